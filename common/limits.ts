@@ -1,0 +1,40 @@
+export const KiB = 1024;
+export const MiB = 1024 * KiB;
+export const GiB = 1024 * MiB;
+
+/** What a coordinator lets one request ask for. */
+export interface Limits {
+  readonly documentBytes: number;
+  readonly nestingLevels: number;
+  readonly bodyBytes: number;
+  readonly shardsPerCollection: number;
+  readonly transactionBytes: number;
+  readonly transactionIdleMs: number;
+}
+
+export const DEFAULT_LIMITS: Limits = {
+  documentBytes: 16 * MiB,
+  nestingLevels: 190,
+  bodyBytes: 256 * MiB,
+  shardsPerCollection: 1000,
+  transactionBytes: 512 * MiB,
+  transactionIdleMs: 60_000,
+};
+
+/** The flag that sets each limit. A refusal names it. */
+export const LIMIT_FLAGS: Readonly<Record<keyof Limits, string>> = {
+  documentBytes: "--max-document-size",
+  nestingLevels: "--max-nesting",
+  bodyBytes: "--max-body-size",
+  shardsPerCollection: "--cluster.max-number-of-shards",
+  transactionBytes: "--transaction.max-size",
+  transactionIdleMs: "--transaction.idle-timeout",
+};
+
+/** How much of its shard logs a DB server keeps: whichever of the two is less. */
+export interface LogRetention {
+  readonly ageMs: number;
+  readonly bytes: number;
+}
+
+export const DEFAULT_LOG_RETENTION: LogRetention = { ageMs: 24 * 3_600_000, bytes: 2 * GiB };

@@ -1,0 +1,64 @@
+/** The changes to the Plan that a coordinator can ask the agency for. */
+import type {
+  CollectionId,
+  CollectionRecord,
+  CollectionSettings,
+  DatabaseId,
+  JobTask,
+  ServerId,
+  UserRecord,
+} from "./records.ts";
+
+/** A new collection, with every default filled in. The agency checks what depends on the rest of the Plan. */
+export interface CollectionSpec extends Omit<CollectionRecord, "id" | "version" | "shards"> {
+  /** These two are taken from the prototype under `distributeShardsLike`, and from a OneShard database. */
+  readonly numberOfShards: number;
+  readonly replicationFactor: number;
+  readonly enforceReplicationFactor: boolean;
+}
+
+export type SchemaCommand =
+  | {
+      readonly kind: "createDatabase";
+      readonly name: string;
+      readonly replicationFactor?: number;
+      readonly writeConcern?: number;
+      /** Makes a OneShard database, whose one group has this many copies. */
+      readonly singleGroupCopies?: number;
+      /** Users who get full access, in the same step. Those that do not exist yet are made from these records. */
+      readonly owners: readonly UserRecord[];
+    }
+  | { readonly kind: "dropDatabase"; readonly database: DatabaseId }
+  | { readonly kind: "createCollection"; readonly spec: CollectionSpec; readonly owner?: string }
+  | {
+      readonly kind: "updateCollection";
+      readonly collection: CollectionId;
+      readonly settings: Partial<CollectionSettings>;
+      readonly replicationFactor?: number;
+    }
+  | { readonly kind: "dropCollection"; readonly collection: CollectionId }
+  /** `user.version` is one more than the stored one, or 1 for a new user. Otherwise: USER_DUPLICATE or a conflict. */
+  | { readonly kind: "putUser"; readonly user: UserRecord }
+  | { readonly kind: "removeUser"; readonly name: string };
+
+export type AdminCommand =
+  /** The jobs get consecutive ids, from the one in the result. */
+  | { readonly kind: "startJobs"; readonly tasks: readonly JobTask[] }
+  | { readonly kind: "cancelJob"; readonly job: number }
+  /** With `force`, gives up the copies on a failed server, even those that are the last in sync. */
+  | { readonly kind: "removeServer"; readonly server: ServerId; readonly force: boolean }
+  /** For one DB server, or else the whole cluster. A duration of zero ends it. */
+  | { readonly kind: "setMaintenance"; readonly server?: ServerId; readonly durationMs: number }
+  | {
+      readonly kind: "setTargets";
+      readonly dbServers?: number | null;
+      readonly coordinators?: number | null;
+      readonly cleanedServers?: readonly ServerId[];
+    };
+
+export type Command = SchemaCommand | AdminCommand;
+
+export interface CommandResult {
+  /** The id of what the command made; 0 if it made nothing. */
+  readonly id: number;
+}

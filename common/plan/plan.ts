@@ -1,0 +1,199 @@
+import { invariant } from "../errors.ts";
+import type {
+  ClusterRecord,
+  CollectionId,
+  CollectionRecord,
+  DatabaseId,
+  DatabaseRecord,
+  GroupId,
+  GroupRecord,
+  JobRecord,
+  ServerId,
+  ServerRecord,
+  ServerRole,
+  ShardId,
+  ShardRecord,
+  TableName,
+  Tables,
+  UserRecord,
+} from "./records.ts";
+
+/** One record's new state; without `record`, its removal. */
+export type PlanEdit = {
+  [T in TableName]: { readonly table: T; readonly id: string; readonly record?: Tables[T] };
+}[TableName];
+
+export interface PlacedShard {
+  readonly collection: CollectionRecord;
+  readonly shard: ShardRecord;
+}
+
+/**
+ * The Plan at one revision, indexed for look-ups. Every process has one, which moves forward in place; the records
+ * in it never change, so a request that holds one sees the same schema throughout.
+ */
+export class Plan {
+  /** 0 until the first update arrives. */
+  revision = 0;
+  #cluster: ClusterRecord | undefined;
+  readonly #servers = new Map<ServerId, ServerRecord>();
+  readonly #databases = new Map<DatabaseId, DatabaseRecord>();
+  readonly #collections = new Map<CollectionId, CollectionRecord>();
+  readonly #groups = new Map<GroupId, GroupRecord>();
+  readonly #users = new Map<string, UserRecord>();
+  readonly #jobs = new Map<number, JobRecord>();
+  #index: SchemaIndex | undefined;
+
+  get cluster(): ClusterRecord {
+    invariant(this.#cluster !== undefined, "the Plan is loaded before it is read");
+    return this.#cluster;
+  }
+
+  get servers(): ReadonlyMap<ServerId, ServerRecord> {
+    return this.#servers;
+  }
+
+  get databases(): ReadonlyMap<DatabaseId, DatabaseRecord> {
+    return this.#databases;
+  }
+
+  get collections(): ReadonlyMap<CollectionId, CollectionRecord> {
+    return this.#collections;
+  }
+
+  get groups(): ReadonlyMap<GroupId, GroupRecord> {
+    return this.#groups;
+  }
+
+  get users(): ReadonlyMap<string, UserRecord> {
+    return this.#users;
+  }
+
+  get jobs(): ReadonlyMap<number, JobRecord> {
+    return this.#jobs;
+  }
+
+  databaseNamed(name: string): DatabaseRecord | undefined {
+    return this.#schema().databases.get(name);
+  }
+
+  collectionNamed(database: DatabaseId, name: string): CollectionRecord | undefined {
+    return this.#schema().collections.get(database)?.get(name);
+  }
+
+  collectionsIn(database: DatabaseId): CollectionRecord[] {
+    return [...(this.#schema().collections.get(database)?.values() ?? [])];
+  }
+
+  shard(id: ShardId): PlacedShard | undefined {
+    return this.#schema().shards.get(id);
+  }
+
+  shardsIn(group: GroupId): readonly PlacedShard[] {
+    return this.#schema().groups.get(group) ?? [];
+  }
+
+  /** In the order of their short names. */
+  serversIn(role: ServerRole): ServerRecord[] {
+    const servers = [...this.#servers.values()].filter((server) => server.role === role);
+    return servers.sort((a, b) => a.shortName.length - b.shortName.length || (a.shortName < b.shortName ? -1 : 1));
+  }
+
+  /** Finds a server by its id or its short name. */
+  serverNamed(name: string): ServerRecord | undefined {
+    return this.#servers.get(name) ?? [...this.#servers.values()].find((server) => server.shortName === name);
+  }
+
+  replicationFactorOf(collection: CollectionRecord): number {
+    return this.#groups.get(collection.shards[0]?.group ?? 0)?.replicationFactor ?? 1;
+  }
+
+  /** Whether this Plan is recent enough to know the id, so that having no record of it means that it was dropped. */
+  hasIssued(id: number): boolean {
+    return this.#cluster !== undefined && id <= this.#cluster.lastId;
+  }
+
+  apply(revision: number, edits: Iterable<PlanEdit>): void {
+    this.revision = revision;
+    for (const edit of edits) this.#applyEdit(edit);
+  }
+
+  /** Every record, as the edits that build this Plan from nothing. */
+  *records(): Iterable<PlanEdit> {
+    if (this.#cluster !== undefined) yield { table: "cluster", id: "", record: this.#cluster };
+    for (const [id, record] of this.#servers) yield { table: "servers", id, record };
+    for (const [id, record] of this.#databases) yield { table: "databases", id: String(id), record };
+    for (const [id, record] of this.#collections) yield { table: "collections", id: String(id), record };
+    for (const [id, record] of this.#groups) yield { table: "groups", id: String(id), record };
+    for (const [id, record] of this.#users) yield { table: "users", id, record };
+    for (const [id, record] of this.#jobs) yield { table: "jobs", id: String(id), record };
+  }
+
+  #applyEdit(edit: PlanEdit): void {
+    if (edit.table === "databases" || edit.table === "collections") this.#index = undefined;
+    if (edit.table === "cluster") this.#cluster = edit.record;
+    else if (edit.table === "servers") store(this.#servers, edit.id, edit.record);
+    else if (edit.table === "databases") store(this.#databases, Number(edit.id), edit.record);
+    else if (edit.table === "collections") store(this.#collections, Number(edit.id), edit.record);
+    else if (edit.table === "groups") store(this.#groups, Number(edit.id), edit.record);
+    else if (edit.table === "users") store(this.#users, edit.id, edit.record);
+    else store(this.#jobs, Number(edit.id), edit.record);
+  }
+
+  #schema(): SchemaIndex {
+    this.#index ??= indexSchema(this.#databases, this.#collections);
+    return this.#index;
+  }
+}
+
+function store<K, V>(map: Map<K, V>, key: K, value: V | undefined): void {
+  if (value === undefined) map.delete(key);
+  else map.set(key, value);
+}
+
+interface SchemaIndex {
+  readonly databases: Map<string, DatabaseRecord>;
+  readonly collections: Map<DatabaseId, Map<string, CollectionRecord>>;
+  readonly shards: Map<ShardId, PlacedShard>;
+  readonly groups: Map<GroupId, PlacedShard[]>;
+}
+
+function indexSchema(
+  databases: ReadonlyMap<DatabaseId, DatabaseRecord>,
+  collections: ReadonlyMap<CollectionId, CollectionRecord>,
+): SchemaIndex {
+  const index: SchemaIndex = { databases: new Map(), collections: new Map(), shards: new Map(), groups: new Map() };
+  for (const database of databases.values()) {
+    index.databases.set(database.name, database);
+    index.collections.set(database.id, new Map());
+  }
+  for (const collection of collections.values()) {
+    // A collection outlives its database for a moment if the agency dies halfway through a drop.
+    const siblings = index.collections.get(collection.database);
+    if (siblings === undefined) continue;
+    siblings.set(collection.name, collection);
+    for (const shard of collection.shards) {
+      const placed = { collection, shard };
+      index.shards.set(shard.id, placed);
+      const group = index.groups.get(shard.group);
+      if (group === undefined) index.groups.set(shard.group, [placed]);
+      else group.push(placed);
+    }
+  }
+  return index;
+}
+
+/** What the API calls a shard. */
+export function shardName(shard: ShardId): string {
+  return `s${shard}`;
+}
+
+/** The servers that hold a copy of the group, or should. */
+export function holdersOf(group: GroupRecord): ServerId[] {
+  return [...new Set([...group.servers, ...group.inSync])];
+}
+
+/** Whether the server can be given work, as far as the Plan knows. */
+export function isServing(server: ServerRecord | undefined): server is ServerRecord {
+  return server !== undefined && server.failedAtMs === undefined && server.stopping !== true;
+}

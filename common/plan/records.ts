@@ -1,0 +1,195 @@
+/**
+ * The records that make up the Plan. The agency stores each as JSON under `<table>/<id>`, so these shapes are a
+ * storage format: add optional fields freely, and raise `PLAN_FORMAT` for anything else.
+ *
+ * Numeric ids come from one counter, `ClusterRecord.lastId`, and are never used again. So an id that is at most
+ * `lastId` and has no record was dropped, whereas a higher one only means that this copy of the Plan is behind.
+ */
+import type { ValueObject } from "../values/value.ts";
+
+export const PLAN_FORMAT = 1;
+
+export type ServerId = string;
+export type DatabaseId = number;
+export type CollectionId = number;
+export type ShardId = number;
+export type GroupId = number;
+/** Names one run of one server process, from its registration to its death. */
+export type Incarnation = number;
+
+export interface Tables {
+  readonly cluster: ClusterRecord;
+  readonly servers: ServerRecord;
+  readonly databases: DatabaseRecord;
+  readonly collections: CollectionRecord;
+  readonly groups: GroupRecord;
+  readonly users: UserRecord;
+  readonly jobs: JobRecord;
+}
+
+export type TableName = keyof Tables;
+
+export interface ClusterRecord {
+  readonly id: string;
+  readonly format: number;
+  readonly lastId: number;
+  /** The number in the latest short name of each role. */
+  readonly lastShortName: Readonly<Record<ServerRole, number>>;
+  /** Supervision rests until this wall-clock time. */
+  readonly maintenanceUntilMs?: number;
+  /** What an operator said the cluster should have. Kept for deployment tools; nothing here acts on it. */
+  readonly targetDBServers?: number;
+  readonly targetCoordinators?: number;
+}
+
+export type ServerRole = "DBServer" | "Coordinator";
+
+export interface ServerRecord {
+  readonly id: ServerId;
+  readonly role: ServerRole;
+  readonly shortName: string;
+  /** The advertised `HOST:PORT`. */
+  readonly address: string;
+  readonly version: string;
+  readonly incarnation: Incarnation;
+  /** The wall-clock time at which the supervisor declared it failed. Absent while it sends heartbeats. */
+  readonly failedAtMs?: number;
+  /** It was told to stop, and is passing its work on. Cleared when it registers again. */
+  readonly stopping?: boolean;
+  /** It was cleaned out, and takes no shards. */
+  readonly cleaned?: boolean;
+  /** Supervision leaves it alone until this wall-clock time. */
+  readonly maintenanceUntilMs?: number;
+}
+
+export interface DatabaseRecord {
+  readonly id: DatabaseId;
+  readonly name: string;
+  /** Defaults for new collections. Where absent, the coordinator's flags apply. */
+  readonly replicationFactor?: number;
+  readonly writeConcern?: number;
+  /** The group that holds every collection of a OneShard database. */
+  readonly singleGroup?: GroupId;
+}
+
+export const SYSTEM_DATABASE = "_system";
+
+export type KeyOptions =
+  | { readonly type: "traditional" | "padded" | "uuid"; readonly allowUserKeys: boolean }
+  | {
+      readonly type: "autoincrement";
+      readonly allowUserKeys: boolean;
+      readonly offset: number;
+      readonly increment: number;
+    };
+
+export interface SchemaOptions {
+  readonly rule: ValueObject;
+  readonly level: "none" | "new" | "moderate" | "strict";
+  readonly message: string;
+}
+
+/** The properties of a collection that can change after it is made. */
+export interface CollectionSettings {
+  readonly name: string;
+  readonly waitForSync: boolean;
+  readonly cacheEnabled: boolean;
+  readonly writeConcern: number;
+  readonly schema: SchemaOptions | null;
+}
+
+export interface CollectionRecord extends CollectionSettings {
+  readonly id: CollectionId;
+  readonly database: DatabaseId;
+  /** Rises with each change, so that a DB server can tell when it and a coordinator disagree. */
+  readonly version: number;
+  readonly type: "document" | "edge";
+  readonly isSystem: boolean;
+  readonly keyOptions: KeyOptions;
+  readonly shardKeys: readonly string[];
+  readonly shardingStrategy: string;
+  readonly distributeShardsLike?: CollectionId;
+  /** In the order of their hash ranges. */
+  readonly shards: readonly ShardRecord[];
+}
+
+export interface ShardRecord {
+  readonly id: ShardId;
+  readonly group: GroupId;
+  /** The shard owns the hashes from this one up to the next shard's first. */
+  readonly firstHash: number;
+}
+
+/** Shards that stay together: one leader, one epoch, one log. */
+export interface GroupRecord {
+  readonly id: GroupId;
+  readonly replicationFactor: number;
+  /** The servers that should hold a copy. The first is the one that should lead, once it can. */
+  readonly servers: readonly ServerId[];
+  /** Set once `servers` has gained or lost a member. Until then, a copy that was never made has missed nothing. */
+  readonly reshaped?: boolean;
+  readonly epoch: number;
+  readonly leader: ServerId;
+  /** An epoch belongs to one run of the leader, since a restarted one may have lost the end of its log. */
+  readonly leaderIncarnation: Incarnation;
+  /** The copies that hold every acknowledged write, the leader among them. Only the leader changes this. */
+  readonly inSync: readonly ServerId[];
+  /** Orders the leader's changes to `inSync` within the epoch, so that a delayed one cannot undo a later one. */
+  readonly inSyncSerial: number;
+}
+
+export type AccessLevel = "rw" | "ro" | "none";
+
+/** Levels by name, or `*` for the default. They are lists of pairs because any name may appear, `__proto__` too. */
+export type Grants = readonly (readonly [name: string, level: AccessLevel])[];
+
+export interface UserRecord {
+  readonly name: string;
+  /** Rises with each change. A change names the version that it was made from. */
+  readonly version: number;
+  readonly active: boolean;
+  readonly passwordHash: string;
+  readonly extra: ValueObject;
+  readonly databases: Grants;
+  /** Collection grants, by the name of their database. */
+  readonly collections: readonly (readonly [database: string, grants: Grants])[];
+  readonly tokens: readonly AccessTokenRecord[];
+}
+
+export interface AccessTokenRecord {
+  readonly id: number;
+  readonly name: string;
+  readonly hash: string;
+  readonly fingerprint: string;
+  /** Seconds since 1970, as in the API. */
+  readonly createdAt: number;
+  readonly validUntil: number;
+}
+
+export type JobTask =
+  | { readonly type: "cleanOutServer" | "resignLeadership"; readonly server: ServerId }
+  | {
+      readonly type: "moveShard";
+      readonly group: GroupId;
+      readonly from: ServerId;
+      readonly to: ServerId;
+      /** When the leader moves: whether `from` keeps its copy. */
+      readonly remainsFollower: boolean;
+      /** What the request called the group, for the job's report. */
+      readonly names: { readonly database: string; readonly collection: string; readonly shard: string };
+    };
+
+export type JobStatus = "ToDo" | "Pending" | "Finished" | "Failed";
+
+export interface JobRecord {
+  readonly id: number;
+  readonly task: JobTask;
+  readonly status: JobStatus;
+  readonly createdAtMs: number;
+  readonly startedAtMs?: number;
+  readonly endedAtMs?: number;
+  /** What an unfinished job waits for, or why it failed. */
+  readonly reason?: string;
+  /** Counted in shard groups. */
+  readonly progress: { readonly done: number; readonly total: number };
+}

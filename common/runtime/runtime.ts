@@ -1,0 +1,50 @@
+/**
+ * All that protocol code may ask of the world, apart from the network and the disk. Servers get the real one from
+ * `system.ts`; the simulator passes its own, which is what lets a seed replay a run.
+ */
+export interface Runtime {
+  readonly clock: Clock;
+  readonly log: Logger;
+  /** A number in [0, 1). Not for secrets. */
+  random(): number;
+  /** Stops the process at once, acknowledging nothing more. For broken invariants and failed disks. */
+  panic(error: unknown): void;
+}
+
+export interface Clock {
+  /** Milliseconds from an arbitrary start. Never jumps, so timeouts and leases use it. */
+  monotonicMs(): number;
+  /** Milliseconds since 1970. May jump either way, so safety never rests on it. */
+  wallMs(): number;
+  after(delayMs: number, callback: () => void): Timer;
+  /** Runs `callback` once this turn of the event loop has handled all its input. Batches end here. */
+  defer(callback: () => void): void;
+}
+
+export interface Timer {
+  cancel(): void;
+}
+
+/** The part of pino's interface that we use. */
+export interface Logger {
+  debug(fields: object, message: string): void;
+  info(fields: object, message: string): void;
+  warn(fields: object, message: string): void;
+  error(fields: object, message: string): void;
+}
+
+/** A process of one of the three roles, as the command line sees it. */
+export interface RunningRole {
+  /** Resolves once the role has joined the cluster and serves. It waits for the other roles as long as it takes. */
+  readonly ready: Promise<void>;
+  /** With `handOver`, first passes its work to other servers, so that clients notice nothing. */
+  stop(options: { readonly handOver: boolean }): Promise<void>;
+}
+
+export function randomHex(runtime: Runtime, digits: number): string {
+  return Array.from({ length: digits }, () => Math.floor(runtime.random() * 16).toString(16)).join("");
+}
+
+export function randomUuid(runtime: Runtime): string {
+  return [8, 4, 4, 4, 12].map((digits) => randomHex(runtime, digits)).join("-");
+}

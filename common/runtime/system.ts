@@ -1,0 +1,26 @@
+import type { Clock, Logger, Runtime } from "./runtime.ts";
+
+export const systemClock: Clock = {
+  monotonicMs: () => performance.now(),
+  wallMs: () => Date.now(),
+  after(delayMs, callback) {
+    // Node fires at once for a delay past 32 bits.
+    const timeout = setTimeout(callback, Math.min(delayMs, 2 ** 31 - 1));
+    return { cancel: () => clearTimeout(timeout) };
+  },
+  defer(callback) {
+    setImmediate(callback);
+  },
+};
+
+export function systemRuntime(log: Logger): Runtime {
+  return {
+    clock: systemClock,
+    log,
+    random: Math.random,
+    panic(error) {
+      log.error({ err: error }, "stopping at once");
+      process.exit(1);
+    },
+  };
+}
