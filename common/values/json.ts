@@ -1,0 +1,156 @@
+/**
+ * JSON that keeps 64-bit integers exact, at close to the speed of the built-in functions.
+ *
+ * `JSON.parse` does all the parsing. One scan comes first, to bound the nesting before any memory is spent on it and to
+ * find the *wide* numbers, those of magnitude 2^53 or more. Each of them is swapped in the text for a stand-in, the
+ * n-th for 2^53 + 2n, and swapped back in the result, where every number that large must be a stand-in.
+ */
+import { type ArangoError, messageOf, refusal } from "../errors.ts";
+import { LIMIT_FLAGS } from "../limits.ts";
+import { closes, endOfElement, endOfString, opens, QUOTE } from "./json-scan.ts";
+import { assign, type Value, type ValueObject } from "./value.ts";
+
+const FIRST_WIDE = 2 ** 53;
+const DIGITS_OF_FIRST_WIDE = 16;
+const INT64_MIN = -(2n ** 63n);
+const UINT64_MAX = 2n ** 64n - 1n;
+const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+const SHORT_INTEGER = /^-?\d{1,20}$/;
+
+interface WideNumber {
+  readonly start: number;
+  readonly end: number;
+  readonly value: number | bigint;
+}
+
+/** `maxDepth` counts arrays and objects: `1` has depth 0, and `[{}]` has depth 2. */
+export function parseJson(text: string, maxDepth = Number.POSITIVE_INFINITY): Value {
+  const wide = scan(text, maxDepth);
+  if (wide === undefined) return parseNatively(text);
+  return restoreWide(parseNatively(withStandIns(text, wide)), wide);
+}
+
+export function stringifyJson(value: Value): string {
+  try {
+    return JSON.stringify(value);
+  } catch (error) {
+    // This is how it refuses a bigint. Looking for one first would slow down every other value.
+    if (error instanceof TypeError) return stringifyExactly(value);
+    throw error;
+  }
+}
+
+export function isArrayText(text: string): boolean {
+  return /^[ \t\r\n]*\[/.test(text);
+}
+
+/** The text of each element of a JSON array, so that a large one can be parsed a little at a time. */
+export function* elementsOf(arrayText: string): Generator<string> {
+  if (/^[ \t\r\n]*\[[ \t\r\n]*\][ \t\r\n]*$/.test(arrayText)) return;
+  let end = arrayText.indexOf("[");
+  do {
+    const start = end + 1;
+    end = endOfElement(arrayText, start);
+    yield arrayText.slice(start, end);
+  } while (arrayText[end] === ",");
+  if (!/^\][ \t\r\n]*$/.test(arrayText.slice(end))) throw malformed("the array does not end where the text does");
+}
+
+function malformed(reason: string): ArangoError {
+  return refusal("HTTP_CORRUPTED_JSON", `invalid JSON: ${reason}`);
+}
+
+function parseNatively(text: string): Value {
+  try {
+    return JSON.parse(text) as Value;
+  } catch (error) {
+    throw malformed(messageOf(error));
+  }
+}
+
+function scan(text: string, maxDepth: number): WideNumber[] | undefined {
+  let wide: WideNumber[] | undefined;
+  let depth = 0;
+  for (let at = 0; at < text.length; at++) {
+    const char = text.charCodeAt(at);
+    if (char === QUOTE) {
+      at = endOfString(text, at);
+    } else if (opens(char)) {
+      if (++depth > maxDepth) throw malformed(`nested deeper than ${maxDepth} levels (${LIMIT_FLAGS.nestingLevels})`);
+    } else if (closes(char)) {
+      depth--;
+    } else if (isDigit(char)) {
+      const start = text[at - 1] === "-" ? at - 1 : at;
+      let end = endOfDigits(text, at);
+      let mayBeWide = end - at >= DIGITS_OF_FIRST_WIDE;
+      if (text[end] === ".") end = endOfDigits(text, end + 1);
+      if (text[end] === "e" || text[end] === "E") {
+        mayBeWide = true;
+        end = endOfDigits(text, text[end + 1] === "+" || text[end + 1] === "-" ? end + 2 : end + 1);
+      }
+      const value = mayBeWide ? wideValue(text, start, end) : undefined;
+      if (value !== undefined) {
+        wide ??= [];
+        wide.push({ start, end, value });
+      }
+      at = end - 1;
+    }
+  }
+  return wide;
+}
+
+function isDigit(char: number): boolean {
+  return char >= 0x30 && char <= 0x39;
+}
+
+function endOfDigits(text: string, start: number): number {
+  let end = start;
+  while (end < text.length && isDigit(text.charCodeAt(end))) end++;
+  return end;
+}
+
+function wideValue(text: string, start: number, end: number): number | bigint | undefined {
+  const literal = text.slice(start, end);
+  const value = Number(literal);
+  // A malformed number stays in the text, for `JSON.parse` to refuse.
+  if (Math.abs(value) < FIRST_WIDE || !NUMBER.test(literal)) return undefined;
+  if (!Number.isFinite(value)) throw malformed(`the number at position ${start} is out of range`);
+  if (!SHORT_INTEGER.test(literal)) return value;
+  const exact = BigInt(literal);
+  return exact >= INT64_MIN && exact <= UINT64_MAX ? exact : value;
+}
+
+function withStandIns(text: string, wide: readonly WideNumber[]): string {
+  const pieces: string[] = [];
+  let copied = 0;
+  for (const [index, { start, end }] of wide.entries()) {
+    // The spaces keep a stand-in from joining its neighbours in a valid number.
+    pieces.push(text.slice(copied, start), ` ${FIRST_WIDE + 2 * index} `);
+    copied = end;
+  }
+  return pieces.join("") + text.slice(copied);
+}
+
+/** Keeps its own stack, since the caller may have set no limit on nesting. */
+function restoreWide(root: Value, wide: readonly WideNumber[]): Value {
+  const pending: (Value[] | ValueObject)[] = [];
+  const restore = (value: Value): Value => {
+    if (typeof value === "object" && value !== null) pending.push(value);
+    if (typeof value !== "number" || value < FIRST_WIDE) return value;
+    return wide[(value - FIRST_WIDE) / 2]?.value ?? value;
+  };
+  const result = restore(root);
+  for (let parent = pending.pop(); parent !== undefined; parent = pending.pop()) {
+    if (Array.isArray(parent)) for (const [index, item] of parent.entries()) parent[index] = restore(item);
+    else for (const [name, item] of Object.entries(parent)) assign(parent, name, restore(item));
+  }
+  return result;
+}
+
+function stringifyExactly(value: Value): string {
+  if (typeof value === "bigint") return value.toString();
+  if (typeof value !== "object" || value === null) return JSON.stringify(value);
+  if (Array.isArray(value)) return `[${value.map(stringifyExactly).join(",")}]`;
+  const members = Object.entries(value).filter(([, item]) => item !== undefined);
+  return `{${members.map(([name, item]) => `${JSON.stringify(name)}:${stringifyExactly(item)}`).join(",")}}`;
+}

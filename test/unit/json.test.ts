@@ -1,0 +1,118 @@
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { elementsOf, parseJson, stringifyJson } from "../../common/values/json.ts";
+import { assign, type Value, type ValueObject } from "../../common/values/value.ts";
+
+const SEEDED = { seed: 20_240_312, numRuns: 2000 };
+const MALFORMED = expect.objectContaining({ errorNum: 600, code: 400 });
+
+const awkwardText = fc.string({ unit: fc.constantFrom(...'"\\,[]{}e-. é', "9007199254740993") });
+const { value: values } = fc.letrec<{ value: Value }>((tie) => ({
+  value: fc.oneof(
+    { maxDepth: 4 },
+    fc.constantFrom(null, true, false),
+    fc.maxSafeInteger(),
+    fc.double({ min: -1e15, max: 1e15, noNaN: true }).map((number) => number + 0),
+    fc.double({ min: 1e21, noNaN: true, noDefaultInfinity: true }),
+    fc.bigInt(2n ** 53n, 2n ** 64n - 1n),
+    fc.bigInt(-(2n ** 63n), -(2n ** 53n)),
+    awkwardText,
+    fc.array(tie("value")),
+    fc.array(fc.tuple(fc.oneof(awkwardText, fc.constantFrom("__proto__", "toJSON")), tie("value"))).map((members) => {
+      const object: ValueObject = {};
+      for (const [name, value] of members) assign(object, name, value);
+      return object;
+    }),
+  ),
+}));
+
+describe("numbers", () => {
+  test.each([
+    { text: "9007199254740991", want: 9007199254740991 },
+    { text: "9007199254740992", want: 9007199254740992n },
+    { text: "-9007199254740993", want: -9007199254740993n },
+    { text: "18446744073709551615", want: 18446744073709551615n },
+    { text: "18446744073709551616", want: 2 ** 64 },
+    { text: "-9223372036854775808", want: -9223372036854775808n },
+    { text: "-9223372036854775809", want: -(2 ** 63) },
+    { text: "9007199254740994.0", want: 9007199254740994 },
+    { text: "0.12345678901234568", want: 0.12345678901234568 },
+    { text: "1E+300", want: 1e300 },
+    { text: "1e-999", want: 0 },
+    { text: '"9007199254740993"', want: "9007199254740993" },
+  ])("$text", ({ text, want }) => {
+    expect(parseJson(text)).toBe(want);
+    expect(parseJson(`{"a":[1e20,${text}]}`)).toEqual({ a: [1e20, want] });
+  });
+});
+
+test.each([
+  "",
+  "{",
+  '{"a":1,}',
+  '"open',
+  "1e999",
+  `[-1${"0".repeat(400)}]`,
+  "09007199254740993",
+  "--9007199254740993",
+  "9007199254740993.",
+  "1e20.5",
+  "{9007199254740993:1}",
+])("%j is refused", (text) => {
+  expect(() => parseJson(text)).toThrow(MALFORMED);
+});
+
+test("nesting is limited, and brackets in strings do not count", () => {
+  expect(parseJson('[{"a":"[[[["},{}]', 2)).toEqual([{ a: "[[[[" }, {}]);
+  expect(() => parseJson("[[{}]]", 2)).toThrow(/2 levels \(--max-nesting\)/);
+  expect(() => parseJson("[".repeat(10_000_000), 190)).toThrow(/--max-nesting/);
+});
+
+test("with no limit, no depth overflows the stack", () => {
+  let value = parseJson(`${"[".repeat(200_000)}9007199254740993${"]".repeat(200_000)}`);
+  while (Array.isArray(value)) value = value[0] ?? null;
+  expect(value).toBe(9007199254740993n);
+});
+
+test("__proto__ is an attribute like any other", () => {
+  const text = '{"__proto__":{"__proto__":9007199254740993}}';
+  expect(Object.getPrototypeOf(parseJson(text))).toBe(Object.prototype);
+  expect(stringifyJson(parseJson(text))).toBe(text);
+});
+
+test("every value survives being written and read", () => {
+  fc.assert(
+    fc.property(values, (value) => void expect(parseJson(stringifyJson(value))).toEqual(value)),
+    SEEDED,
+  );
+});
+
+test("an array's elements can be parsed one by one", () => {
+  fc.assert(
+    fc.property(fc.array(values), (array) => {
+      expect([...elementsOf(` ${stringifyJson(array)}\n`)].map((text) => parseJson(text))).toEqual(array);
+    }),
+    { ...SEEDED, numRuns: 300 },
+  );
+});
+
+test("whole or element by element, the same texts are accepted as by JSON.parse", () => {
+  const tokens = fc.constantFrom(...'[]{},:"\\-.0 ', '"a"', "e1 ", "9007199254740993");
+  const accepts = (parse: () => unknown): boolean => {
+    try {
+      parse();
+      return true;
+    } catch {
+      return false;
+    }
+  };
+  fc.assert(
+    fc.property(fc.string({ unit: tokens, maxLength: 5 }), (inner) => {
+      const text = `[${inner}]`;
+      const want = accepts(() => JSON.parse(text));
+      expect(accepts(() => parseJson(text))).toBe(want);
+      expect(accepts(() => [...elementsOf(text)].map((element) => parseJson(element)))).toBe(want);
+    }),
+    { ...SEEDED, numRuns: 10_000 },
+  );
+});

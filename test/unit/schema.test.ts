@@ -1,0 +1,74 @@
+import { expect, test } from "vitest";
+import { compileSchema } from "../../common/documents/schema.ts";
+import type { Value, ValueObject } from "../../common/values/value.ts";
+
+/** Each level refers to the next one twice, so following every reference would take 2^60 steps. */
+const doubling: ValueObject = { d60: {} };
+for (let level = 0; level < 60; level++) {
+  const next = { $ref: `#/definitions/d${level + 1}` };
+  doubling[`d${level}`] = { allOf: [next, next] };
+}
+
+interface Case {
+  readonly name: string;
+  /** The rule for the attribute `a`. */
+  readonly rule: ValueObject;
+  readonly definitions?: ValueObject;
+  readonly valid: readonly Value[];
+  readonly invalid: readonly Value[];
+}
+
+const cases: readonly Case[] = [
+  { name: "draft 4's boolean bounds", rule: { minimum: 1, exclusiveMinimum: true }, valid: [2], invalid: [1] },
+  { name: "64-bit integers", rule: { type: "integer", minimum: 2n ** 60n }, valid: [2n ** 63n], invalid: [1.5, 1] },
+  { name: "inherited names are absent", rule: { required: ["toString"] }, valid: [{ toString: 1 }], invalid: [{}] },
+  { name: "enum", rule: { enum: [{ x: 1, y: 2 }] }, valid: [{ y: 2, x: 1 }], invalid: [{ valueOf: 1, y: 2 }] },
+  {
+    name: "uniqueItems on a long array",
+    rule: { uniqueItems: true },
+    valid: [[1, "1"], Array.from({ length: 100_000 }, (_, n) => ({ n }))],
+    invalid: [[{ x: 1 }, { x: 1 }]],
+  },
+  {
+    name: "patterns match anywhere, and each is its own",
+    rule: { allOf: [{ pattern: "b" }, { pattern: "\\u0063$" }] },
+    valid: ["abc"],
+    invalid: ["ab", "c"],
+  },
+  { name: "patterns never backtrack", rule: { pattern: "^(a+)+$" }, valid: ["aa"], invalid: [`${"a".repeat(200)}!`] },
+  {
+    name: "a recursive rule follows the document",
+    rule: { $ref: "#/definitions/tree" },
+    definitions: { tree: { type: "array", items: { $ref: "#/definitions/tree" } } },
+    valid: [[[], [[]]], Array.from({ length: 50_000 }, () => [])],
+    invalid: [[[1]]],
+  },
+  { name: "endless recursion fails", rule: { allOf: [{ $ref: "#/properties/a" }] }, valid: [], invalid: [1] },
+  {
+    name: "exponential work fails",
+    rule: { $ref: "#/definitions/d0" },
+    definitions: doubling,
+    valid: [],
+    invalid: [1],
+  },
+];
+
+test.each(cases)("$name", ({ rule, definitions = {}, valid, invalid }) => {
+  const validate = compileSchema({ properties: { a: rule }, definitions });
+  expect(valid.map((a) => validate({ a }))).toEqual(valid.map(() => true));
+  expect(invalid.map((a) => validate({ a }))).toEqual(invalid.map(() => false));
+});
+
+test("a rule cannot choose another draft, or ask for a promise", () => {
+  const validate = compileSchema({ $schema: "http://json-schema.org/draft-07/schema#", $async: true, required: ["a"] });
+  expect([validate({ a: 1 }), validate({})]).toEqual([true, false]);
+});
+
+test.each<{ name: string; rule: ValueObject }>([
+  { name: "an unknown type", rule: { type: "colour" } },
+  { name: "a malformed pattern", rule: { pattern: "(" } },
+  { name: "a remote reference", rule: { $ref: "http://127.0.0.1:1/schema.json" } },
+  { name: "a reference to itself", rule: { $ref: "#/definitions/a", definitions: { a: { $ref: "#/definitions/a" } } } },
+])("$name is a bad rule", ({ rule }) => {
+  expect(() => compileSchema(rule)).toThrow(expect.objectContaining({ errorNum: 1621 }));
+});
