@@ -1,0 +1,34 @@
+/**
+ * Lets `npm start` and `npm test` be the first command in a fresh clone: installs whatever is missing or stale and,
+ * with `--build`, brings `dist/` up to date. It runs before any dependency exists, hence plain JavaScript.
+ */
+import { spawnSync } from "node:child_process";
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { ensureRocksDbBinding } from "../../cli/rocksdb-binding.mjs";
+import { buildDist, ROOT } from "./compile.mjs";
+
+/**
+ * @param {string} lockFile
+ * @returns {Record<string, { version: string, optional?: boolean }>}
+ */
+function packagesIn(lockFile) {
+  const path = join(ROOT, lockFile);
+  return existsSync(path) ? JSON.parse(readFileSync(path, "utf8")).packages : {};
+}
+
+function dependenciesAreCurrent() {
+  const installed = packagesIn("node_modules/.package-lock.json");
+  return Object.entries(packagesIn("package-lock.json")).every(
+    ([path, wanted]) => path === "" || wanted.optional || installed[path]?.version === wanted.version,
+  );
+}
+
+if (!dependenciesAreCurrent()) {
+  console.error("Installing dependencies...");
+  // npm would warn that the RocksDB binding declares a later Node.js. It works on ours.
+  const install = spawnSync("npm", ["ci", "--include=dev", "--loglevel=error"], { cwd: ROOT, stdio: ["ignore", 2, 2] });
+  if (install.status !== 0) process.exit(1);
+}
+ensureRocksDbBinding();
+if (process.argv.includes("--build")) buildDist();
