@@ -1,0 +1,40 @@
+import { StartupError } from "../../common/errors.ts";
+import { defineCommand, type Flags, type Values } from "../flags/flag.ts";
+import { etcd, ROLE_FLAGS, SUPERVISION_FLAGS } from "../flags/shared.ts";
+import { text } from "../flags/value-types.ts";
+import { requireRocksDb, roleOptions, runRole } from "../role-process.ts";
+
+export const AGENCY_FLAGS = {
+  ...ROLE_FLAGS,
+  etcd,
+  data: { name: "--data", type: text("DIR"), help: "keep the Plan in this directory, in place of etcd" },
+  ...SUPERVISION_FLAGS,
+} satisfies Flags;
+
+type Store =
+  | { readonly kind: "etcd"; readonly endpoints: readonly string[] }
+  | { readonly kind: "embedded"; readonly directory: string };
+
+function chooseStore({ etcd, data }: Values<typeof AGENCY_FLAGS>): Store {
+  if (etcd !== undefined && data === undefined) return { kind: "etcd", endpoints: etcd };
+  if (etcd === undefined && data !== undefined) return { kind: "embedded", directory: data };
+  throw new StartupError("the agency keeps the Plan in one place: give either --etcd or --data");
+}
+
+export const agencyCommand = defineCommand({
+  name: "agency",
+  summary: "keep the Plan and supervise the cluster",
+  description:
+    "Runs an agency process, which keeps the Plan and supervises the cluster. With --etcd, run several: one is " +
+    "elected and the others stand by. With --data there is exactly one, and the Plan has no second copy.",
+  examples: [
+    "zutano agency --listen 127.0.0.1:8531 --data data/agency",
+    "zutano agency --listen 0.0.0.0:8531 --etcd etcd1:2379,etcd2:2379,etcd3:2379 --jwt-secret-file secret",
+  ],
+  flags: AGENCY_FLAGS,
+  async run(flags) {
+    const options = { ...roleOptions(flags), store: chooseStore(flags), replaceAfterMs: flags.replaceAfterMs };
+    requireRocksDb();
+    await runRole("agency", flags, async (log) => (await import("../../agency/start.ts")).startAgency(options, log));
+  },
+});

@@ -1,0 +1,34 @@
+import { address } from "../flags/addresses.ts";
+import { defineCommand, type Flags } from "../flags/flag.ts";
+import { agency, RETENTION_FLAGS, ROLE_FLAGS } from "../flags/shared.ts";
+import { text } from "../flags/value-types.ts";
+import { requireRocksDb, roleOptions, runRole } from "../role-process.ts";
+
+export const DBSERVER_FLAGS = {
+  ...ROLE_FLAGS,
+  agency,
+  data: { name: "--data", type: text("DIR"), help: "directory for this server's shards", required: true },
+  ...RETENTION_FLAGS,
+} satisfies Flags;
+
+export const dbserverCommand = defineCommand({
+  name: "dbserver",
+  summary: "store and replicate shards",
+  description:
+    "Runs a DB server, which stores and replicates shards. Its identity is in its directory: it may come back at " +
+    "another address, and with an empty directory it is a new server.",
+  examples: ["zutano dbserver --listen 127.0.0.1:8530 --agency 127.0.0.1:8531 --data data/dbserver-1"],
+  flags: DBSERVER_FLAGS,
+  async run(flags) {
+    const options = {
+      ...roleOptions(flags),
+      agency: flags.agency.map(address.format),
+      directory: flags.data,
+      logRetention: { ageMs: flags.retentionMs, bytes: flags.retentionBytes },
+    };
+    requireRocksDb();
+    await runRole("dbserver", flags, async (log) =>
+      (await import("../../dbserver/start.ts")).startDbServer(options, log),
+    );
+  },
+});

@@ -1,0 +1,72 @@
+/** Network addresses as people write them: `HOST:PORT`, `[::1]:PORT`, or an ArangoDB endpoint. */
+import { BlockList, isIP } from "node:net";
+import { hostname } from "node:os";
+import { InvalidArgumentError } from "commander";
+import { port, type ValueType } from "./value-types.ts";
+
+export interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
+export const host: ValueType<string> = {
+  placeholder: "HOST",
+  parse(text) {
+    const bare = text.replace(/^\[(.*)\]$/, "$1");
+    if (isIP(bare) !== 0 || /^\w[\w.-]*$/.test(text)) return bare.toLowerCase();
+    throw new InvalidArgumentError("Expected a host name or an IP address.");
+  },
+  format: (name) => (isIP(name) === 6 ? `[${name}]` : name),
+};
+
+export const address: ValueType<Address> = {
+  placeholder: "HOST:PORT",
+  parse(text) {
+    // Whoever writes ssl:// expects encryption, and must not get plain text in its place.
+    if (/^(ssl|https|http\+ssl):\/\//i.test(text)) {
+      throw new InvalidArgumentError("This version does not speak TLS. Use tcp:// on a private network.");
+    }
+    const [, name, digits] = /^(?:(?:tcp|http|http\+tcp):\/\/)?(\[.*\]|[^:]+):(\d+)\/?$/i.exec(text) ?? [];
+    if (name === undefined || digits === undefined) {
+      throw new InvalidArgumentError("Expected HOST:PORT, such as 127.0.0.1:8529 or [::1]:8529.");
+    }
+    return { host: host.parse(name), port: port.parse(digits) };
+  },
+  format: (value) => `${host.format(value.host)}:${value.port}`,
+};
+
+/** An address that others connect to. */
+export const peerAddress: ValueType<Address> = {
+  ...address,
+  parse(text) {
+    const value = address.parse(text);
+    if (isWildcard(value.host)) throw new InvalidArgumentError("Nobody can connect to a wildcard address.");
+    return value;
+  },
+};
+
+export const etcdUrl: ValueType<string> = {
+  placeholder: "URL",
+  parse(text) {
+    const scheme = /^(https|ssl):\/\//i.test(text) ? "https" : "http";
+    return `${scheme}://${peerAddress.format(peerAddress.parse(text.replace(/^(https|ssl):\/\//i, "")))}`;
+  },
+  format: (url) => url,
+};
+
+const LOOPBACK = new BlockList();
+LOOPBACK.addSubnet("127.0.0.0", 8);
+LOOPBACK.addAddress("::1", "ipv6");
+
+export function isLoopback(name: string): boolean {
+  return name === "localhost" || (isIP(name) !== 0 && LOOPBACK.check(name, isIP(name) === 6 ? "ipv6" : "ipv4"));
+}
+
+function isWildcard(name: string): boolean {
+  return isIP(name) !== 0 && /^[0.:]+$/.test(name);
+}
+
+/** Where others find a server that listens on `listen`, unless `--advertise` says otherwise. */
+export function reachableAt(listen: Address): Address {
+  return isWildcard(listen.host) ? { host: hostname(), port: listen.port } : listen;
+}

@@ -1,0 +1,87 @@
+/**
+ * Commands declare their flags as data. From one declaration come the parser, the help text, the `ZUTANO_*` variable,
+ * the type of the value, and the arguments by which `zutano start` passes the flag on to a child.
+ */
+import { Command, Option } from "commander";
+import type { ValueType } from "./value-types.ts";
+
+export interface Flag<T> {
+  /** With its dashes: `--log-level`. */
+  readonly name: string;
+  readonly alias?: string;
+  readonly type: ValueType<T>;
+  readonly help: string;
+  readonly default?: T;
+  readonly required?: true;
+  /** Its value is wiped from the process list. */
+  readonly secret?: true;
+}
+
+export type Flags = Readonly<Record<string, Flag<unknown>>>;
+
+type ValueOf<F> = F extends { readonly type: ValueType<infer T> }
+  ? T | (F extends { readonly default: unknown } | { readonly required: true } ? never : undefined)
+  : never;
+
+export type Values<F extends Flags> = { readonly [Key in keyof F]: ValueOf<F[Key]> };
+
+export interface CommandSpec<F extends Flags> {
+  readonly name: string;
+  /** One line, for the list of commands. */
+  readonly summary: string;
+  readonly description: string;
+  readonly examples: readonly string[];
+  readonly flags: F;
+  run(values: Values<F>): Promise<void>;
+}
+
+export const VARIABLE_PREFIX = "ZUTANO_";
+
+/** `--log.max-age` is `ZUTANO_LOG_MAX_AGE`. */
+export function variableOf(flag: Flag<unknown>): string {
+  return VARIABLE_PREFIX + flag.name.slice(2).replace(/[.-]/g, "_").toUpperCase();
+}
+
+export function defineCommand<F extends Flags>(spec: CommandSpec<F>): Command {
+  const command = new Command(spec.name).summary(spec.summary).description(spec.description);
+  command.addHelpText("after", `\nExamples:\n${spec.examples.map((example) => `  ${example}`).join("\n")}`);
+  const options = Object.entries(spec.flags).map(([key, flag]) => ({ key, option: toOption(flag) }));
+  for (const { option } of options) command.addOption(option);
+  return command.action(() => {
+    hideSecrets(spec.flags);
+    const values = options.map(({ key, option }) => [key, command.getOptionValue(option.attributeName())]);
+    return spec.run(Object.fromEntries(values) as Values<F>);
+  });
+}
+
+/** The values of one group of flags, out of those of a whole command. */
+export function pick<F extends Flags>(group: F, values: Values<F>): Values<F> {
+  return Object.fromEntries(Object.keys(group).map((key) => [key, values[key]])) as Values<F>;
+}
+
+/** The arguments that give `flags` these values. */
+export function toArguments<F extends Flags>(flags: F, values: Partial<Values<F>>): string[] {
+  return Object.entries(flags).flatMap(([key, flag]) => {
+    const value = values[key];
+    return value === undefined || value === flag.default ? [] : [flag.name, flag.type.format(value)];
+  });
+}
+
+function toOption(flag: Flag<unknown>): Option {
+  const names = flag.alias === undefined ? flag.name : `${flag.name}, ${flag.alias}`;
+  const option = new Option(`${names} <${flag.type.placeholder}>`, flag.help + (flag.required ? "; required" : ""))
+    .env(variableOf(flag))
+    .argParser((text, earlier) => flag.type.parse(text, earlier))
+    .makeOptionMandatory(flag.required === true);
+  return flag.default === undefined ? option : option.default(flag.default, flag.type.format(flag.default));
+}
+
+/** Setting the title overwrites the arguments that `ps` shows to every user of the machine. */
+function hideSecrets(flags: Flags): void {
+  const secrets = Object.values(flags).flatMap((flag) => (flag.secret ? [flag.name] : []));
+  const given = process.argv.slice(2);
+  const shown = given.filter(
+    (word, i) => !secrets.some((name) => word === name || given[i - 1] === name || word.startsWith(`${name}=`)),
+  );
+  if (shown.length < given.length) process.title = ["zutano", ...shown].join(" ");
+}

@@ -1,0 +1,96 @@
+/** Flags that more than one command takes. */
+import { DEFAULT_LIMITS, DEFAULT_LOG_RETENTION, LIMIT_FLAGS, type Limits } from "../../common/limits.ts";
+import { LOG_LEVELS } from "../log.ts";
+import { address, etcdUrl, peerAddress } from "./addresses.ts";
+import type { Flag, Flags } from "./flag.ts";
+import { count, duration, listOf, oneOf, size, text, type ValueType } from "./value-types.ts";
+
+export const logLevel = {
+  name: "--log-level",
+  type: oneOf("LEVEL", LOG_LEVELS),
+  help: `the least level to log: ${LOG_LEVELS.join(", ")}`,
+  default: "info",
+} as const satisfies Flag<unknown>;
+
+export const secretFile = {
+  name: "--jwt-secret-file",
+  type: text("FILE"),
+  help: "file with the secret that all servers share; turns authentication on",
+} satisfies Flag<unknown>;
+
+export const rootPassword = {
+  name: "--root-password",
+  type: text("PASSWORD"),
+  help: "password of the user root",
+  secret: true,
+} satisfies Flag<unknown>;
+
+export const agency = {
+  name: "--agency",
+  alias: "--cluster.agency-endpoint",
+  type: listOf(peerAddress),
+  help: "addresses of the agency processes",
+  required: true,
+} satisfies Flag<unknown>;
+
+export const etcd = {
+  name: "--etcd",
+  type: listOf(etcdUrl),
+  help: "client URLs of the etcd that keeps the Plan",
+} satisfies Flag<unknown>;
+
+export const replicationFactor = {
+  name: "--cluster.default-replication-factor",
+  type: count,
+  help: "copies of each shard, where neither the collection nor its database says",
+} satisfies Flag<unknown>;
+
+export const ROLE_FLAGS = {
+  listen: { name: "--listen", type: address, help: "address to listen on", required: true },
+  advertise: {
+    name: "--advertise",
+    type: peerAddress,
+    help: "address at which others reach this server (default: --listen, with the host name for a wildcard)",
+  },
+  secretFile,
+  logLevel,
+} satisfies Flags;
+
+export const SUPERVISION_FLAGS = {
+  replaceAfterMs: {
+    name: "--supervision.replace-after",
+    type: duration,
+    help: "how long a DB server stays FAILED before its copies are rebuilt elsewhere",
+    default: 10_000,
+  },
+} satisfies Flags;
+
+export const RETENTION_FLAGS = {
+  retentionMs: {
+    name: "--shard-log.max-age",
+    type: duration,
+    help: "how long a DB server keeps the entries of its shard logs",
+    default: DEFAULT_LOG_RETENTION.ageMs,
+  },
+  retentionBytes: {
+    name: "--shard-log.max-size",
+    type: size,
+    help: "how much of its shard logs a DB server keeps, in all",
+    default: DEFAULT_LOG_RETENTION.bytes,
+  },
+} satisfies Flags;
+
+type LimitFlag = Flag<number> & { readonly default: number };
+
+function limit(key: keyof Limits, type: ValueType<number>, help: string): LimitFlag {
+  return { name: LIMIT_FLAGS[key], type, help, default: DEFAULT_LIMITS[key] };
+}
+
+export const REQUEST_LIMIT_FLAGS = {
+  documentBytes: limit("documentBytes", size, "the largest document"),
+  nestingLevels: limit("nestingLevels", count, "the deepest nesting of arrays and objects"),
+  bodyBytes: limit("bodyBytes", size, "the largest request body"),
+  shardsPerCollection: limit("shardsPerCollection", count, "the most shards in one collection"),
+  transactionBytes: limit("transactionBytes", size, "the most that one transaction may write"),
+  transactionIdleMs: limit("transactionIdleMs", duration, "how long a transaction may stay idle"),
+} satisfies Record<keyof Limits, LimitFlag>;

@@ -1,0 +1,100 @@
+/** Turns the flags of `zutano start` into a command line for each of its children. */
+import { mkdirSync, readdirSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { messageOf, StartupError } from "../../common/errors.ts";
+import { AGENCY_FLAGS } from "../commands/agency.ts";
+import { COORDINATOR_FLAGS } from "../commands/coordinator.ts";
+import { DBSERVER_FLAGS } from "../commands/dbserver.ts";
+import type { StartSettings } from "../commands/start.ts";
+import { type Address, address, reachableAt } from "../flags/addresses.ts";
+import { toArguments, variableOf } from "../flags/flag.ts";
+import { rootPassword } from "../flags/shared.ts";
+import { ensureSecretFile, requireToExpose } from "../secrets.ts";
+import type { ChildSpec } from "./child.ts";
+import { claimPorts, LOOPBACK_HOST, requireFreePort } from "./ports.ts";
+
+const DEFAULT_DBSERVERS = 3;
+/** One to supervise, and one to take over. More would add nothing on a single machine. */
+const AGENTS_ON_ETCD = 2;
+
+export interface Layout {
+  readonly directory: string;
+  readonly urls: readonly string[];
+  readonly authenticates: boolean;
+  readonly children: readonly ChildSpec[];
+}
+
+/** Also makes the directories and the secret, and claims the ports. */
+export async function layOutCluster(settings: StartSettings): Promise<Layout> {
+  requireToExpose(settings.host, rootPassword.name, settings.rootPassword);
+  const coordinators = consecutive({ host: settings.host, port: settings.port }, settings.coordinators);
+  for (const listen of coordinators) await requireFreePort(listen);
+
+  const directory = resolve(settings.data);
+  const dbserverNames = makeDbServerDirectories(directory, settings.dbservers);
+  const secretFile = chooseSecretFile(directory, settings);
+  const agency = await claimAddresses(settings.etcd === undefined ? 1 : AGENTS_ON_ETCD);
+  const dbservers = await claimAddresses(dbserverNames.length);
+
+  // The password travels in the environment, which other users cannot read.
+  const { rootPassword: password, ...passedOn } = { ...settings, secretFile, agency };
+  const variables = password === undefined ? {} : { [variableOf(rootPassword)]: password };
+  const replicationFactor = settings.replicationFactor ?? Math.min(2, dbservers.length);
+  const agencyData = settings.etcd === undefined ? join(directory, "agency") : undefined;
+
+  const children = [
+    ...agency.map((listen, i): ChildSpec => {
+      const args = toArguments(AGENCY_FLAGS, { ...passedOn, listen, data: agencyData });
+      return { role: "agency", name: `agency-${i + 1}`, args };
+    }),
+    ...dbserverNames.map((name, i): ChildSpec => {
+      const args = toArguments(DBSERVER_FLAGS, { ...passedOn, listen: dbservers[i], data: join(directory, name) });
+      return { role: "dbserver", name, args };
+    }),
+    ...coordinators.map((listen, i): ChildSpec => {
+      const args = toArguments(COORDINATOR_FLAGS, { ...passedOn, listen, replicationFactor });
+      return { role: "coordinator", name: `coordinator-${i + 1}`, args, variables };
+    }),
+  ];
+  const urls = coordinators.map((listen) => `http://${address.format(reachableAt(listen))}`);
+  return { directory, urls, authenticates: secretFile !== undefined, children };
+}
+
+function consecutive({ host, port }: Address, count: number): Address[] {
+  return Array.from({ length: count }, (_, i) => ({ host, port: port + i }));
+}
+
+async function claimAddresses(count: number): Promise<Address[]> {
+  return consecutive({ host: LOOPBACK_HOST, port: await claimPorts(count) }, count);
+}
+
+/** Every DB server that the directory holds must run, since it may have the only copy of a shard. */
+function makeDbServerDirectories(directory: string, wanted: number | undefined): string[] {
+  makeDirectory(directory);
+  const names = new Set(readdirSync(directory).filter((name) => /^dbserver-\d+$/.test(name)));
+  const count = wanted ?? (names.size || DEFAULT_DBSERVERS);
+  if (count < names.size) {
+    throw new StartupError(
+      `${directory} holds ${names.size} DB servers, and --dbservers ${count} would leave shards behind. ` +
+        "Leave the flag out, or choose another directory with --data.",
+    );
+  }
+  for (let number = 1; names.size < count; number++) names.add(`dbserver-${number}`);
+  for (const name of names) makeDirectory(join(directory, name));
+  return [...names];
+}
+
+function makeDirectory(path: string): void {
+  try {
+    mkdirSync(path, { recursive: true, mode: 0o700 });
+  } catch (cause) {
+    throw new StartupError(`cannot make the data directory: ${messageOf(cause)}`, { cause });
+  }
+}
+
+function chooseSecretFile(directory: string, settings: StartSettings): string | undefined {
+  if (settings.secretFile !== undefined || settings.rootPassword === undefined) return settings.secretFile;
+  const file = join(directory, "jwt-secret");
+  ensureSecretFile(file);
+  return file;
+}
