@@ -1,0 +1,114 @@
+/** The two ways to run etcd's members: as processes, or as containers. */
+import { join } from "node:path";
+import { LOOPBACK_HOST } from "../../cli/local-cluster/ports.ts";
+import { removeDirectory, temporaryDirectory } from "./leftovers.ts";
+import { TestProcess } from "./test-process.ts";
+
+const IMAGE = "quay.io/coreos/etcd:v3.5.21";
+
+export interface EtcdMember {
+  /** Does nothing if it is running, and does not wait for a quorum. */
+  start(): Promise<void>;
+  /** With SIGKILL. Its data stays. */
+  kill(): Promise<void>;
+  pause(): Promise<void>;
+  resume(): Promise<void>;
+  log(): string;
+}
+
+interface MemberPorts {
+  readonly client: number;
+  readonly peer: number;
+}
+
+export type MemberFactory = (
+  ports: readonly MemberPorts[],
+) => Promise<{ readonly members: readonly EtcdMember[]; remove(): Promise<void> }>;
+
+interface Placement {
+  readonly listenHost: string;
+  /** Where the other members reach this one. */
+  hostOf(name: string): string;
+  readonly directory: string;
+}
+
+function describeMembers(ports: readonly MemberPorts[], { listenHost, hostOf, directory }: Placement) {
+  const members = ports.map((each, i) => ({ ...each, name: `etcd-${i + 1}` }));
+  const cluster = members.map(({ name, peer }) => `${name}=http://${hostOf(name)}:${peer}`).join(",");
+  return members.map(({ name, client, peer }) => ({
+    name,
+    client,
+    args: [
+      `--name=${name}`,
+      `--data-dir=${join(directory, name)}`,
+      `--listen-client-urls=http://${listenHost}:${client}`,
+      `--advertise-client-urls=http://${LOOPBACK_HOST}:${client}`,
+      `--listen-peer-urls=http://${listenHost}:${peer}`,
+      `--initial-advertise-peer-urls=http://${hostOf(name)}:${peer}`,
+      `--initial-cluster=${cluster}`,
+    ],
+  }));
+}
+
+export function asProcesses(program: string): MemberFactory {
+  return async (ports) => {
+    const directory = temporaryDirectory("etcd");
+    const placement = { listenHost: LOOPBACK_HOST, hostOf: () => LOOPBACK_HOST, directory };
+    const members = describeMembers(ports, placement).map(({ name, args }): EtcdMember => {
+      let run: TestProcess | undefined;
+      return {
+        async start() {
+          // etcd 3.4 wants to be told that it may run on ARM.
+          const env: Record<string, string> = process.arch === "arm64" ? { ETCD_UNSUPPORTED_ARCH: "arm64" } : {};
+          if (run === undefined || run.exit !== undefined) run = new TestProcess(name, program, args, { env });
+        },
+        kill: async () => void (await run?.kill()),
+        pause: async () => run?.signal("SIGSTOP"),
+        resume: async () => run?.signal("SIGCONT"),
+        log: () => run?.output ?? "",
+      };
+    });
+    return { members, remove: async () => removeDirectory(directory) };
+  };
+}
+
+/** Throws if there is no container runtime. Host ports are fixed, so that a member comes back at the same URL. */
+export async function asContainers(): Promise<MemberFactory> {
+  const { GenericContainer, getContainerRuntimeClient, Network, Wait } = await import("testcontainers");
+  const runtime = await getContainerRuntimeClient();
+  return async (ports) => {
+    const network = await new Network().start();
+    const placement = { listenHost: "0.0.0.0", hostOf: (name: string) => name, directory: "/data" };
+    const containers = await Promise.all(
+      describeMembers(ports, placement).map(({ name, client, args }) =>
+        new GenericContainer(IMAGE)
+          .withNetwork(network)
+          .withNetworkAliases(name)
+          .withExposedPorts({ container: client, host: client })
+          .withCommand(["etcd", ...args])
+          .withWaitStrategy(Wait.forHttp("/health", client))
+          .start(),
+      ),
+    );
+    const members = containers.map((started): EtcdMember => {
+      const container = runtime.container.getById(started.getId());
+      const isRunning = async (): Promise<boolean> => (await container.inspect()).State.Running;
+      return {
+        async start() {
+          if (!(await isRunning())) await container.start();
+        },
+        async kill() {
+          if (await isRunning()) await container.kill().then(() => container.wait());
+        },
+        pause: () => container.pause(),
+        resume: () => container.unpause(),
+        log: () => `see the log of container ${started.getName()}`,
+      };
+    });
+    const remove = async (): Promise<void> => {
+      await Promise.all(containers.map((container) => container.stop()));
+      await network.stop();
+    };
+    return { members, remove };
+  };
+}
