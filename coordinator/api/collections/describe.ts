@@ -1,0 +1,51 @@
+/** A collection's record, in the shapes that ArangoDB reports it in. */
+import type { Plan } from "../../../common/plan/plan.ts";
+import type { CollectionRecord } from "../../../common/plan/records.ts";
+import type { ValueObject } from "../../../common/values/value.ts";
+import { type Reply, success } from "../../http/reply.ts";
+import type { ApiRequest } from "../../http/request.ts";
+
+const STATUS_LOADED = 3;
+
+export function summaryOf(collection: CollectionRecord): ValueObject {
+  return {
+    id: String(collection.id),
+    name: collection.name,
+    status: STATUS_LOADED,
+    type: collection.type === "edge" ? 3 : 2,
+    isSystem: collection.isSystem,
+    globallyUniqueId: `c${collection.id}/`,
+  };
+}
+
+export function propertiesOf(plan: Plan, collection: CollectionRecord): ValueObject {
+  const prototype = plan.collections.get(collection.distributeShardsLike ?? 0);
+  return {
+    ...summaryOf(collection),
+    statusString: "loaded",
+    waitForSync: collection.waitForSync,
+    cacheEnabled: collection.cacheEnabled,
+    keyOptions: { ...collection.keyOptions },
+    schema: collection.schema && { ...collection.schema, type: "json" },
+    computedValues: null,
+    numberOfShards: collection.shards.length,
+    shardKeys: [...collection.shardKeys],
+    shardingStrategy: collection.shardingStrategy,
+    ...(prototype && { distributeShardsLike: prototype.name }),
+    replicationFactor: plan.replicationFactorOf(collection),
+    writeConcern: collection.writeConcern,
+    minReplicationFactor: collection.writeConcern,
+    isSmart: false,
+    isSmartChild: false,
+    isDisjoint: false,
+    internalValidatorType: 0,
+    syncByRevision: true,
+    usesRevisionsAsDocumentIds: true,
+  };
+}
+
+/** The reply of the route `/_api/collection/<name>/<part>`, which ArangoDB gives a `Location`. */
+export function partReply(request: ApiRequest, part: string, fields: ValueObject): Reply {
+  const location = `/_db/${request.database.name}/_api/collection/${request.collectionName}/${part}`;
+  return success(fields, 200, { location });
+}

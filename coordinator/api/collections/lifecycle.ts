@@ -1,0 +1,116 @@
+/** Routes that read and change what the Plan says about collections. They work while DB servers are down. */
+import { refusal } from "../../../common/errors.ts";
+import { shardName } from "../../../common/plan/plan.ts";
+import type { CollectionRecord, CollectionSettings } from "../../../common/plan/records.ts";
+import { stringifyJson } from "../../../common/values/json.ts";
+import { collectionLevel, isAdministrator } from "../../auth/permissions.ts";
+import { Options } from "../../http/options.ts";
+import { json, type Reply, success } from "../../http/reply.ts";
+import { type ApiRequest, collectionNotFound } from "../../http/request.ts";
+import { type Route, route } from "../../http/route.ts";
+import { partReply, propertiesOf, summaryOf } from "./describe.ts";
+import { KEY_GENERATORS, readCollectionSpec, readCopies, readName, readSettings } from "./options.ts";
+
+export const COLLECTION_ROUTES: readonly Route[] = [
+  route("GET", "/_api/collection", "database:read", list),
+  route("POST", "/_api/collection", "database:write", create),
+  route("GET", "/_api/collection/:collection", "collection:read", ({ collection }) => success(summaryOf(collection))),
+  route("DELETE", "/_api/collection/:collection", "collection:manage", drop),
+  route("GET", "/_api/collection/:collection/properties", "collection:read", properties),
+  route("PUT", "/_api/collection/:collection/properties", "collection:manage", changeProperties),
+  route("PUT", "/_api/collection/:collection/rename", "collection:manage", rename),
+  route("GET", "/_api/collection/:collection/shards", "collection:read", shards),
+  route("PUT", "/_api/collection/:collection/responsibleShard", "collection:read", responsibleShard),
+  route("GET", "/_api/key-generators", "database:read", () => json(200, { keyGenerators: [...KEY_GENERATORS] })),
+];
+
+const FIXED_PROPERTIES = ["numberOfShards", "shardKeys", "shardingStrategy", "distributeShardsLike"];
+
+export function readableCollections({ caller, database, plan }: ApiRequest): CollectionRecord[] {
+  return plan.collectionsIn(database.id).filter(({ name }) => collectionLevel(caller, database.name, name) !== "none");
+}
+
+function list(request: ApiRequest): Reply {
+  const excludeSystem = request.query.flag("excludeSystem");
+  const listed = readableCollections(request).filter((collection) => !(excludeSystem && collection.isSystem));
+  return success({ result: listed.map(summaryOf) });
+}
+
+async function create(request: ApiRequest): Promise<Reply> {
+  const { caller } = request;
+  const { agency, collections } = request.api.cluster;
+  const spec = readCollectionSpec(request, new Options(request.object()));
+  const withFollowers = request.query.flag("waitForSyncReplication", true);
+  // An administrator needs no grant, and one for each collection would swell their record.
+  const owner = caller.kind === "user" && !isAdministrator(caller) ? caller.user.name : undefined;
+  const { id } = await agency.change({ kind: "createCollection", spec, owner });
+  const collection = latest(request, { id, name: spec.name });
+  await collections.whenServing(collection, { withFollowers });
+  return success(propertiesOf(request.plan, collection));
+}
+
+async function drop(request: ApiRequest): Promise<Reply> {
+  const { collection } = request;
+  if (collection.isSystem && !request.query.flag("isSystem")) {
+    throw refusal("FORBIDDEN", "forbidden: dropping a system collection needs isSystem=true");
+  }
+  await request.api.cluster.agency.change({ kind: "dropCollection", collection: collection.id });
+  return success({ id: String(collection.id) });
+}
+
+function properties(request: ApiRequest): Reply {
+  return partReply(request, "properties", propertiesOf(request.plan, request.collection));
+}
+
+async function changeProperties(request: ApiRequest): Promise<Reply> {
+  const current = propertiesOf(request.plan, request.collection);
+  const body = new Options(request.object());
+  // Clients send back the properties that they read, so only a real change is an error, or a change at all.
+  for (const name of FIXED_PROPERTIES) {
+    const value = body.value(name);
+    if (value && stringifyJson(value) !== stringifyJson(current[name] ?? null)) {
+      throw refusal("BAD_PARAMETER", `'${name}' cannot be changed once a collection is made`);
+    }
+  }
+  const { replicationFactor: asked } = readCopies(body);
+  const changed = await update(request, readSettings(body), asked === current.replicationFactor ? undefined : asked);
+  return partReply(request, "properties", propertiesOf(request.plan, changed));
+}
+
+async function rename(request: ApiRequest): Promise<Reply> {
+  if (request.collection.isSystem) throw refusal("FORBIDDEN", "forbidden: a system collection cannot be renamed");
+  const renamed = await update(request, { name: readName(new Options(request.object()), false) });
+  return partReply(request, "rename", summaryOf(renamed));
+}
+
+function shards(request: ApiRequest): Reply {
+  const { collection, plan } = request;
+  const placed = collection.shards.map((shard): [string, string[]] => {
+    const group = plan.groups.get(shard.group);
+    return [shardName(shard.id), group ? [...new Set([group.leader, ...group.servers])] : []];
+  });
+  const shards = request.query.flag("details") ? Object.fromEntries(placed) : placed.map(([name]) => name);
+  return partReply(request, "shards", { ...propertiesOf(plan, collection), shards });
+}
+
+function responsibleShard(request: ApiRequest): Reply {
+  const shard = request.api.cluster.collections.responsibleShard(request.collection, request.object());
+  return partReply(request, "responsibleShard", { shardId: shardName(shard) });
+}
+
+async function update(
+  request: ApiRequest,
+  settings: Partial<CollectionSettings>,
+  replicationFactor?: number,
+): Promise<CollectionRecord> {
+  const { api, collection } = request;
+  await api.cluster.agency.change({ kind: "updateCollection", collection: collection.id, settings, replicationFactor });
+  return latest(request, collection);
+}
+
+/** The record after a change of ours, unless somebody has dropped the collection since. */
+function latest({ plan }: ApiRequest, { id, name }: Pick<CollectionRecord, "id" | "name">): CollectionRecord {
+  const collection = plan.collections.get(id);
+  if (collection === undefined) throw collectionNotFound(name);
+  return collection;
+}

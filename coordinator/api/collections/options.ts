@@ -1,0 +1,174 @@
+/** Reads what a client asks of a collection. Checks that depend on the rest of the Plan are the agency's. */
+import { compileSchema } from "../../../common/documents/schema.ts";
+import { notImplemented, refusal } from "../../../common/errors.ts";
+import { KiB, LIMIT_FLAGS, type Limits } from "../../../common/limits.ts";
+import type { CollectionSpec } from "../../../common/plan/commands.ts";
+import type { CollectionRecord, CollectionSettings, KeyOptions, SchemaOptions } from "../../../common/plan/records.ts";
+import { stringifyJson } from "../../../common/values/json.ts";
+import { isObject, type Value } from "../../../common/values/value.ts";
+import { Options } from "../../http/options.ts";
+import { type ApiRequest, findCollection } from "../../http/request.ts";
+
+export const KEY_GENERATORS = ["traditional", "autoincrement", "uuid", "padded"] as const;
+
+/** They are recorded and reported. All of them place documents by the same hash. */
+const SHARDING_STRATEGIES = [
+  "hash",
+  "community-compat",
+  "enterprise-compat",
+  "enterprise-smart-edge-compat",
+  "enterprise-hash-smart-edge",
+];
+
+/** Options that would change what a collection does, so that ignoring them would mislead. */
+const UNBUILT_OPTIONS = [
+  "computedValues",
+  "isSmart",
+  "isDisjoint",
+  "smartGraphAttribute",
+  "smartJoinAttribute",
+  "avoidServers",
+];
+
+const MAX_REPLICATION_FACTOR = 10;
+const MAX_SHARD_KEYS = 8;
+const MAX_SHARD_KEY_LENGTH = 256;
+const MAX_INCREMENT = 65_535;
+/** A schema is part of the Plan, which every server holds and etcd writes in one piece. */
+const MAX_SCHEMA_BYTES = 256 * KiB;
+
+export function readCollectionSpec(request: ApiRequest, body: Options): CollectionSpec {
+  refuseUnbuilt(body);
+  const { api, database, plan } = request;
+  const name = readName(body, body.boolean("isSystem") ?? false);
+  const shardKeys = readShardKeys(body);
+  const prototype = readPrototype(request, body, shardKeys);
+  const asked = readCopies(body);
+  const replicationFactor = prototype
+    ? plan.replicationFactorOf(prototype)
+    : (asked.replicationFactor ?? database.replicationFactor ?? api.settings.defaultReplicationFactor);
+  return {
+    database: database.id,
+    name,
+    type: readType(body),
+    isSystem: name.startsWith("_"),
+    waitForSync: body.boolean("waitForSync") ?? false,
+    cacheEnabled: body.boolean("cacheEnabled") ?? false,
+    schema: readSchema(body),
+    keyOptions: readKeyOptions(body),
+    shardKeys,
+    shardingStrategy: prototype?.shardingStrategy ?? body.choice("shardingStrategy", SHARDING_STRATEGIES) ?? "hash",
+    distributeShardsLike: prototype?.id,
+    numberOfShards: prototype?.shards.length ?? readNumberOfShards(body, api.cluster.limits),
+    replicationFactor,
+    writeConcern: asked.writeConcern ?? prototype?.writeConcern ?? database.writeConcern ?? 1,
+    enforceReplicationFactor: request.query.flag("enforceReplicationFactor", true),
+  };
+}
+
+/** Only the settings that the body mentions. */
+export function readSettings(body: Options): Partial<CollectionSettings> {
+  refuseUnbuilt(body);
+  const waitForSync = body.boolean("waitForSync");
+  const cacheEnabled = body.boolean("cacheEnabled");
+  const { writeConcern } = readCopies(body);
+  return {
+    ...(waitForSync !== undefined && { waitForSync }),
+    ...(cacheEnabled !== undefined && { cacheEnabled }),
+    ...(writeConcern !== undefined && { writeConcern }),
+    ...(body.has("schema") && { schema: readSchema(body) }),
+  };
+}
+
+export function readName(body: Options, isSystem: boolean): string {
+  const name = body.value("name");
+  if (typeof name === "string" && (isSystem ? /^[A-Za-z_][\w-]{0,255}$/ : /^[A-Za-z][\w-]{0,255}$/).test(name)) {
+    return name;
+  }
+  const rule = "a letter (or, with isSystem, an underscore), then up to 255 letters, digits, underscores or dashes";
+  throw refusal("ARANGO_ILLEGAL_NAME", `illegal name: a collection's name must be ${rule}`);
+}
+
+export function readCopies(body: Options): { readonly replicationFactor?: number; readonly writeConcern?: number } {
+  if (body.value("replicationFactor") === "satellite") throw notImplemented("satellite collections");
+  return {
+    replicationFactor: body.integer("replicationFactor", 1, MAX_REPLICATION_FACTOR),
+    writeConcern:
+      body.integer("writeConcern", 1, MAX_REPLICATION_FACTOR) ??
+      body.integer("minReplicationFactor", 1, MAX_REPLICATION_FACTOR),
+  };
+}
+
+function refuseUnbuilt(body: Options): void {
+  for (const name of UNBUILT_OPTIONS) {
+    const value = body.value(name);
+    if (Array.isArray(value) ? value.length > 0 : value) throw notImplemented(`the collection option '${name}'`);
+  }
+  if (body.value("shardingStrategy") === "enterprise-hex-smart-vertex") throw notImplemented("EnterpriseGraphs");
+}
+
+function readType(body: Options): CollectionRecord["type"] {
+  const type = body.value("type") ?? 2;
+  if (type === 2 || type === "document") return "document";
+  if (type === 3 || type === "edge") return "edge";
+  throw refusal("ARANGO_COLLECTION_TYPE_INVALID", "invalid collection type: use 2 for documents or 3 for edges");
+}
+
+function readNumberOfShards(body: Options, { shardsPerCollection }: Limits): number {
+  const count = body.integer("numberOfShards", 1) ?? 1;
+  if (count <= shardsPerCollection) return count;
+  const message = `too many shards: at most ${shardsPerCollection} (${LIMIT_FLAGS.shardsPerCollection})`;
+  throw refusal("CLUSTER_TOO_MANY_SHARDS", message);
+}
+
+function readShardKeys(body: Options): string[] {
+  const keys = body.array("shardKeys") ?? ["_key"];
+  if (keys.length >= 1 && keys.length <= MAX_SHARD_KEYS && keys.every(isShardKey)) return keys;
+  throw body.invalid("shardKeys", `1 to ${MAX_SHARD_KEYS} attribute names other than _id and _rev`);
+}
+
+/** A colon at either end stands for a part of the attribute's value. */
+function isShardKey(key: Value): key is string {
+  return typeof key === "string" && key.length <= MAX_SHARD_KEY_LENGTH && !/^:?(_id|_rev|):?$/.test(key);
+}
+
+function readPrototype(request: ApiRequest, body: Options, shardKeys: readonly string[]): CollectionRecord | undefined {
+  const name = body.string("distributeShardsLike");
+  if (!name) return undefined;
+  const prototype = findCollection(request.plan, request.database, name);
+  if (prototype === undefined) {
+    throw refusal("CLUSTER_UNKNOWN_DISTRIBUTESHARDSLIKE", `distributeShardsLike names no collection: ${name}`);
+  }
+  if (prototype.shardKeys.length !== shardKeys.length) {
+    throw body.invalid("shardKeys", `as many as '${prototype.name}' has, ${prototype.shardKeys.length}`);
+  }
+  return prototype;
+}
+
+function readKeyOptions(body: Options): KeyOptions {
+  const options = new Options(body.object("keyOptions") ?? {}, "ARANGO_INVALID_KEY_GENERATOR");
+  const type = options.choice("type", KEY_GENERATORS) ?? "traditional";
+  const allowUserKeys = options.boolean("allowUserKeys") ?? true;
+  if (options.value("lastValue")) throw notImplemented("starting a key generator at 'lastValue'");
+  if (type !== "autoincrement") return { type, allowUserKeys };
+  const offset = options.integer("offset", 0) ?? 0;
+  return { type, allowUserKeys, offset, increment: options.integer("increment", 1, MAX_INCREMENT) ?? 1 };
+}
+
+/** `null` and `{}` both mean no schema. */
+function readSchema(body: Options): SchemaOptions | null {
+  const schema = body.value("schema") ?? {};
+  if (!isObject(schema)) throw refusal("VALIDATION_BAD_PARAMETER", "'schema' must be an object or null");
+  if (Object.keys(schema).length === 0) return null;
+  if (Buffer.byteLength(stringifyJson(schema)) > MAX_SCHEMA_BYTES) {
+    throw refusal("VALIDATION_BAD_PARAMETER", `'schema' must be at most ${MAX_SCHEMA_BYTES} bytes`);
+  }
+  const options = new Options(schema, "VALIDATION_BAD_PARAMETER");
+  const rule = options.object("rule");
+  if (rule === undefined) throw options.invalid("rule", "an object");
+  options.choice("type", ["json"]);
+  // The DB servers compile it for use. This is so that a bad rule never reaches them.
+  compileSchema(rule);
+  const level = options.choice("level", ["none", "new", "moderate", "strict"]) ?? "strict";
+  return { rule, level, message: options.string("message") ?? "" };
+}

@@ -1,0 +1,98 @@
+import { refusal } from "../../common/errors.ts";
+import { SYSTEM_DATABASE, type UserRecord } from "../../common/plan/records.ts";
+import { isObject, type Value } from "../../common/values/value.ts";
+import { databaseLevel } from "../auth/permissions.ts";
+import { Options } from "../http/options.ts";
+import { type Reply, success } from "../http/reply.ts";
+import { type ApiRequest, databaseNamed } from "../http/request.ts";
+import { type Route, route } from "../http/route.ts";
+import { readCopies } from "./collections/options.ts";
+import { readNewUser } from "./users/users.ts";
+
+export const DATABASE_ROUTES: readonly Route[] = [
+  route("GET", "/_api/database", "database:read", listAll),
+  route("GET", "/_api/database/user", "database:read", listAccessible),
+  route("GET", "/_api/database/current", "database:read", describeCurrent),
+  route("POST", "/_api/database", "admin", create),
+  route("DELETE", "/_api/database/:name", "admin", drop),
+];
+
+const DATABASE_NAME = /^[A-Za-z][\w-]{0,63}$/;
+
+function listAll(request: ApiRequest): Reply {
+  requireSystemDatabase(request);
+  return success({ result: namesOfAll(request) });
+}
+
+function listAccessible(request: ApiRequest): Reply {
+  return success({ result: namesOfAll(request).filter((name) => databaseLevel(request.caller, name) !== "none") });
+}
+
+function namesOfAll({ plan }: ApiRequest): string[] {
+  return [...plan.databases.values()].map((database) => database.name).sort();
+}
+
+function describeCurrent({ database, api }: ApiRequest): Reply {
+  return success({
+    result: {
+      id: String(database.id),
+      name: database.name,
+      isSystem: database.name === SYSTEM_DATABASE,
+      path: "none",
+      sharding: database.singleGroup === undefined ? "" : "single",
+      replicationFactor: database.replicationFactor ?? api.settings.defaultReplicationFactor,
+      writeConcern: database.writeConcern ?? 1,
+    },
+  });
+}
+
+async function create(request: ApiRequest): Promise<Reply> {
+  requireSystemDatabase(request);
+  const body = new Options(request.object());
+  const name = body.value("name");
+  if (typeof name !== "string" || !DATABASE_NAME.test(name)) {
+    const rule = "a letter, then up to 63 letters, digits, underscores or dashes";
+    throw refusal("ARANGO_DATABASE_NAME_INVALID", `illegal database name: it must be ${rule}`);
+  }
+  const options = new Options(body.object("options") ?? {});
+  const { replicationFactor, writeConcern } = readCopies(options);
+  const copies = replicationFactor ?? request.api.settings.defaultReplicationFactor;
+  if (writeConcern !== undefined && writeConcern > copies) {
+    throw options.invalid("writeConcern", `at most the replication factor, ${copies}`);
+  }
+  const isOneShard = options.choice("sharding", ["", "flexible", "single"]) === "single";
+  await request.api.cluster.agency.change({
+    kind: "createDatabase",
+    name,
+    replicationFactor: isOneShard ? copies : replicationFactor,
+    writeConcern,
+    singleGroupCopies: isOneShard ? copies : undefined,
+    owners: await readOwners(request, body.array("users") ?? []),
+  });
+  return success({ result: true }, 201);
+}
+
+/** Whoever makes a database owns it, along with the users that they list. */
+async function readOwners({ caller, plan }: ApiRequest, listed: readonly Value[]): Promise<UserRecord[]> {
+  const owners = new Map<string, UserRecord>(caller.kind === "user" ? [[caller.user.name, caller.user]] : []);
+  for (const entry of listed) {
+    if (!isObject(entry)) throw refusal("BAD_PARAMETER", "'users' must be an array of objects");
+    const options = new Options(entry);
+    const name = options.string("username") ?? options.string("user") ?? "";
+    owners.set(name, plan.users.get(name) ?? (await readNewUser(name, options)));
+  }
+  return [...owners.values()];
+}
+
+async function drop(request: ApiRequest): Promise<Reply> {
+  requireSystemDatabase(request);
+  const database = databaseNamed(request.plan, request.param("name"));
+  if (database.name === SYSTEM_DATABASE) throw refusal("FORBIDDEN", "the _system database cannot be dropped");
+  await request.api.cluster.agency.change({ kind: "dropDatabase", database: database.id });
+  return success({ result: true });
+}
+
+function requireSystemDatabase(request: ApiRequest): void {
+  if (request.databaseName === SYSTEM_DATABASE) return;
+  throw refusal("ARANGO_USE_SYSTEM_DATABASE", "operation only allowed in system database");
+}

@@ -1,0 +1,130 @@
+/**
+ * Bulk import. The body is parsed and written a slice at a time, so that its size decides neither the memory taken nor
+ * how long other requests wait. With `complete=true` the slices are gathered into one write, which is all or nothing.
+ */
+import { ArangoError } from "../../../common/errors.ts";
+import type { CollectionRecord } from "../../../common/plan/records.ts";
+import { nextTurn } from "../../../common/runtime/waiting.ts";
+import type { ValueObject } from "../../../common/values/value.ts";
+import type { Documents, Outcome, WriteOptions } from "../../cluster.ts";
+import { BodyParser, inSlices } from "../../http/body-parser.ts";
+import type { Query } from "../../http/query.ts";
+import { json, type Reply } from "../../http/reply.ts";
+import type { ApiRequest } from "../../http/request.ts";
+import { type Route, route } from "../../http/route.ts";
+import { type ImportSource, openSource } from "./import-formats.ts";
+
+export const IMPORT_ROUTES: readonly Route[] = [
+  route("POST", "/_api/import", "collection:write", (request) => new Import(request).run()),
+];
+
+const MAX_DETAILS = 10_000;
+const EXCERPT_LENGTH = 255;
+
+interface Entry {
+  /** Counts from 1, blank lines included and a table's header not. */
+  readonly position: number;
+  readonly text: string;
+}
+
+class Import {
+  readonly #request: ApiRequest;
+  readonly #collection: CollectionRecord;
+  readonly #documents: Documents;
+  readonly #isComplete: boolean;
+  readonly #addPrefixes: (edge: ValueObject) => void;
+  readonly #counts = { created: 0, errors: 0, empty: 0, updated: 0, ignored: 0 };
+  readonly #problems: { readonly position: number; readonly message: string }[] = [];
+  #options: WriteOptions;
+  #position = 0;
+  readonly #pending: (Entry & { readonly document: ValueObject })[] = [];
+
+  constructor(request: ApiRequest) {
+    const { query } = request;
+    const onDuplicate = query.choice("onDuplicate", ["error", "update", "replace", "ignore"]) ?? "error";
+    this.#request = request;
+    this.#collection = request.collection;
+    this.#documents = request.data.documents;
+    this.#addPrefixes = edgePrefixer(query);
+    this.#isComplete = query.flag("complete");
+    this.#options = {
+      overwriteMode: onDuplicate === "error" ? "conflict" : onDuplicate,
+      waitForSync: query.flag("waitForSync"),
+      truncateFirst: query.flag("overwrite"),
+      allOrNothing: this.#isComplete,
+    };
+  }
+
+  async run(): Promise<Reply> {
+    const { api, query } = this.#request;
+    const withDetails = query.flag("details");
+    const source = await openSource(this.#request);
+    let parser = new BodyParser(api.cluster.limits);
+    for (const slice of inSlices(source.entries, (text) => text.length + source.addedLength)) {
+      for (const text of slice) this.#read(text, parser, source);
+      if (!this.#isComplete) {
+        await this.#write();
+        parser = new BodyParser(api.cluster.limits);
+      }
+      await nextTurn(api.runtime.clock);
+    }
+    if (this.#isComplete) await this.#write();
+
+    const details = this.#problems.sort((a, b) => a.position - b.position).map((problem) => problem.message);
+    return json(201, { error: false, ...this.#counts, ...(withDetails && { details }) });
+  }
+
+  #read(text: string, parser: BodyParser, source: ImportSource): void {
+    const position = ++this.#position;
+    if (text.trim() === "") {
+      this.#counts.empty++;
+      return;
+    }
+    try {
+      const document = source.toDocument(parser.parse(text));
+      this.#addPrefixes(document);
+      this.#pending.push({ position, text, document });
+    } catch (error) {
+      if (!(error instanceof ArangoError)) throw error;
+      this.#fail({ position, text }, error);
+    }
+  }
+
+  async #write(): Promise<void> {
+    const entries = this.#pending.splice(0);
+    if (entries.length === 0 && !this.#options.truncateFirst) return;
+    const operations = entries.map(({ document }) => ({ kind: "insert" as const, document }));
+    const outcomes = await this.#documents.write(this.#collection, operations, this.#options);
+    this.#options = { ...this.#options, truncateFirst: false };
+    for (const [index, entry] of entries.entries()) this.#count(entry, outcomes[index] as Outcome);
+  }
+
+  #count(entry: Entry, outcome: Outcome): void {
+    if (outcome.error !== undefined) this.#fail(entry, outcome.error);
+    else if (outcome.oldRevision === undefined) this.#counts.created++;
+    else if (this.#options.overwriteMode === "ignore") this.#counts.ignored++;
+    else this.#counts.updated++;
+  }
+
+  #fail({ position, text }: Entry, { errorNum, code, errorMessage }: ArangoError): void {
+    const located = `at position ${position}: ${errorMessage}`;
+    if (this.#isComplete) throw new ArangoError({ errorNum, code, errorMessage: located });
+    if (++this.#counts.errors > MAX_DETAILS) return;
+    const excerpt = text.trim().slice(0, EXCERPT_LENGTH);
+    this.#problems.push({ position, message: `${located}, offending document: ${excerpt}` });
+  }
+}
+
+/** Lets a file of edges give only the keys of their vertices. */
+function edgePrefixer(query: Query): (edge: ValueObject) => void {
+  const overwrites = query.flag("overwriteCollectionPrefix");
+  const prefixes = { _from: query.string("fromPrefix"), _to: query.string("toPrefix") };
+  return (edge) => {
+    for (const end of ["_from", "_to"] as const) {
+      const [prefix, vertex] = [prefixes[end], edge[end]];
+      if (prefix === undefined || (typeof vertex !== "string" && typeof vertex !== "number")) continue;
+      const id = String(vertex);
+      if (overwrites || !id.includes("/")) edge[end] = `${prefix.replace(/\/$/, "")}/${id.slice(id.indexOf("/") + 1)}`;
+    }
+  };
+}

@@ -1,0 +1,69 @@
+/** Requests for one document. */
+import { invariant } from "../../../common/errors.ts";
+import type { Operation } from "../../cluster.ts";
+import { entityTag, failure, type Reply } from "../../http/reply.ts";
+import type { ApiRequest } from "../../http/request.ts";
+import {
+  DOCUMENT_NOT_FOUND,
+  describeWrite,
+  readWriteOptions,
+  revisionAskedBy,
+  revisionConflict,
+  revisionOf,
+  statusOfWrite,
+} from "./conventions.ts";
+
+export async function readOne(request: ApiRequest): Promise<Reply> {
+  const { collection } = request;
+  const key = request.param("key");
+  const text = await request.data.documents.read(collection, key);
+  if (text === undefined) return failure(DOCUMENT_NOT_FOUND);
+
+  const revision = revisionOf(text);
+  const required = requiredRevision(request);
+  if (required !== undefined && required !== revision) return failure(revisionConflict(collection, key, revision));
+  const headers = { etag: entityTag(revision) };
+  if (unquoted(request.headers["if-none-match"]) === revision) return { status: 304, headers };
+  return { status: 200, body: text, headers };
+}
+
+export function insertOne(request: ApiRequest): Promise<Reply> {
+  return writeOne(request, { kind: "insert", document: request.json() });
+}
+
+export function changeOne(kind: "replace" | "update", request: ApiRequest): Promise<Reply> {
+  const document = request.json();
+  const ifRevision = requiredRevision(request) ?? revisionAskedBy(document, request.query);
+  return writeOne(request, { kind, key: request.param("key"), document, ifRevision });
+}
+
+export function removeOne(request: ApiRequest): Promise<Reply> {
+  return writeOne(request, { kind: "remove", key: request.param("key"), ifRevision: requiredRevision(request) });
+}
+
+async function writeOne(request: ApiRequest, operation: Operation): Promise<Reply> {
+  const { collection, query } = request;
+  const options = readWriteOptions(operation.kind, query);
+  const [outcome] = await request.data.documents.write(collection, [operation], options);
+  invariant(outcome !== undefined, "each operation has an outcome");
+  if (outcome.error !== undefined) return failure(outcome.error);
+  return {
+    status: statusOfWrite(operation.kind, collection, options),
+    body: query.flag("silent") ? "{}" : describeWrite(operation.kind, collection, options, outcome),
+    headers: {
+      etag: entityTag(outcome.revision),
+      location: `/_db/${request.database.name}/_api/document/${collection.name}/${encodeURIComponent(outcome.key)}`,
+    },
+  };
+}
+
+/** `rev` is an older spelling of `If-Match`. A `*` asks only that the document exists. */
+function requiredRevision({ headers, query }: ApiRequest): string | undefined {
+  const tag = headers["if-match"];
+  return tag === "*" ? undefined : (unquoted(tag) ?? query.string("rev"));
+}
+
+/** Drivers send revisions with and without the quotes that HTTP asks for. */
+function unquoted(tag: string | undefined): string | undefined {
+  return tag?.replace(/^(?:W\/)?"(.*)"$/, "$1");
+}

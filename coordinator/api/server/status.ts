@@ -1,0 +1,80 @@
+/** What a coordinator says about itself. */
+import { hostname } from "node:os";
+import { refusal } from "../../../common/errors.ts";
+import { VERSION } from "../../../common/version.ts";
+import { json, type Reply, success } from "../../http/reply.ts";
+import type { ApiRequest } from "../../http/request.ts";
+import { type Route, route } from "../../http/route.ts";
+import { endpointOf } from "./cluster.ts";
+
+const ROLE = "COORDINATOR";
+
+/** Drivers choose what to send by these, so they describe the API. Zutano's own version is given beside them. */
+const PRODUCT = { server: "arango", license: "community", version: "3.12.10" };
+
+export const SERVER_ROUTES: readonly Route[] = [
+  route("GET", "/_admin/server/availability", "public", availability),
+  route("GET", "/_api/version", "database:read", version),
+  route("GET", "/_admin/version", "database:read", version),
+  route("GET", "/_api/engine", "database:read", engine),
+  route("GET", "/_admin/status", "database:read", status),
+  route("GET", "/_admin/server/role", "database:read", () => success({ role: ROLE, mode: "default" })),
+  route("GET", "/_admin/server/id", "database:read", ({ api }) => success({ id: api.cluster.self.id })),
+  route("GET", "/_admin/time", "database:read", ({ api }) => success({ time: api.runtime.clock.wallMs() / 1000 })),
+];
+
+function availability({ api }: ApiRequest): Reply {
+  if (api.isDraining()) throw refusal("HTTP_SERVICE_UNAVAILABLE", "the coordinator is shutting down");
+  return success({ mode: "default" });
+}
+
+function version({ query }: ApiRequest): Reply {
+  const details = {
+    "server-version": PRODUCT.version,
+    "zutano-version": VERSION,
+    "node-version": process.versions.node,
+    license: PRODUCT.license,
+    mode: "server",
+    platform: process.platform,
+    role: ROLE,
+  };
+  return json(200, {
+    ...PRODUCT,
+    apiVersions: ["v0"],
+    deprecatedApiVersions: [],
+    requestedApiVersion: "v0",
+    ...(query.flag("details") && { details }),
+  });
+}
+
+function engine(): Reply {
+  return json(200, { name: "rocksdb", supports: { indexes: ["primary"], aliases: { indexes: {} } } });
+}
+
+function status({ api }: ApiRequest): Reply {
+  const { self } = api.cluster;
+  return json(200, {
+    ...PRODUCT,
+    zutanoVersion: VERSION,
+    pid: process.pid,
+    mode: "server",
+    operationMode: "server",
+    foxxApi: false,
+    host: self.address.replace(/:\d+$/, ""),
+    hostname: hostname(),
+    serverInfo: {
+      progress: { phase: api.isDraining() ? "in shutdown" : "in wait", feature: "", recoveryTick: 0 },
+      maintenance: false,
+      role: ROLE,
+      writeOpsEnabled: true,
+      readOnly: false,
+      persistedId: self.id,
+      serverId: self.id,
+      rebootId: self.incarnation,
+      address: endpointOf(self.address),
+      state: api.isDraining() ? "SHUTDOWN" : "SERVING",
+    },
+    coordinator: { foxxmaster: "", isFoxxmaster: false },
+    agency: { agencyComm: { endpoints: api.settings.agency.map(endpointOf) } },
+  });
+}

@@ -1,0 +1,42 @@
+/** Answers for requests that match no route. A client should be able to tell its own mistake from a gap of ours. */
+import { notImplemented, refusal } from "../../common/errors.ts";
+import { failure } from "../http/reply.ts";
+import { type Endpoint, METHODS } from "../http/route.ts";
+
+/** The parts of ArangoDB's API that we lack, each with the paths under which it lives. */
+const UNBUILT: Readonly<Record<string, RegExp>> = {
+  AQL: /^\/_api\/(cursor|explain|query|query-cache|query-plan-cache|aqlfunction|simple)(\/|$)/,
+  indexes: /^\/_api\/index(\/|$)/,
+  graphs: /^\/_api\/(gharial|edges)(\/|$)/,
+  transactions: /^\/_api\/transaction(\/|$)/,
+  "views and analyzers": /^\/_api\/(view|analyzer)(\/|$)/,
+  Foxx: /^\/_api\/foxx(\/|$)/,
+  "jobs, tasks and batches": /^\/_api\/(job|tasks|batch)(\/|$)/,
+  "the replication API": /^\/_api\/(replication|wal)(\/|$)/,
+  "cluster administration": /^\/_(admin|api)\/cluster\//,
+  "hot backups": /^\/_admin\/backup\//,
+  monitoring: /^\/_admin\/(log|metrics|usage-metrics|statistics|statistics-description|activities|crashes)(\/|$)/,
+  "server administration":
+    /^\/_admin\/(compact|database|deployment|echo|execute|license|options(-\w+)?|routing|server|shutdown|support-info)(\/|$)/,
+  "storage engine statistics": /^\/_api\/engine\/stats\/?$/,
+  "the list of listening endpoints": /^\/_api\/endpoint\/?$/,
+  "users' settings": /^\/_api\/user\/[^/]+\/config(\/|$)/,
+  "renewing a session": /^\/_open\/auth\/renew\/?$/,
+};
+
+export function fallbackFor(method: string, path: string, allowed: readonly string[]): Endpoint {
+  if (method === "OPTIONS") {
+    return { access: "public", handle: () => ({ status: 200, headers: { allow: METHODS.join(", ") } }) };
+  }
+  return {
+    access: "database:read",
+    handle() {
+      if (allowed.length > 0) {
+        return failure(refusal("HTTP_METHOD_NOT_ALLOWED", "method not supported"), { allow: allowed.join(", ") });
+      }
+      const [feature] = Object.entries(UNBUILT).find(([, paths]) => paths.test(path)) ?? [];
+      if (feature !== undefined) return failure(notImplemented(`${feature} (${method} ${path})`));
+      return failure(refusal("HTTP_NOT_FOUND", `unknown path '${path}'`));
+    },
+  };
+}

@@ -1,0 +1,74 @@
+/**
+ * Parses the documents of one request, within bounds on time and memory.
+ *
+ * The limit on a body's length bounds neither: 256 MiB of `[{},{},…]` would take gigabytes of heap, and hold the event
+ * loop for a minute. So arrays are parsed an element at a time, and each element is weighed before it is parsed.
+ */
+import { refusal } from "../../common/errors.ts";
+import { LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
+import type { Clock } from "../../common/runtime/runtime.ts";
+import { nextTurn } from "../../common/runtime/waiting.ts";
+import { elementsOf, parseJson } from "../../common/values/json.ts";
+import { countValues } from "../../common/values/json-scan.ts";
+import type { Value } from "../../common/values/value.ts";
+
+/** Estimates of heap use. A document also becomes an operation, a message and an outcome. */
+const BYTES_PER_VALUE = 32;
+const BYTES_PER_DOCUMENT = 512;
+const HEAP_PER_BODY_BYTE = 4;
+const LEAST_HEAP_BYTES = 64 * MiB;
+
+/** Escapes and indentation make a document's text longer than the document. The exact check comes with the write. */
+const TEXT_PER_DOCUMENT_BYTE = 3;
+const LEAST_TEXT_LENGTH = MiB;
+
+const WORK_PER_TURN = 2 * MiB;
+
+export class BodyParser {
+  readonly #limits: Limits;
+  #heldBytes = 0;
+
+  constructor(limits: Limits) {
+    this.#limits = limits;
+  }
+
+  /** What it returns counts as held for as long as this parser is used. */
+  parse(text: string): Value {
+    const { documentBytes, bodyBytes, nestingLevels } = this.#limits;
+    if (text.length > Math.max(TEXT_PER_DOCUMENT_BYTE * documentBytes, LEAST_TEXT_LENGTH)) {
+      const message = `the document is larger than ${documentBytes} bytes (${LIMIT_FLAGS.documentBytes})`;
+      throw refusal("ARANGO_DOCUMENT_TOO_LARGE", message);
+    }
+    this.#heldBytes += BYTES_PER_DOCUMENT + BYTES_PER_VALUE * countValues(text);
+    if (this.#heldBytes > Math.max(HEAP_PER_BODY_BYTE * bodyBytes, LEAST_HEAP_BYTES)) {
+      const message = `the request holds too many values at once (${LIMIT_FLAGS.bodyBytes}); send it in parts`;
+      throw refusal("RESOURCE_LIMIT", message, { code: 413 });
+    }
+    return parseJson(text, nestingLevels);
+  }
+
+  async parseArray(arrayText: string, clock: Clock): Promise<Value[]> {
+    const values: Value[] = [];
+    for (const slice of inSlices(elementsOf(arrayText), (text) => text.length)) {
+      if (values.length > 0) await nextTurn(clock);
+      for (const text of slice) values.push(this.parse(text));
+    }
+    return values;
+  }
+}
+
+/** Cuts documents into runs that one turn of the event loop can take. With no documents, there is one empty run. */
+export function* inSlices<T>(documents: Iterable<T>, lengthOf: (document: T) => number): Generator<T[]> {
+  let slice: T[] = [];
+  let work = 0;
+  for (const document of documents) {
+    if (work >= WORK_PER_TURN) {
+      yield slice;
+      slice = [];
+      work = 0;
+    }
+    slice.push(document);
+    work += BYTES_PER_DOCUMENT + lengthOf(document);
+  }
+  yield slice;
+}

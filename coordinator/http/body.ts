@@ -1,0 +1,68 @@
+/** Gets a request's body off the socket, as text. Its content type says nothing: clients send JSON under any. */
+import { isUtf8 } from "node:buffer";
+import type { IncomingMessage } from "node:http";
+import { promisify } from "node:util";
+import { unzip } from "node:zlib";
+import { type ArangoError, messageOf, notImplemented, refusal } from "../../common/errors.ts";
+
+export interface BodyLimit {
+  readonly bytes: number;
+  /** What sets it, for the refusal. */
+  readonly source: string;
+}
+
+const BYTE_ORDER_MARK = 0xfeff;
+
+export function hasBody({ headers }: IncomingMessage): boolean {
+  const length = headers["content-length"];
+  return length === undefined ? headers["transfer-encoding"] !== undefined : length !== "0";
+}
+
+export async function readBody(message: IncomingMessage, limit: BodyLimit): Promise<string> {
+  const { "content-type": type, "content-length": length, "content-encoding": encoding } = message.headers;
+  if (type?.includes("x-velocypack")) throw notImplemented("VelocyPack bodies; send JSON");
+  if (Number(length) > limit.bytes) throw tooLarge(limit);
+
+  let bytes = await collect(message, limit);
+  if (encoding !== undefined && encoding !== "identity") bytes = await decompress(bytes, encoding, limit);
+  // Decoding would put U+FFFD in place of each bad byte, and we would store something that the client never sent.
+  if (!isUtf8(bytes)) throw refusal("HTTP_CORRUPTED_JSON", "invalid JSON: the body is not UTF-8");
+  const text = bytes.toString();
+  return text.charCodeAt(0) === BYTE_ORDER_MARK ? text.slice(1) : text;
+}
+
+function collect(message: IncomingMessage, limit: BodyLimit): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const cutShort = (): void => reject(refusal("HTTP_BAD_PARAMETER", "the connection closed within the request body"));
+    if (message.destroyed) return cutShort();
+    const chunks: Buffer[] = [];
+    let bytes = 0;
+    message.on("data", (chunk: Buffer) => {
+      bytes += chunk.length;
+      if (bytes <= limit.bytes) {
+        chunks.push(chunk);
+      } else if (bytes - chunk.length <= limit.bytes) {
+        // The rest is read and dropped. Closing the socket instead could keep the refusal from the client.
+        chunks.length = 0;
+        reject(tooLarge(limit));
+      }
+    });
+    message.on("end", () => resolve(chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks.splice(0))));
+    message.on("error", cutShort);
+  });
+}
+
+async function decompress(bytes: Buffer, encoding: string, limit: BodyLimit): Promise<Buffer> {
+  if (encoding !== "gzip" && encoding !== "deflate") throw notImplemented(`the content encoding '${encoding}'`);
+  try {
+    return await promisify(unzip)(bytes, { maxOutputLength: limit.bytes });
+  } catch (cause) {
+    if (cause instanceof RangeError) throw tooLarge(limit);
+    throw refusal("HTTP_BAD_PARAMETER", `cannot decompress the request body: ${messageOf(cause)}`, { cause });
+  }
+}
+
+function tooLarge(limit: BodyLimit): ArangoError {
+  const message = `the request body is larger than ${limit.bytes} bytes (${limit.source})`;
+  return refusal("RESOURCE_LIMIT", message, { code: 413 });
+}

@@ -1,0 +1,76 @@
+/** The way of every request: who calls, whether they may, the body, the route, and a reply whatever happens. */
+import type { IncomingMessage } from "node:http";
+import { ArangoError, notImplemented, refusal } from "../../common/errors.ts";
+import { KiB, LIMIT_FLAGS } from "../../common/limits.ts";
+import { SYSTEM_DATABASE } from "../../common/plan/records.ts";
+import { authorize } from "../auth/access.ts";
+import { ANONYMOUS, type Caller, SUPERUSER } from "../auth/permissions.ts";
+import { type BodyLimit, hasBody, readBody } from "./body.ts";
+import { refuseForeignPages } from "./browser-guard.ts";
+import { Query, type RawQuery } from "./query.ts";
+import { failure, type Reply } from "./reply.ts";
+import { ApiRequest, type RequestHead } from "./request.ts";
+import type { Api, Endpoint } from "./route.ts";
+
+export interface RoutedMessage {
+  readonly raw: IncomingMessage;
+  /** With its database prefix, which the router does not see. */
+  readonly originalUrl: string;
+  readonly params: RequestHead["params"];
+  readonly query: RawQuery;
+}
+
+const DATABASE_PREFIX = /^\/_db\/([^/?]+)(?=\/)/;
+const PUBLIC_BODY_BYTES = 64 * KiB;
+const CHALLENGE = { "www-authenticate": 'Basic realm="Zutano", charset="UTF-8", Bearer realm="Zutano"' };
+
+export function withoutDatabase(url: string): string {
+  return url.replace(DATABASE_PREFIX, "");
+}
+
+/** Never rejects. */
+export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMessage): Promise<Reply> {
+  const { raw, params } = message;
+  const { headers } = raw;
+  try {
+    refuseForeignPages(api, headers);
+    const identified = identify(api, endpoint, headers.authorization);
+    const caller = identified instanceof Promise ? await identified : identified;
+    const databaseName = databaseNameIn(message.originalUrl);
+    const request = new ApiRequest(api, caller, { databaseName, params, query: new Query(message.query), headers });
+    authorize(endpoint.access, request);
+
+    const asJob = headers["x-arango-async"];
+    if (asJob !== undefined && asJob !== "false") throw notImplemented("asynchronous jobs (x-arango-async)");
+    if (hasBody(raw)) request.text = await readBody(raw, bodyLimit(api, endpoint));
+    return await endpoint.handle(request);
+  } catch (error) {
+    if (error instanceof ArangoError) {
+      const challenges = error.code === 401 && headers["x-omit-www-authenticate"] === undefined;
+      return failure(error, challenges ? CHALLENGE : undefined);
+    }
+    // A coordinator holds no state that a bug could have left in doubt, so it goes on serving.
+    api.runtime.log.error({ err: error, method: raw.method, url: message.originalUrl }, "a request met a bug");
+    return failure(refusal("INTERNAL", "internal error; the coordinator's log has the details"));
+  }
+}
+
+function identify(api: Api, endpoint: Endpoint, authorization: string | undefined): Caller | Promise<Caller> {
+  if (api.authenticator === undefined) return SUPERUSER;
+  return endpoint.access === "public" ? ANONYMOUS : api.authenticator.identify(authorization);
+}
+
+function bodyLimit(api: Api, endpoint: Endpoint): BodyLimit {
+  if (endpoint.access === "public") return { bytes: PUBLIC_BODY_BYTES, source: "the limit before logging in" };
+  return { bytes: api.cluster.limits.bodyBytes, source: LIMIT_FLAGS.bodyBytes };
+}
+
+function databaseNameIn(url: string): string {
+  const encoded = DATABASE_PREFIX.exec(url)?.[1];
+  if (encoded === undefined) return SYSTEM_DATABASE;
+  try {
+    return decodeURIComponent(encoded);
+  } catch (cause) {
+    throw refusal("HTTP_BAD_PARAMETER", "the database name in the URL is not properly encoded", { cause });
+  }
+}

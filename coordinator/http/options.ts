@@ -1,0 +1,60 @@
+import type { ErrorName } from "../../common/error-numbers.ts";
+import { type ArangoError, refusal } from "../../common/errors.ts";
+import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
+
+/** Reads the attributes of a JSON body by type. `null` counts as absent; any other wrong type is refused. */
+export class Options {
+  readonly #object: ValueObject;
+  readonly #errorName: ErrorName;
+
+  constructor(object: ValueObject, errorName: ErrorName = "BAD_PARAMETER") {
+    this.#object = object;
+    this.#errorName = errorName;
+  }
+
+  /** Unlike the other methods, this one tells `null` from an absent attribute. */
+  has(name: string): boolean {
+    return Object.hasOwn(this.#object, name);
+  }
+
+  value(name: string): Exclude<Value, null> | undefined {
+    return attribute(this.#object, name) ?? undefined;
+  }
+
+  string(name: string): string | undefined {
+    return this.#read(name, "a string", (value) => typeof value === "string");
+  }
+
+  boolean(name: string): boolean | undefined {
+    return this.#read(name, "true or false", (value) => typeof value === "boolean");
+  }
+
+  integer(name: string, min: number, max = Number.MAX_SAFE_INTEGER): number | undefined {
+    const fits = (value: Value): value is number =>
+      typeof value === "number" && Number.isInteger(value) && value >= min && value <= max;
+    return this.#read(name, `an integer from ${min} to ${max}`, fits);
+  }
+
+  choice<const T extends string>(name: string, choices: readonly T[]): T | undefined {
+    const expected = `one of: ${choices.map((choice) => `"${choice}"`).join(", ")}`;
+    return this.#read(name, expected, (value): value is T => choices.some((choice) => choice === value));
+  }
+
+  array(name: string): Value[] | undefined {
+    return this.#read(name, "an array", (value) => Array.isArray(value));
+  }
+
+  object(name: string): ValueObject | undefined {
+    return this.#read(name, "an object", isObject);
+  }
+
+  invalid(name: string, expected: string): ArangoError {
+    return refusal(this.#errorName, `'${name}' must be ${expected}`);
+  }
+
+  #read<T extends Value>(name: string, expected: string, fits: (value: Value) => value is T): T | undefined {
+    const value: Value | undefined = this.value(name);
+    if (value === undefined || fits(value)) return value;
+    throw this.invalid(name, expected);
+  }
+}

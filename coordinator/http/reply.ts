@@ -1,0 +1,34 @@
+import type { ErrorFields } from "../../common/errors.ts";
+import { stringifyJson } from "../../common/values/json.ts";
+import type { Value, ValueObject } from "../../common/values/value.ts";
+
+export type Headers = Readonly<Record<string, string>>;
+
+export interface Reply {
+  readonly status: number;
+  /** JSON text, so that stored documents can be spliced in without being parsed. */
+  readonly body?: string;
+  readonly headers?: Headers;
+}
+
+export function json(status: number, value: Value, headers?: Headers): Reply {
+  return { status, body: stringifyJson(value), headers };
+}
+
+/** The envelope that most routes put around their answer. */
+export function success(fields: ValueObject, status = 200, headers?: Headers): Reply {
+  return json(status, { error: false, code: status, ...fields }, headers);
+}
+
+export function failure({ code, errorNum, errorMessage, extra }: ErrorFields, headers?: Headers): Reply {
+  const revision = extra?._rev;
+  return json(
+    code,
+    { error: true, code, errorNum, errorMessage, ...(extra as ValueObject | undefined) },
+    typeof revision === "string" ? { ...headers, etag: entityTag(revision) } : headers,
+  );
+}
+
+export function entityTag(revision: string): string {
+  return `"${revision}"`;
+}

@@ -1,0 +1,106 @@
+import type { IncomingHttpHeaders } from "node:http";
+import { type ArangoError, notImplemented, refusal } from "../../common/errors.ts";
+import type { Plan } from "../../common/plan/plan.ts";
+import type { CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
+import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
+import type { Caller } from "../auth/permissions.ts";
+import type { Cluster } from "../cluster.ts";
+import { BodyParser } from "./body-parser.ts";
+import type { Query } from "./query.ts";
+import type { Api } from "./route.ts";
+
+export interface RequestHead {
+  readonly databaseName: string;
+  readonly params: Readonly<Record<string, string | undefined>>;
+  readonly query: Query;
+  readonly headers: IncomingHttpHeaders;
+}
+
+/** A request whose caller is known. It finds what the URL names, or throws the refusal for its absence. */
+export class ApiRequest {
+  readonly api: Api;
+  readonly caller: Caller;
+  readonly databaseName: string;
+  readonly query: Query;
+  readonly headers: IncomingHttpHeaders;
+  /** Filled in once access is granted. */
+  text = "";
+  readonly #params: RequestHead["params"];
+  #database: DatabaseRecord | undefined;
+  #collection: CollectionRecord | undefined;
+
+  constructor(api: Api, caller: Caller, head: RequestHead) {
+    this.api = api;
+    this.caller = caller;
+    this.databaseName = head.databaseName;
+    this.query = head.query;
+    this.headers = head.headers;
+    this.#params = head.params;
+  }
+
+  get plan(): Plan {
+    return this.api.cluster.plan;
+  }
+
+  /** The one way from a route to stored data, and so the place to choose the transaction that it runs in. */
+  get data(): Pick<Cluster, "documents" | "collections"> {
+    if (this.headers["x-arango-trx-id"] !== undefined) throw notImplemented("stream transactions (x-arango-trx-id)");
+    return this.api.cluster;
+  }
+
+  get database(): DatabaseRecord {
+    this.#database ??= databaseNamed(this.plan, this.databaseName);
+    return this.#database;
+  }
+
+  /** Looked up once, so the collection that a route works on is the one that access was checked for. */
+  get collection(): CollectionRecord {
+    const collection = this.findCollection();
+    if (collection === undefined) throw collectionNotFound(this.collectionName);
+    return collection;
+  }
+
+  /** As the path or the query has it. It may be a numeric id. */
+  get collectionName(): string {
+    const name = this.#params.collection ?? this.query.string("collection");
+    if (!name) throw refusal("ARANGO_COLLECTION_PARAMETER_MISSING", "the request names no collection");
+    return name;
+  }
+
+  findCollection(): CollectionRecord | undefined {
+    this.#collection ??= findCollection(this.plan, this.database, this.collectionName);
+    return this.#collection;
+  }
+
+  /** A parameter of the route's path. */
+  param(name: string): string {
+    return this.#params[name] ?? "";
+  }
+
+  json(): Value {
+    return new BodyParser(this.api.cluster.limits).parse(this.text);
+  }
+
+  object(): ValueObject {
+    const body = this.json();
+    if (!isObject(body)) throw refusal("BAD_PARAMETER", "the request body must be a JSON object");
+    return body;
+  }
+}
+
+export function databaseNamed(plan: Plan, name: string): DatabaseRecord {
+  const database = plan.databaseNamed(name);
+  if (database === undefined) throw refusal("ARANGO_DATABASE_NOT_FOUND", "database not found");
+  return database;
+}
+
+export function findCollection(plan: Plan, database: DatabaseRecord, nameOrId: string): CollectionRecord | undefined {
+  const named = plan.collectionNamed(database.id, nameOrId);
+  if (named !== undefined || !/^\d+$/.test(nameOrId)) return named;
+  const numbered = plan.collections.get(Number(nameOrId));
+  return numbered?.database === database.id ? numbered : undefined;
+}
+
+export function collectionNotFound(name: string): ArangoError {
+  return refusal("ARANGO_DATA_SOURCE_NOT_FOUND", `collection or view not found: ${name}`);
+}

@@ -1,0 +1,135 @@
+/** The coordinator's port: opening it, routing to endpoints, and closing it without cutting a request. */
+import { STATUS_CODES } from "node:http";
+import type { Socket } from "node:net";
+import fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
+import { messageOf, refusal, StartupError } from "../../common/errors.ts";
+import { KiB } from "../../common/limits.ts";
+import type { Clock } from "../../common/runtime/runtime.ts";
+import { sleep } from "../../common/runtime/waiting.ts";
+import { dispatch, type RoutedMessage, withoutDatabase } from "./dispatch.ts";
+import { failure, type Reply } from "./reply.ts";
+import { type Api, type Endpoint, METHODS, type Route } from "./route.ts";
+
+/** Answers what matches no route. `allowed` lists the methods for which the path does have one. */
+export type Fallback = (method: string, path: string, allowed: readonly string[]) => Endpoint;
+
+/** Longer than clients and load balancers keep an idle connection, so that they close it, not we. */
+const KEEP_ALIVE_MS = 300_000;
+/** The time a client has to send a whole request. */
+const RECEIVE_MS = 600_000;
+const DRAIN_NOTICE_MS = 1000;
+const DRAIN_DEADLINE_MS = 25_000;
+const DRAIN_POLL_MS = 20;
+
+const NOT_READY = failure(refusal("HTTP_SERVICE_UNAVAILABLE", "the coordinator is starting, and waits for the agency"));
+
+export class HttpServer {
+  readonly #app: FastifyInstance;
+  readonly #sockets = new Set<Socket>();
+  #api: Api | undefined;
+  #isDraining = false;
+
+  static async listen(
+    { host, port }: { readonly host: string; readonly port: number },
+    routes: readonly Route[],
+    fallback: Fallback,
+  ): Promise<HttpServer> {
+    const server = new HttpServer(routes, fallback);
+    await server.#app.ready();
+    try {
+      // Not `app.listen`, which opens a second server for `localhost` that draining would have to find.
+      await new Promise<void>((resolve, reject) =>
+        server.#app.server.once("error", reject).listen(port, host, resolve),
+      );
+    } catch (cause) {
+      const inUse = cause instanceof Error && "code" in cause && cause.code === "EADDRINUSE";
+      const reason = inUse ? "the port is in use" : messageOf(cause);
+      throw new StartupError(`cannot listen on ${host}:${port}: ${reason}`, { cause });
+    }
+    return server;
+  }
+
+  private constructor(routes: readonly Route[], fallback: Fallback) {
+    const app = fastify({
+      keepAliveTimeout: KEEP_ALIVE_MS,
+      requestTimeout: RECEIVE_MS,
+      exposeHeadRoutes: false,
+      routerOptions: { ignoreTrailingSlash: true, maxParamLength: 16 * KiB },
+      rewriteUrl: (message) => withoutDatabase(message.url ?? "/"),
+      frameworkErrors: (_error, _request, response) =>
+        this.#send(response, failure(refusal("HTTP_BAD_PARAMETER", "the URL is not properly encoded"))),
+      clientErrorHandler: refuseMalformedHttp,
+    });
+    // Fastify would read and parse a body before the handler runs. We first want to know who sends it.
+    for (const method of ["POST", "PUT", "PATCH", "DELETE", "OPTIONS"]) {
+      app.addHttpMethod(method, { hasBody: false, overrideExisting: true });
+    }
+    for (const route of routes) {
+      const method = route.method === "GET" ? ["GET", "HEAD"] : route.method;
+      app.route({ method, url: route.path, handler: (request, response) => this.#answer(route, request, response) });
+    }
+    app.setNotFoundHandler((request, response) => {
+      const [path = ""] = request.url.split("?");
+      const allowed = METHODS.filter((method) => app.findRoute({ method, url: path }) !== null);
+      this.#answer(fallback(request.method, path, allowed), request, response);
+    });
+    app.server.on("connection", (socket: Socket) => {
+      this.#sockets.add(socket);
+      socket.once("close", () => this.#sockets.delete(socket));
+    });
+    this.#app = app;
+  }
+
+  get isDraining(): boolean {
+    return this.#isDraining;
+  }
+
+  /** Until this is called, every request is answered with 503. */
+  serve(api: Api): void {
+    this.#api = api;
+  }
+
+  /**
+   * Closing an idle connection races with the client's next request, which it then cannot safely repeat. So for a
+   * moment we go on serving, and end each connection with its next reply. Only those that stay silent are closed on.
+   */
+  async drain(clock: Clock): Promise<void> {
+    this.#isDraining = true;
+    const startMs = clock.monotonicMs();
+    const until = async (condition: () => boolean, deadlineMs: number): Promise<void> => {
+      while (!condition() && clock.monotonicMs() < startMs + deadlineMs) await sleep(clock, DRAIN_POLL_MS);
+    };
+    await until(() => this.#sockets.size === 0, DRAIN_NOTICE_MS);
+    // Node takes a connection for idle as soon as its reply is complete, even if the client has yet to receive it.
+    await until(() => [...this.#sockets].every((socket) => socket.writableLength === 0), DRAIN_DEADLINE_MS);
+    this.#app.server.close();
+    await until(() => this.#sockets.size === 0, DRAIN_DEADLINE_MS);
+    this.abort();
+  }
+
+  abort(): void {
+    if (this.#app.server.listening) this.#app.server.close();
+    for (const socket of this.#sockets) socket.destroy();
+  }
+
+  #answer(endpoint: Endpoint, request: FastifyRequest, response: FastifyReply): void {
+    if (this.#api === undefined) this.#send(response, NOT_READY);
+    else void dispatch(this.#api, endpoint, request as RoutedMessage).then((reply) => this.#send(response, reply));
+  }
+
+  #send(response: FastifyReply, { status, body, headers }: Reply): void {
+    response.code(status).header("cache-control", "no-store").header("x-content-type-options", "nosniff");
+    if (body !== undefined) response.header("content-type", "application/json; charset=utf-8");
+    if (headers !== undefined) response.headers(headers);
+    if (this.#isDraining) response.header("connection", "close");
+    response.send(body);
+  }
+}
+
+function refuseMalformedHttp(error: { readonly code: string }, socket: Socket): void {
+  if (error.code === "ECONNRESET" || !socket.writable) return void socket.destroy();
+  const code = error.code === "HPE_HEADER_OVERFLOW" ? 431 : error.code === "ERR_HTTP_REQUEST_TIMEOUT" ? 408 : 400;
+  const { body = "" } = failure(refusal("HTTP_BAD_PARAMETER", `unreadable HTTP request (${error.code})`, { code }));
+  const head = `HTTP/1.1 ${code} ${STATUS_CODES[code]}\r\nconnection: close\r\ncontent-type: application/json`;
+  socket.end(`${head}\r\ncontent-length: ${Buffer.byteLength(body)}\r\n\r\n${body}`, () => socket.destroy());
+}

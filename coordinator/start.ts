@@ -1,0 +1,58 @@
+import type { Limits } from "../common/limits.ts";
+import type { Logger, RunningRole } from "../common/runtime/runtime.ts";
+import { systemRuntime } from "../common/runtime/system.ts";
+import { GrpcNetwork } from "../proto/rpc/grpc.ts";
+import { ROUTES } from "./api/routes.ts";
+import { fallbackFor } from "./api/unbuilt.ts";
+import { ensureRoot } from "./auth/accounts.ts";
+import { Authenticator } from "./auth/authenticator.ts";
+import { Coordinator } from "./coordinator.ts";
+import type { Api } from "./http/route.ts";
+import { HttpServer } from "./http/server.ts";
+
+export interface CoordinatorOptions {
+  readonly listen: { readonly host: string; readonly port: number };
+  /** The `HOST:PORT` at which others reach this coordinator. */
+  readonly advertise: string;
+  readonly agency: readonly string[];
+  /** Without one, authentication is off. */
+  readonly secret?: string;
+  /** Takes effect only while `root` has no password. */
+  readonly rootPassword?: string;
+  readonly limits: Limits;
+  readonly defaultReplicationFactor: number;
+}
+
+/** Resolves once the port is open. Until the role is ready, every request is answered with 503. */
+export async function startCoordinator(options: CoordinatorOptions, log: Logger): Promise<RunningRole> {
+  const { advertise, agency, limits, secret } = options;
+  // The port comes first, so that a coordinator that cannot serve never shows up in the Plan.
+  const server = await HttpServer.listen(options.listen, ROUTES, fallbackFor);
+
+  const runtime = systemRuntime(log);
+  const network = new GrpcNetwork(secret, log);
+  const cluster = new Coordinator({ runtime, network, agency, address: advertise, limits });
+  const api: Api = {
+    cluster,
+    runtime,
+    authenticator: secret === undefined ? undefined : new Authenticator(cluster, secret, runtime.clock),
+    settings: { advertise, agency, defaultReplicationFactor: options.defaultReplicationFactor },
+    isDraining: () => server.isDraining,
+  };
+
+  const stopping = new AbortController();
+  const becomeReady = async (): Promise<void> => {
+    await cluster.ready;
+    await ensureRoot(cluster, runtime, options.rootPassword ?? "", stopping.signal);
+    if (!stopping.signal.aborted) server.serve(api);
+  };
+  return {
+    ready: becomeReady(),
+    async stop({ handOver }) {
+      stopping.abort();
+      if (handOver) await server.drain(runtime.clock);
+      else server.abort();
+      await cluster.stop();
+    },
+  };
+}
