@@ -1,0 +1,80 @@
+import { UnsecuredJWT } from "jose";
+import { expect, test } from "vitest";
+import { Plan } from "../../common/plan/plan.ts";
+import type { UserRecord } from "../../common/plan/records.ts";
+import { hashAccessToken, newAccessToken } from "../../coordinator/auth/access-tokens.ts";
+import { newUser } from "../../coordinator/auth/accounts.ts";
+import { Authenticator } from "../../coordinator/auth/authenticator.ts";
+import { hashPassword } from "../../coordinator/auth/passwords.ts";
+
+const MINUTE_MS = 60_000;
+const token = newAccessToken("ann");
+const ann: UserRecord = {
+  ...newUser("ann", await hashPassword("pass:word")),
+  tokens: [{ id: 1, name: "t", hash: hashAccessToken(token), fingerprint: "", createdAt: 0, validUntil: 600 }],
+};
+const basic = (pair: string): string => `Basic ${Buffer.from(pair).toString("base64")}`;
+
+function setUp() {
+  const plan = new Plan();
+  const clock = { nowMs: 0, wallMs: (): number => clock.nowMs };
+  const authenticator = new Authenticator({ plan }, "secret", clock);
+  const store = (record: UserRecord | undefined): void => plan.apply(1, [{ table: "users", id: "ann", record }]);
+  const accepts = async (header: string): Promise<boolean> => {
+    try {
+      return (await authenticator.identify(header)).kind === "user";
+    } catch (error) {
+      expect(error).toMatchObject({ code: 401 });
+      return false;
+    }
+  };
+  store(ann);
+  return { authenticator, clock, store, accepts };
+}
+
+test("a verified password is remembered, and the caller has the user's latest grants", async () => {
+  const { authenticator, store } = setUp();
+  await authenticator.identify(basic("ann:pass:word"));
+  const user: UserRecord = { ...ann, databases: [["shop", "ro"]] };
+  store(user);
+  expect(authenticator.identify(basic("ann:pass:word"))).toEqual({ kind: "user", user });
+});
+
+test.each([
+  { name: "a wrong password", header: basic("ann:pass") },
+  { name: "an empty password", header: basic("ann:") },
+  { name: "an unknown user", header: basic("bob:") },
+  { name: "a token that was never issued", header: basic(`:${newAccessToken("ann")}`) },
+  { name: "no colon", header: basic("ann") },
+  { name: "another scheme", header: "Negotiate abc" },
+  { name: "a malformed JWT", header: "Bearer a.b.c" },
+  {
+    name: "an unsigned JWT",
+    header: `Bearer ${new UnsecuredJWT({ iss: "arangodb", preferred_username: "ann" }).encode()}`,
+  },
+])("$name is refused", async ({ header }) => {
+  expect(await setUp().accepts(header)).toBe(false);
+});
+
+test("remembered credentials expire: a session after an hour, or with the token that began it", async () => {
+  const { authenticator, clock, accepts } = setUp();
+  const headers = [
+    basic(`:${token}`),
+    `bearer ${await authenticator.logIn("", token)}`,
+    `Bearer ${await authenticator.logIn("ann", "pass:word")}`,
+  ];
+  const validAt = (minutes: number): Promise<boolean[]> => {
+    clock.nowMs = minutes * MINUTE_MS;
+    return Promise.all(headers.map(accepts));
+  };
+  expect(await validAt(9)).toEqual([true, true, true]);
+  expect(await validAt(10)).toEqual([false, false, true]);
+  expect(await validAt(60)).toEqual([false, false, false]);
+});
+
+test("a password that changes while it is being verified is refused", async () => {
+  const { store, accepts } = setUp();
+  const verdict = accepts(basic("ann:pass:word"));
+  store({ ...ann, passwordHash: "" });
+  expect(await verdict).toBe(false);
+});
