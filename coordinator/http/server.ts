@@ -113,16 +113,24 @@ export class HttpServer {
   }
 
   #answer(endpoint: Endpoint, request: FastifyRequest, response: FastifyReply): void {
-    if (this.#api === undefined) this.#send(response, NOT_READY);
-    else void dispatch(this.#api, endpoint, request as RoutedMessage).then((reply) => this.#send(response, reply));
+    const api = this.#api;
+    if (api === undefined) return void this.#send(response, NOT_READY);
+    dispatch(api, endpoint, request as RoutedMessage)
+      .then((reply) => this.#send(response, reply))
+      .catch((error: unknown) => {
+        api.runtime.log.error({ err: error, url: request.originalUrl }, "a reply could not be sent");
+        response.raw.destroy();
+      });
   }
 
-  #send(response: FastifyReply, { status, body, headers }: Reply): void {
-    response.code(status).header("cache-control", "no-store").header("x-content-type-options", "nosniff");
-    if (body !== undefined) response.header("content-type", "application/json; charset=utf-8");
-    if (headers !== undefined) response.headers(headers);
-    if (this.#isDraining) response.header("connection", "close");
-    response.send(body);
+  /** A reply is complete as it is, so it goes to the socket without Fastify's serializers and hooks. */
+  #send({ raw }: FastifyReply, { status, body, headers }: Reply): void {
+    const fields = ["cache-control", "no-store", "x-content-type-options", "nosniff"];
+    if (body !== undefined) fields.push("content-type", "application/json; charset=utf-8");
+    if (status !== 304) fields.push("content-length", String(Buffer.byteLength(body ?? "")));
+    for (const name in headers) fields.push(name, headers[name] ?? "");
+    if (this.#isDraining) fields.push("connection", "close");
+    raw.writeHead(status, fields).end(body);
   }
 }
 
