@@ -7,6 +7,7 @@ export interface Runtime {
   readonly log: Logger;
   /** A number in [0, 1). Not for secrets. */
   random(): number;
+  uuid(): string;
   /** Stops the process at once, acknowledging nothing more. For broken invariants and failed disks. */
   panic(error: unknown): void;
 }
@@ -39,12 +40,4 @@ export interface RunningRole {
   readonly ready: Promise<void>;
   /** With `handOver`, first passes its work to other servers, so that clients notice nothing. */
   stop(options: { readonly handOver: boolean }): Promise<void>;
-}
-
-export function randomHex(runtime: Runtime, digits: number): string {
-  return Array.from({ length: digits }, () => Math.floor(runtime.random() * 16).toString(16)).join("");
-}
-
-export function randomUuid(runtime: Runtime): string {
-  return [8, 4, 4, 4, 12].map((digits) => randomHex(runtime, digits)).join("-");
 }

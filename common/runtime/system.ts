@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import type { Clock, Logger, Runtime } from "./runtime.ts";
 
 export const systemClock: Clock = {
@@ -18,6 +19,7 @@ export function systemRuntime(log: Logger): Runtime {
     clock: systemClock,
     log,
     random: Math.random,
+    uuid: randomUUID,
     panic(error) {
       log.error({ err: error }, "stopping at once");
       process.exit(1);

@@ -1,0 +1,39 @@
+import type { CollectionRecord, ShardRecord } from "../plan/records.ts";
+import { attribute, type Value, type ValueObject } from "../values/value.ts";
+import { canonicalText, hashValues, shardAt } from "./hash.ts";
+
+/** The attribute that a shard key reads. `name:` hashes the text before the first colon, `:name` after the last. */
+export function attributeOf(shardKey: string): string {
+  if (shardKey.endsWith(":")) return shardKey.slice(0, -1);
+  return shardKey.startsWith(":") ? shardKey.slice(1) : shardKey;
+}
+
+/** A missing attribute counts as null. */
+function shardingValue(shardKey: string, value: Value | undefined): Value {
+  if (typeof value !== "string") return value ?? null;
+  if (shardKey.endsWith(":")) return value.split(":", 1)[0] ?? "";
+  return shardKey.startsWith(":") ? value.slice(value.lastIndexOf(":") + 1) : value;
+}
+
+/** Whether a document's key is enough to find its shard, which is also what keeps users' keys unique. */
+export function isShardedByKey({ shardKeys }: CollectionRecord): boolean {
+  return shardKeys.length === 1 && attributeOf(shardKeys[0] ?? "") === "_key";
+}
+
+/** `attributes` may be empty if the collection is sharded by key. */
+export function shardOf(collection: CollectionRecord, key: string, attributes: ValueObject): ShardRecord {
+  const { shards, shardKeys } = collection;
+  if (shards.length === 1) return shards[0] as ShardRecord;
+  const values = shardKeys.map((shardKey) => {
+    const name = attributeOf(shardKey);
+    return shardingValue(shardKey, name === "_key" ? key : attribute(attributes, name));
+  });
+  return shardAt(shards, hashValues(values));
+}
+
+export function changesShardKeys({ shardKeys }: CollectionRecord, before: ValueObject, after: ValueObject): boolean {
+  return shardKeys.map(attributeOf).some((name) => {
+    if (name === "_key") return false;
+    return canonicalText(attribute(before, name) ?? null) !== canonicalText(attribute(after, name) ?? null);
+  });
+}

@@ -1,0 +1,30 @@
+/**
+ * The times that decide how fast the cluster reacts to a failure, side by side because they depend on one another.
+ * After a leader dies, clients wait about FAILED_AFTER_MS: its lease has run out by the time that it is replaced.
+ */
+export const HEARTBEAT_EVERY_MS = 250;
+export const BAD_AFTER_MS = 1000;
+export const FAILED_AFTER_MS = 2500;
+
+/** How long a follower's answer lets its leader serve reads. Every server must use the same value. */
+export const LEASE_MS = 2000;
+/** A follower waits this much longer than the lease, so monotonic clocks may differ in rate by up to a tenth. */
+export const LEASE_MARGIN_MS = 200;
+
+/** How long a leader lets a follower hold up writes, without any answer, before it has it dropped. */
+export const FOLLOWER_TIMEOUT_MS = 2500;
+
+export const WAL_SYNC_EVERY_MS = 100;
+
+/** How long a coordinator keeps trying a shard that has no leader before it tells the client. */
+export const FAILOVER_PATIENCE_MS = 20_000;
+
+/** How long a write outside a transaction waits for a lock. Longer than an abandoned transaction can hold one. */
+export const WRITE_LOCK_TIMEOUT_MS = 90_000;
+
+/** A coordinator vouches for its open transactions this often. A leader that has not heard for a while lets them go. */
+export const KEEP_ALIVE_EVERY_MS = 500;
+export const BRANCH_EXPIRES_AFTER_MS = 3000;
+
+/** How long after its end a transaction's outcome can be asked for. */
+export const DECISIONS_KEPT_MS = 300_000;

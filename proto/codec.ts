@@ -1,0 +1,53 @@
+import protobuf from "protobufjs/light.js";
+import { DESCRIPTOR } from "./generated/descriptor.ts";
+import type { Messages, Methods } from "./generated/messages.ts";
+
+export interface Codec<T> {
+  encode(message: T): Uint8Array;
+  decode(bytes: Uint8Array): T;
+}
+
+export type Method = keyof Methods;
+export type RequestOf<M extends Method> = Methods[M]["request"];
+export type ReplyOf<M extends Method> = Methods[M]["reply"];
+
+export interface MethodCodec<M extends Method> {
+  readonly request: Codec<RequestOf<M>>;
+  readonly reply: Codec<ReplyOf<M>>;
+}
+
+const root = protobuf.Root.fromJSON({ nested: DESCRIPTOR });
+root.resolveAll();
+
+for (const type of root.nestedArray) {
+  if (!(type instanceof protobuf.Type)) continue;
+  // protobufjs reads an absent optional field as null. Our types, like the rest of our code, say undefined.
+  for (const field of type.fieldsArray) if (field.partOf) type.ctor.prototype[field.name] = undefined;
+}
+
+/**
+ * A decoded message inherits the fields that are at their defaults, so spreading one loses them: name the fields.
+ * Its `bytes` fields share memory with the input.
+ */
+export function codecOf<N extends keyof Messages>(name: N): Codec<Messages[N]> {
+  const type = root.lookupType(name);
+  return {
+    encode: (message) => type.encode(message).finish(),
+    decode: (bytes) => type.decode(bytes) as unknown as Messages[N],
+  };
+}
+
+const methods = new Map<string, unknown>();
+for (const service of root.nestedArray) {
+  if (!(service instanceof protobuf.Service)) continue;
+  for (const { name, requestType, responseType } of service.methodsArray) {
+    methods.set(name, {
+      request: codecOf(requestType as keyof Messages),
+      reply: codecOf(responseType as keyof Messages),
+    });
+  }
+}
+
+export function methodCodec<M extends Method>(method: M): MethodCodec<M> {
+  return methods.get(method) as MethodCodec<M>;
+}

@@ -1,0 +1,696 @@
+// Generated from proto/*.proto by `npm run generate`. Do not edit.
+
+export const OperationKind = { INSERT: 0, REPLACE: 1, UPDATE: 2, REMOVE: 3 } as const;
+export type OperationKind = (typeof OperationKind)[keyof typeof OperationKind];
+
+export const OverwriteMode = { CONFLICT: 0, IGNORE: 1, OVERWRITE: 2, MERGE: 3 } as const;
+export type OverwriteMode = (typeof OverwriteMode)[keyof typeof OverwriteMode];
+
+export interface RegisterRequest {
+  readonly role: string;
+  /** A DB server's id, from its disk. A coordinator has none, and is known by its address. */
+  readonly server: string;
+  readonly address: string;
+  readonly version: string;
+  /** What a DB server remembers of its cluster; empty and 0 for a new one. */
+  readonly cluster: string;
+  readonly lastId: number;
+}
+
+export interface RegisterReply {
+  readonly server: string;
+  readonly incarnation: number;
+  readonly revision: number;
+}
+
+export interface HeartbeatRequest {
+  readonly server: string;
+  readonly incarnation: number;
+  readonly stopping: boolean;
+}
+
+export interface WatchRequest {
+  readonly server: string;
+  readonly revision: number;
+}
+
+export interface PlanUpdate {
+  readonly revision: number;
+  /** The records are the whole Plan, not what changed since the caller's revision. */
+  readonly whole: boolean;
+  readonly records: readonly PlanRecord[];
+}
+
+export interface PlanRecord {
+  readonly table: string;
+  readonly id: string;
+  /** As the agency stores it (see common/plan/records.ts). Empty if the record was removed. */
+  readonly json: string;
+}
+
+export interface ChangeRequest {
+  /** A repeated request gets the first one's result. */
+  readonly request: string;
+  /** See common/plan/commands.ts. */
+  readonly command: string;
+}
+
+export interface ChangeReply {
+  readonly id: number;
+  readonly revision: number;
+}
+
+export interface InSyncRequest {
+  readonly group: number;
+  readonly epoch: number;
+  readonly serial: number;
+  readonly servers: readonly string[];
+}
+
+export interface InSyncReply {
+  /** What was recorded: those of the servers that still have a place in the group. */
+  readonly servers: readonly string[];
+}
+
+export interface AbdicateRequest {
+  readonly group: number;
+  readonly epoch: number;
+  readonly heir: string;
+}
+
+export interface HealthReply {
+  readonly servers: readonly Liveness[];
+  readonly agents: readonly AgentLiveness[];
+}
+
+export interface Liveness {
+  readonly id: string;
+  readonly status: string;
+  readonly silentMs: number;
+}
+
+export interface Agent {
+  readonly id: string;
+  readonly address: string;
+  readonly version: string;
+}
+
+export interface AgentLiveness {
+  readonly agent: Agent;
+  readonly leading: boolean;
+  readonly status: string;
+  readonly silentMs: number;
+}
+
+/** One atomic step in the life of a group. It holds what it replaced, so it can be undone as well as applied.
+ * Two entries with the same epoch and position are the same entry, and so are all before them. */
+export interface LogEntry {
+  readonly epoch: number;
+  readonly position: number;
+  /** From the leader's hybrid clock. Rises along the log. */
+  readonly timestamp: number;
+  /** When the changes count as made, if that is earlier: all groups of a transaction share one commit timestamp. */
+  readonly commitTimestamp?: number;
+  /** The transaction that the changes belong to, if they are part of more than this entry. */
+  readonly transaction?: string;
+  readonly request?: LoggedRequest;
+  /** Applied before the changes. */
+  readonly truncations: readonly Truncation[];
+  readonly changes: readonly Change[];
+  readonly keyCounters: readonly KeyCounter[];
+  /** Bookkeeping that must move and fail over with the data, such as prepared transactions and commit decisions. */
+  readonly records: readonly RecordChange[];
+  /** Changes that a transaction has made durable here, and that a later entry will apply if it commits. */
+  readonly staged: readonly Change[];
+}
+
+/** A document's stored text before and after. Empty means that there is no such document. */
+export interface Change {
+  readonly shard: number;
+  readonly key: string;
+  readonly before: string;
+  readonly after: string;
+}
+
+/** Starts a new, empty generation of a shard. The old one is the before image, and is kept for a few minutes. */
+export interface Truncation {
+  readonly shard: number;
+  readonly before: ShardState;
+}
+
+/** Key generators only count up, so undoing an entry leaves this in place. */
+export interface KeyCounter {
+  readonly shard: number;
+  readonly lastKey: number;
+}
+
+export interface RecordChange {
+  readonly name: string;
+  readonly before?: Uint8Array;
+  readonly after?: Uint8Array;
+}
+
+/** A coordinator has one request under way per slot of a group, so a group need remember only the last in each slot. */
+export interface RequestId {
+  /** The coordinator's incarnation. */
+  readonly client: number;
+  readonly slot: number;
+  readonly serial: number;
+  /** Counts the tries of this request, from 1. */
+  readonly attempt: number;
+}
+
+/** Enough to answer a request again: each of its operations either made the next change, or is listed here. */
+export interface LoggedRequest {
+  readonly id: RequestId;
+  readonly idle: readonly IdleOperation[];
+}
+
+export interface IdleOperation {
+  readonly index: number;
+  readonly result: OperationResult;
+}
+
+export interface OperationResult {
+  /** Not 0 if the operation failed. The revision is then the document's own, if a precondition failed. */
+  readonly errorNum: number;
+  readonly message?: string;
+  readonly key: string;
+  readonly revision: string;
+  readonly oldRevision?: string;
+  readonly old?: string;
+  readonly new?: string;
+}
+
+export interface ShardState {
+  readonly generation: number;
+  readonly count: number;
+  readonly bytes: number;
+  /** The timestamp of the last change. */
+  readonly revision: number;
+  readonly lastKey: number;
+}
+
+/** The extent of a copy's log. It holds the entries after `trimmed`, up to `position`. */
+export interface LogHead {
+  readonly trimmed: number;
+  readonly position: number;
+  readonly timestamp: number;
+  readonly bytes: number;
+  /** Covers the positions from `trimmed` on. */
+  readonly epochs: readonly EpochStart[];
+  /** That of the entry at `trimmed`. No snapshot older than this can be built. */
+  readonly trimmedTimestamp: number;
+}
+
+export interface EpochStart {
+  readonly epoch: number;
+  readonly position: number;
+}
+
+/** For a run of one coordinator's slots: the last serial in each, and the position of its entry, or 0 if undone. */
+export interface SlotPage {
+  readonly serials: readonly number[];
+  readonly positions: readonly number[];
+}
+
+/** What only this server knows about its copy of a group. */
+export interface CopyState {
+  /** Starts every key of the copy. A copy that is made afresh gets a new one, and the old is purged at leisure. */
+  readonly prefix: number;
+  /** False if it may lack writes that it acknowledged, or that were acknowledged before it was made. */
+  readonly complete: boolean;
+  /** Present while a snapshot is arriving. */
+  readonly installing?: SnapshotProgress;
+}
+
+export interface SnapshotProgress {
+  readonly snapshot: number;
+  /** Where the next chunk starts, one byte per character. */
+  readonly nextKey: string;
+}
+
+/** One term of one group's leadership. */
+export interface Target {
+  readonly group: number;
+  readonly epoch: number;
+}
+
+export interface ProbeRequest {
+  readonly target: Target;
+  /** A leader that goes on to abdicate leaves the in-sync set, so this is the last that its heir hears of its clock. */
+  readonly clock: number;
+}
+
+export interface CopyReport {
+  /** The next probe, or a restart, ends the session. So a delayed append can never land among later ones. */
+  readonly session: number;
+  readonly log: LogHead;
+  readonly complete: boolean;
+  readonly installing?: SnapshotProgress;
+  readonly clock: number;
+}
+
+export interface AppendRequest {
+  readonly target: Target;
+  readonly session: number;
+  /** The copy undoes whatever it has after this position, then appends the entries. */
+  readonly after: number;
+  /** Encoded log entries. */
+  readonly entries: readonly Uint8Array[];
+  /** A copy that reaches this position holds every acknowledged write. */
+  readonly acknowledged: number;
+  /** No entry up to here will be undone or is still needed by a transaction. */
+  readonly safeToTrim: number;
+  /** Sync the WAL before answering. */
+  readonly sync: boolean;
+  /** The leader may serve snapshots up to this timestamp. If promoted, the copy starts its clock above it. */
+  readonly reserved: number;
+}
+
+/** A run of the keys of a snapshot: documents, log and bookkeeping alike. */
+export interface InstallRequest {
+  readonly target: Target;
+  readonly session: number;
+  readonly snapshot: number;
+  /** Empty for the first chunk, which discards the copy. */
+  readonly fromKey: string;
+  readonly rows: readonly SnapshotRow[];
+  /** Absent in the last chunk. */
+  readonly nextKey?: string;
+}
+
+export interface SnapshotRow {
+  readonly key: string;
+  readonly value: Uint8Array;
+}
+
+/** What one turn of the event loop had to say. A frame with no calls is a ping, and is answered by an empty frame. */
+export interface Frame {
+  /** The server that the caller means to reach. Another one that has taken over its address hangs up. */
+  readonly to: string;
+  readonly calls: readonly Call[];
+  readonly replies: readonly Reply[];
+}
+
+export interface Call {
+  readonly id: number;
+  readonly method: string;
+  readonly body: Uint8Array;
+}
+
+export interface Reply {
+  readonly id: number;
+  readonly body: Uint8Array;
+  readonly failure?: Failure;
+}
+
+export interface Failure {
+  readonly errorNum: number;
+  readonly code: number;
+  readonly message: string;
+  /** A JSON object, or empty. */
+  readonly extra: string;
+}
+
+export type Empty = Record<string, never>;
+
+export interface ShardTarget {
+  readonly group: number;
+  readonly epoch: number;
+  readonly shard: number;
+  /** The version of the collection that the coordinator knows. A server that is behind waits for it. */
+  readonly version: number;
+}
+
+export interface ReadRequest {
+  readonly target: ShardTarget;
+  readonly keys: readonly string[];
+  /** Reads the cluster-wide snapshot at this timestamp, not the latest state. */
+  readonly timestamp?: number;
+}
+
+export interface ReadReply {
+  /** Stored text, or empty. If they are large, only the first few are answered. */
+  readonly documents: readonly string[];
+  /** The snapshot that was read, for asking for the rest. 0 for a single document's latest version. */
+  readonly timestamp: number;
+}
+
+export interface ShardOperation {
+  readonly kind: OperationKind;
+  /** Empty in an insert that leaves the key to the leader. */
+  readonly key: string;
+  /** A JSON object without _key, _id and _rev. */
+  readonly body: string;
+  readonly ifRevision?: string;
+  /** What an insert does if the key is taken. */
+  readonly overwrite: OverwriteMode;
+}
+
+export interface OperationOptions {
+  readonly keepNull: boolean;
+  readonly mergeObjects: boolean;
+  readonly versionAttribute?: string;
+  readonly returnOld: boolean;
+  readonly returnNew: boolean;
+  readonly maxDocumentBytes: number;
+}
+
+/** Commits its operations in one log entry. */
+export interface WriteRequest {
+  readonly target: ShardTarget;
+  readonly id: RequestId;
+  readonly operations: readonly ShardOperation[];
+  readonly options: OperationOptions;
+  readonly waitForSync: boolean;
+  /** If any operation fails, none takes effect. */
+  readonly allOrNothing: boolean;
+}
+
+export interface WriteReply {
+  /** Empty if the changes would not fit in one log entry. Nothing was done then. */
+  readonly results: readonly OperationResult[];
+}
+
+export interface FiguresRequest {
+  readonly target: ShardTarget;
+  readonly timestamp?: number;
+}
+
+export interface ReserveRequest {
+  readonly target: ShardTarget;
+  readonly count: number;
+}
+
+export interface ReserveReply {
+  readonly first: number;
+  /** Fewer than asked for if the generator is running out. */
+  readonly count: number;
+}
+
+export interface ClockReply {
+  readonly timestamp: number;
+}
+
+export interface ChecksumRequest {
+  readonly target: ShardTarget;
+  readonly withRevisions: boolean;
+  readonly withData: boolean;
+  /** The snapshot to read, on the leader. Without it, any copy answers with what it holds now. */
+  readonly timestamp?: number;
+}
+
+export interface ChecksumReply {
+  readonly count: number;
+  /** An unsigned 64-bit number, in decimal. */
+  readonly checksum: string;
+}
+
+export interface ServerReport {
+  readonly groups: readonly GroupReport[];
+}
+
+export interface GroupReport {
+  readonly group: number;
+  readonly bytes: number;
+  readonly catchingUp: readonly CatchUp[];
+}
+
+export interface CatchUp {
+  readonly server: string;
+  readonly current: number;
+  readonly total: number;
+}
+
+export interface BranchRef {
+  readonly target: Target;
+  /** The transaction's id, a dot, and the number of the attempt to commit it. */
+  readonly transaction: string;
+  /** Given by the leader when the branch is opened, so that a later branch of the same name is not mistaken for it. */
+  readonly instance: number;
+}
+
+export interface Step {
+  /** Instance 0 opens a branch. */
+  readonly branch: BranchRef;
+  readonly shard: number;
+  readonly version: number;
+  /** Rises from step to step. A repeated step gets the first one's answer. */
+  readonly serial: number;
+  /** The transaction's snapshot. Without one, it works on the latest version of what it has locked. */
+  readonly snapshot?: number;
+  readonly lockTimeoutMs: number;
+  /** The coordinator will run it again if it is chosen to end a deadlock, so choosing it costs no client an error. */
+  readonly restartable: boolean;
+}
+
+export interface ReadStep {
+  readonly step: Step;
+  readonly keys: readonly string[];
+}
+
+export interface WriteStep {
+  readonly step: Step;
+  readonly operations: readonly ShardOperation[];
+  readonly options: OperationOptions;
+}
+
+export interface RestoreStep {
+  readonly step: Step;
+  readonly journal: readonly JournalEntry[];
+}
+
+export interface RollbackStep {
+  readonly step: Step;
+  /** Writes of later steps are forgotten. Their locks are kept. */
+  readonly toSerial: number;
+}
+
+export interface StepReply {
+  readonly instance: number;
+  /** Reads and writes of large documents answer only the first few. The rest were not done. */
+  readonly documents: readonly string[];
+  readonly results: readonly OperationResult[];
+  readonly figures?: ShardState;
+  /** What the step wrote, for restoring it. Left out for a restartable transaction. */
+  readonly journal: readonly JournalEntry[];
+  /** What the step added to the size of the transaction. */
+  readonly bytes: number;
+}
+
+export interface JournalEntry {
+  /** The step that wrote it. */
+  readonly serial: number;
+  readonly shard: number;
+  /** Empty for a truncate. */
+  readonly key: string;
+  readonly after: string;
+}
+
+export interface PrepareRequest {
+  readonly branch: BranchRef;
+  readonly decider: number;
+  readonly waitForSync: boolean;
+}
+
+export interface CommitRequest {
+  readonly branch: BranchRef;
+  readonly id: RequestId;
+  /** The groups that have prepared, and the highest of their timestamps. */
+  readonly participants: readonly number[];
+  readonly preparedAt: number;
+  readonly waitForSync: boolean;
+  /** Whose transaction it is, if a client may ask about it later. */
+  readonly user?: string;
+}
+
+export interface ResolveRequest {
+  readonly target: Target;
+  readonly resolutions: readonly Resolution[];
+  readonly waitForSync: boolean;
+}
+
+export interface Resolution {
+  readonly transaction: string;
+  /** 0 aborts. */
+  readonly commitTimestamp: number;
+}
+
+export interface OutcomeRequest {
+  readonly target: Target;
+  /** One attempt's name; or the id and a dot, for any attempt. */
+  readonly transaction: string;
+}
+
+export interface OutcomeReply {
+  /** Still running, so it may yet commit. If it is not, and there is no decision, it never will. */
+  readonly undecided: boolean;
+  readonly decision?: Decision;
+}
+
+export interface KeepAliveRequest {
+  readonly branches: readonly BranchRef[];
+}
+
+export interface LockWaitsReply {
+  readonly waits: readonly LockWait[];
+}
+
+export interface LockWait {
+  readonly waiter: string;
+  readonly restartable: boolean;
+  readonly blockers: readonly string[];
+}
+
+/** A branch that is prepared, or that has committed and is too large to apply in one entry. */
+export interface PendingBranch {
+  readonly decider: number;
+  /** Below the commit timestamp, or equal to it. */
+  readonly timestamp: number;
+  /** The log entries that hold its changes. */
+  readonly stagedAt: readonly number[];
+  readonly truncatedShards: readonly number[];
+  /** Shards that it holds exclusively. */
+  readonly lockedShards: readonly number[];
+  /** 0 while in doubt. */
+  readonly commitTimestamp: number;
+  /** How many of its changes are applied. */
+  readonly applied: number;
+}
+
+/** That a transaction committed. An abort is never recorded: it is presumed where this is missing. */
+export interface Decision {
+  readonly transaction: string;
+  readonly commitTimestamp: number;
+  readonly participants: readonly number[];
+  readonly user?: string;
+}
+
+export interface Messages {
+  RegisterRequest: RegisterRequest;
+  RegisterReply: RegisterReply;
+  HeartbeatRequest: HeartbeatRequest;
+  WatchRequest: WatchRequest;
+  PlanUpdate: PlanUpdate;
+  PlanRecord: PlanRecord;
+  ChangeRequest: ChangeRequest;
+  ChangeReply: ChangeReply;
+  InSyncRequest: InSyncRequest;
+  InSyncReply: InSyncReply;
+  AbdicateRequest: AbdicateRequest;
+  HealthReply: HealthReply;
+  Liveness: Liveness;
+  Agent: Agent;
+  AgentLiveness: AgentLiveness;
+  LogEntry: LogEntry;
+  Change: Change;
+  Truncation: Truncation;
+  KeyCounter: KeyCounter;
+  RecordChange: RecordChange;
+  RequestId: RequestId;
+  LoggedRequest: LoggedRequest;
+  IdleOperation: IdleOperation;
+  OperationResult: OperationResult;
+  ShardState: ShardState;
+  LogHead: LogHead;
+  EpochStart: EpochStart;
+  SlotPage: SlotPage;
+  CopyState: CopyState;
+  SnapshotProgress: SnapshotProgress;
+  Target: Target;
+  ProbeRequest: ProbeRequest;
+  CopyReport: CopyReport;
+  AppendRequest: AppendRequest;
+  InstallRequest: InstallRequest;
+  SnapshotRow: SnapshotRow;
+  Frame: Frame;
+  Call: Call;
+  Reply: Reply;
+  Failure: Failure;
+  Empty: Empty;
+  ShardTarget: ShardTarget;
+  ReadRequest: ReadRequest;
+  ReadReply: ReadReply;
+  ShardOperation: ShardOperation;
+  OperationOptions: OperationOptions;
+  WriteRequest: WriteRequest;
+  WriteReply: WriteReply;
+  FiguresRequest: FiguresRequest;
+  ReserveRequest: ReserveRequest;
+  ReserveReply: ReserveReply;
+  ClockReply: ClockReply;
+  ChecksumRequest: ChecksumRequest;
+  ChecksumReply: ChecksumReply;
+  ServerReport: ServerReport;
+  GroupReport: GroupReport;
+  CatchUp: CatchUp;
+  BranchRef: BranchRef;
+  Step: Step;
+  ReadStep: ReadStep;
+  WriteStep: WriteStep;
+  RestoreStep: RestoreStep;
+  RollbackStep: RollbackStep;
+  StepReply: StepReply;
+  JournalEntry: JournalEntry;
+  PrepareRequest: PrepareRequest;
+  CommitRequest: CommitRequest;
+  ResolveRequest: ResolveRequest;
+  Resolution: Resolution;
+  OutcomeRequest: OutcomeRequest;
+  OutcomeReply: OutcomeReply;
+  KeepAliveRequest: KeepAliveRequest;
+  LockWaitsReply: LockWaitsReply;
+  LockWait: LockWait;
+  PendingBranch: PendingBranch;
+  Decision: Decision;
+}
+
+export interface Methods {
+  Register: { request: RegisterRequest; reply: RegisterReply };
+  Heartbeat: { request: HeartbeatRequest; reply: Empty };
+  /** Answers when there is a newer revision, or after some seconds. Asking also confirms the caller's revision. */
+  WatchPlan: { request: WatchRequest; reply: PlanUpdate };
+  ChangePlan: { request: ChangeRequest; reply: ChangeReply };
+  SetInSync: { request: InSyncRequest; reply: InSyncReply };
+  /** A leader whose log may be incomplete passes the group to a better copy, and leaves the in-sync set. */
+  Abdicate: { request: AbdicateRequest; reply: Empty };
+  Health: { request: Empty; reply: HealthReply };
+  /** The heartbeat of an agency process that stands by. */
+  Announce: { request: Agent; reply: Empty };
+  /** Fences older leaders, asks what the copy holds, and opens a session. */
+  Probe: { request: ProbeRequest; reply: CopyReport };
+  /** Also renews the leader's lease. Within a session, a call is sent only once the one before it was answered. */
+  Append: { request: AppendRequest; reply: Empty };
+  Install: { request: InstallRequest; reply: Empty };
+  Read: { request: ReadRequest; reply: ReadReply };
+  Write: { request: WriteRequest; reply: WriteReply };
+  Figures: { request: FiguresRequest; reply: ShardState };
+  /** Takes a run of values from a collection's key generator. They are on every disk before the answer. */
+  ReserveKeys: { request: ReserveRequest; reply: ReserveReply };
+  /** Answers once the leader serves, with its own clock. That is above every commit that it has acknowledged. */
+  ReadClock: { request: Target; reply: ClockReply };
+  Checksum: { request: ChecksumRequest; reply: ChecksumReply };
+  /** How the groups that this server leads are doing. */
+  Report: { request: Empty; reply: ServerReport };
+  StepRead: { request: ReadStep; reply: StepReply };
+  StepFigures: { request: Step; reply: StepReply };
+  StepWrite: { request: WriteStep; reply: StepReply };
+  StepTruncate: { request: Step; reply: StepReply };
+  /** Locks the shard exclusively. */
+  StepLock: { request: Step; reply: StepReply };
+  /** Makes again, on a new branch, the writes of one that was lost. */
+  StepRestore: { request: RestoreStep; reply: StepReply };
+  StepRollback: { request: RollbackStep; reply: StepReply };
+  /** Makes a branch's writes and locks durable. From then on only the deciding group can end it. */
+  Prepare: { request: PrepareRequest; reply: ClockReply };
+  /** To the deciding group: logs the decision together with its own branch's writes. Answers the commit timestamp. */
+  Commit: { request: CommitRequest; reply: ClockReply };
+  /** Ends branches, prepared or not. */
+  Resolve: { request: ResolveRequest; reply: Empty };
+  /** To the deciding group, from whoever is in doubt. */
+  Outcome: { request: OutcomeRequest; reply: OutcomeReply };
+  /** These two go to a server, not a group. */
+  KeepAlive: { request: KeepAliveRequest; reply: Empty };
+  LockWaits: { request: Empty; reply: LockWaitsReply };
+}

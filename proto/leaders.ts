@@ -1,0 +1,114 @@
+/**
+ * Calls the leader of a group, whoever that is by now. Through a failover, the caller sees a pause.
+ *
+ * It repeats a call that got no answer, so whatever is sent through it must be safe to repeat.
+ */
+import { ArangoError, refusal } from "../common/errors.ts";
+import { type PlanEdit, shardName } from "../common/plan/plan.ts";
+import type { GroupId, GroupRecord } from "../common/plan/records.ts";
+import type { Clock } from "../common/runtime/runtime.ts";
+import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
+import type { Method, ReplyOf, RequestOf } from "./codec.ts";
+import type { Target } from "./generated/messages.ts";
+import type { Membership } from "./membership.ts";
+import { isNotLeader, outcomeUnknown } from "./not-leader.ts";
+import type { Peers } from "./peers.ts";
+import { Cancellation } from "./rpc/channel.ts";
+import { NoAnswer } from "./rpc/failure.ts";
+
+const MIN_RETRY_MS = 20;
+const MAX_RETRY_MS = 250;
+
+export interface LeaderCallOptions {
+  /** For one try. A leader that has died is noticed sooner, by the Plan or by its link. */
+  readonly timeoutMs?: number;
+  /** How long to keep trying after the first failure. */
+  readonly patienceMs?: number;
+  /** The call changes data, so if it fails after it may have arrived, the outcome is reported as unknown. */
+  readonly writes?: boolean;
+}
+
+export class Leaders {
+  readonly #clock: Clock;
+  readonly #membership: Membership;
+  readonly #peers: Peers;
+  /** The calls under way to each group. They are given up when its epoch ends: a frozen leader would never answer. */
+  readonly #calls = new Map<GroupId, { readonly epoch: number; readonly cancellation: Cancellation }>();
+
+  constructor(clock: Clock, membership: Membership, peers: Peers) {
+    this.#clock = clock;
+    this.#membership = membership;
+    this.#peers = peers;
+    membership.onPlanChange((edits) => this.#cancelEnded(edits));
+  }
+
+  /** `request` builds each try. `attempt` counts them from 1. */
+  async call<M extends Method>(
+    id: GroupId,
+    method: M,
+    request: (target: Target, attempt: number) => RequestOf<M>,
+    { timeoutMs = FAILOVER_PATIENCE_MS, patienceMs = FAILOVER_PATIENCE_MS, writes = false }: LeaderCallOptions = {},
+  ): Promise<ReplyOf<M>> {
+    const { plan, planChanged } = this.#membership;
+    let failingSinceMs: number | undefined;
+    let maybeApplied = false;
+    for (let attempt = 1; ; attempt++) {
+      const group = plan.groups.get(id);
+      if (group === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
+      const startedAtMs = this.#clock.monotonicMs();
+      try {
+        const options = { timeoutMs, cancellation: this.#cancellationFor(group) };
+        return await this.#peers.call(
+          group.leader,
+          method,
+          request({ group: id, epoch: group.epoch }, attempt),
+          options,
+        );
+      } catch (error) {
+        if (!(error instanceof NoAnswer || isNotLeader(error))) throw error;
+        maybeApplied ||= error instanceof ArangoError ? error.extra?.untouched !== true : error.maybeDelivered;
+        const nowMs = this.#clock.monotonicMs();
+        failingSinceMs ??= nowMs;
+        const failingMs = nowMs - failingSinceMs;
+        if (failingMs >= patienceMs || nowMs - startedAtMs >= timeoutMs || this.#membership.isClosed) {
+          const why = this.#explain(group, error);
+          throw writes && maybeApplied ? outcomeUnknown(why) : refusal("CLUSTER_BACKEND_UNAVAILABLE", why);
+        }
+        const retryMs = Math.min(MIN_RETRY_MS + failingMs / 4, MAX_RETRY_MS);
+        await planChanged.until(() => plan.groups.get(id)?.epoch !== group.epoch, retryMs);
+      }
+    }
+  }
+
+  #cancellationFor({ id, epoch }: GroupRecord): Cancellation {
+    let calls = this.#calls.get(id);
+    if (calls === undefined) {
+      calls = { epoch, cancellation: new Cancellation() };
+      this.#calls.set(id, calls);
+    }
+    return calls.cancellation;
+  }
+
+  #cancelEnded(edits: readonly PlanEdit[]): void {
+    for (const { table, id } of edits) {
+      const calls = table === "groups" ? this.#calls.get(Number(id)) : undefined;
+      if (calls === undefined || calls.epoch === this.#membership.plan.groups.get(Number(id))?.epoch) continue;
+      this.#calls.delete(Number(id));
+      calls.cancellation.cancel("the leader has changed");
+    }
+  }
+
+  #explain(group: GroupRecord, error: Error): string {
+    const { plan } = this.#membership;
+    const leader = plan.servers.get(group.leader);
+    const placed = plan.shardsIn(group.id)[0];
+    const what = placed
+      ? `shard ${shardName(placed.shard.id)} of '${placed.collection.name}'`
+      : `shard group ${group.id}`;
+    const why =
+      leader?.failedAtMs === undefined
+        ? error.message
+        : `its leader, ${leader.shortName}, has failed, and no in-sync copy has been able to take over`;
+    return `${what} is unavailable: ${why}`;
+  }
+}

@@ -1,0 +1,173 @@
+/**
+ * A DB server's or coordinator's place in the cluster: it registers, sends heartbeats, and follows the Plan.
+ *
+ * `ready` resolves only on a Plan at least as new as the registration. A DB server relies on that: having seen that
+ * Plan, it knows of every epoch that it may have promised to honour before it restarted.
+ */
+import { ArangoError, invariant, StartupError } from "../common/errors.ts";
+import { Plan, type PlanEdit } from "../common/plan/plan.ts";
+import type { Incarnation, ServerId, ServerRecord } from "../common/plan/records.ts";
+import type { Runtime } from "../common/runtime/runtime.ts";
+import { inBackground, Signal } from "../common/runtime/waiting.ts";
+import { BAD_AFTER_MS, HEARTBEAT_EVERY_MS } from "../common/timing.ts";
+import { VERSION } from "../common/version.ts";
+import { AgencyClient, isAgencyAbsent } from "./agency-client.ts";
+import type { PlanUpdate, RegisterRequest } from "./generated/messages.ts";
+import { decodeEdit } from "./plan-records.ts";
+import { ignoreCallFailure } from "./rpc/failure.ts";
+import type { Network } from "./rpc/network.ts";
+
+const REGISTER_TIMEOUT_MS = 3000;
+/** Longer than the agency holds a watch. */
+const WATCH_TIMEOUT_MS = 30_000;
+const COMPLAIN_AFTER_MS = 3000;
+
+export type Applicant = Omit<RegisterRequest, "version">;
+
+export class Membership {
+  readonly plan = new Plan();
+  readonly agency: AgencyClient;
+  /** Notified after each update of the Plan. */
+  readonly planChanged: Signal;
+  readonly ready: Promise<void>;
+  readonly #runtime: Runtime;
+  readonly #applicant: () => Applicant;
+  readonly #listeners: ((edits: readonly PlanEdit[]) => void)[] = [];
+  readonly #beatNow: Signal;
+  #self: ServerRecord | undefined;
+  #registration = { server: "", incarnation: 0, revision: Number.POSITIVE_INFINITY };
+  #stopping = false;
+  #closed = false;
+  #contact: { atMs: number; complained: boolean };
+
+  constructor(runtime: Runtime, network: Network, addresses: readonly string[], applicant: () => Applicant) {
+    this.#runtime = runtime;
+    this.#applicant = applicant;
+    this.agency = new AgencyClient(runtime, network, addresses);
+    this.planChanged = new Signal(runtime.clock);
+    this.#beatNow = new Signal(runtime.clock);
+    this.#contact = { atMs: runtime.clock.monotonicMs(), complained: false };
+    this.ready = this.#join();
+  }
+
+  get self(): ServerRecord {
+    invariant(this.#self !== undefined, "a server is ready before it asks who it is");
+    return this.#self;
+  }
+
+  get id(): ServerId {
+    return this.#registration.server;
+  }
+
+  get incarnation(): Incarnation {
+    return this.#registration.incarnation;
+  }
+
+  get isClosed(): boolean {
+    return this.#closed;
+  }
+
+  /** How long ago the agency last answered. */
+  get agencySilentMs(): number {
+    return this.#runtime.clock.monotonicMs() - this.#contact.atMs;
+  }
+
+  /** Listeners run before anything else can see the new Plan. The first call covers every record. */
+  onPlanChange(listener: (edits: readonly PlanEdit[]) => void): void {
+    this.#listeners.push(listener);
+  }
+
+  /** Asks the supervisor to move this server's work elsewhere. */
+  announceStop(): void {
+    this.#stopping = true;
+    this.#beatNow.notify();
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.agency.close();
+    this.#beatNow.notify();
+  }
+
+  async #join(): Promise<void> {
+    await this.#register();
+    inBackground(this.#runtime, this.#sendHeartbeats());
+    inBackground(this.#runtime, this.#followPlan());
+    await this.planChanged.until(() => this.#self !== undefined);
+  }
+
+  async #register(): Promise<void> {
+    while (!this.#closed) {
+      try {
+        const request = { ...this.#applicant(), version: VERSION };
+        this.#registration = await this.agency.call("Register", request, REGISTER_TIMEOUT_MS);
+        return;
+      } catch (error) {
+        if (!isAgencyAbsent(error)) throw error instanceof ArangoError ? new StartupError(error.message) : error;
+        this.#noteSilence(error);
+        await this.agency.pause();
+      }
+    }
+  }
+
+  async #sendHeartbeats(): Promise<void> {
+    while (!this.#closed) {
+      try {
+        const beat = { server: this.id, incarnation: this.incarnation, stopping: this.#stopping };
+        await this.agency.call("Heartbeat", beat, BAD_AFTER_MS);
+        if (this.#contact.complained) this.#runtime.log.info({}, "the agency answers");
+        this.#contact = { atMs: this.#runtime.clock.monotonicMs(), complained: false };
+        await this.#beatNow.wait(HEARTBEAT_EVERY_MS);
+      } catch (error) {
+        this.#noteSilence(error);
+        await this.agency.pause();
+      }
+    }
+  }
+
+  #noteSilence(error: unknown): void {
+    ignoreCallFailure(error);
+    if (this.#closed || this.#contact.complained || this.agencySilentMs < COMPLAIN_AFTER_MS) return;
+    this.#contact.complained = true;
+    this.#runtime.log.warn({ reason: (error as Error).message }, "waiting for the agency");
+  }
+
+  async #followPlan(): Promise<void> {
+    while (!this.#closed) {
+      const request = { server: this.id, revision: this.plan.revision };
+      const update = await this.agency.call("WatchPlan", request, WATCH_TIMEOUT_MS).catch(ignoreCallFailure);
+      if (this.#closed) return;
+      // A deposed agency process may still offer an old Plan.
+      if (update === undefined || update.revision < this.#leastRevision()) await this.agency.pause();
+      else if (update.revision > this.plan.revision) await this.#adopt(update);
+    }
+  }
+
+  #leastRevision(): number {
+    return Math.max(this.plan.revision, this.#registration.revision);
+  }
+
+  async #adopt(update: PlanUpdate): Promise<void> {
+    const edits = update.records.map(decodeEdit);
+    if (update.whole) edits.push(...recordsMissingFrom(this.plan, edits));
+    this.plan.apply(update.revision, edits);
+    const record = this.plan.servers.get(this.id);
+    if (record?.incarnation === this.incarnation) this.#self = record;
+    for (const listener of this.#listeners) listener(edits);
+    this.planChanged.notify();
+    if (record?.incarnation === this.incarnation) return;
+
+    // We were removed while out of touch, or a delayed registration of ours took effect.
+    if (record !== undefined && record.address !== this.#applicant().address) {
+      throw new StartupError(`the server at ${record.address} runs on a copy of this data directory`);
+    }
+    await this.#register();
+  }
+}
+
+function recordsMissingFrom(plan: Plan, whole: readonly PlanEdit[]): PlanEdit[] {
+  const present = new Set(whole.map(({ table, id }) => `${table}/${id}`));
+  return [...plan.records()]
+    .filter(({ table, id }) => !present.has(`${table}/${id}`))
+    .map(({ table, id }) => ({ table, id }));
+}

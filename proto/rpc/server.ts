@@ -1,0 +1,96 @@
+import { ArangoError, BrokenInvariant, messageOf, notImplemented, refusal } from "../../common/errors.ts";
+import { MiB } from "../../common/limits.ts";
+import type { Runtime } from "../../common/runtime/runtime.ts";
+import { codecOf, type Method, methodCodec, type ReplyOf, type RequestOf } from "../codec.ts";
+import type { Call, Reply } from "../generated/messages.ts";
+import { toFailure } from "./failure.ts";
+import type { Link, LinkEvents, Listener, Network } from "./network.ts";
+import { Outbox } from "./outbox.ts";
+
+/** While this much waits for a caller that does not read, we take no more of its calls. */
+const MAX_WAITING_BYTES = 16 * MiB;
+
+const FRAME = codecOf("Frame");
+const NO_BODY = new Uint8Array();
+
+export type Handlers = {
+  readonly [M in Method]?: (request: RequestOf<M>) => ReplyOf<M> | Promise<ReplyOf<M>>;
+};
+
+export interface ServerOptions {
+  readonly runtime: Runtime;
+  readonly network: Network;
+  readonly address: string;
+  /** Who this server is. Calls that are meant for another are not taken. */
+  readonly id: string;
+  readonly handlers: Handlers;
+}
+
+/** Handlers start in the order that their calls were made, and may end in any. */
+export function serve(options: ServerOptions): Promise<Listener> {
+  return options.network.listen(options.address, (link) => new Connection(options, link));
+}
+
+class Connection implements LinkEvents {
+  readonly #server: ServerOptions;
+  readonly #link: Link;
+  readonly #outbox: Outbox<Reply>;
+  #open = true;
+
+  constructor(server: ServerOptions, link: Link) {
+    this.#server = server;
+    this.#link = link;
+    this.#outbox = new Outbox(server.runtime.clock, (replies) => this.#sendFrame(replies));
+    this.#outbox.resume();
+  }
+
+  ready(): void {
+    this.#outbox.resume();
+  }
+
+  received(bytes: Uint8Array): void {
+    const { to, calls } = FRAME.decode(bytes);
+    if (to !== "" && to !== this.#server.id) {
+      this.#link.close();
+      this.closed();
+    } else if (calls.length === 0) {
+      this.#sendFrame([]);
+    } else {
+      for (const call of calls) void this.#answer(call);
+    }
+  }
+
+  closed(): void {
+    this.#open = false;
+    this.#outbox.reset();
+  }
+
+  async #answer({ id, method, body }: Call): Promise<void> {
+    let reply: Reply;
+    try {
+      const { handlers } = this.#server;
+      if (!Object.hasOwn(handlers, method)) throw notImplemented(`the call ${method}, on this server`);
+      const handler = handlers[method as Method] as (request: unknown) => ReplyOf<Method>;
+      const codec = methodCodec(method as Method);
+      reply = { id, body: codec.reply.encode(await handler(codec.request.decode(body))) };
+    } catch (error) {
+      reply = { id, body: NO_BODY, failure: toFailure(this.#asRefusal(error, method)) };
+    }
+    if (!this.#open) return;
+    this.#outbox.add(reply);
+    if (this.#outbox.bytes > MAX_WAITING_BYTES) this.#link.setReading(false);
+  }
+
+  #asRefusal(error: unknown, method: string): ArangoError {
+    if (error instanceof ArangoError) return error;
+    const { runtime } = this.#server;
+    if (error instanceof BrokenInvariant) runtime.panic(error);
+    else runtime.log.error({ err: error, method }, "a call failed unexpectedly");
+    return refusal("INTERNAL", `internal error: ${messageOf(error)}`);
+  }
+
+  #sendFrame(replies: Reply[]): boolean {
+    if (this.#outbox.bytes <= MAX_WAITING_BYTES) this.#link.setReading(true);
+    return this.#link.send(FRAME.encode({ to: "", calls: [], replies }));
+  }
+}
