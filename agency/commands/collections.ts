@@ -1,0 +1,123 @@
+import { refusal } from "../../common/errors.ts";
+import type { CollectionSpec, SchemaCommand } from "../../common/plan/commands.ts";
+import type { Plan } from "../../common/plan/plan.ts";
+import type { CollectionId, CollectionRecord, GroupRecord, ShardRecord } from "../../common/plan/records.ts";
+import { HASH_SPACE } from "../../common/sharding/hash.ts";
+import { Ids, put, remove } from "../edits.ts";
+import { openServers } from "../supervision/load.ts";
+import { databaseOf } from "./databases.ts";
+import type { Decision } from "./decision.ts";
+import { placeNewGroups } from "./new-groups.ts";
+import { grantCollection, moveCollectionGrants } from "./users.ts";
+
+export function createCollection(plan: Plan, spec: CollectionSpec, owner: string | undefined): Decision {
+  const { numberOfShards, replicationFactor, enforceReplicationFactor, ...definition } = spec;
+  const database = databaseOf(plan, spec.database);
+  checkNameIsFree(plan, spec);
+
+  const ids = new Ids(plan);
+  const id = ids.next();
+  let ranges: readonly Omit<ShardRecord, "id">[];
+  let groups: GroupRecord[] = [];
+  if (spec.distributeShardsLike !== undefined) {
+    ranges = prototypeFor(plan, spec).shards;
+  } else if (database.singleGroup !== undefined) {
+    ranges = [{ group: database.singleGroup, firstHash: 0 }];
+  } else {
+    groups = placeNewGroups(plan, ids, { count: numberOfShards, replicationFactor, enforce: enforceReplicationFactor });
+    ranges = groups.map((group, i) => ({ group: group.id, firstHash: Math.ceil((HASH_SPACE * i) / numberOfShards) }));
+  }
+  const shards = ranges.map(({ group, firstHash }) => ({ id: ids.next(), group, firstHash }));
+  const collection = { ...definition, id, version: 1, shards };
+  checkWriteConcern(collection, groups.length > 0 ? replicationFactor : plan.replicationFactorOf(collection));
+
+  const user = owner === undefined ? undefined : plan.users.get(owner);
+  const edits = [
+    ids.edit(),
+    ...groups.map((group) => put("groups", group)),
+    ...(user === undefined ? [] : [grantCollection(user, database.name, spec.name)]),
+    put("collections", collection),
+  ];
+  return { edits, id };
+}
+
+export function updateCollection(plan: Plan, command: Extract<SchemaCommand, { kind: "updateCollection" }>): Decision {
+  const before = collectionOf(plan, command.collection);
+  const after = { ...before, ...command.settings, version: before.version + 1 };
+  const copies = command.replicationFactor ?? plan.replicationFactorOf(before);
+  checkWriteConcern(after, copies);
+  const edits = copies === plan.replicationFactorOf(before) ? [] : changeReplicationFactor(plan, before, copies);
+  if (after.name !== before.name) {
+    checkNameIsFree(plan, after);
+    edits.push(...moveCollectionGrants(plan, databaseOf(plan, before.database).name, before.name, after.name));
+  }
+  return { edits: [...edits, put("collections", after)] };
+}
+
+/** The supervisor then clears away the groups that are left empty. */
+export function dropCollection(plan: Plan, id: CollectionId): Decision {
+  const collection = collectionOf(plan, id);
+  const followers = followersOf(plan, collection).map(({ name }) => name);
+  if (followers.length > 0) {
+    const message = `collection '${collection.name}' must not be dropped while ${followers.join(", ")} are distributed like it`;
+    throw refusal("CLUSTER_MUST_NOT_DROP_COLL_OTHER_DISTRIBUTESHARDSLIKE", message);
+  }
+  const database = databaseOf(plan, collection.database).name;
+  return { edits: [...moveCollectionGrants(plan, database, collection.name, undefined), remove("collections", id)] };
+}
+
+function changeReplicationFactor(plan: Plan, collection: CollectionRecord, replicationFactor: number) {
+  if (collection.distributeShardsLike !== undefined) {
+    throw refusal("FORBIDDEN", "replicationFactor follows that of the collection named in distributeShardsLike");
+  }
+  const available = openServers(plan).length;
+  if (replicationFactor > Math.max(available, plan.replicationFactorOf(collection))) {
+    const message = `replicationFactor is ${replicationFactor}, but only ${available} DB servers can take shards`;
+    throw refusal("CLUSTER_INSUFFICIENT_DBSERVERS", message);
+  }
+  const sharers = plan.shardsIn(collection.shards[0]?.group ?? 0).map((placed) => placed.collection);
+  for (const other of sharers) if (other.id !== collection.id) checkWriteConcern(other, replicationFactor);
+  // The first group is the one that reports the factor, so it changes last.
+  return collection.shards
+    .toReversed()
+    .flatMap((shard) => plan.groups.get(shard.group) ?? [])
+    .map((group) => put("groups", { ...group, replicationFactor }));
+}
+
+function collectionOf(plan: Plan, id: CollectionId): CollectionRecord {
+  const collection = plan.collections.get(id);
+  if (collection === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
+  return collection;
+}
+
+function followersOf(plan: Plan, prototype: CollectionRecord): CollectionRecord[] {
+  return plan.collectionsIn(prototype.database).filter((other) => other.distributeShardsLike === prototype.id);
+}
+
+function prototypeFor(plan: Plan, spec: CollectionSpec): CollectionRecord {
+  const prototype = plan.collections.get(spec.distributeShardsLike ?? 0);
+  if (prototype?.database !== spec.database) {
+    throw refusal("CLUSTER_UNKNOWN_DISTRIBUTESHARDSLIKE", "distributeShardsLike names no collection of this database");
+  }
+  if (prototype.distributeShardsLike !== undefined) {
+    const message = `'${prototype.name}' is itself distributed like another collection; name that one`;
+    throw refusal("CLUSTER_CHAIN_OF_DISTRIBUTESHARDSLIKE", message);
+  }
+  if (prototype.shardKeys.length !== spec.shardKeys.length) {
+    throw refusal("BAD_PARAMETER", `the number of shardKeys must equal that of '${prototype.name}'`);
+  }
+  return prototype;
+}
+
+function checkNameIsFree(plan: Plan, { database, name }: Pick<CollectionRecord, "database" | "name">): void {
+  if (plan.collectionNamed(database, name) !== undefined) {
+    throw refusal("ARANGO_DUPLICATE_NAME", `duplicate name: ${name}`);
+  }
+}
+
+function checkWriteConcern({ name, writeConcern }: CollectionRecord, replicationFactor: number): void {
+  if (writeConcern > replicationFactor) {
+    const message = `writeConcern ${writeConcern} of '${name}' must not exceed replicationFactor ${replicationFactor}`;
+    throw refusal("BAD_PARAMETER", message);
+  }
+}

@@ -1,0 +1,37 @@
+import type { Command } from "../../common/plan/commands.ts";
+import type { Plan } from "../../common/plan/plan.ts";
+import { createCollection, dropCollection, updateCollection } from "./collections.ts";
+import { createDatabase, dropDatabase } from "./databases.ts";
+import type { Decision } from "./decision.ts";
+import { cancelJob, startJobs } from "./jobs.ts";
+import { removeServer, setMaintenance, setTargets } from "./servers.ts";
+import { putUser, removeUser } from "./users.ts";
+
+export function decide(plan: Plan, command: Command, nowMs: number): Decision {
+  switch (command.kind) {
+    case "createDatabase":
+      return createDatabase(plan, command);
+    case "dropDatabase":
+      return dropDatabase(plan, command.database);
+    case "createCollection":
+      return createCollection(plan, command.spec, command.owner);
+    case "updateCollection":
+      return updateCollection(plan, command);
+    case "dropCollection":
+      return dropCollection(plan, command.collection);
+    case "putUser":
+      return putUser(plan, command.user);
+    case "removeUser":
+      return removeUser(plan, command.name);
+    case "startJobs":
+      return startJobs(plan, command.tasks, nowMs);
+    case "cancelJob":
+      return cancelJob(plan, command.job, nowMs);
+    case "removeServer":
+      return removeServer(plan, command.server, command.force);
+    case "setMaintenance":
+      return setMaintenance(plan, command.server, command.durationMs > 0 ? nowMs + command.durationMs : undefined);
+    case "setTargets":
+      return setTargets(plan, command);
+  }
+}

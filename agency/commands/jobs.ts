@@ -1,0 +1,66 @@
+/** Accepts and cancels jobs. The supervisor carries them out. */
+import { refusal } from "../../common/errors.ts";
+import { holdersOf, type Plan } from "../../common/plan/plan.ts";
+import type { GroupId, JobRecord, JobTask, ServerId } from "../../common/plan/records.ts";
+import { Ids, put, without } from "../edits.ts";
+import { isUnfinished, openServers } from "../supervision/load.ts";
+import { type Move, obstacleToMove } from "../supervision/move-job.ts";
+import type { Decision } from "./decision.ts";
+import { dbServerOf } from "./servers.ts";
+
+export function startJobs(plan: Plan, tasks: readonly JobTask[], nowMs: number): Decision {
+  const open = openServers(plan);
+  const moving = new Set<GroupId>();
+  for (const job of plan.jobs.values())
+    if (job.task.type === "moveShard" && isUnfinished(job)) moving.add(job.task.group);
+
+  const ids = new Ids(plan);
+  const jobs = tasks.map((task): JobRecord => {
+    if (task.type === "moveShard") checkMove(plan, task, open, moving);
+    else if (task.type === "cleanOutServer") checkCleanOut(plan, task.server, open);
+    else dbServerOf(plan, task.server);
+    return { id: ids.next(), task, status: "ToDo", createdAtMs: nowMs, progress: { done: 0, total: 0 } };
+  });
+  return { edits: [ids.edit(), ...jobs.map((job) => put("jobs", job))], id: jobs[0]?.id };
+}
+
+/** What the job has done stays done. A copy that it had only begun is surplus now, and the supervisor removes it. */
+export function cancelJob(plan: Plan, id: number, nowMs: number): Decision {
+  const job = plan.jobs.get(id);
+  if (job === undefined) throw refusal("HTTP_NOT_FOUND", `job ${id} not found`);
+  if (!isUnfinished(job)) throw refusal("HTTP_BAD_PARAMETER", `job ${id} has already ended, as ${job.status}`);
+  return { edits: [put("jobs", { ...job, status: "Failed", reason: "aborted on request", endedAtMs: nowMs })] };
+}
+
+function checkMove(plan: Plan, move: Move, open: readonly ServerId[], moving: Set<GroupId>): void {
+  const to = dbServerOf(plan, move.to);
+  dbServerOf(plan, move.from);
+  if (!open.includes(to.id)) {
+    throw refusal("HTTP_PRECONDITION_FAILED", `${to.shortName} takes no shards: it is failed, stopping or cleaned out`);
+  }
+  // Behind another move of the same group, this one is checked when its turn comes.
+  const obstacle = moving.has(move.group) ? undefined : obstacleToMove(plan, move);
+  if (obstacle !== undefined) throw obstacle;
+  moving.add(move.group);
+}
+
+function checkCleanOut(plan: Plan, id: ServerId, open: readonly ServerId[]): void {
+  const server = dbServerOf(plan, id);
+  const left = without(open, id).length;
+  const refuse = (why: string): Error =>
+    refusal("CLUSTER_INSUFFICIENT_DBSERVERS", `${server.shortName} cannot be cleaned out: ${why}`, { code: 412 });
+  if (left === 0) throw refuse("no other DB server can take shards");
+  for (const group of plan.groups.values()) {
+    if (!holdersOf(group).includes(id)) continue;
+    const collection = plan.shardsIn(group.id)[0]?.collection;
+    const what = collection === undefined ? "a OneShard database" : `collection '${collection.name}'`;
+    if (group.replicationFactor > left) {
+      throw refuse(
+        `${what} has replicationFactor ${group.replicationFactor}, and only ${left} DB servers would be left`,
+      );
+    }
+    if (server.failedAtMs !== undefined && without(group.inSync, id).length === 0) {
+      throw refuse(`it has failed, and holds the only in-sync copy of a shard of ${what}`);
+    }
+  }
+}

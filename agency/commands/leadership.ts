@@ -1,0 +1,26 @@
+/** What the leader of a group may ask of the agency. Each compares and writes the record that promotion does. */
+import { refusal } from "../../common/errors.ts";
+import { holdersOf, type Plan } from "../../common/plan/plan.ts";
+import type { GroupId, GroupRecord } from "../../common/plan/records.ts";
+import type { AbdicateRequest, InSyncRequest } from "../../proto/generated/messages.ts";
+import { ledBy, without } from "../edits.ts";
+
+export function setInSync(plan: Plan, { group: id, epoch, serial, servers }: InSyncRequest): GroupRecord {
+  const group = groupAt(plan, id, epoch);
+  if (serial <= group.inSyncSerial) return group;
+  // A copy that has lost its place may already have deleted its data.
+  const inSync = servers.filter((server) => holdersOf(group).includes(server));
+  return { ...group, inSync, inSyncSerial: serial };
+}
+
+export function abdicate(plan: Plan, { group: id, epoch, heir }: AbdicateRequest): GroupRecord {
+  const group = groupAt(plan, id, epoch);
+  if (!group.inSync.includes(heir)) throw refusal("BAD_PARAMETER", "only an in-sync copy can lead");
+  return ledBy(plan, { ...group, inSync: without(group.inSync, group.leader) }, heir);
+}
+
+function groupAt(plan: Plan, id: GroupId, epoch: number): GroupRecord {
+  const group = plan.groups.get(id);
+  if (group?.epoch !== epoch) throw refusal("CLUSTER_NOT_LEADER", `epoch ${epoch} of group ${id} has ended`);
+  return group;
+}

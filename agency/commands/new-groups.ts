@@ -1,0 +1,53 @@
+import { refusal } from "../../common/errors.ts";
+import type { Plan } from "../../common/plan/plan.ts";
+import type { GroupRecord, ServerId } from "../../common/plan/records.ts";
+import type { Ids } from "../edits.ts";
+import { cheapest, Load, openServers } from "../supervision/load.ts";
+
+export interface GroupsWanted {
+  readonly count: number;
+  readonly replicationFactor: number;
+  /** If false, groups start with the copies that there are servers for, and gain the rest as servers join. */
+  readonly enforce: boolean;
+}
+
+/**
+ * Places the groups of a new collection. They are spread evenly among themselves first, since they will be busy
+ * together, and then by what the servers already hold. One leader's followers are spread too, so that its failure
+ * does not hand all its work to a single server.
+ */
+export function placeNewGroups(plan: Plan, ids: Ids, wanted: GroupsWanted): GroupRecord[] {
+  const { count, replicationFactor } = wanted;
+  const open = openServers(plan);
+  if (open.length < (wanted.enforce ? replicationFactor : 1)) {
+    const message = `replicationFactor is ${replicationFactor}, but only ${open.length} DB servers can take shards`;
+    throw refusal("CLUSTER_INSUFFICIENT_DBSERVERS", message);
+  }
+  const all = new Load(plan.groups.values());
+  const ring = open.toSorted((a, b) => all.leaders(a) - all.leaders(b) || all.copies(a) - all.copies(b));
+  const leaders = Array.from({ length: count }, (_, index) => ring[index % ring.length] as ServerId);
+  const copies = new Map(ring.map((server) => [server, leaders.filter((leader) => leader === server).length]));
+
+  return leaders.map((leader, index) => {
+    // Each time round the ring, followers are sought one step further from their leader.
+    const lap = Math.floor(index / ring.length);
+    const others = rotate(rotate(ring, index).slice(1), lap);
+    const servers = [leader];
+    while (servers.length < Math.min(replicationFactor, open.length)) {
+      const free = others.filter((server) => !servers.includes(server));
+      const isFullLap = (lap + 1) * ring.length <= count;
+      const costs = isFullLap ? [] : [(s: ServerId) => copies.get(s) ?? 0, (s: ServerId) => all.copies(s)];
+      const follower = cheapest(free, ...costs) as ServerId;
+      copies.set(follower, (copies.get(follower) ?? 0) + 1);
+      servers.push(follower);
+    }
+    const leaderIncarnation = plan.servers.get(leader)?.incarnation ?? 0;
+    const id = ids.next();
+    return { id, replicationFactor, servers, epoch: 1, leader, leaderIncarnation, inSync: servers, inSyncSerial: 0 };
+  });
+}
+
+function rotate<T>(items: readonly T[], by: number): T[] {
+  const cut = by % Math.max(1, items.length);
+  return [...items.slice(cut), ...items.slice(0, cut)];
+}

@@ -1,0 +1,105 @@
+import { refusal } from "../../common/errors.ts";
+import type { AdminCommand } from "../../common/plan/commands.ts";
+import { holdersOf, type Plan, type PlanEdit } from "../../common/plan/plan.ts";
+import type { GroupRecord, ServerId, ServerRecord, ServerRole } from "../../common/plan/records.ts";
+import type { RegisterRequest } from "../../proto/generated/messages.ts";
+import { Ids, ledBy, placedOn, preferring, put, remove, without } from "../edits.ts";
+import { cheapest, Load, openServers } from "../supervision/load.ts";
+import type { Decision } from "./decision.ts";
+
+/** Gives a starting process a new incarnation. `uuid` is used if it is a coordinator at a new address. */
+export function register(
+  plan: Plan,
+  request: RegisterRequest,
+  uuid: string,
+): { edits: PlanEdit[]; server: ServerRecord } {
+  const role = request.role as ServerRole;
+  const known =
+    role === "DBServer"
+      ? knownDbServer(plan, request)
+      : plan.serversIn(role).find(({ address }) => address === request.address);
+  const ids = new Ids(plan);
+  const number = plan.cluster.lastShortName[role] + (known === undefined ? 1 : 0);
+  const server: ServerRecord = {
+    id: known?.id ?? (request.server || `CRDN-${uuid}`),
+    role,
+    shortName: known?.shortName ?? `${role}${String(number).padStart(4, "0")}`,
+    address: request.address,
+    version: request.version,
+    incarnation: ids.next(),
+    cleaned: known?.cleaned,
+    maintenanceUntilMs: known?.maintenanceUntilMs,
+  };
+  const lastShortName = { ...plan.cluster.lastShortName, [role]: number };
+  return { edits: [ids.edit({ lastShortName }), put("servers", server)], server };
+}
+
+/** A DB server deletes whatever the Plan does not list, so it must never be let into a Plan that is not its own. */
+function knownDbServer(plan: Plan, { server, cluster, lastId }: RegisterRequest): ServerRecord | undefined {
+  const known = plan.servers.get(server);
+  if (cluster === "") return known;
+  const refuse = (why: string): Error => refusal("CLUSTER_SERVER_UNKNOWN", `${why}. Its data was left as it is.`);
+  if (cluster !== plan.cluster.id) {
+    throw refuse("This data directory belongs to another cluster, or the agency has lost its store");
+  }
+  if (lastId > plan.cluster.lastId) throw refuse("The agency's store is older than this data directory");
+  if (known === undefined)
+    throw refuse("This server was removed from the cluster; to join again, it needs an empty directory");
+  return known;
+}
+
+export function removeServer(plan: Plan, id: ServerId, force: boolean): Decision {
+  const server = serverOf(plan, id);
+  const held = [...plan.groups.values()].filter((group) => holdersOf(group).includes(id));
+  if (server.failedAtMs === undefined) {
+    throw refusal("HTTP_PRECONDITION_FAILED", `${server.shortName} is not FAILED; stop it before removing it`);
+  }
+  if (held.length > 0 && !force) {
+    throw refusal("HTTP_PRECONDITION_FAILED", `${server.shortName} still holds copies of ${held.length} shard groups`);
+  }
+  const load = new Load(plan.groups.values());
+  const groups = held.map((group) => {
+    const after = writeOff(plan, load, group, id);
+    load.replace(group, after);
+    return put("groups", after);
+  });
+  return { edits: [...groups, remove("servers", id)] };
+}
+
+/** If this was the last copy in sync, the group goes on from a lagging copy, or else empty. */
+function writeOff(plan: Plan, load: Load, group: GroupRecord, lost: ServerId): GroupRecord {
+  const rest = { ...placedOn(group, without(group.servers, lost)), inSync: without(group.inSync, lost) };
+  if (group.leader !== lost) return ledBy(plan, rest, group.leader);
+  const heir = rest.inSync[0] ?? rest.servers[0] ?? cheapest(openServers(plan), (server) => load.copies(server));
+  if (heir === undefined) throw refusal("CLUSTER_INSUFFICIENT_DBSERVERS", "no DB server is left to take its shards");
+  return ledBy(plan, { ...preferring(rest, heir), inSync: rest.inSync.length > 0 ? rest.inSync : [heir] }, heir);
+}
+
+export function setMaintenance(plan: Plan, id: ServerId | undefined, untilMs: number | undefined): Decision {
+  if (id === undefined) return { edits: [put("cluster", { ...plan.cluster, maintenanceUntilMs: untilMs })] };
+  return { edits: [put("servers", { ...dbServerOf(plan, id), maintenanceUntilMs: untilMs })] };
+}
+
+export function setTargets(plan: Plan, command: Extract<AdminCommand, { kind: "setTargets" }>): Decision {
+  const { dbServers, coordinators, cleanedServers } = command;
+  const cluster = { ...plan.cluster };
+  if (dbServers !== undefined) cluster.targetDBServers = dbServers ?? undefined;
+  if (coordinators !== undefined) cluster.targetCoordinators = coordinators ?? undefined;
+  const cleaned = new Set(cleanedServers?.map((id) => dbServerOf(plan, id).id));
+  const servers = (cleanedServers === undefined ? [] : plan.serversIn("DBServer"))
+    .filter((server) => cleaned.has(server.id) !== (server.cleaned ?? false))
+    .map((server) => put("servers", { ...server, cleaned: cleaned.has(server.id) || undefined }));
+  return { edits: [...servers, put("cluster", cluster)] };
+}
+
+function serverOf(plan: Plan, id: ServerId): ServerRecord {
+  const server = plan.servers.get(id);
+  if (server === undefined) throw refusal("HTTP_NOT_FOUND", `unknown server ${id}`);
+  return server;
+}
+
+export function dbServerOf(plan: Plan, id: ServerId): ServerRecord {
+  const server = serverOf(plan, id);
+  if (server.role !== "DBServer") throw refusal("BAD_PARAMETER", `${server.shortName} is not a DB server`);
+  return server;
+}

@@ -1,0 +1,147 @@
+import type { Command } from "../common/plan/commands.ts";
+import { isServing, type PlanEdit } from "../common/plan/plan.ts";
+import type { GroupRecord } from "../common/plan/records.ts";
+import type { Runtime } from "../common/runtime/runtime.ts";
+import { HEARTBEAT_EVERY_MS } from "../common/timing.ts";
+import { parseJson } from "../common/values/json.ts";
+import type * as Messages from "../proto/generated/messages.ts";
+import { foundCluster } from "./commands/databases.ts";
+import { decide } from "./commands/decide.ts";
+import { abdicate, setInSync } from "./commands/leadership.ts";
+import { register } from "./commands/servers.ts";
+import { put } from "./edits.ts";
+import { type Ledger, unseated } from "./ledger.ts";
+import { Heartbeats } from "./supervision/heartbeats.ts";
+import { Supervisor } from "./supervision/supervisor.ts";
+
+/** What an agency process does for as long as it holds the ledger: answers the other roles, and supervises. */
+export class Elected {
+  readonly #runtime: Runtime;
+  readonly #ledger: Ledger;
+  readonly #self: Messages.Agent;
+  readonly #heartbeats: Heartbeats;
+  readonly #supervisor: Supervisor;
+  readonly #standbys = new Map<string, Messages.Agent>();
+
+  constructor(runtime: Runtime, ledger: Ledger, self: Messages.Agent, replaceAfterMs: number) {
+    this.#runtime = runtime;
+    this.#ledger = ledger;
+    this.#self = self;
+    this.#heartbeats = new Heartbeats(runtime.clock);
+    this.#supervisor = new Supervisor(runtime, ledger, this.#heartbeats, replaceAfterMs);
+    if (ledger.plan.databases.size === 0) ledger.edit(foundCluster(runtime.uuid()));
+  }
+
+  /** Resolves when the ledger has closed. */
+  run(): Promise<void> {
+    return this.#supervisor.run();
+  }
+
+  resign(because: string): void {
+    this.#ledger.close(because);
+    this.#supervisor.wake();
+  }
+
+  async register(request: Messages.RegisterRequest): Promise<Messages.RegisterReply> {
+    const [{ id, incarnation, shortName }, revision] = await this.#decide(() => {
+      const { edits, server } = register(this.#ledger.plan, request, this.#runtime.uuid());
+      this.#ledger.edit(edits);
+      this.#heartbeats.record(server.id);
+      return server;
+    });
+    this.#runtime.log.info({ server: shortName, address: request.address }, "a server has registered");
+    return { server: id, incarnation, revision };
+  }
+
+  heartbeat({ server: id, incarnation, stopping }: Messages.HeartbeatRequest): Messages.Empty {
+    const server = this.#ledger.plan.servers.get(id);
+    if (server?.incarnation !== incarnation) return {};
+    this.#heartbeats.record(id);
+    if (stopping && !server.stopping) this.#edit(put("servers", { ...server, stopping }));
+    return {};
+  }
+
+  async watchPlan(request: Messages.WatchRequest): Promise<Messages.PlanUpdate> {
+    const update = await this.#ledger.feed.watch(request);
+    if (this.#ledger.closedBecause !== undefined) throw unseated(this.#ledger.closedBecause);
+    return update;
+  }
+
+  async changePlan({ request, command }: Messages.ChangeRequest): Promise<Messages.ChangeReply> {
+    const ledger = this.#ledger;
+    const [id, revision] = await this.#decide(() => {
+      const earlier = ledger.receiptFor(request);
+      if (earlier !== undefined) return earlier.id;
+      const { edits, id = 0 } = decide(
+        ledger.plan,
+        parseJson(command) as unknown as Command,
+        this.#runtime.clock.wallMs(),
+      );
+      ledger.edit(edits, { request, id });
+      return id;
+    });
+    const coordinators = (): string[] =>
+      ledger.plan
+        .serversIn("Coordinator")
+        .filter(isServing)
+        .map((server) => server.id);
+    await ledger.feed.whenSeen(revision, coordinators, HEARTBEAT_EVERY_MS);
+    if (ledger.closedBecause !== undefined) throw unseated(ledger.closedBecause);
+    return { id, revision };
+  }
+
+  async setInSync(request: Messages.InSyncRequest): Promise<Messages.InSyncReply> {
+    const [group] = await this.#decide(() => this.#putGroup(setInSync(this.#ledger.plan, request)));
+    return { servers: group.inSync };
+  }
+
+  async abdicate(request: Messages.AbdicateRequest): Promise<Messages.Empty> {
+    await this.#decide(() => this.#putGroup(abdicate(this.#ledger.plan, request)));
+    return {};
+  }
+
+  announce(agent: Messages.Agent): Messages.Empty {
+    this.#standbys.set(agent.id, agent);
+    this.#heartbeats.record(agent.id);
+    return {};
+  }
+
+  health(): Messages.HealthReply {
+    const heartbeats = this.#heartbeats;
+    const servers = [...this.#ledger.plan.servers.values()].map(({ id, failedAtMs }) => {
+      // FAILED is what the Plan says, since that is what other routes act on.
+      const status = failedAtMs !== undefined ? "FAILED" : heartbeats.status(id) === "GOOD" ? "GOOD" : "BAD";
+      return { id, status, silentMs: heartbeats.silentMs(id) };
+    });
+    const standbys = [...this.#standbys.values()].map((agent) => ({
+      agent,
+      leading: false,
+      status: heartbeats.status(agent.id),
+      silentMs: heartbeats.silentMs(agent.id),
+    }));
+    return { servers, agents: [{ agent: this.#self, leading: true, status: "GOOD", silentMs: 0 }, ...standbys] };
+  }
+
+  #putGroup(group: GroupRecord): GroupRecord {
+    this.#ledger.edit([put("groups", group)]);
+    return group;
+  }
+
+  #edit(edit: PlanEdit): void {
+    this.#ledger.edit([edit]);
+    this.#supervisor.wake();
+  }
+
+  /** Holds back the result, or the refusal, until all that it rests on is stored. */
+  async #decide<T>(decision: () => T): Promise<[result: T, revision: number]> {
+    let result: T;
+    try {
+      result = decision();
+    } catch (error) {
+      await this.#ledger.stored();
+      throw error;
+    }
+    this.#supervisor.wake();
+    return [result, await this.#ledger.stored()];
+  }
+}

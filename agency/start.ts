@@ -1,0 +1,40 @@
+import { formatAddress, type ListenAddress } from "../common/address.ts";
+import type { Logger, RunningRole, Runtime } from "../common/runtime/runtime.ts";
+import { systemRuntime } from "../common/runtime/system.ts";
+import { GrpcNetwork } from "../proto/rpc/grpc.ts";
+import { runAgent } from "./agent.ts";
+import type { Store } from "./store/store.ts";
+
+export interface AgencyOptions {
+  readonly listen: ListenAddress;
+  readonly advertise: string;
+  readonly secret?: string;
+  readonly store:
+    | { readonly kind: "etcd"; readonly endpoints: readonly string[] }
+    | { readonly kind: "embedded"; readonly directory: string };
+  /** How long a DB server stays failed before its copies are made again elsewhere. */
+  readonly replaceAfterMs: number;
+}
+
+export async function startAgency(options: AgencyOptions, log: Logger): Promise<RunningRole> {
+  const runtime = systemRuntime(log);
+  return runAgent({
+    runtime,
+    network: new GrpcNetwork(options.secret, log),
+    store: await openStore(runtime, options.store),
+    listen: formatAddress(options.listen),
+    advertise: options.advertise,
+    replaceAfterMs: options.replaceAfterMs,
+  });
+}
+
+/** Loads only the store that is used: either library takes a noticeable part of a start. */
+async function openStore(runtime: Runtime, store: AgencyOptions["store"]): Promise<Store> {
+  if (store.kind === "etcd") {
+    const { EtcdStore } = await import("./store/etcd.ts");
+    return new EtcdStore(runtime.clock, store.endpoints);
+  }
+  const { EmbeddedStore } = await import("./store/embedded.ts");
+  const { openRocksDb } = await import("../common/storage/rocksdb.ts");
+  return new EmbeddedStore(openRocksDb(store.directory, runtime.panic));
+}

@@ -1,0 +1,144 @@
+/**
+ * The store on etcd. The seat is a key bound to a lease, which its holder renews.
+ *
+ * There is one client per member, with the library's own retries and circuit breakers off. We move to the next member
+ * on any failure, and repeat nothing: a repeated write could not tell its own success from a rival's.
+ */
+import { NoopPolicy } from "cockatiel";
+import { Etcd3, type IRequestOp } from "etcd3";
+import { messageOf } from "../../common/errors.ts";
+import { GiB } from "../../common/limits.ts";
+import type { Clock } from "../../common/runtime/runtime.ts";
+import { Signal } from "../../common/runtime/waiting.ts";
+import { prefixRange } from "../../common/storage/key-value.ts";
+import { type Guard, type SeatClaim, type Store, StoreUnavailable } from "./store.ts";
+
+const PLAN_PREFIX = "/zutano/plan/";
+const SEAT_KEY = "/zutano/seat";
+
+/** The shortest lease that etcd grants with its default election timeout. */
+const SEAT_TTL_SECONDS = 2;
+const RENEW_EVERY_MS = 400;
+const RENEW_TIMEOUT_MS = 700;
+/** etcd extends every lease when it elects a new leader, so a seat often outlasts its TTL without a renewal. */
+const SEAT_LOST_AFTER_MS = 4000;
+const CLAIM_TIMEOUT_MS = 1000;
+const WRITE_TIMEOUT_MS = 3000;
+const READ_TIMEOUT_MS = 15_000;
+
+export class EtcdStore implements Store {
+  readonly #clock: Clock;
+  readonly #members: readonly Etcd3[];
+  #current = 0;
+
+  constructor(clock: Clock, endpoints: readonly string[]) {
+    this.#clock = clock;
+    this.#members = endpoints.map(
+      (hosts) =>
+        new Etcd3({
+          hosts,
+          faultHandling: { global: new NoopPolicy(), host: () => new NoopPolicy() },
+          grpcOptions: {
+            "grpc.max_receive_message_length": 1 * GiB,
+            "grpc.enable_http_proxy": 0,
+            "grpc.initial_reconnect_backoff_ms": 100,
+            "grpc.max_reconnect_backoff_ms": 500,
+          },
+        }),
+    );
+  }
+
+  async read(): Promise<Map<string, string>> {
+    const { from, to } = prefixRange(PLAN_PREFIX);
+    const range = { key: Buffer.from(from), range_end: Buffer.from(to) };
+    const { kvs } = await this.#ask(READ_TIMEOUT_MS, (etcd, options) => etcd.kv.range(range, options));
+    return new Map(kvs.map(({ key, value }) => [key.toString().slice(PLAN_PREFIX.length), value.toString()]));
+  }
+
+  async write(guard: Guard, changes: ReadonlyMap<string, string | undefined>): Promise<boolean> {
+    const key = Buffer.from(PLAN_PREFIX + guard.key);
+    const holds =
+      guard.value === undefined
+        ? absent(key)
+        : ({ key, target: "Value", result: "Equal", value: Buffer.from(guard.value) } as const);
+    const success = [...changes].map(([name, value]): IRequestOp => {
+      const key = Buffer.from(PLAN_PREFIX + name);
+      return value === undefined
+        ? { request_delete_range: { key } }
+        : { request_put: { key, value: Buffer.from(value) } };
+    });
+    const request = { compare: [holds], success };
+    const { succeeded } = await this.#ask(WRITE_TIMEOUT_MS, (etcd, options) => etcd.kv.txn(request, options));
+    return succeeded;
+  }
+
+  async claimSeat(name: string, onLost: () => void): Promise<SeatClaim> {
+    const key = Buffer.from(SEAT_KEY);
+    const { kvs } = await this.#ask(CLAIM_TIMEOUT_MS, (etcd, options) => etcd.kv.range({ key }, options));
+    if (kvs[0] !== undefined) return { kind: "taken", by: kvs[0].value.toString() };
+
+    const grant = { TTL: SEAT_TTL_SECONDS };
+    const { ID } = await this.#ask(WRITE_TIMEOUT_MS, (etcd, options) => etcd.leaseClient.leaseGrant(grant, options));
+    const request = {
+      compare: [absent(key)],
+      success: [{ request_put: { key, value: Buffer.from(name), lease: ID } }],
+    };
+    const { succeeded } = await this.#ask(WRITE_TIMEOUT_MS, (etcd, options) => etcd.kv.txn(request, options));
+    return succeeded ? this.#holdSeat(ID, onLost) : this.claimSeat(name, onLost);
+  }
+
+  close(): void {
+    for (const member of this.#members) member.close();
+  }
+
+  #holdSeat(lease: string, onLost: () => void): SeatClaim {
+    const releasing = new Signal(this.#clock);
+    let released = false;
+    const renewUntilLost = async (): Promise<void> => {
+      let renewedAtMs = this.#clock.monotonicMs();
+      while (!(await releasing.until(() => released, RENEW_EVERY_MS))) {
+        const alive = await this.#ask(RENEW_TIMEOUT_MS, (etcd, options) => renew(etcd, lease, options)).catch(() => {});
+        if (alive === true) renewedAtMs = this.#clock.monotonicMs();
+        if (alive === false || this.#clock.monotonicMs() - renewedAtMs > SEAT_LOST_AFTER_MS) return onLost();
+      }
+    };
+    void renewUntilLost();
+    const release = async (): Promise<void> => {
+      released = true;
+      releasing.notify();
+      // If this fails, the lease runs out by itself.
+      await this.#ask(CLAIM_TIMEOUT_MS, (etcd, options) => etcd.leaseClient.leaseRevoke({ ID: lease }, options)).catch(
+        () => {},
+      );
+    };
+    return { kind: "won", release };
+  }
+
+  async #ask<T>(timeoutMs: number, request: (etcd: Etcd3, options: { deadline: number }) => Promise<T>): Promise<T> {
+    const used = this.#current;
+    try {
+      return await request(this.#members[used] as Etcd3, { deadline: this.#clock.wallMs() + timeoutMs });
+    } catch (cause) {
+      if (this.#current === used) this.#current = (used + 1) % this.#members.length;
+      throw new StoreUnavailable(`etcd: ${messageOf(cause)}`, { cause });
+    }
+  }
+}
+
+function absent(key: Buffer) {
+  return { key, target: "Create", result: "Equal", create_revision: 0 } as const;
+}
+
+/** Says whether the lease still exists. */
+async function renew(etcd: Etcd3, lease: string, options: { deadline: number }): Promise<boolean> {
+  const stream = await etcd.leaseClient.leaseKeepAlive(options);
+  return new Promise((resolve, reject) => {
+    stream.on("error", reject);
+    stream.on("end", () => reject(new Error("the stream ended without an answer")));
+    stream.on("data", ({ TTL }) => {
+      resolve(Number(TTL) > 0);
+      stream.end();
+    });
+    stream.write({ ID: lease });
+  });
+}

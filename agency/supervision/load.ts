@@ -1,0 +1,71 @@
+import { isServing, type Plan } from "../../common/plan/plan.ts";
+import type { GroupRecord, JobRecord, ServerId } from "../../common/plan/records.ts";
+
+/** Counts what each server holds, for choosing where the next copy or leadership goes. */
+export class Load {
+  readonly #leaders = new Map<ServerId, number>();
+  readonly #copies = new Map<ServerId, number>();
+  readonly #catchingUp = new Map<ServerId, number>();
+
+  constructor(groups: Iterable<GroupRecord> = []) {
+    for (const group of groups) this.add(group);
+  }
+
+  /** Groups that it should lead, which it does or soon will. */
+  leaders(server: ServerId): number {
+    return this.#leaders.get(server) ?? 0;
+  }
+
+  copies(server: ServerId): number {
+    return this.#copies.get(server) ?? 0;
+  }
+
+  catchingUp(server: ServerId): number {
+    return this.#catchingUp.get(server) ?? 0;
+  }
+
+  add(group: GroupRecord, weight = 1): void {
+    for (const [rank, server] of group.servers.entries()) {
+      this.#copies.set(server, this.copies(server) + weight);
+      if (rank === 0) this.#leaders.set(server, this.leaders(server) + weight);
+      if (!group.inSync.includes(server)) this.#catchingUp.set(server, this.catchingUp(server) + weight);
+    }
+  }
+
+  replace(before: GroupRecord, after: GroupRecord): void {
+    this.add(before, -1);
+    this.add(after);
+  }
+}
+
+/** The item with the lowest first cost, then second cost, and so on. Among equals, the earliest. */
+export function cheapest<T>(items: readonly T[], ...costs: readonly ((item: T) => number)[]): T | undefined {
+  let best = items;
+  for (const cost of costs) {
+    const least = Math.min(...best.map(cost));
+    best = best.filter((item) => cost(item) === least);
+  }
+  return best[0];
+}
+
+export function isUnfinished(job: JobRecord): boolean {
+  return job.status === "ToDo" || job.status === "Pending";
+}
+
+/** Servers that are being cleaned out, or have been. */
+export function retiringServers(plan: Plan): Set<ServerId> {
+  const retiring = new Set([...plan.servers.values()].filter(({ cleaned }) => cleaned).map(({ id }) => id));
+  for (const job of plan.jobs.values()) {
+    if (job.task.type === "cleanOutServer" && isUnfinished(job)) retiring.add(job.task.server);
+  }
+  return retiring;
+}
+
+/** The DB servers that may be given new copies. */
+export function openServers(plan: Plan): ServerId[] {
+  const retiring = retiringServers(plan);
+  return plan
+    .serversIn("DBServer")
+    .filter((server) => isServing(server) && !retiring.has(server.id))
+    .map(({ id }) => id);
+}

@@ -1,0 +1,70 @@
+/** Moves one copy of a group: add the new copy, wait until it is in sync, switch, and wait for the switch to settle. */
+import { type ArangoError, refusal } from "../../common/errors.ts";
+import type { Plan } from "../../common/plan/plan.ts";
+import type { GroupRecord, JobRecord, JobTask, ServerId } from "../../common/plan/records.ts";
+import { placedOn, without } from "../edits.ts";
+import type { JobStep } from "./job-step.ts";
+import type { Survey } from "./survey.ts";
+
+export type Move = Extract<JobTask, { type: "moveShard" }>;
+
+const COPYING = { done: 0, total: 1 };
+const SWITCHED = { done: 1, total: 1 };
+
+export function obstacleToMove(plan: Plan, { group: id, from, to, names }: Move): ArangoError | undefined {
+  const group = plan.groups.get(id);
+  const name = (server: ServerId): string => plan.servers.get(server)?.shortName ?? server;
+  if (group === undefined) return refusal("HTTP_NOT_FOUND", `shard ${names.shard} no longer exists`);
+  if (!group.servers.includes(from)) return refusal("HTTP_NOT_FOUND", `shard ${names.shard} is not on ${name(from)}`);
+  if (from === to || (group.servers.includes(to) && !leads(group, from))) {
+    return refusal("HTTP_BAD_PARAMETER", `shard ${names.shard} already has a copy on ${name(to)}`);
+  }
+  return undefined;
+}
+
+export function stepMove(survey: Survey, job: JobRecord, move: Move): JobStep {
+  const group = survey.group(move.group);
+  const target = survey.nameOf(move.to);
+  if (group === undefined) return { status: "Failed", reason: "the shard was dropped" };
+  if (job.progress.done > 0) return settle(survey, group, move);
+  if (!survey.plan.servers.has(move.to) || survey.hasFailed(move.to) || survey.isRetiring(move.to)) {
+    return { status: "Failed", reason: `${target} has failed or is being cleaned out` };
+  }
+
+  if (job.status === "ToDo") {
+    const obstacle = obstacleToMove(survey.plan, move);
+    if (obstacle !== undefined) return { status: "Failed", reason: obstacle.message };
+  } else if (!group.servers.includes(move.from)) {
+    return { status: "Failed", reason: `the shard is no longer on ${survey.nameOf(move.from)}` };
+  }
+
+  const copying = { status: "Pending", progress: COPYING, reason: `waiting for ${target} to catch up` } as const;
+  if (!group.servers.includes(move.to)) {
+    if (!survey.hasRoom(move.to)) return { status: job.status, reason: `waiting for other copies to reach ${target}` };
+    survey.revise(placedOn(group, [...group.servers, move.to]));
+    return copying;
+  }
+  if (!survey.canLead(group, move.to)) return copying;
+  survey.revise(placedOn(group, serversAfter(group, move)));
+  return { status: "Pending", progress: SWITCHED, reason: "waiting for the switch" };
+}
+
+function leads(group: GroupRecord, server: ServerId): boolean {
+  return group.leader === server || group.servers[0] === server;
+}
+
+function serversAfter(group: GroupRecord, { from, to, remainsFollower }: Move): ServerId[] {
+  const others = without(group.servers, to);
+  if (!leads(group, from)) return others.map((server) => (server === from ? to : server));
+  if (!remainsFollower) return [to, ...without(others, from)];
+  const rest = without(others, from);
+  const byUse = [...rest.filter((id) => group.inSync.includes(id)), ...rest.filter((id) => !group.inSync.includes(id))];
+  return [to, from, ...byUse].slice(0, group.replicationFactor);
+}
+
+function settle(survey: Survey, group: GroupRecord, { to }: Move): JobStep {
+  const awaitsLeadership = group.servers[0] === to && group.leader !== to && survey.canLead(group, to);
+  const awaitsRemoval = group.inSync.some((server) => !group.servers.includes(server));
+  if (awaitsLeadership || awaitsRemoval) return { status: "Pending", reason: "waiting for the switch" };
+  return { status: "Finished" };
+}

@@ -1,0 +1,88 @@
+/**
+ * Supervision, as pure functions from the Plan and the facts to the next edits. Nothing is remembered between passes,
+ * so a process that takes over carries on from the Plan alone. Each inner list of edits is stored as one.
+ */
+import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
+import type { GroupId, JobRecord } from "../../common/plan/records.ts";
+import { put, remove } from "../edits.ts";
+import { adjustCopies } from "./copies.ts";
+import { chooseLeader } from "./failover.ts";
+import type { JobStep } from "./job-step.ts";
+import { isUnfinished } from "./load.ts";
+import { stepMove } from "./move-job.ts";
+import { stepCleanOut, stepResign } from "./server-jobs.ts";
+import { type Facts, Survey } from "./survey.ts";
+
+const ENDED_JOBS_KEPT = 1000;
+const HOUR_MS = 3_600_000;
+
+export type Pass = (plan: Plan, facts: Facts) => PlanEdit[][];
+
+/** Each sees the edits of those before it. */
+export const PASSES: readonly Pass[] = [recordHealth, collectGarbage, steerGroups];
+
+export function recordHealth(plan: Plan, { nowMs, heard, silent }: Facts): PlanEdit[][] {
+  return [...plan.servers.values()].flatMap((server) => {
+    const failed = server.failedAtMs !== undefined;
+    if (!failed && silent.has(server.id)) return [[put("servers", { ...server, failedAtMs: nowMs })]];
+    if (failed && heard.has(server.id)) return [[put("servers", { ...server, failedAtMs: undefined })]];
+    return [];
+  });
+}
+
+export function collectGarbage(plan: Plan, { nowMs }: Facts): PlanEdit[][] {
+  const singleGroups = new Set([...plan.databases.values()].map(({ singleGroup }) => singleGroup));
+  const collections = [...plan.collections.values()].filter(({ database }) => !plan.databases.has(database));
+  const groups = [...plan.groups.keys()].filter((id) => plan.shardsIn(id).length === 0 && !singleGroups.has(id));
+  const isOld = (atMs: number | undefined): boolean => atMs !== undefined && nowMs - atMs > HOUR_MS;
+  const jobs = [...plan.jobs.values()].filter((job) => isOld(job.endedAtMs)).sort((a, b) => b.id - a.id);
+  // A coordinator holds nothing, and one that comes back registers again.
+  const coordinators = plan.serversIn("Coordinator").filter(({ failedAtMs }) => isOld(failedAtMs));
+  return [
+    ...collections.map(({ id }) => [remove("collections", id)]),
+    ...groups.map((id) => [remove("groups", id)]),
+    ...jobs.slice(ENDED_JOBS_KEPT).map(({ id }) => [remove("jobs", id)]),
+    ...coordinators.map(({ id }) => [remove("servers", id)]),
+  ];
+}
+
+export function steerGroups(plan: Plan, facts: Facts): PlanEdit[][] {
+  const survey = new Survey(plan, facts);
+  const serverJobs: PlanEdit[][] = [];
+  // A move's own record goes with its group's, since it says which step the group is at.
+  const moves = new Map<GroupId, PlanEdit[]>();
+
+  for (const job of [...plan.jobs.values()].filter(isUnfinished).sort((a, b) => a.id - b.id)) {
+    const group = job.task.type === "moveShard" ? job.task.group : undefined;
+    const edits = jobEdits(job, stepJob(survey, job, group !== undefined && moves.has(group)), facts.nowMs);
+    if (group !== undefined && !moves.has(group) && plan.groups.has(group)) moves.set(group, edits);
+    else serverJobs.push(edits);
+  }
+
+  const groups: PlanEdit[][] = [];
+  for (const group of survey.groups()) {
+    const placed = survey.resting || moves.has(group.id) ? group : adjustCopies(survey, group);
+    survey.revise(chooseLeader(survey, placed));
+    const revised = survey.revised(group.id);
+    groups.push([...(revised === undefined ? [] : [put("groups", revised)]), ...(moves.get(group.id) ?? [])]);
+  }
+  return [...groups, ...serverJobs].filter((edits) => edits.length > 0);
+}
+
+function stepJob(survey: Survey, job: JobRecord, behindAnother: boolean): JobStep {
+  const { task, status } = job;
+  if (survey.resting) return { status, reason: "waiting for maintenance mode to end" };
+  if (behindAnother) return { status, reason: "waiting for an earlier move of the same shard" };
+  if (task.type === "moveShard") return stepMove(survey, job, task);
+  return (task.type === "cleanOutServer" ? stepCleanOut : stepResign)(survey, job, task.server);
+}
+
+function jobEdits(job: JobRecord, step: JobStep, nowMs: number): PlanEdit[] {
+  const { status, reason, progress = job.progress, server } = step;
+  const unchanged = status === job.status && reason === job.reason && progress.done === job.progress.done;
+  if (unchanged && progress.total === job.progress.total) return [];
+  const next = { ...job, status, reason, progress };
+  if (status !== "ToDo") next.startedAtMs ??= nowMs;
+  if (!isUnfinished(next)) next.endedAtMs = nowMs;
+  return [...(server === undefined ? [] : [put("servers", server)]), put("jobs", next)];
+}

@@ -1,0 +1,101 @@
+import { isServing, type Plan } from "../../common/plan/plan.ts";
+import type { GroupId, GroupRecord, ServerId } from "../../common/plan/records.ts";
+import { Load, openServers, retiringServers } from "./load.ts";
+
+/** What supervision knows beyond the Plan. */
+export interface Facts {
+  /** Wall-clock time. It decides when things are tidied up, never whether they are safe. */
+  readonly nowMs: number;
+  /** Servers whose heartbeats are arriving. */
+  readonly heard: ReadonlySet<ServerId>;
+  /** Those whose heartbeats have been arriving for a moment. After a partition heals, the first back is not special. */
+  readonly steady: ReadonlySet<ServerId>;
+  /** Servers that have been silent for too long. Just after a takeover, a server is in none of the three. */
+  readonly silent: ReadonlySet<ServerId>;
+  readonly replaceAfterMs: number;
+}
+
+/** Copying is throttled, so that a server that joins is not swamped while it already serves. */
+const MAX_CATCHING_UP = 8;
+
+/** The Plan and the facts, digested into the questions that one pass of supervision asks, and its answers so far. */
+export class Survey {
+  readonly plan: Plan;
+  readonly facts: Facts;
+  /** Kept up to date as the pass decides, so that its choices spread. */
+  readonly load: Load;
+  readonly resting: boolean;
+  readonly #retiring: ReadonlySet<ServerId>;
+  readonly #open: readonly ServerId[];
+  readonly #lost = new Set<ServerId>();
+  readonly #revised = new Map<GroupId, GroupRecord>();
+
+  constructor(plan: Plan, facts: Facts) {
+    this.plan = plan;
+    this.facts = facts;
+    this.load = new Load(plan.groups.values());
+    this.resting = (plan.cluster.maintenanceUntilMs ?? 0) > facts.nowMs;
+    this.#retiring = retiringServers(plan);
+    this.#open = openServers(plan).filter((id) => facts.steady.has(id));
+    const servers = plan.serversIn("DBServer");
+    const addressesInUse = new Set(servers.filter(isServing).map(({ address }) => address));
+    for (const { id, address, failedAtMs } of servers) {
+      if (failedAtMs === undefined || !this.hasFailed(id)) continue;
+      // A newcomer at its address is most likely the same machine with an empty disk: no point in waiting.
+      if (facts.nowMs - failedAtMs >= facts.replaceAfterMs || addressesInUse.has(address)) this.#lost.add(id);
+    }
+  }
+
+  /** As revised so far in this pass. */
+  group(id: GroupId): GroupRecord | undefined {
+    return this.#revised.get(id) ?? this.plan.groups.get(id);
+  }
+
+  groups(): GroupRecord[] {
+    return [...this.plan.groups.values()].map((group) => this.#revised.get(group.id) ?? group);
+  }
+
+  revise(group: GroupRecord): void {
+    const before = this.group(group.id);
+    if (before === undefined || before === group) return;
+    this.load.replace(before, group);
+    this.#revised.set(group.id, group);
+  }
+
+  revised(id: GroupId): GroupRecord | undefined {
+    return this.#revised.get(id);
+  }
+
+  /** Failed, and not excused by maintenance. */
+  hasFailed(id: ServerId): boolean {
+    const server = this.plan.servers.get(id);
+    return server?.failedAtMs !== undefined && !this.resting && (server.maintenanceUntilMs ?? 0) <= this.facts.nowMs;
+  }
+
+  isRetiring(id: ServerId): boolean {
+    return this.#retiring.has(id);
+  }
+
+  /** Whether its copies should be made again elsewhere. */
+  isGoing(id: ServerId): boolean {
+    return this.#lost.has(id) || this.#retiring.has(id);
+  }
+
+  /** Only a copy that is in sync may lead: any other may lack acknowledged writes. */
+  canLead(group: GroupRecord, id: ServerId): boolean {
+    return group.inSync.includes(id) && isServing(this.plan.servers.get(id)) && this.facts.steady.has(id);
+  }
+
+  /** The servers that could be given a copy of the group. */
+  candidatesFor(group: GroupRecord): ServerId[] {
+    return this.#open.filter((id) => !group.servers.includes(id));
+  }
+
+  hasRoom(id: ServerId): boolean {
+    return this.load.catchingUp(id) < MAX_CATCHING_UP;
+  }
+
+  nameOf(id: ServerId): string {
+    return this.plan.servers.get(id)?.shortName ?? id;
+  }
+}
