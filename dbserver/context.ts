@@ -1,0 +1,18 @@
+import type { Runtime } from "../common/runtime/runtime.ts";
+import type { Leaders } from "../proto/leaders.ts";
+import type { Membership } from "../proto/membership.ts";
+import type { Peers } from "../proto/peers.ts";
+import type { HybridClock } from "./hybrid-clock.ts";
+import type { Copies } from "./storage/copies.ts";
+import type { Disk } from "./storage/disk.ts";
+
+/** The parts of a DB server that all its groups share. */
+export interface ServerContext {
+  readonly runtime: Runtime;
+  readonly membership: Membership;
+  readonly peers: Peers;
+  readonly leaders: Leaders;
+  readonly disk: Disk;
+  readonly copies: Copies;
+  readonly clock: HybridClock;
+}

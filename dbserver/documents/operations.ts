@@ -1,0 +1,172 @@
+/** What inserting, replacing, updating and removing mean. It reads through a workspace, and changes nothing itself. */
+import { applyPatch } from "../../common/documents/patch.ts";
+import { bodyOf, revisionOf, storedDocument } from "../../common/documents/stored.ts";
+import { ERRORS, type ErrorName } from "../../common/error-numbers.ts";
+import { LIMIT_FLAGS } from "../../common/limits.ts";
+import type { CollectionRecord, ShardId } from "../../common/plan/records.ts";
+import { changesShardKeys, isShardedByKey } from "../../common/sharding/shard-keys.ts";
+import { parseJson, stringifyJson } from "../../common/values/json.ts";
+import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
+import {
+  type Change,
+  type IdleOperation,
+  OperationKind,
+  type OperationOptions,
+  type OperationResult,
+  OverwriteMode,
+  type ShardOperation,
+} from "../../proto/generated/messages.ts";
+import { checksSchema, passesSchema } from "./validation.ts";
+
+export interface Workspace {
+  readonly collection: CollectionRecord;
+  readonly shard: ShardId;
+  /** The stored text, or "" if there is none. */
+  document(key: string): string;
+  /** Whether another transaction has changed the document since the version that `document` gives. */
+  isOutdated(key: string): boolean;
+  /** The generator's next key, or `undefined` if it has run out. */
+  generateKey(): string | undefined;
+  /** Tells the generator of a key that a user chose. */
+  noteKey(key: string): void;
+  newRevision(): string;
+}
+
+/** Each operation that was carried out either made the next change, or is listed as idle. */
+export interface Effects {
+  readonly changes: readonly Change[];
+  readonly idle: readonly IdleOperation[];
+}
+
+/** Stops early, though never before the first, once the documents that it has touched exceed `maxBytes`. */
+export function carryOut(
+  workspace: Workspace,
+  operations: readonly ShardOperation[],
+  options: OperationOptions,
+  maxBytes: number,
+): Effects {
+  const changes: Change[] = [];
+  const idle: IdleOperation[] = [];
+  const written = new Map<string, string>();
+  const read = (key: string): string => written.get(key) ?? workspace.document(key);
+  let bytes = 0;
+  for (const [index, operation] of operations.entries()) {
+    if (bytes > maxBytes) break;
+    const key = operation.key || freshKey(workspace, read);
+    const before = operation.key === "" ? "" : read(operation.key);
+    let result = key === undefined ? failure("ARANGO_OUT_OF_KEYS", "", "out of keys") : undefined;
+    if (key !== undefined && !written.has(key) && workspace.isOutdated(key)) {
+      result = failure("ARANGO_CONFLICT", key, `write-write conflict: another transaction has changed '${key}'`);
+    }
+    const after = result ?? nextVersion(workspace, operation, options, key ?? "", before);
+    if (typeof after === "string") {
+      changes.push({ shard: workspace.shard, key: key ?? "", before, after });
+      if (operations.length > 1) written.set(key ?? "", after);
+      if (before === "") workspace.noteKey(operation.key);
+      bytes += before.length + after.length;
+    } else {
+      idle.push({ index, result: after });
+      bytes += (after.old?.length ?? 0) + (after.new?.length ?? 0);
+    }
+  }
+  return { changes, idle };
+}
+
+/** What the client is told. A retry gets the same from the log. */
+export function resultsOf({ changes, idle }: Effects, options: OperationOptions): OperationResult[] {
+  const results = changes.map(({ key, before, after }) => success(key, before, after, options));
+  for (const { index, result } of idle) results.splice(index, 0, result);
+  return results;
+}
+
+function freshKey(workspace: Workspace, read: (key: string) => string): string | undefined {
+  for (;;) {
+    const key = workspace.generateKey();
+    if (key === undefined || read(key) === "") return key;
+  }
+}
+
+/** The text to store ("" to remove), or else the result of an operation that changes nothing. */
+function nextVersion(
+  workspace: Workspace,
+  operation: ShardOperation,
+  options: OperationOptions,
+  key: string,
+  before: string,
+): string | OperationResult {
+  const { kind, overwrite, ifRevision, body } = operation;
+  if (kind === OperationKind.INSERT) {
+    if (before === "") return newVersion(workspace, key, body, "", options);
+    if (overwrite === OverwriteMode.IGNORE) return { errorNum: 0, key, revision: revisionOf(before) };
+    if (overwrite === OverwriteMode.CONFLICT) {
+      const message = `unique constraint violated - in index primary of type primary over '_key'; conflicting key: ${key}`;
+      return failure("ARANGO_UNIQUE_CONSTRAINT_VIOLATED", key, message);
+    }
+  } else if (before === "") {
+    return failure("ARANGO_DOCUMENT_NOT_FOUND", key, "document not found");
+  } else if (ifRevision !== undefined && ifRevision !== revisionOf(before)) {
+    return { ...failure("ARANGO_CONFLICT", key, "conflict, _rev values do not match"), revision: revisionOf(before) };
+  }
+  if (kind === OperationKind.REMOVE) return "";
+
+  if (options.versionAttribute !== undefined && isNoNewer(options.versionAttribute, parse(body), parse(before))) {
+    return success(key, before, before, options);
+  }
+  const merges = kind === OperationKind.UPDATE || (kind === OperationKind.INSERT && overwrite === OverwriteMode.MERGE);
+  const merged = merges ? stringifyJson(applyPatch(parse(bodyOf(before)), parse(body), options)) : body;
+  return newVersion(workspace, key, merged, before, options);
+}
+
+function newVersion(
+  workspace: Workspace,
+  key: string,
+  body: string,
+  before: string,
+  { maxDocumentBytes }: OperationOptions,
+): string | OperationResult {
+  const { collection } = workspace;
+  if (body.length * 3 > maxDocumentBytes && Buffer.byteLength(body) > maxDocumentBytes) {
+    const message = `document too large: the limit is ${maxDocumentBytes} bytes (${LIMIT_FLAGS.documentBytes})`;
+    return failure("ARANGO_DOCUMENT_TOO_LARGE", key, message);
+  }
+  if (before !== "" && !isShardedByKey(collection) && changesShardKeys(collection, parse(before), parse(body))) {
+    return failure(
+      "CLUSTER_MUST_NOT_CHANGE_SHARDING_ATTRIBUTES",
+      key,
+      "must not change the value of a shard key attribute",
+    );
+  }
+  if (checksSchema(collection) && !passesSchema(collection, body, before === "" ? undefined : bodyOf(before))) {
+    return failure("VALIDATION_FAILED", key, collection.schema?.message || "Schema validation failed");
+  }
+  return storedDocument(key, workspace.newRevision(), body);
+}
+
+function isNoNewer(versionAttribute: string, supplied: ValueObject, stored: ValueObject): boolean {
+  const [ours, theirs] = [supplied, stored].map((document) => versionNumber(attribute(document, versionAttribute)));
+  return ours !== undefined && theirs !== undefined && ours <= theirs;
+}
+
+function versionNumber(value: Value | undefined): number | bigint | undefined {
+  const number = typeof value === "number" ? Math.floor(value) : value;
+  return (typeof number === "number" || typeof number === "bigint") && number >= 0 ? number : undefined;
+}
+
+function parse(text: string): ValueObject {
+  return parseJson(text) as ValueObject;
+}
+
+function success(key: string, before: string, after: string, options: OperationOptions): OperationResult {
+  return {
+    errorNum: 0,
+    key,
+    revision: revisionOf(after || before),
+    oldRevision: before === "" ? undefined : revisionOf(before),
+    old: (options.returnOld && before) || undefined,
+    new: (options.returnNew && after) || undefined,
+  };
+}
+
+function failure(name: ErrorName, key: string, message: string): OperationResult {
+  return { errorNum: ERRORS[name].errorNum, message, key, revision: "" };
+}

@@ -1,0 +1,81 @@
+/** Writes that fit in one log entry of one group. They need no transaction: the entry is atomic by itself. */
+import { isRefusal } from "../../common/errors.ts";
+import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
+import type {
+  LogEntry,
+  ReserveReply,
+  ReserveRequest,
+  WriteReply,
+  WriteRequest,
+} from "../../proto/generated/messages.ts";
+import { ENTRY_BYTES, type Term } from "../term.ts";
+import { LockOwner } from "../transactions/locks.ts";
+import { carryOut, type Effects, resultsOf } from "./operations.ts";
+
+/** What came of a request: its effects, and the entry that holds them if there is one. */
+type Done = { readonly effects: Effects; readonly position: number | undefined };
+
+export function write(term: Term, request: WriteRequest): Promise<WriteReply> {
+  return term.requests.once(request.id, async () => {
+    const { leader } = term;
+    const { shard } = request.target;
+    const collection = term.collectionOf(shard);
+    let done = replay(term.requests.logged(request.id));
+    if (done === undefined) {
+      if (!term.hasCopiesFor(collection)) await term.requireCopies(shard, "before");
+      if (leader.isCongested) await term.whenRoom();
+      done = term.locks.areFree(shard, request.operations) ? apply(term, request) : await applyInTurn(term, request);
+    }
+
+    if (done.position === undefined) {
+      await term.confirmRead();
+    } else {
+      await (request.waitForSync ? leader.whenSynced(done.position) : leader.whenCommitted(done.position));
+      if (!term.hasCopiesFor(collection)) await term.requireCopies(shard, "after");
+    }
+    return { results: resultsOf(done.effects, request.options) };
+  });
+}
+
+export async function reserveKeys(term: Term, { target, count }: ReserveRequest): Promise<ReserveReply> {
+  const reserved = term.keys.take(target.shard, term.collectionOf(target.shard).keyOptions, count);
+  // These keys go into other groups' logs, which may survive a loss of power that this entry would not.
+  await term.leader.whenSynced(term.append({}).position);
+  return reserved;
+}
+
+function replay(entry: LogEntry | undefined): Done | undefined {
+  return entry && { effects: { changes: entry.changes, idle: entry.request?.idle ?? [] }, position: entry.position };
+}
+
+function apply(term: Term, { target, id, operations, options, allOrNothing }: WriteRequest, owner?: LockOwner): Done {
+  term.leader.check();
+  const earlier = replay(term.requests.logged(id));
+  if (earlier !== undefined) return earlier;
+  const effects = carryOut(term.workspace(target.shard, owner), operations, options, ENTRY_BYTES);
+  const { changes, idle } = effects;
+  if (changes.length + idle.length < operations.length)
+    return { effects: { changes: [], idle: [] }, position: undefined };
+  if (changes.length === 0 || (allOrNothing && idle.some(({ result }) => result.errorNum !== 0))) {
+    return { effects, position: undefined };
+  }
+  return { effects, position: term.append({ request: { id, idle }, changes }).position };
+}
+
+/** Waits in line for the keys. It works on whatever is latest by then, so it never meets a conflict. */
+async function applyInTurn(term: Term, request: WriteRequest): Promise<Done> {
+  const { target, id, operations } = request;
+  const owner = new LockOwner(`write ${id.client}.${target.group}.${id.slot}.${id.serial}`, true);
+  const keys = operations.map(({ key }) => key);
+  for (;;) {
+    try {
+      term.leader.check();
+      await term.locks.lockKeys(owner, target.shard, keys, WRITE_LOCK_TIMEOUT_MS);
+      return apply(term, request, owner);
+    } catch (error) {
+      if (!isRefusal(error, "DEADLOCK")) throw error;
+    } finally {
+      term.locks.release(owner);
+    }
+  }
+}

@@ -1,0 +1,151 @@
+/** Keeps this server's copies and roles in step with the Plan, and finds the one that a request is meant for. */
+import { refusal } from "../common/errors.ts";
+import { holdersOf, type PlanEdit } from "../common/plan/plan.ts";
+import type { GroupId, GroupRecord } from "../common/plan/records.ts";
+import { Signal } from "../common/runtime/waiting.ts";
+import { BAD_AFTER_MS } from "../common/timing.ts";
+import type { ShardTarget, Target } from "../proto/generated/messages.ts";
+import { notLeader } from "../proto/not-leader.ts";
+import type { ServerContext } from "./context.ts";
+import { isRetired } from "./documents/requests.ts";
+import { Member, type MemberOptions } from "./member.ts";
+import type { Identity } from "./storage/identity.ts";
+import type { Term } from "./term.ts";
+
+/** How long a request waits here for this server's Plan to catch up with the caller's, or for a takeover. */
+const CATCH_UP_MS = BAD_AFTER_MS;
+
+/** A group's target, which may also name a shard and the version of its collection. */
+export type AnyTarget = Target & Partial<ShardTarget>;
+
+export class Groups {
+  readonly #context: ServerContext;
+  readonly #identity: Identity;
+  readonly #memberOptions: MemberOptions;
+  readonly #members = new Map<GroupId, Member>();
+  readonly #changed: Signal;
+  #coordinators = "";
+  #closed = false;
+
+  constructor(options: Omit<MemberOptions, "onServing">, identity: Identity) {
+    this.#context = options.context;
+    this.#identity = identity;
+    this.#changed = new Signal(options.context.runtime.clock);
+    this.#memberOptions = { ...options, onServing: () => this.#changed.notify() };
+    options.context.membership.onPlanChange((edits) => this.#followPlan(edits));
+  }
+
+  terms(): Term[] {
+    return [...this.#members.values()].flatMap(({ serving }) => serving ?? []);
+  }
+
+  /** The term that the target names, if it serves right now. */
+  termAt(target: AnyTarget): Term | undefined {
+    const member = this.#members.get(target.group);
+    return member?.epoch === target.epoch && this.#knowsShard(target) ? member.serving : undefined;
+  }
+
+  /** Runs `work` on the leader, in this very turn if it can. */
+  lead<T>(target: AnyTarget, work: (term: Term) => T | Promise<T>): T | Promise<T> {
+    const term = this.termAt(target);
+    if (term !== undefined) return work(term);
+    const isSettled = (): boolean => this.termAt(target) !== undefined || this.#hasEnded(target);
+    return this.#changed.until(isSettled, CATCH_UP_MS).then(() => {
+      const ready = this.termAt(target);
+      if (ready !== undefined) return work(ready);
+      if (this.#isDropped(target)) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
+      throw notLeader(this.#members.get(target.group)?.obstacle || "this server does not know of it yet");
+    });
+  }
+
+  /** Runs `work` on our copy, if the target's epoch is the current one. This is the fence against deposed leaders. */
+  follow<T>(target: AnyTarget, work: (member: Member) => T | Promise<T>): T | Promise<T> {
+    const current = (): Member | undefined => {
+      const member = this.#members.get(target.group);
+      return member?.epoch === target.epoch && this.#knowsShard(target) ? member : undefined;
+    };
+    const member = current();
+    if (member !== undefined) return work(member);
+    return this.#changed
+      .until(() => current() !== undefined || this.#hasEnded(target), CATCH_UP_MS)
+      .then(() => {
+        const ready = current();
+        if (ready === undefined) throw refusal("CLUSTER_NOT_FOLLOWER", `this server is not in epoch ${target.epoch}`);
+        return work(ready);
+      });
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const member of this.#members.values()) member.stepDown();
+    this.#members.clear();
+    this.#changed.notify();
+  }
+
+  #knowsShard({ shard, version = 0 }: AnyTarget): boolean {
+    return !shard || (this.#context.membership.plan.shard(shard)?.collection.version ?? -1) >= version;
+  }
+
+  #isDropped({ group, shard }: AnyTarget): boolean {
+    const { plan } = this.#context.membership;
+    return shard
+      ? plan.hasIssued(shard) && plan.shard(shard) === undefined
+      : plan.hasIssued(group) && !plan.groups.has(group);
+  }
+
+  #hasEnded(target: AnyTarget): boolean {
+    const epoch = this.#context.membership.plan.groups.get(target.group)?.epoch ?? 0;
+    return this.#closed || epoch > target.epoch || this.#isDropped(target);
+  }
+
+  #followPlan(edits: readonly PlanEdit[]): void {
+    const { membership, copies } = this.#context;
+    const { plan } = membership;
+    if (this.#closed) return;
+    if (this.#identity.cluster === "") this.#identity.save({ cluster: plan.cluster.id });
+
+    // A change to any server may concern every group that we lead. The first Plan has such changes.
+    const groups = new Set(edits.filter(({ table }) => table === "groups").map(({ id }) => Number(id)));
+    if (edits.some(({ table }) => table === "servers")) for (const { group } of copies.all()) groups.add(group);
+    for (const id of groups) {
+      const group = plan.groups.get(id);
+      if (group !== undefined && holdersOf(group).includes(membership.id)) this.#join(group);
+      else if (plan.hasIssued(id)) this.#leave(id);
+    }
+    this.#forgetWhatIsGone(edits);
+    this.#changed.notify();
+  }
+
+  #join(group: GroupRecord): void {
+    const { copies, membership } = this.#context;
+    if (copies.get(group.id) === undefined) {
+      copies.create(group.id, { complete: group.reshaped !== true });
+      this.#identity.save({ lastId: membership.plan.cluster.lastId });
+    }
+    const member = this.#members.get(group.id) ?? new Member(this.#memberOptions, group);
+    this.#members.set(group.id, member);
+    member.followPlan(group);
+  }
+
+  #leave(id: GroupId): void {
+    this.#members.get(id)?.stepDown();
+    this.#members.delete(id);
+    this.#context.copies.discard(id);
+  }
+
+  #forgetWhatIsGone(edits: readonly PlanEdit[]): void {
+    const { membership, copies } = this.#context;
+    const { plan } = membership;
+    const isFirst = this.#coordinators === "";
+    const coordinators = JSON.stringify(plan.serversIn("Coordinator").map(({ incarnation }) => incarnation));
+    const usable = copies.all().filter(({ state }) => state.installing === undefined);
+    if (coordinators !== this.#coordinators) {
+      for (const term of this.terms()) term.requests.forgetRetired();
+      for (const copy of usable) copy.slots.forget((client) => isRetired(plan, client));
+    }
+    this.#coordinators = coordinators;
+    if (isFirst || edits.some(({ table, record }) => table === "collections" && record === undefined)) {
+      for (const copy of usable) copy.forgetShards((shard) => plan.hasIssued(shard) && plan.shard(shard) === undefined);
+    }
+  }
+}

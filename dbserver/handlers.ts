@@ -1,0 +1,76 @@
+import type { ChecksumReply, ChecksumRequest, GroupReport, Step } from "../proto/generated/messages.ts";
+import type { Handlers } from "../proto/rpc/server.ts";
+import type { ServerContext } from "./context.ts";
+import { checksum } from "./documents/checksum.ts";
+import { figures, inView, read } from "./documents/reads.ts";
+import { View } from "./documents/view.ts";
+import { reserveKeys, write } from "./documents/writes.ts";
+import type { AnyTarget, Groups } from "./groups.ts";
+import type { Copy } from "./storage/copy.ts";
+import type { Term } from "./term.ts";
+import { commit, prepare, resolve } from "./transactions/commit.ts";
+import type { DeadlockDetector } from "./transactions/deadlocks.ts";
+import { outcome } from "./transactions/decisions.ts";
+import * as steps from "./transactions/steps.ts";
+
+/** Every call that a DB server takes, and the role in which it takes it. */
+export function handlersFor(context: ServerContext, groups: Groups, deadlocks: DeadlockDetector): Handlers {
+  const stepTarget = ({ branch: { target }, shard, version }: Step): AnyTarget => ({
+    group: target.group,
+    epoch: target.epoch,
+    shard,
+    version,
+  });
+  return {
+    Probe: (request) => groups.follow(request.target, ({ follower }) => follower.probe(request)),
+    Append: (request) => groups.follow(request.target, ({ follower }) => follower.append(request)),
+    Install: (request) => groups.follow(request.target, ({ follower }) => follower.install(request)),
+
+    Read: (request) => groups.lead(request.target, (term) => read(term, request)),
+    Write: (request) => groups.lead(request.target, (term) => write(term, request)),
+    Figures: (request) => groups.lead(request.target, (term) => figures(term, request)),
+    ReserveKeys: (request) => groups.lead(request.target, (term) => reserveKeys(term, request)),
+    ReadClock: (target) => groups.lead(target, async (term) => ({ timestamp: await term.readClock() })),
+    Checksum: (request) => checksumOf(context, groups, request),
+    Report: () => ({ groups: groups.terms().map(reportOn) }),
+
+    StepRead: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepRead(term, request)),
+    StepFigures: (step) => groups.lead(stepTarget(step), (term) => steps.stepFigures(term, step)),
+    StepWrite: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepWrite(term, request)),
+    StepTruncate: (step) => groups.lead(stepTarget(step), (term) => steps.stepTruncate(term, step)),
+    StepLock: (step) => groups.lead(stepTarget(step), (term) => steps.stepLock(term, step)),
+    StepRestore: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepRestore(term, request)),
+    StepRollback: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepRollback(term, request)),
+
+    Prepare: (request) => groups.lead(request.branch.target, (term) => prepare(term, request)),
+    Commit: (request) => groups.lead(request.branch.target, (term) => commit(term, request)),
+    Resolve: (request) => groups.lead(request.target, (term) => resolve(term, request)),
+    Outcome: (request) => groups.lead(request.target, (term) => outcome(term, request)),
+    LockWaits: () => ({ waits: deadlocks.localWaits() }),
+    KeepAlive: ({ branches }) => {
+      for (const { target, transaction } of branches) groups.termAt(target)?.branches.keepAlive(transaction);
+      return {};
+    },
+  };
+}
+
+function checksumOf(
+  context: ServerContext,
+  groups: Groups,
+  request: ChecksumRequest,
+): ChecksumReply | Promise<ChecksumReply> {
+  const { target, timestamp } = request;
+  const sum = (view: View): Promise<ChecksumReply> =>
+    checksum(view, request, context.membership.plan.shard(target.shard)?.collection.type === "edge");
+  if (timestamp !== undefined) return groups.lead(target, (term) => inView(term, timestamp, sum));
+  return groups.follow(target, () => {
+    const view = new View(context, context.copies.get(target.group) as Copy);
+    return sum(view).finally(() => view.release());
+  });
+}
+
+function reportOn({ context, copy, leader }: Term): GroupReport {
+  const shards = context.membership.plan.shardsIn(copy.group);
+  const bytes = shards.reduce((sum, { shard }) => sum + copy.shard(shard.id).state.bytes, 0);
+  return { group: copy.group, bytes, catchingUp: leader.catchingUp(bytes) };
+}

@@ -1,0 +1,212 @@
+/**
+ * Keeps one follower up to date: finds where its log meets the leader's, or sends a snapshot, and then streams entries.
+ *
+ * One call is under way at a time. What is written meanwhile goes in the next, so batches grow with the load. After
+ * any failure it starts again from a probe, so there is only one path by which a follower is ever brought back.
+ */
+import { messageOf } from "../../common/errors.ts";
+import { isServing } from "../../common/plan/plan.ts";
+import type { Incarnation, ServerId } from "../../common/plan/records.ts";
+import { Signal } from "../../common/runtime/waiting.ts";
+import { BAD_AFTER_MS, FOLLOWER_TIMEOUT_MS, LEASE_MS } from "../../common/timing.ts";
+import type { Method, ReplyOf, RequestOf } from "../../proto/codec.ts";
+import type { CatchUp, CopyReport } from "../../proto/generated/messages.ts";
+import { Cancellation } from "../../proto/rpc/channel.ts";
+import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
+import type { ServerContext } from "../context.ts";
+import type { Leader } from "./leader.ts";
+import { commonPosition } from "./log-match.ts";
+import { OutgoingSnapshot } from "./outgoing-snapshot.ts";
+
+const MIN_RETRY_MS = 50;
+const MAX_RETRY_MS = 1000;
+/** How long a broken transfer keeps its snapshot, and its place in the log, so that it can resume. */
+const RESUME_WITHIN_MS = 60_000;
+/** An idle follower hears this much later how far it may trim. */
+const TRIM_NOTICE_MS = 1000;
+
+export class Replicator {
+  readonly server: ServerId;
+  /** What the follower has confirmed, in the terms of the leader's watermarks. */
+  readonly confirmed = { position: 0, synced: 0, leaseUntilMs: 0, reserved: 0 };
+  readonly #context: ServerContext;
+  readonly #leader: Leader;
+  readonly #news: Signal;
+  readonly #calls = new Cancellation();
+  #snapshot: { readonly source: OutgoingSnapshot; sentBytes: number } | undefined;
+  #probed = false;
+  #troubleSinceMs: number | undefined;
+  #stopped = false;
+
+  constructor(context: ServerContext, leader: Leader, server: ServerId) {
+    this.#context = context;
+    this.#leader = leader;
+    this.server = server;
+    this.#news = new Signal(context.runtime.clock);
+  }
+
+  /** The follower would like the log kept after this position. */
+  get wantedAfter(): number {
+    const given = !this.#probed || this.#troubleMs > RESUME_WITHIN_MS;
+    return given ? Number.POSITIVE_INFINITY : (this.#snapshot?.source.position ?? this.confirmed.position);
+  }
+
+  /** An estimate, for people who watch. */
+  progress(dataBytes: number): CatchUp {
+    const { log } = this.#leader.copy;
+    const total = dataBytes + log.bytes;
+    const share = Math.max(0, this.confirmed.position - log.trimmed) / Math.max(1, log.position - log.trimmed);
+    return {
+      server: this.server,
+      total,
+      current: Math.min(total, this.#snapshot?.sentBytes ?? Math.floor(total * share)),
+    };
+  }
+
+  wake(): void {
+    this.#news.notify();
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#calls.cancel("replication has stopped");
+    this.#releaseSnapshot();
+    this.wake();
+  }
+
+  async run(): Promise<void> {
+    const { runtime, membership } = this.#context;
+    while (!this.#stopped) {
+      try {
+        if (this.#isWanted()) await this.#replicate();
+        else this.#troubleSinceMs ??= runtime.clock.monotonicMs();
+      } catch (error) {
+        ignoreCallFailure(error);
+        if (!this.#stopped && this.#troubleMs >= BAD_AFTER_MS) this.#leader.inSync.drop(this.server, messageOf(error));
+      }
+      if (this.#troubleSinceMs === undefined || this.#stopped) continue;
+      if (this.#troubleMs > RESUME_WITHIN_MS) this.#releaseSnapshot();
+      this.#leader.onProgress();
+      const incarnation = this.#incarnation;
+      const retryMs = Math.min(MIN_RETRY_MS + this.#troubleMs / 4, MAX_RETRY_MS);
+      await membership.planChanged.until(() => this.#incarnation !== incarnation, retryMs);
+    }
+  }
+
+  get #troubleMs(): number {
+    const nowMs = this.#context.runtime.clock.monotonicMs();
+    return nowMs - (this.#troubleSinceMs ?? nowMs);
+  }
+
+  get #incarnation(): Incarnation | undefined {
+    return this.#context.membership.plan.servers.get(this.server)?.incarnation;
+  }
+
+  /** A server that is failed or stopping is not brought back into the in-sync set. */
+  #isWanted(): boolean {
+    const record = this.#context.membership.plan.servers.get(this.server);
+    return !this.#stopped && (isServing(record) || this.#leader.inSync.standingOf(this.server) !== "behind");
+  }
+
+  async #replicate(): Promise<void> {
+    const leader = this.#leader;
+    const incarnation = this.#incarnation;
+    const report = await this.#call("Probe", { target: leader.target, clock: this.#context.clock.now() });
+    if (this.#stopped) return;
+    const common = report.installing === undefined ? commonPosition(leader.copy.log.head, report.log) : undefined;
+    Object.assign(this.confirmed, { position: common ?? 0, synced: 0 });
+    this.#probed = true;
+    if (common === undefined) return this.#sendSnapshot(report);
+    this.#releaseSnapshot();
+    leader.onProgress();
+    // A restarted follower may have lost its tail, so even an idle group probes it again.
+    await this.#stream(report.session, () => this.#isWanted() && this.#incarnation === incarnation);
+  }
+
+  async #stream(session: number, isCurrent: () => boolean): Promise<void> {
+    const { clock } = this.#context.runtime;
+    const { confirmed, server } = this;
+    const leader = this.#leader;
+    while (isCurrent() && confirmed.position >= leader.copy.log.trimmed) {
+      const joining = leader.inSync.standingOf(server) === "joining";
+      const { entries, reachesEnd } = leader.entriesAfter(confirmed.position);
+      const { target, acknowledged, safeToTrim } = leader;
+      const { reserved } = leader.wanted;
+      const sync = joining || leader.wanted.synced > confirmed.synced;
+      const sentAtMs = clock.monotonicMs();
+      const after = confirmed.position;
+      await this.#call("Append", { target, session, after, entries, acknowledged, safeToTrim, sync, reserved });
+      if (this.#stopped) return;
+
+      confirmed.position += entries.length;
+      if (sync) confirmed.synced = confirmed.position;
+      confirmed.leaseUntilMs = sentAtMs + LEASE_MS;
+      confirmed.reserved = reserved;
+      if (joining && confirmed.position >= leader.acknowledged) leader.inSync.admit(server);
+      else if (reachesEnd && leader.welcomes(server)) leader.inSync.join(server);
+      leader.onProgress();
+
+      const hasNews = (): boolean => !isCurrent() || this.#hasWork();
+      if (hasNews() || (await this.#news.until(hasNews, TRIM_NOTICE_MS))) continue;
+      if (leader.safeToTrim === safeToTrim) await this.#news.until(hasNews);
+    }
+  }
+
+  #hasWork(): boolean {
+    const { confirmed } = this;
+    const leader = this.#leader;
+    const { position, synced, reserved, leaseUntilMs } = leader.wanted;
+    const standing = leader.inSync.standingOf(this.server);
+    if (position > confirmed.position || standing === "joining") return true;
+    if (standing === "behind") return leader.welcomes(this.server);
+    return synced > confirmed.synced || reserved > confirmed.reserved || leaseUntilMs > confirmed.leaseUntilMs;
+  }
+
+  async #sendSnapshot({ session, installing }: CopyReport): Promise<void> {
+    const leader = this.#leader;
+    // The first chunk wipes the copy, so by then the agency must not count on it.
+    leader.inSync.drop(this.server, "it needs a snapshot");
+    await this.#news.until(() => this.#stopped || leader.inSync.standingOf(this.server) === "behind");
+    if (this.#stopped) return;
+
+    const held = this.#snapshot?.source;
+    const resumes = held !== undefined && held.id === installing?.snapshot && held.position >= leader.copy.log.trimmed;
+    if (!resumes) this.#releaseSnapshot();
+    this.#snapshot ??= { source: new OutgoingSnapshot(this.#context, leader.copy), sentBytes: 0 };
+    const snapshot = this.#snapshot;
+    leader.onProgress();
+    this.#context.runtime.log.info(
+      { group: leader.target.group, follower: this.server, resumes },
+      "sending a snapshot",
+    );
+
+    let fromKey: string | undefined = resumes ? installing.nextKey : "";
+    while (fromKey !== undefined && this.#isWanted()) {
+      const { rows, bytes, nextKey } = snapshot.source.chunk(fromKey);
+      const request = { target: leader.target, session, snapshot: snapshot.source.id, fromKey, rows, nextKey };
+      await this.#call("Install", request);
+      snapshot.sentBytes += bytes;
+      fromKey = nextKey;
+    }
+  }
+
+  #releaseSnapshot(): void {
+    this.#snapshot?.source.release();
+    this.#snapshot = undefined;
+  }
+
+  async #call<M extends Method>(method: M, request: RequestOf<M>): Promise<ReplyOf<M>> {
+    const { runtime, peers } = this.#context;
+    const startedAtMs = runtime.clock.monotonicMs();
+    try {
+      const options = { timeoutMs: FOLLOWER_TIMEOUT_MS, cancellation: this.#calls };
+      const reply = await peers.call(this.server, method, request, options);
+      // A follower that answers probes and then fails is still in trouble.
+      if (method !== "Probe") this.#troubleSinceMs = undefined;
+      return reply;
+    } catch (error) {
+      this.#troubleSinceMs ??= startedAtMs;
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,96 @@
+import type { LogRetention } from "../common/limits.ts";
+import type { RunningRole, Runtime } from "../common/runtime/runtime.ts";
+import { inBackground } from "../common/runtime/waiting.ts";
+import type { KeyValueStore } from "../common/storage/key-value.ts";
+import { Leaders } from "../proto/leaders.ts";
+import { Membership } from "../proto/membership.ts";
+import { Peers } from "../proto/peers.ts";
+import type { Network } from "../proto/rpc/network.ts";
+import { type Handlers, serve } from "../proto/rpc/server.ts";
+import { Groups } from "./groups.ts";
+import { handlersFor } from "./handlers.ts";
+import { handOver } from "./handover.ts";
+import { HybridClock } from "./hybrid-clock.ts";
+import { Copies } from "./storage/copies.ts";
+import { Disk } from "./storage/disk.ts";
+import { Identity } from "./storage/identity.ts";
+import { Janitor } from "./storage/janitor.ts";
+import { DeadlockDetector } from "./transactions/deadlocks.ts";
+
+export interface ServerOptions {
+  readonly runtime: Runtime;
+  readonly network: Network;
+  readonly store: KeyValueStore;
+  /** Changes whenever the machine starts, if the system can say. */
+  readonly bootId: string | undefined;
+  readonly listen: string;
+  readonly advertise: string;
+  readonly agency: readonly string[];
+  readonly logRetention: LogRetention;
+  readonly decisionsKeptMs: number;
+}
+
+export async function runDbServer(options: ServerOptions): Promise<RunningRole> {
+  const { runtime, network } = options;
+  const startedAtMs = runtime.clock.monotonicMs();
+  const disk = new Disk(runtime, options.store);
+  const { identity, copies, clock } = await recover(options, disk);
+
+  // The port is taken before we register, so that a second process on it cannot disturb the first.
+  const handlers: Handlers = {};
+  const listener = await serve({ runtime, network, address: options.listen, id: identity.server, handlers });
+  const membership = new Membership(runtime, network, options.agency, () => ({
+    role: "DBServer",
+    server: identity.server,
+    address: options.advertise,
+    cluster: identity.cluster,
+    lastId: identity.lastId,
+  }));
+  const peers = new Peers(runtime, network, membership);
+  const context = {
+    runtime,
+    membership,
+    peers,
+    leaders: new Leaders(runtime.clock, membership, peers),
+    disk,
+    copies,
+    clock,
+  };
+  const deadlocks = new DeadlockDetector(context);
+  const groups = new Groups({ context, deadlocks, startedAtMs, decisionsKeptMs: options.decisionsKeptMs }, identity);
+  Object.assign(handlers, handlersFor(context, groups, deadlocks));
+  const janitor = new Janitor({ runtime, disk, copies, clock, retention: options.logRetention });
+  inBackground(runtime, janitor.run());
+
+  return {
+    ready: membership.ready,
+    async stop(how) {
+      if (how.handOver && membership.plan.revision > 0) await handOver(runtime, membership);
+      janitor.stop();
+      groups.close();
+      // One more turn lets the refusals out, so that coordinators know what was not applied.
+      await disk.flushed();
+      membership.close();
+      peers.close();
+      listener.close();
+      identity.save({ runningOn: undefined });
+      await disk.close();
+    },
+  };
+}
+
+async function recover({ runtime, bootId }: ServerOptions, disk: Disk) {
+  const identity = new Identity(runtime, disk, bootId);
+  const copies = new Copies(disk);
+  const clock = new HybridClock(runtime.clock, disk);
+  if (identity.mayHaveLostWrites) {
+    runtime.log.warn({}, "the machine went down while this server ran; its copies will be compared with the others");
+  }
+  for (const copy of copies.all()) {
+    clock.observe(copy.log.head.timestamp);
+    if (identity.mayHaveLostWrites) copy.setState({ complete: false });
+  }
+  identity.save();
+  await disk.sync();
+  return { identity, copies, clock };
+}

@@ -1,0 +1,34 @@
+import { readFile } from "node:fs/promises";
+import { formatAddress, type ListenAddress } from "../common/address.ts";
+import type { LogRetention } from "../common/limits.ts";
+import type { Logger, RunningRole } from "../common/runtime/runtime.ts";
+import { systemRuntime } from "../common/runtime/system.ts";
+import { openRocksDb } from "../common/storage/rocksdb.ts";
+import { DECISIONS_KEPT_MS } from "../common/timing.ts";
+import { GrpcNetwork } from "../proto/rpc/grpc.ts";
+import { runDbServer } from "./server.ts";
+
+export interface DbServerOptions {
+  readonly listen: ListenAddress;
+  readonly advertise: string;
+  readonly secret?: string;
+  readonly agency: readonly string[];
+  readonly directory: string;
+  readonly logRetention: LogRetention;
+}
+
+export async function startDbServer(options: DbServerOptions, log: Logger): Promise<RunningRole> {
+  const runtime = systemRuntime(log);
+  return runDbServer({
+    runtime,
+    network: new GrpcNetwork(options.secret, log),
+    store: openRocksDb(options.directory, runtime.panic),
+    // Only Linux has this.
+    bootId: await readFile("/proc/sys/kernel/random/boot_id", "utf8").catch(() => undefined),
+    listen: formatAddress(options.listen),
+    advertise: options.advertise,
+    agency: options.agency,
+    logRetention: options.logRetention,
+    decisionsKeptMs: DECISIONS_KEPT_MS,
+  });
+}

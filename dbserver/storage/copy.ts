@@ -1,0 +1,111 @@
+/**
+ * This server's copy of one shard group.
+ *
+ * Invariant: its documents, counters, records and request slots are exactly what applying its log gives. Leaders and
+ * followers change them only through `apply` and `undoAfter`, which write the entry and its effects in one batch.
+ */
+import { invariant } from "../../common/errors.ts";
+import type { GroupId, ShardId } from "../../common/plan/records.ts";
+import { keyAfter, numberAt, numberKey, prefixRange } from "../../common/storage/key-value.ts";
+import { codecOf } from "../../proto/codec.ts";
+import type { CopyState, LogEntry } from "../../proto/generated/messages.ts";
+import type { Disk } from "./disk.ts";
+import { COPY_STATES, CopyKeys } from "./keys.ts";
+import { Log } from "./log.ts";
+import { RequestSlots } from "./request-slots.ts";
+import { PURGING, Shard } from "./shard.ts";
+
+export const COPY_STATE = codecOf("CopyState");
+
+export class Copy {
+  readonly group: GroupId;
+  readonly keys: CopyKeys;
+  readonly log: Log;
+  readonly slots: RequestSlots;
+  /** Entries up to here will never be undone, and no transaction needs them. The leader says how far that is. */
+  safeToTrim = 0;
+  /** A follower that is catching up would like the entries after this one kept. */
+  wantedAfter = Number.POSITIVE_INFINITY;
+  /** False once the janitor has found none. */
+  mayHaveGarbage = true;
+  readonly #disk: Disk;
+  readonly #shards = new Map<ShardId, Shard>();
+  #state: CopyState;
+
+  constructor(disk: Disk, group: GroupId, { prefix, complete, installing }: CopyState) {
+    this.#disk = disk;
+    this.group = group;
+    this.#state = { prefix, complete, installing };
+    this.keys = new CopyKeys(prefix);
+    this.log = new Log(disk, this.keys);
+    this.slots = new RequestSlots(disk, this.keys);
+  }
+
+  get state(): CopyState {
+    return this.#state;
+  }
+
+  setState(changes: Partial<Omit<CopyState, "prefix">>): void {
+    this.#state = { ...this.#state, ...changes };
+    this.#disk.put(COPY_STATES + numberKey(this.group), COPY_STATE.encode(this.#state));
+  }
+
+  shard(id: ShardId): Shard {
+    let shard = this.#shards.get(id);
+    if (shard === undefined) {
+      shard = new Shard(this.#disk, this.keys, id);
+      this.#shards.set(id, shard);
+    }
+    return shard;
+  }
+
+  record(name: string): Uint8Array | undefined {
+    return this.#disk.getBytes(this.keys.records + name);
+  }
+
+  /** The records whose names start with `prefix`, in order, beginning after the one named `after`. */
+  *records(prefix: string, after?: string): Iterable<{ name: string; value: Uint8Array }> {
+    const range = prefixRange(this.keys.records + prefix);
+    const from = after === undefined ? range.from : keyAfter(this.keys.records + after);
+    for (const { key, value } of this.#disk.scanBytes({ from, to: range.to })) {
+      yield { name: key.slice(this.keys.records.length), value };
+    }
+  }
+
+  apply(entry: LogEntry, encoded: Uint8Array): void {
+    const { position, timestamp } = entry;
+    this.log.append(entry, encoded);
+    for (const { shard } of entry.truncations) {
+      this.shard(shard).truncate(position, timestamp);
+      this.mayHaveGarbage = true;
+    }
+    for (const { shard, key, before, after } of entry.changes) this.shard(shard).change(key, before, after, timestamp);
+    for (const { shard, lastKey } of entry.keyCounters) this.shard(shard).raiseLastKey(lastKey);
+    for (const { name, after } of entry.records) this.#disk.put(this.keys.records + name, after);
+    if (entry.request !== undefined) this.slots.record(entry.request.id, position);
+  }
+
+  /** Takes back entries that were never acknowledged, and that the current leader does not have. */
+  undoAfter(position: number): void {
+    invariant(position >= this.log.trimmed, "only entries that are still in the log are undone");
+    while (this.log.position > position) {
+      const entry = this.log.removeLast();
+      if (entry.request !== undefined) this.slots.record(entry.request.id, 0);
+      for (const { name, before } of entry.records.toReversed()) this.#disk.put(this.keys.records + name, before);
+      for (const { shard, key, before, after } of entry.changes.toReversed())
+        this.shard(shard).change(key, after, before, 0);
+      for (const { shard, before } of entry.truncations.toReversed()) this.shard(shard).undoTruncate(before);
+    }
+  }
+
+  /** Leaves the documents of dropped shards to the janitor. */
+  forgetShards(isDropped: (shard: ShardId) => boolean): void {
+    const stored = [...this.#disk.scanKeys(prefixRange(this.keys.shards))];
+    for (const shard of stored.map((key) => numberAt(key, this.keys.shards.length)).filter(isDropped)) {
+      this.#shards.delete(shard);
+      this.#disk.put(this.keys.shard(shard), undefined);
+      this.#disk.put(this.keys.garbageOf(shard), PURGING);
+      this.mayHaveGarbage = true;
+    }
+  }
+}

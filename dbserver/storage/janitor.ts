@@ -1,0 +1,123 @@
+/** Frees space in the background: trims the logs, and purges what was dropped. The binding has no range delete. */
+import { type LogRetention, MiB } from "../../common/limits.ts";
+import type { Runtime } from "../../common/runtime/runtime.ts";
+import { nextTurn, Signal } from "../../common/runtime/waiting.ts";
+import { keyAfter, numberKey, prefixRange } from "../../common/storage/key-value.ts";
+import { type HybridClock, MICROS_PER_MS } from "../hybrid-clock.ts";
+import type { Copies } from "./copies.ts";
+import type { Copy } from "./copy.ts";
+import type { Disk } from "./disk.ts";
+import { CopyKeys, DISCARDED_COPIES } from "./keys.ts";
+import { PURGING } from "./shard.ts";
+
+const ROUND_EVERY_MS = 1000;
+/** A slice holds the event loop for a few milliseconds. */
+const SLICE_KEYS = 500;
+const SLICE_BYTES = 2 * MiB;
+/** However small the budget, snapshots that are being opened just now need the newest entries. */
+const MIN_ENTRY_AGE_MS = 2000;
+/** How long a transaction that began before a truncate can still open its snapshot of the old documents. */
+const TRUNCATED_KEPT_MS = 120_000;
+
+export interface JanitorOptions {
+  readonly runtime: Runtime;
+  readonly disk: Disk;
+  readonly copies: Copies;
+  readonly clock: HybridClock;
+  readonly retention: LogRetention;
+}
+
+export class Janitor {
+  readonly #options: JanitorOptions;
+  readonly #stopping: Signal;
+  #stopped = false;
+
+  constructor(options: JanitorOptions) {
+    this.#options = options;
+    this.#stopping = new Signal(options.runtime.clock);
+  }
+
+  async run(): Promise<void> {
+    await Promise.all([this.#repeat(() => this.#trimLogs()), this.#repeat(() => this.#purgeGarbage())]);
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#stopping.notify();
+  }
+
+  /** A chore yields between slices of work. */
+  async #repeat(chore: () => Iterable<void>): Promise<void> {
+    while (!(await this.#stopping.until(() => this.#stopped, ROUND_EVERY_MS))) {
+      for (const _slice of chore()) {
+        await nextTurn(this.#options.runtime.clock);
+        if (this.#stopped) return;
+      }
+    }
+  }
+
+  #ago(ms: number): number {
+    return this.#options.clock.now() - ms * MICROS_PER_MS;
+  }
+
+  /** The oldest entries go first, whichever copy they are in. */
+  *#trimLogs(): Iterable<void> {
+    const { retention } = this.#options;
+    for (;;) {
+      const copies = this.#options.copies.all().filter(({ state }) => state.installing === undefined);
+      let excess = copies.reduce((bytes, { log }) => bytes + log.bytes, 0) - retention.bytes;
+      // A follower that catches up may stretch the budget to twice its size. Past that, it will need a snapshot.
+      const spareFollowers = excess <= retention.bytes;
+      const [young, expired] = [this.#ago(MIN_ENTRY_AGE_MS), this.#ago(retention.ageMs)];
+      const canTrim = ({ log, safeToTrim, wantedAfter }: Copy): boolean =>
+        log.trimmed < Math.min(log.position, safeToTrim, spareFollowers ? wantedAfter : safeToTrim) &&
+        log.oldestTimestamp < (excess > 0 ? young : Math.min(young, expired));
+
+      const [copy] = copies.filter(canTrim).sort((a, b) => a.log.oldestTimestamp - b.log.oldestTimestamp);
+      if (copy === undefined) return;
+      const excessAtEnd = excess - SLICE_BYTES;
+      for (let i = 0; i < SLICE_KEYS && excess > excessAtEnd && canTrim(copy); i++) excess -= copy.log.removeFirst();
+      yield;
+    }
+  }
+
+  *#purgeGarbage(): Iterable<void> {
+    const { disk, copies } = this.#options;
+    for (const prefix of copies.discarded) {
+      yield* this.#purge(new CopyKeys(prefix).all);
+      disk.put(DISCARDED_COPIES + numberKey(prefix), undefined);
+      copies.discarded.delete(prefix);
+    }
+    for (const copy of copies.all()) {
+      if (!copy.mayHaveGarbage || copy.state.installing !== undefined) continue;
+      const markers = [...disk.scanKeys(prefixRange(copy.keys.garbage))];
+      copy.mayHaveGarbage = markers.length > 0;
+      for (const marker of markers) {
+        if (!this.#isDue(copy, disk.getText(marker))) continue;
+        disk.put(marker, PURGING);
+        yield* this.#purge(copy.keys.documents + marker.slice(copy.keys.garbage.length));
+        disk.put(marker, undefined);
+      }
+    }
+  }
+
+  #isDue(copy: Copy, marker: string | undefined): boolean {
+    if (marker === undefined || marker === PURGING) return marker === PURGING;
+    const { position, timestamp } = JSON.parse(marker);
+    return position <= copy.safeToTrim && timestamp < this.#ago(TRUNCATED_KEPT_MS);
+  }
+
+  *#purge(prefix: string): Iterable<void> {
+    const { disk } = this.#options;
+    let { from, to } = prefixRange(prefix);
+    for (let count = SLICE_KEYS; count === SLICE_KEYS; yield) {
+      count = 0;
+      for (const key of disk.scanKeys({ from, to })) {
+        disk.put(key, undefined);
+        // Going on from here, and not from the start, saves stepping over all that was deleted so far.
+        from = keyAfter(key);
+        if (++count === SLICE_KEYS) break;
+      }
+    }
+  }
+}

@@ -1,0 +1,66 @@
+/**
+ * The layout of a DB server's one key space. Numbers are six big-endian bytes.
+ *
+ *   i                                        who this server is
+ *   t                                        the clock's durable ceiling
+ *   c <group>                                CopyState, which names the copy's <prefix>
+ *   x <prefix>                               a discarded copy that is yet to be purged
+ *   g <prefix> d <shard> <generation> <key>  a document
+ *   g <prefix> h                             LogHead
+ *   g <prefix> l <position>                  LogEntry
+ *   g <prefix> q <client> <page>             SlotPage
+ *   g <prefix> r <name>                      a record, such as a prepared transaction
+ *   g <prefix> s <shard>                     ShardState
+ *   g <prefix> x <shard> [<generation>]      dropped or truncated documents that are yet to be purged
+ *
+ * All that belongs to a group lies under its prefix, so a snapshot is a plain copy of that range.
+ */
+import { numberKey } from "../../common/storage/key-value.ts";
+
+/** Raised with any change to this layout, to log.proto's meaning, to stored documents, or to the sharding hash. */
+export const DATA_FORMAT = 1;
+
+export const IDENTITY_KEY = "i";
+export const CLOCK_KEY = "t";
+export const COPY_STATES = "c";
+export const DISCARDED_COPIES = "x";
+
+export class CopyKeys {
+  readonly all: string;
+  readonly documents: string;
+  readonly head: string;
+  readonly entries: string;
+  readonly slots: string;
+  readonly records: string;
+  readonly shards: string;
+  readonly garbage: string;
+
+  constructor(prefix: number) {
+    this.all = `g${numberKey(prefix)}`;
+    this.documents = `${this.all}d`;
+    this.head = `${this.all}h`;
+    this.entries = `${this.all}l`;
+    this.slots = `${this.all}q`;
+    this.records = `${this.all}r`;
+    this.shards = `${this.all}s`;
+    this.garbage = `${this.all}x`;
+  }
+
+  /** A document's key follows this. */
+  documentsOf(shard: number, generation: number): string {
+    return this.documents + numberKey(shard) + numberKey(generation);
+  }
+
+  entry(position: number): string {
+    return this.entries + numberKey(position);
+  }
+
+  shard(shard: number): string {
+    return this.shards + numberKey(shard);
+  }
+
+  /** Without a generation, it covers the whole shard. */
+  garbageOf(shard: number, generation?: number): string {
+    return this.garbage + numberKey(shard) + (generation === undefined ? "" : numberKey(generation));
+  }
+}

@@ -1,0 +1,152 @@
+import { revisionAt } from "../common/documents/stored.ts";
+import { refusal } from "../common/errors.ts";
+import { shardName } from "../common/plan/plan.ts";
+import type { CollectionRecord, GroupRecord, ShardId } from "../common/plan/records.ts";
+import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
+import type { LogEntry } from "../proto/generated/messages.ts";
+import { deposed } from "../proto/not-leader.ts";
+import type { ServerContext } from "./context.ts";
+import { KeyCounters } from "./documents/key-counters.ts";
+import type { Workspace } from "./documents/operations.ts";
+import { Requests } from "./documents/requests.ts";
+import { View } from "./documents/view.ts";
+import { type Draft, Leader } from "./replication/leader.ts";
+import type { Copy } from "./storage/copy.ts";
+import { Branches } from "./transactions/branches.ts";
+import type { DeadlockDetector } from "./transactions/deadlocks.ts";
+import { type LockOwner, Locks } from "./transactions/locks.ts";
+import { PendingBranches } from "./transactions/pending.ts";
+
+/** About how much one log entry may change. Applying it holds the event loop for some milliseconds, on every copy. */
+export const ENTRY_BYTES = 1024 * 1024;
+
+const COPIES_PATIENCE_MS = FAILOVER_PATIENCE_MS / 2;
+
+/** All that the leader of a group holds in memory for one epoch. It ends with the epoch; the next starts from the log. */
+export class Term {
+  readonly context: ServerContext;
+  readonly leader: Leader;
+  readonly copy: Copy;
+  readonly locks: Locks;
+  readonly requests: Requests;
+  readonly keys: KeyCounters;
+  readonly branches: Branches;
+  readonly pending: PendingBranches;
+
+  constructor(context: ServerContext, group: GroupRecord, copy: Copy, deadlocks: DeadlockDetector) {
+    this.context = context;
+    this.copy = copy;
+    this.locks = new Locks(context.runtime.clock, () => deadlocks.watch(this.locks));
+    this.requests = new Requests(copy, context.membership.plan);
+    this.keys = new KeyCounters(copy, context.clock);
+    this.branches = new Branches(this);
+    this.pending = new PendingBranches(this);
+    this.leader = new Leader(context, group, copy, () => this.pending.neededFrom);
+  }
+
+  /** Resolves once it may serve. */
+  async begin(): Promise<void> {
+    await this.leader.whenCommitted();
+    await this.pending.recover();
+  }
+
+  end(): void {
+    this.leader.resign();
+    for (const waiter of this.locks.waiters) waiter.timer.cancel();
+    for (const waiter of this.locks.waiters) waiter.refuse(deposed());
+    this.locks.waiters.clear();
+    this.branches.endAll();
+    this.pending.abandon();
+  }
+
+  append(draft: Draft): LogEntry {
+    return this.leader.append(draft, this.keys.drain());
+  }
+
+  /** Holds a writer back while the followers are far behind. */
+  async whenRoom(): Promise<void> {
+    while (this.leader.isCongested) await this.leader.whenCommitted();
+    this.leader.check();
+  }
+
+  /** Resolves once what was just read is known to be committed, and to have been current. */
+  async confirmRead(): Promise<void> {
+    await Promise.all([this.leader.whenCommitted(), this.leader.confirmLease()]);
+  }
+
+  collectionOf(shard: ShardId): CollectionRecord {
+    const collection = this.context.membership.plan.shard(shard)?.collection;
+    if (collection === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
+    return collection;
+  }
+
+  hasCopiesFor({ writeConcern }: Pick<CollectionRecord, "writeConcern">): boolean {
+    return writeConcern === 1 || this.leader.inSync.size >= writeConcern;
+  }
+
+  /** Refuses a write below its write concern. A copy that is only restarting or catching up is waited for first. */
+  async requireCopies(shard: ShardId, when: "before" | "after"): Promise<void> {
+    const { leader } = this;
+    const collection = this.collectionOf(shard);
+    const isSettled = (): boolean =>
+      !leader.isActive || this.hasCopiesFor(collection) || leader.hopedCopies < collection.writeConcern;
+    await leader.changed.until(isSettled, COPIES_PATIENCE_MS);
+    if (!leader.isActive) throw deposed();
+    if (this.hasCopiesFor(collection)) return;
+    const facts = `shard ${shardName(shard)} has ${leader.inSync.size} in-sync copies, and writeConcern is ${collection.writeConcern}`;
+    throw when === "before"
+      ? refusal("ARANGO_READ_ONLY", `write concern not fulfilled: ${facts}`)
+      : refusal(
+          "REPLICATION_WRITE_CONCERN_NOT_FULFILLED",
+          `the write took effect, but a copy was lost meanwhile: ${facts}`,
+        );
+  }
+
+  /** The latest state of a shard. Keys that it generates are locked for `owner`, if there is one. */
+  workspace(id: ShardId, owner: LockOwner | undefined): Workspace {
+    const collection = this.collectionOf(id);
+    const shard = this.copy.shard(id);
+    return {
+      collection,
+      shard: id,
+      document: (key) => shard.document(key),
+      isOutdated: () => false,
+      newRevision: () => revisionAt(this.context.clock.next()),
+      noteKey: (key) => this.keys.note(id, collection.keyOptions, key),
+      generateKey: () => {
+        let key: string | undefined;
+        do key = this.keys.nextKey(id, collection.keyOptions);
+        while (key !== undefined && (this.locks.holderOf(id, key) ?? owner) !== owner);
+        if (key !== undefined && owner !== undefined) this.locks.seize(owner, id, key);
+        return key;
+      },
+    };
+  }
+
+  /**
+   * Opens the group's part of the cluster-wide snapshot at `timestamp`. For every group to show the same transactions,
+   * the set of commits at or below it must be final here first: our clock passes it, so do those of our heirs, and
+   * the prepared transactions that could still commit below it are waited out.
+   */
+  async openView(timestamp: number): Promise<View> {
+    this.context.clock.observe(timestamp);
+    await this.leader.whenReserved(timestamp);
+    await this.pending.whenSettled(timestamp);
+    this.leader.check();
+    const view = new View(this.context, this.copy);
+    try {
+      await this.leader.whenCommitted();
+      await view.rewindTo(timestamp);
+      return view;
+    } catch (error) {
+      view.release();
+      throw error;
+    }
+  }
+
+  /** A timestamp above every commit that the group has acknowledged. */
+  async readClock(): Promise<number> {
+    await this.leader.confirmLease();
+    return this.context.clock.now();
+  }
+}

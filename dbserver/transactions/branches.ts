@@ -1,0 +1,119 @@
+/**
+ * The open branches of one group: each transaction's locks, writes and view, before it prepares or commits.
+ *
+ * They exist only in this leader's memory, and may be dropped at any moment. That is always safe, since a transaction
+ * cannot commit without the very instance that did its work; and it is seldom fatal, since the coordinator keeps what
+ * it needs to restore one. So a coordinator that falls silent simply loses its branches, and their locks are free.
+ */
+import type { ShardId } from "../../common/plan/records.ts";
+import type { Timer } from "../../common/runtime/runtime.ts";
+import { BRANCH_EXPIRES_AFTER_MS } from "../../common/timing.ts";
+import { branchLost } from "../../proto/branch-lost.ts";
+import type { BranchRef, Step, StepReply } from "../../proto/generated/messages.ts";
+import type { View } from "../documents/view.ts";
+import type { Term } from "../term.ts";
+import { LockOwner } from "./locks.ts";
+import { WriteSet } from "./write-set.ts";
+
+export class Branch {
+  readonly owner: LockOwner;
+  readonly instance: number;
+  readonly writes = new WriteSet();
+  readonly lockedShards = new Set<ShardId>();
+  view: View | undefined;
+  lastStep: { readonly serial: number; readonly reply: Promise<StepReply> } | undefined;
+  /** Set while its changes are being staged, to the timestamp that it will be prepared with. */
+  preparing: Promise<number> | undefined;
+  heardAtMs = 0;
+
+  constructor(name: string, restartable: boolean, instance: number) {
+    this.owner = new LockOwner(name, restartable);
+    this.instance = instance;
+  }
+
+  get name(): string {
+    return this.owner.name;
+  }
+}
+
+export class Branches {
+  readonly #term: Term;
+  readonly #open = new Map<string, Branch>();
+  #sweep: Timer | undefined;
+
+  constructor(term: Term) {
+    this.#term = term;
+  }
+
+  all(): Iterable<Branch> {
+    return this.#open.values();
+  }
+
+  named(transaction: string): Branch | undefined {
+    return this.#open.get(transaction);
+  }
+
+  get({ transaction, instance }: BranchRef): Branch {
+    const branch = this.#open.get(transaction);
+    if (branch?.instance !== instance) throw branchLost(transaction);
+    this.keepAlive(transaction);
+    return branch;
+  }
+
+  /** The branch that the step names, or a new one if it names none. */
+  for({ branch: ref, serial, restartable }: Step): Branch {
+    if (ref.instance !== 0) return this.get(ref);
+    const existing = this.#open.get(ref.transaction);
+    if (existing !== undefined && (existing.lastStep?.serial ?? 0) >= serial) return existing;
+    // The coordinator never learned of this one, and has started again.
+    if (existing !== undefined) this.drop(existing);
+    if (this.#term.pending.has(ref.transaction)) throw branchLost(ref.transaction);
+    const branch = new Branch(ref.transaction, restartable, this.#term.context.clock.next());
+    this.#open.set(branch.name, branch);
+    this.keepAlive(branch.name);
+    return branch;
+  }
+
+  /** Throws unless the branch is still open. Called after every wait. */
+  check(branch: Branch): void {
+    this.#term.leader.check();
+    if (this.#open.get(branch.name) === branch) return;
+    // It may have been granted a lock in the moment that it was dropped.
+    if (!this.#term.pending.owns(branch.owner)) this.#term.locks.release(branch.owner);
+    throw branchLost(branch.name);
+  }
+
+  keepAlive(transaction: string): void {
+    const branch = this.#open.get(transaction);
+    if (branch === undefined) return;
+    const { clock } = this.#term.context.runtime;
+    branch.heardAtMs = clock.monotonicMs();
+    this.#sweep ??= clock.after(BRANCH_EXPIRES_AFTER_MS / 6, () => this.#dropSilent());
+  }
+
+  /** Aborts the branch. */
+  drop(branch: Branch): void {
+    this.close(branch);
+    this.#term.locks.interrupt(branch.owner.waiting, branchLost(branch.name));
+    this.#term.locks.release(branch.owner);
+  }
+
+  /** The branch is no longer open, but its locks stay with whoever has taken them over. */
+  close(branch: Branch): void {
+    this.#open.delete(branch.name);
+    branch.view?.release();
+  }
+
+  endAll(): void {
+    this.#sweep?.cancel();
+    for (const branch of this.#open.values()) this.close(branch);
+  }
+
+  #dropSilent(): void {
+    const { clock } = this.#term.context.runtime;
+    const silentSinceMs = clock.monotonicMs() - BRANCH_EXPIRES_AFTER_MS;
+    for (const branch of this.#open.values()) if (branch.heardAtMs < silentSinceMs) this.drop(branch);
+    this.#sweep =
+      this.#open.size === 0 ? undefined : clock.after(BRANCH_EXPIRES_AFTER_MS / 6, () => this.#dropSilent());
+  }
+}

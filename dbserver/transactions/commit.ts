@@ -1,0 +1,132 @@
+/**
+ * A group's part in committing a transaction.
+ *
+ * All the groups but one prepare. The last, the decider, then logs the decision in the same entry as its own changes;
+ * a transaction within one group is just the case with nobody to prepare. The commit timestamp is the decider's, taken
+ * above every prepare's, so no snapshot that a participant has already served can reach it.
+ */
+import { nextTurn } from "../../common/runtime/waiting.ts";
+import { branchLost } from "../../proto/branch-lost.ts";
+import type {
+  Change,
+  ClockReply,
+  CommitRequest,
+  Empty,
+  LogEntry,
+  PrepareRequest,
+  ResolveRequest,
+} from "../../proto/generated/messages.ts";
+import type { Term } from "../term.ts";
+import type { Branch } from "./branches.ts";
+import { decisionRecord } from "./decisions.ts";
+import { fitsOneEntry, nextBatch, type Pending } from "./pending.ts";
+
+export async function prepare(term: Term, { branch: ref, decider, waitForSync }: PrepareRequest): Promise<ClockReply> {
+  let timestamp = term.pending.get(ref.transaction)?.record.timestamp;
+  if (timestamp === undefined) {
+    const branch = term.branches.get(ref);
+    branch.preparing ??= prepareBranch(term, branch, decider);
+    timestamp = await branch.preparing;
+  }
+  await whenDurable(term, waitForSync);
+  return { timestamp };
+}
+
+export function commit(term: Term, request: CommitRequest): Promise<ClockReply> {
+  return term.requests.once(request.id, async () => {
+    const { transaction } = request.branch;
+    const logged: LogEntry | undefined = term.requests.logged(request.id);
+    const timestamp = logged?.commitTimestamp ?? (await commitBranch(term, term.branches.get(request.branch), request));
+    await term.pending.get(transaction)?.ending;
+    await whenDurable(term, request.waitForSync);
+    return { timestamp };
+  });
+}
+
+export async function resolve(term: Term, { resolutions, waitForSync }: ResolveRequest): Promise<Empty> {
+  const endings = resolutions.map(({ transaction, commitTimestamp }) => {
+    const open = term.branches.named(transaction);
+    if (open !== undefined) term.branches.drop(open);
+    const pending = term.pending.get(transaction);
+    return pending && term.pending.resolve(pending, commitTimestamp);
+  });
+  if (endings.every((ending) => ending === undefined) && resolutions.every((r) => r.commitTimestamp === 0)) return {};
+  await Promise.all(endings);
+  // Where we found nothing to do, that too must be certain: the decider will forget its decision on our word.
+  await Promise.all([whenDurable(term, waitForSync), term.leader.confirmLease()]);
+  return {};
+}
+
+function whenDurable({ leader, copy }: Term, waitForSync: boolean): Promise<void> {
+  return waitForSync ? leader.whenSynced(copy.log.position) : leader.whenCommitted();
+}
+
+async function prepareBranch(term: Term, branch: Branch, decider: number): Promise<number> {
+  const pending = await readyToLog(term, branch);
+  const staged = await stage(term, branch, pending, "allButLast");
+  const stagedAt = [...pending.record.stagedAt, term.copy.log.position + 1];
+  pending.record = { ...pending.record, decider, stagedAt, timestamp: term.context.clock.next() };
+  term.branches.close(branch);
+  term.pending.hold(pending, stagedAt[0] as number);
+  term.pending.prepare(pending, { transaction: branch.name, staged });
+  return pending.record.timestamp;
+}
+
+async function commitBranch(term: Term, branch: Branch, request: CommitRequest): Promise<number> {
+  const { id, participants, preparedAt, user } = request;
+  const pending = await readyToLog(term, branch);
+  if (!fitsOneEntry(pending.changes.length, branch.writes.size)) await stage(term, branch, pending, "all");
+  term.branches.check(branch);
+  if (term.requests.logged(id) !== undefined) throw branchLost(branch.name);
+
+  term.context.clock.observe(preparedAt);
+  const commitTimestamp = term.context.clock.next();
+  const decision = { transaction: branch.name, commitTimestamp, participants, user };
+  const records = participants.length > 0 || user !== undefined ? [decisionRecord(decision)] : [];
+  pending.record = { ...pending.record, timestamp: commitTimestamp };
+  term.branches.close(branch);
+  await term.pending.commit(pending, commitTimestamp, { request: { id, idle: [] }, records });
+  return commitTimestamp;
+}
+
+async function readyToLog(term: Term, branch: Branch): Promise<Pending> {
+  for (const shard of branch.writes.shards) {
+    if (!term.hasCopiesFor(term.collectionOf(shard))) await term.requireCopies(shard, "before");
+  }
+  await term.whenRoom();
+  const { truncatedShards } = branch.writes;
+  const lockedShards = [...branch.lockedShards];
+  const record = {
+    decider: 0,
+    timestamp: 0,
+    stagedAt: [],
+    truncatedShards,
+    lockedShards,
+    commitTimestamp: 0,
+    applied: 0,
+  };
+  return { owner: branch.owner, changes: branch.writes.changes(), record };
+}
+
+/**
+ * Puts the changes in the log, where they have no effect yet, and returns those that it left out. If the branch is
+ * lost before a record names those entries, they are never read.
+ */
+async function stage(term: Term, branch: Branch, pending: Pending, which: "all" | "allButLast"): Promise<Change[]> {
+  try {
+    for (let done = 0; ; ) {
+      term.branches.check(branch);
+      const staged = nextBatch(pending.changes, done);
+      done += staged.length;
+      if (which === "all" ? staged.length === 0 : done === pending.changes.length) return staged;
+      const stagedAt = [...pending.record.stagedAt, term.append({ transaction: branch.name, staged }).position];
+      pending.record = { ...pending.record, stagedAt };
+      term.pending.hold(pending, stagedAt[0] as number);
+      await nextTurn(term.context.runtime.clock);
+      await term.whenRoom();
+    }
+  } catch (error) {
+    term.pending.letGo(pending);
+    throw error;
+  }
+}

@@ -1,0 +1,78 @@
+/**
+ * The commit decisions that a group has made.
+ *
+ * Only commits are recorded. A transaction can commit only through the open branch that it had here before anyone
+ * prepared; so if there is neither that branch nor a decision, it has aborted, for good. That presumption is why a
+ * decision may be forgotten only once every participant has durably ended its branch.
+ */
+import { isRefusal } from "../../common/errors.ts";
+import type { GroupId } from "../../common/plan/records.ts";
+import { allEnded } from "../../common/runtime/waiting.ts";
+import { codecOf } from "../../proto/codec.ts";
+import type { Decision, OutcomeReply, OutcomeRequest, RecordChange } from "../../proto/generated/messages.ts";
+import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
+import { MICROS_PER_MS } from "../hybrid-clock.ts";
+import type { Term } from "../term.ts";
+
+const DECISION = codecOf("Decision");
+const RECORDS = "decision/";
+const SWEEP_RECORDS = 1000;
+const MIN_SWEEP_EVERY_MS = 200;
+
+export function decisionRecord(decision: Decision): RecordChange {
+  return { name: RECORDS + decision.transaction, after: DECISION.encode(decision) };
+}
+
+export async function outcome(term: Term, { transaction }: OutcomeRequest): Promise<OutcomeReply> {
+  const anyAttempt = transaction.endsWith(".");
+  const matches = (name: string): boolean => (anyAttempt ? name.startsWith(transaction) : name === transaction);
+  const decision = [...term.copy.records(RECORDS + transaction)]
+    .map(({ value }) => DECISION.decode(value))
+    .find((found) => matches(found.transaction));
+  const undecided = decision === undefined && [...term.branches.all()].some(({ name }) => matches(name));
+  if (!undecided) await term.confirmRead();
+  return { undecided, decision };
+}
+
+/**
+ * Forgets decisions, oldest first, until the epoch ends. They are kept for `keptMs` even when nobody is in doubt, so
+ * that a client whose coordinator has died can still learn what became of its commit.
+ */
+export async function sweepDecisions(term: Term, keptMs: number): Promise<void> {
+  const { leader, copy, context } = term;
+  const restMs = Math.max(keptMs / 5, MIN_SWEEP_EVERY_MS);
+  let after: string | undefined;
+  while (leader.isActive) {
+    const due: { readonly record: RecordChange; readonly decision: Decision }[] = [];
+    const before = context.clock.now() - keptMs * MICROS_PER_MS;
+    for (const { name, value } of copy.records(RECORDS, after)) {
+      const decision = DECISION.decode(value);
+      if (decision.commitTimestamp > before || due.length === SWEEP_RECORDS) break;
+      due.push({ record: { name, before: value }, decision });
+    }
+    if (due.length > 0) await forget(term, due).catch(ignoreCallFailure);
+    after = due.length === SWEEP_RECORDS ? due.at(-1)?.record.name : undefined;
+    if (after === undefined) await leader.changed.until(() => !leader.isActive, restMs);
+  }
+}
+
+async function forget(term: Term, due: readonly { record: RecordChange; decision: Decision }[]): Promise<void> {
+  await term.leader.whenCommitted();
+  const decisions = due.map(({ decision }) => decision);
+  const groups = [...new Set(decisions.flatMap(({ participants }) => participants))];
+  const confirmations = await allEnded(groups.map((group) => confirmResolved(term, group, decisions)));
+  const confirmed = new Set(groups.filter((_, index) => confirmations[index]));
+  const settled = due.filter(({ decision }) => decision.participants.every((group) => confirmed.has(group)));
+  if (settled.length > 0) term.append({ records: settled.map(({ record }) => record) });
+}
+
+async function confirmResolved({ context }: Term, group: GroupId, decisions: readonly Decision[]): Promise<boolean> {
+  const resolutions = decisions.filter(({ participants }) => participants.includes(group));
+  try {
+    await context.leaders.call(group, "Resolve", (target) => ({ target, resolutions, waitForSync: true }));
+    return true;
+  } catch (error) {
+    ignoreCallFailure(error);
+    return isRefusal(error, "ARANGO_DATA_SOURCE_NOT_FOUND") && context.membership.plan.hasIssued(group);
+  }
+}

@@ -1,0 +1,248 @@
+/**
+ * Branches that are past their last step and not yet applied: prepared ones that wait for the decision, and committed
+ * ones that are too large for one log entry.
+ *
+ * Each has a record in the group, and its changes in the log, so a new leader takes up both its locks and its work.
+ * Readers that it could matter to wait for it to end. That is what makes many entries, in many groups, appear at once.
+ */
+import { invariant } from "../../common/errors.ts";
+import type { ShardId } from "../../common/plan/records.ts";
+import { inBackground, nextTurn, Signal } from "../../common/runtime/waiting.ts";
+import { codecOf } from "../../proto/codec.ts";
+import type { Change, PendingBranch, RecordChange } from "../../proto/generated/messages.ts";
+import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
+import type { Draft } from "../replication/leader.ts";
+import { ENTRY_BYTES, type Term } from "../term.ts";
+import { LockOwner } from "./locks.ts";
+
+const PENDING_BRANCH = codecOf("PendingBranch");
+const RECORDS = "pending/";
+const ENTRY_CHANGES = 2000;
+/** A coordinator resolves within milliseconds. After this long, the branch asks the deciding group itself. */
+const ASK_AFTER_MS = 500;
+
+export interface Pending {
+  readonly owner: LockOwner;
+  readonly changes: readonly Change[];
+  record: PendingBranch;
+  /** Set once the outcome is known. Resolves to the position of the entry that ends the branch. */
+  ending?: Promise<number>;
+}
+
+export function fitsOneEntry(changes: number, bytes: number): boolean {
+  return changes <= ENTRY_CHANGES && bytes <= ENTRY_BYTES;
+}
+
+/** The changes that go in the next entry, each as `complete` makes it. */
+export function nextBatch(changes: readonly Change[], from: number, complete = (change: Change) => change): Change[] {
+  const batch: Change[] = [];
+  let bytes = 0;
+  for (const change of changes.slice(from, from + ENTRY_CHANGES)) {
+    const full = complete(change);
+    batch.push(full);
+    bytes += full.before.length + full.after.length;
+    if (bytes > ENTRY_BYTES) break;
+  }
+  return batch;
+}
+
+export class PendingBranches {
+  readonly #term: Term;
+  readonly #pending = new Map<string, Pending>();
+  readonly #ended: Signal;
+  /** Staged entries outlive their branch until its last entry is committed, since that one could still be undone. */
+  readonly #needed = new Map<Pending, number>();
+  #recovered = false;
+  #asking = false;
+
+  constructor(term: Term) {
+    this.#term = term;
+    this.#ended = new Signal(term.context.runtime.clock);
+  }
+
+  /** The first log entry that must not be trimmed. */
+  get neededFrom(): number {
+    let position = this.#recovered ? Number.POSITIVE_INFINITY : 1;
+    for (const staged of this.#needed.values()) position = Math.min(position, staged);
+    return position;
+  }
+
+  get(transaction: string): Pending | undefined {
+    return this.#pending.get(transaction);
+  }
+
+  has(transaction: string): boolean {
+    return this.#pending.has(transaction);
+  }
+
+  owns(owner: LockOwner): boolean {
+    return this.#pending.get(owner.name)?.owner === owner;
+  }
+
+  /** Keeps the log from `position` on while `pending` is being staged, or until `letGo`. */
+  hold(pending: Pending, position: number): void {
+    this.#needed.set(pending, position);
+  }
+
+  letGo(pending: Pending): void {
+    this.#needed.delete(pending);
+  }
+
+  /** Returns nothing if the lock holder is not pending. */
+  whenEnded(holder: LockOwner | undefined): Promise<void> | undefined {
+    const pending = holder && this.#pending.get(holder.name);
+    return pending && this.#waitFor([pending]);
+  }
+
+  /** Waits for those that could commit at or below `timestamp`. The clock is past it, so no more can come. */
+  whenSettled(timestamp: number): Promise<void> {
+    return this.#waitFor([...this.#pending.values()].filter(({ record }) => record.timestamp <= timestamp));
+  }
+
+  /** Logs the record, with the rest of `draft`, and starts waiting for the decision. */
+  prepare(pending: Pending, draft: Draft): number {
+    this.#pending.set(pending.owner.name, pending);
+    if (!this.#asking) inBackground(this.#term.context.runtime, this.#askDeciders());
+    return this.#term.append({ ...draft, records: [this.#recordChange(pending, pending.record)] }).position;
+  }
+
+  /** Appends the first entry at once, with the rest of `draft`. Most branches need no other. */
+  commit(pending: Pending, commitTimestamp: number, draft: Draft = {}): Promise<number> {
+    this.#pending.set(pending.owner.name, pending);
+    pending.ending ??= this.#apply(pending, commitTimestamp, draft);
+    return pending.ending;
+  }
+
+  /** A `commitTimestamp` of 0 aborts. Resolves to the position of the entry that ends the branch. */
+  resolve(pending: Pending, commitTimestamp: number): Promise<number> {
+    if (commitTimestamp > 0) return this.commit(pending, commitTimestamp);
+    invariant(pending.record.commitTimestamp === 0, "a transaction that has committed is not aborted");
+    const records = [this.#recordChange(pending, undefined)];
+    pending.ending ??= Promise.resolve(this.#end(pending, this.#term.append({ records }).position));
+    return pending.ending;
+  }
+
+  /** Takes up what earlier leaders left. */
+  async recover(): Promise<void> {
+    const { copy, leader, context } = this.#term;
+    leader.check();
+    for (const { name, value } of [...copy.records(RECORDS)]) {
+      const { decider, timestamp, stagedAt, truncatedShards, lockedShards, commitTimestamp, applied } =
+        PENDING_BRANCH.decode(value);
+      const record = { decider, timestamp, stagedAt, truncatedShards, lockedShards, commitTimestamp, applied };
+      const owner = new LockOwner(name.slice(RECORDS.length), false);
+      const pending = { owner, record, changes: await this.#relock(owner, record) };
+      this.#pending.set(owner.name, pending);
+      this.hold(pending, stagedAt[0] ?? Number.POSITIVE_INFINITY);
+    }
+    this.#recovered = true;
+    for (const pending of this.#pending.values()) {
+      if (pending.record.commitTimestamp > 0)
+        this.commit(pending, pending.record.commitTimestamp).catch(ignoreCallFailure);
+    }
+    if (this.#pending.size > 0) inBackground(context.runtime, this.#askDeciders(0));
+  }
+
+  /** The epoch has ended. Those who wait will find that out. */
+  abandon(): void {
+    this.#pending.clear();
+    this.#ended.notify();
+  }
+
+  async #relock(owner: LockOwner, { stagedAt, lockedShards }: PendingBranch): Promise<Change[]> {
+    const { copy, leader, locks, context } = this.#term;
+    const changes: Change[] = [];
+    for (const shard of lockedShards) locks.seize(owner, shard, undefined);
+    for (const [index, position] of stagedAt.entries()) {
+      if (index > 0) await nextTurn(context.runtime.clock);
+      leader.check();
+      const entry = copy.log.entryAt(position);
+      invariant(entry !== undefined, "the log keeps what a pending branch has staged");
+      for (const change of entry.staged) locks.seize(owner, change.shard, change.key);
+      changes.push(...entry.staged);
+    }
+    return changes;
+  }
+
+  async #apply(pending: Pending, commitTimestamp: number, first: Draft): Promise<number> {
+    const term = this.#term;
+    term.context.clock.observe(commitTimestamp);
+    for (let draft = first; ; draft = {}) {
+      const { truncatedShards, applied } = pending.record;
+      const truncations = truncatedShards.map((shard) => ({ shard, before: term.copy.shard(shard).state }));
+      const before = (shard: ShardId, key: string): string =>
+        truncatedShards.includes(shard) ? "" : term.copy.shard(shard).document(key);
+      const batch = nextBatch(pending.changes, applied, ({ shard, key, after }) => ({
+        shard,
+        key,
+        before: before(shard, key),
+        after,
+      }));
+      pending.record = { ...pending.record, commitTimestamp, truncatedShards: [], applied: applied + batch.length };
+      const isLast = pending.record.applied === pending.changes.length;
+      const record = this.#recordChange(pending, isLast ? undefined : pending.record);
+      const { position } = term.append({
+        ...draft,
+        commitTimestamp,
+        transaction: pending.owner.name,
+        truncations,
+        changes: batch.filter((change) => change.before !== change.after),
+        records: [...(draft.records ?? []), ...(record.before || record.after ? [record] : [])],
+      });
+      if (isLast) return this.#end(pending, position);
+      await nextTurn(term.context.runtime.clock);
+      await term.whenRoom();
+    }
+  }
+
+  #end(pending: Pending, position: number): number {
+    this.#pending.delete(pending.owner.name);
+    this.#term.locks.release(pending.owner);
+    this.#ended.notify();
+    if (this.#needed.has(pending))
+      this.#term.leader.whenCommitted(position).then(() => this.letGo(pending), ignoreCallFailure);
+    return position;
+  }
+
+  #recordChange({ owner }: Pending, after: PendingBranch | undefined): RecordChange {
+    const name = RECORDS + owner.name;
+    return { name, before: this.#term.copy.record(name), after: after && PENDING_BRANCH.encode(after) };
+  }
+
+  async #waitFor(branches: readonly Pending[]): Promise<void> {
+    await this.#ended.until(() => branches.every((pending) => this.#pending.get(pending.owner.name) !== pending));
+  }
+
+  /** This is why a coordinator's death blocks nothing. */
+  async #askDeciders(firstWaitMs = ASK_AFTER_MS): Promise<void> {
+    this.#asking = true;
+    const asked = new Set<Pending>();
+    for (let waitMs = firstWaitMs; this.#pending.size > 0; waitMs = ASK_AFTER_MS) {
+      const earlier = [...this.#pending.values()];
+      await this.#ended.until(() => !this.#term.leader.isActive, waitMs);
+      for (const pending of earlier) {
+        if (pending.ending !== undefined || asked.has(pending) || !this.#term.leader.isActive) continue;
+        asked.add(pending);
+        const question = this.#ask(pending).catch(ignoreCallFailure);
+        inBackground(
+          this.#term.context.runtime,
+          question.then(() => asked.delete(pending)),
+        );
+      }
+    }
+    this.#asking = false;
+  }
+
+  async #ask(pending: Pending): Promise<void> {
+    const { leaders, membership } = this.#term.context;
+    const { decider } = pending.record;
+    const transaction = pending.owner.name;
+    if (membership.plan.hasIssued(decider) && !membership.plan.groups.has(decider)) {
+      // The decision was dropped along with its collection. An abort is all that can be presumed.
+      await this.resolve(pending, 0);
+      return;
+    }
+    const { undecided, decision } = await leaders.call(decider, "Outcome", (target) => ({ target, transaction }));
+    if (!undecided && pending.ending === undefined) await this.resolve(pending, decision?.commitTimestamp ?? 0);
+  }
+}

@@ -1,0 +1,156 @@
+/**
+ * What a transaction does in one group before it commits. It reads its snapshot and its own writes. It writes under
+ * locks, and only documents that nobody has changed since the snapshot: the first committer wins.
+ */
+import { refusal } from "../../common/errors.ts";
+import type { ShardId } from "../../common/plan/records.ts";
+import { branchLost } from "../../proto/branch-lost.ts";
+import type {
+  ReadStep,
+  RestoreStep,
+  RollbackStep,
+  Step,
+  StepReply,
+  WriteStep,
+} from "../../proto/generated/messages.ts";
+import { carryOut, resultsOf, type Workspace } from "../documents/operations.ts";
+import { readSome } from "../documents/reads.ts";
+import type { View } from "../documents/view.ts";
+import { ENTRY_BYTES, type Term } from "../term.ts";
+import type { Branch } from "./branches.ts";
+
+type Findings = Partial<Omit<StepReply, "instance" | "bytes">>;
+
+export function stepRead(term: Term, { step, keys }: ReadStep): Promise<StepReply> {
+  return runStep(term, step, async (branch) => {
+    const view = await viewOf(term, branch, step);
+    return {
+      documents: readSome(keys, (key) => branch.writes.document(step.shard, key) ?? view.document(step.shard, key)),
+    };
+  });
+}
+
+export function stepFigures(term: Term, step: Step): Promise<StepReply> {
+  return runStep(term, step, async (branch) => {
+    const view = await viewOf(term, branch, step);
+    return { figures: branch.writes.figures(step.shard, view.figures(step.shard)) };
+  });
+}
+
+export function stepWrite(term: Term, { step, operations, options }: WriteStep): Promise<StepReply> {
+  return runStep(term, step, async (branch) => {
+    const keys = operations.map(({ key }) => key);
+    const workspace = await lockWorkspace(term, branch, step, step.shard, keys);
+    const effects = carryOut(workspace, operations, options, ENTRY_BYTES);
+    const journal = effects.changes.map((change) => branch.writes.change(step.serial, change));
+    // Without a snapshot, a refusal rests on the latest state, and nothing later would vouch for that.
+    if (step.snapshot === undefined && effects.idle.length > 0) await term.confirmRead();
+    return { results: resultsOf(effects, options), journal };
+  });
+}
+
+export function stepLock(term: Term, step: Step): Promise<StepReply> {
+  return runStep(term, step, async (branch) => {
+    await lockShard(term, branch, step, step.shard);
+    return {};
+  });
+}
+
+export function stepTruncate(term: Term, step: Step): Promise<StepReply> {
+  return runStep(term, step, async (branch) => {
+    await term.requireCopies(step.shard, "before");
+    await lockShard(term, branch, step, step.shard);
+    return { journal: [branch.writes.truncate(step.serial, step.shard)] };
+  });
+}
+
+/** The journal is of one shard. It is as if the writes were made only now: it fails if any would now conflict. */
+export function stepRestore(term: Term, { step, journal }: RestoreStep): Promise<StepReply> {
+  return runStep(term, step, async (branch) => {
+    const keys = journal.map(({ key }) => key);
+    if (keys.includes("")) await lockShard(term, branch, step, step.shard);
+    const workspace = await lockWorkspace(term, branch, step, step.shard, keys);
+    for (const { serial, shard, key, after } of journal) {
+      if (key === "") branch.writes.truncate(serial, shard);
+      else if (workspace.isOutdated(key)) throw conflict(`'${key}'`);
+      else branch.writes.change(serial, { shard, key, before: workspace.document(key), after });
+    }
+    return {};
+  });
+}
+
+export function stepRollback(term: Term, { step, toSerial }: RollbackStep): Promise<StepReply> {
+  return runStep(term, step, async (branch) => {
+    branch.writes.rollBackTo(toSerial);
+    return {};
+  });
+}
+
+/** Steps come one at a time. One that is repeated gets the same answer; one that was overtaken is not run. */
+function runStep(term: Term, step: Step, work: (branch: Branch) => Promise<Findings>): Promise<StepReply> {
+  const branch = term.branches.for(step);
+  if (branch.lastStep?.serial === step.serial) return branch.lastStep.reply;
+  if (step.serial < (branch.lastStep?.serial ?? 0) || branch.preparing) throw branchLost(branch.name);
+  const sizeBefore = branch.writes.size;
+  const reply = work(branch).then(({ documents = [], results = [], figures, journal = [] }) => ({
+    instance: branch.instance,
+    documents,
+    results,
+    figures,
+    journal: step.restartable ? [] : journal,
+    bytes: branch.writes.size - sizeBefore,
+  }));
+  branch.lastStep = { serial: step.serial, reply };
+  return reply;
+}
+
+async function viewOf(term: Term, branch: Branch, { snapshot }: Step): Promise<View> {
+  if (branch.view !== undefined) return branch.view;
+  const view = await term.openView(snapshot ?? (await term.readClock()));
+  try {
+    term.branches.check(branch);
+  } catch (error) {
+    view.release();
+    throw error;
+  }
+  branch.view = view;
+  return view;
+}
+
+async function lockShard(term: Term, branch: Branch, step: Step, shard: ShardId): Promise<void> {
+  term.branches.check(branch);
+  if (branch.lockedShards.has(shard)) return;
+  await term.locks.lockShard(branch.owner, shard, step.lockTimeoutMs);
+  term.branches.check(branch);
+  // To hold a whole shard is to write all of it.
+  if (term.copy.shard(shard).state.revision > (step.snapshot ?? Number.POSITIVE_INFINITY)) {
+    throw conflict(`'${term.collectionOf(shard).name}'`);
+  }
+  branch.lockedShards.add(shard);
+}
+
+async function lockWorkspace(
+  term: Term,
+  branch: Branch,
+  step: Step,
+  shard: ShardId,
+  keys: string[],
+): Promise<Workspace> {
+  if (!term.hasCopiesFor(term.collectionOf(shard))) await term.requireCopies(shard, "before");
+  const view = step.snapshot === undefined ? undefined : await viewOf(term, branch, step);
+  term.branches.check(branch);
+  await term.locks.lockKeys(branch.owner, shard, keys, step.lockTimeoutMs);
+  term.branches.check(branch);
+  const latest = term.workspace(shard, branch.owner);
+  const own = (key: string): string | undefined => branch.writes.document(shard, key);
+  return {
+    ...latest,
+    document: (key) => own(key) ?? view?.document(shard, key) ?? latest.document(key),
+    isOutdated: (key) =>
+      view !== undefined && own(key) === undefined && view.document(shard, key) !== latest.document(key),
+  };
+}
+
+function conflict(what: string): Error {
+  return refusal("ARANGO_CONFLICT", `write-write conflict: another transaction has changed ${what}`);
+}
