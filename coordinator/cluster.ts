@@ -21,12 +21,13 @@ export interface AgencyAccess {
   change(command: Command): Promise<CommandResult>;
   /** Asks the agency what it knows from heartbeats. */
   health(): Promise<ClusterHealth>;
+  /** Asks the DB servers about the groups that they lead. Those of a server that does not answer are left out. */
+  groupHealth(): Promise<GroupHealth[]>;
 }
 
 export interface ClusterHealth {
   readonly servers: readonly ServerHealth[];
   readonly agents: readonly AgentHealth[];
-  readonly groups: readonly GroupHealth[];
 }
 
 export interface ServerHealth {
@@ -45,7 +46,6 @@ export interface AgentHealth {
   readonly silentMs: number;
 }
 
-/** As the group's leader last reported it. */
 export interface GroupHealth {
   readonly group: GroupId;
   readonly bytes: number;

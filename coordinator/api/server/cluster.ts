@@ -76,7 +76,7 @@ function lastHeard({ silentMs }: ServerHealth | AgentHealth, nowMs: number): str
 }
 
 async function distribution({ api, plan }: ApiRequest, collections: readonly CollectionRecord[]): Promise<Reply> {
-  const { groups } = await api.cluster.agency.health();
+  const groups = await api.cluster.agency.groupHealth();
   const reports = new Map(groups.map((report) => [report.group, report]));
   const results = collections.map((collection) => [collection.name, placementOf(plan, collection, reports)] as const);
   return success({ results: Object.fromEntries(results) });

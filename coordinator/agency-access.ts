@@ -1,0 +1,66 @@
+import { refusal } from "../common/errors.ts";
+import type { Command, CommandResult } from "../common/plan/commands.ts";
+import { isServing } from "../common/plan/plan.ts";
+import { BAD_AFTER_MS, FAILOVER_PATIENCE_MS } from "../common/timing.ts";
+import { outcomeUnknown } from "../proto/not-leader.ts";
+import { toJson } from "../proto/plan-records.ts";
+import { ignoreCallFailure, NoAnswer } from "../proto/rpc/failure.ts";
+import type { AgencyAccess, ClusterHealth, GroupHealth, ServerHealth } from "./cluster.ts";
+import type { Links } from "./data/links.ts";
+
+/** Long enough for another agency process to be elected. */
+const HEALTH_PATIENCE_MS = 5000;
+
+export class RemoteAgency implements AgencyAccess {
+  readonly #links: Links;
+
+  constructor(links: Links) {
+    this.#links = links;
+  }
+
+  async change(command: Command): Promise<CommandResult> {
+    const { runtime, membership } = this.#links;
+    const request = { request: runtime.uuid(), command: toJson(command) };
+    const { id, revision } = await membership.agency
+      .persist("ChangePlan", request, FAILOVER_PATIENCE_MS)
+      .catch((error) => {
+        throw error instanceof NoAnswer && error.maybeDelivered ? outcomeUnknown(error.message) : asRefusal(error);
+      });
+    // The agency has waited for us, unless it took us for failed.
+    if (await membership.planChanged.until(() => membership.plan.revision >= revision, FAILOVER_PATIENCE_MS))
+      return { id };
+    throw refusal("CLUSTER_TIMEOUT", "the change was made, but this coordinator has lost touch with the agency");
+  }
+
+  async health(): Promise<ClusterHealth> {
+    const { agency } = this.#links.membership;
+    const { servers, agents } = await agency.persist("Health", {}, HEALTH_PATIENCE_MS).catch((error) => {
+      throw asRefusal(error);
+    });
+    type Status = ServerHealth["status"];
+    return {
+      servers: servers.map(({ id, status, silentMs }) => ({ id, status: status as Status, silentMs })),
+      agents: agents.map(({ agent: { id, address, version }, leading, status, silentMs }) => ({
+        id,
+        address,
+        version,
+        leading,
+        status: status as Status,
+        silentMs,
+      })),
+    };
+  }
+
+  async groupHealth(): Promise<GroupHealth[]> {
+    const { membership, peers } = this.#links;
+    const servers = membership.plan.serversIn("DBServer").filter(isServing);
+    const reports = await Promise.all(
+      servers.map(({ id }) => peers.call(id, "Report", {}, { timeoutMs: BAD_AFTER_MS }).catch(ignoreCallFailure)),
+    );
+    return reports.flatMap((report) => report?.groups ?? []);
+  }
+}
+
+function asRefusal(error: unknown): unknown {
+  return error instanceof NoAnswer ? refusal("CLUSTER_AGENCY_COMMUNICATION_FAILED", error.message) : error;
+}

@@ -1,0 +1,74 @@
+import type { Limits } from "../common/limits.ts";
+import type { Plan } from "../common/plan/plan.ts";
+import type { ServerRecord } from "../common/plan/records.ts";
+import type { Runtime } from "../common/runtime/runtime.ts";
+import { HEARTBEAT_EVERY_MS } from "../common/timing.ts";
+import { Leaders } from "../proto/leaders.ts";
+import { Membership } from "../proto/membership.ts";
+import { Peers } from "../proto/peers.ts";
+import type { Network } from "../proto/rpc/network.ts";
+import { RemoteAgency } from "./agency-access.ts";
+import type { AgencyAccess, Cluster, Collections, Documents } from "./cluster.ts";
+import { StandaloneCollections } from "./data/collections.ts";
+import { StandaloneDocuments } from "./data/documents.ts";
+import { KeySupply } from "./data/key-supply.ts";
+import type { Links } from "./data/links.ts";
+import { RequestIds } from "./data/request-ids.ts";
+import { AtomicWriter } from "./transactions/atomic-writer.ts";
+import { OpenTransactions } from "./transactions/open-transactions.ts";
+
+export interface CoordinatorParts {
+  readonly runtime: Runtime;
+  readonly network: Network;
+  readonly agency: readonly string[];
+  /** The advertised `HOST:PORT`, by which the agency knows it. */
+  readonly address: string;
+  readonly limits: Limits;
+}
+
+/** A coordinator, less its HTTP server. The simulator's clients call this directly. */
+export class Coordinator implements Cluster {
+  readonly plan: Plan;
+  readonly limits: Limits;
+  readonly agency: AgencyAccess;
+  readonly documents: Documents;
+  readonly collections: Collections;
+  readonly ready: Promise<void>;
+  readonly #links: Links;
+
+  constructor({ runtime, network, agency, address, limits }: CoordinatorParts) {
+    const applicant = { role: "Coordinator", server: "", address, cluster: "", lastId: 0 };
+    const membership = new Membership(runtime, network, agency, () => applicant);
+    const peers = new Peers(runtime, network, membership);
+    const leaders = new Leaders(runtime.clock, membership, peers);
+    const links = { runtime, limits, membership, peers, leaders, requestIds: new RequestIds(membership) };
+    const keys = new KeySupply(links);
+    const open = new OpenTransactions(links);
+    const atomic = new AtomicWriter(links, open);
+
+    this.#links = links;
+    this.plan = membership.plan;
+    this.limits = limits;
+    this.agency = new RemoteAgency(links);
+    this.documents = new StandaloneDocuments(links, keys, atomic);
+    this.collections = new StandaloneCollections(links, atomic);
+    this.ready = membership.ready;
+  }
+
+  get self(): ServerRecord {
+    return this.#links.membership.self;
+  }
+
+  /** Call it once no request is under way. */
+  async stop(): Promise<void> {
+    const { membership, peers } = this.#links;
+    // Saying goodbye spares schema changes the wait until the agency finds that we have gone.
+    membership.announceStop();
+    await membership.planChanged.until(
+      () => this.plan.servers.get(membership.id)?.stopping ?? false,
+      HEARTBEAT_EVERY_MS,
+    );
+    membership.close();
+    peers.close();
+  }
+}

@@ -1,0 +1,37 @@
+/** What can be found wrong with a document without asking its shard. Each check returns a refusal, or nothing. */
+import { isLegalKey } from "../../common/documents/stored.ts";
+import { type ArangoError, refusal } from "../../common/errors.ts";
+import { LIMIT_FLAGS, type Limits } from "../../common/limits.ts";
+import type { CollectionRecord } from "../../common/plan/records.ts";
+import { isShardedByKey } from "../../common/sharding/shard-keys.ts";
+import type { Value, ValueObject } from "../../common/values/value.ts";
+
+export function checkUserKey(collection: CollectionRecord, key: Value): ArangoError | undefined {
+  if (!isShardedByKey(collection)) {
+    // Two shards could each accept the same key.
+    return refusal("CLUSTER_MUST_NOT_SPECIFY_KEY", "must not specify _key for this collection");
+  }
+  if (!collection.keyOptions.allowUserKeys) return refusal("ARANGO_DOCUMENT_KEY_UNEXPECTED", "unexpected document key");
+  return isLegalKey(key) ? undefined : refusal("ARANGO_DOCUMENT_KEY_BAD", "illegal document key");
+}
+
+/** A patch may leave an end out. */
+export function checkEdge({ _from, _to }: ValueObject, isPatch: boolean): ArangoError | undefined {
+  if ([_from, _to].every((end) => (end === undefined ? isPatch : isDocumentId(end)))) return undefined;
+  const expected =
+    "expecting both `_from` and `_to` attributes to be defined in the edge document and have the format `<collectionName>/<vertexKey>`";
+  return refusal("ARANGO_INVALID_EDGE_ATTRIBUTE", expected);
+}
+
+export function checkSize(body: string, { documentBytes }: Limits): ArangoError | undefined {
+  // No character takes more than three bytes per UTF-16 unit, so most bodies need not be measured.
+  if (body.length * 3 <= documentBytes || Buffer.byteLength(body) <= documentBytes) return undefined;
+  const message = `document too large: the limit is ${documentBytes} bytes (${LIMIT_FLAGS.documentBytes})`;
+  return refusal("ARANGO_DOCUMENT_TOO_LARGE", message);
+}
+
+function isDocumentId(value: Value): boolean {
+  if (typeof value !== "string") return false;
+  const slash = value.indexOf("/");
+  return slash > 0 && slash <= 256 && isLegalKey(value.slice(slash + 1));
+}

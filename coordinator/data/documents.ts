@@ -1,0 +1,124 @@
+/** Documents outside a client's transaction. Each request is atomic, and reads one snapshot. */
+import { isLegalKey, withId } from "../../common/documents/stored.ts";
+import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
+import { isShardedByKey, shardOf } from "../../common/sharding/shard-keys.ts";
+import { FAILOVER_PATIENCE_MS, WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
+import type { ReadReply } from "../../proto/generated/messages.ts";
+import type { Documents, Operation, Outcome, WriteOptions } from "../cluster.ts";
+import type { AtomicWriter } from "../transactions/atomic-writer.ts";
+import type { KeySupply } from "./key-supply.ts";
+import { type Links, shardTarget } from "./links.ts";
+import { type Found, keysByShard, lookUp, textsOf } from "./lookup.ts";
+import { freshTimestamp } from "./snapshots.ts";
+import { type Batch, chunkAt, WritePlan } from "./write-plan.ts";
+
+const WRITE_CALL = { writes: true, timeoutMs: WRITE_LOCK_TIMEOUT_MS + FAILOVER_PATIENCE_MS };
+
+export class StandaloneDocuments implements Documents {
+  readonly #links: Links;
+  readonly #keys: KeySupply;
+  readonly #atomic: AtomicWriter;
+
+  constructor(links: Links, keys: KeySupply, atomic: AtomicWriter) {
+    this.#links = links;
+    this.#keys = keys;
+    this.#atomic = atomic;
+  }
+
+  async read(collection: CollectionRecord, key: string): Promise<string | undefined> {
+    if (!isLegalKey(key)) return undefined;
+    const text = isShardedByKey(collection)
+      ? (await this.#readShard(collection, shardOf(collection, key, {}), [key])).documents[0]
+      : (await this.#searchShards(collection, key))?.text;
+    return text ? withId(text, collection.name) : undefined;
+  }
+
+  async readMany(collection: CollectionRecord, keys: readonly string[]): Promise<(string | undefined)[]> {
+    return textsOf(collection, keys, await this.#lookUp(collection, keys));
+  }
+
+  async write(
+    collection: CollectionRecord,
+    operations: readonly Operation[],
+    options: WriteOptions,
+  ): Promise<Outcome[]> {
+    const request = { collection, operations, options };
+    const plan = await WritePlan.of(this.#links, this.#keys, request, (keys) => this.#lookUp(collection, keys));
+    const { allOrNothing = false, truncateFirst = false } = options;
+    const waitForSync = options.waitForSync === true || collection.waitForSync;
+    const { batches } = plan;
+    if (!truncateFirst && batches.length <= 1 && !(allOrNothing && plan.hasFailures)) {
+      const [batch] = batches;
+      if (batch === undefined || (await this.#writeInOneEntry(plan, batch, waitForSync, allOrNothing)))
+        return plan.outcomes;
+    }
+    await this.#atomic.write(collection, { plan, truncateFirst, allOrNothing, waitForSync });
+    return plan.outcomes;
+  }
+
+  /** The fast path: one round trip, and no transaction. Does nothing, and says so, if the batch is too large for it. */
+  async #writeInOneEntry(plan: WritePlan, batch: Batch, waitForSync: boolean, allOrNothing: boolean): Promise<boolean> {
+    const { leaders, requestIds } = this.#links;
+    const { collection, options } = plan;
+    const { shard, operations } = batch;
+    if (chunkAt(operations, 0).length < operations.length) return false;
+    const { results } = await requestIds.during(shard.group, (idOf) =>
+      leaders.call(
+        shard.group,
+        "Write",
+        (target, attempt) => ({
+          target: shardTarget(target, collection, shard),
+          id: idOf(attempt),
+          operations,
+          options,
+          waitForSync,
+          allOrNothing,
+        }),
+        WRITE_CALL,
+      ),
+    );
+    plan.record(operations, results);
+    return results.length > 0;
+  }
+
+  async #lookUp(collection: CollectionRecord, keys: readonly string[]): Promise<Map<string, Found>> {
+    const [first] = keys;
+    if (keys.length === 1 && isLegalKey(first) && !isShardedByKey(collection)) {
+      const found = await this.#searchShards(collection, first);
+      return new Map(found && [[first, found]]);
+    }
+    const wanted = keysByShard(collection, keys);
+    const groups = [...wanted.keys()].map(({ group }) => group);
+    // One leader can pick the timestamp itself, which saves a round trip.
+    let timestamp = groups.length > 1 ? await freshTimestamp(this.#links, groups) : undefined;
+    return lookUp(wanted, async (shard, some) => {
+      const reply = await this.#readShard(collection, shard, some, timestamp);
+      timestamp ??= reply.timestamp;
+      return reply.documents;
+    });
+  }
+
+  /** Answers as soon as one shard has the document, so that another's failover does not hold it up. */
+  #searchShards(collection: CollectionRecord, key: string): Promise<Found | undefined> {
+    return new Promise((resolve, reject) => {
+      const searches = collection.shards.map(async (shard) => {
+        const [text] = (await this.#readShard(collection, shard, [key])).documents;
+        if (text) resolve({ shard, text });
+      });
+      Promise.all(searches).then(() => resolve(undefined), reject);
+    });
+  }
+
+  #readShard(
+    collection: CollectionRecord,
+    shard: ShardRecord,
+    keys: readonly string[],
+    timestamp?: number,
+  ): Promise<ReadReply> {
+    return this.#links.leaders.call(shard.group, "Read", (target) => ({
+      target: shardTarget(target, collection, shard),
+      keys,
+      timestamp,
+    }));
+  }
+}

@@ -1,0 +1,22 @@
+import type { Limits } from "../../common/limits.ts";
+import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
+import type { Runtime } from "../../common/runtime/runtime.ts";
+import type { ShardTarget, Target } from "../../proto/generated/messages.ts";
+import type { Leaders } from "../../proto/leaders.ts";
+import type { Membership } from "../../proto/membership.ts";
+import type { Peers } from "../../proto/peers.ts";
+import type { RequestIds } from "./request-ids.ts";
+
+/** A coordinator's ways to the rest of the cluster, which all its data paths share. */
+export interface Links {
+  readonly runtime: Runtime;
+  readonly limits: Limits;
+  readonly membership: Membership;
+  readonly peers: Peers;
+  readonly leaders: Leaders;
+  readonly requestIds: RequestIds;
+}
+
+export function shardTarget({ group, epoch }: Target, collection: CollectionRecord, shard: ShardRecord): ShardTarget {
+  return { group, epoch, shard: shard.id, version: collection.version };
+}

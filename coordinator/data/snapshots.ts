@@ -1,0 +1,41 @@
+/**
+ * Picks the timestamp of a cluster-wide snapshot.
+ *
+ * Any timestamp gives a consistent one. To be fresh as well, it must be above every commit that was acknowledged
+ * before, so it is the highest clock among the leaders that will be read. No wall clock is trusted, and there is no
+ * central source of time to fail.
+ */
+import { isServing } from "../../common/plan/plan.ts";
+import type { DatabaseId, GroupId, ServerId } from "../../common/plan/records.ts";
+import { HEARTBEAT_EVERY_MS } from "../../common/timing.ts";
+import type { LeaderCallOptions } from "../../proto/leaders.ts";
+import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
+import type { Links } from "./links.ts";
+
+const IN_PASSING: LeaderCallOptions = { timeoutMs: HEARTBEAT_EVERY_MS, patienceMs: 0 };
+
+/**
+ * `alsoIn` is for a reader that may go on to any collection of a database. The other servers that lead there are
+ * asked too, but not waited for: a shard that it may never touch should not hold it up.
+ */
+export async function freshTimestamp(links: Links, groups: Iterable<GroupId>, alsoIn?: DatabaseId): Promise<number> {
+  const required = new Set(groups);
+  const ask = (group: GroupId, options?: LeaderCallOptions) =>
+    links.leaders.call(group, "ReadClock", (target) => target, options);
+  const others = alsoIn === undefined ? [] : oneGroupPerOtherLeader(links, required, alsoIn);
+  const clocks = await Promise.all([
+    ...[...required].map((group) => ask(group)),
+    ...others.map((group) => ask(group, IN_PASSING).catch(ignoreCallFailure)),
+  ]);
+  const highest = clocks.reduce((most, clock) => Math.max(most, clock?.timestamp ?? 0), 0);
+  return highest > 0 ? highest : Math.floor(links.runtime.clock.wallMs() * 1000);
+}
+
+function oneGroupPerOtherLeader({ membership: { plan } }: Links, asked: Set<GroupId>, database: DatabaseId): GroupId[] {
+  const leaderOf = (group: GroupId): ServerId => plan.groups.get(group)?.leader ?? "";
+  const byLeader = new Map<ServerId, GroupId>();
+  for (const { shards } of plan.collectionsIn(database))
+    for (const { group } of shards) byLeader.set(leaderOf(group), group);
+  for (const group of asked) byLeader.delete(leaderOf(group));
+  return [...byLeader].filter(([leader]) => isServing(plan.servers.get(leader))).map(([, group]) => group);
+}

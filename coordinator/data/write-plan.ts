@@ -1,0 +1,189 @@
+/** Turns a client's operations into one batch per shard, and the shards' results back into the client's order. */
+import { isLegalKey, withId } from "../../common/documents/stored.ts";
+import { ERRORS } from "../../common/error-numbers.ts";
+import { ArangoError, refusal } from "../../common/errors.ts";
+import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
+import { nextTurn } from "../../common/runtime/waiting.ts";
+import { isShardedByKey, shardOf } from "../../common/sharding/shard-keys.ts";
+import { stringifyJson } from "../../common/values/json.ts";
+import { isObject, type ValueObject } from "../../common/values/value.ts";
+import {
+  OperationKind,
+  type OperationOptions,
+  type OperationResult,
+  OverwriteMode,
+  type ShardOperation,
+} from "../../proto/generated/messages.ts";
+import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
+import { checkEdge, checkSize, checkUserKey } from "./document-checks.ts";
+import type { KeySupply } from "./key-supply.ts";
+import type { Links } from "./links.ts";
+import type { Found } from "./lookup.ts";
+
+const KINDS = {
+  insert: OperationKind.INSERT,
+  replace: OperationKind.REPLACE,
+  update: OperationKind.UPDATE,
+  remove: OperationKind.REMOVE,
+} as const;
+
+const OVERWRITE_MODES = {
+  conflict: OverwriteMode.CONFLICT,
+  ignore: OverwriteMode.IGNORE,
+  replace: OverwriteMode.OVERWRITE,
+  update: OverwriteMode.MERGE,
+} as const;
+
+const STATUS_OF = new Map<number, number>(Object.values(ERRORS).map(({ errorNum, code }) => [errorNum, code]));
+const OPERATIONS_PER_TURN = 2000;
+const NO_ATTRIBUTES: ValueObject = {};
+
+export interface IndexedOperation extends ShardOperation {
+  /** Its place in the client's request. */
+  readonly index: number;
+}
+
+export interface Batch {
+  readonly shard: ShardRecord;
+  readonly operations: IndexedOperation[];
+}
+
+export interface WriteRequest {
+  readonly collection: CollectionRecord;
+  readonly operations: readonly Operation[];
+  readonly options: WriteOptions;
+}
+
+export class WritePlan {
+  readonly collection: CollectionRecord;
+  readonly options: OperationOptions;
+  /** Filled in as they become known. */
+  readonly outcomes: Outcome[];
+  readonly #links: Links;
+  readonly #overwrite: OverwriteMode;
+  readonly #batches = new Map<ShardRecord, Batch>();
+
+  /** `locate` finds documents whose key does not tell their shard. Shard keys never change, so the answer keeps. */
+  static async of(
+    links: Links,
+    keys: KeySupply,
+    request: WriteRequest,
+    locate: (keys: string[]) => Promise<ReadonlyMap<string, Found>>,
+  ): Promise<WritePlan> {
+    const { collection, operations } = request;
+    const plan = new WritePlan(links, request);
+    const mustLocate = collection.shards.length > 1 && !isShardedByKey(collection);
+    const found = mustLocate
+      ? await locate(operations.flatMap((op) => (op.kind === "insert" ? [] : op.key)))
+      : undefined;
+    for (const [index, operation] of operations.entries()) {
+      if (index % OPERATIONS_PER_TURN === OPERATIONS_PER_TURN - 1) await nextTurn(links.runtime.clock);
+      const error = plan.#check(operation);
+      if (error !== undefined) {
+        plan.outcomes[index] = { error };
+      } else if (operation.kind !== "insert") {
+        const shard = found ? found.get(operation.key)?.shard : shardOf(collection, operation.key, NO_ATTRIBUTES);
+        plan.#add(index, operation, operation.key, shard);
+      } else {
+        const document = operation.document as ValueObject;
+        let key = (document._key as string | undefined) ?? keys.take(collection);
+        for (; key === undefined; key = keys.take(collection)) await keys.refill(collection, operations.length - index);
+        plan.#add(index, operation, key, shardOf(collection, key, document));
+      }
+    }
+    return plan;
+  }
+
+  private constructor(links: Links, { collection, operations, options }: WriteRequest) {
+    this.#links = links;
+    this.collection = collection;
+    this.outcomes = new Array(operations.length);
+    this.#overwrite = OVERWRITE_MODES[options.overwriteMode ?? "conflict"];
+    this.options = {
+      keepNull: options.keepNull ?? true,
+      mergeObjects: options.mergeObjects ?? true,
+      versionAttribute: options.versionAttribute,
+      returnOld: options.returnOld ?? false,
+      returnNew: options.returnNew ?? false,
+      maxDocumentBytes: links.limits.documentBytes,
+    };
+  }
+
+  get batches(): Batch[] {
+    return [...this.#batches.values()];
+  }
+
+  get hasFailures(): boolean {
+    return this.outcomes.some((outcome) => outcome.error !== undefined);
+  }
+
+  /** `results` are those of the first of `operations`. */
+  record(operations: readonly IndexedOperation[], results: readonly OperationResult[]): void {
+    for (const [i, result] of results.entries()) {
+      this.outcomes[(operations[i] as IndexedOperation).index] = outcomeOf(result, this.collection.name);
+    }
+  }
+
+  #check(operation: Operation): ArangoError | undefined {
+    if (operation.kind !== "insert" && !isLegalKey(operation.key)) return notFound();
+    if (operation.kind === "remove") return undefined;
+    const { document, kind } = operation;
+    if (!isObject(document)) return refusal("ARANGO_DOCUMENT_TYPE_INVALID", "invalid document type");
+    const keyError =
+      kind === "insert" && document._key !== undefined ? checkUserKey(this.collection, document._key) : undefined;
+    return keyError ?? (this.collection.type === "edge" ? checkEdge(document, kind === "update") : undefined);
+  }
+
+  #add(index: number, operation: Operation, key: string, shard: ShardRecord | undefined): void {
+    const body = operation.kind === "remove" ? "" : bodyText(operation.document as ValueObject);
+    const error = shard === undefined ? notFound() : checkSize(body, this.#links.limits);
+    if (error !== undefined || shard === undefined) {
+      this.outcomes[index] = { error: error as ArangoError };
+      return;
+    }
+    const ifRevision = operation.kind === "insert" ? undefined : operation.ifRevision;
+    // A generated key that meets one chosen by a user must not overwrite that document.
+    const overwrites = operation.kind === "insert" && (operation.document as ValueObject)._key !== undefined;
+    const overwrite = overwrites ? this.#overwrite : OverwriteMode.CONFLICT;
+    const batch = this.#batches.get(shard) ?? { shard, operations: [] };
+    this.#batches.set(shard, batch);
+    batch.operations.push({ index, kind: KINDS[operation.kind], key, body, ifRevision, overwrite });
+  }
+}
+
+function bodyText(document: ValueObject): string {
+  if (document._key === undefined && document._id === undefined && document._rev === undefined) {
+    return stringifyJson(document);
+  }
+  const { _key, _id, _rev, ...attributes } = document;
+  return stringifyJson(attributes);
+}
+
+function notFound(): ArangoError {
+  return refusal("ARANGO_DOCUMENT_NOT_FOUND", "document not found");
+}
+
+function outcomeOf(result: OperationResult, collectionName: string): Outcome {
+  const { errorNum, message = "", key, revision, oldRevision } = result;
+  if (errorNum === 0) {
+    const old = result.old && withId(result.old, collectionName);
+    return { key, revision, oldRevision, old, new: result.new && withId(result.new, collectionName) };
+  }
+  if (revision === "") {
+    return { error: new ArangoError({ errorNum, code: STATUS_OF.get(errorNum) ?? 500, errorMessage: message }) };
+  }
+  const extra = { _id: `${collectionName}/${key}`, _key: key, _rev: revision };
+  return { error: new ArangoError({ errorNum, code: 412, errorMessage: message, extra }) };
+}
+
+const CHUNK_OPERATIONS = 1000;
+const CHUNK_BYTES = 512 * 1024;
+
+/** As many operations, from `start`, as one call should carry. */
+export function chunkAt<T extends ShardOperation>(operations: readonly T[], start: number): readonly T[] {
+  let end = start;
+  for (let bytes = 0; end < operations.length && end - start < CHUNK_OPERATIONS && bytes < CHUNK_BYTES; end++) {
+    bytes += (operations[end] as T).body.length;
+  }
+  return end - start === operations.length ? operations : operations.slice(start, end);
+}

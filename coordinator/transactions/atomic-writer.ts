@@ -1,0 +1,77 @@
+/**
+ * Commits one request's writes atomically when they span shards or are too large for one log entry.
+ *
+ * Its transaction has no snapshot: it works on the latest version of what it locks, so it never meets a conflict.
+ * It first tries all shards at once, without waiting for any lock. If one is taken, it starts again and takes its locks
+ * in the order of groups and keys, as all such requests do, so that they wait in line instead of deadlocking.
+ */
+import { isRefusal, refusal } from "../../common/errors.ts";
+import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
+import { allEnded } from "../../common/runtime/waiting.ts";
+import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
+import { isBranchLost } from "../../proto/branch-lost.ts";
+import type { Links } from "../data/links.ts";
+import type { Batch, WritePlan } from "../data/write-plan.ts";
+import type { OpenTransactions } from "./open-transactions.ts";
+import type { Transaction } from "./transaction.ts";
+
+const MAX_RUNS = 50;
+
+export interface AtomicWrite {
+  readonly plan?: WritePlan;
+  readonly truncateFirst: boolean;
+  readonly allOrNothing: boolean;
+  readonly waitForSync: boolean;
+}
+
+export class AtomicWriter {
+  readonly #links: Links;
+  readonly #transactions: OpenTransactions;
+
+  constructor(links: Links, transactions: OpenTransactions) {
+    this.#links = links;
+    this.#transactions = transactions;
+  }
+
+  async write(collection: CollectionRecord, write: AtomicWrite): Promise<void> {
+    let inOrder = false;
+    for (let run = 1; run <= MAX_RUNS; run++) {
+      const lockTimeoutMs = inOrder ? WRITE_LOCK_TIMEOUT_MS : 0;
+      const transaction = this.#transactions.begin({ lockTimeoutMs, maxBytes: this.#links.limits.transactionBytes });
+      try {
+        await runWrite(transaction, collection, write, inOrder);
+        if (!(write.allOrNothing && write.plan?.hasFailures)) await transaction.commit(write.waitForSync);
+        return;
+      } catch (error) {
+        if (!inOrder && isRefusal(error, "LOCK_TIMEOUT")) inOrder = true;
+        else if (!isBranchLost(error) && !isRefusal(error, "DEADLOCK")) throw error;
+      } finally {
+        transaction.abort();
+      }
+    }
+    throw refusal("CLUSTER_BACKEND_UNAVAILABLE", `the write was interrupted ${MAX_RUNS} times; nothing was changed`);
+  }
+}
+
+/** Also used within a client's transaction. */
+export async function runWrite(
+  transaction: Transaction,
+  collection: CollectionRecord,
+  { plan, truncateFirst }: Pick<AtomicWrite, "plan" | "truncateFirst">,
+  inOrder: boolean,
+): Promise<void> {
+  const batches = new Map(plan?.batches.map((batch) => [batch.shard, inOrder ? sortedByKey(batch) : batch]));
+  const shards = truncateFirst ? collection.shards : [...batches.keys()];
+  const writeShard = async (shard: ShardRecord): Promise<void> => {
+    const batch = batches.get(shard);
+    if (truncateFirst) await transaction.truncate(collection, shard);
+    if (plan !== undefined && batch !== undefined) await transaction.write(plan, batch);
+  };
+  if (inOrder) for (const shard of shards.toSorted((a, b) => a.group - b.group)) await writeShard(shard);
+  else await allEnded(shards.map(writeShard));
+}
+
+/** The sort is stable, so operations on one key keep their order. */
+function sortedByKey({ shard, operations }: Batch): Batch {
+  return { shard, operations: operations.toSorted((a, b) => Number(a.key > b.key) - Number(a.key < b.key)) };
+}

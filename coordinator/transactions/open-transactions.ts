@@ -1,0 +1,64 @@
+import type { Incarnation, ServerId } from "../../common/plan/records.ts";
+import type { Timer } from "../../common/runtime/runtime.ts";
+import { KEEP_ALIVE_EVERY_MS } from "../../common/timing.ts";
+import type { BranchRef } from "../../proto/generated/messages.ts";
+import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
+import type { Links } from "../data/links.ts";
+import { Transaction, type TransactionOptions } from "./transaction.ts";
+
+const TIME_DIGITS = 16;
+
+/**
+ * A transaction's id is sixteen digits of time, then the incarnation of its coordinator. So ids are unique, sort
+ * roughly by age, and tell any coordinator where to send a request.
+ */
+export function incarnationOf(id: string): Incarnation | undefined {
+  return /^\d{17,31}$/.test(id) ? Number(id.slice(TIME_DIGITS)) : undefined;
+}
+
+/** Begins transactions, and vouches for them to the leaders of their branches until they end. */
+export class OpenTransactions {
+  readonly #links: Links;
+  readonly #open = new Set<Transaction>();
+  #lastTime = 0;
+  #timer: Timer | undefined;
+
+  constructor(links: Links) {
+    this.#links = links;
+  }
+
+  begin(options: TransactionOptions): Transaction {
+    const { runtime, membership } = this.#links;
+    this.#lastTime = Math.max(this.#lastTime + 1, Math.floor(runtime.clock.wallMs() * 1000));
+    const id = `${String(this.#lastTime).padStart(TIME_DIGITS, "0")}${membership.incarnation}`;
+    const transaction = new Transaction(this.#links, id, options, () => this.#open.delete(transaction));
+    this.#open.add(transaction);
+    this.#keepAliveLater();
+    return transaction;
+  }
+
+  #keepAliveLater(): void {
+    this.#timer ??= this.#links.runtime.clock.after(KEEP_ALIVE_EVERY_MS, () => {
+      this.#timer = undefined;
+      this.#keepAlive();
+      if (this.#open.size > 0 && !this.#links.membership.isClosed) this.#keepAliveLater();
+    });
+  }
+
+  #keepAlive(): void {
+    const { membership, peers } = this.#links;
+    const byLeader = new Map<ServerId, BranchRef[]>();
+    for (const branch of [...this.#open].flatMap(({ branches }) => branches)) {
+      const group = membership.plan.groups.get(branch.group);
+      if (group === undefined) continue;
+      const refs = byLeader.get(group.leader) ?? [];
+      byLeader.set(group.leader, refs);
+      refs.push(branch.ref({ group: group.id, epoch: group.epoch }));
+    }
+    for (const [leader, branches] of byLeader) {
+      void peers
+        .call(leader, "KeepAlive", { branches }, { timeoutMs: KEEP_ALIVE_EVERY_MS * 2 })
+        .catch(ignoreCallFailure);
+    }
+  }
+}

@@ -1,0 +1,179 @@
+/**
+ * A transaction's branch in one group, as its coordinator knows it.
+ *
+ * The branch itself is in the leader's memory and goes when the leader does. So we keep a journal of what it wrote,
+ * and make it again on the next leader. The transaction then fails only if someone has written the same documents in
+ * between, which is an ordinary conflict. This is how open transactions come through failovers and shard moves.
+ */
+import { isRefusal } from "../../common/errors.ts";
+import type { GroupId, ShardId } from "../../common/plan/records.ts";
+import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
+import { branchLost, isBranchLost } from "../../proto/branch-lost.ts";
+import type { RequestOf } from "../../proto/codec.ts";
+import type { BranchRef, JournalEntry, Step, StepReply, Target } from "../../proto/generated/messages.ts";
+import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
+import type { Links } from "../data/links.ts";
+
+const MAX_RESTORES = 5;
+const RESTORE_ENTRIES = 1000;
+const RESTORE_BYTES = 512 * 1024;
+
+export type StepMethod =
+  "StepRead" | "StepFigures" | "StepWrite" | "StepTruncate" | "StepLock" | "StepRestore" | "StepRollback";
+
+/** What a branch needs to know of its transaction. */
+export interface Trunk {
+  /** The id, a dot, and the attempt. */
+  readonly name: string;
+  readonly snapshot: number | undefined;
+  readonly lockTimeoutMs: number;
+  readonly restartable: boolean;
+  nextSerial(): number;
+  /** Throws if the transaction has ended. */
+  checkOpen(): void;
+}
+
+/** Restoring a branch met a conflict, or could not get its locks back. The transaction cannot go on. */
+export class RestoreFailed extends Error {}
+
+export interface StepPlace {
+  readonly shard: ShardId;
+  readonly version: number;
+}
+
+const NO_SHARD: StepPlace = { shard: 0, version: 0 };
+
+export class RemoteBranch {
+  readonly group: GroupId;
+  readonly #links: Links;
+  readonly #trunk: Trunk;
+  /** Where it was opened. Absent if it never was, or if we no longer know what state it is in. */
+  #open: { readonly instance: number; readonly epoch: number } | undefined;
+  #journal: JournalEntry[] = [];
+  /** What each step that wrote added to the size of the transaction. */
+  #steps: { readonly serial: number; readonly bytes: number }[] = [];
+  readonly #lockedShards = new Set<ShardId>();
+  #bytes = 0;
+
+  constructor(links: Links, trunk: Trunk, group: GroupId) {
+    this.#links = links;
+    this.#trunk = trunk;
+    this.group = group;
+  }
+
+  get bytes(): number {
+    return this.#bytes;
+  }
+
+  get hasWrites(): boolean {
+    return this.#steps.length > 0;
+  }
+
+  /** Whether the commit must make sure that its locks were held throughout. */
+  get takesPart(): boolean {
+    return this.hasWrites || this.#lockedShards.size > 0;
+  }
+
+  ref(target: Target): BranchRef {
+    return { target, transaction: this.#trunk.name, instance: this.#open?.instance ?? 0 };
+  }
+
+  async step<M extends StepMethod>(
+    method: M,
+    place: StepPlace,
+    request: (step: Step) => RequestOf<M>,
+  ): Promise<StepReply> {
+    for (let restores = 0; ; restores++) {
+      try {
+        await this.restoreIfLost();
+        const { reply, serial } = await this.#send(method, place, request);
+        if (method === "StepLock") this.#lockedShards.add(place.shard);
+        if (reply.bytes > 0) this.#steps.push({ serial, bytes: reply.bytes });
+        this.#bytes += Math.max(0, reply.bytes);
+        this.#journal.push(...reply.journal);
+        return reply;
+      } catch (error) {
+        if (!isBranchLost(error) || this.#trunk.restartable || restores === MAX_RESTORES) throw error;
+      }
+    }
+  }
+
+  /** Never fails: a branch that cannot be told is given up, and restored from the shortened journal. */
+  async rollBackTo(toSerial: number): Promise<void> {
+    if ((this.#steps.at(-1)?.serial ?? 0) <= toSerial) return;
+    this.#steps = this.#steps.filter(({ serial }) => serial <= toSerial);
+    this.#journal = this.#journal.filter(({ serial }) => serial <= toSerial);
+    this.#bytes = this.#steps.reduce((sum, { bytes }) => sum + bytes, 0);
+    if (this.#open === undefined) return;
+    await this.#send("StepRollback", NO_SHARD, (step) => ({ step, toSerial })).catch((error: unknown) => {
+      this.forget();
+      ignoreCallFailure(error);
+    });
+  }
+
+  forget(): void {
+    this.#open = undefined;
+  }
+
+  async restoreIfLost(): Promise<void> {
+    if (this.#open?.epoch === this.#links.membership.plan.groups.get(this.group)?.epoch && this.#open) return;
+    this.forget();
+    if (!this.takesPart) return;
+    if (this.#trunk.restartable) throw branchLost(this.#trunk.name);
+    try {
+      for (const shard of this.#lockedShards) await this.#send("StepLock", { shard, version: 0 }, (step) => step);
+      for (const journal of chunksOf(this.#journal)) {
+        const place = { shard: journal[0]?.shard ?? 0, version: 0 };
+        await this.#send("StepRestore", place, (step) => ({ step, journal }));
+      }
+    } catch (cause) {
+      this.forget();
+      if (isRefusal(cause, "ARANGO_CONFLICT")) throw new RestoreFailed("a conflict", { cause });
+      throw cause;
+    }
+  }
+
+  async #send<M extends StepMethod>(method: M, { shard, version }: StepPlace, request: (step: Step) => RequestOf<M>) {
+    const trunk = this.#trunk;
+    const { snapshot, lockTimeoutMs, restartable } = trunk;
+    const serial = trunk.nextSerial();
+    let epoch = 0;
+    const build = (target: Target): RequestOf<M> => {
+      trunk.checkOpen();
+      epoch = target.epoch;
+      return request({ branch: this.ref(target), shard, version, serial, snapshot, lockTimeoutMs, restartable });
+    };
+    try {
+      const options = { timeoutMs: lockTimeoutMs + FAILOVER_PATIENCE_MS };
+      const reply = (await this.#links.leaders.call(this.group, method, build, options)) as StepReply;
+      this.#open = { instance: reply.instance, epoch };
+      return { reply, serial };
+    } catch (error) {
+      // These leave the branch as it was. After any other failure, the step may have been run, or may yet be.
+      const isClean = (["LOCK_TIMEOUT", "ARANGO_CONFLICT", "ARANGO_READ_ONLY"] as const).some((name) =>
+        isRefusal(error, name),
+      );
+      if (!isClean) this.forget();
+      throw error;
+    }
+  }
+}
+
+/** Runs of one shard's entries, each small enough for one call. */
+function* chunksOf(journal: readonly JournalEntry[]): Iterable<JournalEntry[]> {
+  let chunk: JournalEntry[] = [];
+  let bytes = 0;
+  for (const entry of journal) {
+    if (
+      chunk.length > 0 &&
+      (chunk[0]?.shard !== entry.shard || chunk.length === RESTORE_ENTRIES || bytes > RESTORE_BYTES)
+    ) {
+      yield chunk;
+      chunk = [];
+      bytes = 0;
+    }
+    chunk.push(entry);
+    bytes += entry.after.length;
+  }
+  if (chunk.length > 0) yield chunk;
+}

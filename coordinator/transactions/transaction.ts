@@ -1,0 +1,234 @@
+/**
+ * One transaction, on the coordinator that runs it: its branches, and its side of two-phase commit.
+ *
+ * Nothing here is durable, or needs to be. Up to the decision, silence from us aborts the transaction; the decision is
+ * an entry in the log of one of its groups; and after it, the other groups ask that one if we do not tell them.
+ */
+import { isRefusal, refusal } from "../../common/errors.ts";
+import { LIMIT_FLAGS } from "../../common/limits.ts";
+import type { CollectionRecord, GroupId, ShardRecord } from "../../common/plan/records.ts";
+import { allEnded, inBackground } from "../../common/runtime/waiting.ts";
+import { BRANCH_EXPIRES_AFTER_MS } from "../../common/timing.ts";
+import { isBranchLost } from "../../proto/branch-lost.ts";
+import type { RequestOf } from "../../proto/codec.ts";
+import type { ShardState, Step, StepReply, Target } from "../../proto/generated/messages.ts";
+import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
+import type { Links } from "../data/links.ts";
+import { type Batch, chunkAt, type WritePlan } from "../data/write-plan.ts";
+import { RemoteBranch, type StepMethod, type Trunk } from "./remote-branch.ts";
+
+const MAX_ATTEMPTS = 5;
+/** Logging a transaction of the largest size takes a while. */
+const COMMIT_TIMEOUT_MS = 600_000;
+
+export interface TransactionOptions {
+  readonly lockTimeoutMs: number;
+  readonly maxBytes: number;
+  /** Whose it is. One that has no user is the server's own: it is run again, not restored, if it loses a branch. */
+  readonly user?: string;
+}
+
+/** `unknown` is a commit that got no answer. Only the deciding group can say what became of it. */
+export type Phase = "open" | "committing" | "committed" | "aborted" | "unknown";
+
+export class Transaction implements Trunk {
+  readonly id: string;
+  readonly lockTimeoutMs: number;
+  readonly restartable: boolean;
+  /** Without one, it reads the latest version of what it has locked. */
+  snapshot: number | undefined;
+  readonly #links: Links;
+  readonly #options: TransactionOptions;
+  readonly #onEnded: () => void;
+  readonly #branches = new Map<GroupId, RemoteBranch>();
+  #phase: Phase = "open";
+  #attempt = 1;
+  #serial = 0;
+
+  constructor(links: Links, id: string, options: TransactionOptions, onEnded: () => void) {
+    this.#links = links;
+    this.id = id;
+    this.#options = options;
+    this.#onEnded = onEnded;
+    this.lockTimeoutMs = options.lockTimeoutMs;
+    this.restartable = options.user === undefined;
+  }
+
+  get name(): string {
+    return `${this.id}.${this.#attempt}`;
+  }
+
+  get phase(): Phase {
+    return this.#phase;
+  }
+
+  get branches(): RemoteBranch[] {
+    return [...this.#branches.values()];
+  }
+
+  get bytes(): number {
+    let bytes = 0;
+    for (const branch of this.#branches.values()) bytes += branch.bytes;
+    return bytes;
+  }
+
+  /** Marks the present, for `rollBackTo`. */
+  get serial(): number {
+    return this.#serial;
+  }
+
+  nextSerial(): number {
+    return ++this.#serial;
+  }
+
+  checkOpen(): void {
+    if (this.#phase !== "open" && this.#phase !== "committing") {
+      throw refusal("TRANSACTION_ABORTED", `transaction ${this.id} was aborted`);
+    }
+  }
+
+  async read(collection: CollectionRecord, shard: ShardRecord, keys: readonly string[]): Promise<readonly string[]> {
+    return (await this.#step("StepRead", collection, shard, (step) => ({ step, keys }))).documents;
+  }
+
+  async figures(collection: CollectionRecord, shard: ShardRecord): Promise<ShardState> {
+    return (await this.#step("StepFigures", collection, shard, (step) => step)).figures as ShardState;
+  }
+
+  async lock(collection: CollectionRecord, shard: ShardRecord): Promise<void> {
+    await this.#step("StepLock", collection, shard, (step) => step);
+  }
+
+  async truncate(collection: CollectionRecord, shard: ShardRecord): Promise<void> {
+    await this.#step("StepTruncate", collection, shard, (step) => step);
+  }
+
+  /** Records the results in `plan`. */
+  async write(plan: WritePlan, batch: Batch): Promise<void> {
+    const { collection, options } = plan;
+    for (let done = 0; done < batch.operations.length; ) {
+      const operations = chunkAt(batch.operations, done);
+      const { results } = await this.#step("StepWrite", collection, batch.shard, (step) => ({
+        step,
+        operations,
+        options,
+      }));
+      plan.record(operations, results);
+      done += results.length;
+    }
+  }
+
+  async rollBackTo(serial: number): Promise<void> {
+    await allEnded(this.branches.map((branch) => branch.rollBackTo(serial)));
+  }
+
+  abort(): void {
+    if (this.#phase === "open") this.#end("aborted", this.branches);
+  }
+
+  /** Resolves once every group shows the writes. If it throws, `phase` says whether it is known to have aborted. */
+  async commit(waitForSync: boolean): Promise<void> {
+    this.checkOpen();
+    this.#phase = "committing";
+    for (;;) {
+      try {
+        return await this.#tryCommit(waitForSync);
+      } catch (error) {
+        if (this.phase === "unknown") throw error;
+        if (!isBranchLost(error) || this.restartable || this.#attempt === MAX_ATTEMPTS) {
+          this.#end("aborted", this.branches);
+          throw error;
+        }
+        // Those that prepared may have been told that this attempt aborted, so the next has a name of its own.
+        this.#release(this.branches);
+        this.#attempt++;
+      }
+    }
+  }
+
+  async #tryCommit(waitForSync: boolean): Promise<void> {
+    const { leaders } = this.#links;
+    const parts = this.branches.filter((branch) => branch.takesPart);
+    const readers = this.branches.filter((branch) => !branch.takesPart);
+    // The decider's changes are logged once and the others' twice, so it is the one with the most.
+    const [decider, ...participants] = parts.sort((a, b) => b.bytes - a.bytes);
+    if (!decider?.hasWrites) return this.#end("committed", this.branches);
+    await allEnded(parts.map((branch) => branch.restoreIfLost()));
+
+    const prepare = (branch: RemoteBranch) => {
+      const request = (target: Target) => ({ branch: branch.ref(target), decider: decider.group, waitForSync });
+      return leaders.call(branch.group, "Prepare", request, { timeoutMs: COMMIT_TIMEOUT_MS });
+    };
+    const preparedAt = Math.max(0, ...(await allEnded(participants.map(prepare))).map(({ timestamp }) => timestamp));
+
+    let commitTimestamp: number;
+    try {
+      commitTimestamp = await this.#decide(decider, participants, preparedAt, waitForSync);
+    } catch (error) {
+      if (!isCertainAbort(error)) this.#end("unknown", readers);
+      throw error;
+    }
+    this.#end("committed", readers);
+    // The client's next snapshot may ask only a participant for the time, so each must have seen the timestamp first.
+    await Promise.all(participants.map(({ group }) => this.#resolve(group, commitTimestamp, COMMIT_TIMEOUT_MS)));
+  }
+
+  async #decide(decider: RemoteBranch, others: readonly RemoteBranch[], preparedAt: number, waitForSync: boolean) {
+    const { leaders, requestIds } = this.#links;
+    const participants = others.map(({ group }) => group);
+    const terms = { participants, preparedAt, waitForSync, user: this.#options.user };
+    const { timestamp } = await requestIds.during(decider.group, (idOf) => {
+      const request = (target: Target, attempt: number) => ({
+        branch: decider.ref(target),
+        id: idOf(attempt),
+        ...terms,
+      });
+      return leaders.call(decider.group, "Commit", request, { writes: true, timeoutMs: COMMIT_TIMEOUT_MS });
+    });
+    return timestamp;
+  }
+
+  #end(phase: Phase, toRelease: readonly RemoteBranch[]): void {
+    this.#phase = phase;
+    this.#release(toRelease);
+    this.#onEnded();
+  }
+
+  /** Nobody waits for this: a branch that is not told expires, or asks. */
+  #release(branches: readonly RemoteBranch[]): void {
+    for (const branch of branches) {
+      branch.forget();
+      inBackground(this.#links.runtime, this.#resolve(branch.group, 0, BRANCH_EXPIRES_AFTER_MS));
+    }
+  }
+
+  async #resolve(group: GroupId, commitTimestamp: number, timeoutMs: number): Promise<void> {
+    const resolutions = [{ transaction: this.name, commitTimestamp }];
+    const request = (target: Target) => ({ target, resolutions, waitForSync: false });
+    const options = commitTimestamp > 0 ? { timeoutMs } : { timeoutMs, patienceMs: timeoutMs };
+    await this.#links.leaders.call(group, "Resolve", request, options).catch(ignoreCallFailure);
+  }
+
+  async #step<M extends StepMethod>(
+    method: M,
+    { version }: CollectionRecord,
+    { id, group }: ShardRecord,
+    request: (step: Step) => RequestOf<M>,
+  ): Promise<StepReply> {
+    const branch = this.#branches.get(group) ?? new RemoteBranch(this.#links, this, group);
+    this.#branches.set(group, branch);
+    const reply = await branch.step(method, { shard: id, version }, request);
+    const { maxBytes } = this.#options;
+    if (reply.bytes > 0 && this.bytes > maxBytes) {
+      const limit =
+        maxBytes < this.#links.limits.transactionBytes ? "maxTransactionSize" : LIMIT_FLAGS.transactionBytes;
+      throw refusal("RESOURCE_LIMIT", `the transaction is larger than its limit of ${maxBytes} bytes (${limit})`);
+    }
+    return reply;
+  }
+}
+
+/** The refusals of a commit that prove that no try of it was logged, or ever will be. */
+function isCertainAbort(error: unknown): boolean {
+  return isBranchLost(error) || isRefusal(error, "ARANGO_READ_ONLY") || isRefusal(error, "CLUSTER_BACKEND_UNAVAILABLE");
+}
