@@ -5,10 +5,12 @@
  * `zutano start` holds an IPC channel instead: we send `READY` on it, and when it closes the whole cluster is going,
  * and there is nobody to hand over to. The kernel closes the channel however the parent dies, so no orphan is left.
  */
+
+import { formatAddress, type ListenAddress } from "../common/address.ts";
 import { messageOf, StartupError } from "../common/errors.ts";
 import type { Logger, RunningRole } from "../common/runtime/runtime.ts";
 import { VERSION } from "../common/version.ts";
-import { type Address, address, reachableAt } from "./flags/addresses.ts";
+import { reachableAt } from "./flags/addresses.ts";
 import type { Values } from "./flags/flag.ts";
 import type { ROLE_FLAGS } from "./flags/shared.ts";
 import { openLog } from "./log.ts";
@@ -22,7 +24,7 @@ export const STOP_GRACE_MS = 10_000;
 
 /** The options that all three roles take. */
 export interface RoleOptions {
-  readonly listen: Address;
+  readonly listen: ListenAddress;
   readonly advertise: string;
   readonly secret?: string;
 }
@@ -31,7 +33,7 @@ export function roleOptions({ listen, advertise, secretFile }: Values<typeof ROL
   requireToExpose(listen.host, "--jwt-secret-file", secretFile);
   return {
     listen,
-    advertise: address.format(advertise ?? reachableAt(listen)),
+    advertise: formatAddress(advertise ?? reachableAt(listen)),
     secret: secretFile === undefined ? undefined : readSecret(secretFile),
   };
 }
@@ -62,7 +64,7 @@ export async function runRole(
   role = await start(log);
   await role.ready;
   if (stopping) return;
-  log.info({ listen: address.format(flags.listen), version: VERSION }, "ready");
+  log.info({ listen: formatAddress(flags.listen), version: VERSION }, "ready");
   // Sending fails only if the parent has gone, which is handled above.
   process.send?.(READY, () => {});
 }

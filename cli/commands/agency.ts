@@ -1,3 +1,4 @@
+import type { AgencyOptions } from "../../agency/start.ts";
 import { StartupError } from "../../common/errors.ts";
 import { defineCommand, type Flags, type Values } from "../flags/flag.ts";
 import { etcd, ROLE_FLAGS, SUPERVISION_FLAGS } from "../flags/shared.ts";
@@ -11,11 +12,7 @@ export const AGENCY_FLAGS = {
   ...SUPERVISION_FLAGS,
 } satisfies Flags;
 
-type Store =
-  | { readonly kind: "etcd"; readonly endpoints: readonly string[] }
-  | { readonly kind: "embedded"; readonly directory: string };
-
-function chooseStore({ etcd, data }: Values<typeof AGENCY_FLAGS>): Store {
+function chooseStore({ etcd, data }: Values<typeof AGENCY_FLAGS>): AgencyOptions["store"] {
   if (etcd !== undefined && data === undefined) return { kind: "etcd", endpoints: etcd };
   if (etcd === undefined && data !== undefined) return { kind: "embedded", directory: data };
   throw new StartupError("the agency keeps the Plan in one place: give either --etcd or --data");

@@ -1,5 +1,5 @@
+import { formatAddress } from "../../common/address.ts";
 import { StartupError } from "../../common/errors.ts";
-import { address } from "../flags/addresses.ts";
 import { defineCommand, type Flags, pick } from "../flags/flag.ts";
 import { agency, REQUEST_LIMIT_FLAGS, ROLE_FLAGS, replicationFactor, rootPassword } from "../flags/shared.ts";
 import { roleOptions, runRole } from "../role-process.ts";
@@ -27,7 +27,7 @@ export const coordinatorCommand = defineCommand({
   async run(flags) {
     const options = {
       ...roleOptions(flags),
-      agency: flags.agency.map(address.format),
+      agency: flags.agency.map(formatAddress),
       rootPassword: flags.rootPassword,
       limits: pick(REQUEST_LIMIT_FLAGS, flags),
       defaultReplicationFactor: flags.replicationFactor,

@@ -1,4 +1,4 @@
-import { address } from "../flags/addresses.ts";
+import { formatAddress } from "../../common/address.ts";
 import { defineCommand, type Flags } from "../flags/flag.ts";
 import { agency, RETENTION_FLAGS, ROLE_FLAGS } from "../flags/shared.ts";
 import { text } from "../flags/value-types.ts";
@@ -22,7 +22,7 @@ export const dbserverCommand = defineCommand({
   async run(flags) {
     const options = {
       ...roleOptions(flags),
-      agency: flags.agency.map(address.format),
+      agency: flags.agency.map(formatAddress),
       directory: flags.data,
       logRetention: { ageMs: flags.retentionMs, bytes: flags.retentionBytes },
     };

@@ -2,12 +2,8 @@
 import { BlockList, isIP } from "node:net";
 import { hostname } from "node:os";
 import { InvalidArgumentError } from "commander";
+import { formatAddress, type ListenAddress } from "../../common/address.ts";
 import { port, type ValueType } from "./value-types.ts";
-
-export interface Address {
-  readonly host: string;
-  readonly port: number;
-}
 
 export const host: ValueType<string> = {
   placeholder: "HOST",
@@ -16,10 +12,10 @@ export const host: ValueType<string> = {
     if (isIP(bare) !== 0 || /^\w[\w.-]*$/.test(text)) return bare.toLowerCase();
     throw new InvalidArgumentError("Expected a host name or an IP address.");
   },
-  format: (name) => (isIP(name) === 6 ? `[${name}]` : name),
+  format: (name) => name,
 };
 
-export const address: ValueType<Address> = {
+export const address: ValueType<ListenAddress> = {
   placeholder: "HOST:PORT",
   parse(text) {
     // Whoever writes ssl:// expects encryption, and must not get plain text in its place.
@@ -32,11 +28,11 @@ export const address: ValueType<Address> = {
     }
     return { host: host.parse(name), port: port.parse(digits) };
   },
-  format: (value) => `${host.format(value.host)}:${value.port}`,
+  format: formatAddress,
 };
 
 /** An address that others connect to. */
-export const peerAddress: ValueType<Address> = {
+export const peerAddress: ValueType<ListenAddress> = {
   ...address,
   parse(text) {
     const value = address.parse(text);
@@ -49,7 +45,7 @@ export const etcdUrl: ValueType<string> = {
   placeholder: "URL",
   parse(text) {
     const scheme = /^(https|ssl):\/\//i.test(text) ? "https" : "http";
-    return `${scheme}://${peerAddress.format(peerAddress.parse(text.replace(/^(https|ssl):\/\//i, "")))}`;
+    return `${scheme}://${formatAddress(peerAddress.parse(text.replace(/^(https|ssl):\/\//i, "")))}`;
   },
   format: (url) => url,
 };
@@ -67,6 +63,6 @@ function isWildcard(name: string): boolean {
 }
 
 /** Where others find a server that listens on `listen`, unless `--advertise` says otherwise. */
-export function reachableAt(listen: Address): Address {
+export function reachableAt(listen: ListenAddress): ListenAddress {
   return isWildcard(listen.host) ? { host: hostname(), port: listen.port } : listen;
 }

@@ -21,7 +21,7 @@ export const secretFile = {
 export const rootPassword = {
   name: "--root-password",
   type: text("PASSWORD"),
-  help: "password of the user root",
+  help: "password for the user root, if it has none yet",
   secret: true,
 } satisfies Flag<unknown>;
 

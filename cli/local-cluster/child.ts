@@ -50,7 +50,9 @@ export class Child {
     const running = this.#process;
     if (running === undefined) return;
     const impatience = setTimeout(() => running.kill("SIGKILL"), STOP_GRACE_MS);
-    if (running.connected) running.disconnect();
+    // A coordinator's handover is to finish its requests. The other roles would look for heirs that are stopping too.
+    if (this.spec.role === "coordinator") running.kill("SIGTERM");
+    else if (running.connected) running.disconnect();
     await once(running, "exit");
     clearTimeout(impatience);
   }

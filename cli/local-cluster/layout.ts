@@ -1,12 +1,13 @@
 /** Turns the flags of `zutano start` into a command line for each of its children. */
 import { mkdirSync, readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { formatAddress, type ListenAddress } from "../../common/address.ts";
 import { messageOf, StartupError } from "../../common/errors.ts";
 import { AGENCY_FLAGS } from "../commands/agency.ts";
 import { COORDINATOR_FLAGS } from "../commands/coordinator.ts";
 import { DBSERVER_FLAGS } from "../commands/dbserver.ts";
 import type { StartSettings } from "../commands/start.ts";
-import { type Address, address, reachableAt } from "../flags/addresses.ts";
+import { reachableAt } from "../flags/addresses.ts";
 import { toArguments, variableOf } from "../flags/flag.ts";
 import { rootPassword } from "../flags/shared.ts";
 import { ensureSecretFile, requireToExpose } from "../secrets.ts";
@@ -56,15 +57,15 @@ export async function layOutCluster(settings: StartSettings): Promise<Layout> {
       return { role: "coordinator", name: `coordinator-${i + 1}`, args, variables };
     }),
   ];
-  const urls = coordinators.map((listen) => `http://${address.format(reachableAt(listen))}`);
+  const urls = coordinators.map((listen) => `http://${formatAddress(reachableAt(listen))}`);
   return { directory, urls, authenticates: secretFile !== undefined, children };
 }
 
-function consecutive({ host, port }: Address, count: number): Address[] {
+function consecutive({ host, port }: ListenAddress, count: number): ListenAddress[] {
   return Array.from({ length: count }, (_, i) => ({ host, port: port + i }));
 }
 
-async function claimAddresses(count: number): Promise<Address[]> {
+async function claimAddresses(count: number): Promise<ListenAddress[]> {
   return consecutive({ host: LOOPBACK_HOST, port: await claimPorts(count) }, count);
 }
 

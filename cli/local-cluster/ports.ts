@@ -10,8 +10,8 @@ import { randomInt } from "node:crypto";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { createServer } from "node:net";
+import { formatAddress, type ListenAddress } from "../../common/address.ts";
 import { messageOf, StartupError } from "../../common/errors.ts";
-import { type Address, address } from "../flags/addresses.ts";
 
 export const LOOPBACK_HOST = "127.0.0.1";
 
@@ -46,17 +46,17 @@ async function claim(port: number): Promise<void> {
 }
 
 /** Lets a busy port fail the start at once, with advice, before any child runs. */
-export async function requireFreePort(listen: Address): Promise<void> {
+export async function requireFreePort(listen: ListenAddress): Promise<void> {
   try {
     await tryListening(listen);
   } catch (cause) {
     const isBusy = (cause as NodeJS.ErrnoException).code === "EADDRINUSE";
     const why = isBusy ? "it is in use. Choose another with --port." : messageOf(cause);
-    throw new StartupError(`cannot listen on ${address.format(listen)}: ${why}`, { cause });
+    throw new StartupError(`cannot listen on ${formatAddress(listen)}: ${why}`, { cause });
   }
 }
 
-async function tryListening({ host, port }: Address): Promise<void> {
+async function tryListening({ host, port }: ListenAddress): Promise<void> {
   const server = createServer((client) => client.destroy());
   await once(server.listen(port, host), "listening");
   await once(server.close(), "close");
