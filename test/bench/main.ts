@@ -1,0 +1,96 @@
+/** `npm run bench`: Zutano beside PostgreSQL, on one machine and in one run. docs/performance.md has the method. */
+import { spawnSync } from "node:child_process";
+import { availableParallelism, cpus } from "node:os";
+import { defineCommand, type Flags, type Values } from "../../cli/flags/flag.ts";
+import { count, integer, listOf, oneOf } from "../../cli/flags/value-types.ts";
+import type { Contender, Load, Measurement } from "./contender.ts";
+import { startPostgres } from "./postgres.ts";
+import { postgresProgram } from "./postgres-pair.ts";
+import { describeRound, formatTable, type Round } from "./report.ts";
+import { WORKLOADS, type Workload } from "./workloads.ts";
+import { startZutano } from "./zutano.ts";
+
+const NAMES = WORKLOADS.map((workload) => workload.name);
+const seconds = integer("SECONDS", 1, 3600);
+
+const FLAGS = {
+  workloads: { name: "--workloads", type: listOf(oneOf("NAME", NAMES)), help: `some of ${NAMES.join(", ")}` },
+  rounds: { name: "--rounds", type: count, help: "measurements of each database", default: 3 },
+  seconds: { name: "--seconds", type: seconds, help: "length of one measurement", default: 10 },
+  warmUpSeconds: { name: "--warm-up", type: seconds, help: "length of a first run that is not counted", default: 5 },
+  connections: { name: "--connections", type: integer("N", 1, 256), help: "requests in flight", default: 64 },
+  threads: {
+    name: "--threads",
+    type: count,
+    help: "threads of wrk and of pgbench",
+    // With fewer, pgbench itself is the limit: on two cores, one thread halves the reads that it reports.
+    default: Math.min(availableParallelism(), 8),
+  },
+} satisfies Flags;
+
+async function measureAndCheck(contender: Contender, workload: Workload, load: Load): Promise<Measurement> {
+  const before = await contender.count(workload.name);
+  const measurement = await contender.measure(workload, load);
+  const added = (await contender.count(workload.name)) - before;
+  // Requests in flight when the time ran out take effect without being counted.
+  const least = measurement.requests * workload.addsDocuments;
+  if (!(added >= least && added <= least + load.connections * workload.addsDocuments)) {
+    throw new Error(`${contender.description}: ${measurement.requests} ${workload.name} added ${added} documents`);
+  }
+  await workload.check?.(contender);
+  return measurement;
+}
+
+async function compare(
+  zutano: Contender,
+  postgres: Contender,
+  workload: Workload,
+  flags: Values<typeof FLAGS>,
+): Promise<Round[]> {
+  const load: Load = { ...flags, threads: Math.min(flags.threads, flags.connections) };
+  for (const contender of [zutano, postgres]) {
+    await contender.createTable(workload.name, workload.documents);
+    await measureAndCheck(contender, workload, { ...load, seconds: flags.warmUpSeconds });
+  }
+  const measure = (contender: Contender): Promise<Measurement> => measureAndCheck(contender, workload, load);
+  const rounds: Round[] = [];
+  while (rounds.length < flags.rounds) {
+    // They take turns to go first, since whoever goes second may meet the other's background work.
+    const round =
+      rounds.length % 2 === 0
+        ? { zutano: await measure(zutano), postgres: await measure(postgres) }
+        : { postgres: await measure(postgres), zutano: await measure(zutano) };
+    rounds.push(round);
+    console.log(`${workload.title}, round ${rounds.length}: ${describeRound(round)}`);
+  }
+  return rounds;
+}
+
+async function benchmark(flags: Values<typeof FLAGS>): Promise<void> {
+  const tools = ["wrk", postgresProgram("postgres"), postgresProgram("pgbench")];
+  const missing = tools.filter((tool) => spawnSync(tool, ["--version"]).error !== undefined);
+  if (missing.length > 0) command.error(`Missing: ${missing.join(", ")}. On Debian: apt-get install wrk postgresql`);
+
+  const [zutano, postgres] = await Promise.all([startZutano(), startPostgres()]);
+  try {
+    console.log(`${zutano.description}\n${postgres.description}`);
+    console.log(`${availableParallelism()} cores of ${cpus()[0]?.model}, ${flags.connections} connections\n`);
+    const results = new Map<string, Round[]>();
+    for (const workload of WORKLOADS.filter(({ name }) => flags.workloads?.includes(name) ?? true)) {
+      results.set(workload.title, await compare(zutano, postgres, workload, flags));
+    }
+    console.log(`\nMedians of ${flags.rounds} × ${flags.seconds} s:\n\n${formatTable(results)}`);
+  } finally {
+    await Promise.all([zutano.stop(), postgres.stop()]);
+  }
+}
+
+const command = defineCommand({
+  name: "npm run bench --",
+  summary: "measure Zutano beside PostgreSQL",
+  description: "Measures Zutano beside PostgreSQL with a synchronous standby.",
+  examples: ["npm run bench", "npm run bench -- --workloads inserts --rounds 1 --seconds 5"],
+  flags: FLAGS,
+  run: benchmark,
+});
+await command.parseAsync();

@@ -1,0 +1,59 @@
+/** PostgreSQL as a document store, under load from pgbench. */
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { removeDirectory, temporaryDirectory } from "../support/leftovers.ts";
+import { person } from "../support/people.ts";
+import type { Contender, Load, Measurement } from "./contender.ts";
+import { type PostgresPair, startPostgresPair } from "./postgres-pair.ts";
+import { quantile } from "./report.ts";
+import type { Workload } from "./workloads.ts";
+
+/** pgbench gives percentiles only by way of a log. Logging every request would slow it down. */
+const LATENCY_SAMPLING_RATE = 0.05;
+
+export async function startPostgres(): Promise<Contender> {
+  const pair = await startPostgresPair();
+  const version = (await pair.sql("SHOW server_version")).split(" ")[0];
+  return {
+    description: `PostgreSQL ${version}: JSONB, prepared statements, a synchronous standby, fsync=off`,
+    async createTable(table, documents) {
+      await pair.sql(`
+        CREATE SEQUENCE ${table}_keys START ${documents + 1};
+        CREATE TABLE ${table} (key text PRIMARY KEY DEFAULT nextval('${table}_keys'), doc jsonb NOT NULL)`);
+      const file = join(temporaryDirectory("rows"), "rows.tsv");
+      const row = (n: number): string => `${n}\t${JSON.stringify(person(n)).replaceAll("\\", "\\\\")}\n`;
+      writeFileSync(file, Array.from({ length: documents }, (_, i) => row(i + 1)).join(""));
+      await pair.sql(`\\copy ${table} FROM '${file}'`);
+      await pair.sql(`VACUUM ANALYZE ${table}`);
+    },
+    count: async (table) => Number(await pair.sql(`SELECT count(*) FROM ${table}`)),
+    read: async (table, key) => JSON.parse(await pair.sql(`SELECT doc FROM ${table} WHERE key = '${key}'`)),
+    measure: (workload, load) => pgbench(pair, workload.postgres, load),
+    stop: () => pair.stop(),
+  };
+}
+
+/** pgbench ends with an error if any statement fails. */
+async function pgbench(pair: PostgresPair, work: Workload["postgres"], load: Load): Promise<Measurement> {
+  const directory = temporaryDirectory("pgbench");
+  const script = join(directory, "workload.sql");
+  writeFileSync(script, `${work.script}\n`);
+  const output = await pair.client("pgbench", [
+    ...["--no-vacuum", "--protocol=prepared", `--file=${script}`],
+    ...[`--client=${load.connections}`, `--jobs=${load.threads}`, `--time=${load.seconds}`],
+    ...["--log", `--log-prefix=${join(directory, "latency")}`, `--sampling-rate=${LATENCY_SAMPLING_RATE}`],
+    ...Object.entries(work.variables ?? {}).map(([name, value]) => `--define=${name}=${value}`),
+  ]);
+
+  const latenciesMs = readdirSync(directory)
+    .filter((name) => name.startsWith("latency"))
+    .flatMap((name) => readFileSync(join(directory, name), "utf8").match(/.+/g) ?? [])
+    .map((line) => Number(line.split(" ")[2]) / 1000);
+  removeDirectory(directory);
+  return {
+    requests: Number(/actually processed: (\d+)/.exec(output)?.[1]),
+    perSecond: Number(/^tps = ([\d.]+)/m.exec(output)?.[1]),
+    p50Ms: quantile(latenciesMs, 0.5),
+    p99Ms: quantile(latenciesMs, 0.99),
+  };
+}

@@ -1,0 +1,60 @@
+/** Zutano with its default durability, under load from wrk. */
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { VERSION } from "../../common/version.ts";
+import { startCluster } from "../support/cluster.ts";
+import { temporaryDirectory } from "../support/leftovers.ts";
+import { importDocuments, person } from "../support/people.ts";
+import { run } from "../support/test-process.ts";
+import type { Contender, Load, Measurement } from "./contender.ts";
+
+const DBSERVERS = 3;
+const SHARDS = 6;
+const COPIES = 2;
+
+/** Gives each thread its own random numbers, and prints the results as one line of JSON. */
+const WRK_PRELUDE = `
+  math.randomseed(os.time() + tonumber(tostring({}):sub(8)) % 1e9)
+  function done(summary, latency)
+    local e = summary.errors
+    print(string.format('{"failed":%d,"requests":%d,"perSecond":%f,"p50Ms":%f,"p99Ms":%f}',
+      e.connect + e.read + e.write + e.status + e.timeout, summary.requests, summary.requests / summary.duration * 1e6,
+      latency:percentile(50) / 1000, latency:percentile(99) / 1000))
+  end`;
+
+export async function startZutano(): Promise<Contender> {
+  const cluster = await startCluster({ dbservers: DBSERVERS });
+  const client = cluster.client();
+  const script = join(temporaryDirectory("wrk"), "workload.lua");
+  return {
+    description: `Zutano ${VERSION} on Node.js ${process.versions.node}: ${DBSERVERS} DB servers, ${SHARDS} shards, ${COPIES} copies`,
+    async createTable(name, documents) {
+      // With a lower write concern, a run that lost its followers would go on, and look faster for it.
+      const copies = { replicationFactor: COPIES, writeConcern: COPIES };
+      await client.ok("POST", "/_api/collection", { name, numberOfShards: SHARDS, ...copies });
+      await importDocuments(client, name, documents, (n) => ({ _key: String(n), ...person(n) }));
+    },
+    async count(table) {
+      return (await client.ok<{ count: number }>("GET", `/_api/collection/${table}/count`)).count;
+    },
+    async read(table, key) {
+      const { _id, _key, _rev, ...document } = await client.ok("GET", `/_api/document/${table}/${key}`);
+      return document;
+    },
+    async measure(workload, load) {
+      writeFileSync(script, WRK_PRELUDE + workload.zutano);
+      return wrk(client.url, script, load).catch((cause: unknown) => {
+        throw new Error(`${workload.name} failed on Zutano:\n${cluster.logs()}`, { cause });
+      });
+    },
+    stop: () => cluster.stop(),
+  };
+}
+
+async function wrk(url: string, script: string, { seconds, connections, threads }: Load): Promise<Measurement> {
+  const options = [`-t${threads}`, `-c${connections}`, `-d${seconds}s`, "--timeout", "30s", "--script", script];
+  const output = await run("wrk", [...options, url]);
+  const { failed, ...measurement }: Measurement & { failed?: number } = JSON.parse(/^\{.*/m.exec(output)?.[0] ?? "{}");
+  if (failed !== 0) throw new Error(`not every request succeeded:\n${output}`);
+  return measurement;
+}
