@@ -18,6 +18,9 @@ const BINDING = "@harperfast/rocksdb-js";
 const LIBRARY = "rocksdb-js.node";
 const FETCH_TIMEOUT_MS = 300_000;
 
+/** An outer npm passes its settings down to one that a script runs. These two must not carry over. */
+export const OWN_NPM_SETTINGS = ["--dry-run=false", "--global=false"];
+
 /** Does nothing if the library is there. Otherwise fetches it, or throws an error that says how to. */
 export function ensureRocksDbBinding() {
   const directory = dirname(dirname(createRequire(import.meta.url).resolve(BINDING)));
@@ -71,9 +74,11 @@ function fetchLibrary(spec, target) {
   try {
     /** @type {import("node:child_process").ExecFileSyncOptions} */
     const options = { stdio: "pipe", timeout: FETCH_TIMEOUT_MS };
-    // An outer npm passes its settings down, and these two would change what `pack` does.
-    const settings = ["--dry-run=false", "--global=false"];
-    execFileSync("npm", ["pack", spec, "--pack-destination", scratch, "--loglevel=error", ...settings], options);
+    execFileSync(
+      "npm",
+      ["pack", spec, "--pack-destination", scratch, "--loglevel=error", ...OWN_NPM_SETTINGS],
+      options,
+    );
     execFileSync("tar", ["-xzf", ...fs.readdirSync(scratch), `package/${LIBRARY}`], { ...options, cwd: scratch });
     fs.renameSync(join(scratch, "package", LIBRARY), target);
   } finally {

@@ -1,11 +1,11 @@
 /**
- * Lets `npm start` and `npm test` be the first command in a fresh clone: installs whatever is missing or stale and,
- * with `--build`, brings `dist/` up to date. It runs before any dependency exists, hence plain JavaScript.
+ * Lets `npm start`, `npm test` or `npm pack` be the first command in a fresh clone: installs whatever is missing or
+ * stale and, with `--build`, brings `dist/` up to date. It runs before any dependency exists, hence plain JavaScript.
  */
 import { spawnSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { ensureRocksDbBinding } from "../../cli/rocksdb-binding.mjs";
+import { ensureRocksDbBinding, OWN_NPM_SETTINGS } from "../../cli/rocksdb-binding.mjs";
 import { buildDist, ROOT } from "./compile.mjs";
 
 /**
@@ -26,8 +26,15 @@ function dependenciesAreCurrent() {
 
 if (!dependenciesAreCurrent()) {
   console.error("Installing dependencies...");
-  // npm would warn that the RocksDB binding declares a later Node.js. It works on ours.
-  const install = spawnSync("npm", ["ci", "--include=dev", "--loglevel=error"], { cwd: ROOT, stdio: ["ignore", 2, 2] });
+  const settings = [
+    "--include=dev",
+    // No dependency needs its install script, and ours would only run this file again.
+    "--ignore-scripts",
+    // npm would warn that the RocksDB binding declares a later Node.js. It works on ours.
+    "--loglevel=error",
+    ...OWN_NPM_SETTINGS,
+  ];
+  const install = spawnSync("npm", ["ci", ...settings], { cwd: ROOT, stdio: ["ignore", 2, 2] });
   if (install.status !== 0) process.exit(1);
 }
 ensureRocksDbBinding();
