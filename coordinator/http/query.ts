@@ -19,7 +19,7 @@ export class Query {
   }
 
   flag(name: string, fallback = false): boolean {
-    const value = this.string(name);
+    const value = this.#keyword(name);
     if (value === undefined) return fallback;
     if (TRUE.test(value)) return true;
     if (FALSE.test(value)) return false;
@@ -27,10 +27,16 @@ export class Query {
   }
 
   choice<const T extends string>(name: string, choices: readonly T[]): T | undefined {
-    const value = this.string(name);
+    const value = this.#keyword(name);
     if (value === undefined) return undefined;
     const chosen = choices.find((choice) => choice === value);
     if (chosen !== undefined) return chosen;
     throw refusal("HTTP_BAD_PARAMETER", `the parameter '${name}' must be one of: ${choices.join(", ")}`);
+  }
+
+  /** For an option that its caller left unset, arangojs sends the word "undefined". */
+  #keyword(name: string): string | undefined {
+    const value = this.string(name);
+    return value === "undefined" || value === "null" ? undefined : value;
   }
 }

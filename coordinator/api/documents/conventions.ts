@@ -38,7 +38,7 @@ export function revisionAskedBy(document: Value, query: Query): string | undefin
 }
 
 /** A stored document starts with its system attributes, so the first `_rev` in the text is its own. */
-export function revisionOf(storedText: string): string {
+export function revisionIn(storedText: string): string {
   const at = storedText.indexOf(REVISION_ATTRIBUTE);
   invariant(at !== -1, "a stored document has a revision");
   const start = at + REVISION_ATTRIBUTE.length;

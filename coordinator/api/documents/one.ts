@@ -9,7 +9,7 @@ import {
   readWriteOptions,
   revisionAskedBy,
   revisionConflict,
-  revisionOf,
+  revisionIn,
   statusOfWrite,
 } from "./conventions.ts";
 
@@ -19,7 +19,7 @@ export async function readOne(request: ApiRequest): Promise<Reply> {
   const text = await request.data.documents.read(collection, key);
   if (text === undefined) return failure(DOCUMENT_NOT_FOUND);
 
-  const revision = revisionOf(text);
+  const revision = revisionIn(text);
   const required = requiredRevision(request);
   if (required !== undefined && required !== revision) return failure(revisionConflict(collection, key, revision));
   const headers = { etag: entityTag(revision) };
