@@ -54,6 +54,7 @@ class Agent {
       ChangePlan: (request) => this.#leading().changePlan(request),
       SetInSync: (request) => this.#leading().setInSync(request),
       Abdicate: (request) => this.#leading().abdicate(request),
+      Disband: (request) => this.#leading().disband(request),
       Health: () => this.#leading().health(),
       Announce: (request) => this.#leading().announce(request),
     };

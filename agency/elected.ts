@@ -7,7 +7,7 @@ import { parseJson } from "../common/values/json.ts";
 import type * as Messages from "../proto/generated/messages.ts";
 import { foundCluster } from "./commands/databases.ts";
 import { decide } from "./commands/decide.ts";
-import { abdicate, setInSync } from "./commands/leadership.ts";
+import { abdicate, disband, setInSync } from "./commands/leadership.ts";
 import { register } from "./commands/servers.ts";
 import { put } from "./edits.ts";
 import { type Ledger, unseated } from "./ledger.ts";
@@ -97,6 +97,11 @@ export class Elected {
 
   async abdicate(request: Messages.AbdicateRequest): Promise<Messages.Empty> {
     await this.#decide(() => this.#putGroup(abdicate(this.#ledger.plan, request)));
+    return {};
+  }
+
+  async disband(target: Messages.Target): Promise<Messages.Empty> {
+    await this.#decide(() => this.#ledger.edit(disband(this.#ledger.plan, target)));
     return {};
   }
 

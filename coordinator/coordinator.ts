@@ -16,6 +16,7 @@ import type { Links } from "./data/links.ts";
 import { RequestIds } from "./data/request-ids.ts";
 import { AtomicWriter } from "./transactions/atomic-writer.ts";
 import { OpenTransactions } from "./transactions/open-transactions.ts";
+import { Streams } from "./transactions/streams.ts";
 
 export interface CoordinatorParts {
   readonly runtime: Runtime;
@@ -33,6 +34,7 @@ export class Coordinator implements Cluster {
   readonly agency: AgencyAccess;
   readonly documents: Documents;
   readonly collections: Collections;
+  readonly transactions: Streams;
   readonly ready: Promise<void>;
   readonly #links: Links;
 
@@ -52,6 +54,7 @@ export class Coordinator implements Cluster {
     this.agency = new RemoteAgency(links);
     this.documents = new StandaloneDocuments(links, keys, atomic);
     this.collections = new StandaloneCollections(links, atomic);
+    this.transactions = new Streams(links, open, keys, this.collections);
     this.ready = membership.ready;
   }
 

@@ -2,6 +2,7 @@ import type { Runtime } from "../common/runtime/runtime.ts";
 import type { Leaders } from "../proto/leaders.ts";
 import type { Membership } from "../proto/membership.ts";
 import type { Peers } from "../proto/peers.ts";
+import type { BatchSizes } from "./batch-sizes.ts";
 import type { HybridClock } from "./hybrid-clock.ts";
 import type { Copies } from "./storage/copies.ts";
 import type { Disk } from "./storage/disk.ts";
@@ -15,4 +16,5 @@ export interface ServerContext {
   readonly disk: Disk;
   readonly copies: Copies;
   readonly clock: HybridClock;
+  readonly sizes: BatchSizes;
 }

@@ -104,9 +104,10 @@ export class Groups {
     if (this.#closed) return;
     if (this.#identity.cluster === "") this.#identity.save({ cluster: plan.cluster.id });
 
-    // A change to any server may concern every group that we lead. The first Plan has such changes.
+    // A change to any server, or a drop, may concern every group that we lead. The first Plan has such changes.
     const groups = new Set(edits.filter(({ table }) => table === "groups").map(({ id }) => Number(id)));
-    if (edits.some(({ table }) => table === "servers")) for (const { group } of copies.all()) groups.add(group);
+    if (edits.some(({ table, record }) => table === "servers" || (table !== "groups" && record === undefined)))
+      for (const { group } of copies.all()) groups.add(group);
     for (const id of groups) {
       const group = plan.groups.get(id);
       if (group !== undefined && holdersOf(group).includes(membership.id)) this.#join(group);

@@ -13,7 +13,6 @@ export interface MemberOptions {
   readonly context: ServerContext;
   readonly deadlocks: DeadlockDetector;
   readonly startedAtMs: number;
-  readonly decisionsKeptMs: number;
   /** Called when the member begins to serve. */
   readonly onServing: () => void;
 }
@@ -57,7 +56,7 @@ export class Member {
   }
 
   async #lead(): Promise<void> {
-    const { context, deadlocks, decisionsKeptMs, onServing } = this.#options;
+    const { context, deadlocks, onServing } = this.#options;
     const mandate: { term?: Term } = {};
     const isCurrent = (): boolean => this.#mandate === mandate;
     this.#mandate = mandate;
@@ -82,6 +81,6 @@ export class Member {
     if (!isCurrent()) return;
     this.serving = term;
     onServing();
-    await sweepDecisions(term, decisionsKeptMs);
+    await sweepDecisions(term);
   }
 }

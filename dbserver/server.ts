@@ -7,6 +7,7 @@ import { Membership } from "../proto/membership.ts";
 import { Peers } from "../proto/peers.ts";
 import type { Network } from "../proto/rpc/network.ts";
 import { type Handlers, serve } from "../proto/rpc/server.ts";
+import type { BatchSizes } from "./batch-sizes.ts";
 import { Groups } from "./groups.ts";
 import { handlersFor } from "./handlers.ts";
 import { handOver } from "./handover.ts";
@@ -27,7 +28,7 @@ export interface ServerOptions {
   readonly advertise: string;
   readonly agency: readonly string[];
   readonly logRetention: LogRetention;
-  readonly decisionsKeptMs: number;
+  readonly sizes: BatchSizes;
 }
 
 export async function runDbServer(options: ServerOptions): Promise<RunningRole> {
@@ -47,17 +48,10 @@ export async function runDbServer(options: ServerOptions): Promise<RunningRole> 
     lastId: identity.lastId,
   }));
   const peers = new Peers(runtime, network, membership);
-  const context = {
-    runtime,
-    membership,
-    peers,
-    leaders: new Leaders(runtime.clock, membership, peers),
-    disk,
-    copies,
-    clock,
-  };
+  const leaders = new Leaders(runtime.clock, membership, peers);
+  const context = { runtime, membership, peers, leaders, disk, copies, clock, sizes: options.sizes };
   const deadlocks = new DeadlockDetector(context);
-  const groups = new Groups({ context, deadlocks, startedAtMs, decisionsKeptMs: options.decisionsKeptMs }, identity);
+  const groups = new Groups({ context, deadlocks, startedAtMs }, identity);
   Object.assign(handlers, handlersFor(context, groups, deadlocks));
   const janitor = new Janitor({ runtime, disk, copies, clock, retention: options.logRetention });
   inBackground(runtime, janitor.run());

@@ -4,8 +4,8 @@ import type { LogRetention } from "../common/limits.ts";
 import type { Logger, RunningRole } from "../common/runtime/runtime.ts";
 import { systemRuntime } from "../common/runtime/system.ts";
 import { openRocksDb } from "../common/storage/rocksdb.ts";
-import { DECISIONS_KEPT_MS } from "../common/timing.ts";
 import { GrpcNetwork } from "../proto/rpc/grpc.ts";
+import { BATCH_SIZES } from "./batch-sizes.ts";
 import { runDbServer } from "./server.ts";
 
 export interface DbServerOptions {
@@ -29,6 +29,6 @@ export async function startDbServer(options: DbServerOptions, log: Logger): Prom
     advertise: options.advertise,
     agency: options.agency,
     logRetention: options.logRetention,
-    decisionsKeptMs: DECISIONS_KEPT_MS,
+    sizes: BATCH_SIZES,
   });
 }

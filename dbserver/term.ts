@@ -17,9 +17,6 @@ import type { DeadlockDetector } from "./transactions/deadlocks.ts";
 import { type LockOwner, Locks } from "./transactions/locks.ts";
 import { PendingBranches } from "./transactions/pending.ts";
 
-/** About how much one log entry may change. Applying it holds the event loop for some milliseconds, on every copy. */
-export const ENTRY_BYTES = 1024 * 1024;
-
 const COPIES_PATIENCE_MS = FAILOVER_PATIENCE_MS / 2;
 
 /** All that the leader of a group holds in memory for one epoch. It ends with the epoch; the next starts from the log. */
@@ -46,7 +43,8 @@ export class Term {
 
   /** Resolves once it may serve. */
   async begin(): Promise<void> {
-    await this.leader.whenCommitted();
+    // What we inherit may have been written under waitForSync.
+    await this.leader.whenSynced(this.copy.log.position);
     await this.pending.recover();
   }
 

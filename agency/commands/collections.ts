@@ -1,10 +1,10 @@
 import { refusal } from "../../common/errors.ts";
 import type { CollectionSpec, SchemaCommand } from "../../common/plan/commands.ts";
+import { openServers } from "../../common/plan/placement.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, GroupRecord, ShardRecord } from "../../common/plan/records.ts";
 import { HASH_SPACE } from "../../common/sharding/hash.ts";
 import { Ids, put, remove } from "../edits.ts";
-import { openServers } from "../supervision/load.ts";
 import { databaseOf } from "./databases.ts";
 import type { Decision } from "./decision.ts";
 import { placeNewGroups } from "./new-groups.ts";
@@ -54,7 +54,7 @@ export function updateCollection(plan: Plan, command: Extract<SchemaCommand, { k
   return { edits: [...edits, put("collections", after)] };
 }
 
-/** The supervisor then clears away the groups that are left empty. */
+/** The groups that are left empty then disband. */
 export function dropCollection(plan: Plan, id: CollectionId): Decision {
   const collection = collectionOf(plan, id);
   const followers = followersOf(plan, collection).map(({ name }) => name);

@@ -35,7 +35,7 @@ export function createDatabase(plan: Plan, command: Extract<SchemaCommand, { kin
   return { edits, id };
 }
 
-/** The supervisor then clears away the collections and groups, which nothing can reach any more. */
+/** The supervisor then clears away the collections, which nothing can reach any more, and the groups disband. */
 export function dropDatabase(plan: Plan, id: DatabaseId): Decision {
   const { name } = databaseOf(plan, id);
   if (name === SYSTEM_DATABASE) throw refusal("FORBIDDEN", "the system database cannot be dropped");

@@ -1,10 +1,10 @@
 /** Accepts and cancels jobs. The supervisor carries them out. */
 import { refusal } from "../../common/errors.ts";
+import { isUnfinished, type MoveTask, openServers } from "../../common/plan/placement.ts";
 import { holdersOf, type Plan } from "../../common/plan/plan.ts";
 import type { GroupId, JobRecord, JobTask, ServerId } from "../../common/plan/records.ts";
 import { Ids, put, without } from "../edits.ts";
-import { isUnfinished, openServers } from "../supervision/load.ts";
-import { type Move, obstacleToMove } from "../supervision/move-job.ts";
+import { obstacleToMove } from "../supervision/move-job.ts";
 import type { Decision } from "./decision.ts";
 import { dbServerOf } from "./servers.ts";
 
@@ -32,7 +32,7 @@ export function cancelJob(plan: Plan, id: number, nowMs: number): Decision {
   return { edits: [put("jobs", { ...job, status: "Failed", reason: "aborted on request", endedAtMs: nowMs })] };
 }
 
-function checkMove(plan: Plan, move: Move, open: readonly ServerId[], moving: Set<GroupId>): void {
+function checkMove(plan: Plan, move: MoveTask, open: readonly ServerId[], moving: Set<GroupId>): void {
   const to = dbServerOf(plan, move.to);
   dbServerOf(plan, move.from);
   if (!open.includes(to.id)) {
@@ -51,7 +51,7 @@ function checkCleanOut(plan: Plan, id: ServerId, open: readonly ServerId[]): voi
     refusal("CLUSTER_INSUFFICIENT_DBSERVERS", `${server.shortName} cannot be cleaned out: ${why}`, { code: 412 });
   if (left === 0) throw refuse("no other DB server can take shards");
   for (const group of plan.groups.values()) {
-    if (!holdersOf(group).includes(id)) continue;
+    if (!holdersOf(group).includes(id) || !plan.isInUse(group.id)) continue;
     const collection = plan.shardsIn(group.id)[0]?.collection;
     const what = collection === undefined ? "a OneShard database" : `collection '${collection.name}'`;
     if (group.replicationFactor > left) {

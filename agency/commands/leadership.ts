@@ -1,9 +1,9 @@
 /** What the leader of a group may ask of the agency. Each compares and writes the record that promotion does. */
 import { refusal } from "../../common/errors.ts";
-import { holdersOf, type Plan } from "../../common/plan/plan.ts";
+import { holdersOf, type Plan, type PlanEdit } from "../../common/plan/plan.ts";
 import type { GroupId, GroupRecord } from "../../common/plan/records.ts";
-import type { AbdicateRequest, InSyncRequest } from "../../proto/generated/messages.ts";
-import { ledBy, without } from "../edits.ts";
+import type { AbdicateRequest, InSyncRequest, Target } from "../../proto/generated/messages.ts";
+import { ledBy, remove, without } from "../edits.ts";
 
 export function setInSync(plan: Plan, { group: id, epoch, serial, servers }: InSyncRequest): GroupRecord {
   const group = groupAt(plan, id, epoch);
@@ -17,6 +17,10 @@ export function abdicate(plan: Plan, { group: id, epoch, heir }: AbdicateRequest
   const group = groupAt(plan, id, epoch);
   if (!group.inSync.includes(heir)) throw refusal("BAD_PARAMETER", "only an in-sync copy can lead");
   return ledBy(plan, { ...group, inSync: without(group.inSync, group.leader) }, heir);
+}
+
+export function disband(plan: Plan, { group: id, epoch }: Target): PlanEdit[] {
+  return plan.isInUse(groupAt(plan, id, epoch).id) ? [] : [remove("groups", id)];
 }
 
 function groupAt(plan: Plan, id: GroupId, epoch: number): GroupRecord {

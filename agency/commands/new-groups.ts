@@ -1,8 +1,9 @@
 import { refusal } from "../../common/errors.ts";
+import { openServers } from "../../common/plan/placement.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { GroupRecord, ServerId } from "../../common/plan/records.ts";
 import type { Ids } from "../edits.ts";
-import { cheapest, Load, openServers } from "../supervision/load.ts";
+import { cheapest, Load } from "../supervision/load.ts";
 
 export interface GroupsWanted {
   readonly count: number;

@@ -1,10 +1,11 @@
 import { refusal } from "../../common/errors.ts";
 import type { AdminCommand } from "../../common/plan/commands.ts";
+import { openServers } from "../../common/plan/placement.ts";
 import { holdersOf, type Plan, type PlanEdit } from "../../common/plan/plan.ts";
 import type { GroupRecord, ServerId, ServerRecord, ServerRole } from "../../common/plan/records.ts";
 import type { RegisterRequest } from "../../proto/generated/messages.ts";
 import { Ids, ledBy, placedOn, preferring, put, remove, without } from "../edits.ts";
-import { cheapest, Load, openServers } from "../supervision/load.ts";
+import { cheapest, Load } from "../supervision/load.ts";
 import type { Decision } from "./decision.ts";
 
 /** Gives a starting process a new incarnation. `uuid` is used if it is a coordinator at a new address. */

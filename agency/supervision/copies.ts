@@ -11,6 +11,7 @@ import { cheapest } from "./load.ts";
 import type { Survey } from "./survey.ts";
 
 export function adjustCopies(survey: Survey, group: GroupRecord): GroupRecord {
+  if (!survey.plan.isInUse(group.id)) return group;
   // Without a leader there is nothing to copy from, and no telling which copies will be needed.
   if (survey.plan.servers.get(group.leader)?.failedAtMs !== undefined) return group;
   const staying = group.servers.filter((id) => !survey.isGoing(id));

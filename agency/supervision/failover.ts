@@ -36,6 +36,7 @@ export function heirOf(survey: Survey, group: GroupRecord, from: ServerId): Serv
   return cheapest(
     without(group.inSync, from).filter((id) => survey.canLead(group, id)),
     (id) => Number(!group.servers.includes(id)),
+    (id) => Number(survey.isInMaintenance(id)),
     (id) => Number(survey.isRetiring(id)),
     (id) => survey.load.leaders(id),
   );

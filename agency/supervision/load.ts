@@ -1,5 +1,4 @@
-import { isServing, type Plan } from "../../common/plan/plan.ts";
-import type { GroupRecord, JobRecord, ServerId } from "../../common/plan/records.ts";
+import type { GroupRecord, ServerId } from "../../common/plan/records.ts";
 
 /** Counts what each server holds, for choosing where the next copy or leadership goes. */
 export class Load {
@@ -46,26 +45,4 @@ export function cheapest<T>(items: readonly T[], ...costs: readonly ((item: T) =
     best = best.filter((item) => cost(item) === least);
   }
   return best[0];
-}
-
-export function isUnfinished(job: JobRecord): boolean {
-  return job.status === "ToDo" || job.status === "Pending";
-}
-
-/** Servers that are being cleaned out, or have been. */
-export function retiringServers(plan: Plan): Set<ServerId> {
-  const retiring = new Set([...plan.servers.values()].filter(({ cleaned }) => cleaned).map(({ id }) => id));
-  for (const job of plan.jobs.values()) {
-    if (job.task.type === "cleanOutServer" && isUnfinished(job)) retiring.add(job.task.server);
-  }
-  return retiring;
-}
-
-/** The DB servers that may be given new copies. */
-export function openServers(plan: Plan): ServerId[] {
-  const retiring = retiringServers(plan);
-  return plan
-    .serversIn("DBServer")
-    .filter((server) => isServing(server) && !retiring.has(server.id))
-    .map(({ id }) => id);
 }

@@ -1,17 +1,16 @@
 /** Moves one copy of a group: add the new copy, wait until it is in sync, switch, and wait for the switch to settle. */
 import { type ArangoError, refusal } from "../../common/errors.ts";
+import { leads, type MoveTask, serversAfter } from "../../common/plan/placement.ts";
 import type { Plan } from "../../common/plan/plan.ts";
-import type { GroupRecord, JobRecord, JobTask, ServerId } from "../../common/plan/records.ts";
-import { placedOn, without } from "../edits.ts";
+import type { GroupRecord, JobRecord, ServerId } from "../../common/plan/records.ts";
+import { placedOn } from "../edits.ts";
 import type { JobStep } from "./job-step.ts";
 import type { Survey } from "./survey.ts";
-
-export type Move = Extract<JobTask, { type: "moveShard" }>;
 
 const COPYING = { done: 0, total: 1 };
 const SWITCHED = { done: 1, total: 1 };
 
-export function obstacleToMove(plan: Plan, { group: id, from, to, names }: Move): ArangoError | undefined {
+export function obstacleToMove(plan: Plan, { group: id, from, to, names }: MoveTask): ArangoError | undefined {
   const group = plan.groups.get(id);
   const name = (server: ServerId): string => plan.servers.get(server)?.shortName ?? server;
   if (group === undefined) return refusal("HTTP_NOT_FOUND", `shard ${names.shard} no longer exists`);
@@ -22,7 +21,7 @@ export function obstacleToMove(plan: Plan, { group: id, from, to, names }: Move)
   return undefined;
 }
 
-export function stepMove(survey: Survey, job: JobRecord, move: Move): JobStep {
+export function stepMove(survey: Survey, job: JobRecord, move: MoveTask): JobStep {
   const group = survey.group(move.group);
   const target = survey.nameOf(move.to);
   if (group === undefined) return { status: "Failed", reason: "the shard was dropped" };
@@ -49,20 +48,7 @@ export function stepMove(survey: Survey, job: JobRecord, move: Move): JobStep {
   return { status: "Pending", progress: SWITCHED, reason: "waiting for the switch" };
 }
 
-function leads(group: GroupRecord, server: ServerId): boolean {
-  return group.leader === server || group.servers[0] === server;
-}
-
-function serversAfter(group: GroupRecord, { from, to, remainsFollower }: Move): ServerId[] {
-  const others = without(group.servers, to);
-  if (!leads(group, from)) return others.map((server) => (server === from ? to : server));
-  if (!remainsFollower) return [to, ...without(others, from)];
-  const rest = without(others, from);
-  const byUse = [...rest.filter((id) => group.inSync.includes(id)), ...rest.filter((id) => !group.inSync.includes(id))];
-  return [to, from, ...byUse].slice(0, group.replicationFactor);
-}
-
-function settle(survey: Survey, group: GroupRecord, { to }: Move): JobStep {
+function settle(survey: Survey, group: GroupRecord, { to }: MoveTask): JobStep {
   const awaitsLeadership = group.servers[0] === to && group.leader !== to && survey.canLead(group, to);
   const awaitsRemoval = group.inSync.some((server) => !group.servers.includes(server));
   if (awaitsLeadership || awaitsRemoval) return { status: "Pending", reason: "waiting for the switch" };

@@ -2,13 +2,14 @@
  * Supervision, as pure functions from the Plan and the facts to the next edits. Nothing is remembered between passes,
  * so a process that takes over carries on from the Plan alone. Each inner list of edits is stored as one.
  */
+
+import { isUnfinished, unfinishedJobs } from "../../common/plan/placement.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
-import type { GroupId, JobRecord } from "../../common/plan/records.ts";
+import type { GroupId, JobRecord, ServerId } from "../../common/plan/records.ts";
 import { put, remove } from "../edits.ts";
 import { adjustCopies } from "./copies.ts";
 import { chooseLeader } from "./failover.ts";
 import type { JobStep } from "./job-step.ts";
-import { isUnfinished } from "./load.ts";
 import { stepMove } from "./move-job.ts";
 import { stepCleanOut, stepResign } from "./server-jobs.ts";
 import { type Facts, Survey } from "./survey.ts";
@@ -30,17 +31,18 @@ export function recordHealth(plan: Plan, { nowMs, heard, silent }: Facts): PlanE
   });
 }
 
-export function collectGarbage(plan: Plan, { nowMs }: Facts): PlanEdit[][] {
-  const singleGroups = new Set([...plan.databases.values()].map(({ singleGroup }) => singleGroup));
+export function collectGarbage(plan: Plan, { nowMs, replaceAfterMs }: Facts): PlanEdit[][] {
   const collections = [...plan.collections.values()].filter(({ database }) => !plan.databases.has(database));
-  const groups = [...plan.groups.keys()].filter((id) => plan.shardsIn(id).length === 0 && !singleGroups.has(id));
+  // A leader disbands its unused group itself, once it has passed on its commit decisions. These have none to do so.
+  const isLost = (id: ServerId): boolean => nowMs - (plan.servers.get(id)?.failedAtMs ?? nowMs + 1) >= replaceAfterMs;
+  const groups = [...plan.groups.values()].filter(({ id, inSync }) => !plan.isInUse(id) && inSync.every(isLost));
   const isOld = (atMs: number | undefined): boolean => atMs !== undefined && nowMs - atMs > HOUR_MS;
   const jobs = [...plan.jobs.values()].filter((job) => isOld(job.endedAtMs)).sort((a, b) => b.id - a.id);
   // A coordinator holds nothing, and one that comes back registers again.
   const coordinators = plan.serversIn("Coordinator").filter(({ failedAtMs }) => isOld(failedAtMs));
   return [
     ...collections.map(({ id }) => [remove("collections", id)]),
-    ...groups.map((id) => [remove("groups", id)]),
+    ...groups.map(({ id }) => [remove("groups", id)]),
     ...jobs.slice(ENDED_JOBS_KEPT).map(({ id }) => [remove("jobs", id)]),
     ...coordinators.map(({ id }) => [remove("servers", id)]),
   ];
@@ -52,7 +54,7 @@ export function steerGroups(plan: Plan, facts: Facts): PlanEdit[][] {
   // A move's own record goes with its group's, since it says which step the group is at.
   const moves = new Map<GroupId, PlanEdit[]>();
 
-  for (const job of [...plan.jobs.values()].filter(isUnfinished).sort((a, b) => a.id - b.id)) {
+  for (const job of unfinishedJobs(plan)) {
     const group = job.task.type === "moveShard" ? job.task.group : undefined;
     const edits = jobEdits(job, stepJob(survey, job, group !== undefined && moves.has(group)), facts.nowMs);
     if (group !== undefined && !moves.has(group) && plan.groups.has(group)) moves.set(group, edits);

@@ -1,6 +1,7 @@
+import { isInMaintenance, openServers, retiringServers } from "../../common/plan/placement.ts";
 import { isServing, type Plan } from "../../common/plan/plan.ts";
 import type { GroupId, GroupRecord, ServerId } from "../../common/plan/records.ts";
-import { Load, openServers, retiringServers } from "./load.ts";
+import { Load } from "./load.ts";
 
 /** What supervision knows beyond the Plan. */
 export interface Facts {
@@ -34,9 +35,9 @@ export class Survey {
     this.plan = plan;
     this.facts = facts;
     this.load = new Load(plan.groups.values());
-    this.resting = (plan.cluster.maintenanceUntilMs ?? 0) > facts.nowMs;
+    this.resting = isInMaintenance(plan.cluster, facts.nowMs);
     this.#retiring = retiringServers(plan);
-    this.#open = openServers(plan).filter((id) => facts.steady.has(id));
+    this.#open = openServers(plan).filter((id) => facts.steady.has(id) && !this.isInMaintenance(id));
     const servers = plan.serversIn("DBServer");
     const addressesInUse = new Set(servers.filter(isServing).map(({ address }) => address));
     for (const { id, address, failedAtMs } of servers) {
@@ -68,8 +69,12 @@ export class Survey {
 
   /** Failed, and not excused by maintenance. */
   hasFailed(id: ServerId): boolean {
-    const server = this.plan.servers.get(id);
-    return server?.failedAtMs !== undefined && !this.resting && (server.maintenanceUntilMs ?? 0) <= this.facts.nowMs;
+    return this.plan.servers.get(id)?.failedAtMs !== undefined && !this.resting && !this.isInMaintenance(id);
+  }
+
+  /** Such a server is about to be restarted, so it is given no copies, and leads only if no other can. */
+  isInMaintenance(id: ServerId): boolean {
+    return isInMaintenance(this.plan.servers.get(id), this.facts.nowMs);
   }
 
   isRetiring(id: ServerId): boolean {

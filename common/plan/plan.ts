@@ -93,6 +93,11 @@ export class Plan {
     return this.#schema().groups.get(group) ?? [];
   }
 
+  /** False once its collections, or its OneShard database, have been dropped. */
+  isInUse(group: GroupId): boolean {
+    return this.#schema().groups.has(group);
+  }
+
   /** In the order of their short names. */
   serversIn(role: ServerRole): ServerRecord[] {
     const servers = [...this.#servers.values()].filter((server) => server.role === role);
@@ -166,6 +171,7 @@ function indexSchema(
   for (const database of databases.values()) {
     index.databases.set(database.name, database);
     index.collections.set(database.id, new Map());
+    if (database.singleGroup !== undefined) index.groups.set(database.singleGroup, []);
   }
   for (const collection of collections.values()) {
     // A collection outlives its database for a moment if the agency dies halfway through a drop.

@@ -1,3 +1,5 @@
+import { refusal } from "../../common/errors.ts";
+import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { Incarnation, ServerId } from "../../common/plan/records.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
 import { KEEP_ALIVE_EVERY_MS } from "../../common/timing.ts";
@@ -7,6 +9,8 @@ import type { Links } from "../data/links.ts";
 import { Transaction, type TransactionOptions } from "./transaction.ts";
 
 const TIME_DIGITS = 16;
+/** Open transactions are held in memory, so together they may come to only this many of the largest size. */
+const TOTAL_IN_LARGEST = 2;
 
 /**
  * A transaction's id is sixteen digits of time, then the incarnation of its coordinator. So ids are unique, sort
@@ -20,6 +24,7 @@ export function incarnationOf(id: string): Incarnation | undefined {
 export class OpenTransactions {
   readonly #links: Links;
   readonly #open = new Set<Transaction>();
+  #bytes = 0;
   #lastTime = 0;
   #timer: Timer | undefined;
 
@@ -28,10 +33,21 @@ export class OpenTransactions {
   }
 
   begin(options: TransactionOptions): Transaction {
-    const { runtime, membership } = this.#links;
+    const { runtime, membership, limits } = this.#links;
     this.#lastTime = Math.max(this.#lastTime + 1, Math.floor(runtime.clock.wallMs() * 1000));
     const id = `${String(this.#lastTime).padStart(TIME_DIGITS, "0")}${membership.incarnation}`;
-    const transaction = new Transaction(this.#links, id, options, () => this.#open.delete(transaction));
+    let share = 0;
+    const transaction = new Transaction(this.#links, id, options, {
+      onGrown: (bytes) => {
+        if (!this.#open.has(transaction)) return;
+        share += bytes;
+        this.#bytes += bytes;
+        if (this.#bytes > TOTAL_IN_LARGEST * limits.transactionBytes && share < this.#bytes) throw tooMuchOpen();
+      },
+      onEnded: () => {
+        if (this.#open.delete(transaction)) this.#bytes -= share;
+      },
+    });
     this.#open.add(transaction);
     this.#keepAliveLater();
     return transaction;
@@ -61,4 +77,9 @@ export class OpenTransactions {
         .catch(ignoreCallFailure);
     }
   }
+}
+
+function tooMuchOpen(): Error {
+  const limit = `${TOTAL_IN_LARGEST} times ${LIMIT_FLAGS.transactionBytes}`;
+  return refusal("RESOURCE_LIMIT", `the open transactions of this coordinator together exceed ${limit}`);
 }

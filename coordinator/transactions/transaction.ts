@@ -28,6 +28,12 @@ export interface TransactionOptions {
   readonly user?: string;
 }
 
+export interface TransactionOwner {
+  /** Throws if all transactions together are now too large. */
+  onGrown(bytes: number): void;
+  onEnded(): void;
+}
+
 /** `unknown` is a commit that got no answer. Only the deciding group can say what became of it. */
 export type Phase = "open" | "committing" | "committed" | "aborted" | "unknown";
 
@@ -39,17 +45,18 @@ export class Transaction implements Trunk {
   snapshot: number | undefined;
   readonly #links: Links;
   readonly #options: TransactionOptions;
-  readonly #onEnded: () => void;
+  readonly #owner: TransactionOwner;
   readonly #branches = new Map<GroupId, RemoteBranch>();
   #phase: Phase = "open";
   #attempt = 1;
+  #decider: GroupId | undefined;
   #serial = 0;
 
-  constructor(links: Links, id: string, options: TransactionOptions, onEnded: () => void) {
+  constructor(links: Links, id: string, options: TransactionOptions, owner: TransactionOwner) {
     this.#links = links;
     this.id = id;
     this.#options = options;
-    this.#onEnded = onEnded;
+    this.#owner = owner;
     this.lockTimeoutMs = options.lockTimeoutMs;
     this.restartable = options.user === undefined;
   }
@@ -64,6 +71,11 @@ export class Transaction implements Trunk {
 
   get branches(): RemoteBranch[] {
     return [...this.#branches.values()];
+  }
+
+  /** Where its decision would be, if its commit got no answer. */
+  get decider(): GroupId | undefined {
+    return this.#decider;
   }
 
   get bytes(): number {
@@ -161,6 +173,7 @@ export class Transaction implements Trunk {
     };
     const preparedAt = Math.max(0, ...(await allEnded(participants.map(prepare))).map(({ timestamp }) => timestamp));
 
+    this.#decider = decider.group;
     let commitTimestamp: number;
     try {
       commitTimestamp = await this.#decide(decider, participants, preparedAt, waitForSync);
@@ -191,7 +204,8 @@ export class Transaction implements Trunk {
   #end(phase: Phase, toRelease: readonly RemoteBranch[]): void {
     this.#phase = phase;
     this.#release(toRelease);
-    this.#onEnded();
+    this.#branches.clear();
+    this.#owner.onEnded();
   }
 
   /** Nobody waits for this: a branch that is not told expires, or asks. */
@@ -215,16 +229,20 @@ export class Transaction implements Trunk {
     { id, group }: ShardRecord,
     request: (step: Step) => RequestOf<M>,
   ): Promise<StepReply> {
+    this.checkOpen();
     const branch = this.#branches.get(group) ?? new RemoteBranch(this.#links, this, group);
     this.#branches.set(group, branch);
     const reply = await branch.step(method, { shard: id, version }, request);
-    const { maxBytes } = this.#options;
-    if (reply.bytes > 0 && this.bytes > maxBytes) {
-      const limit =
-        maxBytes < this.#links.limits.transactionBytes ? "maxTransactionSize" : LIMIT_FLAGS.transactionBytes;
-      throw refusal("RESOURCE_LIMIT", `the transaction is larger than its limit of ${maxBytes} bytes (${limit})`);
-    }
+    if (reply.bytes > 0) this.#checkSize(reply.bytes);
     return reply;
+  }
+
+  #checkSize(bytes: number): void {
+    const { maxBytes } = this.#options;
+    this.#owner.onGrown(bytes);
+    if (this.bytes <= maxBytes) return;
+    const limit = maxBytes < this.#links.limits.transactionBytes ? "maxTransactionSize" : LIMIT_FLAGS.transactionBytes;
+    throw refusal("RESOURCE_LIMIT", `the transaction is larger than its limit of ${maxBytes} bytes (${limit})`);
   }
 }
 

@@ -97,7 +97,9 @@ function nextVersion(
   const { kind, overwrite, ifRevision, body } = operation;
   if (kind === OperationKind.INSERT) {
     if (before === "") return newVersion(workspace, key, body, "", options);
-    if (overwrite === OverwriteMode.IGNORE) return { errorNum: 0, key, revision: revisionOf(before) };
+    if (overwrite === OverwriteMode.IGNORE) {
+      return { errorNum: 0, key, revision: revisionOf(before), oldRevision: revisionOf(before) };
+    }
     if (overwrite === OverwriteMode.CONFLICT) {
       const message = `unique constraint violated - in index primary of type primary over '_key'; conflicting key: ${key}`;
       return failure("ARANGO_UNIQUE_CONSTRAINT_VIOLATED", key, message);

@@ -8,7 +8,7 @@ import type {
   WriteReply,
   WriteRequest,
 } from "../../proto/generated/messages.ts";
-import { ENTRY_BYTES, type Term } from "../term.ts";
+import type { Term } from "../term.ts";
 import { LockOwner } from "../transactions/locks.ts";
 import { carryOut, type Effects, resultsOf } from "./operations.ts";
 
@@ -52,7 +52,7 @@ function apply(term: Term, { target, id, operations, options, allOrNothing }: Wr
   term.leader.check();
   const earlier = replay(term.requests.logged(id));
   if (earlier !== undefined) return earlier;
-  const effects = carryOut(term.workspace(target.shard, owner), operations, options, ENTRY_BYTES);
+  const effects = carryOut(term.workspace(target.shard, owner), operations, options, term.context.sizes.entryBytes);
   const { changes, idle } = effects;
   if (changes.length + idle.length < operations.length)
     return { effects: { changes: [], idle: [] }, position: undefined };

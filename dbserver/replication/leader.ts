@@ -8,7 +8,6 @@
  * Leases and timestamp reservations ride on the same appends, and are asked for only when a read needs them. An idle
  * group sends nothing.
  */
-import { MiB } from "../../common/limits.ts";
 import { isServing } from "../../common/plan/plan.ts";
 import type { GroupRecord, ServerId, ShardId } from "../../common/plan/records.ts";
 import { inBackground, Signal } from "../../common/runtime/waiting.ts";
@@ -24,9 +23,6 @@ import { Replicator } from "./replicator.ts";
 import { Tail } from "./tail.ts";
 import { Watermark } from "./watermark.ts";
 
-const BATCH_BYTES = 512 * 1024;
-/** With this much uncommitted, writers wait. That is how a slow follower slows them down. */
-const MAX_UNCOMMITTED_BYTES = 8 * MiB;
 /** Reservations are rounded up to this, so that all groups of a server share one disk sync for each. */
 const RESERVE_STEP = 1000 * MICROS_PER_MS;
 
@@ -53,6 +49,7 @@ export class Leader {
   readonly #reserved = new Watermark();
   readonly #epochStart: number;
   readonly #neededFrom: () => number;
+  #heldForSync: number[] = [];
   #group: GroupRecord;
   #flushPending = false;
   #resigned = false;
@@ -86,7 +83,7 @@ export class Leader {
   }
 
   get isCongested(): boolean {
-    return this.#tail.bytes > MAX_UNCOMMITTED_BYTES;
+    return this.#tail.bytes > this.#context.sizes.uncommittedBytes;
   }
 
   /** Throws unless this server still leads. Code that has awaited anything calls this before it touches the copy. */
@@ -121,8 +118,12 @@ export class Leader {
     return this.#committed.reach(position);
   }
 
-  /** Resolves once the entries up to `position` are committed, and on every copy's disk. */
+  /**
+   * Resolves once the entries up to `position` are committed, and on every copy's disk. Unless the entry is committed
+   * already, it now waits for that too, so that no reader sees what a loss of power could still take back.
+   */
   whenSynced(position: number): Promise<void> {
+    if (position > Math.max(this.#committed.level, this.#heldForSync.at(-1) ?? 0)) this.#heldForSync.push(position);
     if (position > this.wanted.synced && !this.#resigned) {
       this.wanted.synced = position;
       void this.#context.disk.sync().then(() => this.#confirmOwn({ synced: position }));
@@ -163,7 +164,8 @@ export class Leader {
   }
 
   entriesAfter(position: number): { entries: Uint8Array[]; reachesEnd: boolean } {
-    const entries = this.#tail.encodedAfter(position, BATCH_BYTES) ?? this.copy.log.encodedAfter(position, BATCH_BYTES);
+    const { sendBytes } = this.#context.sizes;
+    const entries = this.#tail.encodedAfter(position, sendBytes) ?? this.copy.log.encodedAfter(position, sendBytes);
     return { entries, reachesEnd: position + entries.length === this.copy.log.position };
   }
 
@@ -208,6 +210,8 @@ export class Leader {
       reserved = Math.min(reserved, confirmed?.reserved ?? 0);
       leaseUntilMs = Math.min(leaseUntilMs, confirmed?.leaseUntilMs ?? 0);
     }
+    if (this.#heldForSync.length > 0) this.#heldForSync = this.#heldForSync.filter((held) => held > synced);
+    position = Math.min(position, (this.#heldForSync[0] ?? Number.POSITIVE_INFINITY) - 1);
     // Followers that hold our older entries may still hold rivals to the later ones.
     if (position >= this.#epochStart && position > this.#committed.level) {
       this.#tail.dropThrough(position);

@@ -3,21 +3,20 @@ import type { SnapshotRow } from "../../proto/generated/messages.ts";
 import type { ServerContext } from "../context.ts";
 import type { Copy } from "../storage/copy.ts";
 
-const CHUNK_BYTES = 512 * 1024;
-const CHUNK_ROWS = 2000;
-
 /** A copy as it was at one moment, read a chunk at a time while writes go on. */
 export class OutgoingSnapshot {
   readonly id: number;
   /** The receiver goes on from here, in the log. */
   readonly position: number;
+  readonly #chunkBytes: number;
   readonly #prefix: string;
   readonly #reader: KeyValueSnapshot;
 
-  constructor({ runtime, disk }: ServerContext, copy: Copy) {
+  constructor({ runtime, disk, sizes }: ServerContext, copy: Copy) {
     this.id = Math.floor(runtime.random() * Number.MAX_SAFE_INTEGER);
     this.position = copy.log.position;
     this.#prefix = copy.keys.all;
+    this.#chunkBytes = sizes.sendBytes;
     this.#reader = disk.snapshot();
   }
 
@@ -28,8 +27,8 @@ export class OutgoingSnapshot {
     for (const row of this.#reader.scanBytes({ from: this.#prefix + fromKey, to: prefixRange(this.#prefix).to })) {
       const key = row.key.slice(this.#prefix.length);
       rows.push({ key, value: row.value });
-      bytes += row.value.length;
-      if (bytes >= CHUNK_BYTES || rows.length >= CHUNK_ROWS) return { rows, bytes, nextKey: keyAfter(key) };
+      bytes += key.length + row.value.length;
+      if (bytes >= this.#chunkBytes) return { rows, bytes, nextKey: keyAfter(key) };
     }
     return { rows, bytes, nextKey: undefined };
   }

@@ -19,7 +19,7 @@ import type {
 import type { Term } from "../term.ts";
 import type { Branch } from "./branches.ts";
 import { decisionRecord } from "./decisions.ts";
-import { fitsOneEntry, nextBatch, type Pending } from "./pending.ts";
+import { nextBatch, type Pending } from "./pending.ts";
 
 export async function prepare(term: Term, { branch: ref, decider, waitForSync }: PrepareRequest): Promise<ClockReply> {
   let timestamp = term.pending.get(ref.transaction)?.record.timestamp;
@@ -75,7 +75,9 @@ async function prepareBranch(term: Term, branch: Branch, decider: number): Promi
 async function commitBranch(term: Term, branch: Branch, request: CommitRequest): Promise<number> {
   const { id, participants, preparedAt, user } = request;
   const pending = await readyToLog(term, branch);
-  if (!fitsOneEntry(pending.changes.length, branch.writes.size)) await stage(term, branch, pending, "all");
+  const { entryChanges, entryBytes } = term.context.sizes;
+  if (pending.changes.length > entryChanges || branch.writes.size > entryBytes)
+    await stage(term, branch, pending, "all");
   term.branches.check(branch);
   if (term.requests.logged(id) !== undefined) throw branchLost(branch.name);
 
@@ -85,7 +87,9 @@ async function commitBranch(term: Term, branch: Branch, request: CommitRequest):
   const records = participants.length > 0 || user !== undefined ? [decisionRecord(decision)] : [];
   pending.record = { ...pending.record, timestamp: commitTimestamp };
   term.branches.close(branch);
-  await term.pending.commit(pending, commitTimestamp, { request: { id, idle: [] }, records });
+  const applied = term.pending.commit(pending, commitTimestamp, { request: { id, idle: [] }, records });
+  // Asking in the same turn keeps the decision from participants in doubt until it is on every disk.
+  await Promise.all([applied, whenDurable(term, request.waitForSync)]);
   return commitTimestamp;
 }
 
@@ -116,7 +120,7 @@ async function stage(term: Term, branch: Branch, pending: Pending, which: "all" 
   try {
     for (let done = 0; ; ) {
       term.branches.check(branch);
-      const staged = nextBatch(pending.changes, done);
+      const staged = nextBatch(term.context.sizes, pending.changes, done);
       done += staged.length;
       if (which === "all" ? staged.length === 0 : done === pending.changes.length) return staged;
       const stagedAt = [...pending.record.stagedAt, term.append({ transaction: branch.name, staged }).position];

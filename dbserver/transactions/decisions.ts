@@ -8,6 +8,7 @@
 import { isRefusal } from "../../common/errors.ts";
 import type { GroupId } from "../../common/plan/records.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
+import { BAD_AFTER_MS, DECISIONS_KEPT_MS } from "../../common/timing.ts";
 import { codecOf } from "../../proto/codec.ts";
 import type { Decision, OutcomeReply, OutcomeRequest, RecordChange } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
@@ -17,7 +18,7 @@ import type { Term } from "../term.ts";
 const DECISION = codecOf("Decision");
 const RECORDS = "decision/";
 const SWEEP_RECORDS = 1000;
-const MIN_SWEEP_EVERY_MS = 200;
+const SWEEP_EVERY_MS = 10_000;
 
 export function decisionRecord(decision: Decision): RecordChange {
   return { name: RECORDS + decision.transaction, after: DECISION.encode(decision) };
@@ -35,25 +36,40 @@ export async function outcome(term: Term, { transaction }: OutcomeRequest): Prom
 }
 
 /**
- * Forgets decisions, oldest first, until the epoch ends. They are kept for `keptMs` even when nobody is in doubt, so
- * that a client whose coordinator has died can still learn what became of its commit.
+ * Forgets decisions, oldest first, until the epoch ends. They are kept for some minutes even when nobody is in doubt,
+ * so that a client whose coordinator has died can still learn what became of its commit.
+ *
+ * A group whose collections were all dropped still owes its decisions to other groups. So the agency leaves it be
+ * until it has settled them, at once, and said so.
  */
-export async function sweepDecisions(term: Term, keptMs: number): Promise<void> {
+export async function sweepDecisions(term: Term): Promise<void> {
   const { leader, copy, context } = term;
-  const restMs = Math.max(keptMs / 5, MIN_SWEEP_EVERY_MS);
+  const isDropped = (): boolean => !context.membership.plan.isInUse(copy.group);
   let after: string | undefined;
   while (leader.isActive) {
+    const dropped = isDropped();
     const due: { readonly record: RecordChange; readonly decision: Decision }[] = [];
-    const before = context.clock.now() - keptMs * MICROS_PER_MS;
+    const before = dropped ? Number.POSITIVE_INFINITY : context.clock.now() - DECISIONS_KEPT_MS * MICROS_PER_MS;
     for (const { name, value } of copy.records(RECORDS, after)) {
       const decision = DECISION.decode(value);
       if (decision.commitTimestamp > before || due.length === SWEEP_RECORDS) break;
       due.push({ record: { name, before: value }, decision });
     }
     if (due.length > 0) await forget(term, due).catch(ignoreCallFailure);
+    else if (dropped && after === undefined) await disband(term).catch(ignoreCallFailure);
     after = due.length === SWEEP_RECORDS ? due.at(-1)?.record.name : undefined;
-    if (after === undefined) await leader.changed.until(() => !leader.isActive, restMs);
+    if (after !== undefined) continue;
+    await leader.changed.until(
+      () => !leader.isActive || isDropped() !== dropped,
+      dropped ? BAD_AFTER_MS : SWEEP_EVERY_MS,
+    );
   }
+}
+
+async function disband({ branches, context, leader }: Term): Promise<void> {
+  // No branch can be opened on a dropped shard, and these can no longer commit, so no decision will follow.
+  for (const branch of [...branches.all()]) branches.drop(branch);
+  await context.membership.agency.call("Disband", leader.target, BAD_AFTER_MS);
 }
 
 async function forget(term: Term, due: readonly { record: RecordChange; decision: Decision }[]): Promise<void> {

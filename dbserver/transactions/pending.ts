@@ -11,13 +11,13 @@ import { inBackground, nextTurn, Signal } from "../../common/runtime/waiting.ts"
 import { codecOf } from "../../proto/codec.ts";
 import type { Change, PendingBranch, RecordChange } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
+import type { BatchSizes } from "../batch-sizes.ts";
 import type { Draft } from "../replication/leader.ts";
-import { ENTRY_BYTES, type Term } from "../term.ts";
+import type { Term } from "../term.ts";
 import { LockOwner } from "./locks.ts";
 
 const PENDING_BRANCH = codecOf("PendingBranch");
 const RECORDS = "pending/";
-const ENTRY_CHANGES = 2000;
 /** A coordinator resolves within milliseconds. After this long, the branch asks the deciding group itself. */
 const ASK_AFTER_MS = 500;
 
@@ -29,19 +29,20 @@ export interface Pending {
   ending?: Promise<number>;
 }
 
-export function fitsOneEntry(changes: number, bytes: number): boolean {
-  return changes <= ENTRY_CHANGES && bytes <= ENTRY_BYTES;
-}
-
 /** The changes that go in the next entry, each as `complete` makes it. */
-export function nextBatch(changes: readonly Change[], from: number, complete = (change: Change) => change): Change[] {
+export function nextBatch(
+  { entryChanges, entryBytes }: BatchSizes,
+  changes: readonly Change[],
+  from: number,
+  complete = (change: Change) => change,
+): Change[] {
   const batch: Change[] = [];
   let bytes = 0;
-  for (const change of changes.slice(from, from + ENTRY_CHANGES)) {
+  for (const change of changes.slice(from, from + entryChanges)) {
     const full = complete(change);
     batch.push(full);
     bytes += full.before.length + full.after.length;
-    if (bytes > ENTRY_BYTES) break;
+    if (bytes > entryBytes) break;
   }
   return batch;
 }
@@ -172,7 +173,7 @@ export class PendingBranches {
       const truncations = truncatedShards.map((shard) => ({ shard, before: term.copy.shard(shard).state }));
       const before = (shard: ShardId, key: string): string =>
         truncatedShards.includes(shard) ? "" : term.copy.shard(shard).document(key);
-      const batch = nextBatch(pending.changes, applied, ({ shard, key, after }) => ({
+      const batch = nextBatch(term.context.sizes, pending.changes, applied, ({ shard, key, after }) => ({
         shard,
         key,
         before: before(shard, key),
@@ -238,7 +239,7 @@ export class PendingBranches {
     const { decider } = pending.record;
     const transaction = pending.owner.name;
     if (membership.plan.hasIssued(decider) && !membership.plan.groups.has(decider)) {
-      // The decision was dropped along with its collection. An abort is all that can be presumed.
+      // A group settles its decisions before it goes, so it made none for us; unless all its copies were lost.
       await this.resolve(pending, 0);
       return;
     }

@@ -16,7 +16,7 @@ import type {
 import { carryOut, resultsOf, type Workspace } from "../documents/operations.ts";
 import { readSome } from "../documents/reads.ts";
 import type { View } from "../documents/view.ts";
-import { ENTRY_BYTES, type Term } from "../term.ts";
+import type { Term } from "../term.ts";
 import type { Branch } from "./branches.ts";
 
 type Findings = Partial<Omit<StepReply, "instance" | "bytes">>;
@@ -41,7 +41,7 @@ export function stepWrite(term: Term, { step, operations, options }: WriteStep):
   return runStep(term, step, async (branch) => {
     const keys = operations.map(({ key }) => key);
     const workspace = await lockWorkspace(term, branch, step, step.shard, keys);
-    const effects = carryOut(workspace, operations, options, ENTRY_BYTES);
+    const effects = carryOut(workspace, operations, options, term.context.sizes.entryBytes);
     const journal = effects.changes.map((change) => branch.writes.change(step.serial, change));
     // Without a snapshot, a refusal rests on the latest state, and nothing later would vouch for that.
     if (step.snapshot === undefined && effects.idle.length > 0) await term.confirmRead();

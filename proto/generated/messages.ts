@@ -655,6 +655,8 @@ export interface Methods {
   SetInSync: { request: InSyncRequest; reply: InSyncReply };
   /** A leader whose log may be incomplete passes the group to a better copy, and leaves the in-sync set. */
   Abdicate: { request: AbdicateRequest; reply: Empty };
+  /** The leader of a group that is no longer in use says that it owes nothing to others, and can be removed. */
+  Disband: { request: Target; reply: Empty };
   Health: { request: Empty; reply: HealthReply };
   /** The heartbeat of an agency process that stands by. */
   Announce: { request: Agent; reply: Empty };

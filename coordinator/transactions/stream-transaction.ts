@@ -1,0 +1,326 @@
+/**
+ * A transaction that a client drives, request by request.
+ *
+ * Requests that arrive together take turns. One that fails is taken back whole, and the transaction goes on; only a
+ * deadlock, a broken limit or the loss of its own writes ends it.
+ */
+import { type ArangoError, isRefusal, notImplemented, refusal } from "../../common/errors.ts";
+import { LIMIT_FLAGS } from "../../common/limits.ts";
+import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
+import type { Timer } from "../../common/runtime/runtime.ts";
+import { allEnded, Serial } from "../../common/runtime/waiting.ts";
+import { DECISIONS_KEPT_MS } from "../../common/timing.ts";
+import { isBranchLost } from "../../proto/branch-lost.ts";
+import { outcomeUnknown } from "../../proto/not-leader.ts";
+import type { Collections, Documents, Operation, Outcome, WriteOptions } from "../cluster.ts";
+import { shardFigures } from "../data/collections.ts";
+import type { KeySupply } from "../data/key-supply.ts";
+import type { Links } from "../data/links.ts";
+import { type Found, keysByShard, lookUp, textsOf } from "../data/lookup.ts";
+import { freshTimestamp } from "../data/snapshots.ts";
+import { WritePlan } from "../data/write-plan.ts";
+import { runWrite } from "./atomic-writer.ts";
+import { findDecision } from "./outcome.ts";
+import { RestoreFailed } from "./remote-branch.ts";
+import type { Transaction } from "./transaction.ts";
+
+const MAX_WAITING_REQUESTS = 10_000;
+const MAX_SAVEPOINTS = 10_000;
+
+export type Status = "running" | "committed" | "aborted";
+
+export interface Terms {
+  readonly database: DatabaseId;
+  readonly user: string;
+  readonly read: readonly CollectionRecord[];
+  readonly write: readonly CollectionRecord[];
+  readonly exclusive: readonly CollectionRecord[];
+  /** Whether it may read collections that it did not declare. */
+  readonly allowImplicit: boolean;
+  readonly waitForSync: boolean;
+  readonly lockTimeoutMs: number;
+  readonly maxBytes: number;
+}
+
+export interface Metrics {
+  readonly bytes: number;
+  readonly peakBytes: number;
+  /** Documents read or written. */
+  readonly operations: number;
+  readonly collectionsRead: readonly string[];
+  readonly collectionsWritten: readonly string[];
+  readonly startedAtMs: number;
+  readonly runTimeMs: number;
+}
+
+export interface StreamParts {
+  readonly links: Links;
+  readonly keys: KeySupply;
+  readonly collections: Collections;
+  /** Called once, when the outcome is known or has been found to be unknown. */
+  readonly onEnded: (stream: StreamTransaction) => void;
+}
+
+export class StreamTransaction {
+  readonly id: string;
+  readonly terms: Terms;
+  readonly documents: Documents;
+  readonly collections: Collections;
+  readonly #parts: StreamParts;
+  readonly #transaction: Transaction;
+  readonly #turns = new Serial();
+  readonly #read = new Set<string>();
+  readonly #written = new Set<string>();
+  readonly #began: { readonly wallMs: number; readonly monotonicMs: number };
+  #savepoints: { readonly name: string; readonly serial: number }[] = [];
+  #waitForSync: boolean;
+  #operations = 0;
+  #peakBytes = 0;
+  #status: Status = "running";
+  #abortedBecause = "on request";
+  #final: Metrics | undefined;
+  #idleTimer: Timer | undefined;
+
+  constructor(parts: StreamParts, transaction: Transaction, terms: Terms) {
+    const { clock } = parts.links.runtime;
+    this.id = transaction.id;
+    this.terms = terms;
+    this.#parts = parts;
+    this.#transaction = transaction;
+    this.#waitForSync = terms.waitForSync;
+    this.#began = { wallMs: clock.wallMs(), monotonicMs: clock.monotonicMs() };
+    this.documents = {
+      read: async (collection, key) => (await this.documents.readMany(collection, [key]))[0],
+      readMany: (collection, keys) =>
+        this.#reading(collection, keys.length, async () =>
+          textsOf(collection, keys, await this.#lookUp(collection, keys)),
+        ),
+      write: (collection, operations, options) => this.#write(collection, operations, options),
+    };
+    this.collections = {
+      figures: (collection) =>
+        this.#reading(collection, 0, () =>
+          allEnded(
+            collection.shards.map(async (shard) => shardFigures(shard, await transaction.figures(collection, shard))),
+          ),
+        ),
+      truncate: async (collection, options) =>
+        void (await this.#write(collection, [], { ...options, truncateFirst: true })),
+      checksums: () => Promise.reject(notImplemented("checksums inside a transaction")),
+      whenServing: (collection, options) => parts.collections.whenServing(collection, options),
+      responsibleShard: (collection, document) => parts.collections.responsibleShard(collection, document),
+    };
+  }
+
+  /** A commit whose outcome is not known yet counts as running. */
+  get status(): Status {
+    return this.#status;
+  }
+
+  get metrics(): Metrics {
+    return (
+      this.#final ?? {
+        bytes: this.#transaction.bytes,
+        peakBytes: this.#peakBytes,
+        operations: this.#operations,
+        collectionsRead: [...this.#read],
+        collectionsWritten: [...this.#written],
+        startedAtMs: this.#began.wallMs,
+        runTimeMs: this.#parts.links.runtime.clock.monotonicMs() - this.#began.monotonicMs,
+      }
+    );
+  }
+
+  /** Exclusive locks come before the snapshot, which therefore holds all that their last holder wrote. */
+  start(): Promise<void> {
+    const { database, read, write, exclusive, allowImplicit } = this.terms;
+    return this.#request(async () => {
+      const shards = exclusive.flatMap((collection) => collection.shards.map((shard) => ({ collection, shard })));
+      shards.sort((a, b) => a.shard.group - b.shard.group || a.shard.id - b.shard.id);
+      for (const { collection, shard } of shards) await this.#transaction.lock(collection, shard);
+      const groups = [...read, ...write, ...exclusive].flatMap(({ shards }) => shards.map(({ group }) => group));
+      this.#transaction.snapshot = await freshTimestamp(
+        this.#parts.links,
+        groups,
+        allowImplicit ? database : undefined,
+      );
+    });
+  }
+
+  /** A name may be used again; it then means the latest savepoint of that name. */
+  savepoint(name: string): Promise<void> {
+    return this.#request(async () => {
+      if (this.#savepoints.length >= MAX_SAVEPOINTS)
+        throw refusal("BAD_PARAMETER", `more than ${MAX_SAVEPOINTS} savepoints`);
+      this.#savepoints.push({ name, serial: this.#transaction.serial });
+    });
+  }
+
+  /** The savepoint stays, and those made after it go. Locks are kept. */
+  rollBackTo(name: string): Promise<void> {
+    return this.#request(async () => {
+      const index = this.#savepoints.findLastIndex((savepoint) => savepoint.name === name);
+      const savepoint = this.#savepoints[index];
+      if (savepoint === undefined) throw refusal("HTTP_NOT_FOUND", `the transaction has no savepoint '${name}'`);
+      this.#savepoints = this.#savepoints.slice(0, index + 1);
+      await this.#transaction.rollBackTo(savepoint.serial);
+    });
+  }
+
+  /** May be repeated, and gives the same answer. */
+  commit(waitForSync = false): Promise<void> {
+    return this.#turns.run(async () => {
+      await this.#settleDoubt();
+      if (this.#status === "aborted") throw this.#abortedError(409);
+      if (this.#status === "committed") return;
+      this.#idleTimer?.cancel();
+      const metrics = this.metrics;
+      try {
+        await this.#transaction.commit(this.#waitForSync || waitForSync);
+        this.#end("committed", metrics);
+      } catch (error) {
+        const failure = asClientError(error);
+        this.#abortedBecause = `by its commit: ${(failure as Error).message}`;
+        this.#end(this.#transaction.phase === "unknown" ? "running" : "aborted", metrics);
+        throw failure;
+      }
+    });
+  }
+
+  /** Does not wait its turn, so that it can end a request that is waiting for a lock. May be repeated. */
+  async abort(): Promise<void> {
+    this.abortIfOpen("on request");
+    if (this.#status === "running") await this.#turns.run(() => this.#settleDoubt());
+    if (this.#status !== "committed") return;
+    throw refusal("TRANSACTION_DISALLOWED_OPERATION", `transaction ${this.id} was already committed`, { code: 409 });
+  }
+
+  abortIfOpen(because: string): void {
+    if (this.#transaction.phase !== "open") return;
+    this.#abortedBecause = because;
+    const metrics = this.metrics;
+    this.#transaction.abort();
+    this.#end("aborted", metrics);
+  }
+
+  /** Its status, once a commit that got no answer has been looked into. */
+  async settledStatus(): Promise<Status> {
+    if (this.#transaction.phase === "unknown") await this.#turns.run(() => this.#settleDoubt());
+    return this.#status;
+  }
+
+  async #settleDoubt(): Promise<void> {
+    if (this.#transaction.phase !== "unknown" || this.#status !== "running") return;
+    const { links } = this.#parts;
+    const decision = await findDecision(links, [this.#transaction.decider ?? 0], this.id);
+    // Decisions are forgotten by the hybrid clock, so that is what says whether a missing one still means anything.
+    const now = decision === undefined ? await freshTimestamp(links, [this.#transaction.decider ?? 0]) : 0;
+    if (now - (this.#transaction.snapshot ?? 0) >= DECISIONS_KEPT_MS * 1000) {
+      throw outcomeUnknown(`transaction ${this.id} began too long ago for its outcome to be on record`);
+    }
+    this.#status = decision === undefined ? "aborted" : "committed";
+  }
+
+  #end(status: Status, metrics: Metrics): void {
+    this.#status = status;
+    this.#final = metrics;
+    this.#savepoints = [];
+    this.#idleTimer?.cancel();
+    this.#parts.onEnded(this);
+  }
+
+  #abortedError(code?: number): ArangoError {
+    return refusal("TRANSACTION_ABORTED", `transaction ${this.id} was aborted ${this.#abortedBecause}`, { code });
+  }
+
+  #lookUp(collection: CollectionRecord, keys: readonly string[]): Promise<Map<string, Found>> {
+    return lookUp(keysByShard(collection, keys), (shard, some) => this.#transaction.read(collection, shard, some));
+  }
+
+  #reading<T>(collection: CollectionRecord, documents: number, work: () => Promise<T>): Promise<T> {
+    const { read, write, exclusive, allowImplicit } = this.terms;
+    return this.#request(async () => {
+      if (!allowImplicit) requireDeclared(collection, [...read, ...write, ...exclusive], "read");
+      this.#read.add(collection.name);
+      this.#operations += documents;
+      return work();
+    });
+  }
+
+  #write(collection: CollectionRecord, operations: readonly Operation[], options: WriteOptions): Promise<Outcome[]> {
+    const { links, keys } = this.#parts;
+    const transaction = this.#transaction;
+    return this.#request(async () => {
+      requireDeclared(collection, [...this.terms.write, ...this.terms.exclusive], "write");
+      const before = transaction.serial;
+      const plan = await WritePlan.of(links, keys, { collection, operations, options }, (some) =>
+        this.#lookUp(collection, some),
+      );
+      await runWrite(transaction, collection, { plan, truncateFirst: options.truncateFirst ?? false }, false);
+      this.#peakBytes = Math.max(this.#peakBytes, transaction.bytes);
+      if (options.allOrNothing && plan.hasFailures) await transaction.rollBackTo(before);
+      this.#waitForSync ||= options.waitForSync === true || collection.waitForSync;
+      this.#written.add(collection.name);
+      this.#operations += operations.length;
+      return plan.outcomes;
+    });
+  }
+
+  #request<T>(work: () => Promise<T>): Promise<T> {
+    if (this.#turns.pending >= MAX_WAITING_REQUESTS) {
+      return Promise.reject(
+        refusal("RESOURCE_LIMIT", `${MAX_WAITING_REQUESTS} requests already wait in this transaction`),
+      );
+    }
+    return this.#turns.run(async () => {
+      this.#checkRunning();
+      this.#idleTimer?.cancel();
+      const before = this.#transaction.serial;
+      try {
+        return await work();
+      } catch (error) {
+        this.#checkRunning();
+        const failure = asClientError(error);
+        if (isFatal(error)) this.abortIfOpen(`after an error: ${(failure as Error).message}`);
+        else await this.#transaction.rollBackTo(before);
+        throw failure;
+      } finally {
+        this.#watchIdleness();
+      }
+    });
+  }
+
+  #checkRunning(): void {
+    if (this.#status === "aborted") throw this.#abortedError();
+    if (this.#transaction.phase === "open") return;
+    throw refusal("TRANSACTION_DISALLOWED_OPERATION", `transaction ${this.id} was already committed`);
+  }
+
+  #watchIdleness(): void {
+    if (this.#transaction.phase !== "open") return;
+    const { runtime, limits } = this.#parts.links;
+    const because = `after ${limits.transactionIdleMs / 1000} s without a request (${LIMIT_FLAGS.transactionIdleMs})`;
+    this.#idleTimer = runtime.clock.after(limits.transactionIdleMs, () => this.abortIfOpen(because));
+  }
+}
+
+function requireDeclared(collection: CollectionRecord, declared: readonly CollectionRecord[], access: string): void {
+  if (declared.some(({ id }) => id === collection.id)) return;
+  const message = `unregistered collection used in transaction: ${collection.name} [${access}]`;
+  throw refusal("TRANSACTION_UNREGISTERED_COLLECTION", message);
+}
+
+function isFatal(error: unknown): boolean {
+  return (
+    error instanceof RestoreFailed ||
+    isBranchLost(error) ||
+    isRefusal(error, "DEADLOCK") ||
+    isRefusal(error, "RESOURCE_LIMIT")
+  );
+}
+
+function asClientError(error: unknown): unknown {
+  if (isBranchLost(error))
+    return refusal("TRANSACTION_ABORTED", "one of the transaction's shards kept changing its leader");
+  return error instanceof RestoreFailed ? error.cause : error;
+}
