@@ -1,0 +1,93 @@
+/** Looks at what is on the DB servers' disks, behind their backs. */
+import type { Plan } from "../../common/plan/plan.ts";
+import type { CollectionRecord, GroupId, ServerId, ShardId } from "../../common/plan/records.ts";
+import { numberKey, prefixRange } from "../../common/storage/key-value.ts";
+import { COPY_STATE } from "../../dbserver/storage/copy.ts";
+import { COPY_STATES, CopyKeys, IDENTITY_KEY } from "../../dbserver/storage/keys.ts";
+import { readShardState } from "../../dbserver/storage/shard.ts";
+import type { Machine, SimCluster } from "./cluster.ts";
+
+export function identityOn({ disk }: Machine): { server?: ServerId; runningOn?: string } {
+  return JSON.parse(disk.contents.getText(IDENTITY_KEY) ?? "{}");
+}
+
+export function machineOf(cluster: SimCluster, server: ServerId): Machine | undefined {
+  return cluster.all("db").find((machine) => identityOn(machine).server === server);
+}
+
+export function copyOn(machine: Machine | undefined, group: GroupId) {
+  const disk = machine?.disk.contents;
+  const stored = disk?.getBytes(COPY_STATES + numberKey(group));
+  if (disk === undefined || stored === undefined) return undefined;
+  const { prefix, complete } = COPY_STATE.decode(stored);
+  const keys = new CopyKeys(prefix);
+  return {
+    complete,
+    records: disk.scanKeys(prefixRange(keys.records)).map((key) => key.slice(keys.records.length)),
+    shard(id: ShardId) {
+      const { generation, count, bytes } = readShardState(disk, keys, id);
+      const documents = [...disk.scanText(prefixRange(keys.documentsOf(id, generation)))].map(({ value }) => value);
+      return { count, bytes, documents };
+    },
+  };
+}
+
+export function storedDocuments(cluster: SimCluster, { shards }: CollectionRecord): Record<string, unknown>[] {
+  const plan = cluster.storedPlan();
+  return shards.flatMap(({ id, group }) => {
+    const copy = copyOn(machineOf(cluster, plan.groups.get(group)?.leader ?? ""), group);
+    return copy?.shard(id).documents.map((text) => JSON.parse(text)) ?? [];
+  });
+}
+
+/**
+ * Whether the promise of durability still applies if this machine, which is off, loses data: every group that counts
+ * on it must have another in-sync copy that is whole.
+ */
+export function isExpendable(cluster: SimCluster, machine: Machine): boolean {
+  const { server } = identityOn(machine);
+  const isWhole = (other: Machine | undefined, group: GroupId) =>
+    other !== undefined &&
+    !other.lostPower &&
+    (identityOn(other).runningOn ?? String(other.boots)) === String(other.boots) &&
+    copyOn(other, group)?.complete === true;
+  // Otherwise its last request to the agency might yet drop the copy that we count on.
+  const agencyIsQuiet = cluster.etcd.underWay === 0 && !cluster.all("agent").some(({ process }) => process?.isFrozen);
+  return [...cluster.storedPlan().groups.values()].every(({ id, leader, inSync, servers }) => {
+    if (server === undefined || ![...inSync, ...servers].includes(server)) return true;
+    if (leader === server && !agencyIsQuiet) return false;
+    return inSync.some((other) => other !== server && isWhole(machineOf(cluster, other), id));
+  });
+}
+
+/** The first sign that the cluster has not come to rest, if there is one. */
+export function unrest(cluster: SimCluster, plan: Plan): string | undefined {
+  const job = [...plan.jobs.values()].find(({ endedAtMs }) => endedAtMs === undefined);
+  if (job !== undefined) return `a job has not ended: ${JSON.stringify(job)}`;
+  const open = plan.serversIn("DBServer").filter(({ id, cleaned }) => !cleaned && machineOf(cluster, id) !== undefined);
+  for (const group of plan.groups.values()) {
+    const present = group.servers.filter((server) => machineOf(cluster, server) !== undefined);
+    const wanted = Math.min(group.replicationFactor, open.length);
+    const inSync = present.length >= wanted && [...group.inSync].sort().join() === present.sort().join();
+    if (!inSync || present.length > group.replicationFactor || !plan.isInUse(group.id)) {
+      return `a group is not as it should be: ${JSON.stringify(group)}`;
+    }
+    const contents = present.map((server) => {
+      const copy = copyOn(machineOf(cluster, server), group.id);
+      return {
+        records: copy?.records ?? [],
+        shards: plan.shardsIn(group.id).map(({ shard }) => copy?.shard(shard.id)),
+      };
+    });
+    if (new Set(contents.map((content) => JSON.stringify(content))).size > 1)
+      return `the copies of group ${group.id} differ`;
+    if (contents[0]?.records.some((name) => name.startsWith("pending/")))
+      return `group ${group.id} has a pending branch`;
+    const miscounted = contents[0]?.shards.some(
+      (shard) => shard?.count !== shard?.documents.length || shard?.bytes !== shard?.documents.join("").length,
+    );
+    if (miscounted) return `group ${group.id} counts wrongly`;
+  }
+  const leaking = cluster.all("db").find(({ disk }) => disk.openSnapshots > 0);
+  return leaking && `${leaking.name} holds a snapshot of its store`;
+}

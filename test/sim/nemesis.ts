@@ -1,0 +1,300 @@
+/** Does harm, and planned work, at random. */
+import { holdersOf } from "../../common/plan/plan.ts";
+import type { JobTask } from "../../common/plan/records.ts";
+import { codecOf } from "../../proto/codec.ts";
+import type { Machine, SimCluster } from "./cluster.ts";
+import { identityOn, isExpendable } from "./disks.ts";
+
+const FRAME = codecOf("Frame");
+const MAX_DB_SERVERS = 6;
+/** Faults that wait for one of these land in the middle of a protocol, where chance alone would seldom put them. */
+const MOMENTS = [
+  "Write",
+  "Append",
+  "Append",
+  "Probe",
+  "Install",
+  "SetInSync",
+  "Prepare",
+  "Commit",
+  "Resolve",
+  "StepWrite",
+];
+
+export const HARM = [
+  "crash",
+  "powerLoss",
+  "wipe",
+  "fullDisk",
+  "freeze",
+  "isolate",
+  "oneWayPartition",
+  "split",
+  "breakLinks",
+  "stallLinks",
+  "clockJump",
+  "slowEtcd",
+  "stealSeat",
+  "blackout",
+] as const;
+export const PLANNED = [
+  "move",
+  "move",
+  "cleanOut",
+  "resign",
+  "addServer",
+  "restart",
+  "changeFactor",
+  "cancelJob",
+  "churn",
+] as const;
+export type Deed = (typeof HARM)[number] | (typeof PLANNED)[number] | "agencyOutage";
+
+export interface Mandate {
+  readonly deeds: readonly Deed[];
+  readonly everyMs: number;
+  /** Every write waits for the disks, so any machine may lose what is not synced, whenever it likes. */
+  readonly allSynced: boolean;
+}
+
+export class Nemesis {
+  readonly #cluster: SimCluster;
+  readonly #mandate: Mandate;
+  readonly #underWay: Promise<unknown>[] = [];
+  #restarting = false;
+  #churned = 0;
+
+  constructor(cluster: SimCluster, mandate: Mandate) {
+    this.#cluster = cluster;
+    this.#mandate = mandate;
+  }
+
+  get #world() {
+    return this.#cluster.world;
+  }
+
+  /** Resolves once all its faults have ended. */
+  async run(durationMs: number): Promise<void> {
+    const { random } = this.#world;
+    const { network, machines } = this.#cluster;
+    for (const endMs = this.#world.nowMs + durationMs; this.#world.nowMs < endMs; ) {
+      await this.#world.sleep(this.#mandate.everyMs * random.scale(0.1, 3));
+      const deed = random.pick(this.#mandate.deeds);
+      const victim = random.pick(random.chance(0.6) ? this.#cluster.all("db") : machines);
+      if (random.chance(0.4)) this.#begin(deed, victim);
+      else this.#lieInWait(deed, random.pick(MOMENTS));
+    }
+    network.onSend = undefined;
+    await this.#world.sleep(10 * this.#cluster.shape.latencyMs);
+    await Promise.all(this.#underWay);
+  }
+
+  #lieInWait(deed: Deed, method: string): void {
+    const { network, shape } = this.#cluster;
+    const { random } = this.#world;
+    const previous = network.onSend;
+    let sprung = false;
+    network.onSend = (frame) => {
+      previous?.(frame);
+      if (sprung || !FRAME.decode(frame.bytes).calls.some((call) => call.method === method)) return;
+      sprung = true;
+      const victim = random.pick([frame.from, frame.to ?? frame.from]).host as Machine;
+      this.#world.at(this.#world.nowMs + random.next() * 4 * shape.latencyMs, () => this.#begin(deed, victim));
+    };
+  }
+
+  #begin(deed: Deed, victim: Machine): void {
+    const durationMs = this.#world.random.scale(100, 9000);
+    this.#world.note("nemesis", deed, { victim: victim.name, durationMs: Math.round(durationMs) });
+    this.#world.count(`deed: ${deed}`);
+    const work = (async () => this[deed](victim, durationMs))();
+    this.#underWay.push(work);
+    this.#world.spawn(work);
+  }
+
+  async crash(machine: Machine, downMs: number) {
+    if (!machine.process?.alive) return;
+    machine.process.kill();
+    await this.#world.sleep(downMs);
+    this.#cluster.start(machine);
+  }
+
+  async powerLoss(machine: Machine, downMs: number, wipe = false) {
+    if (!machine.process?.alive) return;
+    machine.process.kill(true);
+    machine.lostPower = true;
+    await this.#world.sleep(downMs + 40 * this.#cluster.shape.latencyMs);
+    // What the disk has lost is settled only now, when we can tell whether the cluster has promised to bear it.
+    const expendable = machine.role === "db" && isExpendable(this.#cluster, machine);
+    if (wipe && expendable) {
+      machine.disk = this.#cluster.newDisk();
+      this.#world.count("a disk was wiped");
+    } else if (machine.disk.losePower(expendable || this.#mandate.allSynced || machine.role !== "db") > 0) {
+      this.#world.count("a disk lost its tail");
+    }
+    machine.boots++;
+    machine.lostPower = false;
+    this.#cluster.start(machine);
+  }
+
+  wipe(machine: Machine, downMs: number) {
+    return this.powerLoss(machine, downMs, true);
+  }
+
+  blackout(_machine: Machine, downMs: number) {
+    const { random } = this.#world;
+    return Promise.all(this.#cluster.machines.map((machine) => this.powerLoss(machine, downMs * random.scale(0.3, 1))));
+  }
+
+  async fullDisk(machine: Machine, durationMs: number) {
+    const { disk, process } = machine;
+    if (machine.role !== "db" || !process?.alive || machine.running === undefined) return;
+    disk.isFull = true;
+    await this.#world.until(() => !process.alive, durationMs, 50);
+    disk.isFull = false;
+    await this.#world.sleep(durationMs);
+    if (!machine.lostPower) this.#cluster.start(machine);
+  }
+
+  freeze(machine: Machine, durationMs: number) {
+    machine.process?.freeze(durationMs);
+    return this.#world.sleep(durationMs);
+  }
+
+  isolate({ name }: Machine, durationMs: number) {
+    return this.#partition((from, to) => from === name || to === name, durationMs);
+  }
+
+  oneWayPartition({ name }: Machine, durationMs: number) {
+    const others = this.#someHosts();
+    const outward = this.#world.random.chance(0.5);
+    return this.#partition(
+      (from, to) => (outward ? from === name && others.has(to) : to === name && others.has(from)),
+      durationMs,
+    );
+  }
+
+  /** Half the time a coordinator stays with the victim, so that a deposed leader still has clients. */
+  split({ name }: Machine, durationMs: number) {
+    const { random } = this.#world;
+    const side = random.chance(0.5)
+      ? this.#someHosts().add(name)
+      : new Set([name, random.pick(this.#cluster.all("coord")).name]);
+    return this.#partition((from, to) => side.has(from) !== side.has(to), durationMs);
+  }
+
+  breakLinks({ name }: Machine) {
+    this.#cluster.network.breakLinks(name, 0.7);
+  }
+
+  stallLinks({ name }: Machine, durationMs: number) {
+    this.#cluster.network.stallLinks(name, 0.5, durationMs);
+    return this.#world.sleep(durationMs);
+  }
+
+  clockJump(machine: Machine) {
+    const { random } = this.#world;
+    machine.wallOffsetMs += random.pick([-1, 1]) * random.scale(500, 50_000_000);
+  }
+
+  slowEtcd(_machine: Machine, durationMs: number) {
+    this.#cluster.etcd.slowDown(durationMs);
+    return this.#world.sleep(durationMs);
+  }
+
+  stealSeat() {
+    this.#cluster.etcd.vacateSeat();
+  }
+
+  /** For longer than a coordinator's patience, so that anything which waits for the agency becomes an error. */
+  agencyOutage() {
+    return Promise.all(this.#cluster.all("agent").map((agent) => this.crash(agent, 25_000)));
+  }
+
+  /** One at a time, as an operator would. */
+  async restart(machine: Machine, downMs: number) {
+    const { process, running } = machine;
+    if (machine.role === "coord" || !process?.alive || running === undefined || this.#restarting) return;
+    this.#restarting = true;
+    let stopped = false;
+    const stop = () =>
+      running.stop({ handOver: true }).then(
+        () => (stopped = true),
+        (error) => process.panic(error),
+      );
+    process.deliver(stop);
+    if (!(await this.#world.until(() => stopped || !process.alive, 60_000, 20)))
+      throw new Error(`${machine.name} does not stop`);
+    if (stopped) await this.crash(machine, downMs / 2);
+    this.#restarting = false;
+  }
+
+  addServer() {
+    if (this.#cluster.all("db").length < MAX_DB_SERVERS) this.#cluster.start(this.#cluster.add("db"));
+  }
+
+  move() {
+    const { random } = this.#world;
+    const plan = this.#cluster.storedPlan();
+    const group = random.pick([...plan.groups.values()]);
+    const [from, to] = [random.pick(holdersOf(group)), random.pick(plan.serversIn("DBServer")).id];
+    const names = { database: "", collection: "", shard: String(group.id) };
+    return this.#startJob({ type: "moveShard", group: group.id, from, to, remainsFollower: random.chance(0.5), names });
+  }
+
+  cleanOut(machine: Machine) {
+    return this.#startJob({ type: "cleanOutServer", server: identityOn(machine).server ?? "" });
+  }
+
+  resign(machine: Machine) {
+    return this.#startJob({ type: "resignLeadership", server: identityOn(machine).server ?? "" });
+  }
+
+  cancelJob() {
+    const job = [...this.#cluster.storedPlan().jobs.values()].find(({ endedAtMs }) => endedAtMs === undefined);
+    return job && this.#cluster.command({ kind: "cancelJob", job: job.id });
+  }
+
+  changeFactor() {
+    const { random } = this.#world;
+    const collection = random.pick([...this.#cluster.storedPlan().collections.keys()]);
+    return this.#cluster.command({
+      kind: "updateCollection",
+      collection,
+      settings: {},
+      replicationFactor: random.int(2, 3),
+    });
+  }
+
+  /** Makes a collection, in groups of its own or beside another, writes to it, and drops it. */
+  async churn(_machine: Machine, durationMs: number) {
+    const cluster = this.#cluster;
+    const name = `passing${++this.#churned}`;
+    const distributeShardsLike = this.#world.random.pick([
+      undefined,
+      cluster.storedPlan().collectionNamed(1, "registers")?.id,
+    ]);
+    const collection = await cluster.createCollection({ name, numberOfShards: 2, distributeShardsLike });
+    if (collection === undefined) return;
+    const inserts = [1, 2, 3].map((n) => ({ kind: "insert", document: { n } }) as const);
+    const writing = (await cluster.connect())
+      .send(({ documents }) => documents.write(collection, inserts, {}))
+      .catch(() => {});
+    await this.#world.sleep(durationMs / 50);
+    await Promise.all([writing, cluster.command({ kind: "dropCollection", collection: collection.id })]);
+  }
+
+  #startJob(task: JobTask) {
+    return this.#cluster.command({ kind: "startJobs", tasks: [task] });
+  }
+
+  #someHosts(): Set<string> {
+    const names = [...this.#cluster.machines.map(({ name }) => name), "etcd"];
+    return new Set(names.filter(() => this.#world.random.chance(0.5)));
+  }
+
+  #partition(blocks: (from: string, to: string) => boolean, durationMs: number) {
+    this.#cluster.network.partition((from, to) => from !== to && blocks(from, to), durationMs);
+    return this.#world.sleep(durationMs);
+  }
+}
