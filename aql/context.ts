@@ -1,0 +1,36 @@
+import type { Value, ValueObject } from "../common/values/value.ts";
+
+/** What an expression can ask of the query that it runs in. */
+export interface Context {
+  readonly parameters: ValueObject;
+  /** Throws under `failOnWarning`. */
+  warn(code: number, message: string): void;
+  /**
+   * Called before building anything whose size the user controls, and as long loops go. `bytes` is about what is to be
+   * allocated, or gone through. Throws error 32 past the memory limit, and 1500 if one evaluation runs too long.
+   */
+  spend(bytes: number): void;
+  nowMs(): number;
+  random(): number;
+  uuid(): string;
+  /** Absent on a DB server. The planner keeps functions that are marked as needing it on the coordinator. */
+  readonly database?: DatabaseAccess;
+}
+
+/**
+ * All of it is synchronous. Where the answer has to be fetched, a stand-in is returned at first; the engine then throws
+ * away the result, fetches all that a batch of rows asked for in one round, and evaluates again.
+ */
+export interface DatabaseAccess {
+  readonly name: string;
+  /** `null` if authentication is off. */
+  readonly user: string | null;
+  collections(): readonly { readonly id: string; readonly name: string }[];
+  /** `null` if there is no such document or collection. */
+  document(collection: string, key: string): Value;
+  /** These three throw error 1203 if there is no such collection. */
+  count(collection: string): number;
+  schema(collection: string): Value;
+  shardOf(collection: string, shardKeys: ValueObject): string;
+  sleep(seconds: number): void;
+}
