@@ -67,7 +67,7 @@ export class Member {
     if (copy.state.installing !== undefined) copy = context.copies.create(copy.group, { complete: false });
     const report = (obstacle: string): void => {
       if (obstacle !== this.obstacle)
-        context.runtime.log.warn({ group: copy.group }, `a shard group waits: ${obstacle}`);
+        context.runtime.log.warn({ group: copy.group, why: obstacle }, "a shard group waits");
       this.obstacle = obstacle;
     };
     await takeOver(context, { group: this.#group, copy, promises: this.follower, isCurrent, report });

@@ -1,0 +1,108 @@
+/**
+ *   npm run sim                            10,000 seeds, on every core
+ *   npm run sim -- --from 500 --seeds 100  other seeds
+ *   npm run sim -- --seed 42               one seed, with all that happens in it
+ *   npm run sim -- --sabotage all          plants each bug of sabotage.ts in turn, and fails if one goes unnoticed
+ */
+import { fork } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync, rmSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
+import { parseArgs } from "node:util";
+import { build, type Plugin } from "esbuild";
+import { SABOTAGES, type Sabotage } from "./sabotage.ts";
+import type { SeedResult } from "./worker.ts";
+
+const ROOT = join(import.meta.dirname, "../..");
+
+const { values: flags } = parseArgs({
+  options: {
+    from: { type: "string", default: "1" },
+    seeds: { type: "string", default: "10000" },
+    seed: { type: "string" },
+    sabotage: { type: "string" },
+    jobs: { type: "string", default: String(availableParallelism()) },
+  },
+});
+const first = Number(flags.seed ?? flags.from);
+const last = flags.seed === undefined ? first + Number(flags.seeds) - 1 : first;
+
+function planting({ file, find, replace }: Sabotage): Plugin {
+  const setup: Plugin["setup"] = (bundler) =>
+    bundler.onLoad({ filter: new RegExp(`${file}$`) }, ({ path }) => ({
+      contents: readFileSync(path, "utf8").replace(find, replace),
+      loader: "ts",
+    }));
+  return { name: "sabotage", setup };
+}
+
+/** `onResult` returns false to stop early. */
+async function runSeeds(sabotage: Sabotage | undefined, onResult: (result: SeedResult) => boolean): Promise<void> {
+  const outfile = join(ROOT, `node_modules/.cache/sim/worker-${process.pid}.mjs`);
+  const plugins = sabotage === undefined ? [] : [planting(sabotage)];
+  const entryPoints = [join(import.meta.dirname, "worker.ts")];
+  await build({
+    entryPoints,
+    outfile,
+    plugins,
+    bundle: true,
+    platform: "node",
+    format: "esm",
+    packages: "external",
+    sourcemap: "inline",
+  });
+
+  const tracing = flags.seed !== undefined;
+  const options = tracing ? { env: { TRACE: "1" }, execArgv: ["--enable-source-maps"] } : { execArgv: [] };
+  const jobs = Math.min(Number(flags.jobs), last - first + 1);
+  const workers = Array.from({ length: jobs }, (_, i) => fork(outfile, [first + i, last, jobs].map(String), options));
+  let stopped = false;
+  for (const worker of workers) {
+    worker.on("message", (result: SeedResult) => {
+      stopped ||= !onResult(result);
+      if (stopped) for (const other of workers) other.kill();
+    });
+  }
+  await Promise.all(workers.map((worker) => once(worker, "exit")));
+  rmSync(outfile);
+}
+
+async function verify(sabotage?: Sabotage): Promise<boolean> {
+  const counts = new Map<string, number>();
+  const startedAtMs = performance.now();
+  let [passed, failed, virtualMs] = [0, 0, 0];
+  await runSeeds(sabotage, (result) => {
+    if (result.failure !== undefined) {
+      failed++;
+      console.log(`FAILED: ${result.failure}\n  replay it with: npm run sim -- --seed ${result.seed}`);
+      return true;
+    }
+    virtualMs += result.virtualMs;
+    for (const [what, count] of result.counts) counts.set(what, (counts.get(what) ?? 0) + count);
+    if (++passed % 500 === 0) console.log(`${passed} seeds have passed`);
+    return true;
+  });
+  for (const [what, count] of [...counts].sort()) console.log(`${String(count).padStart(9)}  ${what}`);
+  const minutes = ((performance.now() - startedAtMs) / 60_000).toFixed(1);
+  console.log(
+    `${(virtualMs / 3_600_000).toFixed(1)} simulated hours in ${minutes} minutes\n${passed} passed, ${failed} failed`,
+  );
+  return passed === last - first + 1;
+}
+
+async function isCaught(sabotage: Sabotage): Promise<boolean> {
+  let verdict: string | undefined;
+  await runSeeds(sabotage, ({ seed, failure }) => {
+    if (failure !== undefined) verdict = `caught by seed ${seed}: ${failure.slice(0, 160)}`;
+    return verdict === undefined;
+  });
+  console.log(`${sabotage.name} (${sabotage.what})\n  ${verdict ?? "NOT CAUGHT"}`);
+  return verdict !== undefined;
+}
+
+const chosen = SABOTAGES.filter(({ name }) => flags.sabotage === "all" || flags.sabotage?.split(",").includes(name));
+if (flags.sabotage !== undefined && chosen.length === 0) throw new Error(`no sabotage is named ${flags.sabotage}`);
+const verdicts = chosen.length === 0 || flags.seed !== undefined ? [await verify(chosen[0])] : [];
+if (verdicts.length === 0) for (const sabotage of chosen) verdicts.push(await isCaught(sabotage));
+process.exitCode = verdicts.every(Boolean) ? 0 : 1;

@@ -1,0 +1,98 @@
+/**
+ * Bugs to plant, one at a time, to show that the simulator would find them. Each is an edit that is made as the
+ * source is bundled, so the servers carry no switch for it.
+ */
+export interface Sabotage {
+  readonly name: string;
+  readonly what: string;
+  readonly file: string;
+  readonly find: string;
+  readonly replace: string;
+}
+
+export const SABOTAGES: readonly Sabotage[] = [
+  {
+    name: "early-drop",
+    what: "a leader stops waiting for a follower before the agency has recorded that it left",
+    file: "dbserver/replication/in-sync-set.ts",
+    find: "return this.#standings.keys();",
+    replace: 'return [...this.#standings.keys()].filter((id) => this.#standings.get(id) !== "leaving");',
+  },
+  {
+    name: "any-heir",
+    what: "a copy that is not in sync is promoted",
+    file: "agency/supervision/survey.ts",
+    find: "return group.inSync.includes(id) && isServing",
+    replace: "return isServing",
+  },
+  {
+    name: "no-fence",
+    what: "a follower takes entries from an earlier epoch",
+    file: "dbserver/groups.ts",
+    find: "return member?.epoch === target.epoch && this.#knowsShard(target) ? member : undefined;",
+    replace: "return member !== undefined && member.epoch >= target.epoch ? member : undefined;",
+  },
+  {
+    name: "no-undo",
+    what: "a returning copy keeps the documents of its diverged tail",
+    file: "dbserver/storage/copy.ts",
+    find: "entry.changes.toReversed()",
+    replace: "entry.changes.slice(0, 0)",
+  },
+  {
+    name: "no-lease",
+    what: "a leader serves reads without a lease",
+    file: "dbserver/replication/leader.ts",
+    find: "return nowMs < this.#leased.level && !this.#resigned ?",
+    replace: "return !this.#resigned ?",
+  },
+  {
+    name: "dirty-read",
+    what: "a reader sees a write that a follower lacks",
+    file: "dbserver/documents/reads.ts",
+    find: "leader.pendingChange(shard, key)",
+    replace: "0",
+  },
+  {
+    name: "trust-after-power-loss",
+    what: "a copy that lost power leads without comparing logs",
+    file: "dbserver/replication/takeover.ts",
+    find: "if (own.complete) return",
+    replace: "if (true) return",
+  },
+  {
+    name: "forget-requests",
+    what: "the log does not remember request ids",
+    file: "dbserver/storage/copy.ts",
+    find: "this.slots.record(entry.request.id, position);",
+    replace: "{}",
+  },
+  {
+    name: "clock-restarts",
+    what: "a new leader's clock ignores what the old one reserved",
+    file: "dbserver/replication/takeover.ts",
+    find: "clock.observe(promises.reserved);",
+    replace: "",
+  },
+  {
+    name: "lose-prepared",
+    what: "a new leader does not take up prepared transactions",
+    file: "dbserver/transactions/pending.ts",
+    find: "[...copy.records(RECORDS)]",
+    replace: "[...copy.records(RECORDS)].slice(0, 0)",
+  },
+  {
+    name: "skip-prepared",
+    what: "a snapshot does not wait for a prepared write",
+    file: "dbserver/term.ts",
+    find: "await this.pending.whenSettled(timestamp);",
+    replace: "",
+  },
+  {
+    name: "drop-decision",
+    what: "a commit decision is forgotten before the participants have resolved",
+    file: "dbserver/transactions/decisions.ts",
+    find: "const confirmations = await allEnded(groups.map((group) => confirmResolved(term, group, decisions)));",
+    replace: "const confirmations = groups.map(() => true);",
+  },
+];

@@ -1,0 +1,20 @@
+import { readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { SABOTAGES } from "./sabotage.ts";
+import { simulate } from "./simulate.ts";
+
+// A failing seed is replayed with `npm run sim -- --seed N`.
+test.each(Array.from({ length: 60 }, (_, i) => i + 1))("seed %i keeps every promise", async (seed) => {
+  await expect(simulate(seed)).resolves.toMatchObject({ events: expect.any(Number) });
+});
+
+test("a seed replays exactly", async () => {
+  const traces: string[][] = [[], []];
+  for (const trace of traces) await simulate(7, (line) => trace.push(line));
+  expect(traces[0]?.length).toBeGreaterThan(100);
+  expect(traces[1]).toEqual(traces[0]);
+});
+
+test.each(SABOTAGES)("the bug $name can still be planted", ({ file, find }) => {
+  expect(readFileSync(new URL(`../../${file}`, import.meta.url), "utf8").split(find)).toHaveLength(2);
+});
