@@ -5,6 +5,7 @@ import type { Command, CommandResult } from "../common/plan/commands.ts";
 import type { Plan } from "../common/plan/plan.ts";
 import type { CollectionRecord, GroupId, ServerId, ServerRecord, ShardId } from "../common/plan/records.ts";
 import type { Value, ValueObject } from "../common/values/value.ts";
+import type { Homes } from "./homes.ts";
 import type { Streams } from "./transactions/streams.ts";
 
 export interface Cluster {
@@ -12,6 +13,7 @@ export interface Cluster {
   readonly limits: Limits;
   /** This coordinator. */
   readonly self: ServerRecord;
+  readonly homes: Homes;
   readonly agency: AgencyAccess;
   readonly documents: Documents;
   readonly collections: Collections;

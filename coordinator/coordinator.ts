@@ -14,6 +14,7 @@ import { StandaloneDocuments } from "./data/documents.ts";
 import { KeySupply } from "./data/key-supply.ts";
 import type { Links } from "./data/links.ts";
 import { RequestIds } from "./data/request-ids.ts";
+import { Homes } from "./homes.ts";
 import { AtomicWriter } from "./transactions/atomic-writer.ts";
 import { OpenTransactions } from "./transactions/open-transactions.ts";
 import { Streams } from "./transactions/streams.ts";
@@ -31,6 +32,7 @@ export interface CoordinatorParts {
 export class Coordinator implements Cluster {
   readonly plan: Plan;
   readonly limits: Limits;
+  readonly homes: Homes;
   readonly agency: AgencyAccess;
   readonly documents: Documents;
   readonly collections: Collections;
@@ -45,12 +47,14 @@ export class Coordinator implements Cluster {
     const leaders = new Leaders(runtime.clock, membership, peers);
     const links = { runtime, limits, membership, peers, leaders, requestIds: new RequestIds(membership) };
     const keys = new KeySupply(links);
-    const open = new OpenTransactions(links);
+    const homes = new Homes(runtime.clock, membership);
+    const open = new OpenTransactions(links, homes);
     const atomic = new AtomicWriter(links, open);
 
     this.#links = links;
     this.plan = membership.plan;
     this.limits = limits;
+    this.homes = homes;
     this.agency = new RemoteAgency(links);
     this.documents = new StandaloneDocuments(links, keys, atomic);
     this.collections = new StandaloneCollections(links, atomic);

@@ -9,6 +9,10 @@ import { Authenticator } from "./auth/authenticator.ts";
 import { Coordinator } from "./coordinator.ts";
 import type { Api } from "./http/route.ts";
 import { HttpServer } from "./http/server.ts";
+import { Siblings } from "./http/siblings.ts";
+
+/** How long open transactions have to end after SIGTERM. It is within the ten seconds that Docker gives a process. */
+const TRANSACTIONS_DRAIN_MS = 7000;
 
 export interface CoordinatorOptions {
   readonly listen: { readonly host: string; readonly port: number };
@@ -35,6 +39,7 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
   const api: Api = {
     cluster,
     runtime,
+    siblings: new Siblings(runtime.clock, cluster.homes),
     authenticator: secret === undefined ? undefined : new Authenticator(cluster, secret, runtime.clock),
     settings: { advertise, agency, defaultReplicationFactor: options.defaultReplicationFactor },
     isDraining: () => server.isDraining,
@@ -50,8 +55,9 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
     ready: becomeReady(),
     async stop({ handOver }) {
       stopping.abort();
-      if (handOver) await server.drain(runtime.clock);
+      if (handOver) await server.drain(runtime.clock, () => cluster.transactions.drain(TRANSACTIONS_DRAIN_MS));
       else server.abort();
+      api.siblings.close();
       await cluster.stop();
     },
   };

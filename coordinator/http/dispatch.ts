@@ -1,4 +1,4 @@
-/** The way of every request: who calls, whether they may, the body, the route, and a reply whatever happens. */
+/** The way of every request: who calls, whether they may, where it runs, the body, the route, and a reply whatever happens. */
 import type { IncomingMessage } from "node:http";
 import { ArangoError, notImplemented, refusal } from "../../common/errors.ts";
 import { KiB, LIMIT_FLAGS } from "../../common/limits.ts";
@@ -7,6 +7,7 @@ import { authorize } from "../auth/access.ts";
 import { ANONYMOUS, type Caller, SUPERUSER } from "../auth/permissions.ts";
 import { type BodyLimit, hasBody, readBody } from "./body.ts";
 import { refuseForeignPages } from "./browser-guard.ts";
+import { forward } from "./forward.ts";
 import { Query, type RawQuery } from "./query.ts";
 import { failure, type Reply } from "./reply.ts";
 import { ApiRequest, type RequestHead } from "./request.ts";
@@ -30,18 +31,24 @@ export function withoutDatabase(url: string): string {
 
 /** Never rejects. */
 export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMessage): Promise<Reply> {
-  const { raw, params } = message;
+  const { raw, params, originalUrl: url } = message;
   const { headers } = raw;
   try {
     refuseForeignPages(api, headers);
     const identified = identify(api, endpoint, headers.authorization);
     const caller = identified instanceof Promise ? await identified : identified;
-    const databaseName = databaseNameIn(message.originalUrl);
-    const request = new ApiRequest(api, caller, { databaseName, params, query: new Query(message.query), headers });
+    const head = { url, databaseName: databaseNameIn(url), params, query: new Query(message.query), headers };
+    const request = new ApiRequest(api, caller, head);
     authorize(endpoint.access, request);
 
     const asJob = headers["x-arango-async"];
     if (asJob !== undefined && asJob !== "false") throw notImplemented("asynchronous jobs (x-arango-async)");
+    const { homing } = endpoint;
+    const id = homing?.idIn(request);
+    if (homing !== undefined && id !== undefined && !request.isForwarded) {
+      const reply = await forward(request, raw, id, homing);
+      if (reply !== undefined) return reply;
+    }
     if (hasBody(raw)) request.text = await readBody(raw, bodyLimit(api, endpoint));
     return await endpoint.handle(request);
   } catch (error) {
@@ -50,7 +57,7 @@ export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMess
       return failure(error, challenges ? CHALLENGE : undefined);
     }
     // A coordinator holds no state that a bug could have left in doubt, so it goes on serving.
-    api.runtime.log.error({ err: error, method: raw.method, url: message.originalUrl }, "a request met a bug");
+    api.runtime.log.error({ err: error, method: raw.method, url }, "a request met a bug");
     return failure(refusal("INTERNAL", "internal error; the coordinator's log has the details"));
   }
 }

@@ -1,3 +1,4 @@
+import type { Readable } from "node:stream";
 import type { ErrorFields } from "../../common/errors.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import type { Value, ValueObject } from "../../common/values/value.ts";
@@ -9,6 +10,8 @@ export interface Reply {
   /** JSON text, so that stored documents can be spliced in without being parsed. */
   readonly body?: string;
   readonly headers?: Headers;
+  /** In place of `body`: that of another coordinator's reply. `headers` are then complete. */
+  readonly relayed?: Readable;
 }
 
 export function json(status: number, value: Value, headers?: Headers): Reply {

@@ -8,8 +8,11 @@ import type { Cluster } from "../cluster.ts";
 import { BodyParser } from "./body-parser.ts";
 import type { Query } from "./query.ts";
 import type { Api } from "./route.ts";
+import { FORWARDED } from "./siblings.ts";
 
 export interface RequestHead {
+  /** As the client sent it, with its database and its query. */
+  readonly url: string;
   readonly databaseName: string;
   readonly params: Readonly<Record<string, string | undefined>>;
   readonly query: Query;
@@ -20,6 +23,7 @@ export interface RequestHead {
 export class ApiRequest {
   readonly api: Api;
   readonly caller: Caller;
+  readonly url: string;
   readonly databaseName: string;
   readonly query: Query;
   readonly headers: IncomingHttpHeaders;
@@ -32,6 +36,7 @@ export class ApiRequest {
   constructor(api: Api, caller: Caller, head: RequestHead) {
     this.api = api;
     this.caller = caller;
+    this.url = head.url;
     this.databaseName = head.databaseName;
     this.query = head.query;
     this.headers = head.headers;
@@ -40,6 +45,11 @@ export class ApiRequest {
 
   get plan(): Plan {
     return this.api.cluster.plan;
+  }
+
+  /** Whether another coordinator passed it on. */
+  get isForwarded(): boolean {
+    return this.headers[FORWARDED] !== undefined;
   }
 
   /** The one way from a route to stored data, and so the place to choose the transaction that it runs in. */

@@ -1,16 +1,30 @@
 import type { Runtime } from "../../common/runtime/runtime.ts";
+import type { NoAnswer } from "../../proto/rpc/failure.ts";
 import type { Access } from "../auth/access.ts";
 import type { Authenticator } from "../auth/authenticator.ts";
 import type { Cluster } from "../cluster.ts";
 import type { Reply } from "./reply.ts";
 import type { ApiRequest } from "./request.ts";
+import type { Siblings } from "./siblings.ts";
 
 export const METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE"] as const;
 
 export interface Endpoint {
   /** Checked before the body is read. There is no default, so a route cannot be left open by oversight. */
   readonly access: Access;
+  readonly homing?: Homing;
   handle(request: ApiRequest): Reply | Promise<Reply>;
+}
+
+/**
+ * Makes a route run on the home of the id that a request names. `handle` must still expect ids that it does not know:
+ * those that have expired, and those whose home has restarted or left.
+ */
+export interface Homing {
+  /** One from `Homes.newId`. Without one, the request is answered where it arrived. */
+  idIn(request: ApiRequest): string | undefined;
+  /** Answers for a home that does not. If the request may have reached it, not with 503, which drivers repeat. */
+  whenAway(request: ApiRequest, id: string, silence: NoAnswer): Reply | Promise<Reply>;
 }
 
 export interface Route extends Endpoint {
@@ -24,10 +38,15 @@ export function route(method: Route["method"], path: string, access: Access, han
   return { method, path, access, handle };
 }
 
+export function homed(homing: Homing, routes: readonly Route[]): Route[] {
+  return routes.map((each) => ({ ...each, homing }));
+}
+
 /** What all requests to one coordinator share. */
 export interface Api {
   readonly cluster: Cluster;
   readonly runtime: Runtime;
+  readonly siblings: Siblings;
   /** Absent if authentication is off. */
   readonly authenticator: Authenticator | undefined;
   readonly settings: {

@@ -1,6 +1,7 @@
 /** The coordinator's port: opening it, routing to endpoints, and closing it without cutting a request. */
-import { STATUS_CODES } from "node:http";
+import { type ServerResponse, STATUS_CODES } from "node:http";
 import type { Socket } from "node:net";
+import type { Readable } from "node:stream";
 import fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
 import { messageOf, refusal, StartupError } from "../../common/errors.ts";
 import { KiB } from "../../common/limits.ts";
@@ -9,6 +10,7 @@ import { sleep } from "../../common/runtime/waiting.ts";
 import { dispatch, type RoutedMessage, withoutDatabase } from "./dispatch.ts";
 import { failure, type Reply } from "./reply.ts";
 import { type Api, type Endpoint, METHODS, type Route } from "./route.ts";
+import { FORWARDED, MISDIRECTED } from "./siblings.ts";
 
 /** Answers what matches no route. `allowed` lists the methods for which the path does have one. */
 export type Fallback = (method: string, path: string, allowed: readonly string[]) => Endpoint;
@@ -92,13 +94,15 @@ export class HttpServer {
   /**
    * Closing an idle connection races with the client's next request, which it then cannot safely repeat. So for a
    * moment we go on serving, and end each connection with its next reply. Only those that stay silent are closed on.
+   * The port stays open until `finishWork` has ended, for the requests that the work still needs.
    */
-  async drain(clock: Clock): Promise<void> {
+  async drain(clock: Clock, finishWork: () => Promise<void>): Promise<void> {
     this.#isDraining = true;
     const startMs = clock.monotonicMs();
     const until = async (condition: () => boolean, deadlineMs: number): Promise<void> => {
       while (!condition() && clock.monotonicMs() < startMs + deadlineMs) await sleep(clock, DRAIN_POLL_MS);
     };
+    await finishWork();
     await until(() => this.#sockets.size === 0, DRAIN_NOTICE_MS);
     // Node takes a connection for idle as soon as its reply is complete, even if the client has yet to receive it.
     await until(() => [...this.#sockets].every((socket) => socket.writableLength === 0), DRAIN_DEADLINE_MS);
@@ -114,7 +118,9 @@ export class HttpServer {
 
   #answer(endpoint: Endpoint, request: FastifyRequest, response: FastifyReply): void {
     const api = this.#api;
-    if (api === undefined) return void this.#send(response, NOT_READY);
+    if (api === undefined) {
+      return void this.#send(response, FORWARDED in request.headers ? { status: MISDIRECTED } : NOT_READY);
+    }
     dispatch(api, endpoint, request as RoutedMessage)
       .then((reply) => this.#send(response, reply))
       .catch((error: unknown) => {
@@ -124,7 +130,11 @@ export class HttpServer {
   }
 
   /** A reply is complete as it is, so it goes to the socket without Fastify's serializers and hooks. */
-  #send({ raw }: FastifyReply, { status, body, headers }: Reply): void {
+  #send({ raw }: FastifyReply, { status, body, headers, relayed }: Reply): void {
+    if (relayed !== undefined) {
+      relay(relayed, raw.writeHead(status, this.#isDraining ? { ...headers, connection: "close" } : headers));
+      return;
+    }
     const fields = ["cache-control", "no-store", "x-content-type-options", "nosniff"];
     if (body !== undefined) fields.push("content-type", "application/json; charset=utf-8");
     if (status !== 304) fields.push("content-length", String(Buffer.byteLength(body ?? "")));
@@ -132,6 +142,13 @@ export class HttpServer {
     if (this.#isDraining) fields.push("connection", "close");
     raw.writeHead(status, fields).end(body);
   }
+}
+
+/** If either side breaks off, so does the other. `pipeline` would do this too, at the price of an error object a call. */
+function relay(from: Readable, to: ServerResponse): void {
+  if (to.destroyed) return void from.destroy();
+  to.on("close", () => from.destroy());
+  from.on("error", () => to.destroy()).pipe(to);
 }
 
 function refuseMalformedHttp(error: { readonly code: string }, socket: Socket): void {

@@ -1,43 +1,34 @@
 import { refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
-import type { Incarnation, ServerId } from "../../common/plan/records.ts";
+import type { ServerId } from "../../common/plan/records.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
 import { KEEP_ALIVE_EVERY_MS } from "../../common/timing.ts";
 import type { BranchRef } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
+import type { Homes } from "../homes.ts";
 import { Transaction, type TransactionOptions } from "./transaction.ts";
 
-const TIME_DIGITS = 16;
 /** Open transactions are held in memory, so together they may come to only this many of the largest size. */
 const TOTAL_IN_LARGEST = 2;
-
-/**
- * A transaction's id is sixteen digits of time, then the incarnation of its coordinator. So ids are unique, sort
- * roughly by age, and tell any coordinator where to send a request.
- */
-export function incarnationOf(id: string): Incarnation | undefined {
-  return /^\d{17,31}$/.test(id) ? Number(id.slice(TIME_DIGITS)) : undefined;
-}
 
 /** Begins transactions, and vouches for them to the leaders of their branches until they end. */
 export class OpenTransactions {
   readonly #links: Links;
+  readonly #homes: Homes;
   readonly #open = new Set<Transaction>();
   #bytes = 0;
-  #lastTime = 0;
   #timer: Timer | undefined;
 
-  constructor(links: Links) {
+  constructor(links: Links, homes: Homes) {
     this.#links = links;
+    this.#homes = homes;
   }
 
   begin(options: TransactionOptions): Transaction {
-    const { runtime, membership, limits } = this.#links;
-    this.#lastTime = Math.max(this.#lastTime + 1, Math.floor(runtime.clock.wallMs() * 1000));
-    const id = `${String(this.#lastTime).padStart(TIME_DIGITS, "0")}${membership.incarnation}`;
+    const { limits } = this.#links;
     let share = 0;
-    const transaction = new Transaction(this.#links, id, options, {
+    const transaction = new Transaction(this.#links, this.#homes.newId(), options, {
       onGrown: (bytes) => {
         if (!this.#open.has(transaction)) return;
         share += bytes;

@@ -1,10 +1,11 @@
 import { refusal } from "../../common/errors.ts";
-import type { DatabaseId, ServerRecord } from "../../common/plan/records.ts";
+import type { DatabaseId } from "../../common/plan/records.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
 import type { Collections } from "../cluster.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
-import { incarnationOf, type OpenTransactions } from "./open-transactions.ts";
+import { incarnationOf } from "../homes.ts";
+import type { OpenTransactions } from "./open-transactions.ts";
 import { findDecision } from "./outcome.ts";
 import { type StreamParts, StreamTransaction, type Terms } from "./stream-transaction.ts";
 
@@ -48,13 +49,6 @@ export class Streams {
   /** One that was begun here, and runs or ended lately. */
   find(id: string): StreamTransaction | undefined {
     return this.#running.get(id) ?? this.#ended.get(id);
-  }
-
-  /** The other coordinator that began the transaction, unless it has restarted or left since. */
-  homeOf(id: string): ServerRecord | undefined {
-    const { plan, incarnation: own } = this.#links.membership;
-    const incarnation = incarnationOf(id);
-    return incarnation === own ? undefined : plan.serversIn("Coordinator").find((c) => c.incarnation === incarnation);
   }
 
   /** For a transaction that its coordinator cannot speak for: the user who committed it, if it was committed lately. */

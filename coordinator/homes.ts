@@ -1,0 +1,49 @@
+/**
+ * Ids for what lives in one coordinator's memory, such as a transaction or a cursor. That coordinator is its home.
+ *
+ * An id is sixteen digits of time, then the incarnation of its home. So ids are unique, sort roughly by age, and tell
+ * any coordinator where to send a request, with nothing to look up but the Plan.
+ */
+import type { Incarnation, ServerRecord } from "../common/plan/records.ts";
+import type { Clock } from "../common/runtime/runtime.ts";
+import { BAD_AFTER_MS } from "../common/timing.ts";
+import type { Membership } from "../proto/membership.ts";
+
+const TIME_DIGITS = 16;
+
+export function incarnationOf(id: string): Incarnation | undefined {
+  return /^\d{17,31}$/.test(id) ? Number(id.slice(TIME_DIGITS)) : undefined;
+}
+
+export class Homes {
+  readonly #clock: Clock;
+  readonly #membership: Membership;
+  #lastTime = 0;
+
+  constructor(clock: Clock, membership: Membership) {
+    this.#clock = clock;
+    this.#membership = membership;
+  }
+
+  /** For something whose home is this coordinator. */
+  newId(): string {
+    this.#lastTime = Math.max(this.#lastTime + 1, Math.floor(this.#clock.wallMs() * 1000));
+    return `${String(this.#lastTime).padStart(TIME_DIGITS, "0")}${this.#membership.incarnation}`;
+  }
+
+  /** The other coordinator that gave out the id, unless it has restarted or left since. */
+  async homeOf(id: string): Promise<ServerRecord | undefined> {
+    const { plan, planChanged, incarnation: own } = this.#membership;
+    const incarnation = incarnationOf(id);
+    if (incarnation === undefined || incarnation === own) return undefined;
+    // A coordinator that has just joined may serve before our Plan shows it.
+    await planChanged.until(() => plan.hasIssued(incarnation), BAD_AFTER_MS);
+    return plan.serversIn("Coordinator").find((coordinator) => coordinator.incarnation === incarnation);
+  }
+
+  /** Whether the Plan still has this run of the coordinator, and not as failed. */
+  isLive({ id, incarnation }: ServerRecord): boolean {
+    const current = this.#membership.plan.servers.get(id);
+    return current?.incarnation === incarnation && current.failedAtMs === undefined;
+  }
+}

@@ -1,0 +1,85 @@
+/**
+ * HTTP requests to the other coordinators, over connections that are kept open.
+ *
+ * A request carries the client's own credentials, which the receiver checks as it would anyone's. So `FORWARDED` grants
+ * nothing. It only says "answer this yourself", which is why no request is passed on twice.
+ */
+import { Agent, type IncomingMessage, type OutgoingHttpHeaders, request } from "node:http";
+import type { Socket } from "node:net";
+import type { Readable } from "node:stream";
+import type { ServerRecord } from "../../common/plan/records.ts";
+import type { Clock } from "../../common/runtime/runtime.ts";
+import { FAILED_AFTER_MS, HEARTBEAT_EVERY_MS } from "../../common/timing.ts";
+import { NoAnswer } from "../../proto/rpc/failure.ts";
+import type { Homes } from "../homes.ts";
+
+export const FORWARDED = "x-zutano-forwarded";
+/** What a coordinator that is still starting answers. The request was meant for the one that had its port before. */
+export const MISDIRECTED = 421;
+
+/** Well below the time after which the other side closes an idle connection, which would race with our next request. */
+const IDLE_MS = 60_000;
+
+export interface SiblingRequest {
+  readonly method: string;
+  readonly path: string;
+  readonly headers: OutgoingHttpHeaders;
+  readonly body?: Readable;
+  /** Without one, it waits as long as the coordinator is live: a request may be waiting for a lock. */
+  readonly timeoutMs?: number;
+}
+
+export class Siblings {
+  readonly #clock: Clock;
+  readonly #homes: Homes;
+  readonly #agent = new Agent({ keepAlive: true, timeout: IDLE_MS });
+
+  constructor(clock: Clock, homes: Homes) {
+    this.#clock = clock;
+    this.#homes = homes;
+  }
+
+  /** Resolves when the reply begins, or rejects with `NoAnswer`. It never sends a request twice. */
+  send(to: ServerRecord, { method, path, headers, body, timeoutMs }: SiblingRequest): Promise<IncomingMessage> {
+    return new Promise((resolve, reject) => {
+      const fail = (why: string, maybeDelivered: boolean): void => {
+        reject(new NoAnswer(`${to.shortName} ${why}`, maybeDelivered));
+        body?.unpipe().resume();
+      };
+      if (!this.#homes.isLive(to)) return fail("has failed", false);
+
+      const options = { method, path, headers: { ...headers, [FORWARDED]: "true" }, agent: this.#agent };
+      const sent = request(`http://${to.address}`, options);
+      let isConnected = false;
+      sent.on("socket", (socket: Socket) => {
+        isConnected = !socket.connecting;
+        if (!isConnected) socket.once("connect", () => (isConnected = true));
+      });
+      sent.on("error", (error) => fail(`does not answer (${error.message})`, isConnected));
+      sent.on("response", (response) => {
+        if (response.statusCode !== MISDIRECTED) return resolve(response);
+        fail("has restarted", false);
+        sent.destroy();
+      });
+
+      // A process that is frozen, or whose machine is gone, closes no connection.
+      const startedAtMs = this.#clock.monotonicMs();
+      const watch = (): void => {
+        const limitMs = isConnected ? (timeoutMs ?? Number.POSITIVE_INFINITY) : FAILED_AFTER_MS;
+        if (!this.#homes.isLive(to)) sent.destroy(new Error("it has failed"));
+        else if (this.#clock.monotonicMs() - startedAtMs > limitMs) sent.destroy(new Error("timed out"));
+        else timer = this.#clock.after(HEARTBEAT_EVERY_MS, watch);
+      };
+      let timer = this.#clock.after(HEARTBEAT_EVERY_MS, watch);
+      sent.on("close", () => timer.cancel());
+
+      if (body === undefined) sent.end();
+      else if (body.destroyed) sent.destroy(new Error("the client has gone"));
+      else body.on("error", (error) => sent.destroy(error)).pipe(sent);
+    });
+  }
+
+  close(): void {
+    this.#agent.destroy();
+  }
+}
