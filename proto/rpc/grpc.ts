@@ -77,13 +77,18 @@ export class GrpcNetwork implements Network {
 
   async listen(address: string, accept: (link: Link) => LinkEvents): Promise<Listener> {
     const server = new grpc.Server(SERVER_OPTIONS);
+    const links = new Set<StreamLink>();
     const exchange = (stream: grpc.ServerDuplexStream<Uint8Array, Uint8Array>): void => {
       if (!this.#isProved(stream.metadata, CALLER_PROOF)) {
         stream.emit("error", { code: grpc.status.UNAUTHENTICATED, details: "the secret was refused" });
         return;
       }
       stream.sendMetadata(this.#prove(SERVER_PROOF));
-      const link = new StreamLink(stream, () => stream.end());
+      const link = new StreamLink(stream, () => {
+        links.delete(link);
+        stream.end();
+      });
+      links.add(link);
       link.attach(accept(link));
       stream.on("cancelled", () => link.fail("the peer hung up"));
     };
@@ -96,7 +101,13 @@ export class GrpcNetwork implements Network {
         else reject(new StartupError(`cannot listen on ${address}: ${cause.message}`, { cause }));
       });
     });
-    return { close: () => server.forceShutdown() };
+    return {
+      close() {
+        // With channelz off, shutting down leaves open streams as they are.
+        for (const link of links) link.fail("the server is stopping");
+        server.forceShutdown();
+      },
+    };
   }
 
   /** Derived from the secret, so that reading it off the wire does not let anyone sign users' tokens. */

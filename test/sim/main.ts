@@ -15,6 +15,7 @@ import { SABOTAGES, type Sabotage } from "./sabotage.ts";
 import type { SeedResult } from "./worker.ts";
 
 const ROOT = join(import.meta.dirname, "../..");
+const WATCHDOG_MS = 120_000;
 
 const { values: flags } = parseArgs({
   options: {
@@ -58,11 +59,20 @@ async function runSeeds(sabotage: Sabotage | undefined, onResult: (result: SeedR
   const jobs = Math.min(Number(flags.jobs), last - first + 1);
   const workers = Array.from({ length: jobs }, (_, i) => fork(outfile, [first + i, last, jobs].map(String), options));
   let stopped = false;
-  for (const worker of workers) {
-    worker.on("message", (result: SeedResult) => {
+  for (const [index, worker] of workers.entries()) {
+    let running = first + index;
+    const take = (result: SeedResult) => {
+      running = result.seed + jobs;
+      watchdog.refresh();
       stopped ||= !onResult(result);
       if (stopped) for (const other of workers) other.kill();
-    });
+    };
+    // A loop that never waits for an event cannot be seen from inside the world.
+    const watchdog = setTimeout(() => {
+      take({ seed: running, failure: "it never ends" });
+      worker.kill();
+    }, WATCHDOG_MS);
+    worker.on("message", take).on("exit", () => clearTimeout(watchdog));
   }
   await Promise.all(workers.map((worker) => once(worker, "exit")));
   rmSync(outfile);
