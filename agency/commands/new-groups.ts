@@ -37,7 +37,9 @@ export function placeNewGroups(plan: Plan, ids: Ids, wanted: GroupsWanted): Grou
     while (servers.length < Math.min(replicationFactor, open.length)) {
       const free = others.filter((server) => !servers.includes(server));
       const isFullLap = (lap + 1) * ring.length <= count;
-      const costs = isFullLap ? [] : [(s: ServerId) => copies.get(s) ?? 0, (s: ServerId) => all.copies(s)];
+      // A server that is yet to lead has fewer chances left to follow, so among equals it goes first.
+      const leadsLater = (s: ServerId): number => -Number(leaders.includes(s, index + 1));
+      const costs = isFullLap ? [] : [(s: ServerId) => copies.get(s) ?? 0, leadsLater, (s: ServerId) => all.copies(s)];
       const follower = cheapest(free, ...costs) as ServerId;
       copies.set(follower, (copies.get(follower) ?? 0) + 1);
       servers.push(follower);

@@ -1,7 +1,7 @@
 import { refusal } from "../../common/errors.ts";
 import type { AdminCommand } from "../../common/plan/commands.ts";
 import { openServers } from "../../common/plan/placement.ts";
-import { holdersOf, type Plan, type PlanEdit } from "../../common/plan/plan.ts";
+import { holdersOf, isServing, type Plan, type PlanEdit } from "../../common/plan/plan.ts";
 import type { GroupRecord, ServerId, ServerRecord, ServerRole } from "../../common/plan/records.ts";
 import type { RegisterRequest } from "../../proto/generated/messages.ts";
 import { Ids, ledBy, placedOn, preferring, put, remove, without } from "../edits.ts";
@@ -71,7 +71,9 @@ export function removeServer(plan: Plan, id: ServerId, force: boolean): Decision
 function writeOff(plan: Plan, load: Load, group: GroupRecord, lost: ServerId): GroupRecord {
   const rest = { ...placedOn(group, without(group.servers, lost)), inSync: without(group.inSync, lost) };
   if (group.leader !== lost) return ledBy(plan, rest, group.leader);
-  const heir = rest.inSync[0] ?? rest.servers[0] ?? cheapest(openServers(plan), (server) => load.copies(server));
+  const heir =
+    cheapest(rest.inSync.length > 0 ? rest.inSync : rest.servers, (id) => Number(!isServing(plan.servers.get(id)))) ??
+    cheapest(openServers(plan), (id) => load.copies(id));
   if (heir === undefined) throw refusal("CLUSTER_INSUFFICIENT_DBSERVERS", "no DB server is left to take its shards");
   return ledBy(plan, { ...preferring(rest, heir), inSync: rest.inSync.length > 0 ? rest.inSync : [heir] }, heir);
 }

@@ -24,7 +24,8 @@ export function obstacleToMove(plan: Plan, { group: id, from, to, names }: MoveT
 export function stepMove(survey: Survey, job: JobRecord, move: MoveTask): JobStep {
   const group = survey.group(move.group);
   const target = survey.nameOf(move.to);
-  if (group === undefined) return { status: "Failed", reason: "the shard was dropped" };
+  if (group === undefined || !survey.plan.isInUse(group.id))
+    return { status: "Failed", reason: "the shard was dropped" };
   if (job.progress.done > 0) return settle(survey, group, move);
   if (!survey.plan.servers.has(move.to) || survey.hasFailed(move.to) || survey.isRetiring(move.to)) {
     return { status: "Failed", reason: `${target} has failed or is being cleaned out` };
