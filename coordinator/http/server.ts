@@ -1,6 +1,6 @@
 /** The coordinator's port: opening it, routing to endpoints, and closing it without cutting a request. */
 import { type ServerResponse, STATUS_CODES } from "node:http";
-import type { Socket } from "node:net";
+import { Server as NetServer, type Socket } from "node:net";
 import type { Readable } from "node:stream";
 import fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
 import { messageOf, refusal, StartupError } from "../../common/errors.ts";
@@ -94,7 +94,10 @@ export class HttpServer {
   /**
    * Closing an idle connection races with the client's next request, which it then cannot safely repeat. So for a
    * moment we go on serving, and end each connection with its next reply. Only those that stay silent are closed on.
-   * The port stays open until `finishWork` has ended, for the requests that the work still needs.
+   *
+   * The port closes before that. Otherwise clients would be connecting anew all the time, and closing it would reset
+   * those that the kernel had accepted and we had not. It stays open until `finishWork` has ended, for the requests
+   * that the work still needs, and long enough for a load balancer to see that we are going.
    */
   async drain(clock: Clock, finishWork: () => Promise<void>): Promise<void> {
     this.#isDraining = true;
@@ -104,9 +107,12 @@ export class HttpServer {
     };
     await finishWork();
     await until(() => this.#sockets.size === 0, DRAIN_NOTICE_MS);
+    // The HTTP server's own `close` would also end the idle connections.
+    NetServer.prototype.close.call(this.#app.server);
+    await until(() => this.#sockets.size === 0, clock.monotonicMs() - startMs + DRAIN_NOTICE_MS);
     // Node takes a connection for idle as soon as its reply is complete, even if the client has yet to receive it.
     await until(() => [...this.#sockets].every((socket) => socket.writableLength === 0), DRAIN_DEADLINE_MS);
-    this.#app.server.close();
+    this.#app.server.closeIdleConnections();
     await until(() => this.#sockets.size === 0, DRAIN_DEADLINE_MS);
     this.abort();
   }
@@ -132,14 +138,14 @@ export class HttpServer {
   /** A reply is complete as it is, so it goes to the socket without Fastify's serializers and hooks. */
   #send({ raw }: FastifyReply, { status, body, headers, relayed }: Reply): void {
     if (relayed !== undefined) {
-      relay(relayed, raw.writeHead(status, this.#isDraining ? { ...headers, connection: "close" } : headers));
+      relay(relayed, raw.writeHead(status, this.#app.server.listening ? headers : { ...headers, connection: "close" }));
       return;
     }
     const fields = ["cache-control", "no-store", "x-content-type-options", "nosniff"];
     if (body !== undefined) fields.push("content-type", "application/json; charset=utf-8");
     if (status !== 304) fields.push("content-length", String(Buffer.byteLength(body ?? "")));
     for (const name in headers) fields.push(name, headers[name] ?? "");
-    if (this.#isDraining) fields.push("connection", "close");
+    if (!this.#app.server.listening) fields.push("connection", "close");
     raw.writeHead(status, fields).end(body);
   }
 }
