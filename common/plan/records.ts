@@ -14,6 +14,7 @@ export type DatabaseId = number;
 export type CollectionId = number;
 export type ShardId = number;
 export type GroupId = number;
+export type IndexId = number;
 /** Names one run of one server process, from its registration to its death. */
 export type Incarnation = number;
 
@@ -109,8 +110,28 @@ export interface CollectionRecord extends CollectionSettings {
   readonly shardKeys: readonly string[];
   readonly shardingStrategy: string;
   readonly distributeShardsLike?: CollectionId;
+  /** Those that users made. The primary and edge indexes come with the collection. */
+  readonly indexes?: readonly IndexRecord[];
   /** In the order of their hash ranges. */
   readonly shards: readonly ShardRecord[];
+}
+
+/** What decides the entries of an index. */
+export interface IndexShape {
+  readonly id: IndexId;
+  /** Attribute paths, such as `address.city`. One with `[*]` gives an entry for each element. */
+  readonly fields: readonly string[];
+  readonly storedValues: readonly string[];
+  readonly unique: boolean;
+  /** It leaves out documents in which any of the fields is null. */
+  readonly sparse: boolean;
+}
+
+export interface IndexRecord extends IndexShape {
+  readonly name: string;
+  readonly type: "persistent" | "hash" | "skiplist" | "ttl";
+  /** False while some shard is still building it. Queries do not use it then. */
+  readonly ready: boolean;
 }
 
 export interface ShardRecord {

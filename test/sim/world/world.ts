@@ -8,7 +8,7 @@ interface Event {
 
 const EVENTS_PER_BATCH = 256;
 /** A healthy run has a small fraction of this. More means that something spins. */
-const MAX_EVENTS = 3_000_000;
+const MAX_EVENTS = 400_000;
 
 /** Virtual time: a queue of events, run one at a time, each with all the promise callbacks that it sets off. */
 export class World {

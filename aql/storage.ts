@@ -1,0 +1,37 @@
+import type { IndexId } from "../common/plan/records.ts";
+import type { Value } from "../common/values/value.ts";
+
+/**
+ * One shard as a query sees it: a snapshot, under the writes that its transaction had made when it began.
+ * The same snapshot gives the same rows in the same order on any copy, which lets a scan resume after a failover.
+ */
+export interface ShardSource {
+  /** The stored text, or "" if there is no such document. */
+  document(key: string): string;
+  /** Stored texts, in the order of `encodeIndexValue(_key)`. This is the primary index; `WHOLE_RANGE` is a full scan. */
+  documents(range: IndexRange, reverse: boolean): Cursor<string>;
+  /** In the order of the indexed values, then of the keys. A document is met once for each entry that it has. */
+  entries(index: IndexId, range: IndexRange, reverse: boolean): Cursor<IndexEntry>;
+}
+
+/**
+ * The entries whose values, encoded with `encodeIndexValue` and joined, lie in [from, to). To take in all that start
+ * with some values, `to` is their encoding and then "\xff". Where a bound is very long, more may be met than asked for.
+ */
+export interface IndexRange {
+  readonly from: string;
+  readonly to: string;
+}
+
+export const WHOLE_RANGE: IndexRange = { from: "", to: "\xff" };
+
+export interface IndexEntry {
+  readonly key: string;
+  /** Those of `fields`, then those of `storedValues`. Absent if they were too large to keep in the index. */
+  readonly values: readonly Value[] | undefined;
+}
+
+export interface Cursor<T> {
+  /** At most `count`, and fewer if they are large or it had to step over much. `undefined` once there are no more. */
+  next(count: number): T[] | undefined;
+}
