@@ -60,6 +60,7 @@ export interface GroupHealth {
 export interface Documents {
   /** The document as JSON text with its `_id`, or `undefined`. An illegal key finds nothing. */
   read(collection: CollectionRecord, key: string): Promise<string | undefined>;
+  /** Throws if they are too large for one reply. So does `write`, before any effect, of those that it would return. */
   readMany(collection: CollectionRecord, keys: readonly string[]): Promise<(string | undefined)[]>;
   /**
    * Gives one outcome for each operation, in order. Checks keys, edge attributes, shard keys, sizes and the schema,

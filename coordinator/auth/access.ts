@@ -1,7 +1,7 @@
 /** The access that a route can ask for, and the check of it. */
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { ApiRequest } from "../http/request.ts";
-import { collectionLevel, databaseLevel, isAdministrator } from "./permissions.ts";
+import { type Caller, collectionLevel, databaseLevel, isAdministrator } from "./permissions.ts";
 
 export type Access =
   /** Anybody, with no credentials. */
@@ -42,12 +42,26 @@ export function authorize(access: Access, request: ApiRequest): void {
   if (access === "database:write") return;
 
   const collection = request.findCollection()?.name ?? request.collectionName;
+  const onlyReads =
+    access === "collection:read" || (access === "collection:write-unless-onlyget" && request.query.flag("onlyget"));
+  if (access === "collection:manage" && collectionLevel(caller, database, collection) === "ro") {
+    throw forbidden(`write access to the collection '${collection}'`);
+  }
+  authorizeCollection(caller, database, collection, onlyReads ? "ro" : "rw", request.collectionName);
+}
+
+/** `askedFor` is what the caller called it. A refusal does not tell them the name behind an id. */
+export function authorizeCollection(
+  caller: Caller,
+  database: string,
+  collection: string,
+  needed: "ro" | "rw",
+  askedFor = collection,
+): void {
   const level = collectionLevel(caller, database, collection);
-  if (level === "none") throw forbidden(`access to the collection '${request.collectionName}'`);
-  if (level === "rw" || access === "collection:read") return;
-  if (access === "collection:write-unless-onlyget" && request.query.flag("onlyget")) return;
-  const message = `forbidden: you may only read the collection '${collection}'`;
-  throw refusal(access === "collection:manage" ? "FORBIDDEN" : "ARANGO_READ_ONLY", message);
+  if (level === "none") throw forbidden(`access to the collection '${askedFor}'`);
+  if (level === "rw" || needed === "ro") return;
+  throw refusal("ARANGO_READ_ONLY", `forbidden: you may only read the collection '${collection}'`);
 }
 
 /** For missing or wrong credentials and, as in ArangoDB, for a database that the caller may not see. */

@@ -8,7 +8,7 @@ import type { Documents, Operation, Outcome, WriteOptions } from "../cluster.ts"
 import type { AtomicWriter } from "../transactions/atomic-writer.ts";
 import type { KeySupply } from "./key-supply.ts";
 import { type Links, shardTarget } from "./links.ts";
-import { type Found, keysByShard, lookUp, textsOf } from "./lookup.ts";
+import { type Found, keysByShard, lookUp, readTexts, type Search, type ShardReader, type Visitor } from "./lookup.ts";
 import { freshTimestamp } from "./snapshots.ts";
 import { type Batch, chunkAt, WritePlan } from "./write-plan.ts";
 
@@ -33,8 +33,8 @@ export class StandaloneDocuments implements Documents {
     return text ? withId(text, collection.name) : undefined;
   }
 
-  async readMany(collection: CollectionRecord, keys: readonly string[]): Promise<(string | undefined)[]> {
-    return textsOf(collection, keys, await this.#lookUp(collection, keys));
+  readMany(collection: CollectionRecord, keys: readonly string[]): Promise<(string | undefined)[]> {
+    return readTexts(collection, keys, this.#searchIn(collection), this.#links.limits);
   }
 
   async write(
@@ -43,7 +43,7 @@ export class StandaloneDocuments implements Documents {
     options: WriteOptions,
   ): Promise<Outcome[]> {
     const request = { collection, operations, options };
-    const plan = await WritePlan.of(this.#links, this.#keys, request, (keys) => this.#lookUp(collection, keys));
+    const plan = await WritePlan.of(this.#links, this.#keys, request, this.#searchIn(collection));
     const { allOrNothing = false, truncateFirst = false } = options;
     const waitForSync = options.waitForSync === true || collection.waitForSync;
     const { batches } = plan;
@@ -81,21 +81,26 @@ export class StandaloneDocuments implements Documents {
     return results.length > 0;
   }
 
-  async #lookUp(collection: CollectionRecord, keys: readonly string[]): Promise<Map<string, Found>> {
+  #searchIn(collection: CollectionRecord): Search {
+    return (keys, visit) => this.#lookUp(collection, keys, visit);
+  }
+
+  async #lookUp(collection: CollectionRecord, keys: readonly string[], visit: Visitor): Promise<void> {
     const [first] = keys;
     if (keys.length === 1 && isLegalKey(first) && !isShardedByKey(collection)) {
       const found = await this.#searchShards(collection, first);
-      return new Map(found && [[first, found]]);
+      return found && visit(first, found);
     }
     const wanted = keysByShard(collection, keys);
     const groups = [...wanted.keys()].map(({ group }) => group);
     // One leader can pick the timestamp itself, which saves a round trip.
     let timestamp = groups.length > 1 ? await freshTimestamp(this.#links, groups) : undefined;
-    return lookUp(wanted, async (shard, some) => {
+    const read: ShardReader = async (shard, some) => {
       const reply = await this.#readShard(collection, shard, some, timestamp);
       timestamp ??= reply.timestamp;
       return reply.documents;
-    });
+    };
+    await lookUp(wanted, read, visit);
   }
 
   /** Answers as soon as one shard has the document, so that another's failover does not hold it up. */

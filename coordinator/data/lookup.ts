@@ -1,10 +1,14 @@
 /** Finds documents by key. With custom shard keys a key does not tell the shard, so every shard is asked. */
 import { isLegalKey, withId } from "../../common/documents/stored.ts";
+import type { Limits } from "../../common/limits.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
 import { isShardedByKey, shardOf } from "../../common/sharding/shard-keys.ts";
+import { checkReplySize } from "./reply-size.ts";
 
 const CHUNK_KEYS = 1000;
+/** Each may answer with megabytes. */
+const SHARDS_AT_ONCE = 32;
 
 export interface Found {
   readonly shard: ShardRecord;
@@ -14,6 +18,11 @@ export interface Found {
 
 /** Gives the stored text, or "", for at least the first of the keys. */
 export type ShardReader = (shard: ShardRecord, keys: readonly string[]) => Promise<readonly string[]>;
+
+export type Visitor = (key: string, found: Found) => void;
+
+/** Looks keys up in one collection, within a transaction or outside. */
+export type Search = (keys: readonly string[], visit: Visitor) => Promise<void>;
 
 export type KeysByShard = ReadonlyMap<ShardRecord, readonly string[]>;
 
@@ -31,23 +40,46 @@ export function keysByShard(collection: CollectionRecord, keys: readonly string[
   return byShard;
 }
 
-export async function lookUp(wanted: KeysByShard, read: ShardReader): Promise<Map<string, Found>> {
-  const found = new Map<string, Found>();
-  const readShard = async ([shard, keys]: [ShardRecord, readonly string[]]): Promise<void> => {
+/** The documents as JSON text with their `_id`, in the order of `keys`. */
+export async function readTexts(
+  collection: CollectionRecord,
+  keys: readonly string[],
+  search: Search,
+  limits: Limits,
+): Promise<(string | undefined)[]> {
+  const found = new Map<string, string>();
+  let gathered = 0;
+  await search(keys, (key, { text }) => {
+    gathered += text.length;
+    checkReplySize(gathered, limits);
+    found.set(key, withId(text, collection.name));
+  });
+  const texts = keys.map((key) => found.get(key));
+  // A request can also name one large document a million times.
+  checkReplySize(
+    texts.reduce((sum, text) => sum + (text?.length ?? 0), 0),
+    limits,
+  );
+  return texts;
+}
+
+/** Shows each document that it finds to `visit`, and keeps none. At the first failure it stops asking. */
+export async function lookUp(wanted: KeysByShard, read: ShardReader, visit: Visitor): Promise<void> {
+  const waiting = [...wanted];
+  const readShard = async (shard: ShardRecord, keys: readonly string[]): Promise<void> => {
     for (let done = 0; done < keys.length; ) {
       for (const text of await read(shard, keys.slice(done, done + CHUNK_KEYS))) {
-        if (text !== "") found.set(keys[done] as string, { shard, text });
+        if (text !== "") visit(keys[done] as string, { shard, text });
         done++;
       }
     }
   };
-  await allEnded([...wanted].map(readShard));
-  return found;
-}
-
-export function textsOf(collection: CollectionRecord, keys: readonly string[], found: ReadonlyMap<string, Found>) {
-  return keys.map((key): string | undefined => {
-    const text = found.get(key)?.text;
-    return text && withId(text, collection.name);
-  });
+  const readWaiting = async (): Promise<void> => {
+    try {
+      for (let next = waiting.shift(); next !== undefined; next = waiting.shift()) await readShard(...next);
+    } finally {
+      waiting.length = 0;
+    }
+  };
+  await allEnded(Array.from({ length: Math.min(waiting.length, SHARDS_AT_ONCE) }, readWaiting));
 }

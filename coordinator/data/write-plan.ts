@@ -18,7 +18,7 @@ import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
 import { checkEdge, checkSize, checkUserKey } from "./document-checks.ts";
 import type { KeySupply } from "./key-supply.ts";
 import type { Links } from "./links.ts";
-import type { Found } from "./lookup.ts";
+import type { Search } from "./lookup.ts";
 
 const KINDS = {
   insert: OperationKind.INSERT,
@@ -62,27 +62,21 @@ export class WritePlan {
   readonly #links: Links;
   readonly #overwrite: OverwriteMode;
   readonly #batches = new Map<ShardRecord, Batch>();
+  #returnedBytes = 0;
 
-  /** `locate` finds documents whose key does not tell their shard. Shard keys never change, so the answer keeps. */
-  static async of(
-    links: Links,
-    keys: KeySupply,
-    request: WriteRequest,
-    locate: (keys: string[]) => Promise<ReadonlyMap<string, Found>>,
-  ): Promise<WritePlan> {
+  /** `search` finds documents whose key does not tell their shard. Shard keys never change, so the answer keeps. */
+  static async of(links: Links, keys: KeySupply, request: WriteRequest, search: Search): Promise<WritePlan> {
     const { collection, operations } = request;
     const plan = new WritePlan(links, request);
     const mustLocate = collection.shards.length > 1 && !isShardedByKey(collection);
-    const found = mustLocate
-      ? await locate(operations.flatMap((op) => (op.kind === "insert" ? [] : op.key)))
-      : undefined;
+    const located = mustLocate ? await locate(operations, search) : undefined;
     for (const [index, operation] of operations.entries()) {
       if (index % OPERATIONS_PER_TURN === OPERATIONS_PER_TURN - 1) await nextTurn(links.runtime.clock);
       const error = plan.#check(operation);
       if (error !== undefined) {
         plan.outcomes[index] = { error };
       } else if (operation.kind !== "insert") {
-        const shard = found ? found.get(operation.key)?.shard : shardOf(collection, operation.key, NO_ATTRIBUTES);
+        const shard = located ? located.get(operation.key) : shardOf(collection, operation.key, NO_ATTRIBUTES);
         plan.#add(index, operation, operation.key, shard);
       } else {
         const document = operation.document as ValueObject;
@@ -117,10 +111,18 @@ export class WritePlan {
     return this.outcomes.some((outcome) => outcome.error !== undefined);
   }
 
+  /** The size of the old and new documents in the outcomes so far. */
+  get returnedBytes(): number {
+    return this.#returnedBytes;
+  }
+
   /** `results` are those of the first of `operations`. */
   record(operations: readonly IndexedOperation[], results: readonly OperationResult[]): void {
     for (const [i, result] of results.entries()) {
-      this.outcomes[(operations[i] as IndexedOperation).index] = outcomeOf(result, this.collection.name);
+      const { index } = operations[i] as IndexedOperation;
+      const outcome = outcomeOf(result, this.collection.name);
+      this.#returnedBytes += returnedLength(outcome) - returnedLength(this.outcomes[index]);
+      this.outcomes[index] = outcome;
     }
   }
 
@@ -149,6 +151,19 @@ export class WritePlan {
     this.#batches.set(shard, batch);
     batch.operations.push({ index, kind: KINDS[operation.kind], key, body, ifRevision, overwrite });
   }
+}
+
+async function locate(operations: readonly Operation[], search: Search): Promise<Map<string, ShardRecord>> {
+  const shards = new Map<string, ShardRecord>();
+  const keys = operations.flatMap((operation) => (operation.kind === "insert" ? [] : operation.key));
+  await search(keys, (key, { shard }) => shards.set(key, shard));
+  return shards;
+}
+
+function returnedLength(outcome: Outcome | undefined): number {
+  return outcome === undefined || outcome.error !== undefined
+    ? 0
+    : (outcome.old?.length ?? 0) + (outcome.new?.length ?? 0);
 }
 
 function bodyText(document: ValueObject): string {

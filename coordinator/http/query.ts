@@ -26,12 +26,28 @@ export class Query {
     throw refusal("HTTP_BAD_PARAMETER", `the parameter '${name}' must be true or false`);
   }
 
+  /** One that is not negative. */
+  number(name: string): number | undefined {
+    return this.#numeral(name, /^\d+(\.\d+)?(e[+-]?\d+)?$/i, "a number");
+  }
+
+  count(name: string): number | undefined {
+    return this.#numeral(name, /^\d{1,15}$/, "a whole number");
+  }
+
   choice<const T extends string>(name: string, choices: readonly T[]): T | undefined {
     const value = this.#keyword(name);
     if (value === undefined) return undefined;
     const chosen = choices.find((choice) => choice === value);
     if (chosen !== undefined) return chosen;
     throw refusal("HTTP_BAD_PARAMETER", `the parameter '${name}' must be one of: ${choices.join(", ")}`);
+  }
+
+  #numeral(name: string, pattern: RegExp, expected: string): number | undefined {
+    const value = this.#keyword(name);
+    if (value === undefined) return undefined;
+    if (pattern.test(value)) return Number(value);
+    throw refusal("HTTP_BAD_PARAMETER", `the parameter '${name}' must be ${expected} that is not negative`);
   }
 
   /** For an option that its caller left unset, arangojs sends the word "undefined". */

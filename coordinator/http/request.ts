@@ -1,9 +1,10 @@
 import type { IncomingHttpHeaders } from "node:http";
-import { type ArangoError, notImplemented, refusal } from "../../common/errors.ts";
+import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { Caller } from "../auth/permissions.ts";
+import { checkedId, requireStream } from "../auth/transaction-access.ts";
 import type { Cluster } from "../cluster.ts";
 import { BodyParser } from "./body-parser.ts";
 import type { Query } from "./query.ts";
@@ -52,10 +53,15 @@ export class ApiRequest {
     return this.headers[FORWARDED] !== undefined;
   }
 
+  get transactionId(): string | undefined {
+    const id = this.headers["x-arango-trx-id"];
+    return id === undefined ? undefined : checkedId(String(id));
+  }
+
   /** The one way from a route to stored data, and so the place to choose the transaction that it runs in. */
   get data(): Pick<Cluster, "documents" | "collections"> {
-    if (this.headers["x-arango-trx-id"] !== undefined) throw notImplemented("stream transactions (x-arango-trx-id)");
-    return this.api.cluster;
+    const id = this.transactionId;
+    return id === undefined ? this.api.cluster : requireStream(this, id, "use");
   }
 
   get database(): DatabaseRecord {

@@ -43,7 +43,7 @@ export class Siblings {
   send(to: ServerRecord, { method, path, headers, body, timeoutMs }: SiblingRequest): Promise<IncomingMessage> {
     return new Promise((resolve, reject) => {
       const fail = (why: string, maybeDelivered: boolean): void => {
-        reject(new NoAnswer(`${to.shortName} ${why}`, maybeDelivered));
+        reject(new NoAnswer(`its coordinator, ${to.shortName}, ${why}`, maybeDelivered));
         body?.unpipe().resume();
       };
       if (!this.#homes.isLive(to)) return fail("has failed", false);

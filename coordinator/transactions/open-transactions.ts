@@ -29,10 +29,10 @@ export class OpenTransactions {
     const { limits } = this.#links;
     let share = 0;
     const transaction = new Transaction(this.#links, this.#homes.newId(), options, {
-      onGrown: (bytes) => {
+      onGrown: (toBytes) => {
         if (!this.#open.has(transaction)) return;
-        share += bytes;
-        this.#bytes += bytes;
+        this.#bytes += toBytes - share;
+        share = toBytes;
         if (this.#bytes > TOTAL_IN_LARGEST * limits.transactionBytes && share < this.#bytes) throw tooMuchOpen();
       },
       onEnded: () => {

@@ -16,7 +16,8 @@ import type { Collections, Documents, Operation, Outcome, WriteOptions } from ".
 import { shardFigures } from "../data/collections.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
-import { type Found, keysByShard, lookUp, textsOf } from "../data/lookup.ts";
+import { keysByShard, lookUp, readTexts, type Search } from "../data/lookup.ts";
+import { ReplyTooLarge } from "../data/reply-size.ts";
 import { freshTimestamp } from "../data/snapshots.ts";
 import { WritePlan } from "../data/write-plan.ts";
 import { runWrite } from "./atomic-writer.ts";
@@ -92,8 +93,8 @@ export class StreamTransaction {
     this.documents = {
       read: async (collection, key) => (await this.documents.readMany(collection, [key]))[0],
       readMany: (collection, keys) =>
-        this.#reading(collection, keys.length, async () =>
-          textsOf(collection, keys, await this.#lookUp(collection, keys)),
+        this.#reading(collection, keys.length, () =>
+          readTexts(collection, keys, this.#searchIn(collection), parts.links.limits),
         ),
       write: (collection, operations, options) => this.#write(collection, operations, options),
     };
@@ -115,6 +116,11 @@ export class StreamTransaction {
   /** A commit whose outcome is not known yet counts as running. */
   get status(): Status {
     return this.#status;
+  }
+
+  /** Whether it takes requests: it has been neither aborted nor asked to commit. */
+  get isOpen(): boolean {
+    return this.#transaction.phase === "open";
   }
 
   get metrics(): Metrics {
@@ -171,7 +177,7 @@ export class StreamTransaction {
   commit(waitForSync = false): Promise<void> {
     return this.#turns.run(async () => {
       await this.#settleDoubt();
-      if (this.#status === "aborted") throw this.#abortedError(409);
+      if (this.#status === "aborted") throw this.#abortedError(400);
       if (this.#status === "committed") return;
       this.#idleTimer?.cancel();
       const metrics = this.metrics;
@@ -192,7 +198,7 @@ export class StreamTransaction {
     this.abortIfOpen("on request");
     if (this.#status === "running") await this.#turns.run(() => this.#settleDoubt());
     if (this.#status !== "committed") return;
-    throw refusal("TRANSACTION_DISALLOWED_OPERATION", `transaction ${this.id} was already committed`, { code: 409 });
+    throw alreadyCommitted(this.id);
   }
 
   abortIfOpen(because: string): void {
@@ -233,8 +239,9 @@ export class StreamTransaction {
     return refusal("TRANSACTION_ABORTED", `transaction ${this.id} was aborted ${this.#abortedBecause}`, { code });
   }
 
-  #lookUp(collection: CollectionRecord, keys: readonly string[]): Promise<Map<string, Found>> {
-    return lookUp(keysByShard(collection, keys), (shard, some) => this.#transaction.read(collection, shard, some));
+  #searchIn(collection: CollectionRecord): Search {
+    return (keys, visit) =>
+      lookUp(keysByShard(collection, keys), (shard, some) => this.#transaction.read(collection, shard, some), visit);
   }
 
   #reading<T>(collection: CollectionRecord, documents: number, work: () => Promise<T>): Promise<T> {
@@ -253,9 +260,7 @@ export class StreamTransaction {
     return this.#request(async () => {
       requireDeclared(collection, [...this.terms.write, ...this.terms.exclusive], "write");
       const before = transaction.serial;
-      const plan = await WritePlan.of(links, keys, { collection, operations, options }, (some) =>
-        this.#lookUp(collection, some),
-      );
+      const plan = await WritePlan.of(links, keys, { collection, operations, options }, this.#searchIn(collection));
       await runWrite(transaction, collection, { plan, truncateFirst: options.truncateFirst ?? false }, false);
       this.#peakBytes = Math.max(this.#peakBytes, transaction.bytes);
       if (options.allOrNothing && plan.hasFailures) await transaction.rollBackTo(before);
@@ -293,7 +298,8 @@ export class StreamTransaction {
   #checkRunning(): void {
     if (this.#status === "aborted") throw this.#abortedError();
     if (this.#transaction.phase === "open") return;
-    throw refusal("TRANSACTION_DISALLOWED_OPERATION", `transaction ${this.id} was already committed`);
+    if (this.#status === "committed") throw alreadyCommitted(this.id);
+    throw refusal("TRANSACTION_DISALLOWED_OPERATION", `transaction ${this.id} was already asked to commit`);
   }
 
   #watchIdleness(): void {
@@ -302,6 +308,10 @@ export class StreamTransaction {
     const because = `after ${limits.transactionIdleMs / 1000} s without a request (${LIMIT_FLAGS.transactionIdleMs})`;
     this.#idleTimer = runtime.clock.after(limits.transactionIdleMs, () => this.abortIfOpen(because));
   }
+}
+
+export function alreadyCommitted(id: string): ArangoError {
+  return refusal("TRANSACTION_DISALLOWED_OPERATION", `transaction ${id} was already committed`);
 }
 
 function requireDeclared(collection: CollectionRecord, declared: readonly CollectionRecord[], access: string): void {
@@ -315,7 +325,7 @@ function isFatal(error: unknown): boolean {
     error instanceof RestoreFailed ||
     isBranchLost(error) ||
     isRefusal(error, "DEADLOCK") ||
-    isRefusal(error, "RESOURCE_LIMIT")
+    (isRefusal(error, "RESOURCE_LIMIT") && !(error instanceof ReplyTooLarge))
   );
 }
 

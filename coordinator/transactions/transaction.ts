@@ -14,6 +14,7 @@ import type { RequestOf } from "../../proto/codec.ts";
 import type { ShardState, Step, StepReply, Target } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
+import { checkReplySize } from "../data/reply-size.ts";
 import { type Batch, chunkAt, type WritePlan } from "../data/write-plan.ts";
 import { RemoteBranch, type StepMethod, type Trunk } from "./remote-branch.ts";
 
@@ -30,7 +31,7 @@ export interface TransactionOptions {
 
 export interface TransactionOwner {
   /** Throws if all transactions together are now too large. */
-  onGrown(bytes: number): void;
+  onGrown(toBytes: number): void;
   onEnded(): void;
 }
 
@@ -126,6 +127,7 @@ export class Transaction implements Trunk {
         options,
       }));
       plan.record(operations, results);
+      checkReplySize(plan.returnedBytes, this.#links.limits);
       done += results.length;
     }
   }
@@ -233,14 +235,15 @@ export class Transaction implements Trunk {
     const branch = this.#branches.get(group) ?? new RemoteBranch(this.#links, this, group);
     this.#branches.set(group, branch);
     const reply = await branch.step(method, { shard: id, version }, request);
-    if (reply.bytes > 0) this.#checkSize(reply.bytes);
+    if (reply.bytes > 0) this.#checkSize();
     return reply;
   }
 
-  #checkSize(bytes: number): void {
+  #checkSize(): void {
+    const { bytes } = this;
     const { maxBytes } = this.#options;
     this.#owner.onGrown(bytes);
-    if (this.bytes <= maxBytes) return;
+    if (bytes <= maxBytes) return;
     const limit = maxBytes < this.#links.limits.transactionBytes ? "maxTransactionSize" : LIMIT_FLAGS.transactionBytes;
     throw refusal("RESOURCE_LIMIT", `the transaction is larger than its limit of ${maxBytes} bytes (${limit})`);
   }

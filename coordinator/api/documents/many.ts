@@ -1,6 +1,5 @@
 /** Requests for an array of documents. Each has its own outcome, and one that fails does not stop the others. */
 import { ArangoError, invariant, refusal } from "../../../common/errors.ts";
-import { LIMIT_FLAGS } from "../../../common/limits.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import { isArrayText } from "../../../common/values/json.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
@@ -30,11 +29,6 @@ export async function readMany(request: ApiRequest): Promise<Reply> {
   const selectors = await readArray(request);
   const keys = selectors.map((selector) => keyOf(selector, collection));
   const texts = await forValid(keys, (valid) => data.documents.readMany(collection, valid));
-  // A short request can name one large document a million times.
-  const { bodyBytes } = request.api.cluster.limits;
-  if (texts.reduce((total, text) => total + (typeof text === "string" ? text.length : 0), 0) > bodyBytes) {
-    throw refusal("RESOURCE_LIMIT", `the reply would be larger than ${bodyBytes} bytes (${LIMIT_FLAGS.bodyBytes})`);
-  }
   const results = texts.map((text, index): Result => {
     if (typeof text !== "string") return text ?? DOCUMENT_NOT_FOUND;
     const asked = revisionAskedBy(selectors[index] ?? null, query);

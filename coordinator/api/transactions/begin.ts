@@ -1,0 +1,71 @@
+/** Reads the terms of a new transaction, and begins it. */
+import { type ArangoError, isRefusal, refusal } from "../../../common/errors.ts";
+import type { CollectionRecord } from "../../../common/plan/records.ts";
+import { authorizeCollection } from "../../auth/access.ts";
+import { userNameOf } from "../../auth/transaction-access.ts";
+import { Options } from "../../http/options.ts";
+import { type Reply, success } from "../../http/reply.ts";
+import { type ApiRequest, collectionNotFound, findCollection } from "../../http/request.ts";
+import type { Terms } from "../../transactions/stream-transaction.ts";
+
+const DEFAULT_LOCK_TIMEOUT_SECONDS = 900;
+
+export async function begin(request: ApiRequest): Promise<Reply> {
+  const { api } = request;
+  if (api.isDraining()) throw shuttingDown();
+  try {
+    const { id } = await api.cluster.transactions.begin(termsOf(request));
+    return success({ result: { id, status: "running" } }, 201);
+  } catch (error) {
+    // It was still waiting for its locks when the time to drain ran out.
+    throw api.isDraining() && isRefusal(error, "TRANSACTION_ABORTED") ? shuttingDown() : error;
+  }
+}
+
+/** Drivers send a request again, to their next coordinator, on this `errorNum` alone. */
+function shuttingDown(): ArangoError {
+  return refusal("HTTP_SERVICE_UNAVAILABLE", "the coordinator is shutting down; begin the transaction on another");
+}
+
+function termsOf(request: ApiRequest): Terms {
+  const body = new Options(request.object());
+  const collections = body.object("collections");
+  if (collections === undefined) throw body.invalid("collections", "an object");
+  if (body.value("action") !== undefined) throw body.invalid("action", "left out of a stream transaction");
+  const declared = new Options(collections);
+  return {
+    database: request.database.id,
+    user: userNameOf(request.caller),
+    read: collectionsFor("read", declared, request),
+    write: collectionsFor("write", declared, request),
+    exclusive: collectionsFor("exclusive", declared, request),
+    // arangosh puts it among the collections.
+    allowImplicit: body.boolean("allowImplicit") ?? declared.boolean("allowImplicit") ?? true,
+    waitForSync: body.boolean("waitForSync") ?? false,
+    lockTimeoutMs: limitIn(body, "lockTimeout", DEFAULT_LOCK_TIMEOUT_SECONDS) * 1000,
+    maxBytes: limitIn(body, "maxTransactionSize", Number.POSITIVE_INFINITY),
+  };
+}
+
+function collectionsFor(
+  mode: "read" | "write" | "exclusive",
+  declared: Options,
+  { caller, plan, database }: ApiRequest,
+): CollectionRecord[] {
+  const found = [declared.value(mode) ?? []].flat().map((name) => {
+    if (typeof name !== "string") throw declared.invalid(mode, "a collection's name, or an array of names");
+    const collection = findCollection(plan, database, name);
+    authorizeCollection(caller, database.name, collection?.name ?? name, mode === "read" ? "ro" : "rw", name);
+    if (collection === undefined) throw collectionNotFound(name);
+    return collection;
+  });
+  return [...new Set(found)];
+}
+
+/** 0 means that there is none. */
+function limitIn(body: Options, name: string, fallback: number): number {
+  const value = body.value(name) ?? fallback;
+  const isNumber = typeof value === "number" || typeof value === "bigint";
+  if (!isNumber || value < 0) throw body.invalid(name, "a number that is not negative");
+  return Number(value) || Number.POSITIVE_INFINITY;
+}

@@ -1,0 +1,49 @@
+/** Finds the transaction that a request names. One of another user or database is, to the caller, not there. */
+import { type ArangoError, refusal } from "../../common/errors.ts";
+import type { ApiRequest } from "../http/request.ts";
+import type { StreamTransaction } from "../transactions/stream-transaction.ts";
+import { forbidden } from "./access.ts";
+import { type Caller, isAdministrator } from "./permissions.ts";
+
+/** Anything but `use` is open to an administrator too. */
+export type Purpose = "use" | "oversee";
+
+/** No user has the superuser's name, which is empty. */
+export function userNameOf(caller: Caller): string {
+  return caller.kind === "user" ? caller.user.name : "";
+}
+
+export function checkedId(id: string): string {
+  if (/^\d{1,64}$/.test(id)) return id;
+  throw refusal("BAD_PARAMETER", "a transaction's id is a string of digits");
+}
+
+export function mayOversee(caller: Caller, owner: string): boolean {
+  return owner === userNameOf(caller) || isAdministrator(caller);
+}
+
+export function isVisible({ caller, database }: ApiRequest, { terms }: StreamTransaction): boolean {
+  return terms.database === database.id && mayOversee(caller, terms.user);
+}
+
+export function checkPurpose(caller: Caller, owner: string, purpose: Purpose): void {
+  if (purpose === "use" && owner !== userNameOf(caller)) throw forbidden("the user who began the transaction");
+}
+
+export function findStream(request: ApiRequest, id: string, purpose: Purpose): StreamTransaction | undefined {
+  const stream = request.api.cluster.transactions.find(id);
+  if (stream === undefined) return undefined;
+  if (!isVisible(request, stream)) throw transactionNotFound(id);
+  checkPurpose(request.caller, stream.terms.user, purpose);
+  return stream;
+}
+
+export function requireStream(request: ApiRequest, id: string, purpose: Purpose): StreamTransaction {
+  const stream = findStream(request, id, purpose);
+  if (stream === undefined) throw transactionNotFound(id);
+  return stream;
+}
+
+export function transactionNotFound(id: string, detail?: string): ArangoError {
+  return refusal("TRANSACTION_NOT_FOUND", `transaction '${id}' not found${detail ? `: ${detail}` : ""}`);
+}
