@@ -1,0 +1,213 @@
+/**
+ * The aggregate functions of COLLECT and WINDOW.
+ *
+ * Each DB server accumulates its own rows and sends its state as JSON, and the coordinator merges the states. Merging
+ * them in the order of the rows gives the very result that one accumulator would have, down to the last bit of a sum.
+ */
+import { compareValues, valueKey } from "../common/values/order.ts";
+import type { Value } from "../common/values/value.ts";
+import { fromDouble } from "./casts.ts";
+import { ExactSum } from "./exact-sum.ts";
+
+export interface AggregateFunction {
+  /** In upper case, and never an alias. */
+  readonly name: string;
+  start(): Accumulator;
+}
+
+/** What `state` and `result` return is not changed by later calls, which may go on adding. */
+export interface Accumulator {
+  add(value: Value): void;
+  state(): Value;
+  /** Takes the state of another accumulator of the same function. */
+  merge(state: Value): void;
+  result(): Value;
+  /** It keeps the values that it is given, so they count against the query's memory. */
+  readonly growsWithInput: boolean;
+}
+
+class Count implements Accumulator {
+  readonly growsWithInput = false;
+  #count = 0;
+
+  add(): void {
+    this.#count++;
+  }
+  state(): Value {
+    return this.#count;
+  }
+  merge(state: Value): void {
+    this.#count += state as number;
+  }
+  result(): Value {
+    return this.#count;
+  }
+}
+
+/** The least or the greatest value that is not null. */
+class Extreme implements Accumulator {
+  readonly growsWithInput = false;
+  readonly #direction: number;
+  #best: Value = null;
+
+  constructor(direction: 1 | -1) {
+    this.#direction = direction;
+  }
+  add(value: Value): void {
+    if (value === null) return;
+    if (this.#best === null || compareValues(value, this.#best) * this.#direction > 0) this.#best = value;
+  }
+  state(): Value {
+    return this.#best;
+  }
+  merge(state: Value): void {
+    this.add(state);
+  }
+  result(): Value {
+    return this.#best;
+  }
+}
+
+/** Returns NaN where there are too few numbers for an answer. */
+type Statistic = (count: number, sum: ExactSum, squares: ExactSum) => number;
+
+/** A statistic of numbers. Nulls are passed over. With no rows, or one of another type, the result is null. */
+class Moments implements Accumulator {
+  readonly growsWithInput = false;
+  readonly #statistic: Statistic;
+  readonly #sum = new ExactSum();
+  readonly #squares: ExactSum | undefined;
+  #count = 0;
+  #hasRows = false;
+  #isSpoiled = false;
+
+  constructor(statistic: Statistic, needsSquares = false) {
+    this.#statistic = statistic;
+    this.#squares = needsSquares ? new ExactSum() : undefined;
+  }
+  add(value: Value): void {
+    this.#hasRows = true;
+    if (typeof value === "number" || typeof value === "bigint") {
+      this.#count++;
+      this.#sum.add(value);
+      this.#squares?.addSquareOf(value);
+    } else if (value !== null) {
+      this.#isSpoiled = true;
+    }
+  }
+  state(): Value {
+    return [this.#count, this.#hasRows, this.#isSpoiled, this.#sum.state(), this.#squares?.state() ?? null];
+  }
+  merge(state: Value): void {
+    const [count, hasRows, isSpoiled, sum, squares] = state as [number, boolean, boolean, Value, Value];
+    this.#count += count;
+    this.#hasRows ||= hasRows;
+    this.#isSpoiled ||= isSpoiled;
+    this.#sum.merge(sum);
+    this.#squares?.merge(squares);
+  }
+  result(): Value {
+    if (this.#isSpoiled || !this.#hasRows) return null;
+    return fromDouble(this.#statistic(this.#count, this.#sum, this.#squares ?? new ExactSum()));
+  }
+}
+
+class Distinct implements Accumulator {
+  readonly growsWithInput = true;
+  readonly #finish: (values: ReadonlyMap<string, Value>) => Value;
+  readonly #values = new Map<string, Value>();
+
+  constructor(finish: (values: ReadonlyMap<string, Value>) => Value) {
+    this.#finish = finish;
+  }
+  add(value: Value): void {
+    const key = valueKey(value);
+    if (!this.#values.has(key)) this.#values.set(key, value);
+  }
+  state(): Value {
+    return [...this.#values.values()];
+  }
+  merge(state: Value): void {
+    for (const value of state as Value[]) this.add(value);
+  }
+  result(): Value {
+    return this.#finish(this.#values);
+  }
+}
+
+class List implements Accumulator {
+  readonly growsWithInput = true;
+  readonly #values: Value[] = [];
+
+  add(value: Value): void {
+    this.#values.push(value);
+  }
+  state(): Value {
+    return this.result();
+  }
+  merge(state: Value): void {
+    for (const value of state as Value[]) this.add(value);
+  }
+  result(): Value {
+    return this.#values.slice();
+  }
+}
+
+/** Nulls are passed over. Anything else that is no unsigned 32-bit integer makes the result null. */
+class Bits implements Accumulator {
+  readonly growsWithInput = false;
+  readonly #combine: (a: number, b: number) => number;
+  #bits: number | null | "spoiled" = null;
+
+  constructor(combine: (a: number, b: number) => number) {
+    this.#combine = combine;
+  }
+  add(value: Value): void {
+    if (value === null || this.#bits === "spoiled") return;
+    if (typeof value !== "number" || value !== value >>> 0) this.#bits = "spoiled";
+    else this.#bits = this.#bits === null ? value : this.#combine(this.#bits, value) >>> 0;
+  }
+  state(): Value {
+    return this.#bits;
+  }
+  merge(state: Value): void {
+    this.add(state);
+  }
+  result(): Value {
+    return this.#bits === "spoiled" ? null : this.#bits;
+  }
+}
+
+const total: Statistic = (_count, sum) => sum.dividedBy(1);
+const mean: Statistic = (count, sum) => (count > 0 ? sum.dividedBy(count) : Number.NaN);
+const populationVariance: Statistic = (count, sum, squares) =>
+  count > 0 ? ExactSum.variance(sum, squares, count, count) : Number.NaN;
+const sampleVariance: Statistic = (count, sum, squares) =>
+  count > 1 ? ExactSum.variance(sum, squares, count, count - 1) : Number.NaN;
+const populationDeviation: Statistic = (...moments) => Math.sqrt(populationVariance(...moments));
+const sampleDeviation: Statistic = (...moments) => Math.sqrt(sampleVariance(...moments));
+
+const AGGREGATES: readonly (AggregateFunction & { readonly alias?: string })[] = [
+  { name: "LENGTH", alias: "COUNT", start: () => new Count() },
+  { name: "MIN", start: () => new Extreme(-1) },
+  { name: "MAX", start: () => new Extreme(1) },
+  { name: "SUM", start: () => new Moments(total) },
+  { name: "AVERAGE", alias: "AVG", start: () => new Moments(mean) },
+  { name: "VARIANCE_POPULATION", alias: "VARIANCE", start: () => new Moments(populationVariance, true) },
+  { name: "VARIANCE_SAMPLE", start: () => new Moments(sampleVariance, true) },
+  { name: "STDDEV_POPULATION", alias: "STDDEV", start: () => new Moments(populationDeviation, true) },
+  { name: "STDDEV_SAMPLE", start: () => new Moments(sampleDeviation, true) },
+  { name: "UNIQUE", start: () => new Distinct((values) => [...values.values()]) },
+  { name: "SORTED_UNIQUE", start: () => new Distinct((values) => [...values.values()].sort(compareValues)) },
+  { name: "COUNT_DISTINCT", alias: "COUNT_UNIQUE", start: () => new Distinct((values) => values.size) },
+  { name: "BIT_AND", start: () => new Bits((a, b) => a & b) },
+  { name: "BIT_OR", start: () => new Bits((a, b) => a | b) },
+  { name: "BIT_XOR", start: () => new Bits((a, b) => a ^ b) },
+  { name: "PUSH", start: () => new List() },
+];
+
+/** In any case, and by an alias too. */
+export function findAggregate(name: string): AggregateFunction | undefined {
+  const wanted = name.toUpperCase();
+  return AGGREGATES.find((aggregate) => aggregate.name === wanted || aggregate.alias === wanted);
+}
