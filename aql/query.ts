@@ -16,8 +16,8 @@ export type Arithmetic = "+" | "-" | "*" | "/" | "%";
 export type Quantifier =
   | { readonly kind: "ALL" | "ANY" | "NONE" }
   | { readonly kind: "AT LEAST"; readonly count: Expression }
-  /** Only in the question-mark operator: an exact number, or a range. */
-  | { readonly kind: "BETWEEN"; readonly low: Expression; readonly high: Expression };
+  /** Only in the question-mark operator: a range, or without `high` an exact number. */
+  | { readonly kind: "BETWEEN"; readonly low: Expression; readonly high?: Expression };
 
 export type Expression =
   | { readonly kind: "literal"; readonly value: Value }
@@ -142,6 +142,7 @@ export type Statement =
   | { readonly kind: "sort"; readonly keys: readonly SortKey[] }
   /** Both are constant, though they may hold parameters. A `count` of null is no limit. */
   | { readonly kind: "limit"; readonly offset: Expression; readonly count: Expression }
+  /** What outer queries have set stays in scope after it, and so does what its own set before its first loop. */
   | {
       readonly kind: "collect";
       readonly groups: readonly Binding[];
@@ -163,6 +164,8 @@ export type Statement =
       readonly mode: "update" | "replace";
       /** May read `old`. */
       readonly change: Expression;
+      /** The subqueries of a `change` that reads `old`. They run just before it, and only if a document was found. */
+      readonly beforeChange?: readonly Statement[];
     } & Modification)
   | {
       readonly kind: "traversal";

@@ -1,9 +1,27 @@
+/**
+ * Checks a parsed query against its bind parameters and the database's collections, and reduces it to the few forms of
+ * query.ts. It is one pass in the order of the text, which is also the order of evaluation.
+ */
 import type { ValueObject } from "../../common/values/value.ts";
 import type { Query } from "../query.ts";
 import type { SyntaxTree } from "../syntax/tree.ts";
+import { Analysis } from "./analysis.ts";
+import { checkParameters } from "./parameters.ts";
+import { lowerBody } from "./statements.ts";
 
-export declare function analyze(
-  tree: SyntaxTree,
-  parameters: ValueObject,
-  isCollection: (name: string) => boolean,
-): Query;
+export { checkParameters };
+
+export function analyze(tree: SyntaxTree, parameters: ValueObject, isCollection: (name: string) => boolean): Query {
+  checkParameters(tree, parameters);
+  const analysis = new Analysis(tree.nestingLevels, parameters, isCollection);
+  const declared = new Set(tree.declared.map((source) => analysis.collections.mention(analysis.nameOf(source))));
+  const statements = lowerBody(analysis, tree.operations);
+  return {
+    statements,
+    variableNames: analysis.scope.variableNames,
+    declaredCollections: [...declared],
+    collections: [...analysis.collections.named],
+    builtInParameters: [...analysis.parameters.builtIn],
+    warnings: analysis.warnings,
+  };
+}

@@ -97,8 +97,8 @@ class Printer {
   #quantifier(quantifier: Quantifier): string {
     if (quantifier.kind === "AT LEAST") return `AT LEAST (${this.print(quantifier.count)})`;
     if (quantifier.kind !== "BETWEEN") return quantifier.kind;
-    const [low, high] = [this.print(quantifier.low, Level.sum), this.print(quantifier.high, Level.sum)];
-    return `${low}..${high}`;
+    const { low, high } = quantifier;
+    return high ? `${this.print(low, Level.sum)}..${this.print(high, Level.sum)}` : this.print(low);
   }
 
   #variable(variable: Variable): string {

@@ -127,11 +127,11 @@ function present(...parts: (Expression | undefined)[]): Expression[] {
 
 function boundsOf(quantifier: Quantifier): Expression[] {
   if (quantifier.kind === "AT LEAST") return [quantifier.count];
-  return quantifier.kind === "BETWEEN" ? [quantifier.low, quantifier.high] : [];
+  return quantifier.kind === "BETWEEN" ? present(quantifier.low, quantifier.high) : [];
 }
 
 function mapBounds(quantifier: Quantifier, f: Rewrite): Quantifier {
   if (quantifier.kind === "AT LEAST") return { kind: "AT LEAST", count: f(quantifier.count) };
-  if (quantifier.kind === "BETWEEN") return { kind: "BETWEEN", low: f(quantifier.low), high: f(quantifier.high) };
-  return quantifier;
+  if (quantifier.kind !== "BETWEEN") return quantifier;
+  return { kind: "BETWEEN", low: f(quantifier.low), ...(quantifier.high && { high: f(quantifier.high) }) };
 }

@@ -19,6 +19,10 @@ export interface Literal {
   readonly value: Value;
 }
 
+export function literal(value: Value): Literal {
+  return { kind: "literal", value };
+}
+
 /** A variable or a collection. */
 export interface Name {
   readonly kind: "name";
@@ -131,7 +135,7 @@ export type Operation =
       readonly prune?: { readonly name?: string; readonly condition: Term };
     } & GraphOperation)
   | ({ readonly kind: "paths"; readonly search: PathSearch; readonly target: Term } & GraphOperation)
-  | { readonly kind: "let"; readonly target: Pattern; readonly value: Term }
+  | { readonly kind: "let"; readonly bindings: readonly { readonly target: Pattern; readonly value: Term }[] }
   | { readonly kind: "filter"; readonly condition: Term }
   /** A direction is `true` or "ASC", `false` or "DESC". */
   | {

@@ -10,6 +10,12 @@ export const KEYWORDS = [
 
 export type Keyword = (typeof KEYWORDS)[number];
 
+// biome-ignore format: as above
+export const STATEMENT_KEYWORDS = [
+  "FOR", "LET", "FILTER", "SORT", "LIMIT", "COLLECT", "WINDOW", "RETURN",
+  "INSERT", "UPDATE", "REPLACE", "REMOVE", "UPSERT",
+] as const;
+
 const RESERVED: ReadonlySet<string> = new Set(KEYWORDS);
 
 export function isKeyword(upperCase: string): upperCase is Keyword {

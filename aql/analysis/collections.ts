@@ -1,0 +1,49 @@
+/**
+ * The collections that a query names, and the rule that it must not come back to one that it has changed. Rows stream
+ * through the statements, so a later read would see a part of the changes that depends on the size of a batch.
+ */
+import { type ArangoError, refusal } from "../../common/errors.ts";
+
+export class Collections {
+  readonly named = new Set<string>();
+  readonly exists: (name: string) => boolean;
+  readonly #modified = new Set<string>();
+
+  constructor(exists: (name: string) => boolean) {
+    this.exists = exists;
+  }
+
+  get modifications(): number {
+    return this.#modified.size;
+  }
+
+  /** Each of these three returns the name. */
+  mention(name: string): string {
+    if (!this.named.has(name) && !this.exists(name)) throw notFound(name);
+    this.named.add(name);
+    return name;
+  }
+
+  read(name: string): string {
+    if (this.#modified.has(name)) throw accessAfterModification(`collection '${name}'`);
+    return this.mention(name);
+  }
+
+  modify(name: string): string {
+    this.#modified.add(this.read(name));
+    return name;
+  }
+
+  /** For a reader that learns its collections only as it runs. */
+  readAny(reader: string): void {
+    if (this.#modified.size > 0) throw accessAfterModification(reader);
+  }
+}
+
+export function notFound(name: string, hint?: string): ArangoError {
+  return refusal("ARANGO_DATA_SOURCE_NOT_FOUND", `collection or view not found: ${name}${hint ? ` (${hint})` : ""}`);
+}
+
+function accessAfterModification(reader: string): ArangoError {
+  return refusal("QUERY_ACCESS_AFTER_MODIFICATION", `access after data-modification by ${reader}`);
+}

@@ -1,0 +1,47 @@
+/**
+ * Measures a value as it would be if it shared none of its parts.
+ *
+ * `LET b = [a, a]` costs a few bytes, yet forty such steps make a value that nothing can ever compare, hash or send.
+ * So an expression pays for the full weight of what it puts into an array or an object, and meets the memory limit
+ * long before that. Heavy values are remembered, which makes weighing one as cheap as sharing it.
+ */
+import { refusal } from "../../common/errors.ts";
+import type { Value, ValueObject } from "../../common/values/value.ts";
+import { CHARACTER_BYTES, ELEMENT_BYTES } from "../functions/cost.ts";
+
+const HEAVY_BYTES = 8192;
+const DEEPEST_VALUE = 1000;
+
+const heavy = new WeakMap<Value[] | ValueObject, { readonly bytes: number; readonly levels: number }>();
+
+/** In bytes. Throws error 1524 for a value so deep that walking it might overflow the stack. */
+export function weigh(value: Value): number {
+  return new Scale().weigh(value, 0);
+}
+
+class Scale {
+  #deepest = 0;
+
+  weigh(value: Value, depth: number): number {
+    if (typeof value === "string") return ELEMENT_BYTES + value.length * CHARACTER_BYTES;
+    if (typeof value !== "object" || value === null) return ELEMENT_BYTES;
+
+    const known = heavy.get(value);
+    const deepestOutside = this.#deepest;
+    this.#deepest = depth + (known?.levels ?? 1);
+    if (this.#deepest > DEEPEST_VALUE) {
+      throw refusal("QUERY_TOO_MUCH_NESTING", `too much nesting: a value has more than ${DEEPEST_VALUE} levels`);
+    }
+    const bytes = known?.bytes ?? ELEMENT_BYTES + this.#weighParts(value, depth + 1);
+    if (known === undefined && bytes >= HEAVY_BYTES) heavy.set(value, { bytes, levels: this.#deepest - depth });
+    this.#deepest = Math.max(this.#deepest, deepestOutside);
+    return bytes;
+  }
+
+  #weighParts(value: Value[] | ValueObject, depth: number): number {
+    let bytes = 0;
+    if (Array.isArray(value)) for (const item of value) bytes += this.weigh(item, depth);
+    else for (const name in value) bytes += name.length * CHARACTER_BYTES + this.weigh(value[name] as Value, depth);
+    return bytes;
+  }
+}
