@@ -61,7 +61,12 @@ function checksumOf(
 ): ChecksumReply | Promise<ChecksumReply> {
   const { target, timestamp } = request;
   const sum = (view: View): Promise<ChecksumReply> =>
-    checksum(view, request, context.membership.plan.shard(target.shard)?.collection.type === "edge");
+    checksum(
+      context.runtime.clock,
+      view,
+      request,
+      context.membership.plan.shard(target.shard)?.collection.type === "edge",
+    );
   if (timestamp !== undefined) return groups.lead(target, (term) => inView(term, timestamp, sum));
   return groups.follow(target, () => {
     const view = new View(context, context.copies.get(target.group) as Copy);

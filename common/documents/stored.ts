@@ -18,6 +18,10 @@ export function storedDocument(key: string, revision: string, body: string): str
   return `{"_key":"${key}","_rev":"${revision}"${body.length === 2 ? "}" : `,${body.slice(1)}`}`;
 }
 
+export function keyOf(stored: string): string {
+  return stored.slice(KEY_START, stored.indexOf('"', KEY_START));
+}
+
 export function revisionOf(stored: string): string {
   const start = stored.indexOf('"', KEY_START) + KEY_TO_REVISION;
   return stored.slice(start, start + REVISION_LENGTH);
@@ -41,4 +45,11 @@ export function revisionAt(timestamp: number): string {
     text = DIGITS[rest % 64] + text;
   }
   return `_${text}`;
+}
+
+/** The inverse of `revisionAt`. Nothing if the text is not one of our revisions. */
+export function timestampOf(revision: string): number | undefined {
+  if (revision.length !== REVISION_LENGTH || !/^_[\w-]+$/.test(revision)) return undefined;
+  const timestamp = [...revision.slice(1)].reduce((sum, digit) => sum * 64 + DIGITS.indexOf(digit), 0);
+  return Number.isSafeInteger(timestamp) ? timestamp : undefined;
 }

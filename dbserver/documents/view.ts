@@ -4,26 +4,43 @@
  * The store keeps only the latest version of a document. So a view is a snapshot of the store, plus the before images,
  * from the log, of whatever was committed after the timestamp. A view that is opened promptly has next to none.
  */
+import type { IndexRange } from "../../aql/storage.ts";
 import { refusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
-import type { ShardId } from "../../common/plan/records.ts";
+import type { IndexId, ShardId } from "../../common/plan/records.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
-import { type KeyValueSnapshot, keyAfter, prefixRange, type Row } from "../../common/storage/key-value.ts";
-import type { LogEntry, LogHead, ShardState } from "../../proto/generated/messages.ts";
+import {
+  type KeyRange,
+  type KeyValueReader,
+  type KeyValueSnapshot,
+  numberKey,
+  prefixRange,
+} from "../../common/storage/key-value.ts";
+import { IndexPhase, type LogEntry, type LogHead, type ShardState } from "../../proto/generated/messages.ts";
 import type { ServerContext } from "../context.ts";
+import { definitionsOf } from "../indexes/definitions.ts";
+import { Indexer } from "../indexes/entries.ts";
+import { derivedEntries, storedEntries, storedRange } from "../indexes/scan.ts";
 import type { Copy } from "../storage/copy.ts";
+import { documentKey } from "../storage/document-key.ts";
 import type { CopyKeys } from "../storage/keys.ts";
 import { readEntry } from "../storage/log.ts";
 import { PURGING, readShardState } from "../storage/shard.ts";
+import { Layer } from "./layer.ts";
+import { type Pace, SLICE_BYTES, SLICE_ROWS, type Slices, storedSlices } from "./slices.ts";
 
 const MAX_OVERLAY_BYTES = 256 * MiB;
-const SLICE_BYTES = 512 * 1024;
-const SLICE_ROWS = 1000;
 
 interface ShardView {
+  /** Its indexes are as in the snapshot of the store, where their entries are: they are not rewound. */
   state: ShardState;
+  /** Starts the keys of the documents. */
+  readonly prefix: string;
   /** Earlier versions by key; "" where there was no document. */
   readonly overlay: Map<string, string>;
+  /** The overlay again, once it is scanned. */
+  layer?: Layer;
+  readonly indexers: Map<IndexId, Indexer>;
 }
 
 export class View {
@@ -66,34 +83,61 @@ export class View {
 
   /** The stored text, or "" if there was no such document. */
   document(shard: ShardId, key: string): string {
-    const { overlay, state } = this.#shard(shard);
-    return overlay.get(key) ?? this.#store.getText(this.#keys.documentsOf(shard, state.generation) + key) ?? "";
+    const { overlay, prefix } = this.#shard(shard);
+    return overlay.get(key) ?? this.#reader.getText(prefix + documentKey(key)) ?? "";
   }
 
   figures(shard: ShardId): ShardState {
     return this.#shard(shard).state;
   }
 
-  /** Every document of the shard, in no particular order, with a turn of the event loop between slices. */
-  async *documents(shard: ShardId): AsyncIterable<Row<string>[]> {
-    const { overlay, state } = this.#shard(shard);
-    const prefix = this.#keys.documentsOf(shard, state.generation);
-    const range = prefixRange(prefix);
-    for (let from: string | undefined = range.from; from !== undefined; await nextTurn(this.#context.runtime.clock)) {
-      const slice: Row<string>[] = [];
-      let bytes = 0;
-      const rows = this.#store.scanText({ from, to: range.to });
-      from = undefined;
-      for (const { key, value } of rows) {
-        slice.push({ key: key.slice(prefix.length), value });
-        bytes += value.length;
-        if (bytes < SLICE_BYTES && slice.length < SLICE_ROWS) continue;
-        from = keyAfter(key);
-        break;
-      }
-      yield slice.filter(({ key }) => !overlay.has(key));
+  /** What hides parts of `stored`. */
+  overlay(id: ShardId): Layer {
+    const shard = this.#shard(id);
+    if (shard.layer === undefined) {
+      shard.layer = new Layer();
+      for (const [key, text] of shard.overlay) shard.layer.add(0, key, text);
     }
-    yield [...overlay].filter(([, value]) => value !== "").map(([key, value]) => ({ key, value }));
+    return shard.layer;
+  }
+
+  /** The Plan describes an index that is newer than the view. */
+  indexer(shard: ShardId, index: IndexId): Indexer {
+    const { state, indexers } = this.#shard(shard);
+    let indexer = indexers.get(index);
+    if (indexer === undefined) {
+      const collection = this.#context.membership.plan.shard(shard)?.collection;
+      const known = [
+        ...state.indexes.map(({ definition }) => definition),
+        ...(collection ? definitionsOf(collection) : []),
+      ];
+      const definition = known.find(({ id }) => id === index);
+      if (definition === undefined)
+        throw refusal("ARANGO_INDEX_NOT_FOUND", "an index that was in use has been dropped");
+      indexer = new Indexer(definition);
+      indexers.set(index, indexer);
+    }
+    return indexer;
+  }
+
+  /** The entries of an index, or else the documents, in the snapshot of the store: that is, without the overlay. */
+  *stored(shard: ShardId, indexer: Indexer | undefined, range: IndexRange, pace: Pace): Slices {
+    const { state, prefix } = this.#shard(shard);
+    const store = { scanText: (keys: KeyRange) => this.#reader.scanText(keys) };
+    if (indexer === undefined) {
+      for (const slice of storedSlices(store, storedRange(prefix, range), pace)) {
+        yield slice.map(({ key, value }) => ({ key: key.slice(prefix.length), value }));
+      }
+      return;
+    }
+    const { id } = indexer.definition;
+    const phase = state.indexes.find(({ definition }) => definition.id === id)?.status.phase;
+    if (phase === IndexPhase.READY || phase === IndexPhase.CHECKING) {
+      yield* storedEntries(store, this.#keys.generationOf(shard, state.generation) + numberKey(id), range, pace);
+    } else {
+      const documents = storedSlices(store, prefixRange(prefix), { reverse: false, count: SLICE_ROWS });
+      yield* derivedEntries(documents, indexer, range, pace);
+    }
   }
 
   release(): void {
@@ -101,12 +145,19 @@ export class View {
     this.#released = true;
   }
 
+  get #reader(): KeyValueReader {
+    if (this.#released) throw refusal("TRANSACTION_ABORTED", "the snapshot that was being read has been released");
+    return this.#store;
+  }
+
   #shard(id: ShardId): ShardView {
-    let shard = this.#shards.get(id);
-    if (shard === undefined) {
-      shard = { state: readShardState(this.#store, this.#keys, id), overlay: new Map() };
-      this.#shards.set(id, shard);
-    }
+    return this.#shards.get(id) ?? this.#enter(id, readShardState(this.#reader, this.#keys, id));
+  }
+
+  #enter(id: ShardId, state: ShardState): ShardView {
+    const prefix = this.#keys.documentsOf(id, state.generation);
+    const shard = { state, prefix, overlay: new Map(), indexers: new Map() };
+    this.#shards.set(id, shard);
     return shard;
   }
 
@@ -127,8 +178,8 @@ export class View {
     for (const { shard: id, before } of truncations) {
       const marker = this.#store.getText(this.#keys.garbageOf(id, before.generation));
       if (marker === undefined || marker === PURGING) throw tooOld();
-      const { generation, count, bytes } = before;
-      this.#shards.set(id, { state: { ...this.#shard(id).state, generation, count, bytes }, overlay: new Map() });
+      const { generation, count, bytes, indexes } = before;
+      this.#enter(id, { ...this.#shard(id).state, generation, count, bytes, indexes });
     }
     return grown;
   }

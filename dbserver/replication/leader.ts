@@ -105,6 +105,7 @@ export class Leader {
       keyCounters,
       records: draft.records ?? NONE,
       staged: draft.staged ?? NONE,
+      indexChanges: draft.indexChanges ?? NONE,
     };
     const encoded = LOG_ENTRY.encode(entry);
     this.copy.apply(entry, encoded);

@@ -1,7 +1,7 @@
 /**
  * This server's copy of one shard group.
  *
- * Invariant: its documents, counters, records and request slots are exactly what applying its log gives. Leaders and
+ * Invariant: its documents, indexes, counters, records and request slots are exactly what applying its log gives. Leaders and
  * followers change them only through `apply` and `undoAfter`, which write the entry and its effects in one batch.
  */
 import { invariant } from "../../common/errors.ts";
@@ -80,6 +80,10 @@ export class Copy {
       this.mayHaveGarbage = true;
     }
     for (const { shard, key, before, after } of entry.changes) this.shard(shard).change(key, before, after, timestamp);
+    for (const change of entry.indexChanges) {
+      this.shard(change.shard).changeIndex(change, position);
+      this.mayHaveGarbage ||= change.after === undefined;
+    }
     for (const { shard, lastKey } of entry.keyCounters) this.shard(shard).raiseLastKey(lastKey);
     for (const { name, after } of entry.records) this.#disk.put(this.keys.records + name, after);
     if (entry.request !== undefined) this.slots.record(entry.request.id, position);
@@ -92,6 +96,7 @@ export class Copy {
       const entry = this.log.removeLast();
       if (entry.request !== undefined) this.slots.record(entry.request.id, 0);
       for (const { name, before } of entry.records.toReversed()) this.#disk.put(this.keys.records + name, before);
+      for (const change of entry.indexChanges.toReversed()) this.shard(change.shard).undoIndexChange(change);
       for (const { shard, key, before, after } of entry.changes.toReversed())
         this.shard(shard).change(key, after, before, 0);
       for (const { shard, before } of entry.truncations.toReversed()) this.shard(shard).undoTruncate(before);

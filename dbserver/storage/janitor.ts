@@ -95,7 +95,7 @@ export class Janitor {
       for (const marker of markers) {
         if (!this.#isDue(copy, disk.getText(marker))) continue;
         disk.put(marker, PURGING);
-        yield* this.#purge(copy.keys.documents + marker.slice(copy.keys.garbage.length));
+        yield* this.#purge(copy.keys.contents + marker.slice(copy.keys.garbage.length));
         disk.put(marker, undefined);
       }
     }

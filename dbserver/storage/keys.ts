@@ -5,16 +5,20 @@
  *   t                                        the clock's durable ceiling
  *   c <group>                                CopyState, which names the copy's <prefix>
  *   x <prefix>                               a discarded copy that is yet to be purged
- *   g <prefix> d <shard> <generation> <key>  a document
+ *   g <prefix> d <shard> <generation> …      the contents of a shard between two truncates:
+ *       <0> <encoded key>                    a document
+ *       <index> <values> <encoded key>       an index entry
+ *       <index> ff <values>                  how many entries have these values, for a sample of them
  *   g <prefix> h                             LogHead
  *   g <prefix> l <position>                  LogEntry
  *   g <prefix> q <client> <page>             SlotPage
  *   g <prefix> r <name>                      a record, such as a prepared transaction
  *   g <prefix> s <shard>                     ShardState
- *   g <prefix> x <shard> [<generation>]      dropped or truncated documents that are yet to be purged
+ *   g <prefix> x <shard> …                   marks the contents that start so as dropped, and yet to be purged
  *
  * All that belongs to a group lies under its prefix, so a snapshot is a plain copy of that range.
  */
+import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
 import { numberKey } from "../../common/storage/key-value.ts";
 
 /** Raised with any change to this layout, to log.proto's meaning, to stored documents, or to the sharding hash. */
@@ -27,7 +31,7 @@ export const DISCARDED_COPIES = "x";
 
 export class CopyKeys {
   readonly all: string;
-  readonly documents: string;
+  readonly contents: string;
   readonly head: string;
   readonly entries: string;
   readonly slots: string;
@@ -37,7 +41,7 @@ export class CopyKeys {
 
   constructor(prefix: number) {
     this.all = `g${numberKey(prefix)}`;
-    this.documents = `${this.all}d`;
+    this.contents = `${this.all}d`;
     this.head = `${this.all}h`;
     this.entries = `${this.all}l`;
     this.slots = `${this.all}q`;
@@ -46,9 +50,14 @@ export class CopyKeys {
     this.garbage = `${this.all}x`;
   }
 
-  /** A document's key follows this. */
+  /** An index's id follows this. */
+  generationOf(shard: number, generation: number): string {
+    return this.contents + numberKey(shard) + numberKey(generation);
+  }
+
+  /** A document's encoded key follows this. */
   documentsOf(shard: number, generation: number): string {
-    return this.documents + numberKey(shard) + numberKey(generation);
+    return this.generationOf(shard, generation) + numberKey(PRIMARY_INDEX);
   }
 
   entry(position: number): string {
@@ -59,8 +68,8 @@ export class CopyKeys {
     return this.shards + numberKey(shard);
   }
 
-  /** Without a generation, it covers the whole shard. */
-  garbageOf(shard: number, generation?: number): string {
-    return this.garbage + numberKey(shard) + (generation === undefined ? "" : numberKey(generation));
+  /** Covers a whole shard, one generation of it, or one index in that. */
+  garbageOf(...path: [shard: number, generation?: number, index?: number]): string {
+    return this.garbage + path.map((part) => numberKey(part ?? 0)).join("");
   }
 }

@@ -1,33 +1,41 @@
-import type { ShardId } from "../../common/plan/records.ts";
+import type { IndexId, ShardId } from "../../common/plan/records.ts";
 import type { KeyValueReader } from "../../common/storage/key-value.ts";
 import { codecOf } from "../../proto/codec.ts";
-import type { ShardState } from "../../proto/generated/messages.ts";
+import type { IndexChange, IndexState, ShardState } from "../../proto/generated/messages.ts";
+import { parseStored } from "../indexes/entries.ts";
 import type { Disk, Saver } from "./disk.ts";
+import { documentKey } from "./document-key.ts";
 import type { CopyKeys } from "./keys.ts";
+import { StoredIndex } from "./stored-index.ts";
 
 const SHARD_STATE = codecOf("ShardState");
 
-/** What a garbage marker holds once its documents are being deleted. Until then it says when they were truncated. */
+/** What a garbage marker holds once its keys are being deleted. Until then it says when they were given up. */
 export const PURGING = "purging";
 
-/** One shard within a copy: its documents, and the counters that change with them. */
+type Counters = { -readonly [K in Exclude<keyof ShardState, "indexes">]: number };
+
+/** One shard within a copy: its documents, and the indexes and counters that change with them. */
 export class Shard implements Saver {
   readonly id: ShardId;
   readonly #disk: Disk;
   readonly #keys: CopyKeys;
-  #state: { -readonly [K in keyof ShardState]: ShardState[K] };
+  #state: Counters;
+  #indexes: readonly StoredIndex[];
   #prefix: string;
 
   constructor(disk: Disk, keys: CopyKeys, id: ShardId) {
     this.id = id;
     this.#disk = disk;
     this.#keys = keys;
-    this.#state = readShardState(disk, keys, id);
-    this.#prefix = keys.documentsOf(id, this.#state.generation);
+    const { indexes, ...counters } = readShardState(disk, keys, id);
+    this.#state = counters;
+    this.#prefix = keys.documentsOf(id, counters.generation);
+    this.#indexes = indexes.map((state) => this.#open(state));
   }
 
   get state(): ShardState {
-    return { ...this.#state };
+    return { ...this.#state, indexes: this.#indexes.map(({ state }) => state) };
   }
 
   /** Starts the keys of the current documents. */
@@ -35,22 +43,37 @@ export class Shard implements Saver {
     return this.#prefix;
   }
 
+  /** In the order of their ids. A truncate replaces them, so look again after each wait. */
+  get indexes(): readonly StoredIndex[] {
+    return this.#indexes;
+  }
+
+  index(id: IndexId): StoredIndex | undefined {
+    return this.#indexes.find(({ definition }) => definition.id === id);
+  }
+
   /** The stored text, or "" if there is none. */
   document(key: string): string {
-    return this.#disk.getText(this.#prefix + key) ?? "";
+    return this.#disk.getText(this.#prefix + documentKey(key)) ?? "";
   }
 
   change(key: string, before: string, after: string, timestamp: number): void {
-    this.#disk.put(this.#prefix + key, after === "" ? undefined : after);
+    const encodedKey = documentKey(key);
+    this.#disk.put(this.#prefix + encodedKey, after === "" ? undefined : after);
+    if (this.#indexes.length > 0) {
+      const [was, is] = [parseStored(before), parseStored(after)];
+      for (const index of this.#indexes) if (index.covers(encodedKey)) index.change(encodedKey, was, is);
+    }
     this.#state.count += Number(after !== "") - Number(before !== "");
     this.#state.bytes += Buffer.byteLength(after) - Buffer.byteLength(before);
     this.#touch(timestamp);
   }
 
-  /** Takes constant time: the documents stay where they are, under a generation that is no longer read. */
+  /** Takes constant time: documents and entries stay where they are, under a generation that is no longer read. */
   truncate(position: number, timestamp: number): void {
     this.#disk.put(this.#keys.garbageOf(this.id, this.#state.generation), JSON.stringify({ position, timestamp }));
-    this.#enter({ generation: this.#state.generation + 1, count: 0, bytes: 0 });
+    const indexes = this.#indexes.map(({ state }) => ({ ...state, entries: 0, bytes: 0, sampledValues: 0 }));
+    this.#enter({ generation: this.#state.generation + 1, count: 0, bytes: 0, indexes });
     this.#touch(timestamp);
   }
 
@@ -59,20 +82,59 @@ export class Shard implements Saver {
     this.#enter(before);
   }
 
+  /** The index may be missing: a follower forgets a dropped shard when its own Plan says so, with entries still to come. */
+  changeIndex({ index: id, before, after, backfilled }: IndexChange, position: number): void {
+    const index = this.index(id);
+    if (after === undefined) {
+      // Views need no grace: one that reads the index has it in its snapshot of the store.
+      this.#disk.put(this.#garbageOf(id), JSON.stringify({ position, timestamp: 0 }));
+      this.#replaceIndex(id, undefined);
+    } else if (before === undefined) {
+      this.#replaceIndex(id, after);
+    } else if (index !== undefined) {
+      for (const key of backfilled) index.change(documentKey(key), undefined, parseStored(this.document(key)));
+      index.status = after.status;
+      this.#disk.saveWithBatch(this);
+    }
+  }
+
+  undoIndexChange({ index: id, before, after, backfilled }: IndexChange): void {
+    if (after === undefined) this.#disk.put(this.#garbageOf(id), undefined);
+    for (const key of backfilled) this.index(id)?.change(documentKey(key), parseStored(this.document(key)), undefined);
+    this.#replaceIndex(id, before);
+  }
+
   raiseLastKey(lastKey: number): void {
     this.#state.lastKey = Math.max(this.#state.lastKey, lastKey);
     this.#disk.saveWithBatch(this);
   }
 
   save(): void {
-    const encoded = SHARD_STATE.encode(this.#state);
+    const encoded = SHARD_STATE.encode(this.state);
     this.#disk.put(this.#keys.shard(this.id), encoded.length === 0 ? undefined : encoded);
   }
 
-  #enter({ generation, count, bytes }: Pick<ShardState, "generation" | "count" | "bytes">): void {
+  #enter({ generation, count, bytes, indexes }: Omit<ShardState, "revision" | "lastKey">): void {
     this.#state = { ...this.#state, generation, count, bytes };
     this.#prefix = this.#keys.documentsOf(this.id, generation);
+    this.#indexes = indexes.map((state) => this.#open(state));
     this.#disk.saveWithBatch(this);
+  }
+
+  #open(state: IndexState): StoredIndex {
+    return new StoredIndex(this.#disk, this.#keys.generationOf(this.id, this.#state.generation), state);
+  }
+
+  #replaceIndex(id: IndexId, state: IndexState | undefined): void {
+    const others = this.#indexes.filter(({ definition }) => definition.id !== id);
+    this.#indexes = [...others, ...(state ? [this.#open(state)] : [])].sort(
+      (a, b) => a.definition.id - b.definition.id,
+    );
+    this.#disk.saveWithBatch(this);
+  }
+
+  #garbageOf(index: IndexId): string {
+    return this.#keys.garbageOf(this.id, this.#state.generation, index);
   }
 
   #touch(timestamp: number): void {
@@ -82,8 +144,8 @@ export class Shard implements Saver {
 }
 
 export function readShardState(reader: KeyValueReader, keys: CopyKeys, id: ShardId): ShardState {
-  const { generation, count, bytes, revision, lastKey } = SHARD_STATE.decode(
+  const { generation, count, bytes, revision, lastKey, indexes } = SHARD_STATE.decode(
     reader.getBytes(keys.shard(id)) ?? new Uint8Array(),
   );
-  return { generation, count, bytes, revision, lastKey };
+  return { generation, count, bytes, revision, lastKey, indexes };
 }

@@ -1,5 +1,6 @@
 import type { ShardId } from "../../common/plan/records.ts";
 import type { Change, JournalEntry, ShardState } from "../../proto/generated/messages.ts";
+import { LATEST, Layer } from "../documents/layer.ts";
 
 /** What a write costs beyond its text: its lock, and its places in the journal and the maps. */
 const OVERHEAD_BYTES = 200;
@@ -12,16 +13,23 @@ interface Write extends JournalEntry {
   readonly size: number;
 }
 
-interface ShardWrites {
+export interface WrittenLayer {
+  /** If so, it hides all that is beneath. */
   readonly truncated: boolean;
-  readonly documents: Map<string, string>;
+  readonly documents: Layer;
+}
+
+/** The writes to one shard from the step `since` on. A truncate begins a new set. */
+interface ShardWrites extends WrittenLayer {
+  readonly since: number;
+  readonly earlier: ShardWrites | undefined;
   count: number;
   bytes: number;
 }
 
 /** A branch's own writes, laid over whatever it reads. They are kept in order too, so that the last can be taken back. */
 export class WriteSet {
-  #journal: Write[] = [];
+  readonly #journal: Write[] = [];
   readonly #shards = new Map<ShardId, ShardWrites>();
   #size = 0;
 
@@ -39,9 +47,15 @@ export class WriteSet {
   }
 
   /** The stored text, "" if there is none, or `undefined` if the branch has left the document alone. */
-  document(shard: ShardId, key: string): string | undefined {
-    const writes = this.#shards.get(shard);
-    return writes?.documents.get(key) ?? (writes?.truncated ? "" : undefined);
+  document(shard: ShardId, key: string, asOfSerial = LATEST): string | undefined {
+    const writes = this.layer(shard, asOfSerial);
+    return writes?.documents.document(key, asOfSerial) ?? (writes?.truncated ? "" : undefined);
+  }
+
+  layer(shard: ShardId, asOfSerial = LATEST): WrittenLayer | undefined {
+    let writes = this.#shards.get(shard);
+    while (writes !== undefined && writes.since > asOfSerial) writes = writes.earlier;
+    return writes;
   }
 
   figures(shard: ShardId, base: ShardState): ShardState {
@@ -55,7 +69,7 @@ export class WriteSet {
   changes(): Change[] {
     const changes: Change[] = [];
     for (const [shard, { documents }] of this.#shards) {
-      for (const [key, after] of documents) changes.push({ shard, key, before: "", after });
+      for (const { key, value: after } of documents.documents()) changes.push({ shard, key, before: "", after });
     }
     return changes;
   }
@@ -71,25 +85,33 @@ export class WriteSet {
   }
 
   rollBackTo(serial: number): void {
-    const kept = this.#journal.filter((write) => write.serial <= serial);
-    if (kept.length === this.#journal.length) return;
-    this.#journal = [];
-    this.#shards.clear();
-    this.#size = 0;
-    for (const write of kept) this.#add(write);
+    while ((this.#journal.at(-1)?.serial ?? serial) > serial) {
+      const write = this.#journal.pop() as Write;
+      const writes = this.#shards.get(write.shard) as ShardWrites;
+      if (write.key !== "") writes.documents.removeLast();
+      this.#count(writes, write, -1);
+      if (write.key !== "" && (writes.truncated || !writes.documents.isEmpty())) continue;
+      if (writes.earlier === undefined) this.#shards.delete(write.shard);
+      else this.#shards.set(write.shard, writes.earlier);
+    }
   }
 
   #add(write: Write): Write {
     let writes = this.#shards.get(write.shard);
     if (writes === undefined || write.key === "") {
-      writes = { truncated: write.key === "", documents: new Map(), count: 0, bytes: 0 };
+      const truncated = write.key === "";
+      writes = { truncated, since: write.serial, earlier: writes, documents: new Layer(), count: 0, bytes: 0 };
       this.#shards.set(write.shard, writes);
     }
-    if (write.key !== "") writes.documents.set(write.key, write.after);
-    writes.count += write.count;
-    writes.bytes += write.bytes;
-    this.#size += write.size;
+    if (write.key !== "") writes.documents.add(write.serial, write.key, write.after);
+    this.#count(writes, write, 1);
     this.#journal.push(write);
     return write;
+  }
+
+  #count(writes: ShardWrites, write: Write, sign: 1 | -1): void {
+    writes.count += sign * write.count;
+    writes.bytes += sign * write.bytes;
+    this.#size += sign * write.size;
   }
 }

@@ -1,5 +1,8 @@
 // Generated from proto/*.proto by `npm run generate`. Do not edit.
 
+export const IndexPhase = { BUILDING: 0, CHECKING: 1, READY: 2, FAILED: 3 } as const;
+export type IndexPhase = (typeof IndexPhase)[keyof typeof IndexPhase];
+
 export const OperationKind = { INSERT: 0, REPLACE: 1, UPDATE: 2, REMOVE: 3 } as const;
 export type OperationKind = (typeof OperationKind)[keyof typeof OperationKind];
 
@@ -122,6 +125,8 @@ export interface LogEntry {
   readonly records: readonly RecordChange[];
   /** Changes that a transaction has made durable here, and that a later entry will apply if it commits. */
   readonly staged: readonly Change[];
+  /** Applied after the changes. */
+  readonly indexChanges: readonly IndexChange[];
 }
 
 /** A document's stored text before and after. Empty means that there is no such document. */
@@ -136,6 +141,17 @@ export interface Change {
 export interface Truncation {
   readonly shard: number;
   readonly before: ShardState;
+}
+
+/** Defines an index of a shard, takes its build a step on, or drops it. */
+export interface IndexChange {
+  readonly shard: number;
+  readonly index: number;
+  readonly before?: IndexState;
+  /** Its counters do not count: each copy has its own, and they come out the same. */
+  readonly after?: IndexState;
+  /** The documents that the index covers after this step, and did not before. */
+  readonly backfilled: readonly string[];
 }
 
 /** Key generators only count up, so undoing an entry leaves this in place. */
@@ -189,6 +205,36 @@ export interface ShardState {
   /** The timestamp of the last change. */
   readonly revision: number;
   readonly lastKey: number;
+  readonly indexes: readonly IndexState[];
+}
+
+/** All that a copy needs to derive entries, so that it does not depend on how recent its Plan is. */
+export interface IndexDefinition {
+  readonly id: number;
+  readonly name: string;
+  readonly type: string;
+  readonly fields: readonly string[];
+  readonly storedValues: readonly string[];
+  readonly unique: boolean;
+  readonly sparse: boolean;
+  readonly deduplicate: boolean;
+}
+
+export interface IndexStatus {
+  readonly phase: IndexPhase;
+  /** The key of the last document that was backfilled, and how many were. */
+  readonly builtThrough: string;
+  readonly backfilled: number;
+  readonly failure?: OperationResult;
+}
+
+export interface IndexState {
+  readonly definition: IndexDefinition;
+  readonly status: IndexStatus;
+  readonly entries: number;
+  readonly bytes: number;
+  /** How many different values are in its sample. */
+  readonly sampledValues: number;
 }
 
 /** The extent of a copy's log. It holds the entries after `trimmed`, up to `position`. */
@@ -586,6 +632,7 @@ export interface Messages {
   LogEntry: LogEntry;
   Change: Change;
   Truncation: Truncation;
+  IndexChange: IndexChange;
   KeyCounter: KeyCounter;
   RecordChange: RecordChange;
   RequestId: RequestId;
@@ -593,6 +640,9 @@ export interface Messages {
   IdleOperation: IdleOperation;
   OperationResult: OperationResult;
   ShardState: ShardState;
+  IndexDefinition: IndexDefinition;
+  IndexStatus: IndexStatus;
+  IndexState: IndexState;
   LogHead: LogHead;
   EpochStart: EpochStart;
   SlotPage: SlotPage;

@@ -1,0 +1,125 @@
+/**
+ * Versions of documents that are held in memory and hide those beneath: a view's overlay, or a branch's own writes.
+ *
+ * Each version has the serial of the step that wrote it, and the layer can be read as of any serial. To scan it in an
+ * index's order, its versions are played, up to that serial, into a sorted map. Maps are kept and only move forward,
+ * so a look-up after each of many writes costs one write's worth of work. There may be a few for one index, since a
+ * statement reads as of its start while its writes are checked against the end.
+ */
+import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
+import type { IndexId } from "../../common/plan/records.ts";
+import type { KeyRange, Row } from "../../common/storage/key-value.ts";
+import { type Indexer, parseStored } from "../indexes/entries.ts";
+import { documentKey } from "../storage/document-key.ts";
+import { type Pace, SLICE_BYTES, SLICE_ROWS, type Slices, storedSlices } from "./slices.ts";
+import { partitionPoint, SortedRows } from "./sorted-rows.ts";
+
+export const LATEST = Number.POSITIVE_INFINITY;
+const REPLAYS_PER_INDEX = 4;
+
+interface Version {
+  readonly serial: number;
+  readonly key: string;
+  /** "" for a removal. */
+  readonly text: string;
+  /** What it replaced in this layer. */
+  readonly replaced: string;
+}
+
+/** The rows that the first `played` versions leave. Without an indexer, they are the documents themselves. */
+interface Replay {
+  readonly indexer: Indexer | undefined;
+  readonly rows: SortedRows;
+  played: number;
+}
+
+export class Layer {
+  readonly #versions: Version[] = [];
+  readonly #byKey = new Map<string, Version[]>();
+  readonly #replays = new Map<IndexId, Replay[]>();
+
+  isEmpty(asOfSerial = LATEST): boolean {
+    return this.#versions.length === 0 || (this.#versions[0] as Version).serial > asOfSerial;
+  }
+
+  /** The stored text, "" if it was removed, or `undefined` if the layer does not hide the document. */
+  document(key: string, asOfSerial = LATEST): string | undefined {
+    const versions = this.#byKey.get(key);
+    return versions?.[partitionPoint(versions, ({ serial }) => serial <= asOfSerial) - 1]?.text;
+  }
+
+  /** The last version of each document. */
+  *documents(): Iterable<Row<string>> {
+    for (const [key, versions] of this.#byKey) yield { key, value: (versions.at(-1) as Version).text };
+  }
+
+  /** Serials never fall. */
+  add(serial: number, key: string, text: string): void {
+    const versions = this.#byKey.get(key);
+    const version = { serial, key, text, replaced: versions?.at(-1)?.text ?? "" };
+    this.#versions.push(version);
+    if (versions === undefined) this.#byKey.set(key, [version]);
+    else versions.push(version);
+  }
+
+  removeLast(): void {
+    const { key, text, replaced } = this.#versions.pop() as Version;
+    const versions = this.#byKey.get(key) as Version[];
+    versions.pop();
+    if (versions.length === 0) this.#byKey.delete(key);
+    for (const replays of this.#replays.values()) {
+      for (const replay of replays.filter(({ played }) => played > this.#versions.length)) {
+        play(replay, key, text, replaced);
+        replay.played--;
+      }
+    }
+  }
+
+  /** The entries of an index, or else the documents. The layer may grow between slices. */
+  *scan(indexer: Indexer | undefined, range: KeyRange, pace: Pace, asOfSerial: number): Slices {
+    let replay: Replay | undefined;
+    const scanText = (rest: KeyRange): Iterable<Row<string>> => (replay as Replay).rows.scanText(rest);
+    const slices = storedSlices({ scanText }, range, pace)[Symbol.iterator]();
+    for (;;) {
+      const wanted = partitionPoint(this.#versions, ({ serial }) => serial <= asOfSerial);
+      replay = this.#nearestReplay(indexer, wanted);
+      this.#advance(replay, wanted);
+      const next = replay.played === wanted ? slices.next() : { done: false, value: [] };
+      if (next.done) return;
+      yield next.value;
+    }
+  }
+
+  #nearestReplay(indexer: Indexer | undefined, wanted: number): Replay {
+    const id = indexer?.definition.id ?? PRIMARY_INDEX;
+    const replays = this.#replays.get(id) ?? [];
+    const nearest = replays.sort((a, b) => b.played - a.played).find(({ played }) => played <= wanted);
+    if (nearest !== undefined) return nearest;
+    const fresh = { indexer, rows: new SortedRows(), played: 0 };
+    this.#replays.set(id, [...replays.slice(0, REPLAYS_PER_INDEX - 1), fresh]);
+    return fresh;
+  }
+
+  /** Does a slice's worth of the way. */
+  #advance(replay: Replay, wanted: number): void {
+    const end = Math.min(wanted, replay.played + SLICE_ROWS);
+    for (let bytes = 0; replay.played < end && bytes < SLICE_BYTES; replay.played++) {
+      const { key, text, replaced } = this.#versions[replay.played] as Version;
+      play(replay, key, replaced, text);
+      bytes += text.length + replaced.length;
+    }
+  }
+}
+
+/** The rows that a document has in an index, or else among the documents. */
+export function rowsOf(indexer: Indexer | undefined, key: string, text: string): Row<string>[] {
+  if (text === "") return [];
+  const encodedKey = documentKey(key);
+  if (indexer === undefined) return [{ key: encodedKey, value: text }];
+  return Array.from(indexer.entriesOf(parseStored(text)), ([values, value]) => ({ key: values + encodedKey, value }));
+}
+
+function play({ indexer, rows }: Replay, key: string, before: string, after: string): void {
+  for (const row of rowsOf(indexer, key, before)) rows.remove(row.key);
+  for (const row of rowsOf(indexer, key, after)) rows.add(row);
+}

@@ -1,0 +1,56 @@
+/**
+ * A shard as queries read it: a snapshot of the store, under the view's overlay, under the transaction's own writes.
+ * Each layer hides the rows of the documents that it has a version of, and merges in that version's rows.
+ */
+import type { IndexRange, ShardSource } from "../../aql/storage.ts";
+import { keyOf } from "../../common/documents/stored.ts";
+import type { ShardId } from "../../common/plan/records.ts";
+import { decodeEntry, type Indexer, keyIn } from "../indexes/entries.ts";
+import type { WriteSet } from "../transactions/write-set.ts";
+import { LATEST, type Layer } from "./layer.ts";
+import { cursorOver, merged, type Pace, type Slices } from "./slices.ts";
+import type { View } from "./view.ts";
+
+export interface OwnWrites {
+  readonly writes: WriteSet;
+  /** Writes of later steps are not seen, so a statement does not meet its own inserts. */
+  readonly asOfSerial: number;
+}
+
+export function shardSource(view: View, shard: ShardId, own?: OwnWrites): ShardSource {
+  return {
+    document: (key) => own?.writes.document(shard, key, own.asOfSerial) ?? view.document(shard, key),
+    documents: (range, reverse) =>
+      cursorOver(
+        (pace) => scanShard(view, shard, undefined, range, pace, own),
+        reverse,
+        (text) => text,
+      ),
+    entries: (index, range, reverse) =>
+      cursorOver((pace) => scanShard(view, shard, view.indexer(shard, index), range, pace, own), reverse, decodeEntry),
+  };
+}
+
+/** The entries of an index, or else the documents. */
+export function scanShard(
+  view: View,
+  shard: ShardId,
+  indexer: Indexer | undefined,
+  range: IndexRange,
+  pace: Pace,
+  own?: OwnWrites,
+): Slices {
+  const under = (layer: Layer, asOfSerial: number, base: Slices): Slices =>
+    layer.isEmpty(asOfSerial)
+      ? base
+      : merged(unhidden(base, layer, asOfSerial, indexer), layer.scan(indexer, range, pace, asOfSerial), pace);
+  const written = own?.writes.layer(shard, own.asOfSerial);
+  const viewed = written?.truncated ? [] : under(view.overlay(shard), LATEST, view.stored(shard, indexer, range, pace));
+  return own && written ? under(written.documents, own.asOfSerial, viewed) : viewed;
+}
+
+function* unhidden(base: Slices, layer: Layer, asOfSerial: number, indexer: Indexer | undefined): Slices {
+  const keyOfRow = indexer === undefined ? keyOf : keyIn;
+  for (const slice of base)
+    yield slice.filter(({ value }) => layer.document(keyOfRow(value), asOfSerial) === undefined);
+}

@@ -1,0 +1,146 @@
+/**
+ * The entries that a document gives in an index. Every copy derives them for itself, so this is a storage format.
+ *
+ * An entry is stored under its encoded values followed by the document's encoded key. Keys hold about 4 KB, so values
+ * that reach `CUT_BYTES` are *cut*: the key has their start and a hash of the whole, and the row holds the rest.
+ *
+ *   key                             row
+ *   <values> <key>                  _key, a newline, and the values as JSON unless that would be large
+ *   <start of values> <hash> <key>  _key, a tab, and the rest of the encoded values
+ */
+import { createHash } from "node:crypto";
+import type { IndexEntry } from "../../aql/storage.ts";
+import { KiB, MiB } from "../../common/limits.ts";
+import { encodeIndexValue } from "../../common/values/index-key.ts";
+import { parseJson, stringifyJson } from "../../common/values/json.ts";
+import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
+import type { IndexDefinition } from "../../proto/generated/messages.ts";
+import { referenceTime } from "./reference-time.ts";
+
+export const CUT_BYTES = 2000;
+const HASH_BYTES = 16;
+export const CUT_FORM_BYTES = CUT_BYTES + HASH_BYTES;
+const MAX_KEPT_JSON = 8 * KiB;
+
+/** An array index repeats its other fields for each element, so a document's entries can dwarf the document. */
+export const MAX_EXPANDED_BYTES = 32 * MiB;
+const ENTRY_OVERHEAD_BYTES = 100;
+
+/** Rows by their encoded values, uncut. Equal values in one document make one entry. */
+export type Entries = ReadonlyMap<string, string>;
+
+export const NO_ENTRIES: Entries = new Map();
+
+interface Field {
+  readonly path: readonly string[];
+  /** Within each element, if the field has `[*]`. */
+  readonly inner: readonly string[] | undefined;
+}
+
+export class Indexer {
+  readonly definition: IndexDefinition;
+  readonly #fields: readonly Field[];
+  readonly #stored: readonly Field[];
+  /** All fields with `[*]` expand the same array. */
+  readonly #expanded: readonly string[] | undefined;
+  /** `_id` is not stored, and changes when its collection is renamed. */
+  readonly #keepsValues: boolean;
+
+  constructor(definition: IndexDefinition) {
+    this.definition = definition;
+    this.#fields = definition.fields.map(parseField);
+    this.#stored = definition.storedValues.map(parseField);
+    this.#expanded = this.#fields.find(({ inner }) => inner !== undefined)?.path;
+    this.#keepsValues = !definition.storedValues.includes("_id");
+  }
+
+  entriesOf(document: ValueObject | undefined): Entries {
+    if (document === undefined) return NO_ENTRIES;
+    const entries = new Map<string, string>();
+    const stored = this.#stored.map(({ path }) => valueAt(document, path));
+    for (const values of this.#tuplesOf(document)) {
+      let encoded = "";
+      for (const value of values) encoded += encodeIndexValue(value);
+      if (!entries.has(encoded)) entries.set(encoded, document._key + this.#rowEnd(encoded, [...values, ...stored]));
+    }
+    return entries;
+  }
+
+  /** Whether the document breaks a unique array index all by itself. */
+  repeatsValues(document: ValueObject): boolean {
+    if (this.definition.deduplicate || this.#expanded === undefined) return false;
+    return this.entriesOf(document).size < this.#tuplesOf(document).length;
+  }
+
+  /** Whether its entries would pass `MAX_EXPANDED_BYTES`. Those of a few kilobytes of text never do. */
+  expandsTooFar(text: string): boolean {
+    if (this.#expanded === undefined || text.length < 4 * KiB) return false;
+    const document = parseJson(text) as ValueObject;
+    const elements = valueAt(document, this.#expanded);
+    if (!Array.isArray(elements)) return false;
+    const repeated = [...this.#fields, ...this.#stored].filter(({ inner }) => inner === undefined);
+    const each = stringifyJson([document._key ?? null, ...repeated.map(({ path }) => valueAt(document, path))]);
+    return elements.length * (each.length + ENTRY_OVERHEAD_BYTES) > MAX_EXPANDED_BYTES;
+  }
+
+  #tuplesOf(document: ValueObject): Value[][] {
+    const values = this.#fields.map(({ path }) => valueAt(document, path));
+    if (this.definition.type === "ttl") {
+      const seconds = referenceTime(values[0] ?? null);
+      return seconds === undefined ? [] : [[seconds]];
+    }
+    if (this.definition.sparse && values.includes(null)) return [];
+    if (this.#expanded === undefined) return [values];
+    const elements = valueAt(document, this.#expanded);
+    return (Array.isArray(elements) ? elements : []).map((element) =>
+      this.#fields.map(({ inner }, i) => (inner === undefined ? (values[i] as Value) : valueAt(element, inner))),
+    );
+  }
+
+  #rowEnd(encoded: string, values: Value[]): string {
+    if (encoded.length >= CUT_BYTES) return `\t${encoded.slice(CUT_BYTES)}`;
+    const json = this.#keepsValues ? stringifyJson(values) : "";
+    return `\n${json.length <= MAX_KEPT_JSON ? json : ""}`;
+  }
+}
+
+export function parseStored(text: string): ValueObject | undefined {
+  return text === "" ? undefined : (parseJson(text) as ValueObject);
+}
+
+/** Encoded values as they appear in a key. */
+export function keyForm(values: string): string {
+  if (values.length < CUT_BYTES) return values;
+  const hash = createHash("sha256").update(values, "latin1").digest();
+  return values.slice(0, CUT_BYTES) + hash.toString("latin1", 0, HASH_BYTES);
+}
+
+/** The `_key` of the entry's document. */
+export function keyIn(row: string): string {
+  let end = 0;
+  while (row.charCodeAt(end) > 0x20) end++;
+  return row.slice(0, end);
+}
+
+/** What was cut from the entry's values, or `undefined` if they are whole. */
+export function cutPartOf(row: string): string | undefined {
+  const end = keyIn(row).length;
+  return row[end] === "\t" ? row.slice(end + 1) : undefined;
+}
+
+export function decodeEntry(row: string): IndexEntry {
+  const key = keyIn(row);
+  const isKept = row[key.length] === "\n" && row.length > key.length + 1;
+  return { key, values: isKept ? (parseJson(row.slice(key.length + 1)) as Value[]) : undefined };
+}
+
+function parseField(field: string): Field {
+  const [path = "", inner] = field.split("[*]");
+  return { path: path.split("."), inner: inner?.split(".").slice(1) };
+}
+
+function valueAt(start: Value, path: readonly string[]): Value {
+  let value = start;
+  for (const name of path) value = isObject(value) ? (attribute(value, name) ?? null) : null;
+  return value;
+}

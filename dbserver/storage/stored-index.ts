@@ -1,0 +1,88 @@
+/**
+ * One index in one generation of a shard.
+ *
+ * Invariant: unless its build has failed, it holds exactly the entries of the documents that it covers. Those are all of them, or, while it is
+ * being built, the ones up to `builtThrough`. So its contents and counters follow from the log alone, whatever the
+ * order in which writes and backfill met, and undoing an entry of either kind restores them exactly.
+ *
+ * To estimate how many different values there are, it counts the entries of each value whose hash falls in a fixed
+ * sixteenth. Unlike a sketch, that sample shrinks again when documents go.
+ */
+import { numberKey } from "../../common/storage/key-value.ts";
+import type { ValueObject } from "../../common/values/value.ts";
+import { type IndexDefinition, IndexPhase, type IndexState, type IndexStatus } from "../../proto/generated/messages.ts";
+import { Indexer, keyForm } from "../indexes/entries.ts";
+import type { Disk } from "./disk.ts";
+import { documentKey } from "./document-key.ts";
+
+const SAMPLE_BITS = 4;
+export const VALUES_PER_SAMPLE = 2 ** SAMPLE_BITS;
+/** No encoded value starts with this, so it is the end of the entries, and the start of the sample. */
+export const ENTRIES_END = "\xff";
+
+export class StoredIndex {
+  readonly definition: IndexDefinition;
+  readonly indexer: Indexer;
+  readonly prefix: string;
+  readonly #disk: Disk;
+  #status: IndexStatus;
+  #builtThrough: string;
+  #entries: number;
+  #bytes: number;
+  #sampledValues: number;
+
+  constructor(disk: Disk, generationPrefix: string, state: IndexState) {
+    this.definition = state.definition;
+    this.indexer = new Indexer(state.definition);
+    this.prefix = generationPrefix + numberKey(state.definition.id);
+    this.#disk = disk;
+    this.#status = state.status;
+    this.#builtThrough = documentKey(state.status.builtThrough);
+    this.#entries = state.entries;
+    this.#bytes = state.bytes;
+    this.#sampledValues = state.sampledValues;
+  }
+
+  get state(): IndexState {
+    const { definition, status } = this;
+    return { definition, status, entries: this.#entries, bytes: this.#bytes, sampledValues: this.#sampledValues };
+  }
+
+  get status(): IndexStatus {
+    return this.#status;
+  }
+
+  set status(status: IndexStatus) {
+    this.#status = status;
+    this.#builtThrough = documentKey(status.builtThrough);
+  }
+
+  covers(encodedKey: string): boolean {
+    const { phase } = this.#status;
+    return phase === IndexPhase.BUILDING ? encodedKey <= this.#builtThrough : phase !== IndexPhase.FAILED;
+  }
+
+  change(encodedKey: string, before: ValueObject | undefined, after: ValueObject | undefined): void {
+    const [was, is] = [this.indexer.entriesOf(before), this.indexer.entriesOf(after)];
+    for (const [values, row] of was) if (is.get(values) !== row) this.#write(keyForm(values), encodedKey, row, -1);
+    for (const [values, row] of is) if (was.get(values) !== row) this.#write(keyForm(values), encodedKey, row, 1);
+  }
+
+  #write(values: string, encodedKey: string, row: string, step: 1 | -1): void {
+    this.#disk.put(this.prefix + values + encodedKey, step > 0 ? row : undefined);
+    this.#entries += step;
+    this.#bytes += step * (values.length + encodedKey.length + row.length);
+    if (this.definition.unique || !isSampled(values)) return;
+    const key = this.prefix + ENTRIES_END + values;
+    const had = Number(this.#disk.getText(key) ?? 0);
+    this.#disk.put(key, had + step === 0 ? undefined : String(had + step));
+    this.#sampledValues += Math.sign(had + step) - Math.sign(had);
+  }
+}
+
+/** FNV-1a, and a last round of mixing for its top bits. */
+function isSampled(values: string): boolean {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < values.length; i++) hash = Math.imul(hash ^ values.charCodeAt(i), 0x01000193);
+  return Math.imul(hash ^ (hash >>> 15), 0x85ebca6b) >>> (32 - SAMPLE_BITS) === 0;
+}
