@@ -283,8 +283,10 @@ export class StreamTransaction {
       const before = this.#transaction.serial;
       try {
         return await work();
-      } catch (error) {
+      } catch (thrown) {
         this.#checkRunning();
+        // Steps in several groups may have failed, each in its own way.
+        const error = this.#transaction.deadlock ?? thrown;
         const failure = asClientError(error);
         if (isFatal(error)) this.abortIfOpen(`after an error: ${(failure as Error).message}`);
         else await this.#transaction.rollBackTo(before);

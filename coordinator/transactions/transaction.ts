@@ -52,6 +52,7 @@ export class Transaction implements Trunk {
   #attempt = 1;
   #decider: GroupId | undefined;
   #serial = 0;
+  #deadlock: unknown;
 
   constructor(links: Links, id: string, options: TransactionOptions, owner: TransactionOwner) {
     this.#links = links;
@@ -79,6 +80,11 @@ export class Transaction implements Trunk {
     return this.#decider;
   }
 
+  /** The error, once it has been chosen as the victim of a deadlock. All that is left then is to abort it. */
+  get deadlock(): unknown {
+    return this.#deadlock;
+  }
+
   get bytes(): number {
     let bytes = 0;
     for (const branch of this.#branches.values()) bytes += branch.bytes;
@@ -98,6 +104,7 @@ export class Transaction implements Trunk {
     if (this.#phase !== "open" && this.#phase !== "committing") {
       throw refusal("TRANSACTION_ABORTED", `transaction ${this.id} was aborted`);
     }
+    if (this.#deadlock !== undefined) throw this.#deadlock;
   }
 
   async read(collection: CollectionRecord, shard: ShardRecord, keys: readonly string[]): Promise<readonly string[]> {
@@ -234,9 +241,21 @@ export class Transaction implements Trunk {
     this.checkOpen();
     const branch = this.#branches.get(group) ?? new RemoteBranch(this.#links, this, group);
     this.#branches.set(group, branch);
-    const reply = await branch.step(method, { shard: id, version }, request);
-    if (reply.bytes > 0) this.#checkSize();
-    return reply;
+    try {
+      const reply = await branch.step(method, { shard: id, version }, request);
+      if (reply.bytes > 0) this.#checkSize();
+      return reply;
+    } catch (error) {
+      if (isRefusal(error, "DEADLOCK")) this.#giveWay(error);
+      throw error;
+    }
+  }
+
+  /** At once, since the request's steps in other groups may be waiting for locks that have no part in the cycle. */
+  #giveWay(deadlock: unknown): void {
+    if (this.#deadlock !== undefined) return;
+    this.#deadlock = deadlock;
+    this.#release(this.branches);
   }
 
   #checkSize(): void {
