@@ -8,7 +8,7 @@ export interface Load {
 }
 
 export interface Measurement {
-  /** Requests that were answered. Every one succeeded: a run with a failure throws. */
+  /** Requests that were answered, or transactions that committed. Every one succeeded: a run with a failure throws. */
   readonly requests: number;
   readonly perSecond: number;
   readonly p50Ms: number;
@@ -23,6 +23,8 @@ export interface Contender {
   count(table: string): Promise<number>;
   /** Without any attribute that the database adds. */
   read(table: string, key: string): Promise<unknown>;
+  /** The sum of `balance` over the keys from 1 to `documents`. */
+  totalCents(table: string, documents: number): Promise<number>;
   measure(workload: Workload, load: Load): Promise<Measurement>;
   stop(): Promise<void>;
 }

@@ -7,7 +7,7 @@ import type { Contender, Load, Measurement } from "./contender.ts";
 import { startPostgres } from "./postgres.ts";
 import { postgresProgram } from "./postgres-pair.ts";
 import { describeRound, formatTable, type Round } from "./report.ts";
-import { WORKLOADS, type Workload } from "./workloads.ts";
+import { MAX_CONNECTIONS, WORKLOADS, type Workload } from "./workloads.ts";
 import { startZutano } from "./zutano.ts";
 
 const NAMES = WORKLOADS.map((workload) => workload.name);
@@ -18,7 +18,12 @@ const FLAGS = {
   rounds: { name: "--rounds", type: count, help: "measurements of each database", default: 3 },
   seconds: { name: "--seconds", type: seconds, help: "length of one measurement", default: 10 },
   warmUpSeconds: { name: "--warm-up", type: seconds, help: "length of a first run that is not counted", default: 5 },
-  connections: { name: "--connections", type: integer("N", 1, 256), help: "requests in flight", default: 64 },
+  connections: {
+    name: "--connections",
+    type: integer("N", 1, MAX_CONNECTIONS),
+    help: "requests in flight",
+    default: 64,
+  },
   threads: {
     name: "--threads",
     type: count,

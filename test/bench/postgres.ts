@@ -28,6 +28,7 @@ export async function startPostgres(): Promise<Contender> {
     },
     count: async (table) => Number(await pair.sql(`SELECT count(*) FROM ${table}`)),
     read: async (table, key) => JSON.parse(await pair.sql(`SELECT doc FROM ${table} WHERE key = '${key}'`)),
+    totalCents: async (table) => Number(await pair.sql(`SELECT sum((doc->'balance')::numeric * 100) FROM ${table}`)),
     measure: (workload, load) => pgbench(pair, workload.postgres, load),
     stop: () => pair.stop(),
   };

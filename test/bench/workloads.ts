@@ -11,6 +11,8 @@ export interface Workload {
   readonly documents: number;
   /** Lua for wrk. */
   readonly zutano: string;
+  /** If so, `zutano` defines `transaction()`, as wrk-transactions.ts describes, and the figures count those. */
+  readonly isTransaction?: boolean;
   /** A script for pgbench. It prepares each statement, and sends `:variables` as parameters. */
   readonly postgres: { readonly script: string; readonly variables?: Readonly<Record<string, string>> };
   /** How many documents each request adds. The count is checked after every run. */
@@ -19,8 +21,13 @@ export interface Workload {
   check?(contender: Contender): Promise<void>;
 }
 
+export const MAX_CONNECTIONS = 256;
+
 const PEOPLE = 100_000;
 const NEW_PERSON = JSON.stringify(person(1));
+/** Each connection has accounts of its own, so that neither database has conflicts to retry. */
+const OWN_ACCOUNTS = 20;
+const ACCOUNTS = OWN_ACCOUNTS * MAX_CONNECTIONS;
 
 export const WORKLOADS: readonly Workload[] = [
   {
@@ -52,4 +59,50 @@ export const WORKLOADS: readonly Workload[] = [
     postgres: { script: "INSERT INTO inserts (doc) VALUES (:doc) RETURNING key", variables: { doc: NEW_PERSON } },
     addsDocuments: 1,
   },
+  {
+    name: "transfers",
+    title: "Two-shard transfer",
+    documents: ACCOUNTS,
+    isTransaction: true,
+    zutano: `
+      local function account() return connection * ${OWN_ACCOUNTS} + math.random(${OWN_ACCOUNTS}) end
+      function transaction()
+        local from, to
+        repeat from, to = account(), account() until shard_of[from] ~= shard_of[to]
+        local id = send("POST", "/_api/transaction/begin", {}, '{"collections":{"write":"transfers"}}'):match('"id":"(%d+)"')
+        local inside = { ["x-arango-trx-id"] = id }
+        for key, change in pairs({ [from] = -1, [to] = 1 }) do
+          local path = "/_api/document/transfers/" .. key
+          local balance = send("GET", path, inside):match('"balance":([^,}]+)')
+          send("PATCH", path, inside, string.format('{"balance":%.2f}', balance + change))
+        end
+        send("PUT", "/_api/transaction/" .. id, {}, "")
+      end`,
+    postgres: {
+      script: [
+        `\\set first random(0, ${OWN_ACCOUNTS - 1})`,
+        `\\set from :client_id * ${OWN_ACCOUNTS} + 1 + :first`,
+        `\\set to :client_id * ${OWN_ACCOUNTS} + 1 + (:first + random(1, ${OWN_ACCOUNTS - 1})) % ${OWN_ACCOUNTS}`,
+        "BEGIN ISOLATION LEVEL REPEATABLE READ;",
+        ...readAndChange(":from", "- 1"),
+        ...readAndChange(":to", "+ 1"),
+        "COMMIT;",
+      ].join("\n"),
+    },
+    addsDocuments: 0,
+    async check(contender) {
+      const opening = Array.from({ length: ACCOUNTS }, (_, i) => Math.round(person(i + 1).balance * 100));
+      assert.equal(
+        await contender.totalCents("transfers", ACCOUNTS),
+        opening.reduce((sum, cents) => sum + cents),
+      );
+    },
+  },
 ];
+
+function readAndChange(key: string, change: string): string[] {
+  return [
+    `SELECT doc, doc->>'balance' AS balance FROM transfers WHERE key = ${key} \\gset`,
+    `UPDATE transfers SET doc = doc || jsonb_build_object('balance', CAST(:balance AS numeric) ${change}) WHERE key = ${key};`,
+  ];
+}

@@ -2,11 +2,15 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { VERSION } from "../../common/version.ts";
+import type { Client } from "../support/client.ts";
 import { startCluster } from "../support/cluster.ts";
 import { temporaryDirectory } from "../support/leftovers.ts";
 import { importDocuments, person } from "../support/people.ts";
 import { run } from "../support/test-process.ts";
+import { runningIds } from "../support/transactions.ts";
 import type { Contender, Load, Measurement } from "./contender.ts";
+import type { Workload } from "./workloads.ts";
+import { transactionScript } from "./wrk-transactions.ts";
 
 const DBSERVERS = 3;
 const SHARDS = 6;
@@ -41,14 +45,40 @@ export async function startZutano(): Promise<Contender> {
       const { _id, _key, _rev, ...document } = await client.ok("GET", `/_api/document/${table}/${key}`);
       return document;
     },
+    async totalCents(table, documents) {
+      const path = `/_api/document/${table}?onlyget=true`;
+      const rows = await client.ok<{ balance: number }[]>("PUT", path, keysUpTo(documents));
+      return rows.reduce((sum, { balance }) => sum + Math.round(balance * 100), 0);
+    },
     async measure(workload, load) {
-      writeFileSync(script, WRK_PRELUDE + workload.zutano);
-      return wrk(client.url, script, load).catch((cause: unknown) => {
+      const { isTransaction, zutano } = workload;
+      writeFileSync(
+        script,
+        WRK_PRELUDE + (isTransaction ? transactionScript(zutano, await shardsOf(client, workload)) : zutano),
+      );
+      const threads = isTransaction ? load.connections : load.threads;
+      const measurement = await wrk(client.url, script, { ...load, threads }).catch((cause: unknown) => {
         throw new Error(`${workload.name} failed on Zutano:\n${cluster.logs()}`, { cause });
       });
+      // wrk stops in the middle of its transactions. One that was just committing refuses the abort.
+      for (const id of await runningIds(client)) await client.delete(`/_api/transaction/${id}`);
+      return measurement;
     },
     stop: () => cluster.stop(),
   };
+}
+
+function keysUpTo(last: number): string[] {
+  return Array.from({ length: last }, (_, i) => String(i + 1));
+}
+
+async function shardsOf(client: Client, { name, documents }: Workload): Promise<string[]> {
+  const shards: string[] = [];
+  for (const _key of keysUpTo(documents)) {
+    const { shardId } = await client.ok("PUT", `/_api/collection/${name}/responsibleShard`, { _key });
+    shards.push(String(shardId));
+  }
+  return shards;
 }
 
 async function wrk(url: string, script: string, { seconds, connections, threads }: Load): Promise<Measurement> {

@@ -30,6 +30,11 @@ export class Client {
     this.#headers = headers;
   }
 
+  /** One that sends these headers too. */
+  with(headers: Headers): Client {
+    return new Client(this.url, { ...this.#headers, ...headers });
+  }
+
   /** A string or bytes are sent as they are, and anything else as JSON. */
   async request<Body = Json>(method: string, path: string, body?: unknown, headers?: Headers): Promise<Reply<Body>> {
     const isRaw = body === undefined || typeof body === "string" || body instanceof Uint8Array;
