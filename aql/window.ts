@@ -5,6 +5,7 @@ import type { Value } from "../common/values/value.ts";
 import { type Accumulator, type AggregateFunction, findAggregate } from "./aggregates.ts";
 import type { Context } from "./context.ts";
 import { ELEMENT_BYTES } from "./functions/cost.ts";
+import { addDuration, parseDuration } from "./functions/dates/calendar.ts";
 import type { WindowFrame } from "./query.ts";
 
 /** The rows from `start` up to, but without, `end`. */
@@ -12,9 +13,6 @@ type Span = readonly [start: number, end: number];
 
 /** Adding up this few rows again is quicker than merging two states. */
 const FEW_ROWS = 8;
-
-const DURATION =
-  /^P(?=.)(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)W)?(?:(\d+)D)?(?:T(?=.)(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d{1,3})?)S)?)?$/;
 
 /**
  * Yields the results of each row in turn. `args[i]` holds row i's argument for each aggregate. Only a frame of kind
@@ -38,10 +36,6 @@ export function* windowValues(
   }
 }
 
-export function isDuration(text: string): boolean {
-  return DURATION.test(text);
-}
-
 function rowSpans({ preceding, following }: WindowFrame & { kind: "rows" }, rows: number): (row: number) => Span {
   return (row) => [
     preceding === "unbounded" ? 0 : Math.max(0, row - preceding),
@@ -60,7 +54,8 @@ function rangeSpans(
     if (!isNumber(values[row])) return undefined;
     const [low, high] = [lowest(Number(values[row])), highest(Number(values[row]))];
     if (Number.isNaN(low) || Number.isNaN(high)) return undefined;
-    return [firstRow(numbers, (at) => Number(values[at]) >= low), firstRow(numbers, (at) => Number(values[at]) > high)];
+    const start = firstRow(numbers, (at) => Number(values[at]) >= low);
+    return [start, firstRow([start, numbers[1]], (at) => Number(values[at]) > high)];
   };
 }
 
@@ -78,17 +73,12 @@ function firstRow([start, end]: Span, isReached: (row: number) => boolean): numb
   return start;
 }
 
-/** With a duration the values are timestamps, and one that is no date gives NaN. */
+/** With a duration the values are timestamps, and one that is beyond all dates may give NaN. */
 function shifter(offset: number | string, sign: 1 | -1): (value: number) => number {
   if (typeof offset === "number") return (value) => value + sign * offset;
-  const parts = DURATION.exec(offset)?.map((part) => Number(part ?? 0));
-  invariant(parts !== undefined, "analysis refuses a malformed duration");
-  const [, years = 0, months = 0, weeks = 0, days = 0, hours = 0, minutes = 0, seconds = 0] = parts;
-  const fixedMs = Math.round(((((weeks * 7 + days) * 24 + hours) * 60 + minutes) * 60 + seconds) * 1000);
-  return (timestamp) => {
-    const date = new Date(timestamp);
-    return date.setUTCMonth(date.getUTCMonth() + sign * (12 * years + months)) + (timestamp % 1) + sign * fixedMs;
-  };
+  const duration = parseDuration(offset);
+  invariant(duration !== undefined, "analysis refuses a malformed duration");
+  return (timestamp) => addDuration(timestamp, duration, sign);
 }
 
 /**

@@ -3,9 +3,9 @@ import { refusal } from "../../common/errors.ts";
 import type { Value } from "../../common/values/value.ts";
 import { findAggregate } from "../aggregates.ts";
 import { isVolatile } from "../compile/walk.ts";
+import { parseDuration } from "../functions/dates/calendar.ts";
 import type { Aggregate, Expression, Variable, WindowFrame } from "../query.ts";
 import { type Assignment, literal, type OperationOf } from "../syntax/tree.ts";
-import { isDuration } from "../window.ts";
 import { type Analysis, reference } from "./analysis.ts";
 import { checkArgumentCount, lower, type Place } from "./expressions.ts";
 import { optionsOf } from "./options.ts";
@@ -93,8 +93,12 @@ function rangeBounds(
   const zero = typeof (preceding ?? following) === "string" ? "P0D" : 0;
   const [before, after] = [preceding ?? zero, following ?? zero];
   const areOffsets = typeof before === "number" && typeof after === "number" && before >= 0 && after >= 0;
-  const areDurations = typeof before === "string" && typeof after === "string" && [before, after].every(isDuration);
+  const areDurations = isDuration(before) && isDuration(after);
   if (areOffsets || areDurations) return { preceding: before, following: after };
   const message = "the bounds of a range-based WINDOW must both be numbers of 0 or more, or both ISO 8601 durations";
   throw refusal("BAD_PARAMETER", message);
+}
+
+function isDuration(bound: Value): bound is string {
+  return typeof bound === "string" && parseDuration(bound) !== undefined;
 }

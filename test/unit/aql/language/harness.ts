@@ -54,3 +54,9 @@ export function evaluated(text: string, context: Context = new Recorder()): Valu
   }
   throw new Error(`this query needs the executor: ${text}`);
 }
+
+/** Freezes a value through and through, so that an attempt to change it throws. */
+export function frozen<Frozen extends Value>(value: Frozen): Frozen {
+  if (typeof value === "object" && value !== null) for (const part of Object.values(Object.freeze(value))) frozen(part);
+  return value;
+}
