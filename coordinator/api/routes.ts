@@ -1,21 +1,22 @@
 import type { Route } from "../http/route.ts";
+import { CLUSTER_ROUTES } from "./cluster/routes.ts";
 import { COLLECTION_CONTENT_ROUTES } from "./collections/contents.ts";
 import { COLLECTION_ROUTES } from "./collections/lifecycle.ts";
 import { DATABASE_ROUTES } from "./databases.ts";
 import { IMPORT_ROUTES } from "./documents/import.ts";
 import { DOCUMENT_ROUTES } from "./documents/routes.ts";
-import { CLUSTER_ROUTES } from "./server/cluster.ts";
 import { SERVER_ROUTES } from "./server/status.ts";
+import { TRANSACTION_ROUTES } from "./transactions/routes.ts";
+import { transactional } from "./transactions/steps.ts";
 import { GRANT_ROUTES } from "./users/grants.ts";
 import { TOKEN_ROUTES } from "./users/tokens.ts";
 import { USER_ROUTES } from "./users/users.ts";
 
 /** Everything that a coordinator serves. */
 export const ROUTES: readonly Route[] = [
-  ...DOCUMENT_ROUTES,
-  ...IMPORT_ROUTES,
   ...COLLECTION_ROUTES,
-  ...COLLECTION_CONTENT_ROUTES,
+  ...transactional([...DOCUMENT_ROUTES, ...IMPORT_ROUTES, ...COLLECTION_CONTENT_ROUTES]),
+  ...TRANSACTION_ROUTES,
   ...DATABASE_ROUTES,
   ...USER_ROUTES,
   ...GRANT_ROUTES,

@@ -8,12 +8,12 @@ const UNBUILT: Readonly<Record<string, RegExp>> = {
   AQL: /^\/_api\/(cursor|explain|query|query-cache|query-plan-cache|aqlfunction|simple)(\/|$)/,
   indexes: /^\/_api\/index(\/|$)/,
   graphs: /^\/_api\/(gharial|edges)(\/|$)/,
-  transactions: /^\/_api\/transaction(\/|$)/,
   "views and analyzers": /^\/_api\/(view|analyzer)(\/|$)/,
   Foxx: /^\/_api\/foxx(\/|$)/,
   "jobs, tasks and batches": /^\/_api\/(job|tasks|batch)(\/|$)/,
   "the replication API": /^\/_api\/(replication|wal)(\/|$)/,
-  "cluster administration": /^\/_(admin|api)\/cluster\//,
+  "cluster statistics and internals":
+    /^\/_admin\/cluster\/(statistics|shardStatistics|node(Version|Engine|Statistics)|uniqId)\/?$|^\/_api\/cluster\//,
   "hot backups": /^\/_admin\/backup\//,
   monitoring: /^\/_admin\/(log|metrics|usage-metrics|statistics|statistics-description|activities|crashes)(\/|$)/,
   "server administration":

@@ -25,7 +25,7 @@ export function evenBytes(layout: Layout, kinds: Kinds, slackBytes: number): voi
 function bestTrade(layout: Layout, kinds: Kinds, heavy: ServerId, light: ServerId): readonly Move[] | undefined {
   const { all } = layout;
   const keepsSpread = (move: Move): boolean => surplus(layout, "copies", move) > 0;
-  const returns = movesBetween(all, "copies", kinds, light, heavy).sort((a, b) => b.group.bytes - a.group.bytes);
+  const returns = [...movesBetween(all, "copies", kinds, light, heavy)].sort((a, b) => b.group.bytes - a.group.bytes);
   const smallest = returns.findLast(keepsSpread);
   const smallestIn = new Map(returns.map((move) => [move.group.collection, move]));
   const hasSpare = all.count("copies", heavy) > all.count("copies", light);

@@ -5,13 +5,14 @@ import type { Step } from "./level.ts";
 
 export type Kinds = readonly Move["kind"][];
 
-export function movesBetween(tally: Tally, count: Count, kinds: Kinds, from: ServerId, to: ServerId): Move[] {
-  const moves: Move[] = [];
+/** The best of this many moves is good enough, and keeps a step's cost from growing with the cluster. */
+const CANDIDATES = 32;
+
+export function* movesBetween(tally: Tally, count: Count, kinds: Kinds, from: ServerId, to: ServerId): Iterable<Move> {
   for (const group of tally.groups(count, from)) {
     const kind = kindOf(group, from, to);
-    if (kind !== undefined && !group.pinned && kinds.includes(kind)) moves.push({ kind, group, from, to });
+    if (kind !== undefined && !group.pinned && kinds.includes(kind)) yield { kind, group, from, to };
   }
-  return moves;
 }
 
 function kindOf({ servers }: Group, from: ServerId, to: ServerId): Move["kind"] | undefined {
@@ -36,21 +37,26 @@ export interface Rules {
 }
 
 export function bestStep(layout: Layout, { tally, count, kinds, keepsSpread, slackBytes }: Rules): Step {
-  const { all } = layout;
   return (from, to) => {
-    const fittingBytes = (all.bytes(from) - all.bytes(to)) / 2;
-    const leadsMore = all.count("leaders", from) >= all.count("leaders", to) + 2;
-    const moves = movesBetween(tally, count, kinds, from, to);
-    const [best] = [
-      (move: Move) => Number(move.kind !== "swap"),
-      (move: Move) => -surplus(layout, count, move),
-      (move: Move) => Number(!layout.redirects(move)),
-      (move: Move) => (move.kind === "swap" ? 0 : Math.floor(Math.abs(move.group.bytes - fittingBytes) / slackBytes)),
+    const moves: Move[] = [];
+    for (const move of movesBetween(tally, count, kinds, from, to)) {
+      if (!keepsSpread || surplus(layout, count, move) > 0) moves.push(move);
+      if (moves.length === CANDIDATES) break;
+    }
+    if (moves.length < 2) return moves[0];
+
+    const fittingBytes = (layout.all.bytes(from) - layout.all.bytes(to)) / 2;
+    const leadsMore = tally.count("leaders", from) >= tally.count("leaders", to) + 2;
+    const costs: readonly ((move: Move) => number)[] = [
+      (move) => Number(move.kind !== "swap"),
+      (move) => -surplus(layout, count, move),
+      (move) => Number(!layout.redirects(move)),
+      (move) => (move.kind === "swap" ? 0 : Math.floor(Math.abs(move.group.bytes - fittingBytes) / slackBytes)),
       // Taking the leadership along with the data spares a swap later.
-      (move: Move) => Number((move.kind === "leader") !== leadsMore),
-      (move: Move) => move.group.bytes,
-    ].reduce<readonly Move[]>(withLeast, moves);
-    return best === undefined || (keepsSpread && surplus(layout, count, best) <= 0) ? undefined : best;
+      (move) => Number((move.kind === "leader") !== leadsMore),
+      (move) => move.group.bytes,
+    ];
+    return costs.reduce<readonly Move[]>(withLeast, moves)[0];
   };
 }
 

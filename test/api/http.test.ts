@@ -135,6 +135,7 @@ test("on SIGTERM a coordinator turns unavailable, and finishes the request under
 
   const ended = coordinator.kill("SIGTERM");
   await expect.poll(async () => (await client.get("/_admin/server/availability")).status).toBe(503);
+  await expect.poll(() => client.get("/_api/version").catch((error) => error.code)).toBe("ECONNREFUSED");
   slow.end('{"_key":"last"}');
   const [response] = (await once(slow, "response")) as [IncomingMessage];
   expect([response.statusCode, response.headers.connection]).toEqual([202, "close"]);

@@ -5,7 +5,7 @@ import { VERSION } from "../../../common/version.ts";
 import { json, type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
-import { endpointOf } from "./cluster.ts";
+import { endpointOf } from "../cluster/health.ts";
 
 const ROLE = "COORDINATOR";
 

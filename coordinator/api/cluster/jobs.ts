@@ -1,0 +1,76 @@
+/** Starts, reports and cancels the agency's jobs. They are records in the Plan, so a query asks nobody. */
+import { refusal } from "../../../common/errors.ts";
+import type { JobRecord, JobTask } from "../../../common/plan/records.ts";
+import type { ValueObject } from "../../../common/values/value.ts";
+import { forbidden } from "../../auth/access.ts";
+import { type Caller, collectionLevel, isAdministrator } from "../../auth/permissions.ts";
+import { type Reply, success } from "../../http/reply.ts";
+import type { ApiRequest } from "../../http/request.ts";
+import { type Route, route } from "../../http/route.ts";
+import { bodyOf, requiredId } from "./parameters.ts";
+
+export const JOB_ROUTES: readonly Route[] = [
+  route("GET", "/_admin/cluster/queryAgencyJob", "database:read", query),
+  route("POST", "/_admin/cluster/cancelAgencyJob", "admin", cancel),
+];
+
+export async function startJob(request: ApiRequest, task: JobTask): Promise<Reply> {
+  const [id = ""] = await startJobs(request, [task]);
+  return success({ id }, 202);
+}
+
+/** Gives their ids. If one is refused, none starts. */
+export async function startJobs({ api }: ApiRequest, tasks: readonly JobTask[]): Promise<string[]> {
+  if (tasks.length === 0) return [];
+  const { id } = await api.cluster.agency.change({ kind: "startJobs", tasks });
+  return tasks.map((_, index) => String(id + index));
+}
+
+export function mayMove(caller: Caller, database: string, collection: string): boolean {
+  return isAdministrator(caller) || collectionLevel(caller, database, collection) === "rw";
+}
+
+function query(request: ApiRequest): Reply {
+  const id = request.query.string("id");
+  if (id === undefined) throw refusal("HTTP_BAD_PARAMETER", "the parameter 'id' is missing");
+  const job = jobWithId(request, id);
+  const { task } = job;
+  const mayStart =
+    task.type === "moveShard"
+      ? mayMove(request.caller, task.names.database, task.names.collection)
+      : isAdministrator(request.caller);
+  if (!mayStart) throw forbidden("the access that it takes to start the job");
+  return success(describeJob(job));
+}
+
+async function cancel(request: ApiRequest): Promise<Reply> {
+  const { id } = jobWithId(request, requiredId(bodyOf(request), "id"));
+  await request.api.cluster.agency.change({ kind: "cancelJob", job: id });
+  return success({ job: String(id), status: "aborted" });
+}
+
+function jobWithId({ plan }: ApiRequest, id: string): JobRecord {
+  const job = /^\d+$/.test(id) ? plan.jobs.get(Number(id)) : undefined;
+  if (job === undefined) throw refusal("HTTP_NOT_FOUND", `job ${id} not found`);
+  return job;
+}
+
+export function describeJob(job: JobRecord): ValueObject {
+  const { task, status, reason, progress, createdAtMs, startedAtMs, endedAtMs } = job;
+  const subject: ValueObject =
+    task.type === "moveShard"
+      ? { ...task.names, fromServer: task.from, toServer: task.to, remainsFollower: task.remainsFollower }
+      : { server: task.server };
+  return {
+    job: String(job.id),
+    jobId: String(job.id),
+    type: task.type,
+    ...subject,
+    status,
+    ...(reason !== undefined && { reason }),
+    progress: { ...progress },
+    timeCreated: new Date(createdAtMs).toISOString(),
+    ...(startedAtMs !== undefined && { timeStarted: new Date(startedAtMs).toISOString() }),
+    ...(endedAtMs !== undefined && { timeFinished: new Date(endedAtMs).toISOString() }),
+  };
+}

@@ -1,0 +1,20 @@
+import type { Route } from "../../http/route.ts";
+import { DISTRIBUTION_ROUTES } from "./distribution.ts";
+import { HEALTH_ROUTES } from "./health.ts";
+import { JOB_ROUTES } from "./jobs.ts";
+import { MAINTENANCE_ROUTES } from "./maintenance.ts";
+import { MOVE_ROUTES } from "./moves.ts";
+import { REBALANCE_ROUTES } from "./rebalance.ts";
+import { MEMBERSHIP_ROUTES } from "./servers.ts";
+import { SUMMARY_ROUTES } from "./summary.ts";
+
+export const CLUSTER_ROUTES: readonly Route[] = [
+  ...HEALTH_ROUTES,
+  ...DISTRIBUTION_ROUTES,
+  ...SUMMARY_ROUTES,
+  ...MEMBERSHIP_ROUTES,
+  ...MAINTENANCE_ROUTES,
+  ...MOVE_ROUTES,
+  ...REBALANCE_ROUTES,
+  ...JOB_ROUTES,
+];
