@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { VERSION } from "../common/version.ts";
 import { agencyCommand } from "./commands/agency.ts";
+import { clusterCommand } from "./commands/cluster.ts";
 import { coordinatorCommand } from "./commands/coordinator.ts";
 import { dbserverCommand } from "./commands/dbserver.ts";
 import { startCommand } from "./commands/start.ts";
@@ -13,7 +14,7 @@ export const program = new Command("zutano")
   .showHelpAfterError("Run 'zutano --help' for the commands.")
   .addHelpText("after", "\nTo try it, run 'zutano start'. Every flag can also be set by a ZUTANO_* variable.");
 
-for (const command of [startCommand, agencyCommand, dbserverCommand, coordinatorCommand]) {
+for (const command of [startCommand, agencyCommand, dbserverCommand, coordinatorCommand, clusterCommand]) {
   command.configureHelp(stackedHelp).showHelpAfterError(`Run 'zutano ${command.name()} --help' for its flags.`);
   program.addCommand(command);
 }

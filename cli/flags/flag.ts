@@ -3,7 +3,7 @@
  * the type of the value, and the arguments by which `zutano start` passes the flag on to a child.
  */
 import { Command, Option } from "commander";
-import type { ValueType } from "./value-types.ts";
+import { toggle, type ValueType } from "./value-types.ts";
 
 export interface Flag<T> {
   /** With its dashes: `--log-level`. */
@@ -32,7 +32,9 @@ export interface CommandSpec<F extends Flags> {
   readonly description: string;
   readonly examples: readonly string[];
   readonly flags: F;
-  run(values: Values<F>): Promise<void>;
+  /** What follows the command's name, all required: each one's name and its help. */
+  readonly operands?: Readonly<Record<string, string>>;
+  run(values: Values<F>, operands: readonly string[]): Promise<void>;
 }
 
 export const VARIABLE_PREFIX = "ZUTANO_";
@@ -47,10 +49,11 @@ export function defineCommand<F extends Flags>(spec: CommandSpec<F>): Command {
   command.addHelpText("after", `\nExamples:\n${spec.examples.map((example) => `  ${example}`).join("\n")}`);
   const options = Object.entries(spec.flags).map(([key, flag]) => ({ key, option: toOption(flag) }));
   for (const { option } of options) command.addOption(option);
+  for (const [name, help] of Object.entries(spec.operands ?? {})) command.argument(`<${name}>`, help);
   return command.action(() => {
     hideSecrets(spec.flags);
     const values = options.map(({ key, option }) => [key, command.getOptionValue(option.attributeName())]);
-    return spec.run(Object.fromEntries(values) as Values<F>);
+    return spec.run(Object.fromEntries(values) as Values<F>, command.args);
   });
 }
 
@@ -68,6 +71,11 @@ export function toArguments<F extends Flags>(flags: F, values: Partial<Values<F>
 }
 
 function toOption(flag: Flag<unknown>): Option {
+  // Commander would take a switch's variable for true whatever it says, "false" too.
+  if (flag.type === toggle) {
+    const help = `${flag.help} (env: ${variableOf(flag)})`;
+    return new Option(flag.name, help).default(toggle.parse(process.env[variableOf(flag)] ?? "") || undefined);
+  }
   const names = flag.alias === undefined ? flag.name : `${flag.name}, ${flag.alias}`;
   const option = new Option(`${names} <${flag.type.placeholder}>`, flag.help + (flag.required ? "; required" : ""))
     .env(variableOf(flag))

@@ -46,6 +46,13 @@ export function integer(placeholder: string, least: number, most: number): Value
   };
 }
 
+/** A switch, which takes no value on the command line. Only its variable is parsed. */
+export const toggle: ValueType<boolean> = {
+  placeholder: "",
+  parse: (value) => /^(true|1)$/i.test(value),
+  format: String,
+};
+
 export const count = integer("N", 1, 1_000_000);
 export const port = integer("PORT", 1, 65_535);
 

@@ -24,6 +24,9 @@ export interface ClusterOptions {
   readonly flags?: Readonly<Partial<Record<Role, readonly string[]>>>;
 }
 
+/** Changes where or how a new server runs. */
+export type Adaptation = (spec: ServerSpec) => ServerSpec | Promise<ServerSpec>;
+
 const ETCD_MEMBERS = 3;
 const SHOWN_LOG_LINES = 40;
 
@@ -87,14 +90,14 @@ export class TestCluster {
     }
   }
 
-  async addDbServer(): Promise<Server> {
-    const server = await this.#declare("dbserver", this.dbservers);
+  async addDbServer(adapt?: Adaptation): Promise<Server> {
+    const server = await this.#declare("dbserver", this.dbservers, adapt);
     await server.start();
     return server;
   }
 
-  async addCoordinator(): Promise<Server> {
-    const server = await this.#declare("coordinator", this.coordinators);
+  async addCoordinator(adapt?: Adaptation): Promise<Server> {
+    const server = await this.#declare("coordinator", this.coordinators, adapt);
     await server.start();
     return server;
   }
@@ -123,13 +126,13 @@ export class TestCluster {
     return this.servers.map(({ spec, log }) => `--- ${spec.name} at ${spec.address}\n${tail(log)}\n`).join("");
   }
 
-  async #declare(role: Role, peers: Server[]): Promise<Server> {
+  async #declare(role: Role, peers: Server[], adapt: Adaptation = (spec) => spec): Promise<Server> {
     const address = `${LOOPBACK_HOST}:${await claimPorts()}`;
     const name = `${role}-${peers.length + 1}`;
     const { args, ...rest } = this.#specOf(role, name);
     const secret = this.#options.rootPassword === undefined ? [] : ["--jwt-secret-file", this.#secretFile()];
     const extra = this.#options.flags?.[role] ?? [];
-    const server = new Server({ role, name, address, args: [...args, ...secret, ...extra], ...rest });
+    const server = new Server(await adapt({ role, name, address, args: [...args, ...secret, ...extra], ...rest }));
     peers.push(server);
     return server;
   }

@@ -13,6 +13,8 @@ export interface ServerSpec {
   readonly directory?: string;
   readonly args: readonly string[];
   readonly env?: Readonly<Record<string, string>>;
+  /** See `spawnZutano`. */
+  readonly launcher?: readonly string[];
 }
 
 /** One server of a test cluster, through all its runs. Nothing restarts it but the test. */
@@ -41,14 +43,14 @@ export class Server {
 
   /** Resolves when it has joined the cluster, for which the agency must be up. */
   async start(): Promise<void> {
-    const { role, name, address, directory, args, env } = this.spec;
+    const { role, name, address, directory, args, env, launcher } = this.spec;
     if (this.process !== undefined) throw new Error(`${name} is running already`);
     let isReady = false;
     const onMessage = (message: unknown): void => {
       isReady ||= message === READY;
     };
     const data = directory === undefined ? [] : ["--data", directory];
-    const run = spawnZutano([role, "--listen", address, ...data, ...args], { env, onMessage });
+    const run = spawnZutano([role, "--listen", address, ...data, ...args], { env, launcher, onMessage });
     this.#runs.push(run);
     await run.until(`${name} to be ready`, () => isReady);
   }

@@ -9,8 +9,9 @@ const POLL_INTERVAL_MS = 20;
 export async function waitFor<T>(
   what: string,
   probe: () => T | false | undefined | Promise<T | false | undefined>,
+  patienceMs = PATIENCE_MS,
 ): Promise<T> {
-  const deadline = performance.now() + PATIENCE_MS;
+  const deadline = performance.now() + patienceMs;
   while (performance.now() < deadline) {
     const found = await probe();
     if (found !== false && found !== undefined) return found;

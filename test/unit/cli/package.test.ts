@@ -17,7 +17,9 @@ test("the lock file ties nobody to a registry", () => {
 });
 
 test("docs/configuration.md has a row for every flag, and for no other", () => {
-  const options = program.commands.flatMap((command) => command.options);
+  const options = program.commands
+    .flatMap((command) => [command, ...command.commands])
+    .flatMap(({ options }) => options);
   const flags = options.map((option) => option.flags.split(/[, ]/)[0]);
   const rows = [...read("docs/configuration.md").matchAll(/^\| `(--[\w.-]+)/gm)].map(([, flag]) => flag);
   expect(new Set(rows)).toEqual(new Set(flags));
