@@ -1,11 +1,12 @@
 /**
  * Clients that write through faults and remember what they were told.
  *
- * Each key belongs to one writer, who inserts it, updates it and may remove it. A write without a clear success may or
+ * Each key belongs to one writer, who inserts it, updates it, may remove it, and reads it back. A write without a clear success may or
  * may not have happened, even later on, so its key is never written again and may hold either of two states.
  */
 import { setTimeout as sleep } from "node:timers/promises";
 import { ERRORS } from "../../common/error-numbers.ts";
+import { messageOf } from "../../common/errors.ts";
 import type { Client, Reply } from "../support/client.ts";
 import { waitFor } from "../support/waiting.ts";
 
@@ -39,7 +40,14 @@ interface Row {
   readonly version?: number;
 }
 
+/** `undefined` for any error but a missing document. */
+function stateOf(row: Row | undefined): State | undefined {
+  return row?.errorNum === ERRORS.ARANGO_DOCUMENT_NOT_FOUND.errorNum ? null : row?.version;
+}
+
 export class Writers {
+  /** What clients were told other than success, and the reads that missed their own writes. */
+  readonly failures: string[] = [];
   readonly #clients: readonly Client[];
   readonly #path: string;
   readonly #allowed = new Map<string, readonly State[]>();
@@ -47,10 +55,22 @@ export class Writers {
   #isRunning = false;
   #lives = 0;
   #acknowledged = 0;
+  #longestWaitMs = 0;
 
   constructor(clients: readonly Client[], collection: string) {
     this.#clients = clients;
     this.#path = `/_api/document/${collection}`;
+  }
+
+  get acknowledged(): number {
+    return this.#acknowledged;
+  }
+
+  /** The slowest request that has ended since the last call. */
+  takeLongestWaitMs(): number {
+    const longest = this.#longestWaitMs;
+    this.#longestWaitMs = 0;
+    return longest;
   }
 
   start(writersPerClient: number): void {
@@ -79,7 +99,7 @@ export class Writers {
       const keys = batch.map(([key]) => key);
       const rows = await client.ok<Row[]>("PUT", `${this.#path}?onlyget=true`, keys);
       batch.forEach(([key, allowed], i) => {
-        const state = rows[i]?.errorNum === ERRORS.ARANGO_DOCUMENT_NOT_FOUND.errorNum ? null : rows[i]?.version;
+        const state = stateOf(rows[i]);
         if (typeof state === "number") present++;
         if (state !== undefined && allowed.includes(state)) return;
         wrong.push(`${key} is ${JSON.stringify(rows[i])}, but its version must be one of ${JSON.stringify(allowed)}`);
@@ -102,15 +122,34 @@ export class Writers {
   async #live(client: Client, keys: readonly string[], steps: readonly Step[]): Promise<boolean> {
     let before: State = null;
     for (const step of steps) {
-      const reply = await this.#send(client, keys, step).catch(() => undefined);
+      const reply = await this.#timed(this.#send(client, keys, step));
       const rows = reply !== undefined && reply.status < 300 ? [reply.body].flat() : [];
       const done = keys.map((_, i) => rows[i] !== undefined && rows[i].error !== true);
       for (const [i, key] of keys.entries()) this.#allowed.set(key, done[i] ? [step.state] : [before, step.state]);
-      if (done.includes(false)) return false;
+      if (done.includes(false)) {
+        if (reply !== undefined) this.failures.push(`${step.method} ${keys} answered ${reply.text}`);
+        return false;
+      }
       this.#acknowledged++;
       before = step.state;
     }
-    return true;
+    return this.#readBack(client, keys[0] as string, before);
+  }
+
+  async #readBack(client: Client, key: string, state: State): Promise<boolean> {
+    const reply = await this.#timed(client.get<Row>(`${this.#path}/${key}`));
+    if (reply === undefined) return false;
+    if (stateOf(reply.body) === state) return true;
+    this.failures.push(`GET ${key} answered ${reply.text}, but its version is ${state}`);
+    return false;
+  }
+
+  /** Gives `undefined` if there was no answer. */
+  async #timed<T>(request: Promise<T>): Promise<T | undefined> {
+    const startedAtMs = performance.now();
+    const reply = await request.catch((error: unknown) => void this.failures.push(messageOf(error)));
+    this.#longestWaitMs = Math.max(this.#longestWaitMs, performance.now() - startedAtMs);
+    return reply;
   }
 
   #send(client: Client, keys: readonly string[], { method, state }: Step): Promise<Reply<Row | Row[]>> {
