@@ -88,12 +88,12 @@ export function lower(analysis: Analysis, term: Term, place: Place = {}): Expres
 export function collectionNamed(analysis: Analysis, term: Term, place: Place = {}): string | undefined {
   if (term.kind === "parameter") return term.name.startsWith("@") ? analysis.nameOf(term) : undefined;
   if (term.kind !== "name" || variableNamed(analysis, term.name, place) !== undefined) return undefined;
+  if (!term.shorthand && analysis.collections.exists(term.name)) return term.name;
   if (term.shorthand || place.notYetSet?.has(term.name)) {
     const where = term.shorthand ? "in object literal" : "inside the COLLECT that sets it";
     throw refusal("QUERY_VARIABLE_NAME_UNKNOWN", `use of unknown variable '${term.name}' ${where}`);
   }
-  if (!analysis.collections.exists(term.name)) throw notFound(term.name, whyUnknown(analysis, term));
-  return term.name;
+  throw notFound(term.name, whyUnknown(analysis, term));
 }
 
 function variableNamed(analysis: Analysis, name: string, place: Place): Variable | undefined {
