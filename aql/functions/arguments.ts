@@ -3,7 +3,9 @@ import { isObject, type Value, type ValueObject } from "../../common/values/valu
 import { toNumber, toText } from "../casts.ts";
 import type { Context } from "../context.ts";
 import { CHARACTER_BYTES, spendOnWalk } from "./cost.ts";
-import { BAD_ARGUMENT } from "./define.ts";
+import { BAD_ARGUMENT, Objection } from "./define.ts";
+
+const NO_ARRAY = new Objection("QUERY_ARRAY_EXPECTED", "array expected");
 
 /** Pays for one pass over the text, or one copy of it. */
 export function asText(context: Context, value: Value): string {
@@ -49,6 +51,12 @@ export function expectString(value: Value | undefined): string {
 
 export function expectArray(value: Value | undefined): Value[] {
   if (!Array.isArray(value)) throw BAD_ARGUMENT;
+  return value;
+}
+
+/** For the array that a function only reads or summarizes. ArangoDB has a warning of its own for those. */
+export function expectList(value: Value): Value[] {
+  if (!Array.isArray(value)) throw NO_ARRAY;
   return value;
 }
 

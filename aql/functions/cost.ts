@@ -33,6 +33,18 @@ export function spendOnWalk(context: Context, value: Value, depth = 0): void {
   context.spend(bytes);
 }
 
+/** Returns the value, once a walk through it is paid for. Putting a value into another one costs that too. */
+export function walked<T extends Value>(context: Context, value: T): T {
+  spendOnWalk(context, value);
+  return value;
+}
+
+/** Returns the array, once a copy of it is paid for. */
+export function copied<T extends readonly Value[]>(context: Context, array: T): T {
+  context.spend(array.length * ELEMENT_BYTES);
+  return array;
+}
+
 /** Joins strings, which may be one long string many times over. */
 export function joinText(context: Context, pieces: readonly string[], separator = ""): string {
   context.spend(pieces.reduce((length, piece) => length + piece.length + separator.length, 0) * CHARACTER_BYTES);
