@@ -1,3 +1,4 @@
+import { refusal } from "../common/errors.ts";
 import type { Command } from "../common/plan/commands.ts";
 import { isServing, type PlanEdit } from "../common/plan/plan.ts";
 import type { GroupRecord } from "../common/plan/records.ts";
@@ -62,6 +63,7 @@ export class Elected {
   }
 
   async watchPlan(request: Messages.WatchRequest): Promise<Messages.PlanUpdate> {
+    if (request.revision > this.#ledger.feed.revision) await this.#refuseWatcherAhead();
     const update = await this.#ledger.feed.watch(request);
     if (this.#ledger.closedBecause !== undefined) throw unseated(this.#ledger.closedBecause);
     return update;
@@ -125,6 +127,16 @@ export class Elected {
       silentMs: heartbeats.silentMs(agent.id),
     }));
     return { servers, agents: [{ agent: this.#self, leading: true, status: "GOOD", silentMs: 0 }, ...standbys] };
+  }
+
+  /**
+   * A server has a later Plan than ours. Either we have been deposed, which a write will show, or the store was lost or
+   * set back. Our revisions would then overtake the server's in time, and it would mix two histories.
+   */
+  async #refuseWatcherAhead(): Promise<never> {
+    this.#ledger.edit([put("cluster", this.#ledger.plan.cluster)]);
+    await this.#ledger.stored();
+    throw refusal("CLUSTER_SERVER_UNKNOWN", "this server has a later Plan than the agency's store");
   }
 
   #putGroup(group: GroupRecord): GroupRecord {

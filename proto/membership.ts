@@ -4,7 +4,7 @@
  * `ready` resolves only on a Plan at least as new as the registration. A DB server relies on that: having seen that
  * Plan, it knows of every epoch that it may have promised to honour before it restarted.
  */
-import { ArangoError, invariant, StartupError } from "../common/errors.ts";
+import { ArangoError, invariant, isRefusal, StartupError } from "../common/errors.ts";
 import { Plan, type PlanEdit } from "../common/plan/plan.ts";
 import type { Incarnation, ServerId, ServerRecord } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
@@ -21,6 +21,8 @@ const REGISTER_TIMEOUT_MS = 3000;
 /** Longer than the agency holds a watch. */
 const WATCH_TIMEOUT_MS = 30_000;
 const COMPLAIN_AFTER_MS = 3000;
+
+const STORE_SET_BACK = "The agency's store was lost or set back. This server stops, and leaves its data as it is.";
 
 export type Applicant = Omit<RegisterRequest, "version">;
 
@@ -135,7 +137,10 @@ export class Membership {
   async #followPlan(): Promise<void> {
     while (!this.#closed) {
       const request = { server: this.id, revision: this.plan.revision };
-      const update = await this.agency.call("WatchPlan", request, WATCH_TIMEOUT_MS).catch(ignoreCallFailure);
+      const update = await this.agency.call("WatchPlan", request, WATCH_TIMEOUT_MS).catch((error: unknown) => {
+        if (isRefusal(error, "CLUSTER_SERVER_UNKNOWN")) throw new StartupError(STORE_SET_BACK);
+        return ignoreCallFailure(error);
+      });
       if (this.#closed) return;
       // A deposed agency process may still offer an old Plan.
       if (update === undefined || update.revision < this.#leastRevision()) await this.agency.pause();
@@ -149,6 +154,8 @@ export class Membership {
 
   async #adopt(update: PlanUpdate): Promise<void> {
     const edits = update.records.map(decodeEdit);
+    if (this.plan.revision > 0 && edits.some((edit) => forksFrom(this.plan, edit)))
+      throw new StartupError(STORE_SET_BACK);
     if (update.whole) edits.push(...recordsMissingFrom(this.plan, edits));
     this.plan.apply(update.revision, edits);
     const record = this.plan.servers.get(this.id);
@@ -163,6 +170,11 @@ export class Membership {
     }
     await this.#register();
   }
+}
+
+/** A DB server deletes whatever the Plan does not list, so it must never follow one with another past. */
+function forksFrom({ cluster }: Plan, { table, record }: PlanEdit): boolean {
+  return table === "cluster" && (record?.id !== cluster.id || record.lastId < cluster.lastId);
 }
 
 function recordsMissingFrom(plan: Plan, whole: readonly PlanEdit[]): PlanEdit[] {

@@ -1,6 +1,6 @@
 /** A server whose disk is full, or holds the wrong data, stays out and harms nothing. */
 import { randomBytes } from "node:crypto";
-import { mkdirSync } from "node:fs";
+import { mkdirSync, renameSync } from "node:fs";
 import { afterAll, describe, expect, test } from "vitest";
 import { hasEtcd } from "../support/etcd.ts";
 import { clusterForTest, useCluster } from "../support/fixtures.ts";
@@ -93,4 +93,23 @@ describe.runIf(await hasEtcd())("disks", () => {
     await owner.start();
     expect((await home.client().get("/_api/document/precious/k")).status).toBe(200);
   });
+});
+
+test("a running DB server stops if the agency has lost its store, and keeps its data", async () => {
+  const cluster = await clusterForTest({ dbservers: 1 });
+  await cluster.client().ok("POST", "/_api/collection", { name: "precious" });
+  await cluster.client().ok("POST", "/_api/document/precious", { _key: "k" });
+  const [agent, run] = [cluster.agents[0] as Server, cluster.dbservers[0]?.process];
+  const store = agent.spec.directory as string;
+
+  await Promise.all([agent.kill(), cluster.coordinators[0]?.kill()]);
+  renameSync(store, `${store}.kept`);
+  await agent.start();
+  expect(await run?.ended).toEqual({ code: 1, signal: null });
+  expect(run?.output).toContain("lost or set back");
+
+  await agent.wipe();
+  renameSync(`${store}.kept`, store);
+  await cluster.startAll();
+  expect((await cluster.client().get("/_api/document/precious/k")).status).toBe(200);
 });
