@@ -1,0 +1,30 @@
+import type { Outcome } from "../faults/traffic.ts";
+
+/** One measurement. It passes if it has no target, or is at most that. */
+export interface Figure {
+  readonly what: string;
+  readonly value: number;
+  readonly unit?: "ms" | "bytes";
+  readonly atMost?: number;
+}
+
+export type Drill = () => AsyncIterable<Figure>;
+
+const PROBLEMS_SHOWN = 5;
+
+export function problemsIn(what: string, { problems, writes }: Outcome): Figure {
+  for (const problem of problems.slice(0, PROBLEMS_SHOWN)) console.error(problem);
+  const total = writes.toLocaleString("en");
+  return { what: `${what}: errors, stale, lost or doubled, in ${total} writes`, value: problems.length, atMost: 0 };
+}
+
+export function passes({ value, atMost = Number.POSITIVE_INFINITY }: Figure): boolean {
+  return value <= atMost;
+}
+
+export function formatFigure(figure: Figure): string {
+  const { what, value, unit = "", atMost } = figure;
+  const amount = (number: number): string => `${Math.round(number).toLocaleString("en")} ${unit}`.trim();
+  const verdict = atMost === undefined ? "" : `${passes(figure) ? "ok" : "MISSED"}, at most ${amount(atMost)}`;
+  return `  ${what.padEnd(80)} ${amount(value).padStart(15)}  ${verdict}`.trimEnd();
+}

@@ -1,0 +1,22 @@
+/** Long, timed runs with default settings. The tests ask whether the cluster is right; these ask whether it is quick. */
+import { Argument, Command } from "commander";
+import { bank } from "./bank.ts";
+import { agencyOutage, failover } from "./failures.ts";
+import { type Drill, formatFigure, passes } from "./figure.ts";
+import { planning } from "./planning.ts";
+import { reshape } from "./reshape.ts";
+
+const DRILLS: Readonly<Record<string, Drill>> = { planning, failover, outage: agencyOutage, reshape, bank };
+
+const names = Object.keys(DRILLS);
+const { args } = new Command("npm run drills --")
+  .addArgument(new Argument("[drills...]", "the drills to run; all by default").choices(names))
+  .parse();
+
+for (const name of args.length > 0 ? args : names) {
+  console.log(name);
+  for await (const figure of (DRILLS[name] as Drill)()) {
+    console.log(formatFigure(figure));
+    if (!passes(figure)) process.exitCode = 1;
+  }
+}
