@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { SignJWT } from "jose";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { ROUTES } from "../../coordinator/api/routes.ts";
+import { TRANSACTION_ROUTES } from "../../coordinator/api/transactions/routes.ts";
 import type { Route } from "../../coordinator/http/route.ts";
 import { basicAuthorization, Client, type Headers } from "../support/client.ts";
 import { clusterForTest, useCluster } from "../support/fixtures.ts";
@@ -47,6 +48,8 @@ describe("across the route table", () => {
     const harmless = ["responsibleShard", "load", "unload", "loadIndexesIntoMemory"];
     expect(passed.filter((name) => !name.startsWith("GET"))).toEqual([
       ...harmless.map((part) => `PUT /_api/collection/:collection/${part}`),
+      // What a transaction may do is checked against the collections that it declares.
+      ...TRANSACTION_ROUTES.map(nameOf).filter((name) => !name.startsWith("GET")),
       "POST /_open/auth",
     ]);
     expect(passed.filter((name) => name.includes(":user"))).toEqual([]);

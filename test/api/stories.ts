@@ -2,11 +2,13 @@
  * API tests as data: a story is a few requests, each with the answer that it must get.
  *
  * Anywhere in a step, `$c` stands for a name that no other story has, and `$rev` for the revision in the latest `ETag`.
+ * `$t1`, `$t2` and so on are the ids of the transactions that the story has begun.
  * Steps take turns among the coordinators, so every story also shows that a change has reached them all.
  */
 import { expect, test } from "vitest";
 import type { Headers, Json } from "../support/client.ts";
 import type { TestCluster } from "../support/cluster.ts";
+import type { Begun } from "../support/transactions.ts";
 
 export interface Step {
   /** The method and the path. */
@@ -33,13 +35,19 @@ export interface Story {
   readonly steps: readonly Step[];
 }
 
+interface Names {
+  readonly c: string;
+  rev: string;
+  readonly transactions: string[];
+}
+
 export const ANY_TEXT: unknown = expect.any(String);
 
 let storiesTold = 0;
 
 export function tell(cluster: TestCluster, stories: readonly Story[]): void {
   test.each(stories)("$name", async ({ collection, documents, steps }) => {
-    const names = { c: `story${++storiesTold}`, rev: "" };
+    const names: Names = { c: `story${++storiesTold}`, rev: "", transactions: [] };
     const setUp: Step[] = [];
     if (collection ?? documents) {
       const body = { name: "$c", numberOfShards: 3, replicationFactor: 2, ...collection };
@@ -52,6 +60,7 @@ export function tell(cluster: TestCluster, stories: readonly Story[]): void {
       const [method = "", path = ""] = send.split(" ");
       const reply = await cluster.client(index % cluster.urls.length).request(method, path, body, headers);
       names.rev = reply.headers.etag?.slice(1, -1) ?? names.rev;
+      if (path.endsWith("/begin") && reply.status === 201) names.transactions.push((reply.body.result as Begun).id);
 
       const want = filledIn(template, names);
       const where = `step ${index - setUp.length + 1}, ${send}, answered ${reply.text.slice(0, 500)}`;
@@ -68,8 +77,13 @@ export function tell(cluster: TestCluster, stories: readonly Story[]): void {
   });
 }
 
-function filledIn<T>(template: T, names: { readonly c: string; readonly rev: string }): T {
-  if (typeof template === "string") return template.replace(/\$c\b/g, names.c).replaceAll("$rev", names.rev) as T;
+function filledIn<T>(template: T, names: Names): T {
+  if (typeof template === "string") {
+    return template
+      .replace(/\$c\b/g, names.c)
+      .replaceAll("$rev", names.rev)
+      .replace(/\$t(\d)/g, (placeholder, n: string) => names.transactions[Number(n) - 1] ?? placeholder) as T;
+  }
   if (Array.isArray(template)) return template.map((item) => filledIn(item, names)) as T;
   if (typeof template !== "object" || template?.constructor !== Object) return template;
   return Object.fromEntries(filledIn(Object.entries(template), names)) as T;
