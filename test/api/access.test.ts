@@ -51,6 +51,8 @@ describe("across the route table", () => {
       // What a transaction may do is checked against the collections that it declares.
       ...TRANSACTION_ROUTES.map(nameOf).filter((name) => !name.startsWith("GET")),
       "POST /_open/auth",
+      // Checked against the collection in the body, and this request names none.
+      "POST /_admin/cluster/moveShard",
     ]);
     expect(passed.filter((name) => name.includes(":user"))).toEqual([]);
   });
