@@ -7,12 +7,14 @@ import { fallbackFor } from "./api/unbuilt.ts";
 import { ensureRoot } from "./auth/accounts.ts";
 import { Authenticator } from "./auth/authenticator.ts";
 import { Coordinator } from "./coordinator.ts";
+import { Cursors } from "./cursors/cursors.ts";
+import { Tracker } from "./cursors/tracker.ts";
 import type { Api } from "./http/route.ts";
 import { HttpServer } from "./http/server.ts";
 import { Siblings } from "./http/siblings.ts";
 
-/** How long open transactions have to end after SIGTERM. It is within the ten seconds that Docker gives a process. */
-const TRANSACTIONS_DRAIN_MS = 7000;
+/** How long open work has to end after SIGTERM. It is within the ten seconds that Docker gives a process. */
+const DRAIN_MS = 7000;
 
 export interface CoordinatorOptions {
   readonly listen: { readonly host: string; readonly port: number };
@@ -40,6 +42,8 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
     cluster,
     runtime,
     siblings: new Siblings(runtime.clock, cluster.homes),
+    cursors: new Cursors(runtime.clock),
+    tracker: new Tracker(runtime),
     authenticator: secret === undefined ? undefined : new Authenticator(cluster, secret, runtime.clock),
     settings: { advertise, agency, defaultReplicationFactor: options.defaultReplicationFactor },
     isDraining: () => server.isDraining,
@@ -51,12 +55,16 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
     await ensureRoot(cluster, runtime, options.rootPassword ?? "", stopping.signal);
     if (!stopping.signal.aborted) server.serve(api);
   };
+  const finishWork = async (): Promise<void> => {
+    await Promise.all([cluster.transactions, api.cursors].map((open) => open.drain(DRAIN_MS)));
+  };
   return {
     ready: becomeReady(),
     async stop({ handOver }) {
       stopping.abort();
-      if (handOver) await server.drain(runtime.clock, () => cluster.transactions.drain(TRANSACTIONS_DRAIN_MS));
+      if (handOver) await server.drain(runtime.clock, finishWork);
       else server.abort();
+      api.cursors.closeAll();
       api.siblings.close();
       await cluster.stop();
     },

@@ -5,6 +5,8 @@ import { COLLECTION_ROUTES } from "./collections/lifecycle.ts";
 import { DATABASE_ROUTES } from "./databases.ts";
 import { IMPORT_ROUTES } from "./documents/import.ts";
 import { DOCUMENT_ROUTES } from "./documents/routes.ts";
+import { INDEX_ROUTES } from "./indexes/routes.ts";
+import { CURSOR_ROUTES } from "./queries/cursors.ts";
 import { SERVER_ROUTES } from "./server/status.ts";
 import { TRANSACTION_ROUTES } from "./transactions/routes.ts";
 import { transactional } from "./transactions/steps.ts";
@@ -15,8 +17,10 @@ import { USER_ROUTES } from "./users/users.ts";
 /** Everything that a coordinator serves. */
 export const ROUTES: readonly Route[] = [
   ...COLLECTION_ROUTES,
+  ...INDEX_ROUTES,
   ...transactional([...DOCUMENT_ROUTES, ...IMPORT_ROUTES, ...COLLECTION_CONTENT_ROUTES]),
   ...TRANSACTION_ROUTES,
+  ...CURSOR_ROUTES,
   ...DATABASE_ROUTES,
   ...USER_ROUTES,
   ...GRANT_ROUTES,

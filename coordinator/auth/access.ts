@@ -1,5 +1,6 @@
 /** The access that a route can ask for, and the check of it. */
 import { type ArangoError, refusal } from "../../common/errors.ts";
+import type { AccessLevel } from "../../common/plan/records.ts";
 import type { ApiRequest } from "../http/request.ts";
 import { type Caller, collectionLevel, databaseLevel, isAdministrator } from "./permissions.ts";
 
@@ -59,9 +60,13 @@ export function authorizeCollection(
   askedFor = collection,
 ): void {
   const level = collectionLevel(caller, database, collection);
-  if (level === "none") throw forbidden(`access to the collection '${askedFor}'`);
-  if (level === "rw" || needed === "ro") return;
-  throw refusal("ARANGO_READ_ONLY", `forbidden: you may only read the collection '${collection}'`);
+  if (level !== "rw" && level !== needed) throw collectionDenial(level, level === "none" ? askedFor : collection);
+}
+
+/** For a caller whose access to the collection is at `level`, and not enough. */
+export function collectionDenial(level: AccessLevel, collection: string): ArangoError {
+  if (level === "none") return forbidden(`access to the collection '${collection}'`);
+  return refusal("ARANGO_READ_ONLY", `forbidden: you may only read the collection '${collection}'`);
 }
 
 /** For missing or wrong credentials and, as in ArangoDB, for a database that the caller may not see. */

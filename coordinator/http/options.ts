@@ -35,6 +35,14 @@ export class Options {
     return this.#read(name, `an integer from ${min} to ${max}`, fits);
   }
 
+  /** An amount, such as of seconds or bytes. */
+  amount(name: string): number | undefined {
+    const fits = (value: Value): value is number | bigint =>
+      (typeof value === "number" || typeof value === "bigint") && value >= 0;
+    const value = this.#read(name, "a number that is not negative", fits);
+    return value === undefined ? undefined : Number(value);
+  }
+
   choice<const T extends string>(name: string, choices: readonly T[]): T | undefined {
     const expected = `one of: ${choices.map((choice) => `"${choice}"`).join(", ")}`;
     return this.#read(name, expected, (value): value is T => choices.some((choice) => choice === value));

@@ -3,6 +3,8 @@ import type { NoAnswer } from "../../proto/rpc/failure.ts";
 import type { Access } from "../auth/access.ts";
 import type { Authenticator } from "../auth/authenticator.ts";
 import type { Cluster } from "../cluster.ts";
+import type { Cursors } from "../cursors/cursors.ts";
+import type { Tracker } from "../cursors/tracker.ts";
 import type { Reply } from "./reply.ts";
 import type { ApiRequest } from "./request.ts";
 import type { Siblings } from "./siblings.ts";
@@ -47,6 +49,8 @@ export interface Api {
   readonly cluster: Cluster;
   readonly runtime: Runtime;
   readonly siblings: Siblings;
+  readonly cursors: Cursors;
+  readonly tracker: Tracker;
   /** Absent if authentication is off. */
   readonly authenticator: Authenticator | undefined;
   readonly settings: {

@@ -1,0 +1,56 @@
+import { type ArangoError, refusal } from "../../../common/errors.ts";
+import { userNameOf } from "../../auth/transaction-access.ts";
+import type { Cursor } from "../../cursors/cursor.ts";
+import { Options } from "../../http/options.ts";
+import { failure, type Reply, success } from "../../http/reply.ts";
+import type { ApiRequest } from "../../http/request.ts";
+import { type Homing, homed, type Route, route } from "../../http/route.ts";
+import { transactional } from "../transactions/steps.ts";
+import { batchReply, openCursor } from "./open.ts";
+import { cursorTermsIn, statementIn } from "./options.ts";
+
+const AT_CURSOR: Homing = {
+  idIn: (request) => request.param("id"),
+  whenAway: (_request, _id, silence) => failure(cursorNotFound(silence.message)),
+};
+
+export const CURSOR_ROUTES: readonly Route[] = [
+  ...transactional([route("POST", "/_api/cursor", "database:read", create)]),
+  ...homed(AT_CURSOR, [
+    route("POST", "/_api/cursor/:id", "database:read", fetch),
+    route("PUT", "/_api/cursor/:id", "database:read", fetch),
+    route("POST", "/_api/cursor/:id/:batch", "database:read", fetch),
+    route("DELETE", "/_api/cursor/:id", "database:read", remove),
+  ]),
+];
+
+async function create(request: ApiRequest): Promise<Reply> {
+  const body = new Options(request.object());
+  return batchReply(await openCursor(request, statementIn(body), cursorTermsIn(body)), 201);
+}
+
+async function fetch(request: ApiRequest): Promise<Reply> {
+  const cursor = requireCursor(request);
+  const batchId = request.param("batch");
+  if (!/^\d{0,15}$/.test(batchId)) throw refusal("HTTP_BAD_PARAMETER", "a batch's id is a whole number");
+  const batch = await request.api.cursors.fetch(cursor, batchId === "" ? undefined : Number(batchId));
+  return batchReply({ cursor, batch }, 200);
+}
+
+function remove(request: ApiRequest): Reply {
+  const cursor = requireCursor(request);
+  request.api.cursors.close(cursor);
+  return success({ id: cursor.parts.id }, 202);
+}
+
+/** One of another user or database is, to the caller, not there. */
+function requireCursor(request: ApiRequest): Cursor {
+  const cursor = request.api.cursors.find(request.param("id"));
+  if (cursor?.parts.user === userNameOf(request.caller) && cursor.parts.database.id === request.database.id)
+    return cursor;
+  throw cursorNotFound("it has ended, expired or never existed");
+}
+
+function cursorNotFound(why: string): ArangoError {
+  return refusal("CURSOR_NOT_FOUND", `cursor not found: ${why}`);
+}

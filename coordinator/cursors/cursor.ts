@@ -1,0 +1,147 @@
+/**
+ * Hands out the results of one query in numbered batches.
+ *
+ * Without `streams`, the query runs to its end before the first batch. With it, the query runs until it is one result
+ * past a batch, which is how we know `hasMore`, and then waits for the client.
+ */
+import { refusal } from "../../common/errors.ts";
+import type { DatabaseRecord } from "../../common/plan/records.ts";
+import type { Execution } from "../queries/execution.ts";
+import { Results } from "./results.ts";
+
+export interface CursorTerms {
+  readonly batchSize: number;
+  readonly streams: boolean;
+  /** Keeps the latest batch, for a client that did not receive it. */
+  readonly allowRetry: boolean;
+  /** How long it is kept without a request. */
+  readonly ttlMs: number;
+  /** Whether each batch tells the number of all results. */
+  readonly counts: boolean;
+}
+
+export interface CursorParts {
+  readonly id: string;
+  readonly user: string;
+  readonly database: DatabaseRecord;
+  readonly execution: Execution;
+  readonly terms: CursorTerms;
+  /** Called once, when the query has ended; with the error, if it failed. */
+  onEnded(cursor: Cursor, error: unknown): void;
+  /** The statistics and warnings, as JSON text. Called once, if the query has succeeded. */
+  summarize(): string | Promise<string>;
+}
+
+export interface Batch {
+  /** From 1. */
+  readonly id: number;
+  /** The text of an array. */
+  readonly results: string;
+  readonly hasMore: boolean;
+  readonly count: number | undefined;
+  /** With the first batch, or the last of a stream. */
+  readonly summary: string | undefined;
+}
+
+export class Cursor {
+  readonly parts: CursorParts;
+  /** Whether the query changes documents. */
+  readonly writes: boolean;
+  readonly #results: Results;
+  #count = 0;
+  #nextId = 1;
+  #latest: Batch | undefined;
+  #fetching: Promise<Batch> | undefined;
+  #ending: { readonly error: unknown } | undefined;
+  #isSpent = false;
+
+  constructor(parts: CursorParts) {
+    this.parts = parts;
+    this.writes = parts.execution.parts.prepared.writers.length > 0;
+    this.#results = new Results(parts.execution.memory, parts.terms.batchSize);
+  }
+
+  get isRunning(): boolean {
+    return this.#ending === undefined;
+  }
+
+  get isBusy(): boolean {
+    return this.#fetching !== undefined;
+  }
+
+  /** Whether it has told the client all that it ever will. */
+  get isSpent(): boolean {
+    return this.#isSpent;
+  }
+
+  /** The next batch; or by its id, the latest again. */
+  fetch(id = this.#nextId): Promise<Batch> {
+    const { allowRetry } = this.parts.terms;
+    if (this.#fetching !== undefined) {
+      // The client has given up on the request that is making this very batch.
+      if (allowRetry && id === this.#nextId) return this.#fetching;
+      return Promise.reject(refusal("CURSOR_BUSY", "cursor is busy: another request is fetching from it"));
+    }
+    if (id === this.#latest?.id) return Promise.resolve(this.#latest);
+    if (id !== this.#nextId || this.#latest?.hasMore === false) {
+      const kept = allowRetry ? "only the latest batch is kept" : "no batch is kept without allowRetry";
+      return Promise.reject(refusal("HTTP_NOT_FOUND", `the cursor has no batch ${id}; ${kept}`));
+    }
+    this.#fetching = this.#nextBatch().finally(() => {
+      this.#fetching = undefined;
+    });
+    return this.#fetching;
+  }
+
+  /** The client learns of it from the request under way, or from its next. */
+  kill(): void {
+    this.parts.execution.kill();
+    if (!this.isBusy && this.isRunning) this.close();
+  }
+
+  close(): void {
+    if (this.isRunning) this.#end(refusal("QUERY_KILLED", "query killed"));
+    this.parts.execution.close();
+  }
+
+  async #nextBatch(): Promise<Batch> {
+    const { terms, execution, summarize } = this.parts;
+    const id = this.#nextId;
+    try {
+      if (this.isRunning) await this.#run();
+      if (this.#ending?.error !== undefined) throw this.#ending.error;
+      const results = this.#results.takeBatch();
+      const hasMore = this.isRunning || this.#results.length > 0;
+      const summary = (terms.streams ? !hasMore : id === 1) ? await summarize() : undefined;
+      const batch = { id, results, hasMore, summary, count: terms.counts && !terms.streams ? this.#count : undefined };
+      if (terms.allowRetry) {
+        execution.memory.adjust(results.length - (this.#latest?.results.length ?? 0));
+        this.#latest = batch;
+      }
+      this.#nextId++;
+      this.#isSpent = !hasMore && !(terms.allowRetry && id > 1);
+      return batch;
+    } catch (error) {
+      this.#end(error);
+      this.#isSpent = true;
+      throw error;
+    }
+  }
+
+  /** What a statement has written stays written, so its results must be neither refused nor left to its deadline. */
+  async #run(): Promise<void> {
+    const { execution, terms } = this.parts;
+    while (!(terms.streams && !this.writes && this.#results.exceedsBatch)) {
+      const texts = await execution.next();
+      if (texts === undefined) return this.#end(undefined);
+      this.#results.add(texts, !this.writes);
+      this.#count += texts.length;
+    }
+  }
+
+  #end(error: unknown): void {
+    if (this.#ending !== undefined) return;
+    this.#ending = { error };
+    this.parts.onEnded(this, error);
+  }
+}
