@@ -10,6 +10,10 @@ export interface Limits {
   readonly shardsPerCollection: number;
   readonly transactionBytes: number;
   readonly transactionIdleMs: number;
+  readonly queryTextBytes: number;
+  readonly queryNestingLevels: number;
+  /** For one query, on each server. */
+  readonly queryBytes: number;
 }
 
 export const DEFAULT_LIMITS: Limits = {
@@ -19,6 +23,9 @@ export const DEFAULT_LIMITS: Limits = {
   shardsPerCollection: 1000,
   transactionBytes: 512 * MiB,
   transactionIdleMs: 60_000,
+  queryTextBytes: 4 * MiB,
+  queryNestingLevels: 500,
+  queryBytes: 1 * GiB,
 };
 
 /** The flag that sets each limit. A refusal names it. */
@@ -29,6 +36,9 @@ export const LIMIT_FLAGS: Readonly<Record<keyof Limits, string>> = {
   shardsPerCollection: "--cluster.max-number-of-shards",
   transactionBytes: "--transaction.max-size",
   transactionIdleMs: "--transaction.idle-timeout",
+  queryTextBytes: "--query.max-text-size",
+  queryNestingLevels: "--query.max-nesting",
+  queryBytes: "--query.memory-limit",
 };
 
 /** How much of its shard logs a DB server keeps: whichever of the two is less. */

@@ -5,7 +5,9 @@ import type { Command, CommandResult } from "../common/plan/commands.ts";
 import type { Plan } from "../common/plan/plan.ts";
 import type { CollectionRecord, GroupId, ServerId, ServerRecord, ShardId } from "../common/plan/records.ts";
 import type { Value, ValueObject } from "../common/values/value.ts";
+import type { Indexes } from "./data/indexes.ts";
 import type { Homes } from "./homes.ts";
+import type { Queries } from "./queries/queries.ts";
 import type { Streams } from "./transactions/streams.ts";
 
 export interface Cluster {
@@ -17,7 +19,9 @@ export interface Cluster {
   readonly agency: AgencyAccess;
   readonly documents: Documents;
   readonly collections: Collections;
+  readonly indexes: Indexes;
   readonly transactions: Streams;
+  readonly queries: Queries;
 }
 
 export interface AgencyAccess {

@@ -11,10 +11,12 @@ import { RemoteAgency } from "./agency-access.ts";
 import type { AgencyAccess, Cluster, Collections, Documents } from "./cluster.ts";
 import { StandaloneCollections } from "./data/collections.ts";
 import { StandaloneDocuments } from "./data/documents.ts";
+import { Indexes } from "./data/indexes.ts";
 import { KeySupply } from "./data/key-supply.ts";
 import type { Links } from "./data/links.ts";
 import { RequestIds } from "./data/request-ids.ts";
 import { Homes } from "./homes.ts";
+import { Queries } from "./queries/queries.ts";
 import { AtomicWriter } from "./transactions/atomic-writer.ts";
 import { OpenTransactions } from "./transactions/open-transactions.ts";
 import { Streams } from "./transactions/streams.ts";
@@ -36,7 +38,9 @@ export class Coordinator implements Cluster {
   readonly agency: AgencyAccess;
   readonly documents: Documents;
   readonly collections: Collections;
+  readonly indexes: Indexes;
   readonly transactions: Streams;
+  readonly queries: Queries;
   readonly ready: Promise<void>;
   readonly #links: Links;
 
@@ -58,7 +62,9 @@ export class Coordinator implements Cluster {
     this.agency = new RemoteAgency(links);
     this.documents = new StandaloneDocuments(links, keys, atomic);
     this.collections = new StandaloneCollections(links, atomic);
+    this.indexes = new Indexes(links, this.agency);
     this.transactions = new Streams(links, open, keys, this.collections);
+    this.queries = new Queries(links, keys, open);
     this.ready = membership.ready;
   }
 

@@ -6,6 +6,8 @@ import { figures, inView, read } from "./documents/reads.ts";
 import { View } from "./documents/view.ts";
 import { reserveKeys, write } from "./documents/writes.ts";
 import type { AnyTarget, Groups } from "./groups.ts";
+import { reportIndexes } from "./indexes/report.ts";
+import type { Fragments } from "./queries/fragments.ts";
 import type { Copy } from "./storage/copy.ts";
 import type { Term } from "./term.ts";
 import { commit, prepare, resolve } from "./transactions/commit.ts";
@@ -14,7 +16,12 @@ import { outcome } from "./transactions/decisions.ts";
 import * as steps from "./transactions/steps.ts";
 
 /** Every call that a DB server takes, and the role in which it takes it. */
-export function handlersFor(context: ServerContext, groups: Groups, deadlocks: DeadlockDetector): Handlers {
+export function handlersFor(
+  context: ServerContext,
+  groups: Groups,
+  deadlocks: DeadlockDetector,
+  fragments: Fragments,
+): Handlers {
   const stepTarget = ({ branch: { target }, shard, version }: Step): AnyTarget => ({
     group: target.group,
     epoch: target.epoch,
@@ -32,6 +39,7 @@ export function handlersFor(context: ServerContext, groups: Groups, deadlocks: D
     ReserveKeys: (request) => groups.lead(request.target, (term) => reserveKeys(term, request)),
     ReadClock: (target) => groups.lead(target, async (term) => ({ timestamp: await term.readClock() })),
     Checksum: (request) => checksumOf(context, groups, request),
+    ReportIndexes: (request) => groups.lead(request.target, (term) => reportIndexes(term, request)),
     Report: () => ({ groups: groups.terms().map(reportOn) }),
 
     StepRead: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepRead(term, request)),
@@ -39,8 +47,16 @@ export function handlersFor(context: ServerContext, groups: Groups, deadlocks: D
     StepWrite: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepWrite(term, request)),
     StepTruncate: (step) => groups.lead(stepTarget(step), (term) => steps.stepTruncate(term, step)),
     StepLock: (step) => groups.lead(stepTarget(step), (term) => steps.stepLock(term, step)),
+    StepClaim: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepClaim(term, request)),
     StepRestore: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepRestore(term, request)),
     StepRollback: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepRollback(term, request)),
+
+    OpenFragment: (request) => groups.lead(request.target, (term) => fragments.open(term, request)),
+    FetchFragment: (request) => fragments.fetch(request),
+    CloseFragment: ({ cursor }) => {
+      fragments.close(cursor);
+      return {};
+    },
 
     Prepare: (request) => groups.lead(request.branch.target, (term) => prepare(term, request)),
     Commit: (request) => groups.lead(request.branch.target, (term) => commit(term, request)),

@@ -1,6 +1,6 @@
 import type { LogRetention } from "../common/limits.ts";
 import type { RunningRole, Runtime } from "../common/runtime/runtime.ts";
-import { inBackground } from "../common/runtime/waiting.ts";
+import { inBackground, nextTurn, Serial } from "../common/runtime/waiting.ts";
 import type { KeyValueStore } from "../common/storage/key-value.ts";
 import { Leaders } from "../proto/leaders.ts";
 import { Membership } from "../proto/membership.ts";
@@ -12,6 +12,7 @@ import { Groups } from "./groups.ts";
 import { handlersFor } from "./handlers.ts";
 import { handOver } from "./handover.ts";
 import { HybridClock } from "./hybrid-clock.ts";
+import { Fragments } from "./queries/fragments.ts";
 import { Copies } from "./storage/copies.ts";
 import { Disk } from "./storage/disk.ts";
 import { Identity } from "./storage/identity.ts";
@@ -49,10 +50,13 @@ export async function runDbServer(options: ServerOptions): Promise<RunningRole> 
   }));
   const peers = new Peers(runtime, network, membership);
   const leaders = new Leaders(runtime.clock, membership, peers);
-  const context = { runtime, membership, peers, leaders, disk, copies, clock, sizes: options.sizes };
+  const turns = new Serial();
+  const backgroundTurn = (): Promise<void> => turns.run(() => nextTurn(runtime.clock));
+  const context = { runtime, membership, peers, leaders, disk, copies, clock, backgroundTurn, sizes: options.sizes };
   const deadlocks = new DeadlockDetector(context);
   const groups = new Groups({ context, deadlocks, startedAtMs }, identity);
-  Object.assign(handlers, handlersFor(context, groups, deadlocks));
+  const fragments = new Fragments(runtime);
+  Object.assign(handlers, handlersFor(context, groups, deadlocks, fragments));
   const janitor = new Janitor({ runtime, disk, copies, clock, retention: options.logRetention });
   inBackground(runtime, janitor.run());
 
@@ -62,6 +66,7 @@ export async function runDbServer(options: ServerOptions): Promise<RunningRole> 
       if (how.handOver && membership.plan.revision > 0) await handOver(runtime, membership);
       janitor.stop();
       groups.close();
+      fragments.closeAll();
       // One more turn lets the refusals out, so that coordinators know what was not applied.
       await disk.flushed();
       membership.close();

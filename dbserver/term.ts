@@ -6,13 +6,18 @@ import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
 import type { LogEntry } from "../proto/generated/messages.ts";
 import { deposed } from "../proto/not-leader.ts";
 import type { ServerContext } from "./context.ts";
+import { Computer } from "./documents/computed-values.ts";
 import { KeyCounters } from "./documents/key-counters.ts";
 import type { Workspace } from "./documents/operations.ts";
 import { Requests } from "./documents/requests.ts";
+import { SharedViews } from "./documents/shared-views.ts";
 import { View } from "./documents/view.ts";
+import { IndexGuard } from "./indexes/guard.ts";
+import { IndexUpkeep } from "./indexes/upkeep.ts";
 import { type Draft, Leader } from "./replication/leader.ts";
 import type { Copy } from "./storage/copy.ts";
 import { Branches } from "./transactions/branches.ts";
+import { Claims } from "./transactions/claims.ts";
 import type { DeadlockDetector } from "./transactions/deadlocks.ts";
 import { type LockOwner, Locks } from "./transactions/locks.ts";
 import { PendingBranches } from "./transactions/pending.ts";
@@ -29,6 +34,9 @@ export class Term {
   readonly keys: KeyCounters;
   readonly branches: Branches;
   readonly pending: PendingBranches;
+  readonly views: SharedViews;
+  readonly claims: Claims;
+  readonly indexes: IndexUpkeep;
 
   constructor(context: ServerContext, group: GroupRecord, copy: Copy, deadlocks: DeadlockDetector) {
     this.context = context;
@@ -36,8 +44,11 @@ export class Term {
     this.locks = new Locks(context.runtime.clock, () => deadlocks.watch(this.locks));
     this.requests = new Requests(copy, context.membership.plan);
     this.keys = new KeyCounters(copy, context.clock);
+    this.views = new SharedViews(context.runtime.clock, (timestamp) => this.#openView(timestamp));
+    this.claims = new Claims(context.clock.now());
     this.branches = new Branches(this);
     this.pending = new PendingBranches(this);
+    this.indexes = new IndexUpkeep(this);
     this.leader = new Leader(context, group, copy, () => this.pending.neededFrom);
   }
 
@@ -107,6 +118,8 @@ export class Term {
     return {
       collection,
       shard: id,
+      guard: new IndexGuard(this.context.disk, shard),
+      computer: new Computer(this.context.runtime, collection),
       document: (key) => shard.document(key),
       isOutdated: () => false,
       newRevision: () => revisionAt(this.context.clock.next()),
@@ -126,7 +139,7 @@ export class Term {
    * the set of commits at or below it must be final here first: our clock passes it, so do those of our heirs, and
    * the prepared transactions that could still commit below it are waited out.
    */
-  async openView(timestamp: number): Promise<View> {
+  async #openView(timestamp: number): Promise<View> {
     this.context.clock.observe(timestamp);
     await this.leader.whenReserved(timestamp);
     await this.pending.whenSettled(timestamp);

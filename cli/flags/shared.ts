@@ -93,4 +93,7 @@ export const REQUEST_LIMIT_FLAGS = {
   shardsPerCollection: limit("shardsPerCollection", count, "the most shards in one collection"),
   transactionBytes: limit("transactionBytes", size, "the most that one transaction may write"),
   transactionIdleMs: limit("transactionIdleMs", duration, "how long a transaction may stay idle"),
+  queryTextBytes: limit("queryTextBytes", size, "the longest AQL text"),
+  queryNestingLevels: limit("queryNestingLevels", count, "the deepest nesting in AQL"),
+  queryBytes: limit("queryBytes", size, "the memory of one query on one server"),
 } satisfies Record<keyof Limits, LimitFlag>;

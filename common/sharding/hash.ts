@@ -5,6 +5,8 @@
  */
 import { crc32 } from "node:zlib";
 import type { ShardRecord } from "../plan/records.ts";
+import { encodeIndexValue } from "../values/index-key.ts";
+import { significantLength, significantNames } from "../values/order.ts";
 import { isObject, type Value } from "../values/value.ts";
 
 export const HASH_SPACE = 2 ** 32;
@@ -16,8 +18,17 @@ export function hashValues(values: readonly Value[]): number {
   return (hash ^ (hash >>> 16)) >>> 0;
 }
 
+/** AQL takes `{ a: null }` and `{}` for equal. Unique indexes and pruning need equal values to be in one shard. */
 function hashText(value: Value): string {
-  return typeof value === "string" ? value : canonicalText(value);
+  if (typeof value === "object" && value !== null) return encodeIndexValue(value);
+  return typeof value === "string" ? value : canonicalText(significantPart(value));
+}
+
+/** AQL takes `[1, null]` to equal `[1]`, and `{ a: null }` to equal `{}`. A filter must find either in one shard. */
+export function significantPart(value: Value): Value {
+  if (Array.isArray(value)) return value.slice(0, significantLength(value)).map(significantPart);
+  if (!isObject(value)) return value;
+  return Object.fromEntries(significantNames(value).map((name) => [name, significantPart(value[name] as Value)]));
 }
 
 /** The same text for equal values: attributes in order, and whole numbers in full however they are held. */

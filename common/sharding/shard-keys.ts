@@ -22,13 +22,20 @@ export function isShardedByKey({ shardKeys }: CollectionRecord): boolean {
 
 /** `attributes` may be empty if the collection is sharded by key. */
 export function shardOf(collection: CollectionRecord, key: string, attributes: ValueObject): ShardRecord {
-  const { shards, shardKeys } = collection;
-  if (shards.length === 1) return shards[0] as ShardRecord;
-  const values = shardKeys.map((shardKey) => {
-    const name = attributeOf(shardKey);
-    return shardingValue(shardKey, name === "_key" ? key : attribute(attributes, name));
-  });
-  return shardAt(shards, hashValues(values));
+  if (collection.shards.length === 1) return collection.shards[0] as ShardRecord;
+  const names = collection.shardKeys.map(attributeOf);
+  return shardOfValues(
+    collection,
+    names.map((name) => (name === "_key" ? key : attribute(attributes, name))),
+  );
+}
+
+/** `values` are those of the attributes that the shard keys read. */
+export function shardOfValues(
+  { shards, shardKeys }: CollectionRecord,
+  values: readonly (Value | undefined)[],
+): ShardRecord {
+  return shardAt(shards, hashValues(shardKeys.map((shardKey, i) => shardingValue(shardKey, values[i]))));
 }
 
 export function changesShardKeys({ shardKeys }: CollectionRecord, before: ValueObject, after: ValueObject): boolean {

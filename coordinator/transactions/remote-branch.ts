@@ -19,7 +19,7 @@ const RESTORE_ENTRIES = 1000;
 const RESTORE_BYTES = 512 * 1024;
 
 export type StepMethod =
-  "StepRead" | "StepFigures" | "StepWrite" | "StepTruncate" | "StepLock" | "StepRestore" | "StepRollback";
+  "StepRead" | "StepFigures" | "StepWrite" | "StepTruncate" | "StepLock" | "StepClaim" | "StepRestore" | "StepRollback";
 
 /** What a branch needs to know of its transaction. */
 export interface Trunk {
@@ -72,6 +72,10 @@ export class RemoteBranch {
   /** Whether the commit must make sure that its locks were held throughout. */
   get takesPart(): boolean {
     return this.hasWrites || this.#lockedShards.size > 0;
+  }
+
+  hasWritesUpTo(serial: number): boolean {
+    return (this.#steps[0]?.serial ?? Number.POSITIVE_INFINITY) <= serial;
   }
 
   ref(target: Target): BranchRef {

@@ -141,15 +141,34 @@ export class StreamTransaction {
   start(): Promise<void> {
     const { database, read, write, exclusive, allowImplicit } = this.terms;
     return this.#request(async () => {
-      const shards = exclusive.flatMap((collection) => collection.shards.map((shard) => ({ collection, shard })));
-      shards.sort((a, b) => a.shard.group - b.shard.group || a.shard.id - b.shard.id);
-      for (const { collection, shard } of shards) await this.#transaction.lock(collection, shard);
+      await this.#transaction.lock(exclusive);
       const groups = [...read, ...write, ...exclusive].flatMap(({ shards }) => shards.map(({ group }) => group));
       this.#transaction.snapshot = await freshTimestamp(
         this.#parts.links,
         groups,
         allowImplicit ? database : undefined,
       );
+    });
+  }
+
+  /** Throws unless the transaction declared the collection for this, or need not have. */
+  declareUse(collection: CollectionRecord, access: "read" | "write"): void {
+    const { read, write, exclusive, allowImplicit } = this.terms;
+    const declared = [...write, ...exclusive, ...(access === "read" ? read : [])];
+    if (!(access === "read" && allowImplicit) && !declared.some(({ id }) => id === collection.id)) {
+      const message = `unregistered collection used in transaction: ${collection.name} [${access}]`;
+      throw refusal("TRANSACTION_UNREGISTERED_COLLECTION", message);
+    }
+    (access === "read" ? this.#read : this.#written).add(collection.name);
+  }
+
+  /** Gives a query its turn. */
+  statement<T>(waitForSync: boolean, work: (transaction: Transaction) => Promise<T>): Promise<T> {
+    return this.#request(async () => {
+      const result = await work(this.#transaction);
+      this.#peakBytes = Math.max(this.#peakBytes, this.#transaction.bytes);
+      this.#waitForSync ||= waitForSync;
+      return result;
     });
   }
 
@@ -245,10 +264,8 @@ export class StreamTransaction {
   }
 
   #reading<T>(collection: CollectionRecord, documents: number, work: () => Promise<T>): Promise<T> {
-    const { read, write, exclusive, allowImplicit } = this.terms;
     return this.#request(async () => {
-      if (!allowImplicit) requireDeclared(collection, [...read, ...write, ...exclusive], "read");
-      this.#read.add(collection.name);
+      this.declareUse(collection, "read");
       this.#operations += documents;
       return work();
     });
@@ -258,14 +275,13 @@ export class StreamTransaction {
     const { links, keys } = this.#parts;
     const transaction = this.#transaction;
     return this.#request(async () => {
-      requireDeclared(collection, [...this.terms.write, ...this.terms.exclusive], "write");
+      this.declareUse(collection, "write");
       const before = transaction.serial;
       const plan = await WritePlan.of(links, keys, { collection, operations, options }, this.#searchIn(collection));
       await runWrite(transaction, collection, { plan, truncateFirst: options.truncateFirst ?? false }, false);
       this.#peakBytes = Math.max(this.#peakBytes, transaction.bytes);
       if (options.allOrNothing && plan.hasFailures) await transaction.rollBackTo(before);
       this.#waitForSync ||= options.waitForSync === true || collection.waitForSync;
-      this.#written.add(collection.name);
       this.#operations += operations.length;
       return plan.outcomes;
     });
@@ -314,12 +330,6 @@ export class StreamTransaction {
 
 export function alreadyCommitted(id: string): ArangoError {
   return refusal("TRANSACTION_DISALLOWED_OPERATION", `transaction ${id} was already committed`);
-}
-
-function requireDeclared(collection: CollectionRecord, declared: readonly CollectionRecord[], access: string): void {
-  if (declared.some(({ id }) => id === collection.id)) return;
-  const message = `unregistered collection used in transaction: ${collection.name} [${access}]`;
-  throw refusal("TRANSACTION_UNREGISTERED_COLLECTION", message);
 }
 
 function isFatal(error: unknown): boolean {

@@ -115,8 +115,30 @@ export class Transaction implements Trunk {
     return (await this.#step("StepFigures", collection, shard, (step) => step)).figures as ShardState;
   }
 
-  async lock(collection: CollectionRecord, shard: ShardRecord): Promise<void> {
-    await this.#step("StepLock", collection, shard, (step) => step);
+  /** Holds the collections exclusively. Everyone takes such locks in the same order, so they wait and do not deadlock. */
+  async lock(collections: readonly CollectionRecord[]): Promise<void> {
+    const shards = collections.flatMap((collection) => collection.shards.map((shard) => ({ collection, shard })));
+    shards.sort((a, b) => a.shard.group - b.shard.group || a.shard.id - b.shard.id);
+    for (const { collection, shard } of shards) await this.#step("StepLock", collection, shard, (step) => step);
+  }
+
+  async claim(collection: CollectionRecord, shard: ShardRecord, names: readonly string[]): Promise<void> {
+    await this.#step("StepClaim", collection, shard, (step) => ({ step, keys: names }));
+  }
+
+  /** For a query that reads the group and should see the writes up to a step. */
+  branchWithWrites(group: GroupId, serial: number): RemoteBranch | undefined {
+    const branch = this.#branches.get(group);
+    return branch?.hasWritesUpTo(serial) ? branch : undefined;
+  }
+
+  async restoreLostWrites(): Promise<void> {
+    await allEnded(this.branches.map((branch) => branch.restoreIfLost()));
+  }
+
+  /** Some branch is lost, and we do not know which. Each is restored before it is next used. */
+  doubtBranches(): void {
+    for (const branch of this.#branches.values()) branch.forget();
   }
 
   async truncate(collection: CollectionRecord, shard: ShardRecord): Promise<void> {

@@ -38,12 +38,11 @@ export async function inView<T>(
   timestamp: number | undefined,
   use: (view: View, timestamp: number) => T | Promise<T>,
 ): Promise<T> {
-  const at = timestamp ?? (await term.readClock());
-  const view = await term.openView(at);
+  const lease = await term.views.lease(timestamp ?? (await term.readClock()));
   try {
-    return await use(view, at);
+    return await use(lease.view, lease.timestamp);
   } finally {
-    view.release();
+    lease.release();
   }
 }
 

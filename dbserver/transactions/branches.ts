@@ -10,7 +10,7 @@ import type { Timer } from "../../common/runtime/runtime.ts";
 import { BRANCH_EXPIRES_AFTER_MS } from "../../common/timing.ts";
 import { branchLost } from "../../proto/branch-lost.ts";
 import type { BranchRef, Step, StepReply } from "../../proto/generated/messages.ts";
-import type { View } from "../documents/view.ts";
+import type { ViewLease } from "../documents/shared-views.ts";
 import type { Term } from "../term.ts";
 import { LockOwner } from "./locks.ts";
 import { WriteSet } from "./write-set.ts";
@@ -20,7 +20,7 @@ export class Branch {
   readonly instance: number;
   readonly writes = new WriteSet();
   readonly lockedShards = new Set<ShardId>();
-  view: View | undefined;
+  view: ViewLease | undefined;
   lastStep: { readonly serial: number; readonly reply: Promise<StepReply> } | undefined;
   /** Set while its changes are being staged, to the timestamp that it will be prepared with. */
   preparing: Promise<number> | undefined;

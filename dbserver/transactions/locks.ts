@@ -1,10 +1,14 @@
 /**
- * The locks of one group, in its leader's memory. Writers hold their keys, and share the shard; a truncate or an
- * `exclusive` transaction holds the shard alone. Readers take none. Waiters are served in the order that they came.
+ * The locks of one group, in its leader's memory. Writers hold their keys, and values of unique indexes as if they
+ * were keys, and share the shard; a truncate or an `exclusive` transaction holds the shard alone. Readers take none.
+ * Waiters are served in the order that they came.
  */
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
+
+/** Writes that fail or are rolled back keep their locks, so the size of a transaction does not bound these. */
+const MAX_LOCKS = 8_000_000;
 
 export class LockOwner {
   /** The same on every server, for the deadlock detector. */
@@ -58,6 +62,18 @@ export class Locks {
     return !operations.some(({ key }) => this.#locks.has(`${shard}/${key}`));
   }
 
+  /** Whether nobody else holds any of the keys. It does not ask about the shard as a whole. */
+  areFreeFor(owner: LockOwner | undefined, shard: ShardId, keys: readonly string[]): boolean {
+    return keys.every((key) => (this.#locks.get(`${shard}/${key}`)?.exclusive ?? owner) === owner);
+  }
+
+  /** Takes all of the keys at once, or none. The owner has a share of the shard already. */
+  tryKeys(owner: LockOwner, shard: ShardId, keys: readonly string[]): boolean {
+    if (!this.areFreeFor(owner, shard, keys)) return false;
+    for (const key of keys) this.seize(owner, shard, key);
+    return true;
+  }
+
   holderOf(shard: ShardId, key: string): LockOwner | undefined {
     if (this.#locks.size === 0) return undefined;
     return (this.#locks.get(`${shard}/${key}`) ?? this.#locks.get(String(shard)))?.exclusive;
@@ -66,6 +82,9 @@ export class Locks {
   /** Takes the keys in sorted order, so that requests which take all theirs at once cannot deadlock one another. */
   async lockKeys(owner: LockOwner, shard: ShardId, keys: readonly string[], timeoutMs: number): Promise<void> {
     const deadlineMs = this.#clock.monotonicMs() + timeoutMs;
+    if (owner.held.length > MAX_LOCKS) {
+      throw refusal("RESOURCE_LIMIT", `the transaction holds more than its limit of ${MAX_LOCKS} locks in one shard`);
+    }
     const whole = this.#acquire(owner, String(shard), "shared", deadlineMs);
     if (whole !== undefined) await whole;
     for (const key of keys.toSorted()) {

@@ -12,6 +12,7 @@ import { codecOf } from "../../proto/codec.ts";
 import type { Change, PendingBranch, RecordChange } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { BatchSizes } from "../batch-sizes.ts";
+import { valueLocksOf } from "../indexes/guard.ts";
 import type { Draft } from "../replication/leader.ts";
 import type { Term } from "../term.ts";
 import { LockOwner } from "./locks.ts";
@@ -66,6 +67,10 @@ export class PendingBranches {
     let position = this.#recovered ? Number.POSITIVE_INFINITY : 1;
     for (const staged of this.#needed.values()) position = Math.min(position, staged);
     return position;
+  }
+
+  get isEmpty(): boolean {
+    return this.#pending.size === 0;
   }
 
   get(transaction: string): Pending | undefined {
@@ -159,7 +164,14 @@ export class PendingBranches {
       leader.check();
       const entry = copy.log.entryAt(position);
       invariant(entry !== undefined, "the log keeps what a pending branch has staged");
-      for (const change of entry.staged) locks.seize(owner, change.shard, change.key);
+      for (const { shard: id, key, after } of entry.staged) {
+        const shard = copy.shard(id);
+        locks.seize(owner, id, key);
+        // Two branches can want one value only if they are older than its index, whose build then waits for both.
+        for (const lock of valueLocksOf(shard, { key, before: shard.document(key), after })) {
+          locks.tryKeys(owner, id, [lock]);
+        }
+      }
       changes.push(...entry.staged);
     }
     return changes;
@@ -180,6 +192,7 @@ export class PendingBranches {
         after,
       }));
       pending.record = { ...pending.record, commitTimestamp, truncatedShards: [], applied: applied + batch.length };
+      for (const { shard, key } of batch) term.claims.note(shard, key, commitTimestamp);
       const isLast = pending.record.applied === pending.changes.length;
       const record = this.#recordChange(pending, isLast ? undefined : pending.record);
       const { position } = term.append({

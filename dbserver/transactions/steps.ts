@@ -6,18 +6,23 @@ import { refusal } from "../../common/errors.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import { branchLost } from "../../proto/branch-lost.ts";
 import type {
+  JournalEntry,
+  OperationOptions,
   ReadStep,
   RestoreStep,
   RollbackStep,
+  ShardOperation,
   Step,
   StepReply,
   WriteStep,
 } from "../../proto/generated/messages.ts";
-import { carryOut, resultsOf, type Workspace } from "../documents/operations.ts";
+import { carryOut, type Effects, resultsOf, type Workspace } from "../documents/operations.ts";
 import { readSome } from "../documents/reads.ts";
 import type { View } from "../documents/view.ts";
+import { IndexGuard, valueLocksOf } from "../indexes/guard.ts";
 import type { Term } from "../term.ts";
 import type { Branch } from "./branches.ts";
+import { claimKey } from "./claims.ts";
 
 type Findings = Partial<Omit<StepReply, "instance" | "bytes">>;
 
@@ -39,13 +44,39 @@ export function stepFigures(term: Term, step: Step): Promise<StepReply> {
 
 export function stepWrite(term: Term, { step, operations, options }: WriteStep): Promise<StepReply> {
   return runStep(term, step, async (branch) => {
-    const keys = operations.map(({ key }) => key);
-    const workspace = await lockWorkspace(term, branch, step, step.shard, keys);
+    const { effects, journal } = await writeInBranch(term, branch, step, operations, options);
+    return { results: resultsOf(effects, options), journal };
+  });
+}
+
+/** Locks, carries out as many of the operations as fit in one step, and adds their changes to the branch. */
+export async function writeInBranch(
+  term: Term,
+  branch: Branch,
+  step: Step,
+  operations: readonly ShardOperation[],
+  options: OperationOptions,
+): Promise<{ effects: Effects; journal: JournalEntry[] }> {
+  for (let locks = operations.map(({ key }) => key); ; ) {
+    const workspace = await lockWorkspace(term, branch, step, step.shard, locks);
     const effects = carryOut(workspace, operations, options, term.context.sizes.entryBytes);
+    // Which values of unique indexes it needs is known only now.
+    locks = workspace.guard.locks;
+    if (!term.locks.tryKeys(branch.owner, step.shard, locks)) continue;
     const journal = effects.changes.map((change) => branch.writes.change(step.serial, change));
     // Without a snapshot, a refusal rests on the latest state, and nothing later would vouch for that.
     if (step.snapshot === undefined && effects.idle.length > 0) await term.confirmRead();
-    return { results: resultsOf(effects, options), journal };
+    return { effects, journal };
+  }
+}
+
+export function stepClaim(term: Term, { step, keys: names }: ReadStep): Promise<StepReply> {
+  return runStep(term, step, async (branch) => {
+    const { shard, serial } = step;
+    const keys = names.map(claimKey);
+    const workspace = await lockWorkspace(term, branch, step, shard, keys);
+    if (keys.some((key) => workspace.isOutdated(key))) throw conflict("the document that an UPSERT searched for");
+    return { journal: keys.map((key) => branch.writes.change(serial, { shard, key, before: "", after: "" })) };
   });
 }
 
@@ -69,11 +100,22 @@ export function stepRestore(term: Term, { step, journal }: RestoreStep): Promise
   return runStep(term, step, async (branch) => {
     const keys = journal.map(({ key }) => key);
     if (keys.includes("")) await lockShard(term, branch, step, step.shard);
-    const workspace = await lockWorkspace(term, branch, step, step.shard, keys);
+    let workspace = await lockWorkspace(term, branch, step, step.shard, keys);
     for (const { serial, shard, key, after } of journal) {
-      if (key === "") branch.writes.truncate(serial, shard);
-      else if (workspace.isOutdated(key)) throw conflict(`'${key}'`);
-      else branch.writes.change(serial, { shard, key, before: workspace.document(key), after });
+      if (key === "") {
+        branch.writes.truncate(serial, shard);
+        continue;
+      }
+      if (workspace.isOutdated(key)) throw conflict(`'${key}'`);
+      const change = { shard, key, before: workspace.document(key), after };
+      const locksFor = (): string[] => valueLocksOf(term.copy.shard(shard), change);
+      while (!term.locks.tryKeys(branch.owner, shard, locksFor())) {
+        workspace = await lockWorkspace(term, branch, step, shard, locksFor());
+      }
+      const guard = new IndexGuard(term.context.disk, term.copy.shard(shard), { writes: branch.writes });
+      const objection = guard.admit(change);
+      if (objection !== undefined) throw refusal("ARANGO_CONFLICT", `write-write conflict: ${objection.message}`);
+      branch.writes.change(serial, change);
     }
     return {};
   });
@@ -104,17 +146,19 @@ function runStep(term: Term, step: Step, work: (branch: Branch) => Promise<Findi
   return reply;
 }
 
+/** A statement that is run again after a conflict keeps its branch, and comes with a later snapshot. */
 async function viewOf(term: Term, branch: Branch, { snapshot }: Step): Promise<View> {
-  if (branch.view !== undefined) return branch.view;
-  const view = await term.openView(snapshot ?? (await term.readClock()));
+  if (branch.view !== undefined && branch.view.timestamp === snapshot) return branch.view.view;
+  const lease = await term.views.lease(snapshot ?? (await term.readClock()));
   try {
     term.branches.check(branch);
   } catch (error) {
-    view.release();
+    lease.release();
     throw error;
   }
-  branch.view = view;
-  return view;
+  branch.view?.release();
+  branch.view = lease;
+  return lease.view;
 }
 
 async function lockShard(term: Term, branch: Branch, step: Step, shard: ShardId): Promise<void> {
@@ -145,9 +189,15 @@ async function lockWorkspace(
   const own = (key: string): string | undefined => branch.writes.document(shard, key);
   return {
     ...latest,
+    guard: new IndexGuard(term.context.disk, term.copy.shard(shard), {
+      writes: branch.writes,
+      seen: view && ((key) => view.document(shard, key)),
+    }),
     document: (key) => own(key) ?? view?.document(shard, key) ?? latest.document(key),
     isOutdated: (key) =>
-      view !== undefined && own(key) === undefined && view.document(shard, key) !== latest.document(key),
+      view !== undefined &&
+      own(key) === undefined &&
+      (view.document(shard, key) !== latest.document(key) || term.claims.isOutdated(shard, key, step.snapshot)),
   };
 }
 

@@ -105,6 +105,27 @@ export interface AgentLiveness {
   readonly silentMs: number;
 }
 
+export interface IndexReportRequest {
+  readonly target: ShardTarget;
+  /** If this index is reported as ready, that is on the disk of every in-sync copy. */
+  readonly awaited?: number;
+  readonly withEstimates: boolean;
+}
+
+export interface IndexReportReply {
+  readonly documents: number;
+  readonly indexes: readonly IndexReport[];
+}
+
+export interface IndexReport {
+  readonly id: number;
+  readonly status: IndexStatus;
+  readonly entries: number;
+  readonly bytes: number;
+  /** About how many different values the entries have. 0 unless asked for. */
+  readonly distinct: number;
+}
+
 /** One atomic step in the life of a group. It holds what it replaced, so it can be undone as well as applied.
  * Two entries with the same epoch and position are the same entry, and so are all before them. */
 export interface LogEntry {
@@ -274,6 +295,47 @@ export interface SnapshotProgress {
   readonly snapshot: number;
   /** Where the next chunk starts, one byte per character. */
   readonly nextKey: string;
+}
+
+export interface FragmentRequest {
+  readonly target: ShardTarget;
+  /** The snapshot. Without one, the leader takes its own. */
+  readonly timestamp?: number;
+  /** More fragments may come for this snapshot, so it is worth keeping for a moment. */
+  readonly keepSnapshot: boolean;
+  /** A `Fragment` of aql/plan/fragment.ts, as JSON. The text is the key under which it is kept compiled. */
+  readonly fragment: string;
+  /** JSON: for each input variable, its value in each input row, or one value for all. */
+  readonly inputs: string;
+  readonly inputRows: number;
+  /** JSON: `RunSettings` of aql/run/run.ts. */
+  readonly settings: string;
+  /** The fragments of one query on one server share its memory limit. */
+  readonly query: string;
+  readonly memoryLimit: number;
+  /** The transaction's branch, if it has writes here, and the last of its steps that the query sees. */
+  readonly branch?: BranchRef;
+  readonly asOfSerial: number;
+  readonly skipRows: number;
+  readonly replyBytes: number;
+}
+
+export interface CursorRequest {
+  readonly cursor: number;
+  /** If this is not what the leader has sent, a reply went missing. */
+  readonly receivedRows: number;
+}
+
+export interface FragmentReply {
+  /** 0 once there are no more rows. */
+  readonly cursor: number;
+  /** There is no such cursor any more. */
+  readonly lost: boolean;
+  /** JSON: for each row, the number of its input row and then its outputs. There may be none yet. */
+  readonly rows: string;
+  readonly timestamp: number;
+  /** JSON: `Report` of aql/run/run.ts. */
+  readonly report: string;
 }
 
 /** One term of one group's leadership. */
@@ -629,6 +691,9 @@ export interface Messages {
   Liveness: Liveness;
   Agent: Agent;
   AgentLiveness: AgentLiveness;
+  IndexReportRequest: IndexReportRequest;
+  IndexReportReply: IndexReportReply;
+  IndexReport: IndexReport;
   LogEntry: LogEntry;
   Change: Change;
   Truncation: Truncation;
@@ -648,6 +713,9 @@ export interface Messages {
   SlotPage: SlotPage;
   CopyState: CopyState;
   SnapshotProgress: SnapshotProgress;
+  FragmentRequest: FragmentRequest;
+  CursorRequest: CursorRequest;
+  FragmentReply: FragmentReply;
   Target: Target;
   ProbeRequest: ProbeRequest;
   CopyReport: CopyReport;
@@ -710,6 +778,11 @@ export interface Methods {
   Health: { request: Empty; reply: HealthReply };
   /** The heartbeat of an agency process that stands by. */
   Announce: { request: Agent; reply: Empty };
+  ReportIndexes: { request: IndexReportRequest; reply: IndexReportReply };
+  OpenFragment: { request: FragmentRequest; reply: FragmentReply };
+  /** A leader produces rows only when asked, which is all the backpressure that there is. */
+  FetchFragment: { request: CursorRequest; reply: FragmentReply };
+  CloseFragment: { request: CursorRequest; reply: Empty };
   /** Fences older leaders, asks what the copy holds, and opens a session. */
   Probe: { request: ProbeRequest; reply: CopyReport };
   /** Also renews the leader's lease. Within a session, a call is sent only once the one before it was answered. */
@@ -731,6 +804,8 @@ export interface Methods {
   StepTruncate: { request: Step; reply: StepReply };
   /** Locks the shard exclusively. */
   StepLock: { request: Step; reply: StepReply };
+  /** Locks names that stand for documents yet to be made. Fails with a conflict if one was claimed since the snapshot. */
+  StepClaim: { request: ReadStep; reply: StepReply };
   /** Makes again, on a new branch, the writes of one that was lost. */
   StepRestore: { request: RestoreStep; reply: StepReply };
   StepRollback: { request: RollbackStep; reply: StepReply };

@@ -5,8 +5,10 @@ import { machineOf, unrest } from "./disks.ts";
 import { type Deed, HARM, Nemesis, PLANNED } from "./nemesis.ts";
 import { bank } from "./workloads/bank.ts";
 import { events } from "./workloads/events.ts";
+import { handles } from "./workloads/handles.ts";
 import { lists } from "./workloads/lists.ts";
 import { registers } from "./workloads/registers.ts";
+import { statements } from "./workloads/statements.ts";
 import type { Setting, Workload } from "./workloads/workload.ts";
 import type { Random } from "./world/random.ts";
 import { World } from "./world/world.ts";
@@ -78,6 +80,8 @@ async function story(world: World): Promise<void> {
     [registers, bank],
     [lists, events],
     [bank, lists],
+    [handles, events],
+    [statements, registers],
   ]);
   const workloads: Workload[] = [];
   for (const kind of kinds) workloads.push(await kind(setting));

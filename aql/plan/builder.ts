@@ -1,0 +1,309 @@
+/**
+ * Turns one list of statements into operators, and decides where each runs.
+ *
+ * On the coordinator, a loop over a collection opens a fragment for the DB servers, which takes in the statements
+ * after it for as long as they can run beside the data. The one at which it stops may still be split: a sort into sorts
+ * and a merge, a limit into limits, an aggregate into partial ones and a final one.
+ */
+import { notImplemented } from "../../common/errors.ts";
+import type { CollectionRecord } from "../../common/plan/records.ts";
+import type { Expression, SortKey, Statement, Variable } from "../query.ts";
+import { type Access, chooseAccess, LIST_ROWS, rowsIn } from "./access.ts";
+import { Loop } from "./conditions.ts";
+import { type Anchors, hashKeysFor, isBeside, routeFor } from "./loops.ts";
+import { planModification } from "./modifications.ts";
+import type { Body, Operator, Remote, Step, Window } from "./operators.ts";
+import { type Planning, reading } from "./planning.ts";
+import { expressionsOf, isPortable, isRowByRow, modifies } from "./statements.ts";
+
+/** With no more outer rows than this, reading a collection again for each is better than keeping it in memory. */
+const FEW_ROWS = 10;
+
+type StatementOf<Kind extends Statement["kind"]> = Extract<Statement, { readonly kind: Kind }>;
+
+export interface Site {
+  /** Present on a DB server. */
+  readonly anchors?: Anchors;
+  /** About how many times the body runs. */
+  readonly runs: number;
+  /** The limit whose incoming rows `fullCount` reports. */
+  readonly counted?: Statement;
+  readonly readsOwnWrites?: boolean;
+}
+
+/** `undefined` if the site is a DB server, and some statement cannot run there. */
+export function buildBody(planning: Planning, statements: readonly Statement[], site: Site): Body | undefined {
+  const builder = new Builder(planning, statements, site);
+  while (builder.next !== undefined) if (!builder.take()) return undefined;
+  return builder.finish();
+}
+
+export function buildOnCoordinator(planning: Planning, statements: readonly Statement[], site: Site): Body {
+  return buildBody(planning, statements, site) as Body;
+}
+
+class Builder {
+  readonly #planning: Planning;
+  readonly #site: Site;
+  readonly #operators: Operator[] = [];
+  /** The statements that are left. A fragment shares the list with the body that opened it. */
+  readonly #rest: Statement[];
+  #anchors: Anchors | undefined;
+  /** About how many rows there are here, in each scope. */
+  #rows = 1;
+  #hasLooped = false;
+  #mustDrain = false;
+  #hasCounted = false;
+  #result: Variable | undefined;
+  /** The keys of a sort ahead that an index has already done. */
+  #presorted: readonly SortKey[] | undefined;
+
+  constructor(planning: Planning, statements: readonly Statement[], site: Site, rest = [...statements]) {
+    this.#planning = planning;
+    this.#site = site;
+    this.#rest = rest;
+    this.#anchors = site.anchors;
+  }
+
+  get next(): Statement | undefined {
+    return this.#rest[0];
+  }
+
+  finish(): Body {
+    return { scope: this.#planning.newVariable(), operators: this.#operators, result: this.#result };
+  }
+
+  /** Plans the next statement, and maybe more. Returns false, having done nothing, if it cannot run here. */
+  take(): boolean {
+    const statement = this.next as Statement;
+    if (this.#anchors !== undefined && !this.#canRunOnShard(statement)) return false;
+    if (statement.kind === "subquery") return this.#subquery(statement);
+    this.#rest.shift();
+    this.#mustDrain ||= modifies(statement);
+    this.#plan(statement);
+    return true;
+  }
+
+  #canRunOnShard(statement: Statement): boolean {
+    if (modifies(statement) || statement.kind === "traversal" || statement.kind === "paths") return false;
+    if (statement.kind !== "forCollection") return expressionsOf(statement).every(isPortable);
+    const loop = new Loop(statement.variable, this.#rest.slice(1));
+    return (
+      isBeside(this.#anchors as Anchors, this.#planning.collection(statement.collection), loop) &&
+      this.#planning.applies("smart-joins")
+    );
+  }
+
+  #add(step: Step): void {
+    this.#operators.push(this.#planning.operator(step));
+  }
+
+  #variableFor(value: Expression): Variable {
+    if (value.kind === "variable") return value.variable;
+    const variable = this.#planning.newVariable();
+    this.#add({ kind: "let", variable, value });
+    return variable;
+  }
+
+  #multiply(rows: number): void {
+    this.#rows *= rows;
+    this.#hasLooped = true;
+  }
+
+  #plan(statement: Exclude<Statement, { kind: "subquery" }>): void {
+    switch (statement.kind) {
+      case "forCollection":
+        return this.#loop(statement);
+      case "forArray":
+        this.#multiply(rowsIn({ expression: statement.array, isList: true }));
+        return this.#add(statement);
+      case "let":
+      case "filter":
+      case "window":
+        return this.#add(statement);
+      case "sort":
+        return this.#isPresorted(statement) ? undefined : this.#sort(statement.keys, this.#limitAhead());
+      case "limit":
+        return this.#limit(statement, false);
+      case "collect":
+        return this.#collect(statement, "whole");
+      case "return":
+        this.#result = this.#variableFor(statement.value);
+        return statement.distinct ? this.#add({ kind: "distinct", variable: this.#result }) : undefined;
+      case "traversal":
+      case "paths":
+        throw notImplemented("graph traversals and path searches");
+      default:
+        return this.#add(planModification(this.#planning, statement, this.#site.runs * this.#rows));
+    }
+  }
+
+  #subquery(statement: StatementOf<"subquery">): boolean {
+    const site = { anchors: this.#anchors, runs: this.#site.runs * this.#rows };
+    const body = buildBody(this.#planning, statement.body, site);
+    if (body === undefined) return false;
+    this.#rest.shift();
+    this.#mustDrain ||= modifies(statement);
+    this.#add({ kind: "subquery", variable: statement.variable, body, guard: statement.guard });
+    return true;
+  }
+
+  /** The limit that comes next, but for calculations. */
+  #limitAhead(): StatementOf<"limit"> | undefined {
+    const ahead = this.#rest.find((statement) => statement.kind !== "let" || !isRowByRow(statement));
+    return ahead?.kind === "limit" ? ahead : undefined;
+  }
+
+  #countFor(limit: Statement | undefined): void {
+    if (limit === undefined || limit !== this.#site.counted || this.#hasCounted) return;
+    this.#add({ kind: "countRows" });
+    this.#hasCounted = true;
+    this.#mustDrain = true;
+  }
+
+  #isPresorted({ keys }: StatementOf<"sort">): boolean {
+    return keys === this.#presorted && this.#planning.applies("use-index-for-sort");
+  }
+
+  #sort(keys: readonly SortKey[], limit: StatementOf<"limit"> | undefined): void {
+    const varying = keys.filter(({ value }) => value.kind !== "literal");
+    if (varying.length === 0) return;
+    const isCut = limit !== undefined && this.#planning.applies("sort-limit");
+    if (isCut) this.#countFor(limit);
+    const top: Window | undefined = isCut ? { offset: limit.offset, count: limit.count } : undefined;
+    this.#add({ kind: "sort", keys: varying, top, keep: [] });
+  }
+
+  #limit(limit: StatementOf<"limit">, partial: boolean): void {
+    const { offset, count } = limit;
+    this.#countFor(limit);
+    this.#add({ kind: "limit", offset, count, partial, drains: this.#mustDrain });
+    this.#rows = Math.min(
+      this.#rows,
+      count.kind === "literal" && typeof count.value === "number" ? count.value : LIST_ROWS,
+    );
+  }
+
+  #collect({ groups, aggregates }: StatementOf<"collect">, phase: "whole" | "partial" | "final"): void {
+    // `SORT null` is how a query says that the groups may come in any order.
+    const { next } = this;
+    const isUnordered = next?.kind === "sort" && next.keys.every(({ value }) => value.kind === "literal");
+    if (phase === "final") {
+      groups = groups.map(({ variable }) => ({ variable, value: reading(variable) }));
+      aggregates = aggregates.map((aggregate) => ({ ...aggregate, argument: reading(aggregate.variable) }));
+    }
+    this.#add({ kind: "collect", phase, groups, aggregates, sorted: phase !== "partial" && !isUnordered });
+    if (groups.length === 0) this.#rows = 1;
+  }
+
+  #loop(statement: StatementOf<"forCollection">): void {
+    const planning = this.#planning;
+    const collection = planning.collection(statement.collection);
+    const loop = new Loop(statement.variable, this.#rest);
+    const order = !this.#hasLooped && planning.allows("use-index-for-sort") ? loop.order : undefined;
+    const access = chooseAccess(planning, {
+      collection,
+      options: statement.options,
+      loop,
+      filters: loop.filters,
+      order,
+    });
+    const keys =
+      this.#site.runs * this.#rows > FEW_ROWS && !this.#site.readsOwnWrites ? hashKeysFor(loop, access) : undefined;
+
+    if (keys !== undefined && planning.applies("hash-join")) this.#hashJoin(statement, loop, keys);
+    else if (this.#anchors === undefined) return this.#fragment(collection, loop, access);
+    else this.#scan(collection, loop, access);
+    if (this.#anchors !== undefined) this.#anchors = new Map([...this.#anchors, [loop.variable, collection]]);
+    this.#multiply(keys === undefined ? access.rows : FEW_ROWS);
+  }
+
+  #scan({ id, name }: CollectionRecord, loop: Loop, { lookups, isOrdered }: Access): void {
+    if (isOrdered) this.#presorted = loop.sortKeys;
+    const reverse = isOrdered && loop.order?.descending === true;
+    this.#add({ kind: "scan", variable: loop.variable, collection: { id, name }, lookups, reverse, needsId: true });
+  }
+
+  #hashJoin(statement: StatementOf<"forCollection">, loop: Loop, keys: { build: Expression; probe: Expression }): void {
+    const { variable } = loop;
+    const filters = loop.filters.filter((filter) => loop.readsOnlyDocument(filter));
+    const rest = filters.map((condition): Statement => ({ kind: "filter", condition }));
+    const builder = new Builder(this.#planning, rest, { anchors: this.#anchors, runs: 1 });
+    builder.#loop(statement);
+    while (builder.next !== undefined) builder.take();
+    this.#add({
+      kind: "hashJoin",
+      variable,
+      build: { ...builder.finish(), result: variable },
+      buildKey: keys.build,
+      probeKey: keys.probe,
+    });
+  }
+
+  #fragment(collection: CollectionRecord, loop: Loop, access: Access): void {
+    const planning = this.#planning;
+    const site = {
+      anchors: new Map([[loop.variable, collection]]),
+      runs: this.#site.runs * this.#rows,
+      counted: this.#site.counted,
+    };
+    const fragment = new Builder(planning, [], site, this.#rest);
+    fragment.#scan(collection, loop, access);
+    fragment.#multiply(access.rows);
+    if (planning.allows("distribute-filtercalc-to-cluster")) {
+      while (fragment.next !== undefined && isRowByRow(fragment.next) && fragment.take())
+        planning.applies("distribute-filtercalc-to-cluster");
+    }
+
+    const { next } = this;
+    const isSplittable = next !== undefined && expressionsOf(next).every(isPortable);
+    let order: Remote["order"] = [];
+    let collect: StatementOf<"collect"> | undefined;
+    if (isSplittable && next.kind === "sort") {
+      order = this.#splitSort(fragment, next);
+    } else if (isSplittable && next.kind === "limit" && planning.applies("distribute-limit-to-cluster")) {
+      fragment.#limit(next, true);
+    } else if (isSplittable && next.kind === "collect" && planning.applies("collect-in-cluster")) {
+      collect = this.#rest.shift() as typeof next;
+      fragment.#collect(next, "partial");
+    } else if (isSplittable && next.kind === "return" && planning.allows("distribute-filtercalc-to-cluster")) {
+      fragment.#plan(next);
+      this.#rest[0] = { ...next, value: reading(fragment.#result as Variable) };
+    }
+
+    const route = routeFor(collection, loop, loop.filters);
+    this.#add({
+      kind: "remote",
+      collection: { id: collection.id, name: collection.name },
+      route: route && planning.applies("restrict-to-single-shard") ? route : undefined,
+      body: { ...fragment.finish(), result: undefined },
+      inputs: [],
+      outputs: [],
+      order,
+      readsOwnWrites: this.#site.readsOwnWrites,
+    });
+    this.#hasCounted ||= fragment.#hasCounted;
+    this.#mustDrain ||= fragment.#hasCounted;
+    this.#multiply(fragment.#rows);
+    if (collect !== undefined) this.#collect(collect, "final");
+  }
+
+  /** Returns the order in which the shards' rows are to be merged. After an earlier loop, the sort stays here too. */
+  #splitSort(fragment: Builder, sort: StatementOf<"sort">): Remote["order"] {
+    const planning = this.#planning;
+    this.#rest.shift();
+    const limit = planning.allows("distribute-limit-to-cluster") ? this.#limitAhead() : undefined;
+    if ((this.#hasLooped && limit === undefined) || !planning.applies("distribute-sort-to-cluster")) {
+      this.#rest.unshift(sort);
+      return [];
+    }
+    const varying = sort.keys.filter(({ value }) => value.kind !== "literal");
+    const order = varying.map(({ value, descending }) => ({ variable: fragment.#variableFor(value), descending }));
+    const keys = order.map(({ variable, descending }) => ({ value: reading(variable), descending }));
+    if (!fragment.#isPresorted(sort)) fragment.#sort(keys, limit);
+    if (limit !== undefined && planning.applies("distribute-limit-to-cluster")) fragment.#limit(limit, true);
+    if (!this.#hasLooped) return order;
+    this.#rest.unshift({ kind: "sort", keys });
+    return [];
+  }
+}

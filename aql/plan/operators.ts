@@ -1,0 +1,191 @@
+/**
+ * A plan: the operators that rows flow through, in order. It is plain data, so the body of a `remote` operator goes to
+ * the DB servers as JSON, and runs there on the same code as the rest does on the coordinator.
+ *
+ *   FOR u IN users FILTER u.age > 30 SORT u.name LIMIT 5 RETURN u.email
+ *
+ *   remote users, merged by #1 ─┬ scan u, by the index on age
+ *   limit 5                     ├ filter u.age > 30
+ *   let #2 = u.email            ├ let #1 = u.name
+ *                               ├ sort by #1, keeping 5
+ *                               └ limit 5, and send back #1 and u.email
+ */
+import type { CollectionId, IndexId } from "../../common/plan/records.ts";
+import type { ValueObject } from "../../common/values/value.ts";
+import type { Aggregate, Binding, Expression, SortKey, Variable, WindowFrame } from "../query.ts";
+
+/**
+ * A pipeline that is run for many outer rows at once. Each of its rows carries, in `scope`, the number of the outer row
+ * that it came from, and they stay in that order; sorts, limits and aggregates start afresh with each scope. That is
+ * how a subquery, or the inner side of a join, costs one request for a batch of rows and not one for each.
+ */
+export interface Body {
+  readonly scope: Variable;
+  readonly operators: readonly Operator[];
+  /** What it returns, if anything. */
+  readonly result?: Variable;
+}
+
+export interface CollectionRef {
+  readonly id: CollectionId;
+  readonly name: string;
+}
+
+/** A variable that is needed further on. With `attributes`, only those of it are. */
+export interface Use {
+  readonly variable: Variable;
+  readonly attributes?: readonly string[];
+}
+
+/** One value, or a list of them, known by the time that a loop starts. */
+export interface Values {
+  readonly expression: Expression;
+  readonly isList: boolean;
+  /** They are document ids, and stand for their keys. */
+  readonly areIds?: boolean;
+}
+
+export interface Bound {
+  readonly expression: Expression;
+  readonly inclusive: boolean;
+}
+
+/** The entries of an index that have these values in its first fields, and lie within the bounds in the next. */
+export interface Lookup {
+  readonly index: {
+    readonly id: IndexId;
+    readonly name: string;
+    readonly fields: readonly string[];
+    readonly storedValues: readonly string[];
+  };
+  readonly equal: readonly Values[];
+  readonly lower: readonly Bound[];
+  readonly upper: readonly Bound[];
+  /** If any of these turns out to be null, the index may lack a match, and the whole shard is read. */
+  readonly unlessNull: readonly Values[];
+}
+
+export interface Window {
+  readonly offset: Expression;
+  readonly count: Expression;
+}
+
+/** The filters that it serves stay in the plan, so it may yield too much but never too little. */
+export interface Scan {
+  readonly kind: "scan";
+  readonly variable: Variable;
+  readonly collection: CollectionRef;
+  /** Their union. With none, it reads every document. */
+  readonly lookups: readonly Lookup[];
+  readonly reverse: boolean;
+  readonly needsId: boolean;
+  /** The paths, of those that the index holds, that are all the query reads. No document is fetched then. */
+  readonly covering?: readonly string[];
+}
+
+/** Runs `body` for each row on the shards of a collection, and continues the row with each that comes back. */
+export interface Remote {
+  readonly kind: "remote";
+  readonly collection: CollectionRef;
+  /** One for each shard key. Without them, every shard is asked. */
+  readonly route?: readonly Values[];
+  readonly body: Body;
+  readonly inputs: readonly Use[];
+  readonly outputs: readonly Use[];
+  /** The shards' rows come sorted by these, and are merged. */
+  readonly order: readonly { readonly variable: Variable; readonly descending: boolean }[];
+  /** It sees what the statement itself has written so far. Only the search of an UPSERT does. */
+  readonly readsOwnWrites?: boolean;
+}
+
+interface Writing {
+  readonly collection: CollectionRef;
+  readonly options: ValueObject;
+  readonly old?: Variable;
+  readonly new?: Variable;
+}
+
+export interface Modify extends Writing {
+  readonly kind: "modify";
+  readonly operation: "insert" | "update" | "replace" | "remove";
+  readonly key?: Expression;
+  readonly document?: Expression;
+}
+
+export interface Upsert extends Writing {
+  readonly kind: "upsert";
+  readonly mode: "update" | "replace";
+  /** Returns at most one document. */
+  readonly search: Body;
+  readonly candidate: Variable;
+  readonly match: Expression;
+  /** The attributes that a match must have, as an object. Statements that would insert the same one take turns. */
+  readonly example: Expression;
+  readonly insert: Body;
+  readonly change: Body;
+}
+
+export type Step =
+  | Scan
+  | Remote
+  | Modify
+  | Upsert
+  | { readonly kind: "forArray"; readonly variable: Variable; readonly array: Expression }
+  | ({ readonly kind: "let" } & Binding)
+  | { readonly kind: "filter"; readonly condition: Expression }
+  | { readonly kind: "subquery"; readonly variable: Variable; readonly body: Body; readonly guard?: Expression }
+  /** `build` is run once in a query, and its results kept by `buildKey`. */
+  | {
+      readonly kind: "hashJoin";
+      readonly variable: Variable;
+      readonly build: Body;
+      readonly buildKey: Expression;
+      readonly probeKey: Expression;
+    }
+  /** With `top`, only the rows up to the end of that window are wanted. */
+  | { readonly kind: "sort"; readonly keys: readonly SortKey[]; readonly top?: Window; readonly keep: readonly Use[] }
+  | ({
+      readonly kind: "limit";
+      /** It is one shard's share: it skips nothing, and passes all that could end up in the window. */
+      readonly partial: boolean;
+      /** What comes before must see every row, since it writes or counts. */
+      readonly drains: boolean;
+    } & Window)
+  /** Counts the rows that reach the last LIMIT, for `fullCount`. */
+  | { readonly kind: "countRows" }
+  /** The partial phase sets each aggregate's variable to a state, and the final one merges those. */
+  | {
+      readonly kind: "collect";
+      readonly phase: "whole" | "partial" | "final";
+      readonly groups: readonly Binding[];
+      readonly aggregates: readonly Aggregate[];
+      readonly sorted: boolean;
+    }
+  | { readonly kind: "distinct"; readonly variable: Variable }
+  | { readonly kind: "window"; readonly frame: WindowFrame; readonly aggregates: readonly Aggregate[] };
+
+export type Operator = Step & { readonly id: number };
+
+export type OperatorOf<Kind extends Step["kind"]> = Extract<Operator, { readonly kind: Kind }>;
+
+export interface QueryPlan {
+  readonly body: Body;
+  /** One for each place in a row. */
+  readonly variableNames: readonly string[];
+  /** The optimizations that changed it. */
+  readonly rules: readonly string[];
+}
+
+export function bodiesOf(step: Step): Body[] {
+  if (step.kind === "upsert") return [step.search, step.insert, step.change];
+  if (step.kind === "hashJoin") return [step.build];
+  return step.kind === "remote" || step.kind === "subquery" ? [step.body] : [];
+}
+
+/** Every operator, those of nested bodies too. */
+export function* operatorsIn({ operators }: Body): Iterable<Operator> {
+  for (const operator of operators) {
+    yield operator;
+    for (const body of bodiesOf(operator)) yield* operatorsIn(body);
+  }
+}

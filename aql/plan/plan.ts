@@ -1,0 +1,20 @@
+import type { CollectionRecord } from "../../common/plan/records.ts";
+import type { Query } from "../query.ts";
+import { buildOnCoordinator } from "./builder.ts";
+import type { QueryPlan } from "./operators.ts";
+import { Planning, type PlanOptions } from "./planning.ts";
+import { withProjections } from "./projections.ts";
+import { rewrite } from "./rewrite.ts";
+
+/** `collections` has each that the query names. */
+export function planQuery(
+  query: Query,
+  collections: ReadonlyMap<string, CollectionRecord>,
+  options: PlanOptions,
+): QueryPlan {
+  const planning = new Planning(query, collections, options.rules);
+  const statements = rewrite(planning, query.statements);
+  const counted = options.fullCount ? statements.findLast(({ kind }) => kind === "limit") : undefined;
+  const body = withProjections(planning, buildOnCoordinator(planning, statements, { runs: 1, counted }));
+  return { body, variableNames: planning.variableNames, rules: [...planning.applied] };
+}

@@ -1,0 +1,80 @@
+import { invariant } from "../../common/errors.ts";
+import type { CollectionRecord } from "../../common/plan/records.ts";
+import type { Expression, Query, Variable } from "../query.ts";
+import type { Operator, Step } from "./operators.ts";
+
+/** The optimizations, under ArangoDB's names where it has the like. Each can be turned off, and no answer changes. */
+export const RULES = {
+  "move-filters-up": "Filters as soon as the variables are set.",
+  "move-calculations-up": "Takes out of a loop the subqueries and database calls that do not depend on it.",
+  "remove-unnecessary-calculations": "Leaves out what is never read.",
+  "use-indexes": "Reads only the index ranges that the filters allow.",
+  "use-index-for-sort": "Reads an index in order, in place of sorting.",
+  "restrict-to-single-shard": "Asks only the shards that the filters on the shard keys allow.",
+  "distribute-filtercalc-to-cluster": "Filters and calculates on the DB servers.",
+  "distribute-sort-to-cluster": "Sorts on the DB servers, and merges their rows.",
+  "distribute-limit-to-cluster": "Has each shard stop at the limit.",
+  "sort-limit": "Keeps only the first rows of a sort that a limit follows.",
+  "collect-in-cluster": "Aggregates on the DB servers, and merges their results.",
+  "smart-joins": "Joins within each shard group, where the collections are sharded alike.",
+  "hash-join": "Reads a collection once for a join that no index serves.",
+  "reduce-extraction-to-projection":
+    "Sends only the attributes that are used, and reads them from an index if it has them.",
+} as const;
+
+export type Rule = keyof typeof RULES;
+
+export interface PlanOptions {
+  /** Switches such as `-all` and `+use-indexes`, applied in order. Names that we do not have change nothing. */
+  readonly rules: readonly string[];
+  readonly fullCount: boolean;
+}
+
+/** What all the passes over one query share. */
+export class Planning {
+  readonly variableNames: string[];
+  readonly applied = new Set<Rule>();
+  readonly #collections: ReadonlyMap<string, CollectionRecord>;
+  readonly #disabled = new Set<string>();
+  #lastId = 1;
+
+  constructor(query: Query, collections: ReadonlyMap<string, CollectionRecord>, switches: readonly string[]) {
+    this.variableNames = [...query.variableNames];
+    this.#collections = collections;
+    for (const text of switches) {
+      const name = text.replace(/^[+-]/, "");
+      for (const rule of name === "all" ? Object.keys(RULES) : [name]) {
+        if (text.startsWith("-")) this.#disabled.add(rule);
+        else this.#disabled.delete(rule);
+      }
+    }
+  }
+
+  allows(rule: Rule): boolean {
+    return !this.#disabled.has(rule);
+  }
+
+  /** Says whether the rule is on, and notes that it was used. So it comes last in a condition. */
+  applies(rule: Rule): boolean {
+    if (this.allows(rule)) this.applied.add(rule);
+    return this.allows(rule);
+  }
+
+  collection(name: string): CollectionRecord {
+    const collection = this.#collections.get(name);
+    invariant(collection !== undefined, "analysis lists every collection of a query");
+    return collection;
+  }
+
+  newVariable(): Variable {
+    return this.variableNames.push(`#${this.variableNames.length}`) - 1;
+  }
+
+  operator(step: Step): Operator {
+    return { ...step, id: ++this.#lastId };
+  }
+}
+
+export function reading(variable: Variable): Expression {
+  return { kind: "variable", variable };
+}

@@ -1,0 +1,117 @@
+import { getHeapStatistics } from "node:v8";
+import { refusal } from "../../common/errors.ts";
+import type { Value } from "../../common/values/value.ts";
+
+/** An account of bytes with a limit. What is held in one is held in its parent too: operator, query, server. */
+export class Memory {
+  used = 0;
+  peak = 0;
+  readonly #limit: number;
+  readonly #limitName: string;
+  readonly #parent: Memory | undefined;
+  #closed = false;
+
+  constructor(limit: number, limitName: string, parent?: Memory) {
+    this.#limit = limit;
+    this.#limitName = limitName;
+    this.#parent = parent;
+  }
+
+  /** An account whose bytes can be given back all at once. */
+  share(): Memory {
+    return new Memory(Number.POSITIVE_INFINITY, "", this);
+  }
+
+  get available(): number {
+    return Math.min(this.#limit - this.used, this.#parent?.available ?? Number.POSITIVE_INFINITY);
+  }
+
+  /** Throws unless there is room. */
+  check(bytes: number): void {
+    if (this.used + bytes > this.#limit) {
+      throw refusal(
+        "RESOURCE_LIMIT",
+        `query would use more memory than allowed: ${this.#limit} bytes (${this.#limitName})`,
+        { code: 500 },
+      );
+    }
+    this.#parent?.check(bytes);
+  }
+
+  hold(bytes: number): void {
+    this.check(bytes);
+    this.#change(bytes);
+  }
+
+  /** Holds more, or less, and never refuses. For what is too late to fail, such as the results of a commit. */
+  adjust(bytes: number): void {
+    this.#change(bytes);
+  }
+
+  /** Holds about what the value takes on the heap. */
+  holdValue(value: Value): void {
+    this.hold(this.#sizeOf(value));
+  }
+
+  /** Throws unless there is room to write the value out, which can take far more than it does itself. */
+  checkValue(value: Value): void {
+    this.check(this.#sizeOf(value));
+  }
+
+  release(): void {
+    this.#change(-this.used);
+  }
+
+  /** Gives back what it holds, and from now on leaves its parent alone, whatever work that is still ending may do. */
+  close(): void {
+    this.release();
+    this.#closed = true;
+  }
+
+  #sizeOf(value: Value): number {
+    return typeof value === "object" && value !== null ? sizeOf(value, this.available) : scalarSize(value);
+  }
+
+  #change(bytes: number): void {
+    if (this.#closed) return;
+    this.used += bytes;
+    if (this.used > this.peak) this.peak = this.used;
+    if (this.#parent !== undefined) this.#parent.#change(bytes);
+  }
+}
+
+const SLOT_BYTES = 8;
+const HEADER_BYTES = 24;
+/** A value that holds the same part many times over is counted in full, as it would be sent. The count stops here. */
+const MAX_PARTS = 30_000_000;
+const MAX_DEPTH = 1000;
+
+function scalarSize(value: Value): number {
+  return typeof value === "string" ? HEADER_BYTES + value.length : SLOT_BYTES;
+}
+
+/** Stops once it is past `enough`. */
+function sizeOf(root: Value, enough: number): number {
+  let bytes = 0;
+  let parts = 0;
+  const walk = (value: Value, depth: number): void => {
+    if (typeof value !== "object" || value === null) {
+      bytes += scalarSize(value);
+      return;
+    }
+    if (depth > MAX_DEPTH) throw refusal("RESOURCE_LIMIT", `a value is nested more than ${MAX_DEPTH} levels deep`);
+    bytes += 2 * HEADER_BYTES;
+    for (const member of Array.isArray(value) ? value : Object.values(value)) {
+      if (++parts > MAX_PARTS) bytes = Number.POSITIVE_INFINITY;
+      if (bytes > enough) return;
+      walk(member, depth + 1);
+    }
+  };
+  walk(root, 0);
+  return bytes;
+}
+
+/** The account of all the queries in this process. */
+export function serverMemory(): Memory {
+  return new Memory(getHeapStatistics().heap_size_limit / 2, "for all queries together: half of --max-old-space-size");
+}

@@ -1,0 +1,88 @@
+/** The stages that run a body of their own. */
+import { MiB } from "../../common/limits.ts";
+import type { Value } from "../../common/values/value.ts";
+import { toBool } from "../casts.ts";
+import { compileExpression } from "../compile/compile.ts";
+import { type OperatorOf, operatorsIn } from "../plan/operators.ts";
+import type { Row } from "../query.ts";
+import { holdEntry, keyOf } from "./hashing.ts";
+import type { Pipeline } from "./pipeline.ts";
+import type { Run } from "./run.ts";
+import { BATCH_ROWS, continued, eachBatch, eachRow, isCutOff, type Stage } from "./stage.ts";
+
+const FIRST_ROWS = 10;
+const COMFORTABLE_BYTES = 8 * MiB;
+
+/** Runs for more outer rows at a time while the results are small, and for fewer when they are large. */
+export function subqueryStage<R extends Run>(
+  { variable, guard, body }: OperatorOf<"subquery">,
+  pipeline: Pipeline<R>,
+): Stage<R> {
+  const isWanted = guard && compileExpression(guard);
+  const writes = [...operatorsIn(body)].some(({ kind }) => kind === "modify" || kind === "upsert");
+  return async function* (input, { run }) {
+    const memory = run.memory.share();
+    let size = writes ? BATCH_ROWS : FIRST_ROWS;
+    try {
+      for await (const batch of input) {
+        while (batch.length > 0) {
+          const rows = batch.splice(0, size);
+          for (const row of rows) row[variable] = [];
+          const wanted = isWanted ? rows.filter((row) => toBool(isWanted(row, run))) : rows;
+          const results = await pipeline.results(run, wanted, memory);
+          for (const [index, row] of wanted.entries()) row[variable] = results[index] as Value[];
+          const fitting = Math.floor((rows.length * COMFORTABLE_BYTES) / (memory.used + 1));
+          size = Math.max(1, Math.min(fitting, size * 10, BATCH_ROWS));
+          yield rows;
+          memory.release();
+        }
+      }
+    } finally {
+      memory.release();
+    }
+  };
+}
+
+export function hashJoinStage<R extends Run>(join: OperatorOf<"hashJoin">, build: Pipeline<R>): Stage<R> {
+  const { variable } = join;
+  const [buildKey, probeKey] = [compileExpression(join.buildKey), compileExpression(join.probeKey)];
+  /** A table lasts as long as its run, since in a subquery this stage starts again for each batch of outer rows. */
+  const tables = new WeakMap<R, Map<string, Value[]>>();
+
+  async function tableFor(run: R, seed: Row): Promise<Map<string, Value[]>> {
+    const table = new Map<string, Value[]>();
+    const add = (row: Row): boolean => {
+      const key = keyOf(buildKey(row, run), run);
+      const matches = table.get(key) ?? [];
+      if (matches.length === 0) holdEntry(run.memory, key, table.size);
+      run.memory.holdValue(row[variable] as Value);
+      matches.push(row[variable] as Value);
+      table.set(key, matches);
+      return false;
+    };
+    await eachRow(build.rows(run, [seed]), run, add)
+      [Symbol.asyncIterator]()
+      .next();
+    tables.set(run, table);
+    return table;
+  }
+
+  return (input, frame) => {
+    const { run } = frame;
+    const afterBuilding = async function* () {
+      for await (const batch of input) {
+        if (!tables.has(run)) await tableFor(run, batch[0] as Row);
+        yield batch;
+      }
+    };
+    return eachBatch(afterBuilding(), run, function* (batch) {
+      for (const row of batch) {
+        yield undefined;
+        for (const match of tables.get(run)?.get(keyOf(probeKey(row, run), run)) ?? []) {
+          if (isCutOff(row, frame)) break;
+          yield continued(row, variable, match);
+        }
+      }
+    });
+  };
+}

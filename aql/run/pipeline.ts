@@ -1,0 +1,106 @@
+import type { Value } from "../../common/values/value.ts";
+import type { Body, Operator, OperatorOf } from "../plan/operators.ts";
+import type { Row } from "../query.ts";
+import { collectStage, sortStage, windowStage } from "./blocking.ts";
+import type { Memory } from "./memory.ts";
+import { hashJoinStage, subqueryStage } from "./nested.ts";
+import type { Run } from "./run.ts";
+import { continued, type Frame, type Rows, type Stage } from "./stage.ts";
+import { countStage, distinctStage, filterStage, forArrayStage, letStage, limitStage } from "./streaming.ts";
+
+type SiteKind = "scan" | "remote" | "modify" | "upsert" | "let";
+
+/** The stages that reach data, which differ between the coordinator and a DB server. */
+export type SiteStages<R extends Run> = (operator: OperatorOf<SiteKind>) => Stage<R> | undefined;
+
+/** A body, compiled once and run any number of times. */
+export class Pipeline<R extends Run> {
+  readonly #body: Body;
+  readonly #stages: readonly Stage<R>[];
+
+  constructor(body: Body, siteStages: SiteStages<R>) {
+    this.#body = body;
+    this.#stages = body.operators.map((operator) => stageOf(operator, siteStages));
+  }
+
+  /** Runs it for each outer row. The rows that come out carry that row's number in the body's `scope`. */
+  rows(run: R, outer: readonly Row[]): Rows {
+    const { scope, operators } = this.#body;
+    const seeds = outer.map((row, index) => continued(row, scope, index));
+    let frame: Frame<R> = { run, scope, seeds, cutoff: { scope: -1 } };
+    let rows = once([...seeds]);
+    for (const [index, stage] of this.#stages.entries()) {
+      const { id, kind } = operators[index] as Operator;
+      rows = stage(rows, frame);
+      if (run.settings.profiles) rows = profiled(rows, run, id);
+      if (kind === "limit") frame = { ...frame, cutoff: { scope: -1 } };
+    }
+    return rows;
+  }
+
+  /** What it returns for each outer row. */
+  async results(run: R, outer: readonly Row[], memory: Memory): Promise<Value[][]> {
+    const { scope, result } = this.#body;
+    const results = outer.map((): Value[] => []);
+    if (outer.length === 0) return results;
+    for await (const batch of this.rows(run, outer)) {
+      if (result === undefined) continue;
+      for (const row of batch) {
+        const value = row[result] ?? null;
+        memory.holdValue(value);
+        results[row[scope] as number]?.push(value);
+      }
+    }
+    return results;
+  }
+}
+
+export function emptyRow(width: number): Row {
+  return new Array<Value>(width).fill(null);
+}
+
+function stageOf<R extends Run>(operator: Operator, siteStages: SiteStages<R>): Stage<R> {
+  switch (operator.kind) {
+    case "let":
+      return siteStages(operator) ?? letStage(operator);
+    case "filter":
+      return filterStage(operator);
+    case "forArray":
+      return forArrayStage(operator);
+    case "limit":
+      return limitStage(operator);
+    case "countRows":
+      return countStage;
+    case "distinct":
+      return distinctStage(operator);
+    case "sort":
+      return sortStage(operator);
+    case "collect":
+      return collectStage(operator);
+    case "window":
+      return windowStage(operator);
+    case "subquery":
+      return subqueryStage(operator, new Pipeline(operator.body, siteStages));
+    case "hashJoin":
+      return hashJoinStage(operator, new Pipeline(operator.build, siteStages));
+    default: {
+      const stage = siteStages(operator);
+      if (stage === undefined) throw new Error(`a ${operator.kind} operator cannot run on this server`);
+      return stage;
+    }
+  }
+}
+
+async function* once(batch: Row[]): Rows {
+  yield batch;
+}
+
+async function* profiled(input: Rows, run: Run, id: number): Rows {
+  let sinceMs = run.monotonicMs();
+  for await (const batch of input) {
+    run.addProfile(id, 1, batch.length, run.monotonicMs() - sinceMs);
+    yield batch;
+    sinceMs = run.monotonicMs();
+  }
+  run.addProfile(id, 1, 0, run.monotonicMs() - sinceMs);
+}

@@ -1,0 +1,183 @@
+import { ArangoError, refusal } from "../../common/errors.ts";
+import { MiB } from "../../common/limits.ts";
+import type { Runtime } from "../../common/runtime/runtime.ts";
+import { nextTurn } from "../../common/runtime/waiting.ts";
+import type { ValueObject } from "../../common/values/value.ts";
+import type { Context } from "../context.ts";
+import type { Memory } from "./memory.ts";
+
+/** A query gives the event loop back this often, which is what keeps heartbeats and point reads going beside it. */
+const SLICE_MS = 5;
+/** One evaluation cannot be interrupted, so it must end well before a silent server is taken for failed. */
+const EVALUATION_MS = 1500;
+const ROWS_PER_LOOK = 64;
+const CALLS_PER_LOOK = 1024;
+const SLICE_BYTES = 8 * MiB;
+
+export interface Warning {
+  readonly code: number;
+  readonly message: string;
+}
+
+export interface Statistics {
+  scannedFull: number;
+  scannedIndex: number;
+  documentLookups: number;
+  seeks: number;
+  filtered: number;
+  fullCount: number;
+  writesExecuted: number;
+  writesIgnored: number;
+  intermediateCommits: number;
+  /** Calls from the coordinator to DB servers for rows. */
+  requests: number;
+}
+
+export interface OperatorProfile {
+  calls: number;
+  items: number;
+  /** With that of the operators before it. */
+  runtimeMs: number;
+}
+
+/** What a run has to tell besides its rows. A DB server sends its own along with them. */
+export interface Report {
+  readonly statistics: Partial<Statistics>;
+  readonly warnings: readonly Warning[];
+  readonly profile: readonly (readonly [id: number, profile: OperatorProfile])[];
+  readonly peakBytes: number;
+}
+
+export interface RunSettings {
+  readonly parameters: ValueObject;
+  readonly failOnWarning: boolean;
+  readonly maxWarnings: number;
+  readonly profiles: boolean;
+}
+
+export function noStatistics(): Statistics {
+  return {
+    scannedFull: 0,
+    scannedIndex: 0,
+    documentLookups: 0,
+    seeks: 0,
+    filtered: 0,
+    fullCount: 0,
+    writesExecuted: 0,
+    writesIgnored: 0,
+    intermediateCommits: 0,
+    requests: 0,
+  };
+}
+
+/** One run of a query on one server: its share of time and memory, and what it has to report. */
+export class Run implements Context {
+  readonly parameters: ValueObject;
+  readonly settings: RunSettings;
+  readonly memory: Memory;
+  statistics = noStatistics();
+  warnings: Warning[] = [];
+  profile = new Map<number, OperatorProfile>();
+  /** The most that any server has held for it. */
+  peakBytes = 0;
+  protected readonly runtime: Runtime;
+  #stopped: Error | undefined;
+  #rows = 0;
+  #calls = 0;
+  /** These two are since the event loop last had a turn. */
+  #spent = 0;
+  #sliceStartMs: number;
+  #evaluating: { readonly row: number; readonly sinceMs: number } | undefined;
+  #nextLookAt = MiB;
+
+  constructor(runtime: Runtime, settings: RunSettings, memory: Memory) {
+    this.runtime = runtime;
+    this.settings = settings;
+    this.parameters = settings.parameters;
+    this.memory = memory;
+    this.#sliceStartMs = runtime.clock.monotonicMs();
+  }
+
+  warn(code: number, message: string): void {
+    if (this.settings.failOnWarning) throw new ArangoError({ errorNum: code, code: 400, errorMessage: message });
+    if (this.warnings.length < this.settings.maxWarnings) this.warnings.push({ code, message });
+  }
+
+  spend(bytes: number): void {
+    this.#spent += bytes;
+    if (this.#spent < this.#nextLookAt && ++this.#calls % CALLS_PER_LOOK !== 0) return;
+    this.#nextLookAt = this.#spent + MiB;
+    this.memory.check(Math.max(bytes, this.#spent - SLICE_BYTES));
+    const nowMs = this.runtime.clock.monotonicMs();
+    if (this.#evaluating?.row !== this.#rows) this.#evaluating = { row: this.#rows, sinceMs: nowMs };
+    if (nowMs - this.#evaluating.sinceMs > EVALUATION_MS) {
+      throw refusal(
+        "QUERY_KILLED",
+        `query killed: one expression ran for more than ${EVALUATION_MS} ms; use FOR for long loops`,
+      );
+    }
+  }
+
+  nowMs(): number {
+    return this.runtime.clock.wallMs();
+  }
+
+  random(): number {
+    return this.runtime.random();
+  }
+
+  uuid(): string {
+    return this.runtime.uuid();
+  }
+
+  /** Called after each row. If it says so, the operator passes on what it has, and calls `pause`. */
+  isDue(): boolean {
+    const looks = ++this.#rows % ROWS_PER_LOOK === 0 || this.#spent > MiB;
+    return looks && (this.#spent > SLICE_BYTES || this.runtime.clock.monotonicMs() - this.#sliceStartMs > SLICE_MS);
+  }
+
+  async pause(): Promise<void> {
+    await nextTurn(this.runtime.clock);
+    this.resume();
+  }
+
+  /** Called after any wait. */
+  resume(): void {
+    if (this.#stopped !== undefined) throw this.#stopped;
+    this.#sliceStartMs = this.runtime.clock.monotonicMs();
+    this.#spent = 0;
+    this.#nextLookAt = MiB;
+    this.#evaluating = undefined;
+  }
+
+  /** It fails with `error` at its next pause. */
+  stop(error: Error): void {
+    this.#stopped ??= error;
+  }
+
+  /** What has gathered since the last call. */
+  takeReport(): Report {
+    const statistics = Object.fromEntries(Object.entries(this.statistics).filter(([, count]) => count > 0));
+    const report = { statistics, warnings: this.warnings, profile: [...this.profile], peakBytes: this.memory.peak };
+    this.statistics = noStatistics();
+    this.warnings = [];
+    this.profile = new Map();
+    return report;
+  }
+
+  addReport({ statistics, warnings, profile, peakBytes }: Report): void {
+    for (const [name, count] of Object.entries(statistics)) this.statistics[name as keyof Statistics] += count;
+    for (const { code, message } of warnings) this.warn(code, message);
+    for (const [id, { calls, items, runtimeMs }] of profile) this.addProfile(id, calls, items, runtimeMs);
+    this.peakBytes = Math.max(this.peakBytes, peakBytes);
+  }
+
+  addProfile(id: number, calls: number, items: number, runtimeMs: number): void {
+    const sum = this.profile.get(id) ?? { calls: 0, items: 0, runtimeMs: 0 };
+    this.profile.set(id, { calls: sum.calls + calls, items: sum.items + items, runtimeMs: sum.runtimeMs + runtimeMs });
+  }
+
+  monotonicMs(): number {
+    return this.runtime.clock.monotonicMs();
+  }
+}

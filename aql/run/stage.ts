@@ -1,0 +1,97 @@
+/** A stage is an operator made ready to run: it pulls batches of rows from the one before it, so nothing runs ahead. */
+import { assign, attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
+import type { Use } from "../plan/operators.ts";
+import type { Row, Variable } from "../query.ts";
+import type { Run } from "./run.ts";
+
+export const BATCH_ROWS = 1000;
+
+/** A batch belongs to the stage that receives it, which may change its rows. */
+export type Rows = AsyncIterable<Row[]>;
+
+/** One run of a body. */
+export interface Frame<R extends Run = Run> {
+  readonly run: R;
+  readonly scope: Variable;
+  /** The row that each scope starts with. What is set before the first loop is set in these. */
+  readonly seeds: readonly Row[];
+  /** The next limit wants no more rows of this scope, nor of those before it. Loops look here, to stop early. */
+  readonly cutoff: { scope: number };
+}
+
+export type Stage<R extends Run = Run> = (input: Rows, frame: Frame<R>) => Rows;
+
+export function scopeOf(row: Row, frame: Frame): number {
+  return row[frame.scope] as number;
+}
+
+export function isCutOff(row: Row, frame: Frame): boolean {
+  return scopeOf(row, frame) <= frame.cutoff.scope;
+}
+
+export function continued(row: Row, variable: Variable, value: Value): Row {
+  const next = row.slice();
+  next[variable] = value;
+  return next;
+}
+
+export function project(value: Value, { attributes }: Use): Value {
+  if (attributes === undefined || !isObject(value)) return value;
+  const projection: ValueObject = {};
+  for (const name of attributes) {
+    const member = attribute(value, name);
+    if (member !== undefined) assign(projection, name, member);
+  }
+  return projection;
+}
+
+const GONE: Row = [];
+
+/** Passes on the rows that `keeps`, which may also change them. */
+export async function* eachRow(input: Rows, run: Run, keeps: (row: Row) => boolean): Rows {
+  for await (const batch of input) {
+    let kept: Row[] = [];
+    for (let i = 0; i < batch.length; i++) {
+      const row = batch[i] as Row;
+      // If each row gains something large, they must not all be alive at once.
+      batch[i] = GONE;
+      if (keeps(row)) kept.push(row);
+      if (!run.isDue()) continue;
+      if (kept.length > 0) yield kept;
+      kept = [];
+      await run.pause();
+    }
+    if (kept.length > 0) yield kept;
+  }
+}
+
+/** Stands among the rows of a loop to say that what came so far should be passed on now. */
+export const FLUSH = Symbol("flush");
+
+/** `undefined` among the rows is a moment of work that gave none. */
+export type Produced = Iterable<Row | undefined | typeof FLUSH>;
+
+/** Passes on the rows that `produce` makes of each batch, in batches of their own. */
+export async function* eachBatch(
+  input: Rows,
+  run: Run,
+  produce: (batch: Row[]) => Produced,
+  last?: () => Produced,
+): Rows {
+  for await (const batch of input) yield* batched(produce(batch), run);
+  if (last !== undefined) yield* batched(last(), run);
+}
+
+async function* batched(rows: Produced, run: Run): Rows {
+  let batch: Row[] = [];
+  for (const row of rows) {
+    if (row !== undefined && row !== FLUSH) batch.push(row);
+    const isDue = run.isDue();
+    if (batch.length > 0 && (isDue || row === FLUSH || batch.length >= BATCH_ROWS)) {
+      yield batch;
+      batch = [];
+    }
+    if (isDue) await run.pause();
+  }
+  if (batch.length > 0) yield batch;
+}

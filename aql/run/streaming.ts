@@ -1,0 +1,134 @@
+/** The stages that pass rows on as they come. */
+import { refusal } from "../../common/errors.ts";
+
+import type { Value } from "../../common/values/value.ts";
+import { toBool, toNumber } from "../casts.ts";
+import { compileExpression } from "../compile/compile.ts";
+import type { OperatorOf, Window } from "../plan/operators.ts";
+import type { Expression, Row } from "../query.ts";
+import { holdEntry, keyOf } from "./hashing.ts";
+import type { Run } from "./run.ts";
+import { continued, eachBatch, eachRow, isCutOff, type Stage, scopeOf } from "./stage.ts";
+
+export function letStage({ variable, value }: OperatorOf<"let">): Stage {
+  const evaluate = compileExpression(value);
+  return (input, { run }) =>
+    eachRow(input, run, (row) => {
+      row[variable] = evaluate(row, run);
+      return true;
+    });
+}
+
+export function filterStage({ condition }: OperatorOf<"filter">): Stage {
+  const evaluate = compileExpression(condition);
+  return (input, { run }) =>
+    eachRow(input, run, (row) => {
+      const passes = toBool(evaluate(row, run));
+      if (!passes) run.statistics.filtered++;
+      return passes;
+    });
+}
+
+export function forArrayStage({ variable, array }: OperatorOf<"forArray">): Stage {
+  const elementsOf = compileElements(array);
+  return (input, frame) =>
+    eachBatch(input, frame.run, function* (batch) {
+      for (const row of batch) {
+        yield undefined;
+        if (isCutOff(row, frame)) continue;
+        for (const element of elementsOf(row, frame.run)) {
+          yield continued(row, variable, element);
+          if (isCutOff(row, frame)) break;
+        }
+      }
+    });
+}
+
+/** A range is counted through, never built. */
+function compileElements(array: Expression): (row: Row, run: Run) => Iterable<Value> {
+  if (array.kind === "binary" && array.operator === "..") {
+    const ends = [array.left, array.right].map(compileExpression);
+    return function* (row, run) {
+      const [first = 0, last = 0] = ends.map((end) => Math.trunc(toNumber(end(row, run))) + 0);
+      const step = first <= last ? 1 : -1;
+      for (let left = Math.abs(last - first), value = first; left >= 0; left--, value += step) yield value;
+    };
+  }
+  const evaluate = compileExpression(array);
+  return (row, run) => {
+    const value = evaluate(row, run);
+    if (Array.isArray(value)) return value;
+    const type =
+      value === null ? "null" : ({ boolean: "bool", bigint: "number" }[typeof value as string] ?? typeof value);
+    throw refusal(
+      "QUERY_ARRAY_EXPECTED",
+      `collection or array expected as operand to FOR loop; you provided a value of type '${type}'`,
+    );
+  };
+}
+
+/** Gives the numbers of the first row in the window, and of the first after it. */
+export function compileWindow({ offset, count }: Window): (run: Run) => { start: number; end: number } {
+  const [offsetOf, countOf] = [compileExpression(offset), compileExpression(count)];
+  const checked = (value: Value): number => {
+    if ((typeof value === "number" || typeof value === "bigint") && value >= 0) return Math.trunc(Number(value));
+    throw refusal("QUERY_NUMBER_OUT_OF_RANGE", "LIMIT value is not a number or out of range");
+  };
+  return (run) => {
+    const start = checked(offsetOf([], run) ?? 0);
+    return { start, end: start + checked(countOf([], run) ?? Number.POSITIVE_INFINITY) };
+  };
+}
+
+export function limitStage(limit: OperatorOf<"limit">): Stage {
+  const windowOf = compileWindow(limit);
+  return async function* (input, frame) {
+    const { start, end } = windowOf(frame.run);
+    const first = limit.partial ? 0 : start;
+    // What comes before the first loop must still be set, so even this does not skip the input.
+    if (end === start && !limit.drains) frame.cutoff.scope = frame.seeds.length - 1;
+    let scope = -1;
+    let seen = 0;
+    for await (const batch of input) {
+      const kept = batch.filter((row) => {
+        if (scopeOf(row, frame) !== scope) seen = 0;
+        scope = scopeOf(row, frame);
+        if (++seen >= end && !limit.drains) frame.cutoff.scope = Math.max(frame.cutoff.scope, scope);
+        return seen > first && seen <= end;
+      });
+      if (kept.length > 0) yield kept;
+      if (frame.cutoff.scope === frame.seeds.length - 1) return;
+    }
+  };
+}
+
+export const countStage: Stage = async function* (input, { run }) {
+  for await (const batch of input) {
+    run.statistics.fullCount += batch.length;
+    yield batch;
+  }
+};
+
+export function distinctStage({ variable }: OperatorOf<"distinct">): Stage {
+  return async function* (input, frame) {
+    const memory = frame.run.memory.share();
+    const seen = new Set<string>();
+    let scope = -1;
+    try {
+      yield* eachRow(input, frame.run, (row) => {
+        if (scopeOf(row, frame) !== scope) {
+          scope = scopeOf(row, frame);
+          seen.clear();
+          memory.release();
+        }
+        const key = keyOf(row[variable] ?? null, frame.run);
+        if (seen.has(key)) return false;
+        holdEntry(memory, key, seen.size);
+        seen.add(key);
+        return true;
+      });
+    } finally {
+      memory.release();
+    }
+  };
+}

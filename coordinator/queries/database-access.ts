@@ -1,0 +1,272 @@
+/**
+ * Lets a compiled, synchronous expression call DOCUMENT and its kin, anywhere in it, with no round trip for each row.
+ *
+ * An evaluation that needs something we do not have is given a stand-in, and its result is thrown away. Once a whole
+ * batch has been through, all that was missed is fetched together, and those rows are evaluated again. Time and chance
+ * are recorded for each row and replayed, so that it asks for the same things the second time.
+ */
+import { compileExpression } from "../../aql/compile/compile.ts";
+import type { Context, DatabaseAccess } from "../../aql/context.ts";
+import type { OperatorOf } from "../../aql/plan/operators.ts";
+import type { Row } from "../../aql/query.ts";
+import type { Memory } from "../../aql/run/memory.ts";
+import type { Warning } from "../../aql/run/run.ts";
+import type { Stage } from "../../aql/run/stage.ts";
+import { withId } from "../../common/documents/stored.ts";
+import { refusal } from "../../common/errors.ts";
+import { shardName } from "../../common/plan/plan.ts";
+import type { CollectionRecord } from "../../common/plan/records.ts";
+import { allEnded } from "../../common/runtime/waiting.ts";
+import { shardOf } from "../../common/sharding/shard-keys.ts";
+import { parseJson } from "../../common/values/json.ts";
+import type { Value, ValueObject } from "../../common/values/value.ts";
+import { shardTarget } from "../data/links.ts";
+import { keysByShard, lookUp, type ShardReader } from "../data/lookup.ts";
+import { groupsOf, type StatementRun } from "./statement-run.ts";
+
+export function databaseLetStage({ variable, value }: OperatorOf<"let">): Stage<StatementRun> {
+  const evaluate = compileExpression(value);
+  return async function* (input, { run }) {
+    const memory = run.memory.share();
+    const counts = new Map<CollectionRecord, number>();
+    try {
+      for await (const batch of input) {
+        const fetcher = new Fetcher(run, memory, counts);
+        for (let left = batch.map((row) => new Evaluation(run, fetcher, row)); left.length > 0; await fetcher.fetch()) {
+          const unfinished: Evaluation[] = [];
+          for (const evaluation of left) {
+            const result = evaluation.attempt(evaluate);
+            if (result === undefined) unfinished.push(evaluation);
+            else memory.holdValue((evaluation.row[variable] = result));
+            if (run.isDue()) await run.pause();
+          }
+          left = unfinished;
+        }
+        yield batch;
+        memory.release();
+      }
+    } finally {
+      memory.release();
+    }
+  };
+}
+
+/** The context of one row, through all its attempts. */
+class Evaluation implements Context, DatabaseAccess {
+  readonly row: Row;
+  readonly #run: StatementRun;
+  readonly #fetcher: Fetcher;
+  readonly #drawn = new Map<string, (string | number)[]>();
+  #replayed = new Map<string, number>();
+  #warnings: Warning[] = [];
+  #hasMissed = false;
+
+  constructor(run: StatementRun, fetcher: Fetcher, row: Row) {
+    this.#run = run;
+    this.#fetcher = fetcher;
+    this.row = row;
+  }
+
+  /** `undefined` if it must be tried again after the next fetch. */
+  attempt(evaluate: (row: Row, context: Context) => Value): Value | undefined {
+    this.#replayed = new Map();
+    this.#warnings = [];
+    this.#hasMissed = false;
+    try {
+      const result = evaluate(this.row, this);
+      if (this.#hasMissed) return undefined;
+      for (const { code, message } of this.#warnings) this.#run.warn(code, message);
+      return result;
+    } catch (error) {
+      if (this.#hasMissed) return undefined;
+      throw error;
+    }
+  }
+
+  get parameters(): ValueObject {
+    return this.#run.parameters;
+  }
+
+  get database(): DatabaseAccess {
+    return this;
+  }
+
+  get name(): string {
+    return this.#run.parts.databaseRecord.name;
+  }
+
+  get user(): string | null {
+    return this.#run.parts.user;
+  }
+
+  warn(code: number, message: string): void {
+    if (this.#warnings.length <= this.#run.settings.maxWarnings) this.#warnings.push({ code, message });
+  }
+
+  spend(bytes: number): void {
+    this.#run.spend(bytes);
+  }
+
+  nowMs(): number {
+    return this.#draw("time", () => this.#run.nowMs());
+  }
+
+  random(): number {
+    return this.#draw("random", () => this.#run.random());
+  }
+
+  uuid(): string {
+    return this.#draw("uuid", () => this.#run.uuid());
+  }
+
+  sleep(seconds: number): void {
+    // After a stand-in, this may be a branch that the real evaluation never takes.
+    if (this.#hasMissed) return;
+    this.#draw("sleep", () => {
+      this.#hasMissed = true;
+      this.#fetcher.sleepMs += seconds * 1000;
+      return seconds;
+    });
+  }
+
+  collections(): { id: string; name: string }[] {
+    const { links, databaseRecord, mayRead } = this.#run.parts;
+    const all = links.membership.plan.collectionsIn(databaseRecord.id).filter(mayRead);
+    return all.map(({ id, name }) => ({ id: String(id), name }));
+  }
+
+  document(name: string, key: string): Value {
+    const collection = this.#fetcher.collection(name);
+    return collection === undefined ? null : this.#orStandIn(this.#fetcher.document(collection, key), null);
+  }
+
+  count(name: string): number {
+    return this.#orStandIn(this.#fetcher.count(this.#existing(name)), 0);
+  }
+
+  schema(name: string): Value {
+    const { schema } = this.#existing(name);
+    return schema && { ...schema, type: "json" };
+  }
+
+  shardOf(name: string, attributes: ValueObject): string {
+    return shardName(shardOf(this.#existing(name), attributes._key as string, attributes).id);
+  }
+
+  #existing(name: string): CollectionRecord {
+    const collection = this.#fetcher.collection(name);
+    if (collection === undefined)
+      throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", `collection or view not found: ${name}`);
+    return collection;
+  }
+
+  #orStandIn<T>(known: T | undefined, standIn: T): T {
+    this.#hasMissed ||= known === undefined;
+    return known === undefined ? standIn : known;
+  }
+
+  #draw<T extends string | number>(kind: string, fresh: () => T): T {
+    const drawn = this.#drawn.get(kind) ?? [];
+    const index = this.#replayed.get(kind) ?? 0;
+    this.#drawn.set(kind, drawn);
+    this.#replayed.set(kind, index + 1);
+    drawn[index] ??= fresh();
+    return drawn[index] as T;
+  }
+}
+
+/** What one batch has fetched, and what it is about to. */
+class Fetcher {
+  sleepMs = 0;
+  readonly #run: StatementRun;
+  readonly #memory: Memory;
+  readonly #counts: Map<CollectionRecord, number>;
+  readonly #collections = new Map<string, CollectionRecord | undefined>();
+  readonly #documents = new Map<string, Value>();
+  readonly #wantedKeys = new Map<CollectionRecord, Set<string>>();
+  readonly #wantedCounts = new Set<CollectionRecord>();
+
+  constructor(run: StatementRun, memory: Memory, counts: Map<CollectionRecord, number>) {
+    this.#run = run;
+    this.#memory = memory;
+    this.#counts = counts;
+  }
+
+  /** Every way from an expression to data leads through here, and so past the permission check. */
+  collection(name: string): CollectionRecord | undefined {
+    if (!this.#collections.has(name)) {
+      const { links, databaseRecord, checkReadable } = this.#run.parts;
+      const collection = links.membership.plan.collectionNamed(databaseRecord.id, name);
+      if (collection !== undefined) checkReadable(collection);
+      this.#collections.set(name, collection);
+    }
+    return this.#collections.get(name);
+  }
+
+  document(collection: CollectionRecord, key: string): Value | undefined {
+    const known = this.#documents.get(`${collection.id}/${key}`);
+    if (known === undefined)
+      this.#wantedKeys.set(collection, (this.#wantedKeys.get(collection) ?? new Set<string>()).add(key));
+    return known;
+  }
+
+  count(collection: CollectionRecord): number | undefined {
+    if (!this.#counts.has(collection)) this.#wantedCounts.add(collection);
+    return this.#counts.get(collection);
+  }
+
+  async fetch(): Promise<void> {
+    // A transaction takes one step at a time in a group, and collections can share groups.
+    for (const [collection, keys] of this.#wantedKeys) await this.#fetchDocuments(collection, [...keys]);
+    for (const collection of this.#wantedCounts) await this.#fetchCount(collection);
+    if (this.sleepMs > 0) await this.#run.sleep(this.sleepMs);
+    this.#wantedKeys.clear();
+    this.#wantedCounts.clear();
+    this.sleepMs = 0;
+    this.#run.resume();
+  }
+
+  async #fetchDocuments(collection: CollectionRecord, keys: readonly string[]): Promise<void> {
+    const run = this.#run;
+    const wanted = keysByShard(collection, keys);
+    const timestamp = await run.snapshotFor([...wanted.keys()].map(({ group }) => group));
+    const read: ShardReader = async (shard, some) => {
+      run.statistics.requests++;
+      const { transaction } = run.scope;
+      if (transaction?.branchWithWrites(shard.group, run.startSerial)) return transaction.read(collection, shard, some);
+      const { leaders } = run.parts.links;
+      const reply = await leaders.call(shard.group, "Read", (target) => ({
+        target: shardTarget(target, collection, shard),
+        keys: some,
+        timestamp,
+      }));
+      return reply.documents;
+    };
+    for (const key of keys) this.#documents.set(`${collection.id}/${key}`, null);
+    await lookUp(wanted, read, (key, { text }) => {
+      this.#memory.hold(2 * text.length);
+      run.statistics.scannedIndex++;
+      this.#documents.set(`${collection.id}/${key}`, parseJson(withId(text, collection.name)));
+    });
+  }
+
+  async #fetchCount(collection: CollectionRecord): Promise<void> {
+    const run = this.#run;
+    const { transaction } = run.scope;
+    const timestamp = await run.snapshotFor(groupsOf([collection]));
+    const figures = await allEnded(
+      collection.shards.map((shard) =>
+        transaction?.branchWithWrites(shard.group, run.startSerial)
+          ? transaction.figures(collection, shard)
+          : run.parts.links.leaders.call(shard.group, "Figures", (target) => ({
+              target: shardTarget(target, collection, shard),
+              timestamp,
+            })),
+      ),
+    );
+    this.#counts.set(
+      collection,
+      figures.reduce((sum, { count }) => sum + count, 0),
+    );
+  }
+}

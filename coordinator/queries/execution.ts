@@ -1,0 +1,167 @@
+import { Memory } from "../../aql/run/memory.ts";
+import { emptyRow } from "../../aql/run/pipeline.ts";
+import { noStatistics, type OperatorProfile, type Statistics, type Warning } from "../../aql/run/run.ts";
+import { refusal } from "../../common/errors.ts";
+import { LIMIT_FLAGS } from "../../common/limits.ts";
+import type { Timer } from "../../common/runtime/runtime.ts";
+import { stringifyJson } from "../../common/values/json.ts";
+import { isBranchLost } from "../../proto/branch-lost.ts";
+import type { StreamTransaction } from "../transactions/stream-transaction.ts";
+import type { Transaction } from "../transactions/transaction.ts";
+import { type StandaloneWrite, waitsForSync } from "./standalone.ts";
+import { type Scope, type StatementParts, StatementRun } from "./statement-run.ts";
+
+const TEXT_BYTES = 32;
+const MAX_RESTARTS = 5;
+
+/** Where a statement's writes go. It has neither if it only reads, outside any transaction. */
+export interface Setting {
+  readonly stream?: StreamTransaction;
+  readonly standalone?: StandaloneWrite;
+}
+
+export interface ExecutionReport {
+  readonly statistics: Statistics;
+  readonly warnings: readonly Warning[];
+  /** By operator id. Empty unless profiling was asked for. */
+  readonly profile: ReadonlyMap<number, OperatorProfile>;
+  /** The most that it has held on any one server. */
+  readonly peakBytes: number;
+}
+
+/**
+ * A query from its start to its last result. Results are JSON texts.
+ *
+ * One that only reads makes them as they are asked for. One that writes, or is in a transaction, runs to its end
+ * first, since it may have to run again, and its results mean nothing until it has. Whoever starts it must `close` it.
+ */
+export class Execution {
+  readonly parts: StatementParts;
+  /** Results that are being kept for a client can be charged here. */
+  readonly memory: Memory;
+  readonly #setting: Setting;
+  readonly #deadline: Timer | undefined;
+  #run: StatementRun | undefined;
+  #results: AsyncIterator<string[]> | undefined;
+  #killed: Error | undefined;
+  #hasRunToEnd = false;
+
+  constructor(parts: StatementParts, setting: Setting, serverMemory: Memory, maxRuntimeMs: number | undefined) {
+    this.parts = parts;
+    this.#setting = setting;
+    this.memory = new Memory(parts.memoryLimit, `memoryLimit, or ${LIMIT_FLAGS.queryBytes}`, serverMemory);
+    const expire = (): void =>
+      this.kill(`query killed: it ran for longer than its maxRuntime of ${(maxRuntimeMs ?? 0) / 1000} s`);
+    this.#deadline = maxRuntimeMs === undefined ? undefined : parts.links.runtime.clock.after(maxRuntimeMs, expire);
+  }
+
+  get report(): ExecutionReport {
+    const { statistics = noStatistics(), warnings = [], profile = new Map(), peakBytes = 0 } = this.#run ?? {};
+    return { statistics, warnings, profile, peakBytes: Math.max(peakBytes, this.memory.peak) };
+  }
+
+  /** Some results, or `undefined` at the end. One call at a time. */
+  async next(): Promise<string[] | undefined> {
+    this.#results ??= this.#produce();
+    try {
+      if (this.#killed !== undefined) throw this.#killed;
+      this.#run?.resume();
+      const { done, value } = await this.#results.next();
+      if (done) this.#deadline?.cancel();
+      return value;
+    } catch (error) {
+      throw this.#killed ?? error;
+    }
+  }
+
+  /** It fails with error 1500, and changes nothing; unless it is already committing. */
+  kill(message = "query killed"): void {
+    if (this.#isPastKilling) return;
+    this.#killed ??= refusal("QUERY_KILLED", message);
+    this.#run?.stop(this.#killed);
+    this.#setting.standalone?.interrupt();
+  }
+
+  close(): void {
+    this.kill();
+    this.#deadline?.cancel();
+    // Whatever it is still doing ends with the error that we have just given it.
+    this.#results?.return?.().catch(() => {});
+    this.memory.close();
+  }
+
+  get #isPastKilling(): boolean {
+    const phase = this.#run?.scope.transaction?.phase;
+    return this.#setting.standalone !== undefined && this.#hasRunToEnd && phase !== "open" && phase !== "aborted";
+  }
+
+  async *#produce(): AsyncGenerator<string[], undefined> {
+    const { stream, standalone } = this.#setting;
+    if (stream !== undefined) {
+      yield await stream.statement(waitsForSync(this.parts), (transaction) => this.#runInStream(transaction));
+    } else if (standalone !== undefined) {
+      yield await standalone.run((scope) => {
+        const run = this.#start(scope);
+        return { run, results: this.#gather(run) };
+      });
+    } else {
+      yield* this.#texts(this.#start({ transaction: undefined, reruns: false }));
+    }
+  }
+
+  /** If a leader that held some of the transaction's writes has gone, they are restored and the statement starts again. */
+  async #runInStream(transaction: Transaction): Promise<string[]> {
+    const before = transaction.serial;
+    for (let restarts = 0; ; restarts++) {
+      try {
+        return await this.#gather(this.#start({ transaction, reruns: false }));
+      } catch (error) {
+        if (!isBranchLost(error) || restarts === MAX_RESTARTS) throw error;
+        transaction.doubtBranches();
+        await transaction.rollBackTo(before);
+      }
+    }
+  }
+
+  #start(scope: Scope): StatementRun {
+    if (this.#killed !== undefined) throw this.#killed;
+    this.#run?.memory.close();
+    this.#hasRunToEnd = false;
+    this.#run = new StatementRun(this.parts, scope, this.memory.share());
+    for (const { code, message } of this.parts.prepared.query.warnings) this.#run.warn(code, message);
+    return this.#run;
+  }
+
+  async #gather(run: StatementRun): Promise<string[]> {
+    const all: string[] = [];
+    for await (const texts of this.#texts(run)) {
+      for (const text of texts) run.memory.hold(TEXT_BYTES + text.length);
+      all.push(...texts);
+    }
+    run.resume();
+    this.#hasRunToEnd = true;
+    // From here on they are the caller's to account for.
+    run.memory.close();
+    return all;
+  }
+
+  async *#texts(run: StatementRun): AsyncGenerator<string[], undefined> {
+    const { plan, pipeline } = this.parts.prepared;
+    const { result } = plan.body;
+    for await (const batch of pipeline.rows(run, [emptyRow(plan.variableNames.length)])) {
+      if (result === undefined) continue;
+      let texts: string[] = [];
+      for (const row of batch) {
+        run.memory.checkValue(row[result] ?? null);
+        const text = stringifyJson(row[result] ?? null);
+        texts.push(text);
+        run.spend(text.length);
+        if (!run.isDue()) continue;
+        yield texts;
+        texts = [];
+        await run.pause();
+      }
+      if (texts.length > 0) yield texts;
+    }
+  }
+}

@@ -1,0 +1,128 @@
+/** INSERT, UPDATE, REPLACE and REMOVE. Each batch of rows becomes one step of the transaction on each shard. */
+import { compileExpression } from "../../aql/compile/compile.ts";
+import type { Modify, Upsert } from "../../aql/plan/operators.ts";
+import type { Row } from "../../aql/query.ts";
+import { eachRow, type Stage } from "../../aql/run/stage.ts";
+import { ArangoError, refusal } from "../../common/errors.ts";
+import { LIMIT_FLAGS, MiB } from "../../common/limits.ts";
+import { parseJson } from "../../common/values/json.ts";
+import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
+import type { Operation, WriteOptions } from "../cluster.ts";
+import type { StatementRun } from "./statement-run.ts";
+
+const OVERWRITE_MODES: readonly Value[] = ["conflict", "ignore", "replace", "update"];
+const BATCH_BYTES = 16 * MiB;
+
+export interface RowWrite {
+  readonly row: Row;
+  readonly operation: Operation | ArangoError;
+}
+
+export function modifyStage(modify: Modify): Stage<StatementRun> {
+  const [keyOf, documentOf] = [modify.key, modify.document].map(
+    (expression) => expression && compileExpression(expression),
+  );
+  return async function* (input, { run }) {
+    const memory = run.memory.share();
+    try {
+      for await (const batch of eachRow(input, run, () => true)) {
+        let writes: RowWrite[] = [];
+        for (const [index, row] of batch.entries()) {
+          const document = documentOf?.(row, run) ?? null;
+          memory.holdValue(document);
+          writes.push({
+            row,
+            operation: operationFor(modify.operation, keyOf ? keyOf(row, run) : document, document, modify, run),
+          });
+          if (run.isDue()) await run.pause();
+          if (memory.used < BATCH_BYTES && index < batch.length - 1) continue;
+          const written = await writeRows(modify, writes, run);
+          writes = [];
+          memory.release();
+          if (written.length > 0) yield written;
+        }
+      }
+    } finally {
+      memory.release();
+    }
+  };
+}
+
+/** `target` is a key, or an object that has one. */
+export function operationFor(
+  kind: Modify["operation"],
+  target: Value,
+  document: Value,
+  { options }: Modify | Upsert,
+  run: StatementRun,
+): Operation | ArangoError {
+  const { nestingLevels } = run.parts.links.limits;
+  if (isDeeperThan(document, nestingLevels)) {
+    return refusal(
+      "RESOURCE_LIMIT",
+      `a document may be nested ${nestingLevels} levels deep (${LIMIT_FLAGS.nestingLevels})`,
+    );
+  }
+  if (kind === "insert") return { kind, document };
+  const key = isObject(target) ? attribute(target, "_key") : target;
+  if (typeof key !== "string") {
+    return isObject(target)
+      ? refusal("ARANGO_DOCUMENT_KEY_MISSING", "missing document key")
+      : refusal("ARANGO_DOCUMENT_TYPE_INVALID", "invalid document type");
+  }
+  const revisions = options.ignoreRevs === false ? [target, document].map((part) => isObject(part) && part._rev) : [];
+  const ifRevision = revisions.find((revision) => typeof revision === "string");
+  return kind === "remove" ? { kind, key, ifRevision } : { kind, key, document, ifRevision };
+}
+
+/** Returns the rows that were written, with OLD and NEW set. */
+export async function writeRows(
+  writer: Modify | Upsert,
+  writes: readonly RowWrite[],
+  run: StatementRun,
+): Promise<Row[]> {
+  const operations = writes.flatMap(({ operation }) => (operation instanceof ArangoError ? [] : operation));
+  const outcomes = (await run.write(run.collection(writer.collection.id), operations, writeOptionsOf(writer))).values();
+  const written: Row[] = [];
+  for (const { row, operation } of writes) {
+    const outcome = operation instanceof ArangoError ? { error: operation } : outcomes.next().value;
+    if (outcome === undefined) continue;
+    if (outcome.error !== undefined) {
+      const { errorNum, errorMessage, code } = outcome.error;
+      // Outside the document API, a failed precondition is a conflict like any other.
+      if (!writer.options.ignoreErrors)
+        throw new ArangoError({ errorNum, errorMessage, code: code === 412 ? 409 : code });
+      run.statistics.writesIgnored++;
+      continue;
+    }
+    run.statistics.writesExecuted++;
+    if (writer.old !== undefined) row[writer.old] = parseJson(outcome.old ?? "null");
+    if (writer.new !== undefined) row[writer.new] = parseJson(outcome.new ?? "null");
+    written.push(row);
+  }
+  await run.scope.afterWrite?.(run);
+  return written;
+}
+
+export function writeOptionsOf({ options, old, new: next }: Modify | Upsert): WriteOptions {
+  const { overwrite, overwriteMode = overwrite ? "replace" : "conflict", versionAttribute } = options;
+  if (!OVERWRITE_MODES.includes(overwriteMode))
+    throw refusal("BAD_PARAMETER", `overwriteMode must be one of ${OVERWRITE_MODES.join(", ")}`);
+  return {
+    overwriteMode: overwriteMode as WriteOptions["overwriteMode"],
+    keepNull: flag(options, "keepNull"),
+    mergeObjects: flag(options, "mergeObjects"),
+    versionAttribute: typeof versionAttribute === "string" ? versionAttribute : undefined,
+    returnOld: old !== undefined,
+    returnNew: next !== undefined,
+  };
+}
+
+function flag(options: ValueObject, name: string): boolean {
+  return Boolean(options[name] === undefined || options[name]);
+}
+
+function isDeeperThan(value: Value, levels: number): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return levels === 0 || Object.values(value).some((member) => isDeeperThan(member, levels - 1));
+}

@@ -1,0 +1,142 @@
+/** Takes a query's text to something that can run, and keeps the result for the next time. */
+import { analyze, checkParameters } from "../../aql/analysis/analyze.ts";
+import { needsDatabase } from "../../aql/compile/walk.ts";
+import { type Modify, type Operator, operatorsIn, type QueryPlan, type Upsert } from "../../aql/plan/operators.ts";
+import { planQuery } from "../../aql/plan/plan.ts";
+import type { PlanOptions } from "../../aql/plan/planning.ts";
+import type { Query } from "../../aql/query.ts";
+import { Pipeline } from "../../aql/run/pipeline.ts";
+import { parse } from "../../aql/syntax/parse.ts";
+import type { SyntaxTree } from "../../aql/syntax/tree.ts";
+import { KiB, type Limits } from "../../common/limits.ts";
+import type { Plan } from "../../common/plan/plan.ts";
+import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
+import { Recent } from "../../common/recent.ts";
+import { stringifyJson } from "../../common/values/json.ts";
+import { attribute, type ValueObject } from "../../common/values/value.ts";
+import { databaseLetStage } from "./database-access.ts";
+import { modifyStage } from "./modify.ts";
+import { remoteStage } from "./remote.ts";
+import type { StatementRun } from "./statement-run.ts";
+import { upsertStage } from "./upsert.ts";
+
+const TEXTS_KEPT = 1000;
+const VARIANTS_KEPT = 8;
+const LONGEST_KEPT = 16 * KiB;
+
+export interface QueryText extends PlanOptions {
+  readonly database: DatabaseId;
+  readonly text: string;
+  readonly parameters: ValueObject;
+}
+
+export class PreparedQuery {
+  readonly query: Query;
+  readonly plan: QueryPlan;
+  readonly pipeline: Pipeline<StatementRun>;
+  /** All that it names, as they were when it was planned. */
+  readonly collections: readonly CollectionRecord[];
+  readonly writers: readonly (Modify | Upsert)[];
+  /** It may read collections that it names only at run time. */
+  readonly readsByName: boolean;
+  /** It reads by one fragment, run for one row. So only the shards that this asks need agree on a snapshot. */
+  readonly readsOnce: boolean;
+  /** How often it was found in the cache. */
+  hits = 0;
+
+  constructor(query: Query, collections: readonly CollectionRecord[], options: PlanOptions) {
+    this.query = query;
+    this.collections = collections;
+    this.plan = planQuery(query, new Map(collections.map((collection) => [collection.name, collection])), options);
+    const all = [...operatorsIn(this.plan.body)];
+    this.writers = all.filter((operator) => operator.kind === "modify" || operator.kind === "upsert");
+    this.readsByName = all.some((operator) => operator.kind === "let" && needsDatabase(operator.value));
+    const first = this.plan.body.operators.find(({ kind }) => kind !== "let" && kind !== "filter");
+    this.readsOnce =
+      !this.readsByName && first?.kind === "remote" && all.filter(({ kind }) => kind === "remote").length === 1;
+    this.pipeline = compile(this.plan);
+  }
+
+  writesTo({ id }: CollectionRecord): boolean {
+    return this.writers.some(({ collection }) => collection.id === id);
+  }
+}
+
+function compile({ body, variableNames }: QueryPlan): Pipeline<StatementRun> {
+  const stageOf = (operator: Operator) => {
+    if (operator.kind === "remote") return remoteStage(operator, variableNames.length);
+    if (operator.kind === "modify") return modifyStage(operator);
+    if (operator.kind === "upsert") return upsertStage(operator, pipelineOf);
+    return operator.kind === "let" && needsDatabase(operator.value) ? databaseLetStage(operator) : undefined;
+  };
+  const pipelineOf = (nested: QueryPlan["body"]): Pipeline<StatementRun> => new Pipeline(nested, stageOf);
+  return pipelineOf(body);
+}
+
+interface CachedText {
+  readonly database: DatabaseId;
+  readonly text: string;
+  readonly tree: SyntaxTree;
+  /** The latest first. They differ in options, or in the values of parameters that a plan has built in. */
+  variants: { readonly signature: string; readonly prepared: PreparedQuery }[];
+}
+
+export class PlanCache {
+  readonly #plan: Plan;
+  readonly #limits: Limits;
+  readonly #texts = new Recent<string, CachedText>(TEXTS_KEPT);
+
+  constructor(plan: Plan, limits: Limits) {
+    this.#plan = plan;
+    this.#limits = limits;
+  }
+
+  parse(text: string): SyntaxTree {
+    return parse(text, { textBytes: this.#limits.queryTextBytes, nestingLevels: this.#limits.queryNestingLevels });
+  }
+
+  prepare(request: QueryText): PreparedQuery {
+    const { database, text, parameters } = request;
+    const key = `${database} ${text}`;
+    const cached = this.#texts.get(key) ?? { database, text, tree: this.parse(text), variants: [] };
+    const isCurrent = (record: CollectionRecord): boolean =>
+      this.#plan.collectionNamed(database, record.name) === record;
+    const hit = cached.variants.find(
+      ({ signature, prepared }) =>
+        prepared.collections.every(isCurrent) && signature === signatureOf(prepared.query, request),
+    );
+    if (hit !== undefined) {
+      checkParameters(cached.tree, parameters);
+      hit.prepared.hits++;
+      return hit.prepared;
+    }
+
+    const named = (name: string): CollectionRecord | undefined => this.#plan.collectionNamed(database, name);
+    const query = analyze(cached.tree, parameters, (name) => named(name) !== undefined);
+    const prepared = new PreparedQuery(
+      query,
+      query.collections.flatMap((name) => named(name) ?? []),
+      request,
+    );
+    const signature = signatureOf(query, request);
+    if (text.length + signature.length <= LONGEST_KEPT) {
+      cached.variants = [{ signature, prepared }, ...cached.variants].slice(0, VARIANTS_KEPT);
+      this.#texts.set(key, cached);
+    }
+    return prepared;
+  }
+
+  entriesOf(database: DatabaseId): { readonly text: string; readonly prepared: PreparedQuery }[] {
+    return [...this.#texts.entries()]
+      .filter(([, cached]) => cached.database === database)
+      .flatMap(([, { text, variants }]) => variants.map(({ prepared }) => ({ text, prepared })));
+  }
+
+  clear(database: DatabaseId): void {
+    for (const [key, cached] of [...this.#texts.entries()]) if (cached.database === database) this.#texts.delete(key);
+  }
+}
+
+function signatureOf({ builtInParameters }: Query, { parameters, rules, fullCount }: QueryText): string {
+  return stringifyJson([fullCount, [...rules], builtInParameters.map((name) => attribute(parameters, name) ?? null)]);
+}

@@ -1,0 +1,100 @@
+import { serverMemory } from "../../aql/run/memory.ts";
+import type { CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
+import type { ValueObject } from "../../common/values/value.ts";
+import type { KeySupply } from "../data/key-supply.ts";
+import type { Links } from "../data/links.ts";
+import type { OpenTransactions } from "../transactions/open-transactions.ts";
+import type { StreamTransaction } from "../transactions/stream-transaction.ts";
+import { Execution } from "./execution.ts";
+import { PlanCache, type PreparedQuery } from "./prepared.ts";
+import { type CommitOptions, StandaloneWrite } from "./standalone.ts";
+
+const DEFAULT_MAX_WARNINGS = 10;
+
+export interface QueryOptions extends Partial<CommitOptions> {
+  /** Switches for the optimizer; see aql/plan/planning.ts. */
+  readonly rules?: readonly string[];
+  readonly fullCount?: boolean;
+  readonly failOnWarning?: boolean;
+  readonly maxWarnings?: number;
+  /** Counts and times each operator. */
+  readonly profiles?: boolean;
+  readonly maxRuntimeMs?: number;
+  /** It can only lower the server's limit. */
+  readonly memoryLimit?: number;
+}
+
+export interface Permissions {
+  allows(collection: CollectionRecord, access: "read" | "write"): boolean;
+  /** What to throw where it does not. */
+  denial(collection: CollectionRecord, access: "read" | "write"): Error;
+}
+
+export interface QueryRequest {
+  readonly database: DatabaseRecord;
+  readonly text: string;
+  readonly parameters: ValueObject;
+  readonly options: QueryOptions;
+  /** `null` if authentication is off. */
+  readonly user: string | null;
+  readonly permissions: Permissions;
+  readonly transaction?: StreamTransaction;
+}
+
+/** The way in to AQL. */
+export class Queries {
+  readonly cache: PlanCache;
+  readonly #links: Links;
+  readonly #keys: KeySupply;
+  readonly #transactions: OpenTransactions;
+  readonly #memory = serverMemory();
+  #started = 0;
+
+  constructor(links: Links, keys: KeySupply, transactions: OpenTransactions) {
+    this.#links = links;
+    this.#keys = keys;
+    this.#transactions = transactions;
+    this.cache = new PlanCache(links.membership.plan, links.limits);
+  }
+
+  /** Parses, plans and checks permissions, and reads no data. */
+  prepare({ database, text, parameters, options, permissions }: QueryRequest): PreparedQuery {
+    const { rules = [], fullCount = false } = options;
+    const prepared = this.cache.prepare({ database: database.id, text, parameters, rules, fullCount });
+    for (const collection of prepared.collections) {
+      const access = prepared.writesTo(collection) ? "write" : "read";
+      if (!permissions.allows(collection, access)) throw permissions.denial(collection, access);
+    }
+    return prepared;
+  }
+
+  /** It begins at the first call of `next`. */
+  start(request: QueryRequest, prepared: PreparedQuery = this.prepare(request)): Execution {
+    const { database, parameters, options, user, permissions, transaction: stream } = request;
+    const { limits, membership } = this.#links;
+    const { failOnWarning = false, maxWarnings = DEFAULT_MAX_WARNINGS, profiles = false } = options;
+    for (const collection of prepared.collections)
+      stream?.declareUse(collection, prepared.writesTo(collection) ? "write" : "read");
+    const parts = {
+      id: `${membership.incarnation}.${++this.#started}`,
+      links: this.#links,
+      keys: this.#keys,
+      prepared,
+      settings: { parameters, failOnWarning, maxWarnings, profiles },
+      memoryLimit: Math.min(options.memoryLimit ?? limits.queryBytes, limits.queryBytes),
+      databaseRecord: database,
+      user,
+      mayRead: (collection: CollectionRecord) => permissions.allows(collection, "read"),
+      checkReadable(collection: CollectionRecord) {
+        if (!permissions.allows(collection, "read")) throw permissions.denial(collection, "read");
+        stream?.declareUse(collection, "read");
+      },
+    };
+    const commit = { ...options, maxTransactionBytes: options.maxTransactionBytes ?? limits.transactionBytes };
+    const standalone =
+      stream === undefined && prepared.writers.length > 0
+        ? new StandaloneWrite(parts, this.#transactions, commit)
+        : undefined;
+    return new Execution(parts, { stream, standalone }, this.#memory, options.maxRuntimeMs);
+  }
+}

@@ -1,0 +1,53 @@
+import type { Clock, Timer } from "../../common/runtime/runtime.ts";
+import type { View } from "./view.ts";
+
+const LINGER_MS = 2000;
+
+export interface ViewLease {
+  readonly view: View;
+  readonly timestamp: number;
+  /** With `linger`, the view stays open a little longer, for whoever comes next. */
+  release(linger?: boolean): void;
+}
+
+interface Shared {
+  readonly opening: Promise<View>;
+  users: number;
+  timer?: Timer;
+}
+
+/** A group's open views. An old snapshot is costly to open, so a transaction and all its queries share one. */
+export class SharedViews {
+  readonly #clock: Clock;
+  readonly #open: (timestamp: number) => Promise<View>;
+  readonly #views = new Map<number, Shared>();
+
+  constructor(clock: Clock, open: (timestamp: number) => Promise<View>) {
+    this.#clock = clock;
+    this.#open = open;
+  }
+
+  async lease(timestamp: number): Promise<ViewLease> {
+    const shared = this.#views.get(timestamp) ?? { opening: this.#open(timestamp), users: 0 };
+    this.#views.set(timestamp, shared);
+    shared.timer?.cancel();
+    shared.users++;
+    const view = await shared.opening.catch((error: unknown) => {
+      if (this.#views.get(timestamp) === shared) this.#views.delete(timestamp);
+      throw error;
+    });
+    const close = (): void => {
+      this.#views.delete(timestamp);
+      view.release();
+    };
+    let released = false;
+    const release = (linger = false): void => {
+      if (released) return;
+      released = true;
+      if (--shared.users > 0) return;
+      if (linger) shared.timer = this.#clock.after(LINGER_MS, close);
+      else close();
+    };
+    return { view, timestamp, release };
+  }
+}

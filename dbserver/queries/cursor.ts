@@ -1,0 +1,94 @@
+import type { Fragment } from "../../aql/plan/fragment.ts";
+import type { Row } from "../../aql/query.ts";
+import type { Run } from "../../aql/run/run.ts";
+import { BATCH_ROWS, project, type Rows } from "../../aql/run/stage.ts";
+import type { Clock } from "../../common/runtime/runtime.ts";
+import { Signal } from "../../common/runtime/waiting.ts";
+import { stringifyJson } from "../../common/values/json.ts";
+import type { Value } from "../../common/values/value.ts";
+
+/** A reply goes out after this long even with no rows, so that the coordinator can notice that it should stop. */
+const REPLY_WITHIN_MS = 200;
+
+export interface CursorOptions {
+  readonly fragment: Fragment;
+  readonly run: Run;
+  readonly rows: Rows;
+  readonly skipRows: number;
+  readonly replyBytes: number;
+}
+
+/** A fragment that is running. It produces one reply's worth of rows, and then waits until they have been taken. */
+export class FragmentCursor {
+  /** How many rows the coordinator should have by now. */
+  sentRows: number;
+  readonly #options: CursorOptions;
+  readonly #changed: Signal;
+  #texts: string[] = [];
+  #bytes = 0;
+  #ending: { readonly error?: unknown } | undefined;
+  #closed = false;
+  /** Resolves once it no longer reads the store. */
+  readonly ended: Promise<void>;
+
+  constructor(clock: Clock, options: CursorOptions) {
+    this.#options = options;
+    this.#changed = new Signal(clock);
+    this.sentRows = options.skipRows;
+    const end = (ending: { error?: unknown }): void => {
+      this.#ending = ending;
+      this.#changed.notify();
+    };
+    this.ended = this.#produce().then(
+      () => end({}),
+      (error: unknown) => end({ error }),
+    );
+  }
+
+  async take(): Promise<{ rows: string; isLast: boolean }> {
+    await this.#changed.until(() => this.#isFull || this.#ending !== undefined, REPLY_WITHIN_MS);
+    if (this.#ending !== undefined && "error" in this.#ending) throw this.#ending.error;
+    const rows = `[${this.#texts.join(",")}]`;
+    this.sentRows += this.#texts.length;
+    this.#texts = [];
+    this.#bytes = 0;
+    this.#changed.notify();
+    return { rows, isLast: this.#ending !== undefined };
+  }
+
+  close(because: Error): void {
+    this.#closed = true;
+    this.#options.run.stop(because);
+    this.#changed.notify();
+  }
+
+  get #isFull(): boolean {
+    return this.#texts.length >= BATCH_ROWS || this.#bytes >= this.#options.replyBytes;
+  }
+
+  async #produce(): Promise<void> {
+    const { rows, run } = this.#options;
+    let { skipRows } = this.#options;
+    for await (const batch of rows) {
+      for (const row of batch) {
+        if (skipRows-- > 0) continue;
+        // Waiting only once there is another row lets a reply that is exactly full also be the last.
+        if (this.#isFull) {
+          await this.#changed.until(() => !this.#isFull || this.#closed);
+          run.resume();
+        }
+        this.#add(row);
+      }
+    }
+  }
+
+  #add(row: Row): void {
+    const { fragment, run } = this.#options;
+    const values: Value[] = [row[fragment.body.scope] as number];
+    for (const use of fragment.outputs) values.push(project(row[use.variable] as Value, use));
+    run.memory.checkValue(values);
+    const text = stringifyJson(values);
+    this.#texts.push(text);
+    this.#bytes += text.length;
+  }
+}
