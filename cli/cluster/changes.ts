@@ -17,7 +17,7 @@ export async function cleanOut(connection: Connection, server: string, { detach 
   console.log(`Cleaning out ${server}, as job ${id}.`);
   if (detach) return;
   await awaitJobs(connection, [id]);
-  console.log(`${server} holds nothing now. Stop it, then run: zutano cluster remove ${server}`);
+  console.log(`${server} holds nothing now. Stop it, and then run:\n  zutano cluster remove ${server}`);
 }
 
 export interface ShardMove {

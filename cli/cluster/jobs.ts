@@ -19,6 +19,8 @@ export async function awaitJobs(connection: Connection, ids: readonly string[]):
 
 async function watch(connection: Connection, ids: ReadonlySet<string>): Promise<void> {
   const display = openProgress();
+  // A copy reports its bytes only until it is in sync, a moment before its job ends. The bar must not fall back then.
+  let share = 0;
   try {
     for (; ; await sleep(POLL_EVERY_MS)) {
       const { jobs } = await connection.request<Summary>("GET", "/_admin/cluster/summary");
@@ -26,7 +28,8 @@ async function watch(connection: Connection, ids: ReadonlySet<string>): Promise<
       if (open.length === 0) return;
       const left = open.reduce((sum, job) => sum + 1 - shareDone(job), 0);
       const tally = ids.size > 1 ? `${ids.size - open.length} of ${ids.size} done; ` : "";
-      display.show(1 - left / ids.size, tally + (open[0]?.reason ?? "starting"));
+      share = Math.max(share, 1 - left / ids.size);
+      display.show(share, tally + (open[0]?.reason ?? "starting"));
     }
   } finally {
     display.close();
