@@ -113,28 +113,35 @@ class Builder {
   #plan(statement: Exclude<Statement, { kind: "subquery" }>): void {
     switch (statement.kind) {
       case "forCollection":
-        return this.#loop(statement);
+        this.#loop(statement);
+        break;
       case "forArray":
         this.#multiply(rowsIn({ expression: statement.array, isList: true }));
-        return this.#add(statement);
+        this.#add(statement);
+        break;
       case "let":
       case "filter":
       case "window":
-        return this.#add(statement);
+        this.#add(statement);
+        break;
       case "sort":
-        return this.#isPresorted(statement) ? undefined : this.#sort(statement.keys, this.#limitAhead());
+        if (!this.#isPresorted(statement)) this.#sort(statement.keys, this.#limitAhead());
+        break;
       case "limit":
-        return this.#limit(statement, false);
+        this.#limit(statement, false);
+        break;
       case "collect":
-        return this.#collect(statement, "whole");
+        this.#collect(statement, "whole");
+        break;
       case "return":
         this.#result = this.#variableFor(statement.value);
-        return statement.distinct ? this.#add({ kind: "distinct", variable: this.#result }) : undefined;
+        if (statement.distinct) this.#add({ kind: "distinct", variable: this.#result });
+        break;
       case "traversal":
       case "paths":
         throw notImplemented("graph traversals and path searches");
       default:
-        return this.#add(planModification(this.#planning, statement, this.#site.runs * this.#rows));
+        this.#add(planModification(this.#planning, statement, this.#site.runs * this.#rows));
     }
   }
 
@@ -212,13 +219,13 @@ class Builder {
       this.#site.runs * this.#rows > FEW_ROWS && !this.#site.readsOwnWrites ? hashKeysFor(loop, access) : undefined;
 
     if (keys !== undefined && planning.applies("hash-join")) this.#hashJoin(statement, loop, keys);
-    else if (this.#anchors === undefined) return this.#fragment(collection, loop, access);
+    else if (this.#anchors === undefined) this.#fragment(collection, loop, access);
     else this.#scan(collection, loop, access);
     if (this.#anchors !== undefined) this.#anchors = new Map([...this.#anchors, [loop.variable, collection]]);
-    this.#multiply(keys === undefined ? access.rows : FEW_ROWS);
   }
 
-  #scan({ id, name }: CollectionRecord, loop: Loop, { lookups, isOrdered }: Access): void {
+  #scan({ id, name }: CollectionRecord, loop: Loop, { lookups, isOrdered, rows }: Access): void {
+    this.#multiply(rows);
     if (isOrdered) this.#presorted = loop.sortKeys;
     const reverse = isOrdered && loop.order?.descending === true;
     this.#add({ kind: "scan", variable: loop.variable, collection: { id, name }, lookups, reverse, needsId: true });
@@ -231,6 +238,7 @@ class Builder {
     const builder = new Builder(this.#planning, rest, { anchors: this.#anchors, runs: 1 });
     builder.#loop(statement);
     while (builder.next !== undefined) builder.take();
+    this.#multiply(FEW_ROWS);
     this.#add({
       kind: "hashJoin",
       variable,
@@ -249,7 +257,6 @@ class Builder {
     };
     const fragment = new Builder(planning, [], site, this.#rest);
     fragment.#scan(collection, loop, access);
-    fragment.#multiply(access.rows);
     if (planning.allows("distribute-filtercalc-to-cluster")) {
       while (fragment.next !== undefined && isRowByRow(fragment.next) && fragment.take())
         planning.applies("distribute-filtercalc-to-cluster");

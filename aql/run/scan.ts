@@ -122,8 +122,12 @@ class CompiledLookup {
         return prefixes.map((from) => ({ from, to: `${from}\xff` }));
       prefixes = prefixes.flatMap((prefix) => values.map((value) => prefix + value));
     }
-    const from = this.#lower.map((bound) => bound(row, run)).reduce((a, b) => (a > b ? a : b), "");
-    const to = this.#upper.map((bound) => bound(row, run)).reduce((a, b) => (a < b ? a : b), "\xff");
+    const from =
+      this.#lower
+        .map((bound) => bound(row, run))
+        .sort()
+        .at(-1) ?? "";
+    const to = this.#upper.map((bound) => bound(row, run)).sort()[0] ?? "\xff";
     return from < to ? prefixes.map((prefix) => ({ from: prefix + from, to: prefix + to })) : [];
   }
 }

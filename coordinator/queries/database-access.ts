@@ -37,7 +37,8 @@ export function databaseLetStage({ variable, value }: OperatorOf<"let">): Stage<
           for (const evaluation of left) {
             const result = evaluation.attempt(evaluate);
             if (result === undefined) unfinished.push(evaluation);
-            else memory.holdValue((evaluation.row[variable] = result));
+            evaluation.row[variable] = result ?? null;
+            memory.holdValue(result ?? null);
             if (run.isDue()) await run.pause();
           }
           left = unfinished;
