@@ -5,7 +5,6 @@
  */
 import { crc32 } from "node:zlib";
 import type { ShardRecord } from "../plan/records.ts";
-import { encodeIndexValue } from "../values/index-key.ts";
 import { significantLength, significantNames } from "../values/order.ts";
 import { isObject, type Value } from "../values/value.ts";
 
@@ -18,9 +17,7 @@ export function hashValues(values: readonly Value[]): number {
   return (hash ^ (hash >>> 16)) >>> 0;
 }
 
-/** AQL takes `{ a: null }` and `{}` for equal. Unique indexes and pruning need equal values to be in one shard. */
 function hashText(value: Value): string {
-  if (typeof value === "object" && value !== null) return encodeIndexValue(value);
   return typeof value === "string" ? value : canonicalText(significantPart(value));
 }
 
