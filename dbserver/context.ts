@@ -17,4 +17,6 @@ export interface ServerContext {
   readonly copies: Copies;
   readonly clock: HybridClock;
   readonly sizes: BatchSizes;
+  /** Resolves for one caller in each turn of the event loop, so that many shards' chores cannot crowd out requests. */
+  backgroundTurn(): Promise<void>;
 }

@@ -113,6 +113,8 @@ export class Groups {
       if (group !== undefined && holdersOf(group).includes(membership.id)) this.#join(group);
       else if (plan.hasIssued(id)) this.#leave(id);
     }
+    const altered = edits.flatMap((edit) => (edit.table === "collections" && edit.record?.shards) || []);
+    for (const id of new Set(altered.map(({ group }) => group))) this.#members.get(id)?.serving?.indexes.followPlan();
     this.#forgetWhatIsGone(edits);
     this.#changed.notify();
   }

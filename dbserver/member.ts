@@ -79,6 +79,7 @@ export class Member {
     this.obstacle = "its leader waits for its followers, or for the agency to drop them";
     await term.begin();
     if (!isCurrent()) return;
+    term.indexes.followPlan();
     this.serving = term;
     onServing();
     await sweepDecisions(term);

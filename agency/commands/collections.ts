@@ -84,7 +84,7 @@ function changeReplicationFactor(plan: Plan, collection: CollectionRecord, repli
     .map((group) => put("groups", { ...group, replicationFactor }));
 }
 
-function collectionOf(plan: Plan, id: CollectionId): CollectionRecord {
+export function collectionOf(plan: Plan, id: CollectionId): CollectionRecord {
   const collection = plan.collections.get(id);
   if (collection === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
   return collection;

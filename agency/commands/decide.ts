@@ -3,6 +3,7 @@ import type { Plan } from "../../common/plan/plan.ts";
 import { createCollection, dropCollection, updateCollection } from "./collections.ts";
 import { createDatabase, dropDatabase } from "./databases.ts";
 import type { Decision } from "./decision.ts";
+import { createIndex, dropIndex, finishIndex } from "./indexes.ts";
 import { cancelJob, startJobs } from "./jobs.ts";
 import { removeServer, setMaintenance, setTargets } from "./servers.ts";
 import { putUser, removeUser } from "./users.ts";
@@ -19,6 +20,12 @@ export function decide(plan: Plan, command: Command, nowMs: number): Decision {
       return updateCollection(plan, command);
     case "dropCollection":
       return dropCollection(plan, command.collection);
+    case "createIndex":
+      return createIndex(plan, command.collection, command.spec);
+    case "finishIndex":
+      return finishIndex(plan, command.collection, command.index);
+    case "dropIndex":
+      return dropIndex(plan, command.collection, command.index);
     case "putUser":
       return putUser(plan, command.user);
     case "removeUser":

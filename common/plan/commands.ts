@@ -4,6 +4,8 @@ import type {
   CollectionRecord,
   CollectionSettings,
   DatabaseId,
+  IndexId,
+  IndexRecord,
   JobTask,
   ServerId,
   UserRecord,
@@ -16,6 +18,9 @@ export interface CollectionSpec extends Omit<CollectionRecord, "id" | "version" 
   readonly replicationFactor: number;
   readonly enforceReplicationFactor: boolean;
 }
+
+/** A new index. Without a name, it gets one from its id. */
+export type IndexSpec = Omit<IndexRecord, "id" | "name" | "ready"> & { readonly name?: string };
 
 export type SchemaCommand =
   | {
@@ -37,6 +42,9 @@ export type SchemaCommand =
       readonly replicationFactor?: number;
     }
   | { readonly kind: "dropCollection"; readonly collection: CollectionId }
+  /** The result's id is 0 if an equal index was there already. */
+  | { readonly kind: "createIndex"; readonly collection: CollectionId; readonly spec: IndexSpec }
+  | { readonly kind: "finishIndex" | "dropIndex"; readonly collection: CollectionId; readonly index: IndexId }
   /** `user.version` is one more than the stored one, or 1 for a new user. Otherwise: USER_DUPLICATE or a conflict. */
   | { readonly kind: "putUser"; readonly user: UserRecord }
   | { readonly kind: "removeUser"; readonly name: string };

@@ -90,6 +90,17 @@ export interface SchemaOptions {
   readonly message: string;
 }
 
+export type ComputeEvent = "insert" | "update" | "replace";
+
+export interface ComputedValue {
+  readonly name: string;
+  readonly expression: string;
+  readonly overwrite: boolean;
+  readonly computeOn: readonly ComputeEvent[];
+  readonly keepNull: boolean;
+  readonly failOnWarning: boolean;
+}
+
 /** The properties of a collection that can change after it is made. */
 export interface CollectionSettings {
   readonly name: string;
@@ -97,6 +108,7 @@ export interface CollectionSettings {
   readonly cacheEnabled: boolean;
   readonly writeConcern: number;
   readonly schema: SchemaOptions | null;
+  readonly computedValues?: readonly ComputedValue[];
 }
 
 export interface CollectionRecord extends CollectionSettings {
@@ -123,7 +135,7 @@ export interface IndexShape {
   readonly fields: readonly string[];
   readonly storedValues: readonly string[];
   readonly unique: boolean;
-  /** It leaves out documents in which any of the fields is null. */
+  /** It leaves out documents in which any of the fields is null. An array's elements may be, all the same. */
   readonly sparse: boolean;
 }
 
@@ -132,6 +144,13 @@ export interface IndexRecord extends IndexShape {
   readonly type: "persistent" | "hash" | "skiplist" | "ttl";
   /** False while some shard is still building it. Queries do not use it then. */
   readonly ready: boolean;
+  /** If false, a unique array index refuses a document that has a value twice. */
+  readonly deduplicate?: boolean;
+  /** These two are only reported. */
+  readonly estimates?: boolean;
+  readonly cacheEnabled?: boolean;
+  /** Of a TTL index, in seconds, as in the API. */
+  readonly expireAfter?: number;
 }
 
 export interface ShardRecord {

@@ -6,7 +6,7 @@ import { type Endpoint, METHODS } from "../http/route.ts";
 /** The parts of ArangoDB's API that we lack, each with the paths under which it lives. */
 const UNBUILT: Readonly<Record<string, RegExp>> = {
   AQL: /^\/_api\/(cursor|explain|query|query-cache|query-plan-cache|aqlfunction|simple)(\/|$)/,
-  indexes: /^\/_api\/index(\/|$)/,
+  "index caches and internals": /^\/_api\/index\/(sync-caches|selectivity)\/?$/,
   graphs: /^\/_api\/(gharial|edges)(\/|$)/,
   "views and analyzers": /^\/_api\/(view|analyzer)(\/|$)/,
   Foxx: /^\/_api\/foxx(\/|$)/,

@@ -2,8 +2,9 @@
 import { applyPatch } from "../../common/documents/patch.ts";
 import { bodyOf, revisionOf, storedDocument } from "../../common/documents/stored.ts";
 import { ERRORS, type ErrorName } from "../../common/error-numbers.ts";
+import type { ArangoError } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
-import type { CollectionRecord, ShardId } from "../../common/plan/records.ts";
+import type { CollectionRecord, ComputeEvent, ShardId } from "../../common/plan/records.ts";
 import { changesShardKeys, isShardedByKey } from "../../common/sharding/shard-keys.ts";
 import { parseJson, stringifyJson } from "../../common/values/json.ts";
 import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
@@ -16,11 +17,17 @@ import {
   OverwriteMode,
   type ShardOperation,
 } from "../../proto/generated/messages.ts";
+import type { IndexGuard } from "../indexes/guard.ts";
+import type { Computer } from "./computed-values.ts";
 import { checksSchema, passesSchema } from "./validation.ts";
 
+/** Good for one call of `carryOut`. */
 export interface Workspace {
   readonly collection: CollectionRecord;
   readonly shard: ShardId;
+  /** The effects count only if the caller can then have `guard.locks` without waiting. */
+  readonly guard: IndexGuard;
+  readonly computer: Computer;
   /** The stored text, or "" if there is none. */
   document(key: string): string;
   /** Whether another transaction has changed the document since the version that `document` gives. */
@@ -38,7 +45,7 @@ export interface Effects {
   readonly idle: readonly IdleOperation[];
 }
 
-/** Stops early, though never before the first, once the documents that it has touched exceed `maxBytes`. */
+/** Stops early, though never before the first, once the documents that it has touched exceed `maxBytes`, or time is up. */
 export function carryOut(
   workspace: Workspace,
   operations: readonly ShardOperation[],
@@ -51,14 +58,16 @@ export function carryOut(
   const read = (key: string): string => written.get(key) ?? workspace.document(key);
   let bytes = 0;
   for (const [index, operation] of operations.entries()) {
-    if (bytes > maxBytes) break;
+    if (bytes > maxBytes || workspace.computer.isSpent) break;
     const key = operation.key || freshKey(workspace, read);
     const before = operation.key === "" ? "" : read(operation.key);
     let result = key === undefined ? failure("ARANGO_OUT_OF_KEYS", "", "out of keys") : undefined;
     if (key !== undefined && !written.has(key) && workspace.isOutdated(key)) {
       result = failure("ARANGO_CONFLICT", key, `write-write conflict: another transaction has changed '${key}'`);
     }
-    const after = result ?? nextVersion(workspace, operation, options, key ?? "", before);
+    const next = result ?? nextVersion(workspace, operation, options, key ?? "", before);
+    const objection = typeof next === "string" && workspace.guard.admit({ key: key ?? "", before, after: next });
+    const after = objection ? failureFrom(objection, key ?? "") : next;
     if (typeof after === "string") {
       changes.push({ shard: workspace.shard, key: key ?? "", before, after });
       if (operations.length > 1) written.set(key ?? "", after);
@@ -96,7 +105,7 @@ function nextVersion(
 ): string | OperationResult {
   const { kind, overwrite, ifRevision, body } = operation;
   if (kind === OperationKind.INSERT) {
-    if (before === "") return newVersion(workspace, key, body, "", options);
+    if (before === "") return newVersion(workspace, "insert", key, body, "", options);
     if (overwrite === OverwriteMode.IGNORE) {
       return { errorNum: 0, key, revision: revisionOf(before), oldRevision: revisionOf(before) };
     }
@@ -116,17 +125,21 @@ function nextVersion(
   }
   const merges = kind === OperationKind.UPDATE || (kind === OperationKind.INSERT && overwrite === OverwriteMode.MERGE);
   const merged = merges ? stringifyJson(applyPatch(parse(bodyOf(before)), parse(body), options)) : body;
-  return newVersion(workspace, key, merged, before, options);
+  return newVersion(workspace, merges ? "update" : "replace", key, merged, before, options);
 }
 
 function newVersion(
   workspace: Workspace,
+  event: ComputeEvent,
   key: string,
-  body: string,
+  supplied: string,
   before: string,
   { maxDocumentBytes }: OperationOptions,
 ): string | OperationResult {
   const { collection } = workspace;
+  const revision = workspace.newRevision();
+  const body = workspace.computer.complete(event, key, revision, supplied);
+  if (typeof body !== "string") return failureFrom(body, key);
   if (body.length * 3 > maxDocumentBytes && Buffer.byteLength(body) > maxDocumentBytes) {
     const message = `document too large: the limit is ${maxDocumentBytes} bytes (${LIMIT_FLAGS.documentBytes})`;
     return failure("ARANGO_DOCUMENT_TOO_LARGE", key, message);
@@ -141,7 +154,7 @@ function newVersion(
   if (checksSchema(collection) && !passesSchema(collection, body, before === "" ? undefined : bodyOf(before))) {
     return failure("VALIDATION_FAILED", key, collection.schema?.message || "Schema validation failed");
   }
-  return storedDocument(key, workspace.newRevision(), body);
+  return storedDocument(key, revision, body);
 }
 
 function isNoNewer(versionAttribute: string, supplied: ValueObject, stored: ValueObject): boolean {
@@ -171,4 +184,8 @@ function success(key: string, before: string, after: string, options: OperationO
 
 function failure(name: ErrorName, key: string, message: string): OperationResult {
   return { errorNum: ERRORS[name].errorNum, message, key, revision: "" };
+}
+
+function failureFrom({ errorNum, message }: ArangoError, key: string): OperationResult {
+  return { errorNum, message, key, revision: "" };
 }

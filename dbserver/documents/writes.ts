@@ -15,6 +15,9 @@ import { carryOut, type Effects, resultsOf } from "./operations.ts";
 /** What came of a request: its effects, and the entry that holds them if there is one. */
 type Done = { readonly effects: Effects; readonly position: number | undefined };
 
+/** Nothing was done: someone holds one of these locks on a unique index's values. */
+type Blocked = { readonly waitFor: readonly string[] };
+
 export function write(term: Term, request: WriteRequest): Promise<WriteReply> {
   return term.requests.once(request.id, async () => {
     const { leader } = term;
@@ -24,7 +27,8 @@ export function write(term: Term, request: WriteRequest): Promise<WriteReply> {
     if (done === undefined) {
       if (!term.hasCopiesFor(collection)) await term.requireCopies(shard, "before");
       if (leader.isCongested) await term.whenRoom();
-      done = term.locks.areFree(shard, request.operations) ? apply(term, request) : await applyInTurn(term, request);
+      const atOnce = term.locks.areFree(shard, request.operations) ? apply(term, request) : undefined;
+      done = atOnce === undefined || "waitFor" in atOnce ? await applyInTurn(term, request) : atOnce;
     }
 
     if (done.position === undefined) {
@@ -48,11 +52,14 @@ function replay(entry: LogEntry | undefined): Done | undefined {
   return entry && { effects: { changes: entry.changes, idle: entry.request?.idle ?? [] }, position: entry.position };
 }
 
-function apply(term: Term, { target, id, operations, options, allOrNothing }: WriteRequest, owner?: LockOwner): Done {
+function apply(term: Term, request: WriteRequest, owner?: LockOwner): Done | Blocked {
+  const { target, id, operations, options, allOrNothing } = request;
   term.leader.check();
   const earlier = replay(term.requests.logged(id));
   if (earlier !== undefined) return earlier;
-  const effects = carryOut(term.workspace(target.shard, owner), operations, options, term.context.sizes.entryBytes);
+  const workspace = term.workspace(target.shard, owner);
+  const effects = carryOut(workspace, operations, options, term.context.sizes.entryBytes);
+  if (!term.locks.areFreeFor(owner, target.shard, workspace.guard.locks)) return { waitFor: workspace.guard.locks };
   const { changes, idle } = effects;
   if (changes.length + idle.length < operations.length)
     return { effects: { changes: [], idle: [] }, position: undefined };
@@ -69,9 +76,13 @@ async function applyInTurn(term: Term, request: WriteRequest): Promise<Done> {
   const keys = operations.map(({ key }) => key);
   for (;;) {
     try {
-      term.leader.check();
-      await term.locks.lockKeys(owner, target.shard, keys, WRITE_LOCK_TIMEOUT_MS);
-      return apply(term, request, owner);
+      let outcome: Done | Blocked = { waitFor: keys };
+      while ("waitFor" in outcome) {
+        term.leader.check();
+        await term.locks.lockKeys(owner, target.shard, outcome.waitFor, WRITE_LOCK_TIMEOUT_MS);
+        outcome = apply(term, request, owner);
+      }
+      return outcome;
     } catch (error) {
       if (!isRefusal(error, "DEADLOCK")) throw error;
     } finally {

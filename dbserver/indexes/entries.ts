@@ -67,20 +67,26 @@ export class Indexer {
   }
 
   /** Whether the document breaks a unique array index all by itself. */
-  repeatsValues(document: ValueObject): boolean {
-    if (this.definition.deduplicate || this.#expanded === undefined) return false;
+  repeatsValues(text: string): boolean {
+    if (this.definition.deduplicate || this.#expanded === undefined || text === "") return false;
+    const document = parseJson(text) as ValueObject;
     return this.entriesOf(document).size < this.#tuplesOf(document).length;
   }
 
-  /** Whether its entries would pass `MAX_EXPANDED_BYTES`. Those of a few kilobytes of text never do. */
+  /** The entries of a few kilobytes of text never do, which spares most writes a parse. */
   expandsTooFar(text: string): boolean {
-    if (this.#expanded === undefined || text.length < 4 * KiB) return false;
+    return text.length > 4 * KiB && this.expandedBytes(text) > MAX_EXPANDED_BYTES;
+  }
+
+  /** About how much an array index adds by repeating things. */
+  expandedBytes(text: string): number {
+    if (this.#expanded === undefined) return 0;
     const document = parseJson(text) as ValueObject;
     const elements = valueAt(document, this.#expanded);
-    if (!Array.isArray(elements)) return false;
+    if (!Array.isArray(elements)) return 0;
     const repeated = [...this.#fields, ...this.#stored].filter(({ inner }) => inner === undefined);
     const each = stringifyJson([document._key ?? null, ...repeated.map(({ path }) => valueAt(document, path))]);
-    return elements.length * (each.length + ENTRY_OVERHEAD_BYTES) > MAX_EXPANDED_BYTES;
+    return elements.length * (each.length + ENTRY_OVERHEAD_BYTES);
   }
 
   #tuplesOf(document: ValueObject): Value[][] {

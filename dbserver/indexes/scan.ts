@@ -18,7 +18,7 @@ export type Scanner = Pick<KeyValueReader, "scanText">;
 /** The keys under `prefix` that can hold the range. A long bound is widened to all that start as it does. */
 export function storedRange(prefix: string, { from, to }: IndexRange): KeyRange {
   const end = to.length > CUT_BYTES ? prefixRange(to.slice(0, CUT_BYTES)).to : to;
-  return { from: prefix + from.slice(0, CUT_BYTES), to: prefix + (end < ENTRIES_END ? end : ENTRIES_END) };
+  return { from: prefix + from.slice(0, CUT_BYTES), to: prefix + (end.startsWith(ENTRIES_END) ? ENTRIES_END : end) };
 }
 
 export function* storedEntries(store: Scanner, prefix: string, range: IndexRange, pace: Pace): Slices {

@@ -24,6 +24,8 @@ export class StoredIndex {
   readonly definition: IndexDefinition;
   readonly indexer: Indexer;
   readonly prefix: string;
+  /** No entry's key is below this. Expiry raises it, so as not to step over all that it has deleted, time and again. */
+  floor: string;
   readonly #disk: Disk;
   #status: IndexStatus;
   #builtThrough: string;
@@ -35,6 +37,7 @@ export class StoredIndex {
     this.definition = state.definition;
     this.indexer = new Indexer(state.definition);
     this.prefix = generationPrefix + numberKey(state.definition.id);
+    this.floor = this.prefix;
     this.#disk = disk;
     this.#status = state.status;
     this.#builtThrough = documentKey(state.status.builtThrough);
@@ -57,9 +60,18 @@ export class StoredIndex {
     this.#builtThrough = documentKey(status.builtThrough);
   }
 
+  /** Whether it covers every document. */
+  get isComplete(): boolean {
+    return this.#status.phase === IndexPhase.CHECKING || this.#status.phase === IndexPhase.READY;
+  }
+
+  /** Whether its build has ended, one way or the other. */
+  get isSettled(): boolean {
+    return this.#status.phase === IndexPhase.READY || this.#status.phase === IndexPhase.FAILED;
+  }
+
   covers(encodedKey: string): boolean {
-    const { phase } = this.#status;
-    return phase === IndexPhase.BUILDING ? encodedKey <= this.#builtThrough : phase !== IndexPhase.FAILED;
+    return this.#status.phase === IndexPhase.BUILDING ? encodedKey <= this.#builtThrough : this.isComplete;
   }
 
   change(encodedKey: string, before: ValueObject | undefined, after: ValueObject | undefined): void {
@@ -69,13 +81,15 @@ export class StoredIndex {
   }
 
   #write(values: string, encodedKey: string, row: string, step: 1 | -1): void {
-    this.#disk.put(this.prefix + values + encodedKey, step > 0 ? row : undefined);
+    const key = this.prefix + values + encodedKey;
+    this.#disk.put(key, step > 0 ? row : undefined);
+    if (key < this.floor) this.floor = key;
     this.#entries += step;
     this.#bytes += step * (values.length + encodedKey.length + row.length);
     if (this.definition.unique || !isSampled(values)) return;
-    const key = this.prefix + ENTRIES_END + values;
-    const had = Number(this.#disk.getText(key) ?? 0);
-    this.#disk.put(key, had + step === 0 ? undefined : String(had + step));
+    const tally = this.prefix + ENTRIES_END + values;
+    const had = Number(this.#disk.getText(tally) ?? 0);
+    this.#disk.put(tally, had + step === 0 ? undefined : String(had + step));
     this.#sampledValues += Math.sign(had + step) - Math.sign(had);
   }
 }

@@ -5,6 +5,7 @@ import type { Access } from "../../auth/access.ts";
 import type { ShardChecksum, ShardFigures } from "../../cluster.ts";
 import { type ApiRequest, collectionNotFound } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
+import { figuresOf as indexFiguresOf, isBuiltIn, listedIndexes } from "../indexes/describe.ts";
 import { partReply, propertiesOf, summaryOf } from "./describe.ts";
 
 export const COLLECTION_CONTENT_ROUTES: readonly Route[] = [
@@ -40,17 +41,22 @@ async function count(request: ApiRequest): Promise<ValueObject> {
 }
 
 async function figures(request: ApiRequest): Promise<ValueObject> {
+  const { api, collection } = request;
   const shards = await figuresOf(request);
   const count = sum(shards, "count");
-  // Documents are stored by key, so the primary index takes no room of its own.
+  const byIndex = await api.cluster.indexes.figures(collection, { withEstimates: false });
+  const indexes = listedIndexes(collection).map((index) => ({ ...index, ...indexFiguresOf(index, byIndex) }));
   const figures = {
-    indexes: { count: 1, size: 0 },
+    indexes: { count: indexes.length, size: indexes.reduce((size, { bytes }) => size + bytes, 0) },
     documentsSize: sum(shards, "bytes"),
     cacheInUse: false,
     cacheSize: 0,
     cacheUsage: 0,
     ...(request.query.flag("details") && {
-      engine: { documents: count, indexes: [{ type: "primary", id: 0, count }] },
+      engine: {
+        documents: count,
+        indexes: indexes.map(({ type, id, entries }) => ({ type, id, count: isBuiltIn({ type }) ? count : entries })),
+      },
     }),
   };
   return { ...propertiesWith(request, shards), count, figures };

@@ -20,6 +20,7 @@ export function summaryOf(collection: CollectionRecord): ValueObject {
 
 export function propertiesOf(plan: Plan, collection: CollectionRecord): ValueObject {
   const prototype = plan.collections.get(collection.distributeShardsLike ?? 0);
+  const computedValues = (collection.computedValues ?? []).map((each) => ({ ...each, computeOn: [...each.computeOn] }));
   return {
     ...summaryOf(collection),
     statusString: "loaded",
@@ -27,7 +28,7 @@ export function propertiesOf(plan: Plan, collection: CollectionRecord): ValueObj
     cacheEnabled: collection.cacheEnabled,
     keyOptions: { ...collection.keyOptions },
     schema: collection.schema && { ...collection.schema, type: "json" },
-    computedValues: null,
+    computedValues: computedValues.length > 0 ? computedValues : null,
     numberOfShards: collection.shards.length,
     shardKeys: [...collection.shardKeys],
     shardingStrategy: collection.shardingStrategy,

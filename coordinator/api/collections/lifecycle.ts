@@ -73,7 +73,8 @@ async function changeProperties(request: ApiRequest): Promise<Reply> {
     }
   }
   const { replicationFactor: asked } = readCopies(body);
-  const changed = await update(request, readSettings(body), asked === current.replicationFactor ? undefined : asked);
+  const settings = readSettings(body, request.collection);
+  const changed = await update(request, settings, asked === current.replicationFactor ? undefined : asked);
   return partReply(request, "properties", propertiesOf(request.plan, changed));
 }
 

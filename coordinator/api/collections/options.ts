@@ -8,6 +8,7 @@ import { stringifyJson } from "../../../common/values/json.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
 import { Options } from "../../http/options.ts";
 import { type ApiRequest, findCollection } from "../../http/request.ts";
+import { readComputedValues } from "./computed-values.ts";
 
 export const KEY_GENERATORS = ["traditional", "autoincrement", "uuid", "padded"] as const;
 
@@ -21,14 +22,7 @@ const SHARDING_STRATEGIES = [
 ];
 
 /** Options that would change what a collection does, so that ignoring them would mislead. */
-const UNBUILT_OPTIONS = [
-  "computedValues",
-  "isSmart",
-  "isDisjoint",
-  "smartGraphAttribute",
-  "smartJoinAttribute",
-  "avoidServers",
-];
+const UNBUILT_OPTIONS = ["isSmart", "isDisjoint", "smartGraphAttribute", "smartJoinAttribute", "avoidServers"];
 
 const MAX_REPLICATION_FACTOR = 10;
 const MAX_SHARD_KEYS = 8;
@@ -55,6 +49,7 @@ export function readCollectionSpec(request: ApiRequest, body: Options): Collecti
     waitForSync: body.boolean("waitForSync") ?? false,
     cacheEnabled: body.boolean("cacheEnabled") ?? false,
     schema: readSchema(body),
+    computedValues: readComputedValues(body, shardKeys),
     keyOptions: readKeyOptions(body),
     shardKeys,
     shardingStrategy: prototype?.shardingStrategy ?? body.choice("shardingStrategy", SHARDING_STRATEGIES) ?? "hash",
@@ -67,7 +62,7 @@ export function readCollectionSpec(request: ApiRequest, body: Options): Collecti
 }
 
 /** Only the settings that the body mentions. */
-export function readSettings(body: Options): Partial<CollectionSettings> {
+export function readSettings(body: Options, { shardKeys }: CollectionRecord): Partial<CollectionSettings> {
   refuseUnbuilt(body);
   const waitForSync = body.boolean("waitForSync");
   const cacheEnabled = body.boolean("cacheEnabled");
@@ -77,6 +72,7 @@ export function readSettings(body: Options): Partial<CollectionSettings> {
     ...(cacheEnabled !== undefined && { cacheEnabled }),
     ...(writeConcern !== undefined && { writeConcern }),
     ...(body.has("schema") && { schema: readSchema(body) }),
+    ...(body.has("computedValues") && { computedValues: readComputedValues(body, shardKeys) }),
   };
 }
 

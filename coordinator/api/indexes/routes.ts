@@ -1,0 +1,87 @@
+import { refusal } from "../../../common/errors.ts";
+import type { CollectionRecord } from "../../../common/plan/records.ts";
+import type { ValueObject } from "../../../common/values/value.ts";
+import { ignoreCallFailure } from "../../../proto/rpc/failure.ts";
+import { Options } from "../../http/options.ts";
+import { type Reply, success } from "../../http/reply.ts";
+import type { ApiRequest } from "../../http/request.ts";
+import { type Route, route } from "../../http/route.ts";
+import {
+  describe,
+  type FiguresById,
+  figuresOf,
+  handleOf,
+  isBuiltIn,
+  type ListedIndex,
+  listedIndexes,
+} from "./describe.ts";
+import { readIndexSpec } from "./options.ts";
+
+export const INDEX_ROUTES: readonly Route[] = [
+  route("GET", "/_api/index", "collection:read", list),
+  route("POST", "/_api/index", "collection:manage", create),
+  route("GET", "/_api/index/:collection/:index", "collection:read", get),
+  route("DELETE", "/_api/index/:collection/:index", "collection:manage", drop),
+];
+
+/** What the Plan knows is answered even while a shard is down, after this long and without estimates. */
+const ESTIMATES_PATIENCE_MS = 1000;
+
+async function list(request: ApiRequest): Promise<Reply> {
+  const { api, collection, query } = request;
+  const [withStats, withHidden] = [query.flag("withStats"), query.flag("withHidden")];
+  const listed = listedIndexes(collection).filter(({ ready }) => ready || withHidden);
+  const stats = withStats ? await api.cluster.indexes.figures(collection, { withEstimates: true }) : undefined;
+  const figures = stats ?? (await estimatesFor(request, collection, listed));
+  const indexes = listed.map((index): ValueObject => {
+    const memory = stats && figuresOf(index, stats).bytes;
+    return {
+      ...describe(collection, index, figures),
+      ...(memory !== undefined && { figures: { memory, cacheInUse: false, cacheSize: 0, cacheUsage: 0 } }),
+    };
+  });
+  return success({ indexes, identifiers: Object.fromEntries(indexes.map((index) => [index.id, index])) });
+}
+
+async function create(request: ApiRequest): Promise<Reply> {
+  const { api, collection, plan } = request;
+  const { index, isNew } = await api.cluster.indexes.ensure(
+    collection.id,
+    readIndexSpec(new Options(request.object())),
+  );
+  const latest = plan.collections.get(collection.id) ?? collection;
+  const figures = await estimatesFor(request, latest, [index]);
+  return success({ ...describe(latest, index, figures), isNewlyCreated: isNew }, isNew ? 201 : 200);
+}
+
+async function get(request: ApiRequest): Promise<Reply> {
+  const { collection } = request;
+  const index = indexNamedBy(request);
+  return success(describe(collection, index, await estimatesFor(request, collection, [index])));
+}
+
+/** Dropping one that is being built calls the build off. */
+async function drop(request: ApiRequest): Promise<Reply> {
+  const { api, collection } = request;
+  const index = indexNamedBy(request);
+  if (isBuiltIn(index)) throw refusal("FORBIDDEN", `forbidden: the ${index.type} index cannot be dropped`);
+  await api.cluster.agency.change({ kind: "dropIndex", collection: collection.id, index: index.id });
+  return success({ id: handleOf(collection, index) });
+}
+
+function indexNamedBy(request: ApiRequest): ListedIndex {
+  const wanted = request.param("index");
+  const index = listedIndexes(request.collection).find(({ id, name }) => name === wanted || String(id) === wanted);
+  if (index === undefined) throw refusal("ARANGO_INDEX_NOT_FOUND", "index not found");
+  return index;
+}
+
+async function estimatesFor(
+  { api }: ApiRequest,
+  collection: CollectionRecord,
+  indexes: readonly ListedIndex[],
+): Promise<FiguresById | undefined> {
+  if (indexes.every(({ ready, unique, estimates }) => ready && (unique || !estimates))) return undefined;
+  const options = { withEstimates: true, patienceMs: ESTIMATES_PATIENCE_MS };
+  return api.cluster.indexes.figures(collection, options).catch(ignoreCallFailure);
+}

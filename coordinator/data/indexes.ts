@@ -1,0 +1,161 @@
+/**
+ * Sees indexes through their builds, and gathers their figures.
+ *
+ * Leaders build whatever the Plan lists. What is left for a coordinator is to wait until all have, and then to mark the
+ * index as ready in the Plan, or to drop it if one has failed. Both are safe to repeat, so every coordinator does that
+ * for any index which stays unfinished: the one that was asked to make it may have died.
+ */
+import { ArangoError, refusal } from "../../common/errors.ts";
+import type { IndexSpec } from "../../common/plan/commands.ts";
+import { equalIndexIn } from "../../common/plan/indexes.ts";
+import type { CollectionId, CollectionRecord, IndexId, IndexRecord, ShardRecord } from "../../common/plan/records.ts";
+import { inBackground, sleep } from "../../common/runtime/waiting.ts";
+import {
+  IndexPhase,
+  type IndexReportReply,
+  type IndexReportRequest,
+  type Target,
+} from "../../proto/generated/messages.ts";
+import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
+import type { AgencyAccess } from "../cluster.ts";
+import { type Links, shardTarget } from "./links.ts";
+
+const FIRST_POLL_MS = 5;
+const LAST_POLL_MS = 250;
+/** Others hold back this long, so that the client who asked for an index is the one to learn why it failed. */
+const ADOPT_AFTER_MS = 5000;
+
+/** Summed over the shards. */
+export interface IndexFigures {
+  readonly entries: number;
+  readonly bytes: number;
+  /** A value that is in several shards counts once for each. 0 unless estimates were asked for. */
+  readonly distinct: number;
+  /** From 0 to 1. */
+  readonly progress: number;
+}
+
+export class Indexes {
+  readonly #links: Links;
+  readonly #agency: AgencyAccess;
+  readonly #watched = new Set<IndexId>();
+
+  constructor(links: Links, agency: AgencyAccess) {
+    this.#links = links;
+    this.#agency = agency;
+    const { membership, runtime } = links;
+    membership.onPlanChange((edits) => {
+      for (const edit of edits) {
+        if (edit.table !== "collections" || edit.record === undefined) continue;
+        for (const { id, ready } of edit.record.indexes ?? []) {
+          if (!ready && !this.#watched.has(id)) inBackground(runtime, this.#watch(edit.record.id, id));
+        }
+      }
+    });
+  }
+
+  /** Resolves once queries can use the index, or an equal one. One whose build fails is dropped. */
+  async ensure(collection: CollectionId, spec: IndexSpec): Promise<{ index: IndexRecord; isNew: boolean }> {
+    const { id } = await this.#agency.change({ kind: "createIndex", collection, spec });
+    const index = id || equalIndexIn(this.#collection(collection), spec)?.id;
+    if (index === undefined) throw droppedMeanwhile();
+    const failure = await this.#awaitShards(collection, index);
+    if (failure === undefined) return { index: await this.#finish(collection, index), isNew: id !== 0 };
+    await this.#agency.change({ kind: "dropIndex", collection, index }).catch(ignoreCallFailure);
+    throw failure;
+  }
+
+  async figures(
+    collection: CollectionRecord,
+    { withEstimates, patienceMs }: { readonly withEstimates: boolean; readonly patienceMs?: number },
+  ): Promise<Map<IndexId, IndexFigures>> {
+    const replies = await Promise.all(
+      collection.shards.map((shard) => this.#ask(collection, shard, { withEstimates }, patienceMs)),
+    );
+    const sums = new Map<IndexId, IndexFigures>();
+    for (const { documents, indexes } of replies) {
+      for (const { id, status, entries, bytes, distinct } of indexes) {
+        const sum = sums.get(id) ?? { entries: 0, bytes: 0, distinct: 0, progress: 0 };
+        const built = status.phase === IndexPhase.BUILDING ? Math.min(1, status.backfilled / (documents || 1)) : 1;
+        sums.set(id, {
+          entries: sum.entries + entries,
+          bytes: sum.bytes + bytes,
+          distinct: sum.distinct + distinct,
+          progress: sum.progress + built / replies.length,
+        });
+      }
+    }
+    return sums;
+  }
+
+  async #watch(collection: CollectionId, id: IndexId): Promise<void> {
+    const { membership, runtime } = this.#links;
+    const isOver = (): boolean =>
+      membership.isClosed ||
+      !membership.plan.collections.get(collection)?.indexes?.some((index) => index.id === id && !index.ready);
+    const settle = async (): Promise<void> => {
+      if ((await this.#awaitShards(collection, id)) === undefined) {
+        await this.#finish(collection, id);
+      } else {
+        await sleep(runtime.clock, ADOPT_AFTER_MS);
+        if (!isOver()) await this.#agency.change({ kind: "dropIndex", collection, index: id });
+      }
+    };
+    this.#watched.add(id);
+    while (!(await membership.planChanged.until(isOver, ADOPT_AFTER_MS))) await settle().catch(ignoreCallFailure);
+    this.#watched.delete(id);
+  }
+
+  /** Resolves to nothing once every shard has built the index, or to the reason why one cannot. */
+  async #awaitShards(collectionId: CollectionId, awaited: IndexId): Promise<ArangoError | undefined> {
+    let waiting = this.#collection(collectionId).shards;
+    for (let pollMs = FIRST_POLL_MS; !this.#index(collectionId, awaited).ready; ) {
+      const collection = this.#collection(collectionId);
+      const statuses = await Promise.all(
+        waiting.map(async (shard) => {
+          const { indexes } = await this.#ask(collection, shard, { awaited, withEstimates: false });
+          return indexes.find(({ id }) => id === awaited)?.status;
+        }),
+      );
+      const failure = statuses.find((status) => status?.failure)?.failure;
+      if (failure)
+        return new ArangoError({ errorNum: failure.errorNum, code: 400, errorMessage: failure.message ?? "" });
+      waiting = waiting.filter((_, i) => statuses[i]?.phase !== IndexPhase.READY);
+      if (waiting.length === 0) break;
+      await sleep(this.#links.runtime.clock, pollMs);
+      pollMs = Math.min(2 * pollMs, LAST_POLL_MS);
+    }
+    return undefined;
+  }
+
+  async #finish(collection: CollectionId, index: IndexId): Promise<IndexRecord> {
+    if (!this.#index(collection, index).ready) await this.#agency.change({ kind: "finishIndex", collection, index });
+    return this.#index(collection, index);
+  }
+
+  #ask(
+    collection: CollectionRecord,
+    shard: ShardRecord,
+    question: Omit<IndexReportRequest, "target">,
+    patienceMs?: number,
+  ): Promise<IndexReportReply> {
+    const request = (target: Target) => ({ target: shardTarget(target, collection, shard), ...question });
+    return this.#links.leaders.call(shard.group, "ReportIndexes", request, { patienceMs });
+  }
+
+  #collection(id: CollectionId): CollectionRecord {
+    const collection = this.#links.membership.plan.collections.get(id);
+    if (collection === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
+    return collection;
+  }
+
+  #index(collection: CollectionId, id: IndexId): IndexRecord {
+    const index = this.#collection(collection).indexes?.find((other) => other.id === id);
+    if (index === undefined) throw droppedMeanwhile();
+    return index;
+  }
+}
+
+function droppedMeanwhile(): ArangoError {
+  return refusal("ARANGO_INDEX_CREATION_FAILED", "the index was dropped while it was being built");
+}

@@ -1,0 +1,146 @@
+/**
+ * Builds one index of one shard, on the leader, while writes go on.
+ *
+ * Each step is a log entry, so every copy builds along and a new leader goes on from the last one. Writes keep up the
+ * part that is built already; a step takes in the next documents as they are at that point of the log.
+ *
+ * A unique index refuses duplicates from the moment that it covers every document. Older ones may still be in the
+ * shard, or in a branch that was never checked. So those branches are ended first, and then a snapshot is searched.
+ */
+import { WHOLE_RANGE } from "../../aql/storage.ts";
+import { keyOf } from "../../common/documents/stored.ts";
+import { ArangoError, isRefusal } from "../../common/errors.ts";
+import type { IndexId, ShardId } from "../../common/plan/records.ts";
+import { keyAfter, prefixRange } from "../../common/storage/key-value.ts";
+import { IndexPhase, type IndexStatus } from "../../proto/generated/messages.ts";
+import { inView } from "../documents/reads.ts";
+import { SLICE_ROWS } from "../documents/slices.ts";
+import { scanShard } from "../documents/source.ts";
+import type { View } from "../documents/view.ts";
+import { documentKey } from "../storage/document-key.ts";
+import type { StoredIndex } from "../storage/stored-index.ts";
+import type { Term } from "../term.ts";
+import { keyIn } from "./entries.ts";
+import { duplicate, flawOf } from "./guard.ts";
+
+/** Deriving and storing this many documents' entries takes a few milliseconds. */
+const STEP_DOCUMENTS = 500;
+
+export class Build {
+  readonly #term: Term;
+  readonly #shard: ShardId;
+  readonly #id: IndexId;
+
+  constructor(term: Term, shard: ShardId, id: IndexId) {
+    this.#term = term;
+    this.#shard = shard;
+    this.#id = id;
+  }
+
+  /** Resolves once the index is ready, has failed, or has been dropped. */
+  async run(): Promise<void> {
+    for (let index = await this.#inTurn(); index !== undefined && !index.isSettled; index = await this.#inTurn()) {
+      if (index.status.phase === IndexPhase.BUILDING) this.#backfill(index);
+      else await this.#check();
+      // An entry is small, but costs a follower as much as it cost us. This keeps them from falling behind.
+      await this.#term.leader.whenCommitted();
+    }
+  }
+
+  #backfill(index: StoredIndex): void {
+    const { context, copy } = this.#term;
+    const { entryChanges, entryBytes } = context.sizes;
+    const { prefix } = copy.shard(this.#shard);
+    const { builtThrough, backfilled } = index.status;
+    const rest = { from: keyAfter(prefix + documentKey(builtThrough)), to: prefixRange(prefix).to };
+    const keys: string[] = [];
+    let phase: IndexPhase = index.definition.unique ? IndexPhase.CHECKING : IndexPhase.READY;
+    let flaw: ArangoError | undefined;
+    let [bytes, expandedBytes] = [0, 0];
+    for (const { value } of context.disk.scanText(rest)) {
+      if (keys.length === Math.min(entryChanges, STEP_DOCUMENTS) || bytes > entryBytes || expandedBytes > entryBytes) {
+        phase = IndexPhase.BUILDING;
+        break;
+      }
+      flaw = flawOf(index, keyOf(value), value);
+      if (flaw !== undefined) break;
+      keys.push(keyOf(value));
+      bytes += value.length;
+      expandedBytes += index.indexer.expandedBytes(value);
+    }
+    const status = { phase, builtThrough: keys.at(-1) ?? builtThrough, backfilled: backfilled + keys.length };
+    if (flaw === undefined) this.#log(index, status, keys);
+    else this.#settle(index, flaw);
+  }
+
+  async #check(): Promise<void> {
+    // A branch that was checked while an unchecked one was still to be applied may clash with it. Hence a second round.
+    if (await this.#endBranches()) await this.#endBranches();
+    try {
+      const failure = await inView(this.#term, undefined, (view) => this.#findDuplicate(view));
+      const index = await this.#inTurn();
+      if (index !== undefined) this.#settle(index, failure);
+    } catch (error) {
+      // The snapshot was too old by the time that it opened. The next will not be.
+      if (!isRefusal(error, "RESOURCE_LIMIT")) throw error;
+    }
+  }
+
+  /** Open branches are restored by their coordinators, and checked then. Says whether any were past that. */
+  async #endBranches(): Promise<boolean> {
+    const { branches, pending } = this.#term;
+    await this.#inTurn();
+    for (const branch of [...branches.all()]) if (branch.writes.shards.includes(this.#shard)) branches.drop(branch);
+    if (pending.isEmpty) return false;
+    await pending.whenSettled(Number.POSITIVE_INFINITY);
+    return true;
+  }
+
+  async #findDuplicate(view: View): Promise<ArangoError | undefined> {
+    const indexer = (await this.#inTurn())?.indexer;
+    if (indexer === undefined) return undefined;
+    const pace = { reverse: false, count: SLICE_ROWS };
+    let last = { values: "", key: "" };
+    try {
+      for (const slice of scanShard(view, this.#shard, indexer, WHOLE_RANGE, pace)) {
+        for (const row of slice) {
+          const key = keyIn(row.value);
+          const values = row.key.slice(0, -documentKey(key).length);
+          if (values === last.values) return duplicate(indexer.definition, last.key);
+          last = { values, key };
+        }
+        if ((await this.#inTurn()) === undefined) return undefined;
+      }
+      // Backfill looked for repeats within a document too, but not in what the unchecked branches wrote behind it.
+      if (indexer.definition.deduplicate) return undefined;
+      for (const slice of scanShard(view, this.#shard, undefined, WHOLE_RANGE, pace)) {
+        const repeating = slice.find(({ value }) => indexer.repeatsValues(value));
+        if (repeating !== undefined) return duplicate(indexer.definition, keyOf(repeating.value));
+        if ((await this.#inTurn()) === undefined) return undefined;
+      }
+    } catch (error) {
+      if (error instanceof ArangoError && isRefusal(error, "RESOURCE_LIMIT")) return error;
+      throw error;
+    }
+    return undefined;
+  }
+
+  #settle(index: StoredIndex, error: ArangoError | undefined): void {
+    const failure = error && { errorNum: error.errorNum, message: error.message, key: "", revision: "" };
+    const { builtThrough, backfilled } = index.status;
+    this.#log(index, { phase: failure ? IndexPhase.FAILED : IndexPhase.READY, builtThrough, backfilled, failure }, []);
+  }
+
+  #log({ state: before }: StoredIndex, status: IndexStatus, backfilled: string[]): void {
+    const change = { shard: this.#shard, index: this.#id, before, after: { ...before, status }, backfilled };
+    this.#term.append({ indexChanges: [change] });
+  }
+
+  /** Waits for a turn, and gives the index as it is then, unless it has been dropped. */
+  async #inTurn(): Promise<StoredIndex | undefined> {
+    const { context, copy, leader } = this.#term;
+    await context.backgroundTurn();
+    leader.check();
+    return context.membership.plan.shard(this.#shard) && copy.shard(this.#shard).index(this.#id);
+  }
+}

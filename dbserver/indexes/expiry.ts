@@ -1,0 +1,53 @@
+/** Removes the documents that a TTL index says have expired. These are ordinary writes, which followers only apply. */
+import type { IndexId, ShardId } from "../../common/plan/records.ts";
+import { encodeIndexValue } from "../../common/values/index-key.ts";
+import type { Change } from "../../proto/generated/messages.ts";
+import type { StoredIndex } from "../storage/stored-index.ts";
+import type { Term } from "../term.ts";
+import { keyIn } from "./entries.ts";
+
+const SWEEP_EVERY_MS = 1000;
+const BATCH_DOCUMENTS = 500;
+/** Locked documents are left for a later sweep. Past this many, so are those behind them. */
+const MOST_PASSED_OVER = 5000;
+
+/** Runs until the index is dropped, or the epoch ends. */
+export async function expireDocuments(term: Term, shard: ShardId, id: IndexId): Promise<void> {
+  const { context, copy, leader } = term;
+  for (;;) {
+    await context.backgroundTurn();
+    leader.check();
+    const collection = context.membership.plan.shard(shard)?.collection;
+    const expireAfter = collection?.indexes?.find((index) => index.id === id)?.expireAfter;
+    const index = collection && copy.shard(shard).index(id);
+    if (collection === undefined || expireAfter === undefined || index === undefined) return;
+
+    const cutoff = context.runtime.clock.wallMs() / 1000 - expireAfter;
+    const changes = term.hasCopiesFor(collection) ? removalsBefore(term, shard, index, cutoff) : [];
+    if (changes.length > 0) await leader.whenCommitted(term.append({ changes }).position);
+    else await leader.changed.until(() => !leader.isActive, SWEEP_EVERY_MS);
+  }
+}
+
+function removalsBefore({ context, copy, locks }: Term, shard: ShardId, index: StoredIndex, cutoff: number): Change[] {
+  const { entryChanges, entryBytes } = context.sizes;
+  const end = index.prefix + encodeIndexValue(cutoff);
+  const changes: Change[] = [];
+  let first: string | undefined;
+  let [bytes, passedOver] = [0, 0];
+  for (const row of context.disk.scanText({ from: index.floor, to: end })) {
+    first ??= row.key;
+    const key = keyIn(row.value);
+    if (locks.areFree(shard, [{ key }])) {
+      const before = copy.shard(shard).document(key);
+      changes.push({ shard, key, before, after: "" });
+      bytes += before.length;
+    } else {
+      passedOver++;
+    }
+    const isFull = changes.length === Math.min(entryChanges, BATCH_DOCUMENTS) || bytes > entryBytes;
+    if (isFull || passedOver === MOST_PASSED_OVER) break;
+  }
+  index.floor = first ?? end;
+  return changes;
+}

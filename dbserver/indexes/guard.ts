@@ -1,0 +1,133 @@
+/**
+ * Checks writes against a shard's indexes, on the leader.
+ *
+ * Invariant: once a unique index is ready, no two committed documents share one of its values. A write is checked
+ * against the latest state, under its branch's own writes and the earlier changes of its batch. The verdict stays true
+ * until the write is applied, since every writer holds a lock on each value that it takes or gives up; or else finds
+ * those locks free and is applied in the same turn. So a caller acts on a verdict only if it can have all of `locks`
+ * at once. If not, it waits for them, and starts again with a new guard.
+ */
+import { WHOLE_RANGE } from "../../aql/storage.ts";
+import { type ArangoError, refusal } from "../../common/errors.ts";
+import { MiB } from "../../common/limits.ts";
+import { prefixRange } from "../../common/storage/key-value.ts";
+import { type Change, type IndexDefinition, IndexPhase } from "../../proto/generated/messages.ts";
+import { LATEST } from "../documents/layer.ts";
+import type { Disk } from "../storage/disk.ts";
+import type { Shard } from "../storage/shard.ts";
+import type { StoredIndex } from "../storage/stored-index.ts";
+import type { WriteSet } from "../transactions/write-set.ts";
+import { type Entries, keyForm, keyIn, MAX_EXPANDED_BYTES, parseStored } from "./entries.ts";
+
+/** What a transaction adds to the picture. */
+export interface Writer {
+  readonly writes: WriteSet;
+  /** The document in its snapshot, if it has one. */
+  readonly seen?: (key: string) => string;
+}
+
+type DocumentChange = Omit<Change, "shard">;
+
+/** A value of a unique index that a change takes, or gives up. */
+interface Claim {
+  readonly index: StoredIndex;
+  readonly values: string;
+  /** Locked like a document's key, which it cannot be mistaken for. */
+  readonly lock: string;
+  readonly takes: boolean;
+}
+
+export class IndexGuard {
+  /** Those of the changes that were refused too: a refusal must not rest on a value that is about to be given up. */
+  readonly locks: string[] = [];
+  readonly #disk: Disk;
+  readonly #shard: Shard;
+  readonly #writer: Writer | undefined;
+  /** By lock, the key that has the value after the changes admitted so far; "" if none has. */
+  #admitted: Map<string, string> | undefined;
+
+  constructor(disk: Disk, shard: Shard, writer?: Writer) {
+    this.#disk = disk;
+    this.#shard = shard;
+    this.#writer = writer;
+  }
+
+  /** Says why the change cannot be made, or else counts it as made. It scans, so it ends the disk's batch. */
+  admit(change: DocumentChange): ArangoError | undefined {
+    if (this.#shard.indexes.length === 0) return undefined;
+    for (const index of this.#shard.indexes) {
+      const flaw = index.status.phase === IndexPhase.FAILED ? undefined : flawOf(index, change.key, change.after);
+      if (flaw !== undefined) return flaw;
+    }
+    const claims = claimsOf(this.#shard, change);
+    for (const { lock } of claims) this.locks.push(lock);
+    for (const claim of claims) {
+      const holder = claim.takes ? this.#holderOf(claim) : "";
+      if (holder !== "") return this.#refusalFor(claim, holder);
+    }
+    for (const { lock, takes } of claims) {
+      this.#admitted ??= new Map();
+      this.#admitted.set(lock, takes ? change.key : "");
+    }
+    return undefined;
+  }
+
+  #holderOf({ index, values, lock }: Claim): string {
+    const admitted = this.#admitted?.get(lock);
+    if (admitted !== undefined) return admitted;
+    const own = this.#writer?.writes.layer(this.#shard.id);
+    const range = { from: values, to: values + WHOLE_RANGE.to };
+    for (const [row] of own?.documents.scan(index.indexer, range, { reverse: false, count: 1 }, LATEST) ?? []) {
+      if (row !== undefined) return keyIn(row.value);
+    }
+    if (own?.truncated) return "";
+    for (const { value } of this.#disk.scanText(prefixRange(index.prefix + keyForm(values)))) {
+      if (own?.documents.document(keyIn(value)) === undefined) return keyIn(value);
+    }
+    return "";
+  }
+
+  /** A value that was taken after the writer's snapshot is a conflict: on a fresh one, an UPSERT would find it. */
+  #refusalFor({ index, values, lock }: Claim, holder: string): ArangoError {
+    const isOwn = this.#admitted?.has(lock) || this.#writer?.writes.document(this.#shard.id, holder) !== undefined;
+    const seen = isOwn ? undefined : this.#writer?.seen?.(holder);
+    if (seen === undefined || index.indexer.entriesOf(parseStored(seen)).has(values)) {
+      return duplicate(index.definition, holder);
+    }
+    return refusal("ARANGO_CONFLICT", `write-write conflict - ${placeOf(index.definition, holder)}`);
+  }
+}
+
+/** The locks that a branch which made this change holds on values. */
+export function valueLocksOf(shard: Shard, change: DocumentChange): string[] {
+  return claimsOf(shard, change).map(({ lock }) => lock);
+}
+
+/** Why the index cannot take the document, whatever else it holds. */
+export function flawOf({ indexer, definition }: StoredIndex, key: string, text: string): ArangoError | undefined {
+  if (indexer.expandsTooFar(text)) {
+    const limit = `${MAX_EXPANDED_BYTES / MiB} MiB`;
+    return refusal("RESOURCE_LIMIT", `the entries of '${key}' in index ${definition.name} would take over ${limit}`);
+  }
+  return definition.unique && indexer.repeatsValues(text) ? duplicate(definition, key) : undefined;
+}
+
+export function duplicate(definition: IndexDefinition, holder: string): ArangoError {
+  return refusal("ARANGO_UNIQUE_CONSTRAINT_VIOLATED", `unique constraint violated - ${placeOf(definition, holder)}`);
+}
+
+function placeOf({ name, type, fields }: IndexDefinition, holder: string): string {
+  return `in index ${name} of type ${type} over '${fields.join(", ")}'; conflicting key: ${holder}`;
+}
+
+function claimsOf(shard: Shard, { before, after }: DocumentChange): Claim[] {
+  const enforced = shard.indexes.filter(({ definition, isComplete }) => definition.unique && isComplete);
+  if (enforced.length === 0) return [];
+  const documents = [parseStored(before), parseStored(after)];
+  return enforced.flatMap((index) => {
+    const [was, is] = documents.map((document) => index.indexer.entriesOf(document)) as [Entries, Entries];
+    return [...was.keys(), ...is.keys()]
+      .filter((values) => was.has(values) !== is.has(values))
+      .map((values) => ({ index, values, lock: `/${index.definition.id}/${keyForm(values)}`, takes: is.has(values) }));
+  });
+}

@@ -1,0 +1,69 @@
+/**
+ * Keeps the indexes of a leader's shards in step with the Plan.
+ *
+ * Definitions and drops are logged in the very turn in which the Plan changes, or the leader begins to serve. So no
+ * write is made under an older set of indexes than the leader's Plan has, and an edge shard has its two from the start.
+ * A leader's Plan is never behind that of the one before it, so an index that was dropped is not defined again.
+ */
+import type { PlacedShard } from "../../common/plan/plan.ts";
+import { inBackground } from "../../common/runtime/waiting.ts";
+import { type IndexChange, IndexPhase } from "../../proto/generated/messages.ts";
+import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
+import type { Term } from "../term.ts";
+import { Build } from "./build.ts";
+import { definitionsOf } from "./definitions.ts";
+import { expireDocuments } from "./expiry.ts";
+
+export class IndexUpkeep {
+  readonly #term: Term;
+  readonly #running = new Set<string>();
+
+  constructor(term: Term) {
+    this.#term = term;
+  }
+
+  followPlan(): void {
+    const term = this.#term;
+    const shards = term.context.membership.plan.shardsIn(term.copy.group);
+    const indexChanges = shards.flatMap((placed) => this.#changesFor(placed));
+    if (indexChanges.length > 0) term.append({ indexChanges });
+
+    for (const { collection, shard } of shards) {
+      for (const { definition, isSettled } of term.copy.shard(shard.id).indexes) {
+        const { id } = definition;
+        if (!isSettled) this.#start(`build ${shard.id}/${id}`, () => new Build(term, shard.id, id).run());
+      }
+      for (const { id, type, ready } of collection.indexes ?? []) {
+        if (type === "ttl" && ready) this.#start(`expire ${shard.id}/${id}`, () => expireDocuments(term, shard.id, id));
+      }
+    }
+  }
+
+  #changesFor({ collection, shard: { id: shard } }: PlacedShard): IndexChange[] {
+    const wanted = definitionsOf(collection);
+    const { count, indexes } = this.#term.copy.shard(shard).state;
+    const drops = indexes
+      .filter(({ definition }) => !wanted.some(({ id }) => id === definition.id))
+      .map((before) => ({ shard, index: before.definition.id, before, backfilled: [] }));
+    const definitions = wanted
+      .filter(({ id }) => !indexes.some(({ definition }) => definition.id === id))
+      .map((definition) => {
+        const phase = count === 0 && !definition.unique ? IndexPhase.READY : IndexPhase.BUILDING;
+        const status = { phase, builtThrough: "", backfilled: 0 };
+        const after = { definition, status, entries: 0, bytes: 0, sampledValues: 0 };
+        return { shard, index: definition.id, after, backfilled: [] };
+      });
+    return [...drops, ...definitions];
+  }
+
+  /** Work ends by itself when its index goes, or the epoch does. */
+  #start(name: string, work: () => Promise<void>): void {
+    if (this.#running.has(name)) return;
+    this.#running.add(name);
+    const ended = work().catch(ignoreCallFailure);
+    inBackground(
+      this.#term.context.runtime,
+      ended.then(() => this.#running.delete(name)),
+    );
+  }
+}
