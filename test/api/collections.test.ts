@@ -55,7 +55,7 @@ describe("a collection", () => {
         refused({ distributeShardsLike: "nothing" }, 400, 1486),
         refused({ schema: { rule: { type: "colour" } } }, 400, 1621),
         refused({ replicationFactor: "satellite" }, 501, 9),
-        refused({ computedValues: [{ name: "x", expression: "RETURN 1", overwrite: true }] }, 501, 9),
+        refused({ avoidServers: ["DBServer0001"] }, 501, 9),
         refused({ smartGraphAttribute: "region" }, 501, 9),
         { send: `${CREATE}?enforceReplicationFactor=false`, body: { name: "$c", replicationFactor: 4 }, status: 200 },
       ],
