@@ -5,6 +5,7 @@ import { numberKey, prefixRange } from "../../common/storage/key-value.ts";
 import { COPY_STATE } from "../../dbserver/storage/copy.ts";
 import { COPY_STATES, CopyKeys, IDENTITY_KEY } from "../../dbserver/storage/keys.ts";
 import { readShardState } from "../../dbserver/storage/shard.ts";
+import { indexFault } from "./checkers/indexes.ts";
 import type { Machine, SimCluster } from "./cluster.ts";
 
 export function identityOn({ disk }: Machine): { server?: ServerId; runningOn?: string } {
@@ -24,6 +25,7 @@ export function copyOn(machine: Machine | undefined, group: GroupId) {
   return {
     complete,
     records: disk.scanKeys(prefixRange(keys.records)).map((key) => key.slice(keys.records.length)),
+    indexFault: (collection: CollectionRecord, shard: ShardId) => indexFault(disk, keys, collection, shard),
     shard(id: ShardId) {
       const { generation, count, bytes } = readShardState(disk, keys, id);
       const documents = [...disk.scanText(prefixRange(keys.documentsOf(id, generation)))].map(({ value }) => value);
@@ -87,6 +89,13 @@ export function unrest(cluster: SimCluster, plan: Plan): string | undefined {
       (shard) => shard?.count !== shard?.documents.length || shard?.bytes !== shard?.documents.join("").length,
     );
     if (miscounted) return `group ${group.id} counts wrongly`;
+    for (const server of present) {
+      const copy = copyOn(machineOf(cluster, server), group.id);
+      for (const { collection, shard } of plan.shardsIn(group.id)) {
+        const fault = copy?.indexFault(collection, shard.id);
+        if (fault !== undefined) return `in shard ${shard.id} on ${server}, ${fault}`;
+      }
+    }
   }
   const leaking = cluster.all("db").find(({ disk }) => disk.openSnapshots > 0);
   return leaking && `${leaking.name} holds a snapshot of its store`;

@@ -21,6 +21,9 @@ const MOMENTS = [
   "StepWrite",
 ];
 
+const PLAIN_INDEX = { type: "persistent", storedValues: [], unique: false, sparse: false } as const;
+const INDEXED_FIELDS = [["_rev"], ["value", "_key"], ["balance", "edition"], ["list[*]"], ["batch"], ["handle"]];
+
 export const HARM = [
   "crash",
   "powerLoss",
@@ -47,6 +50,9 @@ export const PLANNED = [
   "changeFactor",
   "cancelJob",
   "churn",
+  "createIndex",
+  "createIndex",
+  "dropIndex",
 ] as const;
 export type Deed = (typeof HARM)[number] | (typeof PLANNED)[number] | "agencyOutage";
 
@@ -276,12 +282,29 @@ export class Nemesis {
     ]);
     const collection = await cluster.createCollection({ name, numberOfShards: 2, distributeShardsLike });
     if (collection === undefined) return;
+    const expiring = { ...PLAIN_INDEX, type: "ttl", fields: ["n"], expireAfter: 0 } as const;
+    await cluster.command({ kind: "createIndex", collection: collection.id, spec: expiring });
     const inserts = [1, 2, 3].map((n) => ({ kind: "insert", document: { n } }) as const);
     const writing = (await cluster.connect())
       .send(({ documents }) => documents.write(collection, inserts, {}))
       .catch(() => {});
-    await this.#world.sleep(durationMs / 50);
+    await this.#world.sleep(durationMs / this.#world.random.pick([50, 1]));
     await Promise.all([writing, cluster.command({ kind: "dropCollection", collection: collection.id })]);
+  }
+
+  /** Nobody waits for it, as if the coordinator that was asked had died. Unique ones are left to a workload. */
+  createIndex() {
+    const { random } = this.#world;
+    const collection = random.pick([...this.#cluster.storedPlan().collections.keys()]);
+    const spec = { ...PLAIN_INDEX, fields: random.pick(INDEXED_FIELDS), sparse: random.chance(0.3) };
+    return this.#cluster.command({ kind: "createIndex", collection, spec });
+  }
+
+  dropIndex() {
+    const all = [...this.#cluster.storedPlan().collections.values()].flatMap(({ id: collection, indexes = [] }) =>
+      indexes.map(({ id: index }) => ({ collection, index })),
+    );
+    return all.length > 0 && this.#cluster.command({ kind: "dropIndex", ...this.#world.random.pick(all) });
   }
 
   #startJob(task: JobTask) {

@@ -95,4 +95,32 @@ export const SABOTAGES: readonly Sabotage[] = [
     find: "const confirmations = await allEnded(groups.map((group) => confirmResolved(term, group, decisions)));",
     replace: "const confirmations = groups.map(() => true);",
   },
+  {
+    name: "keep-backfill",
+    what: "a returning copy keeps the index steps of its diverged tail",
+    file: "dbserver/storage/copy.ts",
+    find: "entry.indexChanges.toReversed()",
+    replace: "entry.indexChanges.slice(0, 0)",
+  },
+  {
+    name: "unlocked-values",
+    what: "a writer does not lock the values that it takes in a unique index",
+    file: "dbserver/indexes/guard.ts",
+    find: "this.locks.push(lock);",
+    replace: "void lock;",
+  },
+  {
+    name: "forget-values",
+    what: "a new leader does not lock the values of prepared transactions",
+    file: "dbserver/transactions/pending.ts",
+    find: "locks.tryKeys(owner, id, [lock]);",
+    replace: "",
+  },
+  {
+    name: "unchecked-branches",
+    what: "a unique index is ready while branches from before it are still open",
+    file: "dbserver/indexes/build.ts",
+    find: "if (await this.#endBranches()) await this.#endBranches();",
+    replace: "",
+  },
 ];
