@@ -7,8 +7,8 @@ import { KiB, MiB } from "../../common/limits.ts";
 import { assign, type Value, type ValueObject } from "../../common/values/value.ts";
 import { compileExpression } from "../compile/compile.ts";
 import { childrenOf, isVolatile, needsDatabase } from "../compile/walk.ts";
-import { weigh } from "../compile/weight.ts";
 import type { Context } from "../context.ts";
+import { weigh } from "../functions/cost.ts";
 import type { Expression } from "../query.ts";
 import { literal } from "../syntax/tree.ts";
 

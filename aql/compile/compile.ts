@@ -159,7 +159,7 @@ class Compiler {
     return isText ? value : this.#program.set(slot, invoke("nameOf", value, "context"));
   }
 
-  /** See weight.ts. A few scalars cannot multiply, so they are not weighed. */
+  /** See cost.ts. A few scalars cannot multiply, so they are not weighed. */
   #payFor(built: Code, parts: readonly Code[] | undefined): void {
     const isNested = parts?.map((part) => `typeof ${part} === "object"`).join(" || ") ?? "true";
     if (isNested !== "") this.#program.line(`if (${isNested}) ${invoke("payFor", built, "context")};`);

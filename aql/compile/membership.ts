@@ -2,8 +2,7 @@
 import { valueKey, valuesEqual } from "../../common/values/order.ts";
 import type { Value } from "../../common/values/value.ts";
 import type { Context } from "../context.ts";
-import { ELEMENT_BYTES } from "../functions/cost.ts";
-import { weigh } from "./weight.ts";
+import { ELEMENT_BYTES, weigh } from "../functions/cost.ts";
 
 /** A shorter array is scanned in less time than a table is found. */
 const LONG_ARRAY = 16;

@@ -4,8 +4,7 @@ import { compareValues, valuesEqual } from "../../common/values/order.ts";
 import { attribute, isObject, type Value } from "../../common/values/value.ts";
 import { fromDouble, toNumber, toText } from "../casts.ts";
 import type { Context } from "../context.ts";
-import { CHARACTER_BYTES, ELEMENT_BYTES } from "../functions/cost.ts";
-import { weigh } from "./weight.ts";
+import { CHARACTER_BYTES, ELEMENT_BYTES, weigh } from "../functions/cost.ts";
 
 export { assign } from "../../common/values/value.ts";
 export { isIn } from "./membership.ts";

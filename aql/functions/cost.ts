@@ -1,6 +1,12 @@
-/** What functions tell `Context.spend` before they build or walk something. */
+/**
+ * What expressions tell `Context.spend`. A value is measured as it would be if it shared none of its parts.
+ *
+ * `LET b = [a, a]` costs a few bytes, yet forty such steps make a value that nothing can ever compare, hash or send.
+ * So an expression pays for the full weight of what it puts into an array or an object, and meets the memory limit
+ * long before that. Heavy values are remembered, which makes weighing one as cheap as sharing it.
+ */
 import { refusal } from "../../common/errors.ts";
-import type { Value } from "../../common/values/value.ts";
+import type { Value, ValueObject } from "../../common/values/value.ts";
 import type { Context } from "../context.ts";
 
 export const CHARACTER_BYTES = 2;
@@ -8,29 +14,9 @@ export const ELEMENT_BYTES = 16;
 /** An attribute, an entry of a map, or a short string with its place in an array. */
 export const ENTRY_BYTES = 64;
 
-/** Well above what a document or an expression may have, and well below what overflows the stack. */
-const DEEPEST_VALUE = 1000;
-
-/**
- * Pays for going through all of a value, as printing, hashing and comparing do.
- *
- * Values share their parts, so a value can be far larger than the memory that it takes: forty steps like
- * `LET b = [a, a]` make a trillion elements. This pays as it walks, so it stops at the limit.
- */
-export function spendOnWalk(context: Context, value: Value, depth = 0): void {
-  if (typeof value === "string") context.spend(value.length * CHARACTER_BYTES);
-  if (typeof value !== "object" || value === null) return;
-  if (depth >= DEEPEST_VALUE) {
-    throw refusal("QUERY_TOO_MUCH_NESTING", `too much nesting: a value has more than ${DEEPEST_VALUE} levels`);
-  }
-  const children = Array.isArray(value) ? value : Object.values(value);
-  let bytes = (1 + children.length) * ELEMENT_BYTES;
-  if (children !== value) for (const name of Object.keys(value)) bytes += name.length * CHARACTER_BYTES;
-  for (const child of children) {
-    if (typeof child === "string") bytes += child.length * CHARACTER_BYTES;
-    else if (typeof child === "object") spendOnWalk(context, child, depth + 1);
-  }
-  context.spend(bytes);
+/** Pays for going through all of a value, as printing, hashing and comparing do. */
+export function spendOnWalk(context: Context, value: Value): void {
+  if (typeof value === "string" || (typeof value === "object" && value !== null)) context.spend(weigh(value));
 }
 
 /** Returns the value, once a walk through it is paid for. Putting a value into another one costs that too. */
@@ -49,4 +35,41 @@ export function copied<T extends readonly Value[]>(context: Context, array: T): 
 export function joinText(context: Context, pieces: readonly string[], separator = ""): string {
   context.spend(pieces.reduce((length, piece) => length + piece.length + separator.length, 0) * CHARACTER_BYTES);
   return pieces.join(separator);
+}
+
+const HEAVY_BYTES = 8192;
+const DEEPEST_VALUE = 1000;
+
+const heavy = new WeakMap<Value[] | ValueObject, { readonly bytes: number; readonly levels: number }>();
+
+/** In bytes. Throws error 1524 for a value so deep that walking it might overflow the stack. */
+export function weigh(value: Value): number {
+  return new Scale().weigh(value, 0);
+}
+
+class Scale {
+  #deepest = 0;
+
+  weigh(value: Value, depth: number): number {
+    if (typeof value === "string") return ELEMENT_BYTES + value.length * CHARACTER_BYTES;
+    if (typeof value !== "object" || value === null) return ELEMENT_BYTES;
+
+    const known = heavy.get(value);
+    const deepestOutside = this.#deepest;
+    this.#deepest = depth + (known?.levels ?? 1);
+    if (this.#deepest > DEEPEST_VALUE) {
+      throw refusal("QUERY_TOO_MUCH_NESTING", `too much nesting: a value has more than ${DEEPEST_VALUE} levels`);
+    }
+    const bytes = known?.bytes ?? ELEMENT_BYTES + this.#weighParts(value, depth + 1);
+    if (known === undefined && bytes >= HEAVY_BYTES) heavy.set(value, { bytes, levels: this.#deepest - depth });
+    this.#deepest = Math.max(this.#deepest, deepestOutside);
+    return bytes;
+  }
+
+  #weighParts(value: Value[] | ValueObject, depth: number): number {
+    let bytes = 0;
+    if (Array.isArray(value)) for (const item of value) bytes += this.weigh(item, depth);
+    else for (const name in value) bytes += name.length * CHARACTER_BYTES + this.weigh(value[name] as Value, depth);
+    return bytes;
+  }
 }

@@ -1,6 +1,7 @@
 import { getHeapStatistics } from "node:v8";
 import { refusal } from "../../common/errors.ts";
 import type { Value } from "../../common/values/value.ts";
+import { weigh } from "../functions/cost.ts";
 
 /** An account of bytes with a limit. What is held in one is held in its parent too: operator, query, server. */
 export class Memory {
@@ -20,10 +21,6 @@ export class Memory {
   /** An account whose bytes can be given back all at once. */
   share(): Memory {
     return new Memory(Number.POSITIVE_INFINITY, "", this);
-  }
-
-  get available(): number {
-    return Math.min(this.#limit - this.used, this.#parent?.available ?? Number.POSITIVE_INFINITY);
   }
 
   /** Throws unless there is room. */
@@ -50,12 +47,12 @@ export class Memory {
 
   /** Holds about what the value takes on the heap. */
   holdValue(value: Value): void {
-    this.hold(this.#sizeOf(value));
+    this.hold(weigh(value));
   }
 
   /** Throws unless there is room to write the value out, which can take far more than it does itself. */
   checkValue(value: Value): void {
-    this.check(this.#sizeOf(value));
+    this.check(weigh(value));
   }
 
   release(): void {
@@ -68,47 +65,12 @@ export class Memory {
     this.#closed = true;
   }
 
-  #sizeOf(value: Value): number {
-    return typeof value === "object" && value !== null ? sizeOf(value, this.available) : scalarSize(value);
-  }
-
   #change(bytes: number): void {
     if (this.#closed) return;
     this.used += bytes;
     if (this.used > this.peak) this.peak = this.used;
     if (this.#parent !== undefined) this.#parent.#change(bytes);
   }
-}
-
-const SLOT_BYTES = 8;
-const HEADER_BYTES = 24;
-/** A value that holds the same part many times over is counted in full, as it would be sent. The count stops here. */
-const MAX_PARTS = 30_000_000;
-const MAX_DEPTH = 1000;
-
-function scalarSize(value: Value): number {
-  return typeof value === "string" ? HEADER_BYTES + value.length : SLOT_BYTES;
-}
-
-/** Stops once it is past `enough`. */
-function sizeOf(root: Value, enough: number): number {
-  let bytes = 0;
-  let parts = 0;
-  const walk = (value: Value, depth: number): void => {
-    if (typeof value !== "object" || value === null) {
-      bytes += scalarSize(value);
-      return;
-    }
-    if (depth > MAX_DEPTH) throw refusal("RESOURCE_LIMIT", `a value is nested more than ${MAX_DEPTH} levels deep`);
-    bytes += 2 * HEADER_BYTES;
-    for (const member of Array.isArray(value) ? value : Object.values(value)) {
-      if (++parts > MAX_PARTS) bytes = Number.POSITIVE_INFINITY;
-      if (bytes > enough) return;
-      walk(member, depth + 1);
-    }
-  };
-  walk(root, 0);
-  return bytes;
 }
 
 /** The account of all the queries in this process. */

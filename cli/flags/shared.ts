@@ -3,7 +3,7 @@ import { DEFAULT_LIMITS, DEFAULT_LOG_RETENTION, LIMIT_FLAGS, type Limits } from 
 import { LOG_LEVELS } from "../log.ts";
 import { address, etcdUrl, peerAddress } from "./addresses.ts";
 import type { Flag, Flags } from "./flag.ts";
-import { count, duration, listOf, oneOf, size, text, type ValueType } from "./value-types.ts";
+import { count, duration, integer, listOf, oneOf, size, text, type ValueType } from "./value-types.ts";
 
 export const logLevel = {
   name: "--log-level",
@@ -94,6 +94,6 @@ export const REQUEST_LIMIT_FLAGS = {
   transactionBytes: limit("transactionBytes", size, "the most that one transaction may write"),
   transactionIdleMs: limit("transactionIdleMs", duration, "how long a transaction may stay idle"),
   queryTextBytes: limit("queryTextBytes", size, "the longest AQL text"),
-  queryNestingLevels: limit("queryNestingLevels", count, "the deepest nesting in AQL"),
+  queryNestingLevels: limit("queryNestingLevels", integer("N", 1, 1000), "the deepest nesting in AQL"),
   queryBytes: limit("queryBytes", size, "the memory of one query on one server"),
 } satisfies Record<keyof Limits, LimitFlag>;

@@ -17,6 +17,11 @@ const UINT64_MAX = 2n ** 64n - 1n;
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 const SHORT_INTEGER = /^-?\d{1,20}$/;
 
+/** V8 hashes a longer string by its length alone, so many such names would take quadratic time to parse. */
+const LONG_NAME = 16_000;
+const MAX_LONG_NAMES = 100;
+const COLON = /[ \t\r\n]*:/y;
+
 interface WideNumber {
   readonly start: number;
   readonly end: number;
@@ -71,10 +76,15 @@ function parseNatively(text: string): Value {
 function scan(text: string, maxDepth: number): WideNumber[] | undefined {
   let wide: WideNumber[] | undefined;
   let depth = 0;
+  let longNames = 0;
   for (let at = 0; at < text.length; at++) {
     const char = text.charCodeAt(at);
     if (char === QUOTE) {
+      const start = at;
       at = endOfString(text, at);
+      if (at - start > LONG_NAME && isFollowedByColon(text, at + 1) && ++longNames > MAX_LONG_NAMES) {
+        throw malformed(`more than ${MAX_LONG_NAMES} attribute names are longer than ${LONG_NAME} characters`);
+      }
     } else if (opens(char)) {
       if (++depth > maxDepth) throw malformed(`nested deeper than ${maxDepth} levels (${LIMIT_FLAGS.nestingLevels})`);
     } else if (closes(char)) {
@@ -97,6 +107,11 @@ function scan(text: string, maxDepth: number): WideNumber[] | undefined {
     }
   }
   return wide;
+}
+
+function isFollowedByColon(text: string, at: number): boolean {
+  COLON.lastIndex = at;
+  return COLON.test(text);
 }
 
 function isDigit(char: number): boolean {

@@ -116,3 +116,9 @@ test("whole or element by element, the same texts are accepted as by JSON.parse"
     { ...SEEDED, numRuns: 10_000 },
   );
 });
+
+test("many very long attribute names are refused, and as many long values are not", () => {
+  const long = Array.from({ length: 101 }, (_, i) => `${i}`.padStart(17_000, "x"));
+  expect(() => parseJson(JSON.stringify(Object.fromEntries(long.map((name) => [name, 1]))))).toThrow("attribute names");
+  expect(parseJson(JSON.stringify(long))).toEqual(long);
+});

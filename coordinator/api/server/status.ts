@@ -1,7 +1,7 @@
 /** What a coordinator says about itself. */
 import { hostname } from "node:os";
 import { refusal } from "../../../common/errors.ts";
-import { VERSION } from "../../../common/version.ts";
+import { ARANGODB_VERSION, VERSION } from "../../../common/version.ts";
 import { json, type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
@@ -10,7 +10,7 @@ import { endpointOf } from "../cluster/health.ts";
 const ROLE = "COORDINATOR";
 
 /** Drivers choose what to send by these, so they describe the API. Zutano's own version is given beside them. */
-const PRODUCT = { server: "arango", license: "community", version: "3.12.10" };
+const PRODUCT = { server: "arango", license: "community", version: ARANGODB_VERSION };
 
 export const SERVER_ROUTES: readonly Route[] = [
   route("GET", "/_admin/server/availability", "public", availability),
