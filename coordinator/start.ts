@@ -9,9 +9,11 @@ import { Authenticator } from "./auth/authenticator.ts";
 import { Coordinator } from "./coordinator.ts";
 import { Cursors } from "./cursors/cursors.ts";
 import { Tracker } from "./cursors/tracker.ts";
+import { QueueTime } from "./http/queue-time.ts";
 import type { Api } from "./http/route.ts";
 import { HttpServer } from "./http/server.ts";
 import { Siblings } from "./http/siblings.ts";
+import { Jobs } from "./jobs/jobs.ts";
 
 /** How long open work has to end after SIGTERM. It is within the ten seconds that Docker gives a process. */
 const DRAIN_MS = 7000;
@@ -44,6 +46,8 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
     siblings: new Siblings(runtime.clock, cluster.homes),
     cursors: new Cursors(runtime.clock),
     tracker: new Tracker(runtime),
+    jobs: new Jobs(runtime, cluster.homes),
+    queueTime: new QueueTime(runtime.clock),
     authenticator: secret === undefined ? undefined : new Authenticator(cluster, secret, runtime.clock),
     settings: { advertise, agency, defaultReplicationFactor: options.defaultReplicationFactor },
     isDraining: () => server.isDraining,
@@ -56,7 +60,7 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
     if (!stopping.signal.aborted) server.serve(api);
   };
   const finishWork = async (): Promise<void> => {
-    await Promise.all([cluster.transactions, api.cursors].map((open) => open.drain(DRAIN_MS)));
+    await Promise.all([cluster.transactions, api.cursors, api.jobs].map((open) => open.drain(DRAIN_MS)));
   };
   return {
     ready: becomeReady(),
@@ -65,6 +69,7 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
       if (handOver) await server.drain(runtime.clock, finishWork);
       else server.abort();
       api.cursors.closeAll();
+      api.queueTime.stop();
       api.siblings.close();
       await cluster.stop();
     },

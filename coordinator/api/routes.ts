@@ -6,8 +6,10 @@ import { DATABASE_ROUTES } from "./databases.ts";
 import { IMPORT_ROUTES } from "./documents/import.ts";
 import { DOCUMENT_ROUTES } from "./documents/routes.ts";
 import { INDEX_ROUTES } from "./indexes/routes.ts";
-import { CURSOR_ROUTES } from "./queries/cursors.ts";
+import { JOB_ROUTES } from "./jobs/routes.ts";
+import { QUERY_ROUTES } from "./queries/routes.ts";
 import { SERVER_ROUTES } from "./server/status.ts";
+import { SIMPLE_ROUTES } from "./simple/routes.ts";
 import { TRANSACTION_ROUTES } from "./transactions/routes.ts";
 import { transactional } from "./transactions/steps.ts";
 import { GRANT_ROUTES } from "./users/grants.ts";
@@ -20,7 +22,9 @@ export const ROUTES: readonly Route[] = [
   ...INDEX_ROUTES,
   ...transactional([...DOCUMENT_ROUTES, ...IMPORT_ROUTES, ...COLLECTION_CONTENT_ROUTES]),
   ...TRANSACTION_ROUTES,
-  ...CURSOR_ROUTES,
+  ...QUERY_ROUTES,
+  ...SIMPLE_ROUTES,
+  ...JOB_ROUTES,
   ...DATABASE_ROUTES,
   ...USER_ROUTES,
   ...GRANT_ROUTES,

@@ -5,12 +5,14 @@ import { type Endpoint, METHODS } from "../http/route.ts";
 
 /** The parts of ArangoDB's API that we lack, each with the paths under which it lives. */
 const UNBUILT: Readonly<Record<string, RegExp>> = {
-  AQL: /^\/_api\/(cursor|explain|query|query-cache|query-plan-cache|aqlfunction|simple)(\/|$)/,
+  "the query results cache": /^\/_api\/query-cache(\/|$)/,
+  "user-defined AQL functions": /^\/_api\/aqlfunction(\/|$)/,
+  "geo and full-text indexes": /^\/_api\/simple\/(near|within|within-rectangle|fulltext)\/?$/,
   "index caches and internals": /^\/_api\/index\/(sync-caches|selectivity)\/?$/,
   graphs: /^\/_api\/(gharial|edges)(\/|$)/,
   "views and analyzers": /^\/_api\/(view|analyzer)(\/|$)/,
   Foxx: /^\/_api\/foxx(\/|$)/,
-  "jobs, tasks and batches": /^\/_api\/(job|tasks|batch)(\/|$)/,
+  "tasks and batches": /^\/_api\/(tasks|batch)(\/|$)/,
   "the replication API": /^\/_api\/(replication|wal)(\/|$)/,
   "cluster statistics and internals":
     /^\/_admin\/cluster\/(statistics|shardStatistics|node(Version|Engine|Statistics)|uniqId)\/?$|^\/_api\/cluster\//,

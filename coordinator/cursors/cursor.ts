@@ -29,7 +29,7 @@ export interface CursorParts {
   /** Called once, when the query has ended; with the error, if it failed. */
   onEnded(cursor: Cursor, error: unknown): void;
   /** The statistics and warnings, as JSON text. Called once, if the query has succeeded. */
-  summarize(): string | Promise<string>;
+  summarize(resultCount: number): string;
 }
 
 export interface Batch {
@@ -112,7 +112,7 @@ export class Cursor {
       if (this.#ending?.error !== undefined) throw this.#ending.error;
       const results = this.#results.takeBatch();
       const hasMore = this.isRunning || this.#results.length > 0;
-      const summary = (terms.streams ? !hasMore : id === 1) ? await summarize() : undefined;
+      const summary = (terms.streams ? !hasMore : id === 1) ? summarize(this.#count) : undefined;
       const batch = { id, results, hasMore, summary, count: terms.counts && !terms.streams ? this.#count : undefined };
       if (terms.allowRetry) {
         execution.memory.adjust(results.length - (this.#latest?.results.length ?? 0));

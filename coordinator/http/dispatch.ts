@@ -1,10 +1,12 @@
 /** The way of every request: who calls, whether they may, where it runs, the body, the route, and a reply whatever happens. */
-import type { IncomingMessage } from "node:http";
-import { ArangoError, notImplemented, refusal } from "../../common/errors.ts";
+import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
+import { ArangoError, refusal } from "../../common/errors.ts";
 import { KiB, LIMIT_FLAGS } from "../../common/limits.ts";
 import { SYSTEM_DATABASE } from "../../common/plan/records.ts";
+import { nextTurn } from "../../common/runtime/waiting.ts";
 import { authorize } from "../auth/access.ts";
 import { ANONYMOUS, type Caller, SUPERUSER } from "../auth/permissions.ts";
+import { userNameOf } from "../auth/transaction-access.ts";
 import { type BodyLimit, hasBody, readBody } from "./body.ts";
 import { refuseForeignPages } from "./browser-guard.ts";
 import { forward } from "./forward.ts";
@@ -21,6 +23,8 @@ export interface RoutedMessage {
   readonly query: RawQuery;
 }
 
+export const JOB_ID = "x-arango-async-id";
+
 const DATABASE_PREFIX = /^\/_db\/([^/?]+)(?=\/)/;
 const PUBLIC_BODY_BYTES = 64 * KiB;
 const CHALLENGE = { "www-authenticate": 'Basic realm="Zutano", charset="UTF-8", Bearer realm="Zutano"' };
@@ -32,17 +36,18 @@ export function withoutDatabase(url: string): string {
 /** Never rejects. */
 export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMessage): Promise<Reply> {
   const { raw, params, originalUrl: url } = message;
-  const { headers } = raw;
+  const { headers, method = "GET" } = raw;
   try {
     refuseForeignPages(api, headers);
-    const identified = identify(api, endpoint, headers.authorization);
+    const asJob = jobModeIn(headers);
+    // A job takes room here and belongs to somebody, so even a public route needs credentials to run as one.
+    const identified = identify(api, endpoint.access === "public" && asJob === undefined, headers.authorization);
     const caller = identified instanceof Promise ? await identified : identified;
-    const head = { url, databaseName: databaseNameIn(url), params, query: new Query(message.query), headers };
+    const head = { method, url, databaseName: databaseNameIn(url), params, query: new Query(message.query), headers };
     const request = new ApiRequest(api, caller, head);
     authorize(endpoint.access, request);
+    api.queueTime.check(headers);
 
-    const asJob = headers["x-arango-async"];
-    if (asJob !== undefined && asJob !== "false") throw notImplemented("asynchronous jobs (x-arango-async)");
     const { homing } = endpoint;
     const id = homing?.idIn(request);
     if (homing !== undefined && id !== undefined && !request.isForwarded) {
@@ -50,21 +55,56 @@ export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMess
       if (reply !== undefined) return reply;
     }
     if (hasBody(raw)) request.text = await readBody(raw, bodyLimit(api, endpoint));
-    return await endpoint.handle(request);
+    return asJob === undefined ? await endpoint.handle(request) : startJob(endpoint, request, asJob === "store");
   } catch (error) {
-    if (error instanceof ArangoError) {
-      const challenges = error.code === 401 && headers["x-omit-www-authenticate"] === undefined;
-      return failure(error, challenges ? CHALLENGE : undefined);
-    }
-    // A coordinator holds no state that a bug could have left in doubt, so it goes on serving.
-    api.runtime.log.error({ err: error, method: raw.method, url }, "a request met a bug");
-    return failure(refusal("INTERNAL", "internal error; the coordinator's log has the details"));
+    return replyTo(error, api, { method, url, headers });
   }
 }
 
-function identify(api: Api, endpoint: Endpoint, authorization: string | undefined): Caller | Promise<Caller> {
+function replyTo(
+  error: unknown,
+  api: Api,
+  { method, url, headers }: Pick<RequestHead, "method" | "url" | "headers">,
+): Reply {
+  if (error instanceof ArangoError) {
+    const challenges = error.code === 401 && headers["x-omit-www-authenticate"] === undefined;
+    return failure(error, challenges ? CHALLENGE : undefined);
+  }
+  // A coordinator holds no state that a bug could have left in doubt, so it goes on serving.
+  api.runtime.log.error({ err: error, method, url }, "a request met a bug");
+  return failure(refusal("INTERNAL", "internal error; the coordinator's log has the details"));
+}
+
+function jobModeIn(headers: IncomingHttpHeaders): "true" | "store" | undefined {
+  const mode = headers["x-arango-async"];
+  if (mode === undefined || mode === "false") return undefined;
+  if (mode === "true" || mode === "store") return mode;
+  throw refusal("HTTP_BAD_PARAMETER", "the header x-arango-async must be true, store or false");
+}
+
+function startJob(endpoint: Endpoint, request: ApiRequest, keepsReply: boolean): Reply {
+  const run = async (cancelled: AbortSignal): Promise<Reply> => {
+    request.cancelled = cancelled;
+    try {
+      // The client has its answer before the work begins.
+      await nextTurn(request.api.runtime.clock);
+      return await endpoint.handle(request);
+    } catch (error) {
+      return replyTo(error, request.api, request);
+    }
+  };
+  const id = request.api.jobs.start({
+    user: userNameOf(request.caller),
+    keepsReply,
+    requestBytes: request.text.length,
+    run,
+  });
+  return { status: 202, headers: keepsReply ? { [JOB_ID]: id } : undefined };
+}
+
+function identify(api: Api, isPublic: boolean, authorization: string | undefined): Caller | Promise<Caller> {
   if (api.authenticator === undefined) return SUPERUSER;
-  return endpoint.access === "public" ? ANONYMOUS : api.authenticator.identify(authorization);
+  return isPublic ? ANONYMOUS : api.authenticator.identify(authorization);
 }
 
 function bodyLimit(api: Api, endpoint: Endpoint): BodyLimit {

@@ -12,6 +12,7 @@ import type { Api } from "./route.ts";
 import { FORWARDED } from "./siblings.ts";
 
 export interface RequestHead {
+  readonly method: string;
   /** As the client sent it, with its database and its query. */
   readonly url: string;
   readonly databaseName: string;
@@ -24,12 +25,15 @@ export interface RequestHead {
 export class ApiRequest {
   readonly api: Api;
   readonly caller: Caller;
+  readonly method: string;
   readonly url: string;
   readonly databaseName: string;
   readonly query: Query;
   readonly headers: IncomingHttpHeaders;
   /** Filled in once access is granted. */
   text = "";
+  /** Present if it runs as a job, which its user can cancel. */
+  cancelled: AbortSignal | undefined;
   readonly #params: RequestHead["params"];
   #database: DatabaseRecord | undefined;
   #collection: CollectionRecord | undefined;
@@ -37,6 +41,7 @@ export class ApiRequest {
   constructor(api: Api, caller: Caller, head: RequestHead) {
     this.api = api;
     this.caller = caller;
+    this.method = head.method;
     this.url = head.url;
     this.databaseName = head.databaseName;
     this.query = head.query;

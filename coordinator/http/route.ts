@@ -5,6 +5,8 @@ import type { Authenticator } from "../auth/authenticator.ts";
 import type { Cluster } from "../cluster.ts";
 import type { Cursors } from "../cursors/cursors.ts";
 import type { Tracker } from "../cursors/tracker.ts";
+import type { Jobs } from "../jobs/jobs.ts";
+import type { QueueTime } from "./queue-time.ts";
 import type { Reply } from "./reply.ts";
 import type { ApiRequest } from "./request.ts";
 import type { Siblings } from "./siblings.ts";
@@ -51,6 +53,8 @@ export interface Api {
   readonly siblings: Siblings;
   readonly cursors: Cursors;
   readonly tracker: Tracker;
+  readonly jobs: Jobs;
+  readonly queueTime: QueueTime;
   /** Absent if authentication is off. */
   readonly authenticator: Authenticator | undefined;
   readonly settings: {

@@ -8,6 +8,7 @@ import { KiB } from "../../common/limits.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { sleep } from "../../common/runtime/waiting.ts";
 import { dispatch, type RoutedMessage, withoutDatabase } from "./dispatch.ts";
+import { QUEUE_TIME } from "./queue-time.ts";
 import { failure, type Reply } from "./reply.ts";
 import { type Api, type Endpoint, METHODS, type Route } from "./route.ts";
 import { FORWARDED, MISDIRECTED } from "./siblings.ts";
@@ -142,8 +143,9 @@ export class HttpServer {
       return;
     }
     const fields = ["cache-control", "no-store", "x-content-type-options", "nosniff"];
+    fields.push(QUEUE_TIME, this.#api?.queueTime.seconds ?? "0");
     if (body !== undefined) fields.push("content-type", "application/json; charset=utf-8");
-    if (status !== 304) fields.push("content-length", String(Buffer.byteLength(body ?? "")));
+    if (status !== 304 && status !== 204) fields.push("content-length", String(Buffer.byteLength(body ?? "")));
     for (const name in headers) fields.push(name, headers[name] ?? "");
     if (!this.#app.server.listening) fields.push("connection", "close");
     raw.writeHead(status, fields).end(body);

@@ -12,6 +12,7 @@ import { KiB, type Limits } from "../../common/limits.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
 import { Recent } from "../../common/recent.ts";
+import type { Clock } from "../../common/runtime/runtime.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { attribute, type ValueObject } from "../../common/values/value.ts";
 import { databaseLetStage } from "./database-access.ts";
@@ -73,20 +74,31 @@ function compile({ body, variableNames }: QueryPlan): Pipeline<StatementRun> {
   return pipelineOf(body);
 }
 
+export interface CacheEntry {
+  readonly text: string;
+  readonly signature: string;
+  readonly prepared: PreparedQuery;
+  readonly fullCount: boolean;
+  readonly collectionParameters: ValueObject;
+  readonly createdAtMs: number;
+}
+
 interface CachedText {
   readonly database: DatabaseId;
   readonly text: string;
   readonly tree: SyntaxTree;
   /** The latest first. They differ in options, or in the values of parameters that a plan has built in. */
-  variants: { readonly signature: string; readonly prepared: PreparedQuery }[];
+  variants: CacheEntry[];
 }
 
 export class PlanCache {
   readonly #plan: Plan;
   readonly #limits: Limits;
+  readonly #clock: Clock;
   readonly #texts = new Recent<string, CachedText>(TEXTS_KEPT);
 
-  constructor(plan: Plan, limits: Limits) {
+  constructor(plan: Plan, limits: Limits, clock: Clock) {
+    this.#clock = clock;
     this.#plan = plan;
     this.#limits = limits;
   }
@@ -120,16 +132,19 @@ export class PlanCache {
     );
     const signature = signatureOf(query, request);
     if (text.length + signature.length <= LONGEST_KEPT) {
-      cached.variants = [{ signature, prepared }, ...cached.variants].slice(0, VARIANTS_KEPT);
+      const collectionParameters = Object.fromEntries(Object.entries(parameters).filter(([name]) => name[0] === "@"));
+      const { fullCount } = request;
+      const entry = { text, signature, prepared, fullCount, collectionParameters, createdAtMs: this.#clock.wallMs() };
+      cached.variants = [entry, ...cached.variants].slice(0, VARIANTS_KEPT);
       this.#texts.set(key, cached);
     }
     return prepared;
   }
 
-  entriesOf(database: DatabaseId): { readonly text: string; readonly prepared: PreparedQuery }[] {
+  entriesOf(database: DatabaseId): CacheEntry[] {
     return [...this.#texts.entries()]
       .filter(([, cached]) => cached.database === database)
-      .flatMap(([, { text, variants }]) => variants.map(({ prepared }) => ({ text, prepared })));
+      .flatMap(([, { variants }]) => variants);
   }
 
   clear(database: DatabaseId): void {

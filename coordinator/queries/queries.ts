@@ -9,7 +9,7 @@ import { Execution } from "./execution.ts";
 import { PlanCache, type PreparedQuery } from "./prepared.ts";
 import { type CommitOptions, StandaloneWrite } from "./standalone.ts";
 
-const DEFAULT_MAX_WARNINGS = 10;
+export const DEFAULT_MAX_WARNINGS = 10;
 
 export interface QueryOptions extends Partial<CommitOptions> {
   /** Switches for the optimizer; see aql/plan/planning.ts. */
@@ -54,7 +54,7 @@ export class Queries {
     this.#links = links;
     this.#keys = keys;
     this.#transactions = transactions;
-    this.cache = new PlanCache(links.membership.plan, links.limits);
+    this.cache = new PlanCache(links.membership.plan, links.limits, links.runtime.clock);
   }
 
   /** Parses, plans and checks permissions, and reads no data. */

@@ -2,7 +2,10 @@ import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { SignJWT } from "jose";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { JOB_ROUTES } from "../../coordinator/api/jobs/routes.ts";
+import { QUERY_ROUTES } from "../../coordinator/api/queries/routes.ts";
 import { ROUTES } from "../../coordinator/api/routes.ts";
+import { SIMPLE_ROUTES } from "../../coordinator/api/simple/routes.ts";
 import { TRANSACTION_ROUTES } from "../../coordinator/api/transactions/routes.ts";
 import type { Route } from "../../coordinator/http/route.ts";
 import { basicAuthorization, Client, type Headers } from "../support/client.ts";
@@ -50,6 +53,10 @@ describe("across the route table", () => {
       ...harmless.map((part) => `PUT /_api/collection/:collection/${part}`),
       // What a transaction may do is checked against the collections that it declares.
       ...TRANSACTION_ROUTES.map(nameOf).filter((name) => !name.startsWith("GET")),
+      // So is what a query may do, against those that it names. Cursors and jobs are the user's own.
+      ...[...QUERY_ROUTES, ...SIMPLE_ROUTES, ...JOB_ROUTES]
+        .map(nameOf)
+        .filter((name) => !name.startsWith("GET") && !/slow|properties|plan-cache/.test(name)),
       "POST /_open/auth",
       // Checked against the collection in the body, and this request names none.
       "POST /_admin/cluster/moveShard",

@@ -3,8 +3,9 @@ import { userNameOf } from "../../auth/transaction-access.ts";
 import { type Batch, Cursor, type CursorTerms } from "../../cursors/cursor.ts";
 import type { Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
+import { described } from "./explain.ts";
 import { queryRequestOf, type Statement } from "./options.ts";
-import { phasesOf, statsOf, type Timing } from "./summary.ts";
+import { summaryOf } from "./summary.ts";
 
 export interface Opened {
   readonly cursor: Cursor;
@@ -13,11 +14,17 @@ export interface Opened {
 
 export async function openCursor(request: ApiRequest, statement: Statement, terms: CursorTerms): Promise<Opened> {
   const { cluster, cursors, tracker, runtime } = request.api;
+  const { clock } = runtime;
   const query = queryRequestOf(request, statement);
-  const beganAtMs = runtime.clock.monotonicMs();
-  const execution = cluster.queries.start(query);
-  const preparedAtMs = runtime.clock.monotonicMs();
-  const timing: Timing = { preparingMs: preparedAtMs - beganAtMs, executingMs: 0 };
+  const beganAtMs = clock.monotonicMs();
+  const prepared = cluster.queries.prepare(query);
+  const timing = { preparingMs: clock.monotonicMs() - beganAtMs, executingMs: 0 };
+  // Describing it can fail, which must not happen once it has written.
+  const plan = statement.options.profiles ? await described(cluster, prepared, statement.parameters) : undefined;
+  const asked = { fullCount: statement.options.fullCount ?? false, phases: Boolean(statement.profileLevel), plan };
+
+  const startedAtMs = clock.monotonicMs();
+  const execution = cluster.queries.start(query, prepared);
   const cursor = new Cursor({
     id: cluster.homes.newId(),
     user: userNameOf(request.caller),
@@ -25,19 +32,19 @@ export async function openCursor(request: ApiRequest, statement: Statement, term
     execution,
     terms,
     onEnded(ended, error) {
-      timing.executingMs = runtime.clock.monotonicMs() - preparedAtMs;
+      timing.executingMs = clock.monotonicMs() - startedAtMs;
       tracker.ended(ended, error);
     },
-    summarize() {
-      const { report } = execution;
-      const stats = statsOf(report, timing);
-      if (statement.options.fullCount) stats.fullCount = report.statistics.fullCount;
-      const profile = statement.profileLevel ? phasesOf(timing) : undefined;
-      return JSON.stringify({ warnings: report.warnings, stats, profile });
-    },
+    summarize: (resultCount) => summaryOf(execution, resultCount, timing, asked),
   });
   tracker.began(cursor, statement.text);
+  killIfCancelled(cursor, request.cancelled);
   return { cursor, batch: await cursors.open(cursor, query.transaction !== undefined) };
+}
+
+function killIfCancelled(cursor: Cursor, cancelled: AbortSignal | undefined): void {
+  if (cancelled?.aborted) cursor.kill();
+  else cancelled?.addEventListener("abort", () => cursor.kill());
 }
 
 export function batchReply({ cursor, batch }: Opened, status: number): Reply {

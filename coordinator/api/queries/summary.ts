@@ -1,6 +1,9 @@
 /** The `extra` of a cursor's reply: what a query did, and how long that took. */
+import type { PlanDescription } from "../../../aql/explain/description.ts";
+import { operatorsIn } from "../../../aql/plan/operators.ts";
+import { stringifyJson } from "../../../common/values/json.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
-import type { ExecutionReport } from "../../queries/execution.ts";
+import type { Execution, ExecutionReport } from "../../queries/execution.ts";
 
 export interface Timing {
   /** From the text to a compiled plan, or to the one in the cache. */
@@ -8,7 +11,41 @@ export interface Timing {
   executingMs: number;
 }
 
-export function statsOf({ statistics, peakBytes }: ExecutionReport, timing: Timing): ValueObject {
+/** What the client wants besides the usual statistics. */
+export interface Asked {
+  readonly fullCount: boolean;
+  readonly phases: boolean;
+  /** With it come the figures of its nodes. */
+  readonly plan: PlanDescription | undefined;
+}
+
+/** As JSON text. */
+export function summaryOf(
+  execution: Execution,
+  resultCount: number,
+  timing: Timing,
+  { fullCount, phases, plan }: Asked,
+): string {
+  const { report } = execution;
+  const stats = statsOf(report, timing);
+  const summary: ValueObject = { warnings: report.warnings.map(({ code, message }) => ({ code, message })), stats };
+  if (fullCount) {
+    const hasLimit = [...operatorsIn(execution.parts.prepared.plan.body)].some(({ kind }) => kind === "countRows");
+    stats.fullCount = hasLimit ? report.statistics.fullCount : resultCount;
+  }
+  if (phases) summary.profile = phasesOf(timing);
+  if (plan !== undefined) {
+    const returned = { calls: 1, items: resultCount, runtimeMs: timing.executingMs };
+    stats.nodes = plan.nodes.flatMap(({ id, type }) => {
+      const figures = type === "ReturnNode" ? returned : report.profile.get(id);
+      return figures ? { id, calls: figures.calls, items: figures.items, runtime: figures.runtimeMs / 1000 } : [];
+    });
+    summary.plan = plan;
+  }
+  return stringifyJson(summary);
+}
+
+function statsOf({ statistics, peakBytes }: ExecutionReport, timing: Timing): ValueObject {
   return {
     writesExecuted: statistics.writesExecuted,
     writesIgnored: statistics.writesIgnored,
@@ -30,7 +67,7 @@ export function statsOf({ statistics, peakBytes }: ExecutionReport, timing: Timi
 }
 
 /** Clients expect all of ArangoDB's phases. We have two. */
-export function phasesOf({ preparingMs, executingMs }: Timing): ValueObject {
+function phasesOf({ preparingMs, executingMs }: Timing): ValueObject {
   return {
     initializing: 0,
     parsing: 0,

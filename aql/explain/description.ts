@@ -1,0 +1,33 @@
+/** A plan as `/_api/explain` gives it. These are types, not interfaces, so that they count as JSON values. */
+import type { ValueObject } from "../../common/values/value.ts";
+
+export type Site = "coordinator" | "dbserver";
+
+export type VariableDescription = { id: number; name: string };
+
+/** What each kind of node adds, such as `outVariable` or `indexes`, has ArangoDB's name. Expressions are AQL text. */
+export type NodeDescription = ValueObject & {
+  type: string;
+  id: number;
+  /** The nodes that it takes rows from. They come before it in the list. */
+  dependencies: number[];
+  site: Site;
+  /** How many subqueries it is inside. */
+  depth: number;
+  /** The node in one line, for people. */
+  summary: string;
+  /** The rows that it passes on, over all shards and outer rows. */
+  estimatedNrItems: number;
+  /** The rows handled up to here. */
+  estimatedCost: number;
+};
+
+export type PlanDescription = {
+  nodes: NodeDescription[];
+  rules: string[];
+  collections: { name: string; type: "read" | "write" | "exclusive" }[];
+  variables: VariableDescription[];
+  estimatedCost: number;
+  estimatedNrItems: number;
+  isModificationQuery: boolean;
+};

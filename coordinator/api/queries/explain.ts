@@ -1,0 +1,62 @@
+import { describePlan } from "../../../aql/explain/describe.ts";
+import type { PlanDescription } from "../../../aql/explain/description.ts";
+import { type CollectionFacts, Facts } from "../../../aql/explain/facts.ts";
+import { foreseenWarnings } from "../../../aql/explain/warnings.ts";
+import { ArangoError } from "../../../common/errors.ts";
+import type { CollectionRecord } from "../../../common/plan/records.ts";
+import type { ValueObject } from "../../../common/values/value.ts";
+import type { Cluster } from "../../cluster.ts";
+import { Options } from "../../http/options.ts";
+import { type Reply, success } from "../../http/reply.ts";
+import type { ApiRequest } from "../../http/request.ts";
+import type { PreparedQuery } from "../../queries/prepared.ts";
+import { DEFAULT_MAX_WARNINGS } from "../../queries/queries.ts";
+import { optionsIn, queryRequestOf, statementIn } from "./options.ts";
+
+export async function explain(request: ApiRequest): Promise<Reply> {
+  const { cluster, runtime } = request.api;
+  const body = new Options(request.object());
+  const statement = statementIn(body);
+  const allPlans = optionsIn(body).boolean("allPlans");
+  const beganAtMs = runtime.clock.monotonicMs();
+  const prepared = cluster.queries.prepare(queryRequestOf(request, statement));
+  const executionTime = (runtime.clock.monotonicMs() - beganAtMs) / 1000;
+
+  const { failOnWarning, maxWarnings = DEFAULT_MAX_WARNINGS, profiles } = statement.options;
+  const warnings = foreseenWarnings(prepared.query).map(({ code, message }) => ({ code, message }));
+  const [first] = warnings;
+  if (failOnWarning && first) throw new ArangoError({ errorNum: first.code, code: 400, errorMessage: first.message });
+
+  const plan = await described(cluster, prepared, statement.parameters);
+  // The rules are decisions within one pass, so there is one plan, and no rule has a time of its own.
+  const stats = {
+    rulesExecuted: plan.rules.length,
+    rulesSkipped: 0,
+    plansCreated: 1,
+    peakMemoryUsage: 0,
+    executionTime,
+  };
+  return success({
+    ...(allPlans ? { plans: [plan] } : { plan, cacheable: false }),
+    warnings: warnings.slice(0, maxWarnings),
+    stats: { ...stats, ...(profiles && { rules: {} }) },
+  });
+}
+
+/** Asks the shards for the figures that the estimates start from. */
+export async function described(
+  cluster: Cluster,
+  prepared: PreparedQuery,
+  parameters: ValueObject,
+): Promise<PlanDescription> {
+  const collections = await Promise.all(prepared.collections.map((collection) => factsOf(cluster, collection)));
+  return describePlan(prepared.plan, new Facts(collections, parameters));
+}
+
+async function factsOf(cluster: Cluster, record: CollectionRecord): Promise<CollectionFacts> {
+  const [shards, indexes] = await Promise.all([
+    cluster.collections.figures(record),
+    cluster.indexes.figures(record, { withEstimates: true }),
+  ]);
+  return { record, indexes, documents: shards.reduce((sum, { count }) => sum + count, 0) };
+}
