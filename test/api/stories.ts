@@ -3,6 +3,7 @@
  *
  * Anywhere in a step, `$c` stands for a name that no other story has, and `$rev` for the revision in the latest `ETag`.
  * `$t1`, `$t2` and so on are the ids of the transactions that the story has begun.
+ * `$cursor` and `$job` are the ids of its latest cursor and job.
  * Steps take turns among the coordinators, so every story also shows that a change has reached them all.
  */
 import { expect, test } from "vitest";
@@ -38,6 +39,8 @@ export interface Story {
 interface Names {
   readonly c: string;
   rev: string;
+  cursor: string;
+  job: string;
   readonly transactions: string[];
 }
 
@@ -47,7 +50,7 @@ let storiesTold = 0;
 
 export function tell(cluster: TestCluster, stories: readonly Story[]): void {
   test.each(stories)("$name", async ({ collection, documents, steps }) => {
-    const names: Names = { c: `story${++storiesTold}`, rev: "", transactions: [] };
+    const names: Names = { c: `story${++storiesTold}`, rev: "", cursor: "", job: "", transactions: [] };
     const setUp: Step[] = [];
     if (collection ?? documents) {
       const body = { name: "$c", numberOfShards: 3, replicationFactor: 2, ...collection };
@@ -60,6 +63,8 @@ export function tell(cluster: TestCluster, stories: readonly Story[]): void {
       const [method = "", path = ""] = send.split(" ");
       const reply = await cluster.client(index % cluster.urls.length).request(method, path, body, headers);
       names.rev = reply.headers.etag?.slice(1, -1) ?? names.rev;
+      names.job = String(reply.headers["x-arango-async-id"] ?? names.job);
+      if (reply.body?.hasMore) names.cursor = String(reply.body.id);
       if (path.endsWith("/begin") && reply.status === 201) names.transactions.push((reply.body.result as Begun).id);
 
       const want = filledIn(template, names);
@@ -82,6 +87,8 @@ function filledIn<T>(template: T, names: Names): T {
     return template
       .replace(/\$c\b/g, names.c)
       .replaceAll("$rev", names.rev)
+      .replaceAll("$cursor", names.cursor)
+      .replaceAll("$job", names.job)
       .replace(/\$t(\d)/g, (placeholder, n: string) => names.transactions[Number(n) - 1] ?? placeholder) as T;
   }
   if (Array.isArray(template)) return template.map((item) => filledIn(item, names)) as T;
