@@ -1,3 +1,4 @@
+import type { Memory } from "../aql/run/memory.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
 import type { Leaders } from "../proto/leaders.ts";
 import type { Membership } from "../proto/membership.ts";
@@ -17,6 +18,8 @@ export interface ServerContext {
   readonly copies: Copies;
   readonly clock: HybridClock;
   readonly sizes: BatchSizes;
+  /** What queries, open transactions and views hold, all together. */
+  readonly memory: Memory;
   /** Resolves for one caller in each turn of the event loop, so that many shards' chores cannot crowd out requests. */
   backgroundTurn(): Promise<void>;
 }

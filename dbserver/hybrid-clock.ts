@@ -11,10 +11,15 @@ import { CLOCK_KEY } from "./storage/keys.ts";
 
 export const MICROS_PER_MS = 1000;
 
+const SAMPLE_EVERY_MS = 1000;
+/** Older samples are thinned out. */
+const MAX_SAMPLES = 1000;
+
 export class HybridClock {
   readonly #clock: Clock;
   readonly #disk: Disk;
   #last: number;
+  #samples: { readonly atMs: number; readonly timestamp: number }[] = [];
   #ceiling: { readonly timestamp: number; readonly stored: Promise<void> };
 
   constructor(clock: Clock, disk: Disk) {
@@ -36,6 +41,21 @@ export class HybridClock {
 
   observe(timestamp: number): void {
     if (timestamp > this.#last) this.#last = timestamp;
+  }
+
+  /**
+   * What the clock showed `ms` ago, for deciding what is old. After some wall clock has been far ahead, this one only
+   * creeps, so it cannot be told by subtracting. Callers come every few seconds, and each call takes a sample.
+   */
+  ago(ms: number): number {
+    const nowMs = this.#clock.monotonicMs();
+    const samples = this.#samples;
+    if (nowMs - (samples.at(-1)?.atMs ?? Number.NEGATIVE_INFINITY) >= SAMPLE_EVERY_MS) {
+      samples.push({ atMs: nowMs, timestamp: this.now() });
+      if (samples.length > MAX_SAMPLES) this.#samples = samples.filter((_, i) => i % 2 === 0 || i > MAX_SAMPLES / 2);
+    }
+    const sample = samples.findLast(({ atMs }) => nowMs - atMs >= ms);
+    return Math.max(this.now() - ms * MICROS_PER_MS, sample?.timestamp ?? 0);
   }
 
   /** Resolves once no restart can bring this clock back below `timestamp`. */

@@ -1,3 +1,4 @@
+import { serverMemory } from "../aql/run/memory.ts";
 import type { LogRetention } from "../common/limits.ts";
 import type { RunningRole, Runtime } from "../common/runtime/runtime.ts";
 import { inBackground, nextTurn, Serial } from "../common/runtime/waiting.ts";
@@ -52,10 +53,21 @@ export async function runDbServer(options: ServerOptions): Promise<RunningRole> 
   const leaders = new Leaders(runtime.clock, membership, peers);
   const turns = new Serial();
   const backgroundTurn = (): Promise<void> => turns.run(() => nextTurn(runtime.clock));
-  const context = { runtime, membership, peers, leaders, disk, copies, clock, backgroundTurn, sizes: options.sizes };
+  const context = {
+    runtime,
+    membership,
+    peers,
+    leaders,
+    disk,
+    copies,
+    clock,
+    backgroundTurn,
+    sizes: options.sizes,
+    memory: serverMemory(),
+  };
   const deadlocks = new DeadlockDetector(context);
   const groups = new Groups({ context, deadlocks, startedAtMs }, identity);
-  const fragments = new Fragments(runtime);
+  const fragments = new Fragments(runtime, context.memory);
   Object.assign(handlers, handlersFor(context, groups, deadlocks, fragments));
   const janitor = new Janitor({ runtime, disk, copies, clock, retention: options.logRetention });
   inBackground(runtime, janitor.run());

@@ -45,7 +45,7 @@ export class Term {
     this.requests = new Requests(copy, context.membership.plan);
     this.keys = new KeyCounters(copy, context.clock);
     this.views = new SharedViews(context.runtime.clock, (timestamp) => this.#openView(timestamp));
-    this.claims = new Claims(context.clock.now());
+    this.claims = new Claims(copy);
     this.branches = new Branches(this);
     this.pending = new PendingBranches(this);
     this.indexes = new IndexUpkeep(this);

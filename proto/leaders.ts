@@ -7,7 +7,7 @@ import { ArangoError, refusal } from "../common/errors.ts";
 import { type PlanEdit, shardName } from "../common/plan/plan.ts";
 import type { GroupId, GroupRecord } from "../common/plan/records.ts";
 import type { Clock } from "../common/runtime/runtime.ts";
-import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
+import { FAILED_AFTER_MS, FAILOVER_PATIENCE_MS } from "../common/timing.ts";
 import type { Method, ReplyOf, RequestOf } from "./codec.ts";
 import type { Target } from "./generated/messages.ts";
 import type { Membership } from "./membership.ts";
@@ -50,7 +50,7 @@ export class Leaders {
     { timeoutMs = FAILOVER_PATIENCE_MS, patienceMs = FAILOVER_PATIENCE_MS, writes = false }: LeaderCallOptions = {},
   ): Promise<ReplyOf<M>> {
     const { plan, planChanged } = this.#membership;
-    let failingSinceMs: number | undefined;
+    let failed: { readonly epoch: number; readonly sinceMs: number } | undefined;
     let maybeApplied = false;
     for (let attempt = 1; ; attempt++) {
       const group = plan.groups.get(id);
@@ -68,8 +68,11 @@ export class Leaders {
         if (!(error instanceof NoAnswer || isNotLeader(error))) throw error;
         maybeApplied ||= error instanceof ArangoError ? error.extra?.untouched !== true : error.maybeDelivered;
         const nowMs = this.#clock.monotonicMs();
-        failingSinceMs ??= nowMs;
-        const failingMs = nowMs - failingSinceMs;
+        // A call that ran for a while under a later leader has met a new failover, not more of the last one.
+        if (failed === undefined || (failed.epoch !== group.epoch && nowMs - startedAtMs > FAILED_AFTER_MS)) {
+          failed = { epoch: group.epoch, sinceMs: nowMs };
+        }
+        const failingMs = nowMs - failed.sinceMs;
         if (failingMs >= patienceMs || nowMs - startedAtMs >= timeoutMs || this.#membership.isClosed) {
           const why = this.#explain(group, error);
           throw writes && maybeApplied ? outcomeUnknown(why) : refusal("CLUSTER_BACKEND_UNAVAILABLE", why);

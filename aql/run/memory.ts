@@ -73,7 +73,10 @@ export class Memory {
   }
 }
 
-/** The account of all the queries in this process. */
+/** The account of all that requests hold in this process. */
 export function serverMemory(): Memory {
-  return new Memory(getHeapStatistics().heap_size_limit / 2, "for all queries together: half of --max-old-space-size");
+  return new Memory(
+    getHeapStatistics().heap_size_limit / 2,
+    "for all queries and transactions on a server together: half of --max-old-space-size",
+  );
 }

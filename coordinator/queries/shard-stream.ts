@@ -103,7 +103,7 @@ export class ShardStream {
         settings,
         query: parts.id,
         memoryLimit: parts.memoryLimit,
-        branch: scope.transaction?.branchWithWrites(shard.group, asOfSerial)?.ref(target),
+        branch: scope.transaction?.branchWithWrites(shard.group, asOfSerial)?.refForReading(target),
         asOfSerial,
         skipRows: this.#receivedRows,
         replyBytes,

@@ -54,6 +54,7 @@ export class RemoteBranch {
   #steps: { readonly serial: number; readonly bytes: number }[] = [];
   readonly #lockedShards = new Set<ShardId>();
   #bytes = 0;
+  #isRestoring = false;
 
   constructor(links: Links, trunk: Trunk, group: GroupId) {
     this.#links = links;
@@ -76,6 +77,11 @@ export class RemoteBranch {
 
   hasWritesUpTo(serial: number): boolean {
     return (this.#steps[0]?.serial ?? Number.POSITIVE_INFINITY) <= serial;
+  }
+
+  /** A query reads beside the steps, so it could meet a branch that is half restored. To it, that one is lost. */
+  refForReading(target: Target): BranchRef {
+    return this.#isRestoring ? { ...this.ref(target), instance: 0 } : this.ref(target);
   }
 
   ref(target: Target): BranchRef {
@@ -124,6 +130,7 @@ export class RemoteBranch {
     this.forget();
     if (!this.takesPart) return;
     if (this.#trunk.restartable) throw branchLost(this.#trunk.name);
+    this.#isRestoring = true;
     try {
       for (const shard of this.#lockedShards) await this.#send("StepLock", { shard, version: 0 }, (step) => step);
       for (const journal of chunksOf(this.#journal)) {
@@ -134,6 +141,8 @@ export class RemoteBranch {
       this.forget();
       if (isRefusal(cause, "ARANGO_CONFLICT")) throw new RestoreFailed("a conflict", { cause });
       throw cause;
+    } finally {
+      this.#isRestoring = false;
     }
   }
 

@@ -238,9 +238,13 @@ export class StreamTransaction {
     if (this.#transaction.phase !== "unknown" || this.#status !== "running") return;
     const { links } = this.#parts;
     const decision = await findDecision(links, [this.#transaction.decider ?? 0], this.id);
-    // Decisions are forgotten by the hybrid clock, so that is what says whether a missing one still means anything.
+    // A decision is forgotten when it is old by either clock, and after that a missing one means nothing.
     const now = decision === undefined ? await freshTimestamp(links, [this.#transaction.decider ?? 0]) : 0;
-    if (now - (this.#transaction.snapshot ?? 0) >= DECISIONS_KEPT_MS * 1000) {
+    const ageMs = Math.max(
+      (now - (this.#transaction.snapshot ?? 0)) / 1000,
+      links.runtime.clock.monotonicMs() - this.#began.monotonicMs,
+    );
+    if (decision === undefined && ageMs >= DECISIONS_KEPT_MS * 0.8) {
       throw outcomeUnknown(`transaction ${this.id} began too long ago for its outcome to be on record`);
     }
     this.#status = decision === undefined ? "aborted" : "committed";

@@ -4,6 +4,8 @@
  * The store keeps only the latest version of a document. So a view is a snapshot of the store, plus the before images,
  * from the log, of whatever was committed after the timestamp. A view that is opened promptly has next to none.
  */
+
+import type { Memory } from "../../aql/run/memory.ts";
 import type { IndexRange } from "../../aql/storage.ts";
 import { refusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
@@ -49,6 +51,7 @@ export class View {
   readonly #head: LogHead;
   readonly #store: KeyValueSnapshot;
   readonly #shards = new Map<ShardId, ShardView>();
+  readonly #memory: Memory;
   #released = false;
 
   /** Shows the copy as it is now, until `rewindTo`. */
@@ -56,6 +59,7 @@ export class View {
     this.#context = context;
     this.#keys = copy.keys;
     this.#head = copy.log.head;
+    this.#memory = context.memory.share();
     this.#store = context.disk.snapshot();
   }
 
@@ -67,13 +71,12 @@ export class View {
     const head = this.#head;
     if (head.timestamp <= timestamp) return;
     if (head.trimmedTimestamp > timestamp) throw tooOld();
-    let overlayBytes = 0;
     let sliceBytes = 0;
     for (let position = head.position; position > head.trimmed; position--) {
       const { entry, bytes } = readEntry(this.#store, this.#keys, position);
       if (entry.timestamp <= timestamp) return;
-      if ((entry.commitTimestamp ?? entry.timestamp) > timestamp) overlayBytes += this.#undo(entry);
-      if (overlayBytes > MAX_OVERLAY_BYTES) throw tooOld();
+      if ((entry.commitTimestamp ?? entry.timestamp) > timestamp) this.#memory.hold(this.#undo(entry));
+      if (this.#memory.used > MAX_OVERLAY_BYTES) throw tooOld();
       sliceBytes += bytes;
       if (sliceBytes < SLICE_BYTES) continue;
       sliceBytes = 0;
@@ -143,6 +146,7 @@ export class View {
   release(): void {
     if (!this.#released) this.#store.release();
     this.#released = true;
+    this.#memory.close();
   }
 
   get #reader(): KeyValueReader {

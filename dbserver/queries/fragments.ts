@@ -1,6 +1,6 @@
 /** Opens, continues and closes the fragments of queries on this server. */
 import type { Fragment } from "../../aql/plan/fragment.ts";
-import { Memory, serverMemory } from "../../aql/run/memory.ts";
+import { Memory } from "../../aql/run/memory.ts";
 import { emptyRow, Pipeline } from "../../aql/run/pipeline.ts";
 import { Run, type RunSettings } from "../../aql/run/run.ts";
 import { type ShardRun, scanStage } from "../../aql/run/scan.ts";
@@ -49,10 +49,11 @@ export class Fragments {
   readonly #runtime: Runtime;
   readonly #compiled = new Recent<string, { fragment: Fragment; pipeline: Pipeline<ShardRun> }>(COMPILED_KEPT);
   readonly #open = new Map<number, Open>();
-  readonly #memory = serverMemory();
+  readonly #memory: Memory;
   readonly #accounts = new Map<string, { readonly memory: Memory; fragments: number }>();
 
-  constructor(runtime: Runtime) {
+  constructor(runtime: Runtime, memory: Memory) {
+    this.#memory = memory;
     this.#runtime = runtime;
   }
 

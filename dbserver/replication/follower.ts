@@ -3,7 +3,7 @@
  * Plan; that check is the fence against deposed leaders.
  */
 import { invariant, refusal } from "../../common/errors.ts";
-import type { GroupId } from "../../common/plan/records.ts";
+import type { GroupId, ServerId } from "../../common/plan/records.ts";
 import { LEASE_MARGIN_MS, LEASE_MS } from "../../common/timing.ts";
 import type { AppendRequest, CopyReport, Empty, InstallRequest, ProbeRequest } from "../../proto/generated/messages.ts";
 import type { ServerContext } from "../context.ts";
@@ -14,12 +14,15 @@ import { LOG_ENTRY } from "../storage/log.ts";
 export interface Promises {
   /** Monotonic time until which a leader may be serving reads on the strength of our answer. */
   readonly leaseUntilMs: number;
+  /** That leader, if this process has answered any. */
+  readonly leaseHolder: ServerId | undefined;
   /** The highest timestamp at which a leader may have served a snapshot. */
   readonly reserved: number;
 }
 
 export class Follower implements Promises {
   leaseUntilMs: number;
+  leaseHolder: ServerId | undefined;
   /** A restart loses this, but the restarted clock is already above it. */
   reserved = 0;
   readonly #context: ServerContext;
@@ -55,6 +58,7 @@ export class Follower implements Promises {
     const { runtime, clock, disk } = this.#context;
     this.#checkSession(request.session);
     this.leaseUntilMs = runtime.clock.monotonicMs() + LEASE_MS + LEASE_MARGIN_MS;
+    this.leaseHolder = this.#context.membership.plan.groups.get(this.#group)?.leader;
     this.reserved = Math.max(this.reserved, request.reserved);
 
     const copy = this.#copy;

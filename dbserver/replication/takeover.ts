@@ -58,6 +58,9 @@ export async function takeOver(context: ServerContext, takeover: Takeover): Prom
   const target = { group: group.id, epoch: group.epoch };
   const nameOf = (id: ServerId): string => membership.plan.servers.get(id)?.shortName ?? id;
 
+  // Such a server is no longer among the copies that we probe, and yet may be running.
+  const wasWrittenOff = (id: ServerId | undefined): boolean => id !== undefined && !group.inSync.includes(id);
+
   for (; takeover.isCurrent(); await sleep(runtime.clock, RETRY_AFTER_MS)) {
     const [reports] = await Promise.all([probeOthers(context, group, copy.state.complete), disk.sync()]);
     if (!takeover.isCurrent()) return;
@@ -68,7 +71,7 @@ export async function takeOver(context: ServerContext, takeover: Takeover): Prom
       await membership.agency
         .call("Abdicate", { ...target, heir: verdict.heir }, BAD_AFTER_MS)
         .catch(ignoreCallFailure);
-    } else if ([...reports.values()].includes(undefined)) {
+    } else if ([...reports.values()].includes(undefined) || wasWrittenOff(promises.leaseHolder)) {
       const remainingMs = promises.leaseUntilMs - runtime.clock.monotonicMs();
       // Asking again may spare us the rest of the wait, which matters when the whole cluster is starting.
       if (remainingMs > 0) continue;

@@ -3,7 +3,7 @@ import { type LogRetention, MiB } from "../../common/limits.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
 import { nextTurn, Signal } from "../../common/runtime/waiting.ts";
 import { keyAfter, numberKey, prefixRange } from "../../common/storage/key-value.ts";
-import { type HybridClock, MICROS_PER_MS } from "../hybrid-clock.ts";
+import type { HybridClock } from "../hybrid-clock.ts";
 import type { Copies } from "./copies.ts";
 import type { Copy } from "./copy.ts";
 import type { Disk } from "./disk.ts";
@@ -56,10 +56,6 @@ export class Janitor {
     }
   }
 
-  #ago(ms: number): number {
-    return this.#options.clock.now() - ms * MICROS_PER_MS;
-  }
-
   /** The oldest entries go first, whichever copy they are in. */
   *#trimLogs(): Iterable<void> {
     const { retention } = this.#options;
@@ -68,7 +64,7 @@ export class Janitor {
       let excess = copies.reduce((bytes, { log }) => bytes + log.bytes, 0) - retention.bytes;
       // A follower that catches up may stretch the budget to twice its size. Past that, it will need a snapshot.
       const spareFollowers = excess <= retention.bytes;
-      const [young, expired] = [this.#ago(MIN_ENTRY_AGE_MS), this.#ago(retention.ageMs)];
+      const [young, expired] = [this.#options.clock.ago(MIN_ENTRY_AGE_MS), this.#options.clock.ago(retention.ageMs)];
       const canTrim = ({ log, safeToTrim, wantedAfter }: Copy): boolean =>
         log.trimmed < Math.min(log.position, safeToTrim, spareFollowers ? wantedAfter : safeToTrim) &&
         log.oldestTimestamp < (excess > 0 ? young : Math.min(young, expired));
@@ -104,7 +100,7 @@ export class Janitor {
   #isDue(copy: Copy, marker: string | undefined): boolean {
     if (marker === undefined || marker === PURGING) return marker === PURGING;
     const { position, timestamp } = JSON.parse(marker);
-    return position <= copy.safeToTrim && timestamp < this.#ago(TRUNCATED_KEPT_MS);
+    return position <= copy.safeToTrim && timestamp < this.#options.clock.ago(TRUNCATED_KEPT_MS);
   }
 
   *#purge(prefix: string): Iterable<void> {

@@ -5,6 +5,7 @@
  * cannot commit without the very instance that did its work; and it is seldom fatal, since the coordinator keeps what
  * it needs to restore one. So a coordinator that falls silent simply loses its branches, and their locks are free.
  */
+import type { Memory } from "../../aql/run/memory.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
 import { BRANCH_EXPIRES_AFTER_MS } from "../../common/timing.ts";
@@ -18,6 +19,8 @@ import { WriteSet } from "./write-set.ts";
 export class Branch {
   readonly owner: LockOwner;
   readonly instance: number;
+  /** Its locks and writes. Locks outlast writes that fail or are rolled back, so its size does not bound them. */
+  readonly memory: Memory;
   readonly writes = new WriteSet();
   readonly lockedShards = new Set<ShardId>();
   view: ViewLease | undefined;
@@ -26,7 +29,8 @@ export class Branch {
   preparing: Promise<number> | undefined;
   heardAtMs = 0;
 
-  constructor(name: string, restartable: boolean, instance: number) {
+  constructor(name: string, restartable: boolean, instance: number, memory: Memory) {
+    this.memory = memory;
     this.owner = new LockOwner(name, restartable);
     this.instance = instance;
   }
@@ -68,7 +72,8 @@ export class Branches {
     // The coordinator never learned of this one, and has started again.
     if (existing !== undefined) this.drop(existing);
     if (this.#term.pending.has(ref.transaction)) throw branchLost(ref.transaction);
-    const branch = new Branch(ref.transaction, restartable, this.#term.context.clock.next());
+    const { clock, memory } = this.#term.context;
+    const branch = new Branch(ref.transaction, restartable, clock.next(), memory.share());
     this.#open.set(branch.name, branch);
     this.keepAlive(branch.name);
     return branch;
@@ -77,10 +82,7 @@ export class Branches {
   /** Throws unless the branch is still open. Called after every wait. */
   check(branch: Branch): void {
     this.#term.leader.check();
-    if (this.#open.get(branch.name) === branch) return;
-    // It may have been granted a lock in the moment that it was dropped.
-    if (!this.#term.pending.owns(branch.owner)) this.#term.locks.release(branch.owner);
-    throw branchLost(branch.name);
+    if (this.#open.get(branch.name) !== branch) throw branchLost(branch.name);
   }
 
   keepAlive(transaction: string): void {
@@ -94,14 +96,14 @@ export class Branches {
   /** Aborts the branch. */
   drop(branch: Branch): void {
     this.close(branch);
-    this.#term.locks.interrupt(branch.owner.waiting, branchLost(branch.name));
-    this.#term.locks.release(branch.owner);
+    this.#term.locks.end(branch.owner, branchLost(branch.name));
   }
 
   /** The branch is no longer open, but its locks stay with whoever has taken them over. */
   close(branch: Branch): void {
     this.#open.delete(branch.name);
     branch.view?.release();
+    branch.memory.close();
   }
 
   endAll(): void {

@@ -7,8 +7,12 @@
  */
 import type { ShardId } from "../../common/plan/records.ts";
 import { Recent } from "../../common/recent.ts";
+import type { Change, RecordChange } from "../../proto/generated/messages.ts";
+import type { Copy } from "../storage/copy.ts";
 
 const PREFIX = " claim ";
+/** Holds the timestamp of the last claim that committed in the group. */
+const RECORD = "claimed";
 const CLAIMS_KEPT = 100_000;
 
 export function claimKey(name: string): string {
@@ -19,15 +23,25 @@ export class Claims {
   readonly #committedAt = new Recent<string, number>(CLAIMS_KEPT);
   /** What we have forgotten, or an earlier leader knew, was no later than this. */
   #floor: number;
+  readonly #copy: Copy;
 
-  constructor(timestamp: number) {
-    this.#floor = timestamp;
+  constructor(copy: Copy) {
+    this.#copy = copy;
+    this.#floor = this.#loggedAt();
   }
 
-  /** Takes any key that a transaction has written. */
-  note(shard: ShardId, key: string, commitTimestamp: number): void {
-    if (!key.startsWith(PREFIX)) return;
-    this.#floor = Math.max(this.#floor, this.#committedAt.set(shard + key, commitTimestamp) ?? 0);
+  /** Takes the changes of a transaction as it commits, and returns what to log with them for the next leader. */
+  note(changes: readonly Change[], commitTimestamp: number): RecordChange[] {
+    const claims = changes.filter(({ key }) => key.startsWith(PREFIX));
+    for (const { shard, key } of claims) {
+      this.#floor = Math.max(this.#floor, this.#committedAt.set(shard + key, commitTimestamp) ?? 0);
+    }
+    if (claims.length === 0 || commitTimestamp <= this.#loggedAt()) return [];
+    return [{ name: RECORD, before: this.#copy.record(RECORD), after: Buffer.from(String(commitTimestamp)) }];
+  }
+
+  #loggedAt(): number {
+    return Number(Buffer.from(this.#copy.record(RECORD) ?? []).toString());
   }
 
   isOutdated(shard: ShardId, key: string, snapshot: number | undefined): boolean {

@@ -12,7 +12,6 @@ import { BAD_AFTER_MS, DECISIONS_KEPT_MS } from "../../common/timing.ts";
 import { codecOf } from "../../proto/codec.ts";
 import type { Decision, OutcomeReply, OutcomeRequest, RecordChange } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
-import { MICROS_PER_MS } from "../hybrid-clock.ts";
 import type { Term } from "../term.ts";
 
 const DECISION = codecOf("Decision");
@@ -49,7 +48,7 @@ export async function sweepDecisions(term: Term): Promise<void> {
   while (leader.isActive) {
     const dropped = isDropped();
     const due: { readonly record: RecordChange; readonly decision: Decision }[] = [];
-    const before = dropped ? Number.POSITIVE_INFINITY : context.clock.now() - DECISIONS_KEPT_MS * MICROS_PER_MS;
+    const before = dropped ? Number.POSITIVE_INFINITY : context.clock.ago(DECISIONS_KEPT_MS);
     for (const { name, value } of copy.records(RECORDS, after)) {
       const decision = DECISION.decode(value);
       if (decision.commitTimestamp > before || due.length === SWEEP_RECORDS) break;

@@ -7,15 +7,14 @@ import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
 
-/** Writes that fail or are rolled back keep their locks, so the size of a transaction does not bound these. */
-const MAX_LOCKS = 8_000_000;
-
 export class LockOwner {
   /** The same on every server, for the deadlock detector. */
   readonly name: string;
   readonly restartable: boolean;
   readonly held: Lock[] = [];
   waiting: Waiter | undefined;
+  /** Set once it may take no more locks. It may be between two of them, with nothing to interrupt. */
+  ended: ArangoError | undefined;
 
   constructor(name: string, restartable: boolean) {
     this.name = name;
@@ -82,9 +81,6 @@ export class Locks {
   /** Takes the keys in sorted order, so that requests which take all theirs at once cannot deadlock one another. */
   async lockKeys(owner: LockOwner, shard: ShardId, keys: readonly string[], timeoutMs: number): Promise<void> {
     const deadlineMs = this.#clock.monotonicMs() + timeoutMs;
-    if (owner.held.length > MAX_LOCKS) {
-      throw refusal("RESOURCE_LIMIT", `the transaction holds more than its limit of ${MAX_LOCKS} locks in one shard`);
-    }
     const whole = this.#acquire(owner, String(shard), "shared", deadlineMs);
     if (whole !== undefined) await whole;
     for (const key of keys.toSorted()) {
@@ -109,6 +105,13 @@ export class Locks {
       lock.shared?.delete(owner);
       this.#serve(lock);
     }
+  }
+
+  /** Releases what the owner holds, and makes whatever it is still doing here fail with `error`. */
+  end(owner: LockOwner, error: ArangoError): void {
+    owner.ended = error;
+    this.interrupt(owner.waiting, error);
+    this.release(owner);
   }
 
   /** Makes the wait fail. The owner keeps what it holds. */
@@ -137,6 +140,7 @@ export class Locks {
   }
 
   #acquire(owner: LockOwner, resource: string, mode: Mode, deadlineMs: number): Promise<void> | undefined {
+    if (owner.ended !== undefined) return Promise.reject(owner.ended);
     const lock = this.#lockOn(resource);
     // One who holds the lock already goes to the front, since everyone in the queue waits for it anyway.
     const isHolder = holds(owner, lock);

@@ -5,9 +5,10 @@
  * Each has a record in the group, and its changes in the log, so a new leader takes up both its locks and its work.
  * Readers that it could matter to wait for it to end. That is what makes many entries, in many groups, appear at once.
  */
-import { invariant } from "../../common/errors.ts";
+import { invariant, refusal } from "../../common/errors.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import { inBackground, nextTurn, Signal } from "../../common/runtime/waiting.ts";
+import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import { codecOf } from "../../proto/codec.ts";
 import type { Change, PendingBranch, RecordChange } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
@@ -21,6 +22,7 @@ const PENDING_BRANCH = codecOf("PendingBranch");
 const RECORDS = "pending/";
 /** A coordinator resolves within milliseconds. After this long, the branch asks the deciding group itself. */
 const ASK_AFTER_MS = 500;
+const DOUBT_PATIENCE_MS = FAILOVER_PATIENCE_MS * 0.75;
 
 export interface Pending {
   readonly owner: LockOwner;
@@ -79,10 +81,6 @@ export class PendingBranches {
 
   has(transaction: string): boolean {
     return this.#pending.has(transaction);
-  }
-
-  owns(owner: LockOwner): boolean {
-    return this.#pending.get(owner.name)?.owner === owner;
   }
 
   /** Keeps the log from `position` on while `pending` is being staged, or until `letGo`. */
@@ -192,7 +190,7 @@ export class PendingBranches {
         after,
       }));
       pending.record = { ...pending.record, commitTimestamp, truncatedShards: [], applied: applied + batch.length };
-      for (const { shard, key } of batch) term.claims.note(shard, key, commitTimestamp);
+      const claimed = term.claims.note(batch, commitTimestamp);
       const isLast = pending.record.applied === pending.changes.length;
       const record = this.#recordChange(pending, isLast ? undefined : pending.record);
       const { position } = term.append({
@@ -201,7 +199,7 @@ export class PendingBranches {
         transaction: pending.owner.name,
         truncations,
         changes: batch.filter((change) => change.before !== change.after),
-        records: [...(draft.records ?? []), ...(record.before || record.after ? [record] : [])],
+        records: [...(draft.records ?? []), ...claimed, ...(record.before || record.after ? [record] : [])],
       });
       if (isLast) return this.#end(pending, position);
       await nextTurn(term.context.runtime.clock);
@@ -223,8 +221,15 @@ export class PendingBranches {
     return { name, before: this.#term.copy.record(name), after: after && PENDING_BRANCH.encode(after) };
   }
 
+  /** One that is being applied will end. One whose decider is down may not, and its readers must not pile up. */
   async #waitFor(branches: readonly Pending[]): Promise<void> {
-    await this.#ended.until(() => branches.every((pending) => this.#pending.get(pending.owner.name) !== pending));
+    const isPending = (pending: Pending): boolean => this.#pending.get(pending.owner.name) === pending;
+    while (!(await this.#ended.until(() => !branches.some(isPending), DOUBT_PATIENCE_MS))) {
+      const stuck = branches.find((pending) => isPending(pending) && pending.ending === undefined);
+      if (stuck === undefined) continue;
+      const why = `transaction ${stuck.owner.name} has written here, and shard group ${stuck.record.decider}, which decides it, does not answer`;
+      throw refusal("CLUSTER_BACKEND_UNAVAILABLE", `the shard cannot be read: ${why}`);
+    }
   }
 
   /** This is why a coordinator's death blocks nothing. */

@@ -24,6 +24,8 @@ import type { Term } from "../term.ts";
 import type { Branch } from "./branches.ts";
 import { claimKey } from "./claims.ts";
 
+const LOCK_BYTES = 180;
+
 type Findings = Partial<Omit<StepReply, "instance" | "bytes">>;
 
 export function stepRead(term: Term, { step, keys }: ReadStep): Promise<StepReply> {
@@ -134,14 +136,11 @@ function runStep(term: Term, step: Step, work: (branch: Branch) => Promise<Findi
   if (branch.lastStep?.serial === step.serial) return branch.lastStep.reply;
   if (step.serial < (branch.lastStep?.serial ?? 0) || branch.preparing) throw branchLost(branch.name);
   const sizeBefore = branch.writes.size;
-  const reply = work(branch).then(({ documents = [], results = [], figures, journal = [] }) => ({
-    instance: branch.instance,
-    documents,
-    results,
-    figures,
-    journal: step.restartable ? [] : journal,
-    bytes: branch.writes.size - sizeBefore,
-  }));
+  const reply = work(branch).then(({ documents = [], results = [], figures, journal = [] }) => {
+    const bytes = branch.writes.size - sizeBefore;
+    branch.memory.hold(bytes);
+    return { instance: branch.instance, documents, results, figures, journal: step.restartable ? [] : journal, bytes };
+  });
   branch.lastStep = { serial: step.serial, reply };
   return reply;
 }
@@ -183,6 +182,8 @@ async function lockWorkspace(
   if (!term.hasCopiesFor(term.collectionOf(shard))) await term.requireCopies(shard, "before");
   const view = step.snapshot === undefined ? undefined : await viewOf(term, branch, step);
   term.branches.check(branch);
+  const unlocked = keys.filter((key) => term.locks.holderOf(shard, key) !== branch.owner);
+  branch.memory.hold(unlocked.reduce((bytes, key) => bytes + LOCK_BYTES + key.length, 0));
   await term.locks.lockKeys(branch.owner, shard, keys, step.lockTimeoutMs);
   term.branches.check(branch);
   const latest = term.workspace(shard, branch.owner);

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { refusal } from "../../../common/errors.ts";
 import { systemClock } from "../../../common/runtime/system.ts";
 import { victimsAmong } from "../../../dbserver/transactions/deadlocks.ts";
 import { LockOwner, Locks } from "../../../dbserver/transactions/locks.ts";
@@ -35,6 +36,16 @@ test.each([
   },
 ])("$name", async ({ steps, want }) => {
   expect(await grantsOf(steps)).toEqual(want);
+});
+
+test("an owner that is ended just as it is granted a lock takes no more", async () => {
+  const locks = new Locks({ ...systemClock, after: () => ({ cancel() {} }) }, () => {});
+  const [first, second] = [new LockOwner("first", false), new LockOwner("second", false)];
+  await locks.lockKeys(first, 1, ["a"], 1000);
+  const waiting = locks.lockKeys(second, 1, ["a", "b"], 1000);
+  for (const owner of [first, second]) locks.end(owner, refusal("TRANSACTION_ABORTED", "ended"));
+  await expect(waiting).rejects.toThrow("ended");
+  expect(locks.areFree(1, [{ key: "a" }, { key: "b" }])).toBe(true);
 });
 
 /** "1>2" says that 1 waits for 2. Names in lower case can be restarted. */
