@@ -31,6 +31,11 @@ test.each([
     want: true,
     history: [op(0, NEVER, { wrote: "a" }), op(3, 4, { saw: null })],
   },
+  {
+    name: "an unanswered write that only a precondition noticed",
+    want: true,
+    history: [op(0, 1, { wrote: "a" }), op(2, NEVER, { wrote: "b" }), op(3, 4, { sawOtherThan: "a" })],
+  },
   { name: "a write applied twice", want: false, history: [op(0, 1, { saw: "a", wrote: "a" })] },
   {
     name: "a precondition that failed wrongly",

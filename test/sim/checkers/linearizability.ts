@@ -11,15 +11,18 @@ export interface RegisterOperation {
   readonly wrote?: string | null;
 }
 
-/** Wing and Gong's search, which tries each operation that could come next, remembering the dead ends. */
 export function isLinearizable(history: readonly RegisterOperation[]): boolean {
-  // An unanswered write whose value nobody saw may as well not have happened. Leaving it out keeps the search small.
+  // An unanswered write whose value nobody saw can matter only to a failed precondition. Trying first without those
+  // keeps the search small.
   const seen = new Set(history.map(({ saw }) => saw));
-  const operations = history
-    .filter(
-      ({ endMs, wrote }) => Number.isFinite(endMs) || (wrote !== undefined && (wrote === null || seen.has(wrote))),
-    )
-    .sort((a, b) => a.startMs - b.startMs);
+  const possible = history.filter(({ endMs, wrote }) => Number.isFinite(endMs) || wrote !== undefined);
+  const evident = possible.filter(({ endMs, wrote }) => Number.isFinite(endMs) || wrote === null || seen.has(wrote));
+  return hasOrder(evident) || hasOrder(possible);
+}
+
+/** Wing and Gong's search, which tries each operation that could come next, remembering the dead ends. */
+function hasOrder(history: readonly RegisterOperation[]): boolean {
+  const operations = history.toSorted((a, b) => a.startMs - b.startMs);
   const deadEnds = new Set<string>();
 
   const search = (left: readonly number[], value: string | null): boolean => {
