@@ -1,4 +1,5 @@
 /** The jobs that relieve a whole server: of its copies, or only of its leaderships. */
+import { unfinishedJobs } from "../../common/plan/placement.ts";
 import { holdersOf, isServing } from "../../common/plan/plan.ts";
 import type { GroupRecord, JobRecord, ServerId } from "../../common/plan/records.ts";
 import { preferring, without } from "../edits.ts";
@@ -32,7 +33,11 @@ export function stepResign(survey: Survey, job: JobRecord, id: ServerId): JobSte
     const reason = led.length > 0 ? `it still leads ${led.length} shard groups that have no follower` : undefined;
     return { status: "Finished", progress, reason };
   }
-  for (const group of movable) {
+  // Two servers that resign at once would hand a group back and forth for ever. The earlier job goes first.
+  const earlier = unfinishedJobs(plan).flatMap(({ id, task }) =>
+    id < job.id && task.type === "resignLeadership" ? [task.server] : [],
+  );
+  for (const group of movable.filter(({ servers }) => !earlier.some((other) => servers.includes(other)))) {
     const preferred = group.servers[0] ?? id;
     const heir = preferred !== id && survey.canLead(group, preferred) ? undefined : heirOf(survey, group, id);
     if (heir !== undefined) survey.revise(preferring(group, heir));

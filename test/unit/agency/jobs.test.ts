@@ -65,6 +65,12 @@ const cases: Case[] = [
   },
   { name: "a server resigns, and keeps its copies", groups: "AB AC BA", tasks: [resign("A")], want: ["BA CA BA"] },
   {
+    name: "two that share a group resign in turn",
+    groups: "AB",
+    tasks: [resign("A"), resign("B")],
+    want: ["AB"],
+  },
+  {
     name: "it cannot resign where it has no follower",
     groups: "AB A",
     tasks: [resign("A")],
