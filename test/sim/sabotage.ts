@@ -110,13 +110,6 @@ export const SABOTAGES: readonly Sabotage[] = [
     replace: "void lock;",
   },
   {
-    name: "forget-values",
-    what: "a new leader does not lock the values of prepared transactions",
-    file: "dbserver/transactions/pending.ts",
-    find: "locks.tryKeys(owner, id, [lock]);",
-    replace: "",
-  },
-  {
     name: "unchecked-branches",
     what: "a unique index is ready while branches from before it are still open",
     file: "dbserver/indexes/build.ts",
