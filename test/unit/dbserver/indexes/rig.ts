@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll } from "vitest";
+import { serverMemory } from "../../../../aql/run/memory.ts";
 import type { Cursor } from "../../../../aql/storage.ts";
 import { keyOf, storedDocument } from "../../../../common/documents/stored.ts";
 import type { Plan } from "../../../../common/plan/plan.ts";
@@ -97,7 +98,7 @@ export class Rig {
   /** An entry's timestamp is its position. */
   async viewAt(position: number): Promise<View> {
     const plan = { shard: () => ({ collection: { indexes: [this.index] } }) } as unknown as Plan;
-    const view = new View({ runtime, disk, membership: { plan } } as ServerContext, this.copy);
+    const view = new View({ runtime, disk, memory: serverMemory(), membership: { plan } } as ServerContext, this.copy);
     await view.rewindTo(position);
     return view;
   }
