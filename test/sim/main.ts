@@ -15,6 +15,7 @@ import { SABOTAGES, type Sabotage } from "./sabotage.ts";
 import type { SeedResult } from "./worker.ts";
 
 const ROOT = join(import.meta.dirname, "../..");
+const BULK_FLAGS = ["--max-semi-space-size=64", "--stack-trace-limit=0"];
 const WATCHDOG_MS = 120_000;
 
 const { values: flags } = parseArgs({
@@ -55,7 +56,7 @@ async function runSeeds(sabotage: Sabotage | undefined, onResult: (result: SeedR
   });
 
   const tracing = flags.seed !== undefined;
-  const options = tracing ? { env: { TRACE: "1" }, execArgv: ["--enable-source-maps"] } : { execArgv: [] };
+  const options = tracing ? { env: { TRACE: "1" }, execArgv: ["--enable-source-maps"] } : { execArgv: BULK_FLAGS };
   const jobs = Math.min(Number(flags.jobs), last - first + 1);
   const workers = Array.from({ length: jobs }, (_, i) => fork(outfile, [first + i, last, jobs].map(String), options));
   let stopped = false;
