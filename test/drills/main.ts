@@ -4,9 +4,18 @@ import { bank } from "./bank.ts";
 import { agencyOutage, failover } from "./failures.ts";
 import { type Drill, formatFigure, passes } from "./figure.ts";
 import { planning } from "./planning.ts";
+import { runaways, streaming } from "./queries.ts";
 import { reshape } from "./reshape.ts";
 
-const DRILLS: Readonly<Record<string, Drill>> = { planning, failover, outage: agencyOutage, reshape, bank };
+const DRILLS: Readonly<Record<string, Drill>> = {
+  planning,
+  failover,
+  outage: agencyOutage,
+  reshape,
+  bank,
+  streaming,
+  runaways,
+};
 
 const names = Object.keys(DRILLS);
 const { args } = new Command("npm run drills --")

@@ -1,0 +1,59 @@
+import { readFileSync } from "node:fs";
+import { KiB } from "../../common/limits.ts";
+import { contain, prepareRunaways, RUNAWAYS } from "../faults/runaways.ts";
+import type { TestCluster } from "../support/cluster.ts";
+import { importDocuments, person } from "../support/people.ts";
+import { batchesOf } from "../support/queries.ts";
+import type { Figure } from "./figure.ts";
+import { onCluster } from "./on-cluster.ts";
+
+const ROWS = 10_000_000;
+const PEOPLE = 100_000;
+const RESIDENT_TARGET_BYTES = 512_000_000;
+const LOOP_SECONDS = 20;
+/** Long enough for those that gather rows to meet the default limit on memory. */
+const GATHERING_SECONDS = 180;
+
+const STREAMS = {
+  "A range": `FOR i IN 1..${ROWS} RETURN { i, name: CONCAT('row', i) }`,
+  "Documents, each with a range": `FOR p IN people FOR i IN 1..${ROWS / PEOPLE} RETURN { i, name: p.name, email: p.email }`,
+};
+
+export const streaming = onCluster(async function* (cluster) {
+  const client = cluster.client();
+  await client.ok("POST", "/_api/collection", { name: "people", numberOfShards: 6, replicationFactor: 2 });
+  await importDocuments(client, "people", PEOPLE, person);
+  for (const [what, query] of Object.entries(STREAMS)) {
+    const startMs = performance.now();
+    let rows = 0;
+    for await (const batch of batchesOf(client, query, { batchSize: 5000, options: { stream: true } }))
+      rows += batch.length;
+    yield { what: `${what}: time for 10 million rows`, value: performance.now() - startMs, unit: "ms" };
+    yield { what: `${what}: rows missing or extra`, value: Math.abs(rows - ROWS), atMost: 0 };
+    yield { ...peakResident(what, cluster), atMost: RESIDENT_TARGET_BYTES };
+  }
+});
+
+export const runaways = onCluster(async function* (cluster) {
+  await prepareRunaways(cluster);
+  for (const runaway of RUNAWAYS) {
+    const maxRuntime = runaway.endsWith.includes(32) ? GATHERING_SECONDS : LOOP_SECONDS;
+    const { errorNum, longestReadMs, doubted } = await contain(cluster, runaway, { maxRuntime });
+    const what = `${runaway.name}, error ${errorNum}`;
+    const failed = doubted.filter((verdict) => verdict.endsWith("FAILED"));
+    const isExpected = runaway.endsWith.some((expected) => expected === errorNum);
+    yield { what: `${what}: longest point read`, value: longestReadMs, unit: "ms" };
+    yield { what: `${what}: wrong errors, failed servers`, value: failed.length + Number(!isExpected), atMost: 0 };
+  }
+  yield peakResident("All of them", cluster);
+});
+
+/** Since each process started. Linux only. */
+function peakResident(what: string, cluster: TestCluster): Figure {
+  const peaks = cluster.servers.map(({ spec, process }) => {
+    const status = readFileSync(`/proc/${process?.pid}/status`, "utf8");
+    return { name: spec.name, bytes: Number(/^VmHWM:\s+(\d+)/m.exec(status)?.[1]) * KiB };
+  });
+  const { name, bytes } = peaks.reduce((most, peak) => (peak.bytes > most.bytes ? peak : most));
+  return { what: `${what}: highest resident memory, on ${name}`, value: bytes, unit: "bytes" };
+}
