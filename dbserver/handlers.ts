@@ -8,6 +8,7 @@ import { reserveKeys, write } from "./documents/writes.ts";
 import type { AnyTarget, Groups } from "./groups.ts";
 import { reportIndexes } from "./indexes/report.ts";
 import type { Fragments } from "./queries/fragments.ts";
+import { Turnstile } from "./replication/turnstile.ts";
 import type { Copy } from "./storage/copy.ts";
 import type { Term } from "./term.ts";
 import { commit, prepare, resolve } from "./transactions/commit.ts";
@@ -28,10 +29,16 @@ export function handlersFor(
     shard,
     version,
   });
+  const turnstile = new Turnstile(context.runtime.clock);
   return {
     Probe: (request) => groups.follow(request.target, ({ follower }) => follower.probe(request)),
-    Append: (request) => groups.follow(request.target, ({ follower }) => follower.append(request)),
-    Install: (request) => groups.follow(request.target, ({ follower }) => follower.install(request)),
+    Append: (request) => {
+      const append = () => groups.follow(request.target, ({ follower }) => follower.append(request));
+      const isCatchingUp = request.after + request.entries.length < request.acknowledged;
+      return isCatchingUp ? turnstile.pass(append) : append();
+    },
+    Install: (request) =>
+      turnstile.pass(() => groups.follow(request.target, ({ follower }) => follower.install(request))),
 
     Read: (request) => groups.lead(request.target, (term) => read(term, request)),
     Write: (request) => groups.lead(request.target, (term) => write(term, request)),
