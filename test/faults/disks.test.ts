@@ -27,13 +27,14 @@ const fileSizeLimit: SmallDisk = async (directory) => {
 
 const namespaces: Namespace[] = [];
 
+const canMount = await Namespace.isAvailable("mount", "mount -t tmpfs tmpfs /mnt");
 const disks = [
   {
     name: "a full disk",
     disk: smallTmpfs,
-    isAvailable: await Namespace.isAvailable("mount", "mount -t tmpfs tmpfs /mnt"),
+    isAvailable: canMount,
   },
-  { name: "a limit on the size of files", disk: fileSizeLimit, isAvailable: true },
+  { name: "a limit on the size of files", disk: fileSizeLimit, isAvailable: !canMount },
 ];
 
 describe.runIf(await hasEtcd())("disks", () => {

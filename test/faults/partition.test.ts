@@ -9,7 +9,7 @@ import { underTraffic } from "./traffic.ts";
 const hasNamespaces = await canUseNamespaces();
 const ways = [
   { name: "between network namespaces", makeIsland: namespaceIsland, isAvailable: hasNamespaces },
-  { name: "made by proxies", makeIsland: proxyIsland, isAvailable: true },
+  { name: "made by proxies", makeIsland: proxyIsland, isAvailable: !hasNamespaces },
 ];
 
 describe.runIf(await hasEtcd())("a partition", () => {
