@@ -72,8 +72,10 @@ export async function prepareRunaways(cluster: TestCluster): Promise<void> {
 export async function contain(cluster: TestCluster, { query }: Runaway, limits: Json): Promise<Containment> {
   const client = cluster.client();
   const doubted = new Set<string>();
-  let [hasEnded, reads, longestReadMs] = [false, 0, 0];
-  const running = client.post("/_api/cursor", { query, options: limits }).finally(() => (hasEnded = true));
+  let [reads, longestReadMs] = [0, 0];
+  // As a job, since it may run for longer than the client waits for an answer.
+  const { headers } = await client.post("/_api/cursor", { query, options: limits }, { "x-arango-async": "store" });
+  const job = `/_api/job/${headers["x-arango-async-id"]}`;
   do {
     const startMs = performance.now();
     await client.ok("GET", `/_api/document/runaways/${1 + (reads++ % DOCUMENTS)}`);
@@ -81,7 +83,7 @@ export async function contain(cluster: TestCluster, { query }: Runaway, limits: 
     const { Health } = await client.ok<{ Health: Record<string, Json> }>("GET", "/_admin/cluster/health");
     for (const { Status, ShortName } of Object.values(Health))
       if (Status !== "GOOD") doubted.add(`${ShortName}: ${Status}`);
-  } while (!hasEnded);
-  const { errorNum, errorMessage } = (await running).body;
+  } while ((await client.get(job)).status === 204);
+  const { errorNum, errorMessage } = (await client.put(job)).body;
   return { errorNum, message: errorMessage, reads, longestReadMs, doubted: [...doubted] };
 }
