@@ -18,13 +18,15 @@ export interface Measurement {
 /** A running database, with two copies of its data. A table is a collection of JSON documents by key. */
 export interface Contender {
   readonly description: string;
-  /** Fills it with `person(n)` under the key `n`, from 1 to `documents`. */
-  createTable(table: string, documents: number): Promise<void>;
+  /** Fills it with the workload's document `n` under the key `n`, from 1 on. */
+  createTable(workload: Workload): Promise<void>;
   count(table: string): Promise<number>;
   /** Without any attribute that the database adds. */
   read(table: string, key: string): Promise<unknown>;
   /** The sum of `balance` over the keys from 1 to `documents`. */
   totalCents(table: string, documents: number): Promise<number>;
+  /** The rows of the query in its own language, for this value of the parameter. */
+  ask(query: { readonly aql: string; readonly sql: string }, n: number): Promise<unknown[]>;
   measure(workload: Workload, load: Load): Promise<Measurement>;
   stop(): Promise<void>;
 }

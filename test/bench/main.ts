@@ -52,9 +52,10 @@ async function compare(
   workload: Workload,
   flags: Values<typeof FLAGS>,
 ): Promise<Round[]> {
-  const load: Load = { ...flags, threads: Math.min(flags.threads, flags.connections) };
+  const connections = workload.hasOneClient ? 1 : flags.connections;
+  const load: Load = { ...flags, connections, threads: Math.min(flags.threads, connections) };
   for (const contender of [zutano, postgres]) {
-    await contender.createTable(workload.name, workload.documents);
+    await contender.createTable(workload);
     await measureAndCheck(contender, workload, { ...load, seconds: flags.warmUpSeconds });
   }
   const measure = (contender: Contender): Promise<Measurement> => measureAndCheck(contender, workload, load);

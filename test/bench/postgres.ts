@@ -16,19 +16,24 @@ export async function startPostgres(): Promise<Contender> {
   const version = (await pair.sql("SHOW server_version")).split(" ")[0];
   return {
     description: `PostgreSQL ${version}: JSONB, prepared statements, a synchronous standby, fsync=off`,
-    async createTable(table, documents) {
+    async createTable({ name: table, documents, document = person, indexed }) {
       await pair.sql(`
         CREATE SEQUENCE ${table}_keys START ${documents + 1};
         CREATE TABLE ${table} (key text PRIMARY KEY DEFAULT nextval('${table}_keys'), doc jsonb NOT NULL)`);
       const file = join(temporaryDirectory("rows"), "rows.tsv");
-      const row = (n: number): string => `${n}\t${JSON.stringify(person(n)).replaceAll("\\", "\\\\")}\n`;
+      const row = (n: number): string => `${n}\t${JSON.stringify(document(n)).replaceAll("\\", "\\\\")}\n`;
       writeFileSync(file, Array.from({ length: documents }, (_, i) => row(i + 1)).join(""));
       await pair.sql(`\\copy ${table} FROM '${file}'`);
+      if (indexed) await pair.sql(`CREATE INDEX ON ${table} ((doc->>'${indexed}'))`);
       await pair.sql(`VACUUM ANALYZE ${table}`);
     },
     count: async (table) => Number(await pair.sql(`SELECT count(*) FROM ${table}`)),
     read: async (table, key) => JSON.parse(await pair.sql(`SELECT doc FROM ${table} WHERE key = '${key}'`)),
     totalCents: async (table) => Number(await pair.sql(`SELECT sum((doc->'balance')::numeric * 100) FROM ${table}`)),
+    async ask({ sql }, n) {
+      const lines = (await pair.sql(sql.replaceAll(/(?<!:):n\b/g, String(n)))).match(/.+/g) ?? [];
+      return lines.map((line): unknown => JSON.parse(line));
+    },
     measure: (workload, load) => pgbench(pair, workload.postgres, load),
     stop: () => pair.stop(),
   };
@@ -42,7 +47,11 @@ async function pgbench(pair: PostgresPair, work: Workload["postgres"], load: Loa
   const output = await pair.client("pgbench", [
     ...["--no-vacuum", "--protocol=prepared", `--file=${script}`],
     ...[`--client=${load.connections}`, `--jobs=${load.threads}`, `--time=${load.seconds}`],
-    ...["--log", `--log-prefix=${join(directory, "latency")}`, `--sampling-rate=${LATENCY_SAMPLING_RATE}`],
+    ...[
+      "--log",
+      `--log-prefix=${join(directory, "latency")}`,
+      `--sampling-rate=${load.connections === 1 ? 1 : LATENCY_SAMPLING_RATE}`,
+    ],
     ...Object.entries(work.variables ?? {}).map(([name, value]) => `--define=${name}=${value}`),
   ]);
 

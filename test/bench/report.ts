@@ -13,7 +13,8 @@ export function quantile(values: readonly number[], fraction: number): number {
   return below + (above - below) * (rank % 1);
 }
 
-const rate = (perSecond: number): string => `${Math.round(perSecond).toLocaleString("en")}/s`;
+const rate = (perSecond: number): string =>
+  `${perSecond.toLocaleString("en", { maximumFractionDigits: perSecond < 100 ? 2 : 0 })}/s`;
 const ratioOf = ({ zutano, postgres }: Round): number => zutano.perSecond / postgres.perSecond;
 
 export function describeRound(round: Round): string {

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { person } from "../support/people.ts";
 import type { Contender } from "./contender.ts";
+import { QUERY_WORKLOADS } from "./queries.ts";
 
 export interface Workload {
   /** Also the name of its table. */
@@ -9,6 +10,12 @@ export interface Workload {
   readonly title: string;
   /** The table starts with this many documents. */
   readonly documents: number;
+  /** By default `person`. */
+  document?(n: number): object;
+  /** An attribute that holds strings, and gets an index. */
+  readonly indexed?: string;
+  /** For a request that takes seconds, whatever `--connections` says. */
+  readonly hasOneClient?: boolean;
   /** Lua for wrk. */
   readonly zutano: string;
   /** If so, `zutano` defines `transaction()`, as wrk-transactions.ts describes, and the figures count those. */
@@ -98,6 +105,7 @@ export const WORKLOADS: readonly Workload[] = [
       );
     },
   },
+  ...QUERY_WORKLOADS,
 ];
 
 function readAndChange(key: string, change: string): string[] {

@@ -6,8 +6,10 @@ import type { Client } from "../support/client.ts";
 import { startCluster } from "../support/cluster.ts";
 import { temporaryDirectory } from "../support/leftovers.ts";
 import { importDocuments, person } from "../support/people.ts";
+import { resultsOf } from "../support/queries.ts";
 import { run } from "../support/test-process.ts";
 import { runningIds } from "../support/transactions.ts";
+import { waitFor } from "../support/waiting.ts";
 import type { Contender, Load, Measurement } from "./contender.ts";
 import type { Workload } from "./workloads.ts";
 import { transactionScript } from "./wrk-transactions.ts";
@@ -32,11 +34,12 @@ export async function startZutano(): Promise<Contender> {
   const script = join(temporaryDirectory("wrk"), "workload.lua");
   return {
     description: `Zutano ${VERSION} on Node.js ${process.versions.node}: ${DBSERVERS} DB servers, ${SHARDS} shards, ${COPIES} copies`,
-    async createTable(name, documents) {
+    async createTable({ name, documents, document = person, indexed }) {
       // With a lower write concern, a run that lost its followers would go on, and look faster for it.
       const copies = { replicationFactor: COPIES, writeConcern: COPIES };
       await client.ok("POST", "/_api/collection", { name, numberOfShards: SHARDS, ...copies });
-      await importDocuments(client, name, documents, (n) => ({ _key: String(n), ...person(n) }));
+      await importDocuments(client, name, documents, (n) => ({ _key: String(n), ...document(n) }));
+      if (indexed) await client.ok("POST", `/_api/index?collection=${name}`, { type: "persistent", fields: [indexed] });
     },
     async count(table) {
       return (await client.ok<{ count: number }>("GET", `/_api/collection/${table}/count`)).count;
@@ -50,6 +53,7 @@ export async function startZutano(): Promise<Contender> {
       const rows = await client.ok<{ balance: number }[]>("PUT", path, keysUpTo(documents));
       return rows.reduce((sum, { balance }) => sum + Math.round(balance * 100), 0);
     },
+    ask: ({ aql }, n) => resultsOf(client, aql, { bindVars: { n } }),
     async measure(workload, load) {
       const { isTransaction, zutano } = workload;
       writeFileSync(
@@ -62,6 +66,7 @@ export async function startZutano(): Promise<Contender> {
       });
       // wrk stops in the middle of its transactions. One that was just committing refuses the abort.
       for (const id of await runningIds(client)) await client.delete(`/_api/transaction/${id}`);
+      await waitFor("the last queries to end", async () => (await client.get("/_api/query/current")).text === "[]");
       return measurement;
     },
     stop: () => cluster.stop(),
@@ -86,5 +91,8 @@ async function wrk(url: string, script: string, { seconds, connections, threads 
   const output = await run("wrk", [...options, url]);
   const { failed, ...measurement }: Measurement & { failed?: number } = JSON.parse(/^\{.*/m.exec(output)?.[0] ?? "{}");
   if (failed !== 0) throw new Error(`not every request succeeded:\n${output}`);
-  return measurement;
+  if (measurement.requests === 0)
+    throw new Error(`no request ended within ${seconds} s; raise --seconds and --warm-up`);
+  // wrk drops the request that is under way at the end, which matters if there were only a few.
+  return connections === 1 ? { ...measurement, perSecond: 1000 / measurement.p50Ms } : measurement;
 }

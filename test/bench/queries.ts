@@ -1,0 +1,85 @@
+/** The workloads that are one query, written once in each language. */
+import assert from "node:assert/strict";
+import { person } from "../support/people.ts";
+import type { Workload } from "./workloads.ts";
+
+const PEOPLE = 100_000;
+const TEAMS = 5000;
+const MILLION = 1_000_000;
+
+interface QueryWorkload
+  extends Pick<Workload, "name" | "title" | "documents" | "document" | "indexed" | "hasOneClient"> {
+  /** These two may read `@n` and `:n`, a random number from 1 to `range`. Each row of the SQL is one JSON value. */
+  readonly aql: string;
+  readonly sql: string;
+  readonly range: number;
+  expected(n: number): unknown[];
+}
+
+const mentorOf = (n: number): number => 1 + ((n * 7919) % PEOPLE);
+
+const QUERIES: readonly QueryWorkload[] = [
+  {
+    name: "lookups",
+    title: "Indexed look-up",
+    documents: PEOPLE,
+    indexed: "email",
+    aql: "FOR p IN lookups FILTER p.email == CONCAT('customer', @n, '@example.com') RETURN UNSET(p, '_id', '_key', '_rev')",
+    sql: "SELECT doc FROM lookups WHERE doc->>'email' = 'customer' || CAST(:n AS text) || '@example.com'",
+    range: PEOPLE,
+    expected: (n) => [person(n)],
+  },
+  {
+    name: "groups",
+    title: "Group-by, one client",
+    documents: MILLION,
+    hasOneClient: true,
+    aql: "FOR p IN groups FILTER p.age > @n COLLECT city = p.address.city AGGREGATE people = COUNT(1), years = SUM(p.age) RETURN [city, people, years]",
+    sql: "SELECT jsonb_build_array(doc->'address'->>'city', count(*), sum((doc->'age')::int)) FROM groups WHERE (doc->'age')::int > :n GROUP BY doc->'address'->>'city'",
+    range: 17,
+    expected: peopleByCity,
+  },
+  {
+    name: "joins",
+    title: "Join of 20 rows",
+    documents: PEOPLE,
+    document: (n) => ({ ...person(n), team: String(1 + (n % TEAMS)), mentor: String(mentorOf(n)) }),
+    indexed: "team",
+    aql: "FOR p IN joins FILTER p.team == TO_STRING(@n) FOR m IN joins FILTER m._key == p.mentor RETURN [p.email, m.email]",
+    sql: "SELECT jsonb_build_array(p.doc->'email', m.doc->'email') FROM joins p JOIN joins m ON m.key = p.doc->>'mentor' WHERE p.doc->>'team' = CAST(:n AS text)",
+    range: TEAMS,
+    expected: (team) =>
+      Array.from({ length: PEOPLE }, (_, i) => i + 1)
+        .filter((n) => 1 + (n % TEAMS) === team)
+        .map((n) => [person(n).email, person(mentorOf(n)).email]),
+  },
+];
+
+export const QUERY_WORKLOADS: readonly Workload[] = QUERIES.map(({ aql, sql, range, expected, ...table }) => ({
+  ...table,
+  zutano: `
+    function request()
+      return wrk.format("POST", "/_api/cursor", nil, [==[{"query":${JSON.stringify(aql)},"bindVars":{"n":]==] .. math.random(${range}) .. "}}")
+    end`,
+  postgres: { script: `\\set n random(1, ${range})\n${sql}` },
+  addsDocuments: 0,
+  async check(contender) {
+    const rows = await contender.ask({ aql, sql }, range);
+    const inOrder = (all: unknown[]): unknown[] => all.toSorted((a, b) => String(a).localeCompare(String(b)));
+    assert.deepEqual(inOrder(rows), inOrder(expected(range)));
+  },
+}));
+
+let cities: unknown[] | undefined;
+
+function peopleByCity(): unknown[] {
+  if (cities !== undefined) return cities;
+  const sums = new Map<string, [city: string, people: number, years: number]>();
+  for (let n = 1; n <= MILLION; n++) {
+    const { address, age } = person(n);
+    const [city, people, years] = sums.get(address.city) ?? [address.city, 0, 0];
+    sums.set(city, [city, people + 1, years + age]);
+  }
+  cities = [...sums.values()];
+  return cities;
+}
