@@ -13,6 +13,8 @@ import { type Scope, type StatementParts, StatementRun } from "./statement-run.t
 
 const TEXT_BYTES = 32;
 const MAX_RESTARTS = 5;
+/** Made once: closing any query uses it, and a stack trace costs as much as a small query does. */
+const KILLED = refusal("QUERY_KILLED", "query killed");
 
 /** Where a statement's writes go. It has neither if it only reads, outside any transaction. */
 export interface Setting {
@@ -51,7 +53,12 @@ export class Execution {
     this.#setting = setting;
     this.memory = new Memory(parts.memoryLimit, `memoryLimit, or ${LIMIT_FLAGS.queryBytes}`, serverMemory);
     const expire = (): void =>
-      this.kill(`query killed: it ran for longer than its maxRuntime of ${(maxRuntimeMs ?? 0) / 1000} s`);
+      this.kill(
+        refusal(
+          "QUERY_KILLED",
+          `query killed: it ran for longer than its maxRuntime of ${(maxRuntimeMs ?? 0) / 1000} s`,
+        ),
+      );
     this.#deadline = maxRuntimeMs === undefined ? undefined : parts.links.runtime.clock.after(maxRuntimeMs, expire);
   }
 
@@ -75,9 +82,9 @@ export class Execution {
   }
 
   /** It fails with error 1500, and changes nothing; unless it is already committing. */
-  kill(message = "query killed"): void {
+  kill(error: Error = KILLED): void {
     if (this.#isPastKilling) return;
-    this.#killed ??= refusal("QUERY_KILLED", message);
+    this.#killed ??= error;
     this.#run?.stop(this.#killed);
     this.#setting.standalone?.interrupt();
   }
