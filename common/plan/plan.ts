@@ -5,6 +5,8 @@ import type {
   CollectionRecord,
   DatabaseId,
   DatabaseRecord,
+  GraphId,
+  GraphRecord,
   GroupId,
   GroupRecord,
   JobRecord,
@@ -39,6 +41,7 @@ export class Plan {
   readonly #servers = new Map<ServerId, ServerRecord>();
   readonly #databases = new Map<DatabaseId, DatabaseRecord>();
   readonly #collections = new Map<CollectionId, CollectionRecord>();
+  readonly #graphs = new Map<GraphId, GraphRecord>();
   readonly #groups = new Map<GroupId, GroupRecord>();
   readonly #users = new Map<string, UserRecord>();
   readonly #jobs = new Map<number, JobRecord>();
@@ -61,6 +64,10 @@ export class Plan {
     return this.#collections;
   }
 
+  get graphs(): ReadonlyMap<GraphId, GraphRecord> {
+    return this.#graphs;
+  }
+
   get groups(): ReadonlyMap<GroupId, GroupRecord> {
     return this.#groups;
   }
@@ -81,8 +88,17 @@ export class Plan {
     return this.#schema().collections.get(database)?.get(name);
   }
 
+  /** Without the mirrors of smart edge collections. */
   collectionsIn(database: DatabaseId): CollectionRecord[] {
     return [...(this.#schema().collections.get(database)?.values() ?? [])];
+  }
+
+  graphNamed(database: DatabaseId, name: string): GraphRecord | undefined {
+    return this.#schema().graphs.get(database)?.get(name);
+  }
+
+  graphsIn(database: DatabaseId): GraphRecord[] {
+    return [...(this.#schema().graphs.get(database)?.values() ?? [])];
   }
 
   shard(id: ShardId): PlacedShard | undefined {
@@ -129,24 +145,26 @@ export class Plan {
     for (const [id, record] of this.#servers) yield { table: "servers", id, record };
     for (const [id, record] of this.#databases) yield { table: "databases", id: String(id), record };
     for (const [id, record] of this.#collections) yield { table: "collections", id: String(id), record };
+    for (const [id, record] of this.#graphs) yield { table: "graphs", id: String(id), record };
     for (const [id, record] of this.#groups) yield { table: "groups", id: String(id), record };
     for (const [id, record] of this.#users) yield { table: "users", id, record };
     for (const [id, record] of this.#jobs) yield { table: "jobs", id: String(id), record };
   }
 
   #applyEdit(edit: PlanEdit): void {
-    if (edit.table === "databases" || edit.table === "collections") this.#index = undefined;
+    if (edit.table === "databases" || edit.table === "collections" || edit.table === "graphs") this.#index = undefined;
     if (edit.table === "cluster") this.#cluster = edit.record;
     else if (edit.table === "servers") store(this.#servers, edit.id, edit.record);
     else if (edit.table === "databases") store(this.#databases, Number(edit.id), edit.record);
     else if (edit.table === "collections") store(this.#collections, Number(edit.id), edit.record);
+    else if (edit.table === "graphs") store(this.#graphs, Number(edit.id), edit.record);
     else if (edit.table === "groups") store(this.#groups, Number(edit.id), edit.record);
     else if (edit.table === "users") store(this.#users, edit.id, edit.record);
     else store(this.#jobs, Number(edit.id), edit.record);
   }
 
   #schema(): SchemaIndex {
-    this.#index ??= indexSchema(this.#databases, this.#collections);
+    this.#index ??= indexSchema(this.#databases, this.#collections, this.#graphs);
     return this.#index;
   }
 }
@@ -159,6 +177,7 @@ function store<K, V>(map: Map<K, V>, key: K, value: V | undefined): void {
 interface SchemaIndex {
   readonly databases: Map<string, DatabaseRecord>;
   readonly collections: Map<DatabaseId, Map<string, CollectionRecord>>;
+  readonly graphs: Map<DatabaseId, Map<string, GraphRecord>>;
   readonly shards: Map<ShardId, PlacedShard>;
   readonly groups: Map<GroupId, PlacedShard[]>;
 }
@@ -166,18 +185,26 @@ interface SchemaIndex {
 function indexSchema(
   databases: ReadonlyMap<DatabaseId, DatabaseRecord>,
   collections: ReadonlyMap<CollectionId, CollectionRecord>,
+  graphs: ReadonlyMap<GraphId, GraphRecord>,
 ): SchemaIndex {
-  const index: SchemaIndex = { databases: new Map(), collections: new Map(), shards: new Map(), groups: new Map() };
+  const index: SchemaIndex = {
+    databases: new Map(),
+    collections: new Map(),
+    graphs: new Map(),
+    shards: new Map(),
+    groups: new Map(),
+  };
   for (const database of databases.values()) {
     index.databases.set(database.name, database);
     index.collections.set(database.id, new Map());
+    index.graphs.set(database.id, new Map());
     if (database.singleGroup !== undefined) index.groups.set(database.singleGroup, []);
   }
   for (const collection of collections.values()) {
     // A collection outlives its database for a moment if the agency dies halfway through a drop.
     const siblings = index.collections.get(collection.database);
     if (siblings === undefined) continue;
-    siblings.set(collection.name, collection);
+    if (collection.mirrorOf === undefined) siblings.set(collection.name, collection);
     for (const shard of collection.shards) {
       const placed = { collection, shard };
       index.shards.set(shard.id, placed);
@@ -186,6 +213,7 @@ function indexSchema(
       else group.push(placed);
     }
   }
+  for (const graph of graphs.values()) index.graphs.get(graph.database)?.set(graph.name, graph);
   return index;
 }
 

@@ -12,6 +12,7 @@ export const PLAN_FORMAT = 1;
 export type ServerId = string;
 export type DatabaseId = number;
 export type CollectionId = number;
+export type GraphId = number;
 export type ShardId = number;
 export type GroupId = number;
 export type IndexId = number;
@@ -23,6 +24,7 @@ export interface Tables {
   readonly servers: ServerRecord;
   readonly databases: DatabaseRecord;
   readonly collections: CollectionRecord;
+  readonly graphs: GraphRecord;
   readonly groups: GroupRecord;
   readonly users: UserRecord;
   readonly jobs: JobRecord;
@@ -122,10 +124,52 @@ export interface CollectionRecord extends CollectionSettings {
   readonly shardKeys: readonly string[];
   readonly shardingStrategy: string;
   readonly distributeShardsLike?: CollectionId;
+  /** It has one shard, of which every DB server keeps a copy. */
+  readonly isSatellite?: boolean;
+  /** It holds vertices or edges of a SmartGraph, whose keys begin with a smart value. */
+  readonly isSmart?: boolean;
+  /** Of a smart collection: every edge stays within one smart value. */
+  readonly isDisjoint?: boolean;
+  /** Of a smart vertex collection: the attribute whose value each key begins with. */
+  readonly smartGraphAttribute?: string;
+  /** The attribute whose value each document's shard key begins with. */
+  readonly smartJoinAttribute?: string;
+  /** Of a smart edge collection whose edges can leave their shard group: where their targets find them. */
+  readonly mirror?: CollectionId;
+  /** Marks that companion, which no name leads to and no list shows. */
+  readonly mirrorOf?: CollectionId;
   /** Those that users made. The primary and edge indexes come with the collection. */
   readonly indexes?: readonly IndexRecord[];
   /** In the order of their hash ranges. */
   readonly shards: readonly ShardRecord[];
+}
+
+export interface EdgeDefinition {
+  readonly collection: string;
+  /** Both are sorted. */
+  readonly from: readonly string[];
+  readonly to: readonly string[];
+}
+
+/** A named graph. It refers to collections by name, as the `_from` and `_to` of its edges do. */
+export interface GraphRecord {
+  readonly id: GraphId;
+  readonly database: DatabaseId;
+  readonly name: string;
+  readonly version: number;
+  readonly edgeDefinitions: readonly EdgeDefinition[];
+  /** Its vertex collections that no edge definition names. */
+  readonly orphans: readonly string[];
+  /** These three are for the collections that are made for it. */
+  readonly numberOfShards: number;
+  readonly replicationFactor: number;
+  readonly writeConcern: number;
+  /** Makes it a SmartGraph. Those of its vertex collections that are satellites say so themselves. */
+  readonly smartGraphAttribute?: string;
+  readonly isDisjoint?: boolean;
+  readonly isSatellite?: boolean;
+  /** Of a SmartGraph or SatelliteGraph: the collection that the others are distributed like. */
+  readonly initial?: CollectionId;
 }
 
 /** What decides the entries of an index. */
@@ -164,6 +208,8 @@ export interface ShardRecord {
 export interface GroupRecord {
   readonly id: GroupId;
   readonly replicationFactor: number;
+  /** Every DB server should hold a copy, and `replicationFactor` follows their number. */
+  readonly isSatellite?: boolean;
   /** The servers that should hold a copy. The first is the one that should lead, once it can. */
   readonly servers: readonly ServerId[];
   /** Set once `servers` has gained or lost a member. Until then, a copy that was never made has missed nothing. */
