@@ -28,6 +28,8 @@ export interface DatabaseAccess {
   collections(): readonly { readonly id: string; readonly name: string }[];
   /** `null` if there is no such document or collection. */
   document(collection: string, key: string): Value;
+  /** The documents of `_graphs` or `_users`. */
+  catalog(name: string): Value[];
   /** These three throw error 1203 if there is no such collection. */
   count(collection: string): number;
   schema(collection: string): Value;

@@ -6,6 +6,7 @@ import type { Plan } from "../common/plan/plan.ts";
 import type { CollectionRecord, GroupId, ServerId, ServerRecord, ShardId } from "../common/plan/records.ts";
 import type { Value, ValueObject } from "../common/values/value.ts";
 import type { Indexes } from "./data/indexes.ts";
+import type { Graphs } from "./graphs/graphs.ts";
 import type { Homes } from "./homes.ts";
 import type { Queries } from "./queries/queries.ts";
 import type { Streams } from "./transactions/streams.ts";
@@ -22,6 +23,7 @@ export interface Cluster {
   readonly indexes: Indexes;
   readonly transactions: Streams;
   readonly queries: Queries;
+  readonly graphs: Graphs;
 }
 
 export interface AgencyAccess {
@@ -114,6 +116,8 @@ export type Outcome =
       readonly old?: string;
       readonly new?: string;
     };
+
+export type Written = Exclude<Outcome, { readonly error: ArangoError }>;
 
 export interface Collections {
   /** One entry for each shard, in the collection's order. */

@@ -15,6 +15,7 @@ import { Indexes } from "./data/indexes.ts";
 import { KeySupply } from "./data/key-supply.ts";
 import type { Links } from "./data/links.ts";
 import { RequestIds } from "./data/request-ids.ts";
+import { Graphs } from "./graphs/graphs.ts";
 import { Homes } from "./homes.ts";
 import { Queries } from "./queries/queries.ts";
 import { AtomicWriter } from "./transactions/atomic-writer.ts";
@@ -41,6 +42,7 @@ export class Coordinator implements Cluster {
   readonly indexes: Indexes;
   readonly transactions: Streams;
   readonly queries: Queries;
+  readonly graphs: Graphs;
   readonly ready: Promise<void>;
   readonly #links: Links;
 
@@ -65,6 +67,7 @@ export class Coordinator implements Cluster {
     this.indexes = new Indexes(links, this.agency);
     this.transactions = new Streams(links, open, keys, this.collections);
     this.queries = new Queries(links, keys, open);
+    this.graphs = new Graphs({ links, keys, queries: this.queries }, open);
     this.ready = membership.ready;
   }
 

@@ -48,6 +48,7 @@ export function handlersFor(
     StepTruncate: (step) => groups.lead(stepTarget(step), (term) => steps.stepTruncate(term, step)),
     StepLock: (step) => groups.lead(stepTarget(step), (term) => steps.stepLock(term, step)),
     StepClaim: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepClaim(term, request)),
+    StepPin: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepPin(term, request)),
     StepRestore: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepRestore(term, request)),
     StepRollback: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepRollback(term, request)),
 

@@ -1,5 +1,7 @@
 import { refusal } from "../../common/errors.ts";
+import { isCatalogName } from "../../common/plan/catalog.ts";
 import type { CollectionSpec, SchemaCommand } from "../../common/plan/commands.ts";
+import { graphsUsing } from "../../common/plan/graphs.ts";
 import { openServers } from "../../common/plan/placement.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, GroupRecord, ShardRecord } from "../../common/plan/records.ts";
@@ -7,7 +9,8 @@ import { HASH_SPACE } from "../../common/sharding/hash.ts";
 import { Ids, put, remove } from "../edits.ts";
 import { databaseOf } from "./databases.ts";
 import type { Decision } from "./decision.ts";
-import { placeNewGroups } from "./new-groups.ts";
+import { newMirrorFor, putWithMirror } from "./mirrors.ts";
+import { placeNewGroups, placeSatelliteGroup } from "./new-groups.ts";
 import { grantCollection, moveCollectionGrants } from "./users.ts";
 
 export function createCollection(plan: Plan, spec: CollectionSpec, owner: string | undefined): Decision {
@@ -19,24 +22,30 @@ export function createCollection(plan: Plan, spec: CollectionSpec, owner: string
   const id = ids.next();
   let ranges: readonly Omit<ShardRecord, "id">[];
   let groups: GroupRecord[] = [];
+  if (spec.isSatellite && database.singleGroup !== undefined) {
+    throw refusal("BAD_PARAMETER", "a OneShard database has no satellites: its collections are together already");
+  }
   if (spec.distributeShardsLike !== undefined) {
     ranges = prototypeFor(plan, spec).shards;
   } else if (database.singleGroup !== undefined) {
     ranges = [{ group: database.singleGroup, firstHash: 0 }];
   } else {
-    groups = placeNewGroups(plan, ids, { count: numberOfShards, replicationFactor, enforce: enforceReplicationFactor });
+    const wanted = { count: numberOfShards, replicationFactor, enforce: enforceReplicationFactor };
+    groups = spec.isSatellite ? [placeSatelliteGroup(plan, ids)] : placeNewGroups(plan, ids, wanted);
     ranges = groups.map((group, i) => ({ group: group.id, firstHash: Math.ceil((HASH_SPACE * i) / numberOfShards) }));
   }
   const shards = ranges.map(({ group, firstHash }) => ({ id: ids.next(), group, firstHash }));
   const collection = { ...definition, id, version: 1, shards };
-  checkWriteConcern(collection, groups.length > 0 ? replicationFactor : plan.replicationFactorOf(collection));
+  checkWriteConcern(collection, groups[0]?.replicationFactor ?? plan.replicationFactorOf(collection));
+  const mirror = newMirrorFor(collection, ids);
 
   const user = owner === undefined ? undefined : plan.users.get(owner);
   const edits = [
     ids.edit(),
     ...groups.map((group) => put("groups", group)),
     ...(user === undefined ? [] : [grantCollection(user, database.name, spec.name)]),
-    put("collections", collection),
+    ...(mirror === undefined ? [] : [put("collections", mirror)]),
+    put("collections", { ...collection, mirror: mirror?.id }),
   ];
   return { edits, id };
 }
@@ -48,22 +57,42 @@ export function updateCollection(plan: Plan, command: Extract<SchemaCommand, { k
   checkWriteConcern(after, copies);
   const edits = copies === plan.replicationFactorOf(before) ? [] : changeReplicationFactor(plan, before, copies);
   if (after.name !== before.name) {
+    checkNotInGraph(plan, before, "renamed");
     checkNameIsFree(plan, after);
     edits.push(...moveCollectionGrants(plan, databaseOf(plan, before.database).name, before.name, after.name));
   }
-  return { edits: [...edits, put("collections", after)] };
+  return { edits: [...edits, ...putWithMirror(plan, after)] };
 }
 
 /** The groups that are left empty then disband. */
 export function dropCollection(plan: Plan, id: CollectionId): Decision {
   const collection = collectionOf(plan, id);
+  checkNotInGraph(plan, collection, "dropped");
   const followers = followersOf(plan, collection).map(({ name }) => name);
   if (followers.length > 0) {
     const message = `collection '${collection.name}' must not be dropped while ${followers.join(", ")} are distributed like it`;
     throw refusal("CLUSTER_MUST_NOT_DROP_COLL_OTHER_DISTRIBUTESHARDSLIKE", message);
   }
+  checkNotInitial(plan, collection);
   const database = databaseOf(plan, collection.database).name;
-  return { edits: [...moveCollectionGrants(plan, database, collection.name, undefined), remove("collections", id)] };
+  const removals = [id, collection.mirror ?? []].flat().map((each) => remove("collections", each));
+  return { edits: [...moveCollectionGrants(plan, database, collection.name, undefined), ...removals] };
+}
+
+export function checkNotInitial(plan: Plan, { id, database, name }: CollectionRecord): void {
+  const graph = plan.graphsIn(database).find(({ initial }) => initial === id);
+  if (graph !== undefined) {
+    const message = `cannot drop '${name}' before the graph '${graph.name}', whose sharding it sets`;
+    throw refusal("CANNOT_DROP_SMART_COLLECTION", message);
+  }
+}
+
+function checkNotInGraph(plan: Plan, { database, name }: CollectionRecord, fate: "dropped" | "renamed"): void {
+  const [graph] = graphsUsing(plan, database, name);
+  if (graph !== undefined) {
+    const message = `collection '${name}' must not be ${fate} while it is part of the graph '${graph.name}'`;
+    throw refusal("GRAPH_MUST_NOT_DROP_COLLECTION", message);
+  }
 }
 
 function changeReplicationFactor(plan: Plan, collection: CollectionRecord, replicationFactor: number) {
@@ -90,7 +119,7 @@ export function collectionOf(plan: Plan, id: CollectionId): CollectionRecord {
   return collection;
 }
 
-function followersOf(plan: Plan, prototype: CollectionRecord): CollectionRecord[] {
+export function followersOf(plan: Plan, prototype: CollectionRecord): CollectionRecord[] {
   return plan.collectionsIn(prototype.database).filter((other) => other.distributeShardsLike === prototype.id);
 }
 
@@ -110,7 +139,7 @@ function prototypeFor(plan: Plan, spec: CollectionSpec): CollectionRecord {
 }
 
 function checkNameIsFree(plan: Plan, { database, name }: Pick<CollectionRecord, "database" | "name">): void {
-  if (plan.collectionNamed(database, name) !== undefined) {
+  if (plan.collectionNamed(database, name) !== undefined || isCatalogName(name)) {
     throw refusal("ARANGO_DUPLICATE_NAME", `duplicate name: ${name}`);
   }
 }

@@ -3,6 +3,7 @@ import type { Plan } from "../../common/plan/plan.ts";
 import { createCollection, dropCollection, updateCollection } from "./collections.ts";
 import { createDatabase, dropDatabase } from "./databases.ts";
 import type { Decision } from "./decision.ts";
+import { changeGraph, createGraph, dropGraph } from "./graphs.ts";
 import { createIndex, dropIndex, finishIndex } from "./indexes.ts";
 import { cancelJob, startJobs } from "./jobs.ts";
 import { removeServer, setMaintenance, setTargets } from "./servers.ts";
@@ -26,6 +27,12 @@ export function decide(plan: Plan, command: Command, nowMs: number): Decision {
       return finishIndex(plan, command.collection, command.index);
     case "dropIndex":
       return dropIndex(plan, command.collection, command.index);
+    case "createGraph":
+      return createGraph(plan, command.spec, command.members);
+    case "changeGraph":
+      return changeGraph(plan, command.graph, command.change, command.members);
+    case "dropGraph":
+      return dropGraph(plan, command.graph, command.dropCollections);
     case "putUser":
       return putUser(plan, command.user);
     case "removeUser":

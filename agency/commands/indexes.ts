@@ -1,12 +1,13 @@
-import { refusal } from "../../common/errors.ts";
+import { notImplemented, refusal } from "../../common/errors.ts";
 import type { IndexSpec } from "../../common/plan/commands.ts";
 import { equalIndexIn } from "../../common/plan/indexes.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, IndexId, IndexRecord } from "../../common/plan/records.ts";
 import { attributeOf } from "../../common/sharding/shard-keys.ts";
-import { Ids, put } from "../edits.ts";
+import { Ids } from "../edits.ts";
 import { collectionOf } from "./collections.ts";
 import type { Decision } from "./decision.ts";
+import { putWithMirror } from "./mirrors.ts";
 
 /** Each costs every write, and room in a record that etcd stores in one piece. */
 const MAX_INDEXES = 64;
@@ -25,6 +26,10 @@ export function createIndex(plan: Plan, id: CollectionId, spec: IndexSpec): Deci
   if (spec.type === "ttl" && indexes.some(({ type }) => type === "ttl")) {
     throw refusal("BAD_PARAMETER", "a collection can have only one TTL index");
   }
+  // A leader expires documents by itself, and could not take their mirrors with them.
+  if (spec.type === "ttl" && collection.mirror !== undefined) {
+    throw notImplemented("a TTL index on the edges of a SmartGraph that is not disjoint");
+  }
   if (indexes.length >= MAX_INDEXES) {
     throw refusal("BAD_PARAMETER", `a collection can have at most ${MAX_INDEXES} indexes besides its built-in ones`);
   }
@@ -34,7 +39,7 @@ export function createIndex(plan: Plan, id: CollectionId, spec: IndexSpec): Deci
   let indexId = ids.next();
   while (indexes.some(({ name }) => name === `idx_${indexId}`)) indexId = ids.next();
   const index = { ...spec, id: indexId, name: spec.name ?? `idx_${indexId}`, ready: false };
-  return { edits: [ids.edit(), withIndexes(collection, [...indexes, index])], id: index.id };
+  return { edits: [ids.edit(), ...withIndexes(plan, collection, [...indexes, index])], id: index.id };
 }
 
 /** Every shard has built it, so queries may use it. */
@@ -42,20 +47,21 @@ export function finishIndex(plan: Plan, id: CollectionId, index: IndexId): Decis
   const collection = collectionOf(plan, id);
   if (indexOf(collection, index).ready) return { edits: [] };
   const indexes = collection.indexes?.map((other) => (other.id === index ? { ...other, ready: true } : other));
-  return { edits: [withIndexes(collection, indexes)] };
+  return { edits: withIndexes(plan, collection, indexes) };
 }
 
 export function dropIndex(plan: Plan, id: CollectionId, index: IndexId): Decision {
   const collection = collectionOf(plan, id);
   const dropped = indexOf(collection, index);
   const indexes = collection.indexes?.filter((other) => other !== dropped);
-  return { edits: [withIndexes(collection, indexes)] };
+  return { edits: withIndexes(plan, collection, indexes) };
 }
 
 /** Each shard checks only its own documents. That is enough if those with equal values are all in one shard. */
-function checkShardKeys({ shards, shardKeys }: CollectionRecord, { fields }: IndexSpec): void {
+function checkShardKeys({ shards, shardKeys, smartGraphAttribute }: CollectionRecord, { fields }: IndexSpec): void {
   // A shard key is the name of one attribute, whereas in a field these characters lead into it.
   const isCovered = (name: string): boolean => fields.includes(name) && !/\.|\[\*\]/.test(name);
+  if (smartGraphAttribute !== undefined && isCovered(smartGraphAttribute)) return;
   const missing = shards.length > 1 ? shardKeys.map(attributeOf).find((name) => !isCovered(name)) : undefined;
   if (missing !== undefined) {
     throw refusal("CLUSTER_UNSUPPORTED", `shard key '${missing}' must be present in unique index`);
@@ -68,6 +74,10 @@ function indexOf(collection: CollectionRecord, id: IndexId): IndexRecord {
   return index;
 }
 
-function withIndexes(collection: CollectionRecord, indexes: readonly IndexRecord[] | undefined): PlanEdit {
-  return put("collections", { ...collection, indexes, version: collection.version + 1 });
+function withIndexes(
+  plan: Plan,
+  collection: CollectionRecord,
+  indexes: readonly IndexRecord[] | undefined,
+): PlanEdit[] {
+  return putWithMirror(plan, { ...collection, indexes, version: collection.version + 1 });
 }

@@ -52,13 +52,13 @@ function checkCleanOut(plan: Plan, id: ServerId, open: readonly ServerId[]): voi
   if (left === 0) throw refuse("no other DB server can take shards");
   for (const group of plan.groups.values()) {
     if (!holdersOf(group).includes(id) || !plan.isInUse(group.id)) continue;
-    const collection = plan.shardsIn(group.id)[0]?.collection;
+    const collections = plan.shardsIn(group.id).map((placed) => placed.collection);
+    const [collection] = collections;
     const what = collection === undefined ? "a OneShard database" : `collection '${collection.name}'`;
-    if (group.replicationFactor > left) {
-      throw refuse(
-        `${what} has replicationFactor ${group.replicationFactor}, and only ${left} DB servers would be left`,
-      );
-    }
+    const [setting, needed] = group.isSatellite
+      ? ["writeConcern", Math.max(...collections.map(({ writeConcern }) => writeConcern))]
+      : ["replicationFactor", group.replicationFactor];
+    if (needed > left) throw refuse(`${what} has ${setting} ${needed}, and only ${left} DB servers would be left`);
     if (server.failedAtMs !== undefined && without(group.inSync, id).length === 0) {
       throw refuse(`it has failed, and holds the only in-sync copy of a shard of ${what}`);
     }

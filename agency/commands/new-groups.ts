@@ -50,6 +50,13 @@ export function placeNewGroups(plan: Plan, ids: Ids, wanted: GroupsWanted): Grou
   });
 }
 
+/** It starts on the servers that can take it. The supervisor brings it to the others. */
+export function placeSatelliteGroup(plan: Plan, ids: Ids): GroupRecord {
+  const replicationFactor = Math.max(1, openServers(plan).length);
+  const [group] = placeNewGroups(plan, ids, { count: 1, replicationFactor, enforce: true });
+  return { ...(group as GroupRecord), isSatellite: true };
+}
+
 function rotate<T>(items: readonly T[], by: number): T[] {
   const cut = by % Math.max(1, items.length);
   return [...items.slice(cut), ...items.slice(0, cut)];

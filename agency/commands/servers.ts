@@ -55,8 +55,13 @@ export function removeServer(plan: Plan, id: ServerId, force: boolean): Decision
   if (server.failedAtMs === undefined) {
     throw refusal("HTTP_PRECONDITION_FAILED", `${server.shortName} is not FAILED; stop it before removing it`);
   }
-  if (held.length > 0 && !force) {
-    throw refusal("HTTP_PRECONDITION_FAILED", `${server.shortName} still holds copies of ${held.length} shard groups`);
+  // A satellite's copy is not made again elsewhere, so there is nothing to wait for.
+  const needed = held.filter((group) => !group.isSatellite || without(group.inSync, id).length === 0);
+  if (needed.length > 0 && !force) {
+    throw refusal(
+      "HTTP_PRECONDITION_FAILED",
+      `${server.shortName} still holds copies of ${needed.length} shard groups`,
+    );
   }
   const load = new Load(plan.groups.values());
   const groups = held.map((group) => {

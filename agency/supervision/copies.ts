@@ -15,6 +15,7 @@ export function adjustCopies(survey: Survey, group: GroupRecord): GroupRecord {
   // Without a leader there is nothing to copy from, and no telling which copies will be needed.
   if (survey.plan.servers.get(group.leader)?.failedAtMs !== undefined) return group;
   const staying = group.servers.filter((id) => !survey.isGoing(id));
+  if (group.isSatellite) return spreadSatellite(survey, group, staying);
   if (staying.length < group.replicationFactor) return addCopy(survey, group, staying);
   if (group.servers.length === group.replicationFactor) return group;
 
@@ -25,6 +26,17 @@ export function adjustCopies(survey: Survey, group: GroupRecord): GroupRecord {
     kept = without(kept, cheapest(followers, (id) => -survey.load.copies(id)) ?? (kept.at(-1) as ServerId));
   }
   return placedOn(group, kept);
+}
+
+/** A satellite belongs on every server that stays. It leaves the others once those that serve have caught up. */
+function spreadSatellite(survey: Survey, group: GroupRecord, staying: readonly ServerId[]): GroupRecord {
+  const candidates = survey.candidatesFor(group);
+  const serving = [...staying, ...candidates].filter((id) => isServing(survey.plan.servers.get(id)));
+  const mayLeave = serving.length > 0 && serving.every((id) => group.inSync.includes(id));
+  const servers = [...(mayLeave ? staying : group.servers), ...candidates.filter((id) => survey.hasRoom(id))];
+  const replicationFactor = Math.max(1, staying.length + candidates.length);
+  const isUnchanged = servers.join() === group.servers.join() && replicationFactor === group.replicationFactor;
+  return isUnchanged ? group : { ...placedOn(group, servers), replicationFactor };
 }
 
 function addCopy(survey: Survey, group: GroupRecord, staying: readonly ServerId[]): GroupRecord {

@@ -17,7 +17,7 @@ export function chooseLeader(survey: Survey, group: GroupRecord): GroupRecord {
 
   // This is how a move ends, and how a server gets its groups back after a restart.
   const preferred = group.servers[0];
-  if (preferred !== undefined && preferred !== group.leader && survey.canLead(group, preferred)) {
+  if (preferred !== undefined && preferred !== group.leader && survey.isReadyToLead(group, preferred)) {
     return ledBy(plan, group, preferred);
   }
 
@@ -38,6 +38,7 @@ export function heirOf(survey: Survey, group: GroupRecord, from: ServerId): Serv
     (id) => Number(!group.servers.includes(id)),
     (id) => Number(survey.isInMaintenance(id)),
     (id) => Number(survey.isRetiring(id)),
+    (id) => Number(!survey.isReadyToLead(group, id)),
     (id) => survey.load.leaders(id),
   );
 }

@@ -44,7 +44,7 @@ export function stepMove(survey: Survey, job: JobRecord, move: MoveTask): JobSte
     survey.revise(placedOn(group, [...group.servers, move.to]));
     return copying;
   }
-  if (!survey.canLead(group, move.to)) return copying;
+  if (!survey.isReadyToLead(group, move.to)) return copying;
   survey.revise(placedOn(group, serversAfter(group, move)));
   return { status: "Pending", progress: SWITCHED, reason: "waiting for the switch" };
 }

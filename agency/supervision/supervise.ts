@@ -32,7 +32,10 @@ export function recordHealth(plan: Plan, { nowMs, heard, silent }: Facts): PlanE
 }
 
 export function collectGarbage(plan: Plan, { nowMs, replaceAfterMs }: Facts): PlanEdit[][] {
-  const collections = [...plan.collections.values()].filter(({ database }) => !plan.databases.has(database));
+  const collections = [...plan.collections.values()].filter(
+    ({ id, database, mirrorOf = id }) => !plan.databases.has(database) || !plan.collections.has(mirrorOf),
+  );
+  const graphs = [...plan.graphs.values()].filter(({ database }) => !plan.databases.has(database));
   // A leader disbands its unused group itself, once it has passed on its commit decisions. These have none to do so.
   const isLost = (id: ServerId): boolean => nowMs - (plan.servers.get(id)?.failedAtMs ?? nowMs + 1) >= replaceAfterMs;
   const groups = [...plan.groups.values()].filter(({ id, inSync }) => !plan.isInUse(id) && inSync.every(isLost));
@@ -42,6 +45,7 @@ export function collectGarbage(plan: Plan, { nowMs, replaceAfterMs }: Facts): Pl
   const coordinators = plan.serversIn("Coordinator").filter(({ failedAtMs }) => isOld(failedAtMs));
   return [
     ...collections.map(({ id }) => [remove("collections", id)]),
+    ...graphs.map(({ id }) => [remove("graphs", id)]),
     ...groups.map(({ id }) => [remove("groups", id)]),
     ...jobs.slice(ENDED_JOBS_KEPT).map(({ id }) => [remove("jobs", id)]),
     ...coordinators.map(({ id }) => [remove("servers", id)]),

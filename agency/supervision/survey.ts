@@ -28,6 +28,7 @@ export class Survey {
   readonly resting: boolean;
   readonly #retiring: ReadonlySet<ServerId>;
   readonly #open: readonly ServerId[];
+  readonly #satellites: readonly GroupRecord[];
   readonly #lost = new Set<ServerId>();
   readonly #revised = new Map<GroupId, GroupRecord>();
 
@@ -38,6 +39,9 @@ export class Survey {
     this.resting = isInMaintenance(plan.cluster, facts.nowMs);
     this.#retiring = retiringServers(plan);
     this.#open = openServers(plan).filter((id) => facts.steady.has(id) && !this.isInMaintenance(id));
+    this.#satellites = [...plan.groups.values()].filter(
+      ({ id, isSatellite, leader }) => isSatellite && plan.isInUse(id) && isServing(plan.servers.get(leader)),
+    );
     const servers = plan.serversIn("DBServer");
     const addressesInUse = new Set(servers.filter(isServing).map(({ address }) => address));
     for (const { id, address, failedAtMs } of servers) {
@@ -89,6 +93,13 @@ export class Survey {
   /** Only a copy that is in sync may lead: any other may lack acknowledged writes. */
   canLead(group: GroupRecord, id: ServerId): boolean {
     return group.inSync.includes(id) && isServing(this.plan.servers.get(id)) && this.facts.steady.has(id);
+  }
+
+  /** Queries on a leader read the satellites beside it, so a change that can wait does, until those are there. */
+  isReadyToLead(group: GroupRecord, id: ServerId): boolean {
+    const isAwaited = ({ servers, inSync }: GroupRecord): boolean =>
+      !inSync.includes(id) && (servers.includes(id) || (this.#open.includes(id) && !this.resting));
+    return this.canLead(group, id) && (group.isSatellite === true || !this.#satellites.some(isAwaited));
   }
 
   /** The servers that could be given a copy of the group. */

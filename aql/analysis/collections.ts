@@ -3,6 +3,7 @@
  * through the statements, so a later read would see a part of the changes that depends on the size of a batch.
  */
 import { type ArangoError, refusal } from "../../common/errors.ts";
+import { catalogIsReadOnly, isCatalogName } from "../../common/plan/catalog.ts";
 
 export class Collections {
   readonly named = new Set<string>();
@@ -30,6 +31,7 @@ export class Collections {
   }
 
   modify(name: string): string {
+    if (isCatalogName(name)) throw catalogIsReadOnly(name);
     this.#modified.add(this.read(name));
     return name;
   }

@@ -1,5 +1,6 @@
 /** Turns a term of the syntax tree into an expression, resolving its names and hoisting its subqueries. */
 import { invariant, notImplemented, refusal } from "../../common/errors.ts";
+import { isCatalogName } from "../../common/plan/catalog.ts";
 import { attribute } from "../../common/values/value.ts";
 import { isPosition } from "../compile/operators.ts";
 import type { AqlFunction } from "../functions/definition.ts";
@@ -88,7 +89,7 @@ export function lower(analysis: Analysis, term: Term, place: Place = {}): Expres
 export function collectionNamed(analysis: Analysis, term: Term, place: Place = {}): string | undefined {
   if (term.kind === "parameter") return term.name.startsWith("@") ? analysis.nameOf(term) : undefined;
   if (term.kind !== "name" || variableNamed(analysis, term.name, place) !== undefined) return undefined;
-  if (!term.shorthand && analysis.collections.exists(term.name)) return term.name;
+  if (!term.shorthand && (analysis.collections.exists(term.name) || isCatalogName(term.name))) return term.name;
   if (term.shorthand || place.notYetSet?.has(term.name)) {
     const where = term.shorthand ? "in object literal" : "inside the COLLECT that sets it";
     throw refusal("QUERY_VARIABLE_NAME_UNKNOWN", `use of unknown variable '${term.name}' ${where}`);
@@ -106,6 +107,7 @@ function whyUnknown(analysis: Analysis, { name }: Name): string | undefined {
 }
 
 function lowerCollection(analysis: Analysis, name: string, place: Place): Expression {
+  if (isCatalogName(name)) return { kind: "call", name: "CATALOG", args: [literal(name)] };
   if (place.takesCollectionNames) return literal(analysis.collections.mention(name));
   const collection = analysis.collections.read(name);
   analysis.warn("QUERY_COLLECTION_USED_IN_EXPRESSION", `collection '${name}' used as expression operand`);
@@ -212,7 +214,8 @@ function lowerCall(analysis: Analysis, { name, args }: TermOf<"call">, place: Pl
   }
   const lowered = args.map((arg, position) => {
     const collection = callee.collectionArgs?.includes(position) ? collectionNamed(analysis, arg, place) : undefined;
-    return collection === undefined ? lower(analysis, arg, place) : literal(analysis.collections.read(collection));
+    if (collection === undefined) return lower(analysis, arg, place);
+    return literal(isCatalogName(collection) ? collection : analysis.collections.read(collection));
   });
   if (callee.name === "DOCUMENT") analysis.collections.readAny("function 'DOCUMENT'");
   return analysis.fold({ kind: "call", name: callee.name, args: lowered });

@@ -1,4 +1,5 @@
 import { notImplemented, refusal } from "../../common/errors.ts";
+import { isCatalogName } from "../../common/plan/catalog.ts";
 import { isVolatile, needsDatabase, variablesOf } from "../compile/walk.ts";
 import type { Expression, Statement } from "../query.ts";
 import {
@@ -87,7 +88,7 @@ function lowerFor(analysis: Analysis, operation: OperationOf<"for">): void {
   const { source, target } = operation;
   const name = collectionNamed(analysis, source);
   const loop =
-    name === undefined
+    name === undefined || isCatalogName(name)
       ? ({ kind: "forArray", array: lower(analysis, source) } as const)
       : ({ kind: "forCollection", collection: analysis.collections.read(name) } as const);
   const options = optionsOf(analysis, "FOR", operation.options);

@@ -31,6 +31,13 @@ export const DATABASE_FUNCTIONS: readonly AqlFunction[] = [
     ON_DATABASE,
   ),
   define("COLLECTION_COUNT", [1, 1], ([name], context) => databaseOf(context).count(expectString(name)), ON_COLLECTION),
+  // What `_graphs` and `_users` stand for in a query.
+  define(
+    "CATALOG",
+    [1, 1],
+    ([name], context) => walked(context, databaseOf(context).catalog(expectString(name))),
+    ON_DATABASE,
+  ),
   define("SCHEMA_GET", [1, 1], ([name], context) => databaseOf(context).schema(expectString(name)), ON_COLLECTION),
   define(
     "SHARD_ID",

@@ -4,6 +4,9 @@ import type {
   CollectionRecord,
   CollectionSettings,
   DatabaseId,
+  EdgeDefinition,
+  GraphId,
+  GraphRecord,
   IndexId,
   IndexRecord,
   JobTask,
@@ -12,7 +15,7 @@ import type {
 } from "./records.ts";
 
 /** A new collection, with every default filled in. The agency checks what depends on the rest of the Plan. */
-export interface CollectionSpec extends Omit<CollectionRecord, "id" | "version" | "shards"> {
+export interface CollectionSpec extends Omit<CollectionRecord, "id" | "version" | "shards" | "mirror" | "mirrorOf"> {
   /** These two are taken from the prototype under `distributeShardsLike`, and from a OneShard database. */
   readonly numberOfShards: number;
   readonly replicationFactor: number;
@@ -21,6 +24,21 @@ export interface CollectionSpec extends Omit<CollectionRecord, "id" | "version" 
 
 /** A new index. Without a name, it gets one from its id. */
 export type IndexSpec = Omit<IndexRecord, "id" | "name" | "ready"> & { readonly name?: string };
+
+export type GraphSpec = Omit<GraphRecord, "id" | "version" | "initial">;
+
+/** `drop` is for the collection that leaves the graph, unless something else still needs it. */
+export type GraphChange =
+  | { readonly kind: "addEdgeDefinition" | "replaceEdgeDefinition"; readonly definition: EdgeDefinition }
+  | { readonly kind: "addOrphan"; readonly name: string }
+  | { readonly kind: "removeEdgeDefinition" | "removeOrphan"; readonly name: string; readonly drop: boolean };
+
+/** For the collections that a graph names and that do not exist yet. */
+export interface NewMembers {
+  /** The vertex collections of a SmartGraph that are to be satellites. */
+  readonly satellites: readonly string[];
+  readonly owner?: string;
+}
 
 export type SchemaCommand =
   | {
@@ -45,6 +63,14 @@ export type SchemaCommand =
   /** The result's id is 0 if an equal index was there already. */
   | { readonly kind: "createIndex"; readonly collection: CollectionId; readonly spec: IndexSpec }
   | { readonly kind: "finishIndex" | "dropIndex"; readonly collection: CollectionId; readonly index: IndexId }
+  | { readonly kind: "createGraph"; readonly spec: GraphSpec; readonly members: NewMembers }
+  | {
+      readonly kind: "changeGraph";
+      readonly graph: GraphId;
+      readonly change: GraphChange;
+      readonly members: NewMembers;
+    }
+  | { readonly kind: "dropGraph"; readonly graph: GraphId; readonly dropCollections: boolean }
   /** `user.version` is one more than the stored one, or 1 for a new user. Otherwise: USER_DUPLICATE or a conflict. */
   | { readonly kind: "putUser"; readonly user: UserRecord }
   | { readonly kind: "removeUser"; readonly name: string };

@@ -1,4 +1,5 @@
-import type { GraphRecord } from "./records.ts";
+import type { Plan } from "./plan.ts";
+import type { DatabaseId, GraphRecord } from "./records.ts";
 
 type Members = Pick<GraphRecord, "edgeDefinitions" | "orphans">;
 
@@ -13,4 +14,8 @@ export function edgeCollectionsOf({ edgeDefinitions }: Members): string[] {
 
 export function collectionsOf(graph: Members): string[] {
   return [...new Set([...vertexCollectionsOf(graph), ...edgeCollectionsOf(graph)])];
+}
+
+export function graphsUsing(plan: Plan, database: DatabaseId, collection: string): GraphRecord[] {
+  return plan.graphsIn(database).filter((graph) => collectionsOf(graph).includes(collection));
 }

@@ -136,7 +136,7 @@ export interface CollectionRecord extends CollectionSettings {
   readonly smartJoinAttribute?: string;
   /** Of a smart edge collection whose edges can leave their shard group: where their targets find them. */
   readonly mirror?: CollectionId;
-  /** Marks that companion, which no name leads to and no list shows. */
+  /** Marks that companion, which bears the same name, though no look-up finds it and no list shows it. */
   readonly mirrorOf?: CollectionId;
   /** Those that users made. The primary and edge indexes come with the collection. */
   readonly indexes?: readonly IndexRecord[];

@@ -1,4 +1,4 @@
-import { refusal } from "../../common/errors.ts";
+import { notImplemented, refusal } from "../../common/errors.ts";
 import { SYSTEM_DATABASE, type UserRecord } from "../../common/plan/records.ts";
 import { isObject, type Value } from "../../common/values/value.ts";
 import { databaseLevel } from "../auth/permissions.ts";
@@ -55,7 +55,8 @@ async function create(request: ApiRequest): Promise<Reply> {
     throw refusal("ARANGO_DATABASE_NAME_INVALID", `illegal database name: it must be ${rule}`);
   }
   const options = new Options(body.object("options") ?? {});
-  const { replicationFactor, writeConcern } = readCopies(options);
+  const { replicationFactor, writeConcern, isSatellite } = readCopies(options);
+  if (isSatellite) throw notImplemented("satellites as the default of a database");
   const copies = replicationFactor ?? request.api.settings.defaultReplicationFactor;
   if (writeConcern !== undefined && writeConcern > copies) {
     throw options.invalid("writeConcern", `at most the replication factor, ${copies}`);

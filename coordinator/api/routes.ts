@@ -5,6 +5,9 @@ import { COLLECTION_ROUTES } from "./collections/lifecycle.ts";
 import { DATABASE_ROUTES } from "./databases.ts";
 import { IMPORT_ROUTES } from "./documents/import.ts";
 import { DOCUMENT_ROUTES } from "./documents/routes.ts";
+import { GRAPH_ROUTES } from "./graphs/definitions.ts";
+import { EDGE_ROUTES } from "./graphs/edges.ts";
+import { GRAPH_ELEMENT_ROUTES } from "./graphs/elements.ts";
 import { INDEX_ROUTES } from "./indexes/routes.ts";
 import { CURSOR_ROUTES } from "./queries/cursors.ts";
 import { SERVER_ROUTES } from "./server/status.ts";
@@ -19,6 +22,8 @@ export const ROUTES: readonly Route[] = [
   ...COLLECTION_ROUTES,
   ...INDEX_ROUTES,
   ...transactional([...DOCUMENT_ROUTES, ...IMPORT_ROUTES, ...COLLECTION_CONTENT_ROUTES]),
+  ...GRAPH_ROUTES,
+  ...transactional([...GRAPH_ELEMENT_ROUTES, ...EDGE_ROUTES]),
   ...TRANSACTION_ROUTES,
   ...CURSOR_ROUTES,
   ...DATABASE_ROUTES,

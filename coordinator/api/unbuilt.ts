@@ -7,7 +7,6 @@ import { type Endpoint, METHODS } from "../http/route.ts";
 const UNBUILT: Readonly<Record<string, RegExp>> = {
   AQL: /^\/_api\/(cursor|explain|query|query-cache|query-plan-cache|aqlfunction|simple)(\/|$)/,
   "index caches and internals": /^\/_api\/index\/(sync-caches|selectivity)\/?$/,
-  graphs: /^\/_api\/(gharial|edges)(\/|$)/,
   "views and analyzers": /^\/_api\/(view|analyzer)(\/|$)/,
   Foxx: /^\/_api\/foxx(\/|$)/,
   "jobs, tasks and batches": /^\/_api\/(job|tasks|batch)(\/|$)/,

@@ -1,6 +1,8 @@
 /** The access that a route can ask for, and the check of it. */
 import { type ArangoError, refusal } from "../../common/errors.ts";
+import { catalogIsReadOnly } from "../../common/plan/catalog.ts";
 import type { AccessLevel } from "../../common/plan/records.ts";
+import { isCatalog } from "../data/catalog.ts";
 import type { ApiRequest } from "../http/request.ts";
 import { type Caller, collectionLevel, databaseLevel, isAdministrator } from "./permissions.ts";
 
@@ -42,9 +44,11 @@ export function authorize(access: Access, request: ApiRequest): void {
   }
   if (access === "database:write") return;
 
-  const collection = request.findCollection()?.name ?? request.collectionName;
+  const found = request.findCollection();
+  const collection = found?.name ?? request.collectionName;
   const onlyReads =
     access === "collection:read" || (access === "collection:write-unless-onlyget" && request.query.flag("onlyget"));
+  if (!onlyReads && isCatalog(found)) throw catalogIsReadOnly(found.name);
   if (access === "collection:manage" && collectionLevel(caller, database, collection) === "ro") {
     throw forbidden(`write access to the collection '${collection}'`);
   }

@@ -23,7 +23,8 @@ export function databaseLevel(caller: Caller, database: string): AccessLevel {
 export function collectionLevel(caller: Caller, database: string, collection: string): AccessLevel {
   const inDatabase = databaseLevel(caller, database);
   if (caller.kind !== "user" || inDatabase === "none") return inDatabase;
-  if (collection.startsWith("_")) return database === SYSTEM_DATABASE && collection === "_users" ? "none" : inDatabase;
+  if (database === SYSTEM_DATABASE && collection === "_users") return inDatabase === "rw" ? "ro" : "none";
+  if (collection.startsWith("_")) return inDatabase;
 
   const { user } = caller;
   const grants = collectionGrants(user, database);

@@ -47,7 +47,7 @@ export class StandaloneDocuments implements Documents {
     const { allOrNothing = false, truncateFirst = false } = options;
     const waitForSync = options.waitForSync === true || collection.waitForSync;
     const { batches } = plan;
-    if (!truncateFirst && batches.length <= 1 && !(allOrNothing && plan.hasFailures)) {
+    if (!truncateFirst && batches.length <= 1 && !plan.crossesGroups && !(allOrNothing && plan.hasFailures)) {
       const [batch] = batches;
       if (batch === undefined || (await this.#writeInOneEntry(plan, batch, waitForSync, allOrNothing)))
         return plan.outcomes;

@@ -8,8 +8,10 @@
 import { ArangoError, refusal } from "../../common/errors.ts";
 import type { IndexSpec } from "../../common/plan/commands.ts";
 import { equalIndexIn } from "../../common/plan/indexes.ts";
+import type { PlacedShard } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, IndexId, IndexRecord, ShardRecord } from "../../common/plan/records.ts";
 import { inBackground, sleep } from "../../common/runtime/waiting.ts";
+import { mirrorOf } from "../../common/sharding/edge-homes.ts";
 import {
   IndexPhase,
   type IndexReportReply,
@@ -46,7 +48,7 @@ export class Indexes {
     const { membership, runtime } = links;
     membership.onPlanChange((edits) => {
       for (const edit of edits) {
-        if (edit.table !== "collections" || edit.record === undefined) continue;
+        if (edit.table !== "collections" || edit.record === undefined || edit.record.mirrorOf !== undefined) continue;
         for (const { id, ready } of edit.record.indexes ?? []) {
           if (!ready && !this.#watched.has(id)) inBackground(runtime, this.#watch(edit.record.id, id));
         }
@@ -108,12 +110,14 @@ export class Indexes {
 
   /** Resolves to nothing once every shard has built the index, or to the reason why one cannot. */
   async #awaitShards(collectionId: CollectionId, awaited: IndexId): Promise<ArangoError | undefined> {
-    let waiting = this.#collection(collectionId).shards;
+    let waiting = this.#placesOf(this.#collection(collectionId));
     for (let pollMs = FIRST_POLL_MS; !this.#index(collectionId, awaited).ready; ) {
-      const collection = this.#collection(collectionId);
       const statuses = await Promise.all(
-        waiting.map(async (shard) => {
-          const { indexes } = await this.#ask(collection, shard, { awaited, withEstimates: false });
+        waiting.map(async ({ collection, shard }) => {
+          const { indexes } = await this.#ask(this.#collection(collection.id), shard, {
+            awaited,
+            withEstimates: false,
+          });
           return indexes.find(({ id }) => id === awaited)?.status;
         }),
       );
@@ -126,6 +130,12 @@ export class Indexes {
       pollMs = Math.min(2 * pollMs, LAST_POLL_MS);
     }
     return undefined;
+  }
+
+  /** The mirrors of edges have the same indexes. */
+  #placesOf(owner: CollectionRecord): PlacedShard[] {
+    const collections = [owner, mirrorOf(this.#links.membership.plan, owner) ?? []].flat();
+    return collections.flatMap((collection) => collection.shards.map((shard) => ({ collection, shard })));
   }
 
   async #finish(collection: CollectionId, index: IndexId): Promise<IndexRecord> {

@@ -1,7 +1,7 @@
 /**
  * Generates keys where the coordinator must know them to pick a shard. It takes them in blocks from the collection's
  * counter, which is in the first shard's log and not in the agency, so inserts go on while the agency is down.
- * A collection with one shard needs none of this: its leader counts, and leaves no gaps.
+ * A collection with one shard needs none of this, unless it is smart: its leader counts, and leaves no gaps.
  */
 import { formatKey, keyStep } from "../../common/documents/key-sequence.ts";
 import { refusal } from "../../common/errors.ts";
@@ -31,9 +31,9 @@ export class KeySupply {
   }
 
   /** "" leaves the key to the leader; `undefined` means that `refill` must come first. */
-  take({ id, keyOptions, shards }: CollectionRecord): string | undefined {
+  take({ id, keyOptions, shards, isSmart }: CollectionRecord): string | undefined {
     if (keyOptions.type === "uuid") return this.#links.runtime.uuid();
-    if (shards.length === 1) return "";
+    if (shards.length === 1 && !isSmart) return "";
     const block = this.#blocks.get(id);
     if (block === undefined || block.left === 0) return undefined;
     const value = block.next;

@@ -5,6 +5,7 @@ import { ArangoError, refusal } from "../../common/errors.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
 import { isShardedByKey, shardOf } from "../../common/sharding/shard-keys.ts";
+import { crossesGroups } from "../../common/sharding/smart-keys.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { isObject, type ValueObject } from "../../common/values/value.ts";
 import {
@@ -19,6 +20,7 @@ import { checkEdge, checkSize, checkUserKey } from "./document-checks.ts";
 import type { KeySupply } from "./key-supply.ts";
 import type { Links } from "./links.ts";
 import type { Search } from "./lookup.ts";
+import { checkSmartWrite, smartKeyFor } from "./smart-documents.ts";
 
 const KINDS = {
   insert: OperationKind.INSERT,
@@ -54,7 +56,15 @@ export interface WriteRequest {
   readonly options: WriteOptions;
 }
 
-export class WritePlan {
+/** What a transaction needs in order to write batches: how, and whom to tell what came of them. */
+export interface WriteRecorder {
+  readonly collection: CollectionRecord;
+  readonly options: OperationOptions;
+  readonly returnedBytes: number;
+  record(operations: readonly IndexedOperation[], results: readonly OperationResult[]): void;
+}
+
+export class WritePlan implements WriteRecorder {
   readonly collection: CollectionRecord;
   readonly options: OperationOptions;
   /** Filled in as they become known. */
@@ -63,6 +73,7 @@ export class WritePlan {
   readonly #overwrite: OverwriteMode;
   readonly #batches = new Map<ShardRecord, Batch>();
   #returnedBytes = 0;
+  #crossesGroups = false;
 
   /** `search` finds documents whose key does not tell their shard. Shard keys never change, so the answer keeps. */
   static async of(links: Links, keys: KeySupply, request: WriteRequest, search: Search): Promise<WritePlan> {
@@ -82,6 +93,13 @@ export class WritePlan {
         const document = operation.document as ValueObject;
         let key = (document._key as string | undefined) ?? keys.take(collection);
         for (; key === undefined; key = keys.take(collection)) await keys.refill(collection, operations.length - index);
+        if (collection.isSmart && document._key === undefined) {
+          key = smartKeyFor(links.membership.plan, collection, document, key);
+          if (!isLegalKey(key)) {
+            plan.outcomes[index] = { error: refusal("ARANGO_DOCUMENT_KEY_BAD", `illegal document key: ${key}`) };
+            continue;
+          }
+        }
         plan.#add(index, operation, key, shardOf(collection, key, document));
       }
     }
@@ -107,6 +125,11 @@ export class WritePlan {
     return [...this.#batches.values()];
   }
 
+  /** Whether it writes an edge that has a mirror, and so needs a transaction even for one shard. */
+  get crossesGroups(): boolean {
+    return this.#crossesGroups;
+  }
+
   get hasFailures(): boolean {
     return this.outcomes.some((outcome) => outcome.error !== undefined);
   }
@@ -120,7 +143,7 @@ export class WritePlan {
   record(operations: readonly IndexedOperation[], results: readonly OperationResult[]): void {
     for (const [i, result] of results.entries()) {
       const { index } = operations[i] as IndexedOperation;
-      const outcome = outcomeOf(result, this.collection.name);
+      const outcome = outcomeOf(result, this);
       this.#returnedBytes += returnedLength(outcome) - returnedLength(this.outcomes[index]);
       this.outcomes[index] = outcome;
     }
@@ -133,7 +156,10 @@ export class WritePlan {
     if (!isObject(document)) return refusal("ARANGO_DOCUMENT_TYPE_INVALID", "invalid document type");
     const keyError =
       kind === "insert" && document._key !== undefined ? checkUserKey(this.collection, document._key) : undefined;
-    return keyError ?? (this.collection.type === "edge" ? checkEdge(document, kind === "update") : undefined);
+    const error = keyError ?? (this.collection.type === "edge" ? checkEdge(document, kind === "update") : undefined);
+    if (error !== undefined || !this.collection.isSmart) return error;
+    const key = kind === "insert" ? (document._key as string | undefined) : operation.key;
+    return checkSmartWrite(this.#links.membership.plan, this.collection, key, document);
   }
 
   #add(index: number, operation: Operation, key: string, shard: ShardRecord | undefined): void {
@@ -147,6 +173,7 @@ export class WritePlan {
     // A generated key that meets one chosen by a user must not overwrite that document.
     const overwrites = operation.kind === "insert" && (operation.document as ValueObject)._key !== undefined;
     const overwrite = overwrites ? this.#overwrite : OverwriteMode.CONFLICT;
+    this.#crossesGroups ||= crossesGroups(this.collection, key);
     const batch = this.#batches.get(shard) ?? { shard, operations: [] };
     this.#batches.set(shard, batch);
     batch.operations.push({ index, kind: KINDS[operation.kind], key, body, ifRevision, overwrite });
@@ -178,16 +205,18 @@ function notFound(): ArangoError {
   return refusal("ARANGO_DOCUMENT_NOT_FOUND", "document not found");
 }
 
-function outcomeOf(result: OperationResult, collectionName: string): Outcome {
+/** It leaves out a new document that was fetched only for its mirror. */
+export function outcomeOf(result: OperationResult, { collection, options }: WriteRecorder): Outcome {
   const { errorNum, message = "", key, revision, oldRevision } = result;
   if (errorNum === 0) {
-    const old = result.old && withId(result.old, collectionName);
-    return { key, revision, oldRevision, old, new: result.new && withId(result.new, collectionName) };
+    const old = result.old && withId(result.old, collection.name);
+    const current = options.returnNew ? result.new && withId(result.new, collection.name) : undefined;
+    return { key, revision, oldRevision, old, new: current };
   }
   if (revision === "") {
     return { error: new ArangoError({ errorNum, code: STATUS_OF.get(errorNum) ?? 500, errorMessage: message }) };
   }
-  const extra = { _id: `${collectionName}/${key}`, _key: key, _rev: revision };
+  const extra = { _id: `${collection.name}/${key}`, _key: key, _rev: revision };
   return { error: new ArangoError({ errorNum, code: 412, errorMessage: message, extra }) };
 }
 

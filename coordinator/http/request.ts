@@ -6,6 +6,7 @@ import { isObject, type Value, type ValueObject } from "../../common/values/valu
 import type { Caller } from "../auth/permissions.ts";
 import { checkedId, requireStream } from "../auth/transaction-access.ts";
 import type { Cluster } from "../cluster.ts";
+import { catalogData, catalogNamed, isCatalog } from "../data/catalog.ts";
 import { BodyParser } from "./body-parser.ts";
 import type { Query } from "./query.ts";
 import type { Api } from "./route.ts";
@@ -60,6 +61,7 @@ export class ApiRequest {
 
   /** The one way from a route to stored data, and so the place to choose the transaction that it runs in. */
   get data(): Pick<Cluster, "documents" | "collections"> {
+    if (isCatalog(this.#collection)) return catalogData(this.plan, this.#collection);
     const id = this.transactionId;
     return id === undefined ? this.api.cluster : requireStream(this, id, "use");
   }
@@ -84,7 +86,8 @@ export class ApiRequest {
   }
 
   findCollection(): CollectionRecord | undefined {
-    this.#collection ??= findCollection(this.plan, this.database, this.collectionName);
+    this.#collection ??=
+      findCollection(this.plan, this.database, this.collectionName) ?? catalogNamed(this.database, this.collectionName);
     return this.#collection;
   }
 
@@ -114,7 +117,7 @@ export function findCollection(plan: Plan, database: DatabaseRecord, nameOrId: s
   const named = plan.collectionNamed(database.id, nameOrId);
   if (named !== undefined || !/^\d+$/.test(nameOrId)) return named;
   const numbered = plan.collections.get(Number(nameOrId));
-  return numbered?.database === database.id ? numbered : undefined;
+  return numbered?.database === database.id && numbered.mirrorOf === undefined ? numbered : undefined;
 }
 
 export function collectionNotFound(name: string): ArangoError {

@@ -5,6 +5,7 @@
  * batch has been through, all that was missed is fetched together, and those rows are evaluated again. Time and chance
  * are recorded for each row and replayed, so that it asks for the same things the second time.
  */
+import { notFound } from "../../aql/analysis/collections.ts";
 import { compileExpression } from "../../aql/compile/compile.ts";
 import type { Context, DatabaseAccess } from "../../aql/context.ts";
 import type { OperatorOf } from "../../aql/plan/operators.ts";
@@ -14,12 +15,14 @@ import type { Warning } from "../../aql/run/run.ts";
 import type { Stage } from "../../aql/run/stage.ts";
 import { withId } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
+import { isCatalogName } from "../../common/plan/catalog.ts";
 import { shardName } from "../../common/plan/plan.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
 import { shardOf } from "../../common/sharding/shard-keys.ts";
 import { parseJson } from "../../common/values/json.ts";
 import type { Value, ValueObject } from "../../common/values/value.ts";
+import { catalogDocuments, catalogNamed } from "../data/catalog.ts";
 import { shardTarget } from "../data/links.ts";
 import { keysByShard, lookUp, type ShardReader } from "../data/lookup.ts";
 import { groupsOf, type StatementRun } from "./statement-run.ts";
@@ -136,12 +139,25 @@ class Evaluation implements Context, DatabaseAccess {
     return all.map(({ id, name }) => ({ id: String(id), name }));
   }
 
+  catalog(name: string): ValueObject[] {
+    const { links, databaseRecord, mayRead, checkReadable } = this.#run.parts;
+    const catalog = catalogNamed(databaseRecord, name);
+    if (catalog === undefined) throw notFound(name);
+    // No transaction need declare it, so only a refusal is wanted of the check.
+    if (!mayRead(catalog)) checkReadable(catalog);
+    return catalogDocuments(links.membership.plan, catalog);
+  }
+
   document(name: string, key: string): Value {
+    if (catalogNamed(this.#run.parts.databaseRecord, name) !== undefined) {
+      return this.catalog(name).find(({ _key }) => _key === key) ?? null;
+    }
     const collection = this.#fetcher.collection(name);
     return collection === undefined ? null : this.#orStandIn(this.#fetcher.document(collection, key), null);
   }
 
   count(name: string): number {
+    if (isCatalogName(name)) return this.catalog(name).length;
     return this.#orStandIn(this.#fetcher.count(this.#existing(name)), 0);
   }
 

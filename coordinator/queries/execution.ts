@@ -6,7 +6,7 @@ import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { isBranchLost } from "../../proto/branch-lost.ts";
-import type { StreamTransaction } from "../transactions/stream-transaction.ts";
+import type { StatementHost } from "../transactions/stream-transaction.ts";
 import type { Transaction } from "../transactions/transaction.ts";
 import { type StandaloneWrite, waitsForSync } from "./standalone.ts";
 import { type Scope, type StatementParts, StatementRun } from "./statement-run.ts";
@@ -16,7 +16,7 @@ const MAX_RESTARTS = 5;
 
 /** Where a statement's writes go. It has neither if it only reads, outside any transaction. */
 export interface Setting {
-  readonly stream?: StreamTransaction;
+  readonly stream?: StatementHost;
   readonly standalone?: StandaloneWrite;
 }
 

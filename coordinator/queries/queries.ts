@@ -4,7 +4,7 @@ import type { ValueObject } from "../../common/values/value.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
 import type { OpenTransactions } from "../transactions/open-transactions.ts";
-import type { StreamTransaction } from "../transactions/stream-transaction.ts";
+import type { StatementHost } from "../transactions/stream-transaction.ts";
 import { Execution } from "./execution.ts";
 import { PlanCache, type PreparedQuery } from "./prepared.ts";
 import { type CommitOptions, StandaloneWrite } from "./standalone.ts";
@@ -38,7 +38,7 @@ export interface QueryRequest {
   /** `null` if authentication is off. */
   readonly user: string | null;
   readonly permissions: Permissions;
-  readonly transaction?: StreamTransaction;
+  readonly transaction?: StatementHost;
 }
 
 /** The way in to AQL. */
@@ -66,6 +66,21 @@ export class Queries {
       if (!permissions.allows(collection, access)) throw permissions.denial(collection, access);
     }
     return prepared;
+  }
+
+  /** Runs a query to its end, for a route that is built on one. The results are JSON texts. */
+  async all(request: QueryRequest): Promise<string[]> {
+    const execution = this.start(request);
+    const batches: string[][] = [];
+    try {
+      for (let texts = await execution.next(); texts !== undefined; texts = await execution.next()) {
+        for (const text of texts) execution.memory.hold(text.length);
+        batches.push(texts);
+      }
+      return batches.flat();
+    } finally {
+      execution.close();
+    }
   }
 
   /** It begins at the first call of `next`. */

@@ -19,15 +19,18 @@ export interface InventoryOptions {
   includes(shard: PlacedShard): boolean;
 }
 
-/** A group that is being moved, mended or cleaned out is pinned, and so is one of unknown size. */
+/**
+ * A group that is being moved, mended or cleaned out is pinned, and so is one of unknown size. Satellites weigh
+ * the same on every server, and are left out.
+ */
 export function takeInventory(plan: Plan, { nowMs, bytes, includes }: InventoryOptions): Inventory {
   const servers = openServers(plan).filter((id) => !isInMaintenance(plan.servers.get(id), nowMs));
   const open = new Set(servers);
   const forecast = new Forecast(plan);
   const groups: Group[] = [];
-  for (const { id, leader, inSync, servers: planned } of plan.groups.values()) {
+  for (const { id, leader, inSync, servers: planned, isSatellite } of plan.groups.values()) {
     const shards = plan.shardsIn(id);
-    if (!shards.some(includes)) continue;
+    if (isSatellite || !shards.some(includes)) continue;
     const isAtRest = leader === planned[0] && planned.every((server) => open.has(server) && inSync.includes(server));
     groups.push({
       id,
@@ -42,6 +45,6 @@ export function takeInventory(plan: Plan, { nowMs, bytes, includes }: InventoryO
 
 /** The shard by which the API names a group that has any. */
 export function prototypeShard(plan: Plan, group: GroupId): PlacedShard {
-  const shards = plan.shardsIn(group);
+  const shards = plan.shardsIn(group).filter(({ collection }) => collection.mirrorOf === undefined);
   return (shards.find(({ collection }) => collection.distributeShardsLike === undefined) ?? shards[0]) as PlacedShard;
 }

@@ -8,10 +8,12 @@
 import { isRefusal, refusal } from "../../common/errors.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
+import { mirrorOf } from "../../common/sharding/edge-homes.ts";
 import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
 import { isBranchLost } from "../../proto/branch-lost.ts";
 import type { Links } from "../data/links.ts";
-import type { Batch, WritePlan } from "../data/write-plan.ts";
+import { MirrorWrites } from "../data/mirror-writes.ts";
+import type { Batch, WritePlan, WriteRecorder } from "../data/write-plan.ts";
 import type { OpenTransactions } from "./open-transactions.ts";
 import type { Transaction } from "./transaction.ts";
 
@@ -53,22 +55,33 @@ export class AtomicWriter {
   }
 }
 
-/** Also used within a client's transaction. */
+/** Every write that is part of a transaction comes through here, which is why none can miss the mirror of an edge. */
 export async function runWrite(
   transaction: Transaction,
   collection: CollectionRecord,
   { plan, truncateFirst }: Pick<AtomicWrite, "plan" | "truncateFirst">,
   inOrder: boolean,
 ): Promise<void> {
-  const batches = new Map(plan?.batches.map((batch) => [batch.shard, inOrder ? sortedByKey(batch) : batch]));
-  const shards = truncateFirst ? collection.shards : [...batches.keys()];
-  const writeShard = async (shard: ShardRecord): Promise<void> => {
-    const batch = batches.get(shard);
-    if (truncateFirst) await transaction.truncate(collection, shard);
-    if (plan !== undefined && batch !== undefined) await transaction.write(plan, batch);
+  const writeShards = async (
+    target: CollectionRecord,
+    recorder: WriteRecorder | undefined,
+    all: readonly Batch[],
+  ): Promise<void> => {
+    const batches = new Map(all.map((batch) => [batch.shard, inOrder ? sortedByKey(batch) : batch]));
+    const shards = truncateFirst ? target.shards : [...batches.keys()];
+    const writeShard = async (shard: ShardRecord): Promise<void> => {
+      const batch = batches.get(shard);
+      if (truncateFirst) await transaction.truncate(target, shard);
+      if (recorder !== undefined && batch !== undefined) await transaction.write(recorder, batch);
+    };
+    if (inOrder) for (const shard of shards.toSorted((a, b) => a.group - b.group)) await writeShard(shard);
+    else await allEnded(shards.map(writeShard));
   };
-  if (inOrder) for (const shard of shards.toSorted((a, b) => a.group - b.group)) await writeShard(shard);
-  else await allEnded(shards.map(writeShard));
+
+  const mirror = mirrorOf(transaction.plan, collection);
+  const mirrors = mirror && plan?.crossesGroups ? new MirrorWrites(mirror, plan) : undefined;
+  await writeShards(collection, mirrors?.edges ?? plan, plan?.batches ?? []);
+  if (mirror !== undefined) await writeShards(mirror, mirrors, mirrors?.batches ?? []);
 }
 
 /** The sort is stable, so operations on one key keep their order. */

@@ -19,7 +19,15 @@ const RESTORE_ENTRIES = 1000;
 const RESTORE_BYTES = 512 * 1024;
 
 export type StepMethod =
-  "StepRead" | "StepFigures" | "StepWrite" | "StepTruncate" | "StepLock" | "StepClaim" | "StepRestore" | "StepRollback";
+  | "StepRead"
+  | "StepFigures"
+  | "StepWrite"
+  | "StepTruncate"
+  | "StepLock"
+  | "StepClaim"
+  | "StepPin"
+  | "StepRestore"
+  | "StepRollback";
 
 /** What a branch needs to know of its transaction. */
 export interface Trunk {

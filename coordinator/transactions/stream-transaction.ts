@@ -62,6 +62,9 @@ export interface StreamParts {
   readonly onEnded: (stream: StreamTransaction) => void;
 }
 
+/** What a query needs of the transaction that it runs in. */
+export type StatementHost = Pick<StreamTransaction, "declareUse" | "statement">;
+
 export class StreamTransaction {
   readonly id: string;
   readonly terms: Terms;
@@ -170,6 +173,11 @@ export class StreamTransaction {
       this.#waitForSync ||= waitForSync;
       return result;
     });
+  }
+
+  /** For a statement that learns only as it runs which collections it writes. */
+  requireSync(): void {
+    this.#waitForSync = true;
   }
 
   /** A name may be used again; it then means the latest savepoint of that name. */

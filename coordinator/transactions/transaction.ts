@@ -6,6 +6,7 @@
  */
 import { isRefusal, refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
+import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord, GroupId, ShardRecord } from "../../common/plan/records.ts";
 import { allEnded, inBackground } from "../../common/runtime/waiting.ts";
 import { BRANCH_EXPIRES_AFTER_MS } from "../../common/timing.ts";
@@ -15,7 +16,7 @@ import type { ShardState, Step, StepReply, Target } from "../../proto/generated/
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
 import { checkReplySize } from "../data/reply-size.ts";
-import { type Batch, chunkAt, type WritePlan } from "../data/write-plan.ts";
+import { type Batch, chunkAt, type WriteRecorder } from "../data/write-plan.ts";
 import { RemoteBranch, type StepMethod, type Trunk } from "./remote-branch.ts";
 
 const MAX_ATTEMPTS = 5;
@@ -91,6 +92,10 @@ export class Transaction implements Trunk {
     return bytes;
   }
 
+  get plan(): Plan {
+    return this.#links.membership.plan;
+  }
+
   /** Marks the present, for `rollBackTo`. */
   get serial(): number {
     return this.#serial;
@@ -126,6 +131,12 @@ export class Transaction implements Trunk {
     await this.#step("StepClaim", collection, shard, (step) => ({ step, keys: names }));
   }
 
+  /** Resolves to whether the document exists. If so, nobody else can claim its key until this transaction ends. */
+  async pin(collection: CollectionRecord, shard: ShardRecord, key: string): Promise<boolean> {
+    const { documents } = await this.#step("StepPin", collection, shard, (step) => ({ step, keys: [key] }));
+    return documents.length > 0;
+  }
+
   /** For a query that reads the group and should see the writes up to a step. */
   branchWithWrites(group: GroupId, serial: number): RemoteBranch | undefined {
     const branch = this.#branches.get(group);
@@ -146,7 +157,7 @@ export class Transaction implements Trunk {
   }
 
   /** Records the results in `plan`. */
-  async write(plan: WritePlan, batch: Batch): Promise<void> {
+  async write(plan: WriteRecorder, batch: Batch): Promise<void> {
     const { collection, options } = plan;
     for (let done = 0; done < batch.operations.length; ) {
       const operations = chunkAt(batch.operations, done);

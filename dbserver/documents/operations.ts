@@ -6,6 +6,7 @@ import type { ArangoError } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { CollectionRecord, ComputeEvent, ShardId } from "../../common/plan/records.ts";
 import { changesShardKeys, isShardedByKey } from "../../common/sharding/shard-keys.ts";
+import { checkSmartAttribute, hasSmartAttribute } from "../../common/sharding/smart-keys.ts";
 import { parseJson, stringifyJson } from "../../common/values/json.ts";
 import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
 import {
@@ -104,6 +105,7 @@ function nextVersion(
   before: string,
 ): string | OperationResult {
   const { kind, overwrite, ifRevision, body } = operation;
+  if (kind === OperationKind.MIRROR) return body;
   if (kind === OperationKind.INSERT) {
     if (before === "") return newVersion(workspace, "insert", key, body, "", options);
     if (overwrite === OverwriteMode.IGNORE) {
@@ -144,6 +146,8 @@ function newVersion(
     const message = `document too large: the limit is ${maxDocumentBytes} bytes (${LIMIT_FLAGS.documentBytes})`;
     return failure("ARANGO_DOCUMENT_TOO_LARGE", key, message);
   }
+  const misplaced = hasSmartAttribute(collection) && checkSmartAttribute(collection, key, parse(body), before === "");
+  if (misplaced) return failureFrom(misplaced, key);
   if (before !== "" && !isShardedByKey(collection) && changesShardKeys(collection, parse(before), parse(body))) {
     return failure(
       "CLUSTER_MUST_NOT_CHANGE_SHARDING_ATTRIBUTES",

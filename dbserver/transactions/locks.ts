@@ -6,6 +6,7 @@
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
+import { claimKey, pinnedBy } from "./claims.ts";
 
 /** Writes that fail or are rolled back keep their locks, so the size of a transaction does not bound these. */
 const MAX_LOCKS = 8_000_000;
@@ -88,7 +89,7 @@ export class Locks {
     const whole = this.#acquire(owner, String(shard), "shared", deadlineMs);
     if (whole !== undefined) await whole;
     for (const key of keys.toSorted()) {
-      const wait = key === "" ? undefined : this.#acquire(owner, `${shard}/${key}`, "exclusive", deadlineMs);
+      const wait = key === "" ? undefined : this.#acquire(owner, resourceOf(shard, key), modeOf(key), deadlineMs);
       if (wait !== undefined) await wait;
     }
   }
@@ -100,7 +101,7 @@ export class Locks {
   /** For what is known to be free: a key that was just generated, or the locks that a new leader finds in the log. */
   seize(owner: LockOwner, shard: ShardId, key: string | undefined): void {
     this.#take(owner, this.#lockOn(String(shard)), key === undefined ? "exclusive" : "shared");
-    if (key !== undefined) this.#take(owner, this.#lockOn(`${shard}/${key}`), "exclusive");
+    if (key !== undefined) this.#take(owner, this.#lockOn(resourceOf(shard, key)), modeOf(key));
   }
 
   release(owner: LockOwner): void {
@@ -185,6 +186,16 @@ export class Locks {
     waiter.owner.waiting = undefined;
     this.waiters.delete(waiter);
   }
+}
+
+/** A pin is a share in the lock of a claim. */
+function resourceOf(shard: ShardId, key: string): string {
+  const pinned = pinnedBy(key);
+  return `${shard}/${pinned === undefined ? key : claimKey(pinned)}`;
+}
+
+function modeOf(key: string): Mode {
+  return pinnedBy(key) === undefined ? "exclusive" : "shared";
 }
 
 function holds(owner: LockOwner, lock: Lock): boolean {

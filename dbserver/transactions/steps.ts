@@ -22,7 +22,7 @@ import type { View } from "../documents/view.ts";
 import { IndexGuard, valueLocksOf } from "../indexes/guard.ts";
 import type { Term } from "../term.ts";
 import type { Branch } from "./branches.ts";
-import { claimKey } from "./claims.ts";
+import { claimKey, pinKey, pinnedBy } from "./claims.ts";
 
 type Findings = Partial<Omit<StepReply, "instance" | "bytes">>;
 
@@ -75,8 +75,24 @@ export function stepClaim(term: Term, { step, keys: names }: ReadStep): Promise<
     const { shard, serial } = step;
     const keys = names.map(claimKey);
     const workspace = await lockWorkspace(term, branch, step, shard, keys);
-    if (keys.some((key) => workspace.isOutdated(key))) throw conflict("the document that an UPSERT searched for");
+    if (keys.some((key) => workspace.isOutdated(key)))
+      throw conflict("the edges of the vertex, or the document that an UPSERT searched for");
     return { journal: keys.map((key) => branch.writes.change(serial, { shard, key, before: "", after: "" })) };
+  });
+}
+
+export function stepPin(term: Term, { step, keys }: ReadStep): Promise<StepReply> {
+  return runStep(term, step, async (branch) => {
+    const { shard, serial } = step;
+    const workspace = await lockWorkspace(term, branch, step, shard, keys.map(pinKey));
+    const found = keys.filter((key) => workspace.document(key) !== "");
+    const removed = found.find((key) => workspace.isOutdated(pinKey(key)));
+    if (removed !== undefined) throw conflict(`'${removed}'`);
+    const journal = found.map((key) =>
+      branch.writes.change(serial, { shard, key: pinKey(key), before: "", after: "" }),
+    );
+    if (step.snapshot === undefined && found.length < keys.length) await term.confirmRead();
+    return { documents: found, journal };
   });
 }
 
@@ -194,10 +210,13 @@ async function lockWorkspace(
       seen: view && ((key) => view.document(shard, key)),
     }),
     document: (key) => own(key) ?? view?.document(shard, key) ?? latest.document(key),
-    isOutdated: (key) =>
-      view !== undefined &&
-      own(key) === undefined &&
-      (view.document(shard, key) !== latest.document(key) || term.claims.isOutdated(shard, key, step.snapshot)),
+    isOutdated(key) {
+      if (view === undefined || own(key) !== undefined) return false;
+      // A pin minds only that its document is gone, not that it has changed.
+      const pinned = pinnedBy(key);
+      if (pinned !== undefined) return own(pinned) === undefined && latest.document(pinned) === "";
+      return view.document(shard, key) !== latest.document(key) || term.claims.isOutdated(shard, key, step.snapshot);
+    },
   };
 }
 

@@ -3,7 +3,7 @@
 export const IndexPhase = { BUILDING: 0, CHECKING: 1, READY: 2, FAILED: 3 } as const;
 export type IndexPhase = (typeof IndexPhase)[keyof typeof IndexPhase];
 
-export const OperationKind = { INSERT: 0, REPLACE: 1, UPDATE: 2, REMOVE: 3 } as const;
+export const OperationKind = { INSERT: 0, REPLACE: 1, UPDATE: 2, REMOVE: 3, MIRROR: 4 } as const;
 export type OperationKind = (typeof OperationKind)[keyof typeof OperationKind];
 
 export const OverwriteMode = { CONFLICT: 0, IGNORE: 1, OVERWRITE: 2, MERGE: 3 } as const;
@@ -804,8 +804,10 @@ export interface Methods {
   StepTruncate: { request: Step; reply: StepReply };
   /** Locks the shard exclusively. */
   StepLock: { request: Step; reply: StepReply };
-  /** Locks names that stand for documents yet to be made. Fails with a conflict if one was claimed since the snapshot. */
+  /** Locks names that stand for documents. Fails with a conflict if one was claimed or pinned since the snapshot. */
   StepClaim: { request: ReadStep; reply: StepReply };
+  /** Keeps others from claiming these documents, though not from pinning them. Answers the keys of those that exist. */
+  StepPin: { request: ReadStep; reply: StepReply };
   /** Makes again, on a new branch, the writes of one that was lost. */
   StepRestore: { request: RestoreStep; reply: StepReply };
   StepRollback: { request: RollbackStep; reply: StepReply };

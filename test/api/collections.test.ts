@@ -54,7 +54,7 @@ describe("a collection", () => {
         refused({ keyOptions: { type: "autoincrement", increment: 0 } }, 400, 1232),
         refused({ distributeShardsLike: "nothing" }, 400, 1486),
         refused({ schema: { rule: { type: "colour" } } }, 400, 1621),
-        refused({ replicationFactor: "satellite" }, 501, 9),
+        refused({ replicationFactor: "satellite", numberOfShards: 2 }, 400, 10),
         refused({ computedValues: [{ name: "x", expression: "RETURN 1", overwrite: true }] }, 501, 9),
         refused({ smartGraphAttribute: "region" }, 501, 9),
         { send: `${CREATE}?enforceReplicationFactor=false`, body: { name: "$c", replicationFactor: 4 }, status: 200 },

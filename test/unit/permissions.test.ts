@@ -23,7 +23,8 @@ const cases: readonly Case[] = [
   { name: "the collection wildcard can raise", grants: { shop: "ro", "shop/*": "rw" }, want: "rw" },
   { name: "the collection wildcard cannot lower", grants: { shop: "rw", "shop/*": "ro" }, want: "rw" },
   { name: "system collections ignore it", grants: { shop: "ro", "shop/*": "rw" }, on: "shop/_graphs", want: "ro" },
-  { name: "nobody reads _users", grants: { _system: "rw" }, on: "_system/_users", want: "none" },
+  { name: "administrators read _users", grants: { _system: "rw" }, on: "_system/_users", want: "ro" },
+  { name: "nobody else does", grants: { _system: "ro" }, on: "_system/_users", want: "none" },
 ];
 
 test.each(cases)("$name", ({ grants, on = "shop/orders", want }) => {

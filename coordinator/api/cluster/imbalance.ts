@@ -14,7 +14,8 @@ export function describeImbalance(plan: Plan, { servers, groups }: Inventory, pi
   };
   const leader = (group: Group): ServerId[] => group.servers.slice(0, 1);
   const holders = (group: Group): readonly ServerId[] => group.servers;
-  const shards = (group: Group): number => plan.shardsIn(group.id).length;
+  const shards = (group: Group): number =>
+    plan.shardsIn(group.id).filter(({ collection }) => collection.mirrorOf === undefined).length;
 
   const weightUsed = perServer(leader, shards);
   const leaderDupl = surplusLeaders(servers, groups);

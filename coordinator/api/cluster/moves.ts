@@ -27,7 +27,8 @@ export function moveTask(
 ): MoveTask {
   const database = plan.databases.get(collection.database)?.name ?? "";
   const names = { database, collection: collection.name, shard: shardName(shard.id) };
-  return { type: "moveShard", group: shard.group, ...way, names };
+  const remainsFollower = way.remainsFollower || collection.isSatellite === true;
+  return { type: "moveShard", group: shard.group, ...way, remainsFollower, names };
 }
 
 export function requireVersion(body: Options): void {

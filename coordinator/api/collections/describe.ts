@@ -19,6 +19,7 @@ export function summaryOf(collection: CollectionRecord): ValueObject {
 }
 
 export function propertiesOf(plan: Plan, collection: CollectionRecord): ValueObject {
+  const { smartGraphAttribute, smartJoinAttribute } = collection;
   const prototype = plan.collections.get(collection.distributeShardsLike ?? 0);
   const computedValues = (collection.computedValues ?? []).map((each) => ({ ...each, computeOn: [...each.computeOn] }));
   return {
@@ -33,12 +34,14 @@ export function propertiesOf(plan: Plan, collection: CollectionRecord): ValueObj
     shardKeys: [...collection.shardKeys],
     shardingStrategy: collection.shardingStrategy,
     ...(prototype && { distributeShardsLike: prototype.name }),
-    replicationFactor: plan.replicationFactorOf(collection),
+    replicationFactor: collection.isSatellite ? "satellite" : plan.replicationFactorOf(collection),
     writeConcern: collection.writeConcern,
     minReplicationFactor: collection.writeConcern,
-    isSmart: false,
+    isSmart: collection.isSmart ?? false,
     isSmartChild: false,
-    isDisjoint: false,
+    isDisjoint: collection.isDisjoint ?? false,
+    ...(smartGraphAttribute !== undefined && { smartGraphAttribute }),
+    ...(smartJoinAttribute !== undefined && { smartJoinAttribute }),
     internalValidatorType: 0,
     syncByRevision: true,
     usesRevisionsAsDocumentIds: true,

@@ -4,6 +4,7 @@ import { shardName } from "../../../common/plan/plan.ts";
 import type { CollectionRecord, CollectionSettings } from "../../../common/plan/records.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
 import { collectionLevel, isAdministrator } from "../../auth/permissions.ts";
+import { isCatalog } from "../../data/catalog.ts";
 import { Options } from "../../http/options.ts";
 import { json, type Reply, success } from "../../http/reply.ts";
 import { type ApiRequest, collectionNotFound } from "../../http/request.ts";
@@ -24,10 +25,24 @@ export const COLLECTION_ROUTES: readonly Route[] = [
   route("GET", "/_api/key-generators", "database:read", () => json(200, { keyGenerators: [...KEY_GENERATORS] })),
 ];
 
-const FIXED_PROPERTIES = ["numberOfShards", "shardKeys", "shardingStrategy", "distributeShardsLike"];
+const FIXED_PROPERTIES = [
+  "numberOfShards",
+  "shardKeys",
+  "shardingStrategy",
+  "distributeShardsLike",
+  "isSmart",
+  "isDisjoint",
+  "smartGraphAttribute",
+  "smartJoinAttribute",
+];
 
 export function readableCollections({ caller, database, plan }: ApiRequest): CollectionRecord[] {
   return plan.collectionsIn(database.id).filter(({ name }) => collectionLevel(caller, database.name, name) !== "none");
+}
+
+/** Who is granted a new collection. An administrator needs no grant, and one for each would swell their record. */
+export function ownerFor({ caller }: ApiRequest): string | undefined {
+  return caller.kind === "user" && !isAdministrator(caller) ? caller.user.name : undefined;
 }
 
 function list(request: ApiRequest): Reply {
@@ -37,13 +52,10 @@ function list(request: ApiRequest): Reply {
 }
 
 async function create(request: ApiRequest): Promise<Reply> {
-  const { caller } = request;
   const { agency, collections } = request.api.cluster;
   const spec = readCollectionSpec(request, new Options(request.object()));
   const withFollowers = request.query.flag("waitForSyncReplication", true);
-  // An administrator needs no grant, and one for each collection would swell their record.
-  const owner = caller.kind === "user" && !isAdministrator(caller) ? caller.user.name : undefined;
-  const { id } = await agency.change({ kind: "createCollection", spec, owner });
+  const { id } = await agency.change({ kind: "createCollection", spec, owner: ownerFor(request) });
   const collection = latest(request, { id, name: spec.name });
   await collections.whenServing(collection, { withFollowers });
   return success(propertiesOf(request.plan, collection));
@@ -72,7 +84,10 @@ async function changeProperties(request: ApiRequest): Promise<Reply> {
       throw refusal("BAD_PARAMETER", `'${name}' cannot be changed once a collection is made`);
     }
   }
-  const { replicationFactor: asked } = readCopies(body);
+  const { replicationFactor: asked, isSatellite } = readCopies(body);
+  if (request.collection.isSatellite ? asked !== undefined : isSatellite) {
+    throw refusal("FORBIDDEN", "forbidden: a collection cannot become a satellite, or cease to be one");
+  }
   const settings = readSettings(body, request.collection);
   const changed = await update(request, settings, asked === current.replicationFactor ? undefined : asked);
   return partReply(request, "properties", propertiesOf(request.plan, changed));
@@ -95,7 +110,9 @@ function shards(request: ApiRequest): Reply {
 }
 
 function responsibleShard(request: ApiRequest): Reply {
-  const shard = request.api.cluster.collections.responsibleShard(request.collection, request.object());
+  const { collection } = request;
+  const { collections } = isCatalog(collection) ? request.data : request.api.cluster;
+  const shard = collections.responsibleShard(collection, request.object());
   return partReply(request, "responsibleShard", { shardId: shardName(shard) });
 }
 

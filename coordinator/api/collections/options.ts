@@ -21,8 +21,8 @@ const SHARDING_STRATEGIES = [
   "enterprise-hash-smart-edge",
 ];
 
-/** Options that would change what a collection does, so that ignoring them would mislead. */
-const UNBUILT_OPTIONS = ["isSmart", "isDisjoint", "smartGraphAttribute", "smartJoinAttribute", "avoidServers"];
+/** Only a SmartGraph makes such collections. */
+const SMART_OPTIONS = ["isSmart", "isDisjoint", "smartGraphAttribute"];
 
 const MAX_REPLICATION_FACTOR = 10;
 const MAX_SHARD_KEYS = 8;
@@ -33,11 +33,18 @@ const MAX_SCHEMA_BYTES = 256 * KiB;
 
 export function readCollectionSpec(request: ApiRequest, body: Options): CollectionSpec {
   refuseUnbuilt(body);
+  const smartOption = SMART_OPTIONS.find((option) => body.value(option));
+  if (smartOption !== undefined) throw notImplemented(`'${smartOption}' for a collection; create a SmartGraph instead`);
   const { api, database, plan } = request;
   const name = readName(body, body.boolean("isSystem") ?? false);
   const shardKeys = readShardKeys(body);
   const prototype = readPrototype(request, body, shardKeys);
   const asked = readCopies(body);
+  const isSatellite = prototype?.isSatellite ?? asked.isSatellite;
+  const numberOfShards = prototype?.shards.length ?? readNumberOfShards(body, api.cluster.limits, isSatellite);
+  if (isSatellite && prototype !== undefined && !prototype.isSatellite) {
+    throw body.invalid("distributeShardsLike", "a satellite, for a satellite");
+  }
   const replicationFactor = prototype
     ? plan.replicationFactorOf(prototype)
     : (asked.replicationFactor ?? database.replicationFactor ?? api.settings.defaultReplicationFactor);
@@ -54,7 +61,9 @@ export function readCollectionSpec(request: ApiRequest, body: Options): Collecti
     shardKeys,
     shardingStrategy: prototype?.shardingStrategy ?? body.choice("shardingStrategy", SHARDING_STRATEGIES) ?? "hash",
     distributeShardsLike: prototype?.id,
-    numberOfShards: prototype?.shards.length ?? readNumberOfShards(body, api.cluster.limits),
+    isSatellite,
+    smartJoinAttribute: readSmartJoinAttribute(body, shardKeys, prototype),
+    numberOfShards,
     replicationFactor,
     writeConcern: asked.writeConcern ?? prototype?.writeConcern ?? database.writeConcern ?? 1,
     enforceReplicationFactor: request.query.flag("enforceReplicationFactor", true),
@@ -77,7 +86,10 @@ export function readSettings(body: Options, { shardKeys }: CollectionRecord): Pa
 }
 
 export function readName(body: Options, isSystem: boolean): string {
-  const name = body.value("name");
+  return checkedName(body.value("name"), isSystem);
+}
+
+export function checkedName(name: Value | undefined, isSystem: boolean): string {
   if (typeof name === "string" && (isSystem ? /^[A-Za-z_][\w-]{0,255}$/ : /^[A-Za-z][\w-]{0,255}$/).test(name)) {
     return name;
   }
@@ -85,10 +97,17 @@ export function readName(body: Options, isSystem: boolean): string {
   throw refusal("ARANGO_ILLEGAL_NAME", `illegal name: a collection's name must be ${rule}`);
 }
 
-export function readCopies(body: Options): { readonly replicationFactor?: number; readonly writeConcern?: number } {
-  if (body.value("replicationFactor") === "satellite") throw notImplemented("satellite collections");
+export interface Copies {
+  readonly isSatellite?: true;
+  readonly replicationFactor?: number;
+  readonly writeConcern?: number;
+}
+
+export function readCopies(body: Options): Copies {
+  const isSatellite = body.value("replicationFactor") === "satellite" || undefined;
   return {
-    replicationFactor: body.integer("replicationFactor", 1, MAX_REPLICATION_FACTOR),
+    isSatellite,
+    replicationFactor: isSatellite ? undefined : body.integer("replicationFactor", 1, MAX_REPLICATION_FACTOR),
     writeConcern:
       body.integer("writeConcern", 1, MAX_REPLICATION_FACTOR) ??
       body.integer("minReplicationFactor", 1, MAX_REPLICATION_FACTOR),
@@ -96,10 +115,7 @@ export function readCopies(body: Options): { readonly replicationFactor?: number
 }
 
 function refuseUnbuilt(body: Options): void {
-  for (const name of UNBUILT_OPTIONS) {
-    const value = body.value(name);
-    if (Array.isArray(value) ? value.length > 0 : value) throw notImplemented(`the collection option '${name}'`);
-  }
+  if (body.array("avoidServers")?.length) throw notImplemented("the collection option 'avoidServers'");
   if (body.value("shardingStrategy") === "enterprise-hex-smart-vertex") throw notImplemented("EnterpriseGraphs");
 }
 
@@ -110,8 +126,9 @@ function readType(body: Options): CollectionRecord["type"] {
   throw refusal("ARANGO_COLLECTION_TYPE_INVALID", "invalid collection type: use 2 for documents or 3 for edges");
 }
 
-function readNumberOfShards(body: Options, { shardsPerCollection }: Limits): number {
+export function readNumberOfShards(body: Options, { shardsPerCollection }: Limits, isSatellite = false): number {
   const count = body.integer("numberOfShards", 1) ?? 1;
+  if (isSatellite && count > 1) throw body.invalid("numberOfShards", "1 for a satellite");
   if (count <= shardsPerCollection) return count;
   const message = `too many shards: at most ${shardsPerCollection} (${LIMIT_FLAGS.shardsPerCollection})`;
   throw refusal("CLUSTER_TOO_MANY_SHARDS", message);
@@ -139,6 +156,23 @@ function readPrototype(request: ApiRequest, body: Options, shardKeys: readonly s
     throw body.invalid("shardKeys", `as many as '${prototype.name}' has, ${prototype.shardKeys.length}`);
   }
   return prototype;
+}
+
+function readSmartJoinAttribute(
+  body: Options,
+  shardKeys: readonly string[],
+  prototype: CollectionRecord | undefined,
+): string | undefined {
+  const name = body.value("smartJoinAttribute");
+  if (name === undefined) return undefined;
+  const hasPrefixKey = shardKeys.length === 1 && shardKeys[0]?.endsWith(":");
+  if (isSmartAttributeName(name) && prototype !== undefined && hasPrefixKey) return name;
+  const rule = "must name an ordinary attribute, and needs distributeShardsLike and one shard key that ends in a colon";
+  throw refusal("INVALID_SMART_JOIN_ATTRIBUTE", `smartJoinAttribute ${rule}`);
+}
+
+export function isSmartAttributeName(name: Value): name is string {
+  return isShardKey(name) && !/^_(key|from|to)$|^:|:$/.test(name);
 }
 
 function readKeyOptions(body: Options): KeyOptions {

@@ -3,10 +3,9 @@ import { type ArangoError, invariant, refusal } from "../../../common/errors.ts"
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
-import type { Operation, Outcome, WriteOptions } from "../../cluster.ts";
+import type { Operation, WriteOptions, Written } from "../../cluster.ts";
 import type { Query } from "../../http/query.ts";
 
-export type Written = Exclude<Outcome, { readonly error: ArangoError }>;
 export type WriteKind = Operation["kind"];
 
 const REVISION_ATTRIBUTE = '"_rev":"';

@@ -58,7 +58,7 @@ async function writeOne(request: ApiRequest, operation: Operation): Promise<Repl
 }
 
 /** `rev` is an older spelling of `If-Match`. A `*` asks only that the document exists. */
-function requiredRevision({ headers, query }: ApiRequest): string | undefined {
+export function requiredRevision({ headers, query }: ApiRequest): string | undefined {
   const tag = headers["if-match"];
   return tag === "*" ? undefined : (unquoted(tag) ?? query.string("rev"));
 }

@@ -35,6 +35,7 @@ const database: DatabaseAccess = {
   document: (collection, key) => (`${collection}/${key}` === ADA._id ? ADA : null),
   count: () => 1,
   schema: (collection) => ({ message: `schema of ${collection}` }),
+  catalog: (name) => [{ _id: `${name}/1` }],
   shardOf: (collection, keys) => `${collection}:${Object.keys(keys)}`,
   sleep: () => {},
 };

@@ -1,0 +1,92 @@
+/** A SmartGraph and its satellite, while servers die, join and are cleaned out. */
+import { expect, test } from "vitest";
+import type { Client } from "../support/client.ts";
+import { clusterForTest } from "../support/fixtures.ts";
+import { Operator } from "../support/operator.ts";
+import { waitFor } from "../support/waiting.ts";
+
+const PEOPLE = Array.from({ length: 12 }, (_, n) => ({ _key: `r${n % 6}:${n}`, region: `r${n % 6}` }));
+const WRITERS = 3;
+const ROUNDS_BETWEEN_FAULTS = 15;
+
+/** One statement, and so one snapshot. Only the inbound view reads mirrors. */
+const VIEWS = `
+  LET stored = (FOR e IN knows SORT e._key RETURN e)
+  LET outgoing = (FOR p IN people FOR v, e IN OUTBOUND p GRAPH "social" SORT e._key RETURN e)
+  LET incoming = (FOR p IN people FOR v, e IN INBOUND p GRAPH "social" SORT e._key RETURN e)
+  RETURN { stored, outgoing, incoming }`;
+
+type Views = Record<"stored" | "outgoing" | "incoming", { readonly _key: string; readonly n: number }[]>;
+
+/** Each writer has keys of its own, so `expected` is exact. No request may fail. */
+async function writeRound(client: Client, expected: Map<string, number>, n: number): Promise<void> {
+  const [from, to] = [PEOPLE[n % PEOPLE.length], PEOPLE[Math.floor(n / 5) % PEOPLE.length]];
+  const _key = `${from?.region}:${n}:${to?.region}`;
+  await client.ok("POST", "/_api/gharial/social/edge/knows", {
+    _key,
+    _from: `people/${from?._key}`,
+    _to: `people/${to?._key}`,
+    n: 0,
+  });
+  await client.ok("PATCH", `/_api/document/knows/${_key}`, { n });
+  if (n % 2 === 0) expected.set(_key, n);
+  else await client.ok("DELETE", `/_api/gharial/social/edge/knows/${_key}`);
+}
+
+async function agreedEdges(client: Client): Promise<Views["stored"]> {
+  const { result } = await client.ok<{ result: [Views] }>("POST", "/_api/cursor", { query: VIEWS });
+  const [{ stored, outgoing, incoming }] = result;
+  expect(outgoing).toEqual(stored);
+  expect(incoming).toEqual(stored);
+  return stored;
+}
+
+test("inbound and outbound views stay equal, and collections together, through failover and clean-out", async () => {
+  const cluster = await clusterForTest();
+  const operator = new Operator(cluster);
+  const { client } = operator;
+  await client.ok("POST", "/_api/gharial", {
+    name: "social",
+    edgeDefinitions: [{ collection: "knows", from: ["people"], to: ["people"] }],
+    orphanCollections: ["tags"],
+    options: { smartGraphAttribute: "region", numberOfShards: 3, replicationFactor: 2, satellites: ["tags"] },
+  });
+  await client.ok("POST", "/_api/document/people", PEOPLE);
+  await client.ok("POST", "/_api/document/tags", { _key: "first" });
+  const serversOf = async (collection: string): Promise<string[][]> =>
+    (await operator.placements(collection)).map(({ leader, followers }) => [leader, ...followers]);
+
+  const expected = new Map<string, number>();
+  let rounds = 0;
+  let isOver = false;
+  const repeat = async (work: () => Promise<unknown>): Promise<void> => {
+    while (!isOver) await work();
+  };
+  const someRounds = (until = rounds + ROUNDS_BETWEEN_FAULTS): Promise<boolean> =>
+    waitFor("writes", () => rounds > until);
+  const faults = async (): Promise<void> => {
+    await someRounds();
+    const victim = await operator.serverNamed((await operator.firstShard("tags")).leader);
+    await victim.kill();
+    await someRounds();
+    await victim.start();
+    await cluster.addDbServer();
+    await expect.poll(async () => (await serversOf("tags")).flat()).toHaveLength(4);
+    const retired = (await operator.firstShard("tags")).leader;
+    await operator.runJob("cleanOutServer", { server: retired });
+    await someRounds();
+    await operator.settled();
+    expect((await serversOf("tags")).flat()).toHaveLength(3);
+    expect([await serversOf("tags"), await serversOf("people")].flat(2)).not.toContain(retired);
+  };
+  const stop = (): void => {
+    isOver = true;
+  };
+  const writers = Array.from({ length: WRITERS }, () => repeat(() => writeRound(client, expected, ++rounds)));
+  await Promise.all([faults(), repeat(() => agreedEdges(client)), ...writers].map((each) => each.finally(stop)));
+
+  expect(new Map((await agreedEdges(client)).map(({ _key, n }) => [_key, n]))).toEqual(expected);
+  expect(await serversOf("knows")).toEqual(await serversOf("people"));
+  expect(await operator.countAgreed("knows")).toBe(expected.size);
+  expect(await operator.countAgreed("tags")).toBe(1);
+});
