@@ -195,14 +195,20 @@ export type Statement =
       readonly options: ValueObject;
     };
 
+export type StatementOf<Kind extends Statement["kind"]> = Extract<Statement, { readonly kind: Kind }>;
+
+export type GraphStatement = StatementOf<"traversal" | "paths">;
+
 export interface Query {
   readonly statements: readonly Statement[];
   /** By number. Those that analysis made up start with `#`. */
   readonly variableNames: readonly string[];
   /** Named in `WITH`. */
   readonly declaredCollections: readonly string[];
-  /** Every collection that the text names, in `WITH` and in function arguments too. */
+  /** Every collection that the text names, in `WITH` and in function arguments too, and those of its graphs. */
   readonly collections: readonly string[];
+  /** The named graphs that it walks. */
+  readonly graphs: readonly string[];
   /** The bind parameters whose values were built into the statements. A plan is good only for those same values. */
   readonly builtInParameters: readonly string[];
   /** Found during analysis, such as an unknown option. Each run reports them. */

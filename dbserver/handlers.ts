@@ -53,6 +53,7 @@ export function handlersFor(
     StepRollback: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepRollback(term, request)),
 
     OpenFragment: (request) => groups.lead(request.target, (term) => fragments.open(term, request)),
+    SettleSnapshot: ({ target, timestamp }) => groups.lead(target, (term) => term.settleForFollower(timestamp)),
     FetchFragment: (request) => fragments.fetch(request),
     CloseFragment: ({ cursor }) => {
       fragments.close(cursor);

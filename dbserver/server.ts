@@ -55,7 +55,7 @@ export async function runDbServer(options: ServerOptions): Promise<RunningRole> 
   const context = { runtime, membership, peers, leaders, disk, copies, clock, backgroundTurn, sizes: options.sizes };
   const deadlocks = new DeadlockDetector(context);
   const groups = new Groups({ context, deadlocks, startedAtMs }, identity);
-  const fragments = new Fragments(runtime);
+  const fragments = new Fragments(context, groups);
   Object.assign(handlers, handlersFor(context, groups, deadlocks, fragments));
   const janitor = new Janitor({ runtime, disk, copies, clock, retention: options.logRetention });
   inBackground(runtime, janitor.run());

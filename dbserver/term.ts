@@ -3,7 +3,7 @@ import { refusal } from "../common/errors.ts";
 import { shardName } from "../common/plan/plan.ts";
 import type { CollectionRecord, GroupRecord, ShardId } from "../common/plan/records.ts";
 import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
-import type { LogEntry } from "../proto/generated/messages.ts";
+import type { LogEntry, Settled } from "../proto/generated/messages.ts";
 import { deposed } from "../proto/not-leader.ts";
 import type { ServerContext } from "./context.ts";
 import { Computer } from "./documents/computed-values.ts";
@@ -135,14 +135,27 @@ export class Term {
   }
 
   /**
-   * Opens the group's part of the cluster-wide snapshot at `timestamp`. For every group to show the same transactions,
+   * Readies the group's part of the cluster-wide snapshot at `timestamp`. For every group to show the same transactions,
    * the set of commits at or below it must be final here first: our clock passes it, so do those of our heirs, and
    * the prepared transactions that could still commit below it are waited out.
    */
-  async #openView(timestamp: number): Promise<View> {
+  async #settle(timestamp: number): Promise<void> {
     this.context.clock.observe(timestamp);
     await this.leader.whenReserved(timestamp);
     await this.pending.whenSettled(timestamp);
+  }
+
+  /** For a follower that wants to serve the snapshot. Every copy that is in sync then holds the entry returned. */
+  async settleForFollower(timestamp: number): Promise<Settled> {
+    await this.#settle(timestamp);
+    this.leader.check();
+    const { position, epochs } = this.copy.log.head;
+    await this.leader.whenCommitted();
+    return { position, epoch: epochs.at(-1)?.epoch ?? 0 };
+  }
+
+  async #openView(timestamp: number): Promise<View> {
+    await this.#settle(timestamp);
     this.leader.check();
     const view = new View(this.context, this.copy);
     try {

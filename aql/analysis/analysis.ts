@@ -3,7 +3,7 @@ import type { ValueObject } from "../../common/values/value.ts";
 import type { Expression, Query, Statement, Variable } from "../query.ts";
 import { checkComplexity, type Measure } from "../syntax/complexity.ts";
 import type { SourceName } from "../syntax/tree.ts";
-import { Collections } from "./collections.ts";
+import type { Collections } from "./collections.ts";
 import { Constants } from "./constants.ts";
 import { Folder } from "./fold.ts";
 import { Parameters } from "./parameters.ts";
@@ -25,11 +25,11 @@ export class Analysis {
   /** Those of the current query or subquery. */
   #statements: Statement[] = [];
 
-  constructor(nestingLevels: number, parameters: ValueObject, isCollection: (name: string) => boolean) {
+  constructor(nestingLevels: number, parameters: ValueObject, collections: Collections) {
     this.#nestingLevels = nestingLevels;
     this.scope = new Scope(nestingLevels);
     this.parameters = new Parameters(parameters);
-    this.collections = new Collections(isCollection);
+    this.collections = collections;
     this.constants = new Constants(this.parameters, (code, message) => this.#record(code, message));
   }
 

@@ -6,14 +6,20 @@ import type { ValueObject } from "../../common/values/value.ts";
 import type { Query } from "../query.ts";
 import type { SyntaxTree } from "../syntax/tree.ts";
 import { Analysis } from "./analysis.ts";
+import { Collections, type GraphLookup } from "./collections.ts";
 import { checkParameters } from "./parameters.ts";
 import { lowerBody } from "./statements.ts";
 
 export { checkParameters };
 
-export function analyze(tree: SyntaxTree, parameters: ValueObject, isCollection: (name: string) => boolean): Query {
+export function analyze(
+  tree: SyntaxTree,
+  parameters: ValueObject,
+  isCollection: (name: string) => boolean,
+  graphNamed: GraphLookup = () => undefined,
+): Query {
   checkParameters(tree, parameters);
-  const analysis = new Analysis(tree.nestingLevels, parameters, isCollection);
+  const analysis = new Analysis(tree.nestingLevels, parameters, new Collections(isCollection, graphNamed));
   const declared = new Set(tree.declared.map((source) => analysis.collections.mention(analysis.nameOf(source))));
   const statements = lowerBody(analysis, tree.operations);
   return {
@@ -21,6 +27,7 @@ export function analyze(tree: SyntaxTree, parameters: ValueObject, isCollection:
     variableNames: analysis.scope.variableNames,
     declaredCollections: [...declared],
     collections: [...analysis.collections.named],
+    graphs: [...analysis.collections.graphs],
     builtInParameters: [...analysis.parameters.builtIn],
     warnings: analysis.warnings,
   };

@@ -4,14 +4,23 @@
  */
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import { catalogIsReadOnly, isCatalogName } from "../../common/plan/catalog.ts";
+import { collectionsOf } from "../../common/plan/graphs.ts";
+import type { GraphRecord } from "../../common/plan/records.ts";
+
+type GraphMembers = Pick<GraphRecord, "edgeDefinitions" | "orphans">;
+
+export type GraphLookup = (name: string) => GraphMembers | undefined;
 
 export class Collections {
   readonly named = new Set<string>();
+  readonly graphs = new Set<string>();
   readonly exists: (name: string) => boolean;
+  readonly #graphNamed: GraphLookup;
   readonly #modified = new Set<string>();
 
-  constructor(exists: (name: string) => boolean) {
+  constructor(exists: (name: string) => boolean, graphNamed: GraphLookup) {
     this.exists = exists;
+    this.#graphNamed = graphNamed;
   }
 
   get modifications(): number {
@@ -34,6 +43,15 @@ export class Collections {
     if (isCatalogName(name)) throw catalogIsReadOnly(name);
     this.#modified.add(this.read(name));
     return name;
+  }
+
+  /** Returns the graph's members. */
+  mentionGraph(name: string): GraphMembers {
+    const graph = this.#graphNamed(name);
+    if (graph === undefined) throw refusal("GRAPH_NOT_FOUND", `graph '${name}' not found`);
+    this.graphs.add(name);
+    for (const collection of collectionsOf(graph)) this.mention(collection);
+    return graph;
   }
 
   /** For a reader that learns its collections only as it runs. */

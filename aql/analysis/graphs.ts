@@ -61,7 +61,11 @@ function depthOf(analysis: Analysis, expression: Expression): number {
 
 function graphOf(analysis: Analysis, graph: GraphTerm, usual: Direction): GraphSource {
   analysis.collections.readAny("traversal");
-  if (graph.kind === "named") return { kind: "named", name: analysis.nameOf(graph.name), direction: usual };
+  if (graph.kind === "named") {
+    const name = analysis.nameOf(graph.name);
+    analysis.collections.mentionGraph(name);
+    return { kind: "named", name, direction: usual };
+  }
 
   const directions = new Map<string, Direction>();
   for (const { name: source, direction = usual } of graph.edges) {

@@ -5,21 +5,20 @@
  * after it for as long as they can run beside the data. The one at which it stops may still be split: a sort into sorts
  * and a merge, a limit into limits, an aggregate into partial ones and a final one.
  */
-import { notImplemented } from "../../common/errors.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
-import type { Expression, SortKey, Statement, Variable } from "../query.ts";
+import type { Expression, GraphStatement, SortKey, Statement, StatementOf, Variable } from "../query.ts";
 import { type Access, chooseAccess, LIST_ROWS, rowsIn } from "./access.ts";
 import { Loop } from "./conditions.ts";
+import { homeOf, routeBy, startsBeside } from "./graphs/placement.ts";
+import { planGraph } from "./graphs/plan.ts";
 import { type Anchors, hashKeysFor, isBeside, routeFor } from "./loops.ts";
 import { planModification } from "./modifications.ts";
-import type { Body, Operator, Remote, Step, Window } from "./operators.ts";
+import type { Body, Operator, Remote, Step, Values, Window } from "./operators.ts";
 import { type Planning, reading } from "./planning.ts";
 import { expressionsOf, isPortable, isRowByRow, modifies } from "./statements.ts";
 
 /** With no more outer rows than this, reading a collection again for each is better than keeping it in memory. */
 const FEW_ROWS = 10;
-
-type StatementOf<Kind extends Statement["kind"]> = Extract<Statement, { readonly kind: Kind }>;
 
 export interface Site {
   /** Present on a DB server. */
@@ -85,13 +84,18 @@ class Builder {
   }
 
   #canRunOnShard(statement: Statement): boolean {
-    if (modifies(statement) || statement.kind === "traversal" || statement.kind === "paths") return false;
+    const planning = this.#planning;
+    const anchors = this.#anchors as Anchors;
+    if (modifies(statement)) return false;
+    if (statement.kind === "traversal" || statement.kind === "paths") {
+      const home = homeOf(planning, statement);
+      return home !== undefined && startsBeside(anchors, statement, home) && planning.applies("local-traversals");
+    }
     if (statement.kind !== "forCollection") return expressionsOf(statement).every(isPortable);
+    const collection = planning.collection(statement.collection);
     const loop = new Loop(statement.variable, this.#rest.slice(1));
-    return (
-      isBeside(this.#anchors as Anchors, this.#planning.collection(statement.collection), loop) &&
-      this.#planning.applies("smart-joins")
-    );
+    if (isBeside(anchors, collection, loop)) return planning.applies("smart-joins");
+    return collection.isSatellite === true && planning.applies("satellite-joins");
   }
 
   #add(step: Step): void {
@@ -139,7 +143,8 @@ class Builder {
         break;
       case "traversal":
       case "paths":
-        throw notImplemented("graph traversals and path searches");
+        this.#graph(statement);
+        break;
       default:
         this.#add(planModification(this.#planning, statement, this.#site.runs * this.#rows));
     }
@@ -207,7 +212,9 @@ class Builder {
     const planning = this.#planning;
     const collection = planning.collection(statement.collection);
     const loop = new Loop(statement.variable, this.#rest);
-    const order = !this.#hasLooped && planning.allows("use-index-for-sort") ? loop.order : undefined;
+    const anchors = this.#anchors;
+    const isVisit = anchors !== undefined && collection.isSatellite === true && !isBeside(anchors, collection, loop);
+    const order = !this.#hasLooped && !isVisit && planning.allows("use-index-for-sort") ? loop.order : undefined;
     const access = chooseAccess(planning, {
       collection,
       options: statement.options,
@@ -218,10 +225,40 @@ class Builder {
     const keys =
       this.#site.runs * this.#rows > FEW_ROWS && !this.#site.readsOwnWrites ? hashKeysFor(loop, access) : undefined;
 
+    const anchor = [loop.variable, collection] as const;
+
     if (keys !== undefined && planning.applies("hash-join")) this.#hashJoin(statement, loop, keys);
-    else if (this.#anchors === undefined) this.#fragment(collection, loop, access);
-    else this.#scan(collection, loop, access);
-    if (this.#anchors !== undefined) this.#anchors = new Map([...this.#anchors, [loop.variable, collection]]);
+    else if (isVisit) this.#visit(collection, loop, access);
+    else if (anchors !== undefined) this.#scan(collection, loop, access);
+    else {
+      const route = routeFor(collection, loop, loop.filters);
+      const isRouted = route !== undefined && planning.applies("restrict-to-single-shard");
+      this.#fragment(anchor, isRouted ? route : undefined, (fragment) => fragment.#scan(collection, loop, access));
+    }
+    if (anchors !== undefined && !isVisit) this.#anchors = new Map([...anchors, anchor]);
+  }
+
+  #graph(statement: GraphStatement): void {
+    const home = this.#anchors === undefined ? homeOf(this.#planning, statement) : undefined;
+    if (home !== undefined && this.#planning.applies("local-traversals")) {
+      const route = home.shards.length > 1 ? routeBy(statement.start) : undefined;
+      this.#fragment([this.#planning.newVariable(), home], route, (fragment) => fragment.#graph(statement));
+      return;
+    }
+    const loop = new Loop(statement.kind === "traversal" ? statement.vertex : statement.variable, this.#rest);
+    const ahead = this.#rest.find((other) => !isRowByRow(other));
+    const wanted = ahead?.kind === "limit" ? { offset: ahead.offset, count: ahead.count } : undefined;
+    this.#add(planGraph(this.#planning, statement, loop, wanted));
+    this.#multiply(LIST_ROWS);
+  }
+
+  /** A satellite's loop within a fragment is a fragment itself, which the DB server runs on its own copy. */
+  #visit(collection: CollectionRecord, loop: Loop, access: Access): void {
+    const site = { anchors: new Map([[loop.variable, collection]]), runs: this.#site.runs * this.#rows };
+    const visit = new Builder(this.#planning, [], site, this.#rest);
+    visit.#scan(collection, loop, access);
+    while (visit.next?.kind === "filter" && isRowByRow(visit.next) && visit.take());
+    this.#addRemote(collection, visit, undefined, []);
   }
 
   #scan({ id, name }: CollectionRecord, loop: Loop, { lookups, isOrdered, rows }: Access): void {
@@ -248,15 +285,16 @@ class Builder {
     });
   }
 
-  #fragment(collection: CollectionRecord, loop: Loop, access: Access): void {
+  /** `begin` plans the loop that it starts with. */
+  #fragment(
+    anchor: readonly [Variable, CollectionRecord],
+    route: Values[] | undefined,
+    begin: (fragment: Builder) => void,
+  ): void {
     const planning = this.#planning;
-    const site = {
-      anchors: new Map([[loop.variable, collection]]),
-      runs: this.#site.runs * this.#rows,
-      counted: this.#site.counted,
-    };
+    const site = { anchors: new Map([anchor]), runs: this.#site.runs * this.#rows, counted: this.#site.counted };
     const fragment = new Builder(planning, [], site, this.#rest);
-    fragment.#scan(collection, loop, access);
+    begin(fragment);
     if (planning.allows("distribute-filtercalc-to-cluster")) {
       while (fragment.next !== undefined && isRowByRow(fragment.next) && fragment.take())
         planning.applies("distribute-filtercalc-to-cluster");
@@ -278,11 +316,15 @@ class Builder {
       this.#rest[0] = { ...next, value: reading(fragment.#result as Variable) };
     }
 
-    const route = routeFor(collection, loop, loop.filters);
+    this.#addRemote(anchor[1], fragment, route, order);
+    if (collect !== undefined) this.#collect(collect, "final");
+  }
+
+  #addRemote({ id, name }: CollectionRecord, fragment: Builder, route: Remote["route"], order: Remote["order"]): void {
     this.#add({
       kind: "remote",
-      collection: { id: collection.id, name: collection.name },
-      route: route && planning.applies("restrict-to-single-shard") ? route : undefined,
+      collection: { id, name },
+      route,
       body: { ...fragment.finish(), result: undefined },
       inputs: [],
       outputs: [],
@@ -292,7 +334,6 @@ class Builder {
     this.#hasCounted ||= fragment.#hasCounted;
     this.#mustDrain ||= fragment.#hasCounted;
     this.#multiply(fragment.#rows);
-    if (collect !== undefined) this.#collect(collect, "final");
   }
 
   /** Returns the order in which the shards' rows are to be merged. After an earlier loop, the sort stays here too. */

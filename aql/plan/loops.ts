@@ -10,14 +10,32 @@ import type { Values } from "./operators.ts";
 /** The loops that a fragment already has. All their documents are in one shard group. */
 export type Anchors = ReadonlyMap<Variable, CollectionRecord>;
 
+/** An attribute that decides one shard key's hash, and which part of its value does. */
+interface Determinant {
+  readonly attribute: string;
+  readonly part: "whole" | "prefix" | "suffix";
+}
+
+/** A smart attribute is what the shard key begins with, so it decides the shard as well as that does. */
+function determinantsOf(collection: CollectionRecord, shardKey: string): Determinant[] {
+  if (shardKey.includes(".")) return [];
+  const part = shardKey.endsWith(":") ? "prefix" : shardKey.startsWith(":") ? "suffix" : "whole";
+  const smart = part === "prefix" ? (collection.smartJoinAttribute ?? collection.smartGraphAttribute) : undefined;
+  const own: Determinant = { attribute: attributeOf(shardKey), part };
+  if (smart === undefined || smart.includes(".")) return [own];
+  return [own, { attribute: smart, part: "prefix" }, { attribute: smart, part: "whole" }];
+}
+
 export function routeFor(
-  { shardKeys, shards }: CollectionRecord,
+  collection: CollectionRecord,
   loop: Loop,
   filters: readonly Expression[],
 ): Values[] | undefined {
   const conditions = loop.conditionsIn(filters);
-  const route = shardKeys.map((key) => (key.includes(".") ? undefined : valuesFor(conditions, attributeOf(key))));
-  return shards.length > 1 && route.every((values) => values !== undefined) ? route : undefined;
+  const route = collection.shardKeys.map(
+    (key) => determinantsOf(collection, key).flatMap(({ attribute }) => valuesFor(conditions, attribute) ?? [])[0],
+  );
+  return collection.shards.length > 1 && route.every((values) => values !== undefined) ? route : undefined;
 }
 
 /** Whether every document that the loop can match is in the same shard group as the fragment's others. */
@@ -25,15 +43,18 @@ export function isBeside(anchors: Anchors, collection: CollectionRecord, loop: L
   const conditions = loop.conditionsIn(loop.filters);
   return [...anchors].some(([variable, anchor]) => {
     if (anchor.shards[0]?.group !== collection.shards[0]?.group) return false;
-    const isJoinedOn = (key: string, anchorKey = ""): boolean =>
-      key.replace(attributeOf(key), "") === anchorKey.replace(attributeOf(anchorKey), "") &&
-      key.startsWith(":") === anchorKey.startsWith(":") &&
+    const areJoined = (ours: Determinant, theirs: Determinant): boolean =>
+      ours.part === theirs.part &&
       conditions.some((condition) => {
-        if (condition.kind !== "equal" || condition.path !== attributeOf(key) || key.includes(".")) return false;
+        if (condition.kind !== "equal" || condition.path !== ours.attribute) return false;
         const { expression, isList, areIds } = condition.values;
         const path = isList || areIds ? undefined : pathFrom(variable, expression);
-        return path?.length === 1 && path[0] === attributeOf(anchorKey);
+        return path?.length === 1 && path[0] === theirs.attribute;
       });
+    const isJoinedOn = (key: string, anchorKey = ""): boolean =>
+      determinantsOf(collection, key).some((ours) =>
+        determinantsOf(anchor, anchorKey).some((theirs) => areJoined(ours, theirs)),
+      );
     return (
       collection.shards.length === 1 || collection.shardKeys.every((key, i) => isJoinedOn(key, anchor.shardKeys[i]))
     );

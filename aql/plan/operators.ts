@@ -13,6 +13,7 @@
 import type { CollectionId, IndexId } from "../../common/plan/records.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import type { Aggregate, Binding, Expression, SortKey, Variable, WindowFrame } from "../query.ts";
+import type { GraphOperation } from "./graphs/operators.ts";
 
 /**
  * A pipeline that is run for many outer rows at once. Each of its rows carries, in `scope`, the number of the outer row
@@ -81,6 +82,8 @@ export interface Scan {
   readonly needsId: boolean;
   /** The paths, of those that the index holds, that are all the query reads. No document is fetched then. */
   readonly covering?: readonly string[];
+  /** What it finds in an edge index may be kept for later queries. */
+  readonly usesCache?: boolean;
 }
 
 /** Runs `body` for each row on the shards of a collection, and continues the row with each that comes back. */
@@ -130,6 +133,7 @@ export type Step =
   | Remote
   | Modify
   | Upsert
+  | GraphOperation
   | { readonly kind: "forArray"; readonly variable: Variable; readonly array: Expression }
   | ({ readonly kind: "let" } & Binding)
   | { readonly kind: "filter"; readonly condition: Expression }
@@ -176,7 +180,12 @@ export interface QueryPlan {
   readonly rules: readonly string[];
 }
 
+export function isWalk(step: Step): step is GraphOperation {
+  return step.kind === "traversal" || step.kind === "paths";
+}
+
 export function bodiesOf(step: Step): Body[] {
+  if (isWalk(step)) return step.sources.map(({ body }) => body);
   if (step.kind === "upsert") return [step.search, step.insert, step.change];
   if (step.kind === "hashJoin") return [step.build];
   return step.kind === "remote" || step.kind === "subquery" ? [step.body] : [];

@@ -1,18 +1,12 @@
-import type { CollectionRecord } from "../../common/plan/records.ts";
 import type { Query } from "../query.ts";
 import { buildOnCoordinator } from "./builder.ts";
 import type { QueryPlan } from "./operators.ts";
-import { Planning, type PlanOptions } from "./planning.ts";
+import { Planning, type PlanOptions, type Schema } from "./planning.ts";
 import { withProjections } from "./projections.ts";
 import { rewrite } from "./rewrite.ts";
 
-/** `collections` has each that the query names. */
-export function planQuery(
-  query: Query,
-  collections: ReadonlyMap<string, CollectionRecord>,
-  options: PlanOptions,
-): QueryPlan {
-  const planning = new Planning(query, collections, options.rules);
+export function planQuery(query: Query, schema: Schema, options: PlanOptions): QueryPlan {
+  const planning = new Planning(query, schema, options.rules);
   const statements = rewrite(planning, query.statements);
   const counted = options.fullCount ? statements.findLast(({ kind }) => kind === "limit") : undefined;
   const body = withProjections(planning, buildOnCoordinator(planning, statements, { runs: 1, counted }));

@@ -1,5 +1,5 @@
 import { invariant } from "../../common/errors.ts";
-import type { CollectionRecord } from "../../common/plan/records.ts";
+import type { CollectionRecord, GraphRecord } from "../../common/plan/records.ts";
 import type { Expression, Query, Variable } from "../query.ts";
 import type { Operator, Step } from "./operators.ts";
 
@@ -17,6 +17,9 @@ export const RULES = {
   "sort-limit": "Keeps only the first rows of a sort that a limit follows.",
   "collect-in-cluster": "Aggregates on the DB servers, and merges their results.",
   "smart-joins": "Joins within each shard group, where the collections are sharded alike.",
+  "satellite-joins": "Joins with a satellite on each DB server, from that server's own copy.",
+  "optimize-traversals": "Applies the filters on a path to each step, so that one which fails them goes no further.",
+  "local-traversals": "Walks a graph on the DB server that has its start, if the edges are kept with their vertices.",
   "hash-join": "Reads a collection once for a join that no index serves.",
   "reduce-extraction-to-projection":
     "Sends only the attributes that are used, and reads them from an index if it has them.",
@@ -30,17 +33,28 @@ export interface PlanOptions {
   readonly fullCount: boolean;
 }
 
+/** All of the Plan that a query's plan depends on. */
+export interface Schema {
+  /** Those that the query names, by itself or through a graph. */
+  readonly collections: readonly CollectionRecord[];
+  /** Of the smart edge collections among them. */
+  readonly mirrors: readonly CollectionRecord[];
+  readonly graphs: readonly GraphRecord[];
+}
+
 /** What all the passes over one query share. */
 export class Planning {
   readonly variableNames: string[];
   readonly applied = new Set<Rule>();
+  readonly #schema: Schema;
   readonly #collections: ReadonlyMap<string, CollectionRecord>;
   readonly #disabled = new Set<string>();
   #lastId = 1;
 
-  constructor(query: Query, collections: ReadonlyMap<string, CollectionRecord>, switches: readonly string[]) {
+  constructor(query: Query, schema: Schema, switches: readonly string[]) {
     this.variableNames = [...query.variableNames];
-    this.#collections = collections;
+    this.#schema = schema;
+    this.#collections = new Map(schema.collections.map((collection) => [collection.name, collection]));
     for (const text of switches) {
       const name = text.replace(/^[+-]/, "");
       for (const rule of name === "all" ? Object.keys(RULES) : [name]) {
@@ -64,6 +78,16 @@ export class Planning {
     const collection = this.#collections.get(name);
     invariant(collection !== undefined, "analysis lists every collection of a query");
     return collection;
+  }
+
+  mirrorOf({ mirror }: CollectionRecord): CollectionRecord | undefined {
+    return this.#schema.mirrors.find(({ id }) => id === mirror);
+  }
+
+  graph(name: string): GraphRecord {
+    const graph = this.#schema.graphs.find((candidate) => candidate.name === name);
+    invariant(graph !== undefined, "analysis lists every graph of a query");
+    return graph;
   }
 
   newVariable(): Variable {

@@ -1,61 +1,10 @@
 /** Works back from the end of a plan to find what each operator must pass on, down to single attributes. */
 import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
-import { childrenOf } from "../compile/walk.ts";
 import type { Expression, Variable } from "../query.ts";
-import { type Body, type Lookup, type Operator, operatorsIn, type Scan, type Use } from "./operators.ts";
+import { projectGraph } from "./graphs/projections.ts";
+import { Needs, type Path } from "./needs.ts";
+import { type Body, isWalk, type Lookup, type Operator, operatorsIn, type Scan } from "./operators.ts";
 import type { Planning } from "./planning.ts";
-
-type Path = readonly string[];
-
-/** The attribute paths that are read of each variable. The empty path is the whole value. */
-class Needs {
-  readonly #paths: Map<Variable, readonly Path[]>;
-
-  constructor(paths: Iterable<[Variable, readonly Path[]]> = []) {
-    this.#paths = new Map(paths);
-  }
-
-  add(variable: Variable | undefined, ...paths: Path[]): this {
-    if (variable !== undefined) this.#paths.set(variable, [...(this.#paths.get(variable) ?? []), ...paths]);
-    return this;
-  }
-
-  addAll(other: Needs): void {
-    for (const [variable, paths] of other.#paths) this.add(variable, ...paths);
-  }
-
-  read(...expressions: (Expression | undefined)[]): this {
-    for (const expression of expressions) {
-      const path: string[] = [];
-      let base = expression;
-      for (; base?.kind === "attribute"; base = base.of) path.unshift(base.name);
-      if (base?.kind === "variable") this.add(base.variable, path);
-      else if (base !== undefined) for (const child of childrenOf(base)) this.read(child);
-      if (base?.kind === "expansion" || base?.kind === "arrayTest") this.take(base.element);
-    }
-    return this;
-  }
-
-  /** For the operator that sets the variable: nothing before it need supply it. */
-  take(variable: Variable | undefined): readonly Path[] {
-    const paths = this.#paths.get(variable ?? -1) ?? [];
-    this.#paths.delete(variable ?? -1);
-    return paths;
-  }
-
-  split(variables: Iterable<Variable>): Needs {
-    return new Needs(
-      [...new Set(variables)].filter((variable) => this.#paths.has(variable)).map((v) => [v, this.take(v)]),
-    );
-  }
-
-  uses(projecting: boolean): Use[] {
-    return [...this.#paths].map(([variable, paths]) => {
-      const isWhole = !projecting || paths.some((path) => path.length === 0);
-      return isWhole ? { variable } : { variable, attributes: [...new Set(paths.map(([name]) => name as string))] };
-    });
-  }
-}
 
 export function withProjections(planning: Planning, body: Body): Body {
   return new Projector(planning).body(body, new Needs().add(body.result, []));
@@ -63,11 +12,11 @@ export function withProjections(planning: Planning, body: Body): Body {
 
 class Projector {
   readonly #planning: Planning;
-  readonly #projecting: boolean;
+  readonly isProjecting: boolean;
 
   constructor(planning: Planning) {
     this.#planning = planning;
-    this.#projecting = planning.allows("reduce-extraction-to-projection");
+    this.isProjecting = planning.allows("reduce-extraction-to-projection");
   }
 
   /** `needs` holds what is wanted after the body, and is left holding what the body wants before it. */
@@ -92,13 +41,16 @@ class Projector {
       case "remote": {
         for (const { variable } of operator.order) needs.add(variable, []);
         const inner = needs.split([...operatorsIn(operator.body)].flatMap(variablesSetBy));
-        const outputs = inner.uses(this.#projecting);
+        const outputs = inner.uses(this.isProjecting);
         if (outputs.some(({ attributes }) => attributes)) this.#planning.applies("reduce-extraction-to-projection");
         const body = this.body(operator.body, inner);
         needs.addAll(inner);
         needs.read(...(operator.route ?? []).map(({ expression }) => expression));
-        return { ...operator, body, outputs, inputs: inner.uses(this.#projecting) };
+        return { ...operator, body, outputs, inputs: inner.uses(this.isProjecting) };
       }
+      case "traversal":
+      case "paths":
+        return projectGraph(operator, needs, this);
       case "hashJoin": {
         const keyed = new Needs().read(operator.buildKey).take(operator.variable);
         needs.read(operator.probeKey);
@@ -112,7 +64,7 @@ class Projector {
         return { ...operator, change, insert, search: this.#nested(operator.search, needs) };
       }
       case "sort": {
-        const keep = needs.uses(this.#projecting);
+        const keep = needs.uses(this.isProjecting);
         needs.read(...operator.keys.map(({ value }) => value));
         return { ...operator, keep };
       }
@@ -155,6 +107,7 @@ function readInputs(operator: Operator, needs: Needs): void {
 }
 
 function variablesSetBy(operator: Operator): Variable[] {
+  if (isWalk(operator)) return [operator.vertex, operator.edge, operator.path].filter((v) => v !== undefined);
   const bindings = [
     ...("groups" in operator ? operator.groups : []),
     ...("aggregates" in operator ? operator.aggregates : []),

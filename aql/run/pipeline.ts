@@ -1,3 +1,4 @@
+import type { GroupId } from "../../common/plan/records.ts";
 import type { Value } from "../../common/values/value.ts";
 import type { Body, Operator, OperatorOf } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
@@ -8,7 +9,7 @@ import type { Run } from "./run.ts";
 import { continued, type Frame, type Rows, type Stage } from "./stage.ts";
 import { countStage, distinctStage, filterStage, forArrayStage, letStage, limitStage } from "./streaming.ts";
 
-type SiteKind = "scan" | "remote" | "modify" | "upsert" | "let";
+type SiteKind = "scan" | "remote" | "modify" | "upsert" | "let" | "traversal" | "paths";
 
 /** The stages that reach data, which differ between the coordinator and a DB server. */
 export type SiteStages<R extends Run> = (operator: OperatorOf<SiteKind>) => Stage<R> | undefined;
@@ -24,10 +25,10 @@ export class Pipeline<R extends Run> {
   }
 
   /** Runs it for each outer row. The rows that come out carry that row's number in the body's `scope`. */
-  rows(run: R, outer: readonly Row[]): Rows {
+  rows(run: R, outer: readonly Row[], group?: GroupId): Rows {
     const { scope, operators } = this.#body;
     const seeds = outer.map((row, index) => continued(row, scope, index));
-    let frame: Frame<R> = { run, scope, seeds, cutoff: { scope: -1 } };
+    let frame: Frame<R> = { run, scope, seeds, cutoff: { scope: -1 }, group };
     let rows = once([...seeds]);
     for (const [index, stage] of this.#stages.entries()) {
       const { id, kind } = operators[index] as Operator;
@@ -98,9 +99,9 @@ async function* once(batch: Row[]): Rows {
 async function* profiled(input: Rows, run: Run, id: number): Rows {
   let sinceMs = run.monotonicMs();
   for await (const batch of input) {
-    run.addProfile(id, 1, batch.length, run.monotonicMs() - sinceMs);
+    run.addProfile(id, { calls: 1, items: batch.length, runtimeMs: run.monotonicMs() - sinceMs });
     yield batch;
     sinceMs = run.monotonicMs();
   }
-  run.addProfile(id, 1, 0, run.monotonicMs() - sinceMs);
+  run.addProfile(id, { calls: 1, runtimeMs: run.monotonicMs() - sinceMs });
 }

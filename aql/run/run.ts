@@ -29,7 +29,10 @@ export interface Statistics {
   writesExecuted: number;
   writesIgnored: number;
   intermediateCommits: number;
-  /** Calls from the coordinator to DB servers for rows. */
+  /** Of the DB servers' caches of edges. */
+  cacheHits: number;
+  cacheMisses: number;
+  /** Calls to DB servers for rows, from the coordinator and from one another. */
   requests: number;
 }
 
@@ -38,6 +41,8 @@ export interface OperatorProfile {
   items: number;
   /** With that of the operators before it. */
   runtimeMs: number;
+  /** Those of `Statistics` that it made itself. */
+  requests: number;
 }
 
 /** What a run has to tell besides its rows. A DB server sends its own along with them. */
@@ -66,6 +71,8 @@ export function noStatistics(): Statistics {
     writesExecuted: 0,
     writesIgnored: 0,
     intermediateCommits: 0,
+    cacheHits: 0,
+    cacheMisses: 0,
     requests: 0,
   };
 }
@@ -168,13 +175,19 @@ export class Run implements Context {
   addReport({ statistics, warnings, profile, peakBytes }: Report): void {
     for (const [name, count] of Object.entries(statistics)) this.statistics[name as keyof Statistics] += count;
     for (const { code, message } of warnings) this.warn(code, message);
-    for (const [id, { calls, items, runtimeMs }] of profile) this.addProfile(id, calls, items, runtimeMs);
+    for (const [id, figures] of profile) this.addProfile(id, figures);
     this.peakBytes = Math.max(this.peakBytes, peakBytes);
   }
 
-  addProfile(id: number, calls: number, items: number, runtimeMs: number): void {
-    const sum = this.profile.get(id) ?? { calls: 0, items: 0, runtimeMs: 0 };
-    this.profile.set(id, { calls: sum.calls + calls, items: sum.items + items, runtimeMs: sum.runtimeMs + runtimeMs });
+  addProfile(id: number, figures: Partial<OperatorProfile>): void {
+    const sum = this.profile.get(id) ?? { calls: 0, items: 0, runtimeMs: 0, requests: 0 };
+    for (const [name, figure] of Object.entries(figures)) sum[name as keyof OperatorProfile] += figure;
+    this.profile.set(id, sum);
+  }
+
+  countRequest(operator: number): void {
+    this.statistics.requests++;
+    if (this.settings.profiles) this.addProfile(operator, { requests: 1 });
   }
 
   monotonicMs(): number {

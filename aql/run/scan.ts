@@ -1,7 +1,7 @@
 /** Reads one shard, by its indexes or from end to end. */
 import { isLegalKey, withId } from "../../common/documents/stored.ts";
 import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
-import type { CollectionId } from "../../common/plan/records.ts";
+import type { GroupId } from "../../common/plan/records.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import { parseJson } from "../../common/values/json.ts";
 import { assign, attribute, type Value, type ValueObject } from "../../common/values/value.ts";
@@ -23,7 +23,7 @@ const MAX_RANGES = 100_000;
 const LONG_BOUND = 1000;
 
 export interface ShardRun extends Run {
-  source(collection: CollectionId): ShardSource;
+  source(scan: Scan, group: GroupId | undefined): ShardSource;
 }
 
 /** `undefined` is a moment of work that found nothing. */
@@ -61,7 +61,7 @@ export function scanStage(scan: Scan): Stage<ShardRun> {
 
   return (input, frame) => {
     const { run } = frame;
-    const reader = new Reader(scan, run);
+    const reader = new Reader(scan, run, run.source(scan, frame.group));
     return eachBatch(input, run, function* (batch) {
       for (const row of batch) {
         for (const found of find(reader, row, run)) {
@@ -143,10 +143,10 @@ class Reader {
   readonly #run: Run;
   readonly #source: ShardSource;
 
-  constructor(scan: Scan, run: ShardRun) {
+  constructor(scan: Scan, run: Run, source: ShardSource) {
     this.#scan = scan;
     this.#run = run;
-    this.#source = run.source(scan.collection.id);
+    this.#source = source;
   }
 
   everything(): Found {

@@ -31,6 +31,21 @@ export class Heap<T> {
     return this.#items[0];
   }
 
+  /** Some of the least, in no order. */
+  nearTop(count: number): T[] {
+    return this.#items.slice(0, count);
+  }
+
+  push(item: T): void {
+    const items = this.#items;
+    let index = items.length;
+    for (let parent = (index - 1) >> 1; index > 0; index = parent, parent = (index - 1) >> 1) {
+      if (this.#compare(items[parent] as T, item) <= 0) break;
+      items[index] = items[parent] as T;
+    }
+    items[index] = item;
+  }
+
   pop(): void {
     const last = this.#items.pop() as T;
     if (this.#items.length === 0) return;

@@ -1,4 +1,5 @@
 /** A stage is an operator made ready to run: it pulls batches of rows from the one before it, so nothing runs ahead. */
+import type { GroupId } from "../../common/plan/records.ts";
 import { assign, attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { Use } from "../plan/operators.ts";
 import type { Row, Variable } from "../query.ts";
@@ -17,6 +18,8 @@ export interface Frame<R extends Run = Run> {
   readonly seeds: readonly Row[];
   /** The next limit wants no more rows of this scope, nor of those before it. Loops look here, to stop early. */
   readonly cutoff: { scope: number };
+  /** The group that its scans read, if that is not the one that the run was sent to. */
+  readonly group?: GroupId;
 }
 
 export type Stage<R extends Run = Run> = (input: Rows, frame: Frame<R>) => Rows;

@@ -7,10 +7,10 @@ import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import { attribute, type ValueObject } from "../../common/values/value.ts";
 import type { ChecksumReply, ChecksumRequest, ShardState, Target } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
+import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { ChecksumOptions, Collections, ShardChecksum, ShardFigures } from "../cluster.ts";
 import type { AtomicWriter } from "../transactions/atomic-writer.ts";
 import { type Links, shardTarget } from "./links.ts";
-import { freshTimestamp } from "./snapshots.ts";
 
 /** A checksum reads the whole shard. */
 const CHECKSUM_CALL = { timeoutMs: 3_600_000 };

@@ -4,12 +4,12 @@ import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts
 import { isShardedByKey, shardOf } from "../../common/sharding/shard-keys.ts";
 import { FAILOVER_PATIENCE_MS, WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
 import type { ReadReply } from "../../proto/generated/messages.ts";
+import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { Documents, Operation, Outcome, WriteOptions } from "../cluster.ts";
 import type { AtomicWriter } from "../transactions/atomic-writer.ts";
 import type { KeySupply } from "./key-supply.ts";
 import { type Links, shardTarget } from "./links.ts";
 import { type Found, keysByShard, lookUp, readTexts, type Search, type ShardReader, type Visitor } from "./lookup.ts";
-import { freshTimestamp } from "./snapshots.ts";
 import { type Batch, chunkAt, WritePlan } from "./write-plan.ts";
 
 const WRITE_CALL = { writes: true, timeoutMs: WRITE_LOCK_TIMEOUT_MS + FAILOVER_PATIENCE_MS };

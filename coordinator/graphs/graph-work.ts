@@ -6,11 +6,11 @@ import type { CollectionRecord, DatabaseRecord, ShardRecord } from "../../common
 import { allEnded } from "../../common/runtime/waiting.ts";
 import { isShardedByKey } from "../../common/sharding/shard-keys.ts";
 import type { ValueObject } from "../../common/values/value.ts";
+import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { Operation, WriteOptions, Written } from "../cluster.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
 import { type KeysByShard, keysByShard, lookUp, type Search } from "../data/lookup.ts";
-import { freshTimestamp } from "../data/snapshots.ts";
 import { WritePlan } from "../data/write-plan.ts";
 import type { Permissions, Queries } from "../queries/queries.ts";
 import { groupsOf } from "../queries/statement-run.ts";

@@ -211,12 +211,7 @@ class Fetcher {
 
   /** Every way from an expression to data leads through here, and so past the permission check. */
   collection(name: string): CollectionRecord | undefined {
-    if (!this.#collections.has(name)) {
-      const { links, databaseRecord, checkReadable } = this.#run.parts;
-      const collection = links.membership.plan.collectionNamed(databaseRecord.id, name);
-      if (collection !== undefined) checkReadable(collection);
-      this.#collections.set(name, collection);
-    }
+    if (!this.#collections.has(name)) this.#collections.set(name, this.#run.collectionNamed(name));
     return this.#collections.get(name);
   }
 

@@ -1,22 +1,31 @@
 /** Takes a query's text to something that can run, and keeps the result for the next time. */
 import { analyze, checkParameters } from "../../aql/analysis/analyze.ts";
 import { needsDatabase } from "../../aql/compile/walk.ts";
-import { type Modify, type Operator, operatorsIn, type QueryPlan, type Upsert } from "../../aql/plan/operators.ts";
+import {
+  isWalk,
+  type Modify,
+  type Operator,
+  operatorsIn,
+  type QueryPlan,
+  type Upsert,
+} from "../../aql/plan/operators.ts";
 import { planQuery } from "../../aql/plan/plan.ts";
-import type { PlanOptions } from "../../aql/plan/planning.ts";
+import type { PlanOptions, Schema } from "../../aql/plan/planning.ts";
 import type { Query } from "../../aql/query.ts";
+import { graphStage } from "../../aql/run/graphs/stage.ts";
 import { Pipeline } from "../../aql/run/pipeline.ts";
+import { remoteStage } from "../../aql/run/remote.ts";
 import { parse } from "../../aql/syntax/parse.ts";
 import type { SyntaxTree } from "../../aql/syntax/tree.ts";
 import { KiB, type Limits } from "../../common/limits.ts";
 import type { Plan } from "../../common/plan/plan.ts";
-import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
+import type { CollectionRecord, DatabaseId, GraphRecord } from "../../common/plan/records.ts";
 import { Recent } from "../../common/recent.ts";
+import { mirrorOf } from "../../common/sharding/edge-homes.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { attribute, type ValueObject } from "../../common/values/value.ts";
 import { databaseLetStage } from "./database-access.ts";
 import { modifyStage } from "./modify.ts";
-import { remoteStage } from "./remote.ts";
 import type { StatementRun } from "./statement-run.ts";
 import { upsertStage } from "./upsert.ts";
 
@@ -34,7 +43,9 @@ export class PreparedQuery {
   readonly query: Query;
   readonly plan: QueryPlan;
   readonly pipeline: Pipeline<StatementRun>;
-  /** All that it names, as they were when it was planned. */
+  /** As it was when the query was planned. */
+  readonly schema: Schema;
+  /** All that it names. */
   readonly collections: readonly CollectionRecord[];
   readonly writers: readonly (Modify | Upsert)[];
   /** It may read collections that it names only at run time. */
@@ -44,16 +55,19 @@ export class PreparedQuery {
   /** How often it was found in the cache. */
   hits = 0;
 
-  constructor(query: Query, collections: readonly CollectionRecord[], options: PlanOptions) {
+  constructor(query: Query, schema: Schema, options: PlanOptions) {
     this.query = query;
-    this.collections = collections;
-    this.plan = planQuery(query, new Map(collections.map((collection) => [collection.name, collection])), options);
+    this.schema = schema;
+    this.collections = schema.collections;
+    this.plan = planQuery(query, schema, options);
     const all = [...operatorsIn(this.plan.body)];
     this.writers = all.filter((operator) => operator.kind === "modify" || operator.kind === "upsert");
-    this.readsByName = all.some((operator) => operator.kind === "let" && needsDatabase(operator.value));
+    const callsDatabase = all.some((operator) => operator.kind === "let" && needsDatabase(operator.value));
+    this.readsByName = callsDatabase || all.some(isWalk);
     const first = this.plan.body.operators.find(({ kind }) => kind !== "let" && kind !== "filter");
-    this.readsOnce =
-      !this.readsByName && first?.kind === "remote" && all.filter(({ kind }) => kind === "remote").length === 1;
+    const inside = new Set(first?.kind === "remote" ? operatorsIn(first.body) : []);
+    const reads = all.filter((operator) => operator.kind === "remote" || (isWalk(operator) && !inside.has(operator)));
+    this.readsOnce = !callsDatabase && first?.kind === "remote" && reads.length === 1;
     this.pipeline = compile(this.plan);
   }
 
@@ -65,6 +79,7 @@ export class PreparedQuery {
 function compile({ body, variableNames }: QueryPlan): Pipeline<StatementRun> {
   const stageOf = (operator: Operator) => {
     if (operator.kind === "remote") return remoteStage(operator, variableNames.length);
+    if (operator.kind === "traversal" || operator.kind === "paths") return graphStage(operator, variableNames.length);
     if (operator.kind === "modify") return modifyStage(operator);
     if (operator.kind === "upsert") return upsertStage(operator, pipelineOf);
     return operator.kind === "let" && needsDatabase(operator.value) ? databaseLetStage(operator) : undefined;
@@ -99,11 +114,9 @@ export class PlanCache {
     const { database, text, parameters } = request;
     const key = `${database} ${text}`;
     const cached = this.#texts.get(key) ?? { database, text, tree: this.parse(text), variants: [] };
-    const isCurrent = (record: CollectionRecord): boolean =>
-      this.#plan.collectionNamed(database, record.name) === record;
     const hit = cached.variants.find(
       ({ signature, prepared }) =>
-        prepared.collections.every(isCurrent) && signature === signatureOf(prepared.query, request),
+        this.#isCurrent(prepared.schema) && signature === signatureOf(prepared.query, request),
     );
     if (hit !== undefined) {
       checkParameters(cached.tree, parameters);
@@ -112,12 +125,12 @@ export class PlanCache {
     }
 
     const named = (name: string): CollectionRecord | undefined => this.#plan.collectionNamed(database, name);
-    const query = analyze(cached.tree, parameters, (name) => named(name) !== undefined);
-    const prepared = new PreparedQuery(
-      query,
-      query.collections.flatMap((name) => named(name) ?? []),
-      request,
-    );
+    const graphNamed = (name: string): GraphRecord | undefined => this.#plan.graphNamed(database, name);
+    const query = analyze(cached.tree, parameters, (name) => named(name) !== undefined, graphNamed);
+    const collections = query.collections.flatMap((name) => named(name) ?? []);
+    const mirrors = collections.flatMap((collection) => mirrorOf(this.#plan, collection) ?? []);
+    const graphs = query.graphs.flatMap((name) => graphNamed(name) ?? []);
+    const prepared = new PreparedQuery(query, { collections, mirrors, graphs }, request);
     const signature = signatureOf(query, request);
     if (text.length + signature.length <= LONGEST_KEPT) {
       cached.variants = [{ signature, prepared }, ...cached.variants].slice(0, VARIANTS_KEPT);
@@ -134,6 +147,15 @@ export class PlanCache {
 
   clear(database: DatabaseId): void {
     for (const [key, cached] of [...this.#texts.entries()]) if (cached.database === database) this.#texts.delete(key);
+  }
+
+  #isCurrent({ collections, mirrors, graphs }: Schema): boolean {
+    const plan = this.#plan;
+    return (
+      collections.every((record) => plan.collectionNamed(record.database, record.name) === record) &&
+      mirrors.every((record) => plan.collections.get(record.id) === record) &&
+      graphs.every((record) => plan.graphs.get(record.id) === record)
+    );
   }
 }
 

@@ -11,6 +11,9 @@ import { type CommitOptions, StandaloneWrite } from "./standalone.ts";
 
 const DEFAULT_MAX_WARNINGS = 10;
 
+/** Only the coordinator knows where a client's transaction has writes, and which collections it has declared. */
+const IN_A_TRANSACTION = ["-local-traversals", "-satellite-joins"];
+
 export interface QueryOptions extends Partial<CommitOptions> {
   /** Switches for the optimizer; see aql/plan/planning.ts. */
   readonly rules?: readonly string[];
@@ -58,8 +61,9 @@ export class Queries {
   }
 
   /** Parses, plans and checks permissions, and reads no data. */
-  prepare({ database, text, parameters, options, permissions }: QueryRequest): PreparedQuery {
-    const { rules = [], fullCount = false } = options;
+  prepare({ database, text, parameters, options, permissions, transaction }: QueryRequest): PreparedQuery {
+    const { rules: asked = [], fullCount = false } = options;
+    const rules = transaction === undefined ? asked : [...asked, ...IN_A_TRANSACTION];
     const prepared = this.cache.prepare({ database: database.id, text, parameters, rules, fullCount });
     for (const collection of prepared.collections) {
       const access = prepared.writesTo(collection) ? "write" : "read";

@@ -7,7 +7,7 @@
 import { isRefusal, refusal } from "../../common/errors.ts";
 import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
 import { isBranchLost } from "../../proto/branch-lost.ts";
-import { freshTimestamp } from "../data/snapshots.ts";
+import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { OpenTransactions } from "../transactions/open-transactions.ts";
 import type { Transaction } from "../transactions/transaction.ts";
 import { groupsOf, type Scope, type StatementParts, type StatementRun } from "./statement-run.ts";

@@ -1,14 +1,18 @@
 /** One run of a statement on the coordinator. It is what the stages ask for the snapshot, and write through. */
+import type { Delivery, DispatchingRun, DispatchOptions, RowStream } from "../../aql/run/dispatch.ts";
 import type { Memory } from "../../aql/run/memory.ts";
 import { Run, type RunSettings } from "../../aql/run/run.ts";
 import { isRefusal } from "../../common/errors.ts";
+import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
+import type { Reach } from "../../proto/generated/messages.ts";
+import { type Caller, openStreams } from "../../proto/shard-stream.ts";
+import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
 import { keysByShard, lookUp, type Search } from "../data/lookup.ts";
-import { freshTimestamp } from "../data/snapshots.ts";
 import { WritePlan } from "../data/write-plan.ts";
 import { runWrite } from "../transactions/atomic-writer.ts";
 import type { Transaction } from "../transactions/transaction.ts";
@@ -41,7 +45,7 @@ export interface Scope {
   afterWrite?(run: StatementRun): Promise<void>;
 }
 
-export class StatementRun extends Run {
+export class StatementRun extends Run implements DispatchingRun {
   readonly parts: StatementParts;
   readonly scope: Scope;
   /** Reads see the transaction's writes up to this step. */
@@ -61,8 +65,46 @@ export class StatementRun extends Run {
     if (snapshot !== undefined) this.#timestamp = Promise.resolve(snapshot);
   }
 
+  get plan(): Plan {
+    return this.parts.links.membership.plan;
+  }
+
   collection(id: CollectionId): CollectionRecord {
-    return this.parts.prepared.collections.find((collection) => collection.id === id) as CollectionRecord;
+    const { collections, mirrors } = this.parts.prepared.schema;
+    const isIt = (collection: CollectionRecord): boolean => collection.id === id;
+    return (collections.find(isIt) ?? mirrors.find(isIt)) as CollectionRecord;
+  }
+
+  collectionNamed(name: string): CollectionRecord | undefined {
+    const collection = this.plan.collectionNamed(this.parts.databaseRecord.id, name);
+    if (collection !== undefined) this.parts.checkReadable(collection);
+    return collection;
+  }
+
+  async dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Promise<RowStream[]> {
+    if (deliveries.length === 0) return [];
+    const { id, links, prepared, memoryLimit } = this.parts;
+    const snapshot = await this.snapshotFor(deliveries.map(({ shard }) => shard.group));
+    const { transaction } = this.scope;
+    const { timestamp, asOfSerial } =
+      options.readsOwnWrites && transaction !== undefined
+        ? { timestamp: transaction.snapshot ?? snapshot, asOfSerial: transaction.serial }
+        : { timestamp: snapshot, asOfSerial: this.statistics.intermediateCommits > 0 ? 0 : this.startSerial };
+    await transaction?.restoreLostWrites();
+    const caller: Caller = {
+      ...options,
+      links,
+      run: this,
+      query: id,
+      memoryLimit,
+      timestamp,
+      asOfSerial,
+      keepSnapshot: !prepared.readsOnce,
+      reach: () => this.#reach(),
+      branchAt: (target) => this.scope.transaction?.branchWithWrites(target.group, asOfSerial)?.ref(target),
+      adopt: (taken) => this.adopt(taken),
+    };
+    return openStreams(caller, deliveries);
   }
 
   /**
@@ -72,7 +114,7 @@ export class StatementRun extends Run {
   snapshotFor(groups: readonly GroupId[]): Promise<number> | undefined {
     const { links, prepared, databaseRecord } = this.parts;
     if (this.#timestamp !== undefined || (prepared.readsOnce && groups.length === 1)) return this.#timestamp;
-    const all = prepared.readsOnce ? groups : [...groups, ...groupsOf(prepared.collections)];
+    const all = prepared.readsOnce && !prepared.readsByName ? groups : [...groups, ...groupsOf(prepared.collections)];
     const taking = freshTimestamp(links, all, prepared.readsByName ? databaseRecord.id : undefined);
     this.#timestamp = taking.then((timestamp) => this.adopt(timestamp));
     return this.#timestamp;
@@ -119,6 +161,20 @@ export class StatementRun extends Run {
   override stop(error: Error): void {
     super.stop(error);
     this.#stopping.notify();
+  }
+
+  #reach(): Reach {
+    const { databaseRecord, prepared, mayRead } = this.parts;
+    const { plan } = this;
+    const groups = [...new Set(groupsOf(prepared.collections))];
+    return {
+      database: databaseRecord.id,
+      planRevision: plan.revision,
+      lastId: plan.cluster.lastId,
+      forbidden: plan.collectionsIn(databaseRecord.id).flatMap((other) => (mayRead(other) ? [] : other.id)),
+      groups,
+      isDisjoint: groups.length === 1 || prepared.collections.every(({ isDisjoint }) => isDisjoint),
+    };
   }
 }
 

@@ -81,6 +81,14 @@ export class View {
     }
   }
 
+  /** Names what the store holds of a shard, on any copy. `undefined` if the view has had to undo some of that. */
+  versionOf(shard: ShardId): string | undefined {
+    const { overlay, state } = this.#shard(shard);
+    return overlay.size > 0
+      ? undefined
+      : `${this.#head.epochs.at(-1)?.epoch} ${this.#head.position} ${state.generation}`;
+  }
+
   /** The stored text, or "" if there was no such document. */
   document(shard: ShardId, key: string): string {
     const { overlay, prefix } = this.#shard(shard);

@@ -16,6 +16,7 @@ export interface CursorOptions {
   readonly rows: Rows;
   readonly skipRows: number;
   readonly replyBytes: number;
+  readonly firstRows: number;
 }
 
 /** A fragment that is running. It produces one reply's worth of rows, and then waits until they have been taken. */
@@ -26,6 +27,7 @@ export class FragmentCursor {
   readonly #changed: Signal;
   #texts: string[] = [];
   #bytes = 0;
+  #replyRows: number;
   #ending: { readonly error?: unknown } | undefined;
   #closed = false;
   /** Resolves once it no longer reads the store. */
@@ -35,6 +37,7 @@ export class FragmentCursor {
     this.#options = options;
     this.#changed = new Signal(clock);
     this.sentRows = options.skipRows;
+    this.#replyRows = options.firstRows;
     const end = (ending: { error?: unknown }): void => {
       this.#ending = ending;
       this.#changed.notify();
@@ -50,6 +53,7 @@ export class FragmentCursor {
     if (this.#ending !== undefined && "error" in this.#ending) throw this.#ending.error;
     const rows = `[${this.#texts.join(",")}]`;
     this.sentRows += this.#texts.length;
+    this.#replyRows = Math.min(4 * this.#replyRows, BATCH_ROWS);
     this.#texts = [];
     this.#bytes = 0;
     this.#changed.notify();
@@ -63,7 +67,7 @@ export class FragmentCursor {
   }
 
   get #isFull(): boolean {
-    return this.#texts.length >= BATCH_ROWS || this.#bytes >= this.#options.replyBytes;
+    return this.#texts.length >= this.#replyRows || this.#bytes >= this.#options.replyBytes;
   }
 
   async #produce(): Promise<void> {

@@ -1,26 +1,25 @@
 /** Opens, continues and closes the fragments of queries on this server. */
-import type { Fragment } from "../../aql/plan/fragment.ts";
 import { Memory, serverMemory } from "../../aql/run/memory.ts";
-import { emptyRow, Pipeline } from "../../aql/run/pipeline.ts";
-import { Run, type RunSettings } from "../../aql/run/run.ts";
-import { type ShardRun, scanStage } from "../../aql/run/scan.ts";
-import type { ShardSource } from "../../aql/storage.ts";
+import { emptyRow } from "../../aql/run/pipeline.ts";
+import type { Run } from "../../aql/run/run.ts";
 import { refusal } from "../../common/errors.ts";
-import { KiB, LIMIT_FLAGS } from "../../common/limits.ts";
-import type { CollectionId } from "../../common/plan/records.ts";
-import { Recent } from "../../common/recent.ts";
+import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { Runtime, Timer } from "../../common/runtime/runtime.ts";
+import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import { parseJson } from "../../common/values/json.ts";
 import type { Value } from "../../common/values/value.ts";
-import type { CursorRequest, FragmentReply, FragmentRequest } from "../../proto/generated/messages.ts";
+import type { CursorRequest, FragmentReply, FragmentRequest, Reach } from "../../proto/generated/messages.ts";
 import { deposed } from "../../proto/not-leader.ts";
-import { type OwnWrites, shardSource } from "../documents/source.ts";
-import type { View } from "../documents/view.ts";
+import { freshTimestamp } from "../../proto/snapshots.ts";
+import type { ServerContext } from "../context.ts";
+import type { Groups } from "../groups.ts";
 import type { Term } from "../term.ts";
+import { AdjacencyCache } from "./adjacency-cache.ts";
+import { CompiledFragments } from "./compiled.ts";
 import { FragmentCursor } from "./cursor.ts";
+import { type Bounds, FragmentRun, type Host, LEFT_ITS_GROUP } from "./fragment-run.ts";
+import { LocalViews } from "./local-views.ts";
 
-const COMPILED_KEPT = 1000;
-const LONGEST_KEPT = 64 * KiB;
 /** One that still computes is asked for several times a second, so silence means that its coordinator has gone. */
 const BUSY_EXPIRES_AFTER_MS = 5000;
 /** One that has rows ready may be waiting for a slow client. */
@@ -36,28 +35,53 @@ interface Open {
   expiry?: Timer;
 }
 
-class FragmentRun extends Run implements ShardRun {
-  readonly source: (collection: CollectionId) => ShardSource;
-
-  constructor(runtime: Runtime, settings: RunSettings, memory: Memory, source: FragmentRun["source"]) {
-    super(runtime, settings, memory);
-    this.source = source;
-  }
-}
-
 export class Fragments {
   readonly #runtime: Runtime;
-  readonly #compiled = new Recent<string, { fragment: Fragment; pipeline: Pipeline<ShardRun> }>(COMPILED_KEPT);
+  readonly #host: Host;
   readonly #open = new Map<number, Open>();
   readonly #memory = serverMemory();
   readonly #accounts = new Map<string, { readonly memory: Memory; fragments: number }>();
 
-  constructor(runtime: Runtime) {
-    this.#runtime = runtime;
+  constructor(context: ServerContext, groups: Groups) {
+    this.#runtime = context.runtime;
+    const views = new LocalViews(context, groups);
+    this.#host = { context, views, compiled: new CompiledFragments(), adjacency: new AdjacencyCache() };
   }
 
   async open(term: Term, request: FragmentRequest): Promise<FragmentReply> {
-    const { fragment, pipeline } = this.#compile(request.fragment);
+    const { reach, timestamp } = request;
+    if (reach !== undefined) await this.#catchUp(reach);
+    if (reach !== undefined && timestamp === undefined) return this.#openWalk(term, request, reach);
+    return this.#start(term, request, timestamp ?? (await term.readClock()), { isConfined: false });
+  }
+
+  /**
+   * A fresh snapshot needs the clock of every leader that will be read, but a walk that stays in its group should
+   * trouble no other server. So it starts on this group's clock alone, and starts again on all of theirs if it leaves
+   * the group, or still might after its first reply. Nothing has been sent by then.
+   */
+  async #openWalk(term: Term, request: FragmentRequest, reach: Reach): Promise<FragmentReply> {
+    const bounds = { isConfined: true };
+    const reply = await this.#start(term, request, await term.readClock(), bounds).catch((error: unknown) => {
+      if (error !== LEFT_ITS_GROUP) throw error;
+    });
+    bounds.isConfined = false;
+    if (reply !== undefined && (reply.cursor === 0 || reach.isDisjoint)) return reply;
+    if (reply !== undefined) this.close(reply.cursor);
+    const { context, views } = this.#host;
+    const readHere = (group: number): Promise<number> | undefined => views.termOf(group)?.readClock();
+    return this.#start(term, request, await freshTimestamp(context, reach.groups, reach.database, readHere), bounds);
+  }
+
+  async #catchUp({ planRevision }: Reach): Promise<void> {
+    const { plan, planChanged } = this.#host.context.membership;
+    await planChanged.until(() => plan.revision >= planRevision, FAILOVER_PATIENCE_MS / 4);
+    if (plan.revision < planRevision)
+      throw refusal("CLUSTER_BACKEND_UNAVAILABLE", "a DB server has not learned of the latest changes to the Plan");
+  }
+
+  async #start(term: Term, request: FragmentRequest, timestamp: number, bounds: Bounds): Promise<FragmentReply> {
+    const { fragment, pipeline } = this.#host.compiled.get(request.fragment);
     const columns = parseJson(request.inputs) as Value[][];
     const inputs = Array.from({ length: request.inputRows }, (_, index) => {
       const row = emptyRow(fragment.width);
@@ -65,22 +89,22 @@ export class Fragments {
         row[variable] = columns[i]?.at(index % columns[i].length) ?? null;
       return row;
     });
-    const settings = parseJson(request.settings) as unknown as RunSettings;
     const own = request.branch && { writes: term.branches.get(request.branch).writes, asOfSerial: request.asOfSerial };
 
-    const lease = await term.views.lease(request.timestamp ?? (await term.readClock()));
+    const lease = await term.views.lease(timestamp);
     const memory = this.#joinAccount(request);
-    const run = new FragmentRun(this.#runtime, settings, memory, (id) => sourceOf(term, lease.view, id, own));
-    const { skipRows, replyBytes } = request;
+    const run = new FragmentRun(this.#host, request, memory, { lease, own, bounds });
+    const { skipRows, replyBytes, firstRows } = request;
     const cursor = new FragmentCursor(this.#runtime.clock, {
       fragment,
       run,
       rows: pipeline.rows(run, inputs),
       skipRows,
       replyBytes,
+      firstRows,
     });
     void cursor.ended.then(() => {
-      lease.release(request.keepSnapshot);
+      run.release();
       memory.close();
       this.#leaveAccount(request.query);
     });
@@ -131,19 +155,6 @@ export class Fragments {
     };
   }
 
-  #compile(text: string): { fragment: Fragment; pipeline: Pipeline<ShardRun> } {
-    let compiled = this.#compiled.get(text);
-    if (compiled === undefined) {
-      const fragment = parseJson(text) as unknown as Fragment;
-      const pipeline = new Pipeline<ShardRun>(fragment.body, (operator) =>
-        operator.kind === "scan" ? scanStage(operator) : undefined,
-      );
-      compiled = { fragment, pipeline };
-      if (text.length <= LONGEST_KEPT) this.#compiled.set(text, compiled);
-    }
-    return compiled;
-  }
-
   #joinAccount({ query, memoryLimit }: FragmentRequest): Memory {
     const name = `memoryLimit, or ${LIMIT_FLAGS.queryBytes}`;
     const account = this.#accounts.get(query) ?? { memory: new Memory(memoryLimit, name, this.#memory), fragments: 0 };
@@ -156,15 +167,4 @@ export class Fragments {
     const account = this.#accounts.get(query);
     if (account !== undefined && --account.fragments === 0) this.#accounts.delete(query);
   }
-}
-
-function sourceOf(
-  { context, copy }: Term,
-  view: View,
-  collection: CollectionId,
-  own: OwnWrites | undefined,
-): ShardSource {
-  const shard = context.membership.plan.collections.get(collection)?.shards.find(({ group }) => group === copy.group);
-  if (shard === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
-  return shardSource(view, shard.id, own);
 }

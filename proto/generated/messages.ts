@@ -318,6 +318,35 @@ export interface FragmentRequest {
   readonly asOfSerial: number;
   readonly skipRows: number;
   readonly replyBytes: number;
+  /** The most rows in the first reply. Later ones grow. */
+  readonly firstRows: number;
+  /** Present if the fragment goes on to other shards. */
+  readonly reach?: Reach;
+}
+
+/** What a DB server must know to read other shards for a query. */
+export interface Reach {
+  readonly database: number;
+  /** Of the coordinator's Plan. A server that is behind waits for it, and does not see collections that are newer. */
+  readonly planRevision: number;
+  readonly lastId: number;
+  /** The collections that the user may not read. */
+  readonly forbidden: readonly number[];
+  /** Those of the collections that the query names. */
+  readonly groups: readonly number[];
+  /** No edge leads out of a group. */
+  readonly isDisjoint: boolean;
+}
+
+export interface SettleRequest {
+  readonly target: Target;
+  readonly timestamp: number;
+}
+
+/** The last entry of the leader's log. None after it commits at or below the timestamp. */
+export interface Settled {
+  readonly position: number;
+  readonly epoch: number;
 }
 
 export interface CursorRequest {
@@ -714,6 +743,9 @@ export interface Messages {
   CopyState: CopyState;
   SnapshotProgress: SnapshotProgress;
   FragmentRequest: FragmentRequest;
+  Reach: Reach;
+  SettleRequest: SettleRequest;
+  Settled: Settled;
   CursorRequest: CursorRequest;
   FragmentReply: FragmentReply;
   Target: Target;
@@ -783,6 +815,8 @@ export interface Methods {
   /** A leader produces rows only when asked, which is all the backpressure that there is. */
   FetchFragment: { request: CursorRequest; reply: FragmentReply };
   CloseFragment: { request: CursorRequest; reply: Empty };
+  /** Makes a snapshot final in a satellite's group, so that a follower can serve it from its own copy. */
+  SettleSnapshot: { request: SettleRequest; reply: Settled };
   /** Fences older leaders, asks what the copy holds, and opens a session. */
   Probe: { request: ProbeRequest; reply: CopyReport };
   /** Also renews the leader's lease. Within a session, a call is sent only once the one before it was answered. */

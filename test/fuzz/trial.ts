@@ -45,7 +45,14 @@ function exercise(random: Random, text: string, suggested: ValueObject): Outcome
 
   const valueFor = (name: string): Value => (random.chance(0.97) && attribute(suggested, name)) || randomValue(random);
   const parameters = frozen(Object.fromEntries([...tree.parameters].map((name) => [name, valueFor(name)])));
-  const query = unlessRefused(() => analyze(tree, parameters, (name) => COLLECTIONS.includes(name)));
+  const query = unlessRefused(() =>
+    analyze(
+      tree,
+      parameters,
+      (name) => COLLECTIONS.includes(name),
+      () => ({ edgeDefinitions: [], orphans: [] }),
+    ),
+  );
   if (query === undefined) return "refused by analysis";
 
   const row = frozen(query.variableNames.map(() => randomValue(random)));

@@ -11,7 +11,12 @@ export const LIMITS = { textBytes: 4 * MiB, nestingLevels: 500 };
 export const COLLECTIONS = ["users", "logs", "knows", "likes", "odd-name"];
 
 export function analyzed(text: string, parameters: ValueObject = {}): Query {
-  return analyze(parse(text, LIMITS), parameters, (name) => COLLECTIONS.includes(name));
+  return analyze(
+    parse(text, LIMITS),
+    parameters,
+    (name) => COLLECTIONS.includes(name),
+    () => ({ edgeDefinitions: [], orphans: [] }),
+  );
 }
 
 /** A context that keeps what it is told. */

@@ -5,22 +5,29 @@
  * before, so it is the highest clock among the leaders that will be read. No wall clock is trusted, and there is no
  * central source of time to fail.
  */
-import { isServing } from "../../common/plan/plan.ts";
-import type { DatabaseId, GroupId, ServerId } from "../../common/plan/records.ts";
-import { HEARTBEAT_EVERY_MS } from "../../common/timing.ts";
-import type { LeaderCallOptions } from "../../proto/leaders.ts";
-import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
-import type { Links } from "./links.ts";
+import { isServing } from "../common/plan/plan.ts";
+import type { DatabaseId, GroupId, ServerId } from "../common/plan/records.ts";
+import { HEARTBEAT_EVERY_MS } from "../common/timing.ts";
+import type { LeaderCallOptions } from "./leaders.ts";
+import type { ClusterLinks } from "./links.ts";
+import { ignoreCallFailure } from "./rpc/failure.ts";
 
 const IN_PASSING: LeaderCallOptions = { timeoutMs: HEARTBEAT_EVERY_MS, patienceMs: 0 };
 
 /**
  * `alsoIn` is for a reader that may go on to any collection of a database. The other servers that lead there are
- * asked too, but not waited for: a shard that it may never touch should not hold it up.
+ * asked too, but not waited for: a shard that it may never touch should not hold it up. `readHere` is for a DB server,
+ * which need not call the groups that it leads.
  */
-export async function freshTimestamp(links: Links, groups: Iterable<GroupId>, alsoIn?: DatabaseId): Promise<number> {
+export async function freshTimestamp(
+  links: ClusterLinks,
+  groups: Iterable<GroupId>,
+  alsoIn?: DatabaseId,
+  readHere?: (group: GroupId) => Promise<number> | undefined,
+): Promise<number> {
   const required = new Set(groups);
   const ask = (group: GroupId, options?: LeaderCallOptions) =>
+    readHere?.(group)?.then((timestamp) => ({ timestamp })) ??
     links.leaders.call(group, "ReadClock", (target) => target, options);
   const others = alsoIn === undefined ? [] : oneGroupPerOtherLeader(links, required, alsoIn);
   const clocks = await Promise.all([
@@ -31,7 +38,11 @@ export async function freshTimestamp(links: Links, groups: Iterable<GroupId>, al
   return highest > 0 ? highest : Math.floor(links.runtime.clock.wallMs() * 1000);
 }
 
-function oneGroupPerOtherLeader({ membership: { plan } }: Links, asked: Set<GroupId>, database: DatabaseId): GroupId[] {
+function oneGroupPerOtherLeader(
+  { membership: { plan } }: ClusterLinks,
+  asked: Set<GroupId>,
+  database: DatabaseId,
+): GroupId[] {
   const leaderOf = (group: GroupId): ServerId => plan.groups.get(group)?.leader ?? "";
   const byLeader = new Map<ServerId, GroupId>();
   for (const { shards } of plan.collectionsIn(database))

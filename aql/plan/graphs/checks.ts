@@ -1,0 +1,80 @@
+/**
+ * Finds the filters after a traversal that can stop a path early, and restates each for the path's last step:
+ *
+ *   p.edges[*].open ALL == true     →   e.open == true, at every depth
+ *   p.vertices[1].age > 30          →   v.age > 30, at depth 1
+ *   e.since > 2020                  →   itself, at the greatest depth: elsewhere the path may go on and pass later
+ */
+import { mapChildren, variablesOf } from "../../compile/walk.ts";
+import type { Expression, Variable } from "../../query.ts";
+import type { Loop } from "../conditions.ts";
+import { reading } from "../planning.ts";
+import { isPortable } from "../statements.ts";
+import type { Check, Traversal } from "./operators.ts";
+
+export type Part = "edges" | "vertices";
+
+type Subject = Pick<Traversal, "vertex" | "edge" | "path" | "maxDepth" | "uniqueVertices">;
+
+export function checksOn(part: Part, traversal: Subject, loop: Loop): Check[] {
+  const { vertex, edge, path, maxDepth, uniqueVertices } = traversal;
+  const own = part === "edges" ? edge : vertex;
+  const isOuter = (variable: Variable): boolean =>
+    variable !== edge && variable !== path && loop.isKnownBefore(reading(variable));
+  const readsOnly = (expression: Expression, allowed: Variable | undefined): boolean => {
+    const variables = [...variablesOf(expression)];
+    return variables.some((v) => v === allowed) && variables.every((v) => v === allowed || isOuter(v));
+  };
+  const isPart = (list: Expression): boolean =>
+    list.kind === "attribute" && list.name === part && list.of.kind === "variable" && list.of.variable === path;
+
+  return loop.filters.filter(isPortable).flatMap((filter): Check[] => {
+    // Under global uniqueness, an edge that fails the filter still uses up the vertex that it leads to.
+    if (part === "edges" && readsOnly(filter, edge))
+      return uniqueVertices === "global" ? [] : [{ condition: filter, depth: maxDepth }];
+    if (!readsOnly(filter, path)) return [];
+    const check = onEveryStep(filter, isPart, own) ?? onOneStep(filter, isPart, own, part === "edges" ? 1 : 0);
+    return check !== undefined && readsOnly(check.condition, own) ? [check] : [];
+  });
+}
+
+type IsPart = (list: Expression) => boolean;
+
+function onOneStep(filter: Expression, isPart: IsPart, own: Variable, firstDepth: number): Check | undefined {
+  const depths = new Set<number>();
+  const condition = replaced(filter, own, (part) => {
+    const place = part.kind === "index" && isPart(part.of) && part.index.kind === "literal" ? part.index.value : null;
+    const isStep = typeof place === "number" && Number.isInteger(place) && place >= 0;
+    if (isStep) depths.add(place + firstDepth);
+    return isStep;
+  });
+  return depths.size === 1 ? { condition, depth: [...depths][0] } : undefined;
+}
+
+function onEveryStep(filter: Expression, isPart: IsPart, own: Variable): Check | undefined {
+  if (filter.kind !== "quantified" && filter.kind !== "arrayTest") return undefined;
+  const { kind } = filter.quantifier;
+  if (kind !== "ALL" && kind !== "NONE") return undefined;
+  const signed = (test: Expression): Expression => (kind === "ALL" ? test : not(test));
+  const restated = (test: Expression, element: Variable): Check => ({
+    condition: replaced(test, own, (part) => part.kind === "variable" && part.variable === element),
+  });
+  if (filter.kind === "arrayTest")
+    return isPart(filter.of) && filter.filter ? restated(signed(filter.filter), filter.element) : undefined;
+
+  const { left: list, operator, right } = filter;
+  if (list.kind !== "expansion" || !isPart(list.of) || list.flatten > 0 || list.count || list.offset) return undefined;
+  const test = signed({ kind: "binary", operator, left: list.result, right });
+  return restated(
+    list.filter ? { kind: "binary", operator: "||", left: not(list.filter), right: test } : test,
+    list.element,
+  );
+}
+
+function not(operand: Expression): Expression {
+  return { kind: "unary", operator: "!", operand };
+}
+
+function replaced(expression: Expression, by: Variable, matches: (part: Expression) => boolean): Expression {
+  return matches(expression) ? reading(by) : mapChildren(expression, (child) => replaced(child, by, matches));
+}

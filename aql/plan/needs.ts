@@ -1,0 +1,83 @@
+import { childrenOf } from "../compile/walk.ts";
+import type { Expression, Variable } from "../query.ts";
+import type { Use } from "./operators.ts";
+
+export type Path = readonly string[];
+
+/** In a path, these stand for any element of an array, and for the number of them. */
+export const ELEMENT = "[*]";
+export const LENGTH = "[#]";
+
+/** The attribute paths that are read of each variable. The empty path is the whole value. */
+export class Needs {
+  readonly #paths: Map<Variable, readonly Path[]>;
+
+  constructor(paths: Iterable<[Variable, readonly Path[]]> = []) {
+    this.#paths = new Map(paths);
+  }
+
+  add(variable: Variable | undefined, ...paths: Path[]): this {
+    if (variable !== undefined) this.#paths.set(variable, [...(this.#paths.get(variable) ?? []), ...paths]);
+    return this;
+  }
+
+  addAll(other: Needs): void {
+    for (const [variable, paths] of other.#paths) this.add(variable, ...paths);
+  }
+
+  read(...expressions: (Expression | undefined)[]): this {
+    for (const expression of expressions) if (expression !== undefined) this.#readPart(expression, []);
+    return this;
+  }
+
+  /** For the operator that sets the variable: nothing before it need supply it. */
+  take(variable: Variable | undefined): readonly Path[] {
+    const paths = this.#paths.get(variable ?? -1) ?? [];
+    this.#paths.delete(variable ?? -1);
+    return paths;
+  }
+
+  split(variables: Iterable<Variable>): Needs {
+    return new Needs(
+      [...new Set(variables)].filter((variable) => this.#paths.has(variable)).map((v) => [v, this.take(v)]),
+    );
+  }
+
+  uses(projecting: boolean): Use[] {
+    return [...this.#paths].map(([variable, paths]) => {
+      const attributes = projecting ? attributesIn(paths) : undefined;
+      return attributes === undefined ? { variable } : { variable, attributes };
+    });
+  }
+
+  /** Elements are followed only within an attribute, as in `p.edges[0].label`, so a path always starts with a name. */
+  #readPart(expression: Expression, path: Path): void {
+    if (expression.kind === "variable") {
+      this.add(expression.variable, path);
+    } else if (expression.kind === "attribute") {
+      this.#readPart(expression.of, [expression.name, ...path]);
+    } else if (expression.kind === "index" && expression.of.kind === "attribute") {
+      this.read(expression.index).#readPart(expression.of, [ELEMENT, ...path]);
+    } else if (expression.kind === "call" && expression.name === "LENGTH" && expression.args[0]?.kind === "attribute") {
+      this.#readPart(expression.args[0], [LENGTH]);
+    } else if (expression.kind === "expansion" || expression.kind === "arrayTest") {
+      const { of, element } = expression;
+      const ofElements = this.read(...childrenOf(expression).slice(1)).take(element);
+      const isFollowed = of.kind === "attribute" && (expression.kind === "arrayTest" || expression.flatten === 0);
+      const paths = isFollowed ? [[LENGTH], ...ofElements.map((rest) => [ELEMENT, ...rest])] : [[]];
+      // Going down a chain of expansions once for each path would take exponential time.
+      for (const each of isPlain(of) ? paths : [[]]) this.#readPart(of, each);
+    } else {
+      for (const child of childrenOf(expression)) this.#readPart(child, []);
+    }
+  }
+}
+
+/** The names that the paths start with, or `undefined` if the whole value is read. */
+export function attributesIn(paths: readonly Path[]): string[] | undefined {
+  return paths.some((path) => path.length === 0) ? undefined : [...new Set(paths.map(([name]) => name as string))];
+}
+
+function isPlain(expression: Expression): boolean {
+  return expression.kind === "variable" || (expression.kind === "attribute" && isPlain(expression.of));
+}

@@ -1,0 +1,87 @@
+/** Makes rows of the paths that an algorithm finds. This is where vertices are fetched, if the query reads them. */
+import { ERRORS } from "../../../common/error-numbers.ts";
+import type { Value, ValueObject } from "../../../common/values/value.ts";
+import { Path } from "../../graph/path.ts";
+import { type Reading, type Task, VertexRead } from "../../graph/task.ts";
+import type { GraphOperation } from "../../plan/graphs/operators.ts";
+import type { Row } from "../../query.ts";
+import type { Memory } from "../memory.ts";
+import type { Run } from "../run.ts";
+import { BATCH_ROWS } from "../stage.ts";
+
+/** Long paths make a batch full sooner. */
+const BATCH_STEPS = 100_000;
+const STEP_BYTES = 24;
+
+type VertexOf = (path: Path) => Value;
+
+/** What the tasks of one batch of input rows share. */
+export interface Outset {
+  readonly run: Run;
+  readonly inputs: readonly Row[];
+  /** How many rows a limit wants from each start vertex, if there is one. */
+  readonly wanted: number | undefined;
+}
+
+/** Under a limit, it passes on what it has before the algorithm may read more, and as soon as that could be enough. */
+export function* rowsOf(paths: Task<Path>, step: GraphOperation, outset: Outset, memory: Memory): Task<Row[]> {
+  const { wanted } = outset;
+  let size = Math.min(wanted ?? BATCH_ROWS, BATCH_ROWS);
+  let found: Path[] = [];
+  let steps = 0;
+  for (const item of paths) {
+    if (item instanceof Path) {
+      found.push(item);
+      steps += item.depth;
+    }
+    const isBeforeRead = wanted !== undefined && item !== undefined && !(item instanceof Path);
+    if (found.length >= size || steps >= BATCH_STEPS || (isBeforeRead && found.length > 0)) {
+      yield* batchOf(found, step, outset, memory.share());
+      [found, steps, size] = [[], 0, Math.min(4 * size, BATCH_ROWS)];
+    }
+    yield item instanceof Path ? undefined : item;
+  }
+  if (found.length > 0) yield* batchOf(found, step, outset, memory.share());
+}
+
+function* batchOf(paths: readonly Path[], step: GraphOperation, { run, inputs }: Outset, memory: Memory): Task<Row[]> {
+  const { shownVertices } = step;
+  const shown = shownVertices === "all" ? paths.flatMap((path) => path.steps()) : shownVertices === "last" ? paths : [];
+  const fetched = yield* fetchVertices(shown, run);
+  for (const document of fetched.values()) memory.holdValue(document);
+  const vertexOf: VertexOf = ({ id, vertex }) => vertex ?? fetched.get(id) ?? null;
+  yield paths.map((path) => {
+    memory.holdValue(path.edge);
+    if (step.path !== undefined) memory.hold(STEP_BYTES * path.depth);
+    return show(path, step, (inputs[path.origin] as Row).slice(), vertexOf);
+  });
+  memory.release();
+}
+
+/** The last vertices of those paths that lack theirs. An edge may lead to one that does not exist: that is `null`. */
+export function* fetchVertices(paths: readonly Path[], run: Run): Reading<Map<string, Value>> {
+  const fetched = new Map<string, Value>();
+  for (const { id, vertex } of paths) if (vertex === undefined) fetched.set(id, null);
+  if (fetched.size === 0) return fetched;
+  const read = new VertexRead([...fetched.keys()]);
+  yield read;
+  for (const id of read.ids) {
+    const document = read.documents.get(id);
+    if (document === undefined) run.warn(ERRORS.ARANGO_DOCUMENT_NOT_FOUND.errorNum, `vertex '${id}' not found`);
+    else fetched.set(id, document);
+  }
+  return fetched;
+}
+
+/** Sets the operator's variables in the row, and returns it. */
+export function show(path: Path, step: GraphOperation, row: Row, vertexOf: VertexOf): Row {
+  row[step.vertex] = vertexOf(path);
+  row[step.edge] = path.edge;
+  if (step.path === undefined) return row;
+  const steps = path.steps();
+  const value: ValueObject = { vertices: steps.map(vertexOf), edges: steps.slice(1).map(({ edge }) => edge) };
+  if (step.kind === "traversal") value.weights = steps.map(({ weight }) => weight);
+  else if (step.search === "K_SHORTEST_PATHS") value.weight = path.weight;
+  row[step.path] = value;
+  return row;
+}

@@ -1,0 +1,118 @@
+/**
+ * Sends a batch of rows to the shards that can match them, one call per shard, and merges what comes back: by input
+ * row, then by the fragment's sort keys, then by shard. So the order of a result does not depend on timing.
+ */
+import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
+import { shardOfValues } from "../../common/sharding/shard-keys.ts";
+import { compareValues } from "../../common/values/order.ts";
+import type { Value } from "../../common/values/value.ts";
+import type { OperatorOf, Remote } from "../plan/operators.ts";
+import type { Row } from "../query.ts";
+import { type DispatchingRun, dealOut, Errand, type RowStream } from "./dispatch.ts";
+import type { Run } from "./run.ts";
+import { type Compare, Heap } from "./sorter.ts";
+import { BATCH_ROWS, type Frame, isCutOff, type Rows, type Stage } from "./stage.ts";
+import { compileValues } from "./values.ts";
+
+const MAX_COMBINATIONS = 100_000;
+
+/** One shard's place in the merge. */
+interface Lane {
+  readonly rank: number;
+  readonly stream: RowStream;
+  /** Which rows of the batch it was sent. */
+  readonly inputs: readonly number[];
+  rows: Value[][];
+  at: number;
+  /** The input row that its next row belongs to, or the least that it can. */
+  input: number;
+}
+
+export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<DispatchingRun> {
+  const { id, body, inputs, outputs, readsOwnWrites } = remote;
+  const errand = new Errand({ body, inputs, outputs, width });
+  const shardsFor = compileRoute(remote);
+  const compare = laneOrder(remote);
+
+  async function open(batch: readonly Row[], run: DispatchingRun): Promise<Lane[]> {
+    const collection = run.collection(remote.collection.id);
+    const shares = dealOut(errand, collection, batch, (row) => shardsFor(collection, row, run));
+    const streams = await run.dispatch(shares, { operator: id, firstRows: BATCH_ROWS, readsOwnWrites });
+    return shares.map((share, rank) => {
+      const stream = streams[rank] as RowStream;
+      return { rank, stream, inputs: share.inputs, rows: [], at: 0, input: share.inputs[0] as number };
+    });
+  }
+
+  async function* merge(lanes: Lane[], batch: readonly Row[], frame: Frame): Rows {
+    const heap = new Heap(lanes, compare);
+    let out: Row[] = [];
+    for (let lane = heap.top; lane !== undefined; lane = heap.top) {
+      const values = lane.rows[lane.at++];
+      if (values === undefined || out.length === BATCH_ROWS) {
+        if (out.length > 0) yield out;
+        out = [];
+        if (isCutOff(batch.at(-1) as Row, frame)) return;
+      }
+      if (values === undefined) {
+        lane.rows = (await lane.stream.next()) ?? [];
+        lane.at = 0;
+      } else {
+        const row = (batch[lane.input] as Row).slice();
+        for (let i = 0; i < outputs.length; i++) row[outputs[i]?.variable as number] = values[i + 1] as Value;
+        out.push(row);
+      }
+      const next = lane.rows[lane.at];
+      if (next !== undefined) lane.input = lane.inputs[next[0] as number] as number;
+      if (lane.rows.length === 0 || (next === undefined && lane.stream.hasEnded)) heap.pop();
+      else heap.sift();
+    }
+    if (out.length > 0) yield out;
+  }
+
+  return async function* (input, frame) {
+    for await (const rows of input) {
+      const batch = rows.filter((row) => !isCutOff(row, frame));
+      const lanes = await open(batch, frame.run);
+      try {
+        yield* merge(lanes, batch, frame);
+      } finally {
+        for (const { stream } of lanes) stream.close();
+      }
+    }
+  };
+}
+
+/** A lane whose rows have not come yet counts as having the least that it could, so it is waited for only if need be. */
+function laneOrder({ order, outputs }: Remote): Compare<Lane> {
+  const keys = order.map(({ variable, descending }) => ({
+    place: 1 + outputs.findIndex((use) => use.variable === variable),
+    sign: descending ? -1 : 1,
+  }));
+  return (a, b) => {
+    if (a.input !== b.input || keys.length === 0) return a.input - b.input || a.rank - b.rank;
+    const [ours, theirs] = [a.rows[a.at], b.rows[b.at]];
+    if (ours === undefined || theirs === undefined) return Number(ours !== undefined) - Number(theirs !== undefined);
+    for (const { place, sign } of keys) {
+      // A key that the fragment does not set is the same in all its rows.
+      const result = place === 0 ? 0 : compareValues(ours[place] as Value, theirs[place] as Value);
+      if (result !== 0) return sign * result;
+    }
+    return a.rank - b.rank;
+  };
+}
+
+function compileRoute({ route }: Remote): (collection: CollectionRecord, row: Row, run: Run) => Iterable<ShardRecord> {
+  const valuesOf = route?.map(compileValues);
+  return (collection, row, run) => {
+    const lists = valuesOf?.map((values) => values(row, run));
+    if (lists === undefined || lists.reduce((count, list) => count * list.length, 1) > MAX_COMBINATIONS)
+      return collection.shards;
+    for (const list of lists) run.memory.checkValue(list as Value[]);
+    const combinations = lists.reduce<Value[][]>(
+      (heads, list) => heads.flatMap((head) => list.map((value) => [...head, value])),
+      [[]],
+    );
+    return new Set(combinations.map((values) => shardOfValues(collection, values)));
+  };
+}

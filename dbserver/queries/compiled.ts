@@ -1,0 +1,41 @@
+import type { Fragment } from "../../aql/plan/fragment.ts";
+import type { DispatchingRun } from "../../aql/run/dispatch.ts";
+import { graphStage } from "../../aql/run/graphs/stage.ts";
+import { Pipeline } from "../../aql/run/pipeline.ts";
+import { remoteStage } from "../../aql/run/remote.ts";
+import { type ShardRun, scanStage } from "../../aql/run/scan.ts";
+import { KiB } from "../../common/limits.ts";
+import { Recent } from "../../common/recent.ts";
+import { parseJson } from "../../common/values/json.ts";
+
+const KEPT = 1000;
+const LONGEST_KEPT = 64 * KiB;
+
+export interface Compiled {
+  readonly fragment: Fragment;
+  readonly pipeline: Pipeline<ShardRun & DispatchingRun>;
+}
+
+/** Fragments by their text. */
+export class CompiledFragments {
+  readonly #kept = new Recent<string, Compiled>(KEPT);
+
+  get(text: string): Compiled {
+    let compiled = this.#kept.get(text);
+    if (compiled === undefined) {
+      compiled = compile(parseJson(text) as unknown as Fragment);
+      if (text.length <= LONGEST_KEPT) this.#kept.set(text, compiled);
+    }
+    return compiled;
+  }
+}
+
+function compile(fragment: Fragment): Compiled {
+  const pipeline: Compiled["pipeline"] = new Pipeline<ShardRun & DispatchingRun>(fragment.body, (operator) => {
+    if (operator.kind === "scan") return scanStage(operator);
+    if (operator.kind === "remote") return remoteStage(operator, fragment.width);
+    if (operator.kind === "traversal" || operator.kind === "paths") return graphStage(operator, fragment.width);
+    return undefined;
+  });
+  return { fragment, pipeline };
+}

@@ -1,0 +1,130 @@
+/**
+ * One run of a fragment. It reads the group that it was sent to, and a walk or a join with a satellite may go on to
+ * others: in this process if their snapshot is to be had here, and through their leaders if not. The rows are the same
+ * either way.
+ */
+import type { Scan } from "../../aql/plan/operators.ts";
+import type { Delivery, DispatchingRun, DispatchOptions, RowStream } from "../../aql/run/dispatch.ts";
+import type { Memory } from "../../aql/run/memory.ts";
+import { Run, type RunSettings } from "../../aql/run/run.ts";
+import type { ShardRun } from "../../aql/run/scan.ts";
+import type { ShardSource } from "../../aql/storage.ts";
+import { invariant, refusal } from "../../common/errors.ts";
+import type { Plan } from "../../common/plan/plan.ts";
+import type { CollectionId, CollectionRecord, GroupId } from "../../common/plan/records.ts";
+import { allEnded } from "../../common/runtime/waiting.ts";
+import { parseJson } from "../../common/values/json.ts";
+import type { Value } from "../../common/values/value.ts";
+import type { FragmentRequest } from "../../proto/generated/messages.ts";
+import { type Caller, openStreams } from "../../proto/shard-stream.ts";
+import type { ServerContext } from "../context.ts";
+import type { ViewLease } from "../documents/shared-views.ts";
+import { type OwnWrites, shardSource } from "../documents/source.ts";
+import type { AdjacencyCache } from "./adjacency-cache.ts";
+import type { CompiledFragments } from "./compiled.ts";
+import type { LocalViews } from "./local-views.ts";
+
+/** What all the fragments on a server share. */
+export interface Host {
+  readonly context: ServerContext;
+  readonly views: LocalViews;
+  readonly compiled: CompiledFragments;
+  readonly adjacency: AdjacencyCache;
+}
+
+export interface Bounds {
+  /** Its snapshot is known to be fresh only in its own group, so it ends with `LEFT_ITS_GROUP` at any other. */
+  readonly isConfined: boolean;
+}
+
+export const LEFT_ITS_GROUP = new Error("a confined fragment has reached another shard group");
+
+interface Footing {
+  /** Of the group that it was sent to. */
+  readonly lease: ViewLease;
+  readonly own: OwnWrites | undefined;
+  readonly bounds: Bounds;
+}
+
+export class FragmentRun extends Run implements ShardRun, DispatchingRun {
+  readonly plan: Plan;
+  readonly #host: Host;
+  readonly #request: FragmentRequest;
+  readonly #footing: Footing;
+  /** `undefined` for a group that is read through its leader. */
+  readonly #leases = new Map<GroupId, ViewLease | undefined>();
+
+  constructor(host: Host, request: FragmentRequest, memory: Memory, footing: Footing) {
+    super(host.context.runtime, parseJson(request.settings) as unknown as RunSettings, memory);
+    this.plan = host.context.membership.plan;
+    this.#host = host;
+    this.#request = request;
+    this.#footing = footing;
+    this.#leases.set(request.target.group, footing.lease);
+  }
+
+  source({ collection, usesCache }: Scan, group = this.#request.target.group): ShardSource {
+    const shard = this.collection(collection.id).shards.find((candidate) => candidate.group === group);
+    const view = this.#leases.get(group)?.view;
+    invariant(shard !== undefined && view !== undefined, "a scan runs where its collection has a shard");
+    const own = group === this.#request.target.group ? this.#footing.own : undefined;
+    const source = shardSource(view, shard.id, own);
+    const version = usesCache && own === undefined ? view.versionOf(shard.id) : undefined;
+    return version === undefined ? source : this.#host.adjacency.over(source, shard.id, version, this);
+  }
+
+  collection(id: CollectionId): CollectionRecord {
+    const collection = this.plan.collections.get(id);
+    if (collection === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
+    return collection;
+  }
+
+  collectionNamed(name: string): CollectionRecord | undefined {
+    const { reach } = this.#request;
+    invariant(reach !== undefined, "a fragment that follows names is told its reach");
+    const collection = this.plan.collectionNamed(reach.database, name);
+    if (collection === undefined || collection.id > reach.lastId) return undefined;
+    if (reach.forbidden.includes(collection.id))
+      throw refusal("FORBIDDEN", `forbidden: this needs access to the collection '${name}'`);
+    return collection;
+  }
+
+  async dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Promise<RowStream[]> {
+    const { timestamp } = this.#footing.lease;
+    const unknown = [...new Set(deliveries.map(({ shard }) => shard.group))].filter((id) => !this.#leases.has(id));
+    if (unknown.length > 0 && this.#footing.bounds.isConfined) throw LEFT_ITS_GROUP;
+    await allEnded(unknown.map(async (id) => this.#leases.set(id, await this.#host.views.lease(id, timestamp))));
+
+    const { query, memoryLimit, reach } = this.#request;
+    const links = this.#host.context;
+    const terms = { query, memoryLimit, timestamp, keepSnapshot: true, asOfSerial: 0 };
+    const caller: Caller = { ...options, ...terms, links, run: this, reach: () => reach };
+    const isHere = ({ shard }: Delivery): boolean => this.#leases.get(shard.group) !== undefined;
+    const away = deliveries.filter((delivery) => !isHere(delivery));
+    const streams = openStreams(caller, away).reverse();
+    return deliveries.map((delivery) => (isHere(delivery) ? this.#runHere(delivery) : (streams.pop() as RowStream)));
+  }
+
+  /** Called once it no longer reads. */
+  release(): void {
+    for (const lease of this.#leases.values()) lease?.release(this.#request.keepSnapshot);
+  }
+
+  /** Nothing is written out or parsed, and nothing is read until it is asked for. */
+  #runHere({ errand, shard, rows }: Delivery): RowStream {
+    const { body, outputs } = errand.fragment;
+    const places = [body.scope, ...outputs.map(({ variable }) => variable)];
+    let batches: AsyncIterator<Value[][]> | undefined;
+    const stream = {
+      hasEnded: false,
+      next: async (): Promise<Value[][] | undefined> => {
+        batches ??= this.#host.compiled.get(errand.text).pipeline.rows(this, rows, shard.group)[Symbol.asyncIterator]();
+        const batch = await batches.next();
+        stream.hasEnded = batch.done === true;
+        return batch.done ? undefined : batch.value.map((row) => places.map((place) => row[place] as Value));
+      },
+      close: (): void => void batches?.return?.(),
+    };
+    return stream;
+  }
+}

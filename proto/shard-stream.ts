@@ -1,0 +1,153 @@
+import type { Delivery, DispatchOptions, RowStream } from "../aql/run/dispatch.ts";
+import type { Report, Run } from "../aql/run/run.ts";
+import { refusal } from "../common/errors.ts";
+import { KiB, MiB } from "../common/limits.ts";
+import type { ServerId } from "../common/plan/records.ts";
+import { inBackground } from "../common/runtime/waiting.ts";
+import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
+import { parseJson } from "../common/values/json.ts";
+import type { Value } from "../common/values/value.ts";
+import type { BranchRef, FragmentReply, FragmentRequest, Reach, Target } from "./generated/messages.ts";
+import type { ClusterLinks } from "./links.ts";
+import { isNotLeader } from "./not-leader.ts";
+import { ignoreCallFailure, NoAnswer } from "./rpc/failure.ts";
+
+/** A leader answers within a fraction of this, rows or no rows. */
+const FETCH = { timeoutMs: FAILOVER_PATIENCE_MS / 4 };
+const MAX_RESUMES = 20;
+/** What all the streams of one dispatch may have under way at once. */
+const BUFFER_BYTES = 4 * MiB;
+
+/** What the streams of one dispatch have in common. */
+export interface Caller
+  extends DispatchOptions,
+    Pick<FragmentRequest, "query" | "memoryLimit" | "timestamp" | "keepSnapshot" | "asOfSerial"> {
+  readonly links: ClusterLinks;
+  readonly run: Run;
+  /** Asked for only by a fragment that goes on to other shards. */
+  reach(): Reach | undefined;
+  /** The transaction's branch, if it has writes in that group. */
+  branchAt?(target: Target): BranchRef | undefined;
+  /** Without a `timestamp`, it is told the one that the leader took. */
+  adopt?(timestamp: number): void;
+}
+
+type Encoded = Pick<FragmentRequest, "inputs" | "settings" | "replyBytes">;
+
+/** Everything is encoded before anything is sent, so that a refusal leaves no stream open. */
+export function openStreams(caller: Caller, deliveries: readonly Delivery[]): RowStream[] {
+  const replyBytes = Math.min(Math.max(Math.floor(BUFFER_BYTES / deliveries.length), 16 * KiB), 512 * KiB);
+  const encoded: Encoded[] = [];
+  for (const [index, { errand, rows }] of deliveries.entries()) {
+    const before = deliveries[index - 1];
+    const same = before?.errand === errand ? encoded[index - 1] : undefined;
+    const inputs = same !== undefined && before?.rows === rows ? same.inputs : errand.encodeInputs(rows, caller.run);
+    encoded.push({ inputs, settings: same?.settings ?? errand.encodeSettings(caller.run), replyBytes });
+  }
+  return deliveries.map((delivery, index) => new ShardStream(caller, delivery, encoded[index] as Encoded));
+}
+
+type Fetched = { readonly reply: FragmentReply } | { readonly error: unknown };
+
+/**
+ * The rows of a fragment on one shard. One reply is always fetched ahead. If the server goes away, the fragment is run
+ * again on the next leader, at the same snapshot, from the row where it broke off.
+ */
+class ShardStream implements RowStream {
+  readonly #caller: Caller;
+  readonly #delivery: Delivery;
+  readonly #encoded: Encoded;
+  #timestamp: number | undefined;
+  #server: ServerId = "";
+  #receivedRows = 0;
+  #resumes = 0;
+  #ahead: Promise<Fetched> | undefined;
+
+  constructor(caller: Caller, delivery: Delivery, encoded: Encoded) {
+    this.#caller = caller;
+    this.#delivery = delivery;
+    this.#encoded = encoded;
+    this.#timestamp = caller.timestamp;
+    this.#fetchAhead(this.#open());
+  }
+
+  get hasEnded(): boolean {
+    return this.#ahead === undefined;
+  }
+
+  /** Some rows, or `undefined` at the end. */
+  async next(): Promise<Value[][] | undefined> {
+    const { run } = this.#caller;
+    while (this.#ahead !== undefined) {
+      const fetched = await this.#ahead;
+      run.resume();
+      this.#ahead = undefined;
+      if ("error" in fetched) throw fetched.error;
+      const { cursor, rows: text, timestamp, report } = fetched.reply;
+      const rows = parseJson(text) as Value[][];
+      if (this.#timestamp === undefined) this.#caller.adopt?.(timestamp);
+      this.#timestamp = timestamp;
+      this.#receivedRows += rows.length;
+      if (cursor !== 0) this.#fetchAhead(this.#fetch(cursor));
+      run.addReport(JSON.parse(report) as Report);
+      if (rows.length > 0) return rows;
+    }
+    return undefined;
+  }
+
+  close(): void {
+    const { peers, runtime } = this.#caller.links;
+    const closing = this.#ahead?.then(async (fetched) => {
+      if ("error" in fetched || fetched.reply.cursor === 0) return;
+      const request = { cursor: fetched.reply.cursor, receivedRows: 0 };
+      await peers.call(this.#server, "CloseFragment", request, FETCH).catch(ignoreCallFailure);
+    });
+    this.#ahead = undefined;
+    if (closing !== undefined) inBackground(runtime, closing);
+  }
+
+  #fetchAhead(fetching: Promise<FragmentReply>): void {
+    this.#caller.run.countRequest(this.#caller.operator);
+    this.#ahead = fetching.then(
+      (reply) => ({ reply }),
+      (error: unknown) => ({ error }),
+    );
+  }
+
+  #open(): Promise<FragmentReply> {
+    const caller = this.#caller;
+    const { links, query, memoryLimit, keepSnapshot, asOfSerial, firstRows } = caller;
+    const { errand, collection, shard, rows } = this.#delivery;
+    return links.leaders.call(shard.group, "OpenFragment", (target) => {
+      this.#server = links.membership.plan.groups.get(shard.group)?.leader ?? "";
+      return {
+        ...this.#encoded,
+        target: { ...target, shard: shard.id, version: collection.version },
+        timestamp: this.#timestamp,
+        keepSnapshot,
+        fragment: errand.text,
+        inputRows: rows.length,
+        query,
+        memoryLimit,
+        branch: caller.branchAt?.(target),
+        asOfSerial,
+        skipRows: this.#receivedRows,
+        firstRows,
+        reach: errand.dispatches ? caller.reach() : undefined,
+      };
+    });
+  }
+
+  async #fetch(cursor: number): Promise<FragmentReply> {
+    try {
+      const request = { cursor, receivedRows: this.#receivedRows };
+      const reply = await this.#caller.links.peers.call(this.#server, "FetchFragment", request, FETCH);
+      if (!reply.lost) return reply;
+    } catch (error) {
+      if (!(error instanceof NoAnswer || isNotLeader(error))) throw error;
+    }
+    if (++this.#resumes > MAX_RESUMES)
+      throw refusal("CLUSTER_BACKEND_UNAVAILABLE", "a shard keeps breaking off its part of the query");
+    return this.#open();
+  }
+}
