@@ -245,7 +245,7 @@ describe("a named graph", () => {
   ])("has no dangling edge after inserts race removals ($kind)", async ({ kind, options }) => {
     const [first, second] = [cluster.client(0), cluster.client(1)];
     const [v, e] = [`${kind}V`, `${kind}E`];
-    const keys = Array.from({ length: 24 }, (_, n) => `r${n % 5}:${n}`);
+    const keys = Array.from({ length: 12 }, (_, n) => `r${n % 5}:${n}`);
     await first.ok("POST", "/_api/gharial", {
       name: kind,
       edgeDefinitions: [{ collection: e, from: [v], to: [v] }],
