@@ -103,7 +103,7 @@ export class Driver {
     for (const waiting of forEdges.values()) {
       const [first, second] = waiting;
       if (first !== undefined && second === undefined) await this.#readPage(first.runner, first.read);
-      else await this.#readTogether(waiting);
+      else if (first !== undefined) await this.#readTogether(waiting, first.read);
     }
   }
 
@@ -126,10 +126,9 @@ export class Driver {
     runner.at = "ready";
   }
 
-  async #readTogether(waiting: Waiting<EdgeRead>): Promise<void> {
+  async #readTogether(waiting: Waiting<EdgeRead>, { depth, backward }: EdgeRead): Promise<void> {
     const shares = waiting.map((each) => ({ ...each, pages: [[]] as Hop[][] }));
     const places = shares.flatMap((share) => share.read.vertices.map((_, from) => ({ share, from })));
-    const { depth, backward } = waiting[0]?.read as EdgeRead;
     const vertices = waiting.flatMap(({ read }) => read.vertices);
     const whole = new EdgeRead(vertices, depth, backward);
     const pages = this.#reader.edges(this.#run, whole, BATCH_ROWS);
