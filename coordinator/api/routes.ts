@@ -9,8 +9,10 @@ import { GRAPH_ROUTES } from "./graphs/definitions.ts";
 import { EDGE_ROUTES } from "./graphs/edges.ts";
 import { GRAPH_ELEMENT_ROUTES } from "./graphs/elements.ts";
 import { INDEX_ROUTES } from "./indexes/routes.ts";
-import { CURSOR_ROUTES } from "./queries/cursors.ts";
+import { JOB_ROUTES } from "./jobs/routes.ts";
+import { QUERY_ROUTES } from "./queries/routes.ts";
 import { SERVER_ROUTES } from "./server/status.ts";
+import { SIMPLE_ROUTES } from "./simple/routes.ts";
 import { TRANSACTION_ROUTES } from "./transactions/routes.ts";
 import { transactional } from "./transactions/steps.ts";
 import { GRANT_ROUTES } from "./users/grants.ts";
@@ -25,7 +27,9 @@ export const ROUTES: readonly Route[] = [
   ...GRAPH_ROUTES,
   ...transactional([...GRAPH_ELEMENT_ROUTES, ...EDGE_ROUTES]),
   ...TRANSACTION_ROUTES,
-  ...CURSOR_ROUTES,
+  ...QUERY_ROUTES,
+  ...SIMPLE_ROUTES,
+  ...JOB_ROUTES,
   ...DATABASE_ROUTES,
   ...USER_ROUTES,
   ...GRANT_ROUTES,

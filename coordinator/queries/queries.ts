@@ -9,7 +9,7 @@ import { Execution } from "./execution.ts";
 import { PlanCache, type PreparedQuery } from "./prepared.ts";
 import { type CommitOptions, StandaloneWrite } from "./standalone.ts";
 
-const DEFAULT_MAX_WARNINGS = 10;
+export const DEFAULT_MAX_WARNINGS = 10;
 
 /** Only the coordinator knows where a client's transaction has writes, and which collections it has declared. */
 const IN_A_TRANSACTION = ["-local-traversals", "-satellite-joins"];
@@ -57,7 +57,7 @@ export class Queries {
     this.#links = links;
     this.#keys = keys;
     this.#transactions = transactions;
-    this.cache = new PlanCache(links.membership.plan, links.limits);
+    this.cache = new PlanCache(links.membership.plan, links.limits, links.runtime.clock);
   }
 
   /** Parses, plans and checks permissions, and reads no data. */

@@ -101,7 +101,7 @@ export class StatementRun extends Run implements DispatchingRun {
       asOfSerial,
       keepSnapshot: !prepared.readsOnce,
       reach: () => this.#reach(),
-      branchAt: (target) => this.scope.transaction?.branchWithWrites(target.group, asOfSerial)?.ref(target),
+      branchAt: (target) => this.scope.transaction?.branchWithWrites(target.group, asOfSerial)?.refForReading(target),
       adopt: (taken) => this.adopt(taken),
     };
     return openStreams(caller, deliveries);

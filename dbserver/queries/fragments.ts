@@ -1,5 +1,5 @@
 /** Opens, continues and closes the fragments of queries on this server. */
-import { Memory, serverMemory } from "../../aql/run/memory.ts";
+import { Memory } from "../../aql/run/memory.ts";
 import { emptyRow } from "../../aql/run/pipeline.ts";
 import type { Run } from "../../aql/run/run.ts";
 import { refusal } from "../../common/errors.ts";
@@ -39,11 +39,12 @@ export class Fragments {
   readonly #runtime: Runtime;
   readonly #host: Host;
   readonly #open = new Map<number, Open>();
-  readonly #memory = serverMemory();
+  readonly #memory: Memory;
   readonly #accounts = new Map<string, { readonly memory: Memory; fragments: number }>();
 
   constructor(context: ServerContext, groups: Groups) {
     this.#runtime = context.runtime;
+    this.#memory = context.memory;
     const views = new LocalViews(context, groups);
     this.#host = { context, views, compiled: new CompiledFragments(), adjacency: new AdjacencyCache() };
   }
