@@ -3,11 +3,12 @@ import { expect, test } from "vitest";
 import type { Client } from "../support/client.ts";
 import { clusterForTest } from "../support/fixtures.ts";
 import { Operator } from "../support/operator.ts";
+import type { Begun } from "../support/transactions.ts";
 import { waitFor } from "../support/waiting.ts";
 
 const PEOPLE = Array.from({ length: 12 }, (_, n) => ({ _key: `r${n % 6}:${n}`, region: `r${n % 6}` }));
 const WRITERS = 3;
-const ROUNDS_BETWEEN_FAULTS = 15;
+const ROUNDS_BETWEEN_FAULTS = 10;
 
 /** One statement, and so one snapshot. Only the inbound view reads mirrors. */
 const VIEWS = `
@@ -31,6 +32,25 @@ async function writeRound(client: Client, expected: Map<string, number>, n: numb
   await client.ok("PATCH", `/_api/document/knows/${_key}`, { n });
   if (n % 2 === 0) expected.set(_key, n);
   else await client.ok("DELETE", `/_api/gharial/social/edge/knows/${_key}`);
+}
+
+/** Leaves a transaction open that has pins, edges and mirrors in every group. They must be restored after a failover. */
+async function openWithEdges(client: Client, expected: Map<string, number>): Promise<() => Promise<unknown>> {
+  const { result } = await client.ok<{ result: Begun }>("POST", "/_api/transaction/begin", {
+    collections: { write: ["knows"] },
+  });
+  const inside = client.with({ "x-arango-trx-id": result.id });
+  for (const { _key: vertex, region } of PEOPLE.slice(0, 6)) {
+    const _key = `${region}:open:r0`;
+    await inside.ok("POST", "/_api/gharial/social/edge/knows", {
+      _key,
+      _from: `people/${vertex}`,
+      _to: "people/r0:0",
+      n: 0,
+    });
+    expected.set(_key, 0);
+  }
+  return () => client.ok("PUT", `/_api/transaction/${result.id}`);
 }
 
 async function agreedEdges(client: Client): Promise<Views["stored"]> {
@@ -67,8 +87,10 @@ test("inbound and outbound views stay equal, and collections together, through f
   const faults = async (): Promise<void> => {
     await someRounds();
     const victim = await operator.serverNamed((await operator.firstShard("tags")).leader);
+    const commit = await openWithEdges(client, expected);
     await victim.kill();
     await someRounds();
+    await commit();
     await victim.start();
     await cluster.addDbServer();
     await expect.poll(async () => (await serversOf("tags")).flat()).toHaveLength(4);
