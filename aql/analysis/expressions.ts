@@ -10,6 +10,7 @@ import { literal, type Member, type Name, type QuantifierTerm, type Term, type T
 import { type Analysis, reference } from "./analysis.ts";
 import { Branches, type Guard } from "./branches.ts";
 import { notFound } from "./collections.ts";
+import { expandGraphCall } from "./graph-functions.ts";
 import { badParameter } from "./parameters.ts";
 import { lowerBody } from "./statements.ts";
 
@@ -69,8 +70,10 @@ export function lower(analysis: Analysis, term: Term, place: Place = {}): Expres
       const ifFalse = lower(analysis, term.ifFalse, inBranch(place, branches, false));
       return analysis.fold({ kind: "ternary", condition: branches.condition, ifTrue, ifFalse });
     }
-    case "call":
-      return lowerCall(analysis, term, place);
+    case "call": {
+      const expanded = expandGraphCall(analysis, term);
+      return expanded === undefined ? lowerCall(analysis, term, place) : lower(analysis, expanded, place);
+    }
     case "subquery":
       return hoist(analysis, place, () => lowerBody(analysis, term.operations));
     case "expansion":

@@ -18,6 +18,7 @@ import { REGEX_FUNCTIONS } from "./text/regex.ts";
 import { SEARCH_FUNCTIONS } from "./text/search.ts";
 import { SIMILARITY_FUNCTIONS } from "./text/similarity.ts";
 import { STRING_FUNCTIONS } from "./text/strings.ts";
+import { NEST_BY_DEPTH } from "./trees.ts";
 import { TYPE_FUNCTIONS } from "./types.ts";
 import { UNBUILT_FUNCTIONS } from "./unbuilt.ts";
 
@@ -40,6 +41,7 @@ export const ALL_FUNCTIONS: readonly AqlFunction[] = [
   ...DATE_CONVERSION_FUNCTIONS,
   ...DATE_ARITHMETIC_FUNCTIONS,
   ...GEO_FUNCTIONS,
+  NEST_BY_DEPTH,
   ...DATABASE_FUNCTIONS,
   ...CONTROL_FUNCTIONS,
   ...callingFunctions(findFunction),

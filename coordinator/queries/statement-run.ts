@@ -166,14 +166,15 @@ export class StatementRun extends Run implements DispatchingRun {
   #reach(): Reach {
     const { databaseRecord, prepared, mayRead } = this.parts;
     const { plan } = this;
-    const groups = [...new Set(groupsOf(prepared.collections))];
+    const { collections, graphs } = prepared.schema;
+    const isDisjointGraph = graphs.length > 0 && collections.every(({ isDisjoint }) => isDisjoint);
     return {
       database: databaseRecord.id,
       planRevision: plan.revision,
       lastId: plan.cluster.lastId,
       forbidden: plan.collectionsIn(databaseRecord.id).flatMap((other) => (mayRead(other) ? [] : other.id)),
-      groups,
-      isDisjoint: groups.length === 1 || prepared.collections.every(({ isDisjoint }) => isDisjoint),
+      groups: [...new Set(groupsOf(collections))],
+      isDisjoint: databaseRecord.singleGroup !== undefined || isDisjointGraph,
     };
   }
 }

@@ -17,6 +17,8 @@ export interface CursorOptions {
   readonly skipRows: number;
   readonly replyBytes: number;
   readonly firstRows: number;
+  /** Called as a reply is cut, before any more rows are made. */
+  onReply(): void;
 }
 
 /** A fragment that is running. It produces one reply's worth of rows, and then waits until they have been taken. */
@@ -48,10 +50,11 @@ export class FragmentCursor {
     );
   }
 
-  async take(): Promise<{ rows: string; isLast: boolean }> {
-    await this.#changed.until(() => this.#isFull || this.#ending !== undefined, REPLY_WITHIN_MS);
+  async take(withinMs = REPLY_WITHIN_MS): Promise<{ rows: string; isLast: boolean }> {
+    await this.#changed.until(() => this.#isFull || this.#ending !== undefined, withinMs);
     if (this.#ending !== undefined && "error" in this.#ending) throw this.#ending.error;
     const rows = `[${this.#texts.join(",")}]`;
+    this.#options.onReply();
     this.sentRows += this.#texts.length;
     this.#replyRows = Math.min(4 * this.#replyRows, BATCH_ROWS);
     this.#texts = [];

@@ -32,22 +32,18 @@ export interface Host {
   readonly adjacency: AdjacencyCache;
 }
 
-export interface Bounds {
-  /** Its snapshot is known to be fresh only in its own group, so it ends with `LEFT_ITS_GROUP` at any other. */
-  readonly isConfined: boolean;
-}
-
 export const LEFT_ITS_GROUP = new Error("a confined fragment has reached another shard group");
 
 interface Footing {
   /** Of the group that it was sent to. */
   readonly lease: ViewLease;
   readonly own: OwnWrites | undefined;
-  readonly bounds: Bounds;
 }
 
 export class FragmentRun extends Run implements ShardRun, DispatchingRun {
   readonly plan: Plan;
+  /** Its snapshot is known to be fresh only in its own group, so it ends with `LEFT_ITS_GROUP` at any other. */
+  isConfined = false;
   readonly #host: Host;
   readonly #request: FragmentRequest;
   readonly #footing: Footing;
@@ -92,7 +88,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
   async dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Promise<RowStream[]> {
     const { timestamp } = this.#footing.lease;
     const unknown = [...new Set(deliveries.map(({ shard }) => shard.group))].filter((id) => !this.#leases.has(id));
-    if (unknown.length > 0 && this.#footing.bounds.isConfined) throw LEFT_ITS_GROUP;
+    if (unknown.length > 0 && this.isConfined) throw LEFT_ITS_GROUP;
     await allEnded(unknown.map(async (id) => this.#leases.set(id, await this.#host.views.lease(id, timestamp))));
 
     const { query, memoryLimit, reach } = this.#request;

@@ -17,13 +17,16 @@ import type { Term } from "../term.ts";
 import { AdjacencyCache } from "./adjacency-cache.ts";
 import { CompiledFragments } from "./compiled.ts";
 import { FragmentCursor } from "./cursor.ts";
-import { type Bounds, FragmentRun, type Host, LEFT_ITS_GROUP } from "./fragment-run.ts";
+import { FragmentRun, type Host, LEFT_ITS_GROUP } from "./fragment-run.ts";
 import { LocalViews } from "./local-views.ts";
 
 /** One that still computes is asked for several times a second, so silence means that its coordinator has gone. */
 const BUSY_EXPIRES_AFTER_MS = 5000;
 /** One that has rows ready may be waiting for a slow client. */
 const IDLE_EXPIRES_AFTER_MS = 60_000;
+
+/** How long a walk is given to end, or to fill a reply, before it starts again on a snapshot of all groups. */
+const CONFINED_FOR_MS = 1000;
 
 const LOST: FragmentReply = { cursor: 0, lost: true, rows: "[]", timestamp: 0, report: "" };
 
@@ -53,7 +56,7 @@ export class Fragments {
     const { reach, timestamp } = request;
     if (reach !== undefined) await this.#catchUp(reach);
     if (reach !== undefined && timestamp === undefined) return this.#openWalk(term, request, reach);
-    return this.#start(term, request, timestamp ?? (await term.readClock()), { isConfined: false });
+    return this.#start(term, request, timestamp ?? (await term.readClock()), "free");
   }
 
   /**
@@ -62,16 +65,14 @@ export class Fragments {
    * the group, or still might after its first reply. Nothing has been sent by then.
    */
   async #openWalk(term: Term, request: FragmentRequest, reach: Reach): Promise<FragmentReply> {
-    const bounds = { isConfined: true };
-    const reply = await this.#start(term, request, await term.readClock(), bounds).catch((error: unknown) => {
+    const reply = await this.#start(term, request, await term.readClock(), "confined").catch((error: unknown) => {
       if (error !== LEFT_ITS_GROUP) throw error;
     });
-    bounds.isConfined = false;
     if (reply !== undefined && (reply.cursor === 0 || reach.isDisjoint)) return reply;
     if (reply !== undefined) this.close(reply.cursor);
     const { context, views } = this.#host;
     const readHere = (group: number): Promise<number> | undefined => views.termOf(group)?.readClock();
-    return this.#start(term, request, await freshTimestamp(context, reach.groups, reach.database, readHere), bounds);
+    return this.#start(term, request, await freshTimestamp(context, reach.groups, reach.database, readHere), "free");
   }
 
   async #catchUp({ planRevision }: Reach): Promise<void> {
@@ -81,7 +82,12 @@ export class Fragments {
       throw refusal("CLUSTER_BACKEND_UNAVAILABLE", "a DB server has not learned of the latest changes to the Plan");
   }
 
-  async #start(term: Term, request: FragmentRequest, timestamp: number, bounds: Bounds): Promise<FragmentReply> {
+  async #start(
+    term: Term,
+    request: FragmentRequest,
+    timestamp: number,
+    bounds: "confined" | "free",
+  ): Promise<FragmentReply> {
     const { fragment, pipeline } = this.#host.compiled.get(request.fragment);
     const columns = parseJson(request.inputs) as Value[][];
     const inputs = Array.from({ length: request.inputRows }, (_, index) => {
@@ -94,7 +100,8 @@ export class Fragments {
 
     const lease = await term.views.lease(timestamp);
     const memory = this.#joinAccount(request);
-    const run = new FragmentRun(this.#host, request, memory, { lease, own, bounds });
+    const run = new FragmentRun(this.#host, request, memory, { lease, own });
+    run.isConfined = bounds === "confined";
     const { skipRows, replyBytes, firstRows } = request;
     const cursor = new FragmentCursor(this.#runtime.clock, {
       fragment,
@@ -103,6 +110,9 @@ export class Fragments {
       skipRows,
       replyBytes,
       firstRows,
+      onReply() {
+        run.isConfined = false;
+      },
     });
     void cursor.ended.then(() => {
       run.release();
@@ -112,7 +122,7 @@ export class Fragments {
     const id = term.context.clock.next();
     const open = { cursor, run, timestamp: lease.timestamp };
     this.#open.set(id, open);
-    return this.#reply(id, open);
+    return this.#reply(id, open, bounds === "confined" ? CONFINED_FOR_MS : undefined);
   }
 
   /** Needs no leadership: the snapshot was settled when the fragment was opened. */
@@ -135,10 +145,10 @@ export class Fragments {
     for (const id of this.#open.keys()) this.close(id);
   }
 
-  async #reply(id: number, open: Open): Promise<FragmentReply> {
+  async #reply(id: number, open: Open, withinMs?: number): Promise<FragmentReply> {
     open.expiry?.cancel();
     open.expiry = undefined;
-    const { rows, isLast } = await open.cursor.take().catch((error: unknown) => {
+    const { rows, isLast } = await open.cursor.take(withinMs).catch((error: unknown) => {
       this.#open.delete(id);
       throw error;
     });
