@@ -35,6 +35,11 @@ export class Client {
     return new Client(this.url, { ...this.#headers, ...headers });
   }
 
+  /** One for a database of the same server, with the same headers. */
+  inDatabase(name: string): Client {
+    return new Client(`${this.url}/_db/${name}`, this.#headers);
+  }
+
   /** A string or bytes are sent as they are, and anything else as JSON. */
   async request<Body = Json>(method: string, path: string, body?: unknown, headers?: Headers): Promise<Reply<Body>> {
     const isRaw = body === undefined || typeof body === "string" || body instanceof Uint8Array;

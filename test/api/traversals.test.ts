@@ -1,0 +1,285 @@
+/** What walks cost and refuse, the early graph functions, and local joins. What walks find is compared elsewhere. */
+import { beforeAll, describe, expect, test } from "vitest";
+import { basicAuthorization, type Client, type Reply } from "../support/client.ts";
+import { useCluster } from "../support/fixtures.ts";
+import { createGraph } from "../support/random-graphs.ts";
+
+const SHARDS = 4;
+const HUB_EDGES = 2500;
+
+const cluster = useCluster({ coordinators: 1, rootPassword: "root's own" });
+
+interface Answer {
+  readonly result: unknown[];
+  readonly errorNum?: number;
+  readonly extra: {
+    readonly warnings: { code: number }[];
+    readonly stats: Record<"httpRequests" | "scannedIndex" | "documentLookups" | "cacheHits", number> & {
+      readonly nodes: { id: number; requests?: number }[];
+    };
+    readonly plan: { nodes: { id: number; type: string; site: string; edgeReads?: { indexes: string[] }[] }[] };
+  };
+}
+
+function ask(db: Client, query: string, options: object = {}): Promise<Reply<Answer>> {
+  return db.post("/_api/cursor", { query, options: { profile: 2, ...options }, batchSize: 100_000 });
+}
+
+async function answer(db: Client, query: string, options?: object): Promise<Answer> {
+  const { status, text, body } = await ask(db, query, options);
+  expect(status, text).toBe(201);
+  return body;
+}
+
+/** A DB server that is slow to find rows answers without any, and is asked again. So the least of a few runs counts. */
+async function expectMessages(db: Client, query: string, most: number): Promise<void> {
+  const count = async (): Promise<number> => (await answer(db, query)).extra.stats.httpRequests;
+  await expect.poll(count, { timeout: 30_000 }).toBeLessThanOrEqual(most);
+}
+
+async function resultOf(db: Client, query: string): Promise<unknown[]> {
+  return (await answer(db, query)).result;
+}
+
+function nodeOf({ extra }: Answer, type: string) {
+  const node = extra.plan.nodes.find((candidate) => candidate.type === type);
+  return { ...node, requests: extra.stats.nodes.find(({ id }) => id === node?.id)?.requests ?? 0 };
+}
+
+/** Ten regions of 30. Each person knows the next three of the region, and number 29 a person of the next region too. */
+async function populate(db: Client): Promise<Client> {
+  const person = (region: string, n: string): string => `CONCAT("people/r", ${region}, ":", ${n})`;
+  for (const query of [
+    `FOR r IN 0..9 FOR n IN 0..29 INSERT { _key: CONCAT("r", r, ":", n), region: CONCAT("r", r), n } INTO people`,
+    `FOR r IN 0..9 FOR n IN 0..29 FOR step IN 1..3
+      INSERT { _from: ${person("r", "n")}, _to: ${person("r", "(n + step) % 30")}, step } INTO knows`,
+    `FOR r IN 0..8 INSERT { _from: ${person("r", "29")}, _to: ${person("r + 1", "0")}, step: 9 } INTO knows`,
+    `FOR n IN 1..${HUB_EDGES} INSERT { _from: "people/r0:0", _to: ${person("0", "n % 30")} } INTO visits`,
+  ])
+    await answer(db, query);
+  return db;
+}
+
+let general: Client;
+let smart: Client;
+beforeAll(async () => {
+  general = await populate(await createGraph(cluster, "general", "general"));
+  smart = await populate(await createGraph(cluster, "smart", "smart, with a satellite"));
+});
+
+describe("messages", () => {
+  test.each([
+    `FOR v, e, p IN 1..3 ANY "people/r4:12" knows RETURN p`,
+    `FOR v IN OUTBOUND SHORTEST_PATH "people/r4:2" TO "people/r4:14" knows RETURN v`,
+  ])("within one smart value, one message is all: %s", async (query) => {
+    expect((await resultOf(smart, query)).length).toBeGreaterThan(4);
+    await expectMessages(smart, query, 1);
+  });
+
+  test("a walk that leaves its group goes on from the DB server", async () => {
+    const query = `FOR v IN 1..200 OUTBOUND "people/r0:0" knows OPTIONS { order: "bfs", uniqueVertices: "global" } RETURN 1`;
+    const walked = await answer(smart, query);
+    expect(walked.result).toHaveLength(299);
+    expect(nodeOf(walked, "TraversalNode").site).toBe("dbserver");
+    expect(nodeOf(walked, "TraversalNode").requests).toBeGreaterThan(0);
+  });
+
+  test.each([
+    { order: "dfs", starts: 1 },
+    { order: "dfs", starts: 30 },
+    { order: "bfs", starts: 1 },
+    { order: "bfs", starts: 10 },
+  ])("a general graph takes a round for each depth: $order from $starts", async ({ order, starts }) => {
+    const query = `FOR n IN 1..${starts}
+      FOR v IN 3 OUTBOUND CONCAT("people/r2:", n - 1) knows OPTIONS { order: "${order}" } RETURN v.n`;
+    const walked = await answer(general, query);
+    expect(walked.result.length).toBeGreaterThanOrEqual(27 * starts);
+    expect(nodeOf(walked, "TraversalNode").site).toBe("coordinator");
+    // The start vertices, three depths of edges, and the vertices that are returned.
+    await expectMessages(general, query, 5 * SHARDS);
+  });
+});
+
+describe.each([
+  { name: "general", db: () => general },
+  { name: "smart", db: () => smart },
+])("work on a $name graph", ({ db }) => {
+  test.each([
+    `FOR v IN OUTBOUND "people/r0:0" visits LIMIT 20 RETURN v`,
+    `FOR v IN 1..3 OUTBOUND "people/r0:0" visits OPTIONS { order: "bfs" } LIMIT 20 RETURN v`,
+  ])("a limit leaves most edges unread: %s", async (query) => {
+    const { result, extra } = await answer(db(), query);
+    expect(result).toHaveLength(20);
+    expect(extra.stats.scannedIndex).toBeLessThan(HUB_EDGES / 3);
+  });
+
+  test("a vertex with many edges gives them all", async () => {
+    const query = `FOR s IN ["people/r0:0", "people/r0:0"] FOR v, e IN OUTBOUND s visits COLLECT key = e._key WITH COUNT INTO n
+      COLLECT times = n WITH COUNT INTO edges RETURN [times, edges]`;
+    expect(await resultOf(db(), query)).toEqual([[2, HUB_EDGES]]);
+  });
+
+  test("a limit in a subquery gets past such a vertex", async () => {
+    const query = `FOR n IN [1, 0, 0, 2, 0] RETURN LENGTH(FOR v IN ANY CONCAT("people/r0:", n) visits LIMIT 3 RETURN 1)`;
+    expect(await resultOf(db(), query)).toEqual([3, 3, 3, 3, 3]);
+  });
+
+  test("what is not used is not read", async () => {
+    const { result, extra } = await answer(
+      db(),
+      `FOR v, e, p IN 2 OUTBOUND "people/r1:1" knows RETURN LENGTH(p.vertices)`,
+    );
+    expect(result).toEqual(Array(9).fill(3));
+    expect(extra.stats).toMatchObject({ scannedIndex: 1 + 3 + 9, documentLookups: 0 });
+  });
+
+  test("a filter on the path uses a vertex-centric index", async () => {
+    await db().ok("POST", "/_api/index?collection=knows", {
+      type: "persistent",
+      name: "byStep",
+      fields: ["_from", "step"],
+    });
+    const walked = await answer(
+      db(),
+      `FOR v, e, p IN 1..4 OUTBOUND "people/r1:1" knows FILTER p.edges[*].step ALL == 2 RETURN e._to`,
+    );
+    expect(walked.result).toEqual([3, 5, 7, 9].map((n) => `people/r1:${n}`));
+    expect(nodeOf(walked, "TraversalNode").edgeReads).toMatchObject([{ indexes: ["byStep"] }]);
+    expect(walked.extra.stats.scannedIndex).toBe(1 + 4);
+  });
+
+  test("edges are cached, for no other snapshot than their own", async () => {
+    const query = (options = "{}"): string =>
+      `FOR v IN INBOUND "people/r5:9" knows OPTIONS ${options} SORT v.n RETURN v.n`;
+    const begun = await db().ok<{ result: { id: string } }>("POST", "/_api/transaction/begin", { collections: {} });
+    const earlier = db().with({ "x-arango-trx-id": begun.result.id });
+    expect(await resultOf(earlier, query())).toEqual([6, 7, 8]);
+    await answer(db(), `INSERT { _from: "people/r5:20", _to: "people/r5:9" } INTO knows`);
+    expect(await resultOf(db(), query())).toEqual([6, 7, 8, 20]);
+    expect(await resultOf(earlier, query())).toEqual([6, 7, 8]);
+    const hits = async (): Promise<number> => (await answer(db(), query())).extra.stats.cacheHits;
+    await expect.poll(hits, { timeout: 30_000 }).toBeGreaterThan(0);
+    expect((await answer(db(), query("{ useCache: false }"))).extra.stats.cacheHits).toBe(0);
+  });
+
+  test.each([
+    { query: `FOR v IN OUTBOUND "people/r0:none" knows RETURN v`, warnings: [] },
+    { query: `FOR v IN OUTBOUND "nowhere/1" knows RETURN v`, warnings: [] },
+    { query: `FOR s IN [null, 1, "key", {}] FOR v IN OUTBOUND s knows RETURN v`, warnings: [10, 10, 10, 10] },
+    { query: `FOR v IN OUTBOUND SHORTEST_PATH "people/r0:1" TO [] knows RETURN v`, warnings: [10] },
+  ])("no rows: $query", async ({ query, warnings }) => {
+    const { result, extra } = await answer(db(), query);
+    expect([result, extra.warnings.map(({ code }) => code)]).toEqual([[], warnings]);
+  });
+
+  test.each([
+    { rest: `GRAPH "none"`, errorNum: 1924 },
+    { rest: "people", errorNum: 1218 },
+    { rest: `knows OPTIONS { uniqueVertices: "global" }`, errorNum: 10 },
+    { rest: `knows OPTIONS { uniqueEdges: "global" }`, errorNum: 10 },
+    { rest: `knows OPTIONS { order: "weighted", defaultWeight: -1 }`, errorNum: 1948 },
+    { rest: "knows PRUNE DOCUMENT(e._to).n > 1", errorNum: 1501 },
+    { rest: `knows OPTIONS { order: "bfs" } FILTER v.n < 0`, errorNum: 32 },
+  ])("refused with $errorNum: $rest", async ({ rest, errorNum }) => {
+    const query = `FOR v, e IN 1..30 OUTBOUND "people/r0:1" ${rest} RETURN v`;
+    expect((await ask(db(), query, { memoryLimit: 1_000_000 })).body.errorNum).toBe(errorNum);
+  });
+});
+
+test.each(["general", "smart"])("a walk stops at vertices that its user may not read: %s", async (name) => {
+  const root = cluster.client();
+  const db = name === "smart" ? smart : general;
+  await root.ok("POST", "/_api/user", { user: name, passwd: "pw" });
+  await root.ok("PUT", `/_api/user/${name}/database/${name}`, { grant: "ro" });
+  await root.ok("PUT", `/_api/user/${name}/database/${name}/people`, { grant: "none" });
+  const { status, body } = await ask(
+    db.with(basicAuthorization(name, "pw")),
+    `FOR v IN OUTBOUND "people/r1:1" knows RETURN v`,
+  );
+  expect([status, body.errorNum]).toEqual([403, 11]);
+});
+
+describe("a small graph", () => {
+  let db: Client;
+  beforeAll(async () => {
+    db = await createGraph(cluster, "small", "general");
+    await answer(db, `FOR key IN ["a", "b", "c", "d"] INSERT { _key: key } INTO people`);
+    await answer(
+      db,
+      `FOR e IN [["a", "b", 1], ["a", "c", 5], ["b", "c", 1], ["b", "d", 1]]
+        INSERT { _key: CONCAT(e[0], e[1]), _from: CONCAT("people/", e[0]), _to: CONCAT("people/", e[1]), km: e[2] } INTO knows`,
+    );
+  });
+
+  const visits = (options: string): string =>
+    `CONCAT(GRAPH_TRAVERSAL(g, "people/a", "outbound", ${options})[*].vertex._key)`;
+  test.each([
+    [`SORTED(GRAPH_EDGES("g", "people/b", "any")[*]._key)`, ["ab", "bc", "bd"]],
+    [`GRAPH_EDGES("g", "people/c", "inbound", [{ km: 5 }])[*]._key`, ["ac"]],
+    [`GRAPH_EDGES("g", "people/b", "any", null, "visits")`, []],
+    [`GRAPH_NEIGHBORS("g", GRAPH_NEIGHBORS("g", "people/d", "any")[0].vertex, "inbound")[*].edge._key`, ["ab"]],
+    [`GRAPH_SHORTEST_PATH("g", "people/a", "people/c", "outbound")[*].vertex._key`, ["a", "c"]],
+    [`GRAPH_SHORTEST_PATH("g", "people/a", "people/c", "outbound", { weight: "km" })[*].vertex._key`, ["a", "b", "c"]],
+    [`SORTED(GRAPH_PATHS("g")[* FILTER LENGTH(CURRENT.edges) == 2].destination._key)`, ["c", "d"]],
+    [visits("{}"), "abcdc"],
+    [visits(`{ order: "postorder" }`), "cdbca"],
+    [visits(`{ itemOrder: "backward" }`), "acbdc"],
+    [visits(`{ order: "postorder", itemOrder: "backward", paths: true }`), "cdcba"],
+    [visits(`{ strategy: "breadthfirst", minDepth: 1 }`), "bccd"],
+    [`GRAPH_TRAVERSAL_TREE("g", "people/a", "outbound", "next")[0].next[*].next[*]._key`, [["c", "d"], []]],
+  ])("%s", async (expression, want) => {
+    expect(await resultOf(db, `RETURN ${expression}`)).toEqual([want]);
+  });
+
+  test("an edge to nowhere gives null and a warning, and a negative weight an error", async () => {
+    await answer(db, `INSERT { _from: "people/d", _to: "places/gone", km: -1 } INTO visits`);
+    const { result, extra } = await answer(db, `FOR v IN OUTBOUND "people/d" GRAPH "g" RETURN v`);
+    expect([result, extra.warnings]).toMatchObject([[null], [{ code: 1202 }]]);
+    const weighed = `FOR v IN OUTBOUND "people/d" GRAPH "g" OPTIONS { order: "weighted", weightAttribute: "km" } RETURN v`;
+    expect((await ask(db, weighed)).body.errorNum).toBe(1948);
+  });
+
+  test("a cached plan notices that its graph has changed", async () => {
+    const query = `FOR v, e IN OUTBOUND "people/d" GRAPH "g" RETURN e._to`;
+    expect(await resultOf(db, query)).toEqual(["places/gone"]);
+    await db.ok("DELETE", "/_api/gharial/g/edge/visits");
+    expect(await resultOf(db, query)).toEqual([]);
+  });
+});
+
+describe("joins on the DB servers", () => {
+  const join = "FOR p IN people FILTER p.n == 1 FOR s IN places FILTER s._key == p.region SORT s._key RETURN s.size";
+
+  test("a satellite is read from each server's copy, and is never behind", async () => {
+    for (let size = 0; size < 5; size++) {
+      await answer(
+        smart,
+        `FOR r IN 0..9 INSERT { _key: CONCAT("r", r), size: ${size} } INTO places OPTIONS { overwrite: true }`,
+      );
+      expect(await resultOf(smart, join)).toEqual(Array(10).fill(size));
+    }
+    await expectMessages(smart, join, SHARDS);
+  });
+
+  test("a transaction sees its own writes to a satellite", async () => {
+    const collections = { write: "places" };
+    const { result } = await smart.ok<{ result: { id: string } }>("POST", "/_api/transaction/begin", { collections });
+    const transaction = smart.with({ "x-arango-trx-id": result.id });
+    await answer(transaction, "FOR s IN places UPDATE s WITH { size: 99 } IN places");
+    expect(await resultOf(transaction, join)).toEqual(Array(10).fill(99));
+  });
+
+  test("a SmartJoin asks each shard once", async () => {
+    await general.ok("POST", "/_api/collection", { name: "products", numberOfShards: SHARDS });
+    const joined = { distributeShardsLike: "products", shardKeys: ["_key:"], smartJoinAttribute: "product" };
+    await general.ok("POST", "/_api/collection", { name: "orders", ...joined });
+    await answer(general, "FOR n IN 1..20 INSERT { _key: TO_STRING(n) } INTO products");
+    await answer(
+      general,
+      `FOR n IN 1..20 FOR m IN 1..3 INSERT { _key: CONCAT(n, ":", m), product: TO_STRING(n) } INTO orders`,
+    );
+    const query = "FOR p IN products FOR o IN orders FILTER o.product == p._key RETURN 1";
+    expect(await resultOf(general, query)).toHaveLength(60);
+    await expectMessages(general, query, SHARDS);
+  });
+});
