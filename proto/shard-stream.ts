@@ -1,5 +1,6 @@
 import type { Delivery, DispatchOptions, RowStream } from "../aql/run/dispatch.ts";
 import type { Report, Run } from "../aql/run/run.ts";
+import { BATCH_ROWS } from "../aql/run/stage.ts";
 import { refusal } from "../common/errors.ts";
 import { KiB, MiB } from "../common/limits.ts";
 import type { ServerId } from "../common/plan/records.ts";
@@ -50,7 +51,7 @@ export function openStreams(caller: Caller, deliveries: readonly Delivery[]): Ro
 type Fetched = { readonly reply: FragmentReply } | { readonly error: unknown };
 
 /**
- * The rows of a fragment on one shard. One reply is always fetched ahead. If the server goes away, the fragment is run
+ * The rows of a fragment on one shard. Once replies are of full size, one is fetched ahead. If the server goes away, the fragment is run
  * again on the next leader, at the same snapshot, from the row where it broke off.
  */
 class ShardStream implements RowStream {
@@ -62,24 +63,26 @@ class ShardStream implements RowStream {
   #receivedRows = 0;
   #resumes = 0;
   #ahead: Promise<Fetched> | undefined;
+  /** The cursor that has more rows, if they have not been asked for. */
+  #resting = 0;
 
   constructor(caller: Caller, delivery: Delivery, encoded: Encoded) {
     this.#caller = caller;
     this.#delivery = delivery;
     this.#encoded = encoded;
     this.#timestamp = caller.timestamp;
-    this.#fetchAhead(this.#open());
+    void this.#fetchAhead(this.#open());
   }
 
   get hasEnded(): boolean {
-    return this.#ahead === undefined;
+    return this.#ahead === undefined && this.#resting === 0;
   }
 
   /** Some rows, or `undefined` at the end. */
   async next(): Promise<Value[][] | undefined> {
     const { run } = this.#caller;
-    while (this.#ahead !== undefined) {
-      const fetched = await this.#ahead;
+    while (!this.hasEnded) {
+      const fetched = await (this.#ahead ?? this.#fetchMore());
       run.resume();
       this.#ahead = undefined;
       if ("error" in fetched) throw fetched.error;
@@ -88,7 +91,8 @@ class ShardStream implements RowStream {
       if (this.#timestamp === undefined) this.#caller.adopt?.(timestamp);
       this.#timestamp = timestamp;
       this.#receivedRows += rows.length;
-      if (cursor !== 0) this.#fetchAhead(this.#fetch(cursor));
+      this.#resting = cursor;
+      if (cursor !== 0 && Math.max(this.#caller.firstRows, this.#receivedRows) >= BATCH_ROWS) void this.#fetchMore();
       run.addReport(JSON.parse(report) as Report);
       if (rows.length > 0) return rows;
     }
@@ -97,21 +101,29 @@ class ShardStream implements RowStream {
 
   close(): void {
     const { peers, runtime } = this.#caller.links;
-    const closing = this.#ahead?.then(async (fetched) => {
-      if ("error" in fetched || fetched.reply.cursor === 0) return;
-      const request = { cursor: fetched.reply.cursor, receivedRows: 0 };
-      await peers.call(this.#server, "CloseFragment", request, FETCH).catch(ignoreCallFailure);
-    });
+    const release = async (cursor: number): Promise<void> => {
+      if (cursor !== 0)
+        await peers.call(this.#server, "CloseFragment", { cursor, receivedRows: 0 }, FETCH).catch(ignoreCallFailure);
+    };
+    const closing = this.#ahead?.then((fetched) => release("error" in fetched ? 0 : fetched.reply.cursor));
+    if (!this.hasEnded) inBackground(runtime, closing ?? release(this.#resting));
     this.#ahead = undefined;
-    if (closing !== undefined) inBackground(runtime, closing);
+    this.#resting = 0;
   }
 
-  #fetchAhead(fetching: Promise<FragmentReply>): void {
+  #fetchMore(): Promise<Fetched> {
+    const fetching = this.#fetch(this.#resting);
+    this.#resting = 0;
+    return this.#fetchAhead(fetching);
+  }
+
+  #fetchAhead(fetching: Promise<FragmentReply>): Promise<Fetched> {
     this.#caller.run.countRequest(this.#caller.operator);
     this.#ahead = fetching.then(
       (reply) => ({ reply }),
       (error: unknown) => ({ error }),
     );
+    return this.#ahead;
   }
 
   #open(): Promise<FragmentReply> {

@@ -53,6 +53,7 @@ export class View {
   readonly #shards = new Map<ShardId, ShardView>();
   readonly #memory: Memory;
   #released = false;
+  #isRewound = false;
 
   /** Shows the copy as it is now, until `rewindTo`. */
   constructor(context: ServerContext, copy: Copy) {
@@ -70,6 +71,7 @@ export class View {
   async rewindTo(timestamp: number): Promise<void> {
     const head = this.#head;
     if (head.timestamp <= timestamp) return;
+    this.#isRewound = true;
     if (head.trimmedTimestamp > timestamp) throw tooOld();
     let sliceBytes = 0;
     for (let position = head.position; position > head.trimmed; position--) {
@@ -84,12 +86,15 @@ export class View {
     }
   }
 
+  /** Whether two views of one group are certain to show the same documents. */
+  isLike(other: View): boolean {
+    return !this.#isRewound && !other.#isRewound && this.#logEnd === other.#logEnd;
+  }
+
   /** Names what the store holds of a shard, on any copy. `undefined` if the view has had to undo some of that. */
   versionOf(shard: ShardId): string | undefined {
     const { overlay, state } = this.#shard(shard);
-    return overlay.size > 0
-      ? undefined
-      : `${this.#head.epochs.at(-1)?.epoch} ${this.#head.position} ${state.generation}`;
+    return overlay.size > 0 ? undefined : `${this.#logEnd} ${state.generation}`;
   }
 
   /** The stored text, or "" if there was no such document. */
@@ -155,6 +160,10 @@ export class View {
     if (!this.#released) this.#store.release();
     this.#released = true;
     this.#memory.close();
+  }
+
+  get #logEnd(): string {
+    return `${this.#head.epochs.at(-1)?.epoch} ${this.#head.position}`;
   }
 
   get #reader(): KeyValueReader {

@@ -30,6 +30,8 @@ export class FragmentCursor {
   #texts: string[] = [];
   #bytes = 0;
   #replyRows: number;
+  /** A small reply is for a limit that it may well satisfy, so the next is not made until it is asked for. */
+  #isResting = false;
   #ending: { readonly error?: unknown } | undefined;
   #closed = false;
   /** Resolves once it no longer reads the store. */
@@ -51,11 +53,16 @@ export class FragmentCursor {
   }
 
   async take(withinMs = REPLY_WITHIN_MS): Promise<{ rows: string; isLast: boolean }> {
+    if (this.#isResting) {
+      this.#isResting = false;
+      this.#changed.notify();
+    }
     await this.#changed.until(() => this.#isFull || this.#ending !== undefined, withinMs);
     if (this.#ending !== undefined && "error" in this.#ending) throw this.#ending.error;
     const rows = `[${this.#texts.join(",")}]`;
     this.#options.onReply();
     this.sentRows += this.#texts.length;
+    this.#isResting = this.#replyRows < BATCH_ROWS;
     this.#replyRows = Math.min(4 * this.#replyRows, BATCH_ROWS);
     this.#texts = [];
     this.#bytes = 0;
@@ -70,7 +77,7 @@ export class FragmentCursor {
   }
 
   get #isFull(): boolean {
-    return this.#texts.length >= this.#replyRows || this.#bytes >= this.#options.replyBytes;
+    return this.#isResting || this.#texts.length >= this.#replyRows || this.#bytes >= this.#options.replyBytes;
   }
 
   async #produce(): Promise<void> {

@@ -15,7 +15,7 @@ import type { CollectionId, CollectionRecord, GroupId } from "../../common/plan/
 import { allEnded } from "../../common/runtime/waiting.ts";
 import { parseJson } from "../../common/values/json.ts";
 import type { Value } from "../../common/values/value.ts";
-import type { FragmentRequest } from "../../proto/generated/messages.ts";
+import type { FragmentRequest, Reach } from "../../proto/generated/messages.ts";
 import { type Caller, openStreams } from "../../proto/shard-stream.ts";
 import type { ServerContext } from "../context.ts";
 import type { ViewLease } from "../documents/shared-views.ts";
@@ -32,7 +32,15 @@ export interface Host {
   readonly adjacency: AdjacencyCache;
 }
 
-export const LEFT_ITS_GROUP = new Error("a confined fragment has reached another shard group");
+/** Ends a run whose group has changed since its narrow snapshot. It has to start again on the wider one. */
+export class Outdated extends Error {
+  readonly timestamp: number;
+
+  constructor(timestamp: number) {
+    super("the snapshot of a fragment cannot be moved forward");
+    this.timestamp = timestamp;
+  }
+}
 
 interface Footing {
   /** Of the group that it was sent to. */
@@ -42,8 +50,12 @@ interface Footing {
 
 export class FragmentRun extends Run implements ShardRun, DispatchingRun {
   readonly plan: Plan;
-  /** Its snapshot is known to be fresh only in its own group, so it ends with `LEFT_ITS_GROUP` at any other. */
-  isConfined = false;
+  timestamp: number;
+  /**
+   * A `narrow` snapshot was taken on this group's clock alone, so it may lack what others have acknowledged. It is
+   * widened when another group is first read, unless a reply has `committed` the run to it.
+   */
+  snapshot: "narrow" | "committed" | "wide" = "wide";
   readonly #host: Host;
   readonly #request: FragmentRequest;
   readonly #footing: Footing;
@@ -56,6 +68,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     this.#host = host;
     this.#request = request;
     this.#footing = footing;
+    this.timestamp = footing.lease.timestamp;
     this.#leases.set(request.target.group, footing.lease);
   }
 
@@ -76,8 +89,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
   }
 
   collectionNamed(name: string): CollectionRecord | undefined {
-    const { reach } = this.#request;
-    invariant(reach !== undefined, "a fragment that follows names is told its reach");
+    const reach = this.#reach;
     const collection = this.plan.collectionNamed(reach.database, name);
     if (collection === undefined || collection.id > reach.lastId) return undefined;
     if (reach.forbidden.includes(collection.id))
@@ -86,9 +98,9 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
   }
 
   async dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Promise<RowStream[]> {
-    const { timestamp } = this.#footing.lease;
     const unknown = [...new Set(deliveries.map(({ shard }) => shard.group))].filter((id) => !this.#leases.has(id));
-    if (unknown.length > 0 && this.isConfined) throw LEFT_ITS_GROUP;
+    if (unknown.length > 0 && this.snapshot === "narrow") await this.#widen();
+    const { timestamp } = this;
     await allEnded(unknown.map(async (id) => this.#leases.set(id, await this.#host.views.lease(id, timestamp))));
 
     const { query, memoryLimit, reach } = this.#request;
@@ -104,6 +116,25 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
   /** Called once it no longer reads. */
   release(): void {
     for (const lease of this.#leases.values()) lease?.release(this.#request.keepSnapshot);
+  }
+
+  get #reach(): Reach {
+    const { reach } = this.#request;
+    invariant(reach !== undefined, "a fragment that goes on to other shards is told its reach");
+    return reach;
+  }
+
+  /** If nothing has been logged here meanwhile, all that was read so far is just as it is at the later timestamp. */
+  async #widen(): Promise<void> {
+    const { views } = this.#host;
+    const timestamp = await views.freshTimestamp(this.#reach);
+    const later = await views.lease(this.#request.target.group, timestamp);
+    const isUnchanged = later?.view.isLike(this.#footing.lease.view);
+    later?.release();
+    if (this.snapshot === "committed") return;
+    if (!isUnchanged) throw new Outdated(timestamp);
+    this.timestamp = timestamp;
+    this.snapshot = "wide";
   }
 
   /** Nothing is written out or parsed, and nothing is read until it is asked for. */

@@ -1,7 +1,6 @@
 /** Opens, continues and closes the fragments of queries on this server. */
 import { Memory } from "../../aql/run/memory.ts";
 import { emptyRow } from "../../aql/run/pipeline.ts";
-import type { Run } from "../../aql/run/run.ts";
 import { refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { Runtime, Timer } from "../../common/runtime/runtime.ts";
@@ -10,14 +9,13 @@ import { parseJson } from "../../common/values/json.ts";
 import type { Value } from "../../common/values/value.ts";
 import type { CursorRequest, FragmentReply, FragmentRequest, Reach } from "../../proto/generated/messages.ts";
 import { deposed } from "../../proto/not-leader.ts";
-import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { ServerContext } from "../context.ts";
 import type { Groups } from "../groups.ts";
 import type { Term } from "../term.ts";
 import { AdjacencyCache } from "./adjacency-cache.ts";
 import { CompiledFragments } from "./compiled.ts";
 import { FragmentCursor } from "./cursor.ts";
-import { FragmentRun, type Host, LEFT_ITS_GROUP } from "./fragment-run.ts";
+import { FragmentRun, type Host, Outdated } from "./fragment-run.ts";
 import { LocalViews } from "./local-views.ts";
 
 /** One that still computes is asked for several times a second, so silence means that its coordinator has gone. */
@@ -26,14 +24,13 @@ const BUSY_EXPIRES_AFTER_MS = 5000;
 const IDLE_EXPIRES_AFTER_MS = 60_000;
 
 /** How long a walk is given to end, or to fill a reply, before it starts again on a snapshot of all groups. */
-const CONFINED_FOR_MS = 1000;
+const NARROW_FOR_MS = 1000;
 
 const LOST: FragmentReply = { cursor: 0, lost: true, rows: "[]", timestamp: 0, report: "" };
 
 interface Open {
   readonly cursor: FragmentCursor;
-  readonly run: Run;
-  readonly timestamp: number;
+  readonly run: FragmentRun;
   /** Absent while a call waits for it. */
   expiry?: Timer;
 }
@@ -56,23 +53,25 @@ export class Fragments {
     const { reach, timestamp } = request;
     if (reach !== undefined) await this.#catchUp(reach);
     if (reach !== undefined && timestamp === undefined) return this.#openWalk(term, request, reach);
-    return this.#start(term, request, timestamp ?? (await term.readClock()), "free");
+    return this.#start(term, request, timestamp ?? (await term.readClock()), "wide");
   }
 
   /**
    * A fresh snapshot needs the clock of every leader that will be read, but a walk that stays in its group should
-   * trouble no other server. So it starts on this group's clock alone, and starts again on all of theirs if it leaves
-   * the group, or still might after its first reply. Nothing has been sent by then.
+   * trouble no other server. So it starts on this group's clock alone. It starts again, with nothing sent yet, if it
+   * cannot widen that snapshot when it leaves the group, or if it still might leave after its first reply.
    */
   async #openWalk(term: Term, request: FragmentRequest, reach: Reach): Promise<FragmentReply> {
-    const reply = await this.#start(term, request, await term.readClock(), "confined").catch((error: unknown) => {
-      if (error !== LEFT_ITS_GROUP) throw error;
-    });
-    if (reply !== undefined && (reply.cursor === 0 || reach.isDisjoint)) return reply;
-    if (reply !== undefined) this.close(reply.cursor);
-    const { context, views } = this.#host;
-    const readHere = (group: number): Promise<number> | undefined => views.termOf(group)?.readClock();
-    return this.#start(term, request, await freshTimestamp(context, reach.groups, reach.database, readHere), "free");
+    let reply: FragmentReply;
+    try {
+      reply = await this.#start(term, request, await term.readClock(), "narrow");
+    } catch (error) {
+      if (error instanceof Outdated) return this.#start(term, request, error.timestamp, "wide");
+      throw error;
+    }
+    if (reply.cursor === 0 || reach.isDisjoint || this.#open.get(reply.cursor)?.run.snapshot === "wide") return reply;
+    this.close(reply.cursor);
+    return this.#start(term, request, await this.#host.views.freshTimestamp(reach), "wide");
   }
 
   async #catchUp({ planRevision }: Reach): Promise<void> {
@@ -86,7 +85,7 @@ export class Fragments {
     term: Term,
     request: FragmentRequest,
     timestamp: number,
-    bounds: "confined" | "free",
+    snapshot: "narrow" | "wide",
   ): Promise<FragmentReply> {
     const { fragment, pipeline } = this.#host.compiled.get(request.fragment);
     const columns = parseJson(request.inputs) as Value[][];
@@ -101,7 +100,7 @@ export class Fragments {
     const lease = await term.views.lease(timestamp);
     const memory = this.#joinAccount(request);
     const run = new FragmentRun(this.#host, request, memory, { lease, own });
-    run.isConfined = bounds === "confined";
+    run.snapshot = snapshot;
     const { skipRows, replyBytes, firstRows } = request;
     const cursor = new FragmentCursor(this.#runtime.clock, {
       fragment,
@@ -111,7 +110,7 @@ export class Fragments {
       replyBytes,
       firstRows,
       onReply() {
-        run.isConfined = false;
+        if (run.snapshot === "narrow") run.snapshot = "committed";
       },
     });
     void cursor.ended.then(() => {
@@ -120,9 +119,9 @@ export class Fragments {
       this.#leaveAccount(request.query);
     });
     const id = term.context.clock.next();
-    const open = { cursor, run, timestamp: lease.timestamp };
+    const open = { cursor, run };
     this.#open.set(id, open);
-    return this.#reply(id, open, bounds === "confined" ? CONFINED_FOR_MS : undefined);
+    return this.#reply(id, open, snapshot === "narrow" ? NARROW_FOR_MS : undefined);
   }
 
   /** Needs no leadership: the snapshot was settled when the fragment was opened. */
@@ -161,7 +160,7 @@ export class Fragments {
       cursor: isLast ? 0 : id,
       lost: false,
       rows,
-      timestamp: open.timestamp,
+      timestamp: open.run.timestamp,
       report: JSON.stringify(open.run.takeReport()),
     };
   }

@@ -6,8 +6,9 @@
  * leader has added since is above the timestamp and is undone by the view.
  */
 import type { GroupId } from "../../common/plan/records.ts";
-import type { LogHead, Settled } from "../../proto/generated/messages.ts";
+import type { LogHead, Reach, Settled } from "../../proto/generated/messages.ts";
 import { isNotLeader } from "../../proto/not-leader.ts";
+import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { ServerContext } from "../context.ts";
 import { SharedViews, type ViewLease } from "../documents/shared-views.ts";
 import { View } from "../documents/view.ts";
@@ -27,14 +28,19 @@ export class LocalViews {
     this.#groups = groups;
   }
 
-  termOf(group: GroupId): Term | undefined {
+  /** One that is above every acknowledged commit in whatever the query may read. */
+  freshTimestamp({ groups, database }: Reach): Promise<number> {
+    return freshTimestamp(this.#context, groups, database, (group) => this.#termOf(group)?.readClock());
+  }
+
+  #termOf(group: GroupId): Term | undefined {
     return this.#groups.termAt({ group, epoch: this.#context.membership.plan.groups.get(group)?.epoch ?? 0 });
   }
 
   /** `undefined` if the group has to be read through its leader. */
   async lease(group: GroupId, timestamp: number): Promise<ViewLease | undefined> {
     try {
-      return await (this.termOf(group)?.views ?? this.#followerViews(group))?.lease(timestamp);
+      return await (this.#termOf(group)?.views ?? this.#followerViews(group))?.lease(timestamp);
     } catch (error) {
       if (error === BEHIND || isNotLeader(error)) return undefined;
       throw error;

@@ -84,6 +84,18 @@ describe("messages", () => {
     expect(nodeOf(walked, "TraversalNode").requests).toBeGreaterThan(0);
   });
 
+  test("such a walk reads one snapshot, while its own group and the next are written to", async () => {
+    const write = `FOR key IN 0..9 UPDATE CONCAT("r", key, ":", 0) WITH { round: @round } IN people`;
+    const walk = `FOR v IN 0..200 OUTBOUND "people/r0:0" knows OPTIONS { order: "bfs", uniqueVertices: "global" }
+      FILTER v.n == 0 RETURN DISTINCT v.round`;
+    for (let round = 0; round < 5; round++) {
+      const writing = smart.ok("POST", "/_api/cursor", { query: write, bindVars: { round } });
+      const [during] = await Promise.all([resultOf(smart, walk), writing]);
+      expect(during).toHaveLength(1);
+      expect(await resultOf(smart, walk)).toEqual([round]);
+    }
+  });
+
   test.each([
     { order: "dfs", starts: 1 },
     { order: "dfs", starts: 30 },
