@@ -88,6 +88,7 @@ export class FragmentCursor {
         if (skipRows-- > 0) continue;
         // Waiting only once there is another row lets a reply that is exactly full also be the last.
         if (this.#isFull) {
+          this.#changed.notify();
           await this.#changed.until(() => !this.#isFull || this.#closed);
           run.resume();
         }
