@@ -17,7 +17,10 @@ interface Answer {
     readonly stats: Record<"httpRequests" | "scannedIndex" | "documentLookups" | "cacheHits", number> & {
       readonly nodes: { id: number; requests?: number }[];
     };
-    readonly plan: { nodes: { id: number; type: string; site: string; edgeReads?: { indexes: string[] }[] }[] };
+    readonly plan: {
+      rules: string[];
+      nodes: { id: number; type: string; site: string; edgeReads?: { indexes: string[] }[] }[];
+    };
   };
 }
 
@@ -271,6 +274,21 @@ describe("joins on the DB servers", () => {
       expect(await resultOf(smart, join)).toEqual(Array(10).fill(size));
     }
     await expectMessages(smart, join, SHARDS);
+  });
+
+  test.each([
+    "FOR p IN people FOR s IN places FILTER CONCAT(s._key, s.size) == CONCAT(p.region, 4) SORT p._key RETURN [p.n, s._key]",
+    "FOR p IN people FILTER p.n < 2 FOR s IN places FILTER s._key > p.region COLLECT k = s._key WITH COUNT INTO n RETURN [k, n]",
+    `FOR p IN people FILTER p.n < 2 LET near = (FOR s IN places FILTER s._key < p.region SORT s._key DESC LIMIT 2 RETURN s)
+      SORT p._key RETURN near`,
+    `FOR p IN people FILTER p.region IN ["r1", "r8"] FOR v IN 2 OUTBOUND p knows FOR s IN places FILTER s._key == v.region
+      COLLECT from = p.region, to = s._key WITH COUNT INTO n RETURN [from, to, n]`,
+  ])("the answer is that of the coordinator: %s", async (query) => {
+    const { result } = await answer(smart, query, { optimizer: { rules: ["-all", "+use-indexes"] } });
+    const local = await answer(smart, query);
+    expect(result.length).toBeGreaterThan(2);
+    expect(local.result).toEqual(result);
+    expect(local.extra.plan.rules).toContain("satellite-joins");
   });
 
   test("a transaction sees its own writes to a satellite", async () => {
