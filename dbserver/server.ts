@@ -67,7 +67,7 @@ export async function runDbServer(options: ServerOptions): Promise<RunningRole> 
   };
   const deadlocks = new DeadlockDetector(context);
   const groups = new Groups({ context, deadlocks, startedAtMs }, identity);
-  const fragments = new Fragments(runtime, context.memory);
+  const fragments = new Fragments(context, groups);
   Object.assign(handlers, handlersFor(context, groups, deadlocks, fragments));
   const janitor = new Janitor({ runtime, disk, copies, clock, retention: options.logRetention });
   inBackground(runtime, janitor.run());

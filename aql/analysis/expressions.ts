@@ -1,5 +1,6 @@
 /** Turns a term of the syntax tree into an expression, resolving its names and hoisting its subqueries. */
 import { invariant, notImplemented, refusal } from "../../common/errors.ts";
+import { isCatalogName } from "../../common/plan/catalog.ts";
 import { attribute } from "../../common/values/value.ts";
 import { isPosition } from "../compile/operators.ts";
 import type { AqlFunction } from "../functions/definition.ts";
@@ -9,6 +10,7 @@ import { literal, type Member, type Name, type QuantifierTerm, type Term, type T
 import { type Analysis, reference } from "./analysis.ts";
 import { Branches, type Guard } from "./branches.ts";
 import { notFound } from "./collections.ts";
+import { expandGraphCall } from "./graph-functions.ts";
 import { badParameter } from "./parameters.ts";
 import { lowerBody } from "./statements.ts";
 
@@ -68,8 +70,10 @@ export function lower(analysis: Analysis, term: Term, place: Place = {}): Expres
       const ifFalse = lower(analysis, term.ifFalse, inBranch(place, branches, false));
       return analysis.fold({ kind: "ternary", condition: branches.condition, ifTrue, ifFalse });
     }
-    case "call":
-      return lowerCall(analysis, term, place);
+    case "call": {
+      const expanded = expandGraphCall(analysis, term);
+      return expanded === undefined ? lowerCall(analysis, term, place) : lower(analysis, expanded, place);
+    }
     case "subquery":
       return hoist(analysis, place, () => lowerBody(analysis, term.operations));
     case "expansion":
@@ -88,7 +92,7 @@ export function lower(analysis: Analysis, term: Term, place: Place = {}): Expres
 export function collectionNamed(analysis: Analysis, term: Term, place: Place = {}): string | undefined {
   if (term.kind === "parameter") return term.name.startsWith("@") ? analysis.nameOf(term) : undefined;
   if (term.kind !== "name" || variableNamed(analysis, term.name, place) !== undefined) return undefined;
-  if (!term.shorthand && analysis.collections.exists(term.name)) return term.name;
+  if (!term.shorthand && (analysis.collections.exists(term.name) || isCatalogName(term.name))) return term.name;
   if (term.shorthand || place.notYetSet?.has(term.name)) {
     const where = term.shorthand ? "in object literal" : "inside the COLLECT that sets it";
     throw refusal("QUERY_VARIABLE_NAME_UNKNOWN", `use of unknown variable '${term.name}' ${where}`);
@@ -106,6 +110,7 @@ function whyUnknown(analysis: Analysis, { name }: Name): string | undefined {
 }
 
 function lowerCollection(analysis: Analysis, name: string, place: Place): Expression {
+  if (isCatalogName(name)) return { kind: "call", name: "CATALOG", args: [literal(name)] };
   if (place.takesCollectionNames) return literal(analysis.collections.mention(name));
   const collection = analysis.collections.read(name);
   analysis.warn("QUERY_COLLECTION_USED_IN_EXPRESSION", `collection '${name}' used as expression operand`);
@@ -212,7 +217,8 @@ function lowerCall(analysis: Analysis, { name, args }: TermOf<"call">, place: Pl
   }
   const lowered = args.map((arg, position) => {
     const collection = callee.collectionArgs?.includes(position) ? collectionNamed(analysis, arg, place) : undefined;
-    return collection === undefined ? lower(analysis, arg, place) : literal(analysis.collections.read(collection));
+    if (collection === undefined) return lower(analysis, arg, place);
+    return literal(isCatalogName(collection) ? collection : analysis.collections.read(collection));
   });
   if (callee.name === "DOCUMENT") analysis.collections.readAny("function 'DOCUMENT'");
   return analysis.fold({ kind: "call", name: callee.name, args: lowered });

@@ -4,6 +4,7 @@
  * An operator keeps its id, so that a profile can be matched to it. Nodes that only mark where a body begins or ends
  * get ids above those. A filter is taken to pass every row.
  */
+import { LIST_ROWS } from "../plan/access.ts";
 import { type Body, type Operator, operatorsIn, type QueryPlan, type Remote } from "../plan/operators.ts";
 import type { NodeDescription, PlanDescription, Site } from "./description.ts";
 import type { Facts } from "./facts.ts";
@@ -115,6 +116,9 @@ class Layout {
         return rows * this.#facts.rowsOfScan(operator);
       case "forArray":
         return rows * this.#facts.lengthOf(operator.array);
+      case "traversal":
+      case "paths":
+        return rows * LIST_ROWS;
       case "collect":
         return operator.groups.length === 0 ? runs : rows;
       case "sort":

@@ -7,6 +7,7 @@ import { reading } from "../plan/planning.ts";
 import type { Aggregate, Expression, SortKey, Variable } from "../query.ts";
 import type { VariableDescription } from "./description.ts";
 import type { Facts } from "./facts.ts";
+import { graphNode } from "./graphs.ts";
 
 export type Node = ValueObject & { type: string; summary: string };
 
@@ -35,6 +36,9 @@ export class Nodes {
         return this.#scan(step);
       case "remote":
         return this.#gather(step);
+      case "traversal":
+      case "paths":
+        return graphNode(step, this.#names);
       case "forArray": {
         const expression = this.#text(step.array);
         const summary = `FOR ${this.#name(step.variable)} IN ${expression}`;

@@ -9,7 +9,6 @@ const UNBUILT: Readonly<Record<string, RegExp>> = {
   "user-defined AQL functions": /^\/_api\/aqlfunction(\/|$)/,
   "geo and full-text indexes": /^\/_api\/simple\/(near|within|within-rectangle|fulltext)\/?$/,
   "index caches and internals": /^\/_api\/index\/(sync-caches|selectivity)\/?$/,
-  graphs: /^\/_api\/(gharial|edges)(\/|$)/,
   "views and analyzers": /^\/_api\/(view|analyzer)(\/|$)/,
   Foxx: /^\/_api\/foxx(\/|$)/,
   "tasks and batches": /^\/_api\/(tasks|batch)(\/|$)/,

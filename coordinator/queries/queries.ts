@@ -4,12 +4,15 @@ import type { ValueObject } from "../../common/values/value.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
 import type { OpenTransactions } from "../transactions/open-transactions.ts";
-import type { StreamTransaction } from "../transactions/stream-transaction.ts";
+import type { StatementHost } from "../transactions/stream-transaction.ts";
 import { Execution } from "./execution.ts";
 import { PlanCache, type PreparedQuery } from "./prepared.ts";
 import { type CommitOptions, StandaloneWrite } from "./standalone.ts";
 
 export const DEFAULT_MAX_WARNINGS = 10;
+
+/** Only the coordinator knows where a client's transaction has writes, and which collections it has declared. */
+const IN_A_TRANSACTION = ["-local-traversals", "-satellite-joins"];
 
 export interface QueryOptions extends Partial<CommitOptions> {
   /** Switches for the optimizer; see aql/plan/planning.ts. */
@@ -38,7 +41,7 @@ export interface QueryRequest {
   /** `null` if authentication is off. */
   readonly user: string | null;
   readonly permissions: Permissions;
-  readonly transaction?: StreamTransaction;
+  readonly transaction?: StatementHost;
 }
 
 /** The way in to AQL. */
@@ -58,14 +61,30 @@ export class Queries {
   }
 
   /** Parses, plans and checks permissions, and reads no data. */
-  prepare({ database, text, parameters, options, permissions }: QueryRequest): PreparedQuery {
-    const { rules = [], fullCount = false } = options;
+  prepare({ database, text, parameters, options, permissions, transaction }: QueryRequest): PreparedQuery {
+    const { rules: asked = [], fullCount = false } = options;
+    const rules = transaction === undefined ? asked : [...asked, ...IN_A_TRANSACTION];
     const prepared = this.cache.prepare({ database: database.id, text, parameters, rules, fullCount });
     for (const collection of prepared.collections) {
       const access = prepared.writesTo(collection) ? "write" : "read";
       if (!permissions.allows(collection, access)) throw permissions.denial(collection, access);
     }
     return prepared;
+  }
+
+  /** Runs a query to its end, for a route that is built on one. The results are JSON texts. */
+  async all(request: QueryRequest): Promise<string[]> {
+    const execution = this.start(request);
+    const batches: string[][] = [];
+    try {
+      for (let texts = await execution.next(); texts !== undefined; texts = await execution.next()) {
+        for (const text of texts) execution.memory.hold(text.length);
+        batches.push(texts);
+      }
+      return batches.flat();
+    } finally {
+      execution.close();
+    }
   }
 
   /** It begins at the first call of `next`. */

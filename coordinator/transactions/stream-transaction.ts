@@ -12,13 +12,13 @@ import { allEnded, Serial } from "../../common/runtime/waiting.ts";
 import { DECISIONS_KEPT_MS } from "../../common/timing.ts";
 import { isBranchLost } from "../../proto/branch-lost.ts";
 import { outcomeUnknown } from "../../proto/not-leader.ts";
+import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { Collections, Documents, Operation, Outcome, WriteOptions } from "../cluster.ts";
 import { shardFigures } from "../data/collections.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
 import { keysByShard, lookUp, readTexts, type Search } from "../data/lookup.ts";
 import { ReplyTooLarge } from "../data/reply-size.ts";
-import { freshTimestamp } from "../data/snapshots.ts";
 import { WritePlan } from "../data/write-plan.ts";
 import { runWrite } from "./atomic-writer.ts";
 import { findDecision } from "./outcome.ts";
@@ -61,6 +61,9 @@ export interface StreamParts {
   /** Called once, when the outcome is known or has been found to be unknown. */
   readonly onEnded: (stream: StreamTransaction) => void;
 }
+
+/** What a query needs of the transaction that it runs in. */
+export type StatementHost = Pick<StreamTransaction, "declareUse" | "statement">;
 
 export class StreamTransaction {
   readonly id: string;
@@ -170,6 +173,11 @@ export class StreamTransaction {
       this.#waitForSync ||= waitForSync;
       return result;
     });
+  }
+
+  /** For a statement that learns only as it runs which collections it writes. */
+  requireSync(): void {
+    this.#waitForSync = true;
   }
 
   /** A name may be used again; it then means the latest savepoint of that name. */

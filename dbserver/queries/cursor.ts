@@ -16,6 +16,9 @@ export interface CursorOptions {
   readonly rows: Rows;
   readonly skipRows: number;
   readonly replyBytes: number;
+  readonly firstRows: number;
+  /** Called as a reply is cut, before any more rows are made. */
+  onReply(): void;
 }
 
 /** A fragment that is running. It produces one reply's worth of rows, and then waits until they have been taken. */
@@ -26,6 +29,9 @@ export class FragmentCursor {
   readonly #changed: Signal;
   #texts: string[] = [];
   #bytes = 0;
+  #replyRows: number;
+  /** A small reply is for a limit that it may well satisfy, so the next is not made until it is asked for. */
+  #isResting = false;
   #ending: { readonly error?: unknown } | undefined;
   #closed = false;
   /** Resolves once it no longer reads the store. */
@@ -35,6 +41,7 @@ export class FragmentCursor {
     this.#options = options;
     this.#changed = new Signal(clock);
     this.sentRows = options.skipRows;
+    this.#replyRows = options.firstRows;
     const end = (ending: { error?: unknown }): void => {
       this.#ending = ending;
       this.#changed.notify();
@@ -45,11 +52,18 @@ export class FragmentCursor {
     );
   }
 
-  async take(): Promise<{ rows: string; isLast: boolean }> {
-    await this.#changed.until(() => this.#isFull || this.#ending !== undefined, REPLY_WITHIN_MS);
+  async take(withinMs = REPLY_WITHIN_MS): Promise<{ rows: string; isLast: boolean }> {
+    if (this.#isResting) {
+      this.#isResting = false;
+      this.#changed.notify();
+    }
+    await this.#changed.until(() => this.#isFull || this.#ending !== undefined, withinMs);
     if (this.#ending !== undefined && "error" in this.#ending) throw this.#ending.error;
     const rows = `[${this.#texts.join(",")}]`;
+    this.#options.onReply();
     this.sentRows += this.#texts.length;
+    this.#isResting = this.#replyRows < BATCH_ROWS;
+    this.#replyRows = Math.min(4 * this.#replyRows, BATCH_ROWS);
     this.#texts = [];
     this.#bytes = 0;
     this.#changed.notify();
@@ -63,7 +77,7 @@ export class FragmentCursor {
   }
 
   get #isFull(): boolean {
-    return this.#texts.length >= BATCH_ROWS || this.#bytes >= this.#options.replyBytes;
+    return this.#isResting || this.#texts.length >= this.#replyRows || this.#bytes >= this.#options.replyBytes;
   }
 
   async #produce(): Promise<void> {
@@ -74,6 +88,7 @@ export class FragmentCursor {
         if (skipRows-- > 0) continue;
         // Waiting only once there is another row lets a reply that is exactly full also be the last.
         if (this.#isFull) {
+          this.#changed.notify();
           await this.#changed.until(() => !this.#isFull || this.#closed);
           run.resume();
         }

@@ -1,64 +1,93 @@
 /** Opens, continues and closes the fragments of queries on this server. */
-import type { Fragment } from "../../aql/plan/fragment.ts";
 import { Memory } from "../../aql/run/memory.ts";
-import { emptyRow, Pipeline } from "../../aql/run/pipeline.ts";
-import { Run, type RunSettings } from "../../aql/run/run.ts";
-import { type ShardRun, scanStage } from "../../aql/run/scan.ts";
-import type { ShardSource } from "../../aql/storage.ts";
+import { emptyRow } from "../../aql/run/pipeline.ts";
 import { refusal } from "../../common/errors.ts";
-import { KiB, LIMIT_FLAGS } from "../../common/limits.ts";
-import type { CollectionId } from "../../common/plan/records.ts";
-import { Recent } from "../../common/recent.ts";
+import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { Runtime, Timer } from "../../common/runtime/runtime.ts";
+import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import { parseJson } from "../../common/values/json.ts";
 import type { Value } from "../../common/values/value.ts";
-import type { CursorRequest, FragmentReply, FragmentRequest } from "../../proto/generated/messages.ts";
+import type { CursorRequest, FragmentReply, FragmentRequest, Reach } from "../../proto/generated/messages.ts";
 import { deposed } from "../../proto/not-leader.ts";
-import { type OwnWrites, shardSource } from "../documents/source.ts";
-import type { View } from "../documents/view.ts";
+import type { ServerContext } from "../context.ts";
+import type { Groups } from "../groups.ts";
 import type { Term } from "../term.ts";
+import { AdjacencyCache } from "./adjacency-cache.ts";
+import { CompiledFragments } from "./compiled.ts";
 import { FragmentCursor } from "./cursor.ts";
+import { FragmentRun, type Host, Outdated } from "./fragment-run.ts";
+import { LocalViews } from "./local-views.ts";
 
-const COMPILED_KEPT = 1000;
-const LONGEST_KEPT = 64 * KiB;
 /** One that still computes is asked for several times a second, so silence means that its coordinator has gone. */
 const BUSY_EXPIRES_AFTER_MS = 5000;
 /** One that has rows ready may be waiting for a slow client. */
 const IDLE_EXPIRES_AFTER_MS = 60_000;
 
+/** How long a walk is given to end, or to fill a reply, before it starts again on a snapshot of all groups. */
+const NARROW_FOR_MS = 1000;
+
 const LOST: FragmentReply = { cursor: 0, lost: true, rows: "[]", timestamp: 0, report: "" };
 
 interface Open {
   readonly cursor: FragmentCursor;
-  readonly run: Run;
-  readonly timestamp: number;
+  readonly run: FragmentRun;
   /** Absent while a call waits for it. */
   expiry?: Timer;
 }
 
-class FragmentRun extends Run implements ShardRun {
-  readonly source: (collection: CollectionId) => ShardSource;
-
-  constructor(runtime: Runtime, settings: RunSettings, memory: Memory, source: FragmentRun["source"]) {
-    super(runtime, settings, memory);
-    this.source = source;
-  }
-}
-
 export class Fragments {
   readonly #runtime: Runtime;
-  readonly #compiled = new Recent<string, { fragment: Fragment; pipeline: Pipeline<ShardRun> }>(COMPILED_KEPT);
+  readonly #host: Host;
   readonly #open = new Map<number, Open>();
   readonly #memory: Memory;
   readonly #accounts = new Map<string, { readonly memory: Memory; fragments: number }>();
 
-  constructor(runtime: Runtime, memory: Memory) {
-    this.#memory = memory;
-    this.#runtime = runtime;
+  constructor(context: ServerContext, groups: Groups) {
+    this.#runtime = context.runtime;
+    this.#memory = context.memory;
+    const views = new LocalViews(context, groups);
+    this.#host = { context, views, compiled: new CompiledFragments(), adjacency: new AdjacencyCache() };
   }
 
   async open(term: Term, request: FragmentRequest): Promise<FragmentReply> {
-    const { fragment, pipeline } = this.#compile(request.fragment);
+    const { reach, timestamp } = request;
+    if (reach !== undefined) await this.#catchUp(reach);
+    if (reach !== undefined && timestamp === undefined) return this.#openWalk(term, request, reach);
+    return this.#start(term, request, timestamp ?? (await term.readClock()), "wide");
+  }
+
+  /**
+   * A fresh snapshot needs the clock of every leader that will be read, but a walk that stays in its group should
+   * trouble no other server. So it starts on this group's clock alone. It starts again, with nothing sent yet, if it
+   * cannot widen that snapshot when it leaves the group, or if it still might leave after its first reply.
+   */
+  async #openWalk(term: Term, request: FragmentRequest, reach: Reach): Promise<FragmentReply> {
+    let reply: FragmentReply;
+    try {
+      reply = await this.#start(term, request, await term.readClock(), "narrow");
+    } catch (error) {
+      if (error instanceof Outdated) return this.#start(term, request, error.timestamp, "wide");
+      throw error;
+    }
+    if (reply.cursor === 0 || reach.isDisjoint || this.#open.get(reply.cursor)?.run.snapshot === "wide") return reply;
+    this.close(reply.cursor);
+    return this.#start(term, request, await this.#host.views.freshTimestamp(reach), "wide");
+  }
+
+  async #catchUp({ planRevision }: Reach): Promise<void> {
+    const { plan, planChanged } = this.#host.context.membership;
+    await planChanged.until(() => plan.revision >= planRevision, FAILOVER_PATIENCE_MS / 4);
+    if (plan.revision < planRevision)
+      throw refusal("CLUSTER_BACKEND_UNAVAILABLE", "a DB server has not learned of the latest changes to the Plan");
+  }
+
+  async #start(
+    term: Term,
+    request: FragmentRequest,
+    timestamp: number,
+    snapshot: "narrow" | "wide",
+  ): Promise<FragmentReply> {
+    const { fragment, pipeline } = this.#host.compiled.get(request.fragment);
     const columns = parseJson(request.inputs) as Value[][];
     const inputs = Array.from({ length: request.inputRows }, (_, index) => {
       const row = emptyRow(fragment.width);
@@ -66,29 +95,33 @@ export class Fragments {
         row[variable] = columns[i]?.at(index % columns[i].length) ?? null;
       return row;
     });
-    const settings = parseJson(request.settings) as unknown as RunSettings;
     const own = request.branch && { writes: term.branches.get(request.branch).writes, asOfSerial: request.asOfSerial };
 
-    const lease = await term.views.lease(request.timestamp ?? (await term.readClock()));
+    const lease = await term.views.lease(timestamp);
     const memory = this.#joinAccount(request);
-    const run = new FragmentRun(this.#runtime, settings, memory, (id) => sourceOf(term, lease.view, id, own));
-    const { skipRows, replyBytes } = request;
+    const run = new FragmentRun(this.#host, request, memory, { lease, own });
+    run.snapshot = snapshot;
+    const { skipRows, replyBytes, firstRows } = request;
     const cursor = new FragmentCursor(this.#runtime.clock, {
       fragment,
       run,
       rows: pipeline.rows(run, inputs),
       skipRows,
       replyBytes,
+      firstRows,
+      onReply() {
+        if (run.snapshot === "narrow") run.snapshot = "committed";
+      },
     });
     void cursor.ended.then(() => {
-      lease.release(request.keepSnapshot);
+      run.release();
       memory.close();
       this.#leaveAccount(request.query);
     });
     const id = term.context.clock.next();
-    const open = { cursor, run, timestamp: lease.timestamp };
+    const open = { cursor, run };
     this.#open.set(id, open);
-    return this.#reply(id, open);
+    return this.#reply(id, open, snapshot === "narrow" ? NARROW_FOR_MS : undefined);
   }
 
   /** Needs no leadership: the snapshot was settled when the fragment was opened. */
@@ -111,10 +144,10 @@ export class Fragments {
     for (const id of this.#open.keys()) this.close(id);
   }
 
-  async #reply(id: number, open: Open): Promise<FragmentReply> {
+  async #reply(id: number, open: Open, withinMs?: number): Promise<FragmentReply> {
     open.expiry?.cancel();
     open.expiry = undefined;
-    const { rows, isLast } = await open.cursor.take().catch((error: unknown) => {
+    const { rows, isLast } = await open.cursor.take(withinMs).catch((error: unknown) => {
       this.#open.delete(id);
       throw error;
     });
@@ -127,22 +160,9 @@ export class Fragments {
       cursor: isLast ? 0 : id,
       lost: false,
       rows,
-      timestamp: open.timestamp,
+      timestamp: open.run.timestamp,
       report: JSON.stringify(open.run.takeReport()),
     };
-  }
-
-  #compile(text: string): { fragment: Fragment; pipeline: Pipeline<ShardRun> } {
-    let compiled = this.#compiled.get(text);
-    if (compiled === undefined) {
-      const fragment = parseJson(text) as unknown as Fragment;
-      const pipeline = new Pipeline<ShardRun>(fragment.body, (operator) =>
-        operator.kind === "scan" ? scanStage(operator) : undefined,
-      );
-      compiled = { fragment, pipeline };
-      if (text.length <= LONGEST_KEPT) this.#compiled.set(text, compiled);
-    }
-    return compiled;
   }
 
   #joinAccount({ query, memoryLimit }: FragmentRequest): Memory {
@@ -157,15 +177,4 @@ export class Fragments {
     const account = this.#accounts.get(query);
     if (account !== undefined && --account.fragments === 0) this.#accounts.delete(query);
   }
-}
-
-function sourceOf(
-  { context, copy }: Term,
-  view: View,
-  collection: CollectionId,
-  own: OwnWrites | undefined,
-): ShardSource {
-  const shard = context.membership.plan.collections.get(collection)?.shards.find(({ group }) => group === copy.group);
-  if (shard === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
-  return shardSource(view, shard.id, own);
 }

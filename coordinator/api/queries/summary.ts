@@ -35,10 +35,12 @@ export function summaryOf(
   }
   if (phases) summary.profile = phasesOf(timing);
   if (plan !== undefined) {
-    const returned = { calls: 1, items: resultCount, runtimeMs: timing.executingMs };
+    const returned = { calls: 1, items: resultCount, runtimeMs: timing.executingMs, requests: 0 };
     stats.nodes = plan.nodes.flatMap(({ id, type }) => {
       const figures = type === "ReturnNode" ? returned : report.profile.get(id);
-      return figures ? { id, calls: figures.calls, items: figures.items, runtime: figures.runtimeMs / 1000 } : [];
+      if (figures === undefined) return [];
+      const { calls, items, runtimeMs, requests } = figures;
+      return { id, calls, items, runtime: runtimeMs / 1000, ...(requests > 0 && { requests }) };
     });
     summary.plan = plan;
   }
@@ -53,11 +55,10 @@ function statsOf({ statistics, peakBytes }: ExecutionReport, timing: Timing): Va
     seeks: statistics.seeks,
     scannedFull: statistics.scannedFull,
     scannedIndex: statistics.scannedIndex,
-    // Each seek opens a range of its own, and no index has a cache.
-    cursorsCreated: statistics.seeks,
+    cursorsCreated: statistics.seeks - statistics.cacheHits,
     cursorsRearmed: 0,
-    cacheHits: 0,
-    cacheMisses: 0,
+    cacheHits: statistics.cacheHits,
+    cacheMisses: statistics.cacheMisses,
     filtered: statistics.filtered,
     httpRequests: statistics.requests,
     executionTime: (timing.preparingMs + timing.executingMs) / 1000,
