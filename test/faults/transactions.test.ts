@@ -39,7 +39,9 @@ test("a transaction of 100 MB commits without any server being taken for failed"
   expect([...counts].filter((count) => count !== 0)).toEqual([10_030]);
   expect(await operator.countAgreed("large")).toBe(10_030);
   expect(
-    cluster.servers.flatMap(({ log }) => log.match(/^.*(stopped answering|dropping a follower|changes leader).*$/gim) ?? []),
+    cluster.servers.flatMap(
+      ({ log }) => log.match(/^.*(stopped answering|dropping a follower|changes leader).*$/gim) ?? [],
+    ),
   ).toEqual([]);
 });
 
