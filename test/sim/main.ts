@@ -16,7 +16,7 @@ import type { SeedResult } from "./worker.ts";
 
 const ROOT = join(import.meta.dirname, "../..");
 const BULK_FLAGS = ["--max-semi-space-size=64", "--stack-trace-limit=0"];
-const WATCHDOG_MS = 120_000;
+const WATCHDOG_SECONDS = 300;
 
 const { values: flags } = parseArgs({
   options: {
@@ -62,18 +62,20 @@ async function runSeeds(sabotage: Sabotage | undefined, onResult: (result: SeedR
   let stopped = false;
   for (const [index, worker] of workers.entries()) {
     let running = first + index;
+    let silentSeconds = 0;
     const take = (result: SeedResult) => {
       running = result.seed + jobs;
-      watchdog.refresh();
+      silentSeconds = 0;
       stopped ||= !onResult(result);
       if (stopped) for (const other of workers) other.kill();
     };
-    // A loop that never waits for an event cannot be seen from inside the world.
-    const watchdog = setTimeout(() => {
+    // A loop that never waits for an event cannot be seen from inside the world. Ticks let a run be suspended.
+    const watchdog = setInterval(() => {
+      if (++silentSeconds < WATCHDOG_SECONDS) return;
       take({ seed: running, failure: "it never ends" });
       worker.kill();
-    }, WATCHDOG_MS);
-    worker.on("message", take).on("exit", () => clearTimeout(watchdog));
+    }, 1000);
+    worker.on("message", take).on("exit", () => clearInterval(watchdog));
   }
   await Promise.all(workers.map((worker) => once(worker, "exit")));
   rmSync(outfile);
