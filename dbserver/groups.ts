@@ -58,9 +58,13 @@ export class Groups {
     });
   }
 
-  /** Runs `work` on our copy, if the target's epoch is the current one. This is the fence against deposed leaders. */
-  follow<T>(target: AnyTarget, work: (member: Member) => T | Promise<T>): T | Promise<T> {
+  /**
+   * Runs `work` on our copy, if the target's epoch is the current one. This is the fence against deposed leaders.
+   * It waits for our Plan to reach `planRevision`.
+   */
+  follow<T>(target: AnyTarget, work: (member: Member) => T | Promise<T>, planRevision = 0): T | Promise<T> {
     const current = (): Member | undefined => {
+      if (this.#context.membership.plan.revision < planRevision) return undefined;
       const member = this.#members.get(target.group);
       return member?.epoch === target.epoch && this.#knowsShard(target) ? member : undefined;
     };

@@ -33,7 +33,8 @@ export function handlersFor(
   return {
     Probe: (request) => groups.follow(request.target, ({ follower }) => follower.probe(request)),
     Append: (request) => {
-      const append = () => groups.follow(request.target, ({ follower }) => follower.append(request));
+      const append = () =>
+        groups.follow(request.target, ({ follower }) => follower.append(request), request.planRevision);
       const isCatchingUp = request.after + request.entries.length < request.acknowledged;
       return isCatchingUp ? turnstile.pass(append) : append();
     },

@@ -52,6 +52,7 @@ export class Leader {
   #heldForSync: number[] = [];
   #group: GroupRecord;
   #flushPending = false;
+  #planRevision = 0;
   #resigned = false;
 
   /** `neededFrom` gives the first entry that an unfinished transaction still needs. */
@@ -71,6 +72,11 @@ export class Leader {
 
   get isActive(): boolean {
     return !this.#resigned;
+  }
+
+  /** The Plan from which this leader knows who should hold a copy. */
+  get planRevision(): number {
+    return this.#planRevision;
   }
 
   /** No write beyond this position has been acknowledged, by this leader or an earlier one. */
@@ -190,6 +196,7 @@ export class Leader {
   followPlan(group: GroupRecord): void {
     const { membership } = this.#context;
     this.#group = group;
+    this.#planRevision = membership.plan.revision;
     // When the whole cluster stops, or the agency has lost sight of all of it, the set is best left as it is.
     const healthy = isServing(membership.plan.servers.get(membership.id));
     for (const server of [...this.inSync.awaited]) {

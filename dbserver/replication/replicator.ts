@@ -128,14 +128,17 @@ export class Replicator {
     const { confirmed, server } = this;
     const leader = this.#leader;
     while (isCurrent() && confirmed.position >= leader.copy.log.trimmed) {
-      const joining = leader.inSync.standingOf(server) === "joining";
+      const standing = leader.inSync.standingOf(server);
+      const joining = standing === "joining";
+      const planRevision = joining || standing === "behind" ? leader.planRevision : 0;
       const { entries, reachesEnd } = leader.entriesAfter(confirmed.position);
       const { target, acknowledged, safeToTrim } = leader;
       const { reserved } = leader.wanted;
       const sync = joining || leader.wanted.synced > confirmed.synced;
       const sentAtMs = clock.monotonicMs();
       const after = confirmed.position;
-      await this.#call("Append", { target, session, after, entries, acknowledged, safeToTrim, sync, reserved });
+      const request = { target, session, after, entries, acknowledged, safeToTrim, sync, reserved, planRevision };
+      await this.#call("Append", request);
       if (this.#stopped) return;
 
       confirmed.position += entries.length;

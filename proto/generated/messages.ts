@@ -403,6 +403,9 @@ export interface AppendRequest {
   readonly sync: boolean;
   /** The leader may serve snapshots up to this timestamp. If promoted, the copy starts its clock above it. */
   readonly reserved: number;
+  /** A copy that is not in sync must have seen this revision of the Plan. An older one may yet tell it to discard
+   * itself, after it has been admitted for what it held. */
+  readonly planRevision: number;
 }
 
 /** A run of the keys of a snapshot: documents, log and bookkeeping alike. */
