@@ -35,7 +35,34 @@ const MOST_ARGUMENTS = 4096;
 
 const double = new DataView(new ArrayBuffer(8));
 
+/** Printable ASCII is encoded as: the tag, its letter, two ends, its case in the top two bits, an end. */
+const SAMPLES = Array.from({ length: 0x7f }, (_, unit) => encodeAnyValue(String.fromCharCode(unit)));
+const LETTERS = Uint8Array.from(SAMPLES, (sample, unit) => (unit >= 0x20 ? sample.charCodeAt(1) : 0));
+const CASES = Uint8Array.from(SAMPLES, (sample) => sample.charCodeAt(4));
+const LONGEST_PLAIN_TEXT = 1000;
+
 export function encodeIndexValue(value: Value): string {
+  return (typeof value === "string" ? encodePlainText(value) : undefined) ?? encodeAnyValue(value);
+}
+
+/** Keys, ids and most indexed strings are short and printable ASCII. Those take one pass, where other text takes four. */
+export function encodePlainText(text: string): string | undefined {
+  const { length } = text;
+  if (length > LONGEST_PLAIN_TEXT) return undefined;
+  const casesAt = length + 3;
+  const bytes = new Array<number>(casesAt + Math.ceil(length / 4) + 1).fill(0);
+  bytes[0] = Tag.string;
+  for (let i = 0; i < length; i++) {
+    const unit = text.charCodeAt(i);
+    const letter = LETTERS[unit];
+    if (!letter) return undefined;
+    bytes[i + 1] = letter;
+    (bytes[casesAt + (i >> 2)] as number) |= (CASES[unit] as number) >> (2 * (i & 3));
+  }
+  return String.fromCharCode(...bytes);
+}
+
+export function encodeAnyValue(value: Value): string {
   const bytes: number[] = [];
   writeValue(bytes, value);
   return bytes.length <= MOST_ARGUMENTS ? String.fromCharCode(...bytes) : Buffer.from(bytes).toString("latin1");

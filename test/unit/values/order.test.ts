@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { encodeIndexValue } from "../../../common/values/index-key.ts";
+import { encodeAnyValue, encodeIndexValue, encodePlainText } from "../../../common/values/index-key.ts";
 import { compareValues, valueKey, valuesEqual } from "../../../common/values/order.ts";
 import type { Value } from "../../../common/values/value.ts";
 import { numbers, objectOf, strings, values } from "../../support/values.ts";
@@ -128,4 +128,11 @@ describe("index keys", () => {
   ])("the stored form of %o stays %s", (value, hex) => {
     expect(Buffer.from(encodeIndexValue(value), "latin1").toString("hex")).toBe(hex);
   });
+});
+
+test("the quick encoding of printable ASCII is the general one", () => {
+  const printable = fc.string({ unit: "grapheme-ascii", size: "medium" });
+  const agrees = (text: string): boolean => encodePlainText(text) === encodeAnyValue(text);
+  fc.assert(fc.property(printable, agrees), { ...SEEDED, numRuns: 2000 });
+  expect(["a\tb", "é", "\x7f"].map(encodePlainText)).toEqual([undefined, undefined, undefined]);
 });

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { encodeIndexValue } from "../../../../common/values/index-key.ts";
+import { encodeAnyValue } from "../../../../common/values/index-key.ts";
 import type { Value, ValueObject } from "../../../../common/values/value.ts";
 import { decodeEntry, Indexer } from "../../../../dbserver/indexes/entries.ts";
 import { referenceTime } from "../../../../dbserver/indexes/reference-time.ts";
@@ -58,7 +58,7 @@ test.each<[Value, number | undefined]>([
 
 test("a document's place is the index encoding of its key", () => {
   const legalKey = fc.stringMatching(/^[A-Za-z0-9_\-:.@()+,=;$!*'%]{1,254}$/, { size: "large" });
-  fc.assert(fc.property(legalKey, (key) => documentKey(key) === encodeIndexValue(key)));
+  fc.assert(fc.property(legalKey, (key) => documentKey(key) === encodeAnyValue(key)));
 });
 
 test("different values are counted while they are few, estimated after, and forgotten when they go", () => {
