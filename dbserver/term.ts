@@ -12,7 +12,8 @@ import { KeyCounters } from "./documents/key-counters.ts";
 import type { Workspace } from "./documents/operations.ts";
 import { Requests } from "./documents/requests.ts";
 import { SharedViews } from "./documents/shared-views.ts";
-import { View } from "./documents/view.ts";
+import { StandingView } from "./documents/standing-view.ts";
+import type { View } from "./documents/view.ts";
 import { IndexGuard } from "./indexes/guard.ts";
 import { IndexUpkeep } from "./indexes/upkeep.ts";
 import { type Draft, Leader } from "./replication/leader.ts";
@@ -39,6 +40,7 @@ export class Term {
   readonly views: SharedViews;
   readonly claims: Claims;
   readonly indexes: IndexUpkeep;
+  readonly #standing: StandingView;
   readonly #changed: Signal;
   #changedAt: number;
 
@@ -50,6 +52,7 @@ export class Term {
     this.locks = new Locks(context.runtime.clock, () => deadlocks.watch(this.locks));
     this.requests = new Requests(copy, context.membership.plan);
     this.keys = new KeyCounters(copy, context.clock);
+    this.#standing = new StandingView(context, copy);
     this.views = new SharedViews(context.runtime.clock, (timestamp) => this.#openView(timestamp));
     this.claims = new Claims(copy);
     this.branches = new Branches(this);
@@ -72,6 +75,7 @@ export class Term {
     this.locks.waiters.clear();
     this.branches.endAll();
     this.pending.abandon();
+    this.#standing.drop();
     this.#changed.notify();
   }
 
@@ -184,7 +188,7 @@ export class Term {
   async #openView(timestamp: number): Promise<View> {
     await this.settle(timestamp);
     this.leader.check();
-    const view = new View(this.context, this.copy);
+    const view = this.#standing.viewFor(timestamp);
     try {
       await this.leader.whenCommitted();
       await view.rewindTo(timestamp);

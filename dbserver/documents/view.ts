@@ -52,7 +52,7 @@ export class View {
   readonly #store: KeyValueSnapshot;
   readonly #shards = new Map<ShardId, ShardView>();
   readonly #memory: Memory;
-  #released = false;
+  #users = 1;
   #isRewound = false;
 
   /** Shows the copy as it is now, until `rewindTo`. */
@@ -156,9 +156,15 @@ export class View {
     }
   }
 
+  /** It then takes one more `release`. */
+  share(): this {
+    this.#users++;
+    return this;
+  }
+
   release(): void {
-    if (!this.#released) this.#store.release();
-    this.#released = true;
+    if (--this.#users !== 0) return;
+    this.#store.release();
     this.#memory.close();
   }
 
@@ -167,7 +173,7 @@ export class View {
   }
 
   get #reader(): KeyValueReader {
-    if (this.#released) throw refusal("TRANSACTION_ABORTED", "the snapshot that was being read has been released");
+    if (this.#users <= 0) throw refusal("TRANSACTION_ABORTED", "the snapshot that was being read has been released");
     return this.#store;
   }
 
