@@ -136,11 +136,14 @@ class ShardStream implements RowStream {
     const caller = this.#caller;
     const { links, query, memoryLimit, keepSnapshot, asOfSerial, firstRows } = caller;
     const { errand, collection, shard, rows } = this.#delivery;
+    const { inputs, settings, replyBytes } = this.#encoded;
     return links.leaders.call(shard.group, "OpenFragment", (target) => {
       this.#server = links.membership.plan.groups.get(shard.group)?.leader ?? "";
       return {
-        ...this.#encoded,
-        target: { ...target, shard: shard.id, version: collection.version },
+        target: { group: target.group, epoch: target.epoch, shard: shard.id, version: collection.version },
+        inputs,
+        settings,
+        replyBytes,
         timestamp: this.#timestamp,
         keepSnapshot,
         fragment: errand.text,

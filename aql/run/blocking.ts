@@ -21,39 +21,62 @@ interface Sink {
   finish(): Produced;
 }
 
+type OpenSink = (memory: Memory, seed: Row) => Sink;
+
 /** With `evenIfEmpty`, a scope that has no rows gets a sink too. */
-async function* byScope(
-  input: Rows,
-  frame: Frame,
-  open: (memory: Memory, seed: Row) => Sink,
-  evenIfEmpty = false,
-): Rows {
-  const memory = frame.run.memory.share();
-  let sink: Sink | undefined;
-  let scope = -1;
-  function* finishUpTo(next: number): Produced {
-    for (; scope < next; scope++, sink = undefined) {
-      if (evenIfEmpty && scope >= 0) sink ??= open(memory, frame.seeds[scope] as Row);
-      for (const row of sink?.finish() ?? []) {
-        if (scope <= frame.cutoff.scope) break;
-        yield row;
-      }
-      memory.release();
-    }
+async function* byScope(input: Rows, frame: Frame, open: OpenSink, evenIfEmpty = false): Rows {
+  const scopes = new Scopes(frame, open, evenIfEmpty);
+  try {
+    const finish = (): Produced => scopes.finishUpTo(frame.seeds.length);
+    yield* eachBatch(input, frame.run, (batch) => scopes.take(batch), finish);
+  } finally {
+    scopes.memory.release();
   }
-  function* take(batch: Row[]): Produced {
+}
+
+class Scopes {
+  readonly memory: Memory;
+  readonly #frame: Frame;
+  readonly #open: OpenSink;
+  readonly #evenIfEmpty: boolean;
+  #sink: Sink | undefined;
+  #scope = -1;
+
+  constructor(frame: Frame, open: OpenSink, evenIfEmpty: boolean) {
+    this.memory = frame.run.memory.share();
+    this.#frame = frame;
+    this.#open = open;
+    this.#evenIfEmpty = evenIfEmpty;
+  }
+
+  *take(batch: Row[]): Produced {
     for (const row of batch) {
-      if (scopeOf(row, frame) !== scope) yield* finishUpTo(scopeOf(row, frame));
-      sink ??= open(memory, frame.seeds[scope] as Row);
-      sink.add(row);
+      const scope = scopeOf(row, this.#frame);
+      if (scope !== this.#scope) yield* this.finishUpTo(scope);
+      this.#opened().add(row);
       yield undefined;
     }
   }
-  try {
-    yield* eachBatch(input, frame.run, take, () => finishUpTo(frame.seeds.length));
-  } finally {
-    memory.release();
+
+  *finishUpTo(next: number): Produced {
+    for (; this.#scope < next; this.#scope++, this.#sink = undefined) {
+      const sink = this.#evenIfEmpty && this.#scope >= 0 ? this.#opened() : this.#sink;
+      for (const row of sink?.finish() ?? []) {
+        if (this.#scope <= this.#frame.cutoff.scope) break;
+        yield row;
+      }
+      this.memory.release();
+    }
   }
+
+  #opened(): Sink {
+    this.#sink ??= this.#open(this.memory, this.#frame.seeds[this.#scope] as Row);
+    return this.#sink;
+  }
+}
+
+function* rowsFrom<T>(items: Iterable<T>, rowOf: (item: T) => Row): Produced {
+  for (const item of items) yield rowOf(item);
 }
 
 /** A value that the row before had too, such as one set before the loop, is counted once. */
@@ -98,9 +121,7 @@ export function sortStage({ keys, top, keep }: OperatorOf<"sort">): Stage {
           before = undefined;
           left.forEach(hold);
         },
-        *finish() {
-          for (const item of sorter.sorted()) yield rowOf(item);
-        },
+        finish: () => rowsFrom(sorter.sorted(), rowOf),
       };
     });
 }
@@ -117,6 +138,12 @@ export function collectStage({ phase, groups, aggregates, sorted }: OperatorOf<"
   const compare = compareKeys(groups.map(() => false));
   // With nothing to group by there is one group, even of no rows.
   const hasOneGroup = groups.length === 0 && phase !== "partial";
+
+  function* inOrder(all: Iterable<Group>, rowOf: (group: Group) => Row): Produced {
+    const sorter = new Sorter<Group>((a, b) => compare(a.values, b.values));
+    for (const group of all) yield void sorter.add(group);
+    yield* rowsFrom(sorter.sorted(), rowOf);
+  }
 
   const open = ({ run }: Frame, memory: Memory, seed: Row): Sink => {
     const found = new Map<string, Group>();
@@ -152,11 +179,7 @@ export function collectStage({ phase, groups, aggregates, sorted }: OperatorOf<"
           else accumulator.add(value);
         }
       },
-      *finish() {
-        const sorter = sorted ? new Sorter<Group>((a, b) => compare(a.values, b.values)) : undefined;
-        if (sorter !== undefined) for (const group of found.values()) yield void sorter.add(group);
-        for (const group of sorter?.sorted() ?? found.values()) yield rowOf(group);
-      },
+      finish: () => (sorted ? inOrder(found.values(), rowOf) : rowsFrom(found.values(), rowOf)),
     };
   };
   return (input, frame) => byScope(input, frame, (memory, seed) => open(frame, memory, seed), hasOneGroup);
@@ -180,13 +203,13 @@ export function windowStage({ frame: shape, aggregates }: OperatorOf<"window">):
           args.push(argumentsOf.map((evaluate) => evaluate(row, run)));
           memory.holdValue(args.at(-1) as Value[]);
         },
-        *finish() {
+        finish() {
           let index = 0;
-          for (const results of windowValues(shape, names, ranges, args, run)) {
+          return rowsFrom(windowValues(shape, names, ranges, args, run), (results) => {
             const row = (rows[index++] as Row).slice();
             for (const [i, { variable }] of aggregates.entries()) row[variable] = results[i] as Value;
-            yield row;
-          }
+            return row;
+          });
         },
       };
     });

@@ -8,7 +8,17 @@ import type { Row } from "../query.ts";
 import { holdEntry, keyOf } from "./hashing.ts";
 import type { Pipeline } from "./pipeline.ts";
 import type { Run } from "./run.ts";
-import { BATCH_ROWS, continued, eachBatch, eachRow, isCutOff, type Stage } from "./stage.ts";
+import {
+  BATCH_ROWS,
+  continued,
+  eachBatch,
+  eachRow,
+  type Frame,
+  isCutOff,
+  type Produced,
+  type Rows,
+  type Stage,
+} from "./stage.ts";
 
 const FIRST_ROWS = 10;
 const COMFORTABLE_BYTES = 8 * MiB;
@@ -67,22 +77,23 @@ export function hashJoinStage<R extends Run>(join: OperatorOf<"hashJoin">, build
     return table;
   }
 
-  return (input, frame) => {
+  async function* afterBuilding(input: Rows, run: R): Rows {
+    for await (const batch of input) {
+      if (!tables.has(run)) await tableFor(run, batch[0] as Row);
+      yield batch;
+    }
+  }
+
+  function* probe(batch: Row[], frame: Frame<R>): Produced {
     const { run } = frame;
-    const afterBuilding = async function* () {
-      for await (const batch of input) {
-        if (!tables.has(run)) await tableFor(run, batch[0] as Row);
-        yield batch;
+    for (const row of batch) {
+      yield undefined;
+      for (const match of tables.get(run)?.get(keyOf(probeKey(row, run), run)) ?? []) {
+        if (isCutOff(row, frame)) break;
+        yield continued(row, variable, match);
       }
-    };
-    return eachBatch(afterBuilding(), run, function* (batch) {
-      for (const row of batch) {
-        yield undefined;
-        for (const match of tables.get(run)?.get(keyOf(probeKey(row, run), run)) ?? []) {
-          if (isCutOff(row, frame)) break;
-          yield continued(row, variable, match);
-        }
-      }
-    });
-  };
+    }
+  }
+
+  return (input, frame) => eachBatch(afterBuilding(input, frame.run), frame.run, (batch) => probe(batch, frame));
 }

@@ -77,6 +77,8 @@ export function noStatistics(): Statistics {
   };
 }
 
+const STATISTICS = Object.keys(noStatistics()) as (keyof Statistics)[];
+
 /** One run of a query on one server: its share of time and memory, and what it has to report. */
 export class Run implements Context {
   readonly parameters: ValueObject;
@@ -164,7 +166,8 @@ export class Run implements Context {
 
   /** What has gathered since the last call. */
   takeReport(): Report {
-    const statistics = Object.fromEntries(Object.entries(this.statistics).filter(([, count]) => count > 0));
+    const statistics: Partial<Statistics> = {};
+    for (const name of STATISTICS) if (this.statistics[name] > 0) statistics[name] = this.statistics[name];
     const report = { statistics, warnings: this.warnings, profile: [...this.profile], peakBytes: this.memory.peak };
     this.statistics = noStatistics();
     this.warnings = [];
@@ -173,7 +176,7 @@ export class Run implements Context {
   }
 
   addReport({ statistics, warnings, profile, peakBytes }: Report): void {
-    for (const [name, count] of Object.entries(statistics)) this.statistics[name as keyof Statistics] += count;
+    for (const name of Object.keys(statistics) as (keyof Statistics)[]) this.statistics[name] += statistics[name] ?? 0;
     for (const { code, message } of warnings) this.warn(code, message);
     for (const [id, figures] of profile) this.addProfile(id, figures);
     this.peakBytes = Math.max(this.peakBytes, peakBytes);

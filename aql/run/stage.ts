@@ -1,4 +1,9 @@
-/** A stage is an operator made ready to run: it pulls batches of rows from the one before it, so nothing runs ahead. */
+/**
+ * A stage is an operator made ready to run: it pulls batches of rows from the one before it, so nothing runs ahead.
+ *
+ * No stage makes a generator function while it runs. V8 gives each its own prototype, which takes microseconds, and
+ * then has to look up `next` afresh in every loop that the generator passes through.
+ */
 import type { GroupId } from "../../common/plan/records.ts";
 import { assign, attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { Use } from "../plan/operators.ts";

@@ -8,7 +8,7 @@ import type { OperatorOf, Window } from "../plan/operators.ts";
 import type { Expression, Row } from "../query.ts";
 import { holdEntry, keyOf } from "./hashing.ts";
 import type { Run } from "./run.ts";
-import { continued, eachBatch, eachRow, isCutOff, type Stage, scopeOf } from "./stage.ts";
+import { continued, eachBatch, eachRow, type Frame, isCutOff, type Produced, type Stage, scopeOf } from "./stage.ts";
 
 export function letStage({ variable, value }: OperatorOf<"let">): Stage {
   const evaluate = compileExpression(value);
@@ -31,17 +31,17 @@ export function filterStage({ condition }: OperatorOf<"filter">): Stage {
 
 export function forArrayStage({ variable, array }: OperatorOf<"forArray">): Stage {
   const elementsOf = compileElements(array);
-  return (input, frame) =>
-    eachBatch(input, frame.run, function* (batch) {
-      for (const row of batch) {
-        yield undefined;
-        if (isCutOff(row, frame)) continue;
-        for (const element of elementsOf(row, frame.run)) {
-          yield continued(row, variable, element);
-          if (isCutOff(row, frame)) break;
-        }
+  function* rowsFor(batch: Row[], frame: Frame): Produced {
+    for (const row of batch) {
+      yield undefined;
+      if (isCutOff(row, frame)) continue;
+      for (const element of elementsOf(row, frame.run)) {
+        yield continued(row, variable, element);
+        if (isCutOff(row, frame)) break;
       }
-    });
+    }
+  }
+  return (input, frame) => eachBatch(input, frame.run, (batch) => rowsFor(batch, frame));
 }
 
 /** A range is counted through, never built. */

@@ -11,8 +11,9 @@ export function attributeOf(shardKey: string): string {
 /** A missing attribute counts as null. */
 function shardingValue(shardKey: string, value: Value | undefined): Value {
   if (typeof value !== "string") return value ?? null;
-  if (shardKey.endsWith(":")) return value.split(":", 1)[0] ?? "";
-  return shardKey.startsWith(":") ? value.slice(value.lastIndexOf(":") + 1) : value;
+  if (shardKey.startsWith(":") && !shardKey.endsWith(":")) return value.slice(value.lastIndexOf(":") + 1);
+  const colon = shardKey.endsWith(":") ? value.indexOf(":") : -1;
+  return colon === -1 ? value : value.slice(0, colon);
 }
 
 /** Whether a document's key is enough to find its shard, which is also what keeps users' keys unique. */
@@ -23,11 +24,12 @@ export function isShardedByKey({ shardKeys }: CollectionRecord): boolean {
 /** `attributes` may be empty if the collection is sharded by key. */
 export function shardOf(collection: CollectionRecord, key: string, attributes: ValueObject): ShardRecord {
   if (collection.shards.length === 1) return collection.shards[0] as ShardRecord;
-  const names = collection.shardKeys.map(attributeOf);
-  return shardOfValues(
-    collection,
-    names.map((name) => (name === "_key" ? key : attribute(attributes, name))),
-  );
+  const values: Value[] = [];
+  for (const shardKey of collection.shardKeys) {
+    const name = attributeOf(shardKey);
+    values.push(shardingValue(shardKey, name === "_key" ? key : attribute(attributes, name)));
+  }
+  return shardAt(collection.shards, hashValues(values));
 }
 
 /** `values` are those of the attributes that the shard keys read. */

@@ -78,10 +78,10 @@ class RocksReader implements KeyValueReader {
   #scan({ from, to, reverse }: KeyRange, values: boolean): Iterable<Row<Borrowed>> {
     if (from >= to) return [];
     // In reverse, the binding swaps `start` and `end` but not the two flags.
-    const bounds = reverse
-      ? { start: to, end: from, reverse, exclusiveStart: false, inclusiveEnd: false }
-      : { start: from, end: to };
-    return this.#source.getRange({ ...bounds, values }) as Iterable<Row<Borrowed>>;
+    const options = reverse
+      ? { start: to, end: from, values, reverse, exclusiveStart: false, inclusiveEnd: false }
+      : { start: from, end: to, values };
+    return this.#source.getRange(options) as Iterable<Row<Borrowed>>;
   }
 }
 

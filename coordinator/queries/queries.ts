@@ -14,7 +14,7 @@ export const DEFAULT_MAX_WARNINGS = 10;
 /** Only the coordinator knows where a client's transaction has writes, and which collections it has declared. */
 const IN_A_TRANSACTION = ["-local-traversals", "-satellite-joins"];
 
-export interface QueryOptions extends Partial<CommitOptions> {
+export interface QueryOptions extends CommitOptions {
   /** Switches for the optimizer; see aql/plan/planning.ts. */
   readonly rules?: readonly string[];
   readonly fullCount?: boolean;
@@ -109,10 +109,9 @@ export class Queries {
         stream?.declareUse(collection, "read");
       },
     };
-    const commit = { ...options, maxTransactionBytes: options.maxTransactionBytes ?? limits.transactionBytes };
     const standalone =
       stream === undefined && prepared.writers.length > 0
-        ? new StandaloneWrite(parts, this.#transactions, commit)
+        ? new StandaloneWrite(parts, this.#transactions, options)
         : undefined;
     return new Execution(parts, { stream, standalone }, this.#memory, options.maxRuntimeMs);
   }

@@ -15,7 +15,8 @@ import { groupsOf, type Scope, type StatementParts, type StatementRun } from "./
 const MAX_RUNS = 200;
 
 export interface CommitOptions {
-  readonly maxTransactionBytes: number;
+  /** It can only lower the server's limit. */
+  readonly maxTransactionBytes?: number;
   /** Either one gives up atomicity: the statement commits whenever it has written this much more. */
   readonly intermediateCommitCount?: number;
   readonly intermediateCommitBytes?: number;
@@ -93,7 +94,8 @@ export class StandaloneWrite {
   }
 
   #begin(): Transaction {
-    const maxBytes = Math.min(this.#options.maxTransactionBytes, this.#parts.links.limits.transactionBytes);
+    const { transactionBytes } = this.#parts.links.limits;
+    const maxBytes = Math.min(this.#options.maxTransactionBytes ?? transactionBytes, transactionBytes);
     return this.#transactions.begin({ lockTimeoutMs: WRITE_LOCK_TIMEOUT_MS, maxBytes });
   }
 

@@ -92,14 +92,14 @@ export class StatementRun extends Run implements DispatchingRun {
         : { timestamp: snapshot, asOfSerial: this.statistics.intermediateCommits > 0 ? 0 : this.startSerial };
     await transaction?.restoreLostWrites();
     const caller: Caller = {
-      ...options,
       links,
+      ...options,
       run: this,
       query: id,
       memoryLimit,
       timestamp,
       asOfSerial,
-      keepSnapshot: !prepared.readsOnce,
+      keepSnapshot: !prepared.readsOnce || prepared.writers.length > 0,
       reach: () => this.#reach(),
       branchAt: (target) => this.scope.transaction?.branchWithWrites(target.group, asOfSerial)?.refForReading(target),
       adopt: (taken) => this.adopt(taken),

@@ -106,7 +106,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     const { query, memoryLimit, reach } = this.#request;
     const links = this.#host.context;
     const terms = { query, memoryLimit, timestamp, keepSnapshot: true, asOfSerial: 0 };
-    const caller: Caller = { ...options, ...terms, links, run: this, reach: () => reach };
+    const caller: Caller = { links, run: this, reach: () => reach, ...options, ...terms };
     const isHere = ({ shard }: Delivery): boolean => this.#leases.get(shard.group) !== undefined;
     const away = deliveries.filter((delivery) => !isHere(delivery));
     const streams = openStreams(caller, away).reverse();

@@ -35,7 +35,7 @@ export class Shard implements Saver {
   }
 
   get state(): ShardState {
-    return { ...this.#state, indexes: this.#indexes.map(({ state }) => state) };
+    return { indexes: this.#indexes.map(({ state }) => state), ...this.#state };
   }
 
   /** Starts the keys of the current documents. */

@@ -68,7 +68,7 @@ async function prepareBranch(term: Term, branch: Branch, decider: number): Promi
   pending.record = { ...pending.record, decider, stagedAt, timestamp: term.context.clock.next() };
   term.branches.close(branch);
   term.pending.hold(pending, stagedAt[0] as number);
-  term.pending.prepare(pending, { transaction: branch.name, staged });
+  term.pending.prepare(pending, staged);
   return pending.record.timestamp;
 }
 

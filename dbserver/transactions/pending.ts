@@ -32,6 +32,9 @@ export interface Pending {
   ending?: Promise<number>;
 }
 
+/** What a decider adds to the first entry of its commit. */
+type Opening = Pick<Draft, "request" | "records">;
+
 /** The changes that go in the next entry, each as `complete` makes it. */
 export function nextBatch(
   { entryChanges, entryBytes }: BatchSizes,
@@ -107,19 +110,22 @@ export class PendingBranches implements Unfinished {
   }
 
   /** Waits for those that could commit at or below `timestamp`. The clock is past it, so no more can come. */
-  whenSettled(timestamp: number): Promise<void> {
+  whenSettled(timestamp: number): Promise<void> | undefined {
+    if (this.isEmpty) return undefined;
     return this.#waitFor([...this.#pending.values()].filter(({ record }) => record.timestamp <= timestamp));
   }
 
-  /** Logs the record, with the rest of `draft`, and starts waiting for the decision. */
-  prepare(pending: Pending, draft: Draft): number {
-    this.#pending.set(pending.owner.name, pending);
+  /** Logs the record, with the last changes to be staged, and starts waiting for the decision. */
+  prepare(pending: Pending, staged: readonly Change[]): number {
+    const transaction = pending.owner.name;
+    const records = [this.#recordChange(pending, pending.record)];
+    this.#pending.set(transaction, pending);
     if (!this.#asking) inBackground(this.#term.context.runtime, this.#askDeciders());
-    return this.#term.append({ ...draft, records: [this.#recordChange(pending, pending.record)] }).position;
+    return this.#term.append({ transaction, staged, records }).position;
   }
 
   /** Appends the first entry at once, with the rest of `draft`. Most branches need no other. */
-  commit(pending: Pending, commitTimestamp: number, draft: Draft = {}): Promise<number> {
+  commit(pending: Pending, commitTimestamp: number, draft: Opening = {}): Promise<number> {
     this.#pending.set(pending.owner.name, pending);
     pending.ending ??= this.#apply(pending, commitTimestamp, draft);
     return pending.ending;
@@ -183,7 +189,7 @@ export class PendingBranches implements Unfinished {
     return changes;
   }
 
-  async #apply(pending: Pending, commitTimestamp: number, first: Draft): Promise<number> {
+  async #apply(pending: Pending, commitTimestamp: number, first: Opening): Promise<number> {
     const term = this.#term;
     term.context.clock.observe(commitTimestamp);
     for (let draft = first; ; draft = {}) {
@@ -202,7 +208,7 @@ export class PendingBranches implements Unfinished {
       const isLast = pending.record.applied === pending.changes.length;
       const record = this.#recordChange(pending, isLast ? undefined : pending.record);
       const { position } = term.append({
-        ...draft,
+        request: draft.request,
         commitTimestamp,
         transaction: pending.owner.name,
         truncations,

@@ -47,7 +47,7 @@ export class Driver {
   }
 
   async *rows(jobs: readonly Job[]): Rows {
-    const runners = jobs.map((job): Runner => ({ ...job, at: "ready", fetched: new Map() }));
+    const runners = jobs.map((job): Runner => ({ at: "ready", fetched: new Map(), ...job }));
     let out: Row[] = [];
     try {
       for (const [index, head] of runners.entries()) {
@@ -127,7 +127,7 @@ export class Driver {
   }
 
   async #readTogether(waiting: Waiting<EdgeRead>, { depth, backward }: EdgeRead): Promise<void> {
-    const shares = waiting.map((each) => ({ ...each, pages: [[]] as Hop[][] }));
+    const shares = waiting.map((each) => ({ pages: [[]] as Hop[][], ...each }));
     const places = shares.flatMap((share) => share.read.vertices.map((_, from) => ({ share, from })));
     const vertices = waiting.flatMap(({ read }) => read.vertices);
     const whole = new EdgeRead(vertices, depth, backward);

@@ -100,8 +100,9 @@ export class GraphReader {
     const shares = [...byCollection].flatMap(([name, rows]): Share[] => {
       const collection = run.collectionNamed(name);
       if (collection === undefined) return [];
+      const isFoundByKey = isShardedByKey(collection);
       const shardsFor = (row: Row): readonly ShardRecord[] =>
-        isShardedByKey(collection) ? [shardOf(collection, row[KEY] as string, {})] : collection.shards;
+        isFoundByKey ? [shardOf(collection, row[KEY] as string, {})] : collection.shards;
       return dealOut(this.#vertexErrand(collection), collection, rows, shardsFor);
     });
 
@@ -138,7 +139,7 @@ export class GraphReader {
             .filter(({ collection }) => collection.id === holder.id)
             .map(({ shard }) => shard);
         const dealt = dealOut(errand, run.collection(holder.id), rows, shardsFor);
-        return dealt.map((share) => ({ ...share, farEnd: FAR_END[direction] }));
+        return dealt.map((share) => ({ farEnd: FAR_END[direction], ...share }));
       });
     const streams = await run.dispatch(shares, { operator, firstRows });
     return shares.map(({ inputs, farEnd }, i) => ({

@@ -40,7 +40,7 @@ export function graphStage(operator: GraphOperator, width: number): Stage<Dispat
   const reader = new GraphReader(operator, width);
   const endsOf = compileEnds(operator);
   const windowOf = operator.wanted && compileWindow(operator.wanted);
-  const algorithmFor = operator.kind === "traversal" ? compileTraversal(operator) : () => searchOf(operator);
+  const algorithmFor = operator.kind === "traversal" ? compileTraversal(operator) : compileSearch(operator);
   const takesMany = operator.kind === "traversal" && isDepthFirst(operator);
 
   return async function* (input, frame) {
@@ -111,19 +111,20 @@ function isDepthFirst({ order, maxDepth, uniqueVertices }: Traversal): boolean {
 function compileTraversal(traversal: Traversal): (outset: Outset, isWanted: Walk["isWanted"]) => Algorithm {
   const walkFor = compileWalk(traversal);
   const fromOne = traversal.order === "bfs" ? breadthFirst : lightestFirst;
+  function* traverse(walk: Walk, ends: readonly Ends[], memory: Memory): Task<Path> {
+    const roots = yield* walk.examine(ends.map(({ root }) => root));
+    if (isDepthFirst(traversal)) yield* depthFirst(roots, walk, memory);
+    else for (const root of roots) yield* fromOne(root, walk, memory);
+  }
   return (outset, isWanted) => {
     const walk = walkFor(outset, isWanted);
-    return function* (ends, memory) {
-      const roots = yield* walk.examine(ends.map(({ root }) => root));
-      if (isDepthFirst(traversal)) yield* depthFirst(roots, walk, memory);
-      else for (const root of roots) yield* fromOne(root, walk, memory);
-    };
+    return (ends, memory) => traverse(walk, ends, memory);
   };
 }
 
-function searchOf(step: PathSearch): Algorithm {
+function compileSearch(step: PathSearch): () => Algorithm {
   const { search, minDepth = 1, maxDepth = 1 } = step;
-  return function* (ends, memory) {
+  function* find(ends: readonly Ends[], memory: Memory): Task<Path> {
     for (const { root, target } of ends) {
       const shortest = new ShortestPaths(target, weightsOf(step), memory);
       if (search === "SHORTEST_PATH") yield* (yield* shortest.one(root))?.steps() ?? [];
@@ -131,5 +132,6 @@ function searchOf(step: PathSearch): Algorithm {
       else if (search === "K_SHORTEST_PATHS") yield* kShortestPaths(root, shortest, memory);
       else yield* kPaths(root, target, { minDepth, maxDepth }, memory);
     }
-  };
+  }
+  return () => find;
 }
