@@ -61,24 +61,7 @@ const TRANSFER_AQL =
   "FOR a IN statements FILTER a._key IN [@from, @to] UPDATE a WITH { balance: a.balance + (a._key == @to ? 1 : -1) } IN statements";
 
 export const WORKLOADS: readonly Workload[] = [
-  {
-    name: "reads",
-    title: "Point read",
-    documents: PEOPLE,
-    zutano: `
-      function request()
-        return before .. math.random(${PEOPLE}) .. after
-      end
-      function init()
-        before, after = wrk.format("GET", "/_api/document/reads/KEY"):match("^(.-)KEY(.*)$")
-      end`,
-    // \gset fails unless there is exactly one row, as wrk reports a 404.
-    postgres: { script: `\\set key random(1, ${PEOPLE})\nSELECT doc FROM reads WHERE key = :key \\gset` },
-    addsDocuments: 0,
-    async check(contender) {
-      for (const n of [1, 4242, PEOPLE]) assert.deepEqual(await contender.read("reads", String(n)), person(n));
-    },
-  },
+  pointReads("reads", PEOPLE),
   inserts("inserts", "Single insert"),
   { ...inserts("synced", "Single insert, synced"), waitsForSync: true },
   {
@@ -164,7 +147,28 @@ export const WORKLOADS: readonly Workload[] = [
   ...QUERY_WORKLOADS,
 ];
 
-function inserts(name: string, title: string): Workload {
+export function pointReads(name: string, documents: number): Workload {
+  return {
+    name,
+    title: "Point read",
+    documents,
+    zutano: `
+      function request()
+        return before .. math.random(${documents}) .. after
+      end
+      function init()
+        before, after = wrk.format("GET", "/_api/document/${name}/KEY"):match("^(.-)KEY(.*)$")
+      end`,
+    // \gset fails unless there is exactly one row, as wrk reports a 404.
+    postgres: { script: `\\set key random(1, ${documents})\nSELECT doc FROM ${name} WHERE key = :key \\gset` },
+    addsDocuments: 0,
+    async check(contender) {
+      for (const n of [1, 4242, documents]) assert.deepEqual(await contender.read(name, String(n)), person(n));
+    },
+  };
+}
+
+export function inserts(name: string, title: string): Workload {
   return {
     name,
     title,

@@ -3,10 +3,10 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { VERSION } from "../../common/version.ts";
 import type { Client } from "../support/client.ts";
-import { startCluster } from "../support/cluster.ts";
+import { startCluster, type TestCluster } from "../support/cluster.ts";
 import { temporaryDirectory } from "../support/leftovers.ts";
 import { sample, scrape } from "../support/metrics.ts";
-import { importDocuments, person } from "../support/people.ts";
+import { IMPORTS_AT_ONCE, importDocuments, person } from "../support/people.ts";
 import { resultsOf } from "../support/queries.ts";
 import { run } from "../support/test-process.ts";
 import { runningIds } from "../support/transactions.ts";
@@ -31,21 +31,26 @@ const WRK_PRELUDE = `
   end`;
 
 export async function startZutano(): Promise<Contender> {
-  const cluster = await startCluster({ dbservers: DBSERVERS });
+  return zutanoOn(await startCluster({ dbservers: DBSERVERS }));
+}
+
+export function zutanoOn(cluster: TestCluster): Contender {
+  const servers = cluster.dbservers.length;
+  const replicationFactor = Math.min(COPIES, servers);
   const client = cluster.client();
   const script = join(temporaryDirectory("wrk"), "workload.lua");
   return {
-    description: `Zutano ${VERSION} on Node.js ${process.versions.node}: ${DBSERVERS} DB servers, ${SHARDS} shards, ${COPIES} copies`,
+    description: `Zutano ${VERSION} on Node.js ${process.versions.node}: ${servers} DB servers, ${SHARDS} shards, ${replicationFactor} copies`,
     async createTable({ name, documents, document = person, indexed, waitsForSync = false }) {
       // With a lower write concern, a run that lost its followers would go on, and look faster for it.
-      const copies = { replicationFactor: COPIES, writeConcern: COPIES };
+      const copies = { replicationFactor, writeConcern: replicationFactor };
       await client.ok("POST", "/_api/collection", {
         name,
         numberOfShards: SHARDS,
         waitForSync: waitsForSync,
         ...copies,
       });
-      await importDocuments(client, name, documents, (n) => ({ _key: String(n), ...document(n) }));
+      await importDocuments(client, name, documents, (n) => ({ _key: String(n), ...document(n) }), IMPORTS_AT_ONCE);
       if (indexed) await client.ok("POST", `/_api/index?collection=${name}`, { type: "persistent", fields: [indexed] });
     },
     async count(table) {

@@ -4,11 +4,16 @@ import type { Outcome } from "../faults/traffic.ts";
 export interface Figure {
   readonly what: string;
   readonly value: number;
-  readonly unit?: "ms" | "bytes";
+  readonly unit?: "ms" | "µs" | "bytes" | "/s" | "%";
   readonly atMost?: number;
 }
 
 export type Drill = () => AsyncIterable<Figure>;
+
+/** How long a drill that goes by the clock runs, unless `DRILL_SECONDS` says otherwise. */
+export function drillMs(seconds: number): number {
+  return 1000 * Number(process.env.DRILL_SECONDS ?? seconds);
+}
 
 const PROBLEMS_SHOWN = 5;
 

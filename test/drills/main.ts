@@ -4,13 +4,16 @@ import { bank } from "./bank.ts";
 import { dataTools } from "./data-tools.ts";
 import { agencyOutage, failover } from "./failures.ts";
 import { type Drill, formatFigure, passes } from "./figure.ts";
+import { growth } from "./growth.ts";
 import { measures } from "./measures.ts";
 import { memoryLimit } from "./memory-limit.ts";
 import { overload } from "./overload.ts";
 import { planning } from "./planning.ts";
+import { idle, scaleOut } from "./processor.ts";
 import { runaways, streaming } from "./queries.ts";
 import { feedLag, replicatedBank } from "./replication.ts";
 import { reshape } from "./reshape.ts";
+import { soak } from "./soak.ts";
 
 const DRILLS: Readonly<Record<string, Drill>> = {
   planning,
@@ -26,6 +29,10 @@ const DRILLS: Readonly<Record<string, Drill>> = {
   "replicated-bank": replicatedBank,
   overload,
   memory: memoryLimit,
+  growth,
+  "scale-out": scaleOut,
+  idle,
+  soak,
 };
 
 const names = Object.keys(DRILLS);

@@ -7,7 +7,16 @@ export const RESIDENT_TARGET_BYTES = 512_000_000;
 
 /** Since the process started; 0 once it is ending. Linux only. */
 export function peakResidentBytes(pid: number | undefined): number {
-  return Number(/^VmHWM:\s+(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1] ?? 0) * KiB;
+  return statusBytes(pid, "VmHWM");
+}
+
+export function residentBytes(pid: number | undefined): number {
+  return statusBytes(pid, "VmRSS");
+}
+
+function statusBytes(pid: number | undefined, field: string): number {
+  const status = readFileSync(`/proc/${pid}/status`, "utf8");
+  return Number(new RegExp(`^${field}:\\s+(\\d+)`, "m").exec(status)?.[1] ?? 0) * KiB;
 }
 
 export function peakResident(what: string, cluster: TestCluster): Figure {

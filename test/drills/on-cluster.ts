@@ -1,12 +1,15 @@
-import { startCluster, type TestCluster } from "../support/cluster.ts";
+import { type ClusterOptions, startCluster, type TestCluster } from "../support/cluster.ts";
 import { type Drill, type Figure, passes } from "./figure.ts";
 
 const LOG_LINES_SHOWN = 200;
 
-/** Three etcd members, two agents, three DB servers and two coordinators. With DRILL_LOGS set, a miss shows their logs. */
-export function onCluster(drill: (cluster: TestCluster) => AsyncIterable<Figure>): Drill {
+/** Three etcd members, two agents, three DB servers and two coordinators. */
+const USUAL: ClusterOptions = { store: "etcd", coordinators: 2 };
+
+/** With DRILL_LOGS set, a miss shows the servers' logs. */
+export function onCluster(drill: (cluster: TestCluster) => AsyncIterable<Figure>, options = USUAL): Drill {
   return async function* () {
-    const cluster = await startCluster({ store: "etcd", coordinators: 2 });
+    const cluster = await startCluster(options);
     try {
       for await (const figure of drill(cluster)) {
         yield figure;

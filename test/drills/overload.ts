@@ -7,14 +7,14 @@ import type { TestCluster } from "../support/cluster.ts";
 import { sample, scrape } from "../support/metrics.ts";
 import { importDocuments, person } from "../support/people.ts";
 import { waitFor } from "../support/waiting.ts";
-import type { Figure } from "./figure.ts";
+import { drillMs, type Figure } from "./figure.ts";
 import { peakResident } from "./memory.ts";
 import { onCluster } from "./on-cluster.ts";
 
 const FACTOR = 10;
 const CAPACITY_MS = 3000;
 const CAPACITY_CLIENTS = 16;
-const OVERLOAD_MS = 1000 * Number(process.env.DRILL_SECONDS ?? 30);
+const OVERLOAD_MS = drillMs(30);
 const TICK_MS = 5;
 const PEOPLE = 20_000;
 const BATCH = 500;

@@ -14,6 +14,8 @@ const PLACES = [
 ] as const;
 const INTERESTS = ["cycling", "jazz", "chess", "baking", "climbing", "film"];
 const IMPORT_BATCH = 5000;
+/** Enough to keep the coordinator and the DB servers busy at the same time. */
+export const IMPORTS_AT_ONCE = 2;
 
 function cycle<T>(items: readonly T[], n: number): T {
   return items[n % items.length] as T;
@@ -34,16 +36,20 @@ export function person(n: number) {
   };
 }
 
-/** Stores `make(1)` to `make(count)`. */
+/** Stores `make(1)` to `make(count)`, with `atOnce` requests in flight. */
 export async function importDocuments(
   client: Client,
   collection: string,
   count: number,
   make: (n: number) => object,
+  atOnce = 1,
 ): Promise<void> {
-  for (let first = 1; first <= count; first += IMPORT_BATCH) {
-    const size = Math.min(IMPORT_BATCH, count - first + 1);
-    const lines = Array.from({ length: size }, (_, i) => JSON.stringify(make(first + i)));
-    await client.ok("POST", `/_api/import?collection=${collection}&type=documents&complete=true`, lines.join("\n"));
-  }
+  let done = 0;
+  const importRest = async (): Promise<void> => {
+    while (done < count) {
+      const lines = Array.from({ length: Math.min(IMPORT_BATCH, count - done) }, () => JSON.stringify(make(++done)));
+      await client.ok("POST", `/_api/import?collection=${collection}&type=documents&complete=true`, lines.join("\n"));
+    }
+  };
+  await Promise.all(Array.from({ length: atOnce }, importRest));
 }

@@ -1,5 +1,5 @@
 import type { Client } from "../../support/client.ts";
-import { importDocuments } from "../../support/people.ts";
+import { IMPORTS_AT_ONCE, importDocuments } from "../../support/people.ts";
 import {
   FRIENDS_EACH,
   following,
@@ -30,8 +30,14 @@ export async function loadZutano(client: Client, kind: "general" | "smart", size
     region: `r${regionOf(n - 1, size)}`,
     name: `Person ${n - 1}`,
   }));
-  await importDocuments(client, friends, size.people * FRIENDS_EACH, (n) => edge(friendship(n - 1, size)));
-  await importDocuments(client, follows, size.follows, (n) => edge(following(n - 1, size)));
+  await importDocuments(
+    client,
+    friends,
+    size.people * FRIENDS_EACH,
+    (n) => edge(friendship(n - 1, size)),
+    IMPORTS_AT_ONCE,
+  );
+  await importDocuments(client, follows, size.follows, (n) => edge(following(n - 1, size)), IMPORTS_AT_ONCE);
 
   const run = async (query: string, bindVars: object): Promise<unknown[]> =>
     (await client.ok<{ result: unknown[] }>("POST", "/_api/cursor", { query, bindVars })).result;
