@@ -4,7 +4,7 @@ import { refusal } from "../common/errors.ts";
 import { gauge, type Metric, type MonitoredRole } from "../common/monitoring/metric.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
 import { inBackground, Signal } from "../common/runtime/waiting.ts";
-import { BAD_AFTER_MS, HEARTBEAT_EVERY_MS } from "../common/timing.ts";
+import { LOOK_AGAIN_MS, PROMPT_ANSWER_MS } from "../common/timing.ts";
 import { VERSION } from "../common/version.ts";
 import type { Agent as AgentInfo } from "../proto/generated/messages.ts";
 import { CallMeter } from "../proto/rpc/call-meter.ts";
@@ -121,7 +121,7 @@ class Agent {
         if (!this.#storeIsDown) this.#options.runtime.log.warn({ reason: error.message }, "waiting for the store");
         this.#storeIsDown = true;
       }
-      await this.#changed.until(() => this.#stopped, HEARTBEAT_EVERY_MS);
+      await this.#changed.until(() => this.#stopped, LOOK_AGAIN_MS);
     }
   }
 
@@ -154,7 +154,7 @@ class Agent {
   #standBy(leader: string): void {
     // The seat may be our own, from before a restart. It will run out.
     this.#follow(leader === this.#self.address ? undefined : leader);
-    void this.#toLeader?.call("Announce", this.#self, { timeoutMs: BAD_AFTER_MS }).catch(ignoreCallFailure);
+    void this.#toLeader?.call("Announce", this.#self, { timeoutMs: PROMPT_ANSWER_MS }).catch(ignoreCallFailure);
   }
 
   #follow(leader: string | undefined): void {

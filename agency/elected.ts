@@ -5,7 +5,7 @@ import type { Command } from "../common/plan/commands.ts";
 import { isServing, type PlanEdit } from "../common/plan/plan.ts";
 import type { GroupRecord } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
-import { HEARTBEAT_EVERY_MS } from "../common/timing.ts";
+import { LOOK_AGAIN_MS } from "../common/timing.ts";
 import { parseJson } from "../common/values/json.ts";
 import type * as Messages from "../proto/generated/messages.ts";
 import { foundCluster } from "./commands/databases.ts";
@@ -94,7 +94,7 @@ export class Elected {
         .serversIn("Coordinator")
         .filter(isServing)
         .map((server) => server.id);
-    await ledger.feed.whenSeen(revision, coordinators, HEARTBEAT_EVERY_MS);
+    await ledger.feed.whenSeen(revision, coordinators, LOOK_AGAIN_MS);
     if (ledger.closedBecause !== undefined) throw unseated(ledger.closedBecause);
     return { id, revision };
   }

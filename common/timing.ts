@@ -1,10 +1,16 @@
 /**
  * The times that decide how fast the cluster reacts to a failure, side by side because they depend on one another.
  * After a leader dies, clients wait about FAILED_AFTER_MS: its lease has run out by the time that it is replaced.
+ * Heartbeats are most of what an idle cluster costs, at about 2 ms of processor time each.
  */
-export const HEARTBEAT_EVERY_MS = 250;
-export const BAD_AFTER_MS = 1000;
+export const HEARTBEAT_EVERY_MS = 500;
+export const BAD_AFTER_MS = 1250;
 export const FAILED_AFTER_MS = 2500;
+
+/** A healthy server answers within this, if the call takes no work. */
+export const PROMPT_ANSWER_MS = 1000;
+/** The pause of a loop that watches something which gives no notice. */
+export const LOOK_AGAIN_MS = 250;
 
 /** How long a follower's answer lets its leader serve reads. Every server must use the same value. */
 export const LEASE_MS = 2000;

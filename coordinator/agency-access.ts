@@ -2,7 +2,7 @@ import { refusal } from "../common/errors.ts";
 import type { Command, CommandResult } from "../common/plan/commands.ts";
 import { isServing } from "../common/plan/plan.ts";
 import type { ServerRecord } from "../common/plan/records.ts";
-import { BAD_AFTER_MS, FAILOVER_PATIENCE_MS } from "../common/timing.ts";
+import { FAILOVER_PATIENCE_MS, PROMPT_ANSWER_MS } from "../common/timing.ts";
 import { outcomeUnknown } from "../proto/not-leader.ts";
 import { toJson } from "../proto/plan-records.ts";
 import { ignoreCallFailure, NoAnswer } from "../proto/rpc/failure.ts";
@@ -62,7 +62,7 @@ export class RemoteAgency implements AgencyAccess {
     const { membership, peers } = this.#links;
     const servers = membership.plan.serversIn("DBServer").filter(isServing);
     const reports = await Promise.all(
-      servers.map(({ id }) => peers.call(id, "Report", {}, { timeoutMs: BAD_AFTER_MS }).catch(ignoreCallFailure)),
+      servers.map(({ id }) => peers.call(id, "Report", {}, { timeoutMs: PROMPT_ANSWER_MS }).catch(ignoreCallFailure)),
     );
     return reports.flatMap((report) => report?.groups ?? []);
   }
@@ -71,7 +71,7 @@ export class RemoteAgency implements AgencyAccess {
     const { membership, peers } = this.#links;
     const servers = membership.plan.serversIn("DBServer").filter(isServing);
     const answers = await Promise.all(
-      servers.map(({ id }) => peers.call(id, "Usage", {}, { timeoutMs: BAD_AFTER_MS }).catch(ignoreCallFailure)),
+      servers.map(({ id }) => peers.call(id, "Usage", {}, { timeoutMs: PROMPT_ANSWER_MS }).catch(ignoreCallFailure)),
     );
     return servers.flatMap(({ id }, index) => (answers[index] ? [{ id, ...answers[index] }] : []));
   }
@@ -85,7 +85,7 @@ export class RemoteAgency implements AgencyAccess {
     const servers = membership.plan.serversIn("DBServer");
     const answers = await Promise.all(
       servers.map(({ id }) =>
-        peers.call(id, "Compact", { thorough }, { timeoutMs: BAD_AFTER_MS }).catch(ignoreCallFailure),
+        peers.call(id, "Compact", { thorough }, { timeoutMs: PROMPT_ANSWER_MS }).catch(ignoreCallFailure),
       ),
     );
     return servers.filter((_, index) => answers[index] === undefined);

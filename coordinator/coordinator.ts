@@ -2,7 +2,7 @@ import type { Limits } from "../common/limits.ts";
 import type { Plan } from "../common/plan/plan.ts";
 import type { ServerRecord } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
-import { HEARTBEAT_EVERY_MS } from "../common/timing.ts";
+import { LOOK_AGAIN_MS } from "../common/timing.ts";
 import { Leaders } from "../proto/leaders.ts";
 import { Membership } from "../proto/membership.ts";
 import { Peers } from "../proto/peers.ts";
@@ -107,10 +107,7 @@ export class Coordinator implements Cluster {
     const { membership, peers } = this.#links;
     // Saying goodbye spares schema changes the wait until the agency finds that we have gone.
     membership.announceStop();
-    await membership.planChanged.until(
-      () => this.plan.servers.get(membership.id)?.stopping ?? false,
-      HEARTBEAT_EVERY_MS,
-    );
+    await membership.planChanged.until(() => this.plan.servers.get(membership.id)?.stopping ?? false, LOOK_AGAIN_MS);
     membership.close();
     peers.close();
   }

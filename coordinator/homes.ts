@@ -6,7 +6,7 @@
  */
 import type { Incarnation, ServerRecord } from "../common/plan/records.ts";
 import type { Clock } from "../common/runtime/runtime.ts";
-import { BAD_AFTER_MS } from "../common/timing.ts";
+import { PROMPT_ANSWER_MS } from "../common/timing.ts";
 import type { Membership } from "../proto/membership.ts";
 
 const TIME_DIGITS = 16;
@@ -37,7 +37,7 @@ export class Homes {
     const incarnation = incarnationOf(id);
     if (incarnation === undefined || incarnation === own) return undefined;
     // A coordinator that has just joined may serve before our Plan shows it.
-    await planChanged.until(() => plan.hasIssued(incarnation), BAD_AFTER_MS);
+    await planChanged.until(() => plan.hasIssued(incarnation), PROMPT_ANSWER_MS);
     return plan.serversIn("Coordinator").find((coordinator) => coordinator.incarnation === incarnation);
   }
 

@@ -4,7 +4,7 @@ import { groupsIn } from "../common/plan/history.ts";
 import { holdersOf, type PlanEdit } from "../common/plan/plan.ts";
 import type { GroupId, GroupRecord } from "../common/plan/records.ts";
 import { Signal } from "../common/runtime/waiting.ts";
-import { BAD_AFTER_MS } from "../common/timing.ts";
+import { PROMPT_ANSWER_MS } from "../common/timing.ts";
 import type { ShardTarget, Target } from "../proto/generated/messages.ts";
 import { notLeader } from "../proto/not-leader.ts";
 import type { ServerContext } from "./context.ts";
@@ -14,7 +14,7 @@ import type { Identity } from "./storage/identity.ts";
 import type { Term } from "./term.ts";
 
 /** How long a request waits here for this server's Plan to catch up with the caller's, or for a takeover. */
-const CATCH_UP_MS = BAD_AFTER_MS;
+const CATCH_UP_MS = PROMPT_ANSWER_MS;
 
 /** A group's target, which may also name a shard and the version of its collection. */
 export type AnyTarget = Target & Partial<ShardTarget>;

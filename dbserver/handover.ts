@@ -1,7 +1,7 @@
 import { isServing, type Plan } from "../common/plan/plan.ts";
 import type { ServerId } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
-import { FAILED_AFTER_MS, HEARTBEAT_EVERY_MS } from "../common/timing.ts";
+import { FAILED_AFTER_MS, LOOK_AGAIN_MS } from "../common/timing.ts";
 import type { Membership } from "../proto/membership.ts";
 
 /** Within the 30 s that Kubernetes allows by default. */
@@ -28,6 +28,6 @@ export async function handOver({ clock, log }: Runtime, membership: Membership):
       log.warn({}, "stopping without a complete handover; the cluster will fail over");
       return;
     }
-    await membership.planChanged.wait(HEARTBEAT_EVERY_MS);
+    await membership.planChanged.wait(LOOK_AGAIN_MS);
   }
 }

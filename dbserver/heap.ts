@@ -5,19 +5,19 @@
  * running process, and reaching that limit would end the process anyway. But how far it lets the heap grow can be set
  * at any time, so we lower that once there is little room, and pay with more frequent collections.
  */
+import { PerformanceObserver } from "node:perf_hooks";
 import { getHeapStatistics, setFlagsFromString } from "node:v8";
 
-const LOOK_EVERY_MS = 200;
 const USUAL_GROWTH = 4;
 const TIGHT_GROWTH_PERCENT = 30;
 
 export function keepHeapWithin(heapBytes: number): void {
   if (getHeapStatistics().heap_size_limit <= heapBytes) return;
   let wasTight = false;
-  setInterval(() => {
+  new PerformanceObserver(() => {
     const isTight = getHeapStatistics().used_heap_size * USUAL_GROWTH > heapBytes;
     // 0 leaves it to V8.
     if (isTight !== wasTight) setFlagsFromString(`--heap-growing-percent=${isTight ? TIGHT_GROWTH_PERCENT : 0}`);
     wasTight = isTight;
-  }, LOOK_EVERY_MS).unref();
+  }).observe({ entryTypes: ["gc"] });
 }

@@ -9,7 +9,7 @@ import { Plan, type PlanEdit } from "../common/plan/plan.ts";
 import type { Incarnation, ServerId, ServerRecord } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
 import { inBackground, Signal } from "../common/runtime/waiting.ts";
-import { BAD_AFTER_MS, HEARTBEAT_EVERY_MS } from "../common/timing.ts";
+import { HEARTBEAT_EVERY_MS, PROMPT_ANSWER_MS } from "../common/timing.ts";
 import { VERSION } from "../common/version.ts";
 import { AgencyClient, isAgencyAbsent } from "./agency-client.ts";
 import type { PlanUpdate, RegisterRequest } from "./generated/messages.ts";
@@ -116,7 +116,7 @@ export class Membership {
     while (!this.#closed) {
       try {
         const beat = { server: this.id, incarnation: this.incarnation, stopping: this.#stopping };
-        await this.agency.call("Heartbeat", beat, BAD_AFTER_MS);
+        await this.agency.call("Heartbeat", beat, PROMPT_ANSWER_MS);
         if (this.#contact.complained) this.#runtime.log.info({}, "the agency answers");
         this.#contact = { atMs: this.#runtime.clock.monotonicMs(), complained: false };
         await this.#beatNow.wait(HEARTBEAT_EVERY_MS);

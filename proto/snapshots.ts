@@ -7,12 +7,12 @@
  */
 import { isServing } from "../common/plan/plan.ts";
 import type { DatabaseId, GroupId, ServerId } from "../common/plan/records.ts";
-import { HEARTBEAT_EVERY_MS } from "../common/timing.ts";
+import { LOOK_AGAIN_MS } from "../common/timing.ts";
 import type { LeaderCallOptions } from "./leaders.ts";
 import type { ClusterLinks } from "./links.ts";
 import { ignoreCallFailure } from "./rpc/failure.ts";
 
-const IN_PASSING: LeaderCallOptions = { timeoutMs: HEARTBEAT_EVERY_MS, patienceMs: 0 };
+const IN_PASSING: LeaderCallOptions = { timeoutMs: LOOK_AGAIN_MS, patienceMs: 0 };
 
 /**
  * `alsoIn` is for a reader that may go on to any collection of a database. The other servers that lead there are

@@ -1,9 +1,7 @@
 import type { Clock } from "../../common/runtime/runtime.ts";
-import { BAD_AFTER_MS, FAILED_AFTER_MS, HEARTBEAT_EVERY_MS } from "../../common/timing.ts";
+import { BAD_AFTER_MS, FAILED_AFTER_MS, HEARTBEAT_EVERY_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
 
 export type Status = "GOOD" | "BAD" | "FAILED";
-
-const STEADY_AFTER_MS = 2 * HEARTBEAT_EVERY_MS;
 
 /** When each server was last heard from. Silence counts only while this process was there to listen. */
 export class Heartbeats {
@@ -18,7 +16,7 @@ export class Heartbeats {
     this.#startedAtMs = clock.monotonicMs();
     this.#tickedAtMs = this.#startedAtMs;
     // Servers need a moment to find the process that has taken over.
-    this.#listeningSinceMs = this.#startedAtMs + BAD_AFTER_MS;
+    this.#listeningSinceMs = this.#startedAtMs + PROMPT_ANSWER_MS;
   }
 
   record(id: string): void {
@@ -31,7 +29,7 @@ export class Heartbeats {
   /** Called several times a second. A longer gap means that we were the ones who stalled. */
   tick(): void {
     const nowMs = this.#clock.monotonicMs();
-    if (nowMs - this.#tickedAtMs > BAD_AFTER_MS) this.#listeningSinceMs = nowMs;
+    if (nowMs - this.#tickedAtMs > PROMPT_ANSWER_MS) this.#listeningSinceMs = nowMs;
     this.#tickedAtMs = nowMs;
   }
 
@@ -47,6 +45,6 @@ export class Heartbeats {
 
   isSteady(id: string): boolean {
     const beat = this.#beats.get(id);
-    return beat !== undefined && this.status(id) === "GOOD" && beat.lastMs - beat.sinceMs >= STEADY_AFTER_MS;
+    return beat !== undefined && this.status(id) === "GOOD" && beat.lastMs - beat.sinceMs >= HEARTBEAT_EVERY_MS;
   }
 }

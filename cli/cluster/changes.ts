@@ -1,6 +1,6 @@
 /** The commands that change where shards are, and which servers there are. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { FAILED_AFTER_MS, HEARTBEAT_EVERY_MS } from "../../common/timing.ts";
+import { FAILED_AFTER_MS, LOOK_AGAIN_MS } from "../../common/timing.ts";
 import type { Connection } from "../client/connection.ts";
 import { counted, formatBytes, table } from "./format.ts";
 import { awaitJobs } from "./jobs.ts";
@@ -76,7 +76,7 @@ function moveTable(summary: Summary, moves: readonly ProposedMove[]): string {
 export async function remove(connection: Connection, server: string, force: boolean): Promise<void> {
   // A server that was stopped a moment ago does not count as failed yet.
   const deadlineMs = performance.now() + 2 * FAILED_AFTER_MS;
-  while ((await isAlive(connection, server)) && performance.now() < deadlineMs) await sleep(HEARTBEAT_EVERY_MS);
+  while ((await isAlive(connection, server)) && performance.now() < deadlineMs) await sleep(LOOK_AGAIN_MS);
   await connection.request("POST", "/_admin/cluster/removeServer", { server, force });
   console.log(`${server} was removed.`);
 }

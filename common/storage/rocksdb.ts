@@ -168,7 +168,8 @@ export function openRocksDb(
   onFailure: (error: Error) => void,
   budget = DEFAULT_BUDGET,
 ): KeyValueStore & { metrics(): Metric[] } {
-  RocksDatabase.config({ blockCacheSize: budget.cacheBytes });
+  // Commits come one at a time, so they need no locks between them.
+  RocksDatabase.config({ blockCacheSize: budget.cacheBytes, occValidation: "serial" });
   try {
     mkdirSync(directory, { recursive: true, mode: 0o700 });
     const db = RocksDatabase.open(directory, {

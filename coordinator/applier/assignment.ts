@@ -4,7 +4,7 @@ import type { ErrorName } from "../../common/error-numbers.ts";
 import { ArangoError, isRefusal } from "../../common/errors.ts";
 import { type ApplierRecord, type ApplierSettings, isIncluded } from "../../common/plan/appliers.ts";
 import type { Plan } from "../../common/plan/plan.ts";
-import { HEARTBEAT_EVERY_MS } from "../../common/timing.ts";
+import { LOOK_AGAIN_MS } from "../../common/timing.ts";
 import type { Tls } from "../../common/tls.ts";
 import { isBranchLost } from "../../proto/branch-lost.ts";
 import type { AgencyAccess } from "../cluster.ts";
@@ -70,7 +70,7 @@ export class Assignment {
           await onSilence?.(error as ArangoError, silences);
           await this.pause(this.settings.connectionRetryWaitTime);
         } else if (isPassing(error)) {
-          await this.pause(HEARTBEAT_EVERY_MS / 1000);
+          await this.pause(LOOK_AGAIN_MS / 1000);
         } else {
           throw error;
         }

@@ -5,7 +5,7 @@ import { ArangoError, isRefusal } from "../../common/errors.ts";
 import type { ApplierRecord, ApplierSettings } from "../../common/plan/appliers.ts";
 import type { Logger } from "../../common/runtime/runtime.ts";
 import { inBackground } from "../../common/runtime/waiting.ts";
-import { HEARTBEAT_EVERY_MS } from "../../common/timing.ts";
+import { LOOK_AGAIN_MS } from "../../common/timing.ts";
 import type { Tls } from "../../common/tls.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Coordinator } from "../coordinator.ts";
@@ -75,7 +75,7 @@ export class ApplierRunner {
       await this.#cluster.agency
         .change({ kind: "endApplierTask", applier: id, term, failure })
         .catch(ignoreCallFailure);
-      await this.#cluster.inner.links.membership.planChanged.until(() => !isCurrent(), HEARTBEAT_EVERY_MS);
+      await this.#cluster.inner.links.membership.planChanged.until(() => !isCurrent(), LOOK_AGAIN_MS);
     }
   }
 

@@ -1,7 +1,7 @@
 /** Wakes readers of the feed that have seen everything. However many wait, each group has at most one call out. */
 import type { GroupId } from "../../common/plan/records.ts";
 import { inBackground, Signal, sleep } from "../../common/runtime/waiting.ts";
-import { HEARTBEAT_EVERY_MS } from "../../common/timing.ts";
+import { LOOK_AGAIN_MS } from "../../common/timing.ts";
 import type { Target } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
@@ -46,7 +46,7 @@ export class Watch {
       after: attempt === 1 ? (this.#changedAt.get(group) ?? 0) : 0,
     });
     const reply = await leaders.call(group, "AwaitChange", request).catch(ignoreCallFailure);
-    if (reply === undefined) await sleep(runtime.clock, HEARTBEAT_EVERY_MS);
+    if (reply === undefined) await sleep(runtime.clock, LOOK_AGAIN_MS);
     else this.#changedAt.set(group, reply.timestamp);
     this.#asked.delete(group);
     this.#news.notify();

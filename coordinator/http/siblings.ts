@@ -10,7 +10,7 @@ import type { Socket } from "node:net";
 import type { Readable } from "node:stream";
 import type { ServerRecord } from "../../common/plan/records.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
-import { FAILED_AFTER_MS, HEARTBEAT_EVERY_MS } from "../../common/timing.ts";
+import { FAILED_AFTER_MS, LOOK_AGAIN_MS } from "../../common/timing.ts";
 import type { Tls } from "../../common/tls.ts";
 import { NoAnswer } from "../../proto/rpc/failure.ts";
 import type { Homes } from "../homes.ts";
@@ -77,9 +77,9 @@ export class Siblings {
         const limitMs = isConnected ? (timeoutMs ?? Number.POSITIVE_INFINITY) : FAILED_AFTER_MS;
         if (!this.#homes.isLive(to)) sent.destroy(new Error("it has failed"));
         else if (this.#clock.monotonicMs() - startedAtMs > limitMs) sent.destroy(new Error("timed out"));
-        else timer = this.#clock.after(HEARTBEAT_EVERY_MS, watch);
+        else timer = this.#clock.after(LOOK_AGAIN_MS, watch);
       };
-      let timer = this.#clock.after(HEARTBEAT_EVERY_MS, watch);
+      let timer = this.#clock.after(LOOK_AGAIN_MS, watch);
       sent.on("close", () => timer.cancel());
 
       if (body === undefined) sent.end();

@@ -1,5 +1,5 @@
 /** The part of the feed's own group: its leader gives changes of the schema their ticks. See common/plan/history.ts. */
-import { BAD_AFTER_MS } from "../../common/timing.ts";
+import { PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import type { PlanRevision, SettleHistoryRequest } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Term } from "../term.ts";
@@ -20,8 +20,8 @@ export async function stampHistory(term: Term): Promise<void> {
       // Every DB server answers, with its clock. So the change comes after all that was acknowledged before it.
       await leader.whenCommitted(term.append({}).position);
       const request = { through, tick: context.clock.next() };
-      await agency.call("StampHistory", request, BAD_AFTER_MS).catch(ignoreCallFailure);
+      await agency.call("StampHistory", request, PROMPT_ANSWER_MS).catch(ignoreCallFailure);
     }
-    await planChanged.until(() => !leader.isActive || awaited() !== through, through && BAD_AFTER_MS / 4);
+    await planChanged.until(() => !leader.isActive || awaited() !== through, through && PROMPT_ANSWER_MS / 4);
   }
 }

@@ -8,7 +8,7 @@ import { messageOf } from "../../common/errors.ts";
 import { isServing } from "../../common/plan/plan.ts";
 import type { Incarnation, ServerId } from "../../common/plan/records.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
-import { BAD_AFTER_MS, FOLLOWER_TIMEOUT_MS, LEASE_MS } from "../../common/timing.ts";
+import { FOLLOWER_TIMEOUT_MS, LEASE_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import type { Method, ReplyOf, RequestOf } from "../../proto/codec.ts";
 import type { CatchUp, CopyReport } from "../../proto/generated/messages.ts";
 import { Cancellation } from "../../proto/rpc/channel.ts";
@@ -83,7 +83,8 @@ export class Replicator {
         else this.#troubleSinceMs ??= runtime.clock.monotonicMs();
       } catch (error) {
         ignoreCallFailure(error);
-        if (!this.#stopped && this.#troubleMs >= BAD_AFTER_MS) this.#leader.inSync.drop(this.server, messageOf(error));
+        if (!this.#stopped && this.#troubleMs >= PROMPT_ANSWER_MS)
+          this.#leader.inSync.drop(this.server, messageOf(error));
       }
       if (this.#troubleSinceMs === undefined || this.#stopped) continue;
       if (this.#troubleMs > RESUME_WITHIN_MS) this.#releaseSnapshot();

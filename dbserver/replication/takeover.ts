@@ -8,7 +8,7 @@
  */
 import type { GroupRecord, ServerId } from "../../common/plan/records.ts";
 import { sleep } from "../../common/runtime/waiting.ts";
-import { BAD_AFTER_MS } from "../../common/timing.ts";
+import { PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import type { CopyReport } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { ServerContext } from "../context.ts";
@@ -69,7 +69,7 @@ export async function takeOver(context: ServerContext, takeover: Takeover): Prom
       takeover.report(`its leader lost power, and waits to compare logs with ${verdict.silent.map(nameOf).join(", ")}`);
     } else if (verdict.kind === "abdicate") {
       await membership.agency
-        .call("Abdicate", { ...target, heir: verdict.heir }, BAD_AFTER_MS)
+        .call("Abdicate", { ...target, heir: verdict.heir }, PROMPT_ANSWER_MS)
         .catch(ignoreCallFailure);
     } else if ([...reports.values()].includes(undefined) || wasWrittenOff(promises.leaseHolder)) {
       const remainingMs = promises.leaseUntilMs - runtime.clock.monotonicMs();
@@ -92,7 +92,7 @@ async function probeOthers(
   const request = { target: { group: group.id, epoch: group.epoch }, clock: clock.now() };
   const probe = async (server: ServerId): Promise<[ServerId, CopyReport | undefined]> => {
     if (skipFailed && membership.plan.servers.get(server)?.failedAtMs !== undefined) return [server, undefined];
-    const report = await peers.call(server, "Probe", request, { timeoutMs: BAD_AFTER_MS }).catch(ignoreCallFailure);
+    const report = await peers.call(server, "Probe", request, { timeoutMs: PROMPT_ANSWER_MS }).catch(ignoreCallFailure);
     return [server, report];
   };
   return new Map(await Promise.all(group.inSync.filter((server) => server !== membership.id).map(probe)));

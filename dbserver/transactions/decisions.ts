@@ -8,7 +8,7 @@
 import { isRefusal } from "../../common/errors.ts";
 import type { GroupId } from "../../common/plan/records.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
-import { BAD_AFTER_MS, DECISIONS_KEPT_MS } from "../../common/timing.ts";
+import { DECISIONS_KEPT_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import { codecOf } from "../../proto/codec.ts";
 import type { Decision, OutcomeReply, OutcomeRequest, RecordChange } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
@@ -60,7 +60,7 @@ export async function sweepDecisions(term: Term): Promise<void> {
     if (after !== undefined) continue;
     await leader.changed.until(
       () => !leader.isActive || isDropped() !== dropped,
-      dropped ? BAD_AFTER_MS : SWEEP_EVERY_MS,
+      dropped ? PROMPT_ANSWER_MS : SWEEP_EVERY_MS,
     );
   }
 }
@@ -68,7 +68,7 @@ export async function sweepDecisions(term: Term): Promise<void> {
 async function disband({ branches, context, leader }: Term): Promise<void> {
   // No branch can be opened on a dropped shard, and these can no longer commit, so no decision will follow.
   for (const branch of [...branches.all()]) branches.drop(branch);
-  await context.membership.agency.call("Disband", leader.target, BAD_AFTER_MS);
+  await context.membership.agency.call("Disband", leader.target, PROMPT_ANSWER_MS);
 }
 
 async function forget(term: Term, due: readonly { record: RecordChange; decision: Decision }[]): Promise<void> {
