@@ -49,7 +49,10 @@ export async function sweepDecisions(term: Term): Promise<void> {
     const dropped = isDropped();
     const due: { readonly record: RecordChange; readonly decision: Decision }[] = [];
     const before = dropped ? Number.POSITIVE_INFINITY : context.clock.ago(DECISIONS_KEPT_MS);
+    // If there is no decision, none can fall due before this. So a thousand idle groups cost nothing.
+    let restMs = after === undefined ? DECISIONS_KEPT_MS : SWEEP_EVERY_MS;
     for (const { name, value } of copy.records(RECORDS, after)) {
+      restMs = SWEEP_EVERY_MS;
       const decision = DECISION.decode(value);
       if (decision.commitTimestamp > before || due.length === SWEEP_RECORDS) break;
       due.push({ record: { name, before: value }, decision });
@@ -58,10 +61,7 @@ export async function sweepDecisions(term: Term): Promise<void> {
     else if (dropped && after === undefined) await disband(term).catch(ignoreCallFailure);
     after = due.length === SWEEP_RECORDS ? due.at(-1)?.record.name : undefined;
     if (after !== undefined) continue;
-    await leader.changed.until(
-      () => !leader.isActive || isDropped() !== dropped,
-      dropped ? PROMPT_ANSWER_MS : SWEEP_EVERY_MS,
-    );
+    await leader.changed.until(() => !leader.isActive || isDropped() !== dropped, dropped ? PROMPT_ANSWER_MS : restMs);
   }
 }
 
