@@ -16,24 +16,27 @@ export class QueueTime {
   readonly #clock: Clock;
   readonly #dbservers: { readonly queueMs: number };
   readonly #admission: Admission;
-  #timer: Timer;
+  /** Absent while there is nothing to watch, so that an idle coordinator sleeps. */
+  #timer: Timer | undefined;
+  #wasAsked = false;
 
   constructor(clock: Clock, dbservers: { readonly queueMs: number }, admission: Admission) {
     this.#clock = clock;
     this.#dbservers = dbservers;
     this.#admission = admission;
-    this.#timer = this.#sampleLater();
   }
 
-  /** Throws if the client has said that it would sooner be refused than wait this long. */
+  /** Called for every request. Throws if the client has said that it would sooner be refused than wait this long. */
   check(headers: IncomingHttpHeaders): void {
+    this.#wasAsked = true;
+    this.#timer ??= this.#sampleLater();
     const most = headers[QUEUE_TIME];
     if (most === undefined || !(Number(most) > 0 && Number(this.seconds) > Number(most))) return;
     throw refusal("QUEUE_TIME_REQUIREMENT_VIOLATED", `queue time violated: requests now wait for ${this.seconds} s`);
   }
 
   stop(): void {
-    this.#timer.cancel();
+    this.#timer?.cancel();
   }
 
   #sampleLater(): Timer {
@@ -43,7 +46,9 @@ export class QueueTime {
       const queueMs = Math.max(nowMs - dueAtMs, this.#clock.turns?.queueMs ?? 0, this.#dbservers.queueMs);
       this.seconds = (queueMs < RESOLUTION_MS ? 0 : queueMs / 1000).toFixed(3);
       this.#admission.observe(queueMs, nowMs);
-      this.#timer = this.#sampleLater();
+      const isBusy = this.#wasAsked || this.#admission.requestsInFlight > 0 || this.#admission.isShedding;
+      this.#wasAsked = false;
+      this.#timer = isBusy || Number(this.seconds) > 0 ? this.#sampleLater() : undefined;
     });
   }
 }
