@@ -3,17 +3,15 @@
  * frame that the coordinator and the DB servers send for it, and the kill comes as that frame leaves.
  */
 import { expect, test } from "vitest";
-import { DEFAULT_LOG_RETENTION } from "../../common/limits.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import { BATCH_SIZES, type BatchSizes } from "../../dbserver/batch-sizes.ts";
-import { type Machine, SimCluster } from "./cluster.ts";
+import type { Machine } from "./cluster.ts";
 import { storedDocuments } from "./disks.ts";
 import { comeToRest } from "./simulate.ts";
+import { runStory } from "./story.ts";
 import { inserts, succeeded, termsFor } from "./workloads/workload.ts";
-import { World } from "./world/world.ts";
 
 const KEYS = [..."abcdefghij"];
-const SHAPE = { agents: 1, dbServers: 3, coordinators: 2, latencyMs: 1, syncMs: 1, replaceAfterMs: 60_000 };
 
 interface Ending {
   readonly crashed: boolean;
@@ -22,12 +20,8 @@ interface Ending {
   readonly reportedLater: boolean;
 }
 
-async function commitWithCrash(sizes: BatchSizes, victimName: string, atFrame: number): Promise<Ending> {
-  const world = new World(1);
-  const cluster = new SimCluster(world, { ...SHAPE, sizes, logRetention: DEFAULT_LOG_RETENTION });
-  let ending: Ending | undefined;
-  await world.run(async () => {
-    await cluster.boot();
+function commitWithCrash(sizes: BatchSizes, victimName: string, atFrame: number): Promise<Ending> {
+  return runStory({ coordinators: 2, sizes }, async (cluster, world) => {
     const collection = (await cluster.createCollection({ name: "c", numberOfShards: 3 })) as CollectionRecord;
     const connection = await cluster.connect();
     const home = cluster.machines.find(({ coordinator }) => coordinator === connection.coordinator) as Machine;
@@ -63,9 +57,8 @@ async function commitWithCrash(sizes: BatchSizes, victimName: string, atFrame: n
     const startMs = world.nowMs;
     succeeded(await other.send((c) => c.documents.write(collection, documents(), { overwriteMode: "replace" })));
     expect(world.nowMs - startMs).toBeLessThan(5000);
-    ending = { crashed: frames >= atFrame, acknowledged, stored: finallyStored, reportedLater };
+    return { crashed: frames >= atFrame, acknowledged, stored: finallyStored, reportedLater };
   });
-  return ending as Ending;
 }
 
 const VARIANTS = [

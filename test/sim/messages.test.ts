@@ -1,25 +1,16 @@
 /** Counts the frames that a traversal puts on the wire, which is what its own statistics only claim. */
 import { expect, test } from "vitest";
-import { DEFAULT_LOG_RETENTION } from "../../common/limits.ts";
-import { BATCH_SIZES } from "../../dbserver/batch-sizes.ts";
 import { codecOf } from "../../proto/codec.ts";
-import { SimCluster } from "./cluster.ts";
+import { runStory } from "./story.ts";
 import { aql } from "./workloads/aql.ts";
-import { World } from "./world/world.ts";
 
 const FRAME = codecOf("Frame");
 const SERVERS = 3;
-const SHAPE = { agents: 1, dbServers: SERVERS, coordinators: 1, latencyMs: 1, syncMs: 1, replaceAfterMs: 60_000 };
 const OF_QUERIES = /Fragment|ReadClock/;
 
 /** In each of six regions, each of 50 people knows the next `friends`. Gives the server that each frame went to. */
-async function framesOf(query: string, friends: number, smartGraphAttribute?: string) {
-  const world = new World(1);
-  const cluster = new SimCluster(world, { ...SHAPE, sizes: BATCH_SIZES, logRetention: DEFAULT_LOG_RETENTION });
-  const sentTo: unknown[] = [];
-  let rows = 0;
-  await world.run(async () => {
-    await cluster.boot();
+function framesOf(query: string, friends: number, smartGraphAttribute?: string) {
+  return runStory({ dbServers: SERVERS }, async (cluster) => {
     const edgeDefinitions = [{ collection: "knows", from: ["people"], to: ["people"] }];
     const sharding = { numberOfShards: 12, replicationFactor: 1, writeConcern: 1, smartGraphAttribute };
     const spec = { database: 1, name: "social", edgeDefinitions, orphans: [], ...sharding };
@@ -30,12 +21,13 @@ async function framesOf(query: string, friends: number, smartGraphAttribute?: st
     await send((c) => aql(c, `${everyone} INSERT { _key: CONCAT(region, ":", n), region } INTO people`));
     const edge = `{ _from: ${id("n")}, _to: ${id("(n + step) % 50")} }`;
     await send((c) => aql(c, `${everyone} FOR step IN 1..${friends} INSERT ${edge} INTO knows`));
+    const sentTo: unknown[] = [];
     cluster.network.onSend = ({ to, bytes }) => {
       if (FRAME.decode(bytes).calls.some(({ method }) => OF_QUERIES.test(method))) sentTo.push(to?.host.name);
     };
-    rows = (await send((c) => aql(c, query))).length;
+    const rows = (await send((c) => aql(c, query))).length;
+    return { sentTo, rows };
   });
-  return { sentTo, rows };
 }
 
 const walk = (depth: number) => `FOR v IN ${depth} OUTBOUND "people/a:0" knows RETURN v._key`;

@@ -1,20 +1,12 @@
 /** A window that one seed in thousands hits: a server loses a copy and is given it back, before it hears of either. */
 import { expect, test } from "vitest";
-import { DEFAULT_LOG_RETENTION } from "../../common/limits.ts";
 import type { CollectionRecord, GroupRecord, ShardRecord } from "../../common/plan/records.ts";
-import { BATCH_SIZES } from "../../dbserver/batch-sizes.ts";
-import { SimCluster } from "./cluster.ts";
 import { copyOn, machineOf } from "./disks.ts";
+import { runStory } from "./story.ts";
 import { inserts, succeeded } from "./workloads/workload.ts";
-import { World } from "./world/world.ts";
-
-const SHAPE = { agents: 1, dbServers: 2, coordinators: 1, latencyMs: 1, syncMs: 1, replaceAfterMs: 60_000 };
 
 test("it is not admitted for the copy that it is about to discard", async () => {
-  const world = new World(1);
-  const cluster = new SimCluster(world, { ...SHAPE, sizes: BATCH_SIZES, logRetention: DEFAULT_LOG_RETENTION });
-  await world.run(async () => {
-    await cluster.boot();
+  await runStory({ dbServers: 2 }, async (cluster, world) => {
     const collection = (await cluster.createCollection({ name: "c" })) as CollectionRecord;
     const shard = collection.shards[0] as ShardRecord;
     const group = () => cluster.storedPlan().groups.get(shard.group) as GroupRecord;
