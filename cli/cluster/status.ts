@@ -1,7 +1,7 @@
 import { CommandFailed, type Connection } from "../client/connection.ts";
 import { counted, formatBytes, table } from "./format.ts";
 import { shareDone } from "./jobs.ts";
-import type { Health, Job, ServerHealth, ServerSummary, Summary } from "./replies.ts";
+import type { Health, HealthById, Job, ServerHealth, ServerSummary, Summary } from "./replies.ts";
 
 const JOBS_SHOWN = 10;
 
@@ -23,7 +23,7 @@ export function nameIn({ servers }: Summary, id: string): string {
   return servers.find((server) => server.id === id)?.name ?? id;
 }
 
-function serverTable({ servers }: Summary, health: Health["Health"]): string {
+function serverTable({ servers }: Summary, health: HealthById): string {
   const hasZones = servers.some(({ zone }) => zone !== undefined);
   const zoneCell = (text = ""): string[] => (hasZones ? [text] : []);
   const members = servers.map((server) => {
@@ -61,8 +61,8 @@ function noteOn({ cleaned, retiring, maintenanceUntil }: ServerSummary, health: 
 }
 
 function jobTable(summary: Summary): string {
-  const subjectOf = ({ server, collection, shard }: Job): string =>
-    server === undefined ? `${collection}/${shard}` : nameIn(summary, server);
+  const subjectOf = (job: Job): string =>
+    job.type === "moveShard" ? `${job.collection}/${job.shard}` : nameIn(summary, job.server);
   const rows = summary.jobs
     .slice(0, JOBS_SHOWN)
     .map((job) => [job.job, job.type, subjectOf(job), `${Math.floor(100 * shareDone(job))}%`, job.reason ?? ""]);

@@ -14,6 +14,7 @@ import { describeImbalance } from "./imbalance.ts";
 import { startJobs } from "./jobs.ts";
 import { MAX_MOVES, moveTask, requireVersion } from "./moves.ts";
 import { bodyOf, strings } from "./parameters.ts";
+import type { ProposedMove } from "./replies.ts";
 
 const DEFAULT_MAX_MOVES = 1000;
 const DEFAULT_PI_FACTOR = 256e6;
@@ -106,5 +107,5 @@ function describeMove(plan: Plan, { kind, group, from, to }: Move): ValueObject 
     collectionName: collection.name,
     isSwap: kind === "swap",
     bytes: kind === "swap" ? 0 : group.bytes,
-  };
+  } satisfies ProposedMove;
 }

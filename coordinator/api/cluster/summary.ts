@@ -12,10 +12,9 @@ import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
 import { describeJob } from "./jobs.ts";
 import { maintenanceUntil } from "./maintenance.ts";
+import type { GroupCondition, ServerSummary } from "./replies.ts";
 
 export const SUMMARY_ROUTES: readonly Route[] = [route("GET", "/_admin/cluster/summary", "admin", summary)];
-
-type Condition = "healthy" | "moving" | "degraded" | "unavailable";
 
 async function summary(request: ApiRequest): Promise<Reply> {
   const { api, plan } = request;
@@ -30,11 +29,11 @@ async function summary(request: ApiRequest): Promise<Reply> {
         retiring: retiring.has(id),
         maintenanceUntil: maintenanceUntil(request, server) ?? null,
       };
-      return [id, { id, name, role, address, ...state, leaders: 0, copies: 0, bytes: 0 }];
+      return [id, { id, name, role, address, ...state, leaders: 0, copies: 0, bytes: 0 } satisfies ServerSummary];
     }),
   );
 
-  const groups: Record<Condition, number> = { healthy: 0, moving: 0, degraded: 0, unavailable: 0 };
+  const groups: Record<GroupCondition, number> = { healthy: 0, moving: 0, degraded: 0, unavailable: 0 };
   for (const group of plan.groups.values()) {
     if (plan.isLive(group.id)) groups[reports.has(group.id) ? conditionOf(plan, group) : "unavailable"]++;
     for (const server of holdersOf(group).flatMap((id) => servers.get(id) ?? [])) {
@@ -58,7 +57,7 @@ function bytesCopied({ task }: JobRecord, reports: ReadonlyMap<GroupId, GroupHea
 }
 
 /** Of a group whose leader serves. */
-function conditionOf(plan: Plan, group: GroupRecord): Condition {
+function conditionOf(plan: Plan, group: GroupRecord): GroupCondition {
   const { replicationFactor, servers, inSync, leader } = group;
   const isLive = (id: ServerId): boolean => plan.servers.get(id)?.failedAtMs === undefined;
   if (inSync.filter(isLive).length < replicationFactor) return "degraded";

@@ -1,7 +1,7 @@
 /** Finds the shard that holds each vertex, and the server that leads it. */
 import { attribute, type ValueObject } from "../../../common/values/value.ts";
+import type { Distribution } from "../../api/cluster/replies.ts";
 import { type Database, hasStatus, path } from "../api/client.ts";
-import type { Distribution } from "../api/cluster.ts";
 import { loadProperties } from "../api/collections.ts";
 import { collectionOf, type Drawing } from "./drawing.ts";
 

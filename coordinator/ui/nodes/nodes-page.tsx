@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
-import { loadHealth, loadSummary, REFRESH_MS, type Server, type Summary, serversFrom } from "../api/cluster.ts";
+import type { Summary } from "../../api/cluster/replies.ts";
+import { loadHealth, loadSummary, REFRESH_MS, type Server, serversFrom } from "../api/cluster.ts";
 import { useRemote } from "../app/use-remote.ts";
 import { useWorkspace } from "../app/workspace.ts";
 import { formatBytes, formatCount, formatDuration } from "../widgets/format.ts";

@@ -1,5 +1,6 @@
 /** The agency's jobs, in all databases: those under way, and the latest that ended. */
 import type { VNode } from "preact";
+import type { JobList, JobSubject } from "../../api/cluster/replies.ts";
 import type { Database } from "../api/client.ts";
 import type { Server } from "../api/cluster.ts";
 import { useWorkspace } from "../app/workspace.ts";
@@ -15,25 +16,6 @@ const STATUSES = {
   Failed: { tone: "bad", text: "Failed" },
 } as const;
 
-type Task =
-  | ({ readonly type: "moveShard" } & Record<"database" | "collection" | "shard" | "fromServer" | "toServer", string>)
-  | { readonly type: "cleanOutServer" | "resignLeadership"; readonly server: string };
-
-type Job = Task & {
-  readonly jobId: string;
-  readonly status: keyof typeof STATUSES;
-  readonly reason?: string;
-  readonly progress: { readonly done: number; readonly total: number };
-  readonly timeCreated: string;
-  readonly timeFinished?: string;
-};
-
-interface JobList {
-  readonly jobs: readonly Job[];
-  /** May be more than are listed. */
-  readonly unfinished: number;
-}
-
 export function loadJobs(db: Database): Promise<JobList> {
   return db.get("/_admin/cluster/jobs");
 }
@@ -42,7 +24,7 @@ export function Jobs(props: JobList & { servers: readonly Server[]; onCancelled(
   const { jobs, unfinished, servers, onCancelled } = props;
   const { db } = useWorkspace();
   const nameOf = (id: string): string => servers.find((server) => server.id === id)?.name ?? "a removed server";
-  const describe = (task: Task): string => {
+  const describe = (task: JobSubject): string => {
     if (task.type !== "moveShard") {
       return `${task.type === "cleanOutServer" ? "Clean out" : "Pass on the leaderships of"} ${nameOf(task.server)}`;
     }

@@ -1,6 +1,7 @@
 /** Shows what a rebalance would do, and then starts exactly those moves. */
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import type { Balance, Proposal } from "../../api/cluster/replies.ts";
 import type { Server } from "../api/cluster.ts";
 import { useRemote } from "../app/use-remote.ts";
 import { useWorkspace } from "../app/workspace.ts";
@@ -9,25 +10,6 @@ import { Check } from "../widgets/form.tsx";
 import { counted, formatBytes, formatCount } from "../widgets/format.ts";
 import { Table } from "../widgets/layout.tsx";
 import { Problem, toast } from "../widgets/notices.tsx";
-
-type Move = Readonly<Record<"from" | "to" | "database" | "collection" | "collectionName" | "shard", string>> & {
-  readonly isLeader: boolean;
-  readonly isSwap: boolean;
-  readonly bytes: number;
-};
-
-interface Balance {
-  /** The order of the arrays. */
-  readonly servers: readonly string[];
-  readonly leader: { readonly numberShards: readonly number[] };
-  readonly shards: { readonly numberShards: readonly number[]; readonly sizeUsed: readonly number[] };
-}
-
-interface Proposal {
-  readonly imbalanceBefore: Balance;
-  readonly imbalanceAfter: Balance;
-  readonly moves: readonly Move[];
-}
 
 interface Props {
   readonly servers: readonly Server[];
@@ -42,7 +24,7 @@ export function RebalanceDialog({ servers, onStarted, onClose }: Props): VNode {
   const proposal = useRemote(`${copiesData} ${onlyHere}`, async (db) => {
     const databasesExcluded = databases.filter((name) => onlyHere && name !== db.name);
     const options = { version: 1, moveLeaders: copiesData, moveFollowers: copiesData, databasesExcluded };
-    return (await db.send<{ result: Proposal }>("POST", "/_admin/cluster/rebalance", options)).result;
+    return (await db.send<Proposal>("POST", "/_admin/cluster/rebalance", options)).result;
   });
   const moves = proposal.data?.moves ?? [];
   const start = async (): Promise<void> => {
@@ -95,7 +77,11 @@ export function RebalanceDialog({ servers, onStarted, onClose }: Props): VNode {
   );
 }
 
-function Forecast({ imbalanceBefore, imbalanceAfter, nameOf }: Proposal & { nameOf(id: string): string }): VNode {
+function Forecast({
+  imbalanceBefore,
+  imbalanceAfter,
+  nameOf,
+}: Proposal["result"] & { nameOf(id: string): string }): VNode {
   const change = (index: number, figures: (balance: Balance) => readonly number[], format = formatCount): VNode => {
     const [before, after] = [imbalanceBefore, imbalanceAfter].map((balance) => format(figures(balance)[index] ?? 0));
     return (
