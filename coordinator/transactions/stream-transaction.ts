@@ -21,7 +21,7 @@ import { keysByShard, lookUp, readTexts, type Search } from "../data/lookup.ts";
 import { ReplyTooLarge } from "../data/reply-size.ts";
 import { WritePlan } from "../data/write-plan.ts";
 import { runWrite } from "./atomic-writer.ts";
-import { findDecision } from "./outcome.ts";
+import { findDecision } from "./find-decision.ts";
 import { RestoreFailed } from "./remote-branch.ts";
 import type { Transaction } from "./transaction.ts";
 

@@ -5,8 +5,8 @@ import type { Collections } from "../cluster.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
 import { incarnationOf } from "../homes.ts";
+import { findDecision } from "./find-decision.ts";
 import type { OpenTransactions } from "./open-transactions.ts";
-import { findDecision } from "./outcome.ts";
 import { type StreamParts, StreamTransaction, type Terms } from "./stream-transaction.ts";
 
 const MAX_RUNNING = 20_000;
