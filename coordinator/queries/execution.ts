@@ -17,7 +17,7 @@ const MAX_RESTARTS = 5;
 const KILLED = refusal("QUERY_KILLED", "query killed");
 
 /** Where a statement's writes go. It has neither if it only reads, outside any transaction. */
-export interface Setting {
+export interface Destination {
   readonly stream?: StatementHost;
   readonly standalone?: StandaloneWrite;
 }
@@ -41,16 +41,16 @@ export class Execution {
   readonly parts: StatementParts;
   /** Results that are being kept for a client can be charged here. */
   readonly memory: Memory;
-  readonly #setting: Setting;
+  readonly #destination: Destination;
   readonly #deadline: Timer | undefined;
   #run: StatementRun | undefined;
   #results: AsyncIterator<string[]> | undefined;
   #killed: Error | undefined;
   #hasRunToEnd = false;
 
-  constructor(parts: StatementParts, setting: Setting, serverMemory: Memory, maxRuntimeMs: number | undefined) {
+  constructor(parts: StatementParts, destination: Destination, serverMemory: Memory, maxRuntimeMs: number | undefined) {
     this.parts = parts;
-    this.#setting = setting;
+    this.#destination = destination;
     this.memory = new Memory(parts.memoryLimit, `memoryLimit, or ${LIMIT_FLAGS.queryBytes}`, serverMemory);
     const expire = (): void =>
       this.kill(
@@ -86,7 +86,7 @@ export class Execution {
     if (this.#isPastKilling) return;
     this.#killed ??= error;
     this.#run?.stop(this.#killed);
-    this.#setting.standalone?.interrupt();
+    this.#destination.standalone?.interrupt();
   }
 
   close(): void {
@@ -99,11 +99,11 @@ export class Execution {
 
   get #isPastKilling(): boolean {
     const phase = this.#run?.scope.transaction?.phase;
-    return this.#setting.standalone !== undefined && this.#hasRunToEnd && phase !== "open" && phase !== "aborted";
+    return this.#destination.standalone !== undefined && this.#hasRunToEnd && phase !== "open" && phase !== "aborted";
   }
 
   async *#produce(): AsyncGenerator<string[], undefined> {
-    const { stream, standalone } = this.#setting;
+    const { stream, standalone } = this.#destination;
     if (stream !== undefined) {
       yield await stream.statement(waitsForSync(this.parts), (transaction) => this.#runInStream(transaction));
     } else if (standalone !== undefined) {

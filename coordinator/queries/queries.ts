@@ -6,7 +6,8 @@ import type { Links } from "../data/links.ts";
 import type { OpenTransactions } from "../transactions/open-transactions.ts";
 import type { StatementHost } from "../transactions/stream-transaction.ts";
 import { Execution } from "./execution.ts";
-import { PlanCache, type PreparedQuery } from "./prepared.ts";
+import { PlanCache } from "./plan-cache.ts";
+import type { PreparedQuery } from "./prepared.ts";
 import { type CommitOptions, StandaloneWrite } from "./standalone.ts";
 
 export const DEFAULT_MAX_WARNINGS = 10;

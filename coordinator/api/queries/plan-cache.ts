@@ -6,7 +6,7 @@ import { everywhere, gatherList } from "../../http/gather.ts";
 import type { Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
-import type { CacheEntry } from "../../queries/prepared.ts";
+import type { CacheEntry } from "../../queries/plan-cache.ts";
 import { permissionsOf } from "./options.ts";
 
 export const PLAN_CACHE_ROUTES: readonly Route[] = [
