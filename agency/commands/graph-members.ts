@@ -1,5 +1,7 @@
 /** Makes the collections that a graph lacks, and checks that those which exist can be part of it. */
+
 import { refusal } from "../../common/errors.ts";
+import { COLLECTION_DEFAULTS } from "../../common/plan/collection-defaults.ts";
 import type { CollectionSpec, NewMembers } from "../../common/plan/commands.ts";
 import { collectionsOf, edgeCollectionsOf, vertexCollectionsOf } from "../../common/plan/graphs.ts";
 import type { CollectionRecord, GraphRecord } from "../../common/plan/records.ts";
@@ -69,12 +71,7 @@ function specFor(graph: GraphRecord, name: string, type: CollectionRecord["type"
     name,
     type,
     isSystem: false,
-    waitForSync: false,
-    cacheEnabled: false,
-    schema: null,
-    keyOptions: { type: "traditional", allowUserKeys: true },
-    shardKeys: ["_key"],
-    shardingStrategy: "hash",
+    ...COLLECTION_DEFAULTS,
     numberOfShards,
     replicationFactor,
     writeConcern,

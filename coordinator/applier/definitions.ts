@@ -1,5 +1,7 @@
 /** Reads the source's descriptions of collections and graphs, with the checks that a client's would get. */
+
 import type { Limits } from "../../common/limits.ts";
+import { COLLECTION_DEFAULTS } from "../../common/plan/collection-defaults.ts";
 import type { CollectionSpec, GraphSpec, IndexSpec } from "../../common/plan/commands.ts";
 import type { Value } from "../../common/values/value.ts";
 import { readComputedValues } from "../api/collections/computed-values.ts";
@@ -31,12 +33,7 @@ export const SYSTEM_COLLECTION: Omit<CollectionDefinition, "name"> = {
   id: "",
   type: "document",
   isSystem: true,
-  waitForSync: false,
-  cacheEnabled: false,
-  schema: null,
-  keyOptions: { type: "traditional", allowUserKeys: true },
-  shardKeys: ["_key"],
-  shardingStrategy: "hash",
+  ...COLLECTION_DEFAULTS,
   numberOfShards: 1,
   replicationFactor: 2,
   writeConcern: 1,

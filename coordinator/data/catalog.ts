@@ -1,7 +1,9 @@
 /** Shows the Plan's graphs and users as the documents of `_graphs` and `_users`. They are read as they are now. */
+
 import { revisionAt } from "../../common/documents/stored.ts";
 import { notImplemented } from "../../common/errors.ts";
 import { type CatalogName, catalogIsReadOnly, isCatalogName } from "../../common/plan/catalog.ts";
+import { COLLECTION_DEFAULTS } from "../../common/plan/collection-defaults.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import {
   type CollectionRecord,
@@ -32,13 +34,8 @@ export function catalogNamed(database: DatabaseRecord, name: string): Catalog | 
     version: 1,
     type: "document",
     isSystem: true,
-    waitForSync: false,
-    cacheEnabled: false,
+    ...COLLECTION_DEFAULTS,
     writeConcern: 1,
-    schema: null,
-    keyOptions: { type: "traditional", allowUserKeys: true },
-    shardKeys: ["_key"],
-    shardingStrategy: "hash",
     shards: [],
   };
 }

@@ -1,8 +1,10 @@
 /** The real agency, DB servers and coordinators, on simulated machines. */
+
 import { runAgent } from "../../agency/agent.ts";
 import { EmbeddedStore } from "../../agency/store/embedded.ts";
 import { ArangoError } from "../../common/errors.ts";
 import { DEFAULT_LIMITS, type LogRetention } from "../../common/limits.ts";
+import { COLLECTION_DEFAULTS } from "../../common/plan/collection-defaults.ts";
 import type { CollectionSpec, Command } from "../../common/plan/commands.ts";
 import { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
@@ -168,13 +170,8 @@ export class SimCluster {
       database: 1,
       type: "document",
       isSystem: false,
-      waitForSync: false,
-      cacheEnabled: false,
+      ...COLLECTION_DEFAULTS,
       writeConcern: 1,
-      schema: null,
-      keyOptions: { type: "traditional", allowUserKeys: true },
-      shardKeys: ["_key"],
-      shardingStrategy: "hash",
       numberOfShards: 1,
       replicationFactor: 2,
       enforceReplicationFactor: true,
