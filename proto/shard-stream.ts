@@ -18,6 +18,8 @@ const FETCH = { timeoutMs: FAILOVER_PATIENCE_MS / 4 };
 const MAX_RESUMES = 20;
 /** What all the streams of one dispatch may have under way at once. */
 const BUFFER_BYTES = 4 * MiB;
+/** A whole batch of rows is longer than this, so a shorter reply was cut off by time. */
+const THIN_REPLY_BYTES = 4 * BATCH_ROWS;
 
 /** What the streams of one dispatch have in common. */
 export interface Caller
@@ -59,6 +61,9 @@ type Fetched = { readonly reply: FragmentReply } | { readonly error: unknown };
 /**
  * The rows of a fragment on one shard. Once replies are of full size, one is fetched ahead. If the server goes away,
  * the fragment is run again on the next leader, at the same snapshot, from the row where it broke off.
+ *
+ * Streams are read one after another, but a leader drops a fragment that nobody asks about. So one that is slow to give
+ * rows is asked again and again while it waits for its turn, until it has given a reply's worth.
  */
 class ShardStream implements RowStream {
   readonly #caller: Caller;
@@ -71,13 +76,16 @@ class ShardStream implements RowStream {
   #ahead: Promise<Fetched> | undefined;
   /** The cursor that has more rows, if they have not been asked for. */
   #resting = 0;
+  /** The rows of thin replies, which come before those of `#ahead`. */
+  #early: { readonly rows: Value[][]; bytes: number } = { rows: [], bytes: 0 };
+  #state: "unattended" | "awaited" | "closed" = "unattended";
 
   constructor(caller: Caller, delivery: Delivery, encoded: Encoded) {
     this.#caller = caller;
     this.#delivery = delivery;
     this.#encoded = encoded;
     this.#timestamp = caller.timestamp;
-    void this.#fetchAhead(this.#open());
+    this.#ahead = this.#fetchWhileThin(this.#open());
   }
 
   get hasEnded(): boolean {
@@ -88,18 +96,17 @@ class ShardStream implements RowStream {
   async next(): Promise<Value[][] | undefined> {
     const { run } = this.#caller;
     while (!this.hasEnded) {
+      this.#state = "awaited";
       const fetched = await (this.#ahead ?? this.#fetchMore());
+      if (this.#state === "awaited") this.#state = "unattended";
       run.resume();
       this.#ahead = undefined;
       if ("error" in fetched) throw fetched.error;
-      const { cursor, rows: text, timestamp, report } = fetched.reply;
-      const rows = parseJson(text) as Value[][];
-      if (this.#timestamp === undefined) this.#caller.adopt?.(timestamp);
-      this.#timestamp = timestamp;
-      this.#receivedRows += rows.length;
+      const { cursor } = fetched.reply;
       this.#resting = cursor;
-      if (cursor !== 0 && Math.max(this.#caller.firstRows, this.#receivedRows) >= BATCH_ROWS) void this.#fetchMore();
-      run.addReport(JSON.parse(report) as Report);
+      const rows = this.#early.rows.concat(this.#receive(fetched.reply));
+      this.#early = { rows: [], bytes: 0 };
+      if (cursor !== 0 && this.#wantsWholeBatches) void this.#fetchMore();
       if (rows.length > 0) return rows;
     }
     return undefined;
@@ -115,21 +122,41 @@ class ShardStream implements RowStream {
     if (!this.hasEnded) inBackground(runtime, closing ?? release(this.#resting));
     this.#ahead = undefined;
     this.#resting = 0;
+    this.#state = "closed";
+  }
+
+  get #wantsWholeBatches(): boolean {
+    return Math.max(this.#caller.firstRows, this.#receivedRows) >= BATCH_ROWS;
+  }
+
+  #receive({ rows: text, timestamp, report }: FragmentReply): Value[][] {
+    const rows = parseJson(text) as Value[][];
+    if (this.#timestamp === undefined) this.#caller.adopt?.(timestamp);
+    this.#timestamp = timestamp;
+    this.#receivedRows += rows.length;
+    this.#caller.run.addReport(JSON.parse(report) as Report);
+    return rows;
   }
 
   #fetchMore(): Promise<Fetched> {
-    this.#caller.run.countRequests(this.#caller.operator, 1);
     const fetching = this.#fetch(this.#resting);
     this.#resting = 0;
-    return this.#fetchAhead(fetching);
+    this.#ahead = this.#fetchWhileThin(fetching);
+    return this.#ahead;
   }
 
-  #fetchAhead(fetching: Promise<FragmentReply>): Promise<Fetched> {
-    this.#ahead = fetching.then(
-      (reply) => ({ reply }),
-      (error: unknown) => ({ error }),
-    );
-    return this.#ahead;
+  async #fetchWhileThin(first: Promise<FragmentReply>): Promise<Fetched> {
+    try {
+      for (let reply = await first; ; reply = await this.#fetch(reply.cursor)) {
+        const isThin = reply.cursor !== 0 && reply.rows.length < THIN_REPLY_BYTES && this.#wantsWholeBatches;
+        if (!isThin || this.#state !== "unattended" || this.#early.bytes >= this.#encoded.replyBytes) return { reply };
+        const rows = this.#receive(reply);
+        this.#early.rows.push(...rows);
+        if (rows.length > 0) this.#early.bytes += reply.rows.length;
+      }
+    } catch (error) {
+      return { error };
+    }
   }
 
   #open(): Promise<FragmentReply> {
@@ -160,6 +187,7 @@ class ShardStream implements RowStream {
   }
 
   async #fetch(cursor: number): Promise<FragmentReply> {
+    this.#caller.run.countRequests(this.#caller.operator, 1);
     try {
       const request = { cursor, receivedRows: this.#receivedRows };
       const reply = await this.#caller.links.peers.call(this.#server, "FetchFragment", request, FETCH);

@@ -56,7 +56,7 @@ async function growTo(zutano: Contender, client: Client, from: number, to: numbe
   };
   const read = await steadyCost(pointReads("people", to));
   const stored = await zutano.count("people");
-  // As a stream of batches, since it outlasts the patience of one request.
+  // As a stream, since it may outlast the patience of one request.
   const scan = { options: { stream: true }, batchSize: 1 };
   const scanMicros = await timed(() => resultsOf(client, "FOR p IN people FILTER p.balance == 1 RETURN 1", scan));
   const insert = await steadyCost(inserts("people", "Insert"));

@@ -15,6 +15,13 @@ const STREAMS = {
   "Documents, each with a range": `FOR p IN people FOR i IN 1..${ROWS / PEOPLE} RETURN { i, name: p.name, email: p.email }`,
 };
 
+/** Its later shards wait many seconds for their turn, with no rows to give. */
+const SLOW_SCAN = "FOR p IN people FILTER SHA512(REPEAT(p.email, 3000)) == '' RETURN 1";
+
+interface Summary {
+  readonly extra: { readonly stats: { readonly scannedFull: number } };
+}
+
 export const streaming = onCluster(async function* (cluster) {
   const client = cluster.client();
   await client.ok("POST", "/_api/collection", { name: "people", numberOfShards: 6, replicationFactor: 2 });
@@ -28,6 +35,8 @@ export const streaming = onCluster(async function* (cluster) {
     yield { what: `${what}: rows missing or extra`, value: Math.abs(rows - ROWS), atMost: 0 };
     yield { ...peakResident(what, cluster), atMost: RESIDENT_TARGET_BYTES };
   }
+  const { extra } = await client.ok<Summary>("POST", "/_api/cursor", { query: SLOW_SCAN });
+  yield { what: "A slow scan: documents that were read twice", value: extra.stats.scannedFull - PEOPLE, atMost: 0 };
 });
 
 export const runaways = onCluster(async function* (cluster) {
