@@ -16,6 +16,8 @@ import { Timeline } from "./timeline.ts";
 
 const PING_AFTER_MS = 1000;
 const GIVE_UP_AFTER_MS = 5000;
+/** A ping waits behind the calls that were sent before it, which a link between zones may take this long to carry. */
+const SLOWEST_MS_PER_MIB = 1000;
 const RECONNECT_AFTER_MS = 50;
 const MAX_WAITING_BYTES = 256 * MiB;
 const MAX_CALLS = 100_000;
@@ -196,7 +198,9 @@ export class Channel {
     this.#alarm = undefined;
     const nowMs = this.#runtime.clock.monotonicMs();
     let nextMs = nowMs + PING_AFTER_MS;
+    let sentBytes = 0;
     for (const call of this.#calls.values()) {
+      if (call.sent) sentBytes += call.body.length;
       if (call.deadlineMs <= nowMs) this.abandon(call, `no answer to ${call.method} in time`);
       else nextMs = Math.min(nextMs, call.deadlineMs);
     }
@@ -204,7 +208,7 @@ export class Channel {
     // Time in which we did not run, and so sent no pings, says nothing about the peer.
     this.#silentSinceMs += Math.max(0, nowMs - dueMs);
     const silentMs = nowMs - this.#silentSinceMs;
-    if (silentMs >= GIVE_UP_AFTER_MS) {
+    if (silentMs >= GIVE_UP_AFTER_MS + Math.floor(sentBytes / MiB) * SLOWEST_MS_PER_MIB) {
       this.#disconnect(`silent for ${Math.round(silentMs)} ms`);
       return;
     }

@@ -2,7 +2,7 @@
 import { createHmac, timingSafeEqual } from "node:crypto";
 import * as grpc from "@grpc/grpc-js";
 import { messageOf, StartupError } from "../../common/errors.ts";
-import { GiB } from "../../common/limits.ts";
+import { GiB, MiB } from "../../common/limits.ts";
 import type { Logger } from "../../common/runtime/runtime.ts";
 import type { Tls } from "../../common/tls.ts";
 import { openClient, serverCredentials } from "./grpc-tls.ts";
@@ -29,9 +29,14 @@ const OPTIONS: grpc.ChannelOptions = {
   "grpc.service_config_disable_resolution": 1,
   // A shared pool would remember a failed address and back off for up to two minutes.
   "grpc.use_local_subchannel_pool": 1,
-  "grpc-node.flow_control_window": 8 * 1024 * 1024,
   "grpc-node.max_session_memory": Number.MAX_SAFE_INTEGER,
 };
+
+/**
+ * Only replies get a wide window. Node.js reads nothing from an HTTP/2 connection while a write to it is blocked, so if
+ * both ends could fill the socket's buffers, both would wait for ever. Calls keep HTTP/2's 64 KiB for each round trip.
+ */
+const CALLER_OPTIONS: grpc.ChannelOptions = { ...OPTIONS, "grpc-node.flow_control_window": 8 * MiB };
 
 /** Callers ping a silent server themselves. This lets a server notice a caller whose machine has vanished. */
 const SERVER_OPTIONS: grpc.ServerOptions = {
@@ -57,7 +62,7 @@ export class GrpcNetwork implements Network {
   }
 
   connect(address: string, events: LinkEvents): Link {
-    const client = openClient(address, this.#tls, OPTIONS);
+    const client = openClient(address, this.#tls, CALLER_OPTIONS);
     const { path, requestSerialize, responseDeserialize } = EXCHANGE;
     const stream = client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, this.#prove(CALLER_PROOF));
     const link = new StreamLink(stream, () => {
