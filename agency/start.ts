@@ -40,5 +40,8 @@ async function openStore(runtime: Runtime, store: AgencyOptions["store"]): Promi
   }
   const { EmbeddedStore } = await import("./store/embedded.ts");
   const { openRocksDb } = await import("../common/storage/rocksdb.ts");
-  return new EmbeddedStore(openRocksDb(store.directory, runtime.panic));
+  const rocks = openRocksDb(store.directory, runtime.panic);
+  if (rocks.wasCutShort)
+    runtime.log.error({}, "the write-ahead log is damaged, so the Plan may lack its latest changes");
+  return new EmbeddedStore(rocks);
 }

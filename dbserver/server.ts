@@ -122,16 +122,18 @@ export async function runDbServer(options: ServerOptions): Promise<MonitoredRole
   };
 }
 
-async function recover({ runtime, bootId }: ServerOptions, disk: Disk) {
+async function recover({ runtime, bootId, store }: ServerOptions, disk: Disk) {
   const identity = new Identity(runtime, disk, bootId);
   const copies = new Copies(disk);
   const clock = new HybridClock(runtime.clock, disk);
-  if (identity.mayHaveLostWrites) {
-    runtime.log.warn({}, "the machine went down while this server ran; its copies will be compared with the others");
+  const mayHaveLostWrites = identity.mayHaveLostWrites || store.wasCutShort;
+  if (mayHaveLostWrites) {
+    const why = store.wasCutShort ? "the write-ahead log is damaged" : "the machine went down while this server ran";
+    runtime.log.warn({}, `${why}; its copies will be compared with the others`);
   }
   for (const copy of copies.all()) {
     clock.observe(copy.log.head.timestamp);
-    if (identity.mayHaveLostWrites) copy.setState({ complete: false });
+    if (mayHaveLostWrites) copy.setState({ complete: false });
   }
   identity.save();
   await disk.sync();

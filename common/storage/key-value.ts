@@ -4,12 +4,14 @@
  * A key is a string with one byte per character, so JavaScript's `<` orders keys as the store does.
  */
 export interface KeyValueStore extends KeyValueReader {
+  /** Opening it met a damaged record, so it lacks that write and all later ones, synced or not. */
+  readonly wasCutShort?: boolean;
   /** Applies all of the batch or none. It then survives the death of the process, but not yet a loss of power. */
   write(batch: WriteBatch): void;
   /** Resolves once every earlier write survives a loss of power. */
   sync(): Promise<void>;
   snapshot(): KeyValueSnapshot;
-  /** Frees the space of deleted values now. If `thorough`, it rewrites every file. Closing the store cuts it short. */
+  /** Frees the space of deleted values now; that of large ones only if `thorough`. Closing the store ends it. */
   compact(thorough: boolean): Promise<void>;
   close(): void;
 }

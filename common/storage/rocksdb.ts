@@ -3,8 +3,12 @@
  *
  * The binding has no write batches or snapshots of its own, so both are transactions here. It returns values in one
  * shared buffer, which we copy out of at once: that is ten times faster than having it allocate a buffer per row.
+ *
+ * The block cache is filled by point reads only. Scans, and values of 2 KiB or more, which the binding keeps in blob
+ * files, rely on the system's page cache.
  */
-import { mkdirSync, statfsSync } from "node:fs";
+import { mkdirSync, readFileSync, statfsSync } from "node:fs";
+import { join } from "node:path";
 import { RocksDatabase, Transaction, versions } from "@harperfast/rocksdb-js";
 import { messageOf, StartupError } from "../errors.ts";
 import { MiB } from "../limits.ts";
@@ -22,13 +26,15 @@ const LEAST_BLOCK_CACHE_BYTES = 8 * MiB;
 /** Files come only with writes, and writes with about ten syncs a second. */
 const REFIT_EVERY_SYNCS = 100;
 
+/** A record that was cut short is no damage: its process died while writing it, and had told nobody. */
+const DAMAGED_WAL = /dropping \d+ bytes; Corruption: (?!truncated|error reading trailing data)/;
+
 /** Each metric's name after `zutano_rocksdb_`, the property that it shows, and its help. */
 const PROPERTIES = [
   ["block_cache_bytes", "block-cache-usage", "What the block cache holds."],
   ["block_cache_limit_bytes", "block-cache-capacity", "What the block cache may hold."],
   ["memtable_bytes", "size-all-mem-tables", "What the write buffers hold."],
   ["table_reader_bytes", "estimate-table-readers-mem", "The indexes and filters of open files."],
-  ["file_bytes", "total-sst-files-size", "The size of the data files."],
   ["pending_compaction_bytes", "estimate-pending-compaction-bytes", "What compactions have yet to rewrite."],
   ["compactions_running", "num-running-compactions", "Compactions under way."],
   ["snapshots", "num-snapshots", "Snapshots that are held."],
@@ -41,6 +47,9 @@ type Borrowed = Buffer & { end?: number };
 
 const toText = (value: Borrowed): string => value.toString("utf8", 0, value.end ?? value.length);
 const toBytes = (value: Borrowed): Uint8Array => Buffer.from(value.subarray(0, value.end ?? value.length));
+const toTextRow = ({ key, value }: Row<Borrowed>): Row<string> => ({ key, value: toText(value) });
+const toBytesRow = ({ key, value }: Row<Borrowed>): Row<Uint8Array> => ({ key, value: toBytes(value) });
+const toKey = ({ key }: Row<Borrowed>): string => key;
 
 class RocksReader implements KeyValueReader {
   readonly #source: RocksDatabase | Transaction;
@@ -59,29 +68,35 @@ class RocksReader implements KeyValueReader {
     return value === undefined ? undefined : toText(value);
   }
 
-  *scanBytes(range: KeyRange): Iterable<Row<Uint8Array>> {
-    for (const { key, value } of this.#scan(range, true)) yield { key, value: toBytes(value) };
+  scanBytes(range: KeyRange): Iterable<Row<Uint8Array>> {
+    return this.#scan(range, true, toBytesRow);
   }
 
-  *scanText(range: KeyRange): Iterable<Row<string>> {
-    for (const { key, value } of this.#scan(range, true)) yield { key, value: toText(value) };
+  scanText(range: KeyRange): Iterable<Row<string>> {
+    return this.#scan(range, true, toTextRow);
   }
 
-  *scanKeys(range: KeyRange): Iterable<string> {
-    for (const { key } of this.#scan(range, false)) yield key;
+  scanKeys(range: KeyRange): Iterable<string> {
+    return this.#scan(range, false, toKey);
   }
 
   #borrow(key: string): Borrowed | undefined {
     return this.#source.getBinaryFastSync(key) as Borrowed | undefined;
   }
 
-  #scan({ from, to, reverse }: KeyRange, values: boolean): Iterable<Row<Borrowed>> {
-    if (from >= to) return [];
+  *#scan<T>({ from, to, reverse }: KeyRange, values: boolean, copy: (row: Row<Borrowed>) => T): Iterable<T> {
+    if (from >= to) return;
     // In reverse, the binding swaps `start` and `end` but not the two flags.
     const options = reverse
       ? { start: to, end: from, values, reverse, exclusiveStart: false, inclusiveEnd: false }
       : { start: from, end: to, values };
-    return this.#source.getRange(options) as Iterable<Row<Borrowed>>;
+    const rows = (this.#source.getRange(options) as Iterable<Row<Borrowed>>)[Symbol.iterator]();
+    try {
+      for (let next = rows.next(); !next.done; next = rows.next()) yield copy(next.value);
+    } finally {
+      // The binding leaves an iterator that has reached its end to the garbage collector, with the blocks that it pins.
+      rows.return?.();
+    }
   }
 }
 
@@ -101,6 +116,7 @@ class RocksSnapshot extends RocksReader implements KeyValueSnapshot {
 }
 
 class RocksStore extends RocksReader implements KeyValueStore {
+  readonly wasCutShort: boolean;
   readonly #db: RocksDatabase;
   readonly #cacheBytes: number;
   readonly #syncTimes = new Durations();
@@ -110,6 +126,8 @@ class RocksStore extends RocksReader implements KeyValueStore {
     super(db);
     this.#db = db;
     this.#cacheBytes = cacheBytes;
+    // RocksDB replays its WAL up to the first damaged record, and says so only in the log that it starts at each opening.
+    this.wasCutShort = DAMAGED_WAL.test(readFileSync(join(db.path, "LOG"), "utf8"));
   }
 
   write(batch: WriteBatch): void {
@@ -143,8 +161,10 @@ class RocksStore extends RocksReader implements KeyValueStore {
   metrics(): Metric[] {
     if (!this.#db.isOpen()) return [];
     const { bsize, bavail, blocks } = statfsSync(this.#db.path);
+    const fileBytes = this.#property("total-sst-files-size") + this.#property("total-blob-file-size");
     return [
       ...PROPERTIES.map(([name, property, help]) => gauge(`zutano_rocksdb_${name}`, help, this.#property(property))),
+      gauge("zutano_rocksdb_file_bytes", "The size of the data files.", fileBytes),
       histogram("zutano_rocksdb_sync_duration_seconds", "Time to sync the write-ahead log.", [[{}, this.#syncTimes]]),
       gauge("zutano_disk_free_bytes", "Room on the file system of the data directory.", bavail * bsize),
       gauge("zutano_disk_size_bytes", "The size of that file system.", blocks * bsize),

@@ -1,5 +1,5 @@
 /** Holds RocksDB and the simulator's disk to the same answers, so that what the simulator shows is true of both. */
-import { mkdtempSync, rmSync } from "node:fs";
+import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import fc from "fast-check";
@@ -60,4 +60,36 @@ test("what was synced is there after reopening", async () => {
   const second = openRocksDb(directory, fail);
   expect(second.getText("key")).toBe("value");
   second.close();
+});
+
+test.each([
+  { name: "a flipped bit", harm: (wal: Buffer) => wal.fill((wal[50_000] ?? 0) ^ 1, 50_000, 50_001), isReported: true },
+  { name: "a last record that was half written", harm: (wal: Buffer) => wal.subarray(0, -100), isReported: false },
+])("$name in the write-ahead log counts as damage: $isReported", async ({ harm, isReported }) => {
+  const [running, crashed] = [scratch(), scratch()];
+  const first = openRocksDb(running, fail);
+  for (let n = 0; n < 1000; n++) first.write(new Map([[`k${n}`, "x".repeat(200)]]));
+  await first.sync();
+  cpSync(running, crashed, { recursive: true });
+  first.close();
+  const wal = join(crashed, readdirSync(crashed).find((name) => name.endsWith(".log")) ?? "");
+  writeFileSync(wal, harm(readFileSync(wal)));
+
+  const second = openRocksDb(crashed, fail);
+  expect([...second.scanKeys({ from: "k", to: "l" })].length).toBeLessThan(1000);
+  expect([first.wasCutShort, second.wasCutShort]).toEqual([false, isReported]);
+  second.close();
+});
+
+test("a scan that was read to its end pins no blocks", async () => {
+  const store = openRocksDb(scratch(), fail);
+  store.write(new Map(Array.from({ length: 20_000 }, (_, n) => [`k${10_000 + n}`, `${n} `.repeat(40)])));
+  await store.compact(false);
+  const cached = () => store.metrics().find(({ name }) => name === "zutano_rocksdb_block_cache_bytes");
+  const before = cached();
+  for (let n = 10_000; n < 30_000; n += 100) {
+    expect([...store.scanText({ from: `k${n}`, to: `k${n + 3}` })]).toHaveLength(3);
+  }
+  expect(cached()).toEqual(before);
+  store.close();
 });
