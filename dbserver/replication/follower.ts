@@ -9,6 +9,7 @@ import type { AppendRequest, CopyReport, Empty, InstallRequest, ProbeRequest } f
 import type { ServerContext } from "../context.ts";
 import type { Copy } from "../storage/copy.ts";
 import { LOG_ENTRY } from "../storage/log.ts";
+import { TrimMarks } from "./trim-marks.ts";
 
 /** What a copy has told past leaders, and must keep to if it becomes one. */
 export interface Promises {
@@ -28,6 +29,7 @@ export class Follower implements Promises {
   readonly #context: ServerContext;
   readonly #group: GroupId;
   #session: number | undefined;
+  #trimMarks = new TrimMarks();
 
   /** `startedAtMs` is when this process began. It may have given a lease just before, and forgotten. */
   constructor(context: ServerContext, group: GroupId, startedAtMs: number) {
@@ -42,6 +44,7 @@ export class Follower implements Promises {
     const { log, state } = this.#copy;
     const session = Math.floor(runtime.random() * Number.MAX_SAFE_INTEGER);
     this.#session = session;
+    this.#trimMarks = new TrimMarks();
     const report = {
       session,
       log: log.head,
@@ -70,7 +73,7 @@ export class Follower implements Promises {
       clock.observe(entry.timestamp);
     }
     if (!copy.state.complete && copy.log.position >= request.acknowledged) copy.setState({ complete: true });
-    copy.safeToTrim = Math.min(request.safeToTrim, copy.log.position);
+    copy.safeToTrim = this.#trimMarks.advance(request, copy.log.position) ?? copy.safeToTrim;
 
     const reserved = clock.reserve(request.reserved);
     await (request.sync ? disk.sync() : disk.flushed());
