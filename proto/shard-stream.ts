@@ -149,7 +149,8 @@ class ShardStream implements RowStream {
     try {
       for (let reply = await first; ; reply = await this.#fetch(reply.cursor)) {
         const isThin = reply.cursor !== 0 && reply.rows.length < THIN_REPLY_BYTES && this.#wantsWholeBatches;
-        if (!isThin || this.#state !== "unattended" || this.#early.bytes >= this.#encoded.replyBytes) return { reply };
+        const hasRoom = this.#early.bytes + reply.rows.length < this.#encoded.replyBytes;
+        if (!isThin || !hasRoom || this.#state !== "unattended" || this.#caller.run.isStopped) return { reply };
         const rows = this.#receive(reply);
         this.#early.rows.push(...rows);
         if (rows.length > 0) this.#early.bytes += reply.rows.length;

@@ -159,6 +159,10 @@ export class Run implements Context {
     this.#evaluating = undefined;
   }
 
+  get isStopped(): boolean {
+    return this.#stopped !== undefined;
+  }
+
   /** It fails with `error` at its next pause. */
   stop(error: Error): void {
     this.#stopped ??= error;
