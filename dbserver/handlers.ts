@@ -54,6 +54,7 @@ export function handlersFor(
     Figures: (request) => groups.lead(request.target, (term) => figures(term, request)),
     ReserveKeys: (request) => groups.lead(request.target, (term) => reserveKeys(term, request)),
     ReadClock: (target) => groups.lead(target, async (term) => ({ timestamp: await term.readClock() })),
+    PeekAtClock: (target) => groups.lead(target, async (term) => ({ timestamp: await term.peekAtClock() })),
     Checksum: (request) => checksumOf(context, groups, request),
     ReportIndexes: (request) => groups.lead(request.target, (term) => reportIndexes(term, request)),
     Report: () => ({ groups: groups.terms().map(reportOn) }),

@@ -199,8 +199,14 @@ export class Term {
     }
   }
 
-  /** A timestamp above every commit that the group has acknowledged. */
+  /** A timestamp above every acknowledged commit that wrote here, even one whose decision has yet to reach us. */
   async readClock(): Promise<number> {
+    if (!this.pending.isEmpty) await this.pending.whenNoneOverdue();
+    return this.peekAtClock();
+  }
+
+  /** A timestamp above every commit that the group has applied. */
+  async peekAtClock(): Promise<number> {
     await this.leader.confirmLease();
     return this.context.clock.now();
   }

@@ -8,33 +8,46 @@
 import { isServing } from "../common/plan/plan.ts";
 import type { DatabaseId, GroupId, ServerId } from "../common/plan/records.ts";
 import { LOOK_AGAIN_MS } from "../common/timing.ts";
+import type { ClockReply } from "./generated/messages.ts";
 import type { LeaderCallOptions } from "./leaders.ts";
 import type { ClusterLinks } from "./links.ts";
 import { ignoreCallFailure } from "./rpc/failure.ts";
 
 const IN_PASSING: LeaderCallOptions = { timeoutMs: LOOK_AGAIN_MS, patienceMs: 0 };
 
+interface LocalLeader {
+  readClock(): Promise<number>;
+  peekAtClock(): Promise<number>;
+}
+
 /**
  * `alsoIn` is for a reader that may go on to any collection of a database. The other servers that lead there are
- * asked too, but not waited for: a shard that it may never touch should not hold it up. `readHere` is for a DB server,
+ * asked too, but not waited for: a shard that it may never touch should not hold it up. `ledHere` is for a DB server,
  * which need not call the groups that it leads.
  */
 export async function freshTimestamp(
   links: ClusterLinks,
   groups: Iterable<GroupId>,
   alsoIn?: DatabaseId,
-  readHere?: (group: GroupId) => Promise<number> | undefined,
+  ledHere?: (group: GroupId) => LocalLeader | undefined,
 ): Promise<number> {
+  const { leaders } = links;
   const required = new Set(groups);
-  const here = (group: GroupId) => readHere?.(group)?.then((timestamp) => ({ timestamp }));
-  const inPassing = (group: GroupId) => links.leaders.call(group, "ReadClock", (target) => target, IN_PASSING);
   const others = alsoIn === undefined ? [] : oneGroupPerOtherLeader(links, required, alsoIn);
+  const read = (group: GroupId) => ledHere?.(group)?.readClock() ?? leaders.readClock(group).then(timestampOf);
+  const peek = (group: GroupId) =>
+    ledHere?.(group)?.peekAtClock() ??
+    leaders.call(group, "PeekAtClock", (target) => target, IN_PASSING).then(timestampOf);
   const clocks = await Promise.all([
-    ...[...required].map((group) => here(group) ?? links.leaders.readClock(group)),
-    ...others.map((group) => (here(group) ?? inPassing(group)).catch(ignoreCallFailure)),
+    ...[...required].map(read),
+    ...others.map((group) => peek(group).catch(ignoreCallFailure)),
   ]);
-  const highest = clocks.reduce((most, clock) => Math.max(most, clock?.timestamp ?? 0), 0);
+  const highest = clocks.reduce((most: number, clock) => Math.max(most, clock ?? 0), 0);
   return highest > 0 ? highest : links.runtime.clock.wallMicros();
+}
+
+function timestampOf({ timestamp }: ClockReply): number {
+  return timestamp;
 }
 
 function oneGroupPerOtherLeader(

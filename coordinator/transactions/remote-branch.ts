@@ -59,7 +59,7 @@ export class RemoteBranch {
   #open: { readonly instance: number; readonly epoch: number } | undefined;
   #journal: JournalEntry[] = [];
   /** What each step that wrote added to the size of the transaction. */
-  #steps: { readonly serial: number; readonly bytes: number }[] = [];
+  #steps: { readonly serial: number; readonly shard: ShardId; readonly bytes: number }[] = [];
   readonly #lockedShards = new Set<ShardId>();
   #bytes = 0;
   #isRestoring = false;
@@ -76,6 +76,10 @@ export class RemoteBranch {
 
   get hasWrites(): boolean {
     return this.#steps.length > 0;
+  }
+
+  get writtenShards(): ShardId[] {
+    return [...new Set(this.#steps.map(({ shard }) => shard))];
   }
 
   /** Whether the commit must make sure that its locks were held throughout. */
@@ -106,7 +110,7 @@ export class RemoteBranch {
         await this.restoreIfLost();
         const { reply, serial } = await this.#send(method, place, request);
         if (method === "StepLock") this.#lockedShards.add(place.shard);
-        if (reply.bytes > 0) this.#steps.push({ serial, bytes: reply.bytes });
+        if (reply.bytes > 0) this.#steps.push({ serial, shard: place.shard, bytes: reply.bytes });
         this.#bytes += Math.max(0, reply.bytes);
         this.#journal.push(...reply.journal);
         return reply;

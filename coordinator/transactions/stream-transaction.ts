@@ -86,6 +86,8 @@ export class StreamTransaction {
   #peakBytes = 0;
   #status: Status = "running";
   #abortedBecause = "on request";
+  /** The answer to a commit that took effect on fewer copies than the write concern. */
+  #shortfall: unknown;
   #final: Metrics | undefined;
   #idleTimer: Timer | undefined;
 
@@ -215,6 +217,7 @@ export class StreamTransaction {
     return this.#turns.run(async () => {
       await this.#settleDoubt();
       if (this.#status === "aborted") throw this.#abortedError(400);
+      if (this.#shortfall !== undefined) throw this.#shortfall;
       if (this.#status === "committed") return;
       this.#idleTimer?.cancel();
       const metrics = this.metrics;
@@ -223,8 +226,10 @@ export class StreamTransaction {
         this.#end("committed", metrics);
       } catch (error) {
         const failure = asClientError(error);
-        this.#abortedBecause = `by its commit: ${(failure as Error).message}`;
-        this.#end(this.#transaction.phase === "unknown" ? "running" : "aborted", metrics);
+        const { phase } = this.#transaction;
+        if (phase === "committed") this.#shortfall = failure;
+        else this.#abortedBecause = `by its commit: ${(failure as Error).message}`;
+        this.#end(phase === "committed" || phase === "aborted" ? phase : "running", metrics);
         throw failure;
       }
     });

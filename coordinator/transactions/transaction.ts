@@ -12,7 +12,7 @@ import { allEnded, inBackground } from "../../common/runtime/waiting.ts";
 import { BRANCH_EXPIRES_AFTER_MS } from "../../common/timing.ts";
 import { isBranchLost } from "../../proto/branch-lost.ts";
 import type { RequestOf } from "../../proto/codec.ts";
-import type { ShardState, Step, StepReply, Target } from "../../proto/generated/messages.ts";
+import type { CommitReply, ShardState, Step, StepReply, Target } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
 import { checkReplySize } from "../data/reply-size.ts";
@@ -180,7 +180,7 @@ export class Transaction implements Trunk {
     if (this.#phase === "open") this.#end("aborted", this.branches);
   }
 
-  /** Resolves once every group shows the writes. If it throws, `phase` says whether it is known to have aborted. */
+  /** Resolves once every group shows the writes. If it throws, `phase` says what is known of the outcome. */
   async commit(waitForSync: boolean): Promise<void> {
     this.checkOpen();
     this.#phase = "committing";
@@ -188,7 +188,7 @@ export class Transaction implements Trunk {
       try {
         return await this.#tryCommit(waitForSync);
       } catch (error) {
-        if (this.phase === "unknown") throw error;
+        if (this.phase === "unknown" || this.phase === "committed") throw error;
         if (!isBranchLost(error) || this.restartable || this.#attempt === MAX_ATTEMPTS) {
           this.#end("aborted", this.branches);
           throw error;
@@ -210,29 +210,37 @@ export class Transaction implements Trunk {
     await allEnded(parts.map((branch) => branch.restoreIfLost()));
 
     const prepare = (branch: RemoteBranch) => {
-      const request = (target: Target) => ({ branch: branch.ref(target), decider: decider.group, waitForSync });
+      const terms = { decider: decider.group, waitForSync, writtenShards: branch.writtenShards };
+      const request = (target: Target) => ({ branch: branch.ref(target), ...terms });
       return leaders.call(branch.group, "Prepare", request, { timeoutMs: COMMIT_TIMEOUT_MS });
     };
     const preparedAt = Math.max(0, ...(await allEnded(participants.map(prepare))).map(({ timestamp }) => timestamp));
 
     this.#decider = decider.group;
-    let commitTimestamp: number;
+    let decided: CommitReply;
     try {
-      commitTimestamp = await this.#decide(decider, participants, preparedAt, waitForSync);
+      decided = await this.#decide(decider, participants, preparedAt, waitForSync);
     } catch (error) {
       if (!isCertainAbort(error)) this.#end("unknown", readers);
       throw error;
     }
     this.#end("committed", readers);
     // The client's next snapshot may ask only a participant for the time, so each must have seen the timestamp first.
-    await Promise.all(participants.map(({ group }) => this.#resolve(group, commitTimestamp, COMMIT_TIMEOUT_MS)));
+    await Promise.all(participants.map(({ group }) => this.#resolve(group, decided.timestamp, COMMIT_TIMEOUT_MS)));
+    if (decided.shortfall !== undefined) throw refusal("REPLICATION_WRITE_CONCERN_NOT_FULFILLED", decided.shortfall);
   }
 
-  async #decide(decider: RemoteBranch, others: readonly RemoteBranch[], preparedAt: number, waitForSync: boolean) {
+  #decide(decider: RemoteBranch, others: readonly RemoteBranch[], preparedAt: number, waitForSync: boolean) {
     const { leaders, requestIds } = this.#links;
     const participants = others.map(({ group }) => group);
-    const terms = { participants, preparedAt, waitForSync, user: this.#options.user };
-    const { timestamp } = await requestIds.during(decider.group, (idOf) => {
+    const terms = {
+      participants,
+      preparedAt,
+      waitForSync,
+      user: this.#options.user,
+      writtenShards: decider.writtenShards,
+    };
+    return requestIds.during(decider.group, (idOf) => {
       const request = (target: Target, attempt: number) => ({
         branch: decider.ref(target),
         id: idOf(attempt),
@@ -240,7 +248,6 @@ export class Transaction implements Trunk {
       });
       return leaders.call(decider.group, "Commit", request, { writes: true, timeoutMs: COMMIT_TIMEOUT_MS });
     });
-    return timestamp;
   }
 
   #end(phase: Phase, toRelease: readonly RemoteBranch[]): void {

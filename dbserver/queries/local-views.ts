@@ -30,7 +30,7 @@ export class LocalViews {
 
   /** One that is above every acknowledged commit in whatever the query may read. */
   freshTimestamp({ groups, database }: Reach): Promise<number> {
-    return freshTimestamp(this.#context, groups, database, (group) => this.#termOf(group)?.readClock());
+    return freshTimestamp(this.#context, groups, database, (group) => this.#termOf(group));
   }
 
   #termOf(group: GroupId): Term | undefined {

@@ -5,11 +5,14 @@
  * a transaction within one group is just the case with nobody to prepare. The commit timestamp is the decider's, taken
  * above every prepare's, so no snapshot that a participant has already served can reach it.
  */
+import { type ArangoError, isRefusal } from "../../common/errors.ts";
+import type { ShardId } from "../../common/plan/records.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
 import { branchLost } from "../../proto/branch-lost.ts";
 import type {
   Change,
   ClockReply,
+  CommitReply,
   CommitRequest,
   Empty,
   LogEntry,
@@ -21,7 +24,8 @@ import type { Branch } from "./branches.ts";
 import { decisionRecord } from "./decisions.ts";
 import { nextBatch, type Pending } from "./pending.ts";
 
-export async function prepare(term: Term, { branch: ref, decider, waitForSync }: PrepareRequest): Promise<ClockReply> {
+export async function prepare(term: Term, request: PrepareRequest): Promise<ClockReply> {
+  const { branch: ref, decider, waitForSync, writtenShards } = request;
   let timestamp = term.pending.get(ref.transaction)?.record.timestamp;
   if (timestamp === undefined) {
     const branch = term.branches.get(ref);
@@ -29,17 +33,25 @@ export async function prepare(term: Term, { branch: ref, decider, waitForSync }:
     timestamp = await branch.preparing;
   }
   await whenDurable(term, waitForSync);
+  // That wait may have ended because a follower was dropped. Nothing is decided yet, so a refusal is still clean.
+  await requireCopies(term, writtenShards, "before");
   return { timestamp };
 }
 
-export function commit(term: Term, request: CommitRequest): Promise<ClockReply> {
+export function commit(term: Term, request: CommitRequest): Promise<CommitReply> {
   return term.requests.once(request.id, async () => {
     const { transaction } = request.branch;
     const logged: LogEntry | undefined = term.requests.logged(request.id);
     const timestamp = logged?.commitTimestamp ?? (await commitBranch(term, term.branches.get(request.branch), request));
     await term.pending.get(transaction)?.ending;
     await whenDurable(term, request.waitForSync);
-    return { timestamp };
+    try {
+      await requireCopies(term, request.writtenShards, "after");
+      return { timestamp };
+    } catch (error) {
+      if (!isRefusal(error, "REPLICATION_WRITE_CONCERN_NOT_FULFILLED")) throw error;
+      return { timestamp, shortfall: (error as ArangoError).errorMessage };
+    }
   });
 }
 
@@ -59,6 +71,14 @@ export async function resolve(term: Term, { resolutions, waitForSync }: ResolveR
 
 function whenDurable({ leader, copy }: Term, waitForSync: boolean): Promise<void> {
   return waitForSync ? leader.whenSynced(copy.log.position) : leader.whenCommitted();
+}
+
+/** A shard that has been dropped since has no write concern left to keep. */
+async function requireCopies(term: Term, shards: readonly ShardId[], when: "before" | "after"): Promise<void> {
+  for (const shard of shards) {
+    const collection = term.context.membership.plan.shard(shard)?.collection;
+    if (collection !== undefined && !term.hasCopiesFor(collection)) await term.requireCopies(shard, when);
+  }
 }
 
 async function prepareBranch(term: Term, branch: Branch, decider: number): Promise<number> {

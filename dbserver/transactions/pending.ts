@@ -28,6 +28,8 @@ export interface Pending {
   readonly owner: LockOwner;
   readonly changes: readonly Change[];
   record: PendingBranch;
+  /** Monotonic time. Absent if it was prepared in an earlier epoch. */
+  preparedAtMs?: number;
   /** Set once the outcome is known. Resolves to the position of the entry that ends the branch. */
   ending?: Promise<number>;
 }
@@ -115,10 +117,19 @@ export class PendingBranches implements Unfinished {
     return this.#waitFor([...this.#pending.values()].filter(({ record }) => record.timestamp <= timestamp));
   }
 
+  /** Waits for those that have been in doubt for so long that their commit may have been acknowledged without us. */
+  whenNoneOverdue(): Promise<void> {
+    const overdueAtMs = this.#term.context.runtime.clock.monotonicMs() - ASK_AFTER_MS;
+    const isOverdue = ({ ending, preparedAtMs = overdueAtMs }: Pending): boolean =>
+      ending === undefined && preparedAtMs <= overdueAtMs;
+    return this.#waitFor([...this.#pending.values()].filter(isOverdue));
+  }
+
   /** Logs the record, with the last changes to be staged, and starts waiting for the decision. */
   prepare(pending: Pending, staged: readonly Change[]): number {
     const transaction = pending.owner.name;
     const records = [this.#recordChange(pending, pending.record)];
+    pending.preparedAtMs = this.#term.context.runtime.clock.monotonicMs();
     this.#pending.set(transaction, pending);
     if (!this.#asking) inBackground(this.#term.context.runtime, this.#askDeciders());
     return this.#term.append({ transaction, staged, records }).position;

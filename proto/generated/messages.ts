@@ -737,6 +737,8 @@ export interface PrepareRequest {
   readonly branch: BranchRef;
   readonly decider: number;
   readonly waitForSync: boolean;
+  /** Those whose write concern must hold once the branch is in the log. */
+  readonly writtenShards: readonly number[];
 }
 
 export interface CommitRequest {
@@ -748,6 +750,13 @@ export interface CommitRequest {
   readonly waitForSync: boolean;
   /** Whose transaction it is, if a client may ask about it later. */
   readonly user?: string;
+  readonly writtenShards: readonly number[];
+}
+
+export interface CommitReply {
+  readonly timestamp: number;
+  /** It has committed, but on fewer copies than the write concern. This says so, in words for the client. */
+  readonly shortfall?: string;
 }
 
 export interface ResolveRequest {
@@ -906,6 +915,7 @@ export interface Messages {
   JournalEntry: JournalEntry;
   PrepareRequest: PrepareRequest;
   CommitRequest: CommitRequest;
+  CommitReply: CommitReply;
   ResolveRequest: ResolveRequest;
   Resolution: Resolution;
   OutcomeRequest: OutcomeRequest;
@@ -961,6 +971,8 @@ export interface Methods {
   ReserveKeys: { request: ReserveRequest; reply: ReserveReply };
   /** Answers once the leader serves, with its own clock. That is above every commit that it has acknowledged. */
   ReadClock: { request: Target; reply: ClockReply };
+  /** The same for a caller that may never read the group: it does not wait for a transaction that is in doubt there. */
+  PeekAtClock: { request: Target; reply: ClockReply };
   Checksum: { request: ChecksumRequest; reply: ChecksumReply };
   /** How the groups that this server leads are doing. */
   Report: { request: Empty; reply: ServerReport };
@@ -985,7 +997,7 @@ export interface Methods {
   /** Makes a branch's writes and locks durable. From then on only the deciding group can end it. */
   Prepare: { request: PrepareRequest; reply: ClockReply };
   /** To the deciding group: logs the decision together with its own branch's writes. Answers the commit timestamp. */
-  Commit: { request: CommitRequest; reply: ClockReply };
+  Commit: { request: CommitRequest; reply: CommitReply };
   /** Ends branches, prepared or not. */
   Resolve: { request: ResolveRequest; reply: Empty };
   /** To the deciding group, from whoever is in doubt. */

@@ -6,7 +6,7 @@ import { aql } from "./workloads/aql.ts";
 
 const FRAME = codecOf("Frame");
 const SERVERS = 3;
-const OF_QUERIES = /Fragment|ReadClock/;
+const OF_QUERIES = /Fragment|Clock/;
 
 /** In each of six regions, each of 50 people knows the next `friends`. Gives the server that each frame went to. */
 function framesOf(query: string, friends: number, smartGraphAttribute?: string) {
