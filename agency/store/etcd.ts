@@ -27,6 +27,8 @@ const SEAT_LOST_AFTER_MS = 4000;
 const CLAIM_TIMEOUT_MS = 1000;
 const WRITE_TIMEOUT_MS = 3000;
 const READ_TIMEOUT_MS = 15_000;
+/** Any change to etcd's users or roles outdates a JWT. The library logs in again only when one has expired. */
+const OUTDATED_TOKEN = /revision (of auth store|in header) is old/;
 
 /** How we know etcd, and it us. Certificates are PEM, and count for `https://` members. */
 export interface EtcdAccess {
@@ -37,19 +39,20 @@ export interface EtcdAccess {
 
 export class EtcdStore implements Store {
   readonly #clock: Clock;
-  #members: readonly Etcd3[];
+  readonly #endpoints: readonly string[];
+  #access: EtcdAccess;
+  #members: readonly Etcd3[] = [];
   #current = 0;
 
   constructor(clock: Clock, endpoints: readonly string[], access?: Renewable<EtcdAccess>) {
     this.#clock = clock;
-    this.#members = endpoints.map((url) => this.#connect(url, access?.current ?? {}));
+    this.#endpoints = endpoints;
+    this.#access = access?.current ?? {};
+    bypassProxyFor(endpoints);
+    this.#connectAnew();
     access?.onRenewal((renewed) => {
-      const old = this.#members;
-      this.#members = endpoints.map((url) => this.#connect(url, renewed));
-      // By then, every request that they had under way has ended.
-      clock.after(READ_TIMEOUT_MS, () => {
-        for (const member of old) member.close();
-      });
+      this.#access = renewed;
+      this.#connectAnew();
     });
   }
 
@@ -96,7 +99,15 @@ export class EtcdStore implements Store {
     for (const member of this.#members) member.close();
   }
 
-  #connect(url: string, { ca, identity, login }: EtcdAccess): Etcd3 {
+  #connectAnew(): void {
+    const old = this.#members;
+    this.#members = this.#endpoints.map((url) => this.#connect(url));
+    // By then, every request that they had under way has ended.
+    for (const member of old) this.#clock.after(READ_TIMEOUT_MS, () => member.close());
+  }
+
+  #connect(url: string): Etcd3 {
+    const { ca, identity, login } = this.#access;
     const credentials =
       (ca ?? identity) === undefined
         ? undefined
@@ -147,14 +158,21 @@ export class EtcdStore implements Store {
   }
 
   async #ask<T>(timeoutMs: number, request: (etcd: Etcd3, options: { deadline: number }) => Promise<T>): Promise<T> {
-    const used = this.#current;
+    const [members, used] = [this.#members, this.#current];
     try {
-      return await request(this.#members[used] as Etcd3, { deadline: this.#clock.wallMs() + timeoutMs });
+      return await request(members[used] as Etcd3, { deadline: this.#clock.wallMs() + timeoutMs });
     } catch (cause) {
       if (this.#current === used) this.#current = (used + 1) % this.#members.length;
+      if (this.#members === members && OUTDATED_TOKEN.test(messageOf(cause))) this.#connectAnew();
       throw new StoreUnavailable(`etcd: ${messageOf(cause)}`, { cause });
     }
   }
+}
+
+/** The library logs in over a connection that takes none of our options, and would send the password to `http_proxy`. */
+function bypassProxyFor(endpoints: readonly string[]): void {
+  const hosts = endpoints.map((url) => url.replace(/^\w+:\/\/|:\d+\/?$|[[\]]/g, ""));
+  process.env.no_grpc_proxy = [process.env.no_grpc_proxy ?? [], hosts].flat().join(",");
 }
 
 function absent(key: Buffer) {

@@ -150,7 +150,9 @@ describe.runIf(await hasEtcd())("a cluster", () => {
     await etcd.auth.authEnable();
 
     const login = ["--etcd.username", "root", "--etcd.password-file", passwordFile];
-    const agent = new Server({ ...anonymous.spec, args: [...anonymous.spec.args, ...login] });
+    // The password must not go by way of a proxy, and this one is not there.
+    const env = { grpc_proxy: `http://127.0.0.1:${await claimPorts()}`, no_proxy: "" };
+    const agent = new Server({ ...anonymous.spec, args: [...anonymous.spec.args, ...login], env });
     cluster.agents.push(agent);
     await agent.start();
     await cluster.client(1).ok("POST", "/_api/collection", { name: "logged-in" });
