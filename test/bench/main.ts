@@ -19,7 +19,7 @@ const FLAGS = {
   workloads: { name: "--workloads", type: listOf(oneOf("NAME", NAMES)), help: `some of ${NAMES.join(", ")}` },
   rounds: { name: "--rounds", type: count, help: "measurements of each database", default: 3 },
   seconds: { name: "--seconds", type: seconds, help: "length of one measurement", default: 10 },
-  warmUpSeconds: { name: "--warm-up", type: seconds, help: "length of a first run that is not counted", default: 5 },
+  warmUpSeconds: { name: "--warm-up", type: seconds, help: "length of a first run that is not counted", default: 10 },
   connections: {
     name: "--connections",
     type: integer("N", 1, MAX_CONNECTIONS),

@@ -4,12 +4,18 @@ import { join } from "node:path";
 import { removeDirectory, temporaryDirectory } from "../support/leftovers.ts";
 import { person } from "../support/people.ts";
 import type { Contender, Load, Measurement } from "./contender.ts";
+import { summarizeLog } from "./pgbench-log.ts";
 import { type PostgresPair, startPostgresPair } from "./postgres-pair.ts";
-import { quantile } from "./report.ts";
 import type { Workload } from "./workloads.ts";
 
 /** pgbench gives percentiles only by way of a log. Logging every request would slow it down. */
 const LATENCY_SAMPLING_RATE = 0.05;
+
+/**
+ * Each connection is a new process, which runs at a fraction of its speed until it has mapped the shared buffers.
+ * An earlier run cannot warm it up, so every run starts with a stretch that is not counted.
+ */
+const LEAD_IN_SECONDS = 5;
 
 export async function startPostgres(): Promise<Contender> {
   const pair = await startPostgresPair();
@@ -48,7 +54,7 @@ async function pgbench(pair: PostgresPair, work: Workload["postgres"], load: Loa
   writeFileSync(script, `${work.script}\n`);
   const output = await pair.client("pgbench", [
     ...["--no-vacuum", "--protocol=prepared", `--file=${script}`],
-    ...[`--client=${load.connections}`, `--jobs=${load.threads}`, `--time=${load.seconds}`],
+    ...[`--client=${load.connections}`, `--jobs=${load.threads}`, `--time=${LEAD_IN_SECONDS + load.seconds}`],
     ...[
       "--log",
       `--log-prefix=${join(directory, "latency")}`,
@@ -57,15 +63,10 @@ async function pgbench(pair: PostgresPair, work: Workload["postgres"], load: Loa
     ...Object.entries(work.variables ?? {}).map(([name, value]) => `--define=${name}=${value}`),
   ]);
 
-  const latenciesMs = readdirSync(directory)
+  const log = readdirSync(directory)
     .filter((name) => name.startsWith("latency"))
-    .flatMap((name) => readFileSync(join(directory, name), "utf8").match(/.+/g) ?? [])
-    .map((line) => Number(line.split(" ")[2]) / 1000);
+    .map((name) => readFileSync(join(directory, name), "utf8"))
+    .join("");
   removeDirectory(directory);
-  return {
-    requests: Number(/actually processed: (\d+)/.exec(output)?.[1]),
-    perSecond: Number(/^tps = ([\d.]+)/m.exec(output)?.[1]),
-    p50Ms: quantile(latenciesMs, 0.5),
-    p99Ms: quantile(latenciesMs, 0.99),
-  };
+  return { requests: Number(/actually processed: (\d+)/.exec(output)?.[1]), ...summarizeLog(log, load) };
 }
