@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { summarizeLog } from "../bench/pgbench-log.ts";
 
 const load = { seconds: 4, connections: 2, threads: 1 };
-const line = (client, number, latencyMs, endSeconds) =>
+const line = (client: number, number: number, latencyMs: number, endSeconds: number) =>
   `${client} ${number} ${latencyMs * 1000} 0 ${1_700_000_000 + Math.floor(endSeconds)} ${(endSeconds % 1) * 1e6}\n`;
 
 test("a slow start is left out, and transactions between two samples count", () => {
