@@ -19,11 +19,10 @@ export function adjustCopies(survey: Survey, group: GroupRecord): GroupRecord {
   if (survey.plan.servers.get(group.leader)?.failedAtMs !== undefined) return group;
   const staying = group.servers.filter((id) => !survey.isGoing(id));
   if (group.isSatellite) return spreadSatellite(survey, group, staying);
-  // The log of a dropped collection is kept on as many servers as there are, and holds up no clean-out.
-  const possible = Math.max(1, staying.length + survey.candidatesFor(group).length);
-  if (possible < group.replicationFactor && !survey.plan.isLive(group.id))
-    return { ...group, replicationFactor: possible };
-  if (staying.length < group.replicationFactor) return addCopy(survey, group, staying);
+  if (staying.length < group.replicationFactor) {
+    const mustMakeDo = !survey.plan.isLive(group.id) && survey.candidatesFor(group).length === 0;
+    return mustMakeDo ? makeDo(survey, group, staying) : addCopy(survey, group, staying);
+  }
   if (group.servers.length === group.replicationFactor) return spreadOverZones(survey, group);
 
   const serving = staying.filter((id) => isServing(survey.plan.servers.get(id)));
@@ -33,6 +32,15 @@ export function adjustCopies(survey: Survey, group: GroupRecord): GroupRecord {
   // A copy that is still catching up is surplus too, unless it is in a zone that the group needs.
   const isWorthWaiting = survey.zones.crowding(trimmed(survey, group, serving)) < survey.zones.crowding(kept);
   return isWorthWaiting ? group : placedOn(group, kept);
+}
+
+/**
+ * The log of a dropped collection holds up no clean-out or removal: it makes do with the servers that stay. It keeps
+ * its `replicationFactor`, since the shortage may be brief, and so grows again once there are servers for it.
+ */
+function makeDo(survey: Survey, group: GroupRecord, staying: readonly ServerId[]): GroupRecord {
+  const isSafe = staying.length > 0 && staying.every((id) => survey.canLead(group, id));
+  return isSafe && staying.length < group.servers.length ? placedOn(group, staying) : group;
 }
 
 /** The `replicationFactor` copies to keep, out of these. */

@@ -18,7 +18,7 @@ export function stepCleanOut(survey: Survey, job: JobRecord, id: ServerId): JobS
   const lacksServers = (group: GroupRecord): boolean =>
     group.servers.filter((other) => !survey.isGoing(other)).length + survey.candidatesFor(group).length <
     group.replicationFactor;
-  const reason = held.some(lacksServers)
+  const reason = held.some((group) => survey.plan.isLive(group.id) && lacksServers(group))
     ? "waiting for another DB server: too few can take its shards"
     : `waiting for ${held.length} shard groups to be copied elsewhere`;
   return { status: "Pending", progress, reason };

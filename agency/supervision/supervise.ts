@@ -3,7 +3,7 @@
  * so a process that takes over carries on from the Plan alone. Each inner list of edits is stored as one.
  */
 
-import { isUnfinished, unfinishedJobs } from "../../common/plan/placement.ts";
+import { isInMaintenance, isUnfinished, unfinishedJobs } from "../../common/plan/placement.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
 import type { GroupId, JobRecord, ServerId } from "../../common/plan/records.ts";
 import { put, remove } from "../edits.ts";
@@ -33,13 +33,18 @@ export function recordHealth(plan: Plan, { nowMs, heard, silent }: Facts): PlanE
   });
 }
 
-export function collectGarbage(plan: Plan, { nowMs, replaceAfterMs }: Facts): PlanEdit[][] {
+export function collectGarbage(plan: Plan, { nowMs, silent, replaceAfterMs }: Facts): PlanEdit[][] {
   const collections = [...plan.collections.values()].filter(
     ({ id, database, mirrorOf = id }) => !plan.databases.has(database) || !plan.collections.has(mirrorOf),
   );
   const graphs = [...plan.graphs.values()].filter(({ database }) => !plan.databases.has(database));
+  // Giving a log up cannot be undone, so this process must have missed the server itself: it may have just taken over.
+  const isLost = (id: ServerId): boolean => {
+    const server = plan.servers.get(id);
+    const isExcused = isInMaintenance(plan.cluster, nowMs) || isInMaintenance(server, nowMs);
+    return silent.has(id) && !isExcused && nowMs - (server?.failedAtMs ?? nowMs + 1) >= replaceAfterMs;
+  };
   // A leader disbands its unused group itself, once it has passed on its commit decisions. These have none to do so.
-  const isLost = (id: ServerId): boolean => nowMs - (plan.servers.get(id)?.failedAtMs ?? nowMs + 1) >= replaceAfterMs;
   const isAbandoned = (id: GroupId): boolean => !plan.isLive(id) && (plan.groups.get(id)?.inSync ?? []).every(isLost);
   const groups = [...plan.groups.values()].filter(({ id }) => !plan.isInUse(id) && isAbandoned(id));
   const isOld = (atMs: number | undefined): boolean => atMs !== undefined && nowMs - atMs > HOUR_MS;

@@ -1,9 +1,10 @@
 import { expect, test } from "vitest";
 import { stamp } from "../../../agency/commands/history.ts";
 import { schemaSince } from "../../../common/plan/history.ts";
-import { collectionSpec, NOW_MS, Scene, type Setting } from "./scene.ts";
+import { collectionSpec, NOW_MS, REPLACE_AFTER_MS, Scene, type Setting } from "./scene.ts";
 
 const DAY_MS = 86_400_000;
+const NOBODY = new Set<string>();
 
 /** The feed is open, and the one collection has been dropped, at tick 50. */
 function afterDrop(setting: Setting): Scene {
@@ -36,13 +37,16 @@ test("a stamp reaches only what its sender had seen, and a late one changes noth
 });
 
 test.each([
-  { name: "is kept for its readers", setting: {}, laterMs: DAY_MS, kept: true },
-  { name: "goes after a day", setting: {}, laterMs: DAY_MS + 1, kept: false },
-  { name: "goes with its last copy", setting: { lost: "AB" }, laterMs: 0, kept: false },
-])("the log of a dropped collection $name", ({ setting, laterMs, kept }) => {
+  { name: "is kept for its readers", facts: { nowMs: NOW_MS + DAY_MS }, kept: true },
+  { name: "goes after a day", facts: { nowMs: NOW_MS + DAY_MS + 1 }, kept: false },
+  { name: "goes with its last copy", setting: { lost: "AB" }, kept: false },
+  { name: "waits for a server in maintenance", setting: { lost: "AB", inMaintenance: "B" }, kept: true },
+  { name: "waits while the cluster is in maintenance", setting: { lost: "AB", resting: true }, kept: true },
+  { name: "waits until a new leader has listened", setting: { lost: "AB" }, facts: { silent: NOBODY }, kept: true },
+])("the log of a dropped collection $name", ({ setting, facts, kept }) => {
   const scene = afterDrop({ groups: "AB", ...setting });
   const { id } = scene.firstGroup;
-  scene.supervise({ nowMs: NOW_MS + laterMs });
+  scene.supervise(facts);
   expect([scene.plan.isInUse(id), scene.plan.databases.get(1)?.forgottenThrough]).toEqual([
     kept,
     kept ? undefined : 50,
@@ -54,4 +58,15 @@ test("neither it nor the feed's own group holds up a clean-out", () => {
   scene.start({ type: "cleanOutServer", server: "C" });
   scene.play();
   expect(scene.jobs).toEqual(["Finished"]);
+});
+
+test("it lets a lost server go when no other can take its copy, and regains the copy when one can", () => {
+  const scene = afterDrop({ servers: "AB", groups: "Ab" });
+  const copies = () => [scene.firstGroup.servers.join(""), scene.firstGroup.inSync.join("")];
+  scene.change("B", { failedAtMs: NOW_MS - REPLACE_AFTER_MS });
+  scene.play();
+  expect(copies()).toEqual(["A", "A"]);
+  scene.change("B", { failedAtMs: undefined });
+  scene.play();
+  expect(copies()).toEqual(["AB", "AB"]);
 });
