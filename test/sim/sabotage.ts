@@ -94,8 +94,8 @@ export const SABOTAGES: readonly Sabotage[] = [
     file: "dbserver/transactions/decisions.ts",
     find: "if (due.length > 0) await forget(term, due).catch(ignoreCallFailure);",
     replace: `const records = [...copy.records(RECORDS)].map(({ name, value }) => ({ name, before: value }));
-      if (records.length > 0) term.append({ records });
-      restMs = SWEEP_EVERY_MS;`,
+      restMs = SWEEP_EVERY_MS;
+      if (records.length > 0) term.append({ records });`,
   },
   {
     name: "feed-overtakes",

@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { transform } from "esbuild";
 import { expect, test } from "vitest";
 import { SABOTAGES } from "./sabotage.ts";
 import { simulate } from "./simulate.ts";
@@ -15,6 +16,8 @@ test("a seed replays exactly", async () => {
   expect(traces[1]).toEqual(traces[0]);
 });
 
-test.each(SABOTAGES)("the bug $name can still be planted", ({ file, find }) => {
-  expect(readFileSync(new URL(`../../${file}`, import.meta.url), "utf8").split(find)).toHaveLength(2);
+test.each(SABOTAGES)("the bug $name can still be planted", async ({ file, find, replace }) => {
+  const source = readFileSync(new URL(`../../${file}`, import.meta.url), "utf8");
+  expect(source.split(find)).toHaveLength(2);
+  await expect(transform(source.replace(find, replace), { loader: "ts" })).resolves.toHaveProperty("code");
 });
