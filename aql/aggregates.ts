@@ -4,14 +4,24 @@
  * Each DB server accumulates its own rows and sends its state as JSON, and the coordinator merges the states. Merging
  * them in the order of the rows gives the very result that one accumulator would have, down to the last bit of a sum.
  */
+import { LargeSet } from "../common/large-map.ts";
 import { compareValues, valueKey } from "../common/values/order.ts";
 import type { Value } from "../common/values/value.ts";
 import { fromDouble } from "./casts.ts";
 import { ExactSum } from "./exact-sum.ts";
+import { ELEMENT_BYTES, weigh, weighEntry } from "./functions/cost.ts";
+
+/** What each of these takes on the heap before it is given a value. */
+const ACCUMULATOR_BYTES = 64;
+const SUM_BYTES = 224;
+const LIST_BYTES = 256;
+const SET_BYTES = 256;
 
 export interface AggregateFunction {
   /** In upper case, and never an alias. */
   readonly name: string;
+  /** Its result is its state, sorted. A caller that must not be held up by a long list can do that in steps. */
+  readonly sortsState?: boolean;
   start(): Accumulator;
 }
 
@@ -22,12 +32,15 @@ export interface Accumulator {
   /** Takes the state of another accumulator of the same function. */
   merge(state: Value): void;
   result(): Value;
-  /** It keeps the values that it is given, so they count against the query's memory. */
+  /** Its state is a list of values that it was given. */
   readonly growsWithInput: boolean;
+  /** About what it takes on the heap, with the values that it keeps. */
+  readonly bytes: number;
 }
 
 class Count implements Accumulator {
   readonly growsWithInput = false;
+  readonly bytes = ACCUMULATOR_BYTES;
   #count = 0;
 
   add(): void {
@@ -47,6 +60,7 @@ class Count implements Accumulator {
 /** The least or the greatest value that is not null. */
 class Extreme implements Accumulator {
   readonly growsWithInput = false;
+  bytes = ACCUMULATOR_BYTES + ELEMENT_BYTES;
   readonly #direction: number;
   #best: Value = null;
 
@@ -55,7 +69,9 @@ class Extreme implements Accumulator {
   }
   add(value: Value): void {
     if (value === null) return;
-    if (this.#best === null || compareValues(value, this.#best) * this.#direction > 0) this.#best = value;
+    if (this.#best !== null && compareValues(value, this.#best) * this.#direction <= 0) return;
+    this.#best = value;
+    this.bytes = ACCUMULATOR_BYTES + weigh(value);
   }
   state(): Value {
     return this.#best;
@@ -74,6 +90,7 @@ type Statistic = (count: number, sum: ExactSum, squares: ExactSum) => number;
 /** A statistic of numbers. Nulls are passed over. With no rows, or one of another type, the result is null. */
 class Moments implements Accumulator {
   readonly growsWithInput = false;
+  readonly bytes: number;
   readonly #statistic: Statistic;
   readonly #sum = new ExactSum();
   readonly #squares: ExactSum | undefined;
@@ -82,6 +99,7 @@ class Moments implements Accumulator {
   #isSpoiled = false;
 
   constructor(statistic: Statistic, needsSquares = false) {
+    this.bytes = ACCUMULATOR_BYTES + SUM_BYTES * (needsSquares ? 2 : 1);
     this.#statistic = statistic;
     this.#squares = needsSquares ? new ExactSum() : undefined;
   }
@@ -114,18 +132,22 @@ class Moments implements Accumulator {
 
 class Distinct implements Accumulator {
   readonly growsWithInput = true;
-  readonly #finish: (values: ReadonlyMap<string, Value>) => Value;
-  readonly #values = new Map<string, Value>();
+  bytes = LIST_BYTES + SET_BYTES;
+  readonly #finish: (values: readonly Value[]) => Value;
+  readonly #keys = new LargeSet();
+  readonly #values: Value[] = [];
 
-  constructor(finish: (values: ReadonlyMap<string, Value>) => Value) {
+  constructor(finish: (values: readonly Value[]) => Value) {
     this.#finish = finish;
   }
   add(value: Value): void {
     const key = valueKey(value);
-    if (!this.#values.has(key)) this.#values.set(key, value);
+    if (!this.#keys.add(key)) return;
+    this.#values.push(value);
+    this.bytes += weighEntry(key) + weigh(value);
   }
   state(): Value {
-    return [...this.#values.values()];
+    return this.#values.slice();
   }
   merge(state: Value): void {
     for (const value of state as Value[]) this.add(value);
@@ -137,10 +159,13 @@ class Distinct implements Accumulator {
 
 class List implements Accumulator {
   readonly growsWithInput = true;
+  bytes = LIST_BYTES;
   readonly #values: Value[] = [];
 
   add(value: Value): void {
     this.#values.push(value);
+    // It has a second place in the result.
+    this.bytes += weigh(value) + ELEMENT_BYTES;
   }
   state(): Value {
     return this.result();
@@ -156,6 +181,7 @@ class List implements Accumulator {
 /** Nulls are passed over. Anything else that is no unsigned 32-bit integer makes the result null. */
 class Bits implements Accumulator {
   readonly growsWithInput = false;
+  readonly bytes = ACCUMULATOR_BYTES;
   readonly #combine: (a: number, b: number) => number;
   #bits: number | null | "spoiled" = null;
 
@@ -197,9 +223,9 @@ const AGGREGATES: readonly (AggregateFunction & { readonly alias?: string })[] =
   { name: "VARIANCE_SAMPLE", start: () => new Moments(sampleVariance, true) },
   { name: "STDDEV_POPULATION", alias: "STDDEV", start: () => new Moments(populationDeviation, true) },
   { name: "STDDEV_SAMPLE", start: () => new Moments(sampleDeviation, true) },
-  { name: "UNIQUE", start: () => new Distinct((values) => [...values.values()]) },
-  { name: "SORTED_UNIQUE", start: () => new Distinct((values) => [...values.values()].sort(compareValues)) },
-  { name: "COUNT_DISTINCT", alias: "COUNT_UNIQUE", start: () => new Distinct((values) => values.size) },
+  { name: "UNIQUE", start: () => new Distinct((values) => values.slice()) },
+  { name: "SORTED_UNIQUE", sortsState: true, start: () => new Distinct((values) => values.toSorted(compareValues)) },
+  { name: "COUNT_DISTINCT", alias: "COUNT_UNIQUE", start: () => new Distinct((values) => values.length) },
   { name: "BIT_AND", start: () => new Bits((a, b) => a & b) },
   { name: "BIT_OR", start: () => new Bits((a, b) => a | b) },
   { name: "BIT_XOR", start: () => new Bits((a, b) => a ^ b) },

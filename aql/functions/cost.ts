@@ -37,6 +37,9 @@ export function joinText(context: Context, pieces: readonly string[], separator 
   return pieces.join(separator);
 }
 
+/** These two are what V8 takes for an empty one, with its place in an array. */
+const STRING_BYTES = 24;
+const CONTAINER_BYTES = 56;
 const HEAVY_BYTES = 8192;
 const DEEPEST_VALUE = 1000;
 
@@ -44,15 +47,23 @@ const heavy = new WeakMap<Value[] | ValueObject, { readonly bytes: number; reado
 
 /** In bytes. Throws error 1524 for a value so deep that walking it might overflow the stack. */
 export function weigh(value: Value): number {
-  return new Scale().weigh(value, 0);
+  return typeof value === "object" && value !== null ? new Scale().weigh(value, 0) : weighScalar(value);
+}
+
+/** An entry of a map, with its key and the room that the map keeps to grow. */
+export function weighEntry(key: string): number {
+  return ENTRY_BYTES + weighScalar(key);
+}
+
+function weighScalar(value: Value): number {
+  return typeof value === "string" ? STRING_BYTES + value.length * CHARACTER_BYTES : ELEMENT_BYTES;
 }
 
 class Scale {
   #deepest = 0;
 
   weigh(value: Value, depth: number): number {
-    if (typeof value === "string") return ELEMENT_BYTES + value.length * CHARACTER_BYTES;
-    if (typeof value !== "object" || value === null) return ELEMENT_BYTES;
+    if (typeof value !== "object" || value === null) return weighScalar(value);
 
     const known = heavy.get(value);
     const deepestOutside = this.#deepest;
@@ -60,7 +71,7 @@ class Scale {
     if (this.#deepest > DEEPEST_VALUE) {
       throw refusal("QUERY_TOO_MUCH_NESTING", `too much nesting: a value has more than ${DEEPEST_VALUE} levels`);
     }
-    const bytes = known?.bytes ?? ELEMENT_BYTES + this.#weighParts(value, depth + 1);
+    const bytes = known?.bytes ?? CONTAINER_BYTES + this.#weighParts(value, depth + 1);
     if (known === undefined && bytes >= HEAVY_BYTES) heavy.set(value, { bytes, levels: this.#deepest - depth });
     this.#deepest = Math.max(this.#deepest, deepestOutside);
     return bytes;

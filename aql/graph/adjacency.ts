@@ -1,3 +1,4 @@
+import { LargeMap } from "../../common/large-map.ts";
 import { holdEntry } from "../run/hashing.ts";
 import type { Memory } from "../run/memory.ts";
 import { chunksOf, EdgeRead, type Hop, READ_VERTICES, type Reading } from "./task.ts";
@@ -6,7 +7,7 @@ import { chunksOf, EdgeRead, type Hop, READ_VERTICES, type Reading } from "./tas
 export class Adjacency {
   readonly #backward: boolean;
   readonly #memory: Memory;
-  readonly #hops = new Map<string, Hop[]>();
+  readonly #hops = new LargeMap<Hop[]>();
 
   constructor(backward: boolean, memory: Memory) {
     this.#backward = backward;
@@ -24,7 +25,8 @@ export class Adjacency {
       if (missing.length === 0) continue;
       const lists = missing.map((id) => {
         const list: Hop[] = [];
-        holdEntry(this.#memory, id, this.#hops.set(id, list).size);
+        holdEntry(this.#memory, id);
+        this.#hops.set(id, list);
         return list;
       });
       for (const read = new EdgeRead(missing, 1, this.#backward); !read.isComplete; ) {

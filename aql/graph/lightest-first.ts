@@ -2,6 +2,7 @@
  * The weighted order. Which path comes next is known only one at a time, so to read in batches it guesses: with the
  * edges of the path in hand, it reads those of the paths that are near the head of the queue.
  */
+import { LargeSet } from "../../common/large-map.ts";
 import { holdEntry } from "../run/hashing.ts";
 import type { Memory } from "../run/memory.ts";
 import type { Path } from "./path.ts";
@@ -10,7 +11,7 @@ import { EdgeRead, type Reading, type Task } from "./task.ts";
 import { childrenOf, type Walk } from "./walk.ts";
 
 export function* lightestFirst(root: Path, walk: Walk, memory: Memory): Task<Path> {
-  const visited = walk.uniqueVertices === "global" ? new Set<string>() : undefined;
+  const visited = walk.uniqueVertices === "global" ? new LargeSet() : undefined;
   const queue = new Queue<Path>();
   const known = new Map<Path, Path[]>();
 
@@ -29,7 +30,7 @@ export function* lightestFirst(root: Path, walk: Walk, memory: Memory): Task<Pat
   for (let path: Path | undefined = root; path !== undefined; path = queue.take()) {
     yield;
     if (visited?.has(path.id)) continue;
-    if (visited !== undefined) holdEntry(memory, path.id, visited.add(path.id).size);
+    if (visited?.add(path.id)) holdEntry(memory, path.id);
     if (walk.isResult(path)) yield path;
     if (!walk.canGrow(path)) continue;
     if (!known.has(path)) {

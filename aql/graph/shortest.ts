@@ -1,4 +1,5 @@
 /** Shortest paths, searched from both ends: two balls of half the radius hold far fewer vertices than one. */
+import { LargeMap } from "../../common/large-map.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import { holdEntry } from "../run/hashing.ts";
 import type { Memory } from "../run/memory.ts";
@@ -25,7 +26,7 @@ interface Link {
 export class Ball {
   readonly adjacency: Adjacency;
   /** `via` has the last step of each shortest way there. */
-  readonly reached = new Map<string, { readonly distance: number; readonly via: Link[] }>();
+  readonly reached = new LargeMap<{ readonly distance: number; readonly via: Link[] }>();
   /** These two are for growing by whole steps. */
   rim: readonly string[];
   radius = 0;
@@ -43,7 +44,8 @@ export class Ball {
   }
 
   reach(id: string, distance: number, via: Link[]): void {
-    holdEntry(this.#memory, id, this.reached.set(id, { distance, via }).size);
+    holdEntry(this.#memory, id);
+    this.reached.set(id, { distance, via });
   }
 
   *grow(avoids?: Avoids): Reading {

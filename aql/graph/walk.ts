@@ -1,4 +1,5 @@
 /** The rules of one traversal, which its three orders share. */
+import type { LargeSet } from "../../common/large-map.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import type { Path } from "./path.ts";
 import type { Hop, Reading } from "./task.ts";
@@ -22,7 +23,7 @@ export function* childrenOf(
   parents: readonly Path[],
   hops: readonly Hop[],
   walk: Walk,
-  visited?: ReadonlySet<string>,
+  visited?: LargeSet,
 ): Reading<Path[]> {
   const children: Path[] = [];
   for (const { from, to, edge } of hops) {

@@ -18,6 +18,11 @@ export class Memory {
     this.#parent = parent;
   }
 
+  /** The least limit that applies to it: its own, or one further up. */
+  get ceiling(): number {
+    return Math.min(this.limit, this.#parent?.ceiling ?? this.limit);
+  }
+
   /** An account whose bytes can be given back all at once. */
   share(): Memory {
     return new Memory(Number.POSITIVE_INFINITY, "", this);

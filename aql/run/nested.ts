@@ -1,4 +1,5 @@
 /** The stages that run a body of their own. */
+import { LargeMap } from "../../common/large-map.ts";
 import { MiB } from "../../common/limits.ts";
 import type { Value } from "../../common/values/value.ts";
 import { toBool } from "../casts.ts";
@@ -57,17 +58,22 @@ export function hashJoinStage<R extends Run>(join: OperatorOf<"hashJoin">, build
   const { variable } = join;
   const [buildKey, probeKey] = [compileExpression(join.buildKey), compileExpression(join.probeKey)];
   /** A table lasts as long as its run, since in a subquery this stage starts again for each batch of outer rows. */
-  const tables = new WeakMap<R, Map<string, Value[]>>();
+  const tables = new WeakMap<R, LargeMap<Value[]>>();
 
-  async function tableFor(run: R, seed: Row): Promise<Map<string, Value[]>> {
-    const table = new Map<string, Value[]>();
+  async function tableFor(run: R, seed: Row): Promise<LargeMap<Value[]>> {
+    const table = new LargeMap<Value[]>();
     const add = (row: Row): boolean => {
       const key = keyOf(buildKey(row, run), run);
-      const matches = table.get(key) ?? [];
-      if (matches.length === 0) holdEntry(run.memory, key, table.size);
-      run.memory.holdValue(row[variable] as Value);
-      matches.push(row[variable] as Value);
-      table.set(key, matches);
+      const match = row[variable] as Value;
+      const matches = table.get(key);
+      if (matches === undefined) {
+        holdEntry(run.memory, key);
+        run.memory.holdValue([match]);
+        table.set(key, [match]);
+      } else {
+        run.memory.holdValue(match);
+        matches.push(match);
+      }
       return false;
     };
     await eachRow(build.rows(run, [seed]), run, add)

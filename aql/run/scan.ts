@@ -1,5 +1,7 @@
 /** Reads one shard, by its indexes or from end to end. */
+
 import { isLegalKey, withId } from "../../common/documents/stored.ts";
+import { LargeSet } from "../../common/large-map.ts";
 import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
 import type { GroupId } from "../../common/plan/records.ts";
 import { parseJson } from "../../common/values/json.ts";
@@ -113,14 +115,15 @@ class Reader {
   *#inRanges(plans: readonly { readonly way: Way; readonly ranges: Span[] }[]): Found {
     const overlaps = this.#mayRepeat || plans.some(({ ranges }) => ranges.some(({ to }) => to.length > LONG_BOUND));
     const memory = this.#run.memory.share();
-    const seen = new Set<string>();
+    const seen = overlaps ? new LargeSet() : undefined;
     try {
       for (const { way, ranges } of plans) {
         for (const range of this.#scan.reverse ? ranges.reverse() : ranges) {
           for (const found of this.#inRange(way, range)) {
-            const key = overlaps && typeof found === "object" ? (found._key as string) : undefined;
-            if (key !== undefined && seen.has(key)) continue;
-            if (key !== undefined) holdEntry(memory, key, seen.add(key).size);
+            if (seen !== undefined && typeof found === "object") {
+              if (!seen.add(found._key as string)) continue;
+              holdEntry(memory, found._key as string);
+            }
             yield found;
           }
         }

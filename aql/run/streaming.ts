@@ -1,5 +1,7 @@
 /** The stages that pass rows on as they come. */
+
 import { refusal } from "../../common/errors.ts";
+import { LargeSet } from "../../common/large-map.ts";
 
 import type { Value } from "../../common/values/value.ts";
 import { toBool, toNumber } from "../casts.ts";
@@ -112,19 +114,18 @@ export const countStage: Stage = async function* (input, { run }) {
 export function distinctStage({ variable }: OperatorOf<"distinct">): Stage {
   return async function* (input, frame) {
     const memory = frame.run.memory.share();
-    const seen = new Set<string>();
+    let seen = new LargeSet();
     let scope = -1;
     try {
       yield* eachRow(input, frame.run, (row) => {
         if (scopeOf(row, frame) !== scope) {
           scope = scopeOf(row, frame);
-          seen.clear();
+          seen = new LargeSet();
           memory.release();
         }
         const key = keyOf(row[variable] ?? null, frame.run);
-        if (seen.has(key)) return false;
-        holdEntry(memory, key, seen.size);
-        seen.add(key);
+        if (!seen.add(key)) return false;
+        holdEntry(memory, key);
         return true;
       });
     } finally {

@@ -17,7 +17,8 @@ const LOAD = { seconds: 5, connections: 64, threads: 1 };
 const WARM_UP_SECONDS_EACH = 2;
 
 const SETTLE_MS = 15_000;
-const IDLE_MS = 20_000;
+/** Each process collects its garbage once after it falls idle. In a short window, that would pass for a steady cost. */
+const IDLE_MS = 60_000;
 const IDLE_TARGET_MS_PER_SECOND = 30;
 
 type RoleTimes = Readonly<Record<"agency" | "DB servers" | "coordinator", number>>;

@@ -38,6 +38,21 @@ export const RUNAWAYS: readonly Runaway[] = [
     endsWith: EITHER,
   },
   {
+    name: "endless groups within each shard",
+    query: `${EACH} RETURN (FOR i IN 1..1e15 COLLECT k = CONCAT(d._key, i) AGGREGATE n = SUM(i) RETURN n)`,
+    endsWith: EITHER,
+  },
+  {
+    name: "endless distinct values within each shard",
+    query: `${EACH} RETURN (FOR i IN 1..1e15 COLLECT AGGREGATE n = COUNT_DISTINCT(i + d.n) RETURN n)`,
+    endsWith: EITHER,
+  },
+  {
+    name: "one endless group",
+    query: `${EACH} FOR i IN 1..1e15 COLLECT k = d.n INTO members = [i] RETURN k + LENGTH(members)`,
+    endsWith: EITHER,
+  },
+  {
     name: "an endless subquery on the shards",
     query: `${EACH} RETURN (FOR i IN 1..1e15 RETURN [d, i])`,
     endsWith: EITHER,
