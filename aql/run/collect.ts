@@ -2,7 +2,9 @@
  * COLLECT, by hashing.
  *
  * The partial phase, on a DB server, passes its groups on whenever they have grown large, and starts again. The final
- * phase merges the states in the order in which they come, so that changes no result.
+ * phase merges the states in the order in which they come, so that changes no result. Where it does so must follow from
+ * the query and the data alone, and not from the server: a fragment that is run again after a failover skips the rows
+ * that were sent, by their number.
  */
 import { LargeMap } from "../../common/large-map.ts";
 import { MiB } from "../../common/limits.ts";
@@ -43,7 +45,7 @@ export function collectStage(collect: Collect): Stage {
     const { run } = frame;
     const gathering =
       collect.phase === "partial"
-        ? { flushBytes: Math.min(PARTIAL_BYTES, run.memory.ceiling * PARTIAL_SHARE) }
+        ? { flushBytes: Math.min(PARTIAL_BYTES, run.memory.limit * PARTIAL_SHARE) }
         : { evenIfEmpty: collect.groups.length === 0 };
     return byScope(input, frame, (memory, seed) => new Groups(compiled, run, memory, seed), gathering);
   };

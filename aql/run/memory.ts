@@ -18,14 +18,9 @@ export class Memory {
     this.#parent = parent;
   }
 
-  /** The least limit that applies to it: its own, or one further up. */
-  get ceiling(): number {
-    return Math.min(this.limit, this.#parent?.ceiling ?? this.limit);
-  }
-
   /** An account whose bytes can be given back all at once. */
   share(): Memory {
-    return new Memory(Number.POSITIVE_INFINITY, "", this);
+    return new Memory(this.limit, this.#limitName, this);
   }
 
   /** Throws unless there is room. */
