@@ -20,7 +20,7 @@ const SAMPLES = 180;
 const PEOPLE = 10_000;
 const EDGES_EACH = 5;
 /** Both are small, so that the caches and the log are full early on. */
-const MEMORY = "512M";
+const MEMORY = "256M";
 const LOG_BYTES = 32 * MiB;
 /** The newest entries are kept whatever the budget. */
 const LOG_SLACK = 1.25;
