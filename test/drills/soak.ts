@@ -123,6 +123,8 @@ async function prepare(client: Client): Promise<Activity[]> {
         await client.ok(Math.random() < 0.8 ? "PUT" : "DELETE", transaction.path);
       },
     ],
+    // A coordinator remembers its last 10,000 transactions. These fill that history in the first third.
+    emptyTransaction: [50, async () => client.ok("PUT", (await TestTransaction.begin(client, { read: "notes" })).path)],
     feed: [
       500,
       async () => {
