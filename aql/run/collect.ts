@@ -12,6 +12,7 @@ import { compareValues } from "../../common/values/order.ts";
 import type { Value } from "../../common/values/value.ts";
 import { type Accumulator, type AggregateFunction, findAggregate } from "../aggregates.ts";
 import { compileExpression } from "../compile/compile.ts";
+import type { Evaluator } from "../compile/program.ts";
 import type { OperatorOf } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import { holdEntry, keyOf } from "./hashing.ts";
@@ -26,11 +27,10 @@ const PARTIAL_BYTES = 32 * MiB;
 const PARTIAL_SHARE = 1 / 8;
 
 type Collect = OperatorOf<"collect">;
-type Evaluate = (row: Row, run: Run) => Value;
 
 interface CompiledCollect extends Collect {
-  readonly groupBy: readonly Evaluate[];
-  readonly argumentsOf: readonly Evaluate[];
+  readonly groupBy: readonly Evaluator[];
+  readonly argumentsOf: readonly Evaluator[];
   readonly functions: readonly AggregateFunction[];
 }
 
@@ -79,7 +79,7 @@ class Groups implements Sink {
     const first = this.#groupOf(row) * argumentsOf.length;
     for (let i = 0; i < argumentsOf.length; i++) {
       const accumulator = this.#accumulators[first + i] as Accumulator;
-      const value = (argumentsOf[i] as Evaluate)(row, this.#run);
+      const value = (argumentsOf[i] as Evaluator)(row, this.#run);
       const { bytes } = accumulator;
       if (phase === "final") accumulator.merge(value);
       else accumulator.add(value);
