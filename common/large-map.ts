@@ -4,6 +4,7 @@
  * V8's `Map` grows by rehashing all of itself at once, which takes over a second at 4 million entries, and it holds no
  * more than 2^24. So once this one is large, it deals its keys out over many. It cannot be iterated, as it keeps no order.
  */
+import { fnv1a } from "./fnv.ts";
 
 /** Dealing out this many takes about 10 ms. */
 const SPLIT_AT = 32_768;
@@ -58,10 +59,4 @@ export class LargeSet {
   add(key: string): boolean {
     return this.#members.set(key, true);
   }
-}
-
-function fnv1a(text: string): number {
-  let hash = 0x811c9dc5;
-  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
-  return hash;
 }

@@ -8,6 +8,7 @@
  * To estimate how many different values there are, it counts the entries of each value whose hash falls in a fixed
  * sixteenth. Unlike a sketch, that sample shrinks again when documents go.
  */
+import { fnv1a } from "../../common/fnv.ts";
 import { numberKey } from "../../common/storage/key-value.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import { type IndexDefinition, IndexPhase, type IndexState, type IndexStatus } from "../../proto/generated/messages.ts";
@@ -94,9 +95,8 @@ export class StoredIndex {
   }
 }
 
-/** FNV-1a, and a last round of mixing for its top bits. */
+/** FNV's top bits need a last round of mixing. */
 function isSampled(values: string): boolean {
-  let hash = 0x811c9dc5;
-  for (let i = 0; i < values.length; i++) hash = Math.imul(hash ^ values.charCodeAt(i), 0x01000193);
+  const hash = fnv1a(values);
   return Math.imul(hash ^ (hash >>> 15), 0x85ebca6b) >>> (32 - SAMPLE_BITS) === 0;
 }
