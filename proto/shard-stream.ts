@@ -72,6 +72,7 @@ class ShardStream implements RowStream {
   #timestamp: number | undefined;
   #server: ServerId = "";
   #receivedRows = 0;
+  #receivedDigest = 0;
   #resumes = 0;
   #ahead: Promise<Fetched> | undefined;
   /** The cursor that has more rows, if they have not been asked for. */
@@ -129,11 +130,12 @@ class ShardStream implements RowStream {
     return Math.max(this.#caller.firstRows, this.#receivedRows) >= BATCH_ROWS;
   }
 
-  #receive({ rows: text, timestamp, report }: FragmentReply): Value[][] {
+  #receive({ rows: text, digest, timestamp, report }: FragmentReply): Value[][] {
     const rows = parseJson(text) as Value[][];
     if (this.#timestamp === undefined) this.#caller.adopt?.(timestamp);
     this.#timestamp = timestamp;
     this.#receivedRows += rows.length;
+    this.#receivedDigest = digest;
     this.#caller.run.addReport(JSON.parse(report) as Report);
     return rows;
   }
@@ -181,6 +183,7 @@ class ShardStream implements RowStream {
         branch: caller.branchAt?.(target),
         asOfSerial,
         skipRows: this.#receivedRows,
+        skipDigest: this.#receivedDigest,
         firstRows,
         reach: errand.dispatches ? caller.reach() : undefined,
       };

@@ -3,8 +3,8 @@
  *
  * The partial phase, on a DB server, passes its groups on whenever they have grown large, and starts again. The final
  * phase merges the states in the order in which they come, so that changes no result. Where it does so must follow from
- * the query and the data alone, and not from the server: a fragment that is run again after a failover skips the rows
- * that were sent, by their number.
+ * the query and the data alone, and not from the server: a fragment can resume after a failover only if it gives the
+ * same rows again.
  */
 import { LargeMap } from "../../common/large-map.ts";
 import { MiB } from "../../common/limits.ts";

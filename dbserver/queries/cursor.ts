@@ -1,7 +1,9 @@
+import { crc32 } from "node:zlib";
 import type { Fragment } from "../../aql/plan/fragment.ts";
 import type { Row } from "../../aql/query.ts";
 import type { Run } from "../../aql/run/run.ts";
 import { BATCH_ROWS, project, type Rows } from "../../aql/run/stage.ts";
+import { refusal } from "../../common/errors.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
 import { stringifyJson } from "../../common/values/json.ts";
@@ -14,7 +16,9 @@ export interface CursorOptions {
   readonly fragment: Fragment;
   readonly run: Run;
   readonly rows: Rows;
+  /** What an earlier run of the fragment has delivered. */
   readonly skipRows: number;
+  readonly skipDigest: number;
   readonly replyBytes: number;
   readonly firstRows: number;
   /** Called as a reply is cut, before any more rows are made. */
@@ -25,6 +29,7 @@ export interface CursorOptions {
 export class FragmentCursor {
   /** How many rows the coordinator should have by now. */
   sentRows: number;
+  #sentDigest: number;
   readonly #options: CursorOptions;
   readonly #changed: Signal;
   #texts: string[] = [];
@@ -41,6 +46,7 @@ export class FragmentCursor {
     this.#options = options;
     this.#changed = new Signal(clock);
     this.sentRows = options.skipRows;
+    this.#sentDigest = options.skipDigest;
     this.#replyRows = options.firstRows;
     const end = (ending: { error?: unknown }): void => {
       this.#ending = ending;
@@ -52,14 +58,17 @@ export class FragmentCursor {
     );
   }
 
-  async take(withinMs = REPLY_WITHIN_MS): Promise<{ rows: string; isLast: boolean }> {
+  async take(withinMs = REPLY_WITHIN_MS): Promise<{ rows: string; digest: number; isLast: boolean }> {
     if (this.#isResting) {
       this.#isResting = false;
       this.#changed.notify();
     }
     await this.#changed.until(() => this.#isFull || this.#ending !== undefined, withinMs);
     if (this.#ending !== undefined && "error" in this.#ending) throw this.#ending.error;
-    const rows = `[${this.#texts.join(",")}]`;
+    const isLast = this.#ending !== undefined;
+    const text = this.#texts.join(",");
+    // Nothing resumes after the last reply, which for most fragments is the only one.
+    if (!isLast && text !== "") this.#sentDigest = extendDigest(this.#sentDigest, text);
     this.#options.onReply();
     this.sentRows += this.#texts.length;
     this.#isResting = this.#replyRows < BATCH_ROWS;
@@ -67,7 +76,7 @@ export class FragmentCursor {
     this.#texts = [];
     this.#bytes = 0;
     this.#changed.notify();
-    return { rows, isLast: this.#ending !== undefined };
+    return { rows: `[${text}]`, digest: isLast ? 0 : this.#sentDigest, isLast };
   }
 
   close(because: Error): void {
@@ -81,31 +90,49 @@ export class FragmentCursor {
   }
 
   async #produce(): Promise<void> {
-    const { rows, run } = this.#options;
-    let { skipRows } = this.#options;
+    const { rows, run, skipRows, skipDigest } = this.#options;
+    const skipped = { rows: 0, digest: 0 };
     // Calls arrive by the thousand in one frame, so even a first slice waits for its turn.
     await run.pause();
     for await (const batch of rows) {
       for (const row of batch) {
-        if (skipRows-- > 0) continue;
+        if (skipped.rows < skipRows) {
+          skipped.digest = extendDigest(skipped.digest, this.#encode(row));
+          if (++skipped.rows === skipRows && skipped.digest !== skipDigest) throw cannotResume();
+          if (run.isDue()) await run.pause();
+          continue;
+        }
         // Waiting only once there is another row lets a reply that is exactly full also be the last.
         if (this.#isFull) {
           this.#changed.notify();
           await this.#changed.until(() => !this.#isFull || this.#closed);
           await run.pause();
         }
-        this.#add(row);
+        const text = this.#encode(row);
+        this.#texts.push(text);
+        this.#bytes += text.length;
       }
     }
+    if (skipped.rows < skipRows) throw cannotResume();
   }
 
-  #add(row: Row): void {
+  #encode(row: Row): string {
     const { fragment, run } = this.#options;
     const values: Value[] = [row[fragment.body.scope] as number];
     for (const use of fragment.outputs) values.push(project(row[use.variable] as Value, use));
     run.memory.checkValue(values);
-    const text = stringifyJson(values);
-    this.#texts.push(text);
-    this.#bytes += text.length;
+    return stringifyJson(values);
   }
+}
+
+/** `text` is one row or several with commas between, so the digest does not depend on where replies were cut. */
+function extendDigest(digest: number, text: string): number {
+  return crc32(",", crc32(text, digest));
+}
+
+function cannotResume(): Error {
+  return refusal(
+    "CLUSTER_BACKEND_UNAVAILABLE",
+    "a shard's part of the query was interrupted, and did not give the same rows when it was repeated; run the query again",
+  );
 }

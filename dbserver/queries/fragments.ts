@@ -26,7 +26,7 @@ const IDLE_EXPIRES_AFTER_MS = 60_000;
 /** How long a walk is given to end, or to fill a reply, before it starts again on a snapshot of all groups. */
 const NARROW_FOR_MS = 1000;
 
-const LOST: FragmentReply = { cursor: 0, lost: true, rows: "[]", timestamp: 0, report: "" };
+const LOST: FragmentReply = { cursor: 0, lost: true, rows: "[]", digest: 0, timestamp: 0, report: "" };
 
 interface Open {
   readonly cursor: FragmentCursor;
@@ -101,12 +101,13 @@ export class Fragments {
     const memory = this.#joinAccount(request);
     const run = new FragmentRun(this.#host, request, memory, { lease, own });
     run.snapshot = snapshot;
-    const { skipRows, replyBytes, firstRows } = request;
+    const { skipRows, skipDigest, replyBytes, firstRows } = request;
     const cursor = new FragmentCursor(this.#runtime.clock, {
       fragment,
       run,
       rows: pipeline.rows(run, inputs),
       skipRows,
+      skipDigest,
       replyBytes,
       firstRows,
       onReply() {
@@ -147,7 +148,7 @@ export class Fragments {
   async #reply(id: number, open: Open, withinMs?: number): Promise<FragmentReply> {
     open.expiry?.cancel();
     open.expiry = undefined;
-    const { rows, isLast } = await open.cursor.take(withinMs).catch((error: unknown) => {
+    const { rows, digest, isLast } = await open.cursor.take(withinMs).catch((error: unknown) => {
       this.#open.delete(id);
       throw error;
     });
@@ -160,6 +161,7 @@ export class Fragments {
       cursor: isLast ? 0 : id,
       lost: false,
       rows,
+      digest,
       timestamp: open.run.timestamp,
       report: JSON.stringify(open.run.takeReport()),
     };

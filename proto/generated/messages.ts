@@ -398,6 +398,8 @@ export interface FragmentRequest {
   readonly firstRows: number;
   /** Present if the fragment goes on to other shards. */
   readonly reach?: Reach;
+  /** The `digest` of the reply that brought the last of `skip_rows`. */
+  readonly skipDigest: number;
 }
 
 /** What a DB server must know to read other shards for a query. */
@@ -441,6 +443,8 @@ export interface FragmentReply {
   readonly timestamp: number;
   /** JSON: `Report` of aql/run/run.ts. */
   readonly report: string;
+  /** CRC-32 of all rows so far, each followed by a comma. 0 in the last reply. */
+  readonly digest: number;
 }
 
 /** One term of one group's leadership. */
