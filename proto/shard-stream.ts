@@ -11,6 +11,7 @@ import type { Value } from "../common/values/value.ts";
 import type { BranchRef, FragmentReply, FragmentRequest, Reach, Target } from "./generated/messages.ts";
 import type { ClusterLinks } from "./links.ts";
 import { isNotLeader } from "./not-leader.ts";
+import { RepeatedReports } from "./repeated-reports.ts";
 import { ignoreCallFailure, NoAnswer } from "./rpc/failure.ts";
 
 /** A leader answers within a fraction of this, rows or no rows. */
@@ -69,6 +70,7 @@ class ShardStream implements RowStream {
   readonly #caller: Caller;
   readonly #delivery: Delivery;
   readonly #encoded: Encoded;
+  readonly #reports = new RepeatedReports();
   #timestamp: number | undefined;
   #server: ServerId = "";
   #receivedRows = 0;
@@ -136,7 +138,7 @@ class ShardStream implements RowStream {
     this.#timestamp = timestamp;
     this.#receivedRows += rows.length;
     this.#receivedDigest = digest;
-    this.#caller.run.addReport(JSON.parse(report) as Report);
+    this.#caller.run.addReport(this.#reports.withoutRepeats(JSON.parse(report) as Report));
     return rows;
   }
 
@@ -201,6 +203,7 @@ class ShardStream implements RowStream {
     }
     if (++this.#resumes > MAX_RESUMES)
       throw refusal("CLUSTER_BACKEND_UNAVAILABLE", "a shard keeps breaking off its part of the query");
+    this.#reports.resume();
     return this.#open();
   }
 }

@@ -2,11 +2,12 @@ import { expect, test } from "vitest";
 import { MiB } from "../../common/limits.ts";
 import { clusterForTest } from "../support/fixtures.ts";
 import { Operator } from "../support/operator.ts";
-import { resultsOf } from "../support/queries.ts";
+import { type CursorReply, resultsOf } from "../support/queries.ts";
 import { waitFor } from "../support/waiting.ts";
 
 const DOCUMENTS = 50;
 const GROUPS = 20_000;
+const ROWS = 40_000;
 
 test("a shard that passes its groups on in parts counts each row once, through a failover", async () => {
   const operator = new Operator(await clusterForTest());
@@ -24,4 +25,25 @@ test("a shard that passes its groups on in parts counts each row once, through a
   await victim.kill();
   expect(await running()).toHaveLength(1);
   expect(await answer).toEqual([{ each: DOCUMENTS, groups: GROUPS }]);
+});
+
+test("a shard that repeats its work after a failover adds to fullCount and to the warnings once", async () => {
+  const operator = new Operator(await clusterForTest());
+  const { client } = operator;
+  await client.ok("POST", "/_api/collection", { name: "numbers", numberOfShards: 2, replicationFactor: 2 });
+  await resultsOf(client, `FOR n IN 0..${ROWS - 1} INSERT { n } INTO numbers`);
+  const victim = await operator.serverNamed((await operator.firstShard("numbers")).leader);
+
+  type Reply = CursorReply<number> & { extra: { stats: { fullCount: number }; warnings: unknown[] } };
+  const query = `FOR d IN numbers FILTER (1 / (d.n % 1000)) != 2 SORT d.n LIMIT ${ROWS / 2} RETURN d.n`;
+  const options = { stream: true, fullCount: true, maxWarningCount: 100 };
+  let reply = await client.ok<Reply>("POST", "/_api/cursor", { query, options });
+  const numbers = [...reply.result];
+  await victim.kill();
+  while (reply.hasMore) {
+    reply = await client.ok<Reply>("POST", `/_api/cursor/${reply.id}`);
+    numbers.push(...reply.result);
+  }
+  expect(numbers).toEqual(Array.from({ length: ROWS / 2 }, (_, n) => n));
+  expect([reply.extra.stats.fullCount, reply.extra.warnings.length]).toEqual([ROWS, ROWS / 1000]);
 });
