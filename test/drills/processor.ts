@@ -17,8 +17,9 @@ const LOAD = { seconds: 5, connections: 64, threads: 1 };
 const WARM_UP_SECONDS_EACH = 2;
 
 const SETTLE_MS = 15_000;
-/** Each process collects its garbage once after it falls idle. In a short window, that would pass for a steady cost. */
 const IDLE_MS = 60_000;
+/** Each process collects its garbage after it falls idle. That shows in the first minute, and the steady cost in the second. */
+const IDLE_WINDOWS = ["first minute", "second minute"];
 const IDLE_TARGET_MS_PER_SECOND = 30;
 
 type RoleTimes = Readonly<Record<"agency" | "DB servers" | "coordinator", number>>;
@@ -51,6 +52,10 @@ export const idle = onCluster(async function* (cluster) {
 
 async function* idleCost(what: string, cluster: TestCluster): AsyncIterable<Figure> {
   await sleep(SETTLE_MS);
+  for (const window of IDLE_WINDOWS) yield* costOfWindow(`${what}, ${window}`, cluster);
+}
+
+async function* costOfWindow(what: string, cluster: TestCluster): AsyncIterable<Figure> {
   const stop = startCounting(cluster);
   await sleep(IDLE_MS);
   const shares = Object.entries(stop()).map(([role, ms]) => ({ role, value: (1000 * ms) / IDLE_MS }));
