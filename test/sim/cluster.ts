@@ -130,9 +130,10 @@ export class SimCluster {
     return plan;
   }
 
-  /** To any coordinator that serves, once there is one. */
-  async connect(): Promise<Connection> {
-    const serving = () => this.all("coord").filter(({ coordinator, process }) => coordinator && process?.alive);
+  /** To that coordinator or else to any, once it serves. */
+  async connect(to?: Machine): Promise<Connection> {
+    const serving = () =>
+      (to === undefined ? this.all("coord") : [to]).filter(({ coordinator, process }) => coordinator && process?.alive);
     while (serving().length === 0) await this.world.sleep(200);
     const { coordinator, process } = this.world.random.pick(serving()) as Required<Machine>;
     const send: Connection["send"] = (request) =>

@@ -11,6 +11,7 @@ import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { build, type Plugin } from "esbuild";
+import { startVitest } from "vitest/node";
 import { SABOTAGES, type Sabotage } from "./sabotage.ts";
 import type { SeedResult } from "./worker.ts";
 
@@ -104,12 +105,26 @@ async function verify(sabotage?: Sabotage): Promise<boolean> {
   return passed === last - first + 1;
 }
 
-async function isCaught(sabotage: Sabotage): Promise<boolean> {
+async function catchBySeed(sabotage: Sabotage): Promise<string | undefined> {
   let verdict: string | undefined;
   await runSeeds(sabotage, ({ seed, failure }) => {
     if (failure !== undefined) verdict = `caught by seed ${seed}: ${failure.slice(0, 160)}`;
     return verdict === undefined;
   });
+  return verdict;
+}
+
+async function catchByStory({ file, find, replace }: Sabotage, story: string): Promise<string | undefined> {
+  const transform = (source: string, path: string) => (path.endsWith(file) ? source.replace(find, replace) : undefined);
+  const options = { root: ROOT, config: false as const, include: [story], watch: false, reporters: [{}] };
+  const vitest = await startVitest("test", [], options, { plugins: [{ name: "sabotage", enforce: "pre", transform }] });
+  const [failed] = vitest.state.getTestModules().flatMap(({ children }) => [...children.allTests("failed")]);
+  return failed && `caught by ${story}: ${failed.result().errors?.[0]?.message}`;
+}
+
+async function isCaught(sabotage: Sabotage): Promise<boolean> {
+  const { story } = sabotage;
+  const verdict = await (story === undefined ? catchBySeed(sabotage) : catchByStory(sabotage, story));
   console.log(`${sabotage.name} (${sabotage.what})\n  ${verdict ?? "NOT CAUGHT"}`);
   return verdict !== undefined;
 }

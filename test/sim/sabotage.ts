@@ -8,6 +8,8 @@ export interface Sabotage {
   readonly file: string;
   readonly find: string;
   readonly replace: string;
+  /** For a bug that random faults do not reach: the test that stages it, which is run in place of the seeds. */
+  readonly story?: string;
 }
 
 export const SABOTAGES: readonly Sabotage[] = [
@@ -73,6 +75,7 @@ export const SABOTAGES: readonly Sabotage[] = [
     file: "dbserver/replication/takeover.ts",
     find: "clock.observe(promises.reserved);",
     replace: "",
+    story: "test/sim/clock-ahead.test.ts",
   },
   {
     name: "lose-prepared",
