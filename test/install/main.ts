@@ -13,6 +13,9 @@ import { removeDirectory, temporaryDirectory } from "../support/leftovers.ts";
 import { run, TestProcess } from "../support/test-process.ts";
 import { announcedUrls } from "../support/zutano.ts";
 
+/** A first start may install and build, which goes at the registry's pace. */
+const INSTALL_PATIENCE_MS = 600_000;
+
 interface Way {
   readonly name: string;
   /** Installs into the empty directory `cwd`, and gives the command that starts a cluster there. */
@@ -72,7 +75,7 @@ async function withCluster(
   const port = String(await claimPorts());
   const beganAtMs = performance.now();
   const start = new TestProcess(command, command, [...args, "--port", port], { cwd });
-  const [url = ""] = await announcedUrls(start);
+  const [url = ""] = await announcedUrls(start, INSTALL_PATIENCE_MS);
   const seconds = (performance.now() - beganAtMs) / 1000;
   await use(new Client(url));
   assert.equal((await start.kill("SIGTERM")).code, 0, start.output);

@@ -83,14 +83,19 @@ export class TestProcess {
   }
 
   /** Like `waitFor`, but fails as soon as the process ends, and with its output. */
-  async until<T>(what: string, probe: () => T | false | undefined | Promise<T | false | undefined>): Promise<T> {
+  async until<T>(
+    what: string,
+    probe: () => T | false | undefined | Promise<T | false | undefined>,
+    patienceMs?: number,
+  ): Promise<T> {
+    const probeWhileAlive = async () => {
+      const exit = this.#exit;
+      const found = await probe();
+      if (exit === undefined || (found !== false && found !== undefined)) return found;
+      throw new Error(`ended with ${exit.signal ?? `exit code ${exit.code}`} while we waited for ${what}`);
+    };
     try {
-      return await waitFor(what, async () => {
-        const exit = this.#exit;
-        const found = await probe();
-        if (exit === undefined || (found !== false && found !== undefined)) return found;
-        throw new Error(`ended with ${exit.signal ?? `exit code ${exit.code}`} while we waited for ${what}`);
-      });
+      return await waitFor(what, probeWhileAlive, patienceMs);
     } catch (cause) {
       throw new Error(`${this.name}: ${messageOf(cause)}\n${this.#output}`, { cause });
     }

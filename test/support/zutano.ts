@@ -16,6 +16,10 @@ export function spawnZutano(args: readonly string[], { launcher = [], ...options
 }
 
 /** Waits for `zutano start` to say that it serves, and gives the coordinators' URLs. */
-export function announcedUrls(start: TestProcess): Promise<string[]> {
-  return start.until("the cluster to serve", () => /is ready at (.*)\n/.exec(start.output)?.[1]?.split(" "));
+export function announcedUrls(start: TestProcess, patienceMs?: number): Promise<string[]> {
+  return start.until(
+    "the cluster to serve",
+    () => /is ready at (.*)\n/.exec(start.output)?.[1]?.split(" "),
+    patienceMs,
+  );
 }
