@@ -18,12 +18,23 @@ groups:
           summary: "{{ $value }} shards have too few copies in sync"
           description: A copy is slow to catch up, or there is no DB server left to make one on.
       - alert: ZutanoServerFailed
-        expr: max by (cluster, role) (zutano_cluster_servers{status="failed"}) > 0
+        expr: max by (cluster, role) (zutano_cluster_servers{role="dbserver", status="failed"}) > 0
         for: 2m
         labels: { severity: warning }
         annotations:
           summary: "{{ $value }} servers of the role {{ $labels.role }} have failed"
           description: Start them again, or take them out with `zutano cluster remove`.
+      # A coordinator that is replaced at a new address, as in a rolling update, counts as failed for an hour. So this
+      # counts those that are up, and takes the median as usual, which the extra one of an update does not raise.
+      - alert: ZutanoCoordinatorsMissing
+        expr: >-
+          max by (cluster) (zutano_cluster_servers{role="coordinator", status="up"})
+          < quantile_over_time(0.5, max by (cluster) (zutano_cluster_servers{role="coordinator", status="up"})[2h:1m])
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "Only {{ $value }} coordinators are up, which is fewer than usual"
+          description: Start them again. If fewer are wanted, this ends within an hour.
       - alert: ZutanoAgencyUnreachable
         expr: zutano_agency_silence_seconds > 30
         for: 1m
