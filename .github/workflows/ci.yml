@@ -36,6 +36,7 @@ jobs:
           cache: npm
       - run: npm ci --ignore-scripts
       - run: npm run test:docker
+      - uses: mamba-org/setup-micromamba@v2
       # Network namespaces take root.
       - run: sudo apt-get update && sudo apt-get install --yes nftables
       - run: sudo --preserve-env env "PATH=$PATH" npm run test:deploy

@@ -1,11 +1,11 @@
 /**
  * Follows the Dockerfile without Docker, and leaves each image as a directory.
  *
- * Base images cannot be pulled, so they are put together: Node.js of the same major version comes from npm, and what
+ * Base images are put together, not pulled: Node.js of the same major version comes from conda-forge, and what
  * `apt-get` would install is unpacked from Debian's packages. An instruction that is not understood fails the tests.
  */
 import fs from "node:fs";
-import { basename, dirname, join, relative, resolve } from "node:path";
+import { basename, join, relative, resolve } from "node:path";
 import { DockerfileParser } from "dockerfile-ast";
 import { CACHE, ROOT } from "../../../scripts/dev/compile.mjs";
 import { debianProgram } from "../../support/debian.ts";
@@ -57,8 +57,7 @@ async function buildStage(base: string, steps: readonly Step[], built: ReadonlyM
   const install = (program: string): void =>
     fs.cpSync(program, join(root, "usr/local/bin", basename(program)), { dereference: true });
   const major = /^node:(\d+)-/.exec(base)?.[1];
-  const tools = major === undefined ? "" : await fetchNode(major);
-  if (major !== undefined) install(join(tools, "node"));
+  if (major !== undefined) await installNode(major, join(root, "usr/local"));
 
   for (const [keyword, text] of steps) {
     if (keyword === "WORKDIR") {
@@ -73,7 +72,8 @@ async function buildStage(base: string, steps: readonly Step[], built: ReadonlyM
       }
     } else if (keyword === "RUN" && text.startsWith("npm ")) {
       // Outside the sandbox, where npm has the machine's settings and can reach its registry.
-      await run("sh", ["-ec", text], { cwd: join(root, image.workdir), env: { PATH: `${tools}:${process.env.PATH}` } });
+      const PATH = `${join(root, "usr/local/bin")}:${process.env.PATH}`;
+      await run("sh", ["-ec", text], { cwd: join(root, image.workdir), env: { PATH } });
     } else if (keyword === "RUN") {
       const [command = "", ...args] = sandboxed({ ...image, isWritable: true, env: {}, mounts: [] }, [
         "sh",
@@ -100,13 +100,14 @@ function copy({ root, workdir }: Image, words: readonly string[], built: Readonl
   }
 }
 
-/** Gives a directory that holds `node`, and the `npm` that comes with it. */
-async function fetchNode(major: string): Promise<string> {
-  const prefix = join(CACHE, `node-${major}`);
-  const node = join(prefix, "node_modules/.bin/node");
-  if (!fs.existsSync(node)) {
-    const packages = [`node-linux-${process.arch}@${major}`, "npm@11"];
-    await run("npm", ["install", "--prefix", prefix, "--ignore-scripts", "--loglevel=error", ...packages]);
+/** With npm, and the libraries that `node` looks for beside itself. */
+async function installNode(major: string, prefix: string): Promise<void> {
+  const cached = join(CACHE, `nodejs-${major}`);
+  if (!fs.existsSync(join(cached, "bin/node"))) {
+    const channel = ["--override-channels", "--channel", "conda-forge"];
+    await run("micromamba", ["create", "--yes", "--quiet", "--prefix", cached, ...channel, `nodejs=${major}`]);
   }
-  return dirname(node);
+  for (const part of ["bin", "lib"]) {
+    fs.cpSync(join(cached, part), join(prefix, part), { recursive: true, verbatimSymlinks: true });
+  }
 }
