@@ -12,6 +12,7 @@
  * There are no contractions: a character weighs the same wherever it stands, and a common prefix can be skipped.
  * Index keys hold these weights, which makes them part of the storage format.
  */
+import { codeAt } from "../code-at.ts";
 import { ACCENTS, CAPITALS, LETTERS, SPELLINGS, VARIANT_SPELLINGS } from "./collation-table.ts";
 
 export const Level = { letter: 0, accent: 1, case: 2, identity: 3 } as const;
@@ -40,19 +41,19 @@ const ASCII_LETTER_WEIGHTS = Int32Array.from({ length: ASCII_END }, (_, unit) =>
 export function compareStrings(a: string, b: string): number {
   const shorter = Math.min(a.length, b.length);
   let start = 0;
-  while (start < shorter && a.charCodeAt(start) === b.charCodeAt(start)) start++;
+  while (start < shorter && codeAt(a, start) === codeAt(b, start)) start++;
 
   for (let at = start; at < shorter; at++) {
-    const left = asciiWeight(a.charCodeAt(at));
-    const right = asciiWeight(b.charCodeAt(at));
+    const left = asciiWeight(codeAt(a, at));
+    const right = asciiWeight(codeAt(b, at));
     if (left === 0 || right === 0) return compareByLevels(a, b, start);
     if (left !== right) return left - right;
   }
   if (a.length === b.length) {
     // The letters are the same, so the first difference is one of case, and ASCII too has upper case first.
-    return start === shorter ? 0 : a.charCodeAt(start) - b.charCodeAt(start);
+    return start === shorter ? 0 : codeAt(a, start) - codeAt(b, start);
   }
-  const next = (a.length > shorter ? a : b).charCodeAt(shorter);
+  const next = codeAt(a.length > shorter ? a : b, shorter);
   return asciiWeight(next) === 0 ? compareByLevels(a, b, start) : a.length - b.length;
 }
 

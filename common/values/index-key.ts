@@ -23,6 +23,7 @@
  *
  * Numbers are big-endian. Keys are not decoded: `{ a: null }` and `{}` have the same one.
  */
+import { codeAt } from "../code-at.ts";
 import { compareStrings, END, Level, PLAIN, UNLISTED_LEAD, WeightReader } from "./collation.ts";
 import { significantLength, significantNames } from "./order.ts";
 import type { Value } from "./value.ts";
@@ -53,7 +54,7 @@ export function encodePlainText(text: string): string | undefined {
   const bytes = new Array<number>(casesAt + Math.ceil(length / 4) + 1).fill(0);
   bytes[0] = Tag.string;
   for (let i = 0; i < length; i++) {
-    const unit = text.charCodeAt(i);
+    const unit = codeAt(text, i);
     const letter = LETTERS[unit];
     if (!letter) return undefined;
     bytes[i + 1] = letter;

@@ -1,4 +1,5 @@
 /** Finds structure in JSON text without building values. Nothing here validates: `JSON.parse` does that afterwards. */
+import { codeAt } from "../code-at.ts";
 
 export const QUOTE = 0x22;
 export const COMMA = 0x2c;
@@ -16,7 +17,7 @@ export function closes(char: number): boolean {
 export function endOfString(text: string, start: number): number {
   for (let end = text.indexOf('"', start + 1); end !== -1; end = text.indexOf('"', end + 1)) {
     let before = end - 1;
-    while (text.charCodeAt(before) === BACKSLASH) before--;
+    while (codeAt(text, before) === BACKSLASH) before--;
     if ((end - before) % 2 === 1) return end;
   }
   return text.length;
@@ -25,8 +26,8 @@ export function endOfString(text: string, start: number): number {
 /** About how many values parsing would make. It is what a text costs in memory, more than its length is. */
 export function countValues(text: string): number {
   let count = 1;
-  for (let at = 0; at < text.length; at++) {
-    const char = text.charCodeAt(at);
+  for (let at = 0, { length } = text; at < length; at++) {
+    const char = codeAt(text, at);
     if (char === QUOTE) at = endOfString(text, at);
     else if (char === COMMA || opens(char)) count++;
   }
@@ -36,8 +37,8 @@ export function countValues(text: string): number {
 /** The index of the comma or bracket that ends the array element at `start`, or the text's length. */
 export function endOfElement(text: string, start: number): number {
   let depth = 0;
-  for (let at = start; at < text.length; at++) {
-    const char = text.charCodeAt(at);
+  for (let at = start, { length } = text; at < length; at++) {
+    const char = codeAt(text, at);
     if (char === QUOTE) at = endOfString(text, at);
     else if (opens(char)) depth++;
     else if (closes(char) ? depth-- === 0 : char === COMMA && depth === 0) return at;

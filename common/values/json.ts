@@ -3,8 +3,10 @@
  *
  * `JSON.parse` does all the parsing. One scan comes first, to bound the nesting before any memory is spent on it and to
  * find the *wide* numbers, those of magnitude 2^53 or more. Each of them is swapped in the text for a stand-in, the
- * n-th for 2^53 + 2n, and swapped back in the result, where every number that large must be a stand-in.
+ * n-th for 2^53 + 2n, and swapped back in the result, where every number that large must be a stand-in. Most texts can
+ * be seen to need no scan.
  */
+import { codeAt } from "../code-at.ts";
 import { type ArangoError, messageOf, refusal } from "../errors.ts";
 import { LIMIT_FLAGS } from "../limits.ts";
 import { closes, endOfElement, endOfString, opens, QUOTE } from "./json-scan.ts";
@@ -16,6 +18,8 @@ const INT64_MIN = -(2n ** 63n);
 const UINT64_MAX = 2n ** 64n - 1n;
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 const SHORT_INTEGER = /^-?\d{1,20}$/;
+/** Every wide number ends like this: in 16 digits and perhaps a fraction, or in an exponent. */
+const END_OF_WIDE = /\d(?:\d{15}(?:\.\d+)?|[eE][+-]?\d+)(?:[\s,\]}]|$)/;
 
 /** V8 hashes a longer string by its length alone, so many such names would take quadratic time to parse. */
 const LONG_NAME = 16_000;
@@ -30,7 +34,8 @@ interface WideNumber {
 
 /** `maxDepth` counts arrays and objects: `1` has depth 0, and `[{}]` has depth 2. */
 export function parseJson(text: string, maxDepth = Number.POSITIVE_INFINITY): Value {
-  const wide = scan(text, maxDepth);
+  const isPlain = text.length <= Math.min(2 * maxDepth, LONG_NAME * MAX_LONG_NAMES) && !END_OF_WIDE.test(text);
+  const wide = isPlain ? undefined : scan(text, maxDepth);
   if (wide === undefined) return parseNatively(text);
   return restoreWide(parseNatively(withStandIns(text, wide)), wide);
 }
@@ -77,8 +82,8 @@ function scan(text: string, maxDepth: number): WideNumber[] | undefined {
   let wide: WideNumber[] | undefined;
   let depth = 0;
   let longNames = 0;
-  for (let at = 0; at < text.length; at++) {
-    const char = text.charCodeAt(at);
+  for (let at = 0, { length } = text; at < length; at++) {
+    const char = codeAt(text, at);
     if (char === QUOTE) {
       const start = at;
       at = endOfString(text, at);
@@ -120,7 +125,7 @@ function isDigit(char: number): boolean {
 
 function endOfDigits(text: string, start: number): number {
   let end = start;
-  while (end < text.length && isDigit(text.charCodeAt(end))) end++;
+  while (isDigit(codeAt(text, end))) end++;
   return end;
 }
 

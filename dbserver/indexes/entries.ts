@@ -10,6 +10,7 @@
  */
 import { createHash } from "node:crypto";
 import type { IndexEntry } from "../../aql/storage.ts";
+import { codeAt } from "../../common/code-at.ts";
 import { KiB, MiB } from "../../common/limits.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import { parseJson, stringifyJson } from "../../common/values/json.ts";
@@ -124,7 +125,7 @@ export function keyForm(values: string): string {
 /** The `_key` of the entry's document. */
 export function keyIn(row: string): string {
   let end = 0;
-  while (row.charCodeAt(end) > 0x20) end++;
+  while (codeAt(row, end) > 0x20) end++;
   return row.slice(0, end);
 }
 

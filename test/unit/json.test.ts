@@ -42,6 +42,11 @@ describe("numbers", () => {
     { text: '"9007199254740993"', want: "9007199254740993" },
   ])("$text", ({ text, want }) => {
     expect(parseJson(text)).toBe(want);
+    for (const space of ["", " ", "\t", "\r", "\n"]) {
+      expect(
+        [`[${text}${space}]`, `{"a":${text}${space}}`, `[${text}${space},0]`].map((all) => parseJson(all)),
+      ).toEqual([[want], { a: want }, [want, 0]]);
+    }
     expect(parseJson(`{"a":[1e20,${text}]}`)).toEqual({ a: [1e20, want] });
   });
 });
@@ -64,6 +69,7 @@ test.each([
 
 test("nesting is limited, and brackets in strings do not count", () => {
   expect(parseJson('[{"a":"[[[["},{}]', 2)).toEqual([{ a: "[[[[" }, {}]);
+  expect(parseJson("[[]]", 2)).toEqual([[]]);
   expect(() => parseJson("[[{}]]", 2)).toThrow(/2 levels \(--max-nesting\)/);
   expect(() => parseJson("[".repeat(10_000_000), 190)).toThrow(/--max-nesting/);
 });
