@@ -80,6 +80,8 @@ export interface Scan {
   readonly lookups: readonly Lookup[];
   readonly reverse: boolean;
   readonly needsId: boolean;
+  /** All that the query reads of a document lies within these. No other need be parsed. */
+  readonly attributes?: readonly string[];
   /** The paths, of those that the index holds, that are all the query reads. No document is fetched then. */
   readonly covering?: readonly string[];
   /** What it finds in an edge index may be kept for later queries. */

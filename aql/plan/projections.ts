@@ -2,7 +2,7 @@
 import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
 import type { Expression, Variable } from "../query.ts";
 import { projectGraph } from "./graphs/projections.ts";
-import { Needs, type Path } from "./needs.ts";
+import { attributesIn, Needs, type Path } from "./needs.ts";
 import { type Body, isWalk, type Lookup, type Operator, operatorsIn, type Scan } from "./operators.ts";
 import type { Planning } from "./planning.ts";
 
@@ -75,11 +75,12 @@ class Projector {
     }
   }
 
-  #scan({ lookups }: Scan, paths: readonly Path[]): Pick<Scan, "needsId" | "covering"> {
+  #scan({ lookups }: Scan, paths: readonly Path[]): Pick<Scan, "needsId" | "attributes" | "covering"> {
     const needsId = paths.some(([name = "_id"]) => name === "_id");
+    const attributes = this.isProjecting ? attributesIn(paths) : undefined;
     const index = lookups[0]?.index;
     if (index === undefined || index.id === PRIMARY_INDEX || lookups.some((lookup) => lookup.index.id !== index.id))
-      return { needsId };
+      return { needsId, attributes };
     const held = ["_key", "_id", ...index.fields, ...index.storedValues].filter((field) => !field.includes("[*]"));
     const holderOf = (path: Path): string | undefined =>
       held
@@ -88,7 +89,7 @@ class Projector {
     const covering = paths.map(holderOf);
     const isCovered =
       covering.every((field) => field !== undefined) && this.#planning.applies("reduce-extraction-to-projection");
-    return isCovered ? { needsId, covering: [...new Set(covering as string[])] } : { needsId };
+    return { needsId, attributes, covering: isCovered ? [...new Set(covering as string[])] : undefined };
   }
 }
 

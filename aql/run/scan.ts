@@ -1,10 +1,10 @@
 /** Reads one shard, by its indexes or from end to end. */
 
+import { attributePicker } from "../../common/documents/pick.ts";
 import { isLegalKey, withId } from "../../common/documents/stored.ts";
 import { LargeSet } from "../../common/large-map.ts";
 import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
 import type { GroupId } from "../../common/plan/records.ts";
-import { parseJson } from "../../common/values/json.ts";
 import { assign, attribute, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { Lookup, Scan } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
@@ -35,6 +35,12 @@ interface Way {
   readonly assemble: Assemble | undefined;
 }
 
+interface CompiledScan extends Scan {
+  readonly ways: readonly Way[];
+  readonly mayRepeat: boolean;
+  readonly parse: (stored: string) => ValueObject;
+}
+
 export function scanStage(scan: Scan): Stage<ShardRun> {
   const ways = scan.lookups.map((lookup) => ({
     lookup: new CompiledLookup(lookup),
@@ -42,8 +48,12 @@ export function scanStage(scan: Scan): Stage<ShardRun> {
   }));
   const mayRepeat =
     ways.length > 1 || scan.lookups.some(({ index }) => index.fields.some((field) => field.includes("[*]")));
+  // A document that is met twice is known by its key.
+  const needsKey = mayRepeat || scan.lookups.some(({ equal }) => equal.some(({ isList }) => isList));
+  const parse = attributePicker(scan.attributes?.concat(needsKey ? "_key" : []));
+  const compiled: CompiledScan = { ...scan, ways, mayRepeat, parse };
   return (input, frame) => {
-    const reader = new Reader(scan, ways, mayRepeat, frame);
+    const reader = new Reader(compiled, frame);
     return eachBatch(input, frame.run, (batch) => reader.rowsFor(batch));
   };
 }
@@ -74,17 +84,13 @@ function compileAssembly({ covering, collection }: Scan, index: Lookup["index"])
 
 /** One run of a scan. It makes documents of what a shard holds, and counts what that took. */
 class Reader {
-  readonly #scan: Scan;
-  readonly #ways: readonly Way[];
-  readonly #mayRepeat: boolean;
+  readonly #scan: CompiledScan;
   readonly #frame: Frame;
   readonly #run: Run;
   readonly #source: ShardSource;
 
-  constructor(scan: Scan, ways: readonly Way[], mayRepeat: boolean, frame: Frame<ShardRun>) {
+  constructor(scan: CompiledScan, frame: Frame<ShardRun>) {
     this.#scan = scan;
-    this.#ways = ways;
-    this.#mayRepeat = mayRepeat;
     this.#frame = frame;
     this.#run = frame.run;
     this.#source = frame.run.source(scan, frame.group);
@@ -102,18 +108,19 @@ class Reader {
   }
 
   #find(row: Row): Found {
-    const [run, ways] = [this.#run, this.#ways];
+    const [run, ways] = [this.#run, this.#scan.ways];
     if (ways.length === 0 || ways.some(({ lookup }) => lookup.mayMiss(row, run))) return this.#everything();
     const keys = ways.length === 1 && !this.#scan.reverse ? ways[0]?.lookup.soleKey(row, run) : undefined;
     if (keys !== undefined) return this.#byKey(keys[0]);
     const plans = ways.map((way) => ({ way, ranges: way.lookup.ranges(row, run) }));
     const [first] = plans;
-    if (!this.#mayRepeat && first?.ranges.length === 1) return this.#inRange(first.way, first.ranges[0] as Span);
+    if (!this.#scan.mayRepeat && first?.ranges.length === 1) return this.#inRange(first.way, first.ranges[0] as Span);
     return this.#inRanges(plans);
   }
 
   *#inRanges(plans: readonly { readonly way: Way; readonly ranges: Span[] }[]): Found {
-    const overlaps = this.#mayRepeat || plans.some(({ ranges }) => ranges.some(({ to }) => to.length > LONG_BOUND));
+    const overlaps =
+      this.#scan.mayRepeat || plans.some(({ ranges }) => ranges.some(({ to }) => to.length > LONG_BOUND));
     const memory = this.#run.memory.share();
     const seen = overlaps ? new LargeSet() : undefined;
     try {
@@ -169,7 +176,8 @@ class Reader {
 
   #parse(text: string): ValueObject {
     this.#run.spend(text.length);
-    return parseJson(this.#scan.needsId ? withId(text, this.#scan.collection.name) : text) as ValueObject;
+    const { parse, needsId, collection } = this.#scan;
+    return parse(needsId ? withId(text, collection.name) : text);
   }
 }
 

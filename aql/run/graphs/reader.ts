@@ -163,6 +163,7 @@ export class GraphReader {
         lookups: [BY_KEY],
         reverse: false,
         needsId: attributes?.includes("_id") ?? true,
+        attributes,
       };
       const [inputs, outputs] = [[{ variable: KEY }], [{ variable: DOCUMENT, attributes }]];
       errand = new Errand({ body: { scope: SCOPE, operators: [scan] }, inputs, outputs, width: DOCUMENT + 1 });

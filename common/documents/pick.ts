@@ -1,0 +1,32 @@
+/**
+ * Reads some attributes of a stored document and steps over the rest, which costs a fraction of parsing it.
+ *
+ * It relies on the text being as `stringifyJson` writes it: with no spaces, no name twice, and one spelling of each name.
+ */
+import { codeAt } from "../code-at.ts";
+import { parseJson } from "../values/json.ts";
+import { endOfElement, endOfString, QUOTE } from "../values/json-scan.ts";
+import { assign, type ValueObject } from "../values/value.ts";
+
+/** Each name in the text is compared with each that is wanted, so past this many the whole document is parsed. */
+const MOST_NAMES = 16;
+
+/** What it returns has those of `names` that the document has, and may have others. */
+export function attributePicker(names: readonly string[] | undefined): (stored: string) => ValueObject {
+  if (names === undefined || names.length > MOST_NAMES) return (stored) => parseJson(stored) as ValueObject;
+  const wanted = [...new Set(names)].map((name) => ({ name, quoted: JSON.stringify(name) }));
+  return (stored) => {
+    const picked: ValueObject = {};
+    for (let at = 1, missing = wanted.length; missing > 0 && codeAt(stored, at) === QUOTE; ) {
+      const colon = endOfString(stored, at) + 1;
+      const end = endOfElement(stored, colon + 1);
+      for (const { name, quoted } of wanted) {
+        if (quoted.length !== colon - at || !stored.startsWith(quoted, at)) continue;
+        assign(picked, name, parseJson(stored.slice(colon + 1, end)));
+        missing--;
+      }
+      at = end + 1;
+    }
+    return picked;
+  };
+}

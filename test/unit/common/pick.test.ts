@@ -1,0 +1,33 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { attributePicker } from "../../../common/documents/pick.ts";
+import { storedDocument, withId } from "../../../common/documents/stored.ts";
+import { parseJson, stringifyJson } from "../../../common/values/json.ts";
+import type { ValueObject } from "../../../common/values/value.ts";
+import { objectOf, scalars, valuesOver } from "../../support/values.ts";
+
+const NAMES = ["a", "ab", "", "1", "__proto__", "constructor", '"', "\\", '","a":', "\n", "é", "\ud83d", "[*]"];
+const names = fc.constantFrom(...NAMES);
+const values = valuesOver(fc.oneof(scalars, fc.string({ unit: fc.constantFrom(...'"\\,:[]{}', '"a":') })));
+
+function stored(body: ValueObject): string {
+  return storedDocument("key", "_revision00", stringifyJson(body));
+}
+
+test("picking attributes gives what parsing does, and nothing else", () => {
+  const bodies = fc.array(fc.tuple(names, values)).map(objectOf);
+  const wishes = fc.array(fc.constantFrom(...NAMES, "_key", "_id", "_rev"), { maxLength: 5 });
+  const property = fc.property(bodies, wishes, (body, wanted) => {
+    const text = withId(stored(body), "things");
+    const members = Object.entries(parseJson(text) as ValueObject).filter(([name]) => wanted.includes(name));
+    expect(Object.entries(attributePicker(wanted)(text))).toEqual(members);
+  });
+  fc.assert(property, { seed: 1, numRuns: 3000 });
+});
+
+test.each([
+  { name: "no list of names", wanted: undefined },
+  { name: "a long list", wanted: Array.from({ length: 100 }, (_, i) => `name${i}`) },
+])("with $name, the whole document is parsed", ({ wanted }) => {
+  expect(attributePicker(wanted)(stored({ a: 2n ** 60n }))).toEqual({ _key: "key", _rev: "_revision00", a: 2n ** 60n });
+});
