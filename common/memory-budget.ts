@@ -28,8 +28,9 @@ export function divideMemory(totalBytes: number): MemoryBudget {
   const share = (fraction: number): number => Math.floor(fraction * (totalBytes - FIXED_BYTES));
   return {
     cacheBytes: share(0.22),
-    // More of these two would gain little.
-    writeBufferBytes: Math.min(share(0.12), 128 * MiB),
+    // Larger ones mean less compaction, but a restart after a crash must replay what they held.
+    writeBufferBytes: Math.min(share(0.12), 384 * MiB),
+    // More would gain little.
     adjacencyBytes: Math.min(share(0.04), 64 * MiB),
     workBytes: share(0.28),
     heapBytes: share(0.45),

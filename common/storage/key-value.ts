@@ -42,6 +42,8 @@ export interface KeyRange {
   readonly from: string;
   readonly to: string;
   readonly reverse?: boolean;
+  /** What is read is worth caching, as a point read's is. A long scan would push out all that others use. */
+  readonly fillsCache?: boolean;
 }
 
 export function prefixRange(prefix: string): KeyRange {

@@ -4,8 +4,8 @@
  * The binding has no write batches or snapshots of its own, so both are transactions here. It returns values in one
  * shared buffer, which we copy out of at once: that is ten times faster than having it allocate a buffer per row.
  *
- * The block cache is filled by point reads only. Scans, and values of 2 KiB or more, which the binding keeps in blob
- * files, rely on the system's page cache.
+ * The block cache is filled by point reads, and by the scans that ask for it. Other scans, and values of 2 KiB or more,
+ * which the binding keeps in blob files, rely on the system's page cache.
  */
 import { mkdirSync, readFileSync, statfsSync } from "node:fs";
 import { join } from "node:path";
@@ -21,7 +21,11 @@ export const ROCKSDB_VERSION: string = versions.rocksdb;
 type StoreBudget = Pick<MemoryBudget, "cacheBytes" | "writeBufferBytes">;
 
 const DEFAULT_BUDGET: StoreBudget = { cacheBytes: 256 * MiB, writeBufferBytes: 128 * MiB };
-const WRITE_BUFFERS = 4;
+/**
+ * Few and large, since every fourth flush has RocksDB rewrite most of the level below, whatever their size. With only
+ * two, one slow flush would stop the writes, and with them the event loop.
+ */
+const WRITE_BUFFERS = 3;
 const LEAST_BLOCK_CACHE_BYTES = 8 * MiB;
 /** Files come only with writes, and writes with about ten syncs a second. */
 const REFIT_EVERY_SYNCS = 100;
@@ -84,12 +88,12 @@ class RocksReader implements KeyValueReader {
     return this.#source.getBinaryFastSync(key) as Borrowed | undefined;
   }
 
-  *#scan<T>({ from, to, reverse }: KeyRange, values: boolean, copy: (row: Row<Borrowed>) => T): Iterable<T> {
+  *#scan<T>(range: KeyRange, values: boolean, copy: (row: Row<Borrowed>) => T): Iterable<T> {
+    const { from, to, reverse = false, fillsCache: fillCache } = range;
     if (from >= to) return;
     // In reverse, the binding swaps `start` and `end` but not the two flags.
-    const options = reverse
-      ? { start: to, end: from, values, reverse, exclusiveStart: false, inclusiveEnd: false }
-      : { start: from, end: to, values };
+    const [start, end] = reverse ? [to, from] : [from, to];
+    const options = { start, end, values, reverse, exclusiveStart: false, inclusiveEnd: false, fillCache };
     const rows = (this.#source.getRange(options) as Iterable<Row<Borrowed>>)[Symbol.iterator]();
     try {
       for (let next = rows.next(); !next.done; next = rows.next()) yield copy(next.value);

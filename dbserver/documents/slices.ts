@@ -15,7 +15,10 @@ export interface Pace {
   count: number;
 }
 
-/** Holds no iterator of the store between slices. It ends early, after a row that `isLast` picks. */
+/**
+ * Holds no iterator of the store between slices. It ends early, after a row that `isLast` picks. Only the first slice
+ * fills the cache: it is all of a look-up, and little of a long scan.
+ */
 export function* storedSlices(
   reader: Pick<KeyValueReader, "scanText">,
   range: KeyRange,
@@ -25,9 +28,10 @@ export function* storedSlices(
   for (let rest: KeyRange | undefined = range; rest !== undefined; ) {
     const { from, to }: KeyRange = rest;
     const slice: Row<string>[] = [];
+    const fillsCache: boolean = rest === range;
     let bytes = 0;
     rest = undefined;
-    for (const row of reader.scanText({ from, to, reverse: pace.reverse })) {
+    for (const row of reader.scanText({ from, to, reverse: pace.reverse, fillsCache })) {
       slice.push(row);
       bytes += row.value.length;
       if (isLast?.(row.value)) break;

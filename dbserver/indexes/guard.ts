@@ -81,7 +81,8 @@ export class IndexGuard {
       if (row !== undefined) return keyIn(row.value);
     }
     if (own?.truncated) return "";
-    for (const { value } of this.#disk.scanText(prefixRange(index.prefix + keyForm(values)))) {
+    const { from, to } = prefixRange(index.prefix + keyForm(values));
+    for (const { value } of this.#disk.scanText({ from, to, fillsCache: true })) {
       if (own?.documents.document(keyIn(value)) === undefined) return keyIn(value);
     }
     return "";

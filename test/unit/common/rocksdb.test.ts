@@ -81,7 +81,7 @@ test.each([
   second.close();
 });
 
-test("a scan that was read to its end pins no blocks", async () => {
+test("a scan that was read to its end pins no blocks, and fills the cache only if it asks to", async () => {
   const store = openRocksDb(scratch(), fail);
   store.write(new Map(Array.from({ length: 20_000 }, (_, n) => [`k${10_000 + n}`, `${n} `.repeat(40)])));
   await store.compact(false);
@@ -91,5 +91,7 @@ test("a scan that was read to its end pins no blocks", async () => {
     expect([...store.scanText({ from: `k${n}`, to: `k${n + 3}` })]).toHaveLength(3);
   }
   expect(cached()).toEqual(before);
+  expect([...store.scanText({ from: "k20000", to: "k20003", fillsCache: true })]).toHaveLength(3);
+  expect(cached()).not.toEqual(before);
   store.close();
 });
