@@ -39,6 +39,11 @@ export class Disk implements KeyValueReader {
     this.#written = 1;
   }
 
+  /** Rises with each batch that is written. */
+  get batches(): number {
+    return this.#written;
+  }
+
   put(key: string, value: string | Uint8Array | undefined): void {
     this.#batch.set(key, value);
     this.#schedule();

@@ -12,6 +12,8 @@ import { CopyKeys, DISCARDED_COPIES } from "./keys.ts";
 import { PURGING } from "./shard.ts";
 
 const ROUND_EVERY_MS = 1000;
+/** A round looks at every copy. Once the disk has been quiet for this many, only time makes work, and one in this many runs. */
+const QUIET_ROUNDS = 10;
 /** A slice holds the event loop for a few milliseconds. */
 const SLICE_KEYS = 500;
 const SLICE_BYTES = 2 * MiB;
@@ -50,9 +52,13 @@ export class Janitor {
 
   /** A chore yields between slices of work. */
   async #repeat(chore: () => Iterable<void>, hurry: boolean): Promise<void> {
+    const { disk, background } = this.#options;
+    let [batches, quietRounds] = [0, 0];
     while (!(await this.#stopping.until(() => this.#stopped, ROUND_EVERY_MS))) {
+      [batches, quietRounds] = [disk.batches, disk.batches === batches ? quietRounds + 1 : 0];
+      if (quietRounds > QUIET_ROUNDS && quietRounds % QUIET_ROUNDS !== 0) continue;
       for (const _slice of chore()) {
-        await this.#options.background.turn(hurry);
+        await background.turn(hurry);
         if (this.#stopped) return;
       }
     }
