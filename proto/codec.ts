@@ -1,4 +1,5 @@
 import protobuf from "protobufjs/light.js";
+import { MiB } from "../common/limits.ts";
 import { DESCRIPTOR } from "./generated/descriptor.ts";
 import type { Messages, Methods } from "./generated/messages.ts";
 
@@ -25,6 +26,20 @@ for (const type of root.nestedArray) {
   for (const field of type.fieldsArray) if (field.partOf) type.ctor.prototype[field.name] = undefined;
 }
 
+const LARGEST_SPARE_BYTES = 4 * MiB;
+
+/** A new writer starts with a tiny buffer, and allocates several more on its way to the size of a document. */
+let spare: protobuf.Writer | undefined;
+
+function encode(type: protobuf.Type, message: object): Uint8Array {
+  const writer = spare ?? protobuf.Writer.create();
+  // One that is left in the middle of a message is not used again.
+  spare = undefined;
+  const bytes = type.encode(message, writer).finish();
+  if (bytes.length <= LARGEST_SPARE_BYTES) spare = writer.reset();
+  return bytes;
+}
+
 /**
  * A decoded message inherits the fields that are at their defaults, so spreading one loses them: name the fields.
  * Its `bytes` fields share memory with the input.
@@ -32,7 +47,7 @@ for (const type of root.nestedArray) {
 export function codecOf<N extends keyof Messages>(name: N): Codec<Messages[N]> {
   const type = root.lookupType(name);
   return {
-    encode: (message) => type.encode(message).finish(),
+    encode: (message) => encode(type, message),
     decode: (bytes) => type.decode(bytes) as unknown as Messages[N],
   };
 }
