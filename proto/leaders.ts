@@ -3,6 +3,7 @@
  *
  * It repeats a call that got no answer, so whatever is sent through it must be safe to repeat.
  */
+import { BusyMap } from "../common/busy-map.ts";
 import { ArangoError, refusal } from "../common/errors.ts";
 import { type PlanEdit, shardName } from "../common/plan/plan.ts";
 import type { GroupId, GroupRecord } from "../common/plan/records.ts";
@@ -35,7 +36,7 @@ export class Leaders {
   readonly #peers: Peers;
   /** The calls under way to each group. They are given up when its epoch ends: a frozen leader would never answer. */
   readonly #calls = new Map<GroupId, { readonly epoch: number; readonly cancellation: Cancellation }>();
-  readonly #clockReadings = new Map<GroupId, Promise<ClockReply>>();
+  readonly #clockReadings = new BusyMap<GroupId, Promise<ClockReply>>();
 
   constructor(clock: Clock, membership: Membership, peers: Peers) {
     this.#clock = clock;

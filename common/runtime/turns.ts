@@ -67,6 +67,8 @@ export class Turns {
     const waiter = nowMs < this.#turnEndsAtMs ? this.#first : undefined;
     if (waiter !== undefined) {
       this.#first = waiter.next;
+      // If it has reached the old generation, it would keep all who came after it alive.
+      waiter.next = undefined;
       if (this.#first === undefined) this.#last = undefined;
       this.#waiting--;
       this.#paceMs += (nowMs - Math.max(this.#movedAtMs, waiter.sinceMs) - this.#paceMs) / PACE_SLICES;

@@ -1,4 +1,5 @@
 /** This coordinator's running queries, and the last that were slow. */
+import { BusyMap } from "../../common/busy-map.ts";
 import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError } from "../../common/errors.ts";
 import { KiB } from "../../common/limits.ts";
@@ -41,7 +42,7 @@ interface Running {
 export class Tracker {
   slowCount = 0;
   readonly #runtime: Runtime;
-  readonly #running = new Map<string, Running>();
+  readonly #running = new BusyMap<string, Running>();
   readonly #tracking = new Map<DatabaseId, Tracking>();
   #slow: Listed[] = [];
 

@@ -1,3 +1,4 @@
+import { BusyMap } from "../../common/busy-map.ts";
 import { refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { ServerId } from "../../common/plan/records.ts";
@@ -16,7 +17,7 @@ const TOTAL_IN_LARGEST = 2;
 export class OpenTransactions {
   readonly #links: Links;
   readonly #homes: Homes;
-  readonly #open = new Set<Transaction>();
+  readonly #open = new BusyMap<string, Transaction>();
   #bytes = 0;
   #timer: Timer | undefined;
 
@@ -30,16 +31,16 @@ export class OpenTransactions {
     let share = 0;
     const transaction = new Transaction(this.#links, this.#homes.newId(), options, {
       onGrown: (toBytes) => {
-        if (!this.#open.has(transaction)) return;
+        if (!this.#open.has(transaction.id)) return;
         this.#bytes += toBytes - share;
         share = toBytes;
         if (this.#bytes > TOTAL_IN_LARGEST * limits.transactionBytes && share < this.#bytes) throw tooMuchOpen();
       },
       onEnded: () => {
-        if (this.#open.delete(transaction)) this.#bytes -= share;
+        if (this.#open.delete(transaction.id)) this.#bytes -= share;
       },
     });
-    this.#open.add(transaction);
+    this.#open.set(transaction.id, transaction);
     this.#keepAliveLater();
     return transaction;
   }
@@ -55,7 +56,7 @@ export class OpenTransactions {
   #keepAlive(): void {
     const { membership, peers } = this.#links;
     const byLeader = new Map<ServerId, BranchRef[]>();
-    for (const branch of [...this.#open].flatMap(({ branches }) => branches)) {
+    for (const branch of [...this.#open.values()].flatMap(({ branches }) => branches)) {
       const group = membership.plan.groups.get(branch.group);
       if (group === undefined) continue;
       const refs = byLeader.get(group.leader) ?? [];

@@ -1,3 +1,4 @@
+import { BusyMap } from "../../common/busy-map.ts";
 import { refusal } from "../../common/errors.ts";
 import type { DatabaseId } from "../../common/plan/records.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
@@ -18,7 +19,7 @@ export class Streams {
   readonly #links: Links;
   readonly #open: OpenTransactions;
   readonly #parts: StreamParts;
-  readonly #running = new Map<string, StreamTransaction>();
+  readonly #running = new BusyMap<string, StreamTransaction>();
   readonly #ended = new Map<string, StreamTransaction>();
   readonly #oneEnded: Signal;
 

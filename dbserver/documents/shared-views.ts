@@ -1,3 +1,4 @@
+import { BusyMap } from "../../common/busy-map.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
 import type { View } from "./view.ts";
 
@@ -20,7 +21,7 @@ interface Shared {
 export class SharedViews {
   readonly #clock: Clock;
   readonly #open: (timestamp: number) => Promise<View>;
-  readonly #views = new Map<number, Shared>();
+  readonly #views = new BusyMap<number, Shared>();
 
   constructor(clock: Clock, open: (timestamp: number) => Promise<View>) {
     this.#clock = clock;

@@ -1,3 +1,4 @@
+import { BusyMap } from "../../common/busy-map.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import type { LogEntry } from "../../proto/generated/messages.ts";
 
@@ -5,7 +6,7 @@ import type { LogEntry } from "../../proto/generated/messages.ts";
 export class Tail {
   readonly #entries: { readonly entry: LogEntry; readonly encoded: Uint8Array; readonly atMs: number }[] = [];
   /** By document key alone. A namesake in another shard of the group costs a reader a needless wait, no more. */
-  readonly #lastChange = new Map<string, number>();
+  readonly #lastChange = new BusyMap<string, number>();
   #lastTruncation = new Map<ShardId, number>();
   #bytes = 0;
 

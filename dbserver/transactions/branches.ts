@@ -5,7 +5,9 @@
  * cannot commit without the very instance that did its work; and it is seldom fatal, since the coordinator keeps what
  * it needs to restore one. So a coordinator that falls silent simply loses its branches, and their locks are free.
  */
+
 import type { Memory } from "../../aql/run/memory.ts";
+import { BusyMap } from "../../common/busy-map.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
 import { BRANCH_EXPIRES_AFTER_MS } from "../../common/timing.ts";
@@ -42,7 +44,7 @@ export class Branch {
 
 export class Branches {
   readonly #term: Term;
-  readonly #open = new Map<string, Branch>();
+  readonly #open = new BusyMap<string, Branch>();
   #sweep: Timer | undefined;
 
   constructor(term: Term) {

@@ -3,6 +3,7 @@
  * were keys, and share the shard; a truncate or an `exclusive` transaction holds the shard alone. Readers take none.
  * Waiters are served in the order that they came.
  */
+import { BusyMap } from "../../common/busy-map.ts";
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
@@ -47,7 +48,7 @@ export class Locks {
   readonly waiters = new Set<Waiter>();
   readonly #clock: Clock;
   readonly #onWait: () => void;
-  readonly #locks = new Map<string, Lock>();
+  readonly #locks = new BusyMap<string, Lock>();
 
   constructor(clock: Clock, onWait: () => void) {
     this.#clock = clock;

@@ -5,6 +5,7 @@
  * Each has a record in the group, and its changes in the log, so a new leader takes up both its locks and its work.
  * Readers that it could matter to wait for it to end. That is what makes many entries, in many groups, appear at once.
  */
+import { BusyMap } from "../../common/busy-map.ts";
 import { invariant, refusal } from "../../common/errors.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import { inBackground, nextTurn, Signal } from "../../common/runtime/waiting.ts";
@@ -57,10 +58,10 @@ export function nextBatch(
 
 export class PendingBranches implements Unfinished {
   readonly #term: Term;
-  readonly #pending = new Map<string, Pending>();
+  readonly #pending = new BusyMap<string, Pending>();
   readonly #ended: Signal;
   /** Staged entries outlive their branch until its last entry is committed, since that one could still be undone. */
-  readonly #needed = new Map<Pending, number>();
+  readonly #needed = new BusyMap<Pending, number>();
   #recovered = false;
   #asking = false;
 
@@ -165,7 +166,7 @@ export class PendingBranches implements Unfinished {
       this.hold(pending, stagedAt[0] ?? Number.POSITIVE_INFINITY);
     }
     this.#recovered = true;
-    for (const pending of this.#pending.values()) {
+    for (const pending of [...this.#pending.values()]) {
       if (pending.record.commitTimestamp > 0)
         this.commit(pending, pending.record.commitTimestamp).catch(ignoreCallFailure);
     }

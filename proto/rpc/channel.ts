@@ -5,6 +5,7 @@
  * that has gone silent while calls wait is pinged, and then given up, since TCP can take minutes to notice.
  * The channel never repeats a call. Only the caller knows whether that is safe.
  */
+import { BusyMap } from "../../common/busy-map.ts";
 import { MiB } from "../../common/limits.ts";
 import type { Runtime, Timer } from "../../common/runtime/runtime.ts";
 import { type Codec, codecOf, type Method, methodCodec, type ReplyOf, type RequestOf } from "../codec.ts";
@@ -31,10 +32,10 @@ export interface CallOptions {
 
 /** Gives up every call that was made with it. Lighter than an `AbortSignal`, which costs more than a call does. */
 export class Cancellation {
-  readonly #calls = new Set<PendingCall>();
+  readonly #calls = new BusyMap<PendingCall, Channel>();
 
-  add(call: PendingCall): void {
-    this.#calls.add(call);
+  add(call: PendingCall, channel: Channel): void {
+    this.#calls.set(call, channel);
   }
 
   delete(call: PendingCall): void {
@@ -42,12 +43,11 @@ export class Cancellation {
   }
 
   cancel(reason: string): void {
-    for (const call of this.#calls) call.channel.abandon(call, reason);
+    for (const call of this.#calls.keys()) this.#calls.get(call)?.abandon(call, reason);
   }
 }
 
 interface PendingCall extends Call {
-  readonly channel: Channel;
   readonly codec: Codec<unknown>;
   readonly deadlineMs: number;
   readonly cancellation: Cancellation | undefined;
@@ -62,7 +62,7 @@ export class Channel {
   readonly #network: Network;
   readonly #peer: string;
   readonly #timeline: Timeline;
-  readonly #calls = new Map<number, PendingCall>();
+  readonly #calls = new BusyMap<number, PendingCall>();
   readonly #outbox: Outbox<PendingCall>;
   #link: Link | undefined;
   #connected = false;
@@ -103,7 +103,6 @@ export class Channel {
         id: ++this.#lastId,
         method,
         body: codec.request.encode(request),
-        channel: this,
         codec: codec.reply,
         deadlineMs: nowMs + options.timeoutMs,
         cancellation: options.cancellation,
@@ -112,7 +111,7 @@ export class Channel {
         sent: false,
       };
       this.#calls.set(call.id, call);
-      call.cancellation?.add(call);
+      call.cancellation?.add(call, this);
       this.#outbox.add(call);
       this.#wakeBy(Math.min(call.deadlineMs, nowMs + PING_AFTER_MS), nowMs);
     });
