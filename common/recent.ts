@@ -2,6 +2,7 @@
 export class Recent<K, V> {
   readonly #capacity: number;
   readonly #entries = new Map<K, V>();
+  #newest: K | undefined;
 
   constructor(capacity: number) {
     this.#capacity = capacity;
@@ -9,7 +10,7 @@ export class Recent<K, V> {
 
   get(key: K): V | undefined {
     const value = this.#entries.get(key);
-    if (value !== undefined) this.set(key, value);
+    if (value !== undefined && key !== this.#newest) this.set(key, value);
     return value;
   }
 
@@ -17,6 +18,7 @@ export class Recent<K, V> {
   set(key: K, value: V): V | undefined {
     this.#entries.delete(key);
     this.#entries.set(key, value);
+    this.#newest = key;
     if (this.#entries.size <= this.#capacity) return undefined;
     const [oldest, evicted] = this.#entries.entries().next().value as [K, V];
     this.#entries.delete(oldest);

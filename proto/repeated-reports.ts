@@ -14,6 +14,7 @@ export class RepeatedReports {
 
   withoutRepeats(report: Report): Report {
     const { fullCount = 0 } = report.statistics;
+    if (fullCount === 0 && report.warnings.length === 0) return report;
     return {
       ...report,
       statistics: { ...report.statistics, fullCount: fullCount - this.#repeatsAmong(fullCount, "fullCount") },

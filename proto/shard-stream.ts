@@ -107,7 +107,8 @@ class ShardStream implements RowStream {
       if ("error" in fetched) throw fetched.error;
       const { cursor } = fetched.reply;
       this.#resting = cursor;
-      const rows = this.#early.rows.concat(this.#receive(fetched.reply));
+      const latest = this.#receive(fetched.reply);
+      const rows = this.#early.rows.length === 0 ? latest : this.#early.rows.concat(latest);
       this.#early = { rows: [], bytes: 0 };
       if (cursor !== 0 && this.#wantsWholeBatches) void this.#fetchMore();
       if (rows.length > 0) return rows;
@@ -178,7 +179,7 @@ class ShardStream implements RowStream {
         replyBytes,
         timestamp: this.#timestamp,
         keepSnapshot,
-        fragment: errand.text,
+        fragment: errand.encoded,
         inputRows: rows.length,
         query,
         memoryLimit,

@@ -1,11 +1,12 @@
 /** How a run has a fragment run on shards. The coordinator and the DB servers each do it in their own way. */
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
-import { stringifyJson } from "../../common/values/json.ts";
+import { parseJson, stringifyJson } from "../../common/values/json.ts";
 import { assign, attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { Fragment } from "../plan/fragment.ts";
 import { isWalk, operatorsIn } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
+import { emptyRow } from "./pipeline.ts";
 import type { Run } from "./run.ts";
 import { project } from "./stage.ts";
 
@@ -44,14 +45,15 @@ export interface DispatchingRun extends Run {
 /** A fragment, ready to be sent any number of times. */
 export class Errand {
   readonly fragment: Fragment;
-  readonly text: string;
+  /** The fragment as JSON. */
+  readonly encoded: Uint8Array;
   /** It goes on to other shards than the one that it is sent to. */
   readonly dispatches: boolean;
   readonly #parameterNames: readonly string[];
 
   constructor(fragment: Fragment) {
     this.fragment = fragment;
-    this.text = stringifyJson(fragment as unknown as Value);
+    this.encoded = new TextEncoder().encode(stringifyJson(fragment as unknown as Value));
     this.dispatches = [...operatorsIn(fragment.body)].some((step) => step.kind === "remote" || isWalk(step));
     this.#parameterNames = [...parametersIn(fragment.body as unknown as Value, new Set())];
   }
@@ -72,6 +74,18 @@ export class Errand {
     run.memory.checkValue(columns);
     return stringifyJson(columns);
   }
+}
+
+/** The rows that `Errand.encodeInputs` was given, as far as the fragment reads them. */
+export function decodeInputs({ inputs, width }: Fragment, text: string, count: number): Row[] {
+  const columns = parseJson(text) as Value[][];
+  const rows: Row[] = [];
+  for (let index = 0; index < count; index++) {
+    const row = emptyRow(width);
+    for (const [i, { variable }] of inputs.entries()) row[variable] = columns[i]?.[index % columns[i].length] ?? null;
+    rows.push(row);
+  }
+  return rows;
 }
 
 /** A delivery, with the place in the batch of each row that it has. */

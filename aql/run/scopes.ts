@@ -21,8 +21,8 @@ interface Gathering {
 export async function* byScope(input: Rows, frame: Frame, open: OpenSink, gathering: Gathering = {}): Rows {
   const scopes = new Scopes(frame, open, gathering);
   try {
-    const finish = (): Produced => scopes.finishUpTo(frame.seeds.length);
-    yield* eachBatch(input, frame.run, (batch) => scopes.take(batch), finish);
+    yield* eachBatch(input, frame.run, (batch) => scopes.take(batch));
+    yield* eachBatch([[]], frame.run, () => scopes.finishUpTo(frame.seeds.length));
   } finally {
     scopes.memory.release();
   }

@@ -80,26 +80,18 @@ export const FLUSH = Symbol("flush");
 export type Produced = Iterable<Row | undefined | typeof FLUSH>;
 
 /** Passes on the rows that `produce` makes of each batch, in batches of their own. */
-export async function* eachBatch(
-  input: Rows,
-  run: Run,
-  produce: (batch: Row[]) => Produced,
-  last?: () => Produced,
-): Rows {
-  for await (const batch of input) yield* batched(produce(batch), run);
-  if (last !== undefined) yield* batched(last(), run);
-}
-
-async function* batched(rows: Produced, run: Run): Rows {
-  let batch: Row[] = [];
-  for (const row of rows) {
-    if (row !== undefined && row !== FLUSH) batch.push(row);
-    const isDue = run.isDue();
-    if (batch.length > 0 && (isDue || row === FLUSH || batch.length >= BATCH_ROWS)) {
-      yield batch;
-      batch = [];
+export async function* eachBatch(input: Rows | Row[][], run: Run, produce: (batch: Row[]) => Produced): Rows {
+  for await (const taken of input) {
+    let batch: Row[] = [];
+    for (const row of produce(taken)) {
+      if (row !== undefined && row !== FLUSH) batch.push(row);
+      const isDue = run.isDue();
+      if (batch.length > 0 && (isDue || row === FLUSH || batch.length >= BATCH_ROWS)) {
+        yield batch;
+        batch = [];
+      }
+      if (isDue) await run.pause();
     }
-    if (isDue) await run.pause();
+    if (batch.length > 0) yield batch;
   }
-  if (batch.length > 0) yield batch;
 }

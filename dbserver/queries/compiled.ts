@@ -1,3 +1,4 @@
+import { crc32 } from "node:zlib";
 import type { Fragment } from "../../aql/plan/fragment.ts";
 import type { DispatchingRun } from "../../aql/run/dispatch.ts";
 import { graphStage } from "../../aql/run/graphs/stage.ts";
@@ -16,16 +17,17 @@ export interface Compiled {
   readonly pipeline: Pipeline<ShardRun & DispatchingRun>;
 }
 
-/** Fragments by their text. */
+/** Fragments by their checksum, which is far quicker to find than their text. */
 export class CompiledFragments {
-  readonly #kept = new Recent<string, Compiled>(KEPT);
+  readonly #kept = new Recent<number, { readonly encoded: Buffer; readonly compiled: Compiled }>(KEPT);
 
-  get(text: string): Compiled {
-    let compiled = this.#kept.get(text);
-    if (compiled === undefined) {
-      compiled = compile(parseJson(text) as unknown as Fragment);
-      if (text.length <= LONGEST_KEPT) this.#kept.set(text, compiled);
-    }
+  get(encoded: Uint8Array): Compiled {
+    const checksum = crc32(encoded);
+    const kept = this.#kept.get(checksum);
+    if (kept?.encoded.equals(encoded)) return kept.compiled;
+    const compiled = compile(parseJson(new TextDecoder().decode(encoded)) as unknown as Fragment);
+    // A copy, since it shares its memory with a whole frame.
+    if (encoded.length <= LONGEST_KEPT) this.#kept.set(checksum, { encoded: Buffer.from(encoded), compiled });
     return compiled;
   }
 }

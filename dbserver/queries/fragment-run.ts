@@ -145,7 +145,10 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     const stream = {
       hasEnded: false,
       next: async (): Promise<Value[][] | undefined> => {
-        batches ??= this.#host.compiled.get(errand.text).pipeline.rows(this, rows, shard.group)[Symbol.asyncIterator]();
+        batches ??= this.#host.compiled
+          .get(errand.encoded)
+          .pipeline.rows(this, rows, shard.group)
+          [Symbol.asyncIterator]();
         const batch = await batches.next();
         stream.hasEnded = batch.done === true;
         return batch.done ? undefined : batch.value.map((row) => places.map((place) => row[place] as Value));

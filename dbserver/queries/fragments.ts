@@ -1,12 +1,12 @@
 /** Opens, continues and closes the fragments of queries on this server. */
+
+import { decodeInputs } from "../../aql/run/dispatch.ts";
 import { Memory } from "../../aql/run/memory.ts";
-import { emptyRow } from "../../aql/run/pipeline.ts";
+import { BusyMap } from "../../common/busy-map.ts";
 import { refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { Runtime, Timer } from "../../common/runtime/runtime.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
-import { parseJson } from "../../common/values/json.ts";
-import type { Value } from "../../common/values/value.ts";
 import type { CursorRequest, FragmentReply, FragmentRequest, Reach } from "../../proto/generated/messages.ts";
 import { deposed } from "../../proto/not-leader.ts";
 import type { ServerContext } from "../context.ts";
@@ -38,9 +38,9 @@ interface Open {
 export class Fragments {
   readonly #runtime: Runtime;
   readonly #host: Host;
-  readonly #open = new Map<number, Open>();
+  readonly #open = new BusyMap<number, Open>();
   readonly #memory: Memory;
-  readonly #accounts = new Map<string, { readonly memory: Memory; fragments: number }>();
+  readonly #accounts = new BusyMap<string, { readonly memory: Memory; fragments: number }>();
 
   constructor(context: ServerContext, groups: Groups, adjacencyBytes?: number) {
     this.#runtime = context.runtime;
@@ -88,13 +88,7 @@ export class Fragments {
     snapshot: "narrow" | "wide",
   ): Promise<FragmentReply> {
     const { fragment, pipeline } = this.#host.compiled.get(request.fragment);
-    const columns = parseJson(request.inputs) as Value[][];
-    const inputs = Array.from({ length: request.inputRows }, (_, index) => {
-      const row = emptyRow(fragment.width);
-      for (const [i, { variable }] of fragment.inputs.entries())
-        row[variable] = columns[i]?.at(index % columns[i].length) ?? null;
-      return row;
-    });
+    const inputs = decodeInputs(fragment, request.inputs, request.inputRows);
     const own = request.branch && { writes: term.branches.get(request.branch).writes, asOfSerial: request.asOfSerial };
 
     const lease = await term.views.lease(timestamp);

@@ -379,8 +379,8 @@ export interface FragmentRequest {
   readonly timestamp?: number;
   /** More fragments may come for this snapshot, so it is worth keeping for a moment. */
   readonly keepSnapshot: boolean;
-  /** A `Fragment` of aql/plan/fragment.ts, as JSON. The text is the key under which it is kept compiled. */
-  readonly fragment: string;
+  /** A `Fragment` of aql/plan/fragment.ts, as JSON in UTF-8. It is decoded only if it is not found compiled. */
+  readonly fragment: Uint8Array;
   /** JSON: for each input variable, its value in each input row, or one value for all. */
   readonly inputs: string;
   readonly inputRows: number;
