@@ -2,6 +2,7 @@
 
 import { attributePicker } from "../../common/documents/pick.ts";
 import { isLegalKey, withId } from "../../common/documents/stored.ts";
+import { refusal } from "../../common/errors.ts";
 import { LargeSet } from "../../common/large-map.ts";
 import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
 import type { GroupId } from "../../common/plan/records.ts";
@@ -170,7 +171,9 @@ class Reader {
       run.statistics.scannedIndex++;
       if (assemble !== undefined && values !== undefined) return assemble(key, values);
       run.statistics.documentLookups++;
-      return this.#parse(this.#source.document(key));
+      const text = this.#source.document(key);
+      if (text === "") throw refusal("INTERNAL", `index '${index.name}' lists '${key}', which is not stored`);
+      return this.#parse(text);
     });
   }
 

@@ -22,6 +22,7 @@ export async function* byScope(input: Rows, frame: Frame, open: OpenSink, gather
   const scopes = new Scopes(frame, open, gathering);
   try {
     yield* eachBatch(input, frame.run, (batch) => scopes.take(batch));
+    // One more batch, of no rows, ends the scopes that are still open.
     yield* eachBatch([[]], frame.run, () => scopes.finishUpTo(frame.seeds.length));
   } finally {
     scopes.memory.release();
