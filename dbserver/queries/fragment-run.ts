@@ -141,14 +141,12 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
   #runHere({ errand, shard, rows }: Delivery): RowStream {
     const { body, outputs } = errand.fragment;
     const places = [body.scope, ...outputs.map(({ variable }) => variable)];
+    const { pipeline } = this.#host.compiled.get(errand.encoded);
     let batches: AsyncIterator<Value[][]> | undefined;
     const stream = {
       hasEnded: false,
       next: async (): Promise<Value[][] | undefined> => {
-        batches ??= this.#host.compiled
-          .get(errand.encoded)
-          .pipeline.rows(this, rows, shard.group)
-          [Symbol.asyncIterator]();
+        batches ??= pipeline.rows(this, rows, shard.group)[Symbol.asyncIterator]();
         const batch = await batches.next();
         stream.hasEnded = batch.done === true;
         return batch.done ? undefined : batch.value.map((row) => places.map((place) => row[place] as Value));
