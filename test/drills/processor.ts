@@ -18,8 +18,8 @@ const WARM_UP_SECONDS_EACH = 2;
 
 const SETTLE_MS = 15_000;
 const IDLE_MS = 60_000;
-/** Each process collects its garbage after it falls idle. That shows in the first minute, and the steady cost in the second. */
-const IDLE_WINDOWS = ["first minute", "second minute"];
+/** V8 collects a process's garbage once, up to 100 s after it falls idle. Only the last minute is sure to be free of that. */
+const IDLE_WINDOWS = ["first minute", "second minute", "third minute"];
 const IDLE_TARGET_MS_PER_SECOND = 30;
 
 type RoleTimes = Readonly<Record<"agency" | "DB servers" | "coordinator", number>>;
