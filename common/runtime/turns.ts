@@ -34,6 +34,11 @@ export class Turns {
     this.#clock = clock;
   }
 
+  /** How many slices are in line. */
+  get waiting(): number {
+    return this.#waiting;
+  }
+
   /** How long the first in line has waited, or the last is likely to. The second figure shows a flood much sooner. */
   get queueMs(): number {
     if (this.#first === undefined) return 0;

@@ -7,6 +7,10 @@
  * What tells overload from waiting is that work queues for a processor, here or on a DB server. Once it has done so for
  * a while, we keep only as many in flight as were finished in the last second. By Little's law, those that we take are
  * then answered in about a second, whatever they cost and however many more are offered.
+ *
+ * A queue that is long only with requests yet to begin is given more time. A thousand small statements that arrive
+ * together make one, and it is gone once each has had a slice. Work that has had a slice and queues again has shown
+ * itself to be long, so a queue of that is acted on at once.
  */
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import { KiB, LIMIT_FLAGS, type Limits } from "../../common/limits.ts";
@@ -26,10 +30,20 @@ export const SMALL_BODY_BYTES = 16 * KiB;
 
 /** A queue that is gone sooner was a burst or a pause. */
 const OVERLOADED_AFTER_MS = 300;
+/** A queue of requests yet to begin may last this long, unless it grows to this many times the limit. */
+const BURST_MS = 2000;
+const BURST_FACTOR = 8;
 const RECOVERED_AFTER_MS = 1000;
 /** Shedding itself shortens the queue, so it goes on until that is down to this share of the limit. */
 const RECOVERED_SHARE = 0.1;
 const HORIZON_MS = 1000;
+
+export interface QueueSample {
+  /** How long work now queues. */
+  readonly queueMs: number;
+  /** How long it would without the requests that have yet to begin. */
+  readonly begunMs: number;
+}
 
 interface Lane {
   /** So many may be in flight even under overload. */
@@ -96,16 +110,19 @@ export class Admission {
     lane.finished++;
   }
 
-  /** Called several times a second, with how long work now queues. */
-  observe(queueMs: number, nowMs: number): void {
+  /** Called several times a second. */
+  observe({ queueMs, begunMs }: QueueSample, nowMs: number): void {
     const kept = Math.exp((this.#sampledAtMs - nowMs) / HORIZON_MS);
     this.#sampledAtMs = nowMs;
     this.#light.finished *= kept;
     this.#others.finished *= kept;
 
-    const isLong = queueMs > this.#limits.queueMs * (this.isShedding ? RECOVERED_SHARE : 1);
+    const limitMs = this.#limits.queueMs;
+    const isLong = queueMs > limitMs * (this.isShedding ? RECOVERED_SHARE : 1);
+    const mayBeBurst = begunMs <= limitMs && queueMs <= limitMs * BURST_FACTOR;
+    const patienceMs = mayBeBurst ? BURST_MS : OVERLOADED_AFTER_MS;
     this.#turningSinceMs = isLong === this.isShedding ? undefined : (this.#turningSinceMs ?? nowMs);
-    if (nowMs - (this.#turningSinceMs ?? nowMs) < (isLong ? OVERLOADED_AFTER_MS : RECOVERED_AFTER_MS)) return;
+    if (nowMs - (this.#turningSinceMs ?? nowMs) < (isLong ? patienceMs : RECOVERED_AFTER_MS)) return;
     this.isShedding = isLong;
     this.#turningSinceMs = undefined;
   }

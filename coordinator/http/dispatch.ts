@@ -67,8 +67,7 @@ export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMess
     }
     if (hasBody(raw))
       request.text = await readBody(raw, bodyLimit(api, endpoint), (bytes) => api.admission.hold(admitted, bytes));
-    // Each of these may begin with milliseconds of work, and a thousand may arrive in one turn.
-    if (priority === "ordinary" || priority === "begun") await nextTurn(api.runtime.clock);
+    if (priority === "ordinary" || priority === "begun") await api.queueTime.firstTurn();
     return asJob === undefined ? await endpoint.handle(request) : startJob(endpoint, request, asJob === "store");
   } catch (error) {
     return replyTo(error, api, { method, url, headers });

@@ -2,7 +2,8 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { refusal } from "../../common/errors.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
-import type { Admission } from "./admission.ts";
+import { nextTurn } from "../../common/runtime/waiting.ts";
+import type { Admission, QueueSample } from "./admission.ts";
 
 export const QUEUE_TIME = "x-arango-queue-time-seconds";
 
@@ -19,6 +20,8 @@ export class QueueTime {
   /** Absent while there is nothing to watch, so that an idle coordinator sleeps. */
   #timer: Timer | undefined;
   #wasAsked = false;
+  /** The requests that are in line for their first slice. */
+  #arrivals = 0;
 
   constructor(clock: Clock, dbservers: { readonly queueMs: number }, admission: Admission) {
     this.#clock = clock;
@@ -35,6 +38,13 @@ export class QueueTime {
     throw refusal("QUEUE_TIME_REQUIREMENT_VIOLATED", `queue time violated: requests now wait for ${this.seconds} s`);
   }
 
+  /** Resolves when a request may begin. It may do so with milliseconds of work, and a thousand may arrive in one turn. */
+  async firstTurn(): Promise<void> {
+    this.#arrivals++;
+    await nextTurn(this.#clock);
+    this.#arrivals--;
+  }
+
   stop(): void {
     this.#timer?.cancel();
   }
@@ -43,12 +53,19 @@ export class QueueTime {
     const dueAtMs = this.#clock.monotonicMs() + SAMPLE_EVERY_MS;
     return this.#clock.after(SAMPLE_EVERY_MS, () => {
       const nowMs = this.#clock.monotonicMs();
-      const queueMs = Math.max(nowMs - dueAtMs, this.#clock.turns?.queueMs ?? 0, this.#dbservers.queueMs);
-      this.seconds = (queueMs < RESOLUTION_MS ? 0 : queueMs / 1000).toFixed(3);
-      this.#admission.observe(queueMs, nowMs);
+      const sample = this.#sample(nowMs - dueAtMs);
+      this.seconds = (sample.queueMs < RESOLUTION_MS ? 0 : sample.queueMs / 1000).toFixed(3);
+      this.#admission.observe(sample, nowMs);
       const isBusy = this.#wasAsked || this.#admission.requestsInFlight > 0 || this.#admission.isShedding;
       this.#wasAsked = false;
       this.#timer = isBusy || Number(this.seconds) > 0 ? this.#sampleLater() : undefined;
     });
+  }
+
+  #sample(loopDelayMs: number): QueueSample {
+    const { queueMs: lineMs = 0, waiting = 0 } = this.#clock.turns ?? {};
+    const begunShare = waiting === 0 ? 0 : 1 - this.#arrivals / waiting;
+    const elsewhereMs = Math.max(loopDelayMs, this.#dbservers.queueMs);
+    return { queueMs: Math.max(elsewhereMs, lineMs), begunMs: Math.max(elsewhereMs, lineMs * begunShare) };
   }
 }
