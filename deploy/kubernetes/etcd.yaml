@@ -84,6 +84,9 @@ spec:
               zutano-etcd-2=http://zutano-etcd-2.zutano-etcd:2380"
             # Zutano never compacts, and reads only the latest revision.
             - --auto-compaction-retention=1h
+          # Made only to replace a member. Unlike a change to this file, it restarts none of the others.
+          envFrom:
+            - configMapRef: { name: zutano-etcd, optional: true }
           env:
             - name: POD_NAME
               valueFrom:

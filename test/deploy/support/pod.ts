@@ -91,9 +91,11 @@ export class Pod {
       ["status.podIP", this.host.ip],
       ...Object.entries(this.labels).map(([key, value]) => [`metadata.labels['${key}']`, value] as const),
     ]);
-    const shared = envFrom.map(
-      ({ configMapRef }) => this.#around.manifests.named("ConfigMap", configMapRef?.name).data,
-    );
+    const { manifests } = this.#around;
+    const exists = (name?: string): boolean => manifests.all("ConfigMap").some((map) => map.metadata?.name === name);
+    const shared = envFrom
+      .filter(({ configMapRef }) => !configMapRef?.optional || exists(configMapRef.name))
+      .map(({ configMapRef }) => manifests.named("ConfigMap", configMapRef?.name).data);
     const own = env.map(({ name, value, valueFrom }) => ({
       [name]: value ?? fields.get(valueFrom?.fieldRef?.fieldPath ?? "") ?? "",
     }));
