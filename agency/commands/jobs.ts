@@ -4,7 +4,7 @@ import { isUnfinished, type MoveTask, openServers } from "../../common/plan/plac
 import { holdersOf, type Plan } from "../../common/plan/plan.ts";
 import type { GroupId, JobRecord, JobTask, ServerId } from "../../common/plan/records.ts";
 import { Ids, put, without } from "../edits.ts";
-import { obstacleToMove } from "../supervision/move-job.ts";
+import { failedDependents, obstacleToMove, withoutBegunCopy } from "../supervision/move-job.ts";
 import type { Decision } from "./decision.ts";
 import { dbServerOf } from "./servers.ts";
 
@@ -24,12 +24,19 @@ export function startJobs(plan: Plan, tasks: readonly JobTask[], nowMs: number):
   return { edits: [ids.edit(), ...jobs.map((job) => put("jobs", job))], id: jobs[0]?.id };
 }
 
-/** What the job has done stays done. A copy that it had only begun is surplus now, and the supervisor removes it. */
+/** What the job has done stays done. A copy that it had only begun goes, and the moves that counted on it fail too. */
 export function cancelJob(plan: Plan, id: number, nowMs: number): Decision {
   const job = plan.jobs.get(id);
   if (job === undefined) throw refusal("HTTP_NOT_FOUND", `job ${id} not found`);
   if (!isUnfinished(job)) throw refusal("HTTP_BAD_PARAMETER", `job ${id} has already ended, as ${job.status}`);
-  return { edits: [put("jobs", { ...job, status: "Failed", reason: "aborted on request", endedAtMs: nowMs })] };
+  const group = withoutBegunCopy(plan, job);
+  return {
+    edits: [
+      ...failedDependents(plan, job, nowMs).map((dependent) => put("jobs", dependent)),
+      ...(group === undefined ? [] : [put("groups", group)]),
+      put("jobs", { ...job, status: "Failed", reason: "aborted on request", endedAtMs: nowMs }),
+    ],
+  };
 }
 
 function checkMove(plan: Plan, move: MoveTask, open: readonly ServerId[], moving: Set<GroupId>): void {

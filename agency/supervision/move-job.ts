@@ -1,10 +1,10 @@
 /** Moves one copy of a group: add the new copy, wait until it is in sync, switch, and wait for the switch to settle. */
 import { type ArangoError, refusal } from "../../common/errors.ts";
-import { leads, type MoveTask, serversAfter } from "../../common/plan/placement.ts";
-import type { Plan } from "../../common/plan/plan.ts";
+import { leads, type MoveTask, serversAfter, unfinishedJobs } from "../../common/plan/placement.ts";
+import { isServing, type Plan } from "../../common/plan/plan.ts";
 import type { GroupRecord, JobRecord, ServerId } from "../../common/plan/records.ts";
 import { Zones } from "../../common/plan/zones.ts";
-import { placedOn } from "../edits.ts";
+import { placedOn, without } from "../edits.ts";
 import type { JobStep } from "./job-step.ts";
 import type { Survey } from "./survey.ts";
 
@@ -58,6 +58,42 @@ export function stepMove(survey: Survey, job: JobRecord, move: MoveTask): JobSte
   if (!survey.isReadyToLead(group, move.to)) return copying;
   survey.revise(placedOn(group, serversAfter(group, move)));
   return { status: "Pending", progress: SWITCHED, reason: "waiting for the switch" };
+}
+
+/**
+ * The queued moves that must fail with this job, as they are to be stored.
+ *
+ * A move is planned on the placement that those before it will leave, and means something else on any other. After
+ * "B's copy to C", the move "the leader to C" copies nothing. Without it, that move would make the copy on C after all.
+ * So a move depends on each earlier one of its group with which it shares a server.
+ */
+export function failedDependents(plan: Plan, { id, task, progress }: JobRecord, nowMs: number): JobRecord[] {
+  if (task.type !== "moveShard" || progress.done > 0) return [];
+  const unsettled = new Set([task.from, task.to]);
+  const reason = `it was planned on top of job ${id}, which has failed`;
+  const dependents: JobRecord[] = [];
+  for (const job of unfinishedJobs(plan)) {
+    const { task: move } = job;
+    if (job.id <= id || move.type !== "moveShard" || move.group !== task.group) continue;
+    if (!unsettled.has(move.from) && !unsettled.has(move.to)) continue;
+    unsettled.add(move.from).add(move.to);
+    dependents.push({ ...job, status: "Failed", reason, endedAtMs: nowMs });
+  }
+  return dependents;
+}
+
+/**
+ * The group without the copy that a cancelled move has begun, if it has begun one and the group can spare it. Left to
+ * itself, supervision would drop the copy on the fullest server, and so complete the move.
+ */
+export function withoutBegunCopy(plan: Plan, { task, status, progress }: JobRecord): GroupRecord | undefined {
+  if (task.type !== "moveShard" || status !== "Pending" || progress.done > 0) return undefined;
+  const group = plan.groups.get(task.group);
+  if (group === undefined || group.servers.indexOf(task.to) < group.replicationFactor) return undefined;
+  const others = without(group.servers, task.to);
+  const isSound = (id: ServerId): boolean => group.inSync.includes(id) && isServing(plan.servers.get(id));
+  const isNeeded = group.leader === task.to || (group.inSync.includes(task.to) && !others.every(isSound));
+  return isNeeded ? undefined : placedOn(group, others);
 }
 
 function settle(survey: Survey, group: GroupRecord, { to }: MoveTask): JobStep {

@@ -12,7 +12,7 @@ import { adjustCopies } from "./copies.ts";
 import { chooseLeader } from "./failover.ts";
 import { forgetHistory } from "./forget-history.ts";
 import type { JobStep } from "./job-step.ts";
-import { stepMove } from "./move-job.ts";
+import { failedDependents, stepMove } from "./move-job.ts";
 import { stepCleanOut, stepResign } from "./server-jobs.ts";
 import { type Facts, Survey } from "./survey.ts";
 
@@ -66,10 +66,15 @@ export function steerGroups(plan: Plan, facts: Facts): PlanEdit[][] {
   const serverJobs: PlanEdit[][] = [];
   // A move's own record goes with its group's, since it says which step the group is at.
   const moves = new Map<GroupId, PlanEdit[]>();
+  const failedWithAnother = new Set<number>();
 
   for (const job of unfinishedJobs(plan)) {
+    if (failedWithAnother.has(job.id)) continue;
     const group = job.task.type === "moveShard" ? job.task.group : undefined;
-    const edits = jobEdits(job, stepJob(survey, job, group !== undefined && moves.has(group)), facts.nowMs);
+    const step = stepJob(survey, job, group !== undefined && moves.has(group));
+    const dependents = step.status === "Failed" ? failedDependents(plan, job, facts.nowMs) : [];
+    for (const { id } of dependents) failedWithAnother.add(id);
+    const edits = [...dependents.map((dependent) => put("jobs", dependent)), ...jobEdits(job, step, facts.nowMs)];
     if (group !== undefined && !moves.has(group) && plan.groups.has(group)) moves.set(group, edits);
     else serverJobs.push(edits);
   }

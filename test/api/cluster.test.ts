@@ -226,6 +226,7 @@ describe("reshaping", () => {
     const execute = (list: readonly object[]) =>
       operator.client.post(`${A}/rebalance/execute`, { version: 1, moves: list });
     expect((await execute(moves.map((move) => ({ ...move, isLeader: !move.isLeader })))).status).toBe(412);
+    expect((await execute(moves.map((move) => ({ ...move, isSwap: !move.isSwap })))).status).toBe(412);
     expect((await execute(moves)).status).toBe(202);
     expect(await leadersAndCopies()).toEqual(["3/6", "3/6", "3/6", "3/6"]);
     expect((await execute(moves)).status).toBe(404);

@@ -80,7 +80,12 @@ function plannedMove(plan: Plan, forecast: Forecast, value: Value): MoveTask {
   if (isLeader !== (move.boolean("isLeader") ?? isLeader)) {
     throw refusal("HTTP_PRECONDITION_FAILED", `the copy of ${where} ${isLeader ? "is" : "is not"} the leader`);
   }
-  const task = moveTask(plan, placed, { from, to, remainsFollower: group.servers.includes(to) });
+  const isSwap = group.servers.includes(to);
+  if (isLeader && isSwap !== (move.boolean("isSwap") ?? isSwap)) {
+    const target = plan.servers.get(to)?.shortName;
+    throw refusal("HTTP_PRECONDITION_FAILED", `${target} ${isSwap ? "follows" : "does not follow"} ${where}`);
+  }
+  const task = moveTask(plan, placed, { from, to, remainsFollower: isSwap });
   forecast.add(task);
   return task;
 }

@@ -87,6 +87,57 @@ test.each(cases)("$name", ({ tasks, want, jobs = tasks.map(() => "Finished"), ..
   expect(scene.jobs).toEqual(jobs);
 });
 
+describe("a move that is not made takes those with it that were planned on top of it", () => {
+  const ABORTED = "Failed: aborted on request";
+  const DEPENDENT = expect.stringMatching(/^Failed: it was planned on top of job \d+, which has failed$/);
+  const cases = [
+    { name: "a swap to its target", tasks: [move("B", "D"), move("A", "D", true)], want: "ABC" },
+    {
+      name: "a swap to a copy that it has begun",
+      tasks: [move("B", "D"), move("A", "D", true)],
+      steps: 1,
+      want: "ABC",
+    },
+    { name: "a move of the follower that it would leave", tasks: [move("A", "B", true), move("A", "D")], want: "ABC" },
+    { name: "a move to the server that it would free", tasks: [move("B", "D"), move("A", "B")], want: "ABC" },
+    { name: "a chain", tasks: [move("B", "D"), move("A", "D", true), move("A", "E")], want: "ABC" },
+    { name: "not a move of other copies", tasks: [move("B", "D"), move("C", "E")], want: "ABE", rest: "Finished" },
+    {
+      name: "nor does that keep the copy which it has begun",
+      groups: "ABC BC",
+      tasks: [move("B", "D"), move("A", "C", true)],
+      steps: 1,
+      want: "CAB BC",
+      rest: "Finished",
+    },
+    {
+      name: "none once it has switched",
+      tasks: [move("B", "D"), move("A", "D", true)],
+      steps: 2,
+      want: "DAC",
+      rest: "Finished",
+    },
+  ];
+
+  test.each(cases)("$name", ({ groups = "ABC", tasks, steps = 0, want, rest = DEPENDENT }) => {
+    const scene = new Scene({ servers: "ABCDE", groups });
+    const job = scene.start(...tasks);
+    for (let step = 0; step < steps; step++) {
+      scene.catchUp();
+      scene.supervise();
+    }
+    scene.run({ kind: "cancelJob", job });
+    expect([scene.play().at(-1), ...scene.jobs]).toEqual([want, ABORTED, ...tasks.slice(1).map(() => rest)]);
+  });
+
+  test("as when it fails by itself", () => {
+    const scene = new Scene({ groups: "AB" });
+    scene.start(move("B", "C"), move("A", "B"));
+    scene.change("C", { failedAtMs: NOW_MS });
+    expect([...scene.play(), ...scene.jobs]).toEqual(["AB", "Failed: C has failed or is being cleaned out", DEPENDENT]);
+  });
+});
+
 describe("halfway through a move", () => {
   function copying(task: JobTask): { scene: Scene; job: number } {
     const scene = new Scene({ groups: "AB" });
@@ -100,6 +151,15 @@ describe("halfway through a move", () => {
     const { scene, job } = copying(move("A", "C"));
     scene.run({ kind: "cancelJob", job });
     expect([...scene.play(), ...scene.jobs]).toEqual(["AB", "Failed: aborted on request"]);
+  });
+
+  test("even if it has just caught up, on a server that holds less than the old copy's", () => {
+    const scene = new Scene({ groups: "AB BA" });
+    const job = scene.start(move("B", "C"));
+    scene.supervise();
+    scene.catchUp();
+    scene.run({ kind: "cancelJob", job });
+    expect(scene.play().at(-1)).toBe("AB BA");
   });
 
   test("so does the target's failure", () => {
