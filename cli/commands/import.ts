@@ -2,7 +2,7 @@ import { InvalidArgumentError } from "commander";
 import { MiB } from "../../common/limits.ts";
 import { assignment, defineTool, switchFlag } from "../data/tool.ts";
 import type { Flags, Values } from "../flags/flag.ts";
-import { integer, oneOf, repeated, sizeWithin, text, type ValueType } from "../flags/value-types.ts";
+import { integer, oneOf, repeated, sizeWithin, text, truth, type ValueType } from "../flags/value-types.ts";
 
 const anyText: ValueType<string> = { placeholder: "NAME", parse: (value) => value, format: (value) => value };
 
@@ -41,7 +41,7 @@ const FLAGS = {
   encoding: {
     name: "--encoding",
     type: text("NAME"),
-    help: "the file's encoding, such as windows-1251 (default: detected)",
+    help: "the file's encoding, such as windows-1252 (default: that of its byte-order mark, or UTF-8)",
   },
   createsCollection: switchFlag("--create-collection", "make the collection if it is missing"),
   collectionType: {
@@ -99,6 +99,11 @@ const FLAGS = {
   },
   ignoresMissing: switchFlag("--ignore-missing", "tables: accept rows with fewer cells than the header"),
   converts: switchFlag("--convert", "tables: read numbers, true, false and null as such, unless they are quoted", true),
+  isExported: {
+    name: "--as-exported",
+    type: truth,
+    help: "tables: read guards ('=text), arrays and objects as 'zutano export' writes them (default: detected)",
+  },
   decimalMark: {
     name: "--decimal-separator",
     type: oneOf("MARK", [".", ","]),

@@ -69,6 +69,18 @@ describe("import and export", () => {
     expect(await contents(inDatabase("trade"), "copy")).toBe(await contents(inDatabase("trade"), "items"));
   });
 
+  test("an export to CSV imports as it was", async () => {
+    const trade = inDatabase("trade");
+    await trade.ok("POST", "/_api/collection", { name: "calls" });
+    await trade.ok("POST", "/_api/document/calls", [
+      { _key: "-abc", phone: "+49 30", note: "-5" },
+      { _key: "5", phone: "'=1", note: ["a", { b: null }] },
+    ]);
+    await tools.ok(`export calls ${target} calls --type csv --fields _key,phone,note`);
+    await tools.ok(`import calls/calls.csv ${target} recalls --create-collection`);
+    expect(await contents(trade, "recalls")).toBe(await contents(trade, "calls"));
+  });
+
   test("a query goes to CSV, with its @ doubled as for arangoexport", async () => {
     const flags = [
       "--custom-query",

@@ -1,7 +1,8 @@
 /** The text of an export. JSON is passed on as the coordinator wrote it. */
-import { elementsOf, parseJson, stringifyJson } from "../../../common/values/json.ts";
+import { elementsOf, parseJson } from "../../../common/values/json.ts";
 import { attribute, isObject, type Value } from "../../../common/values/value.ts";
 import { CommandFailed } from "../../client/connection.ts";
+import { exportedCell } from "../exported-csv.ts";
 import { excerpt } from "../report.ts";
 
 export interface Format {
@@ -12,19 +13,11 @@ export interface Format {
   entry(text: string): string;
 }
 
-/** A spreadsheet evaluates a cell that starts so, quoted or not. Some trim it first, and some read full-width signs. */
-const FORMULA = /^([\t\r\n]|[\s\p{Cc}]*[-=+@－＝＋＠])/u;
-
 export const JSON_ARRAY: Format = { start: "[", between: ",", end: "\n]\n", entry: (text) => `\n  ${text}` };
 export const JSON_LINES: Format = { start: "", between: "", end: "", entry: (text) => `${text}\n` };
 
 export function csvFormat(fields: readonly string[], escapesFormulas: boolean): Format {
-  const cellOf = (value: Value | undefined): string => {
-    if (value === undefined || value === null) return "";
-    if (typeof value !== "string" && typeof value !== "object") return stringifyJson(value);
-    const text = typeof value === "string" ? value : stringifyJson(value);
-    return `"${escapesFormulas && FORMULA.test(text) ? "'" : ""}${text.replaceAll('"', '""')}"`;
-  };
+  const cellOf = (value: Value | undefined): string => exportedCell(value, escapesFormulas);
   return {
     start: `${fields.map(cellOf).join(",")}\n`,
     between: "",

@@ -1,4 +1,5 @@
 /** One column of a table: turns its cells into JSON, and says once if they may not be what the user expects. */
+import { holdsJson, isGuarded, unguarded } from "../exported-csv.ts";
 import { excerpt, type Reporter } from "../report.ts";
 import { KEY_ATTRIBUTES } from "./json-rows.ts";
 import { type DecimalMark, LOOKS_LIKE_DATE_OR_ADDRESS, LOOKS_NUMERIC, readNumber } from "./numbers.ts";
@@ -12,6 +13,7 @@ export interface ColumnRules {
   readonly datatype: Datatype | undefined;
   readonly converts: boolean;
   readonly decimalMark: DecimalMark | undefined;
+  readonly isExported: boolean;
 }
 
 /** A cell that cannot have the type that its column must have. */
@@ -26,24 +28,44 @@ export class Column {
   readonly #label: string;
   readonly #datatype: Datatype | undefined;
   readonly #decimalMark: DecimalMark | undefined;
+  readonly #isExported: boolean;
   readonly #reporter: Reporter;
   #hasNumbers = false;
   #firstText: { readonly text: string; readonly line: number } | undefined;
   #hasWarned = false;
 
-  constructor({ name, datatype, converts, decimalMark }: ColumnRules, reporter: Reporter) {
+  constructor({ name, datatype, converts, decimalMark, isExported }: ColumnRules, reporter: Reporter) {
     this.name = name;
     this.#label = `${JSON.stringify(name)}:`;
     this.#datatype = datatype ?? (converts && !KEY_ATTRIBUTES.includes(name) ? undefined : "string");
     this.#decimalMark = decimalMark;
+    this.#isExported = isExported;
     this.#reporter = reporter;
   }
 
   /** The attribute's name and value, as JSON. Nothing if the cell leaves it out. */
   member(cell: Cell, line: number): string | undefined {
     if (cell.text === "" && !cell.isQuoted) return undefined;
-    const value = this.#datatype === undefined ? this.#detected(cell, line) : this.#forced(cell.text, this.#datatype);
+    const value = this.#isExported ? this.#exported(cell, line) : this.#foreign(cell, line);
     return value && this.#label + value;
+  }
+
+  #foreign(cell: Cell, line: number): string | undefined {
+    if (!this.#hasWarned && isGuarded(cell)) {
+      this.#warn(`has ${excerpt(cell.text)} on line ${line}, which keeps its apostrophe; --as-exported takes it off`);
+    }
+    return this.#datatype === undefined ? this.#detected(cell, line) : this.#forced(cell.text, this.#datatype);
+  }
+
+  #exported(cell: Cell, line: number): string | undefined {
+    const isJson = this.#datatype === undefined && holdsJson(cell);
+    if (!this.#hasWarned && (isJson ? cell.isQuoted : isGuarded(cell))) {
+      const reading = isJson ? "is read as JSON" : "loses its first apostrophe";
+      this.#warn(`has ${excerpt(cell.text)} on line ${line}, which ${reading}, as in an export (--as-exported)`);
+    }
+    if (isJson) return cell.text;
+    if (this.#datatype === undefined && !cell.isQuoted) return this.#detected(cell, line);
+    return this.#forced(unguarded(cell).text, this.#datatype ?? "string");
   }
 
   #forced(text: string, datatype: Datatype): string | undefined {

@@ -2,14 +2,16 @@
  * Works out from the start of a table how it is written: its separator, its header and its decimal mark.
  *
  * A guess that departs from plain CSV is told to the user. Where two readings are equally good, we stop and name the
- * flag that settles it, before anything is imported.
+ * flag that settles it, before anything is imported. A row is skipped as a title only if the table below it shows that
+ * its own first row is the header.
  */
 import { CommandFailed } from "../../client/connection.ts";
 import { counted } from "../../cluster/format.ts";
+import { EXPORTED_DIALECT } from "../exported-csv.ts";
 import { LINE_BREAK } from "../input/lines.ts";
 import { excerpt, type Reporter } from "../report.ts";
-import { AMBIGUOUS, type DecimalMark, markShownBy, readNumber } from "./numbers.ts";
-import { type Dialect, isFilled, sampleRecords, type TableRecord } from "./records.ts";
+import { AMBIGUOUS, type DecimalMark, LOOKS_NUMERIC, markShownBy, readNumber } from "./numbers.ts";
+import { type Cell, type Dialect, isFilled, sampleRecords, type TableRecord } from "./records.ts";
 
 const SEPARATORS = ["\t", ",", ";", "|"];
 const SAMPLE_RECORDS = 200;
@@ -24,6 +26,10 @@ export interface LayoutHints {
   readonly decimalMark?: DecimalMark;
   /** The first record is the header, whatever it looks like. */
   readonly startsWithHeader: boolean;
+  /** The user has called it CSV or TSV, whose first row is a header even if its names are numbers. */
+  readonly isKnownTable: boolean;
+  /** Its cells are as `export` writes them. */
+  readonly isExported: boolean;
   /** Whether any cell can become a number. */
   readonly converts: boolean;
   /** The lines of the file that come before the text. */
@@ -34,6 +40,7 @@ export interface Layout {
   readonly dialect: Dialect;
   readonly header: TableRecord;
   readonly decimalMark: DecimalMark | undefined;
+  readonly isExported: boolean;
 }
 
 interface Reading {
@@ -45,11 +52,18 @@ interface Reading {
 
 /** Nothing if the text has no header. */
 export function detectLayout(head: string, hints: LayoutHints, reporter: Reporter): Layout | undefined {
+  const { isExported } = hints;
+  if (isExported) {
+    const { separator = EXPORTED_DIALECT.separator } = hints;
+    const reading = read(head, separator, { ...hints, startsWithHeader: true });
+    return reading && { dialect: reading.dialect, header: reading.header, decimalMark: hints.decimalMark, isExported };
+  }
   const sample = head.split(LINE_BREAK, 5 * SAMPLE_RECORDS).join("\n");
   const reading = bestReading(sample, hints);
   if (reading === undefined) return undefined;
   const { dialect, header, titles } = reading;
-  if (!hints.startsWithHeader) checkIsHeader(reading, hints);
+  if (titles.length > 0) checkAreTitles(reading, hints);
+  if (!hints.startsWithHeader) checkIsHeader(reading, hints, reporter);
   const [only, second] = header.cells;
   if (second === undefined && only?.isQuoted === false && SEPARATORS.some((each) => only.text.includes(each))) {
     const found = `${excerpt(dialect.separator)} does not divide the header ${excerpt(only.text)}`;
@@ -60,7 +74,7 @@ export function detectLayout(head: string, hints: LayoutHints, reporter: Reporte
     const skipped = `${counted(titles.length, "row")} above it, starting with ${title}`;
     reporter.note(`line ${hints.linesBefore + header.line} is taken for the header; skipped ${skipped} (--skip-lines)`);
   }
-  return { dialect, header, decimalMark: hints.decimalMark ?? detectDecimalMark(reading, hints, reporter) };
+  return { dialect, header, decimalMark: hints.decimalMark ?? detectDecimalMark(reading, hints, reporter), isExported };
 }
 
 function bestReading(sample: string, hints: LayoutHints): Reading | undefined {
@@ -113,12 +127,35 @@ function scoreOf({ titles, header, rows }: Reading): number {
   return isTable ? fitting + 1 : 0;
 }
 
-function checkIsHeader({ header, rows }: Reading, { linesBefore }: LayoutHints): void {
+/**
+ * `motto` above `Slow; steady` and `Bright; early` is as good a header as it is a title, and so is `,price` above
+ * `tea,free`. Names above columns of numbers tell them apart, and so does the empty row of a sheet that has one.
+ */
+function checkAreTitles(reading: Reading, { linesBefore }: LayoutHints): void {
+  const { titles, header } = reading;
+  const [top, bottom] = [titles[0], titles.at(-1)] as [TableRecord, TableRecord];
+  const standsApart = header.line > bottom.line + 1;
+  const isPadded = titles.every(({ cells }) => cells.length === header.cells.length);
+  const lacksFirstName = titles.some(({ cells }) => !isFilled(cells[0] as Cell));
+  const showsHeader = namesColumnOfValues(reading) && strayNumberIn(header) === undefined;
+  if (standsApart ? showsHeader || isPadded : showsHeader && !lacksFirstName) return;
+  const [first, second] = [top, header].map(({ line }) => linesBefore + line) as [number, number];
+  throw new CommandFailed(
+    `line ${first}, ${excerpt(top.cells.find(isFilled)?.text ?? "")}, could be the header, or a title above a header ` +
+      `on line ${second}: pass --skip-lines ${first - 1} or --skip-lines ${second - 1}`,
+  );
+}
+
+function checkIsHeader(reading: Reading, { linesBefore, isKnownTable }: LayoutHints, reporter: Reporter): void {
+  const { header, rows } = reading;
   const line = linesBefore + header.line;
-  const advice = `If it is the header, pass --skip-lines ${line - 1}; if there is none, name the columns with --headers-file`;
-  const number = header.cells.find((cell) => !cell.isQuoted && isNumber(cell.text) && !YEAR.test(cell.text));
-  if (number !== undefined) {
-    throw new CommandFailed(`line ${line} should name the columns, but has the number ${number.text}. ${advice}`);
+  const number = strayNumberIn(header);
+  if (number !== undefined && !(namesColumnOfValues(reading) && !isNumber(header.cells[0]?.text ?? ""))) {
+    const doubt = `line ${line} should name the columns, but has the number ${number.text}`;
+    const otherwise = "if there is none, name the columns with --headers-file";
+    if (!isKnownTable)
+      throw new CommandFailed(`${doubt}. If it is the header, pass --skip-lines ${line - 1}; ${otherwise}`);
+    reporter.note(`${doubt}. It is taken for the header; ${otherwise}`);
   }
   const [first] = rows;
   if (first !== undefined && rows.every((row) => row.cells.slice(header.cells.length).some(isFilled))) {
@@ -148,6 +185,21 @@ function detectDecimalMark(
   if (doubtful === undefined) return undefined;
   const advice = "pass --decimal-separator . or --decimal-separator ,";
   throw new CommandFailed(`${doubtful.place}: ${doubtful.text} could be a fraction or some thousands: ${advice}`);
+}
+
+/** Whether some column has a word in the header, and nothing but numbers or booleans below it. */
+function namesColumnOfValues({ header, rows }: Reading): boolean {
+  const isValue = ({ text }: Cell): boolean => LOOKS_NUMERIC.test(text) || /^(true|false)$/i.test(text);
+  const fitting = rows.filter(({ cells }) => cells.length === header.cells.length);
+  return header.cells.some((name, index) => {
+    const below = fitting.map(({ cells }) => cells[index] as Cell).filter(isFilled);
+    return isFilled(name) && !isValue(name) && below.length > 0 && below.every(isValue);
+  });
+}
+
+/** Years make good names of columns. */
+function strayNumberIn({ cells }: TableRecord): Cell | undefined {
+  return cells.find(({ text, isQuoted }) => !isQuoted && isNumber(text) && !YEAR.test(text));
 }
 
 function filledCells({ cells }: TableRecord): number {

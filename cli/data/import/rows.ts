@@ -1,5 +1,6 @@
 /** From the bytes of a file to documents, whatever its format. */
 import { CommandFailed } from "../../client/connection.ts";
+import { EXPORTED_DIALECT, looksExported } from "../exported-csv.ts";
 import { decode } from "../input/decode.ts";
 import { LINE_BREAK, type Row } from "../input/lines.ts";
 import { peek, Source } from "../input/source.ts";
@@ -16,6 +17,7 @@ export interface ReadingRules
   readonly encoding?: string;
   readonly skippedLines?: number;
   readonly headersFile?: string;
+  readonly isExported?: boolean;
 }
 
 const STARTS_LIKE_JSON = /^\s*(\{\s*["}]|\[\s*[{[\]])/;
@@ -24,7 +26,12 @@ const SEPARATOR_LINE = /^"?sep=([^\r\n])"?\1*(?:[\r\n]|$)/i;
 
 /** A chunk's worth at a time. */
 export async function* rowsOf(source: Source, rules: ReadingRules, reporter: Reporter): AsyncGenerator<Row[]> {
-  const { first: head = "", all } = await peek(decode(source.chunks(), rules.encoding, reporter));
+  const { first: head = "", all } = await peek(decode(source.chunks(), rules.encoding));
+  if (head.slice(0, 100).split(LINE_BREAK, 1)[0]?.includes("\0")) {
+    throw new CommandFailed(
+      `this is not text, or it needs --encoding, such as utf-16le: it starts with ${excerpt(head)}`,
+    );
+  }
   if (!isJson(source.name, head, rules)) return yield* tableRows(all, rules, reporter);
   const { separator, quote, decimalMark, skippedLines, headersFile, translations, datatypes, merges } = rules;
   const tableFlags = {
@@ -33,6 +40,7 @@ export async function* rowsOf(source: Source, rules: ReadingRules, reporter: Rep
     "decimal-separator": decimalMark,
     "skip-lines": skippedLines,
     "headers-file": headersFile,
+    "as-exported": rules.isExported,
     translate: translations[0],
     datatype: datatypes[0],
     "merge-attributes": merges[0],
@@ -64,17 +72,16 @@ async function* tableRows(
   const declared = SEPARATOR_LINE.exec(start)?.[1];
   const { first: head = "", all: body } = await peek(withoutLines(all, declared === undefined ? 0 : 1));
   const linesBefore = skippedLines + (declared === undefined ? 0 : 1);
-  if (head.slice(0, 100).split(LINE_BREAK, 1)[0]?.includes("\0")) {
-    throw new CommandFailed(`this is not text, or it needs --encoding: it starts with ${excerpt(head)}`);
-  }
 
-  const headings = headersFile === undefined ? "" : `${await readHeadings(headersFile, rules, reporter)}\n`;
+  const headings = headersFile === undefined ? "" : `${await readHeadings(headersFile, rules)}\n`;
   const isStrictTsv = rules.type === "tsv" && rules.quote === undefined;
   const hints: LayoutHints = {
     ...rules,
     separator: rules.separator ?? declared ?? (rules.type === "tsv" ? "\t" : undefined),
     quote: isStrictTsv ? "" : rules.quote,
     startsWithHeader: headersFile !== undefined || rules.skippedLines !== undefined,
+    isKnownTable: rules.type !== "auto",
+    isExported: rules.isExported ?? (isPlainCsv(rules) && declared === undefined && looksExported(head)),
     linesBefore: linesBefore - Number(headersFile !== undefined),
   };
   if (isStrictTsv && /(^|\t)"[^\t]*"(\t|$)/m.test(head)) {
@@ -93,8 +100,14 @@ async function* tableRows(
   table.finish();
 }
 
-async function readHeadings(path: string, { encoding }: ReadingRules, reporter: Reporter): Promise<string> {
-  const { first = "" } = await peek(decode(new Source(path).chunks(), encoding, reporter));
+/** Whether no flag says that the file is written otherwise than an export is. */
+function isPlainCsv({ type, separator = ",", quote = '"', decimalMark = ".", ...rules }: ReadingRules): boolean {
+  const isDialect = separator === EXPORTED_DIALECT.separator && quote === EXPORTED_DIALECT.quote;
+  return isDialect && type !== "tsv" && decimalMark === "." && !rules.backslashEscapes && !rules.headersFile;
+}
+
+async function readHeadings(path: string, { encoding }: ReadingRules): Promise<string> {
+  const { first = "" } = await peek(decode(new Source(path).chunks(), encoding));
   const lines = first.split(LINE_BREAK).filter((line) => line.trim() !== "");
   if (lines.length !== 1)
     throw new CommandFailed(`--headers-file: ${path} must have one line, and has ${lines.length}`);

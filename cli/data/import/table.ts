@@ -1,6 +1,7 @@
 /** Makes a document of each record of a table, under the names and types that the header and the flags give. */
 import { CommandFailed } from "../../client/connection.ts";
 import { counted } from "../../cluster/format.ts";
+import { unguarded } from "../exported-csv.ts";
 import type { Row } from "../input/lines.ts";
 import { excerpt, type Reporter } from "../report.ts";
 import { BadCell, Column, type Datatype } from "./column.ts";
@@ -29,21 +30,27 @@ export class Table {
   readonly #names: readonly string[];
   /** One for each name. "unnamed" is harmless for as long as it is empty. */
   readonly #columns: readonly (Column | "removed" | "unnamed")[];
+  readonly #isExported: boolean;
   #last: TableRecord | undefined;
 
-  constructor({ header, decimalMark }: Layout, rules: TableRules, reporter: Reporter) {
+  constructor({ header, decimalMark, isExported }: Layout, rules: TableRules, reporter: Reporter) {
     const { converts, merges, removed } = rules;
     const [translations, datatypes] = [new Map(rules.translations), new Map(rules.datatypes)];
     this.#rules = rules;
     this.#reporter = reporter;
-    this.#headings = header.cells.map(({ text }) => text.trim());
+    this.#isExported = isExported;
+    this.#headings = header.cells.map((cell) => (isExported ? unguarded(cell).text : cell.text.trim()));
     this.#names = [...this.#headings, ...merges.map(([name]) => name)];
     this.#columns = this.#names.map((heading, index) => {
       const name = translations.get(heading) ?? heading;
       if (removed.includes(heading) || removed.includes(name)) return "removed";
       if (name === "") return "unnamed";
       const datatype = datatypes.get(name) ?? datatypes.get(heading);
-      return new Column({ name, datatype, decimalMark, converts: converts && index < header.cells.length }, reporter);
+      const isMerged = index >= header.cells.length;
+      return new Column(
+        { name, datatype, decimalMark, converts: converts && !isMerged, isExported: isExported && !isMerged },
+        reporter,
+      );
     });
     if (header.isMalformed) throw new CommandFailed("a name in the header goes on after its closing quote");
     this.#checkNames();
@@ -52,7 +59,7 @@ export class Table {
   /** Nothing for a record that is empty. */
   toRow(record: TableRecord): Row | undefined {
     const { line, cells } = record;
-    if (!cells.some(isFilled)) return undefined;
+    if (!cells.some((cell) => isFilled(cell) || (this.#isExported && cell.isQuoted))) return undefined;
     this.#last = record;
     const error = this.#faultOf(record);
     if (error !== undefined) return { line, error };
@@ -73,7 +80,7 @@ export class Table {
 
   finish(): void {
     const label = this.#last?.cells.find(isFilled)?.text ?? "";
-    if (!TOTAL.test(label)) return;
+    if (this.#isExported || !TOTAL.test(label)) return;
     this.#reporter.note(
       `line ${this.#last?.line} starts with ${excerpt(label)}, and is taken for a row like any other`,
     );
@@ -88,14 +95,18 @@ export class Table {
       return `expected ${counted(headings.length, "cell")}, but found ${cells.length}${isShort ? " (--ignore-missing)" : ""}`;
     }
     const repeatsHeader = headings.length > 1 && headings.every((name, index) => name === cells[index]?.text);
-    return repeatsHeader ? "this row repeats the header" : undefined;
+    return repeatsHeader && !this.#isExported ? "this row repeats the header" : undefined;
   }
 
   #withMerged(cells: readonly Cell[]): readonly Cell[] {
     if (this.#rules.merges.length === 0) return cells;
     const all = this.#headings.map((_, index): Cell => cells[index] ?? { text: "", isQuoted: false });
+    const textAt = (index: number): string => {
+      const cell = all[index];
+      return (cell && this.#isExported && index < this.#headings.length ? unguarded(cell) : cell)?.text ?? "";
+    };
     for (const [, template] of this.#rules.merges) {
-      const text = template.replace(REFERENCE, (_, name: string) => all[this.#names.indexOf(name)]?.text ?? "");
+      const text = template.replace(REFERENCE, (_, name: string) => textAt(this.#names.indexOf(name)));
       all.push({ text, isQuoted: true });
     }
     return all;

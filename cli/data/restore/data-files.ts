@@ -69,7 +69,7 @@ export function inFile({ name }: Source, cause: unknown): unknown {
 }
 
 function dataLines(source: Source): AsyncGenerator<Line[]> {
-  return linesOf(decode(source.chunks(), "utf-8", { note() {} }));
+  return linesOf(decode(source.chunks()));
 }
 
 function toEntry({ line, text }: Line): Entry {

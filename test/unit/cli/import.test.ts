@@ -2,6 +2,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
+import { parse as parseCsv } from "csv-parse/sync";
 import fc from "fast-check";
 import iconv from "iconv-lite";
 import { describe, expect, test } from "vitest";
@@ -12,7 +13,7 @@ import { sampleRecords } from "../../../cli/data/import/records.ts";
 import { type ReadingRules, rowsOf } from "../../../cli/data/import/rows.ts";
 import { decode } from "../../../cli/data/input/decode.ts";
 import { Source } from "../../../cli/data/input/source.ts";
-import { parseJson } from "../../../common/values/json.ts";
+import { parseJson, stringifyJson } from "../../../common/values/json.ts";
 import type { Value } from "../../../common/values/value.ts";
 import { temporaryDirectory } from "../../support/leftovers.ts";
 
@@ -86,9 +87,10 @@ describe("one table, however it was saved", () => {
       { name: "plain", file: CSV },
       { name: "with a byte-order mark", file: marked(CSV, "utf-8") },
       { name: "as Excel's Unicode text", file: marked(TABS.replaceAll("\n", "\r\n"), "utf-16le") },
-      { name: "in big-endian UTF-16 without a mark", file: iconv.encode(CSV, "utf-16be") },
+      { name: "in UTF-16 without a mark", file: iconv.encode(CSV, "utf-16be"), rules: { encoding: "utf-16be" } },
+      { name: "with a mark that --encoding contradicts", file: marked(CSV, "utf-8"), rules: { encoding: "latin1" } },
       { name: "in UTF-32", file: marked(CSV, "utf-32le") },
-      { name: "in Windows-1252", file: iconv.encode(CSV, "windows-1252"), says: ["Windows-1252"] },
+      { name: "in Windows-1252", file: iconv.encode(CSV, "windows-1252"), rules: { encoding: "windows-1252" } },
       {
         name: "in an encoding that is named",
         file: iconv.encode(CSV, "iso-8859-15"),
@@ -209,6 +211,59 @@ describe("cells", () =>
     },
   ]));
 
+describe("the header", () =>
+  check([
+    {
+      name: "may have numbers, if a name stands above a column of them",
+      file: "buyer,101,102B\n1,4.5,0",
+      gives: [{ buyer: 1, 101: 4.5, "102B": 0 }],
+    },
+    {
+      name: "may have numbers in a file that is called CSV",
+      file: "buyer,101\nAnn,4",
+      rules: { type: "csv" },
+      gives: [{ buyer: "Ann", 101: 4 }],
+      says: ["is taken for the header"],
+    },
+    {
+      name: "of one column is the first row, once that is said",
+      file: "motto\nSlow; steady\nBright; early",
+      rules: { skippedLines: 0 },
+      gives: [{ motto: "Slow; steady" }, { motto: "Bright; early" }],
+    },
+    {
+      name: "of a sheet of words is found below an empty row",
+      file: "Staff,\n,\nname,town\nAnn,Bonn",
+      gives: [{ name: "Ann", town: "Bonn" }],
+      says: ["line 3 is taken for the header"],
+    },
+  ]));
+
+describe("an apostrophe", () => {
+  const kept = { gives: [{ a: "'-5", b: "[1]" }], says: ["keeps its apostrophe"] };
+  check([
+    { name: "stays in a cell without quotes", file: "a,b\n'-5,[1]\n", gives: kept.gives },
+    { name: "stays under a header without quotes", file: `a,b\n"'-5","[1]"\n`, ...kept },
+    { name: "stays where lines end in CRLF", file: `"a","b"\r\n"'-5","[1]"\r\n`, ...kept },
+    { name: "stays between semicolons", file: `"a";"b"\n"'-5";"[1]"\n`, ...kept },
+    { name: "stays on request", file: `"a","b"\n"'-5","[1]"\n`, rules: { isExported: false }, ...kept },
+    {
+      name: "stays beside a formula that has none",
+      file: `"a","b"\n"'-5","=1"\n`,
+      gives: [{ a: "'-5", b: "=1" }],
+      says: kept.says,
+    },
+    { name: "stays where it guards nothing", file: `"a"\n"'tis"\n`, gives: [{ a: "'tis" }] },
+    {
+      name: "goes on request",
+      file: `a;b\r\n"'-5";"[1]"\r\n`,
+      rules: { isExported: true, separator: ";" },
+      gives: [{ a: "-5", b: [1] }],
+      says: ["loses its first apostrophe", "is read as JSON"],
+    },
+  ]);
+});
+
 describe("a separator that is given", () =>
   check([
     {
@@ -302,9 +357,19 @@ describe("what is ambiguous or foreign stops the import", () => {
     stops("no header", "1,Ann\n2,Bob", "line 1 should name the columns"),
     stops("a header that is too short", "a,b\nx,y,z\np,q,r", "line 1 has 2 cells"),
     stops("one name twice", "a,a\n1,2", "two columns are called 'a'"),
-    stops("Cyrillic", iconv.encode("a,b\nx,Привет", "windows-1251"), "line 2: the file is not UTF-8"),
+    stops("a title or a header", "motto\nSlow; steady\nBright; early", "--skip-lines 0 or --skip-lines 1"),
+    stops("the same, called CSV", "motto\nSlow; steady\nBright; early", "could be the header", { type: "csv" }),
+    stops("the same, with commas", "name\nLee, Bob\nDoe, Jane", "could be the header"),
+    stops("the same, with an empty row", "motto\n\nSlow; steady\nBright; early", "could be the header"),
+    stops("the same, with years", "film\nHeat, 1995\nUp, 2009", "could be the header"),
+    stops("a header without its first name", ",price\ntea,free\nrum,2", "could be the header"),
+    stops("a header without its last name", "name,\nAnn,x\nBob,y", "could be the header"),
+    stops("Czech", iconv.encode("a,b\nx,Třebíč\n", "windows-1250"), "line 2: this is not valid UTF-8: name the file's"),
+    stops("German", iconv.encode("a,b\nx,Köln", "windows-1252"), "--encoding"),
+    stops("UTF-16 without a mark", iconv.encode('{"a":1}', "utf-16le"), "--encoding"),
+    stops("Cyrillic", iconv.encode("a,b\nx,Привет", "windows-1251"), "line 2: this is not valid UTF-8"),
     stops("Shift JIS", iconv.encode("a,b\nx,シイ", "shift_jis"), "--encoding"),
-    stops("Polish", iconv.encode("a,b\nx,Wrocław", "windows-1250"), "Wroc³aw"),
+    stops("Polish", iconv.encode("a,b\nx,Wrocław", "windows-1250"), "--encoding"),
     stops(
       "a stray byte",
       Buffer.concat([Buffer.from("a,b\né,ü\nx,"), Buffer.of(0xe9, 10)]),
@@ -339,8 +404,7 @@ test("text is the same wherever its bytes are cut, and no chunk ends within a CR
       async (text, encoding, size) => {
         const chunks: string[] = [];
         const bytes = iconv.encode(`x${text}`, encoding, { addBOM: true });
-        for await (const chunk of decode(inPieces(bytes, size), undefined, { note() {} }))
-          if (chunk) chunks.push(chunk);
+        for await (const chunk of decode(inPieces(bytes, size))) if (chunk) chunks.push(chunk);
         expect(chunks.join("")).toBe(`x${text}`);
         expect(chunks.join("|")).not.toContain("\r|\n");
       },
@@ -366,15 +430,62 @@ test("an array gives the same documents wherever it is cut", () =>
     SEEDED,
   ));
 
-test("what is exported as CSV imports as it was", () =>
-  fc.assert(
-    fc.asyncProperty(fc.array(fc.record({ a: tricky, b: fc.integer(), c: tricky }), { minLength: 1 }), async (rows) => {
-      const format = csvFormat(["a", "b", "c"], false);
-      const { documents } = await read(format.start + rows.map((row) => format.entry(JSON.stringify(row))).join(""));
-      expect(documents).toEqual(rows);
-    }),
-    SEEDED,
-  ));
+describe("what is exported as CSV", () => {
+  const LOOKALIKES = [
+    "",
+    " ",
+    "'",
+    "-5",
+    "+49 30",
+    "-abc",
+    "=1",
+    "@a",
+    "\t",
+    "＝",
+    "007",
+    "1e3",
+    "1,5",
+    "true",
+    "null",
+  ];
+  const piece = fc.oneof(fc.constantFrom(...LOOKALIKES, "[1]", "{}", '["a"]', "Total", "\ufffd"), tricky);
+  const text = fc.array(piece, { maxLength: 3 }).map((pieces) => pieces.join(""));
+  const number = fc.double({ noNaN: true, noDefaultInfinity: true }).map((each) => parseJson(stringifyJson(each)));
+  const scalar = fc.oneof(text, text, text, number, fc.boolean(), fc.constantFrom(1e20, 2n ** 64n - 1n));
+  const value = fc.oneof(
+    scalar,
+    scalar,
+    fc.array(scalar, { maxLength: 2 }),
+    scalar.map((inner) => ({ inner })),
+  );
+  const tables = fc.uniqueArray(text.filter(Boolean), { minLength: 1, maxLength: 3 }).chain((fields) => {
+    const some = fc.record(Object.fromEntries(fields.map((field) => [field, value])), {
+      requiredKeys: fields.slice(-1),
+    });
+    const likeHeader = fc.constant(Object.fromEntries(fields.map((field) => [field, field])));
+    return fc.record({ fields: fc.constant(fields), rows: fc.array(fc.oneof(some, some, likeHeader)) });
+  });
+  const exported = (fields: string[], rows: Value[]): string => {
+    const format = csvFormat(fields, true);
+    return format.start + rows.map((row) => format.entry(stringifyJson(row))).join("");
+  };
+
+  test("imports as it was, and has no cell that a spreadsheet would evaluate", () =>
+    fc.assert(
+      fc.asyncProperty(tables, async ({ fields, rows }) => {
+        const file = exported(fields, rows);
+        expect((await read(file)).documents).toEqual(rows);
+        for (const cell of (parseCsv(file) as string[][]).flat())
+          expect(cell).toMatch(/^(?![\t\r\n]|\s*[-=+@＝])|^-\d[-+.\de]*$/);
+      }),
+      { ...SEEDED, numRuns: 500 },
+    ));
+
+  test("keeps its keys, also far beyond the start of the file", async () => {
+    const rows = Array.from({ length: 20_000 }, (_, index) => ({ _key: `-${index}`, note: "=\n'" }));
+    expect((await read(exported(["_key", "note"], rows))).documents).toEqual(rows);
+  });
+});
 
 test("cells are found as they were written, under any separator and padding", () => {
   const bare = fc.stringMatching(/^[a-z]([a-z"' ]{0,3}[a-z"])?$/).map((text) => ({ text, isQuoted: false }));
