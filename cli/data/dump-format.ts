@@ -71,6 +71,8 @@ export interface Parameters {
   readonly writeConcern?: number;
   readonly minReplicationFactor?: number;
   readonly isSmart?: boolean;
+  /** One of the hidden collections in which ArangoDB keeps smart edges. */
+  readonly isSmartChild?: boolean;
   readonly isDisjoint?: boolean;
   readonly smartGraphAttribute?: string;
   readonly smartJoinAttribute?: string;
@@ -109,7 +111,11 @@ const MAX_STEM_LENGTH = 200;
 
 /** The hash keeps names apart that differ only in case. */
 export function stemOf(collection: string): string {
-  return `${collection.slice(0, MAX_STEM_LENGTH)}_${createHash("md5").update(collection).digest("hex")}`;
+  return `${collection.slice(0, MAX_STEM_LENGTH)}_${hashOf(collection)}`;
+}
+
+export function hashOf(collection: string): string {
+  return createHash("md5").update(collection).digest("hex");
 }
 
 export function isDumpFile(name: string): boolean {

@@ -370,6 +370,22 @@ describe("a dump of ArangoDB's", () => {
     expect((await new Client(system.url, basicAuthorization("guide", "")).get("/_api/version")).status).toBe(401);
   });
 
+  test("of a cluster replaces a collection by all its documents, and by no fewer", async () => {
+    const store = await newDatabase("store");
+    const data = `cluster/${stemOf("items")}.data.json.gz`;
+    const restore = "restore cluster --server.database store --collection items";
+    tools.save({
+      "cluster/items.structure.json": structure("items", 2),
+      [data]: gzipSync(jsonLines({ _key: "a" }, { _key: "b" })),
+    });
+    await tools.ok(restore);
+    expect(await contents(store, "items")).toBe('{"_key":"a"}\n{"_key":"b"}');
+    rmSync(tools.path(data));
+    expect(await tools.run(restore)).toEqual(ended(1, "would lose its 2 documents"));
+    tools.save({ [data]: gzipSync(jsonLines({ _key: "a" }, { _key: "a" })) });
+    expect(await tools.run(restore)).toEqual(ended(1, "with the same key"));
+  });
+
   test("goes into a SmartGraph that was made beforehand", async () => {
     const atlas = await newDatabase("atlas");
     await atlas.ok("POST", "/_api/gharial", { ...ROADS, options: { smartGraphAttribute: "land", numberOfShards: 3 } });

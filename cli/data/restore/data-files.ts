@@ -56,6 +56,8 @@ export async function survey(source: Source, onChunk: () => void): Promise<Surve
       last = lines.at(-1) ?? last;
       onChunk();
     }
+    if (source.bytesRead === 0 && source.name.endsWith(".gz"))
+      throw new CommandFailed("the file is damaged or cut short: it has no bytes");
     if (last !== undefined) toEntry(last);
     return { lines: count, hasEnvelopes: first !== undefined && isEnvelope(parseLine(first)) };
   } catch (error) {

@@ -22,6 +22,7 @@ export interface LoadContext {
   readonly options: Pick<RestoreOptions, "batchBytes" | "threads" | "forces" | "importsData">;
   readonly reporter: Reporter;
   readonly smartKeys: SmartKeys;
+  readonly startsEmpty: boolean;
   onLines(count: number): void;
 }
 
@@ -64,16 +65,12 @@ export class CollectionLoad {
   }
 
   async #loadFile(source: Source): Promise<number> {
-    const { database, options, reporter, onLines } = this.#context;
+    const { database, options, onLines } = this.#context;
     const loader = new Loader(database, {
       parameters: { collection: this.#collection.name, onDuplicate: "replace", isRestore: "true" },
       batchBytes: options.batchBytes,
       threads: this.#dumped.hasEnvelopes ? 1 : options.threads,
-      onRefused(line, message) {
-        if (!options.forces)
-          throw new CommandFailed(`line ${line}: ${message}; --force goes on without such documents`);
-        reporter.problem(`${source.name}: line ${line}: ${message}`);
-      },
+      onRefused: (line, message) => this.#leaveOut(source, `line ${line}: ${message}`),
     });
     try {
       for await (const entries of entriesOf(source)) {
@@ -82,14 +79,18 @@ export class CollectionLoad {
       }
       await loader.flush();
       const { created, updated } = loader.counts;
-      if (this.#adapted > 0 && updated > 0 && !this.#dumped.hasEnvelopes) {
-        reporter.note(`${source.name}: under their new keys, ${counted(updated, "document")} replaced others`);
-      }
-      return created + updated;
+      if (updated > 0 && !this.#dumped.mayRepeatKeys && this.#context.startsEmpty)
+        this.#leaveOut(source, `${counted(updated, "document")} would replace others with the same key`);
+      return created + (this.#context.startsEmpty ? 0 : updated);
     } catch (error) {
       await loader.settle();
       throw inFile(source, error);
     }
+  }
+
+  #leaveOut(source: Source, reason: string): void {
+    if (!this.#context.options.forces) throw new CommandFailed(`${reason}; --force goes on without such documents`);
+    this.#context.reporter.problem(`${source.name}: ${reason}`);
   }
 
   async #apply({ documents, removedKeys }: Run, loader: Loader): Promise<void> {

@@ -30,7 +30,8 @@ import {
 import { Source } from "../input/source.ts";
 import type { Report } from "../report.ts";
 import { readAll, survey } from "./data-files.ts";
-import { DATABASE_LIST, GRAPH, MANIFEST, readJson, STRUCTURE } from "./shapes.ts";
+import { type Distrust, type FoundCollection, findCollections } from "./find-collections.ts";
+import { DATABASE_LIST, GRAPH, MANIFEST, readJson } from "./shapes.ts";
 
 /** ArangoDB's own system collections. Those that hold something of the user's say what it is. */
 const ARANGODB_INTERNALS = /^_(frontend|queues|jobs|modules|routing|fishbowl|pregel_queries|statistics\w*|appbundles)$/;
@@ -39,14 +40,16 @@ const ARANGODB_FEATURES = new Map([
   ["_aqlfunctions", "user-defined AQL function"],
   ["_apps", "Foxx service"],
 ]);
-/** The parts in which ArangoDB keeps a smart edge collection. `_to_` has only copies of `_from_`. */
-const SMART_EDGE_PART = /^_(local|from|to)_(.+)$/;
 
 export interface DumpedCollection extends Structure {
   readonly files: readonly string[];
   readonly documents: number;
   /** If so, it may be a journal, whose lines must be applied in their order. */
   readonly hasEnvelopes: boolean;
+  /** Whether one key may come twice: in a journal, or in two parts of a smart edge collection. */
+  readonly mayRepeatKeys: boolean;
+  /** It has no data file, and the dump does not say whether it should. */
+  readonly lacksData: boolean;
 }
 
 /** As much of one database as is to be restored. */
@@ -55,10 +58,6 @@ export interface Dump {
   readonly collections: readonly DumpedCollection[];
   readonly graphs: readonly GraphDefinition[];
   readonly users: readonly ValueObject[];
-}
-
-interface Found extends Structure {
-  readonly files: string[];
 }
 
 /** The names of the directories in a dump of all databases. */
@@ -80,11 +79,12 @@ export async function databasesIn(directory: string, report: Report): Promise<st
 export async function readDump(directory: string, options: RestoreOptions, report: Report): Promise<Dump> {
   const names = await listWhole(directory, report);
   const manifest = await readManifest(directory, names);
-  const found = await findCollections(directory, names, options, report);
-  const distrust = (reason: string): void => {
+  const distrust: Distrust = (reason) => {
     if (!options.forces) throw new CommandFailed(`${reason}, so the dump is not whole; --force restores what there is`);
     report.problem(reason);
   };
+  const found = await findCollections(directory, names, options.collections, distrust);
+  const pathsOf = (name: string): string[] => found.get(name)?.files.map(({ path }) => path) ?? [];
   if (manifest.zutano === undefined && [...found.values()].some(({ zutano }) => zutano !== undefined)) {
     distrust(`${directory} lacks its ${MANIFEST_FILE}`);
   }
@@ -102,12 +102,12 @@ export async function readDump(directory: string, options: RestoreOptions, repor
     if (!isChosen(name) && name !== GRAPHS && !(ARANGODB_FEATURES.has(name) && options.collections.length === 0))
       continue;
     const isLoaded = options.importsData || name.startsWith("_");
-    const collection = await surveyed({ ...structure, files: isLoaded ? structure.files : [] }, report);
+    const collection = await surveyed(structure, isLoaded, report);
     const { documents, zutano } = collection;
     if (isLoaded && zutano?.documents !== undefined && zutano.documents !== documents) {
       distrust(`the files of '${name}' hold ${counted(documents, "document")} of ${zutano.documents}`);
     }
-    if (isLoaded && zutano?.documents === undefined && structure.files.length === 0) {
+    if (isLoaded && zutano?.documents === undefined && collection.files.length === 0) {
       report.note(`the dump has no data file for '${name}'`);
     }
     const feature = ARANGODB_FEATURES.get(name);
@@ -121,9 +121,7 @@ export async function readDump(directory: string, options: RestoreOptions, repor
     report.problem(`not restored: the view '${view.slice(0, -VIEW_SUFFIX.length)}', since Zutano has no views`);
   }
 
-  const graphs = (await readAll(found.get(GRAPHS)?.files ?? [])).map((graph) =>
-    GRAPH(graph, `a graph in ${directory}`),
-  );
+  const graphs = (await readAll(pathsOf(GRAPHS))).map((graph) => GRAPH(graph, `a graph in ${directory}`));
   const takesAll = options.collections.length === 0 || isChosen(GRAPHS);
   if (found.has(USERS) && !isChosen(USERS) && options.collections.length === 0) {
     report.note("the dump has users, which only --include-system-collections restores");
@@ -132,7 +130,7 @@ export async function readDump(directory: string, options: RestoreOptions, repor
     manifest,
     collections,
     graphs: graphs.filter((graph) => takesAll || (membersOf(graph).length > 0 && membersOf(graph).every(isChosen))),
-    users: isChosen(USERS) ? await readAll(found.get(USERS)?.files ?? []) : [],
+    users: isChosen(USERS) ? await readAll(pathsOf(USERS)) : [],
   };
 }
 
@@ -173,57 +171,28 @@ function checkFormat(directory: string, format: number): void {
   throw new CommandFailed(`the dump in ${directory} has format ${format}, and this version reads up to ${DUMP_FORMAT}`);
 }
 
-async function findCollections(
-  directory: string,
-  names: readonly string[],
-  options: RestoreOptions,
-  report: Report,
-): Promise<Map<string, Found>> {
-  const filesByStem = dataFilesIn(names, report);
-  const found = new Map<string, Found>();
-  for (const file of names.filter((name) => name.endsWith(STRUCTURE_SUFFIX) && !name.startsWith("."))) {
-    const stem = file.slice(0, -STRUCTURE_SUFFIX.length);
-    const structure = await readJson(join(directory, file), STRUCTURE);
-    // Renaming the files, and asking for that name, restores a collection under it.
-    const nameOfFile = stem.replace(/_[0-9a-f]{32}$/, "");
-    const name = options.collections.includes(nameOfFile) ? nameOfFile : structure.parameters.name;
-    const files = (filesByStem.get(stem) ?? []).map((each) => join(directory, each));
-    filesByStem.delete(stem);
-    if (structure.parameters.deleted) continue;
-    if (found.has(name)) throw new CommandFailed(`${directory} has two structure files for '${name}'`);
-    found.set(name, { ...structure, parameters: { ...structure.parameters, name }, files });
-  }
-  for (const [first] of options.collections.length > 0 ? [] : filesByStem.values()) {
-    report.problem(`not restored: ${first}, which has no structure file`);
-  }
-  for (const [name, { files }] of found) {
-    const [, part, edges = ""] = SMART_EDGE_PART.exec(name) ?? [];
-    if (!found.get(edges)?.parameters.isSmart) continue;
-    if (part !== "to") found.get(edges)?.files.push(...files);
-    found.delete(name);
-  }
-  return found;
-}
-
-/** In the order of their parts. */
-function dataFilesIn(names: readonly string[], report: Report): Map<string, string[]> {
-  const byStem = new Map<string, string[]>();
-  for (const name of names.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true }))) {
-    const { stem, gz } = DATA_FILE.exec(name)?.groups ?? {};
-    if (stem === undefined || name.startsWith(".")) continue;
-    if (gz && names.includes(name.slice(0, -gz.length))) report.note(`${name} is passed over for its unpacked copy`);
-    else byStem.set(stem, [...(byStem.get(stem) ?? []), name]);
-  }
-  return byStem;
-}
-
-async function surveyed(found: Found, report: Report): Promise<DumpedCollection> {
+async function surveyed(found: FoundCollection, isLoaded: boolean, report: Report): Promise<DumpedCollection> {
+  const { files: all, hasSmartParts, ...structure } = found;
+  const files = isLoaded ? all : [];
+  const surveyFile = (path: string) => {
+    const source = new Source(path);
+    return survey(source, () => report.progress(source.share, `checking ${found.parameters.name}`));
+  };
   let [documents, hasEnvelopes] = [0, false];
-  for (const file of found.files) {
-    const source = new Source(file);
-    const result = await survey(source, () => report.progress(source.share, `checking ${found.parameters.name}`));
+  for (const { path, packedCopy } of files) {
+    const result = await surveyFile(path);
+    if (packedCopy !== undefined && (await surveyFile(packedCopy)).lines !== result.lines) {
+      throw new CommandFailed(`${path} and ${packedCopy} do not hold the same: remove one of them`);
+    }
     documents += result.lines;
     hasEnvelopes ||= result.hasEnvelopes;
   }
-  return { ...found, documents, hasEnvelopes };
+  return {
+    ...structure,
+    files: files.map(({ path }) => path),
+    documents,
+    hasEnvelopes,
+    mayRepeatKeys: hasEnvelopes || hasSmartParts,
+    lacksData: isLoaded && files.length === 0 && found.zutano === undefined,
+  };
 }

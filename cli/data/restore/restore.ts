@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { SYSTEM_DATABASE } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { CommandFailed } from "../../client/connection.ts";
-import { type Database, EDGE_COLLECTION } from "../../client/database.ts";
+import { type Database, EDGE_COLLECTION, pathOf } from "../../client/database.ts";
 import { counted } from "../../cluster/format.ts";
 import type { RestoreOptions } from "../../commands/restore.ts";
 import { type DatabaseProperties, GRAPHS, type Parameters, USERS } from "../dump-format.ts";
@@ -66,7 +66,22 @@ async function planJob(database: Database, dump: Dump, options: RestoreOptions, 
     isOneShard: (current?.result ?? properties)?.sharding === "single",
     dbServers,
   };
-  return { database, dump, properties, plan: planRestore(dump, target, options) };
+  const plan = planRestore(dump, target, options);
+  for (const { kind, dumped } of options.forces ? [] : plan.steps) {
+    const { name } = dumped.parameters;
+    if (dumped.lacksData && kind !== "append" && target.collections.has(name)) await checkIsEmpty(database, name);
+  }
+  return { database, dump, properties, plan };
+}
+
+/** A dump of ArangoDB's that has lost a data file looks like one that was made without data. */
+async function checkIsEmpty(database: Database, name: string): Promise<void> {
+  const { count } = await database.request<{ count: number }>("GET", pathOf("/_api/collection", name, "count"));
+  if (count === 0) return;
+  const advice = "if that is meant, pass --force or --import-data false";
+  throw new CommandFailed(
+    `the dump has no data file for '${name}', which would lose its ${counted(count, "document")}: ${advice}`,
+  );
 }
 
 async function countDbServers(database: Database): Promise<number> {
@@ -121,7 +136,7 @@ async function carryOut(
         read += count;
         report.progress(read / Math.max(expected, 1), `${database.name}/${name}`);
       };
-      const context = { database, options, reporter: report, smartKeys, onLines };
+      const context = { database, options, reporter: report, smartKeys, onLines, startsEmpty: kind !== "append" };
       written += await new CollectionLoad(context, dumped, collections.get(name) as Parameters).run();
       if (kind !== "append") await schema.createIndexes(dumped);
     }

@@ -106,6 +106,8 @@ function outline({ dumped, dumpedGraphs = [], existing = [], existingGraphs = []
     files: [],
     documents: 0,
     hasEnvelopes: false,
+    mayRepeatKeys: false,
+    lacksData: false,
   }));
   const plan = planRestore(
     { collections, graphs: dumpedGraphs },
