@@ -10,9 +10,10 @@ import { parseJson } from "../common/values/json.ts";
 import type * as Messages from "../proto/generated/messages.ts";
 import { foundCluster } from "./commands/databases.ts";
 import { decide } from "./commands/decide.ts";
-import { stamp } from "./commands/history.ts";
+import { stamp, withHistory } from "./commands/history.ts";
 import { abdicate, disband, setInSync } from "./commands/leadership.ts";
 import { register } from "./commands/servers.ts";
+import { followCopies } from "./commands/write-concern.ts";
 import { put } from "./edits.ts";
 import { type Ledger, unseated } from "./ledger.ts";
 import { Heartbeats } from "./supervision/heartbeats.ts";
@@ -152,7 +153,10 @@ export class Elected {
   }
 
   #putGroup(group: GroupRecord): GroupRecord {
-    this.#ledger.edit([put("groups", group)]);
+    const ledger = this.#ledger;
+    ledger.edit([put("groups", group)]);
+    const following = { edits: followCopies(ledger.plan, group) };
+    ledger.edit(withHistory(ledger.plan, following, this.#runtime.clock.wallMs()).edits);
     return group;
   }
 

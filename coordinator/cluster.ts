@@ -31,8 +31,8 @@ export interface Cluster {
   readonly graphs: Graphs;
   readonly feed: Feed;
   readonly past: PastDocuments;
-  /** Resolves once the condition holds of the Plan, however long that takes. */
-  whenPlan(condition: () => boolean): Promise<void>;
+  /** Resolves once the condition holds of the Plan, or after `timeoutMs`. */
+  whenPlan(condition: () => boolean, timeoutMs?: number): Promise<void>;
 }
 
 export interface AgencyAccess {

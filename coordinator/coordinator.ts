@@ -93,8 +93,8 @@ export class Coordinator implements Cluster {
     return this.#links.membership.self;
   }
 
-  async whenPlan(condition: () => boolean): Promise<void> {
-    await this.#links.membership.planChanged.until(condition);
+  async whenPlan(condition: () => boolean, timeoutMs?: number): Promise<void> {
+    await this.#links.membership.planChanged.until(condition, timeoutMs);
   }
 
   /** How long work waits at the busiest DB server. */

@@ -35,7 +35,8 @@ export interface CoordinatorOptions {
   /** Takes effect only while `root` has no password. */
   readonly rootPassword?: string;
   readonly limits: Limits;
-  readonly defaultReplicationFactor: number;
+  /** Without one, it goes by the number of DB servers. */
+  readonly defaultReplicationFactor?: number;
 }
 
 /** Resolves once the port is open. Until the role is ready, every request is answered with 503. */

@@ -12,6 +12,7 @@ import type { Decision } from "./decision.ts";
 import { newMirrorFor, putWithMirror } from "./mirrors.ts";
 import { placeNewGroups, placeSatelliteGroup } from "./new-groups.ts";
 import { grantCollection, moveCollectionGrants } from "./users.ts";
+import { followCopies, groupsOf, writeConcernFor } from "./write-concern.ts";
 
 export function createCollection(plan: Plan, spec: CollectionSpec, owner: string | undefined): Decision {
   const { numberOfShards, replicationFactor, enforceReplicationFactor, ...definition } = spec;
@@ -35,8 +36,11 @@ export function createCollection(plan: Plan, spec: CollectionSpec, owner: string
     ranges = groups.map((group, i) => ({ group: group.id, firstHash: Math.ceil((HASH_SPACE * i) / numberOfShards) }));
   }
   const shards = ranges.map(({ group, firstHash }) => ({ id: ids.next(), group, firstHash }));
-  const collection = { ...definition, id, version: 1, shards };
-  checkWriteConcern(collection, groups[0]?.replicationFactor ?? plan.replicationFactorOf(collection));
+  const homes = groups.length > 0 ? groups : groupsOf(plan, { shards });
+  const copies = homes[0]?.replicationFactor ?? 1;
+  const start = definition.hasDefaultWriteConcern ? { ...definition, writeConcern: 1 } : definition;
+  const collection = { ...definition, id, version: 1, shards, writeConcern: writeConcernFor(start, copies, homes) };
+  checkWriteConcern(collection, copies);
   const mirror = newMirrorFor(collection, ids);
 
   const user = owner === undefined ? undefined : plan.users.get(owner);
@@ -52,8 +56,10 @@ export function createCollection(plan: Plan, spec: CollectionSpec, owner: string
 
 export function updateCollection(plan: Plan, command: Extract<SchemaCommand, { kind: "updateCollection" }>): Decision {
   const before = collectionOf(plan, command.collection);
-  const after = { ...before, ...command.settings, version: before.version + 1 };
   const copies = command.replicationFactor ?? plan.replicationFactorOf(before);
+  const chosen = command.settings.writeConcern !== undefined && { hasDefaultWriteConcern: undefined };
+  const asked = { ...before, ...command.settings, ...chosen, version: before.version + 1 };
+  const after = { ...asked, writeConcern: writeConcernFor(asked, copies, groupsOf(plan, before)) };
   checkWriteConcern(after, copies);
   const edits = copies === plan.replicationFactorOf(before) ? [] : changeReplicationFactor(plan, before, copies);
   if (after.name !== before.name) {
@@ -105,12 +111,17 @@ function changeReplicationFactor(plan: Plan, collection: CollectionRecord, repli
     throw refusal("CLUSTER_INSUFFICIENT_DBSERVERS", message);
   }
   const sharers = plan.shardsIn(collection.shards[0]?.group ?? 0).map((placed) => placed.collection);
-  for (const other of sharers) if (other.id !== collection.id) checkWriteConcern(other, replicationFactor);
+  const isOther = (id: CollectionId): boolean => id !== collection.id && id !== collection.mirror;
+  for (const other of sharers) {
+    if (isOther(other.id) && !other.hasDefaultWriteConcern) checkWriteConcern(other, replicationFactor);
+  }
+  const groups = groupsOf(plan, collection).map((group) => ({ ...group, replicationFactor }));
+  const following = groups.slice(0, 1).flatMap((group) => followCopies(plan, group));
   // The first group is the one that reports the factor, so it changes last.
-  return collection.shards
-    .toReversed()
-    .flatMap((shard) => plan.groups.get(shard.group) ?? [])
-    .map((group) => put("groups", { ...group, replicationFactor }));
+  return [
+    ...following.filter(({ id }) => isOther(Number(id))),
+    ...groups.toReversed().map((group) => put("groups", group)),
+  ];
 }
 
 export function collectionOf(plan: Plan, id: CollectionId): CollectionRecord {

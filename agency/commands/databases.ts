@@ -16,13 +16,17 @@ export function foundCluster(id: string): PlanEdit[] {
 }
 
 export function createDatabase(plan: Plan, command: Extract<SchemaCommand, { kind: "createDatabase" }>): Decision {
-  const { name, replicationFactor, writeConcern, singleGroupCopies, owners } = command;
+  const { name, replicationFactor, writeConcern, singleGroupCopies, owners, enforceReplicationFactor = true } = command;
   if (plan.databaseNamed(name) !== undefined) {
     throw refusal("ARANGO_DUPLICATE_NAME", `duplicate database name '${name}'`);
   }
   const ids = new Ids(plan);
   const id = ids.next();
-  const wanted = { count: 1, replicationFactor: singleGroupCopies ?? replicationFactor ?? 0, enforce: true };
+  const wanted = {
+    count: 1,
+    replicationFactor: singleGroupCopies ?? replicationFactor ?? 0,
+    enforce: enforceReplicationFactor,
+  };
   // Placing a group is also how we find that the default replication factor cannot be met.
   const [group] = wanted.replicationFactor > 0 ? placeNewGroups(plan, ids, wanted) : [];
   const singleGroup = singleGroupCopies === undefined ? undefined : group;

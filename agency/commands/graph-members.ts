@@ -75,7 +75,8 @@ function specFor(graph: GraphRecord, name: string, type: CollectionRecord["type"
     numberOfShards,
     replicationFactor,
     writeConcern,
-    enforceReplicationFactor: true,
+    hasDefaultWriteConcern: graph.hasDefaultWriteConcern,
+    enforceReplicationFactor: !graph.hasDefaultReplicationFactor,
   };
   if (kind === "plain") return plain;
   if (kind === "satellite") {

@@ -17,6 +17,7 @@ export function newMirrorFor(edges: CollectionRecord, ids: Ids): CollectionRecor
 export function putWithMirror(plan: Plan, collection: CollectionRecord): PlanEdit[] {
   const mirror = mirrorOf(plan, collection);
   if (mirror === undefined) return [put("collections", collection)];
-  const { name, version, writeConcern, indexes } = collection;
-  return [put("collections", { ...mirror, name, version, writeConcern, indexes }), put("collections", collection)];
+  const { name, version, writeConcern, hasDefaultWriteConcern, indexes } = collection;
+  const shared = { name, version, writeConcern, hasDefaultWriteConcern, indexes };
+  return [put("collections", { ...mirror, ...shared }), put("collections", collection)];
 }

@@ -17,7 +17,7 @@ export const COORDINATOR_FLAGS = {
   agency,
   rootPassword,
   rootPasswordFile,
-  replicationFactor: { ...replicationFactor, default: 1 },
+  replicationFactor,
   ...REQUEST_LIMIT_FLAGS,
 } satisfies Flags;
 

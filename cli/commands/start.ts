@@ -29,10 +29,7 @@ export const START_FLAGS = {
   ...TLS_FLAGS,
   peerName: { ...TLS_FLAGS.peerName, help: "name that the certificate must have (default: its first)" },
   logLevel: shared.logLevel,
-  replicationFactor: {
-    ...shared.replicationFactor,
-    help: `${shared.replicationFactor.help} (default: 2, or 1 with a single DB server)`,
-  },
+  replicationFactor: shared.replicationFactor,
   memory: {
     ...shared.memory,
     help: "what each DB server may use (default: a share of the container's limit, or half the machine's memory)",

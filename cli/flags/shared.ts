@@ -50,7 +50,7 @@ export const etcd = {
 export const replicationFactor = {
   name: "--cluster.default-replication-factor",
   type: count,
-  help: "copies of each shard, where neither the collection nor its database says",
+  help: "copies of each shard, where neither the collection nor its database says (default: 2, or 1 with a single DB server)",
 } satisfies Flag<unknown>;
 
 export const ROLE_FLAGS = {

@@ -46,7 +46,6 @@ export async function layOutCluster(settings: StartSettings): Promise<Layout> {
   // The password travels in the environment, which other users cannot read.
   const passedOn = { ...settings, secretFile, agency, peerName, rootPassword: undefined, rootPasswordFile: undefined };
   const variables = password === undefined ? {} : { [variableOf(rootPassword)]: password };
-  const replicationFactor = settings.replicationFactor ?? Math.min(2, dbservers.length);
   const memory = settings.memory ?? shareOfContainer(dbservers.length);
   const agencyData = settings.etcd === undefined ? join(directory, "agency") : undefined;
 
@@ -65,7 +64,7 @@ export async function layOutCluster(settings: StartSettings): Promise<Layout> {
       return { role: "dbserver", name, args, renews: isTls };
     }),
     ...coordinators.map((listen, i): ChildSpec => {
-      const args = toArguments(COORDINATOR_FLAGS, { ...passedOn, listen, replicationFactor });
+      const args = toArguments(COORDINATOR_FLAGS, { ...passedOn, listen });
       return { role: "coordinator", name: `coordinator-${i + 1}`, args, variables, renews: isTls };
     }),
   ];

@@ -49,6 +49,8 @@ export type SchemaCommand =
       readonly writeConcern?: number;
       /** Makes a OneShard database, whose one group has this many copies. */
       readonly singleGroupCopies?: number;
+      /** True by default. If false, that group starts with the copies that there are servers for. */
+      readonly enforceReplicationFactor?: boolean;
       /** Users who get full access, in the same step. Those that do not exist yet are made from these records. */
       readonly owners: readonly UserRecord[];
     }

@@ -75,7 +75,7 @@ export interface ServerRecord {
 export interface DatabaseRecord {
   readonly id: DatabaseId;
   readonly name: string;
-  /** Defaults for new collections. Where absent, the coordinator's flags apply. */
+  /** Defaults for new collections. Where absent, the coordinator's flags or `default-copies.ts` apply. */
   readonly replicationFactor?: number;
   readonly writeConcern?: number;
   /** The group that holds every collection of a OneShard database. */
@@ -120,6 +120,8 @@ export interface CollectionSettings {
   readonly waitForSync: boolean;
   readonly cacheEnabled: boolean;
   readonly writeConcern: number;
+  /** Nobody chose `writeConcern`, so it follows the number of copies. */
+  readonly hasDefaultWriteConcern?: boolean;
   readonly schema: SchemaOptions | null;
   readonly computedValues?: readonly ComputedValue[];
 }
@@ -171,10 +173,12 @@ export interface GraphRecord {
   readonly edgeDefinitions: readonly EdgeDefinition[];
   /** Its vertex collections that no edge definition names. */
   readonly orphans: readonly string[];
-  /** These three are for the collections that are made for it. */
+  /** These five are for the collections that are made for it. */
   readonly numberOfShards: number;
   readonly replicationFactor: number;
   readonly writeConcern: number;
+  readonly hasDefaultReplicationFactor?: boolean;
+  readonly hasDefaultWriteConcern?: boolean;
   /** Makes it a SmartGraph. Those of its vertex collections that are satellites say so themselves. */
   readonly smartGraphAttribute?: string;
   readonly isDisjoint?: boolean;

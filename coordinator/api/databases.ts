@@ -6,7 +6,7 @@ import { Options } from "../http/options.ts";
 import { type Reply, success } from "../http/reply.ts";
 import { type ApiRequest, databaseNamed } from "../http/request.ts";
 import { type Route, route } from "../http/route.ts";
-import { readCopies } from "./collections/options.ts";
+import { inherited, readCopies, withDefaults } from "./collections/options.ts";
 import { readNewUser } from "./users/users.ts";
 
 export const DATABASE_ROUTES: readonly Route[] = [
@@ -32,15 +32,17 @@ function namesOfAll({ plan }: ApiRequest): string[] {
   return [...plan.databases.values()].map((database) => database.name).sort();
 }
 
-export function describeDatabase({ database, api }: ApiRequest): ValueObject {
+export function describeDatabase(request: ApiRequest): ValueObject {
+  const { database } = request;
+  const { replicationFactor, writeConcern } = withDefaults(request, inherited(database));
   return {
     id: String(database.id),
     name: database.name,
     isSystem: database.name === SYSTEM_DATABASE,
     path: "none",
     sharding: database.singleGroup === undefined ? "" : "single",
-    replicationFactor: database.replicationFactor ?? api.settings.defaultReplicationFactor,
-    writeConcern: database.writeConcern ?? 1,
+    replicationFactor,
+    writeConcern,
   };
 }
 
@@ -51,7 +53,7 @@ async function create(request: ApiRequest): Promise<Reply> {
   const options = new Options(body.object("options") ?? {});
   const { replicationFactor, writeConcern, isSatellite } = readCopies(options);
   if (isSatellite) throw notImplemented("satellites as the default of a database");
-  const copies = replicationFactor ?? request.api.settings.defaultReplicationFactor;
+  const { replicationFactor: copies, hasDefaultReplicationFactor } = withDefaults(request, { replicationFactor });
   if (writeConcern !== undefined && writeConcern > copies) {
     throw options.invalid("writeConcern", `at most the replication factor, ${copies}`);
   }
@@ -62,6 +64,7 @@ async function create(request: ApiRequest): Promise<Reply> {
     replicationFactor: isOneShard ? copies : replicationFactor,
     writeConcern,
     singleGroupCopies: isOneShard ? copies : undefined,
+    enforceReplicationFactor: !hasDefaultReplicationFactor,
     owners: await readOwners(request, body.array("users") ?? []),
   });
   return success({ result: true }, 201);

@@ -2,6 +2,7 @@
 import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError } from "../../common/errors.ts";
 import { GLOBAL_APPLIER } from "../../common/plan/appliers.ts";
+import { defaultWriteConcern } from "../../common/plan/default-copies.ts";
 import { openServers } from "../../common/plan/placement.ts";
 import { type DatabaseId, SYSTEM_DATABASE } from "../../common/plan/records.ts";
 import { readCopies } from "../api/collections/options.ts";
@@ -33,11 +34,13 @@ async function create({ source, plan, agency }: Assignment, name: string): Promi
   const described = fieldsOf(reply.value("result"));
   const wanted = readCopies(described);
   const replicationFactor = Math.min(wanted.replicationFactor ?? 1, Math.max(1, openServers(plan).length));
+  const { writeConcern = 1 } = wanted;
+  const isDefault = writeConcern === defaultWriteConcern(wanted.replicationFactor ?? 1);
   await agency.change({
     kind: "createDatabase",
     name,
     replicationFactor,
-    writeConcern: Math.min(wanted.writeConcern ?? 1, replicationFactor),
+    writeConcern: isDefault ? undefined : Math.min(writeConcern, replicationFactor),
     singleGroupCopies: described.string("sharding") === "single" ? replicationFactor : undefined,
     owners: [],
   });

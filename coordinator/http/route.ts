@@ -82,7 +82,7 @@ export interface Api {
     readonly advertise: string;
     readonly agency: readonly string[];
     readonly isTls: boolean;
-    readonly defaultReplicationFactor: number;
+    readonly defaultReplicationFactor: number | undefined;
   };
   isDraining(): boolean;
 }

@@ -158,7 +158,10 @@ describe("moveShard", () => {
   });
 
   test("moves a OneShard database through any of its collections", async () => {
-    await operator.client.ok("POST", "/_api/database", { name: "tenant", options: { sharding: "single" } });
+    await operator.client.ok("POST", "/_api/database", {
+      name: "tenant",
+      options: { sharding: "single", replicationFactor: 1 },
+    });
     const tenant = new Operator(
       cluster,
       new Client(`${operator.client.url}/_db/tenant`, basicAuthorization("root", PASSWORD)),

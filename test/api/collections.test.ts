@@ -25,7 +25,7 @@ describe("a collection", () => {
           send: CREATE,
           body: { name: "$c", journalSize: 1_048_576, isVolatile: true, computedValues: null, isSmart: false },
           status: 200,
-          has: { type: 2, numberOfShards: 1, replicationFactor: 1, writeConcern: 1, shardKeys: ["_key"], schema: null },
+          has: { type: 2, numberOfShards: 1, replicationFactor: 2, writeConcern: 1, shardKeys: ["_key"], schema: null },
         },
         refused({}, 409, 1207),
         { send: "GET /_api/collection", status: 200, says: '"name":"$c"' },

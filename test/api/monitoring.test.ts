@@ -105,7 +105,7 @@ describe("metrics", () => {
 });
 
 test("a transaction past its server's share of --memory is refused by that name", async () => {
-  await root.ok("POST", "/_api/collection", { name: "large", numberOfShards: 2 });
+  await root.ok("POST", "/_api/collection", { name: "large", numberOfShards: 2, replicationFactor: 1 });
   const query = "LET text = REPEAT('x', 500000) FOR i IN 1..200 INSERT { text } INTO large";
   const { body } = await root.post("/_api/cursor", { query });
   expect(body).toMatchObject({ errorNum: 32, errorMessage: expect.stringContaining("--memory") });

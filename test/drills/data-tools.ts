@@ -31,7 +31,7 @@ export async function* dataTools(): AsyncIterable<Figure> {
       yield "]";
     }
     yield { what: "The file", value: await writeOutput(tools.path("people.json"), array()), unit: "bytes" };
-    await client.ok("POST", "/_api/collection", { name: "people", numberOfShards: 3 });
+    await client.ok("POST", "/_api/collection", { name: "people", numberOfShards: 3, replicationFactor: 1 });
 
     yield* measured(tools, "import people.json --collection people");
     const missing = async (database: string): Promise<number> =>

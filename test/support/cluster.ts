@@ -23,7 +23,7 @@ export interface ClusterOptions {
   readonly rootPassword?: string;
   /** TLS on every link, with a certificate from `testAuthority` for each server. */
   readonly isTls?: boolean;
-  /** Further arguments for each role. Unlike `zutano start`, the harness leaves the default replication factor at 1. */
+  /** Further arguments for each role. */
   readonly flags?: Readonly<Partial<Record<Role, readonly string[]>>>;
 }
 

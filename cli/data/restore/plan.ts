@@ -5,6 +5,8 @@
  * collection that is distributed like it. Then it is emptied instead, and keeps its sharding. A SmartGraph that exists
  * always stays, which is how data gets into one that was made beforehand.
  */
+
+import { defaultWriteConcern } from "../../../common/plan/default-copies.ts";
 import { attributeOf } from "../../../common/sharding/shard-keys.ts";
 import { CommandFailed } from "../../client/connection.ts";
 import { EDGE_COLLECTION } from "../../client/database.ts";
@@ -66,7 +68,7 @@ export function planRestore(
     if (staying === undefined) {
       if (!options.createsCollections)
         throw new CommandFailed(`there is no collection '${name}' (--create-collection)`);
-      const parameters = parametersFor(dumped.parameters, after, options, notes);
+      const parameters = parametersFor(dumped.parameters, after, target, options, notes);
       checkFits(parameters, target);
       after.set(name, parameters);
       return { kind: "create", dumped, parameters };
@@ -135,6 +137,7 @@ function needsIn(
 function parametersFor(
   dumped: Parameters,
   others: ReadonlyMap<string, Parameters>,
+  target: Target,
   options: PlanOptions,
   notes: string[],
 ): Parameters {
@@ -154,8 +157,6 @@ function parametersFor(
   if (losesSmartness) notes.push(`'${name}' has no smart attribute to go by, and becomes an ordinary collection`);
 
   const { numberOfShards, replicationFactor } = prototype ?? placementFor(dumped, options);
-  const dumpedConcern = (dumped.writeConcern ?? dumped.minReplicationFactor) || 1;
-  const mostConcern = replicationFactor === "satellite" ? dumpedConcern : (replicationFactor ?? 1);
   const { lastValue, ...keyOptions } = dumped.keyOptions ?? {};
   return {
     name,
@@ -163,13 +164,21 @@ function parametersFor(
     keyOptions,
     numberOfShards,
     replicationFactor,
-    writeConcern: overrideFor(name, options.writeConcerns) ?? Math.min(dumpedConcern, mostConcern),
+    writeConcern: overrideFor(name, options.writeConcerns) ?? writeConcernFor(dumped, replicationFactor, target),
     shardKeys: losesSmartness ? ["_key"] : shardKeys,
     shardingStrategy: dumped.isSmart ? undefined : dumped.shardingStrategy,
     distributeShardsLike: prototype && (prototype.distributeShardsLike ?? prototype.name),
     smartJoinAttribute: (prototype && dumped.smartJoinAttribute) || undefined,
     ...(isSmart && { isSmart, smartGraphAttribute, isDisjoint: dumped.isDisjoint }),
   };
+}
+
+/** A write concern that was the default for the dump's copies becomes the default for those that it gets here. */
+function writeConcernFor(dumped: Parameters, copies: Parameters["replicationFactor"], { dbServers }: Target): number {
+  const concern = (dumped.writeConcern ?? dumped.minReplicationFactor) || 1;
+  if (copies === "satellite") return Math.min(concern, dbServers);
+  const wasDefault = concern === defaultWriteConcern(Number(dumped.replicationFactor ?? 1));
+  return wasDefault ? defaultWriteConcern(copies ?? 1) : Math.min(concern, copies ?? 1);
 }
 
 /** What the dump does not say is left to the cluster. A replication factor of 0 is an old way to say "satellite". */

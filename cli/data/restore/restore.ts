@@ -1,5 +1,6 @@
 /** Reads and plans all of a restore first, so that one that is refused has changed nothing. */
 import { join } from "node:path";
+import { defaultWriteConcern } from "../../../common/plan/default-copies.ts";
 import { SYSTEM_DATABASE } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { CommandFailed } from "../../client/connection.ts";
@@ -96,6 +97,8 @@ function propertiesFor({ manifest }: Dump, dbServers: number, { copies }: Restor
   const replicationFactor =
     overrideFor(undefined, copies) ??
     (typeof dumped === "number" && dumped > 0 ? Math.min(dumped, dbServers) : undefined);
+  // A dump reports a write concern even where nobody chose one.
+  if (writeConcern === defaultWriteConcern(Number(dumped ?? 1))) return { sharding, replicationFactor };
   return { sharding, replicationFactor, writeConcern: replicationFactor && Math.min(writeConcern, replicationFactor) };
 }
 

@@ -66,7 +66,9 @@ export class Schema {
     const isSatellite = graph.replicationFactor === "satellite";
     const model =
       (graph.isSmart && smart) || members.find(({ replicationFactor }) => replicationFactor !== "satellite");
-    const { numberOfShards, replicationFactor, writeConcern } = isSatellite ? graph : (model ?? graph);
+    const { numberOfShards, replicationFactor, writeConcern } = isSatellite
+      ? { ...graph, writeConcern: members[0]?.writeConcern }
+      : (model ?? graph);
     const { smartGraphAttribute, isDisjoint } =
       graph.isSmart && graph.smartGraphAttribute ? (smart ?? graph) : NOT_SMART;
     const options = { numberOfShards, replicationFactor, writeConcern, smartGraphAttribute, isDisjoint };

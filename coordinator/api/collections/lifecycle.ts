@@ -1,5 +1,6 @@
 /** Routes that read and change what the Plan says about collections. They work while DB servers are down. */
 import { refusal } from "../../../common/errors.ts";
+import { defaultWriteConcern } from "../../../common/plan/default-copies.ts";
 import { shardName } from "../../../common/plan/plan.ts";
 import type { CollectionRecord, CollectionSettings } from "../../../common/plan/records.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
@@ -25,6 +26,8 @@ export const COLLECTION_ROUTES: readonly Route[] = [
   route("PUT", "/_api/collection/:collection/responsibleShard", "collection:read", responsibleShard),
   route("GET", "/_api/key-generators", "database:read", () => json(200, { keyGenerators: [...KEY_GENERATORS] })),
 ];
+
+const NEW_COPIES_PATIENCE_MS = 3000;
 
 const FIXED_PROPERTIES = [
   "numberOfShards",
@@ -130,6 +133,12 @@ async function update(
 ): Promise<CollectionRecord> {
   const { api, collection } = request;
   await api.cluster.agency.change({ kind: "updateCollection", collection: collection.id, settings, replicationFactor });
+  // A default write concern rises once the new copies are in sync. For a small collection, the reply can show that.
+  const isSettled = (): boolean => {
+    const { writeConcern, hasDefaultWriteConcern } = latest(request, collection);
+    return !hasDefaultWriteConcern || writeConcern >= defaultWriteConcern(replicationFactor ?? 1);
+  };
+  await api.cluster.whenPlan(isSettled, NEW_COPIES_PATIENCE_MS);
   return latest(request, collection);
 }
 

@@ -2,8 +2,16 @@
 import { compileSchema } from "../../../common/documents/schema.ts";
 import { notImplemented, refusal } from "../../../common/errors.ts";
 import { KiB, LIMIT_FLAGS, type Limits } from "../../../common/limits.ts";
-import type { CollectionSpec } from "../../../common/plan/commands.ts";
-import type { CollectionRecord, CollectionSettings, KeyOptions, SchemaOptions } from "../../../common/plan/records.ts";
+import type { CollectionSpec, GraphSpec } from "../../../common/plan/commands.ts";
+import { defaultReplicationFactor, defaultWriteConcern } from "../../../common/plan/default-copies.ts";
+import type { Plan } from "../../../common/plan/plan.ts";
+import type {
+  CollectionRecord,
+  CollectionSettings,
+  DatabaseRecord,
+  KeyOptions,
+  SchemaOptions,
+} from "../../../common/plan/records.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
 import { Options } from "../../http/options.ts";
@@ -45,9 +53,10 @@ export function readCollectionSpec(request: ApiRequest, body: Options): Collecti
   if (isSatellite && prototype !== undefined && !prototype.isSatellite) {
     throw body.invalid("distributeShardsLike", "a satellite, for a satellite");
   }
-  const replicationFactor = prototype
-    ? plan.replicationFactorOf(prototype)
-    : (asked.replicationFactor ?? database.replicationFactor ?? api.settings.defaultReplicationFactor);
+  const { hasDefaultReplicationFactor, ...copies } = withDefaults(
+    request,
+    prototype ? copiesLike(plan, prototype, asked) : inherited(database, asked),
+  );
   return {
     database: database.id,
     name,
@@ -64,9 +73,8 @@ export function readCollectionSpec(request: ApiRequest, body: Options): Collecti
     isSatellite,
     smartJoinAttribute: readSmartJoinAttribute(body, shardKeys, prototype),
     numberOfShards,
-    replicationFactor,
-    writeConcern: asked.writeConcern ?? prototype?.writeConcern ?? database.writeConcern ?? 1,
-    enforceReplicationFactor: request.query.flag("enforceReplicationFactor", true),
+    ...copies,
+    enforceReplicationFactor: request.query.flag("enforceReplicationFactor", !hasDefaultReplicationFactor),
   };
 }
 
@@ -111,6 +119,36 @@ export function readCopies(body: Options): Copies {
     writeConcern:
       body.integer("writeConcern", 1, MAX_REPLICATION_FACTOR) ??
       body.integer("minReplicationFactor", 1, MAX_REPLICATION_FACTOR),
+  };
+}
+
+/** What was asked, and else what was chosen for the database. */
+export function inherited(database: DatabaseRecord, asked: Copies = {}): Copies {
+  return {
+    replicationFactor: asked.replicationFactor ?? database.replicationFactor,
+    writeConcern: asked.writeConcern ?? database.writeConcern,
+  };
+}
+
+function copiesLike(plan: Plan, prototype: CollectionRecord, asked: Copies): Copies {
+  return {
+    replicationFactor: plan.replicationFactorOf(prototype),
+    writeConcern: asked.writeConcern ?? (prototype.hasDefaultWriteConcern ? undefined : prototype.writeConcern),
+  };
+}
+
+/** A replication factor that nobody chose is not enforced: a server that is down gets its copy when it returns. */
+export function withDefaults(
+  { api, plan }: ApiRequest,
+  chosen: Copies,
+): Pick<GraphSpec, "replicationFactor" | "writeConcern" | "hasDefaultReplicationFactor" | "hasDefaultWriteConcern"> {
+  const chosenFactor = chosen.replicationFactor ?? api.settings.defaultReplicationFactor;
+  const replicationFactor = chosenFactor ?? defaultReplicationFactor(plan);
+  return {
+    replicationFactor,
+    writeConcern: chosen.writeConcern ?? defaultWriteConcern(replicationFactor),
+    hasDefaultReplicationFactor: chosenFactor === undefined || undefined,
+    hasDefaultWriteConcern: chosen.writeConcern === undefined || undefined,
   };
 }
 

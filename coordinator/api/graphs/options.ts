@@ -2,21 +2,30 @@
 import { isLegalKey } from "../../../common/documents/stored.ts";
 import { notImplemented, refusal } from "../../../common/errors.ts";
 import type { GraphSpec, NewMembers } from "../../../common/plan/commands.ts";
+import { openServers } from "../../../common/plan/placement.ts";
 import type { EdgeDefinition } from "../../../common/plan/records.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
 import { authorizeCollection } from "../../auth/access.ts";
 import { Options } from "../../http/options.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { ownerFor } from "../collections/lifecycle.ts";
-import { checkedName, isSmartAttributeName, readCopies, readNumberOfShards } from "../collections/options.ts";
+import {
+  checkedName,
+  inherited,
+  isSmartAttributeName,
+  readCopies,
+  readNumberOfShards,
+  withDefaults,
+} from "../collections/options.ts";
 
 /** The agency compares names with one another while every schema change waits. */
 const MAX_NAMES_IN_LIST = 1000;
 
 export function readGraphSpec(request: ApiRequest, body: Options): GraphSpec {
-  const { api, database } = request;
+  const { api, database, plan } = request;
   const options = optionsIn(body);
-  const { isSatellite, replicationFactor, writeConcern } = readCopies(options);
+  const { isSatellite, ...asked } = readCopies(options);
+  const everywhere = isSatellite && { replicationFactor: Math.max(1, openServers(plan).length) };
   const definitions = body.value("edgeDefinitions") ?? [];
   const orphans = body.value("orphanCollections") ?? [];
   if (!Array.isArray(definitions) || definitions.length > MAX_NAMES_IN_LIST) throw malformedDefinition();
@@ -33,8 +42,7 @@ export function readGraphSpec(request: ApiRequest, body: Options): GraphSpec {
     edgeDefinitions: definitions.map((definition) => readEdgeDefinition(request, definition)),
     orphans: orphans.map((name) => memberName(request, name)),
     numberOfShards: readNumberOfShards(options, api.cluster.limits, isSatellite),
-    replicationFactor: replicationFactor ?? database.replicationFactor ?? api.settings.defaultReplicationFactor,
-    writeConcern: writeConcern ?? database.writeConcern ?? 1,
+    ...withDefaults(request, inherited(database, { ...asked, ...everywhere })),
     isSatellite,
     ...smart,
   };

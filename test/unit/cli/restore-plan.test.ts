@@ -21,6 +21,17 @@ const uniqueEmail = { ...a, numberOfShards: 1, indexes: [{ type: "persistent", f
 
 const cases: Case[] = [
   {
+    name: "a default write concern follows the copies, and a chosen one stays",
+    dumped: [a, { ...b, replicationFactor: 3, writeConcern: 1 }],
+    options: { copies: [{ value: 3 }] },
+    want: ["create a 2x3 needing 2", "create b 2x3"],
+  },
+  {
+    name: "a satellite needs no more copies than there are DB servers",
+    dumped: [{ ...a, replicationFactor: "satellite", writeConcern: 5 }],
+    want: ["create a 1xsatellite needing 3"],
+  },
+  {
     name: "a prototype is dropped last and made first",
     dumped: [likeB, b],
     existing: [b, likeB],
@@ -31,7 +42,7 @@ const cases: Case[] = [
     name: "a number for one collection beats that for all",
     dumped: [a, b],
     options: { shards: [{ collection: "b", value: 7 }, { value: 4 }], copies: [{ collection: "a", value: 3 }] },
-    want: ["create a 4x3", "create b 7x2"],
+    want: ["create a 4x3 needing 2", "create b 7x2"],
   },
   { name: "a prototype of what stays is emptied", dumped: [b], existing: [b, likeB], want: ["refill b"] },
   {
@@ -134,7 +145,8 @@ function outline({ dumped, dumpedGraphs = [], existing = [], existingGraphs = []
     ...plan.steps.map((step) => {
       if (step.kind !== "create") return `${step.kind} ${step.dumped.parameters.name}`;
       const { name, numberOfShards = 1, replicationFactor, distributeShardsLike: prototype } = step.parameters;
-      return `create ${name} ${numberOfShards}x${replicationFactor}${prototype ? ` like ${prototype}` : ""}`;
+      const concern = step.parameters.writeConcern === 1 ? "" : ` needing ${step.parameters.writeConcern}`;
+      return `create ${name} ${numberOfShards}x${replicationFactor}${concern}${prototype ? ` like ${prototype}` : ""}`;
     }),
     ...plan.graphs.map(({ _key }) => `create graph ${_key}`),
   ];
