@@ -119,6 +119,8 @@ export interface WriteOptions {
   readonly isRestore?: boolean;
   /** Each document that is written has a `_rev` of ours, and keeps it. */
   readonly keepsRevisions?: boolean;
+  /** The writer is an applier, the only one who may write to a replica. */
+  readonly isApplier?: boolean;
 }
 
 export type Outcome =

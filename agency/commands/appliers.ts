@@ -1,6 +1,6 @@
 /** Gives appliers their tasks. The supervisor finds each a coordinator. */
 import { refusal } from "../../common/errors.ts";
-import { type ApplierRecord, GLOBAL_APPLIER } from "../../common/plan/appliers.ts";
+import { type ApplierRecord, type ApplierTask, GLOBAL_APPLIER, taskSettings } from "../../common/plan/appliers.ts";
 import type { ApplierCommand, ApplierTerm } from "../../common/plan/commands.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import { put } from "../edits.ts";
@@ -24,7 +24,17 @@ export function checkTerm(plan: Plan, { applier, term }: ApplierTerm): void {
 
 export function withTask(applier: ApplierRecord, task: ApplierRecord["task"]): ApplierRecord {
   const term = applier.term + 1;
-  return { ...applier, task, term, ...(task && { taskTerm: term, failure: undefined }), runner: undefined };
+  const begun = task && { taskTerm: term, failure: undefined };
+  const following = task && leadsToFollowing(task) && { interrupted: undefined, wasStopped: undefined };
+  return { ...applier, task, term, ...begun, ...following, runner: undefined };
+}
+
+/** Ends the task although nobody has asked for that. A replica stays one; a copy that was to be made once is only given up. */
+export function interrupt(applier: ApplierRecord): ApplierRecord {
+  const [ended, settings] = [withTask(applier, undefined), taskSettings(applier)];
+  if (applier.task === undefined || settings === undefined || !leadsToFollowing(applier.task)) return ended;
+  const { database, includeSystem, restrictType, restrictCollections } = settings;
+  return { ...ended, interrupted: { database, includeSystem, restrictType, restrictCollections } };
 }
 
 export function mayRun(plan: Plan, { id }: ApplierRecord): boolean {
@@ -36,7 +46,7 @@ function changed(plan: Plan, applier: ApplierRecord, command: ApplierCommand, no
   switch (command.kind) {
     case "configureApplier":
       checkIsStopped(applier);
-      return { ...applier, settings: command.settings, failure: undefined };
+      return { ...applier, settings: command.settings, failure: undefined, wasStopped: undefined };
     case "startApplier": {
       const { task } = command;
       const replaces = task.kind === "sync" && task.thenFollow;
@@ -49,17 +59,23 @@ function changed(plan: Plan, applier: ApplierRecord, command: ApplierCommand, no
       }
       return withTask({ ...applier, ...(replaces && { settings: task.settings }) }, task);
     }
-    case "stopApplier":
-      return applier.task === undefined ? applier : withTask(applier, undefined);
+    case "stopApplier": {
+      const stopped = { ...applier, interrupted: undefined, wasStopped: true };
+      return applier.task === undefined ? stopped : withTask(stopped, undefined);
+    }
     case "endApplierTask": {
       checkTerm(plan, command);
       const { task } = applier;
       const { failure } = command;
-      if (failure !== undefined) return { ...withTask(applier, undefined), failure: { ...failure, atMs: nowMs } };
+      if (failure !== undefined) return { ...interrupt(applier), failure: { ...failure, atMs: nowMs } };
       const next = task?.kind === "sync" && task.thenFollow ? ({ kind: "follow" } as const) : undefined;
       return { ...withTask(applier, next), copiedIn: applier.taskTerm };
     }
   }
+}
+
+function leadsToFollowing(task: ApplierTask): boolean {
+  return task.kind === "follow" || task.thenFollow;
 }
 
 function checkIsStopped({ task }: ApplierRecord): void {

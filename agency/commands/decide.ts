@@ -8,11 +8,14 @@ import { changeGraph, createGraph, defineGraph, dropGraph } from "./graphs.ts";
 import { openFeed, withHistory } from "./history.ts";
 import { createIndex, dropIndex, finishIndex } from "./indexes.ts";
 import { cancelJob, startJobs } from "./jobs.ts";
+import { checkSparesReplicas } from "./replicas.ts";
 import { removeServer, setMaintenance, setTargets } from "./servers.ts";
 import { putUser, removeUser } from "./users.ts";
 
 export function decide(plan: Plan, command: Command, nowMs: number): Decision {
-  return withHistory(plan, carryOut(plan, command, nowMs), nowMs);
+  const decision = carryOut(plan, command, nowMs);
+  checkSparesReplicas(plan, command, decision.edits);
+  return withHistory(plan, decision, nowMs);
 }
 
 function carryOut(plan: Plan, command: Command, nowMs: number): Decision {

@@ -2,7 +2,7 @@
 import { type ApplierRecord, GLOBAL_APPLIER } from "../../common/plan/appliers.ts";
 import { isServing, type Plan, type PlanEdit } from "../../common/plan/plan.ts";
 import type { Incarnation } from "../../common/plan/records.ts";
-import { mayRun, withTask } from "../commands/appliers.ts";
+import { interrupt, mayRun, withTask } from "../commands/appliers.ts";
 import { put, remove } from "../edits.ts";
 import { cheapest } from "./load.ts";
 import type { Facts } from "./survey.ts";
@@ -41,7 +41,7 @@ function witnessed(
     return isVouchedFor && witnesses.join() !== serving.join() ? { ...applier, witnesses: serving } : applier;
   }
   const next = { ...applier, witnesses: serving };
-  const runs = settings?.autoStart === true && settings.endpoint !== undefined;
+  const runs = settings?.autoStart === true && settings.endpoint !== undefined && !applier.wasStopped;
   if (task === undefined) return runs && mayRun(plan, applier) ? withTask(next, { kind: "follow" }) : next;
-  return runs || task.kind === "sync" ? next : withTask(next, undefined);
+  return runs || task.kind === "sync" ? next : interrupt(next);
 }

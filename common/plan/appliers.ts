@@ -1,12 +1,20 @@
 /**
  * What the Plan says of replication from another cluster: what should be done, and by which coordinator. How far it
  * has got is stored with the data instead. These records are a storage format, like those of records.ts.
+ *
+ * Invariant: from its start until an operator stops it, an applier alone changes what its settings let through. That goes
+ * by name, since the source may make a collection of any such name at any time, and would then replace a client's. It
+ * lasts through an error or a restart that ends the task, since the applier goes on from its tick when it is started again.
  */
+import { refusal } from "../errors.ts";
 import type { Plan } from "./plan.ts";
-import type { DatabaseId, Incarnation } from "./records.ts";
+import type { CollectionRecord, DatabaseId, Incarnation } from "./records.ts";
 
 /** The id of the applier for all databases. Any other has that of its database. */
 export const GLOBAL_APPLIER = 0;
+
+/** The system collection that says how far appliers have got. It is never itself replicated. */
+export const POSITIONS = "_replication";
 
 /** As in the API, where times are in seconds. */
 export interface ApplierSettings {
@@ -28,7 +36,11 @@ export interface ApplierSettings {
   readonly includeSystem: boolean;
   readonly restrictType: "" | "include" | "exclude";
   readonly restrictCollections: readonly string[];
-  readonly requireFromPresent: boolean;
+  /**
+   * The opposite of the API's `requireFromPresent`. Stored settings may also have that name, which counts for nothing: it
+   * was `false` in those that nobody had asked for it in.
+   */
+  readonly skipsGaps?: boolean;
   readonly autoResync: boolean;
   readonly autoResyncRetries: number;
   readonly incremental: boolean;
@@ -63,14 +75,16 @@ export interface ApplierRecord {
   readonly copiedIn?: number;
   /** Why the last task ended, unless it succeeded or was stopped. */
   readonly failure?: ApplierFailure;
-}
-
-/** Whether an applier is at work on the database. */
-export function isReplica({ appliers }: Plan, database: DatabaseId): boolean {
-  return (appliers.get(database)?.task ?? appliers.get(GLOBAL_APPLIER)?.task) !== undefined;
+  /** What it was following when an error or a restart ended that, until it is stopped or follows again. */
+  readonly interrupted?: Replicated;
+  /** An operator has stopped it since it was last set up or started. The replica may be in use, so `autoStart` rests. */
+  readonly wasStopped?: boolean;
 }
 
 export type Scope = Pick<ApplierSettings, "includeSystem" | "restrictType" | "restrictCollections">;
+
+/** A scope, and the database on the source that it is of. */
+export type Replicated = Scope & Pick<ApplierSettings, "database">;
 
 export function isIncluded({ includeSystem, restrictType, restrictCollections }: Scope, name: string): boolean {
   if (name.startsWith("_") && !includeSystem) return false;
@@ -81,4 +95,51 @@ export function isIncluded({ includeSystem, restrictType, restrictCollections }:
 export function covers(outer: Scope, inner: Scope): boolean {
   const names = [...outer.restrictCollections, ...inner.restrictCollections, "any other", "_any other"];
   return names.every((name) => isIncluded(outer, name) || !isIncluded(inner, name));
+}
+
+/** Those that its task runs with. */
+export function taskSettings({ task, settings }: ApplierRecord): ApplierSettings | undefined {
+  return task?.kind === "sync" ? task.settings : task && settings;
+}
+
+/** Whether only an applier may change the collection. */
+export function isReplicated(plan: Plan, collection: CollectionRecord): boolean {
+  return plan.appliers.size > 0 && ownerOf(plan, collection.database, including(plan, collection)) !== undefined;
+}
+
+/** Throws if only an applier may change the collection. */
+export function checkMayWrite(plan: Plan, collection: CollectionRecord): void {
+  if (plan.appliers.size === 0) return;
+  checkNotReplicated(plan, collection.database, `the collection '${collection.name}'`, including(plan, collection));
+}
+
+/** Throws if an applier of the database replicates `what`, which `matches` tells from its scope. */
+export function checkNotReplicated(
+  plan: Plan,
+  database: DatabaseId,
+  what: string,
+  matches: (replicated: Replicated) => boolean,
+): void {
+  const owner = ownerOf(plan, database, matches);
+  if (owner === undefined) return;
+  const applier = owner.id === GLOBAL_APPLIER ? "the global applier" : "the database's applier";
+  const remedy =
+    owner.task === undefined ? `${applier} was interrupted: start it again, or stop it` : `stop ${applier}`;
+  throw refusal("ARANGO_READ_ONLY", `read only: ${what} is a replica; ${remedy} to make changes here`);
+}
+
+function ownerOf(
+  { appliers }: Plan,
+  database: DatabaseId,
+  matches: (replicated: Replicated) => boolean,
+): ApplierRecord | undefined {
+  return [appliers.get(database), appliers.get(GLOBAL_APPLIER)].find(
+    (applier) => applier && [taskSettings(applier), applier.interrupted].some((scope) => scope && matches(scope)),
+  );
+}
+
+/** The mirror of an edge collection goes by that collection's name. */
+function including(plan: Plan, collection: CollectionRecord): (scope: Scope) => boolean {
+  const { name } = plan.collections.get(collection.mirrorOf ?? 0) ?? collection;
+  return (scope) => name === POSITIONS || isIncluded(scope, name);
 }

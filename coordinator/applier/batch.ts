@@ -45,6 +45,7 @@ export class Batch {
     this.#transaction = open.begin({
       lockTimeoutMs: WRITE_LOCK_TIMEOUT_MS,
       maxBytes: 2 * links.limits.transactionBytes,
+      isApplier: true,
     });
   }
 

@@ -23,7 +23,7 @@ const OF_DOCUMENTS = ["insert", "update", "remove", "truncate"];
 /** Runs until it fails. With `copiesIfNew`, a database that has no position here, or is younger than that, is copied. */
 export async function follow(replica: Replica, copiesIfNew: boolean): Promise<never> {
   const { assignment } = replica;
-  const { autoResync, autoResyncRetries, requireFromPresent } = assignment.settings;
+  const { autoResync, autoResyncRetries, skipsGaps } = assignment.settings;
   const follower = new Follower(replica);
   for (let resyncs = 0; ; ) {
     const error = await assignment
@@ -42,7 +42,7 @@ export async function follow(replica: Replica, copiesIfNew: boolean): Promise<ne
       });
     const { oldestTick, isYounger } = error.extra ?? {};
     const isNew = isYounger === true || isRefusal(error, "REPLICATION_NO_START_TICK");
-    if (typeof oldestTick === "string" && !isNew && !requireFromPresent) {
+    if (typeof oldestTick === "string" && !isNew && skipsGaps) {
       await assignment.persistently(() => skipTo(replica, oldestTick));
     } else if ((isNew && copiesIfNew) || (autoResync && resyncs++ < autoResyncRetries)) {
       assignment.warn({ database: replica.database.name, reason: error.message }, "the applier copies its source anew");

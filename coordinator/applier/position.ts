@@ -6,15 +6,14 @@
  * a commit, can apply nothing more, and no change is applied twice or out of turn.
  */
 import { refusal } from "../../common/errors.ts";
-import { GLOBAL_APPLIER, type Scope } from "../../common/plan/appliers.ts";
+import { GLOBAL_APPLIER, POSITIONS, type Scope } from "../../common/plan/appliers.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
 import { parseJson } from "../../common/values/json.ts";
 import type { ValueObject } from "../../common/values/value.ts";
-import type { Cluster, Operation, Outcome } from "../cluster.ts";
+import type { Cluster, Operation, Outcome, WriteOptions } from "../cluster.ts";
 
-/** The system collection that holds them. It is never itself replicated. */
-export const POSITIONS = "_replication";
+export const AS_APPLIER: WriteOptions = { isApplier: true };
 
 export const NO_TOTALS = {
   totalRequests: 0,
@@ -101,7 +100,7 @@ export async function readImported(cluster: Cluster, place: Place, source: strin
 export async function forgetImported(cluster: Cluster, place: Place): Promise<void> {
   const key = importedKey(place, (await readPosition(cluster, place)).source);
   const collection = positionsIn(cluster.plan, place);
-  if (collection !== undefined) await cluster.documents.write(collection, [{ kind: "remove", key }], {});
+  if (collection !== undefined) await cluster.documents.write(collection, [{ kind: "remove", key }], AS_APPLIER);
 }
 
 async function read({ plan, documents }: Cluster, place: Place, key: string): Promise<object> {
@@ -135,5 +134,5 @@ export async function claimPosition(
   const claimed = { ...stored, ...change(stored), term };
   const collection = positionsIn(cluster.plan, place);
   if (collection === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", `'${POSITIONS}' has been dropped`);
-  return written(claimed, await cluster.documents.write(collection, [replacing(place, claimed)], {}));
+  return written(claimed, await cluster.documents.write(collection, [replacing(place, claimed)], AS_APPLIER));
 }

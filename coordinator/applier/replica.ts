@@ -2,7 +2,7 @@
 import { parseKey } from "../../common/documents/key-sequence.ts";
 import { isLegalKey, timestampOf } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
-import { GLOBAL_APPLIER } from "../../common/plan/appliers.ts";
+import { GLOBAL_APPLIER, POSITIONS } from "../../common/plan/appliers.ts";
 import type { CollectionId, CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
@@ -10,12 +10,12 @@ import type { Assignment } from "./assignment.ts";
 import { Batch } from "./batch.ts";
 import { identify, sourceName } from "./identity.ts";
 import {
+  AS_APPLIER,
   claimPosition,
   type Imported,
   importedKey,
   NO_TOTALS,
   type Place,
-  POSITIONS,
   type Position,
   readImported,
   readPosition,
@@ -147,7 +147,8 @@ export class Replica {
     const document = { _key: importedKey(this.#place, this.#source), [kind]: names };
     const operations = [{ kind: "insert", document } as const];
     const { documents } = this.assignment.cluster;
-    const [outcome] = await documents.write(this.collection(POSITIONS), operations, { overwriteMode: "update" });
+    const options = { ...AS_APPLIER, overwriteMode: "update" } as const;
+    const [outcome] = await documents.write(this.collection(POSITIONS), operations, options);
     if (outcome?.error !== undefined) throw outcome.error;
   }
 

@@ -2,7 +2,7 @@
 import { setMaxListeners } from "node:events";
 import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError, isRefusal } from "../../common/errors.ts";
-import type { ApplierRecord, ApplierSettings } from "../../common/plan/appliers.ts";
+import { type ApplierRecord, type ApplierSettings, taskSettings } from "../../common/plan/appliers.ts";
 import type { Logger } from "../../common/runtime/runtime.ts";
 import { inBackground } from "../../common/runtime/waiting.ts";
 import { LOOK_AGAIN_MS } from "../../common/timing.ts";
@@ -61,7 +61,7 @@ export class ApplierRunner {
 
   async #run(applier: ApplierRecord, end: AbortController): Promise<void> {
     const { id, task, term } = applier;
-    const settings = task?.kind === "sync" ? task.settings : (applier.settings as ApplierSettings);
+    const settings = taskSettings(applier) as ApplierSettings;
     const assignment = new Assignment(this.#cluster, applier, settings, end.signal, this.#tls);
     this.#log.info({ applier: id, task: task?.kind, source: settings.endpoint }, "this coordinator runs an applier");
     const failure = await (task?.kind === "sync" ? syncTask : followTask)(assignment).then(

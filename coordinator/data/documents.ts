@@ -1,5 +1,6 @@
 /** Documents outside a client's transaction. Each request is atomic, and reads one snapshot. */
 import { isLegalKey, withId } from "../../common/documents/stored.ts";
+import { checkMayWrite } from "../../common/plan/appliers.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import { isShardedByKey, shardOf } from "../../common/sharding/shard-keys.ts";
 import { FAILOVER_PATIENCE_MS, WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
@@ -44,6 +45,7 @@ export class StandaloneDocuments implements Documents {
   ): Promise<Outcome[]> {
     const request = { collection, operations, options };
     const plan = await WritePlan.of(this.#links, this.#keys, request, this.#searchIn(collection));
+    if (!options.isApplier) checkMayWrite(this.#links.membership.plan, collection);
     const { allOrNothing = false, truncateFirst = false } = options;
     const waitForSync = options.waitForSync === true || collection.waitForSync;
     const { batches } = plan;

@@ -78,6 +78,7 @@ export async function runWrite(
     else await allEnded(shards.map(writeShard));
   };
 
+  transaction.checkMayWrite(collection);
   const mirror = mirrorOf(transaction.plan, collection);
   const mirrors = mirror && plan?.crossesGroups ? new MirrorWrites(mirror, plan) : undefined;
   await writeShards(collection, mirrors?.edges ?? plan, plan?.batches ?? []);

@@ -6,6 +6,7 @@
  */
 import { isRefusal, refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
+import { checkMayWrite } from "../../common/plan/appliers.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord, GroupId, ShardRecord } from "../../common/plan/records.ts";
 import { allEnded, inBackground } from "../../common/runtime/waiting.ts";
@@ -28,6 +29,8 @@ export interface TransactionOptions {
   readonly maxBytes: number;
   /** Whose it is. One that has no user is the server's own: it is run again, not restored, if it loses a branch. */
   readonly user?: string;
+  /** It is an applier's, the only one who may write to a replica. */
+  readonly isApplier?: boolean;
 }
 
 export interface TransactionOwner {
@@ -112,6 +115,11 @@ export class Transaction implements Trunk {
     if (this.#deadlock !== undefined) throw this.#deadlock;
   }
 
+  /** Throws if the collection is a replica. */
+  checkMayWrite(collection: CollectionRecord): void {
+    if (!this.#options.isApplier) checkMayWrite(this.plan, collection);
+  }
+
   async read(collection: CollectionRecord, shard: ShardRecord, keys: readonly string[]): Promise<readonly string[]> {
     return (await this.#step("StepRead", collection, shard, (step) => ({ step, keys }))).documents;
   }
@@ -122,6 +130,7 @@ export class Transaction implements Trunk {
 
   /** Holds the collections exclusively. Everyone takes such locks in the same order, so they wait and do not deadlock. */
   async lock(collections: readonly CollectionRecord[]): Promise<void> {
+    for (const collection of collections) this.checkMayWrite(collection);
     const shards = collections.flatMap((collection) => collection.shards.map((shard) => ({ collection, shard })));
     shards.sort((a, b) => a.shard.group - b.shard.group || a.shard.id - b.shard.id);
     for (const { collection, shard } of shards) await this.#step("StepLock", collection, shard, (step) => step);
@@ -216,6 +225,11 @@ export class Transaction implements Trunk {
     };
     const preparedAt = Math.max(0, ...(await allEnded(participants.map(prepare))).map(({ timestamp }) => timestamp));
 
+    // An applier may have been started since the writes were made.
+    for (const shard of parts.flatMap(({ writtenShards }) => writtenShards)) {
+      const placed = this.plan.shard(shard);
+      if (placed !== undefined) this.checkMayWrite(placed.collection);
+    }
     this.#decider = decider.group;
     let decided: CommitReply;
     try {

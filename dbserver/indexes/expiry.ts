@@ -1,5 +1,5 @@
 /** Removes the documents that a TTL index says have expired. These are ordinary writes, which followers only apply. */
-import { isReplica } from "../../common/plan/appliers.ts";
+import { isReplicated } from "../../common/plan/appliers.ts";
 import type { IndexId, ShardId } from "../../common/plan/records.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import type { Change } from "../../proto/generated/messages.ts";
@@ -25,7 +25,7 @@ export async function expireDocuments(term: Term, shard: ShardId, id: IndexId): 
 
     const cutoff = context.runtime.clock.wallMs() / 1000 - expireAfter;
     // A replica's documents expire when its source says so.
-    const mayExpire = term.hasCopiesFor(collection) && !isReplica(context.membership.plan, collection.database);
+    const mayExpire = term.hasCopiesFor(collection) && !isReplicated(context.membership.plan, collection);
     const changes = mayExpire ? removalsBefore(term, shard, index, cutoff) : [];
     if (changes.length > 0) await leader.whenCommitted(term.append({ changes }).position);
     else await leader.changed.until(() => !leader.isActive, SWEEP_EVERY_MS);

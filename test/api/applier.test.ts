@@ -173,7 +173,9 @@ test("a change that the replica refuses stops it at the tick before, unless igno
   const { source, replica, put } = await pair();
   await create(source, "d");
   await put("make-follower", {});
+  await put("applier-stop");
   await replica.ok("DELETE", "/_api/collection/d");
+  await put("applier-start");
   await aql(source, `INSERT { _key: "new" } INTO c INSERT {} INTO d`);
   expect((await stopped(replica)).lastError.errorNum).toBe(1203);
   expect(await aql(replica, "RETURN LENGTH(c)")).toEqual([100]);
@@ -237,8 +239,10 @@ test("only an administrator reaches it, and its password is neither returned nor
 
 test("the global applier follows databases as they come and go, and users", async () => {
   const [source, replica] = [sources.client(), replicas.client()];
-  for (let n = 1; n <= databases; n++)
+  for (let n = 1; n <= databases; n++) {
+    await replica.inDatabase(`pair${n}`).ok("PUT", `${BASE}/applier-stop`);
     for (const side of [source, replica]) await side.ok("DELETE", `/_api/database/pair${n}`);
+  }
   await replica.ok("POST", "/_api/database", { name: "local" });
   const make = async (name: string, collection: string) => {
     await source.ok("POST", "/_api/database", { name });
@@ -255,6 +259,15 @@ test("the global applier follows databases as they come and go, and users", asyn
     (await replica.inDatabase("kept").get("/_api/collection/first", basicAuthorization("reader", "pw"))).status,
   ).toBe(200);
   expect((await asRoot.inDatabase("kept").put(`${BASE}/make-follower`, access())).body.errorNum).toBe(1411);
+  const refusals = [
+    await asRoot.inDatabase("kept").post("/_api/document/first", {}),
+    await asRoot.post("/_api/database", { name: "added" }),
+    await asRoot.delete("/_api/database/kept"),
+    await asRoot.patch("/_api/user/reader", { passwd: "other" }),
+    await asRoot.put("/_api/user/reader/database/kept", { grant: "rw" }),
+    await asRoot.delete("/_api/user/reader"),
+  ];
+  for (const { body } of refusals) expect(body).toMatchObject({ code: 403, errorNum: 1004 });
 
   for (const name of ["dropped", "again"]) await source.ok("DELETE", `/_api/database/${name}`);
   for (const name of ["again", "added"]) await make(name, "second");

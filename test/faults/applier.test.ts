@@ -41,7 +41,7 @@ test("a sync can be left to run, and is asked after", async () => {
 
 test("past the source's log it stops, copies anew or skips, as its settings say", async () => {
   await fallBehind();
-  shell("replication.applier.properties({ requireFromPresent: true }); replication.applier.start()");
+  shell("replication.applier.start()");
   expect((await stopped(replica.client())).lastError.errorNum).toBe(1414);
   expect(await countOf(replica.client(), "c")).toBe(5);
 
@@ -69,6 +69,7 @@ test("it outlives each coordinator, but a restart of the cluster only under auto
   }
   await restart();
   expect((await stopped(replica.client())).lastError.errorNum).toBe(0);
+  expect((await replica.client().post("/_api/document/c", {})).body).toMatchObject({ code: 403, errorNum: 1004 });
 
   await replica.client().ok("PUT", "/_api/replication/applier-config", { autoStart: true });
   await restart();

@@ -1,7 +1,8 @@
 /** Which changes a request asks for, and may see. */
+
+import { POSITIONS } from "../../../common/plan/appliers.ts";
 import type { Plan } from "../../../common/plan/plan.ts";
 import type { CollectionRecord, DatabaseRecord } from "../../../common/plan/records.ts";
-import { POSITIONS } from "../../applier/position.ts";
 import { authorizeCollection, notAuthorized } from "../../auth/access.ts";
 import { type Caller, collectionLevel, databaseLevel, granted, withCollectionGrant } from "../../auth/permissions.ts";
 import type { Selection } from "../../changes/merge.ts";

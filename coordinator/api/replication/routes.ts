@@ -20,8 +20,8 @@ import { DEFAULT_SETTINGS, describeSettings, readSettings } from "./settings.ts"
 import { placesOf, serverIdOf, serverOf, stateOf, timeText } from "./state.ts";
 
 const BASE = "/_api/replication";
-/** An all-in-one set-up is meant to last, and to lose nothing. */
-const FOLLOWER_SETTINGS: ApplierSettings = { ...DEFAULT_SETTINGS, autoStart: true, requireFromPresent: true };
+/** An all-in-one set-up is meant to last. */
+const FOLLOWER_SETTINGS: ApplierSettings = { ...DEFAULT_SETTINGS, autoStart: true };
 
 export const REPLICATION_ROUTES: readonly Route[] = [
   route("GET", `${BASE}/server-id`, "database:read", ({ plan }) =>

@@ -24,7 +24,6 @@ export const DEFAULT_SETTINGS: ApplierSettings = {
   includeSystem: true,
   restrictType: "",
   restrictCollections: [],
-  requireFromPresent: false,
   autoResync: false,
   autoResyncRetries: 2,
   incremental: false,
@@ -45,6 +44,7 @@ export function readSettings(body: Options, base: ApplierSettings): ApplierSetti
     if (value === undefined || value <= MAX_SECONDS) return value === undefined ? undefined : Math.max(value, least);
     throw body.invalid(name, `at most ${MAX_SECONDS} seconds`);
   };
+  const requireFromPresent = body.boolean("requireFromPresent");
   const given = {
     endpoint: text("endpoint"),
     database: body.value("database") ? checkedSource(body.value("database")) : undefined,
@@ -63,7 +63,7 @@ export function readSettings(body: Options, base: ApplierSettings): ApplierSetti
     includeSystem: body.boolean("includeSystem"),
     restrictType: body.choice("restrictType", ["", "include", "exclude"]),
     restrictCollections: readNames(body),
-    requireFromPresent: body.boolean("requireFromPresent"),
+    skipsGaps: requireFromPresent === undefined ? undefined : !requireFromPresent,
     autoResync: body.boolean("autoResync"),
     autoResyncRetries: body.integer("autoResyncRetries", 0),
     incremental: body.boolean("incremental"),
@@ -85,8 +85,9 @@ export function readSettings(body: Options, base: ApplierSettings): ApplierSetti
   return settings;
 }
 
-export function describeSettings({ password, restrictCollections, ...settings }: ApplierSettings): ValueObject {
-  return { ...settings, restrictCollections: [...restrictCollections], includeFoxxQueues: false };
+export function describeSettings({ password, skipsGaps, ...settings }: ApplierSettings): ValueObject {
+  const restrictCollections = [...settings.restrictCollections];
+  return { ...settings, restrictCollections, requireFromPresent: !skipsGaps, includeFoxxQueues: false };
 }
 
 function checkedSource(name: Value | undefined): string {

@@ -23,7 +23,7 @@ export function placesOf(plan: Plan, applier: number): Place[] {
 export async function stateOf({ api, plan }: ApiRequest, id: number): Promise<ValueObject> {
   const all = await Promise.all(placesOf(plan, id).map((place) => readPosition(api.cluster, place)));
   const positions = all.filter(({ atMs }) => atMs > 0).sort((a, b) => a.atMs - b.atMs);
-  const { task, settings, failure } = plan.appliers.get(id) ?? ({} as Partial<ApplierRecord>);
+  const { task, settings, failure, interrupted } = plan.appliers.get(id) ?? ({} as Partial<ApplierRecord>);
   const tick = lowestTick(positions);
   const latest = positions.at(-1);
   const totals = Object.keys(NO_TOTALS).map((name) => [
@@ -35,6 +35,7 @@ export async function stateOf({ api, plan }: ApiRequest, id: number): Promise<Va
   return {
     state: {
       running: task !== undefined,
+      readOnly: task !== undefined || interrupted !== undefined,
       phase: task === undefined ? "inactive" : task.kind === "sync" || tick === null ? "initial" : "running",
       lastAppliedContinuousTick: tick,
       lastProcessedContinuousTick: tick,

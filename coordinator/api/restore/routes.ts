@@ -1,4 +1,5 @@
 /** What `zutano dump` and `zutano restore` need beyond ArangoDB's API. */
+import { checkMayWrite } from "../../../common/plan/appliers.ts";
 import { authorize } from "../../auth/access.ts";
 import { Options } from "../../http/options.ts";
 import { type Reply, success } from "../../http/reply.ts";
@@ -16,6 +17,7 @@ async function advanceKeyGenerator(request: ApiRequest): Promise<Reply> {
   // As with `isRestore`, being an administrator comes on top of the grant on the collection, not in its place.
   authorize("collection:write", request);
   const { api, collection } = request;
+  checkMayWrite(request.plan, collection);
   const body = new Options(request.object());
   const lastValue = body.integer("lastValue", 0);
   if (lastValue === undefined) throw body.invalid("lastValue", "given");

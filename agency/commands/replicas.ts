@@ -1,0 +1,70 @@
+/**
+ * Refuses a client's change to the schema or the users of a replica.
+ *
+ * It judges the edits that a command would make, so a command that reaches further than its name says, as the drop of a
+ * graph does, needs no rule of its own. A command that changes nothing goes through, such as ensuring an index that is there.
+ */
+import {
+  checkMayWrite,
+  checkNotReplicated,
+  GLOBAL_APPLIER,
+  isIncluded,
+  type Replicated,
+} from "../../common/plan/appliers.ts";
+import type { Command } from "../../common/plan/commands.ts";
+import { collectionsOf } from "../../common/plan/graphs.ts";
+import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
+import { type CollectionRecord, SYSTEM_DATABASE } from "../../common/plan/records.ts";
+import { toJson } from "../../proto/plan-records.ts";
+
+export function checkSparesReplicas(plan: Plan, command: Command, edits: readonly PlanEdit[]): void {
+  if (command.kind === "asApplier" || settlesIndexBuild(plan, command)) return;
+  // Other commands change users too, but only their grants on what the command makes or drops.
+  if (command.kind === "removeUser") checkUsers(plan);
+  if (command.kind === "putUser" && !setsUpRoot(plan, command.user.name)) checkUsers(plan);
+  for (const edit of edits) checkEdit(plan, edit);
+}
+
+function checkEdit(plan: Plan, { table, id, record }: PlanEdit): void {
+  if (table === "databases") {
+    const name = (plan.databases.get(Number(id)) ?? record)?.name;
+    checkNotReplicated(plan, Number(id), `the database '${name}'`, () => true);
+  } else if (table === "collections") {
+    const before = plan.collections.get(Number(id));
+    if (before && record && replicatedPartOf(before) === replicatedPartOf(record)) return;
+    // A mirror changes only together with its edge collection.
+    for (const collection of [before, record]) {
+      if (collection !== undefined && collection.mirrorOf === undefined) checkMayWrite(plan, collection);
+    }
+  } else if (table === "graphs") {
+    for (const graph of [plan.graphs.get(Number(id)), record]) {
+      if (graph === undefined) continue;
+      const hasAll = (scope: Replicated): boolean => collectionsOf(graph).every((name) => isIncluded(scope, name));
+      checkNotReplicated(plan, graph.database, `the graph '${graph.name}'`, hasAll);
+    }
+  }
+}
+
+/** How many copies it has, and waits for, is the replica's own business. */
+function replicatedPartOf({ version, writeConcern, ...collection }: CollectionRecord): string {
+  return toJson(collection);
+}
+
+function checkUsers(plan: Plan): void {
+  const system = plan.databaseNamed(SYSTEM_DATABASE)?.id ?? GLOBAL_APPLIER;
+  const hasUsers = (replicated: Replicated): boolean =>
+    (replicated.database ?? SYSTEM_DATABASE) === SYSTEM_DATABASE && isIncluded(replicated, "_users");
+  checkNotReplicated(plan, system, "the list of users", hasUsers);
+}
+
+/** Any coordinator finishes an index that the applier began, or drops one that could not be built. */
+function settlesIndexBuild(plan: Plan, command: Command): boolean {
+  if (command.kind !== "finishIndex" && command.kind !== "dropIndex") return false;
+  const indexes = plan.collections.get(command.collection)?.indexes ?? [];
+  return command.kind === "finishIndex" || indexes.some(({ id, ready }) => id === command.index && !ready);
+}
+
+/** A coordinator that is given a password for root does not serve until root has one. */
+function setsUpRoot(plan: Plan, name: string): boolean {
+  return name === "root" && !plan.users.get(name)?.passwordHash;
+}

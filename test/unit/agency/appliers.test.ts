@@ -1,0 +1,52 @@
+import { expect, test } from "vitest";
+import { put } from "../../../agency/edits.ts";
+import { type ApplierSettings, GLOBAL_APPLIER } from "../../../common/plan/appliers.ts";
+import type { Command } from "../../../common/plan/commands.ts";
+import { DEFAULT_SETTINGS, describeSettings, readSettings } from "../../../coordinator/api/replication/settings.ts";
+import { newUser } from "../../../coordinator/auth/accounts.ts";
+import { Options } from "../../../coordinator/http/options.ts";
+import { Scene, serverRecord } from "./scene.ts";
+
+const applier = GLOBAL_APPLIER;
+const SETTINGS: ApplierSettings = { ...DEFAULT_SETTINGS, endpoint: "tcp://source:8529", autoStart: true };
+
+function restartCoordinator(scene: Scene): void {
+  const incarnation = (scene.plan.servers.get("X")?.incarnation ?? 0) + 1;
+  scene.apply([put("servers", { ...serverRecord("X"), role: "Coordinator", incarnation })]);
+  scene.supervise();
+}
+
+function following(settings: Partial<ApplierSettings> = {}): Scene {
+  const scene = new Scene({});
+  restartCoordinator(scene);
+  scene.run({ kind: "configureApplier", applier, settings: { ...SETTINGS, ...settings } });
+  scene.run({ kind: "startApplier", applier, task: { kind: "follow" } });
+  return scene;
+}
+
+test("autoStart does not make a replica again of one that was promoted, until it is set up anew", () => {
+  const scene = following();
+  scene.run({ kind: "stopApplier", applier });
+  restartCoordinator(scene);
+  expect(scene.plan.appliers.get(applier)?.task).toBeUndefined();
+  scene.run({ kind: "configureApplier", applier, settings: SETTINGS });
+  restartCoordinator(scene);
+  expect(scene.plan.appliers.get(applier)?.task).toEqual({ kind: "follow" });
+});
+
+test("users are the replica's own if they are left out, and root can always be given its first password", () => {
+  const add = (name: string): Command => ({ kind: "putUser", user: newUser(name, "hash") });
+  following({ restrictType: "exclude", restrictCollections: ["_users"] }).run(add("ann"));
+  const scene = following();
+  scene.run(add("root"));
+  const change: Command = { kind: "putUser", user: { ...newUser("root", "other"), version: 2 } };
+  for (const command of [add("ann"), change]) expect(() => scene.run(command)).toThrow("is a replica");
+});
+
+test("settings that were stored with the former default skip no gap until that is asked for", () => {
+  const stored = { ...SETTINGS, requireFromPresent: false };
+  const kept = readSettings(new Options({ verbose: true }), stored);
+  expect([kept.skipsGaps, describeSettings(kept).requireFromPresent]).toEqual([undefined, true]);
+  const asked = readSettings(new Options({ requireFromPresent: false }), stored);
+  expect([asked.skipsGaps, describeSettings(asked).requireFromPresent]).toEqual([true, false]);
+});
