@@ -2,11 +2,14 @@
 #   docker build --file deploy/Dockerfile --tag zutano:0.1.0 .
 #   docker build --file deploy/Dockerfile --tag zutano-etcd:0.1.0 --target etcd .
 
-# Debian's etcd, which is the one that the tests run against.
+FROM golang:1.26-bookworm AS build-etcd
+# The tests run against this version too. A cluster goes up by one minor version at a time: see docs/deploy.md.
+ARG ETCD_VERSION=3.6.18
+COPY deploy/build-etcd.sh /
+RUN /build-etcd.sh "$ETCD_VERSION" /etcd
+
 FROM debian:bookworm-slim AS etcd
-RUN apt-get update \
-  && apt-get install --yes --no-install-recommends etcd-server etcd-client \
-  && rm -rf /var/lib/apt/lists/*
+COPY --from=build-etcd /etcd /usr/local/bin
 RUN install -d -o 1000 -g 1000 /data
 USER 1000:1000
 EXPOSE 2379 2380

@@ -2,7 +2,8 @@
  * The store on etcd. The seat is a key bound to a lease, which its holder renews.
  *
  * There is one client per member, with the library's own retries and circuit breakers off. We move to the next member
- * on any failure, and repeat nothing: a repeated write could not tell its own success from a rival's.
+ * on any failure, and repeat nothing: a repeated write could not tell its own success from a rival's. The exception is a
+ * call whose token etcd refused. That has had no effect, so we log in again and repeat it, whatever kind of call it is.
  */
 import { rootCertificates } from "node:tls";
 import { NoopPolicy } from "cockatiel";
@@ -27,8 +28,15 @@ const SEAT_LOST_AFTER_MS = 4000;
 const CLAIM_TIMEOUT_MS = 1000;
 const WRITE_TIMEOUT_MS = 3000;
 const READ_TIMEOUT_MS = 15_000;
-/** Any change to etcd's users or roles outdates a JWT. The library logs in again only when one has expired. */
-const OUTDATED_TOKEN = /revision (of auth store|in header) is old/;
+/** Lets a call's own deadline pass first, since its error says more. */
+const DEADLINE_SLACK_MS = 50;
+/**
+ * A token expires, and any change to etcd's users or roles outdates a JWT. The library logs in again only for the first
+ * reason, and never for a stream, such as the one that renews a lease.
+ */
+const REFUSED_TOKEN = /invalid auth token|revision (of auth store|in header) is old/;
+
+type Call<T> = (etcd: Etcd3, options: { deadline: number }) => Promise<T>;
 
 /** How we know etcd, and it us. Certificates are PEM, and count for `https://` members. */
 export interface EtcdAccess {
@@ -157,15 +165,28 @@ export class EtcdStore implements Store {
     return { kind: "won", release };
   }
 
-  async #ask<T>(timeoutMs: number, request: (etcd: Etcd3, options: { deadline: number }) => Promise<T>): Promise<T> {
+  async #ask<T>(timeoutMs: number, call: Call<T>): Promise<T> {
     const [members, used] = [this.#members, this.#current];
     try {
-      return await request(members[used] as Etcd3, { deadline: this.#clock.wallMs() + timeoutMs });
+      return await this.#callMember(used, timeoutMs, call).catch((error: unknown) => {
+        if (!REFUSED_TOKEN.test(messageOf(error))) throw error;
+        if (this.#members === members) this.#connectAnew();
+        return this.#callMember(used, timeoutMs, call);
+      });
     } catch (cause) {
       if (this.#current === used) this.#current = (used + 1) % this.#members.length;
-      if (this.#members === members && OUTDATED_TOKEN.test(messageOf(cause))) this.#connectAnew();
       throw new StoreUnavailable(`etcd: ${messageOf(cause)}`, { cause });
     }
+  }
+
+  /** The time includes a login, which has a deadline of its own: one to a silent member would outlast the seat. */
+  #callMember<T>(member: number, timeoutMs: number, call: Call<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const timer = this.#clock.after(timeoutMs + DEADLINE_SLACK_MS, () => reject(new Error("no answer in time")));
+      call(this.#members[member] as Etcd3, { deadline: this.#clock.wallMs() + timeoutMs })
+        .then(resolve, reject)
+        .finally(() => timer.cancel());
+    });
   }
 }
 

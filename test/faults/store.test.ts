@@ -1,5 +1,7 @@
 /** What the agency asks of its store, asked of both kinds. */
-import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
+import { setTimeout as delay } from "node:timers/promises";
+import { Etcd3 } from "etcd3";
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { EmbeddedStore } from "../../agency/store/embedded.ts";
 import { EtcdStore } from "../../agency/store/etcd.ts";
 import {
@@ -11,6 +13,7 @@ import {
 } from "../../agency/store/store.ts";
 import { systemClock } from "../../common/runtime/system.ts";
 import { openRocksDb } from "../../common/storage/rocksdb.ts";
+import { testAuthority } from "../support/certificates.ts";
 import { type Etcd, hasEtcd, startEtcd } from "../support/etcd.ts";
 import { temporaryDirectory } from "../support/leftovers.ts";
 import { waitFor } from "../support/waiting.ts";
@@ -130,5 +133,65 @@ describe.runIf(await hasEtcd())("etcd", () => {
     await etcd.members[1]?.kill();
     await expect(store.write(guard, changes({ survives: "no" }))).rejects.toThrow(StoreUnavailable);
     await expect.poll(() => onLost).toHaveBeenCalledOnce();
+  });
+});
+
+describe.runIf(await hasEtcd())("etcd with JWT logins", () => {
+  const TOKEN_SECONDS = 2;
+  const login = { username: "root", password: "secret" };
+  const guard = { key: "none", value: undefined };
+  let etcd: Etcd;
+  const open = (): Store => track(new EtcdStore(systemClock, etcd.urls, { current: { login }, onRenewal() {} }));
+
+  beforeAll(async () => {
+    const tokens = `jwt,sign-method=HS256,priv-key=${testAuthority().issue().keyFile},ttl=${TOKEN_SECONDS}s`;
+    etcd = await startEtcd(3, false, [`--auth-token=${tokens}`, "--bcrypt-cost=4"]);
+    const anonymous = new Etcd3({ hosts: [...etcd.urls] });
+    await anonymous.role("root").create();
+    await (await anonymous.user("root").create(login.password)).addRole("root");
+    await anonymous.auth.authEnable();
+    anonymous.close();
+  });
+  afterAll(() => etcd.stop());
+
+  /** Any change to its users outdates every token. */
+  async function outdateTokens(role: string): Promise<void> {
+    const admin = new Etcd3({ hosts: [...etcd.urls], auth: login });
+    await admin.role(role).create();
+    admin.close();
+  }
+
+  test("the seat outlasts the tokens of a holder that does nothing else", async () => {
+    const [store, onLost] = [open(), vi.fn()];
+    const seat = await takeSeat(store, "holder", onLost);
+    // Long enough for the token of each member to expire, and for the lease to run out after that.
+    await delay(5 * TOKEN_SECONDS * 1000);
+    expect(await open().claimSeat("rival", () => {})).toEqual({ kind: "taken", by: "holder" });
+    expect(onLost).not.toHaveBeenCalled();
+    await seat.release();
+  });
+
+  test("no call fails for an outdated token", async () => {
+    const store = open();
+    const seat = await takeSeat(store, "holder");
+    await outdateTokens("first");
+    expect(await store.write(guard, changes({ a: "1" }))).toBe(true);
+    await outdateTokens("second");
+    expect(await store.read()).toEqual(changes({ a: "1" }));
+    await outdateTokens("third");
+    await seat.release();
+    await outdateTokens("fourth");
+    expect(await store.claimSeat("next", () => {})).toMatchObject({ kind: "won" });
+  });
+
+  test("a wrong password is reported", async () => {
+    const access = { current: { login: { ...login, password: "wrong" } }, onRenewal() {} };
+    await expect(track(new EtcdStore(systemClock, etcd.urls, access)).read()).rejects.toThrow("authentication failed");
+  });
+
+  test("a call does not wait out the login at a frozen member", async () => {
+    await etcd.members[0]?.pause();
+    onTestFinished(() => etcd.members[0]?.resume());
+    await expect(open().claimSeat("holder", () => {})).rejects.toThrow("no answer in time");
   });
 });

@@ -24,17 +24,22 @@ interface MemberPorts {
   readonly peer: number;
 }
 
+export interface MemberOptions {
+  readonly isTls: boolean;
+  /** More of etcd's. They may name files of `testAuthority`. */
+  readonly flags: readonly string[];
+}
+
 export type MemberFactory = (
   ports: readonly MemberPorts[],
-  isTls: boolean,
+  options: MemberOptions,
 ) => Promise<{ readonly members: readonly EtcdMember[]; remove(): Promise<void> }>;
 
-interface Placement {
+interface Placement extends MemberOptions {
   readonly listenHost: string;
   /** Where the other members reach this one. */
   hostOf(name: string): string;
   readonly directory: string;
-  readonly isTls: boolean;
 }
 
 /** Clients and peers alike must show a certificate. */
@@ -49,7 +54,7 @@ function tlsArguments(host: string): string[] {
   return flags.flatMap((flag) => [`--${flag}`, `--peer-${flag}`]);
 }
 
-function describeMembers(ports: readonly MemberPorts[], { listenHost, hostOf, directory, isTls }: Placement) {
+function describeMembers(ports: readonly MemberPorts[], { listenHost, hostOf, directory, isTls, flags }: Placement) {
   const scheme = isTls ? "https" : "http";
   const members = ports.map((each, i) => ({ ...each, name: `etcd-${i + 1}` }));
   const cluster = members.map(({ name, peer }) => `${name}=${scheme}://${hostOf(name)}:${peer}`).join(",");
@@ -65,14 +70,15 @@ function describeMembers(ports: readonly MemberPorts[], { listenHost, hostOf, di
       `--initial-advertise-peer-urls=${scheme}://${hostOf(name)}:${peer}`,
       `--initial-cluster=${cluster}`,
       ...(isTls ? tlsArguments(name) : []),
+      ...flags,
     ],
   }));
 }
 
 export function asProcesses(program: string): MemberFactory {
-  return async (ports, isTls) => {
+  return async (ports, options) => {
     const directory = temporaryDirectory("etcd");
-    const placement = { listenHost: LOOPBACK_HOST, hostOf: () => LOOPBACK_HOST, directory, isTls };
+    const placement = { listenHost: LOOPBACK_HOST, hostOf: () => LOOPBACK_HOST, directory, ...options };
     const members = describeMembers(ports, placement).map(({ name, args }): EtcdMember => {
       let run: TestProcess | undefined;
       return {
@@ -98,21 +104,20 @@ export async function asContainers(): Promise<MemberFactory> {
   await GenericContainer.fromDockerfile(ROOT, "deploy/Dockerfile")
     .withTarget("etcd")
     .build(IMAGE, { deleteOnExit: false });
-  return async (ports, isTls) => {
+  return async (ports, options) => {
     const network = await new Network().start();
-    const placement = { listenHost: "0.0.0.0", hostOf: (name: string) => name, directory: "/data", isTls };
-    const mounts = isTls ? [{ source: testAuthority().directory, target: testAuthority().directory }] : [];
+    const placement = { listenHost: "0.0.0.0", hostOf: (name: string) => name, directory: "/data", ...options };
+    const mounts = [{ source: testAuthority().directory, target: testAuthority().directory }];
     const containers = await Promise.all(
       describeMembers(ports, placement).map(({ name, client, args }) =>
         new GenericContainer(IMAGE)
           .withNetwork(network)
           .withNetworkAliases(name)
           .withExposedPorts({ container: client, host: client })
-          .withEnvironment({ ETCD_UNSUPPORTED_ARCH: "arm64" })
           .withCommand(args)
           .withBindMounts(mounts)
           .withWaitStrategy(
-            isTls ? Wait.forLogMessage("ready to serve client requests") : Wait.forHttp("/health", client),
+            options.isTls ? Wait.forLogMessage("ready to serve client requests") : Wait.forHttp("/health", client),
           )
           .start(),
       ),

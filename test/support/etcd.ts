@@ -20,12 +20,12 @@ export async function hasEtcd(): Promise<boolean> {
   return (await findEtcd()) !== undefined;
 }
 
-export async function startEtcd(size = 1, isTls = false): Promise<Etcd> {
+export async function startEtcd(size = 1, isTls = false, flags: readonly string[] = []): Promise<Etcd> {
   const makeMembers = await findEtcd();
   if (makeMembers === undefined) throw new Error("there is no etcd: guard this test with hasEtcd()");
   const firstPort = await claimPorts(2 * size);
   const ports = Array.from({ length: size }, (_, i) => ({ client: firstPort + i, peer: firstPort + size + i }));
-  const { members, remove } = await makeMembers(ports, isTls);
+  const { members, remove } = await makeMembers(ports, { isTls, flags });
   const urls = ports.map(({ client }) => `${isTls ? "https" : "http"}://${LOOPBACK_HOST}:${client}`);
 
   const etcd: Etcd = {
