@@ -10,3 +10,10 @@ export function tickTooOld(why: string, oldestTick: number, isYounger = false): 
     extra: { oldestTick: String(oldestTick), isYounger },
   });
 }
+
+/** A restore's documents are read from the snapshot of its tick, which its shards can no longer show. */
+export function restoreTooOld(collection: string, tick: number): ArangoError {
+  const why = `'${collection}' was restored, and has since been dropped, emptied or changed too much`;
+  const { message, extra } = tickTooOld(why, tick);
+  return refusal("REPLICATION_START_TICK_NOT_PRESENT", message, { extra: { ...extra, wasRestored: true } });
+}

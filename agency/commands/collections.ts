@@ -3,7 +3,7 @@ import { isCatalogName } from "../../common/plan/catalog.ts";
 import type { CollectionSpec, SchemaCommand } from "../../common/plan/commands.ts";
 import { graphsUsing } from "../../common/plan/graphs.ts";
 import { openServers } from "../../common/plan/placement.ts";
-import type { Plan } from "../../common/plan/plan.ts";
+import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, GroupRecord, ShardRecord } from "../../common/plan/records.ts";
 import { HASH_SPACE } from "../../common/sharding/hash.ts";
 import { Ids, put, remove } from "../edits.ts";
@@ -65,7 +65,7 @@ export function updateCollection(plan: Plan, command: Extract<SchemaCommand, { k
   if (after.name !== before.name) {
     checkNotInGraph(plan, before, "renamed");
     checkNameIsFree(plan, after);
-    edits.push(...moveCollectionGrants(plan, databaseOf(plan, before.database).name, before.name, after.name));
+    edits.push(...moveGrants(plan, before, after.name));
   }
   return { edits: [...edits, ...putWithMirror(plan, after)] };
 }
@@ -80,9 +80,13 @@ export function dropCollection(plan: Plan, id: CollectionId): Decision {
     throw refusal("CLUSTER_MUST_NOT_DROP_COLL_OTHER_DISTRIBUTESHARDSLIKE", message);
   }
   checkNotInitial(plan, collection);
-  const database = databaseOf(plan, collection.database).name;
   const removals = [id, collection.mirror ?? []].flat().map((each) => remove("collections", each));
-  return { edits: [...moveCollectionGrants(plan, database, collection.name, undefined), ...removals] };
+  return { edits: [...moveGrants(plan, collection, undefined), ...removals] };
+}
+
+/** The grants on the name of a collection that a restore has aside are those of the one in service. */
+function moveGrants(plan: Plan, { database, name }: CollectionRecord, to: string | undefined): PlanEdit[] {
+  return plan.restores.has(database) ? [] : moveCollectionGrants(plan, databaseOf(plan, database).name, name, to);
 }
 
 export function checkNotInitial(plan: Plan, { id, database, name }: CollectionRecord): void {

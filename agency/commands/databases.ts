@@ -46,8 +46,9 @@ export function dropDatabase(plan: Plan, id: DatabaseId): Decision {
   return { edits: [...revokeDatabase(plan, name), remove("databases", id)] };
 }
 
+/** It may be the one in which a restore works. */
 export function databaseOf(plan: Plan, id: DatabaseId): DatabaseRecord {
-  const database = plan.databases.get(id);
+  const database = plan.databases.get(id) ?? plan.restores.get(id);
   if (database === undefined) throw refusal("ARANGO_DATABASE_NOT_FOUND", "database not found");
   return database;
 }

@@ -9,6 +9,7 @@ import { openFeed, withHistory } from "./history.ts";
 import { createIndex, dropIndex, finishIndex } from "./indexes.ts";
 import { cancelJob, startJobs } from "./jobs.ts";
 import { checkSparesReplicas } from "./replicas.ts";
+import { changeRestore } from "./restores.ts";
 import { removeServer, setMaintenance, setTargets } from "./servers.ts";
 import { putUser, removeUser } from "./users.ts";
 
@@ -44,6 +45,11 @@ function carryOut(plan: Plan, command: Command, nowMs: number): Decision {
       return defineGraph(plan, command.spec);
     case "dropGraph":
       return dropGraph(plan, command.graph, command.dropCollections);
+    case "beginRestore":
+    case "renewRestore":
+    case "abandonRestore":
+    case "finishRestore":
+      return changeRestore(plan, command, nowMs);
     case "putUser":
       return putUser(plan, command.user);
     case "removeUser":

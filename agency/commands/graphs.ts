@@ -128,7 +128,12 @@ function checkIsNew(definitions: readonly EdgeDefinition[], { collection }: Edge
   }
 }
 
-function checkAgreesWithOthers(plan: Plan, database: DatabaseId, definition: EdgeDefinition, code: number): void {
+export function checkAgreesWithOthers(
+  plan: Plan,
+  database: DatabaseId,
+  definition: EdgeDefinition,
+  code: number,
+): void {
   const endsOf = ({ from, to }: EdgeDefinition): string => JSON.stringify([from, to]);
   const differs = (other: EdgeDefinition): boolean =>
     other.collection === definition.collection && endsOf(other) !== endsOf(definition);

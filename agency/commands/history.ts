@@ -1,7 +1,7 @@
 /** Writes the history of the schema, and gives it its ticks. See common/plan/history.ts. */
 import type { FeedRecord, HistoryRecord, Subject } from "../../common/plan/history.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
-import type { CollectionRecord, Grants, IndexRecord } from "../../common/plan/records.ts";
+import type { CollectionRecord, DatabaseId, Grants, IndexRecord } from "../../common/plan/records.ts";
 import type { StampRequest } from "../../proto/generated/messages.ts";
 import { Ids, put } from "../edits.ts";
 import type { Decision } from "./decision.ts";
@@ -19,9 +19,11 @@ export function openFeed(plan: Plan, since: number): Decision {
 export function withHistory(plan: Plan, { edits, id }: Decision, atMs: number): Decision {
   if (plan.feed === undefined) return { edits, id };
   const last = Math.max(plan.feed.lastStamped, plan.history.records.at(-1)?.id ?? 0);
+  // The switch of a restore drops collections before it makes their namesakes, and has its edits in that order.
+  const isInOrder = edits.some(({ table }) => table === "restores");
   const records = edits
     .flatMap((edit) => pastOf(plan, edit) ?? [])
-    .toSorted((a, b) => rankOf(edits, a) - rankOf(edits, b))
+    .toSorted((a, b) => (isInOrder ? 0 : rankOf(edits, a) - rankOf(edits, b)))
     .map((past, index) => put("history", { ...past, id: last + 1 + index, atMs }));
   return { edits: [...records, ...edits], id };
 }
@@ -48,22 +50,26 @@ type Past = Subject & Pick<HistoryRecord, "database" | "subject" | "grants" | "a
 
 function pastOf(plan: Plan, { table, id, record }: PlanEdit): Past | undefined {
   const subject = Number(id);
+  // What a restore has aside has no history. It is made when it is put in service.
+  const inService = <T extends { readonly database: DatabaseId }>(each: T | undefined): T | undefined =>
+    each !== undefined && plan.databases.has(each.database) ? each : undefined;
   if (table === "databases") {
     return record !== undefined && !plan.databases.has(subject) ? { table, subject, database: subject } : undefined;
   }
   if (table === "graphs") {
-    const before = plan.graphs.get(subject);
-    const graph = before ?? record;
+    const before = inService(plan.graphs.get(subject));
+    const graph = before ?? inService(record);
     return graph && { table, subject, database: graph.database, before };
   }
   if (table !== "collections") return undefined;
-  const before = plan.collections.get(subject);
-  const collection = before ?? record;
+  const before = inService(plan.collections.get(subject));
+  const collection = before ?? inService(record);
   if (collection === undefined || collection.mirrorOf !== undefined) return undefined;
   const grants = record === undefined ? grantsOn(plan, collection) : undefined;
   const isLost = ({ id, unique }: IndexRecord): boolean =>
     unique && record?.indexes?.some((kept) => kept.id === id) === false;
-  const admitsWrites = before === undefined || before.indexes?.some(isLost) || undefined;
+  const isRefilled = record !== undefined && record.restoredBy !== before?.restoredBy;
+  const admitsWrites = before === undefined || isRefilled || before.indexes?.some(isLost) || undefined;
   return { table, subject, database: collection.database, before, grants, admitsWrites };
 }
 

@@ -5,7 +5,8 @@
 
 import { isInMaintenance, isUnfinished, unfinishedJobs } from "../../common/plan/placement.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
-import type { GroupId, JobRecord, ServerId } from "../../common/plan/records.ts";
+import type { DatabaseId, GroupId, JobRecord, ServerId } from "../../common/plan/records.ts";
+import { settleRestores } from "../commands/restores.ts";
 import { put, remove } from "../edits.ts";
 import { assignAppliers } from "./appliers.ts";
 import { adjustCopies } from "./copies.ts";
@@ -22,7 +23,7 @@ const HOUR_MS = 3_600_000;
 export type Pass = (plan: Plan, facts: Facts) => PlanEdit[][];
 
 /** Each sees the edits of those before it. */
-export const PASSES: readonly Pass[] = [recordHealth, collectGarbage, steerGroups, assignAppliers];
+export const PASSES: readonly Pass[] = [recordHealth, settleRestores, collectGarbage, steerGroups, assignAppliers];
 
 export function recordHealth(plan: Plan, { nowMs, heard, silent }: Facts): PlanEdit[][] {
   return [...plan.servers.values()].flatMap((server) => {
@@ -34,10 +35,11 @@ export function recordHealth(plan: Plan, { nowMs, heard, silent }: Facts): PlanE
 }
 
 export function collectGarbage(plan: Plan, { nowMs, silent, replaceAfterMs }: Facts): PlanEdit[][] {
+  const isGone = (database: DatabaseId): boolean => !plan.databases.has(database) && !plan.restores.has(database);
   const collections = [...plan.collections.values()].filter(
-    ({ id, database, mirrorOf = id }) => !plan.databases.has(database) || !plan.collections.has(mirrorOf),
+    ({ id, database, mirrorOf = id }) => isGone(database) || !plan.collections.has(mirrorOf),
   );
-  const graphs = [...plan.graphs.values()].filter(({ database }) => !plan.databases.has(database));
+  const graphs = [...plan.graphs.values()].filter(({ database }) => isGone(database));
   // Giving a log up cannot be undone, so this process must have missed the server itself: it may have just taken over.
   const isLost = (id: ServerId): boolean => {
     const server = plan.servers.get(id);

@@ -49,7 +49,11 @@ export class Database {
   }
 
   inTransaction(id: string): Database {
-    return new Database(this.#connection, this.name, { "x-arango-trx-id": id });
+    return this.withHeaders({ "x-arango-trx-id": id });
+  }
+
+  withHeaders(headers: Readonly<Record<string, string>>): Database {
+    return new Database(this.#connection, this.name, { ...this.#headers, ...headers });
   }
 
   exchange(method: string, path: string, body?: string): Promise<string> {

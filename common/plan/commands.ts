@@ -14,6 +14,7 @@ import type {
   ServerId,
   UserRecord,
 } from "./records.ts";
+import type { RestoreScope } from "./restores.ts";
 
 /** A new collection, with every default filled in. The agency checks what depends on the rest of the Plan. */
 export interface CollectionSpec extends Omit<CollectionRecord, "id" | "version" | "shards" | "mirror" | "mirrorOf"> {
@@ -107,8 +108,15 @@ export type ApplierCommand = { readonly applier: number } & (
   | { readonly kind: "endApplierTask"; readonly term: number; readonly failure?: Omit<ApplierFailure, "atMs"> }
 );
 
+export type RestoreCommand =
+  | { readonly kind: "beginRestore"; readonly database: DatabaseId; readonly scope: RestoreScope }
+  | { readonly kind: "renewRestore" | "abandonRestore"; readonly restore: DatabaseId }
+  /** `alsoRefill` are those that it appends to, whose own documents have been copied to their stand-ins. */
+  | { readonly kind: "finishRestore"; readonly restore: DatabaseId; readonly alsoRefill: readonly string[] };
+
 export type Command =
   | SchemaCommand
+  | RestoreCommand
   | AdminCommand
   | ApplierCommand
   /** Starts the history of the schema, unless that has been done. */

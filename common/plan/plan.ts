@@ -21,6 +21,7 @@ import type {
   Tables,
   UserRecord,
 } from "./records.ts";
+import type { RestoreRecord } from "./restores.ts";
 
 /** One record's new state; without `record`, its removal. */
 export type PlanEdit = {
@@ -50,6 +51,7 @@ export class Plan {
   readonly #jobs = new Map<number, JobRecord>();
   readonly #history = new Map<number, HistoryRecord>();
   readonly #appliers = new Map<number, ApplierRecord>();
+  readonly #restores = new Map<DatabaseId, RestoreRecord>();
   readonly #tables = {
     servers: this.#servers,
     databases: this.#databases,
@@ -60,6 +62,7 @@ export class Plan {
     jobs: this.#jobs,
     history: this.#history,
     appliers: this.#appliers,
+    restores: this.#restores,
   };
   #index: SchemaIndex | undefined;
   #past: HistoryIndex | undefined;
@@ -104,6 +107,11 @@ export class Plan {
 
   get appliers(): ReadonlyMap<number, ApplierRecord> {
     return this.#appliers;
+  }
+
+  /** Each is a database to the collections and graphs that it has made, but is not among `databases`. */
+  get restores(): ReadonlyMap<DatabaseId, RestoreRecord> {
+    return this.#restores;
   }
 
   get history(): HistoryIndex {
@@ -185,6 +193,7 @@ export class Plan {
 
   #applyEdit({ table, id, record }: PlanEdit): void {
     if (table === "databases" || table === "collections" || table === "graphs") this.#index = undefined;
+    if (table === "restores" && this.#restores.has(Number(id)) !== (record !== undefined)) this.#index = undefined;
     if (table === "history") this.#past = undefined;
     if (table === "cluster") this.#cluster = record;
     else if (table === "feed") this.#feed = record;
@@ -192,7 +201,7 @@ export class Plan {
   }
 
   #schema(): SchemaIndex {
-    this.#index ??= indexSchema(this.#databases, this.#collections, this.#graphs);
+    this.#index ??= indexSchema(this.#databases, this.#restores, this.#collections, this.#graphs);
     return this.#index;
   }
 }
@@ -212,6 +221,7 @@ interface SchemaIndex {
 
 function indexSchema(
   databases: ReadonlyMap<DatabaseId, DatabaseRecord>,
+  restores: ReadonlyMap<DatabaseId, RestoreRecord>,
   collections: ReadonlyMap<CollectionId, CollectionRecord>,
   graphs: ReadonlyMap<GraphId, GraphRecord>,
 ): SchemaIndex {
@@ -222,8 +232,8 @@ function indexSchema(
     shards: new Map(),
     groups: new Map(),
   };
-  for (const database of databases.values()) {
-    index.databases.set(database.name, database);
+  for (const database of databases.values()) index.databases.set(database.name, database);
+  for (const database of [...databases.values(), ...restores.values()]) {
     index.collections.set(database.id, new Map());
     index.graphs.set(database.id, new Map());
     if (database.singleGroup !== undefined) index.groups.set(database.singleGroup, []);

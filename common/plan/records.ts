@@ -8,6 +8,7 @@
 import type { ValueObject } from "../values/value.ts";
 import type { ApplierRecord } from "./appliers.ts";
 import type { FeedRecord, HistoryRecord } from "./history.ts";
+import type { RestoreRecord } from "./restores.ts";
 
 export const PLAN_FORMAT = 1;
 
@@ -33,6 +34,7 @@ export interface Tables {
   readonly feed: FeedRecord;
   readonly history: HistoryRecord;
   readonly appliers: ApplierRecord;
+  readonly restores: RestoreRecord;
 }
 
 export type TableName = keyof Tables;
@@ -151,6 +153,10 @@ export interface CollectionRecord extends CollectionSettings {
   readonly mirror?: CollectionId;
   /** Marks that companion, which bears the same name, though no look-up finds it and no list shows it. */
   readonly mirrorOf?: CollectionId;
+  /** Marks the stand-in of this version of a collection, in a restore. */
+  readonly standsFor?: { readonly id: CollectionId; readonly version: number };
+  /** The restore that loaded its shards aside. What they held before that put them in service was never to be seen. */
+  readonly restoredBy?: DatabaseId;
   /** Those that users made. The primary and edge indexes come with the collection. */
   readonly indexes?: readonly IndexRecord[];
   /** In the order of their hash ranges. */

@@ -2,12 +2,15 @@
  * Applies the source's feed to one database.
  *
  * A page holds whole transactions, and is committed as one, with its last tick as the position. A change of the schema
- * cuts the page in two. So the replica always shows what the source showed at some tick.
+ * cuts the page in two. So the replica always shows what the source showed at some tick. Only a large collection that was
+ * restored is committed in pieces, under the tick before it: its changes begin by emptying it, so they can be repeated.
  */
+import { weigh } from "../../aql/functions/cost.ts";
 import { type ArangoError, isRefusal, refusal } from "../../common/errors.ts";
 import { covers } from "../../common/plan/appliers.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import type { ValueObject } from "../../common/values/value.ts";
+import { SCHEMA_TRANSACTION } from "../changes/events.ts";
 import type { Options } from "../http/options.ts";
 import type { Batch } from "./batch.ts";
 import { copyDatabase } from "./copy.ts";
@@ -17,6 +20,8 @@ import { fieldsOf, invalidResponse } from "./source.ts";
 
 /** `chunkSize` is what bounds a page. */
 const PAGE_CHANGES = 20_000;
+/** Of the largest transaction. */
+const RESTORED_PIECE_SHARE = 1 / 8;
 const EARLY_PAUSE_SECONDS = 0.1;
 const OF_DOCUMENTS = ["insert", "update", "remove", "truncate"];
 
@@ -40,11 +45,11 @@ export async function follow(replica: Replica, copiesIfNew: boolean): Promise<ne
           return thrown as ArangoError;
         throw thrown;
       });
-    const { oldestTick, isYounger } = error.extra ?? {};
+    const { oldestTick, isYounger, wasRestored } = error.extra ?? {};
     const isNew = isYounger === true || isRefusal(error, "REPLICATION_NO_START_TICK");
-    if (typeof oldestTick === "string" && !isNew && skipsGaps) {
+    if (typeof oldestTick === "string" && !isNew && !wasRestored && skipsGaps) {
       await assignment.persistently(() => skipTo(replica, oldestTick));
-    } else if ((isNew && copiesIfNew) || (autoResync && resyncs++ < autoResyncRetries)) {
+    } else if (wasRestored || (isNew && copiesIfNew) || (autoResync && resyncs++ < autoResyncRetries)) {
       assignment.warn({ database: replica.database.name, reason: error.message }, "the applier copies its source anew");
       replica.counts.totalResyncs++;
       await assignment.persistently(() => replica.commit(() => ({})));
@@ -104,14 +109,20 @@ class Follower {
     const wait = this.#idleSeconds;
     const parameters = { from, wait, limit: PAGE_CHANGES, chunkSize: assignment.settings.chunkSize || undefined };
     const page = assignment.source.page({ database, path: "/_api/changes", parameters, wait });
+    const pieceBytes = assignment.cluster.limits.transactionBytes * RESTORED_PIECE_SHARE;
     replica.counts.totalRequests++;
     try {
       let count = 0;
       let next = await page.next();
       /** Leaves `next` at a change of the schema, or at the end. */
       const fill = async (batch: Batch): Promise<string> => {
-        for (; !next.done && isOfDocuments(next.value); next = await page.next(), count++)
+        let restoredBytes = 0;
+        for (; !next.done && isOfDocuments(next.value); next = await page.next(), count++) {
+          const isRestored = String(next.value.transaction).startsWith(SCHEMA_TRANSACTION);
+          if (isRestored && restoredBytes > pieceBytes) break;
+          if (isRestored) restoredBytes += weigh(next.value);
           await this.#add(batch, this.#counted(next.value));
+        }
         return next.done ? next.value : String(tickOf(next.value) - 1);
       };
       for (;;) {

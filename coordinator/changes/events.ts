@@ -16,6 +16,9 @@ export type Happening =
   | { readonly kind: "index"; readonly owner: CollectionRecord; readonly before?: IndexRecord; after?: IndexRecord }
   | { readonly kind: "graph"; readonly before?: GraphRecord; readonly after?: GraphRecord };
 
+/** Begins the `transaction` of the changes that a step of the schema makes. */
+export const SCHEMA_TRANSACTION = "schema-";
+
 export type FeedEvent = Happening & { readonly tick: number; readonly transaction: string };
 
 export function inPast(collection: CollectionRecord, { collections }: SchemaState): PastCollection {
@@ -35,6 +38,21 @@ export function happeningsIn(step: SchemaStep, state: SchemaState): Happening[] 
     ...(settingsOf(before) === settingsOf(after) ? [] : [{ kind: "collection", before, after } as const]),
     ...onlyIn(before, after).map((index) => ({ kind: "index", owner: after, before: index }) as const),
     ...onlyIn(after, before).map((index) => ({ kind: "index", owner: after, after: index }) as const),
+  ];
+}
+
+/** The collection that a restore puts in service by this step, with documents that no log has at that tick. */
+export function restoredIn({ table, before, after }: SchemaStep): CollectionRecord | undefined {
+  return table === "collections" && after !== undefined && after.restoredBy !== before?.restoredBy ? after : undefined;
+}
+
+/** A restore is told as if it had made or emptied the collection, inserted its documents, and then built its indexes. */
+export function aroundRestore(step: SchemaStep, state: SchemaState): [first: Happening[], last: Happening[]] {
+  const owner = restoredIn(step) as CollectionRecord;
+  const bare = happeningsIn({ ...step, after: { ...owner, indexes: [] } } as SchemaStep, state);
+  return [
+    step.before === undefined ? bare : [...bare, { kind: "truncate", collection: owner.name }],
+    readyIndexes(owner).map((index) => ({ kind: "index", owner, after: index })),
   ];
 }
 

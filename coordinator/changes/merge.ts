@@ -1,12 +1,28 @@
 /**
  * Puts what the groups answered, and the steps of the schema, into one order: by tick, and within a tick the schema,
  * then each transaction with its truncates first. The order depends on nothing but the logs, so every reader sees the same.
+ *
+ * What a restore loaded aside is left out of the logs. It is told at the tick of the switch, from the snapshot of that tick.
  */
+import { keyOf } from "../../common/documents/stored.ts";
+import { isRefusal } from "../../common/errors.ts";
+import { MiB } from "../../common/limits.ts";
 import { type SchemaState, type SchemaStep, takeStep } from "../../common/plan/history.ts";
-import type { CollectionId, CollectionRecord, GroupId, ShardId } from "../../common/plan/records.ts";
+import type { CollectionRecord, GroupId, ShardId } from "../../common/plan/records.ts";
 import type { Change, LoggedChanges, Target } from "../../proto/generated/messages.ts";
+import { restoreTooOld } from "../../proto/too-old.ts";
 import type { Links } from "../data/links.ts";
-import { type FeedEvent, type Happening, happeningsIn } from "./events.ts";
+import {
+  aroundRestore,
+  type FeedEvent,
+  type Happening,
+  happeningsIn,
+  restoredIn,
+  SCHEMA_TRANSACTION,
+} from "./events.ts";
+import { PastDocuments } from "./past-documents.ts";
+
+const RESTORED_STRETCH_BYTES = 1 * MiB;
 
 export interface Selection {
   /** It is asked about each version of a collection, so a name means whatever bore it at the time. */
@@ -45,7 +61,7 @@ export class Merge {
   readonly #selection: Selection;
   readonly #state: SchemaState;
   readonly #steps: readonly SchemaStep[];
-  readonly #owners = new Map<ShardId, CollectionId>();
+  readonly #owners = new Map<ShardId, CollectionRecord>();
 
   /** `state` is the schema at the tick that the round starts from. */
   constructor(links: Links, selection: Selection, state: SchemaState, steps: readonly SchemaStep[]) {
@@ -55,16 +71,20 @@ export class Merge {
     this.#steps = steps;
   }
 
-  /** Those of every collection that is wanted at some point up to `until`. Mirrors are in no version of the schema. */
+  /**
+   * Those of every collection that is wanted at some point up to `until`. Mirrors are in no version of the schema. The
+   * round ends at a restore, so the logs of its load are never read.
+   */
   shardsByGroup(until: number): Map<GroupId, ShardId[]> {
+    const end = Math.min(until + 1, this.#steps.find((step) => this.#isWantedRestore(step))?.tick ?? until + 1);
     const later = this.#steps.flatMap(
-      ({ table, tick, after }) => (table === "collections" && tick <= until && after) || [],
+      ({ table, tick, after }) => (table === "collections" && tick < end && after) || [],
     );
     const groups = new Map<GroupId, ShardId[]>();
     for (const collection of [...this.#state.collections.values(), ...later]) {
       if (!this.#selection.wants(collection)) continue;
       for (const { id, group } of collection.shards.filter((shard) => !this.#owners.has(shard.id))) {
-        this.#owners.set(id, collection.id);
+        this.#owners.set(id, collection);
         groups.get(group)?.push(id) ?? groups.set(group, [id]);
       }
     }
@@ -80,7 +100,15 @@ export class Merge {
     const through = replies.reduce((least, reply) => Math.min(least, reply.through), until);
     let events: FeedEvent[] = [];
     for (const [tick, { step, parts }] of this.#ticksThrough(through, replies)) {
-      const first = [...this.#schemaEvents(tick, step), ...this.#truncates(tick, parts)];
+      const tellsRestore = step !== undefined && this.#isWantedRestore(step);
+      if (tellsRestore) {
+        // Its size is not known, so it gets a page to itself.
+        yield events;
+        if (!room.isUntouched) return { tick: tick - 1, isFull: true };
+        yield* this.#restore(step);
+        events = [];
+      }
+      const first = [...(tellsRestore ? [] : this.#schemaEvents(tick, step)), ...this.#truncates(tick, parts)];
       const count = parts.reduce((sum, { entry }) => sum + entry.count, first.length);
       const bytes = parts.reduce((sum, { entry }) => sum + entry.bytes, 0);
       if (!room.isUntouched && (count > room.events || bytes > room.bytes)) {
@@ -106,6 +134,10 @@ export class Merge {
           if (collection !== undefined)
             events.push({ kind: "document", tick, transaction, collection, key, before, after });
         }
+      }
+      if (tellsRestore) {
+        yield events;
+        return { tick, isFull: true };
       }
     }
     yield events;
@@ -134,7 +166,31 @@ export class Merge {
       step.table === "graphs" ? wantsGraphs : [step.before, step.after].some((each) => each && wants(each));
     const happenings: Happening[] = isWanted ? happeningsIn(step, this.#state) : [];
     takeStep(this.#state, step);
-    return happenings.map((happening) => ({ ...happening, tick, transaction: `schema-${step.id}` }));
+    return happenings.map((happening) => ({ ...happening, tick, transaction: SCHEMA_TRANSACTION + step.id }));
+  }
+
+  #isWantedRestore(step: SchemaStep): boolean {
+    const restored = restoredIn(step);
+    return restored !== undefined && this.#selection.wants(restored);
+  }
+
+  async *#restore(step: SchemaStep): AsyncGenerator<FeedEvent[]> {
+    const restored = restoredIn(step) as CollectionRecord;
+    const when = { tick: step.tick, transaction: SCHEMA_TRANSACTION + step.id };
+    const [first, last] = aroundRestore(step, this.#state).map((some) => some.map((each) => ({ ...each, ...when })));
+    takeStep(this.#state, step);
+    const insert = { ...when, kind: "document", collection: restored.name, before: "" } as const;
+    let due = first as FeedEvent[];
+    try {
+      for await (const texts of new PastDocuments(this.#links).all(restored, step.tick, RESTORED_STRETCH_BYTES)) {
+        yield [...due, ...texts.map((after) => ({ ...insert, key: keyOf(after), after }))];
+        due = [];
+      }
+    } catch (error) {
+      const isGone = isRefusal(error, "ARANGO_DATA_SOURCE_NOT_FOUND") || isRefusal(error, "RESOURCE_LIMIT");
+      throw isGone ? restoreTooOld(restored.name, step.tick) : error;
+    }
+    yield last as FeedEvent[];
   }
 
   /** Each shard logs its own. They are told once. */
@@ -147,10 +203,12 @@ export class Merge {
     return [...events.values()];
   }
 
-  /** Nothing if the collection is not wanted under its present name, or if a write raced with its drop. */
+  /** Nothing if the collection is not wanted under its present name, or if a write raced with its drop or its refill. */
   #nameAt(shard: ShardId): string | undefined {
-    const collection = this.#state.collections.get(this.#owners.get(shard) ?? 0);
-    return collection !== undefined && this.#selection.wants(collection) ? collection.name : undefined;
+    const owner = this.#owners.get(shard);
+    const collection = this.#state.collections.get(owner?.id ?? 0);
+    if (collection === undefined || collection.restoredBy !== owner?.restoredBy) return undefined;
+    return this.#selection.wants(collection) ? collection.name : undefined;
   }
 
   async #fetch({ from: { group, shards }, entry: { position } }: Part): Promise<readonly Change[]> {

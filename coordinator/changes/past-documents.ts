@@ -3,6 +3,7 @@ import { keyOf } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import type { Target } from "../../proto/generated/messages.ts";
+import { freshTimestamp } from "../../proto/snapshots.ts";
 import { type Links, shardTarget } from "../data/links.ts";
 import { keysByShard, lookUp, type ShardReader } from "../data/lookup.ts";
 import { checkReplySize } from "../data/reply-size.ts";
@@ -35,6 +36,21 @@ export class PastDocuments {
     const { documents, isLast } = await this.#links.leaders.call(shard.group, "ScanShard", request);
     if (!isLast) return { documents, next: `${index}/${keyOf(documents.at(-1) as string)}` };
     return { documents, next: index + 1 < collection.shards.length ? `${index + 1}/` : undefined };
+  }
+
+  /** The stored texts, a stretch at a time. Without a timestamp, each stretch is as it is when it is read. */
+  async *all(
+    collection: CollectionRecord,
+    timestamp: number | undefined,
+    maxBytes: number,
+  ): AsyncGenerator<readonly string[]> {
+    const groups = collection.shards.map(({ group }) => group);
+    for (let after: string | undefined = "0/"; after !== undefined; ) {
+      const at = timestamp ?? (await freshTimestamp(this.#links, groups));
+      const stretch: Stretch = await this.scan(collection, at, maxBytes, after);
+      yield stretch.documents;
+      after = stretch.next;
+    }
   }
 
   /** The stored texts of those that exist. */

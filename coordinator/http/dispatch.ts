@@ -3,7 +3,9 @@ import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
 import { ArangoError, refusal } from "../../common/errors.ts";
 import { KiB, LIMIT_FLAGS } from "../../common/limits.ts";
 import { SYSTEM_DATABASE } from "../../common/plan/records.ts";
+import { RESTORE_HEADER } from "../../common/plan/restores.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
+import { AsideRequest } from "../api/restore/aside-request.ts";
 import { authorize } from "../auth/access.ts";
 import { ANONYMOUS, type Caller, SUPERUSER } from "../auth/permissions.ts";
 import { userNameOf } from "../auth/transaction-access.ts";
@@ -52,7 +54,7 @@ export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMess
     );
     const caller = identified instanceof Promise ? await identified : identified;
     const head = { method, url, databaseName: databaseNameIn(url), params, query: new Query(message.query), headers };
-    const request = new ApiRequest(api, caller, head, source);
+    const request = new (headers[RESTORE_HEADER] === undefined ? ApiRequest : AsideRequest)(api, caller, head, source);
     authorize(endpoint.access, request);
     api.queueTime.check(headers);
 

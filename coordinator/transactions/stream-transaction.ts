@@ -80,6 +80,8 @@ export class StreamTransaction {
   readonly #read = new Set<string>();
   readonly #written = new Set<string>();
   readonly #began: { readonly wallMs: number; readonly monotonicMs: number };
+  /** Tells the restores that were over before it began. */
+  readonly #planAtStart: { readonly lastId: number; readonly restores: ReadonlySet<DatabaseId> };
   #savepoints: { readonly name: string; readonly serial: number }[] = [];
   #waitForSync: boolean;
   #operations = 0;
@@ -99,6 +101,8 @@ export class StreamTransaction {
     this.#transaction = transaction;
     this.#waitForSync = terms.waitForSync;
     this.#began = { wallMs: clock.wallMs(), monotonicMs: clock.monotonicMs() };
+    const { plan } = transaction;
+    this.#planAtStart = { lastId: plan.cluster.lastId, restores: new Set(plan.restores.keys()) };
     this.documents = {
       read: async (collection, key) => (await this.documents.readMany(collection, [key]))[0],
       readMany: (collection, keys) =>
@@ -174,6 +178,10 @@ export class StreamTransaction {
       const message = `unregistered collection used in transaction: ${collection.name} [${access}]`;
       throw refusal("TRANSACTION_UNREGISTERED_COLLECTION", message);
     }
+    const { restoredBy = 0 } = collection;
+    // Its snapshot would show the collection half loaded.
+    if (restoredBy > this.#planAtStart.lastId || this.#planAtStart.restores.has(restoredBy))
+      throw refusal("ARANGO_CONFLICT", `'${collection.name}' was restored after this transaction began`);
     (access === "read" ? this.#read : this.#written).add(collection.name);
   }
 

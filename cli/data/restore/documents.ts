@@ -1,4 +1,4 @@
-/** Loads the documents of one collection, and moves its key generator past them. */
+/** Loads the documents of one collection, which starts empty, and moves its key generator past them. */
 import { parseKey } from "../../../common/documents/key-sequence.ts";
 import type { KeyOptions } from "../../../common/plan/records.ts";
 import type { Value } from "../../../common/values/value.ts";
@@ -22,7 +22,6 @@ export interface LoadContext {
   readonly options: Pick<RestoreOptions, "batchBytes" | "threads" | "forces" | "importsData">;
   readonly reporter: Reporter;
   readonly smartKeys: SmartKeys;
-  readonly startsEmpty: boolean;
   onLines(count: number): void;
 }
 
@@ -49,13 +48,9 @@ export class CollectionLoad {
     const { type = "traditional", lastValue } = this.#dumped.parameters.keyOptions ?? {};
     if (type === this.#keyOptions.type) this.#noteValue(lastValue);
     let written = 0;
-    try {
-      for (const file of options.importsData ? this.#dumped.files : [])
-        written += await this.#loadFile(new Source(file));
-    } finally {
-      const body = { lastValue: this.#lastValue };
-      if (body.lastValue > 0) await database.request("PUT", pathOf("/_admin/restore/key-generator", name), body);
-    }
+    for (const file of options.importsData ? this.#dumped.files : []) written += await this.#loadFile(new Source(file));
+    const body = { lastValue: this.#lastValue };
+    if (body.lastValue > 0) await database.request("PUT", pathOf("/_admin/restore/key-generator", name), body);
     if (this.#adapted > 0) {
       reporter.note(
         `${counted(this.#adapted, "document")} of '${name}' got the keys or ends that the SmartGraph needs`,
@@ -79,9 +74,9 @@ export class CollectionLoad {
       }
       await loader.flush();
       const { created, updated } = loader.counts;
-      if (updated > 0 && !this.#dumped.mayRepeatKeys && this.#context.startsEmpty)
+      if (updated > 0 && !this.#dumped.mayRepeatKeys)
         this.#leaveOut(source, `${counted(updated, "document")} would replace others with the same key`);
-      return created + (this.#context.startsEmpty ? 0 : updated);
+      return created;
     } catch (error) {
       await loader.settle();
       throw inFile(source, error);

@@ -1,12 +1,14 @@
 /**
  * Decides what a restore does to one database, before it does any of it.
  *
- * A collection of the dump that exists is dropped and made again, unless something that stays needs it: a graph, or a
- * collection that is distributed like it. Then it is emptied instead, and keeps its sharding. A SmartGraph that exists
+ * A collection of the dump that exists is replaced by a new one, unless something that stays needs it: a graph, or a
+ * collection that is distributed like it. Then it is refilled instead, and keeps its sharding. A SmartGraph that exists
  * always stays, which is how data gets into one that was made beforehand.
  */
 
 import { defaultWriteConcern } from "../../../common/plan/default-copies.ts";
+import type { EdgeDefinition } from "../../../common/plan/records.ts";
+import type { RestoreScope } from "../../../common/plan/restores.ts";
 import { attributeOf } from "../../../common/sharding/shard-keys.ts";
 import { CommandFailed } from "../../client/connection.ts";
 import { EDGE_COLLECTION } from "../../client/database.ts";
@@ -27,19 +29,19 @@ export interface Target {
 
 export type Step =
   | { readonly kind: "create"; readonly dumped: DumpedCollection; readonly parameters: Parameters }
-  /** It is emptied, and gets the dump's settings and indexes. */
+  /** It gets the dump's documents in place of its own, and the dump's settings and indexes besides its own. */
   | { readonly kind: "refill"; readonly dumped: DumpedCollection }
   /** It is used as it is. */
   | { readonly kind: "append"; readonly dumped: DumpedCollection };
 
 export interface RestorePlan {
-  readonly droppedGraphs: readonly string[];
-  /** Each comes before the one that it is distributed like. */
-  readonly droppedCollections: readonly string[];
+  readonly scope: RestoreScope;
   /** Each comes after the one that it is distributed like. */
   readonly steps: readonly Step[];
   readonly graphs: readonly GraphDefinition[];
   readonly notes: readonly string[];
+  /** What is left out, and why. */
+  readonly problems: readonly string[];
 }
 
 export type PlanOptions = Pick<
@@ -79,23 +81,54 @@ export function planRestore(
       );
     }
     if (!replaces) return { kind: "append", dumped };
-    notes.push(`'${name}' is emptied and not made anew, since ${needs.get(name)}; it keeps its sharding`);
+    notes.push(`'${name}' is refilled and not made anew, since ${needs.get(name)}; it keeps its sharding`);
     return { kind: "refill", dumped };
   });
   for (const { kind, dumped } of options.forces || target.isOneShard ? [] : steps) {
     if (kind !== "append") checkUniqueIndexes(dumped, after.get(dumped.parameters.name) as Parameters);
   }
 
-  const dropped = [...target.collections.values()].filter(
-    ({ name }) => replaces && names.has(name) && !needs.has(name),
-  );
-  return {
-    droppedGraphs: target.graphs.map(({ _key }) => _key).filter((name) => !isKept(name)),
-    droppedCollections: dropped.sort((a, b) => rankOf(b) - rankOf(a)).map(({ name }) => name),
-    steps,
-    graphs: options.createsCollections ? dump.graphs.filter(({ _key }) => !isKept(_key)) : [],
-    notes,
+  const problems: string[] = [];
+  const graphs = (options.createsCollections ? dump.graphs : []).filter((graph) => {
+    const rival = keptGraphs.find((kept) => !isKept(graph._key) && disagree(graph, kept));
+    if (rival !== undefined)
+      problems.push(
+        `not restored: the graph '${graph._key}': '${rival._key}' defines one of its edge collections otherwise`,
+      );
+    return !isKept(graph._key) && rival === undefined;
+  });
+  const namesOf = (wanted: Step["kind"]): string[] =>
+    steps.filter(({ kind }) => kind === wanted).map(({ dumped }) => dumped.parameters.name);
+  const scope = {
+    replace: replaces ? namesOf("create") : [],
+    refill: namesOf("refill"),
+    append: namesOf("append"),
+    refer: referredTo(names, graphs, after),
+    replaceGraphs: target.graphs.map(({ _key }) => _key).filter((name) => !isKept(name)),
   };
+  return { scope, steps, graphs, notes, problems };
+}
+
+/** The other collections that the restore needs beside its own: members of its graphs, prototypes, and satellites. */
+function referredTo(
+  restored: ReadonlySet<string>,
+  graphs: readonly GraphDefinition[],
+  all: ReadonlyMap<string, Parameters>,
+): string[] {
+  const needed = new Set([...restored, ...graphs.flatMap(membersOf)]);
+  // The key of a smart edge depends on whether its ends are in satellites.
+  if ([...restored].some((name) => all.get(name)?.isSmart)) {
+    for (const { name, replicationFactor } of all.values()) if (replicationFactor === "satellite") needed.add(name);
+  }
+  for (const name of [...needed]) needed.add(all.get(name)?.distributeShardsLike ?? name);
+  return [...needed].filter((name) => all.has(name) && !restored.has(name));
+}
+
+function disagree(one: GraphDefinition, other: GraphDefinition): boolean {
+  const endsOf = ({ from, to }: EdgeDefinition): string => JSON.stringify([from.toSorted(), to.toSorted()]);
+  return (one.edgeDefinitions ?? []).some((ours) =>
+    other.edgeDefinitions?.some((theirs) => ours.collection === theirs.collection && endsOf(ours) !== endsOf(theirs)),
+  );
 }
 
 /** The value for one collection, or else that for all. Of several, the last counts. */
@@ -193,7 +226,7 @@ function placementFor(
   };
 }
 
-/** The cluster would refuse these too, but only after the old collections were dropped. */
+/** The cluster would refuse these too, but would not name the flag that helps. */
 function checkFits({ name, replicationFactor: copies, writeConcern = 1 }: Parameters, { dbServers }: Target): void {
   if (!COLLECTION_NAME.test(name)) {
     const advice = "rename it in its structure file, or choose the others with --collection";

@@ -1,8 +1,7 @@
-/** Reads and plans all of a restore first, so that one that is refused has changed nothing. */
+/** Reads and plans all of a restore first, and then loads each database aside, so that one that fails changes nothing. */
 import { join } from "node:path";
 import { defaultWriteConcern } from "../../../common/plan/default-copies.ts";
 import { SYSTEM_DATABASE } from "../../../common/plan/records.ts";
-import type { ValueObject } from "../../../common/values/value.ts";
 import { CommandFailed } from "../../client/connection.ts";
 import { type Database, EDGE_COLLECTION, pathOf } from "../../client/database.ts";
 import { counted } from "../../cluster/format.ts";
@@ -10,12 +9,13 @@ import type { RestoreOptions } from "../../commands/restore.ts";
 import { type DatabaseProperties, GRAPHS, type Parameters, USERS } from "../dump-format.ts";
 import type { Report } from "../report.ts";
 import type { ToolContext } from "../tool.ts";
+import { loadAside } from "./aside.ts";
 import { CollectionLoad } from "./documents.ts";
 import { overrideFor, planRestore, type RestorePlan, type Step } from "./plan.ts";
 import { type Dump, databasesIn, readDump } from "./read-dump.ts";
 import { Schema } from "./schema.ts";
 import { SmartKeys } from "./smart-keys.ts";
-import { grantAgain, readAccounts, restoreUsers } from "./users.ts";
+import { checkIsAdministrator, restoreUsers } from "./users.ts";
 
 interface Job {
   readonly database: Database;
@@ -30,7 +30,7 @@ export async function restore(context: ToolContext, options: RestoreOptions): Pr
   if (options.allDatabases && database.name !== SYSTEM_DATABASE) {
     throw new CommandFailed("give either --all-databases or --server.database");
   }
-  const accounts = await readAccounts(database);
+  await checkIsAdministrator(database);
   const jobs: Job[] = [];
   for (const name of options.allDatabases ? await databasesIn(options.directory, report) : [undefined]) {
     const dump = await readDump(join(options.directory, name ?? ""), options, report);
@@ -39,7 +39,7 @@ export async function restore(context: ToolContext, options: RestoreOptions): Pr
   checkNamesInFlags(jobs, options);
 
   let documents = 0;
-  for (const job of jobs) documents += await carryOut(job, accounts, options, report);
+  for (const job of jobs) documents += await carryOut(job, options, report);
   for (const { database: target, dump } of jobs.filter(({ dump }) => dump.users.length > 0)) {
     if (target.name === SYSTEM_DATABASE) await restoreUsers(context, dump.users);
     else report.problem(`not restored: the users, which can only go into ${SYSTEM_DATABASE}`);
@@ -113,38 +113,44 @@ function checkNamesInFlags(jobs: readonly Job[], { collections, shards, copies, 
   if (unknown !== undefined) throw new CommandFailed(`'${unknown}' is not among the collections to restore`);
 }
 
-/** Indexes come after the documents: they are built faster than kept up, and a TTL index would start removing. */
-async function carryOut(
-  { database, plan, properties }: Job,
-  accounts: readonly ValueObject[],
+async function carryOut(job: Job, options: RestoreOptions, report: Report): Promise<number> {
+  const { database, plan, properties } = job;
+  for (const note of plan.notes) report.note(note);
+  for (const problem of plan.problems) report.problem(problem);
+  if (properties !== undefined) await database.create(properties);
+  const terms = { forces: options.forces, reporter: report };
+  return loadAside(database, plan.scope, terms, (aside) => load(job, aside, options, report));
+}
+
+/** The dump's indexes come after the documents, since they are built faster than kept up. */
+async function load(
+  { database, plan }: Job,
+  aside: Database,
   options: RestoreOptions,
   report: Report,
 ): Promise<number> {
-  for (const note of plan.notes) report.note(note);
-  if (properties !== undefined) await database.create(properties);
-  const schema = new Schema(database, report);
+  const [inService, schema] = [new Schema(database, report), new Schema(aside, report)];
   await schema.prepare(plan);
-  await grantAgain(database, accounts, plan.droppedCollections);
+  for (const name of [...plan.scope.refill, ...plan.scope.append])
+    await schema.createIndexes(name, await inService.indexesOf(name), () => true);
   const collections = await schema.collections();
   for (const graph of plan.graphs) await schema.createGraph(graph, collections);
 
   const holdsEdges = ({ dumped }: Step): number => Number(dumped.parameters.type === EDGE_COLLECTION);
   const expected = plan.steps.reduce((sum, { dumped }) => sum + dumped.documents, 0);
-  const smartKeys = new SmartKeys(database, collections);
+  const smartKeys = new SmartKeys(aside, collections);
   let [read, written] = [0, 0];
-  try {
-    for (const { kind, dumped } of plan.steps.toSorted((a, b) => holdsEdges(a) - holdsEdges(b))) {
-      const { name } = dumped.parameters;
-      const onLines = (count: number): void => {
-        read += count;
-        report.progress(read / Math.max(expected, 1), `${database.name}/${name}`);
-      };
-      const context = { database, options, reporter: report, smartKeys, onLines, startsEmpty: kind !== "append" };
-      written += await new CollectionLoad(context, dumped, collections.get(name) as Parameters).run();
-      if (kind !== "append") await schema.createIndexes(dumped);
-    }
-  } finally {
-    await smartKeys.close();
+  for (const { kind, dumped } of plan.steps.toSorted((a, b) => holdsEdges(a) - holdsEdges(b))) {
+    const { name } = dumped.parameters;
+    const onLines = (count: number): void => {
+      read += count;
+      report.progress(read / Math.max(expected, 1), `${database.name}/${name}`);
+    };
+    const context = { database: aside, options, reporter: report, smartKeys, onLines };
+    written += await new CollectionLoad(context, dumped, collections.get(name) as Parameters).run();
+    if (kind !== "append")
+      await schema.createIndexes(name, dumped.indexes ?? [], ({ unique }) => unique === true && !options.forces);
   }
+  await smartKeys.close();
   return written;
 }

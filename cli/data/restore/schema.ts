@@ -1,9 +1,9 @@
-/** Reads and changes the collections, indexes and graphs of the database that is restored into. */
+/** Reads and changes the collections, indexes and graphs of a database, or of what a restore has aside. */
 import { randomUUID } from "node:crypto";
 import { stringifyJson } from "../../../common/values/json.ts";
-import { Refused } from "../../client/connection.ts";
+import { CommandFailed, Refused } from "../../client/connection.ts";
 import { type Database, EDGE_COLLECTION, pathOf } from "../../client/database.ts";
-import { type GraphDefinition, isBuiltIn, membersOf, type Parameters, type Structure } from "../dump-format.ts";
+import { type GraphDefinition, type IndexDefinition, isBuiltIn, membersOf, type Parameters } from "../dump-format.ts";
 import type { Reporter } from "../report.ts";
 import type { RestorePlan } from "./plan.ts";
 
@@ -29,18 +29,19 @@ export class Schema {
     return (await this.#database.request<{ graphs: GraphDefinition[] }>("GET", GRAPHS)).graphs;
   }
 
-  /** Leaves every collection of the plan in place, with its settings, and empty unless it is appended to. */
-  async prepare({ droppedGraphs, droppedCollections, steps }: RestorePlan): Promise<void> {
+  async indexesOf(name: string): Promise<IndexDefinition[]> {
+    return (await this.#database.request<{ indexes: IndexDefinition[] }>("GET", indexesPath(name))).indexes;
+  }
+
+  /** Leaves every collection of the plan in place, empty and with its settings. */
+  async prepare({ steps }: RestorePlan): Promise<void> {
     const database = this.#database;
-    for (const name of droppedGraphs) await database.request("DELETE", pathOf(GRAPHS, name));
-    for (const name of droppedCollections)
-      await database.request("DELETE", `${pathOf(COLLECTIONS, name)}?isSystem=true`);
     for (const step of steps) {
       const { name, waitForSync, cacheEnabled, schema = null, computedValues = null } = step.dumped.parameters;
       if (step.kind === "append") continue;
-      if (step.kind === "refill") await database.request("PUT", pathOf(COLLECTIONS, name, "truncate"));
-      else if (step.parameters.isSmart) await this.#createSmart(step.parameters);
-      else await database.request("POST", COLLECTIONS, { ...step.parameters, isSystem: name.startsWith("_") });
+      if (step.kind === "create" && step.parameters.isSmart) await this.#createSmart(step.parameters);
+      else if (step.kind === "create")
+        await database.request("POST", COLLECTIONS, { ...step.parameters, isSystem: name.startsWith("_") });
 
       // One at a time, so that a rule that we cannot follow costs neither the documents nor the other rules.
       const path = pathOf(COLLECTIONS, name, "properties");
@@ -51,10 +52,22 @@ export class Schema {
     }
   }
 
-  async createIndexes({ parameters: { name }, indexes = [] }: Structure): Promise<void> {
+  /** One that `isRequired` fails the restore if it cannot be built. Any other is reported, and left out. */
+  async createIndexes(
+    name: string,
+    indexes: readonly IndexDefinition[],
+    isRequired: (index: IndexDefinition) => boolean,
+  ): Promise<void> {
     for (const index of indexes.filter((each) => !isBuiltIn(each))) {
       const what = `the ${index.type} index of '${name}' on ${stringifyJson([...(index.fields ?? [])])}`;
-      await this.#attempt(what, "POST", `/_api/index?${new URLSearchParams({ collection: name })}`, index);
+      if (!isRequired(index)) {
+        await this.#attempt(what, "POST", indexesPath(name), index);
+        continue;
+      }
+      await this.#database.request("POST", indexesPath(name), index).catch((cause: unknown) => {
+        if (!isRefusedForGood(cause)) throw cause;
+        throw new CommandFailed(`${what} cannot be built: ${cause.message}; --force goes on without it`, { cause });
+      });
     }
   }
 
@@ -107,10 +120,19 @@ export class Schema {
     try {
       await this.#database.request(method, path, body);
     } catch (error) {
-      if (!(error instanceof Refused) || (error.status >= 500 && error.status !== 501)) throw error;
+      if (!isRefusedForGood(error)) throw error;
       this.#reporter.problem(`not restored: ${what}: ${error.message}`);
     }
   }
+}
+
+/** Not because the cluster is in trouble. */
+function isRefusedForGood(error: unknown): error is Refused {
+  return error instanceof Refused && (error.status < 500 || error.status === 501);
+}
+
+function indexesPath(collection: string): string {
+  return `/_api/index?${new URLSearchParams({ collection })}`;
 }
 
 const NOT_SMART: Pick<Parameters, "smartGraphAttribute" | "isDisjoint"> = {};

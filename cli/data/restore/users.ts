@@ -1,36 +1,17 @@
-/** Users: those of the dump, and the grants of those in the cluster. */
-import { attribute, isObject, type Value, type ValueObject } from "../../../common/values/value.ts";
+/** The users of a dump, and the one who restores it. */
+import type { ValueObject } from "../../../common/values/value.ts";
 import { CommandFailed, Refused } from "../../client/connection.ts";
-import { type Database, pathOf } from "../../client/database.ts";
+import type { Database } from "../../client/database.ts";
 import type { ToolContext } from "../tool.ts";
 
-/** The cluster's, in the shape of a dump. This is also where a restore learns whether it is allowed. */
-export async function readAccounts(database: Database): Promise<ValueObject[]> {
+export async function checkIsAdministrator(database: Database): Promise<void> {
   try {
-    return (await database.system.request<{ result: ValueObject[] }>("GET", "/_admin/dump/users")).result;
+    await database.system.request("GET", "/_admin/dump/users");
   } catch (cause) {
     if (!(cause instanceof Refused && (cause.status === 401 || cause.status === 403))) throw cause;
     throw new CommandFailed(`a restore needs an administrator, with write access to _system: ${cause.message}`, {
       cause,
     });
-  }
-}
-
-/** Grants go when their collection is dropped. Some are restrictions, so a collection made anew must get them back. */
-export async function grantAgain(
-  database: Database,
-  accounts: readonly ValueObject[],
-  collections: readonly string[],
-): Promise<void> {
-  for (const account of accounts) {
-    for (const name of collections) {
-      const permissions = at(account, "databases", database.name, "collections", name, "permissions");
-      if (!isObject(permissions)) continue;
-      const grant = permissions.write ? "rw" : permissions.read ? "ro" : "none";
-      await database.request("PUT", pathOf("/_api/user", String(account.user), "database", database.name, name), {
-        grant,
-      });
-    }
   }
 }
 
@@ -52,8 +33,4 @@ export async function restoreUsers(
       report.problem(`not restored: ${name}: ${error.message}`);
     }
   }
-}
-
-function at(root: Value, ...path: readonly string[]): Value | undefined {
-  return path.reduce<Value | undefined>((value, name) => (isObject(value) ? attribute(value, name) : undefined), root);
 }

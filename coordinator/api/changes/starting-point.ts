@@ -58,9 +58,19 @@ function listOf({ query, collection }: ApiRequest, documents: readonly string[])
   return `[${documents.map(describe).join(",")}]`;
 }
 
-function tickFor(request: ApiRequest): Promise<number> {
-  if (isCatalog(request.collection)) throw refusal("BAD_PARAMETER", `'${request.collection.name}' has no past to read`);
-  return tickOf(request);
+async function tickFor(request: ApiRequest): Promise<number> {
+  const { plan, collection } = request;
+  if (isCatalog(collection)) throw refusal("BAD_PARAMETER", `'${collection.name}' has no past to read`);
+  const tick = await tickOf(request);
+  const wasAside = plan.history.records.some(
+    ({ table, subject, before, tick: changedAt = Number.POSITIVE_INFINITY }) =>
+      table === "collections" &&
+      subject === collection.id &&
+      changedAt > tick &&
+      before?.restoredBy !== collection.restoredBy,
+  );
+  if (wasAside) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", `'${collection.name}' was restored after tick ${tick}`);
+  return tick;
 }
 
 async function tickOf({ api, database, query }: ApiRequest): Promise<number> {

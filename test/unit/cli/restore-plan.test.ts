@@ -32,11 +32,11 @@ const cases: Case[] = [
     want: ["create a 1xsatellite needing 3"],
   },
   {
-    name: "a prototype is dropped last and made first",
+    name: "a prototype is made first",
     dumped: [likeB, b],
     existing: [b, likeB],
     options: { shards: [{ value: 5 }] },
-    want: ["drop a", "drop b", "create b 5x2", "create a 5x2 like b"],
+    want: ["drop b", "drop a", "create b 5x2", "create a 5x2 like b"],
   },
   {
     name: "a number for one collection beats that for all",
@@ -78,6 +78,19 @@ const cases: Case[] = [
     name: "ArangoDB's OneShard prototype is not needed",
     dumped: [{ ...a, distributeShardsLike: "_graphs" }],
     want: ["create a 2x2"],
+  },
+  {
+    name: "a prototype that stays is referred to",
+    dumped: [likeB],
+    existing: [b],
+    want: ["refer to b", "create a 2x2 like b"],
+  },
+  {
+    name: "a graph that contradicts one that stays is left out",
+    dumped: [a],
+    dumpedGraphs: [{ _key: "g", edgeDefinitions: [{ collection: "e", from: ["a"], to: ["a"] }] }],
+    existingGraphs: [{ _key: "h", edgeDefinitions: [{ collection: "e", from: ["b"], to: ["b"] }] }],
+    want: [expect.stringContaining("not restored: the graph 'g'"), "create a 2x2"],
   },
   { name: "a missing prototype", dumped: [likeB], want: "is distributed like 'b'" },
   {
@@ -140,8 +153,10 @@ function outline({ dumped, dumpedGraphs = [], existing = [], existingGraphs = []
     },
   );
   return [
-    ...plan.droppedGraphs.map((name) => `drop graph ${name}`),
-    ...plan.droppedCollections.map((name) => `drop ${name}`),
+    ...plan.scope.replaceGraphs.map((name) => `drop graph ${name}`),
+    ...plan.scope.replace.filter((name) => existing.some((each) => each.name === name)).map((name) => `drop ${name}`),
+    ...plan.scope.refer.map((name) => `refer to ${name}`),
+    ...plan.problems,
     ...plan.steps.map((step) => {
       if (step.kind !== "create") return `${step.kind} ${step.dumped.parameters.name}`;
       const { name, numberOfShards = 1, replicationFactor, distributeShardsLike: prototype } = step.parameters;

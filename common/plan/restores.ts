@@ -1,0 +1,65 @@
+/**
+ * A restore loads its collections aside, and one step of the Plan then puts them in service.
+ *
+ * Aside is a database of its own, with the name and the defaults of the real one. No list shows it and no look-up finds
+ * it: only an administrator's request that names the restore in a header gets there. So a restore makes collections,
+ * graphs and indexes through the ordinary routes, under their real names, while clients go on with the old ones.
+ *
+ * Invariant: until the switch, nothing that is in service has changed. A restore that fails, or whose tool stops
+ * renewing its lease, is simply forgotten, and its collections are cleared away like those of a dropped database.
+ *
+ * A collection that stays, but that the restore needs, has a stand-in there: an empty collection with the same settings,
+ * in the same shard groups. What is distributed like a stand-in is therefore distributed like the real collection too.
+ * If `users` has to stay since `orders` is distributed like it, the documents go into the stand-in of `users`, and at the
+ * switch `users` takes over its shards and indexes. It keeps its id, so `orders` is not touched.
+ *
+ * These records are a storage format, like those of records.ts.
+ */
+import { type ArangoError, refusal } from "../errors.ts";
+import type { Plan } from "./plan.ts";
+import type { DatabaseId, DatabaseRecord } from "./records.ts";
+
+/** Has a request work on what the restore with this id has loaded aside. */
+export const RESTORE_HEADER = "x-zutano-restore";
+
+/** A restore is given up this long after it was last renewed. */
+export const RESTORE_LEASE_MS = 120_000;
+
+/** Names in the real database. Collections that are made aside and are in no list must have no namesake there. */
+export interface RestoreScope {
+  /** Collections that are made anew, in place of any of that name. */
+  readonly replace: readonly string[];
+  /** Collections that take over the shards of their stand-ins. */
+  readonly refill: readonly string[];
+  /** Collections that get the documents of their stand-ins besides their own. */
+  readonly append: readonly string[];
+  /** Collections whose stand-ins stay empty, and are only there for others to refer to. */
+  readonly refer: readonly string[];
+  /** Graphs that go at the switch. */
+  readonly replaceGraphs: readonly string[];
+}
+
+export interface RestoreRecord extends DatabaseRecord, RestoreScope {
+  readonly into: DatabaseId;
+  /** By the agency's wall clock. A wrong clock can only make a restore fail. */
+  readonly expiresAtMs: number;
+  /** The switch has been decided. It is only ever seen if that took several writes, and the agency died between them. */
+  readonly isSwitching?: boolean;
+}
+
+/** Those whose documents a restore changes. */
+export function namesRestoredBy({ replace, refill, append }: RestoreScope): string[] {
+  return [...replace, ...refill, ...append];
+}
+
+/** `id` is as a client gave it. */
+export function restoreNamed(plan: Plan, into: DatabaseRecord, id: string): RestoreRecord {
+  const restore = plan.restores.get(Number(id));
+  if (restore?.into !== into.id) throw restoreNotFound();
+  return restore;
+}
+
+export function restoreNotFound(): ArangoError {
+  const why = "it has ended, was not renewed in time, or gave way to a later restore of the same collections";
+  return refusal("HTTP_NOT_FOUND", `restore not found: ${why}`);
+}

@@ -1,0 +1,165 @@
+/**
+ * Ends a restore: adds what it has loaded aside to the collections that it appends to, and has the agency switch over.
+ *
+ * Documents are appended in one transaction, beside other writers. If they are too many for that, it goes the other way
+ * round: under an exclusive lock, the collection's own documents are copied aside, and it is refilled at the switch.
+ * Either way it has all of the new documents or none, and loses no write that was acknowledged meanwhile.
+ */
+import { keyOf } from "../../../common/documents/stored.ts";
+import { ArangoError, refusal } from "../../../common/errors.ts";
+import { MiB } from "../../../common/limits.ts";
+import type { CollectionRecord } from "../../../common/plan/records.ts";
+import type { RestoreRecord } from "../../../common/plan/restores.ts";
+import { WRITE_LOCK_TIMEOUT_MS } from "../../../common/timing.ts";
+import { parseJson } from "../../../common/values/json.ts";
+import type { Cluster, Documents, ShardFigures, WriteOptions } from "../../cluster.ts";
+import { collectionNotFound } from "../../http/request.ts";
+import type { StreamTransaction } from "../../transactions/stream-transaction.ts";
+
+const PAGE_BYTES = 1 * MiB;
+/** A transaction holds each document before and after, and then some. */
+const TRANSACTION_SHARE = 1 / 4;
+/** Above this, a transaction is only worth its memory if it spares copying even more. */
+const SMALL_BYTES = 16 * MiB;
+const MAX_REFUSALS_LISTED = 100;
+
+const AS_RESTORED: WriteOptions = { overwriteMode: "replace", isRestore: true };
+const AS_KEPT: WriteOptions = { overwriteMode: "ignore", isRestore: true, keepsRevisions: true };
+
+export interface FinishTerms {
+  readonly user: string;
+  /** A document that cannot be appended is left out, and does not fail the restore. */
+  readonly skipsRefused: boolean;
+}
+
+export interface Refusals {
+  count: number;
+  /** Of the first few. */
+  readonly reasons: string[];
+}
+
+export async function finishRestore(cluster: Cluster, restore: RestoreRecord, terms: FinishTerms): Promise<Refusals> {
+  const pairOf = (name: string): Promise<Pair> => pair(cluster, restore, name);
+  const refusals: Refusals = { count: 0, reasons: [] };
+  const begin = (write: CollectionRecord[], exclusive: CollectionRecord[]): Promise<StreamTransaction> =>
+    cluster.transactions.begin({
+      database: restore.into,
+      user: terms.user,
+      read: [],
+      write,
+      exclusive,
+      allowImplicit: false,
+      waitForSync: false,
+      lockTimeoutMs: WRITE_LOCK_TIMEOUT_MS,
+      maxBytes: cluster.limits.transactionBytes,
+    });
+
+  const large: Pair[] = [];
+  for (const name of restore.append) {
+    const { original, standIn, ...figures } = await pairOf(name);
+    const [own, added] = [bytesIn(figures.ofOriginal), bytesIn(figures.ofStandIn)];
+    if (added > cluster.limits.transactionBytes * TRANSACTION_SHARE || added > Math.max(own, SMALL_BYTES)) {
+      large.push({ original, standIn, ...figures });
+      continue;
+    }
+    await advanceKeys(cluster, original, lastKeyIn(figures.ofStandIn));
+    const transaction = await begin([original], []);
+    try {
+      for await (const refused of copy(cluster, standIn, transaction.documents, original, AS_RESTORED)) {
+        if (!terms.skipsRefused && refused[0] !== undefined) throw refused[0];
+        refusals.count += refused.length;
+        refusals.reasons.push(
+          ...refused.slice(0, MAX_REFUSALS_LISTED - refusals.reasons.length).map(({ message }) => message),
+        );
+      }
+      await transaction.commit();
+    } finally {
+      transaction.abortIfOpen("as the restore failed");
+    }
+  }
+
+  const lock =
+    large.length === 0
+      ? undefined
+      : await begin(
+          [],
+          large.map(({ original }) => original),
+        );
+  try {
+    for (const { original, standIn } of large) {
+      for await (const [refused] of copy(cluster, original, cluster.documents, standIn, AS_KEPT)) {
+        if (refused !== undefined) throw refused;
+        // Keeps the lock from its idle timeout.
+        await lock?.collections.figures(original);
+      }
+    }
+    const alsoRefill = large.map(({ original }) => original.name);
+    for (const name of [...restore.refill, ...alsoRefill]) {
+      const { standIn, ofOriginal } = await pairOf(name);
+      await advanceKeys(cluster, standIn, lastKeyIn(ofOriginal));
+    }
+    // A failover frees the lock for a moment, and another writer may have got in.
+    for (const { original } of large) await checkUnchanged(cluster, lock as StreamTransaction, original);
+    await cluster.agency.change({ kind: "finishRestore", restore: restore.id, alsoRefill });
+  } finally {
+    lock?.abortIfOpen("as the restore ended");
+  }
+  return refusals;
+}
+
+/** Keys that are made from now on lie above `lastValue`. */
+export async function advanceKeys(cluster: Cluster, collection: CollectionRecord, lastValue: number): Promise<void> {
+  if (lastValue === 0) return;
+  await cluster.keys.advance(collection, lastValue);
+  // A new version of the collection makes every coordinator give up the keys that it had reserved.
+  await cluster.agency.change({ kind: "updateCollection", collection: collection.id, settings: {} });
+}
+
+interface Pair {
+  readonly original: CollectionRecord;
+  readonly standIn: CollectionRecord;
+  readonly ofOriginal: readonly ShardFigures[];
+  readonly ofStandIn: readonly ShardFigures[];
+}
+
+async function pair({ plan, collections }: Cluster, restore: RestoreRecord, name: string): Promise<Pair> {
+  const standIn = plan.collectionNamed(restore.id, name);
+  const original = plan.collections.get(standIn?.standsFor?.id ?? 0);
+  if (standIn === undefined || original === undefined) throw collectionNotFound(name);
+  const [ofOriginal, ofStandIn] = await Promise.all([collections.figures(original), collections.figures(standIn)]);
+  return { original, standIn, ofOriginal, ofStandIn };
+}
+
+/** Nobody writes to `from` meanwhile. Gives what was refused of each page. */
+async function* copy(
+  { past }: Cluster,
+  from: CollectionRecord,
+  documents: Documents,
+  to: CollectionRecord,
+  options: WriteOptions,
+): AsyncGenerator<ArangoError[]> {
+  for await (const texts of past.all(from, undefined, PAGE_BYTES)) {
+    const operations = texts.map((text) => ({ kind: "insert", document: parseJson(text) }) as const);
+    const outcomes = await documents.write(to, operations, options);
+    yield outcomes.flatMap(({ error }, index) => {
+      if (error === undefined) return [];
+      const errorMessage = `${to.name}/${keyOf(texts[index] as string)}: ${error.message}`;
+      return new ArangoError({ errorNum: error.errorNum, code: error.code, errorMessage });
+    });
+  }
+}
+
+async function checkUnchanged(cluster: Cluster, lock: StreamTransaction, collection: CollectionRecord): Promise<void> {
+  const revisions = (figures: readonly ShardFigures[]): string => figures.map(({ revision }) => revision).join();
+  const atLock = revisions(await lock.collections.figures(collection));
+  if (atLock === revisions(await cluster.collections.figures(collection))) return;
+  throw refusal("ARANGO_CONFLICT", `'${collection.name}' was written to while the restore held it; run it again`);
+}
+
+function bytesIn(figures: readonly ShardFigures[]): number {
+  return figures.reduce((sum, { bytes }) => sum + bytes, 0);
+}
+
+function lastKeyIn(figures: readonly ShardFigures[]): number {
+  return figures[0]?.lastKey ?? 0;
+}

@@ -1,0 +1,113 @@
+/** What the agency does with a restore that is forgotten, overtaken, outdated, or cut short in its switch. */
+import { expect, test } from "vitest";
+import { decide } from "../../../agency/commands/decide.ts";
+import type { CollectionRecord } from "../../../common/plan/records.ts";
+import { RESTORE_LEASE_MS, type RestoreScope } from "../../../common/plan/restores.ts";
+import { collectionSpec, NOW_MS, Scene } from "./scene.ts";
+
+const NOTHING: RestoreScope = { replace: [], refill: [], append: [], refer: [], replaceGraphs: [] };
+const COPIES = { numberOfShards: 2, replicationFactor: 1, writeConcern: 1, orphans: [] };
+
+class Restoring extends Scene {
+  constructor() {
+    super({});
+    this.make("old");
+    this.graph("plain", 1, "links", "old");
+    this.graph("smart", 1, "knows", "people", "region");
+  }
+
+  named(name: string, database = 1): CollectionRecord {
+    return this.plan.collectionNamed(database, name) as CollectionRecord;
+  }
+
+  make(name: string, database = 1, like?: string): void {
+    const distributeShardsLike = like === undefined ? undefined : this.named(like, database).id;
+    this.run({ kind: "createCollection", spec: collectionSpec(name, { database, distributeShardsLike }) });
+  }
+
+  graph(name: string, database: number, edges: string, vertices: string, smartGraphAttribute?: string): void {
+    const edgeDefinitions = [{ collection: edges, from: [vertices], to: [vertices] }];
+    const spec = { ...COPIES, name, database, edgeDefinitions, smartGraphAttribute };
+    this.run({ kind: "createGraph", spec, members: { satellites: [] } });
+  }
+
+  begin(scope: Partial<RestoreScope>): number {
+    return this.run({ kind: "beginRestore", database: 1, scope: { ...NOTHING, ...scope } });
+  }
+
+  /** One that replaces a graph, refills a SmartGraph, and adds a collection that is distributed like one of those. */
+  beginAll(): number {
+    const id = this.begin({ replace: ["old", "links"], refill: ["people", "knows"], replaceGraphs: ["plain"] });
+    this.graph("plain", id, "links", "old");
+    this.make("notes", id, "people");
+    return id;
+  }
+
+  get schema(): unknown {
+    const { collections, graphs, restores } = this.plan;
+    const records = [...collections.values(), ...graphs.values(), ...restores.values()];
+    return records.toSorted((a, b) => a.id - b.id).map((record) => ({ ...record, version: 0 }));
+  }
+}
+
+test("what is in service does not change before the switch, and a restore that is not renewed leaves nothing", () => {
+  const scene = new Restoring();
+  const [before, inService] = [scene.schema, scene.plan.collectionsIn(1)];
+  const restore = scene.beginAll();
+  expect([scene.plan.collectionsIn(1), scene.plan.databases.size]).toEqual([inService, 1]);
+  scene.apply(decide(scene.plan, { kind: "renewRestore", restore }, NOW_MS + 1000).edits);
+  scene.supervise({ nowMs: NOW_MS + RESTORE_LEASE_MS + 1 });
+  expect(scene.plan.restores.size).toBe(1);
+  scene.supervise({ nowMs: NOW_MS + RESTORE_LEASE_MS + 1001 });
+  expect(scene.schema).toEqual(before);
+  expect(() => scene.run({ kind: "finishRestore", restore, alsoRefill: [] })).toThrow("restore not found");
+});
+
+test("a restore gives way to a later one of the same collection, and to no other", () => {
+  const scene = new Restoring();
+  const [, other] = [scene.begin({ replace: ["a", "b"] }), scene.begin({ replace: ["c"], refer: ["old"] })];
+  const later = scene.begin({ replace: ["b"], refer: ["old"] });
+  expect([...scene.plan.restores.keys()]).toEqual([other, later]);
+});
+
+test("a refilled collection keeps its id and its followers, and gets new shards and a new mirror", () => {
+  const scene = new Restoring();
+  const before = scene.named("knows");
+  const restore = scene.beginAll();
+  const { shards, mirror = 0 } = scene.named("knows", restore);
+  scene.run({ kind: "finishRestore", restore, alsoRefill: [] });
+  const distributeShardsLike = scene.named("people").id;
+  expect(scene.named("knows")).toMatchObject({ id: before.id, distributeShardsLike, shards, mirror });
+  expect(scene.plan.collections.get(mirror)).toMatchObject({ database: 1, mirrorOf: before.id });
+  expect(scene.plan.collections.has(before.mirror ?? 0)).toBe(false);
+  expect(scene.named("notes").distributeShardsLike).toBe(distributeShardsLike);
+});
+
+test("a switch that is cut short after any of its edits is completed", () => {
+  const cutAfter = (count: number) => {
+    const scene = new Restoring();
+    const { edits } = decide(scene.plan, { kind: "finishRestore", restore: scene.beginAll(), alsoRefill: [] }, NOW_MS);
+    scene.apply(edits.slice(0, count));
+    scene.supervise();
+    return { schema: scene.schema, length: edits.length };
+  };
+  const whole = cutAfter(Number.POSITIVE_INFINITY);
+  for (let count = 1; count < whole.length; count++) expect(cutAfter(count), `after ${count}`).toEqual(whole);
+});
+
+const changes: { name: string; change(scene: Restoring): void }[] = [
+  { name: "a namesake was made", change: (scene) => scene.make("notes") },
+  { name: "a replaced collection got a follower", change: (scene) => scene.make("new", 1, "old") },
+  { name: "a replaced collection joined a graph", change: (scene) => scene.graph("new", 1, "more", "old") },
+  {
+    name: "a refilled collection was changed",
+    change: (scene) =>
+      scene.run({ kind: "updateCollection", collection: scene.named("people").id, settings: { waitForSync: true } }),
+  },
+];
+test.each(changes)("the switch is refused if $name meanwhile", ({ change }) => {
+  const scene = new Restoring();
+  const restore = scene.beginAll();
+  change(scene);
+  expect(() => scene.run({ kind: "finishRestore", restore, alsoRefill: [] })).toThrow("while the restore ran");
+});
