@@ -1,5 +1,5 @@
 /**
- * Fetches RocksDB's native library when npm has left it out.
+ * Fetches RocksDB's native library when npm has left it out, and says so if the system is too old for it.
  *
  * The library comes in an optional package for each platform. Those declare Node.js 22.18, so npm on Node.js 20 skips
  * them without a word, although they work there. We fetch the exact version with `npm pack` and put the library where
@@ -21,16 +21,19 @@ const FETCH_TIMEOUT_MS = 300_000;
 /** An outer npm passes its settings down to one that a script runs. These two must not carry over. */
 export const OWN_NPM_SETTINGS = ["--dry-run=false", "--global=false"];
 
-/** Does nothing if the library is there. Otherwise fetches it, or throws an error that says how to. */
+/** Gives the library's path. If it is not there, fetches it, or throws an error that says how to. */
 export function ensureRocksDbBinding() {
   const directory = dirname(dirname(createRequire(import.meta.url).resolve(BINDING)));
   const manifestPath = join(directory, "package.json");
   /** @type {{ optionalDependencies: Record<string, string> }} */
   const { optionalDependencies: platforms } = JSON.parse(fs.readFileSync(manifestPath, "utf8"));
   const target = join(directory, "build", "Release", LIBRARY);
-  if (fs.existsSync(target) || Object.keys(platforms).some((name) => isInstalled(name, manifestPath))) return;
+  if (fs.existsSync(target)) return target;
 
   const name = `${BINDING}-${platformName()}`;
+  const searched = createRequire(manifestPath).resolve.paths(name) ?? [];
+  const installed = searched.map((modules) => join(modules, name, LIBRARY)).find((path) => fs.existsSync(path));
+  if (installed !== undefined) return installed;
   if (platforms[name] === undefined) throw new Error(`${BINDING} has no RocksDB library for ${platformName()}`);
   const spec = `${name}@${platforms[name]}`;
   console.error(`Fetching ${spec}...`);
@@ -44,15 +47,27 @@ export function ensureRocksDbBinding() {
       { cause },
     );
   }
+  return target;
 }
 
 /**
- * @param {string} name
- * @param {string} from
+ * Loads the library, in order to say what it needs where the linker would name one symbol that it misses.
+ *
+ * @param {string} path
  */
-function isInstalled(name, from) {
-  const searched = createRequire(from).resolve.paths(name) ?? [];
-  return searched.some((modules) => fs.existsSync(join(modules, name, LIBRARY)));
+export function loadRocksDbLibrary(path) {
+  try {
+    createRequire(import.meta.url)(path);
+  } catch (cause) {
+    const missing = /\b(?:GLIBC|GLIBCXX|CXXABI)_[\d.]+\d/.exec(String(cause))?.[0];
+    if (missing === undefined) throw cause;
+    throw new Error(
+      `This system is too old for RocksDB's native library: it lacks ${missing}. A server needs glibc 2.34 and a ` +
+        "libstdc++ with GLIBCXX_3.4.30 (GCC 12), as in Debian 12 or Ubuntu 22.04. Use such a system, or the container " +
+        "image: see docs/deploy.md.",
+      { cause },
+    );
+  }
 }
 
 function platformName() {

@@ -17,7 +17,7 @@ import type { Values } from "./flags/flag.ts";
 import type { ROLE_FLAGS } from "./flags/shared.ts";
 import { openLog } from "./log.ts";
 import type { Monitor } from "./metrics-port.ts";
-import { ensureRocksDbBinding } from "./rocksdb-binding.mjs";
+import { ensureRocksDbBinding, loadRocksDbLibrary } from "./rocksdb-binding.mjs";
 import { readSecret, requireToExpose } from "./secrets.ts";
 import { openTls, requireCertificateFor } from "./tls/certificates.ts";
 
@@ -86,7 +86,7 @@ export async function runRole(
 /** Call it before importing a role that stores data. */
 export function requireRocksDb(): void {
   try {
-    ensureRocksDbBinding();
+    loadRocksDbLibrary(ensureRocksDbBinding());
   } catch (cause) {
     throw new StartupError(messageOf(cause), { cause });
   }

@@ -1,8 +1,8 @@
 /** Runs after every install. A failure only warns: the shell needs no RocksDB, and a server tries again as it starts. */
-import { ensureRocksDbBinding } from "../../cli/rocksdb-binding.mjs";
+import { ensureRocksDbBinding, loadRocksDbLibrary } from "../../cli/rocksdb-binding.mjs";
 
 try {
-  ensureRocksDbBinding();
+  loadRocksDbLibrary(ensureRocksDbBinding());
 } catch (error) {
   console.warn(error instanceof Error ? error.message : error);
 }
