@@ -23,15 +23,29 @@ x-etcd: &etcd
   <<: *hardened
   image: zutano-etcd:0.1.0
   networks: [store]
+  secrets: [etcd-ca.crt, etcd-server.pem, etcd-client.pem]
   environment:
     ETCD_DATA_DIR: /data/etcd
-    ETCD_LISTEN_CLIENT_URLS: http://0.0.0.0:2379
-    ETCD_LISTEN_PEER_URLS: http://0.0.0.0:2380
-    ETCD_INITIAL_CLUSTER: etcd-1=http://etcd-1:2380,etcd-2=http://etcd-2:2380,etcd-3=http://etcd-3:2380
+    ETCD_LISTEN_CLIENT_URLS: https://0.0.0.0:2379
+    ETCD_LISTEN_PEER_URLS: https://0.0.0.0:2380
+    ETCD_INITIAL_CLUSTER: etcd-1=https://etcd-1:2380,etcd-2=https://etcd-2:2380,etcd-3=https://etcd-3:2380
     # Zutano never compacts, and reads only the latest revision.
     ETCD_AUTO_COMPACTION_RETENTION: 1h
-    # etcd 3.4 wants to be told that it may run on ARM. Elsewhere this does nothing.
-    ETCD_UNSUPPORTED_ARCH: arm64
+    # Clients and the other members must show a certificate.
+    ETCD_CLIENT_CERT_AUTH: "true"
+    ETCD_TRUSTED_CA_FILE: &etcd-ca /run/secrets/etcd-ca.crt
+    ETCD_CERT_FILE: &etcd-server /run/secrets/etcd-server.pem
+    ETCD_KEY_FILE: *etcd-server
+    ETCD_PEER_CLIENT_CERT_AUTH: "true"
+    ETCD_PEER_TRUSTED_CA_FILE: *etcd-ca
+    ETCD_PEER_CERT_FILE: *etcd-server
+    ETCD_PEER_KEY_FILE: *etcd-server
+    ETCD_PEER_CLIENT_CERT_FILE: &etcd-client /run/secrets/etcd-client.pem
+    ETCD_PEER_CLIENT_KEY_FILE: *etcd-client
+    ETCDCTL_ENDPOINTS: https://127.0.0.1:2379
+    ETCDCTL_CACERT: *etcd-ca
+    ETCDCTL_CERT: *etcd-client
+    ETCDCTL_KEY: *etcd-client
   healthcheck:
     <<: *health
     test: [CMD, etcdctl, endpoint, health]
@@ -56,10 +70,13 @@ x-agency: &agency
   <<: *zutano
   networks: [cluster, store]
   depends_on: [etcd-1, etcd-2, etcd-3]
+  secrets: [jwt-secret, etcd-ca.crt, etcd-client.pem]
   environment:
     ZUTANO_LISTEN: 0.0.0.0:8531
     ZUTANO_METRICS_LISTEN: 0.0.0.0:9529
-    ZUTANO_ETCD: http://etcd-1:2379,http://etcd-2:2379,http://etcd-3:2379
+    ZUTANO_ETCD: https://etcd-1:2379,https://etcd-2:2379,https://etcd-3:2379
+    ZUTANO_ETCD_CA_FILE: *etcd-ca
+    ZUTANO_ETCD_CERT_FILE: *etcd-client
     ZUTANO_JWT_SECRET_FILE: /run/secrets/jwt-secret
 
 # Servers start in any order. Their depends_on is for stopping: coordinators first, and etcd last.
@@ -94,26 +111,27 @@ x-coordinator: &coordinator
 services:
   etcd-1:
     <<: *etcd
-    build: { context: .., dockerfile: deploy/Dockerfile, target: etcd }
+    # The argument has the Dockerfile's value unless the variable is set.
+    build: { context: .., dockerfile: deploy/Dockerfile, target: etcd, args: [ETCD_VERSION] }
     pull_policy: build
     command:
       - --name=etcd-1
-      - --advertise-client-urls=http://etcd-1:2379
-      - --initial-advertise-peer-urls=http://etcd-1:2380
+      - --advertise-client-urls=https://etcd-1:2379
+      - --initial-advertise-peer-urls=https://etcd-1:2380
     volumes: ["etcd-1:/data"]
   etcd-2:
     <<: *etcd
     command:
       - --name=etcd-2
-      - --advertise-client-urls=http://etcd-2:2379
-      - --initial-advertise-peer-urls=http://etcd-2:2380
+      - --advertise-client-urls=https://etcd-2:2379
+      - --initial-advertise-peer-urls=https://etcd-2:2380
     volumes: ["etcd-2:/data"]
   etcd-3:
     <<: *etcd
     command:
       - --name=etcd-3
-      - --advertise-client-urls=http://etcd-3:2379
-      - --initial-advertise-peer-urls=http://etcd-3:2380
+      - --advertise-client-urls=https://etcd-3:2379
+      - --initial-advertise-peer-urls=https://etcd-3:2380
     volumes: ["etcd-3:/data"]
 
   agency-1:
@@ -151,7 +169,7 @@ services:
     ports: ["127.0.0.1:${COORDINATOR_2_PORT:-8530}:8529"]
 
 networks:
-  # etcd asks for no password, so only the agency may reach it.
+  # Only the agency has business with etcd.
   store: { internal: true }
   cluster: { internal: true }
   clients: {}
@@ -169,3 +187,9 @@ secrets:
     file: ${SECRETS_DIR:-./secrets}/jwt-secret
   root-password:
     file: ${SECRETS_DIR:-./secrets}/root-password
+  etcd-ca.crt:
+    file: ${SECRETS_DIR:-./secrets}/etcd-ca.crt
+  etcd-server.pem:
+    file: ${SECRETS_DIR:-./secrets}/etcd-server.pem
+  etcd-client.pem:
+    file: ${SECRETS_DIR:-./secrets}/etcd-client.pem

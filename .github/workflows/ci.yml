@@ -22,6 +22,9 @@ jobs:
         with:
           node-version: ${{ matrix.node }}
           cache: npm
+      # The tests build the etcd that we ship.
+      - uses: actions/setup-go@v5
+        with: { go-version: "1.26", cache: false }
       - run: bash .ci/run
       - run: npm run test:install
 
@@ -34,6 +37,9 @@ jobs:
         with:
           node-version: 24
           cache: npm
+      # The tests build the etcd that we ship.
+      - uses: actions/setup-go@v5
+        with: { go-version: "1.26", cache: false }
       - run: npm ci --ignore-scripts
       - run: npm run test:docker
       - uses: mamba-org/setup-micromamba@v2

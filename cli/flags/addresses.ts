@@ -1,6 +1,6 @@
 /** Network addresses as people write them: `HOST:PORT`, `[::1]:PORT`, or an ArangoDB endpoint. */
 import { BlockList, isIP } from "node:net";
-import { hostname } from "node:os";
+import { hostname, networkInterfaces } from "node:os";
 import { InvalidArgumentError } from "commander";
 import { type Endpoint, formatAddress, type ListenAddress, urlOf } from "../../common/address.ts";
 import { port, type ValueType } from "./value-types.ts";
@@ -9,11 +9,17 @@ export const host: ValueType<string> = {
   placeholder: "HOST",
   parse(text) {
     const bare = text.replace(/^\[(.*)\]$/, "$1");
+    // It stands for all addresses of both kinds, and cannot be listened on where the kernel has no IPv6.
+    if (bare === "::" && !hasIpv6()) return "0.0.0.0";
     if (isIP(bare) !== 0 || /^\w[\w.-]*$/.test(text)) return bare.toLowerCase();
     throw new InvalidArgumentError("Expected a host name or an IP address.");
   },
   format: (name) => name,
 };
+
+function hasIpv6(): boolean {
+  return Object.values(networkInterfaces()).some((addresses) => addresses?.some(({ family }) => family === "IPv6"));
+}
 
 const TLS_SCHEME = /^(ssl|https|http\+ssl):\/\//i;
 

@@ -73,9 +73,9 @@ spec:
           image: zutano
           args:
             - agency
-            - --listen=0.0.0.0:8531
+            - --listen=[::]:8531
             - --advertise=$(POD_NAME).zutano-agency:8531
-            - --metrics-listen=0.0.0.0:9529
+            - --metrics-listen=[::]:9529
           envFrom:
             - configMapRef: { name: zutano }
           env:
@@ -116,6 +116,8 @@ spec:
             defaultMode: 288 # 0440
             items:
               - { key: jwt-secret, path: jwt-secret }
+              - { key: etcd-ca.crt, path: etcd-ca.crt }
+              - { key: etcd-client.pem, path: etcd-client.pem }
         - { name: tmp, emptyDir: {} }
 ---
 apiVersion: policy/v1

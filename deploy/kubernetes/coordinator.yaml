@@ -68,9 +68,9 @@ spec:
           image: zutano
           args:
             - coordinator
-            - --listen=0.0.0.0:8529
-            # Coordinators pass a cursor or transaction on to the one that holds it.
-            - --advertise=$(POD_IP):8529
+            - --listen=[::]:8529
+            # Coordinators pass a cursor or transaction on to the one that holds it. The brackets suit either kind of address.
+            - --advertise=[$(POD_IP)]:8529
             - --root-password-file=/run/secrets/zutano/root-password
           envFrom:
             - configMapRef: { name: zutano }

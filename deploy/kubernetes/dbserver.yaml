@@ -24,7 +24,7 @@ metadata:
     app.kubernetes.io/name: zutano
     app.kubernetes.io/component: dbserver
 spec:
-  # Lower this only with scale-down.sh, which moves the shards away first.
+  # Lower this only with scale-down.sh, which moves the shards away first. scale-guard.yaml refuses any other way.
   replicas: 3
   serviceName: zutano-dbserver
   podManagementPolicy: Parallel
@@ -73,9 +73,9 @@ spec:
           image: zutano
           args:
             - dbserver
-            - --listen=0.0.0.0:8530
+            - --listen=[::]:8530
             - --advertise=$(POD_NAME).zutano-dbserver:8530
-            - --metrics-listen=0.0.0.0:9529
+            - --metrics-listen=[::]:9529
             - --data=/data/dbserver
           envFrom:
             - configMapRef: { name: zutano }

@@ -73,15 +73,26 @@ spec:
           args:
             - --name=$(POD_NAME)
             - --data-dir=/data/etcd
-            - --listen-client-urls=http://0.0.0.0:2379
-            - --listen-peer-urls=http://0.0.0.0:2380
+            - --listen-client-urls=https://0.0.0.0:2379
+            - --listen-peer-urls=https://0.0.0.0:2380
             - --listen-metrics-urls=http://0.0.0.0:9529
-            - --advertise-client-urls=http://$(POD_NAME).zutano-etcd:2379
-            - --initial-advertise-peer-urls=http://$(POD_NAME).zutano-etcd:2380
+            - --advertise-client-urls=https://$(POD_NAME).zutano-etcd:2379
+            - --initial-advertise-peer-urls=https://$(POD_NAME).zutano-etcd:2380
             - "--initial-cluster=\
-              zutano-etcd-0=http://zutano-etcd-0.zutano-etcd:2380,\
-              zutano-etcd-1=http://zutano-etcd-1.zutano-etcd:2380,\
-              zutano-etcd-2=http://zutano-etcd-2.zutano-etcd:2380"
+              zutano-etcd-0=https://zutano-etcd-0.zutano-etcd:2380,\
+              zutano-etcd-1=https://zutano-etcd-1.zutano-etcd:2380,\
+              zutano-etcd-2=https://zutano-etcd-2.zutano-etcd:2380"
+            # Clients and the other members must show a certificate.
+            - --client-cert-auth
+            - --trusted-ca-file=/run/secrets/zutano/etcd-ca.crt
+            - --cert-file=/run/secrets/zutano/etcd-server.pem
+            - --key-file=/run/secrets/zutano/etcd-server.pem
+            - --peer-client-cert-auth
+            - --peer-trusted-ca-file=/run/secrets/zutano/etcd-ca.crt
+            - --peer-cert-file=/run/secrets/zutano/etcd-server.pem
+            - --peer-key-file=/run/secrets/zutano/etcd-server.pem
+            - --peer-client-cert-file=/run/secrets/zutano/etcd-client.pem
+            - --peer-client-key-file=/run/secrets/zutano/etcd-client.pem
             # Zutano never compacts, and reads only the latest revision.
             - --auto-compaction-retention=1h
           # Made only to replace a member. Unlike a change to this file, it restarts none of the others.
@@ -92,35 +103,47 @@ spec:
               valueFrom:
                 fieldRef:
                   fieldPath: metadata.name
-            # etcd 3.4 wants to be told that it may run on ARM. Elsewhere this does nothing.
-            - { name: ETCD_UNSUPPORTED_ARCH, value: arm64 }
+            - { name: ETCDCTL_ENDPOINTS, value: "https://127.0.0.1:2379" }
+            - { name: ETCDCTL_CACERT, value: /run/secrets/zutano/etcd-ca.crt }
+            - { name: ETCDCTL_CERT, value: /run/secrets/zutano/etcd-client.pem }
+            - { name: ETCDCTL_KEY, value: /run/secrets/zutano/etcd-client.pem }
           ports:
             - { name: client, containerPort: 2379 }
             - { name: peer, containerPort: 2380 }
             - { name: metrics, containerPort: 9529 }
           startupProbe:
-            tcpSocket: { port: client }
+            tcpSocket: { port: metrics }
             periodSeconds: 2
             failureThreshold: 300
           # /health fails without a quorum, which a restart would not bring back.
           livenessProbe:
-            tcpSocket: { port: client }
+            tcpSocket: { port: metrics }
             periodSeconds: 10
             timeoutSeconds: 5
             failureThreshold: 6
           readinessProbe:
-            httpGet: { path: /health, port: client }
+            httpGet: { path: /health, port: metrics }
             periodSeconds: 2
             timeoutSeconds: 5
           resources:
             requests: { cpu: 100m, memory: 512Mi }
             limits: { memory: 512Mi }
           volumeMounts:
+            - { name: secrets, mountPath: /run/secrets/zutano, readOnly: true }
             - { name: data, mountPath: /data }
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
+      volumes:
+        - name: secrets
+          secret:
+            secretName: zutano
+            defaultMode: 288 # 0440
+            items:
+              - { key: etcd-ca.crt, path: etcd-ca.crt }
+              - { key: etcd-server.pem, path: etcd-server.pem }
+              - { key: etcd-client.pem, path: etcd-client.pem }
   volumeClaimTemplates:
     - metadata:
         name: data

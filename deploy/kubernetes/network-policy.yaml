@@ -16,7 +16,7 @@ spec:
         # Coordinators serve theirs with the API, and ask for credentials.
         - port: 8529
 ---
-# etcd asks for no password, and holds the Plan with its users. This policy is all that guards it.
+# etcd holds the Plan with its users. It asks for a certificate too.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:

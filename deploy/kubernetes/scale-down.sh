@@ -26,7 +26,8 @@ zutano() {
     ZUTANO_SERVER_PASSWORD=${password:-$(cat /run/secrets/zutano/root-password)} exec zutano "$@"' sh "$@"
 }
 
-replicas=$(kube get statefulset/zutano-dbserver --output 'jsonpath={.spec.replicas}')
+found=$(kube get statefulset/zutano-dbserver --output 'jsonpath={.spec.replicas} {.metadata.generation}')
+read -r replicas generation <<<"$found"
 ((wanted <= replicas)) || fail "there are only $replicas DB servers; to add some, use kubectl scale"
 
 # A pod that has lost a volume is listed twice, under its old name and its new one.
@@ -62,7 +63,9 @@ most=$(zutano shell --javascript.execute-string '
 for server in "${servers[@]}"; do zutano cluster clean-out "$server" --detach; done
 for server in "${servers[@]}"; do zutano cluster clean-out "$server" >/dev/null; done
 
-kube scale statefulset/zutano-dbserver --current-replicas "$replicas" --replicas "$wanted"
+# scale-guard.yaml lets this through only if the StatefulSet is still as we found it.
+kube patch statefulset/zutano-dbserver --type merge --patch \
+  "{\"metadata\": {\"annotations\": {\"zutano/scale-down-of\": \"$generation\"}}, \"spec\": {\"replicas\": $wanted}}"
 for ordinal in "${ordinals[@]}"; do
   # A removed server cannot join again, so a later pod of this name must not find its disk. This waits for the pod's end.
   kube delete "persistentvolumeclaim/data-zutano-dbserver-$ordinal" --ignore-not-found

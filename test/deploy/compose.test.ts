@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
 import { ComposeAsProcesses } from "./support/compose.ts";
+import { testEtcdIsClosed } from "./support/etcd-access.ts";
 import { Client, makeSecrets, tellStory } from "./support/story.ts";
 
 let compose: ComposeAsProcesses;
@@ -22,6 +23,8 @@ test.each([
   const { lan } = compose;
   expect(await lan.host(from).canConnect(lan.host("etcd-2").ip, 2379)).toBe(reaches);
 });
+
+testEtcdIsClosed(() => compose);
 
 test("every server stops in its grace period, and the data outlives the containers", async () => {
   const exits = [...(await compose.down())].filter(([name]) => !compose.etcdHosts.includes(name));

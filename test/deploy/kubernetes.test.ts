@@ -1,6 +1,7 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
+import { testEtcdIsClosed } from "./support/etcd-access.ts";
 import { KUSTOMIZATION, validateResource } from "./support/files.ts";
 import { runWithKubectl } from "./support/kubectl.ts";
 import { KubernetesAsProcesses } from "./support/kubernetes.ts";
@@ -15,7 +16,7 @@ beforeAll(async () => {
   await cluster.apply();
 });
 beforeEach(({ onTestFailed }) => onTestFailed(() => console.error(cluster.lan.logs())));
-afterAll(() => cluster?.lan.close());
+afterAll(() => cluster?.close());
 
 const firstOf = (role: string): Pod => cluster.podsOf(`zutano-${role}`)[0] as Pod;
 const dbServers = async () => (await client.summary()).servers.filter(({ role }) => role === "DBServer");
@@ -24,6 +25,8 @@ function zutanoCluster(...args: string[]): Promise<string> {
   const password = "--server.password-file=/run/secrets/zutano/root-password";
   return firstOf("coordinator").host.exec(["zutano", "cluster", ...args, password]);
 }
+
+const scale = (replicas: number) => cluster.kubectl("scale", "statefulset/zutano-dbserver", `--replicas=${replicas}`);
 
 function scaleDown(replicas: string, env?: Record<string, string>): ReturnType<typeof runWithKubectl> {
   return runWithKubectl(cluster, [join(KUSTOMIZATION, "scale-down.sh"), replicas], env);
@@ -71,6 +74,8 @@ test.each([
   expect(await cluster.lan.host(from).canConnect(firstOf(to).host.ip, port)).toBe(isOpen);
 });
 
+testEtcdIsClosed(() => cluster);
+
 test.each(["agency", "dbserver", "coordinator"])(
   "a pod of the %s ends in its grace period, and is replaced",
   async (role) => {
@@ -91,11 +96,21 @@ test("the agency finds etcd again after each member in turn has died and come ba
 });
 
 test("scaling up and a rebalance give the new servers shards, and keep the zones apart", async () => {
-  await cluster.scale("zutano-dbserver", 5);
+  await scale(5);
   await client.untilHealthy();
   await zutanoCluster("rebalance");
   expect((await dbServers()).map(({ copies }) => copies > 0)).toEqual(Array(5).fill(true));
   await expectCopiesInBothZones();
+});
+
+test.each([
+  ["apply", "--kustomize", KUSTOMIZATION],
+  ["apply", "--server-side", "--force-conflicts", "--kustomize", KUSTOMIZATION],
+  ["scale", "statefulset/zutano-dbserver", "--replicas=4"],
+  ["scale", "statefulset/zutano-dbserver", "--replicas=0"],
+])("kubectl %s %s %s takes no server away", async (...args) => {
+  await expect(cluster.kubectl(...args)).rejects.toThrow("without a clean-out: set replicas to 5");
+  expect(await cluster.kubectl("get", "statefulset/zutano-dbserver", "-o=jsonpath={.spec.replicas}")).toBe("5");
 });
 
 test.each([
@@ -118,11 +133,14 @@ test("scaling down moves the shards away, and leaves nothing behind", async () =
 });
 
 test("a pod of the same name joins as a new server, and an interrupted scale-down goes on", async () => {
-  await cluster.scale("zutano-dbserver", 4);
+  await scale(4);
+  await expect(cluster.kubectl("apply", "--kustomize", KUSTOMIZATION)).rejects.toThrow("without a clean-out");
   const newcomer = (await dbServers()).find(({ address }) => address.startsWith("zutano-dbserver-3."));
   expect(newcomer).toMatchObject({ name: "DBServer0006", cleaned: false });
   await zutanoCluster("clean-out", "DBServer0006");
-  await cluster.scale("zutano-dbserver", 3);
+  const generation = await cluster.kubectl("get", "statefulset/zutano-dbserver", "-o=jsonpath={.metadata.generation}");
+  await cluster.kubectl("annotate", "statefulset/zutano-dbserver", "--overwrite", `zutano/scale-down-of=${generation}`);
+  await cluster.kubectl("apply", "--kustomize", KUSTOMIZATION);
   expect(await scaleDown("3")).toEqual({ code: 0, output: expect.stringContaining("DBServer0006 was removed") });
   expect(await scaleDown("3")).toEqual({ code: 0, output: "There are 3 DB servers already.\n" });
 });

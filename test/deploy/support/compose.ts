@@ -1,6 +1,6 @@
 /** Does what `docker compose up` would with the Compose file, with a process for each service. */
 import { chownSync, mkdirSync, readFileSync, statSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { basename, join, resolve } from "node:path";
 import { parse } from "yaml";
 import { duration } from "../../../cli/flags/value-types.ts";
 import { temporaryDirectory } from "../../support/leftovers.ts";
@@ -31,6 +31,20 @@ interface ComposeFile {
   readonly secrets: Readonly<Record<string, { readonly file: string }>>;
 }
 
+/** How services are run otherwise than the files say, as in an earlier release. */
+export interface Departures {
+  /** They replace those of the image. */
+  readonly etcdPrograms?: readonly string[];
+  /** etcd has no TLS, and asks for no certificate. */
+  readonly isPlainText?: boolean;
+}
+
+function inPlainText(service: Service): Service {
+  const kept = Object.entries(service.environment).filter(([name]) => !/^ETCDCTL_|ETCD_.*(CERT|KEY|CA)_/.test(name));
+  const text = JSON.stringify({ ...service, environment: Object.fromEntries(kept) });
+  return JSON.parse(text.replaceAll("https://", "http://")) as Service;
+}
+
 function readComposeFile(variables: Readonly<Record<string, string>>): ComposeFile {
   const text = readFileSync(COMPOSE_FILE, "utf8").replace(
     /\$\{(\w+):-([^}]*)\}/g,
@@ -42,6 +56,8 @@ function readComposeFile(variables: Readonly<Record<string, string>>): ComposeFi
 export class ComposeAsProcesses implements Deployment {
   readonly secrets: Secrets;
   readonly lan: Lan;
+  /** For the services that are started from now on. */
+  departures: Departures = {};
   readonly #file: ComposeFile;
   readonly #volumes = temporaryDirectory("volumes");
 
@@ -65,8 +81,7 @@ export class ComposeAsProcesses implements Deployment {
   }
 
   async up(names: readonly string[] = Object.keys(this.#file.services)): Promise<void> {
-    await this.lan.add(names);
-    for (const name of names) await this.#start(name);
+    await this.start(names);
     for (const name of names) {
       const host = this.lan.host(name);
       const [, ...check] = this.#service(name).healthcheck.test;
@@ -74,11 +89,17 @@ export class ComposeAsProcesses implements Deployment {
     }
   }
 
+  /** Does not wait for their health. */
+  async start(names: readonly string[]): Promise<void> {
+    await this.lan.add(names);
+    for (const name of names) await this.#start(name);
+  }
+
   /** Stops each service once all that depend on it have stopped. */
-  async down(): Promise<Map<string, Exit>> {
+  async down(names: readonly string[] = [...this.lan.hosts.keys()]): Promise<Map<string, Exit>> {
     const exits = new Map<string, Exit>();
-    while (this.lan.hosts.size > 0) {
-      const running = [...this.lan.hosts.keys()];
+    while (names.some((name) => this.lan.hosts.has(name))) {
+      const running = names.filter((name) => this.lan.hosts.has(name));
       const needed = running.flatMap((name) => this.#service(name).depends_on ?? []);
       const next = running.filter((name) => !needed.includes(name));
       const stop = (name: string): Promise<Exit> =>
@@ -92,7 +113,7 @@ export class ComposeAsProcesses implements Deployment {
   /** A published port leads to the container's address, so only a server that listens there gets the requests. */
   coordinatorUrls(): string[] {
     return Object.entries(this.#file.services).flatMap(([name, { ports = [] }]) =>
-      ports.map((port) => `http://${this.lan.host(name).ip}:${port.split(":").at(-1)}`),
+      ports.map((port) => this.lan.host(name).url(Number(port.split(":").at(-1)))),
     );
   }
 
@@ -109,7 +130,8 @@ export class ComposeAsProcesses implements Deployment {
   }
 
   #service(name: string): Service {
-    return this.#file.services[name] as Service;
+    const service = this.#file.services[name] as Service;
+    return this.departures.isPlainText ? inPlainText(service) : service;
   }
 
   async #start(name: string): Promise<void> {
@@ -128,7 +150,9 @@ export class ComposeAsProcesses implements Deployment {
       const source = resolve(DEPLOY, this.#file.secrets[secretName]?.file as string);
       return { source, target: `/run/secrets/${secretName}`, readOnly: true };
     };
-    const mounts = [...volumes.map(volume), ...secrets.map(secret), ...tmpfs.map(scratchAt)];
+    const programs = (this.etcdHosts.includes(name) && this.departures.etcdPrograms) || [];
+    const program = (source: string): Mount => ({ source, target: `/usr/local/bin/${basename(source)}` });
+    const mounts = [...volumes.map(volume), ...secrets.map(secret), ...tmpfs.map(scratchAt), ...programs.map(program)];
     this.lan.host(name).start({ ...image, env: environment, mounts }, [...image.entrypoint, ...command]);
   }
 }

@@ -1,16 +1,17 @@
 /**
  * Follows the Dockerfile without Docker, and leaves each image as a directory.
  *
- * Base images are put together, not pulled: Node.js of the same major version comes from conda-forge, and what
- * `apt-get` would install is unpacked from Debian's packages. An instruction that is not understood fails the tests.
+ * Base images are put together, not pulled: Node.js of the same major version comes from conda-forge, and etcd is
+ * built with the machine's Go. An instruction that is not understood fails the tests.
  */
 import fs from "node:fs";
 import { basename, join, relative, resolve } from "node:path";
 import { DockerfileParser } from "dockerfile-ast";
-import { CACHE, ROOT } from "../../../scripts/dev/compile.mjs";
-import { debianProgram } from "../../support/debian.ts";
+import { ROOT } from "../../../scripts/dev/compile.mjs";
+import { builtEtcd, SHIPPED_ETCD } from "../../support/etcd-finder.ts";
 import { temporaryDirectory } from "../../support/leftovers.ts";
 import { run } from "../../support/test-process.ts";
+import { condaPrefix } from "./conda.ts";
 import { DOCKERFILE } from "./files.ts";
 import { sandboxed } from "./sandbox.ts";
 
@@ -23,7 +24,6 @@ export interface Image {
 
 type Step = readonly [keyword: string, text: string];
 
-const PROGRAM_IN: Readonly<Record<string, string>> = { "etcd-server": "etcd", "etcd-client": "etcdctl" };
 /** The stage that each image of the manifests is built from. */
 const TARGET_OF: Readonly<Record<string, string>> = { zutano: "zutano", "zutano-etcd": "etcd" };
 
@@ -54,8 +54,6 @@ async function buildStages(): Promise<Map<string, Image>> {
 async function buildStage(base: string, steps: readonly Step[], built: ReadonlyMap<string, Image>): Promise<Image> {
   const root = join(temporaryDirectory("image"), "root");
   const image: Image = { root, user: "0:0", workdir: "/", entrypoint: [] };
-  const install = (program: string): void =>
-    fs.cpSync(program, join(root, "usr/local/bin", basename(program)), { dereference: true });
   const major = /^node:(\d+)-/.exec(base)?.[1];
   if (major !== undefined) await installNode(major, join(root, "usr/local"));
 
@@ -66,10 +64,8 @@ async function buildStage(base: string, steps: readonly Step[], built: ReadonlyM
     } else if (keyword === "USER") image.user = text;
     else if (keyword === "ENTRYPOINT") image.entrypoint = JSON.parse(text) as string[];
     else if (keyword === "COPY") copy(image, text.split(/\s+/), built);
-    else if (keyword === "RUN" && text.startsWith("apt-get ")) {
-      for (const [name, program] of Object.entries(PROGRAM_IN)) {
-        if (text.includes(` ${name} `)) install(await debianProgram(name, program));
-      }
+    else if (keyword === "RUN" && text.startsWith("/build-etcd.sh ")) {
+      fs.cpSync(await builtEtcd(SHIPPED_ETCD), join(root, text.split(" ").at(-1) ?? ""), { recursive: true });
     } else if (keyword === "RUN" && text.startsWith("npm ")) {
       // Outside the sandbox, where npm has the machine's settings and can reach its registry.
       const PATH = `${join(root, "usr/local/bin")}:${process.env.PATH}`;
@@ -81,7 +77,7 @@ async function buildStage(base: string, steps: readonly Step[], built: ReadonlyM
         text,
       ]);
       await run(command, args);
-    } else if (keyword !== "EXPOSE" && keyword !== "CMD") throw new Error(`cannot follow ${keyword} ${text}`);
+    } else if (!["ARG", "EXPOSE", "CMD"].includes(keyword)) throw new Error(`cannot follow ${keyword} ${text}`);
   }
   return image;
 }
@@ -102,11 +98,7 @@ function copy({ root, workdir }: Image, words: readonly string[], built: Readonl
 
 /** With npm, and the libraries that `node` looks for beside itself. */
 async function installNode(major: string, prefix: string): Promise<void> {
-  const cached = join(CACHE, `nodejs-${major}`);
-  if (!fs.existsSync(join(cached, "bin/node"))) {
-    const channel = ["--override-channels", "--channel", "conda-forge"];
-    await run("micromamba", ["create", "--yes", "--quiet", "--prefix", cached, ...channel, `nodejs=${major}`]);
-  }
+  const cached = await condaPrefix("nodejs", major, ["nodejs"]);
   for (const part of ["bin", "lib"]) {
     fs.cpSync(join(cached, part), join(prefix, part), { recursive: true, verbatimSymlinks: true });
   }

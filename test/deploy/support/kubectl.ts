@@ -1,4 +1,4 @@
-/** Runs a script with a `kubectl` that knows the few commands it uses, and carries them out on our pods. */
+/** Runs a script with a `kubectl` that carries out on our pods what needs a node, and passes the rest to the real one. */
 import { once } from "node:events";
 import { rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
@@ -38,9 +38,6 @@ async function carryOut(cluster: KubernetesAsProcesses, words: readonly string[]
   const parts = (pattern: string): string[] | undefined =>
     RegExp(`^--namespace zutano ${pattern}`).exec(line)?.slice(1);
 
-  const [counted] = parts("get statefulset/(\\S+) --output jsonpath={.spec.replicas}$") ?? [];
-  if (counted !== undefined) return `printf ${cluster.podsOf(counted).length}`;
-
   const [entered] = parts("exec --stdin deployment/(\\S+) -- ") ?? [];
   const [pod] = entered === undefined ? [] : cluster.podsOf(entered);
   if (pod !== undefined)
@@ -49,18 +46,11 @@ async function carryOut(cluster: KubernetesAsProcesses, words: readonly string[]
       .map(quoted)
       .join(" ");
 
-  const [scaled, current, wanted] =
-    parts("scale statefulset/(\\S+) --current-replicas (\\d+) --replicas (\\d+)$") ?? [];
-  if (scaled !== undefined && cluster.podsOf(scaled).length === Number(current)) {
-    await cluster.scale(scaled, Number(wanted));
-    return "true";
-  }
-
   const [claim, owner] = parts("delete persistentvolumeclaim/(data-(\\S+)) --ignore-not-found$") ?? [];
   if (claim !== undefined) {
     if (cluster.podsOf("zutano").some(({ name }) => name === owner)) throw new Error(`${claim} is in use`);
     rmSync(join(cluster.claimsDirectory, claim), { recursive: true, force: true });
     return "true";
   }
-  throw new Error(`cannot carry out: kubectl ${line}`);
+  return `printf %s ${quoted(await cluster.kubectl(...words))}`;
 }

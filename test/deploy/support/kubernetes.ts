@@ -1,6 +1,8 @@
-/** Does what `kubectl apply` would with the rendered manifests, with a process for each pod. */
+/** Applies the manifests to an API server, and does what controllers and nodes would, with a process for each pod. */
 import { temporaryDirectory } from "../../support/leftovers.ts";
-import { Lan } from "./lan.ts";
+import { ApiServer } from "./api-server.ts";
+import { KUSTOMIZATION } from "./files.ts";
+import { type Family, Lan } from "./lan.ts";
 import { type Identity, Manifests, selects, type Workload } from "./manifests.ts";
 import { Pod, type Surroundings } from "./pod.ts";
 import type { Deployment, Secrets } from "./story.ts";
@@ -21,20 +23,23 @@ export class KubernetesAsProcesses implements Deployment, Surroundings {
   readonly manifests: Manifests;
   readonly lan: Lan;
   readonly claimsDirectory = temporaryDirectory("claims");
+  readonly #api: ApiServer;
   /** By host name. */
   readonly #pods: Map<string, Pod>;
 
-  static async create(secrets: Secrets): Promise<KubernetesAsProcesses> {
-    const manifests = await Manifests.render();
+  static async create(secrets: Secrets, family?: Family): Promise<KubernetesAsProcesses> {
+    const api = await ApiServer.start();
+    const manifests = await Manifests.render(api);
     const pods = new Map<string, Pod>();
     const identity = (name: string): Identity => pods.get(name) ?? (VISITORS[name] as Identity);
-    const lan = await Lan.create((from, to) => manifests.portsOpen(identity(from), identity(to)));
+    const lan = await Lan.create((from, to) => manifests.portsOpen(identity(from), identity(to)), family);
     await lan.add(Object.keys(VISITORS));
-    return new KubernetesAsProcesses(secrets, manifests, lan, pods);
+    return new KubernetesAsProcesses(secrets, api, manifests, lan, pods);
   }
 
-  private constructor(secrets: Secrets, manifests: Manifests, lan: Lan, pods: Map<string, Pod>) {
+  private constructor(secrets: Secrets, api: ApiServer, manifests: Manifests, lan: Lan, pods: Map<string, Pod>) {
     this.secrets = secrets;
+    this.#api = api;
     this.manifests = manifests;
     this.lan = lan;
     this.#pods = pods;
@@ -53,11 +58,27 @@ export class KubernetesAsProcesses implements Deployment, Surroundings {
   }
 
   async apply(): Promise<void> {
+    await this.#api.kubectl("create", "namespace", "zutano");
+    await this.#api.kubectl("apply", "--kustomize", KUSTOMIZATION);
     const workloads = [...this.manifests.all("StatefulSet"), ...this.manifests.all("Deployment")];
     await this.run(workloads.flatMap((workload) => this.#newPods(workload, 0, workload.spec.replicas ?? 1)));
   }
 
-  async scale(statefulSet: string, replicas: number): Promise<void> {
+  /** Afterwards, there are as many DB servers as their StatefulSet says. */
+  async kubectl(...args: readonly string[]): Promise<string> {
+    const inNamespace = (...words: readonly string[]) => this.#api.kubectl("--namespace=zutano", ...words);
+    const output = await inNamespace(...args);
+    const replicas = await inNamespace("get", "statefulset/zutano-dbserver", "--output=jsonpath={.spec.replicas}");
+    await this.#scale("zutano-dbserver", Number(replicas));
+    return output;
+  }
+
+  async close(): Promise<void> {
+    await this.lan.close();
+    await this.#api.stop();
+  }
+
+  async #scale(statefulSet: string, replicas: number): Promise<void> {
     const pods = this.podsOf(statefulSet);
     for (const pod of pods.slice(replicas)) {
       await pod.terminate();
@@ -79,7 +100,7 @@ export class KubernetesAsProcesses implements Deployment, Surroundings {
     const { selector, ports } = this.manifests.named("Service", "zutano").spec ?? {};
     return [...this.#pods.values()]
       .filter(({ labels, hostName }) => selects(selector, labels) && this.lan.hosts.has(hostName))
-      .map((pod) => `http://${pod.host.ip}:${pod.port(ports?.[0]?.targetPort)}`);
+      .map((pod) => pod.host.url(pod.port(ports?.[0]?.targetPort)));
   }
 
   curl(args: readonly string[]): Promise<string> {

@@ -1,23 +1,28 @@
 /**
  * Hosts on one switch, each in a network namespace of its own. The switch has one too, and no cable leads out of it.
- * Every address is from 127.0.0.0/8 besides, so no packet can leave the machine.
+ * Every address is from 127.0.0.0/8 or a private range of IPv6 besides, so no packet can leave the machine.
  */
 import { writeFileSync } from "node:fs";
+import { isIPv6 } from "node:net";
 import { join } from "node:path";
+import { urlOf } from "../../../common/address.ts";
 import { temporaryDirectory } from "../../support/leftovers.ts";
 import { Namespace } from "../../support/namespace.ts";
 import { type Exit, run, TestProcess } from "../../support/test-process.ts";
 import { type Sandbox, sandboxed } from "./sandbox.ts";
 
-const NET = "127.77.0";
-/** The machine that runs the containers. No firewall stops it. */
-const MACHINE = `${NET}.1`;
+/** An address is one of these and a number. */
+const NETS = { IPv4: "127.77.0.", IPv6: "fd77::" };
+export type Family = keyof typeof NETS;
+/** The number of the machine that runs the containers. No firewall stops it. */
+const MACHINE = 1;
 const HOSTS_FILE_BYTES = 8192;
 const OWN_LOOPBACK = "ip link set lo up; ip address flush dev lo; ip address add 127.0.0.1/32 dev lo";
 
 const plugIn = (device: string, ip: string): string => `
   echo 1 > /proc/sys/net/ipv4/conf/${device}/route_localnet
-  ip address add ${ip}/24 dev ${device} scope global
+  ${isIPv6(ip) ? `echo 0 > /proc/sys/net/ipv6/conf/${device}/accept_dad` : ""}
+  ip address add ${ip}${isIPv6(ip) ? "/64" : "/24"} dev ${device} scope global
   ip link set ${device} up`;
 
 /** Anything that commands can be run from: a host, or the machine itself. */
@@ -28,6 +33,10 @@ export class Place {
   constructor(ip: string, namespace: Namespace) {
     this.ip = ip;
     this.namespace = namespace;
+  }
+
+  url(port: number): string {
+    return urlOf({ host: this.ip, port });
   }
 
   run(...command: string[]): Promise<string> {
@@ -102,19 +111,22 @@ export class Lan {
   readonly hosts = new Map<string, Host>();
   readonly #firewall: Firewall;
   readonly #etc = temporaryDirectory("etc");
-  #lastNumber = 1;
+  readonly #family: Family;
+  #lastNumber = MACHINE;
 
-  static async create(firewall: Firewall): Promise<Lan> {
+  static async create(firewall: Firewall, family: Family = "IPv4"): Promise<Lan> {
     if (!(await Namespace.isAvailable("net", "ip link add name b type bridge; nft list ruleset; curl --version"))) {
       throw new Error("These tests need Linux, root, and the programs ip, nft and curl.");
     }
     const namespace = await Namespace.create("net");
-    await namespace.shell(`${OWN_LOOPBACK}; ip link add name switch type bridge ${plugIn("switch", MACHINE)}`);
-    return new Lan(new Place(MACHINE, namespace), firewall);
+    const ip = NETS[family] + MACHINE;
+    await namespace.shell(`${OWN_LOOPBACK}; ip link add name switch type bridge ${plugIn("switch", ip)}`);
+    return new Lan(new Place(ip, namespace), firewall, family);
   }
 
-  private constructor(machine: Place, firewall: Firewall) {
+  private constructor(machine: Place, firewall: Firewall, family: Family) {
     this.machine = machine;
+    this.#family = family;
     this.#firewall = firewall;
     writeFileSync(join(this.#etc, "nsswitch.conf"), "hosts: files\n");
     writeFileSync(join(this.#etc, "hosts"), "");
@@ -131,7 +143,7 @@ export class Lan {
     const files = ["hosts", "nsswitch.conf"].map((file) => ({ source: join(this.#etc, file), target: `/etc/${file}` }));
     for (const name of names) {
       const number = ++this.#lastNumber;
-      const host = new Host(name, `${NET}.${number}`, await Namespace.create("net"), files);
+      const host = new Host(name, NETS[this.#family] + number, await Namespace.create("net"), files);
       await this.machine.namespace.shell(`
         ip link add port${number} type veth peer name eth0 netns ${host.namespace.pid}
         ip link set port${number} master switch up`);
@@ -169,12 +181,13 @@ export class Lan {
   }
 
   #rulesFor(host: Host): string {
+    const table = this.#family === "IPv6" ? "ip6" : "ip";
     const allowed = [...this.hosts.values()].flatMap(({ name, ip }) => {
       const ports = this.#firewall(name, host.name);
-      return ports === "all" ? [`ip saddr ${ip}`] : ports.map((port) => `ip saddr ${ip} tcp dport ${port}`);
+      return ports === "all" ? [`${table} saddr ${ip}`] : ports.map((port) => `${table} saddr ${ip} tcp dport ${port}`);
     });
-    const accepted = ["iif lo", `ip saddr ${MACHINE}`, ...allowed].map((match) => `${match} accept;`);
-    return `flush ruleset; table ip firewall { chain input { type filter hook input priority 0;
+    const accepted = ["iif lo", `${table} saddr ${this.machine.ip}`, ...allowed].map((match) => `${match} accept;`);
+    return `flush ruleset; table ${table} firewall { chain input { type filter hook input priority 0;
       ${accepted.join("\n")} tcp flags & (syn | ack) == syn reject with tcp reset; }; }`;
   }
 }

@@ -2,10 +2,8 @@
 import type { IStatefulSet } from "kubernetes-models/apps/v1";
 import type { INetworkPolicy } from "kubernetes-models/networking.k8s.io/v1";
 import type { IConfigMap, IService } from "kubernetes-models/v1";
-import { debianProgram } from "../../support/debian.ts";
-import { run } from "../../support/test-process.ts";
+import type { ApiServer } from "./api-server.ts";
 import { KUSTOMIZATION, parseResources, type Resource } from "./files.ts";
-import { succeeds } from "./lan.ts";
 
 export type Labels = Readonly<Record<string, string>>;
 export type Workload = Resource & { readonly spec: NonNullable<IStatefulSet["spec"]> };
@@ -33,11 +31,8 @@ export function selects(wanted: Labels | undefined, labels: Labels): boolean {
 export class Manifests {
   readonly resources: readonly Resource[];
 
-  /** kubectl runs with no network, so that it cannot call whatever cluster this machine is set up for. */
-  static async render(): Promise<Manifests> {
-    const isInstalled = await succeeds(run("sh", ["-c", "command -v kubectl"]));
-    const kubectl = isInstalled ? "kubectl" : await debianProgram("kubernetes-client", "kubectl");
-    return new Manifests(parseResources(await run("unshare", ["--net", kubectl, "kustomize", KUSTOMIZATION])));
+  static async render(api: ApiServer): Promise<Manifests> {
+    return new Manifests(parseResources(await api.kubectl("kustomize", KUSTOMIZATION)));
   }
 
   private constructor(resources: readonly Resource[]) {

@@ -80,7 +80,7 @@ export class Pod {
   #passes({ httpGet, tcpSocket }: IProbe): Promise<boolean> {
     const { machine } = this.#around.lan;
     if (httpGet === undefined) return machine.canConnect(this.host.ip, this.port(tcpSocket?.port));
-    const url = `http://${this.host.ip}:${this.port(httpGet.port)}${httpGet.path}`;
+    const url = this.host.url(this.port(httpGet.port)) + httpGet.path;
     return succeeds(machine.run("curl", "--noproxy", "*", "--fail", "--max-time", "5", url));
   }
 
