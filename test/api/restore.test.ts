@@ -122,6 +122,22 @@ describe.each([
   });
 });
 
+test.each(["few", "many"])("a writer loses nothing while %s documents are appended", async (dump) => {
+  const db = await fill(await newDatabase(`busy-${dump}`));
+  const acknowledged: string[] = [];
+  let isOver = false;
+  const restoring = tools.ok(restore(dump, `busy-${dump}`, APPENDS)).finally(() => {
+    isOver = true;
+  });
+  for (let n = 0; !isOver; n++) {
+    const { status } = await db.post("/_api/document/users", { _key: `w${n}`, mail: `${n}@live` });
+    if (status < 300) acknowledged.push(`w${n}`);
+  }
+  await restoring;
+  const stored = new Set((await query(db, "RETURN (FOR u IN users RETURN u._key)")).flat());
+  expect([acknowledged.length > 0, acknowledged.filter((key) => !stored.has(key))]).toEqual([true, []]);
+});
+
 test("under --force, a document that cannot be appended is named, and the others arrive", async () => {
   const db = await fill(await newDatabase("forced"));
   const { code, output } = await tools.run(restore("clashing", "forced", `${APPENDS} --force`));

@@ -14,7 +14,7 @@ import { WRITE_LOCK_TIMEOUT_MS } from "../../../common/timing.ts";
 import { parseJson } from "../../../common/values/json.ts";
 import type { Cluster, Documents, ShardFigures, WriteOptions } from "../../cluster.ts";
 import { collectionNotFound } from "../../http/request.ts";
-import type { StreamTransaction } from "../../transactions/stream-transaction.ts";
+import type { StreamTransaction, Terms } from "../../transactions/stream-transaction.ts";
 
 const PAGE_BYTES = 1 * MiB;
 /** A transaction holds each document before and after, and then some. */
@@ -39,70 +39,30 @@ export interface Refusals {
 }
 
 export async function finishRestore(cluster: Cluster, restore: RestoreRecord, terms: FinishTerms): Promise<Refusals> {
-  const pairOf = (name: string): Promise<Pair> => pair(cluster, restore, name);
   const refusals: Refusals = { count: 0, reasons: [] };
-  const begin = (write: CollectionRecord[], exclusive: CollectionRecord[]): Promise<StreamTransaction> =>
-    cluster.transactions.begin({
-      database: restore.into,
-      user: terms.user,
-      read: [],
-      write,
-      exclusive,
-      allowImplicit: false,
-      waitForSync: false,
-      lockTimeoutMs: WRITE_LOCK_TIMEOUT_MS,
-      maxBytes: cluster.limits.transactionBytes,
-    });
-
   const large: Pair[] = [];
   for (const name of restore.append) {
-    const { original, standIn, ...figures } = await pairOf(name);
-    const [own, added] = [bytesIn(figures.ofOriginal), bytesIn(figures.ofStandIn)];
-    if (added > cluster.limits.transactionBytes * TRANSACTION_SHARE || added > Math.max(own, SMALL_BYTES)) {
-      large.push({ original, standIn, ...figures });
-      continue;
-    }
-    await advanceKeys(cluster, original, lastKeyIn(figures.ofStandIn));
-    const transaction = await begin([original], []);
-    try {
-      for await (const refused of copy(cluster, standIn, transaction.documents, original, AS_RESTORED)) {
-        if (!terms.skipsRefused && refused[0] !== undefined) throw refused[0];
-        refusals.count += refused.length;
-        refusals.reasons.push(
-          ...refused.slice(0, MAX_REFUSALS_LISTED - refusals.reasons.length).map(({ message }) => message),
-        );
-      }
-      await transaction.commit();
-    } finally {
-      transaction.abortIfOpen("as the restore failed");
-    }
+    const pair = await pairOf(cluster, restore, name);
+    const [own, added] = [bytesIn(pair.ofOriginal), bytesIn(pair.ofStandIn)];
+    const fits = added <= Math.min(cluster.limits.transactionBytes * TRANSACTION_SHARE, Math.max(own, SMALL_BYTES));
+    if (fits) await append(cluster, pair, terms, refusals);
+    else large.push(pair);
   }
 
-  const lock =
-    large.length === 0
-      ? undefined
-      : await begin(
-          [],
-          large.map(({ original }) => original),
-        );
+  const exclusive = large.map(({ original }) => original);
+  const lock = await begin(cluster, { database: restore.into, user: terms.user, write: [], exclusive });
   try {
-    for (const { original, standIn } of large) {
-      for await (const [refused] of copy(cluster, original, cluster.documents, standIn, AS_KEPT)) {
-        if (refused !== undefined) throw refused;
-        // Keeps the lock from its idle timeout.
-        await lock?.collections.figures(original);
-      }
-    }
-    const alsoRefill = large.map(({ original }) => original.name);
+    for (const pair of large) await copyAside(cluster, pair, lock);
+    const alsoRefill = exclusive.map(({ name }) => name);
     for (const name of [...restore.refill, ...alsoRefill]) {
-      const { standIn, ofOriginal } = await pairOf(name);
+      const { standIn, ofOriginal } = await pairOf(cluster, restore, name);
       await advanceKeys(cluster, standIn, lastKeyIn(ofOriginal));
     }
     // A failover frees the lock for a moment, and another writer may have got in.
-    for (const { original } of large) await checkUnchanged(cluster, lock as StreamTransaction, original);
+    for (const collection of exclusive) await checkUnchanged(cluster, lock, collection);
     await cluster.agency.change({ kind: "finishRestore", restore: restore.id, alsoRefill });
   } finally {
-    lock?.abortIfOpen("as the restore ended");
+    lock.abortIfOpen("as the restore ended");
   }
   return refusals;
 }
@@ -122,12 +82,51 @@ interface Pair {
   readonly ofStandIn: readonly ShardFigures[];
 }
 
-async function pair({ plan, collections }: Cluster, restore: RestoreRecord, name: string): Promise<Pair> {
+async function pairOf({ plan, collections }: Cluster, restore: RestoreRecord, name: string): Promise<Pair> {
   const standIn = plan.collectionNamed(restore.id, name);
   const original = plan.collections.get(standIn?.standsFor?.id ?? 0);
   if (standIn === undefined || original === undefined) throw collectionNotFound(name);
   const [ofOriginal, ofStandIn] = await Promise.all([collections.figures(original), collections.figures(standIn)]);
   return { original, standIn, ofOriginal, ofStandIn };
+}
+
+async function append(
+  cluster: Cluster,
+  pair: Pair,
+  { user, skipsRefused }: FinishTerms,
+  refusals: Refusals,
+): Promise<void> {
+  const { original, standIn, ofStandIn } = pair;
+  await advanceKeys(cluster, original, lastKeyIn(ofStandIn));
+  const transaction = await begin(cluster, { database: original.database, user, write: [original], exclusive: [] });
+  try {
+    for await (const refused of copy(cluster, standIn, transaction.documents, original, AS_RESTORED)) {
+      for (const error of refused) {
+        if (!skipsRefused) throw error;
+        if (refusals.count++ < MAX_REFUSALS_LISTED) refusals.reasons.push(error.message);
+      }
+    }
+    await transaction.commit();
+  } finally {
+    transaction.abortIfOpen("as the restore failed");
+  }
+}
+
+/** Those of the collection's own documents that the restore does not replace. None of them may be left out. */
+async function copyAside(cluster: Cluster, { original, standIn }: Pair, lock: StreamTransaction): Promise<void> {
+  for await (const [refused] of copy(cluster, original, cluster.documents, standIn, AS_KEPT)) {
+    if (refused !== undefined) throw refused;
+    // Keeps the lock from its idle timeout.
+    await lock.collections.figures(original);
+  }
+}
+
+function begin(
+  { transactions, limits }: Cluster,
+  terms: Pick<Terms, "database" | "user" | "write" | "exclusive">,
+): Promise<StreamTransaction> {
+  const bounds = { lockTimeoutMs: WRITE_LOCK_TIMEOUT_MS, maxBytes: limits.transactionBytes };
+  return transactions.begin({ ...terms, ...bounds, read: [], allowImplicit: false, waitForSync: false });
 }
 
 /** Nobody writes to `from` meanwhile. Gives what was refused of each page. */
