@@ -35,6 +35,9 @@ export class Elected {
     this.#heartbeats = new Heartbeats(runtime.clock);
     this.#supervisor = new Supervisor(runtime, ledger, this.#heartbeats, replaceAfterMs);
     if (ledger.plan.databases.size === 0) ledger.edit(foundCluster(runtime.uuid()));
+    if (ledger.plan.cluster.stampsSessionsSinceMs === undefined) {
+      ledger.edit([put("cluster", { ...ledger.plan.cluster, stampsSessionsSinceMs: runtime.clock.wallMs() })]);
+    }
   }
 
   /** Resolves when the ledger has closed. */

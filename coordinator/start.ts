@@ -9,6 +9,7 @@ import { fallbackFor } from "./api/unbuilt.ts";
 import { ApplierRunner } from "./applier/runner.ts";
 import { ensureRoot } from "./auth/accounts.ts";
 import { Authenticator } from "./auth/authenticator.ts";
+import { Lockout } from "./auth/lockout.ts";
 import { Coordinator } from "./coordinator.ts";
 import { Cursors } from "./cursors/cursors.ts";
 import { Tracker } from "./cursors/tracker.ts";
@@ -48,6 +49,7 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
   const runtime = systemRuntime(log);
   const network = new GrpcNetwork(secret, log, tls);
   const cluster = new Coordinator({ runtime, network, agency, address: advertise, limits });
+  const { links } = cluster.inner;
   const appliers = new ApplierRunner(cluster, tls);
   const admission = new Admission(limits);
   const api: Api = {
@@ -73,6 +75,9 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
     isDraining: () => server.isDraining,
   };
 
+  const lockout = new Lockout(api);
+  links.membership.onPlanChange((edits) => lockout.planChanged(edits));
+
   const stopping = new AbortController();
   const becomeReady = async (): Promise<void> => {
     await cluster.ready;
@@ -91,6 +96,7 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
       if (handOver) await server.drain(runtime.clock, finishWork);
       else server.abort();
       api.cursors.closeAll();
+      lockout.stop();
       api.queueTime.stop();
       api.siblings.close();
       await cluster.stop();

@@ -11,7 +11,13 @@ import { grantDatabase, revokeDatabase } from "./users.ts";
 export function foundCluster(id: string): PlanEdit[] {
   return [
     put("databases", { id: 1, name: SYSTEM_DATABASE }),
-    put("cluster", { id, format: PLAN_FORMAT, lastId: 10_000, lastShortName: { DBServer: 0, Coordinator: 0 } }),
+    put("cluster", {
+      id,
+      format: PLAN_FORMAT,
+      lastId: 10_000,
+      lastShortName: { DBServer: 0, Coordinator: 0 },
+      stampsSessionsSinceMs: 0,
+    }),
   ];
 }
 
@@ -30,10 +36,11 @@ export function createDatabase(plan: Plan, command: Extract<SchemaCommand, { kin
   // Placing a group is also how we find that the default replication factor cannot be met.
   const [group] = wanted.replicationFactor > 0 ? placeNewGroups(plan, ids, wanted) : [];
   const singleGroup = singleGroupCopies === undefined ? undefined : group;
+  const grants = owners.flatMap((owner) => grantDatabase(plan, ids, owner, name));
   const edits = [
     ids.edit(),
     ...(singleGroup === undefined ? [] : [put("groups", singleGroup)]),
-    ...owners.map((owner) => grantDatabase(plan, owner, name)),
+    ...grants,
     put("databases", { id, name, replicationFactor, writeConcern, singleGroup: singleGroup?.id }),
   ];
   return { edits, id };

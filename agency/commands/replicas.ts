@@ -46,7 +46,7 @@ function checkEdit(plan: Plan, { table, id, record }: PlanEdit): void {
 }
 
 /** How many copies it has, and waits for, is the replica's own business. */
-function replicatedPartOf({ version, writeConcern, ...collection }: CollectionRecord): string {
+function replicatedPartOf({ version, writeConcern, hasDefaultWriteConcern, ...collection }: CollectionRecord): string {
   return toJson(collection);
 }
 

@@ -1,15 +1,28 @@
 import { refusal } from "../../common/errors.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
 import type { Grants, UserRecord } from "../../common/plan/records.ts";
-import { put, remove } from "../edits.ts";
+import { Ids, put, remove } from "../edits.ts";
 import type { Decision } from "./decision.ts";
 
+/** The user's id and generation are decided here, whatever the record says. Credentials depend on both. */
 export function putUser(plan: Plan, user: UserRecord): Decision {
   const stored = plan.users.get(user.name);
   if (user.version === 1 && stored !== undefined) throw refusal("USER_DUPLICATE", "duplicate user");
   if (user.version > 1 && stored === undefined) throw refusal("USER_NOT_FOUND", "user not found");
-  if (user.version !== (stored?.version ?? 0) + 1) throw refusal("ARANGO_CONFLICT", "the user was changed meanwhile");
-  return { edits: [put("users", user)] };
+  if (stored === undefined) {
+    const ids = new Ids(plan);
+    const record = firstRecord(user, ids);
+    return { edits: [ids.edit(), put("users", record)] };
+  }
+  if (user.version !== stored.version + 1 || user.id !== stored.id) {
+    throw refusal("ARANGO_CONFLICT", "the user was changed meanwhile");
+  }
+  const endsSessions = user.passwordHash !== stored.passwordHash || (stored.active && !user.active);
+  return { edits: [put("users", { ...user, generation: (stored.generation ?? 0) + Number(endsSessions) })] };
+}
+
+function firstRecord(user: UserRecord, ids: Ids): UserRecord {
+  return { ...user, id: ids.next(), generation: 0 };
 }
 
 export function removeUser(plan: Plan, name: string): Decision {
@@ -17,12 +30,14 @@ export function removeUser(plan: Plan, name: string): Decision {
   return { edits: [remove("users", name)] };
 }
 
-export function grantDatabase(plan: Plan, owner: UserRecord, database: string): PlanEdit {
-  const stored = plan.users.get(owner.name);
-  const user = stored ?? owner;
+/** An owner who is given by name, and has been removed meanwhile, stays removed. */
+export function grantDatabase(plan: Plan, ids: Ids, owner: string | UserRecord, database: string): PlanEdit[] {
+  const stored = plan.users.get(typeof owner === "string" ? owner : owner.name);
+  const user = stored ?? (typeof owner === "string" ? undefined : firstRecord(owner, ids));
+  if (user === undefined) return [];
   const databases = replaced(user.databases, database, "rw");
   const collections = replaced(user.collections, database, replaced(grantsIn(user, database), "*", "rw"));
-  return put("users", { ...user, databases, collections, version: (stored?.version ?? 0) + 1 });
+  return [put("users", { ...user, databases, collections, version: (stored?.version ?? 0) + 1 })];
 }
 
 export function grantCollection(user: UserRecord, database: string, collection: string): PlanEdit {

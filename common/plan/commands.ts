@@ -52,8 +52,8 @@ export type SchemaCommand =
       readonly singleGroupCopies?: number;
       /** True by default. If false, that group starts with the copies that there are servers for. */
       readonly enforceReplicationFactor?: boolean;
-      /** Users who get full access, in the same step. Those that do not exist yet are made from these records. */
-      readonly owners: readonly UserRecord[];
+      /** Users who get full access, in the same step: by name, or as a record to make if there is no such user. */
+      readonly owners: readonly (string | UserRecord)[];
     }
   | { readonly kind: "dropDatabase"; readonly database: DatabaseId }
   | { readonly kind: "createCollection"; readonly spec: CollectionSpec; readonly owner?: string }

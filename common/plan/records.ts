@@ -45,6 +45,8 @@ export interface ClusterRecord {
   readonly lastId: number;
   /** The number in the latest short name of each role. */
   readonly lastShortName: Readonly<Record<ServerRole, number>>;
+  /** The wall-clock time since which sessions say what began them; 0 if they always have. The agency fills it in. */
+  readonly stampsSessionsSinceMs?: number;
   /** Supervision rests until this wall-clock time. */
   readonly maintenanceUntilMs?: number;
   /** What an operator said the cluster should have. Kept for deployment tools; nothing here acts on it. */
@@ -254,6 +256,10 @@ export interface UserRecord {
   readonly name: string;
   /** Rises with each change. A change names the version that it was made from. */
   readonly version: number;
+  /** Tells the user from earlier ones of that name. The agency sets it; those that 0.1.0 made have none. */
+  readonly id?: number;
+  /** The agency raises it when the password changes or the user is deactivated, which ends their sessions. */
+  readonly generation?: number;
   readonly active: boolean;
   readonly passwordHash: string;
   readonly extra: ValueObject;

@@ -7,7 +7,7 @@ import { type Reply, success } from "../http/reply.ts";
 import { type ApiRequest, databaseNamed } from "../http/request.ts";
 import { type Route, route } from "../http/route.ts";
 import { inherited, readCopies, withDefaults } from "./collections/options.ts";
-import { readNewUser } from "./users/users.ts";
+import { confirmCaller, readNewUser } from "./users/users.ts";
 
 export const DATABASE_ROUTES: readonly Route[] = [
   route("GET", "/_api/database", "database:read", listAll),
@@ -58,6 +58,8 @@ async function create(request: ApiRequest): Promise<Reply> {
     throw options.invalid("writeConcern", `at most the replication factor, ${copies}`);
   }
   const isOneShard = options.choice("sharding", ["", "flexible", "single"]) === "single";
+  const owners = await readOwners(request, body.array("users") ?? []);
+  confirmCaller(request);
   await request.api.cluster.agency.change({
     kind: "createDatabase",
     name,
@@ -65,7 +67,7 @@ async function create(request: ApiRequest): Promise<Reply> {
     writeConcern,
     singleGroupCopies: isOneShard ? copies : undefined,
     enforceReplicationFactor: !hasDefaultReplicationFactor,
-    owners: await readOwners(request, body.array("users") ?? []),
+    owners,
   });
   return success({ result: true }, 201);
 }
@@ -77,13 +79,14 @@ export function checkedDatabaseName(name: Value | undefined): string {
 }
 
 /** Whoever makes a database owns it, along with the users that they list. */
-async function readOwners({ caller, plan }: ApiRequest, listed: readonly Value[]): Promise<UserRecord[]> {
-  const owners = new Map<string, UserRecord>(caller.kind === "user" ? [[caller.user.name, caller.user]] : []);
+async function readOwners({ caller, plan }: ApiRequest, listed: readonly Value[]): Promise<(string | UserRecord)[]> {
+  const owners = new Map<string, string | UserRecord>();
+  if (caller.kind === "user") owners.set(caller.user.name, caller.user.name);
   for (const entry of listed) {
     if (!isObject(entry)) throw refusal("BAD_PARAMETER", "'users' must be an array of objects");
     const options = new Options(entry);
     const name = options.string("username") ?? options.string("user") ?? "";
-    owners.set(name, plan.users.get(name) ?? (await readNewUser(name, options)));
+    owners.set(name, plan.users.has(name) ? name : await readNewUser(name, options));
   }
   return [...owners.values()];
 }

@@ -23,8 +23,14 @@ export class Schema {
     this.#database = database;
   }
 
+  /** One that was made while there was a single DB server gets its second copy, since no user would think to ask. */
   async ensureSystemCollection(name: string): Promise<void> {
-    if (this.#find(name) === undefined) await this.defineCollection({ ...SYSTEM_COLLECTION, name });
+    const { agency, plan } = this.#assignment;
+    const existing = this.#find(name);
+    if (existing === undefined) return this.defineCollection({ ...SYSTEM_COLLECTION, name });
+    const replicationFactor = Math.min(SYSTEM_COLLECTION.replicationFactor, openServers(plan).length);
+    if (this.#database.singleGroup !== undefined || plan.replicationFactorOf(existing) >= replicationFactor) return;
+    await agency.change({ kind: "updateCollection", collection: existing.id, settings: {}, replicationFactor });
   }
 
   /** A namesake that cannot hold the same documents is dropped. */

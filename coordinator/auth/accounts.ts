@@ -48,7 +48,7 @@ export async function changeUser(
 ): Promise<UserRecord> {
   for (let attempt = 1; ; attempt++) {
     const stored = userNamed(cluster.plan, name);
-    const user = { ...edit(stored), version: stored.version + 1 };
+    const user = { ...edit(stored), id: stored.id, version: stored.version + 1 };
     try {
       await cluster.agency.change({ kind: "putUser", user });
       return user;

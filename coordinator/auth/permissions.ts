@@ -1,10 +1,12 @@
 /** What a user's grants come to for one database or collection. The rules are ArangoDB's. */
 import { type AccessLevel, type Grants, SYSTEM_DATABASE, type UserRecord } from "../../common/plan/records.ts";
+import type { Credential } from "./credential.ts";
 
 export type Caller =
   /** Holds the cluster's secret, or calls a cluster that has none. */
   | { readonly kind: "superuser" }
-  | { readonly kind: "user"; readonly user: UserRecord }
+  /** The credential is absent where a user's grants are only looked into. */
+  | { readonly kind: "user"; readonly user: UserRecord; readonly credential?: Credential }
   /** The caller of a public route. */
   | { readonly kind: "anonymous" };
 

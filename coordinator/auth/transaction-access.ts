@@ -3,6 +3,7 @@ import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { ApiRequest } from "../http/request.ts";
 import type { StreamTransaction } from "../transactions/stream-transaction.ts";
 import { authorizeCollection, forbidden } from "./access.ts";
+import type { Owner } from "./credential.ts";
 import { type Caller, isAdministrator } from "./permissions.ts";
 
 /** Anything but `use` is open to an administrator too. */
@@ -13,28 +14,38 @@ export function userNameOf(caller: Caller): string {
   return caller.kind === "user" ? caller.user.name : "";
 }
 
+export function ownerOf(caller: Caller): Owner {
+  return { user: userNameOf(caller), credential: caller.kind === "user" ? caller.credential : undefined };
+}
+
+/** A later user of the same name is somebody else. */
+function isOwner(caller: Caller, { user, credential }: Owner): boolean {
+  if (user !== userNameOf(caller)) return false;
+  return caller.kind !== "user" || credential === undefined || credential.userId === caller.user.id;
+}
+
 export function checkedId(id: string): string {
   if (/^\d{1,64}$/.test(id)) return id;
   throw refusal("BAD_PARAMETER", "a transaction's id is a string of digits");
 }
 
-export function mayOversee(caller: Caller, owner: string): boolean {
-  return owner === userNameOf(caller) || isAdministrator(caller);
+export function mayOversee(caller: Caller, owner: Owner): boolean {
+  return isOwner(caller, owner) || isAdministrator(caller);
 }
 
 export function isVisible({ caller, database }: ApiRequest, { terms }: StreamTransaction): boolean {
-  return terms.database === database.id && mayOversee(caller, terms.user);
+  return terms.database === database.id && mayOversee(caller, terms);
 }
 
-export function checkPurpose(caller: Caller, owner: string, purpose: Purpose): void {
-  if (purpose === "use" && owner !== userNameOf(caller)) throw forbidden("the user who began the transaction");
+export function checkPurpose(caller: Caller, owner: Owner, purpose: Purpose): void {
+  if (purpose === "use" && !isOwner(caller, owner)) throw forbidden("the user who began the transaction");
 }
 
 export function findStream(request: ApiRequest, id: string, purpose: Purpose): StreamTransaction | undefined {
   const stream = request.api.cluster.transactions.find(id);
   if (stream === undefined) return undefined;
   if (!isVisible(request, stream)) throw transactionNotFound(id);
-  checkPurpose(request.caller, stream.terms.user, purpose);
+  checkPurpose(request.caller, stream.terms, purpose);
   if (purpose === "use" && stream.terms.hasAction && request.action !== stream) {
     throw refusal("TRANSACTION_DISALLOWED_OPERATION", `only its action can use the JavaScript transaction ${id}`);
   }

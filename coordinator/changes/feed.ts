@@ -110,6 +110,7 @@ export class Feed {
   whenAfter({ database, ...selection }: PageRequest, tick: number, timeoutMs: number): Promise<void> {
     const { plan } = this.#links.membership;
     const hasChanged = (): boolean =>
+      selection.isOutdated?.() ||
       !plan.databases.has(database) ||
       plan.history.records.some((record) => record.database === database && (record.tick ?? tick + 1) > tick);
     return this.#watch.until(this.#liveGroups(database, selection), tick, hasChanged, timeoutMs);

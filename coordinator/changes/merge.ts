@@ -28,6 +28,8 @@ export interface Selection {
   /** It is asked about each version of a collection, so a name means whatever bore it at the time. */
   wants(collection: CollectionRecord): boolean;
   readonly wantsGraphs: boolean;
+  /** Ends a wait for changes: the reader's rights have changed, or the reader has gone. */
+  isOutdated?(): boolean;
 }
 
 export interface GroupChanges {

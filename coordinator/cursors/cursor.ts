@@ -6,6 +6,7 @@
  */
 import { refusal } from "../../common/errors.ts";
 import type { DatabaseRecord } from "../../common/plan/records.ts";
+import type { Owner } from "../auth/credential.ts";
 import type { Execution } from "../queries/execution.ts";
 import { Results } from "./results.ts";
 
@@ -20,9 +21,8 @@ export interface CursorTerms {
   readonly counts: boolean;
 }
 
-export interface CursorParts {
+export interface CursorParts extends Owner {
   readonly id: string;
-  readonly user: string;
   readonly database: DatabaseRecord;
   /** The id of the JavaScript transaction whose action opened it, and alone can use it. */
   readonly action?: string;
@@ -55,6 +55,7 @@ export class Cursor {
   #latest: Batch | undefined;
   #fetching: Promise<Batch> | undefined;
   #ending: { readonly error: unknown } | undefined;
+  #denial: Error | undefined;
   #isSpent = false;
 
   constructor(parts: CursorParts) {
@@ -79,6 +80,10 @@ export class Cursor {
   /** The next batch; or by its id, the latest again. */
   fetch(id = this.#nextId): Promise<Batch> {
     const { allowRetry } = this.parts.terms;
+    if (this.#denial !== undefined) {
+      this.#isSpent = true;
+      return Promise.reject(this.#denial);
+    }
     if (this.#fetching !== undefined) {
       // The client has given up on the request that is making this very batch.
       if (allowRetry && id === this.#nextId) return this.#fetching;
@@ -99,6 +104,12 @@ export class Cursor {
   kill(): void {
     this.parts.execution.kill();
     if (!this.isBusy && this.isRunning) this.close();
+  }
+
+  /** A statement that is already committing still answers the request under way. No later request is. */
+  revoke(denial: Error): void {
+    this.#denial = denial;
+    this.parts.execution.kill(denial);
   }
 
   close(): void {

@@ -1,6 +1,7 @@
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
+import { stopIfCancelled } from "../cancellation.ts";
 import type { Batch, Cursor } from "./cursor.ts";
 
 const MAX_CURSORS = 10_000;
@@ -11,6 +12,8 @@ interface Kept {
   readonly cursor: Cursor;
   /** Whether its query was still running after the first batch. */
   readonly isStream: boolean;
+  /** The requests for a batch whose clients are still there. While there is one, the cursor does not expire. */
+  readonly waiting: Set<object>;
   expiry?: Timer;
 }
 
@@ -31,14 +34,18 @@ export class Cursors {
    * Gives the first batch, and keeps the cursor if there is more to come. A query that needs no cursor is never refused
    * for the lack of one. Nor is one that has written, so that is asked beforehand, if it returns anything.
    */
-  async open(cursor: Cursor, inTransaction: boolean): Promise<Batch> {
+  async open(cursor: Cursor, inTransaction: boolean, cancelled?: AbortSignal): Promise<Batch> {
     try {
       if (cursor.writes && cursor.parts.execution.parts.prepared.plan.body.result !== undefined) this.#checkRoom(false);
-      const batch = await cursor.fetch();
+      const batch = await stopIfCancelled(
+        cancelled,
+        () => cursor.kill(),
+        () => cursor.fetch(),
+      );
       if (cursor.isSpent) return batch;
       if (!cursor.writes) this.#checkRoom(cursor.isRunning);
       if (!cursor.writes && !inTransaction && this.#isDraining) throw shuttingDown();
-      const kept = { cursor, isStream: cursor.isRunning };
+      const kept = { cursor, isStream: cursor.isRunning, waiting: new Set<object>() };
       this.#kept.set(cursor.parts.id, kept);
       if (kept.isStream) this.#streams++;
       this.#renew(kept);
@@ -52,15 +59,37 @@ export class Cursors {
     return this.#kept.get(id)?.cursor;
   }
 
-  async fetch(cursor: Cursor, batchId: number | undefined): Promise<Batch> {
-    this.#kept.get(cursor.parts.id)?.expiry?.cancel();
+  all(): Cursor[] {
+    return [...this.#kept.values()].map(({ cursor }) => cursor);
+  }
+
+  /**
+   * If the client hangs up, the batch would be lost and the next request would skip it, so the cursor ends. With
+   * `allowRetry` the client may come back for it: the batch is finished, unless the cursor expires first.
+   */
+  async fetch(cursor: Cursor, batchId: number | undefined, cancelled?: AbortSignal): Promise<Batch> {
+    const { id, terms } = cursor.parts;
+    const kept = this.#kept.get(id);
+    const request = {};
+    kept?.waiting.add(request);
+    kept?.expiry?.cancel();
+    const leave = (): void => {
+      if (kept?.waiting.delete(request) && kept.waiting.size === 0 && this.#kept.has(id)) this.#renew(kept);
+    };
     try {
-      return await cursor.fetch(batchId);
+      return await stopIfCancelled(cancelled, terms.allowRetry ? leave : () => this.close(cursor), () =>
+        cursor.fetch(batchId),
+      );
     } finally {
-      const kept = this.#kept.get(cursor.parts.id);
       if (cursor.isSpent) this.close(cursor);
-      else if (kept !== undefined && !cursor.isBusy) this.#renew(kept);
+      leave();
     }
+  }
+
+  /** For one that may not have given its first batch yet. */
+  revoke(cursor: Cursor, denial: Error): void {
+    cursor.revoke(denial);
+    this.close(cursor);
   }
 
   close(cursor: Cursor): void {

@@ -7,6 +7,7 @@ import type { DatabaseId, DatabaseRecord } from "../../common/plan/records.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
 import { parseJson, stringifyJson } from "../../common/values/json.ts";
 import type { ValueObject } from "../../common/values/value.ts";
+import type { Owner } from "../auth/credential.ts";
 import type { Cursor } from "./cursor.ts";
 
 /** Under the names of `/_api/query/properties`. Times are in seconds. */
@@ -27,9 +28,8 @@ const MAX_SLOW_KEPT = 2000;
 const MAX_PARAMETER_BYTES = 16 * KiB;
 
 /** A query as the lists show it. */
-export interface Listed {
+export interface Listed extends Owner {
   readonly database: DatabaseRecord;
-  readonly user: string;
   readonly description: ValueObject;
 }
 
@@ -94,6 +94,10 @@ export class Tracker {
     return this.#running.get(id)?.cursor;
   }
 
+  running(): Cursor[] {
+    return [...this.#running.values()].map(({ cursor }) => cursor);
+  }
+
   current(): Listed[] {
     return [...this.#running.values()]
       .filter(({ cursor }) => this.trackingIn(cursor.parts.database.id).enabled)
@@ -115,7 +119,7 @@ export class Tracker {
   }
 
   #list({ cursor, text, startedAtMs }: Running, outcome: ValueObject): Listed {
-    const { id, user, database, terms, execution } = cursor.parts;
+    const { id, user, credential, database, terms, execution } = cursor.parts;
     const { trackBindVars, maxQueryStringLength } = this.trackingIn(database.id);
     const { clock } = this.#runtime;
     const runTimeMs = clock.monotonicMs() - startedAtMs;
@@ -135,7 +139,7 @@ export class Tracker {
       warnings: warnings.length,
       ...outcome,
     };
-    return { database, user, description };
+    return { database, user, credential, description };
   }
 }
 

@@ -7,11 +7,13 @@ import { RESTORE_HEADER } from "../../common/plan/restores.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
 import { AsideRequest } from "../api/restore/aside-request.ts";
 import { authorize } from "../auth/access.ts";
+import type { Origin } from "../auth/password-logins.ts";
 import { ANONYMOUS, type Caller, SUPERUSER } from "../auth/permissions.ts";
-import { userNameOf } from "../auth/transaction-access.ts";
+import { ownerOf } from "../auth/transaction-access.ts";
 import { type Priority, SMALL_BODY_BYTES, type Ticket } from "./admission.ts";
 import { type BodyLimit, hasBody, readBody } from "./body.ts";
 import { refuseForeignPages } from "./browser-guard.ts";
+import { connectionOf } from "./connection.ts";
 import { forward } from "./forward.ts";
 import { Query, type RawQuery } from "./query.ts";
 import { failure, type Reply } from "./reply.ts";
@@ -40,7 +42,8 @@ export function withoutDatabase(url: string): string {
 export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMessage): Promise<Reply> {
   const { raw, params, originalUrl: url } = message;
   const { headers, method = "GET" } = raw;
-  const source = raw.socket.remoteAddress ?? "";
+  const connection = connectionOf(raw.socket);
+  const origin = { address: connection.address, forwardedFor: headers["x-forwarded-for"]?.toString(), connection };
   let ticket: Ticket | undefined;
   try {
     refuseForeignPages(api, headers);
@@ -50,11 +53,13 @@ export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMess
       api,
       endpoint.access === "public" && asJob === undefined,
       headers.authorization,
-      source,
+      origin,
     );
     const caller = identified instanceof Promise ? await identified : identified;
     const head = { method, url, databaseName: databaseNameIn(url), params, query: new Query(message.query), headers };
-    const request = new (headers[RESTORE_HEADER] === undefined ? ApiRequest : AsideRequest)(api, caller, head, source);
+    const request = new (headers[RESTORE_HEADER] === undefined ? ApiRequest : AsideRequest)(api, caller, head, origin);
+    // A job goes on without its client.
+    if (asJob === undefined) request.cancelled = connection.closed;
     authorize(endpoint.access, request);
     api.queueTime.check(headers);
 
@@ -70,6 +75,8 @@ export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMess
     if (hasBody(raw))
       request.text = await readBody(raw, bodyLimit(api, endpoint), (bytes) => api.admission.hold(admitted, bytes));
     if (priority === "ordinary" || priority === "begun") await api.queueTime.firstTurn();
+    // A client can take minutes over its body.
+    if (request.refreshCaller()) authorize(endpoint.access, request);
     return asJob === undefined ? await endpoint.handle(request) : startJob(endpoint, request, asJob === "store");
   } catch (error) {
     return replyTo(error, api, { method, url, headers });
@@ -116,13 +123,15 @@ function startJob(endpoint: Endpoint, request: ApiRequest, keepsReply: boolean):
     try {
       // The client has its answer before the work begins.
       await nextTurn(request.api.runtime.clock);
+      if (request.refreshCaller()) authorize(endpoint.access, request);
       return await endpoint.handle(request);
     } catch (error) {
       return replyTo(error, request.api, request);
     }
   };
   const id = request.api.jobs.start({
-    user: userNameOf(request.caller),
+    ...ownerOf(request.caller),
+    database: request.databaseName,
     keepsReply,
     requestBytes: request.text.length,
     run,
@@ -134,10 +143,10 @@ function identify(
   api: Api,
   isPublic: boolean,
   authorization: string | undefined,
-  source: string,
+  origin: Origin,
 ): Caller | Promise<Caller> {
   if (api.authenticator === undefined) return SUPERUSER;
-  return isPublic ? ANONYMOUS : api.authenticator.identify(authorization, source);
+  return isPublic ? ANONYMOUS : api.authenticator.identify(authorization, origin);
 }
 
 function bodyLimit(api: Api, endpoint: Endpoint): BodyLimit {

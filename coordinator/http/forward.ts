@@ -1,8 +1,9 @@
 /**
  * Lets any coordinator accept any id. A request about something that lives on another coordinator is passed on to it
- * unread, and the reply is passed back, both as streams.
+ * unread, and the reply is passed back, both as streams. If the client hangs up, so do we, and the home stops its query.
  */
 import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
+import { refusal } from "../../common/errors.ts";
 import { NoAnswer } from "../../proto/rpc/failure.ts";
 import { hasBody } from "./body.ts";
 import type { Reply } from "./reply.ts";
@@ -28,10 +29,12 @@ export async function forward(
       path: request.url,
       headers: endToEnd(message.headers),
       body: hasBody(message) ? message : undefined,
+      cancelled: request.cancelled,
     });
     return { status: response.statusCode ?? 500, headers: endToEnd(response.headers), relayed: response };
   } catch (error) {
     if (!(error instanceof NoAnswer)) throw error;
+    if (request.cancelled?.aborted) throw refusal("REQUEST_CANCELED", "the client has hung up");
     return homing.whenAway(request, id, error);
   }
 }

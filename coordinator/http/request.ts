@@ -3,6 +3,9 @@ import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
+import { notAuthorized } from "../auth/access.ts";
+import { holderOf } from "../auth/credential.ts";
+import type { Origin } from "../auth/password-logins.ts";
 import type { Caller } from "../auth/permissions.ts";
 import { checkedId, requireStream } from "../auth/transaction-access.ts";
 import type { Cluster } from "../cluster.ts";
@@ -23,20 +26,23 @@ export interface RequestHead {
   readonly headers: IncomingHttpHeaders;
 }
 
+/** For the request of an action. */
+const NO_ORIGIN: Origin = { address: "", connection: {} };
+
 /** A request whose caller is known. It finds what the URL names, or throws the refusal for its absence. */
 export class ApiRequest {
   readonly api: Api;
-  readonly caller: Caller;
+  /** As of the last `refreshCaller`. */
+  caller: Caller;
   readonly method: string;
   readonly url: string;
   readonly databaseName: string;
   readonly query: Query;
   readonly headers: IncomingHttpHeaders;
-  /** The IP address that it came from. Empty for the request of an action. */
-  readonly source: string;
+  readonly origin: Origin;
   /** Filled in once access is granted. */
   text = "";
-  /** Present if it can be cancelled, as a job or the request of an action can. */
+  /** Aborted once nobody waits for the reply: the client has hung up, the job was cancelled or the action has ended. */
   cancelled: AbortSignal | undefined;
   /** Present if the action of a JavaScript transaction sent it. */
   action: StreamTransaction | undefined;
@@ -44,7 +50,7 @@ export class ApiRequest {
   #database: DatabaseRecord | undefined;
   #collection: CollectionRecord | undefined;
 
-  constructor(api: Api, caller: Caller, head: RequestHead, source = "") {
+  constructor(api: Api, caller: Caller, head: RequestHead, origin = NO_ORIGIN) {
     this.api = api;
     this.caller = caller;
     this.method = head.method;
@@ -52,12 +58,23 @@ export class ApiRequest {
     this.databaseName = head.databaseName;
     this.query = head.query;
     this.headers = head.headers;
-    this.source = source;
+    this.origin = origin;
     this.#params = head.params;
   }
 
   get plan(): Plan {
     return this.api.cluster.plan;
+  }
+
+  /** To be called after a wait. Throws a 401 if the caller was locked out meanwhile, and says whether they changed. */
+  refreshCaller(): boolean {
+    const { caller } = this;
+    if (caller.kind !== "user" || caller.credential === undefined) return false;
+    const user = holderOf(this.plan, caller.credential, this.api.runtime.clock.wallMs());
+    if (user === undefined) throw notAuthorized();
+    if (user === caller.user) return false;
+    this.caller = { ...caller, user };
+    return true;
   }
 
   /** Whether another coordinator passed it on. */

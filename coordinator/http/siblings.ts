@@ -29,6 +29,8 @@ export interface SiblingRequest {
   readonly body?: Readable;
   /** Without one, it waits as long as the coordinator is live: a request may be waiting for a lock. */
   readonly timeoutMs?: number;
+  /** Closes the connection. */
+  readonly cancelled?: AbortSignal;
 }
 
 export class Siblings {
@@ -48,7 +50,10 @@ export class Siblings {
   }
 
   /** Resolves when the reply begins, or rejects with `NoAnswer`. It never sends a request twice. */
-  send(to: ServerRecord, { method, path, headers, body, timeoutMs }: SiblingRequest): Promise<IncomingMessage> {
+  send(
+    to: ServerRecord,
+    { method, path, headers, body, timeoutMs, cancelled }: SiblingRequest,
+  ): Promise<IncomingMessage> {
     return new Promise((resolve, reject) => {
       const fail = (why: string, maybeDelivered: boolean): void => {
         reject(new NoAnswer(`its coordinator, ${to.shortName}, ${why}`, maybeDelivered));
@@ -56,7 +61,13 @@ export class Siblings {
       };
       if (!this.#homes.isLive(to)) return fail("has failed", false);
 
-      const options = { method, path, headers: { ...headers, [FORWARDED]: "true" }, agent: this.#agent };
+      const options = {
+        method,
+        path,
+        headers: { ...headers, [FORWARDED]: "true" },
+        agent: this.#agent,
+        signal: cancelled,
+      };
       const tls = this.#tls && { secureContext: this.#tls.current.trust };
       const sent = request(`${tls ? "https" : "http"}://${to.address}`, { ...options, ...tls });
       let isConnected = false;

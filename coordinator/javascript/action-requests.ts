@@ -7,7 +7,7 @@
 import { maxHeaderSize } from "node:http";
 import { ArangoError, refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
-import { authorize, notAuthorized } from "../auth/access.ts";
+import { authorize } from "../auth/access.ts";
 import type { Caller } from "../auth/permissions.ts";
 import { tooLarge } from "../http/body.ts";
 import { databaseNameIn, withoutDatabase } from "../http/dispatch.ts";
@@ -35,11 +35,8 @@ export class ActionRequests implements Surroundings {
 
   /** With the grants that the user has now. */
   get caller(): Caller {
-    const { caller, plan } = this.#outer;
-    if (caller.kind !== "user") return caller;
-    const user = plan.users.get(caller.user.name);
-    if (!user?.active) throw notAuthorized();
-    return { kind: "user", user };
+    this.#outer.refreshCaller();
+    return this.#outer.caller;
   }
 
   /** Rejects only for a bug, which the action must not get to catch. */

@@ -38,7 +38,8 @@ export class Actions {
       const stream = await begin();
       const requests = new ActionRequests(this.#routes, request, stream);
       const deadline = this.#clock.after(this.#limits.javascriptMs, () => thread.stop(outOfTime(this.#limits)));
-      const cancel = (): void => thread.stop(refusal("REQUEST_CANCELED", "the transaction's job was cancelled"));
+      const cancel = (): void =>
+        thread.stop(refusal("REQUEST_CANCELED", "the transaction's job was cancelled, or its client hung up"));
       if (request.cancelled?.aborted) cancel();
       request.cancelled?.addEventListener("abort", cancel);
       stream.onAborted = (reason) => thread.stop(reason);

@@ -7,6 +7,7 @@ import { refusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
 import type { Runtime, Timer } from "../../common/runtime/runtime.ts";
 import { inBackground, Signal } from "../../common/runtime/waiting.ts";
+import type { Owner } from "../auth/credential.ts";
 import type { Homes } from "../homes.ts";
 import { failure, type Reply } from "../http/reply.ts";
 
@@ -16,21 +17,24 @@ const MAX_JOBS = 100_000;
 const MAX_BYTES = 256 * MiB;
 const REPLY_KEPT_MS = 3_600_000;
 
-export interface JobOrder {
-  readonly user: string;
+export interface JobOrder extends Owner {
+  /** The name of the database in its URL. */
+  readonly database: string;
   readonly keepsReply: boolean;
   readonly requestBytes: number;
   /** Never rejects. */
   run(cancelled: AbortSignal): Promise<Reply>;
 }
 
-export interface Job {
+export interface Job extends Owner {
   readonly id: string;
-  readonly user: string;
+  readonly database: string;
   readonly createdAtMs: number;
   readonly cancellation: AbortController;
   /** Absent while it runs. */
   reply?: Reply;
+  /** Its user has lost a grant since it began, and may no longer read all that the reply could hold. */
+  isWithheld?: boolean;
   expiry?: Timer;
 }
 
@@ -39,8 +43,8 @@ export class Jobs {
   readonly #homes: Homes;
   /** Those whose reply somebody may ask for. */
   readonly #kept = new Map<string, Job>();
+  readonly #running = new Set<Job>();
   readonly #oneEnded: Signal;
-  #running = 0;
   #bytes = 0;
   #isDraining = false;
 
@@ -58,7 +62,15 @@ export class Jobs {
     const limit = this.#limitMetBy(order);
     if (limit !== undefined) throw refusal("QUEUE_FULL", `this coordinator has its limit of ${limit}`);
     const createdAtMs = this.#runtime.clock.wallMs();
-    const job = { id: this.#homes.newId(), user: order.user, createdAtMs, cancellation: new AbortController() };
+    const { user, credential, database } = order;
+    const job = {
+      id: this.#homes.newId(),
+      user,
+      credential,
+      database,
+      createdAtMs,
+      cancellation: new AbortController(),
+    };
     if (order.keepsReply) this.#kept.set(job.id, job);
     inBackground(this.#runtime, this.#run(job, order));
     return job.id;
@@ -75,6 +87,17 @@ export class Jobs {
     return [...this.#kept.values()].filter((job) => job.user === user);
   }
 
+  /** Those that run, and those whose reply is kept. */
+  all(): Set<Job> {
+    return new Set([...this.#running, ...this.#kept.values()]);
+  }
+
+  /** Stops it, if it can be stopped, and drops its reply. */
+  revoke(job: Job): void {
+    job.cancellation.abort();
+    this.forget(job);
+  }
+
   /** One that still runs goes on, and its reply is dropped. */
   forget(job: Job): void {
     if (!this.#kept.delete(job.id)) return;
@@ -86,20 +109,20 @@ export class Jobs {
   /** Gives jobs the time to end, and clients to fetch the replies. */
   async drain(patienceMs: number): Promise<void> {
     this.#isDraining = true;
-    await this.#oneEnded.until(() => this.#running + this.#kept.size === 0, patienceMs);
+    await this.#oneEnded.until(() => this.#running.size + this.#kept.size === 0, patienceMs);
   }
 
   #limitMetBy({ keepsReply, requestBytes }: JobOrder): string | undefined {
-    if (this.#running >= MAX_RUNNING) return `${MAX_RUNNING} running jobs`;
+    if (this.#running.size >= MAX_RUNNING) return `${MAX_RUNNING} running jobs`;
     if (keepsReply && this.#kept.size >= MAX_JOBS) return `${MAX_JOBS} stored jobs; fetch or delete their results`;
     return this.#bytes + requestBytes > MAX_BYTES ? `${MAX_BYTES} bytes for jobs and their results` : undefined;
   }
 
   async #run(job: Job, { requestBytes, run }: JobOrder): Promise<void> {
-    this.#running++;
+    this.#running.add(job);
     this.#bytes += requestBytes;
     const reply = await run(job.cancellation.signal);
-    this.#running--;
+    this.#running.delete(job);
     this.#bytes -= requestBytes;
     if (this.#kept.has(job.id)) {
       job.reply = this.#bytes + (reply.body?.length ?? 0) > MAX_BYTES ? tooLargeToKeep(reply) : reply;

@@ -1,6 +1,7 @@
 import { serverMemory } from "../../aql/run/memory.ts";
 import type { CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
 import type { ValueObject } from "../../common/values/value.ts";
+import { stopIfCancelled } from "../cancellation.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
 import type { OpenTransactions } from "../transactions/open-transactions.ts";
@@ -74,11 +75,17 @@ export class Queries {
   }
 
   /** Runs a query to its end, for a route that is built on one. The results are JSON texts. */
-  async all(request: QueryRequest): Promise<string[]> {
+  async all(request: QueryRequest, cancelled?: AbortSignal): Promise<string[]> {
     const execution = this.start(request);
+    const next = () =>
+      stopIfCancelled(
+        cancelled,
+        () => execution.kill(),
+        () => execution.next(),
+      );
     const batches: string[][] = [];
     try {
-      for (let texts = await execution.next(); texts !== undefined; texts = await execution.next()) {
+      for (let texts = await next(); texts !== undefined; texts = await next()) {
         for (const text of texts) execution.memory.hold(text.length);
         batches.push(texts);
       }

@@ -13,6 +13,7 @@ import { DECISIONS_KEPT_MS } from "../../common/timing.ts";
 import { isBranchLost } from "../../proto/branch-lost.ts";
 import { outcomeUnknown } from "../../proto/not-leader.ts";
 import { freshTimestamp } from "../../proto/snapshots.ts";
+import type { Owner } from "../auth/credential.ts";
 import type { Collections, Documents, Operation, Outcome, WriteOptions } from "../cluster.ts";
 import { shardFigures } from "../data/collections.ts";
 import type { KeySupply } from "../data/key-supply.ts";
@@ -30,9 +31,8 @@ const MAX_SAVEPOINTS = 10_000;
 
 export type Status = "running" | "committed" | "aborted";
 
-export interface Terms {
+export interface Terms extends Owner {
   readonly database: DatabaseId;
-  readonly user: string;
   readonly read: readonly CollectionRecord[];
   readonly write: readonly CollectionRecord[];
   readonly exclusive: readonly CollectionRecord[];
@@ -167,6 +167,8 @@ export class StreamTransaction {
         groups,
         allowImplicit ? database : undefined,
       );
+      // It may have been aborted meanwhile, before anybody could listen for that.
+      this.#checkRunning();
     });
   }
 

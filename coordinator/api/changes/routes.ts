@@ -70,7 +70,8 @@ async function* pageText(request: ApiRequest, asked: PageTerms, waitMs: number):
     }
     from = next.value;
     const leftMs = deadlineMs - clock.monotonicMs();
-    if (separator !== "" || leftMs <= 0 || feed.isClosed) return yield `\n],"lastTick":"${from}"}`;
+    const isOver = leftMs <= 0 || feed.isClosed || request.cancelled?.aborted;
+    if (separator !== "" || isOver) return yield `\n],"lastTick":"${from}"}`;
     await feed.whenAfter(current, from, leftMs);
   }
 }

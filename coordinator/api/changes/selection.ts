@@ -11,7 +11,7 @@ import { type ApiRequest, collectionNotFound } from "../../http/request.ts";
 /** It looks at the caller afresh, since a stream or a long poll can outlast the password or grants that opened it. */
 export async function currentSelection(request: ApiRequest): Promise<Selection> {
   const { api, plan, database, query, headers } = request;
-  const caller = (await api.authenticator?.identify(headers.authorization, request.source)) ?? request.caller;
+  const caller = (await api.authenticator?.identify(headers.authorization, request.origin)) ?? request.caller;
   if (databaseLevel(caller, database.name) === "none") throw notAuthorized();
   const names = query.string("collections")?.split(",");
   for (const name of names ?? []) {
@@ -21,6 +21,8 @@ export async function currentSelection(request: ApiRequest): Promise<Selection> 
   const wanted = new WeakMap<CollectionRecord, boolean>();
   return {
     wantsGraphs: names === undefined || names.includes("_graphs"),
+    isOutdated: () =>
+      request.cancelled?.aborted || (caller.kind === "user" && plan.users.get(caller.user.name) !== caller.user),
     wants(collection) {
       const isNamed = names?.includes(collection.name) ?? collection.name !== POSITIONS;
       if (isNamed && !wanted.has(collection)) wanted.set(collection, mayRead(plan, database, caller, collection));

@@ -28,15 +28,18 @@ async function edgesOfVertex(request: ApiRequest): Promise<Reply> {
   const vertex = query.string("vertex");
   if (!vertex?.includes("/")) throw refusal("ARANGO_DOCUMENT_HANDLE_BAD", "'vertex' must be the _id of a document");
   const direction = query.choice("direction", ["out", "outbound", "in", "inbound", "any"]) ?? "any";
-  const edges = await api.cluster.queries.all({
-    database,
-    text: QUERIES[direction],
-    parameters: { "@edges": collection.name, vertex },
-    options: {},
-    user: null,
-    permissions: permissionsOf(request),
-    transaction: transactionId === undefined ? undefined : requireStream(request, transactionId, "use"),
-  });
+  const edges = await api.cluster.queries.all(
+    {
+      database,
+      text: QUERIES[direction],
+      parameters: { "@edges": collection.name, vertex },
+      options: {},
+      user: null,
+      permissions: permissionsOf(request),
+      transaction: transactionId === undefined ? undefined : requireStream(request, transactionId, "use"),
+    },
+    request.cancelled,
+  );
   checkReplySize(
     edges.reduce((sum, text) => sum + text.length, 0),
     api.cluster.limits,

@@ -39,7 +39,13 @@ function takeReply(request: ApiRequest): Reply {
   const job = requireJob(request);
   if (job.reply === undefined) return { status: 204 };
   request.api.jobs.forget(job);
-  return { ...job.reply, headers: { ...job.reply.headers, [JOB_ID]: job.id } };
+  const reply = job.isWithheld ? withheld(job.reply) : job.reply;
+  return { ...reply, headers: { ...reply.headers, [JOB_ID]: job.id } };
+}
+
+function withheld({ status }: Reply): Reply {
+  const message = `forbidden: the job ended with status ${status}, but you have lost a grant that its reply may need`;
+  return failure(refusal("FORBIDDEN", message));
 }
 
 function cancel(request: ApiRequest): Reply {

@@ -33,7 +33,11 @@ async function fetch(request: ApiRequest): Promise<Reply> {
   const cursor = requireCursor(request);
   const batchId = request.param("batch");
   if (!/^\d{0,15}$/.test(batchId)) throw refusal("HTTP_BAD_PARAMETER", "a batch's id is a whole number");
-  const batch = await request.api.cursors.fetch(cursor, batchId === "" ? undefined : Number(batchId));
+  const batch = await request.api.cursors.fetch(
+    cursor,
+    batchId === "" ? undefined : Number(batchId),
+    request.cancelled,
+  );
   return batchReply({ cursor, batch }, 200);
 }
 

@@ -1,5 +1,5 @@
 /** Takes a statement to its first batch, for every route that runs AQL. */
-import { userNameOf } from "../../auth/transaction-access.ts";
+import { ownerOf } from "../../auth/transaction-access.ts";
 import { type Batch, Cursor, type CursorTerms } from "../../cursors/cursor.ts";
 import type { Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
@@ -21,13 +21,15 @@ export async function openCursor(request: ApiRequest, statement: Statement, term
   const timing = { preparingMs: clock.monotonicMs() - beganAtMs, executingMs: 0 };
   // Describing it can fail, which must not happen once it has written.
   const plan = statement.options.profiles ? await described(cluster, prepared, statement.parameters) : undefined;
+  // Until it has a cursor, a lockout cannot find it.
+  if (plan !== undefined && request.refreshCaller()) return openCursor(request, statement, terms);
   const asked = { fullCount: statement.options.fullCount ?? false, phases: Boolean(statement.profileLevel), plan };
 
   const startedAtMs = clock.monotonicMs();
   const execution = cluster.queries.start(query, prepared);
   const cursor = new Cursor({
     id: cluster.homes.newId(),
-    user: userNameOf(request.caller),
+    ...ownerOf(request.caller),
     database: query.database,
     action: request.action?.id,
     execution,
@@ -39,13 +41,7 @@ export async function openCursor(request: ApiRequest, statement: Statement, term
     summarize: (resultCount) => summaryOf(execution, resultCount, timing, asked),
   });
   tracker.began(cursor, statement.text);
-  killIfCancelled(cursor, request.cancelled);
-  return { cursor, batch: await cursors.open(cursor, query.transaction !== undefined) };
-}
-
-function killIfCancelled(cursor: Cursor, cancelled: AbortSignal | undefined): void {
-  if (cancelled?.aborted) cursor.kill();
-  else cancelled?.addEventListener("abort", () => cursor.kill());
+  return { cursor, batch: await cursors.open(cursor, query.transaction !== undefined, request.cancelled) };
 }
 
 export function batchReply({ cursor, batch }: Opened, status: number): Reply {

@@ -68,8 +68,8 @@ function kill(request: ApiRequest): Reply {
   return success({});
 }
 
-function visibleTo({ caller, database, query }: ApiRequest): (owner: Pick<Listed, "user" | "database">) => boolean {
-  if (!query.flag("all")) return (owner) => owner.database.id === database.id && mayOversee(caller, owner.user);
+function visibleTo({ caller, database, query }: ApiRequest): (owner: Omit<Listed, "description">) => boolean {
+  if (!query.flag("all")) return (owner) => owner.database.id === database.id && mayOversee(caller, owner);
   if (database.name === SYSTEM_DATABASE && isAdministrator(caller)) return () => true;
   throw forbidden("an administrator, in the _system database");
 }

@@ -43,10 +43,23 @@ export async function restoreAccount(api: AccountAccess, document: Options): Pro
   // The dump of a cluster without authentication must not open one that has it.
   const keeps = stored !== undefined && (hash === undefined || (hash === NO_PASSWORD && stored.passwordHash !== hash));
   const passwordHash = keeps ? stored.passwordHash : (hash ?? (await hashPassword(api.runtime.uuid())));
+  // A token that is here already keeps its id, so that what was begun with it goes on.
+  const staying = (user: UserRecord): AccessTokenRecord[] =>
+    user.tokens.flatMap((token) => {
+      const dumped = keeps ? token : tokens.find((each) => each.hash === token.hash);
+      return dumped === undefined ? [] : { ...dumped, id: token.id };
+    });
   if (stored === undefined) await api.cluster.agency.change({ kind: "putUser", user: { ...account, passwordHash } });
-  else await changeUser(api, account.name, () => ({ ...account, passwordHash, tokens: keeps ? stored.tokens : [] }));
+  else {
+    await changeUser(api, account.name, (user) => ({
+      ...account,
+      passwordHash: keeps ? user.passwordHash : passwordHash,
+      tokens: staying(user),
+    }));
+  }
   // One change for each, since a token's id is the version of the user at which it was added.
   for (const token of keeps ? [] : tokens) {
+    if (plan.users.get(account.name)?.tokens.some((each) => each.hash === token.hash)) continue;
     await changeUser(api, account.name, (user) => ({
       ...user,
       tokens: [...user.tokens, { ...token, id: user.version }],

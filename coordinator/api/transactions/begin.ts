@@ -2,7 +2,7 @@
 import { type ArangoError, isRefusal, refusal } from "../../../common/errors.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import { authorizeCollection } from "../../auth/access.ts";
-import { userNameOf } from "../../auth/transaction-access.ts";
+import { ownerOf } from "../../auth/transaction-access.ts";
 import { catalogNamed } from "../../data/catalog.ts";
 import { Options } from "../../http/options.ts";
 import { type Reply, success } from "../../http/reply.ts";
@@ -40,7 +40,7 @@ export function termsOf(body: Options, request: ApiRequest): Terms {
   const declared = new Options(collections);
   return {
     database: request.database.id,
-    user: userNameOf(request.caller),
+    ...ownerOf(request.caller),
     read: collectionsFor("read", declared, request),
     write: collectionsFor("write", declared, request),
     exclusive: collectionsFor("exclusive", declared, request),

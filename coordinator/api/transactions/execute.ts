@@ -13,6 +13,10 @@ export async function execute(request: ApiRequest): Promise<Reply> {
   const terms = { ...termsOf(body, request), hasAction: true };
   const params = fields.params === undefined ? undefined : stringifyJson(fields.params);
   const action = { source, params, database: request.databaseName };
-  const result = await request.api.actions.execute(request, action, () => beginOn(request.api, terms));
+  const result = await request.api.actions.execute(request, action, () => {
+    // It may have waited for a thread.
+    request.refreshCaller();
+    return beginOn(request.api, terms);
+  });
   return { status: 200, body: `{"error":false,"code":200,"result":${result}}` };
 }

@@ -66,9 +66,9 @@ async function abort(stream: StreamTransaction): Promise<Reply> {
 async function fromRecord(verb: Verb, request: ApiRequest, id: string, silence?: NoAnswer): Promise<Reply> {
   const { api, caller, database } = request;
   const committer = await api.cluster.transactions.committerOf(database.id, id);
-  if (committer !== undefined && mayOversee(caller, committer)) {
+  if (committer !== undefined && mayOversee(caller, { user: committer })) {
     if (verb === "abort") throw alreadyCommitted(id);
-    if (verb === "commit") checkPurpose(caller, committer, "use");
+    if (verb === "commit") checkPurpose(caller, { user: committer }, "use");
     return success({ result: { id, status: "committed" } });
   }
   const why = silence?.message ?? "no coordinator knows it";

@@ -1,7 +1,6 @@
 import { refusal } from "../../../common/errors.ts";
 import type { AccessLevel, DatabaseRecord, UserRecord } from "../../../common/plan/records.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
-import { changeUser } from "../../auth/accounts.ts";
 import {
   type Caller,
   collectionGrants,
@@ -17,7 +16,7 @@ import { Options } from "../../http/options.ts";
 import { json, type Reply, success } from "../../http/reply.ts";
 import { type ApiRequest, collectionNotFound, databaseNamed } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
-import { userInPath } from "./users.ts";
+import { changeAsCaller, userInPath } from "./users.ts";
 
 const ON_DATABASE = "/_api/user/:user/database/:database";
 const ON_COLLECTION = "/_api/user/:user/database/:database/:collection";
@@ -69,13 +68,13 @@ function levelOnCollection(request: ApiRequest): Reply {
 async function grantOnDatabase(request: ApiRequest): Promise<Reply> {
   const database = request.param("database");
   const level = readLevel(request);
-  await changeUser(request.api, request.param("user"), (user) => withDatabaseGrant(user, database, level));
+  await changeAsCaller(request, request.param("user"), (user) => withDatabaseGrant(user, database, level));
   return grantReply(database, level);
 }
 
 async function clearOnDatabase(request: ApiRequest): Promise<Reply> {
   const database = request.param("database");
-  await changeUser(request.api, request.param("user"), (user) => withDatabaseGrant(user, database));
+  await changeAsCaller(request, request.param("user"), (user) => withDatabaseGrant(user, database));
   return success({}, 202);
 }
 
@@ -83,13 +82,13 @@ async function grantOnCollection(request: ApiRequest): Promise<Reply> {
   const [database, collection] = targetCollection(request);
   const level = readLevel(request);
   const grant = (user: UserRecord): UserRecord => withCollectionGrant(user, database, collection, level);
-  await changeUser(request.api, request.param("user"), grant);
+  await changeAsCaller(request, request.param("user"), grant);
   return grantReply(`${database}/${collection}`, level);
 }
 
 async function clearOnCollection(request: ApiRequest): Promise<Reply> {
   const [database, collection] = targetCollection(request);
-  await changeUser(request.api, request.param("user"), (user) => withCollectionGrant(user, database, collection));
+  await changeAsCaller(request, request.param("user"), (user) => withCollectionGrant(user, database, collection));
   return success({}, 202);
 }
 

@@ -3,12 +3,11 @@ import { refusal } from "../../../common/errors.ts";
 import type { AccessTokenRecord } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { fingerprintOf, hashAccessToken, newAccessToken } from "../../auth/access-tokens.ts";
-import { changeUser } from "../../auth/accounts.ts";
 import { Options } from "../../http/options.ts";
 import { json, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
-import { userInPath } from "./users.ts";
+import { changeAsCaller, userInPath } from "./users.ts";
 
 export const TOKEN_ROUTES: readonly Route[] = [
   route("POST", "/_open/auth", "public", logIn),
@@ -28,7 +27,7 @@ async function logIn(request: ApiRequest): Promise<Reply> {
   const body = new Options(request.object(), "HTTP_BAD_PARAMETER");
   const password = body.string("password");
   if (password === undefined) throw body.invalid("password", "a string");
-  return json(200, { jwt: await authenticator.logIn(body.string("username") ?? "", password, request.source) });
+  return json(200, { jwt: await authenticator.logIn(body.string("username") ?? "", password, request.origin) });
 }
 
 function list(request: ApiRequest): Reply {
@@ -49,7 +48,7 @@ async function create(request: ApiRequest): Promise<Reply> {
     validUntil: body.integer("valid_until", 0) ?? NO_EXPIRY,
   };
   // The user's version only rises, so an id taken from it never comes to mean another token.
-  const { version } = await changeUser(request.api, owner, (user) => {
+  const { version } = await changeAsCaller(request, owner, (user) => {
     if (user.tokens.some((stored) => stored.name === name)) {
       throw refusal("ARANGO_DUPLICATE_NAME", "duplicate name: the user has an access token of this name");
     }
@@ -64,7 +63,7 @@ async function create(request: ApiRequest): Promise<Reply> {
 async function revoke(request: ApiRequest): Promise<Reply> {
   const id = request.param("id");
   if (!/^\d+$/.test(id)) throw refusal("BAD_PARAMETER", "the id of an access token is an integer");
-  await changeUser(request.api, request.param("user"), (user) => ({
+  await changeAsCaller(request, request.param("user"), (user) => ({
     ...user,
     tokens: user.tokens.filter((token) => token.id !== Number(id)),
   }));

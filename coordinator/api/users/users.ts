@@ -31,6 +31,28 @@ export function userInPath(request: ApiRequest): UserRecord {
   return userNamed(request.plan, request.param("user"));
 }
 
+/**
+ * Checks the caller anew at each attempt. For their own account that is atomic with the change, so a request that races
+ * with a new password cannot make a token or set the password back.
+ */
+export function changeAsCaller(
+  request: ApiRequest,
+  name: string,
+  edit: (user: UserRecord) => UserRecord,
+): Promise<UserRecord> {
+  return changeUser(request.api, name, (user) => {
+    confirmCaller(request);
+    return edit(user);
+  });
+}
+
+/** For after a wait, such as for a password's hash. */
+export function confirmCaller(request: ApiRequest): void {
+  const wasAdministrator = isAdministrator(request.caller);
+  request.refreshCaller();
+  if (wasAdministrator && !isAdministrator(request.caller)) throw forbidden("write access to the _system database");
+}
+
 export async function readNewUser(name: string, body: Options): Promise<UserRecord> {
   if (!USER_NAME.test(name)) {
     throw refusal("USER_INVALID_NAME", "invalid user name: use 1 to 256 characters, and no colon or control character");
@@ -48,6 +70,7 @@ function list({ caller, plan }: ApiRequest): Reply {
 async function create(request: ApiRequest): Promise<Reply> {
   const body = new Options(request.object());
   const user = await readNewUser(body.string("user") ?? "", body);
+  confirmCaller(request);
   await request.api.cluster.agency.change({ kind: "putUser", user });
   return success(describe(user), 201);
 }
@@ -59,7 +82,7 @@ async function checkPassword(request: ApiRequest): Promise<Reply> {
   const { authenticator } = request.api;
   // Whoever has come by a token of the user's must not get to guess the password at will.
   if (authenticator !== undefined)
-    return success({ result: await authenticator.isPassword(name, password, request.source) });
+    return success({ result: await authenticator.isPassword(name, password, request.origin) });
   return success({ result: (await verifyPassword(password, passwordHash)) && active });
 }
 
@@ -68,7 +91,7 @@ async function replace(request: ApiRequest): Promise<Reply> {
   const fresh = await readNewUser(userInPath(request).name, readChange(request));
   // A grant of "none" is a restriction, so users who could reset their own grants could gain by it.
   const resetsGrants = isAdministrator(request.caller);
-  const user = await changeUser(request.api, fresh.name, ({ tokens, databases, collections, active }) => ({
+  const user = await changeAsCaller(request, fresh.name, ({ tokens, databases, collections, active }) => ({
     ...fresh,
     tokens,
     ...(!resetsGrants && { databases, collections, active }),
@@ -83,7 +106,7 @@ async function update(request: ApiRequest): Promise<Reply> {
   const extra = readExtra(body);
   const password = body.string("passwd");
   const passwordHash = password === undefined ? undefined : await hashPassword(password);
-  const user = await changeUser(request.api, name, (stored) => ({
+  const user = await changeAsCaller(request, name, (stored) => ({
     ...stored,
     active: active ?? stored.active,
     extra: extra ?? stored.extra,

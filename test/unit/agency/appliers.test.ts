@@ -39,7 +39,8 @@ test("users are the replica's own if they are left out, and root can always be g
   following({ restrictType: "exclude", restrictCollections: ["_users"] }).run(add("ann"));
   const scene = following();
   scene.run(add("root"));
-  const change: Command = { kind: "putUser", user: { ...newUser("root", "other"), version: 2 } };
+  const id = scene.plan.users.get("root")?.id;
+  const change: Command = { kind: "putUser", user: { ...newUser("root", "other"), id, version: 2 } };
   for (const command of [add("ann"), change]) expect(() => scene.run(command)).toThrow("is a replica");
 });
 
