@@ -20,6 +20,7 @@ export const ERRORS = {
   HTTP_SERVICE_UNAVAILABLE: { errorNum: 503, code: 503 },
   HTTP_CORRUPTED_JSON: { errorNum: 600, code: 400 },
   ARANGO_READ_ONLY: { errorNum: 1004, code: 403 },
+  ARANGO_CORRUPTED_DATAFILE: { errorNum: 1100, code: 500 },
   ARANGO_CONFLICT: { errorNum: 1200, code: 409 },
   ARANGO_DOCUMENT_NOT_FOUND: { errorNum: 1202, code: 404 },
   ARANGO_DATA_SOURCE_NOT_FOUND: { errorNum: 1203, code: 404 },

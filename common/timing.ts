@@ -20,7 +20,13 @@ export const LEASE_MARGIN_MS = 200;
 /** How long a leader lets a follower hold up writes, without any answer, before it has it dropped. */
 export const FOLLOWER_TIMEOUT_MS = 2500;
 
+/** For what nobody waits to see synced, which under `--durability background` is most writes. */
 export const WAL_SYNC_EVERY_MS = 100;
+
+/** A server whose disk has not answered for this long sends no heartbeats, so that others take its place. */
+export const HUNG_DISK_MS = 10_000;
+/** The same, if RocksDB says that it is holding writes back until the disk has caught up. */
+export const STALLED_DISK_MS = 120_000;
 
 /** How long a coordinator keeps trying a shard that has no leader before it tells the client. */
 export const FAILOVER_PATIENCE_MS = 20_000;

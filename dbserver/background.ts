@@ -17,9 +17,12 @@ const RESTS_PER_ROUND_MS = 500;
 export class Background {
   readonly #clock: Clock;
   readonly #disk: Disk;
+  readonly #waitsForRoom: boolean;
   readonly #line = new Serial();
 
-  constructor(clock: Clock, disk: Disk) {
+  /** Work that has no deadline also waits until the disk has room for bulk writes. */
+  constructor(clock: Clock, disk: Disk, { waitsForRoom = true } = {}) {
+    this.#waitsForRoom = waitsForRoom;
     this.#clock = clock;
     this.#disk = disk;
   }
@@ -29,6 +32,7 @@ export class Background {
     return new Promise((begin) => {
       void this.#line.run(async () => {
         await nextTurn(this.#clock);
+        if (this.#waitsForRoom && !this.#disk.bulk.isClear) await this.#disk.bulk.wait();
         const startedAtMs = this.#clock.monotonicMs();
         begin();
         await this.#disk.flushed();

@@ -3,23 +3,32 @@ import { KiB, MiB } from "../common/limits.ts";
 /**
  * How much a DB server does in one step. Each is small enough to hold the event loop for only milliseconds. They are
  * settings so that the simulator can make them tiny, and reach with a few documents what otherwise takes millions.
+ *
+ * Writes are measured by their *cost*: the bytes of their documents, and `KEY_COST` for each key of the store that they
+ * touch. Size alone would mislead, since a small document can give thousands of index entries.
  */
 export interface BatchSizes {
   /** About how much one log entry may change. */
-  readonly entryBytes: number;
+  readonly entryCost: number;
   readonly entryChanges: number;
+  /** A write of this cost gives way to smaller ones when the disk is busy. */
+  readonly bulkCost: number;
   /** What goes to a follower in one call. */
   readonly sendBytes: number;
   /** With this much uncommitted, writers wait. That is how a slow follower slows them down. */
-  readonly uncommittedBytes: number;
+  readonly uncommittedCost: number;
 }
+
+/** Deriving and storing a key takes about as long as this many bytes of a document. */
+export const KEY_COST = 200;
 
 /** A call with this many operations waits for its turn like a query, since hundreds of them may arrive at once. */
 export const BULK_OPERATIONS = 16;
 
 export const BATCH_SIZES: BatchSizes = {
-  entryBytes: 1 * MiB,
+  entryCost: 1 * MiB,
   entryChanges: 2000,
+  bulkCost: 32 * KiB,
   sendBytes: 256 * KiB,
-  uncommittedBytes: 8 * MiB,
+  uncommittedCost: 8 * MiB,
 };

@@ -5,10 +5,14 @@ import type { Membership } from "../proto/membership.ts";
 import type { Peers } from "../proto/peers.ts";
 import type { Background } from "./background.ts";
 import type { BatchSizes } from "./batch-sizes.ts";
+import type { Findings } from "./damage/findings.ts";
 import type { HybridClock } from "./hybrid-clock.ts";
 import type { Backlog } from "./replication/backlog.ts";
 import type { Copies } from "./storage/copies.ts";
 import type { Disk } from "./storage/disk.ts";
+
+/** Whether a write is acknowledged only once it is synced on its in-sync copies, or is synced a moment later. */
+export type Durability = "synced" | "background";
 
 /** The parts of a DB server that all its groups share. */
 export interface ServerContext {
@@ -20,7 +24,9 @@ export interface ServerContext {
   readonly copies: Copies;
   readonly clock: HybridClock;
   readonly sizes: BatchSizes;
+  readonly durability: Durability;
   readonly backlog: Backlog;
+  readonly findings: Findings;
   /** What queries, open transactions and views hold, all together. */
   readonly memory: Memory;
   readonly background: Background;

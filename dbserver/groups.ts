@@ -82,7 +82,7 @@ export class Groups {
 
   close(): void {
     this.#closed = true;
-    for (const member of this.#members.values()) member.stepDown();
+    for (const member of this.#members.values()) member.leave();
     this.#members.clear();
     this.#changed.notify();
   }
@@ -123,13 +123,14 @@ export class Groups {
     }
     for (const id of new Set(edits.flatMap(groupsAlteredBy))) this.#members.get(id)?.serving?.indexes.followPlan();
     this.#forgetWhatIsGone(edits);
+    if (this.#identity.mayLackCopies) this.#identity.save({ mayLackCopies: undefined });
     this.#changed.notify();
   }
 
   #join(group: GroupRecord): void {
     const { copies, membership } = this.#context;
     if (copies.get(group.id) === undefined) {
-      copies.create(group.id, { complete: group.reshapes === undefined });
+      copies.create(group.id, { complete: group.reshapes === undefined && !this.#identity.mayLackCopies });
       this.#identity.save({ lastId: membership.plan.cluster.lastId });
     }
     const member = this.#members.get(group.id) ?? new Member(this.#memberOptions, group);
@@ -138,7 +139,7 @@ export class Groups {
   }
 
   #leave(id: GroupId): void {
-    this.#members.get(id)?.stepDown();
+    this.#members.get(id)?.leave();
     this.#members.delete(id);
     this.#context.copies.discard(id);
   }

@@ -5,6 +5,8 @@ import { settleHistory } from "./changes/history.ts";
 import { readChanges, readEntry } from "./changes/read.ts";
 import { scanPage } from "./changes/scan.ts";
 import type { ServerContext } from "./context.ts";
+import { audit } from "./damage/audit.ts";
+import type { Scrubber } from "./damage/scrub.ts";
 import { checksum } from "./documents/checksum.ts";
 import { figures, inView, read } from "./documents/reads.ts";
 import { View } from "./documents/view.ts";
@@ -27,6 +29,7 @@ export function handlersFor(
   deadlocks: DeadlockDetector,
   fragments: Fragments,
   meter: ServerMeter,
+  scrubber: Scrubber,
 ): Handlers {
   const stepTarget = ({ branch: { target }, shard, version }: Step): AnyTarget => ({
     group: target.group,
@@ -35,7 +38,7 @@ export function handlersFor(
     version,
   });
   // These calls have deadlines, so they do not wait behind the chores.
-  const catchingUp = new Background(context.runtime.clock, context.disk);
+  const catchingUp = new Background(context.runtime.clock, context.disk, { waitsForRoom: false });
   return {
     Probe: (request) => groups.follow(request.target, ({ follower }) => follower.probe(request)),
     Append: (request) => {
@@ -48,6 +51,10 @@ export function handlersFor(
       catchingUp
         .turn(request.hurry)
         .then(() => groups.follow(request.target, ({ follower }) => follower.install(request))),
+    Audit: (target) =>
+      groups.follow(target, async () => ({
+        contradictions: await audit(context, context.copies.get(target.group) as Copy),
+      })),
 
     Read: (request) => groups.lead(request.target, (term) => read(term, request)),
     Write: (request) => groups.lead(request.target, (term) => write(term, request)),
@@ -57,7 +64,12 @@ export function handlersFor(
     PeekAtClock: (target) => groups.lead(target, async (term) => ({ timestamp: await term.peekAtClock() })),
     Checksum: (request) => checksumOf(context, groups, request),
     ReportIndexes: (request) => groups.lead(request.target, (term) => reportIndexes(term, request)),
-    Report: () => ({ groups: groups.terms().map(reportOn) }),
+    Verify: (target) => groups.lead(target, async (term) => ({ servers: await scrubber.verify(term) })),
+    Report: () => ({
+      groups: groups.terms().map(reportOn),
+      damaged: context.copies.all().flatMap(({ group, isDamaged }) => (isDamaged ? [group] : [])),
+      findings: context.findings.latest,
+    }),
     Usage: () => context.runtime.usage?.() ?? { cpuMs: 0, uptimeMs: 0, residentBytes: 0 },
     Compact: ({ thorough }) => {
       void context.disk.compact(thorough);

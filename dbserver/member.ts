@@ -1,14 +1,17 @@
 import type { GroupRecord } from "../common/plan/records.ts";
 import { inBackground } from "../common/runtime/waiting.ts";
+import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
 import { ignoreCallFailure } from "../proto/rpc/failure.ts";
 import { stampHistory } from "./changes/history.ts";
 import type { ServerContext } from "./context.ts";
 import { Follower } from "./replication/follower.ts";
-import { takeOver } from "./replication/takeover.ts";
+import { giveWay, takeOver } from "./replication/takeover.ts";
 import type { Copy } from "./storage/copy.ts";
 import { Term } from "./term.ts";
 import type { DeadlockDetector } from "./transactions/deadlocks.ts";
 import { sweepDecisions } from "./transactions/decisions.ts";
+
+const HEIR_PATIENCE_MS = FAILOVER_PATIENCE_MS / 2;
 
 export interface MemberOptions {
   readonly context: ServerContext;
@@ -29,6 +32,7 @@ export class Member {
   #group: GroupRecord;
   /** Stands for one attempt to lead. Replacing it calls the attempt off. */
   #mandate: { term?: Term } | undefined;
+  #hasLed = false;
 
   constructor(options: MemberOptions, group: GroupRecord) {
     this.#options = options;
@@ -43,13 +47,20 @@ export class Member {
   followPlan(group: GroupRecord): void {
     const { runtime, membership } = this.#options.context;
     const isOurs = group.leader === membership.id && group.leaderIncarnation === membership.incarnation;
-    if (group.epoch !== this.#group.epoch || !isOurs) this.stepDown();
+    if (group.epoch !== this.#group.epoch) this.follower.endSession();
+    if (group.epoch !== this.#group.epoch || !isOurs) this.#stepDown();
     this.#group = group;
     this.#mandate?.term?.leader.followPlan(group);
     if (isOurs && this.#mandate === undefined) inBackground(runtime, this.#lead().catch(ignoreCallFailure));
   }
 
-  stepDown(): void {
+  /** This server no longer has a part in the group. */
+  leave(): void {
+    this.follower.endSession();
+    this.#stepDown();
+  }
+
+  #stepDown(): void {
     this.#mandate?.term?.end();
     this.#mandate = undefined;
     this.serving = undefined;
@@ -71,18 +82,28 @@ export class Member {
         context.runtime.log.warn({ group: copy.group, why: obstacle }, "a shard group waits");
       this.obstacle = obstacle;
     };
-    await takeOver(context, { group: this.#group, copy, promises: this.follower, isCurrent, report });
+    const isUnchecked = !this.#hasLed && this.follower.leaseHolder === undefined;
+    await takeOver(context, { group: this.#group, copy, promises: this.follower, isUnchecked, isCurrent, report });
     if (!isCurrent()) return;
 
-    if (!copy.state.complete) copy.setState({ complete: true });
+    // It is the best copy that there is, so from now on it is what the others are held to.
+    if (!copy.state.complete || copy.state.damage !== undefined) copy.setState({ complete: true, damage: undefined });
+    this.#hasLed = true;
     const term = new Term(context, this.#group, copy, deadlocks);
     mandate.term = term;
     this.obstacle = "its leader waits for its followers, or for the agency to drop them";
+    if (copy.isDamaged) await this.#offerToGiveWay(term);
     await term.begin();
     if (!isCurrent()) return;
     term.indexes.followPlan();
     this.serving = term;
     onServing();
     await (copy.group === context.membership.plan.feed?.group ? stampHistory(term) : sweepDecisions(term));
+  }
+
+  /** A follower that was behind can often catch up from the log. Clients would sooner wait for that than meet a hole. */
+  async #offerToGiveWay({ context, leader }: Term): Promise<void> {
+    inBackground(context.runtime, giveWay(context, leader));
+    await leader.changed.until(() => !leader.isActive || leader.hopedCopies === 1, HEIR_PATIENCE_MS);
   }
 }

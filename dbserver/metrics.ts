@@ -30,14 +30,24 @@ export class ServerMeter extends CallMeter {
 }
 
 export function stateMetrics(context: ServerContext, terms: readonly Term[], queueMs: number): Metric[] {
-  const { membership, memory } = context;
+  const { membership, memory, disk } = context;
   const copies = [...context.copies.all()];
   const logBytes = copies.reduce((sum, { log }) => sum + log.bytes, 0);
   const lockWaits = terms.reduce((sum, { locks }) => sum + locks.waiters.size, 0);
   return [
     gauge("zutano_groups_held", "Shard groups of which this server has a copy.", copies.length),
+    gauge(
+      "zutano_damaged_copies",
+      "Copies on this server that wait to be rebuilt.",
+      copies.filter(({ isDamaged }) => isDamaged).length,
+    ),
     gauge("zutano_groups_led", "Shard groups that this server leads and serves.", terms.length),
     gauge("zutano_shard_log_bytes", "The size of this server's shard logs.", logBytes),
+    counter(
+      "zutano_bulk_wait_seconds_total",
+      "How long bulk writes have waited for the disk.",
+      disk.bulk.waitedMs / 1000,
+    ),
     gauge("zutano_lock_waits", "Writers that wait for a lock.", lockWaits),
     gauge("zutano_work_memory_bytes", "What queries and transactions hold.", memory.used),
     gauge("zutano_work_memory_limit_bytes", "What queries and transactions may hold.", memory.limit),
@@ -54,7 +64,7 @@ function lagMetrics({ membership, clock }: ServerContext, terms: readonly Term[]
   for (const { leader, copy } of terms) {
     for (const { server, confirmed } of leader.followers) {
       const name = membership.plan.servers.get(server)?.shortName ?? server;
-      const oldest = copy.log.entryAt(Math.max(confirmed.position, copy.log.trimmed) + 1);
+      const oldest = copy.isDamaged ? undefined : copy.log.entryAt(Math.max(confirmed.position, copy.log.trimmed) + 1);
       const lagMs = oldest === undefined ? 0 : (clock.now() - oldest.timestamp) / MICROS_PER_MS;
       entries.add(name, copy.log.position - confirmed.position);
       seconds.set(name, Math.max(seconds.get(name) ?? 0, lagMs / 1000));

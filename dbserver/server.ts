@@ -1,141 +1,185 @@
-import { serverMemory } from "../aql/run/memory.ts";
-import type { LogRetention } from "../common/limits.ts";
-import type { MemoryBudget } from "../common/memory-budget.ts";
-import type { Metric, MonitoredRole } from "../common/monitoring/metric.ts";
-import type { Runtime } from "../common/runtime/runtime.ts";
-import { inBackground } from "../common/runtime/waiting.ts";
-import type { KeyValueStore } from "../common/storage/key-value.ts";
-import { Leaders } from "../proto/leaders.ts";
-import { Membership } from "../proto/membership.ts";
-import { Peers } from "../proto/peers.ts";
-import type { Network } from "../proto/rpc/network.ts";
-import { type Handlers, serve } from "../proto/rpc/server.ts";
-import { Background } from "./background.ts";
-import type { BatchSizes } from "./batch-sizes.ts";
-import { Groups } from "./groups.ts";
-import { handlersFor } from "./handlers.ts";
-import { handOver } from "./handover.ts";
-import { HybridClock } from "./hybrid-clock.ts";
-import { ServerMeter, stateMetrics } from "./metrics.ts";
-import { Fragments } from "./queries/fragments.ts";
-import { obstacleToReadiness } from "./readiness.ts";
-import { Backlog } from "./replication/backlog.ts";
-import { Copies } from "./storage/copies.ts";
+/**
+ * A DB server, which outlives damage to its disk.
+ *
+ * All its copies share one RocksDB, and RocksDB cannot mend a file or leave one out: the compaction that reaches a
+ * damaged block makes the store refuse every write, after each restart anew. And a read can fail anywhere, so there is
+ * no telling what has been left half done in memory. Both have one answer. At the first sign of damage the server
+ * ends its run as a crash would, salvages all that it can read into a new store, and starts another run on that.
+ *
+ * Invariant: once a copy has failed a read, or failed to apply an entry, nothing more is stored or acknowledged on the
+ * strength of it, until it is known to be whole or known to be damaged.
+ *
+ * Say that a bit has flipped in the index data of a follower, which reads that block as it applies an entry:
+ *
+ *   1. The run ends within that very call. The batch with half the entry is never written, and no reply goes out.
+ *   2. Leaders drop the silent server, its own groups fail over, and coordinators send their requests again.
+ *   3. The salvage copies the store, and notes the range that it could not read as a *hole* in that copy.
+ *   4. The next run's other copies catch up from their leaders' logs. The one with the hole says that it is damaged,
+ *      and is replaced by a snapshot. Were it named leader, it would pass the group to a sound copy.
+ *
+ * What if…
+ *   …the read works the second time? The salvage leaves no hole, and nothing is rebuilt.
+ *   …no other copy is in sync? The damaged one leads, fails the reads that meet a hole, and gives way when it can.
+ *   …the store does not open, or cannot say who the server is? Its files are kept, and the server joins as a new one.
+ *   …the server dies during the salvage? The old store is still the current one, and its damage will be met again.
+ */
+import { messageOf } from "../common/errors.ts";
+import type { MonitoredRole } from "../common/monitoring/metric.ts";
+import { Plan } from "../common/plan/plan.ts";
+import type { GroupId } from "../common/plan/records.ts";
+import { inBackground, sleep } from "../common/runtime/waiting.ts";
+import { type KeyValueStore, StoreDamage } from "../common/storage/key-value.ts";
+import { FAILED_AFTER_MS, FAILOVER_PATIENCE_MS, PROMPT_ANSWER_MS } from "../common/timing.ts";
+import { AgencyClient } from "../proto/agency-client.ts";
+import { decodeEdit } from "../proto/plan-records.ts";
+import { ignoreCallFailure } from "../proto/rpc/failure.ts";
+import { Findings } from "./damage/findings.ts";
+import { Revocable } from "./damage/revocable.ts";
+import { salvage } from "./damage/salvage.ts";
+import { type Run, type RunOptions, startRun } from "./run.ts";
+import { ApplyFailed } from "./storage/copy.ts";
+import type { Stores } from "./storage/data-directory.ts";
 import { Disk } from "./storage/disk.ts";
-import { Identity } from "./storage/identity.ts";
-import { Janitor } from "./storage/janitor.ts";
-import { DeadlockDetector } from "./transactions/deadlocks.ts";
 
-export interface ServerOptions {
-  readonly runtime: Runtime;
-  readonly network: Network;
-  readonly store: KeyValueStore;
-  /** Changes whenever the machine starts, if the system can say. */
-  readonly bootId: string | undefined;
-  readonly listen: string;
-  readonly advertise: string;
-  readonly zone?: string;
-  readonly agency: readonly string[];
-  readonly logRetention: LogRetention;
-  readonly sizes: BatchSizes;
-  /** These two concern the process, so the simulator has neither. */
-  readonly budget?: MemoryBudget;
-  readonly monitoring?: { metrics(): Metric[]; render(metrics: readonly Metric[]): Promise<string> };
+export interface ServerOptions extends RunOptions {
+  readonly stores: Stores;
 }
 
-export async function runDbServer(options: ServerOptions): Promise<MonitoredRole> {
-  const { runtime, network, budget, monitoring } = options;
-  const startedAtMs = runtime.clock.monotonicMs();
-  const disk = new Disk(runtime, options.store);
-  const { identity, copies, clock } = await recover(options, disk);
-
-  // The port is taken before we register, so that a second process on it cannot disturb the first.
-  const handlers: Handlers = {};
-  const meter = new ServerMeter();
-  const backlog = new Backlog(runtime.clock);
-  const queueMs = (): number => Math.max(runtime.clock.turns?.queueMs ?? 0, backlog.ms);
-  const listener = await serve({
-    runtime,
-    network,
-    address: options.listen,
-    id: identity.server,
-    handlers,
-    meter,
-    queueMs,
-    timeline: clock,
-  });
-  const membership = new Membership(runtime, network, options.agency, () => ({
-    role: "DBServer",
-    server: identity.server,
-    address: options.advertise,
-    cluster: identity.cluster,
-    lastId: identity.lastId,
-    zone: options.zone ?? "",
-  }));
-  const peers = new Peers(runtime, network, membership, clock);
-  const leaders = new Leaders(runtime.clock, membership, peers);
-  const background = new Background(runtime.clock, disk);
-  const context = {
-    runtime,
-    membership,
-    peers,
-    leaders,
-    disk,
-    copies,
-    clock,
-    background,
-    backlog,
-    sizes: options.sizes,
-    memory: serverMemory(budget?.workBytes),
-  };
-  const deadlocks = new DeadlockDetector(context);
-  const groups = new Groups({ context, deadlocks, startedAtMs }, identity);
-  const fragments = new Fragments(context, groups, budget?.adjacencyBytes);
-  Object.assign(handlers, handlersFor(context, groups, deadlocks, fragments, meter));
-  const metrics = (): Metric[] => [
-    ...meter.metrics(),
-    ...stateMetrics(context, groups.terms(), queueMs()),
-    ...(monitoring?.metrics() ?? []),
-  ];
-  if (monitoring !== undefined)
-    Object.assign(handlers, { Metrics: async () => ({ text: await monitoring.render(metrics()) }) });
-  const janitor = new Janitor({ runtime, disk, copies, clock, background, retention: options.logRetention });
-  inBackground(runtime, janitor.run());
-
-  return {
-    ready: membership.ready,
-    obstacle: () => obstacleToReadiness(membership.plan, membership.id),
-    metrics,
-    async stop(how) {
-      if (how.handOver && membership.plan.revision > 0) await handOver(runtime, membership);
-      janitor.stop();
-      groups.close();
-      fragments.closeAll();
-      // One more turn lets the refusals out, so that coordinators know what was not applied.
-      await disk.flushed();
-      membership.close();
-      peers.close();
-      listener.close();
-      identity.save({ runningOn: undefined });
-      await disk.close();
-    },
-  };
+export function runDbServer(options: ServerOptions): MonitoredRole {
+  return new DbServer(options);
 }
 
-async function recover({ runtime, bootId, store }: ServerOptions, disk: Disk) {
-  const identity = new Identity(runtime, disk, bootId);
-  const copies = new Copies(disk);
-  const clock = new HybridClock(runtime.clock, disk);
-  const mayHaveLostWrites = identity.mayHaveLostWrites || store.wasCutShort;
-  if (mayHaveLostWrites) {
-    const why = store.wasCutShort ? "the write-ahead log is damaged" : "the machine went down while this server ran";
-    runtime.log.warn({}, `${why}; its copies will be compared with the others`);
+class DbServer implements MonitoredRole {
+  readonly ready: Promise<void>;
+  readonly #options: ServerOptions;
+  readonly #findings: Findings;
+  /** Absent while the server starts, and while it salvages its store. */
+  #current: { readonly run: Run; readonly ended: Promise<unknown> } | undefined;
+  #isStopping = false;
+
+  constructor(options: ServerOptions) {
+    this.#options = options;
+    this.#findings = new Findings(options.runtime.log);
+    this.ready = new Promise((resolve, reject) => {
+      let isReady = false;
+      const onReady = (): void => {
+        isReady = true;
+        resolve();
+      };
+      this.#serve(onReady).catch((error: unknown) => (isReady ? options.runtime.panic(error) : reject(error)));
+    });
   }
-  for (const copy of copies.all()) {
-    clock.observe(copy.log.head.timestamp);
-    if (mayHaveLostWrites) copy.setState({ complete: false });
+
+  obstacle(): string | undefined {
+    return this.#current === undefined ? "it is opening or salvaging its store" : this.#current.run.obstacle();
   }
-  identity.save();
-  await disk.sync();
-  return { identity, copies, clock };
+
+  metrics(): ReturnType<MonitoredRole["metrics"]> {
+    return this.#current?.run.metrics() ?? this.#findings.metrics();
+  }
+
+  async stop(how: { readonly handOver: boolean }): Promise<void> {
+    this.#isStopping = true;
+    if (this.#current !== undefined) await Promise.race([this.#current.run.stop(how), this.#current.ended]);
+  }
+
+  async #serve(onReady: () => void): Promise<void> {
+    const { runtime, network, stores } = this.#options;
+    for (let untrusted: GroupId | undefined; ; ) {
+      const world = new Revocable(runtime, network, isSurvivable);
+      const store = this.#open(world);
+      const failure = await Promise.race([this.#run(world, store, untrusted, onReady), world.revoked]);
+      this.#current = undefined;
+      if (this.#isStopping) return;
+
+      untrusted = failure instanceof ApplyFailed ? failure.group : undefined;
+      if (untrusted === undefined) {
+        this.#findings.add(`the store is damaged, and is being salvaged: ${messageOf(failure)}`);
+        await this.#salvage(store);
+      } else {
+        this.#findings.add(messageOf(failure), untrusted);
+        runtime.log.error({ err: failure }, "this should not happen to a copy that can be read; please report it");
+        stores.close();
+        // Whatever caused it may come again at once.
+        await sleep(runtime.clock, PROMPT_ANSWER_MS);
+      }
+    }
+  }
+
+  #open({ runtime }: Revocable): KeyValueStore {
+    const { stores } = this.#options;
+    try {
+      return stores.open(runtime.panic);
+    } catch (error) {
+      if (!(error instanceof StoreDamage)) throw error;
+      this.#giveUp(error);
+      return stores.open(runtime.panic);
+    }
+  }
+
+  /** Resolves to the failure that has ended the run. It rejects if the run cannot start for any other reason. */
+  async #run(world: Revocable, store: KeyValueStore, untrusted: GroupId | undefined, onReady: () => void) {
+    const { runtime, network, revoked } = world;
+    const { stores, sizes } = this.#options;
+    try {
+      const disk = new Disk(runtime, store, sizes);
+      world.onRevoke(() => disk.halt());
+      const start = { disk, findings: this.#findings, wasCutShort: store.wasCutShort === true, untrusted };
+      const run = await startRun({ ...this.#options, runtime, network }, start);
+      if (!world.isRevoked) this.#current = { run, ended: revoked };
+      await run.ready;
+      onReady();
+      if (stores.hasSuperseded()) inBackground(runtime, removeSuperseded(world, stores, run));
+    } catch (error) {
+      if (!world.isRevoked) throw error;
+    }
+    return revoked;
+  }
+
+  async #salvage(store: KeyValueStore): Promise<void> {
+    const { runtime, stores } = this.#options;
+    const hasRoom = await stores.hasRoomForAnother();
+    const plan = hasRoom ? undefined : await this.#planAfterFailover();
+    try {
+      const damaged = store.snapshot();
+      const harmed = await stores.replace((fresh) => salvage(runtime.clock, damaged, fresh, plan));
+      for (const group of harmed) this.#findings.add("a part of the copy cannot be read", group);
+      if (!hasRoom && harmed.length === 0) stores.removeSuperseded();
+    } catch (error) {
+      if (!(error instanceof StoreDamage)) throw error;
+      this.#giveUp(error);
+    }
+  }
+
+  /** Says which copies the cluster no longer counts on. They need not be salvaged, if there is no room for them. */
+  async #planAfterFailover(): Promise<Plan | undefined> {
+    const { runtime, network, agency: addresses } = this.#options;
+    await sleep(runtime.clock, 2 * FAILED_AFTER_MS);
+    const agency = new AgencyClient(runtime, network, addresses);
+    const request = { server: "", revision: 0 };
+    const update = await agency.persist("WatchPlan", request, FAILOVER_PATIENCE_MS).catch(ignoreCallFailure);
+    agency.close();
+    const plan = new Plan();
+    plan.apply(update?.revision ?? 0, update?.records.map(decodeEdit) ?? []);
+    return update && plan;
+  }
+
+  #giveUp(damage: StoreDamage): void {
+    const place = this.#options.stores.abandon(damage.message);
+    this.#findings.add(
+      `the store cannot be salvaged, so this server starts as a new one. The old files stay in ${place}: ${damage.message}`,
+    );
+  }
+}
+
+function isSurvivable(error: unknown): boolean {
+  return error instanceof StoreDamage || error instanceof ApplyFailed;
+}
+
+/** Until every copy has been rebuilt, the damaged files may hold something that exists nowhere else. */
+async function removeSuperseded({ runtime }: Revocable, stores: Stores, run: Run): Promise<void> {
+  do await sleep(runtime.clock, PROMPT_ANSWER_MS);
+  while (!run.isSound());
+  stores.removeSuperseded();
+  runtime.log.info({}, "every copy is whole again, and the damaged files have been deleted");
 }

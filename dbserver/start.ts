@@ -6,12 +6,14 @@ import { Exposition } from "../common/monitoring/exposition.ts";
 import { gauge, type MonitoredRole } from "../common/monitoring/metric.ts";
 import type { Logger } from "../common/runtime/runtime.ts";
 import { systemRuntime } from "../common/runtime/system.ts";
-import { openRocksDb } from "../common/storage/rocksdb.ts";
 import type { Tls } from "../common/tls.ts";
 import { GrpcNetwork } from "../proto/rpc/grpc.ts";
 import { BATCH_SIZES } from "./batch-sizes.ts";
+import type { Durability } from "./context.ts";
+import type { ScrubPace } from "./damage/scrub.ts";
 import { keepHeapWithin } from "./heap.ts";
 import { runDbServer } from "./server.ts";
+import { DataDirectory } from "./storage/data-directory.ts";
 
 export interface DbServerOptions {
   readonly listen: ListenAddress;
@@ -22,6 +24,8 @@ export interface DbServerOptions {
   readonly directory: string;
   readonly zone?: string;
   readonly logRetention: LogRetention;
+  readonly durability: Durability;
+  readonly scrub: ScrubPace;
   readonly memoryBytes: number;
 }
 
@@ -29,15 +33,15 @@ export async function startDbServer(options: DbServerOptions, log: Logger): Prom
   const runtime = systemRuntime(log);
   const budget = divideMemory(options.memoryBytes);
   keepHeapWithin(budget.heapBytes);
-  const store = openRocksDb(options.directory, runtime.panic, budget);
+  const stores = new DataDirectory(options.directory, budget);
   const exposition = new Exposition("dbserver");
   const limit = gauge("zutano_memory_limit_bytes", "The value of --memory.", options.memoryBytes);
   return runDbServer({
     runtime,
     network: new GrpcNetwork(options.secret, log, options.tls),
-    store,
+    stores,
     budget,
-    monitoring: { metrics: () => [limit, ...store.metrics()], render: (metrics) => exposition.render(metrics) },
+    monitoring: { metrics: () => [limit, ...stores.metrics()], render: (metrics) => exposition.render(metrics) },
     // Only Linux has this.
     bootId: await readFile("/proc/sys/kernel/random/boot_id", "utf8").catch(() => undefined),
     listen: formatAddress(options.listen),
@@ -45,6 +49,8 @@ export async function startDbServer(options: DbServerOptions, log: Logger): Prom
     zone: options.zone,
     agency: options.agency,
     logRetention: options.logRetention,
+    durability: options.durability,
+    scrub: options.scrub,
     sizes: BATCH_SIZES,
   });
 }

@@ -94,12 +94,12 @@ export class Term {
     return this.#changedAt;
   }
 
-  /** Holds a writer back while the followers are far behind. */
+  /** Holds a writer back while the followers, or the disk, are far behind. */
   async whenRoom(): Promise<void> {
-    const { runtime, backlog } = this.context;
+    const { runtime, backlog, disk } = this.context;
     let heldSinceMs: number | undefined;
     while (this.leader.isCongested) {
-      await this.leader.whenCommitted();
+      await Promise.all([this.leader.whenCommitted(), disk.flushed()]);
       // The first wait does not count: it may have been for a dead follower to be dropped.
       heldSinceMs ??= runtime.clock.monotonicMs();
       backlog.note(heldSinceMs);

@@ -12,7 +12,7 @@ import { inBackground, Signal } from "../common/runtime/waiting.ts";
 import { HEARTBEAT_EVERY_MS, PROMPT_ANSWER_MS } from "../common/timing.ts";
 import { VERSION } from "../common/version.ts";
 import { AgencyClient, isAgencyAbsent } from "./agency-client.ts";
-import type { PlanUpdate, RegisterRequest } from "./generated/messages.ts";
+import type { HeartbeatRequest, PlanUpdate, RegisterRequest } from "./generated/messages.ts";
 import { decodeEdit } from "./plan-records.ts";
 import { ignoreCallFailure } from "./rpc/failure.ts";
 import type { Network } from "./rpc/network.ts";
@@ -34,6 +34,7 @@ export class Membership {
   readonly ready: Promise<void>;
   readonly #runtime: Runtime;
   readonly #applicant: () => Applicant;
+  readonly #isFit: () => boolean;
   readonly #listeners: ((edits: readonly PlanEdit[]) => void)[] = [];
   readonly #beatNow: Signal;
   #self: ServerRecord | undefined;
@@ -42,8 +43,16 @@ export class Membership {
   #closed = false;
   #contact: { atMs: number; complained: boolean };
 
-  constructor(runtime: Runtime, network: Network, addresses: readonly string[], applicant: () => Applicant) {
+  /** While `isFit` says no, the server keeps silent, so that the agency gives its work to others. */
+  constructor(
+    runtime: Runtime,
+    network: Network,
+    addresses: readonly string[],
+    applicant: () => Applicant,
+    isFit = () => true,
+  ) {
     this.#runtime = runtime;
+    this.#isFit = isFit;
     this.#applicant = applicant;
     this.agency = new AgencyClient(runtime, network, addresses);
     this.planChanged = new Signal(runtime.clock);
@@ -116,15 +125,19 @@ export class Membership {
     while (!this.#closed) {
       try {
         const beat = { server: this.id, incarnation: this.incarnation, stopping: this.#stopping };
-        await this.agency.call("Heartbeat", beat, PROMPT_ANSWER_MS);
-        if (this.#contact.complained) this.#runtime.log.info({}, "the agency answers");
-        this.#contact = { atMs: this.#runtime.clock.monotonicMs(), complained: false };
+        if (this.#isFit()) await this.#beat(beat);
         await this.#beatNow.wait(HEARTBEAT_EVERY_MS);
       } catch (error) {
         this.#noteSilence(error);
         await this.agency.pause();
       }
     }
+  }
+
+  async #beat(beat: HeartbeatRequest): Promise<void> {
+    await this.agency.call("Heartbeat", beat, PROMPT_ANSWER_MS);
+    if (this.#contact.complained) this.#runtime.log.info({}, "the agency answers");
+    this.#contact = { atMs: this.#runtime.clock.monotonicMs(), complained: false };
   }
 
   #noteSilence(error: unknown): void {

@@ -14,10 +14,12 @@ export function setInSync(plan: Plan, { group: id, epoch, serial, servers, resha
   return { ...group, inSync, inSyncSerial: serial };
 }
 
+/** The leader has compared the logs. So a copy that had fallen behind may be its heir, if that is now the best. */
 export function abdicate(plan: Plan, { group: id, epoch, heir }: AbdicateRequest): GroupRecord {
   const group = groupAt(plan, id, epoch);
-  if (!group.inSync.includes(heir)) throw refusal("BAD_PARAMETER", "only an in-sync copy can lead");
-  return ledBy(plan, { ...group, inSync: without(group.inSync, group.leader) }, heir);
+  if (!holdersOf(group).includes(heir)) throw refusal("BAD_PARAMETER", "only a server with a copy can lead");
+  const rest = without(group.inSync, group.leader);
+  return ledBy(plan, { ...group, inSync: rest.includes(heir) ? rest : [heir, ...rest] }, heir);
 }
 
 export function disband(plan: Plan, { group: id, epoch }: Target): PlanEdit[] {

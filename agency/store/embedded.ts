@@ -22,7 +22,7 @@ export class EmbeddedStore implements Store {
 
   async write(guard: Guard, changes: ReadonlyMap<string, string | undefined>): Promise<boolean> {
     if (this.#disk.getText(diskKey(guard.key)) !== guard.value) return false;
-    this.#disk.write(new Map([...changes].map(([key, value]) => [diskKey(key), value])));
+    await this.#disk.write(new Map([...changes].map(([key, value]) => [diskKey(key), value])));
     await this.#disk.sync();
     return true;
   }

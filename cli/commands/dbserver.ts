@@ -1,7 +1,7 @@
 import { formatAddress } from "../../common/address.ts";
 import { defaultMemoryBytes } from "../../common/memory-budget.ts";
 import { defineCommand, type Flags } from "../flags/flag.ts";
-import { agency, memory, metricsListen, RETENTION_FLAGS, ROLE_FLAGS } from "../flags/shared.ts";
+import { agency, memory, metricsListen, ROLE_FLAGS, STORAGE_FLAGS } from "../flags/shared.ts";
 import { text, zoneName } from "../flags/value-types.ts";
 import { requireRocksDb, roleOptions, runRole } from "../role-process.ts";
 
@@ -12,7 +12,7 @@ export const DBSERVER_FLAGS = {
   memory,
   metricsListen,
   zone: { name: "--zone", type: zoneName, help: "servers that may fail together; a shard's copies avoid sharing one" },
-  ...RETENTION_FLAGS,
+  ...STORAGE_FLAGS,
 } satisfies Flags;
 
 export const dbserverCommand = defineCommand({
@@ -30,6 +30,8 @@ export const dbserverCommand = defineCommand({
       directory: flags.data,
       memoryBytes: flags.memory ?? defaultMemoryBytes(),
       zone: flags.zone,
+      durability: flags.durability,
+      scrub: { everyMs: flags.scrubEveryMs, bytesPerSecond: flags.scrubBytesPerSecond },
       logRetention: { ageMs: flags.retentionMs, bytes: flags.retentionBytes },
     };
     requireRocksDb();

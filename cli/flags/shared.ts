@@ -1,5 +1,5 @@
 /** Flags that more than one command takes. */
-import { DEFAULT_LIMITS, DEFAULT_LOG_RETENTION, GiB, LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
+import { DEFAULT_LIMITS, DEFAULT_LOG_RETENTION, GiB, KiB, LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
 import { LEAST_MEMORY_BYTES } from "../../common/memory-budget.ts";
 import { LOG_LEVELS } from "../log.ts";
 import { address, endpoint, etcdUrl, peerAddress } from "./addresses.ts";
@@ -86,7 +86,26 @@ export const SUPERVISION_FLAGS = {
   },
 } satisfies Flags;
 
-export const RETENTION_FLAGS = {
+/** How a DB server looks after what it stores. */
+export const STORAGE_FLAGS = {
+  durability: {
+    name: "--durability",
+    type: oneOf("MODE", ["synced", "background"] as const),
+    help: "synced: a write is on the disks before it is acknowledged; background: within 100 ms after, unless waitForSync",
+    default: "synced" as const,
+  },
+  scrubEveryMs: {
+    name: "--scrub.every",
+    type: duration,
+    help: "how often all copies are read and compared",
+    default: 24 * 3_600_000,
+  },
+  scrubBytesPerSecond: {
+    name: "--scrub.rate",
+    type: sizeWithin(64 * KiB, GiB),
+    help: "how much of the shards that it leads a DB server has compared in a second",
+    default: 8 * MiB,
+  },
   retentionMs: {
     name: "--shard-log.max-age",
     type: duration,

@@ -6,15 +6,27 @@
 export interface KeyValueStore extends KeyValueReader {
   /** Opening it met a damaged record, so it lacks that write and all later ones, synced or not. */
   readonly wasCutShort?: boolean;
-  /** Applies all of the batch or none. It then survives the death of the process, but not yet a loss of power. */
-  write(batch: WriteBatch): void;
-  /** Resolves once every earlier write survives a loss of power. */
+  /**
+   * Applies all of the batch or none. Once that resolves, the batch survives the death of the process, but not yet a
+   * loss of power. Until then, readers may see it or not. Only one write may be under way.
+   */
+  write(batch: WriteBatch): Promise<void>;
+  /** Resolves once every write that has ended survives a loss of power. */
   sync(): Promise<void>;
   snapshot(): KeyValueSnapshot;
+  pressure(): WritePressure;
   /** Frees the space of deleted values now; that of large ones only if `thorough`. Closing the store ends it. */
   compact(thorough: boolean): Promise<void>;
+  /** Frees the space of a range whose keys have all been deleted, at a cost that is in proportion to that space. */
+  reclaim(range: KeyRange): Promise<void>;
   close(): void;
 }
+
+/** How the store's background work keeps up with writes: well, so badly that it will soon stall them, or it has. */
+export type WritePressure = "none" | "rising" | "stalled";
+
+/** The store's files are damaged, or the device cannot read them. Any call of a store may fail with this. */
+export class StoreDamage extends Error {}
 
 /** New values by key; `undefined` deletes. Text is stored as UTF-8. Values are never empty. */
 export type WriteBatch = ReadonlyMap<string, string | Uint8Array | undefined>;
@@ -49,6 +61,21 @@ export interface KeyRange {
 export function prefixRange(prefix: string): KeyRange {
   const stem = prefix.replace(/\xff+$/, "");
   return { from: prefix, to: stem.slice(0, -1) + String.fromCharCode(stem.charCodeAt(stem.length - 1) + 1) };
+}
+
+export function isWithin({ from, to }: KeyRange, key: string): boolean {
+  return key >= from && key < to;
+}
+
+/** In ascending order, with those that overlap made into one, and those too whose gap may be bridged. */
+export function joinRanges(ranges: readonly KeyRange[], mayBridge = (_gap: KeyRange) => false): KeyRange[] {
+  const joined: KeyRange[] = [];
+  for (const { from, to } of ranges.toSorted((a, b) => (a.from < b.from ? -1 : 1))) {
+    const last = joined.at(-1);
+    if (last === undefined || (last.to < from && !mayBridge({ from: last.to, to: from }))) joined.push({ from, to });
+    else if (last.to < to) joined.splice(-1, 1, { from: last.from, to });
+  }
+  return joined;
 }
 
 /** The least key above `key`. */

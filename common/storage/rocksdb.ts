@@ -6,6 +6,8 @@
  *
  * The block cache is filled by point reads, and by the scans that ask for it. Other scans, and values of 2 KiB or more,
  * which the binding keeps in blob files, rely on the system's page cache.
+ *
+ * Writes run on a thread of the binding, since RocksDB stalls a writer for as long as its disk needs to catch up.
  */
 import { mkdirSync, readFileSync, statfsSync } from "node:fs";
 import { join } from "node:path";
@@ -13,8 +15,17 @@ import { RocksDatabase, Transaction, versions } from "@harperfast/rocksdb-js";
 import { messageOf, StartupError } from "../errors.ts";
 import { MiB } from "../limits.ts";
 import type { MemoryBudget } from "../memory-budget.ts";
-import { Durations, gauge, histogram, type Metric } from "../monitoring/metric.ts";
-import type { KeyRange, KeyValueReader, KeyValueSnapshot, KeyValueStore, Row, WriteBatch } from "./key-value.ts";
+import { counter, Durations, gauge, histogram, type Metric } from "../monitoring/metric.ts";
+import {
+  type KeyRange,
+  type KeyValueReader,
+  type KeyValueSnapshot,
+  type KeyValueStore,
+  type Row,
+  StoreDamage,
+  type WriteBatch,
+  type WritePressure,
+} from "./key-value.ts";
 
 export const ROCKSDB_VERSION: string = versions.rocksdb;
 
@@ -23,15 +34,24 @@ type StoreBudget = Pick<MemoryBudget, "cacheBytes" | "writeBufferBytes">;
 const DEFAULT_BUDGET: StoreBudget = { cacheBytes: 256 * MiB, writeBufferBytes: 128 * MiB };
 /**
  * Few and large, since every fourth flush has RocksDB rewrite most of the level below, whatever their size. With only
- * two, one slow flush would stop the writes, and with them the event loop.
+ * two, one slow flush would stop the writes.
  */
 const WRITE_BUFFERS = 3;
+/** RocksDB slows writes down at 20 files in its first level. */
+const CROWDED_LEVEL_FILES = 14;
+/** Large values share their files with others. Once this share of the store is such garbage, it is all rewritten. */
+const MOST_GARBAGE = 0.25;
 const LEAST_BLOCK_CACHE_BYTES = 8 * MiB;
-/** Files come only with writes, and writes with about ten syncs a second. */
-const REFIT_EVERY_SYNCS = 100;
+const REFIT_EVERY_MS = 10_000;
 
 /** A record that was cut short is no damage: its process died while writing it, and had told nobody. */
 const DAMAGED_WAL = /dropping \d+ bytes; Corruption: (?!truncated|error reading trailing data)/;
+
+/** Other failures, such as a full disk or a lack of file handles, say nothing against what is stored. */
+const DAMAGE = /Corruption|Input\/output error|Structure needs cleaning|Bad message|persisted column family options/;
+
+/** Reports damage to the store's owner, and gives the error to throw. */
+type Classifier = (error: unknown) => unknown;
 
 /** Each metric's name after `zutano_rocksdb_`, the property that it shows, and its help. */
 const PROPERTIES = [
@@ -56,9 +76,11 @@ const toBytesRow = ({ key, value }: Row<Borrowed>): Row<Uint8Array> => ({ key, v
 const toKey = ({ key }: Row<Borrowed>): string => key;
 
 class RocksReader implements KeyValueReader {
+  protected readonly classify: Classifier;
   readonly #source: RocksDatabase | Transaction;
 
-  constructor(source: RocksDatabase | Transaction) {
+  constructor(source: RocksDatabase | Transaction, classify: Classifier) {
+    this.classify = classify;
     this.#source = source;
   }
 
@@ -85,7 +107,11 @@ class RocksReader implements KeyValueReader {
   }
 
   #borrow(key: string): Borrowed | undefined {
-    return this.#source.getBinaryFastSync(key) as Borrowed | undefined;
+    try {
+      return this.#source.getBinaryFastSync(key) as Borrowed | undefined;
+    } catch (error) {
+      throw this.classify(error);
+    }
   }
 
   *#scan<T>(range: KeyRange, values: boolean, copy: (row: Row<Borrowed>) => T): Iterable<T> {
@@ -94,12 +120,15 @@ class RocksReader implements KeyValueReader {
     // In reverse, the binding swaps `start` and `end` but not the two flags.
     const [start, end] = reverse ? [to, from] : [from, to];
     const options = { start, end, values, reverse, exclusiveStart: false, inclusiveEnd: false, fillCache };
-    const rows = (this.#source.getRange(options) as Iterable<Row<Borrowed>>)[Symbol.iterator]();
+    let rows: Iterator<Row<Borrowed>> | undefined;
     try {
+      rows = (this.#source.getRange(options) as Iterable<Row<Borrowed>>)[Symbol.iterator]();
       for (let next = rows.next(); !next.done; next = rows.next()) yield copy(next.value);
+    } catch (error) {
+      throw this.classify(error);
     } finally {
       // The binding leaves an iterator that has reached its end to the garbage collector, with the blocks that it pins.
-      rows.return?.();
+      rows?.return?.();
     }
   }
 }
@@ -107,8 +136,8 @@ class RocksReader implements KeyValueReader {
 class RocksSnapshot extends RocksReader implements KeyValueSnapshot {
   readonly #transaction: Transaction;
 
-  constructor(transaction: Transaction) {
-    super(transaction);
+  constructor(transaction: Transaction, classify: Classifier) {
+    super(transaction, classify);
     this.#transaction = transaction;
     // A transaction takes its snapshot at its first read.
     this.getBytes("\0");
@@ -124,38 +153,55 @@ class RocksStore extends RocksReader implements KeyValueStore {
   readonly #db: RocksDatabase;
   readonly #cacheBytes: number;
   readonly #syncTimes = new Durations();
-  #syncs = 0;
+  readonly #writeTimes = new Durations();
+  #stalls = 0;
+  #refitAtMs = 0;
 
-  constructor(db: RocksDatabase, cacheBytes: number) {
-    super(db);
+  constructor(db: RocksDatabase, classify: Classifier, cacheBytes: number) {
+    super(db, classify);
+    db.on("writeStall", () => this.#stalls++);
     this.#db = db;
     this.#cacheBytes = cacheBytes;
     // RocksDB replays its WAL up to the first damaged record, and says so only in the log that it starts at each opening.
     this.wasCutShort = DAMAGED_WAL.test(readFileSync(join(db.path, "LOG"), "utf8"));
   }
 
-  write(batch: WriteBatch): void {
+  async write(batch: WriteBatch): Promise<void> {
+    const startMs = performance.now();
     const transaction = new Transaction(this.#db.store, { disableSnapshot: true });
     for (const [key, value] of batch) {
       if (value === undefined) transaction.removeSync(key);
       else transaction.putSync(key, value);
     }
-    transaction.commitSync();
+    await this.#checked(transaction.commit());
+    this.#writeTimes.observe(performance.now() - startMs);
   }
 
   async sync(): Promise<void> {
-    if (this.#syncs++ % REFIT_EVERY_SYNCS === 0) this.#refitCache();
     const startMs = performance.now();
-    await this.#db.syncWal();
+    if (startMs >= this.#refitAtMs) this.#refitCache();
+    await this.#checked(this.#db.syncWal());
     this.#syncTimes.observe(performance.now() - startMs);
   }
 
   snapshot(): KeyValueSnapshot {
-    return new RocksSnapshot(new Transaction(this.#db.store));
+    return new RocksSnapshot(new Transaction(this.#db.store), this.classify);
+  }
+
+  pressure(): WritePressure {
+    if (this.#db.isWriteStalled()) return "stalled";
+    const isOnLastBuffer = this.#property("num-immutable-mem-table") >= WRITE_BUFFERS - 1;
+    const levelFiles = Number(this.#db.getDBProperty("rocksdb.num-files-at-level0"));
+    return isOnLastBuffer || levelFiles >= CROWDED_LEVEL_FILES ? "rising" : "none";
   }
 
   compact(thorough: boolean): Promise<void> {
-    return this.#db.compact({ bottommost: thorough });
+    return this.#checked(this.#db.compact({ bottommost: thorough }));
+  }
+
+  async reclaim({ from, to }: KeyRange): Promise<void> {
+    await this.#checked(this.#db.compact({ start: from, end: to, bottommost: true }));
+    if (this.#property("live-blob-file-garbage-size") > MOST_GARBAGE * this.#fileBytes) await this.compact(true);
   }
 
   close(): void {
@@ -165,18 +211,30 @@ class RocksStore extends RocksReader implements KeyValueStore {
   metrics(): Metric[] {
     if (!this.#db.isOpen()) return [];
     const { bsize, bavail, blocks } = statfsSync(this.#db.path);
-    const fileBytes = this.#property("total-sst-files-size") + this.#property("total-blob-file-size");
     return [
       ...PROPERTIES.map(([name, property, help]) => gauge(`zutano_rocksdb_${name}`, help, this.#property(property))),
-      gauge("zutano_rocksdb_file_bytes", "The size of the data files.", fileBytes),
+      gauge("zutano_rocksdb_file_bytes", "The size of the data files.", this.#fileBytes),
+      counter("zutano_rocksdb_write_stalls_total", "How often RocksDB began to hold writes back.", this.#stalls),
+      histogram("zutano_rocksdb_write_duration_seconds", "Time to write a batch.", [[{}, this.#writeTimes]]),
       histogram("zutano_rocksdb_sync_duration_seconds", "Time to sync the write-ahead log.", [[{}, this.#syncTimes]]),
       gauge("zutano_disk_free_bytes", "Room on the file system of the data directory.", bavail * bsize),
       gauge("zutano_disk_size_bytes", "The size of that file system.", blocks * bsize),
     ];
   }
 
+  get #fileBytes(): number {
+    return this.#property("total-sst-files-size") + this.#property("total-blob-file-size");
+  }
+
+  async #checked(call: Promise<unknown>): Promise<void> {
+    await call.catch((error: unknown) => {
+      throw this.classify(error);
+    });
+  }
+
   /** The binding keeps the indexes and filters of files outside the block cache, so the cache makes room for them. */
   #refitCache(): void {
+    this.#refitAtMs = performance.now() + REFIT_EVERY_MS;
     const roomBytes = this.#cacheBytes - this.#property("estimate-table-readers-mem");
     RocksDatabase.config({ blockCacheSize: Math.max(roomBytes, LEAST_BLOCK_CACHE_BYTES) });
   }
@@ -186,14 +244,28 @@ class RocksStore extends RocksReader implements KeyValueStore {
   }
 }
 
-/** `onFailure` hears of errors in RocksDB's own threads, such as a flush that found the disk full. */
+/**
+ * `onFailure` hears of all damage, before the call that met it throws. It also hears of errors in RocksDB's own
+ * threads, such as a flush that found the disk full. A store that is too damaged to open throws `StoreDamage`.
+ */
 export function openRocksDb(
   directory: string,
   onFailure: (error: Error) => void,
   budget = DEFAULT_BUDGET,
 ): KeyValueStore & { metrics(): Metric[] } {
-  // Commits come one at a time, so they need no locks between them.
-  RocksDatabase.config({ blockCacheSize: budget.cacheBytes, occValidation: "serial" });
+  RocksDatabase.config({
+    blockCacheSize: budget.cacheBytes,
+    // Commits come one at a time, so they need no locks between them.
+    occValidation: "serial",
+    commitThreads: 1,
+    // Otherwise a process that must stop at once would first wait for its write buffers to be flushed.
+    shutdownOnExit: false,
+  });
+  const classify: Classifier = (error) => {
+    const damage = asDamage(error);
+    if (damage !== undefined) onFailure(damage);
+    return damage ?? error;
+  };
   try {
     mkdirSync(directory, { recursive: true, mode: 0o700 });
     const db = RocksDatabase.open(directory, {
@@ -209,10 +281,16 @@ export function openRocksDb(
       maxWriteBufferSizeToMaintain: 1,
       parallelismThreads: 2,
     });
-    db.on("error", onFailure);
-    return new RocksStore(db, budget.cacheBytes);
+    db.on("error", (error: Error) => onFailure(asDamage(error) ?? error));
+    return new RocksStore(db, classify, budget.cacheBytes);
   } catch (cause) {
-    const hint = /lock/i.test(messageOf(cause)) ? " Is another process using it?" : "";
+    const damage = asDamage(cause);
+    if (damage !== undefined) throw damage;
+    const hint = /\block\b/i.test(messageOf(cause)) ? " Is another process using it?" : "";
     throw new StartupError(`cannot open the data directory ${directory}: ${messageOf(cause)}.${hint}`, { cause });
   }
+}
+
+function asDamage(cause: unknown): StoreDamage | undefined {
+  return DAMAGE.test(messageOf(cause)) ? new StoreDamage(messageOf(cause), { cause }) : undefined;
 }

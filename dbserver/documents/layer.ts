@@ -9,6 +9,7 @@
 import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
 import type { IndexId } from "../../common/plan/records.ts";
 import type { KeyRange, Row } from "../../common/storage/key-value.ts";
+import { KEY_COST } from "../batch-sizes.ts";
 import { type Indexer, parseStored } from "../indexes/entries.ts";
 import { documentKey } from "../storage/document-key.ts";
 import { type Pace, SLICE_BYTES, SLICE_ROWS, type Slices, storedSlices } from "./slices.ts";
@@ -105,8 +106,7 @@ export class Layer {
     const end = Math.min(wanted, replay.played + SLICE_ROWS);
     for (let bytes = 0; replay.played < end && bytes < SLICE_BYTES; replay.played++) {
       const { key, text, replaced } = this.#versions[replay.played] as Version;
-      play(replay, key, replaced, text);
-      bytes += text.length + replaced.length;
+      bytes += text.length + replaced.length + KEY_COST * play(replay, key, replaced, text);
     }
   }
 }
@@ -119,7 +119,10 @@ export function rowsOf(indexer: Indexer | undefined, key: string, text: string):
   return Array.from(indexer.entriesOf(parseStored(text)), ([values, value]) => ({ key: values + encodedKey, value }));
 }
 
-function play({ indexer, rows }: Replay, key: string, before: string, after: string): void {
-  for (const row of rowsOf(indexer, key, before)) rows.remove(row.key);
-  for (const row of rowsOf(indexer, key, after)) rows.add(row);
+/** Returns how many rows it has moved. */
+function play({ indexer, rows }: Replay, key: string, before: string, after: string): number {
+  const [removed, added] = [rowsOf(indexer, key, before), rowsOf(indexer, key, after)];
+  for (const row of removed) rows.remove(row.key);
+  for (const row of added) rows.add(row);
+  return removed.length + added.length;
 }

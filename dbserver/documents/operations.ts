@@ -46,12 +46,12 @@ export interface Effects {
   readonly idle: readonly IdleOperation[];
 }
 
-/** Stops early, though never before the first, once the documents that it has touched exceed `maxBytes`, or time is up. */
+/** Stops early, though never before the first, once its work has cost more than `maxCost`, or time is up. */
 export function carryOut(
   workspace: Workspace,
   operations: readonly ShardOperation[],
   options: OperationOptions,
-  maxBytes: number,
+  maxCost: number,
 ): Effects {
   const changes: Change[] = [];
   const idle: IdleOperation[] = [];
@@ -59,7 +59,7 @@ export function carryOut(
   const read = (key: string): string => written.get(key) ?? workspace.document(key);
   let bytes = 0;
   for (const [index, operation] of operations.entries()) {
-    if (bytes > maxBytes || workspace.computer.isSpent) break;
+    if (bytes + workspace.guard.cost > maxCost || workspace.computer.isSpent) break;
     const key = operation.key || freshKey(workspace, read);
     const before = operation.key === "" ? "" : read(operation.key);
     let result = key === undefined ? failure("ARANGO_OUT_OF_KEYS", "", "out of keys") : undefined;

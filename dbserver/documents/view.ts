@@ -61,7 +61,7 @@ export class View {
     this.#keys = copy.keys;
     this.#head = copy.log.head;
     this.#memory = context.memory.share();
-    this.#store = context.disk.snapshot();
+    this.#store = context.disk.snapshot(prefixRange(copy.keys.all));
   }
 
   /**

@@ -9,7 +9,7 @@ import type {
   WriteReply,
   WriteRequest,
 } from "../../proto/generated/messages.ts";
-import { BULK_OPERATIONS } from "../batch-sizes.ts";
+import { BULK_OPERATIONS, KEY_COST } from "../batch-sizes.ts";
 import type { Term } from "../term.ts";
 import { LockOwner } from "../transactions/locks.ts";
 import { carryOut, type Effects, resultsOf } from "./operations.ts";
@@ -17,8 +17,10 @@ import { carryOut, type Effects, resultsOf } from "./operations.ts";
 /** What came of a request: its effects, and the entry that holds them if there is one. */
 type Done = { readonly effects: Effects; readonly position: number | undefined };
 
-/** Nothing was done: someone holds one of these locks on a unique index's values. */
-type Blocked = { readonly waitFor: readonly string[] };
+/** Nothing was done: someone holds one of these locks on a unique index's values, or bulk writes have to wait. */
+type Blocked = { readonly waitFor: readonly string[] | "disk" };
+
+const TOO_LARGE: Done = { effects: { changes: [], idle: [] }, position: undefined };
 
 export function write(term: Term, request: WriteRequest): Promise<WriteReply> {
   return term.requests.once(request.id, async () => {
@@ -30,8 +32,10 @@ export function write(term: Term, request: WriteRequest): Promise<WriteReply> {
       if (request.operations.length >= BULK_OPERATIONS) await nextTurn(term.context.runtime.clock);
       if (!term.hasCopiesFor(collection)) await term.requireCopies(shard, "before");
       if (leader.isCongested) await term.whenRoom();
-      const atOnce = term.locks.areFree(shard, request.operations) ? apply(term, request) : undefined;
-      done = atOnce === undefined || "waitFor" in atOnce ? await applyInTurn(term, request) : atOnce;
+      const { disk, sizes } = term.context;
+      const mustQueue = leastCostOf(request) >= sizes.bulkCost && !disk.bulk.isClear;
+      const atOnce = !mustQueue && term.locks.areFree(shard, request.operations) ? apply(term, request) : undefined;
+      done = atOnce === undefined || "waitFor" in atOnce ? await applyInTurn(term, request, mustQueue) : atOnce;
     }
 
     if (done.position === undefined) {
@@ -56,25 +60,33 @@ function replay(entry: LogEntry | undefined): Done | undefined {
   return entry && { effects: { changes: entry.changes, idle: entry.request?.idle ?? [] }, position: entry.position };
 }
 
-function apply(term: Term, request: WriteRequest, owner?: LockOwner): Done | Blocked {
+function leastCostOf({ operations }: WriteRequest): number {
+  return operations.reduce((cost, { body }) => cost + KEY_COST + body.length, 0);
+}
+
+/** With `isAdmitted`, the caller has just had its turn in the line of bulk writes. */
+function apply(term: Term, request: WriteRequest, owner?: LockOwner, isAdmitted = false): Done | Blocked {
+  const { disk, sizes } = term.context;
   const { target, id, operations, options, allOrNothing } = request;
   term.leader.check();
   const earlier = replay(term.requests.logged(id));
   if (earlier !== undefined) return earlier;
   const workspace = term.workspace(target.shard, owner);
-  const effects = carryOut(workspace, operations, options, term.context.sizes.entryBytes);
+  const effects = carryOut(workspace, operations, options, sizes.entryCost);
   if (!term.locks.areFreeFor(owner, target.shard, workspace.guard.locks)) return { waitFor: workspace.guard.locks };
   const { changes, idle } = effects;
-  if (changes.length + idle.length < operations.length)
-    return { effects: { changes: [], idle: [] }, position: undefined };
+  if (changes.length + idle.length < operations.length) return TOO_LARGE;
   if (changes.length === 0 || (allOrNothing && idle.some(({ result }) => result.errorNum !== 0))) {
     return { effects, position: undefined };
   }
+  const cost = term.copy.costOf(changes);
+  if (cost > sizes.entryCost && changes.length > 1) return TOO_LARGE;
+  if (cost >= sizes.bulkCost && !isAdmitted && !disk.bulk.isClear) return { waitFor: "disk" };
   return { effects, position: term.append({ request: { id, idle }, changes }).position };
 }
 
 /** Waits in line for the keys. It works on whatever is latest by then, so it never meets a conflict. */
-async function applyInTurn(term: Term, request: WriteRequest): Promise<Done> {
+async function applyInTurn(term: Term, request: WriteRequest, isBulk: boolean): Promise<Done> {
   const { target, id, operations } = request;
   const owner = new LockOwner(`write ${id.client}.${target.group}.${id.slot}.${id.serial}`, true);
   const keys = operations.map(({ key }) => key);
@@ -83,8 +95,10 @@ async function applyInTurn(term: Term, request: WriteRequest): Promise<Done> {
       let outcome: Done | Blocked = { waitFor: keys };
       while ("waitFor" in outcome) {
         term.leader.check();
-        await term.locks.lockKeys(owner, target.shard, outcome.waitFor, WRITE_LOCK_TIMEOUT_MS);
-        outcome = apply(term, request, owner);
+        const { waitFor }: Blocked = outcome;
+        if (waitFor !== "disk") await term.locks.lockKeys(owner, target.shard, waitFor, WRITE_LOCK_TIMEOUT_MS);
+        const isAdmitted: boolean = (isBulk || waitFor === "disk") && (await term.context.disk.bulk.wait());
+        outcome = apply(term, request, owner, isAdmitted);
       }
       return outcome;
     } catch (error) {

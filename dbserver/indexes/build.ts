@@ -40,8 +40,14 @@ export class Build {
   /** Resolves once the index is ready, has failed, or has been dropped. */
   async run(): Promise<void> {
     for (let index = await this.#inTurn(); index !== undefined && !index.isSettled; index = await this.#inTurn()) {
-      if (index.status.phase === IndexPhase.BUILDING) this.#backfill(index);
-      else await this.#check();
+      try {
+        if (index.status.phase === IndexPhase.BUILDING) this.#backfill(index);
+        else await this.#check();
+      } catch (error) {
+        if (!isRefusal(error, "ARANGO_CORRUPTED_DATAFILE")) throw error;
+        const current = await this.#inTurn();
+        if (current !== undefined) this.#settle(current, error as ArangoError);
+      }
       // An entry is small, but costs a follower as much as it cost us. This keeps them from falling behind.
       await this.#term.leader.whenCommitted();
     }
@@ -49,24 +55,24 @@ export class Build {
 
   #backfill(index: StoredIndex): void {
     const { context, copy } = this.#term;
-    const { entryChanges, entryBytes } = context.sizes;
-    const { prefix } = copy.shard(this.#shard);
+    const { entryChanges, entryCost } = context.sizes;
+    const shard = copy.shard(this.#shard);
+    const { prefix } = shard;
     const { builtThrough, backfilled } = index.status;
     const rest = { from: keyAfter(prefix + documentKey(builtThrough)), to: prefixRange(prefix).to };
     const keys: string[] = [];
     let phase: IndexPhase = index.definition.unique ? IndexPhase.CHECKING : IndexPhase.READY;
     let flaw: ArangoError | undefined;
-    let [bytes, expandedBytes] = [0, 0];
+    let cost = 0;
     for (const { value } of context.disk.scanText(rest)) {
-      if (keys.length === Math.min(entryChanges, STEP_DOCUMENTS) || bytes > entryBytes || expandedBytes > entryBytes) {
+      if (keys.length === Math.min(entryChanges, STEP_DOCUMENTS) || cost > entryCost) {
         phase = IndexPhase.BUILDING;
         break;
       }
-      flaw = flawOf(index, keyOf(value), value);
+      flaw = flawOf(shard, index, { key: keyOf(value), before: "", after: value });
       if (flaw !== undefined) break;
       keys.push(keyOf(value));
-      bytes += value.length;
-      expandedBytes += index.indexer.expandedBytes(value);
+      cost += value.length + index.indexer.costOf(value);
     }
     const status = { phase, builtThrough: keys.at(-1) ?? builtThrough, backfilled: backfilled + keys.length };
     if (flaw === undefined) this.#log(index, status, keys);

@@ -16,6 +16,7 @@ import { encodeIndexValue } from "../../common/values/index-key.ts";
 import { parseJson, stringifyJson } from "../../common/values/json.ts";
 import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { IndexDefinition } from "../../proto/generated/messages.ts";
+import { KEY_COST } from "../batch-sizes.ts";
 import { referenceTime } from "./reference-time.ts";
 
 export const CUT_BYTES = 2000;
@@ -25,12 +26,22 @@ const MAX_KEPT_JSON = 8 * KiB;
 
 /** An array index repeats its other fields for each element, so a document's entries can dwarf the document. */
 export const MAX_EXPANDED_BYTES = 32 * MiB;
-const ENTRY_OVERHEAD_BYTES = 100;
+/** In all the indexes of its collection. They change in one turn of the event loop, on each copy. */
+export const MAX_ENTRIES_PER_DOCUMENT = 25_000;
 
 /** Rows by their encoded values, uncut. Equal values in one document make one entry. */
 export type Entries = ReadonlyMap<string, string>;
 
 export const NO_ENTRIES: Entries = new Map();
+
+/** At most how many entries an index has for a document, and how many bytes they repeat. */
+export interface Expansion {
+  readonly entries: number;
+  readonly bytes: number;
+}
+
+const NO_EXPANSION: Expansion = { entries: 0, bytes: 0 };
+const ONE_ENTRY: Expansion = { entries: 1, bytes: 0 };
 
 interface Field {
   readonly path: readonly string[];
@@ -74,20 +85,22 @@ export class Indexer {
     return this.entriesOf(document).size < this.#tuplesOf(document).length;
   }
 
-  /** The entries of a few kilobytes of text never do, which spares most writes a parse. */
-  expandsTooFar(text: string): boolean {
-    return text.length > 4 * KiB && this.expandedBytes(text) > MAX_EXPANDED_BYTES;
-  }
-
-  /** About how much an array index adds by repeating things. */
-  expandedBytes(text: string): number {
-    if (this.#expanded === undefined) return 0;
+  /** Only an array index has to parse the text for this. */
+  expansionOf(text: string): Expansion {
+    if (text === "") return NO_EXPANSION;
+    if (this.#expanded === undefined) return ONE_ENTRY;
     const document = parseJson(text) as ValueObject;
     const elements = valueAt(document, this.#expanded);
-    if (!Array.isArray(elements)) return 0;
+    if (!Array.isArray(elements)) return NO_EXPANSION;
     const repeated = [...this.#fields, ...this.#stored].filter(({ inner }) => inner === undefined);
     const each = stringifyJson([document._key ?? null, ...repeated.map(({ path }) => valueAt(document, path))]);
-    return elements.length * (each.length + ENTRY_OVERHEAD_BYTES);
+    return { entries: elements.length, bytes: elements.length * each.length };
+  }
+
+  /** What it takes to add or remove the document's entries. See `BatchSizes`. */
+  costOf(text: string): number {
+    const { entries, bytes } = this.expansionOf(text);
+    return entries * KEY_COST + bytes;
   }
 
   #tuplesOf(document: ValueObject): Value[][] {

@@ -33,22 +33,22 @@ export async function expireDocuments(term: Term, shard: ShardId, id: IndexId): 
 }
 
 function removalsBefore({ context, copy, locks }: Term, shard: ShardId, index: StoredIndex, cutoff: number): Change[] {
-  const { entryChanges, entryBytes } = context.sizes;
+  const { entryChanges, entryCost } = context.sizes;
   const end = index.prefix + encodeIndexValue(cutoff);
   const changes: Change[] = [];
   let first: string | undefined;
-  let [bytes, passedOver] = [0, 0];
+  let [cost, passedOver] = [0, 0];
   for (const row of context.disk.scanText({ from: index.floor, to: end })) {
     first ??= row.key;
     const key = keyIn(row.value);
     if (locks.areFree(shard, [{ key }])) {
       const before = copy.shard(shard).document(key);
       changes.push({ shard, key, before, after: "" });
-      bytes += before.length;
+      cost += copy.shard(shard).costOf(before, "");
     } else {
       passedOver++;
     }
-    const isFull = changes.length === Math.min(entryChanges, BATCH_DOCUMENTS) || bytes > entryBytes;
+    const isFull = changes.length === Math.min(entryChanges, BATCH_DOCUMENTS) || cost > entryCost;
     if (isFull || passedOver === MOST_PASSED_OVER) break;
   }
   index.floor = first ?? end;

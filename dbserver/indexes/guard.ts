@@ -9,7 +9,7 @@
  */
 import { WHOLE_RANGE } from "../../aql/storage.ts";
 import { type ArangoError, refusal } from "../../common/errors.ts";
-import { MiB } from "../../common/limits.ts";
+import { KiB, MiB } from "../../common/limits.ts";
 import { prefixRange } from "../../common/storage/key-value.ts";
 import { type Change, type IndexDefinition, IndexPhase } from "../../proto/generated/messages.ts";
 import { LATEST } from "../documents/layer.ts";
@@ -17,7 +17,10 @@ import type { Disk } from "../storage/disk.ts";
 import type { Shard } from "../storage/shard.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
 import type { WriteSet } from "../transactions/write-set.ts";
-import { type Entries, keyForm, keyIn, MAX_EXPANDED_BYTES, parseStored } from "./entries.ts";
+import { type Entries, keyForm, keyIn, MAX_ENTRIES_PER_DOCUMENT, MAX_EXPANDED_BYTES, parseStored } from "./entries.ts";
+
+/** The entries of a document this short are within every limit, which spares most writes a parse. */
+const SHORT_TEXT = 1 * KiB;
 
 /** What a transaction adds to the picture. */
 export interface Writer {
@@ -40,6 +43,8 @@ interface Claim {
 export class IndexGuard {
   /** Those of the changes that were refused too: a refusal must not rest on a value that is about to be given up. */
   readonly locks: string[] = [];
+  /** Of the entries that it has had to derive. */
+  cost = 0;
   readonly #disk: Disk;
   readonly #shard: Shard;
   readonly #writer: Writer | undefined;
@@ -52,13 +57,14 @@ export class IndexGuard {
     this.#writer = writer;
   }
 
-  /** Says why the change cannot be made, or else counts it as made. It scans, so it ends the disk's batch. */
+  /** Says why the change cannot be made, or else counts it as made. */
   admit(change: DocumentChange): ArangoError | undefined {
     if (this.#shard.indexes.length === 0) return undefined;
     for (const index of this.#shard.indexes) {
-      const flaw = index.status.phase === IndexPhase.FAILED ? undefined : flawOf(index, change.key, change.after);
+      const flaw = index.status.phase === IndexPhase.FAILED ? undefined : flawOf(this.#shard, index, change);
       if (flaw !== undefined) return flaw;
     }
+    this.cost += uniqueCostOf(this.#shard, change);
     const claims = claimsOf(this.#shard, change);
     for (const { lock } of claims) this.locks.push(lock);
     for (const claim of claims) {
@@ -104,13 +110,36 @@ export function valueLocksOf(shard: Shard, change: DocumentChange): string[] {
   return claimsOf(shard, change).map(({ lock }) => lock);
 }
 
-/** Why the index cannot take the document, whatever else it holds. */
-export function flawOf({ indexer, definition }: StoredIndex, key: string, text: string): ArangoError | undefined {
-  if (indexer.expandsTooFar(text)) {
+/** What it takes to check the change against the unique indexes, or to lock its values. */
+export function uniqueCostOf(shard: Shard, { before, after }: DocumentChange): number {
+  let cost = 0;
+  for (const { definition, indexer } of shard.indexes) {
+    if (definition.unique) cost += indexer.costOf(before) + indexer.costOf(after);
+  }
+  return cost;
+}
+
+/** Why the index cannot take the new version, whatever else it holds. */
+export function flawOf(shard: Shard, index: StoredIndex, change: DocumentChange): ArangoError | undefined {
+  const { indexer, definition } = index;
+  const { key, before, after } = change;
+  const expansion = indexer.expansionOf(after.length > SHORT_TEXT ? after : "");
+  if (expansion.bytes > MAX_EXPANDED_BYTES) {
     const limit = `${MAX_EXPANDED_BYTES / MiB} MiB`;
     return refusal("RESOURCE_LIMIT", `the entries of '${key}' in index ${definition.name} would take over ${limit}`);
   }
-  return definition.unique && indexer.repeatsValues(text) ? duplicate(definition, key) : undefined;
+  // A document that was stored with more can still be changed, as long as it gains none.
+  const entries = expansion.entries * shard.indexes.length > MAX_ENTRIES_PER_DOCUMENT ? entriesIn(shard, after) : 0;
+  if (entries > MAX_ENTRIES_PER_DOCUMENT && entries > entriesIn(shard, before)) {
+    const limit = `the limit for one document is ${MAX_ENTRIES_PER_DOCUMENT}`;
+    return refusal("RESOURCE_LIMIT", `'${key}' would have ${entries} index entries, and ${limit}`);
+  }
+  return definition.unique && indexer.repeatsValues(after) ? duplicate(definition, key) : undefined;
+}
+
+function entriesIn({ indexes }: Shard, text: string): number {
+  const kept = indexes.filter(({ status }) => status.phase !== IndexPhase.FAILED);
+  return kept.reduce((sum, { indexer }) => sum + indexer.expansionOf(text).entries, 0);
 }
 
 export function duplicate(definition: IndexDefinition, holder: string): ArangoError {

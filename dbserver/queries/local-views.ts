@@ -63,7 +63,7 @@ export class LocalViews {
       leaderEpoch = target.epoch;
       return { target, timestamp };
     });
-    const isUsable = copies.get(copy.group) === copy && copy.state.installing === undefined;
+    const isUsable = copies.get(copy.group) === copy && copy.state.installing === undefined && !copy.isDamaged;
     if (!isUsable || !continues(copy.log.head, settled, leaderEpoch)) throw BEHIND;
     const view = new View(this.#context, copy);
     await view.rewindTo(timestamp).catch((error: unknown) => {

@@ -5,11 +5,23 @@
 import { invariant, refusal } from "../../common/errors.ts";
 import type { GroupId, ServerId } from "../../common/plan/records.ts";
 import { LEASE_MARGIN_MS, LEASE_MS } from "../../common/timing.ts";
-import type { AppendRequest, CopyReport, Empty, InstallRequest, ProbeRequest } from "../../proto/generated/messages.ts";
+import type {
+  AppendReply,
+  AppendRequest,
+  CopyReport,
+  InstallReply,
+  InstallRequest,
+  LogEntry,
+  ProbeRequest,
+} from "../../proto/generated/messages.ts";
 import type { ServerContext } from "../context.ts";
+import { digestOf } from "../damage/sample.ts";
 import type { Copy } from "../storage/copy.ts";
 import { LOG_ENTRY } from "../storage/log.ts";
 import { TrimMarks } from "./trim-marks.ts";
+
+/** Well within the leader's patience, and within the half of a lease that is left when it is renewed. */
+const WAIT_FOR_ROOM_MS = 500;
 
 /** What a copy has told past leaders, and must keep to if it becomes one. */
 export interface Promises {
@@ -41,7 +53,7 @@ export class Follower implements Promises {
   async probe(request: ProbeRequest): Promise<CopyReport> {
     const { runtime, clock, disk } = this.#context;
     clock.observe(request.clock);
-    const { log, state } = this.#copy;
+    const { log, state, isDamaged } = this.#copy;
     const session = Math.floor(runtime.random() * Number.MAX_SAFE_INTEGER);
     this.#session = session;
     this.#trimMarks = new TrimMarks();
@@ -51,40 +63,57 @@ export class Follower implements Promises {
       complete: state.complete,
       installing: state.installing,
       clock: clock.now(),
+      damaged: isDamaged,
     };
     // A copy that has answered must exist after a loss of power, or it would be made anew and think that it lacks nothing.
     await disk.sync();
     return report;
   }
 
-  async append(request: AppendRequest): Promise<Empty> {
-    const { runtime, clock, disk } = this.#context;
-    this.#checkSession(request.session);
+  /** Answers promptly however costly the entries are, since it takes no more of them than one turn can apply. */
+  async append(request: AppendRequest): Promise<AppendReply> {
+    const { runtime, clock, disk, sizes, durability } = this.#context;
+    this.#checkSession(request);
+    const entries = request.entries.map((encoded) => LOG_ENTRY.decode(encoded));
+    const hasRoom = !this.#isBulk(request, entries) || disk.bulk.isClear || (await disk.bulk.wait(WAIT_FOR_ROOM_MS));
+    this.#checkSession(request);
     this.leaseUntilMs = runtime.clock.monotonicMs() + LEASE_MS + LEASE_MARGIN_MS;
     this.leaseHolder = this.#context.membership.plan.groups.get(this.#group)?.leader;
     this.reserved = Math.max(this.reserved, request.reserved);
 
     const copy = this.#copy;
+    invariant(!copy.isDamaged, "a damaged copy takes no entries");
     invariant(request.after <= copy.log.position && !copy.state.installing, "an append follows on from the copy's log");
-    copy.undoAfter(request.after);
-    for (const encoded of request.entries) {
-      const entry = LOG_ENTRY.decode(encoded);
-      copy.apply(entry, encoded);
+    const budget = hasRoom ? disk.spent + sizes.entryCost : 0;
+    while (copy.log.position > request.after && disk.spent < budget) copy.undoLast();
+    let accepted = 0;
+    for (const entry of entries) {
+      if (disk.spent >= budget) break;
+      copy.apply(entry, request.entries[accepted++] as Uint8Array);
       clock.observe(entry.timestamp);
     }
-    if (!copy.state.complete && copy.log.position >= request.acknowledged) copy.setState({ complete: true });
-    copy.safeToTrim = this.#trimMarks.advance(request, copy.log.position) ?? copy.safeToTrim;
+    if (copy.log.position === request.after + accepted) {
+      if (!copy.state.complete && copy.log.position >= request.acknowledged) copy.setState({ complete: true });
+      copy.safeToTrim = this.#trimMarks.advance(request, copy.log.position) ?? copy.safeToTrim;
+    }
+
+    const isAtEnd = copy.log.position === request.after + entries.length && accepted === entries.length;
+    const digest = request.sample && isAtEnd ? digestOf(this.#context, copy, request.sample) : undefined;
 
     const reserved = clock.reserve(request.reserved);
-    await (request.sync ? disk.sync() : disk.flushed());
+    // After a loss of power this server will trust its copies or not by its own setting, whatever the leader's is.
+    if (request.sync || (durability === "synced" && accepted > 0)) await disk.sync();
+    else if (accepted > 0) await disk.flushed();
     await reserved;
-    return {};
+    return { accepted, digest };
   }
 
   /** Progress is written in the same batch as each chunk, so a transfer resumes even after a restart. */
-  async install({ session, snapshot, fromKey, rows, nextKey }: InstallRequest): Promise<Empty> {
+  async install(request: InstallRequest): Promise<InstallReply> {
+    const { snapshot, fromKey, rows, nextKey } = request;
     const { copies, disk, clock } = this.#context;
-    this.#checkSession(session);
+    if (!disk.bulk.isClear && !(await disk.bulk.wait(WAIT_FOR_ROOM_MS))) return { busy: true };
+    this.#checkSession(request);
     if (fromKey === "") copies.create(this.#group, { complete: false, installing: { snapshot, nextKey: "" } });
     const copy = this.#copy;
     const { installing } = copy.state;
@@ -94,7 +123,23 @@ export class Follower implements Promises {
     copy.setState({ installing: nextKey === undefined ? undefined : { snapshot, nextKey } });
     if (nextKey === undefined) clock.observe(copies.reopen(copy).log.head.timestamp);
     await disk.flushed();
-    return {};
+    return { busy: false };
+  }
+
+  /** The epoch has ended, or the copy has gone. Calls that are still waiting for room will be refused. */
+  endSession(): void {
+    this.#session = undefined;
+  }
+
+  /** The size of an entry does not tell what it costs: one that builds an index names only the documents. */
+  #isBulk({ after }: AppendRequest, entries: readonly LogEntry[]): boolean {
+    let cost = 0;
+    for (const { changes, staged, indexChanges } of entries) {
+      cost += this.#copy.costOf(changes) + staged.reduce((bytes, { after }) => bytes + after.length, 0);
+      if (cost >= this.#context.sizes.bulkCost || indexChanges.some(({ backfilled }) => backfilled.length > 0))
+        return true;
+    }
+    return after < this.#copy.log.position;
   }
 
   get #copy(): Copy {
@@ -103,7 +148,7 @@ export class Follower implements Promises {
     return copy;
   }
 
-  #checkSession(session: number): void {
+  #checkSession({ session }: { readonly session: number }): void {
     if (session !== this.#session) throw refusal("CLUSTER_NOT_FOLLOWER", "the session has ended");
   }
 }

@@ -2,8 +2,9 @@
  * The leader of one group for one epoch.
  *
  * It applies each entry to its own copy at once, so later writes build on it without waiting, and replicates it
- * behind. An entry is committed when every follower that it waits for has it. Nothing is told to a client, neither a
- * result nor a refusal, that rests on an entry which is not committed.
+ * behind. An entry is committed when this server, and every follower that it waits for, has synced it to disk. Nothing
+ * is told to a client, neither a result nor a refusal, that rests on an entry which is not committed. Under
+ * `--durability background` it is enough that they have written it, unless someone asks with `whenSynced`.
  *
  * Leases and timestamp reservations ride on the same appends, and are asked for only when a read needs them. An idle
  * group sends nothing.
@@ -67,7 +68,7 @@ export class Leader {
   readonly #unfinished: Unfinished;
   #heldForSync: number[] = [];
   #placement: Placement;
-  #flushPending = false;
+  #isTurnOpen = false;
   #resigned = false;
 
   constructor(context: ServerContext, group: GroupRecord, copy: Copy, unfinished: Unfinished) {
@@ -101,12 +102,16 @@ export class Leader {
     return Math.min(this.#committed.level, this.#unfinished.neededFrom - 1);
   }
 
-  get followers(): Iterable<Pick<Replicator, "server" | "confirmed">> {
+  get followers(): Iterable<Pick<Replicator, "server" | "confirmed" | "compare" | "rebuild">> {
     return this.#replicators.values();
   }
 
   get isCongested(): boolean {
-    return this.#tail.bytes > this.#context.sizes.uncommittedBytes;
+    return this.#tail.cost > this.#context.sizes.uncommittedCost || this.#context.disk.isCongested;
+  }
+
+  get syncsEveryEntry(): boolean {
+    return this.#context.durability === "synced";
   }
 
   /** Throws unless this server still leads. Code that has awaited anything calls this before it touches the copy. */
@@ -132,11 +137,13 @@ export class Leader {
       finalThrough: this.#unfinished.finalThrough,
     };
     const encoded = LOG_ENTRY.encode(entry);
+    const { disk, runtime } = this.#context;
+    const spent = disk.spent;
     this.copy.apply(entry, encoded);
-    this.#tail.push(entry, encoded, this.#context.runtime.clock.monotonicMs());
+    this.#tail.push({ entry, encoded, cost: disk.spent - spent, atMs: runtime.clock.monotonicMs() });
     this.appendedBytes += encoded.length;
-    if (!this.#flushPending) this.#context.disk.afterFlush(() => this.#onFlushed());
-    this.#flushPending = true;
+    if (!this.#isTurnOpen) runtime.clock.defer(() => this.#endTurn());
+    this.#isTurnOpen = true;
     return entry;
   }
 
@@ -149,11 +156,11 @@ export class Leader {
    * already, it now waits for that too, so that no reader sees what a loss of power could still take back.
    */
   whenSynced(position: number): Promise<void> {
+    if (this.syncsEveryEntry) return this.whenCommitted(position);
     if (position > Math.max(this.#committed.level, this.#heldForSync.at(-1) ?? 0)) this.#heldForSync.push(position);
     if (position > this.wanted.synced && !this.#resigned) {
-      this.wanted.synced = position;
-      void this.#context.disk.sync().then(() => this.#confirmOwn({ synced: position }));
-      this.#context.disk.afterFlush(() => this.#wakeReplicators());
+      this.#syncThrough(position);
+      this.#context.runtime.clock.defer(() => this.#wakeReplicators());
     }
     return this.#synced.reach(position);
   }
@@ -189,9 +196,11 @@ export class Leader {
     return this.#reserved.reach(timestamp);
   }
 
-  entriesAfter(position: number): { entries: Uint8Array[]; reachesEnd: boolean } {
+  /** One call's worth, and none beyond `through`. */
+  entriesAfter(position: number, through = Number.POSITIVE_INFINITY): { entries: Uint8Array[]; reachesEnd: boolean } {
     const { sendBytes } = this.#context.sizes;
     const entries = this.#tail.encodedAfter(position, sendBytes) ?? this.copy.log.encodedAfter(position, sendBytes);
+    entries.length = Math.min(entries.length, through - position);
     return { entries, reachesEnd: position + entries.length === this.copy.log.position };
   }
 
@@ -240,6 +249,7 @@ export class Leader {
     }
     if (this.#heldForSync.length > 0) this.#heldForSync = this.#heldForSync.filter((held) => held > synced);
     position = Math.min(position, (this.#heldForSync[0] ?? Number.POSITIVE_INFINITY) - 1);
+    if (this.syncsEveryEntry) position = Math.min(position, synced);
     // Followers that hold our older entries may still hold rivals to the later ones.
     if (position >= this.#epochStart && position > this.#committed.level) {
       this.#tail.dropThrough(position);
@@ -286,16 +296,24 @@ export class Leader {
     this.changed.notify();
   }
 
-  #onFlushed(): void {
-    this.#flushPending = false;
+  /** The turn's entries go to our disk and to the followers side by side. Ours may be the copy that lacks them. */
+  #endTurn(): void {
+    this.#isTurnOpen = false;
     if (this.#resigned) return;
-    this.wanted.position = this.copy.log.position;
-    this.#own.position = this.copy.log.position;
+    const { position } = this.copy.log;
+    this.wanted.position = position;
+    if (this.syncsEveryEntry) this.#syncThrough(position);
+    else this.#context.disk.afterFlush(() => this.#confirmOwn({ position }));
     this.#wakeReplicators();
-    this.onProgress();
   }
 
-  #confirmOwn({ synced = 0, reserved = 0 }): void {
+  #syncThrough(position: number): void {
+    this.wanted.synced = position;
+    void this.#context.disk.sync().then(() => this.#confirmOwn({ position, synced: position }));
+  }
+
+  #confirmOwn({ position = 0, synced = 0, reserved = 0 }): void {
+    this.#own.position = Math.max(this.#own.position, position);
     this.#own.synced = Math.max(this.#own.synced, synced);
     this.#own.reserved = Math.max(this.#own.reserved, reserved);
     this.onProgress();

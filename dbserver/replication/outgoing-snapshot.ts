@@ -17,7 +17,7 @@ export class OutgoingSnapshot {
     this.position = copy.log.position;
     this.#prefix = copy.keys.all;
     this.#chunkBytes = sizes.sendBytes;
-    this.#reader = disk.snapshot();
+    this.#reader = disk.snapshot(prefixRange(this.#prefix));
   }
 
   /** Keys are relative to the copy's prefix, which differs from server to server. */

@@ -3,14 +3,17 @@
  *
  * One call is under way at a time. What is written meanwhile goes in the next, so batches grow with the load. After
  * any failure it starts again from a probe, so there is only one path by which a follower is ever brought back.
+ *
+ * A follower that is busy takes only some of the entries, or none, and says so in time. It then slows the writers
+ * down, and stays in sync. Only one that does not answer is dropped.
  */
-import { messageOf } from "../../common/errors.ts";
+import { invariant, messageOf, refusal } from "../../common/errors.ts";
 import { isServing } from "../../common/plan/plan.ts";
 import type { Incarnation, ServerId } from "../../common/plan/records.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
 import { FOLLOWER_TIMEOUT_MS, LEASE_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import type { Method, ReplyOf, RequestOf } from "../../proto/codec.ts";
-import type { CatchUp, CopyReport } from "../../proto/generated/messages.ts";
+import type { AppendReply, CatchUp, CopyReport, Sample } from "../../proto/generated/messages.ts";
 import { Cancellation } from "../../proto/rpc/channel.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { ServerContext } from "../context.ts";
@@ -25,6 +28,13 @@ const RESUME_WITHIN_MS = 60_000;
 /** An idle follower hears this much later how far it may trim. */
 const TRIM_NOTICE_MS = 1000;
 
+/** A sample that the follower is to read when its log ends at `position`. */
+interface Comparison {
+  readonly sample: Sample;
+  readonly position: number;
+  answer(reply: AppendReply | undefined): void;
+}
+
 export class Replicator {
   readonly server: ServerId;
   /** What the follower has confirmed, in the terms of the leader's watermarks. */
@@ -35,6 +45,8 @@ export class Replicator {
   readonly #calls = new Cancellation();
   #snapshot: { readonly source: OutgoingSnapshot; sentBytes: number } | undefined;
   #appendedAtLastBatch = 0;
+  #comparison: Comparison | undefined;
+  #mustRebuild = false;
   #probed = false;
   #troubleSinceMs: number | undefined;
   #stopped = false;
@@ -64,6 +76,22 @@ export class Replicator {
     };
   }
 
+  /** Has the follower read the sample as of the present end of the leader's log. Gives nothing if it does not answer. */
+  compare(sample: Sample): Promise<AppendReply | undefined> {
+    invariant(this.#comparison === undefined, "a group is compared one sample at a time");
+    return new Promise((answer) => {
+      this.#comparison = { sample, position: this.#leader.copy.log.position, answer };
+      this.wake();
+    });
+  }
+
+  /** Replaces the follower's copy with a snapshot of the leader's. */
+  rebuild(): void {
+    this.#mustRebuild = true;
+    this.#leader.inSync.drop(this.server, "its copy differs");
+    this.wake();
+  }
+
   wake(): void {
     this.#news.notify();
   }
@@ -72,6 +100,7 @@ export class Replicator {
     this.#stopped = true;
     this.#calls.cancel("replication has stopped");
     this.#releaseSnapshot();
+    this.#endComparison(undefined);
     this.wake();
   }
 
@@ -83,9 +112,12 @@ export class Replicator {
         else this.#troubleSinceMs ??= runtime.clock.monotonicMs();
       } catch (error) {
         ignoreCallFailure(error);
+        // The failure may be our own: a copy with a hole in its log cannot send those entries.
+        this.#troubleSinceMs ??= runtime.clock.monotonicMs();
         if (!this.#stopped && this.#troubleMs >= PROMPT_ANSWER_MS)
           this.#leader.inSync.drop(this.server, messageOf(error));
       }
+      this.#endComparison(undefined);
       if (this.#troubleSinceMs === undefined || this.#stopped) continue;
       if (this.#troubleMs > RESUME_WITHIN_MS) this.#releaseSnapshot();
       this.#leader.onProgress();
@@ -115,14 +147,18 @@ export class Replicator {
     const incarnation = this.#incarnation;
     const report = await this.#call("Probe", { target: leader.target, clock: this.#context.clock.now() });
     if (this.#stopped) return;
-    const common = report.installing === undefined ? commonPosition(leader.copy.log.head, report.log) : undefined;
+    const isUsable = report.installing === undefined && !report.damaged && !this.#mustRebuild;
+    const common = isUsable ? commonPosition(leader.copy.log.head, report.log) : undefined;
     Object.assign(this.confirmed, { position: common ?? 0, synced: 0 });
     this.#probed = true;
     if (common === undefined) return this.#sendSnapshot(report);
     this.#releaseSnapshot();
     leader.onProgress();
     // A restarted follower may have lost its tail, so even an idle group probes it again.
-    await this.#stream(report.session, () => this.#isWanted() && this.#incarnation === incarnation);
+    await this.#stream(
+      report.session,
+      () => this.#isWanted() && this.#incarnation === incarnation && !this.#mustRebuild,
+    );
   }
 
   async #stream(session: number, isCurrent: () => boolean): Promise<void> {
@@ -134,23 +170,27 @@ export class Replicator {
       const joining = standing === "joining";
       const { placement } = leader;
       const planRevision = joining || standing === "behind" ? placement.planRevision : 0;
-      const { entries, reachesEnd } = leader.entriesAfter(confirmed.position);
+      const { entries, reachesEnd } = leader.entriesAfter(confirmed.position, this.#comparison?.position);
+      const sample =
+        this.#comparison?.position === confirmed.position + entries.length ? this.#comparison.sample : undefined;
       const { target, acknowledged, safeToTrim } = leader;
       const { reserved } = leader.wanted;
-      const sync = joining || leader.wanted.synced > confirmed.synced;
+      const sync = joining || leader.wanted.synced > confirmed.synced || (leader.syncsEveryEntry && entries.length > 0);
       const sentAtMs = clock.monotonicMs();
       const after = confirmed.position;
       const hurry = this.#mustHurry(entries.reduce((bytes, { length }) => bytes + length, 0));
       const marks = { acknowledged, safeToTrim, reserved, planRevision };
-      await this.#call("Append", { target, session, after, entries, sync, hurry, ...marks });
+      const reply = await this.#call("Append", { target, session, after, entries, sync, hurry, sample, ...marks });
       if (this.#stopped) return;
 
-      confirmed.position += entries.length;
+      const { accepted } = reply;
+      if (sample !== undefined && accepted === entries.length) this.#endComparison(reply);
+      confirmed.position += accepted;
       if (sync) confirmed.synced = confirmed.position;
       confirmed.leaseUntilMs = sentAtMs + LEASE_MS;
       confirmed.reserved = reserved;
       if (joining && confirmed.position >= leader.acknowledged) leader.inSync.admit(server, placement.group);
-      else if (reachesEnd && leader.welcomes(server)) leader.inSync.join(server);
+      else if (reachesEnd && accepted === entries.length && leader.welcomes(server)) leader.inSync.join(server);
       leader.onProgress();
 
       const hasNews = (): boolean => !isCurrent() || this.#hasWork();
@@ -164,7 +204,7 @@ export class Replicator {
     const leader = this.#leader;
     const { position, synced, reserved, leaseUntilMs } = leader.wanted;
     const standing = leader.inSync.standingOf(this.server);
-    if (position > confirmed.position || standing === "joining") return true;
+    if (position > confirmed.position || standing === "joining" || this.#comparison !== undefined) return true;
     if (standing === "behind") return leader.welcomes(this.server);
     return synced > confirmed.synced || reserved > confirmed.reserved || leaseUntilMs > confirmed.leaseUntilMs;
   }
@@ -173,11 +213,18 @@ export class Replicator {
     const leader = this.#leader;
     // The first chunk wipes the copy, so by then the agency must not count on it.
     leader.inSync.drop(this.server, "it needs a snapshot");
+    this.#endComparison(undefined);
     await this.#news.until(() => this.#stopped || leader.inSync.standingOf(this.server) === "behind");
     if (this.#stopped) return;
+    // What the follower has may be just what we lack.
+    if (leader.copy.isDamaged) throw refusal("ARANGO_CORRUPTED_DATAFILE", "a damaged copy replaces no other");
 
     const held = this.#snapshot?.source;
-    const resumes = held !== undefined && held.id === installing?.snapshot && held.position >= leader.copy.log.trimmed;
+    const resumes =
+      !this.#mustRebuild &&
+      held !== undefined &&
+      held.id === installing?.snapshot &&
+      held.position >= leader.copy.log.trimmed;
     if (!resumes) this.#releaseSnapshot();
     this.#snapshot ??= { source: new OutgoingSnapshot(this.#context, leader.copy), sentBytes: 0 };
     const snapshot = this.#snapshot;
@@ -191,7 +238,9 @@ export class Replicator {
     while (fromKey !== undefined && this.#isWanted()) {
       const { rows, bytes, nextKey } = snapshot.source.chunk(fromKey);
       const request = { target: leader.target, session, snapshot: snapshot.source.id, fromKey, rows, nextKey };
-      await this.#call("Install", { ...request, hurry: this.#mustHurry(bytes) });
+      const { busy } = await this.#call("Install", { ...request, hurry: this.#mustHurry(bytes) });
+      if (busy) continue;
+      this.#mustRebuild = false;
       snapshot.sentBytes += bytes;
       fromKey = nextKey;
     }
@@ -202,6 +251,11 @@ export class Replicator {
     const writtenBytes = this.#leader.appendedBytes - this.#appendedAtLastBatch;
     this.#appendedAtLastBatch += writtenBytes;
     return 2 * writtenBytes > batchBytes;
+  }
+
+  #endComparison(reply: AppendReply | undefined): void {
+    this.#comparison?.answer(reply);
+    this.#comparison = undefined;
   }
 
   #releaseSnapshot(): void {

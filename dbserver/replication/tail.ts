@@ -2,16 +2,23 @@ import { BusyMap } from "../../common/busy-map.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import type { LogEntry } from "../../proto/generated/messages.ts";
 
+interface Uncommitted {
+  readonly entry: LogEntry;
+  readonly encoded: Uint8Array;
+  readonly cost: number;
+  readonly atMs: number;
+}
+
 /** A leader's uncommitted entries: what followers are about to ask for, and what readers must not yet be shown. */
 export class Tail {
-  readonly #entries: { readonly entry: LogEntry; readonly encoded: Uint8Array; readonly atMs: number }[] = [];
+  readonly #entries: Uncommitted[] = [];
   /** By document key alone. A namesake in another shard of the group costs a reader a needless wait, no more. */
   readonly #lastChange = new BusyMap<string, number>();
   #lastTruncation = new Map<ShardId, number>();
-  #bytes = 0;
+  #cost = 0;
 
-  get bytes(): number {
-    return this.#bytes;
+  get cost(): number {
+    return this.#cost;
   }
 
   /** When the oldest entry was made. */
@@ -19,17 +26,18 @@ export class Tail {
     return this.#entries[0]?.atMs;
   }
 
-  push(entry: LogEntry, encoded: Uint8Array, atMs: number): void {
-    this.#entries.push({ entry, encoded, atMs });
-    this.#bytes += encoded.length;
+  push(uncommitted: Uncommitted): void {
+    const { entry, cost } = uncommitted;
+    this.#entries.push(uncommitted);
+    this.#cost += cost;
     for (const { key } of entry.changes) this.#lastChange.set(key, entry.position);
     for (const { shard } of entry.truncations) this.#lastTruncation.set(shard, entry.position);
   }
 
   dropThrough(position: number): void {
     const first = this.#entries[0]?.entry.position ?? Number.POSITIVE_INFINITY;
-    for (const { entry, encoded } of this.#entries.splice(0, position - first + 1)) {
-      this.#bytes -= encoded.length;
+    for (const { entry, cost } of this.#entries.splice(0, position - first + 1)) {
+      this.#cost -= cost;
       for (const { key } of entry.changes)
         if (this.#lastChange.get(key) === entry.position) this.#lastChange.delete(key);
       for (const { shard } of entry.truncations) {

@@ -1,50 +1,77 @@
 /**
  * What a copy does between being named leader and leading.
  *
- * It must be sure of two things. First, that its log holds every acknowledged write. An in-sync copy's does, unless
- * its machine went down and took the end of the WAL along; such a copy is not `complete`, and compares logs.
+ * It must be sure of two things. First, that its copy is sound and holds every acknowledged write. An in-sync copy does,
+ * unless it is damaged, or has lost the end of its WAL and is not `complete`. Then it compares logs with the others.
  * Second, that no earlier leader still serves. One that answers our probe has seen our epoch and stopped. For one
  * that does not, we wait out the lease that we gave it, and start our clock above what it had reserved.
  */
 import type { GroupRecord, ServerId } from "../../common/plan/records.ts";
 import { sleep } from "../../common/runtime/waiting.ts";
 import { PROMPT_ANSWER_MS } from "../../common/timing.ts";
-import type { CopyReport } from "../../proto/generated/messages.ts";
+import { type CopyReport, Damage } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { ServerContext } from "../context.ts";
 import type { Copy } from "../storage/copy.ts";
 import type { Promises } from "./follower.ts";
+import type { Leader } from "./leader.ts";
 import { compareLogs } from "./log-match.ts";
 
 const RETRY_AFTER_MS = 100;
 
-type Holding = Pick<CopyReport, "log" | "complete">;
+type Holding = Pick<CopyReport, "log" | "complete" | "damaged">;
+
+/** `undefined` for a copy that does not answer. */
+type Reports = ReadonlyMap<ServerId, Holding | undefined>;
+
+export interface OwnHolding extends Holding {
+  /** Since the process started, nobody has checked the copy. Its files may have been cut short or put back meanwhile. */
+  readonly isUnchecked: boolean;
+  /** Nothing of it could be salvaged. */
+  readonly isLost: boolean;
+}
 
 export type Verdict =
   | { readonly kind: "lead" }
   | { readonly kind: "abdicate"; readonly heir: ServerId }
   | { readonly kind: "wait"; readonly silent: readonly ServerId[] };
 
-/** `others` has each other in-sync copy, with its report if it answered. */
-export function decideTakeover(own: Holding, others: ReadonlyMap<ServerId, Holding | undefined>): Verdict {
-  if (own.complete) return { kind: "lead" };
-  const answered = [...others].flatMap(([server, holding]) => (holding === undefined ? [] : [{ server, holding }]));
-  const complete = answered.find(({ holding }) => holding.complete);
-  if (complete !== undefined) return { kind: "abdicate", heir: complete.server };
+/** `inSync` has each other in-sync copy, and `lagging` the rest. */
+export function decideTakeover(own: OwnHolding, inSync: Reports, lagging: Reports = new Map()): Verdict {
+  const others = answered(inSync);
+  if (isWhole(own)) return bestOf(own, own.isUnchecked ? others.filter(({ damaged }) => !damaged) : []);
+  const whole = others.find(isWhole);
+  if (whole !== undefined) return { kind: "abdicate", heir: whole.server };
   // Any of those that are silent might be the one that kept everything.
-  if (answered.length < others.size)
-    return { kind: "wait", silent: [...others.keys()].filter((id) => !others.get(id)) };
-  // Every copy lost power. What was synced is in all of them; of the rest, the longest log saves the most.
-  const [best] = answered.sort((a, b) => compareLogs(b.holding.log, a.holding.log));
-  return best !== undefined && compareLogs(best.holding.log, own.log) > 0
-    ? { kind: "abdicate", heir: best.server }
-    : { kind: "lead" };
+  if (others.length < inSync.size) return { kind: "wait", silent: [...inSync.keys()].filter((id) => !inSync.get(id)) };
+  // No copy is whole, so the longest log saves the most. That of a lagging copy may now be longer than a cut one.
+  const verdict = bestOf(own, own.complete || own.isLost ? others : [...others, ...answered(lagging)]);
+  return verdict.kind === "lead" && own.isLost ? { kind: "wait", silent: [] } : verdict;
+}
+
+function isWhole({ complete, damaged }: Holding): boolean {
+  return complete && !damaged;
+}
+
+function answered(reports: Reports): (Holding & { readonly server: ServerId })[] {
+  return [...reports].flatMap(([server, holding]) =>
+    holding === undefined ? [] : [{ server, log: holding.log, complete: holding.complete, damaged: holding.damaged }],
+  );
+}
+
+/** A tie stays where it is. */
+function bestOf(own: Holding, rivals: ReturnType<typeof answered>): Verdict {
+  const compare = (a: Holding, b: Holding): number =>
+    compareLogs(a.log, b.log) || Number(b.damaged) - Number(a.damaged);
+  const [best] = rivals.toSorted((a, b) => compare(b, a));
+  return best !== undefined && compare(best, own) > 0 ? { kind: "abdicate", heir: best.server } : { kind: "lead" };
 }
 
 export interface Takeover {
   readonly group: GroupRecord;
   readonly copy: Copy;
   readonly promises: Promises;
+  readonly isUnchecked: boolean;
   /** False once the epoch has ended. */
   isCurrent(): boolean;
   /** Says why the group does not serve yet. */
@@ -54,7 +81,7 @@ export interface Takeover {
 /** Resolves when this server may lead, or when the epoch has ended. */
 export async function takeOver(context: ServerContext, takeover: Takeover): Promise<void> {
   const { runtime, membership, clock, disk } = context;
-  const { group, copy, promises } = takeover;
+  const { group, copy, promises, isUnchecked } = takeover;
   const target = { group: group.id, epoch: group.epoch };
   const nameOf = (id: ServerId): string => membership.plan.servers.get(id)?.shortName ?? id;
 
@@ -62,11 +89,25 @@ export async function takeOver(context: ServerContext, takeover: Takeover): Prom
   const wasWrittenOff = (id: ServerId | undefined): boolean => id !== undefined && !group.inSync.includes(id);
 
   for (; takeover.isCurrent(); await sleep(runtime.clock, RETRY_AFTER_MS)) {
-    const [reports] = await Promise.all([probeOthers(context, group, copy.state.complete), disk.sync()]);
+    const { complete, damage } = copy.state;
+    const own = { log: copy.log.head, complete, damaged: copy.isDamaged, isUnchecked, isLost: damage === Damage.LOST };
+    const behind = complete ? [] : group.servers.filter((server) => !group.inSync.includes(server));
+    const [reports, lagging] = await Promise.all([
+      probe(context, group, group.inSync, isWhole(own)),
+      probe(context, group, behind, true),
+      disk.sync(),
+    ]);
     if (!takeover.isCurrent()) return;
-    const verdict = decideTakeover({ log: copy.log.head, complete: copy.state.complete }, reports);
+    // A group that only waits to be removed needs nothing of what its copy held.
+    const verdict = decideTakeover(
+      { ...own, isLost: own.isLost && membership.plan.isLive(group.id) },
+      reports,
+      lagging,
+    );
     if (verdict.kind === "wait") {
-      takeover.report(`its leader lost power, and waits to compare logs with ${verdict.silent.map(nameOf).join(", ")}`);
+      const trouble = own.damaged ? "its leader's copy is damaged" : "its leader may have lost writes";
+      const awaited = verdict.silent.map(nameOf).join(", ");
+      takeover.report(`${trouble}, and ${awaited ? `waits to compare logs with ${awaited}` : "no other is in sync"}`);
     } else if (verdict.kind === "abdicate") {
       await membership.agency
         .call("Abdicate", { ...target, heir: verdict.heir }, PROMPT_ANSWER_MS)
@@ -84,16 +125,33 @@ export async function takeOver(context: ServerContext, takeover: Takeover): Prom
   }
 }
 
-async function probeOthers(
+/**
+ * For a leader whose copy is damaged: ends its epoch once a follower has all that was acknowledged. The next epoch is
+ * ours again, and begins with a takeover, which finds that follower to be the better copy.
+ */
+export async function giveWay({ membership }: ServerContext, leader: Leader): Promise<void> {
+  await leader.whenCommitted().catch(ignoreCallFailure);
+  for (;;) {
+    await leader.changed.until(() => !leader.isActive || leader.inSync.size > 1);
+    if (!leader.isActive || !leader.copy.isDamaged) return;
+    const request = { ...leader.target, heir: membership.id };
+    await membership.agency.call("Abdicate", request, PROMPT_ANSWER_MS).catch(ignoreCallFailure);
+    await membership.agency.pause();
+  }
+}
+
+async function probe(
   { membership, peers, clock }: ServerContext,
   group: GroupRecord,
+  servers: readonly ServerId[],
   skipFailed: boolean,
 ): Promise<Map<ServerId, CopyReport | undefined>> {
   const request = { target: { group: group.id, epoch: group.epoch }, clock: clock.now() };
-  const probe = async (server: ServerId): Promise<[ServerId, CopyReport | undefined]> => {
+  const ask = async (server: ServerId): Promise<[ServerId, CopyReport | undefined]> => {
     if (skipFailed && membership.plan.servers.get(server)?.failedAtMs !== undefined) return [server, undefined];
     const report = await peers.call(server, "Probe", request, { timeoutMs: PROMPT_ANSWER_MS }).catch(ignoreCallFailure);
-    return [server, report];
+    // Half a snapshot is nothing to lead from.
+    return [server, report?.installing ? undefined : report];
   };
-  return new Map(await Promise.all(group.inSync.filter((server) => server !== membership.id).map(probe)));
+  return new Map(await Promise.all(servers.filter((server) => server !== membership.id).map(ask)));
 }

@@ -2,13 +2,14 @@
  * This server's copy of one shard group.
  *
  * Invariant: its documents, indexes, counters, records and request slots are exactly what applying its log gives. Leaders and
- * followers change them only through `apply` and `undoAfter`, which write the entry and its effects in one batch.
+ * followers change them only through `apply` and `undoLast`, which write the entry and its effects in one batch.
+ * If either fails halfway, that batch is never written, and the server [starts afresh](../server.ts).
  */
-import { invariant } from "../../common/errors.ts";
+import { invariant, messageOf } from "../../common/errors.ts";
 import type { GroupId, ShardId } from "../../common/plan/records.ts";
 import { keyAfter, numberAt, numberKey, prefixRange } from "../../common/storage/key-value.ts";
 import { codecOf } from "../../proto/codec.ts";
-import type { CopyState, LogEntry } from "../../proto/generated/messages.ts";
+import type { Change, CopyState, LogEntry } from "../../proto/generated/messages.ts";
 import type { Disk } from "./disk.ts";
 import { COPY_STATES, CopyKeys } from "./keys.ts";
 import { Log } from "./log.ts";
@@ -16,6 +17,15 @@ import { RequestSlots } from "./request-slots.ts";
 import { PURGING, Shard } from "./shard.ts";
 
 export const COPY_STATE = codecOf("CopyState");
+
+export class ApplyFailed extends Error {
+  readonly group: GroupId;
+
+  constructor(group: GroupId, cause: unknown) {
+    super(`a log entry could not be applied or undone: ${messageOf(cause)}`, { cause });
+    this.group = group;
+  }
+}
 
 export class Copy {
   readonly group: GroupId;
@@ -32,10 +42,10 @@ export class Copy {
   readonly #shards = new Map<ShardId, Shard>();
   #state: CopyState;
 
-  constructor(disk: Disk, group: GroupId, { prefix, complete, installing }: CopyState) {
+  constructor(disk: Disk, group: GroupId, { prefix, complete, installing, damage }: CopyState) {
     this.#disk = disk;
     this.group = group;
-    this.#state = { prefix, complete, installing };
+    this.#state = { prefix, complete, installing, damage };
     this.keys = new CopyKeys(prefix);
     this.log = new Log(disk, this.keys);
     this.slots = new RequestSlots(disk, this.keys);
@@ -43,6 +53,11 @@ export class Copy {
 
   get state(): CopyState {
     return this.#state;
+  }
+
+  /** Such a copy follows no leader, and leads only while there is no better one. */
+  get isDamaged(): boolean {
+    return this.#state.damage !== undefined || this.#disk.hasHoleIn(prefixRange(this.keys.all));
   }
 
   setState(changes: Partial<Omit<CopyState, "prefix">>): void {
@@ -72,7 +87,41 @@ export class Copy {
     }
   }
 
+  /** What it takes to apply the changes. See `BatchSizes`. */
+  costOf(changes: readonly Change[]): number {
+    return changes.reduce((sum, { shard, before, after }) => sum + this.shard(shard).costOf(before, after), 0);
+  }
+
   apply(entry: LogEntry, encoded: Uint8Array): void {
+    this.#wholeOrNothing(() => this.#apply(entry, encoded));
+  }
+
+  /** Takes back an entry that was never acknowledged, and that the current leader does not have. */
+  undoLast(): void {
+    this.#wholeOrNothing(() => this.#undoLast());
+  }
+
+  /** Leaves the documents of dropped shards to the janitor. */
+  forgetShards(isDropped: (shard: ShardId) => boolean): void {
+    const stored = [...this.#disk.scanKeys(prefixRange(this.keys.shards))];
+    for (const shard of stored.map((key) => numberAt(key, this.keys.shards.length)).filter(isDropped)) {
+      this.#shards.delete(shard);
+      this.#disk.put(this.keys.shard(shard), undefined);
+      this.#disk.put(this.keys.garbageOf(shard), PURGING);
+      this.mayHaveGarbage = true;
+    }
+  }
+
+  #wholeOrNothing(change: () => void): void {
+    try {
+      change();
+    } catch (error) {
+      this.#disk.fail(new ApplyFailed(this.group, error));
+      throw error;
+    }
+  }
+
+  #apply(entry: LogEntry, encoded: Uint8Array): void {
     const { position, timestamp } = entry;
     this.log.append(entry, encoded);
     for (const { shard } of entry.truncations) {
@@ -89,28 +138,14 @@ export class Copy {
     if (entry.request !== undefined) this.slots.record(entry.request.id, position);
   }
 
-  /** Takes back entries that were never acknowledged, and that the current leader does not have. */
-  undoAfter(position: number): void {
-    invariant(position >= this.log.trimmed, "only entries that are still in the log are undone");
-    while (this.log.position > position) {
-      const entry = this.log.removeLast();
-      if (entry.request !== undefined) this.slots.record(entry.request.id, 0);
-      for (const { name, before } of entry.records.toReversed()) this.#disk.put(this.keys.records + name, before);
-      for (const change of entry.indexChanges.toReversed()) this.shard(change.shard).undoIndexChange(change);
-      for (const { shard, key, before, after } of entry.changes.toReversed())
-        this.shard(shard).change(key, after, before, 0);
-      for (const { shard, before } of entry.truncations.toReversed()) this.shard(shard).undoTruncate(before);
-    }
-  }
-
-  /** Leaves the documents of dropped shards to the janitor. */
-  forgetShards(isDropped: (shard: ShardId) => boolean): void {
-    const stored = [...this.#disk.scanKeys(prefixRange(this.keys.shards))];
-    for (const shard of stored.map((key) => numberAt(key, this.keys.shards.length)).filter(isDropped)) {
-      this.#shards.delete(shard);
-      this.#disk.put(this.keys.shard(shard), undefined);
-      this.#disk.put(this.keys.garbageOf(shard), PURGING);
-      this.mayHaveGarbage = true;
-    }
+  #undoLast(): void {
+    invariant(this.log.position > this.log.trimmed, "only entries that are still in the log are undone");
+    const entry = this.log.removeLast();
+    if (entry.request !== undefined) this.slots.record(entry.request.id, 0);
+    for (const { name, before } of entry.records.toReversed()) this.#disk.put(this.keys.records + name, before);
+    for (const change of entry.indexChanges.toReversed()) this.shard(change.shard).undoIndexChange(change);
+    for (const { shard, key, before, after } of entry.changes.toReversed())
+      this.shard(shard).change(key, after, before, 0);
+    for (const { shard, before } of entry.truncations.toReversed()) this.shard(shard).undoTruncate(before);
   }
 }

@@ -1,42 +1,67 @@
 /**
- * The store as a DB server uses it: all that one turn of the event loop writes goes out in one atomic batch.
+ * The store as a DB server uses it: writes gather in a batch, and reads see them at once.
  *
- * So whatever is written without an `await` or a scan in between is atomic, and reads see it at once. A write that
- * fails stops the process before anything that rests on it is acknowledged: memory is ahead of the disk by then, and
- * the other copies are the way on.
+ * A batch goes to the store at the end of the turn, or when the one before it has been written. So whatever is put
+ * without an `await` in between is atomic. The event loop never waits for a write, and a server with a slow disk still
+ * sends its heartbeats and serves its reads.
+ *
+ * A write that fails stops the server before anything that rests on it is acknowledged: memory is ahead of the disk by
+ * then, and the other copies are the way on.
  */
 import type { Runtime, Timer } from "../../common/runtime/runtime.ts";
-import { inBackground, Signal } from "../../common/runtime/waiting.ts";
+import { inBackground, Serial, Signal } from "../../common/runtime/waiting.ts";
 import type { KeyRange, KeyValueReader, KeyValueSnapshot, KeyValueStore, Row } from "../../common/storage/key-value.ts";
-import { WAL_SYNC_EVERY_MS } from "../../common/timing.ts";
+import { HUNG_DISK_MS, STALLED_DISK_MS, WAL_SYNC_EVERY_MS } from "../../common/timing.ts";
+import { BATCH_SIZES, type BatchSizes } from "../batch-sizes.ts";
+import { Batch, BatchReader } from "./batch.ts";
+import { BulkLine } from "./bulk-line.ts";
+import { holesOutside, overlaps, withHoles } from "./holes.ts";
+import { HOLES_KEY } from "./keys.ts";
 
 /** State that changes with every entry is kept in memory, and written once per batch. */
 export interface Saver {
   save(): void;
 }
 
+interface Write {
+  readonly batch: Batch;
+  readonly afterwards: (() => void)[];
+}
+
 export class Disk implements KeyValueReader {
+  /** Work that writes much waits here first. */
+  readonly bulk: BulkLine;
+  /** The cost of all that was ever put. */
+  spent = 0;
   readonly #runtime: Runtime;
   readonly #store: KeyValueStore;
-  readonly #syncEnded: Signal;
+  readonly #sizes: BatchSizes;
+  readonly #progress: Signal;
+  readonly #compactions = new Serial();
   readonly #unsaved = new Set<Saver>();
-  #batch = new Map<string, string | Uint8Array | undefined>();
-  #afterFlush: (() => void)[] = [];
-  #scheduled = false;
-  /** These two count batches. */
-  #written = 0;
+  #open: Write = { batch: new Batch(), afterwards: [] };
+  #writing: Write | undefined;
+  #holes: readonly KeyRange[];
+  #reader: KeyValueReader;
+  #isScheduled = false;
+  /** These two count batches. A process that died may have left one that only the operating system holds. */
+  #written = 1;
   #synced = 0;
-  #syncing = false;
+  #writingSinceMs: number | undefined;
+  #syncingSinceMs: number | undefined;
   #syncTimer: Timer | undefined;
-  #compacting = false;
-  #closed = false;
+  #isClosed = false;
+  #isHalted = false;
 
-  constructor(runtime: Runtime, store: KeyValueStore) {
+  constructor(runtime: Runtime, store: KeyValueStore, sizes = BATCH_SIZES) {
     this.#runtime = runtime;
     this.#store = store;
-    this.#syncEnded = new Signal(runtime.clock);
-    // A process that died may have left writes that only the operating system holds.
-    this.#written = 1;
+    this.#sizes = sizes;
+    this.#progress = new Signal(runtime.clock);
+    this.#holes = JSON.parse(store.getText(HOLES_KEY) ?? "[]");
+    this.#reader = this.#currentReader();
+    const hasRoom = (): boolean => this.#open.batch.cost < sizes.entryCost && store.pressure() === "none";
+    this.bulk = new BulkLine(runtime.clock, hasRoom);
   }
 
   /** Rises with each batch that is written. */
@@ -44,8 +69,23 @@ export class Disk implements KeyValueReader {
     return this.#written;
   }
 
+  /** So much is waiting for the store that even small writes should wait. */
+  get isCongested(): boolean {
+    return this.#open.batch.cost > this.#sizes.uncommittedCost;
+  }
+
+  /** A disk that is merely slow has RocksDB stall its writes, and is given far longer than one that does not answer. */
+  get isHung(): boolean {
+    const nowMs = this.#runtime.clock.monotonicMs();
+    const waitedMs = nowMs - Math.min(this.#writingSinceMs ?? nowMs, this.#syncingSinceMs ?? nowMs);
+    return waitedMs > HUNG_DISK_MS && (waitedMs > STALLED_DISK_MS || this.#store.pressure() === "none");
+  }
+
   put(key: string, value: string | Uint8Array | undefined): void {
-    this.#batch.set(key, value);
+    const { batch } = this.#open;
+    this.spent -= batch.cost;
+    batch.put(key, value);
+    this.spent += batch.cost;
     this.#schedule();
   }
 
@@ -54,9 +94,10 @@ export class Disk implements KeyValueReader {
     this.#schedule();
   }
 
-  /** Calls back once what was written so far would survive the death of this process. */
+  /** Calls back once what was put so far would survive the death of this process. */
   afterFlush(callback: () => void): void {
-    this.#afterFlush.push(callback);
+    const hasNews = this.#open.batch.values.size + this.#unsaved.size > 0;
+    (hasNews ? this.#open : (this.#writing ?? this.#open)).afterwards.push(callback);
     this.#schedule();
   }
 
@@ -64,111 +105,171 @@ export class Disk implements KeyValueReader {
     return new Promise((resolve) => this.afterFlush(resolve));
   }
 
-  /** Resolves once what was written so far would survive a loss of power. Callers share syncs. */
+  /** Resolves once what was put so far would survive a loss of power. Callers share syncs. */
   async sync(): Promise<void> {
     await this.flushed();
     const wanted = this.#written;
     while (this.#synced < wanted) {
-      if (!this.#syncing) inBackground(this.#runtime, this.#syncOnce());
-      await this.#syncEnded.wait();
+      if (this.#syncingSinceMs === undefined && !this.#isClosed) inBackground(this.#runtime, this.#syncOnce());
+      await this.#progress.wait();
     }
   }
 
   getBytes(key: string): Uint8Array | undefined {
-    return this.#batch.has(key) ? (this.#batch.get(key) as Uint8Array | undefined) : this.#store.getBytes(key);
+    return this.#reader.getBytes(key);
   }
 
   getText(key: string): string | undefined {
-    if (!this.#batch.has(key)) return this.#store.getText(key);
-    const value = this.#batch.get(key);
-    return typeof value === "object" ? Buffer.from(value).toString() : value;
+    return this.#reader.getText(key);
   }
 
   scanBytes(range: KeyRange): Iterable<Row<Uint8Array>> {
-    return this.#current().scanBytes(range);
+    this.#save();
+    return this.#reader.scanBytes(range);
   }
 
   scanText(range: KeyRange): Iterable<Row<string>> {
-    return this.#current().scanText(range);
+    this.#save();
+    return this.#reader.scanText(range);
   }
 
   scanKeys(range: KeyRange): Iterable<string> {
-    return this.#current().scanKeys(range);
+    this.#save();
+    return this.#reader.scanKeys(range);
   }
 
-  snapshot(): KeyValueSnapshot {
-    return this.#current().snapshot();
+  /** Shows the keys in `range` as they are now. No others may be read from it. */
+  snapshot(range: KeyRange): KeyValueSnapshot {
+    this.#save();
+    const unwritten = new Batch();
+    for (const { batch } of this.#writing === undefined ? [this.#open] : [this.#writing, this.#open]) {
+      for (const key of batch.keysIn(range)) unwritten.put(key, batch.values.get(key));
+    }
+    const stored = this.#store.snapshot();
+    if (unwritten.values.size + this.#holes.length === 0) return stored;
+    const reader = new BatchReader(unwritten, withHoles(stored, this.#holes));
+    return Object.assign(reader, { release: () => stored.release() });
   }
 
-  /** Does nothing if one is under way. One that fails has lost nothing, so it is only logged. */
+  hasHoleIn(range: KeyRange): boolean {
+    return this.#holes.some((hole) => overlaps(hole, range));
+  }
+
+  /** For a range that is being deleted, so that what it held no longer matters. */
+  forgetHolesIn(range: KeyRange): void {
+    if (!this.hasHoleIn(range)) return;
+    this.#holes = holesOutside(this.#holes, range);
+    this.#reader = this.#currentReader();
+    this.put(HOLES_KEY, this.#holes.length === 0 ? undefined : JSON.stringify(this.#holes));
+  }
+
+  /** Does nothing if a compaction is under way. */
   async compact(thorough: boolean): Promise<void> {
-    if (this.#compacting || this.#closed) return;
-    this.#compacting = true;
-    try {
+    if (this.#compactions.pending > 0) return;
+    await this.#runCompaction(async () => {
       await this.#store.compact(thorough);
       this.#runtime.log.info({ thorough }, "compacted the store");
-    } catch (error) {
-      if (!this.#closed) this.#runtime.log.warn({ err: error }, "a compaction failed");
-    } finally {
-      this.#compacting = false;
-    }
+    });
   }
 
-  /** What is written after this is never stored, and so never acknowledged. */
+  /** Frees the space of a range whose keys have all been deleted. */
+  async reclaim(range: KeyRange): Promise<void> {
+    await this.flushed();
+    await this.#runCompaction(() => this.#store.reclaim(range));
+  }
+
+  /** Stores nothing more, not even what has been put, and answers nobody who waits. */
+  halt(): void {
+    this.#isHalted = true;
+    this.#isClosed = true;
+  }
+
+  /** For a change that failed halfway: the batch that holds the half is never written, and the server stops. */
+  fail(error: unknown): void {
+    this.halt();
+    this.#runtime.panic(error);
+  }
+
+  /** What is put after this call may not be stored, and is never acknowledged. */
   async close(): Promise<void> {
-    this.#write();
-    this.#closed = true;
+    await this.flushed();
+    this.#isClosed = true;
     this.#syncTimer?.cancel();
-    await this.#syncEnded.until(() => !this.#syncing);
+    await this.#progress.until(() => this.#writing === undefined && this.#syncingSinceMs === undefined);
     await this.#store.sync();
     this.#store.close();
   }
 
-  #current(): KeyValueStore {
-    this.#write();
-    return this.#store;
+  #currentReader(): KeyValueReader {
+    const stored = withHoles(this.#store, this.#holes);
+    return new BatchReader(this.#open.batch, this.#writing ? new BatchReader(this.#writing.batch, stored) : stored);
+  }
+
+  #save(): void {
+    if (this.#unsaved.size === 0) return;
+    for (const saver of this.#unsaved) saver.save();
+    this.#unsaved.clear();
   }
 
   #schedule(): void {
-    if (this.#scheduled) return;
-    this.#scheduled = true;
+    if (this.#isScheduled) return;
+    this.#isScheduled = true;
     this.#runtime.clock.defer(() => {
-      if (this.#closed) return;
-      this.#write();
-      this.#scheduled = false;
-      const callbacks = this.#afterFlush;
-      this.#afterFlush = [];
-      for (const callback of callbacks) callback();
+      this.#isScheduled = false;
+      this.#flush();
     });
   }
 
-  #write(): void {
-    if (this.#closed) return;
-    for (const saver of this.#unsaved) saver.save();
-    this.#unsaved.clear();
-    if (this.#batch.size === 0) return;
-    try {
-      this.#store.write(this.#batch);
-    } catch (error) {
-      this.#closed = true;
-      this.#runtime.panic(error);
-      throw error;
-    }
-    this.#batch = new Map();
+  #flush(): void {
+    if (this.#writing !== undefined || this.#isClosed) return;
+    this.#save();
+    const write = this.#open;
+    if (write.batch.values.size > 0) inBackground(this.#runtime, this.#write(write));
+    else for (const callback of write.afterwards.splice(0)) callback();
+  }
+
+  async #write(write: Write): Promise<void> {
+    const { clock } = this.#runtime;
+    this.#open = { batch: new Batch(), afterwards: [] };
+    this.#writing = write;
+    this.#writingSinceMs = clock.monotonicMs();
+    this.#reader = this.#currentReader();
+    this.bulk.admit();
+    await this.#store.write(write.batch.values);
+    if (this.#isHalted) return;
+
+    this.#writing = undefined;
+    this.#writingSinceMs = undefined;
+    this.#reader = this.#currentReader();
     this.#written++;
-    this.#syncTimer ??= this.#runtime.clock.after(WAL_SYNC_EVERY_MS, () => {
+    this.#progress.notify();
+    if (this.#isClosed) return;
+    this.#syncTimer ??= clock.after(WAL_SYNC_EVERY_MS, () => {
       this.#syncTimer = undefined;
       void this.sync();
     });
+    for (const callback of write.afterwards) callback();
+    this.#flush();
   }
 
   async #syncOnce(): Promise<void> {
-    if (this.#closed) return;
-    this.#syncing = true;
     const covered = this.#written;
+    this.#syncingSinceMs = this.#runtime.clock.monotonicMs();
     await this.#store.sync();
+    if (this.#isHalted) return;
     this.#synced = covered;
-    this.#syncing = false;
-    this.#syncEnded.notify();
+    this.#syncingSinceMs = undefined;
+    this.#progress.notify();
+  }
+
+  /** One that fails has lost nothing, so it is only logged. */
+  #runCompaction(compaction: () => Promise<void>): Promise<void> {
+    return this.#compactions.run(async () => {
+      try {
+        if (!this.#isClosed) await compaction();
+      } catch (error) {
+        if (!this.#isClosed) this.#runtime.log.warn({ err: error }, "a compaction failed");
+      }
+    });
   }
 }

@@ -13,17 +13,28 @@ interface Stored {
   readonly lastId: number;
   /** The boot of the machine on which it was last running. Absent after a clean stop. */
   readonly runningOn?: string;
+  /** That run synced every write before it let it be acknowledged. */
+  readonly syncedAll?: boolean;
+  /** Writes that were synced have been lost, perhaps whole copies, and the server has seen no Plan since. */
+  readonly mayLackCopies?: boolean;
+}
+
+/** The circumstances in which the store was opened. */
+export interface Opening {
+  /** Changes whenever the machine starts. Where it is not known, every unclean stop is suspect. */
+  readonly bootId: string | undefined;
+  readonly syncsAll: boolean;
+  readonly wasCutShort: boolean;
 }
 
 /** Who this server is. That lives with the data, so a server that comes back with an empty disk is a new one. */
 export class Identity {
-  /** The last run did not stop cleanly, and the machine has started since: the end of the WAL may be gone. */
+  /** The WAL is damaged; or the last run acknowledged writes before it synced them, and went down with its machine. */
   readonly mayHaveLostWrites: boolean;
   readonly #disk: Disk;
   #stored: Stored;
 
-  /** `bootId` changes whenever the machine starts. Where it is not known, every unclean stop is suspect. */
-  constructor(runtime: Runtime, disk: Disk, bootId: string | undefined) {
+  constructor(runtime: Runtime, disk: Disk, { bootId, syncsAll, wasCutShort }: Opening) {
     const text = disk.getText(IDENTITY_KEY);
     const fresh = { format: DATA_FORMAT, server: `PRMR-${runtime.uuid()}`, cluster: "", lastId: 0 };
     const stored: Stored = text === undefined ? fresh : JSON.parse(text);
@@ -32,9 +43,15 @@ export class Identity {
         `the data directory has format ${stored.format}, but this version reads up to ${DATA_FORMAT}`,
       );
     }
-    this.mayHaveLostWrites = stored.runningOn !== undefined && stored.runningOn !== bootId;
+    const lostPower = stored.runningOn !== undefined && stored.runningOn !== bootId;
+    this.mayHaveLostWrites = wasCutShort || (lostPower && !stored.syncedAll);
     this.#disk = disk;
-    this.#stored = { ...stored, runningOn: bootId ?? "unknown" };
+    this.#stored = {
+      ...stored,
+      runningOn: bootId ?? "unknown",
+      syncedAll: syncsAll,
+      mayLackCopies: stored.mayLackCopies || wasCutShort || undefined,
+    };
   }
 
   get server(): ServerId {
@@ -49,8 +66,12 @@ export class Identity {
     return this.#stored.lastId;
   }
 
+  get mayLackCopies(): boolean {
+    return this.#stored.mayLackCopies === true;
+  }
+
   /** The first call marks this run as begun, so it must not come before the copies are marked for a lost WAL. */
-  save(changes: Partial<Pick<Stored, "cluster" | "lastId" | "runningOn">> = {}): void {
+  save(changes: Partial<Pick<Stored, "cluster" | "lastId" | "runningOn" | "mayLackCopies">> = {}): void {
     this.#stored = { ...this.#stored, ...changes };
     this.#disk.put(IDENTITY_KEY, JSON.stringify(this.#stored));
   }

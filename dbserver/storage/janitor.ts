@@ -1,8 +1,15 @@
 /** Frees space in the background: trims the logs, and purges what was dropped. The binding has no range delete. */
 import { type LogRetention, MiB } from "../../common/limits.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
-import { Signal } from "../../common/runtime/waiting.ts";
-import { keyAfter, numberKey, prefixRange } from "../../common/storage/key-value.ts";
+import { inBackground, Signal } from "../../common/runtime/waiting.ts";
+import {
+  joinRanges,
+  type KeyRange,
+  keyAfter,
+  numberKey,
+  prefixRange,
+  type Row,
+} from "../../common/storage/key-value.ts";
 import type { Background } from "../background.ts";
 import type { HybridClock } from "../hybrid-clock.ts";
 import type { Copies } from "./copies.ts";
@@ -17,6 +24,8 @@ const QUIET_ROUNDS = 10;
 /** A slice holds the event loop for a few milliseconds. */
 const SLICE_KEYS = 500;
 const SLICE_BYTES = 2 * MiB;
+/** Less than this is not worth a flush and a compaction. */
+const RECLAIM_FROM_BYTES = 1 * MiB;
 /** However small the budget, snapshots that are being opened just now need the newest entries. */
 const MIN_ENTRY_AGE_MS = 2000;
 /** How long a transaction that began before a truncate can still open its snapshot of the old documents. */
@@ -34,6 +43,8 @@ export interface JanitorOptions {
 export class Janitor {
   readonly #options: JanitorOptions;
   readonly #stopping: Signal;
+  /** What has been purged since the store last freed any space, and the size of that. */
+  #purged: { ranges: KeyRange[]; bytes: number } = { ranges: [], bytes: 0 };
   #stopped = false;
 
   constructor(options: JanitorOptions) {
@@ -103,6 +114,23 @@ export class Janitor {
         disk.put(marker, undefined);
       }
     }
+    if (this.#purged.bytes >= RECLAIM_FROM_BYTES) this.#reclaim();
+  }
+
+  /** Deleted keys take space until a compaction meets them, and a server that nobody writes to compacts nothing. */
+  #reclaim(): void {
+    const { runtime, disk } = this.#options;
+    // Neighbours share their files, which should be rewritten only once.
+    const joined = joinRanges(this.#purged.ranges, (gap) => !this.#hasKeysIn(gap));
+    this.#purged = { ranges: [], bytes: 0 };
+    for (const range of joined) inBackground(runtime, disk.reclaim(range));
+  }
+
+  #hasKeysIn(range: KeyRange): boolean {
+    const { disk } = this.#options;
+    if (disk.hasHoleIn(range)) return true;
+    for (const _key of disk.scanKeys(range)) return true;
+    return false;
   }
 
   #isDue(copy: Copy, marker: string | undefined): boolean {
@@ -113,15 +141,24 @@ export class Janitor {
 
   *#purge(prefix: string): Iterable<void> {
     const { disk } = this.#options;
-    let { from, to } = prefixRange(prefix);
-    for (let count = SLICE_KEYS; count === SLICE_KEYS; yield) {
-      count = 0;
-      for (const key of disk.scanKeys({ from, to })) {
+    const range = prefixRange(prefix);
+    disk.forgetHolesIn(range);
+    let purgedBytes = 0;
+    for (let from: string | undefined = range.from; from !== undefined; yield) {
+      const rows: Iterable<Row<Uint8Array>> = disk.scanBytes({ from, to: range.to });
+      let [count, bytes] = [0, 0];
+      from = undefined;
+      for (const { key, value } of rows) {
         disk.put(key, undefined);
+        bytes += key.length + value.length;
+        if (++count < SLICE_KEYS && bytes < SLICE_BYTES) continue;
         // Going on from here, and not from the start, saves stepping over all that was deleted so far.
         from = keyAfter(key);
-        if (++count === SLICE_KEYS) break;
+        break;
       }
+      purgedBytes += bytes;
     }
+    this.#purged.ranges.push(range);
+    this.#purged.bytes += purgedBytes;
   }
 }

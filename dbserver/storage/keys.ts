@@ -3,7 +3,9 @@
  *
  *   i                                        who this server is
  *   t                                        the clock's durable ceiling
+ *   h                                        the ranges that were lost to damage, as JSON
  *   c <group>                                CopyState, which names the copy's <prefix>
+ *   p <group>                                the latest GroupRecord that this server has acted on, as JSON
  *   x <prefix>                               a discarded copy that is yet to be purged
  *   g <prefix> d <shard> <generation> …      the contents of a shard between two truncates:
  *       <0> <encoded key>                    a document
@@ -19,14 +21,17 @@
  * All that belongs to a group lies under its prefix, so a snapshot is a plain copy of that range.
  */
 import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
-import { numberKey } from "../../common/storage/key-value.ts";
+import { type KeyRange, numberKey, prefixRange } from "../../common/storage/key-value.ts";
+import type { LogHead, ShardState } from "../../proto/generated/messages.ts";
 
 /** Raised with any change to this layout, to log.proto's meaning, to stored documents, or to the sharding hash. */
 export const DATA_FORMAT = 1;
 
 export const IDENTITY_KEY = "i";
 export const CLOCK_KEY = "t";
+export const HOLES_KEY = "h";
 export const COPY_STATES = "c";
+export const GROUP_RECORDS = "p";
 export const DISCARDED_COPIES = "x";
 
 export class CopyKeys {
@@ -38,6 +43,8 @@ export class CopyKeys {
   readonly records: string;
   readonly shards: string;
   readonly garbage: string;
+  /** All but the contents and the log's entries. Without this part, neither of those can be made sense of. */
+  readonly bookkeeping: readonly KeyRange[];
 
   constructor(prefix: number) {
     this.all = `g${numberKey(prefix)}`;
@@ -48,6 +55,7 @@ export class CopyKeys {
     this.records = `${this.all}r`;
     this.shards = `${this.all}s`;
     this.garbage = `${this.all}x`;
+    this.bookkeeping = [prefixRange(this.head), { from: this.slots, to: prefixRange(this.all).to }];
   }
 
   /** An index's id follows this. */
@@ -58,6 +66,16 @@ export class CopyKeys {
   /** A document's encoded key follows this. */
   documentsOf(shard: number, generation: number): string {
     return this.generationOf(shard, generation) + numberKey(PRIMARY_INDEX);
+  }
+
+  /** The keys of a shard's documents, and those of each of its indexes. */
+  contentsOf(shard: number, { generation, indexes }: ShardState): KeyRange[] {
+    const ids = [PRIMARY_INDEX, ...indexes.map(({ definition }) => definition.id)];
+    return ids.map((id) => prefixRange(this.generationOf(shard, generation) + numberKey(id)));
+  }
+
+  entriesOf({ trimmed, position }: LogHead): KeyRange {
+    return { from: this.entry(trimmed + 1), to: this.entry(position + 1) };
   }
 
   entry(position: number): string {

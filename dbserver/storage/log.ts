@@ -1,12 +1,12 @@
 import { invariant } from "../../common/errors.ts";
-import type { KeyValueReader } from "../../common/storage/key-value.ts";
+import { type KeyValueReader, keyAfter } from "../../common/storage/key-value.ts";
 import { codecOf } from "../../proto/codec.ts";
 import type { EpochStart, LogEntry, LogHead } from "../../proto/generated/messages.ts";
 import type { Disk, Saver } from "./disk.ts";
 import type { CopyKeys } from "./keys.ts";
 
 export const LOG_ENTRY = codecOf("LogEntry");
-const LOG_HEAD = codecOf("LogHead");
+export const LOG_HEAD = codecOf("LogHead");
 
 /** The stored entries of one copy. It grows and is undone at the end, and is trimmed at the start. */
 export class Log implements Saver {
@@ -57,7 +57,7 @@ export class Log implements Saver {
 
   /** That of the first entry, of which there must be one. */
   get oldestTimestamp(): number {
-    this.#oldestTimestamp ??= this.#read(this.#trimmed + 1).entry.timestamp;
+    this.#oldestTimestamp ??= this.#isLost(this.#trimmed + 1) ? 0 : this.#read(this.#trimmed + 1).entry.timestamp;
     return this.#oldestTimestamp;
   }
 
@@ -116,7 +116,8 @@ export class Log implements Saver {
   /** Returns the size of the entry that went. */
   removeFirst(): number {
     const before = this.#bytes;
-    this.#trimmedTimestamp = this.#remove(this.#trimmed + 1).timestamp;
+    const first = this.#trimmed + 1;
+    this.#trimmedTimestamp = this.#isLost(first) ? this.#removeLost(first) : this.#remove(first).timestamp;
     this.#trimmed++;
     if ((this.#epochs[1]?.position ?? Number.POSITIVE_INFINITY) <= this.#trimmed) this.#epochs = this.#epochs.slice(1);
     return before - this.#bytes;
@@ -133,6 +134,20 @@ export class Log implements Saver {
     this.#disk.put(this.#keys.entry(position), undefined);
     this.#disk.saveWithBatch(this);
     return entry;
+  }
+
+  /** Its size and timestamp are unknown, so this takes the average of the one, and returns a bound on the other. */
+  #removeLost(position: number): number {
+    this.#bytes -= Math.floor(this.#bytes / (this.#position - this.#trimmed));
+    this.#oldestTimestamp = undefined;
+    this.#disk.forgetHolesIn({ from: this.#keys.entries, to: this.#keys.entry(position + 1) });
+    this.#disk.saveWithBatch(this);
+    return this.#timestamp;
+  }
+
+  #isLost(position: number): boolean {
+    const key = this.#keys.entry(position);
+    return this.#disk.hasHoleIn({ from: key, to: keyAfter(key) });
   }
 
   #read(position: number): { entry: LogEntry; bytes: number } {

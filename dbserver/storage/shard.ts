@@ -2,6 +2,7 @@ import type { IndexId, ShardId } from "../../common/plan/records.ts";
 import type { KeyValueReader } from "../../common/storage/key-value.ts";
 import { codecOf } from "../../proto/codec.ts";
 import type { IndexChange, IndexState, ShardState } from "../../proto/generated/messages.ts";
+import { KEY_COST } from "../batch-sizes.ts";
 import { parseStored } from "../indexes/entries.ts";
 import type { Disk, Saver } from "./disk.ts";
 import { documentKey } from "./document-key.ts";
@@ -55,6 +56,13 @@ export class Shard implements Saver {
   /** The stored text, or "" if there is none. */
   document(key: string): string {
     return this.#disk.getText(this.#prefix + documentKey(key)) ?? "";
+  }
+
+  /** What `change` takes. See `BatchSizes`. */
+  costOf(before: string, after: string): number {
+    let cost = KEY_COST + before.length + after.length;
+    for (const { indexer } of this.#indexes) cost += indexer.costOf(before) + indexer.costOf(after);
+    return cost;
   }
 
   change(key: string, before: string, after: string, timestamp: number): void {

@@ -9,7 +9,7 @@
  * sixteenth. Unlike a sketch, that sample shrinks again when documents go.
  */
 import { fnv1a } from "../../common/fnv.ts";
-import { numberKey } from "../../common/storage/key-value.ts";
+import { keyAfter, numberKey } from "../../common/storage/key-value.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import { type IndexDefinition, IndexPhase, type IndexState, type IndexStatus } from "../../proto/generated/messages.ts";
 import { Indexer, keyForm } from "../indexes/entries.ts";
@@ -89,6 +89,8 @@ export class StoredIndex {
     this.#bytes += step * (values.length + encodedKey.length + row.length);
     if (this.definition.unique || !isSampled(values)) return;
     const tally = this.prefix + ENTRIES_END + values;
+    // The sample gives only an estimate, which is no reason for a copy with a hole to refuse an entry.
+    if (this.#disk.hasHoleIn({ from: tally, to: keyAfter(tally) })) return;
     const had = Number(this.#disk.getText(tally) ?? 0);
     this.#disk.put(tally, had + step === 0 ? undefined : String(had + step));
     this.#sampledValues += Math.sign(had + step) - Math.sign(had);

@@ -7,7 +7,6 @@
  */
 import { type ArangoError, isRefusal } from "../../common/errors.ts";
 import type { ShardId } from "../../common/plan/records.ts";
-import { nextTurn } from "../../common/runtime/waiting.ts";
 import { branchLost } from "../../proto/branch-lost.ts";
 import type {
   Change,
@@ -95,8 +94,8 @@ async function prepareBranch(term: Term, branch: Branch, decider: number): Promi
 async function commitBranch(term: Term, branch: Branch, request: CommitRequest): Promise<number> {
   const { id, participants, preparedAt, user } = request;
   const pending = await readyToLog(term, branch);
-  const { entryChanges, entryBytes } = term.context.sizes;
-  if (pending.changes.length > entryChanges || branch.writes.size > entryBytes)
+  const { entryChanges, entryCost } = term.context.sizes;
+  if (pending.changes.length > entryChanges || branch.writes.size > entryCost)
     await stage(term, branch, pending, "all");
   term.branches.check(branch);
   if (term.requests.logged(id) !== undefined) throw branchLost(branch.name);
@@ -118,6 +117,8 @@ async function readyToLog(term: Term, branch: Branch): Promise<Pending> {
     if (!term.hasCopiesFor(term.collectionOf(shard))) await term.requireCopies(shard, "before");
   }
   await term.whenRoom();
+  const { disk, sizes } = term.context;
+  if (branch.writes.size >= sizes.bulkCost && !disk.bulk.isClear) await disk.bulk.wait();
   const { truncatedShards } = branch.writes;
   const lockedShards = [...branch.lockedShards];
   const record = {
@@ -140,14 +141,14 @@ async function stage(term: Term, branch: Branch, pending: Pending, which: "all" 
   try {
     for (let done = 0; ; ) {
       term.branches.check(branch);
-      const staged = nextBatch(term.context.sizes, pending.changes, done);
+      const { batch: staged } = nextBatch(term.context.sizes, pending.changes, done, ({ after }) => after.length);
       done += staged.length;
       if (which === "all" ? staged.length === 0 : done === pending.changes.length) return staged;
       const stagedAt = [...pending.record.stagedAt, term.append({ transaction: branch.name, staged }).position];
       pending.record = { ...pending.record, stagedAt };
       term.pending.hold(pending, stagedAt[0] as number);
-      await nextTurn(term.context.runtime.clock);
       await term.whenRoom();
+      await term.context.disk.bulk.wait();
     }
   } catch (error) {
     term.pending.letGo(pending);

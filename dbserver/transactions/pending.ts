@@ -7,14 +7,13 @@
  */
 import { BusyMap } from "../../common/busy-map.ts";
 import { invariant, refusal } from "../../common/errors.ts";
-import type { ShardId } from "../../common/plan/records.ts";
 import { inBackground, nextTurn, Signal } from "../../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import { codecOf } from "../../proto/codec.ts";
 import type { Change, PendingBranch, RecordChange } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
-import type { BatchSizes } from "../batch-sizes.ts";
-import { valueLocksOf } from "../indexes/guard.ts";
+import { type BatchSizes, KEY_COST } from "../batch-sizes.ts";
+import { uniqueCostOf, valueLocksOf } from "../indexes/guard.ts";
 import type { Draft, Unfinished } from "../replication/leader.ts";
 import type { Term } from "../term.ts";
 import { LockOwner } from "./locks.ts";
@@ -38,22 +37,23 @@ export interface Pending {
 /** What a decider adds to the first entry of its commit. */
 type Opening = Pick<Draft, "request" | "records">;
 
-/** The changes that go in the next entry, each as `complete` makes it. */
+/** The changes that go in the next entry, each as `complete` makes it, and their cost. */
 export function nextBatch(
-  { entryChanges, entryBytes }: BatchSizes,
+  { entryChanges, entryCost }: BatchSizes,
   changes: readonly Change[],
   from: number,
+  costOf: (change: Change) => number,
   complete = (change: Change) => change,
-): Change[] {
+): { batch: Change[]; cost: number } {
   const batch: Change[] = [];
-  let bytes = 0;
+  let cost = 0;
   for (const change of changes.slice(from, from + entryChanges)) {
     const full = complete(change);
     batch.push(full);
-    bytes += full.before.length + full.after.length;
-    if (bytes > entryBytes) break;
+    cost += costOf(full);
+    if (cost > entryCost) break;
   }
-  return batch;
+  return { batch, cost };
 }
 
 export class PendingBranches implements Unfinished {
@@ -183,54 +183,79 @@ export class PendingBranches implements Unfinished {
     const { copy, leader, locks, context } = this.#term;
     const changes: Change[] = [];
     for (const shard of lockedShards) locks.seize(owner, shard, undefined);
-    for (const [index, position] of stagedAt.entries()) {
-      if (index > 0) await nextTurn(context.runtime.clock);
-      leader.check();
+    let cost = 0;
+    for (const position of stagedAt) {
       const entry = copy.log.entryAt(position);
       invariant(entry !== undefined, "the log keeps what a pending branch has staged");
       for (const { shard: id, key, after } of entry.staged) {
         const shard = copy.shard(id);
+        const change = { key, before: shard.document(key), after };
         locks.seize(owner, id, key);
         // Two branches can want one value only if they are older than its index, whose build then waits for both.
-        for (const lock of valueLocksOf(shard, { key, before: shard.document(key), after })) {
-          locks.tryKeys(owner, id, [lock]);
-        }
+        for (const lock of valueLocksOf(shard, change)) locks.tryKeys(owner, id, [lock]);
+        cost += KEY_COST + change.before.length + after.length + uniqueCostOf(shard, change);
+        if (cost < context.sizes.entryCost) continue;
+        cost = 0;
+        await nextTurn(context.runtime.clock);
+        leader.check();
       }
       changes.push(...entry.staged);
     }
     return changes;
   }
 
-  async #apply(pending: Pending, commitTimestamp: number, first: Opening): Promise<number> {
+  async #apply(pending: Pending, commitTimestamp: number, opening: Opening): Promise<number> {
     const term = this.#term;
-    term.context.clock.observe(commitTimestamp);
-    for (let draft = first; ; draft = {}) {
-      const { truncatedShards, applied } = pending.record;
-      const truncations = truncatedShards.map((shard) => ({ shard, before: term.copy.shard(shard).state }));
-      const before = (shard: ShardId, key: string): string =>
-        truncatedShards.includes(shard) ? "" : term.copy.shard(shard).document(key);
-      const batch = nextBatch(term.context.sizes, pending.changes, applied, ({ shard, key, after }) => ({
-        shard,
-        key,
-        before: before(shard, key),
-        after,
-      }));
-      pending.record = { ...pending.record, commitTimestamp, truncatedShards: [], applied: applied + batch.length };
-      const claimed = term.claims.note(batch, commitTimestamp);
-      const isLast = pending.record.applied === pending.changes.length;
-      const record = this.#recordChange(pending, isLast ? undefined : pending.record);
-      const { position } = term.append({
-        request: draft.request,
-        commitTimestamp,
-        transaction: pending.owner.name,
-        truncations,
-        changes: batch.filter((change) => change.before !== change.after),
-        records: [...(draft.records ?? []), ...claimed, ...(record.before || record.after ? [record] : [])],
-      });
-      if (isLast) return this.#end(pending, position);
-      await nextTurn(term.context.runtime.clock);
+    const { clock, disk, sizes } = term.context;
+    clock.observe(commitTimestamp);
+    const { batch, cost } = this.#nextToApply(pending);
+    // The first entry must not wait, since it may hold the decision. Its changes can.
+    const fitsNow = cost < sizes.bulkCost || disk.bulk.isClear;
+    let position = this.#log(pending, commitTimestamp, fitsNow ? batch : [], opening);
+    while (pending.record.applied < pending.changes.length) {
       await term.whenRoom();
+      await disk.bulk.wait();
+      term.leader.check();
+      position = this.#log(pending, commitTimestamp, this.#nextToApply(pending).batch, {});
     }
+    return this.#end(pending, position);
+  }
+
+  #nextToApply({ changes, record: { truncatedShards, applied } }: Pending): { batch: Change[]; cost: number } {
+    const { context, copy } = this.#term;
+    const withBefore = ({ shard, key, after }: Change): Change => {
+      const before = truncatedShards.includes(shard) ? "" : copy.shard(shard).document(key);
+      return { shard, key, before, after };
+    };
+    const costOf = ({ shard, before, after }: Change): number => copy.shard(shard).costOf(before, after);
+    return nextBatch(context.sizes, changes, applied, costOf, withBefore);
+  }
+
+  /** Appends one entry of a commit, and returns its position. */
+  #log(pending: Pending, commitTimestamp: number, batch: readonly Change[], opening: Opening): number {
+    const term = this.#term;
+    const truncations = pending.record.truncatedShards.map((shard) => ({
+      shard,
+      before: term.copy.shard(shard).state,
+    }));
+    const applied = pending.record.applied + batch.length;
+    const isLast = applied === pending.changes.length;
+    // A branch of few bytes was not staged. If it needs more entries all the same, a new leader must find the rest.
+    const mustStage = !isLast && pending.record.stagedAt.length === 0;
+    const stagedAt = mustStage ? [term.copy.log.position + 1] : pending.record.stagedAt;
+    if (mustStage) this.hold(pending, stagedAt[0] as number);
+    pending.record = { ...pending.record, commitTimestamp, truncatedShards: [], stagedAt, applied };
+    const claimed = term.claims.note(batch, commitTimestamp);
+    const record = this.#recordChange(pending, isLast ? undefined : pending.record);
+    return term.append({
+      request: opening.request,
+      commitTimestamp,
+      transaction: pending.owner.name,
+      truncations,
+      changes: batch.filter((change) => change.before !== change.after),
+      staged: mustStage ? pending.changes : [],
+      records: [...(opening.records ?? []), ...claimed, ...(record.before || record.after ? [record] : [])],
+    }).position;
   }
 
   #end(pending: Pending, position: number): number {

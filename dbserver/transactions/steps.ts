@@ -64,10 +64,11 @@ export async function writeInBranch(
   if (operations.length >= BULK_OPERATIONS) await nextTurn(term.context.runtime.clock);
   for (let locks = operations.map(({ key }) => key); ; ) {
     const workspace = await lockWorkspace(term, branch, step, step.shard, locks);
-    const effects = carryOut(workspace, operations, options, term.context.sizes.entryBytes);
+    const effects = carryOut(workspace, operations, options, term.context.sizes.entryCost);
     // Which values of unique indexes it needs is known only now.
     locks = workspace.guard.locks;
     if (!term.locks.tryKeys(branch.owner, step.shard, locks)) continue;
+    branch.memory.hold(bytesToLock(locks));
     const journal = effects.changes.map((change) => branch.writes.change(step.serial, change));
     // Without a snapshot, a refusal rests on the latest state, and nothing later would vouch for that.
     if (step.snapshot === undefined && effects.idle.length > 0) await term.confirmRead();
@@ -122,7 +123,13 @@ export function stepRestore(term: Term, { step, journal }: RestoreStep): Promise
     const keys = journal.map(({ key }) => key);
     if (keys.includes("")) await lockShard(term, branch, step, step.shard);
     let workspace = await lockWorkspace(term, branch, step, step.shard, keys);
+    let cost = 0;
     for (const { serial, shard, key, after } of journal) {
+      if (cost > term.context.sizes.entryCost) {
+        cost = 0;
+        await nextTurn(term.context.runtime.clock);
+        workspace = await lockWorkspace(term, branch, step, shard, []);
+      }
       if (key === "") {
         branch.writes.truncate(serial, shard);
         continue;
@@ -137,6 +144,7 @@ export function stepRestore(term: Term, { step, journal }: RestoreStep): Promise
       const objection = guard.admit(change);
       if (objection !== undefined) throw refusal("ARANGO_CONFLICT", `write-write conflict: ${objection.message}`);
       branch.writes.change(serial, change);
+      cost += guard.cost;
     }
     return {};
   });
@@ -202,7 +210,7 @@ async function lockWorkspace(
   const view = step.snapshot === undefined ? undefined : await viewOf(term, branch, step);
   term.branches.check(branch);
   const unlocked = keys.filter((key) => term.locks.holderOf(shard, key) !== branch.owner);
-  branch.memory.hold(unlocked.reduce((bytes, key) => bytes + LOCK_BYTES + key.length, 0));
+  branch.memory.hold(bytesToLock(unlocked));
   await term.locks.lockKeys(branch.owner, shard, keys, step.lockTimeoutMs);
   term.branches.check(branch);
   const latest = term.workspace(shard, branch.owner);
@@ -222,6 +230,10 @@ async function lockWorkspace(
       return view.document(shard, key) !== latest.document(key) || term.claims.isOutdated(shard, key, step.snapshot);
     },
   };
+}
+
+function bytesToLock(keys: readonly string[]): number {
+  return keys.reduce((bytes, key) => bytes + LOCK_BYTES + key.length, 0);
 }
 
 function conflict(what: string): Error {

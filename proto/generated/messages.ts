@@ -3,6 +3,9 @@
 export const IndexPhase = { BUILDING: 0, CHECKING: 1, READY: 2, FAILED: 3 } as const;
 export type IndexPhase = (typeof IndexPhase)[keyof typeof IndexPhase];
 
+export const Damage = { UNTRUSTED: 0, LOST: 1 } as const;
+export type Damage = (typeof Damage)[keyof typeof Damage];
+
 export const OperationKind = { INSERT: 0, REPLACE: 1, UPDATE: 2, REMOVE: 3, MIRROR: 4 } as const;
 export type OperationKind = (typeof OperationKind)[keyof typeof OperationKind];
 
@@ -365,6 +368,7 @@ export interface CopyState {
   readonly complete: boolean;
   /** Present while a snapshot is arriving. */
   readonly installing?: SnapshotProgress;
+  readonly damage?: Damage;
 }
 
 export interface SnapshotProgress {
@@ -466,6 +470,8 @@ export interface CopyReport {
   readonly complete: boolean;
   readonly installing?: SnapshotProgress;
   readonly clock: number;
+  /** It has to be rebuilt. */
+  readonly damaged: boolean;
 }
 
 export interface AppendRequest {
@@ -488,6 +494,25 @@ export interface AppendRequest {
   readonly planRevision: number;
   /** The copy is hardly gaining on the writers, so it should not rest between batches. */
   readonly hurry: boolean;
+  /** To be read just after the last of the entries, when the copy should be as the leader's was. */
+  readonly sample?: Sample;
+}
+
+/** A run of a copy's keys, relative to its prefix. */
+export interface Sample {
+  readonly from: string;
+  readonly to: string;
+  /** The shard that they belong to, or 0. */
+  readonly shard: number;
+  /** What it cost the leader to read them. A copy that has far more there stops early. */
+  readonly cost: number;
+}
+
+export interface AppendReply {
+  /** How many of the entries the copy has taken. A busy one leaves the rest for the next call. */
+  readonly accepted: number;
+  /** Of the sample. Absent if the copy has rightly let go of some of those keys. */
+  readonly digest?: number;
 }
 
 /** A run of the keys of a snapshot: documents, log and bookkeeping alike. */
@@ -501,6 +526,15 @@ export interface InstallRequest {
   /** Absent in the last chunk. */
   readonly nextKey?: string;
   readonly hurry: boolean;
+}
+
+export interface InstallReply {
+  /** The copy's disk has no room yet, so it took nothing. */
+  readonly busy: boolean;
+}
+
+export interface AuditReply {
+  readonly contradictions: number;
 }
 
 export interface SnapshotRow {
@@ -652,6 +686,23 @@ export interface CompactRequest {
 
 export interface ServerReport {
   readonly groups: readonly GroupReport[];
+  /** The groups of which this server has a damaged copy. */
+  readonly damaged: readonly number[];
+  /** The latest damage that this process has found, oldest first. */
+  readonly findings: readonly Finding[];
+}
+
+export interface Finding {
+  /** Counts from 1. */
+  readonly serial: number;
+  /** 0 if it concerns the server's whole store. */
+  readonly group: number;
+  readonly what: string;
+}
+
+export interface VerifyReply {
+  /** The copies that were read to the end and found alike, the leader's first. None if the leader's is damaged. */
+  readonly servers: readonly string[];
 }
 
 export interface UsageReply {
@@ -883,7 +934,11 @@ export interface Messages {
   ProbeRequest: ProbeRequest;
   CopyReport: CopyReport;
   AppendRequest: AppendRequest;
+  Sample: Sample;
+  AppendReply: AppendReply;
   InstallRequest: InstallRequest;
+  InstallReply: InstallReply;
+  AuditReply: AuditReply;
   SnapshotRow: SnapshotRow;
   Frame: Frame;
   Call: Call;
@@ -906,6 +961,8 @@ export interface Messages {
   MetricsReply: MetricsReply;
   CompactRequest: CompactRequest;
   ServerReport: ServerReport;
+  Finding: Finding;
+  VerifyReply: VerifyReply;
   UsageReply: UsageReply;
   GroupReport: GroupReport;
   CatchUp: CatchUp;
@@ -938,7 +995,8 @@ export interface Methods {
   WatchPlan: { request: WatchRequest; reply: PlanUpdate };
   ChangePlan: { request: ChangeRequest; reply: ChangeReply };
   SetInSync: { request: InSyncRequest; reply: InSyncReply };
-  /** A leader whose log may be incomplete passes the group to a better copy, and leaves the in-sync set. */
+  /** A leader whose copy is damaged, or may be incomplete, passes the group to a better one, and leaves the in-sync set.
+   * If it names itself, it only ends its epoch. */
   Abdicate: { request: AbdicateRequest; reply: Empty };
   /** The leader of a group that is no longer in use says that it owes nothing to others, and can be removed. */
   Disband: { request: Target; reply: Empty };
@@ -966,8 +1024,10 @@ export interface Methods {
   /** Fences older leaders, asks what the copy holds, and opens a session. */
   Probe: { request: ProbeRequest; reply: CopyReport };
   /** Also renews the leader's lease. Within a session, a call is sent only once the one before it was answered. */
-  Append: { request: AppendRequest; reply: Empty };
-  Install: { request: InstallRequest; reply: Empty };
+  Append: { request: AppendRequest; reply: AppendReply };
+  Install: { request: InstallRequest; reply: InstallReply };
+  /** Asked when copies differ: how far does this one contradict itself? */
+  Audit: { request: Target; reply: AuditReply };
   Read: { request: ReadRequest; reply: ReadReply };
   Write: { request: WriteRequest; reply: WriteReply };
   Figures: { request: FiguresRequest; reply: ShardState };
@@ -978,6 +1038,8 @@ export interface Methods {
   /** The same for a caller that may never read the group: it does not wait for a transaction that is in doubt there. */
   PeekAtClock: { request: Target; reply: ClockReply };
   Checksum: { request: ChecksumRequest; reply: ChecksumReply };
+  /** Reads every in-sync copy of the group, and compares them. One that differs is rebuilt. */
+  Verify: { request: Target; reply: VerifyReply };
   /** How the groups that this server leads are doing. */
   Report: { request: Empty; reply: ServerReport };
   /** What this server's process has used. All zero if it cannot tell. */

@@ -12,6 +12,8 @@ import type { RunningRole } from "../../common/runtime/runtime.ts";
 import { prefixRange } from "../../common/storage/key-value.ts";
 import { Coordinator } from "../../coordinator/coordinator.ts";
 import type { BatchSizes } from "../../dbserver/batch-sizes.ts";
+import type { Durability } from "../../dbserver/context.ts";
+import type { ScrubPace } from "../../dbserver/damage/scrub.ts";
 import { runDbServer } from "../../dbserver/server.ts";
 import { decodeEdit } from "../../proto/plan-records.ts";
 import { SimDisk } from "./world/disk.ts";
@@ -29,6 +31,8 @@ export interface Shape {
   readonly syncMs: number;
   readonly sizes: BatchSizes;
   readonly logRetention: LogRetention;
+  readonly durability: Durability;
+  readonly scrub: ScrubPace;
   readonly replaceAfterMs: number;
 }
 
@@ -183,7 +187,7 @@ export class SimCluster {
 
   async #run(machine: Machine, runtime: SimProcess): Promise<RunningRole> {
     const { name, disk } = machine;
-    const { sizes, logRetention, replaceAfterMs, agents } = this.shape;
+    const { sizes, logRetention, durability, scrub, replaceAfterMs, agents } = this.shape;
     const network = this.network.seenFrom(runtime);
     const agency = this.all("agent").map((agent) => agent.name);
     const common = { runtime, network, listen: name, advertise: name };
@@ -195,7 +199,9 @@ export class SimCluster {
       return runDbServer({
         ...common,
         agency,
-        store: disk.open(runtime),
+        stores: disk.storesOf(runtime),
+        durability,
+        scrub,
         bootId: String(machine.boots),
         logRetention,
         sizes,

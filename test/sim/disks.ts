@@ -1,14 +1,15 @@
 /** Looks at what is on the DB servers' disks, behind their backs. */
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord, GroupId, ServerId, ShardId } from "../../common/plan/records.ts";
-import { numberKey, prefixRange } from "../../common/storage/key-value.ts";
+import { type KeyRange, numberKey, prefixRange } from "../../common/storage/key-value.ts";
 import { COPY_STATE } from "../../dbserver/storage/copy.ts";
-import { COPY_STATES, CopyKeys, IDENTITY_KEY } from "../../dbserver/storage/keys.ts";
+import { overlaps } from "../../dbserver/storage/holes.ts";
+import { COPY_STATES, CopyKeys, HOLES_KEY, IDENTITY_KEY } from "../../dbserver/storage/keys.ts";
 import { readShardState } from "../../dbserver/storage/shard.ts";
 import { indexFault } from "./checkers/indexes.ts";
 import type { Machine, SimCluster } from "./cluster.ts";
 
-export function identityOn({ disk }: Machine): { server?: ServerId; runningOn?: string } {
+export function identityOn({ disk }: Machine): { server?: ServerId; runningOn?: string; syncedAll?: boolean } {
   return JSON.parse(disk.contents.getText(IDENTITY_KEY) ?? "{}");
 }
 
@@ -20,10 +21,13 @@ export function copyOn(machine: Machine | undefined, group: GroupId) {
   const disk = machine?.disk.contents;
   const stored = disk?.getBytes(COPY_STATES + numberKey(group));
   if (disk === undefined || stored === undefined) return undefined;
-  const { prefix, complete } = COPY_STATE.decode(stored);
+  const { prefix, complete, damage } = COPY_STATE.decode(stored);
   const keys = new CopyKeys(prefix);
+  const holes: KeyRange[] = JSON.parse(disk.getText(HOLES_KEY) ?? "[]");
   return {
+    keys,
     complete,
+    isDamaged: damage !== undefined || holes.some((hole) => overlaps(hole, prefixRange(keys.all))),
     records: disk.scanKeys(prefixRange(keys.records)).map((key) => key.slice(keys.records.length)),
     indexFault: (collection: CollectionRecord, shard: ShardId) => indexFault(disk, keys, collection, shard),
     shard(id: ShardId) {
@@ -44,15 +48,18 @@ export function storedDocuments(cluster: SimCluster, { shards }: CollectionRecor
 
 /**
  * Whether the promise of durability still applies if this machine, which is off, loses data: every group that counts
- * on it must have another in-sync copy that is whole.
+ * on it must have another in-sync copy that is whole. If every write is synced, one that lost power still is.
  */
-export function isExpendable(cluster: SimCluster, machine: Machine): boolean {
+export function isExpendable(cluster: SimCluster, machine: Machine, allSynced: boolean): boolean {
   const { server } = identityOn(machine);
+  const keptPower = (other: Machine) =>
+    !other.lostPower && (identityOn(other).runningOn ?? String(other.boots)) === String(other.boots);
   const isWhole = (other: Machine | undefined, group: GroupId) =>
     other !== undefined &&
-    !other.lostPower &&
-    (identityOn(other).runningOn ?? String(other.boots)) === String(other.boots) &&
-    copyOn(other, group)?.complete === true;
+    !other.disk.isBeyondRepair &&
+    (allSynced || keptPower(other)) &&
+    copyOn(other, group)?.complete === true &&
+    copyOn(other, group)?.isDamaged === false;
   // Otherwise its last request to the agency might yet drop the copy that we count on.
   const agencyIsQuiet = cluster.etcd.underWay === 0 && !cluster.all("agent").some(({ process }) => process?.isFrozen);
   return [...cluster.storedPlan().groups.values()].every(({ id, leader, inSync, servers }) => {
@@ -74,6 +81,8 @@ export function unrest(cluster: SimCluster, plan: Plan): string | undefined {
     if (!inSync || present.length > group.replicationFactor || !plan.isInUse(group.id)) {
       return `a group is not as it should be: ${JSON.stringify(group)}`;
     }
+    if (present.some((server) => copyOn(machineOf(cluster, server), group.id)?.isDamaged))
+      return `a copy of group ${group.id} is damaged`;
     const contents = present.map((server) => {
       const copy = copyOn(machineOf(cluster, server), group.id);
       return {
@@ -97,6 +106,8 @@ export function unrest(cluster: SimCluster, plan: Plan): string | undefined {
       }
     }
   }
+  const hoarding = cluster.all("db").find(({ disk }) => disk.supersededStores > 0);
+  if (hoarding !== undefined) return `${hoarding.name} keeps its damaged files`;
   const leaking = cluster.all("db").find(({ disk }) => disk.openSnapshots > 0);
   return leaking && `${leaking.name} holds a snapshot of its store`;
 }

@@ -39,6 +39,11 @@ export const HARM = [
   "slowEtcd",
   "stealSeat",
   "blackout",
+  "disaster",
+  "flipBit",
+  "readError",
+  "slowDisk",
+  "hungDisk",
 ] as const;
 export const PLANNED = [
   "move",
@@ -131,7 +136,7 @@ export class Nemesis {
     machine.lostPower = true;
     await this.#world.sleep(downMs + 40 * this.#cluster.shape.latencyMs);
     // What the disk has lost is settled only now, when we can tell whether the cluster has promised to bear it.
-    const expendable = machine.role === "db" && isExpendable(this.#cluster, machine);
+    const expendable = machine.role === "db" && isExpendable(this.#cluster, machine, this.#mandate.allSynced);
     if (wipe && expendable) {
       machine.disk = this.#cluster.newDisk();
       this.#world.count("a disk was wiped");
@@ -150,6 +155,49 @@ export class Nemesis {
   blackout(_machine: Machine, downMs: number) {
     const { random } = this.#world;
     return Promise.all(this.#cluster.machines.map((machine) => this.powerLoss(machine, downMs * random.scale(0.3, 1))));
+  }
+
+  /** Every machine loses power at the same moment, and one never gets its disk back. */
+  disaster(victim: Machine, downMs: number) {
+    const { random } = this.#world;
+    const outage = (machine: Machine) => this.powerLoss(machine, downMs * random.scale(0.3, 1), machine === victim);
+    return Promise.all(this.#cluster.machines.map(outage));
+  }
+
+  async flipBit(machine: Machine, afterMs: number) {
+    const { random } = this.#world;
+    const { disk } = machine;
+    if (machine.role !== "db") return;
+    disk.flipBit(random.int(0, disk.contents.keys.length), random.pick([1, 1, 3, 20]));
+    disk.hasRoomForAnother = random.chance(0.8);
+    // As with a loss of power, the damage lasts only if the cluster has promised to bear it. If not, it was passing.
+    disk.beforeSalvage = async () => {
+      await this.#world.sleep(40 * this.#cluster.shape.latencyMs);
+      if (machine.disk !== disk || disk.badBlocks.length === 0) return;
+      disk.isBeyondRepair = isExpendable(this.#cluster, machine, this.#mandate.allSynced);
+      if (disk.isBeyondRepair) this.#world.count("a disk was damaged for good");
+      else disk.badBlocks = [];
+    };
+    await this.#world.sleep(afterMs);
+    disk.compactInBackground();
+  }
+
+  readError({ role, disk }: Machine) {
+    if (role === "db") disk.failsOnce = true;
+  }
+
+  async slowDisk({ role, disk }: Machine, durationMs: number) {
+    if (role !== "db") return;
+    disk.pressure = this.#world.random.pick(["rising", "stalled"] as const);
+    await this.#world.sleep(durationMs);
+    disk.pressure = "none";
+  }
+
+  async hungDisk({ role, disk }: Machine, durationMs: number) {
+    if (role !== "db") return;
+    disk.isHung = true;
+    await this.#world.sleep(2 * durationMs);
+    disk.isHung = false;
   }
 
   async fullDisk(machine: Machine, durationMs: number) {

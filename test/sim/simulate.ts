@@ -34,10 +34,11 @@ export async function simulate(seed: number, trace?: (line: string) => void): Pr
 
 export function randomShape(random: Random): Shape {
   const tiny = {
-    entryBytes: random.scale(50, 2000),
+    entryCost: random.scale(50, 4000),
     entryChanges: random.int(1, 3),
+    bulkCost: random.scale(100, 2000),
     sendBytes: 3000,
-    uncommittedBytes: 2000,
+    uncommittedCost: 5000,
   };
   return {
     agents: random.pick([1, 2, 3]),
@@ -47,6 +48,8 @@ export function randomShape(random: Random): Shape {
     syncMs: random.scale(0.5, 30),
     sizes: random.chance(0.5) ? tiny : BATCH_SIZES,
     logRetention: { ageMs: 24 * 3_600_000, bytes: random.chance(0.5) ? random.scale(1000, 30_000) : 1e9 },
+    durability: random.chance(0.75) ? "synced" : "background",
+    scrub: { everyMs: random.chance(0.3) ? random.scale(5000, 20_000) : 1e9, bytesPerSecond: 3e6 },
     replaceAfterMs: random.scale(500, 10_000),
   };
 }
@@ -101,7 +104,8 @@ async function story(world: World): Promise<void> {
   };
   const clients = workloads.flatMap((workload) => Array.from({ length: workload.clients }, () => client(workload)));
   for (const running of clients) world.spawn(running);
-  await new Nemesis(cluster, { deeds, everyMs: random.scale(500, 2500), allSynced: spec.waitForSync }).run(FAULTS_MS);
+  const allSynced = spec.waitForSync || shape.durability === "synced";
+  await new Nemesis(cluster, { deeds, everyMs: random.scale(500, 2500), allSynced }).run(FAULTS_MS);
   busy = false;
 
   await recover(cluster, Promise.all(clients));
@@ -110,11 +114,14 @@ async function story(world: World): Promise<void> {
   for (const workload of workloads) await workload.check();
   deadline.cancel();
   await comeToRest(cluster);
+  // Checksums catch every bit that is flipped here, so only a bug can make copies differ, or the scrub think so.
+  if (world.counts.has("the copies of a shard group differ")) throw new Error("the scrub found that copies differ");
 }
 
 async function recover(cluster: SimCluster, clients: Promise<unknown>): Promise<void> {
   const { world } = cluster;
   world.note("story", "faults have stopped");
+  for (const { disk } of cluster.machines) Object.assign(disk, { badBlocks: [], failsOnce: false });
   for (const machine of cluster.machines) cluster.start(machine);
   // The one thing that needs an operator: a copy that lost power waits for one whose disk is gone.
   if (!(await world.until(() => unrest(cluster, cluster.storedPlan()) === undefined, 25_000, 1000))) {

@@ -14,6 +14,8 @@ const USUAL_SHAPE: Shape = {
   syncMs: 1,
   sizes: BATCH_SIZES,
   logRetention: DEFAULT_LOG_RETENTION,
+  durability: "synced",
+  scrub: { everyMs: 24 * 3_600_000, bytesPerSecond: 1e7 },
   replaceAfterMs: 60_000,
 };
 

@@ -29,10 +29,11 @@ function readAll(reader: KeyValueReader, range: KeyRange) {
   };
 }
 
-test("batches, scans and snapshots behave as the simulator's do", () => {
+test("batches, scans and snapshots behave as the simulator's do", async () => {
   const world = new World(1);
   const rocks = openRocksDb(scratch(), fail);
-  const model = new SimDisk(world, 1).open(new SimProcess(world, { name: "db", clockRate: 1, wallOffsetMs: 0 }));
+  const disk = new SimDisk(world, 1);
+  const model = disk.open(new SimProcess(world, { name: "db", clockRate: 1, wallOffsetMs: 0 }));
   const keys = fc.string({ unit: fc.constantFrom("\0", "a", "\x80", "\xff"), minLength: 1, maxLength: 3 });
   // The long one is past the binding's shared buffer, and goes to a blob file.
   const values = fc.option(
@@ -40,21 +41,22 @@ test("batches, scans and snapshots behave as the simulator's do", () => {
     { nil: undefined },
   );
   const ranges = fc.record({ from: keys, to: keys, reverse: fc.boolean() });
-  const property = fc.property(fc.array(fc.tuple(keys, values)), ranges, (changes, range) => {
+  const property = fc.asyncProperty(fc.array(fc.tuple(keys, values)), ranges, async (changes, range) => {
     const snapshots = [rocks.snapshot(), model.snapshot()] as const;
-    for (const store of [rocks, model]) store.write(new Map(changes));
+    await rocks.write(new Map(changes));
+    for (const [key, value] of new Map(changes)) disk.contents.set(key, value);
     expect(readAll(rocks, range)).toEqual(readAll(model, range));
     expect(readAll(snapshots[0], range)).toEqual(readAll(snapshots[1], range));
     snapshots[0].release();
   });
-  fc.assert(property, { seed: 1, numRuns: 200 });
+  await fc.assert(property, { seed: 1, numRuns: 200 });
   rocks.close();
 });
 
 test("what was synced is there after reopening", async () => {
   const directory = scratch();
   const first = openRocksDb(directory, fail);
-  first.write(new Map([["key", "value"]]));
+  await first.write(new Map([["key", "value"]]));
   await first.sync();
   first.close();
   const second = openRocksDb(directory, fail);
@@ -68,7 +70,7 @@ test.each([
 ])("$name in the write-ahead log counts as damage: $isReported", async ({ harm, isReported }) => {
   const [running, crashed] = [scratch(), scratch()];
   const first = openRocksDb(running, fail);
-  for (let n = 0; n < 1000; n++) first.write(new Map([[`k${n}`, "x".repeat(200)]]));
+  for (let n = 0; n < 1000; n++) await first.write(new Map([[`k${n}`, "x".repeat(200)]]));
   await first.sync();
   cpSync(running, crashed, { recursive: true });
   first.close();
@@ -83,7 +85,7 @@ test.each([
 
 test("a scan that was read to its end pins no blocks, and fills the cache only if it asks to", async () => {
   const store = openRocksDb(scratch(), fail);
-  store.write(new Map(Array.from({ length: 20_000 }, (_, n) => [`k${10_000 + n}`, `${n} `.repeat(40)])));
+  await store.write(new Map(Array.from({ length: 20_000 }, (_, n) => [`k${10_000 + n}`, `${n} `.repeat(40)])));
   await store.compact(false);
   const cached = () => store.metrics().find(({ name }) => name === "zutano_rocksdb_block_cache_bytes");
   const before = cached();

@@ -50,8 +50,14 @@ test("logs that part ways meet where they parted, however they are trimmed, or n
   fc.assert(property, { seed: 1, numRuns: 2000 });
 });
 
-const whole = (entries: string) => ({ log: log(entries), complete: true });
-const suspect = (entries: string) => ({ log: log(entries), complete: false });
+const SOUND = { complete: true, damaged: false, isUnchecked: false, isLost: false };
+const whole = (entries: string) => ({ ...SOUND, log: log(entries) });
+const suspect = (entries: string) => ({ ...whole(entries), complete: false });
+const restarted = (entries: string) => ({ ...whole(entries), isUnchecked: true });
+const damaged = (entries: string) => ({ ...whole(entries), damaged: true });
+const LOST = { ...suspect(""), damaged: true, isLost: true };
+const LEAD = { kind: "lead" };
+const TO_B = { kind: "abdicate", heir: "b" };
 
 test.each([
   { name: "a whole copy leads, whoever is silent", own: whole("1"), others: { b: undefined }, want: { kind: "lead" } },
@@ -81,6 +87,48 @@ test.each([
   },
   { name: "a tie stays where it is", own: suspect("11"), others: { b: suspect("11") }, want: { kind: "lead" } },
   { name: "the only copy leads with what it has", own: suspect("1"), others: {}, want: { kind: "lead" } },
-])("$name", ({ own, others, want }) => {
-  expect(decideTakeover(own, new Map(Object.entries(others)))).toEqual(want);
+  {
+    name: "after a restart, a longer log may mean that ours was cut",
+    own: restarted("1"),
+    others: { b: whole("11") },
+    want: TO_B,
+  },
+  {
+    name: "a restarted copy does not wait for a silent one",
+    own: restarted("1"),
+    others: { b: undefined },
+    want: LEAD,
+  },
+  { name: "a damaged copy gives way to a whole one", own: damaged("11"), others: { b: whole("1") }, want: TO_B },
+  {
+    name: "it waits for one that is silent",
+    own: damaged("1"),
+    others: { b: undefined },
+    want: { kind: "wait", silent: ["b"] },
+  },
+  {
+    name: "it leads while it has writes that the other lost",
+    own: damaged("11"),
+    others: { b: suspect("1") },
+    want: LEAD,
+  },
+  { name: "so the other leaves the group to it", own: suspect("1"), others: { b: damaged("11") }, want: TO_B },
+  { name: "of two equal logs, the sound copy's leads", own: damaged("11"), others: { b: suspect("11") }, want: TO_B },
+  { name: "the only copy leads, holes and all", own: damaged("1"), others: {}, lagging: { b: whole("1") }, want: LEAD },
+  {
+    name: "a lost copy never leads, nor hands over to a stale one",
+    own: LOST,
+    others: {},
+    lagging: { b: whole("1") },
+    want: { kind: "wait", silent: [] },
+  },
+  {
+    name: "a log that was cut short gives way to a lagging one that is longer",
+    own: suspect("1"),
+    others: {},
+    lagging: { b: whole("11") },
+    want: TO_B,
+  },
+])("$name", ({ own, others, lagging = {}, want }) => {
+  expect(decideTakeover(own, new Map(Object.entries(others)), new Map(Object.entries(lagging)))).toEqual(want);
 });

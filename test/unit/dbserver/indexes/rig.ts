@@ -92,7 +92,11 @@ export class Rig {
     const { position } = this.copy.log;
     this.#append({ indexChanges: [{ shard: SHARD, index: this.index.id, before, backfilled: [] }] });
     this.write("meanwhile", { a: 1, list: [1] });
-    this.copy.undoAfter(position);
+    this.undoAfter(position);
+  }
+
+  undoAfter(position: number): void {
+    while (this.copy.log.position > position) this.copy.undoLast();
   }
 
   /** An entry's timestamp is its position. */

@@ -65,7 +65,7 @@ function play(rig: Rig, events: readonly Event[], afterEach = (): void => {}): D
     else if (next.kind === "truncate") rig.truncate();
     else if (next.kind === "build") rig.build(next.count);
     else if (next.kind === "dropInVain") rig.dropInVain();
-    else rig.copy.undoAfter(Math.max(0, rig.copy.log.position - next.count));
+    else rig.undoAfter(Math.max(0, rig.copy.log.position - next.count));
     if (next.kind === "write" || next.kind === "truncate") documents = edited(documents, next);
     states.push(documents);
     states.length = rig.copy.log.position + 1;
@@ -96,7 +96,7 @@ test("an index holds what its documents give, through builds, truncates and undo
       const { generation, indexes } = rig.shard.state;
       for (const state of indexes) expect(entriesFault(disk, rig.copy.keys, SHARD, generation, state)).toBeUndefined();
     });
-    rig.copy.undoAfter(0);
+    rig.undoAfter(0);
     expect([...disk.scanKeys({ from: rig.copy.keys.contents, to: rig.copy.keys.head })]).toEqual([]);
   });
   fc.assert(property, { numRuns: 40 });
