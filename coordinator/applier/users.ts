@@ -3,7 +3,8 @@ import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError } from "../../common/errors.ts";
 import { SYSTEM_DATABASE } from "../../common/plan/records.ts";
 import { stringifyJson } from "../../common/values/json.ts";
-import { restoreAccount } from "../api/restore/users.ts";
+import { hasPassword, restoreAccount } from "../api/restore/users.ts";
+import { ROOT } from "../auth/accounts.ts";
 import { Replica } from "./replica.ts";
 import { fieldsOf, listIn } from "./source.ts";
 
@@ -39,10 +40,13 @@ export class Users {
     const names = [...accounts.keys()];
     const gone = (await replica.imported()).users.filter((name) => !accounts.has(name));
     await replica.setImported("users", () => [...gone, ...names]);
+    // If the source has logins, a password that was emptied there must not go on working here.
+    const hasLogins = hasPassword(fieldsOf(accounts.get(ROOT) ?? {}));
+    const access = { cluster: { plan, agency }, runtime: cluster.inner.links.runtime };
     for (const [name, account] of accounts) {
       const text = stringifyJson(account);
       if (this.#copied.get(name) === text) continue;
-      await restoreAccount({ cluster: { plan, agency }, runtime: cluster.inner.links.runtime }, fieldsOf(account));
+      await restoreAccount(access, fieldsOf(account), hasLogins);
       this.#copied.set(name, text);
     }
     for (const name of gone) {

@@ -269,6 +269,15 @@ test("the global applier follows databases as they come and go, and users", asyn
   ];
   for (const { body } of refusals) expect(body).toMatchObject({ code: 403, errorNum: 1004 });
 
+  // The name goes to somebody else, who has no password.
+  const { jwt } = await replica.ok("POST", "/_open/auth", { username: "reader", password: "pw" });
+  await source.ok("PUT", "/_api/user/reader", {});
+  await source.ok("PUT", "/_api/user/reader/database/kept", { grant: "rw" });
+  await expect.poll(async () => (await asRoot.ok("GET", "/_api/user/reader/database/kept")).result).toBe("rw");
+  for (const headers of [basicAuthorization("reader", "pw"), { authorization: `Bearer ${jwt}` }]) {
+    expect((await replica.inDatabase("kept").get("/_api/version", headers)).status).toBe(401);
+  }
+
   for (const name of ["dropped", "again"]) await source.ok("DELETE", `/_api/database/${name}`);
   for (const name of ["again", "added"]) await make(name, "second");
   await source.ok("DELETE", "/_api/user/reader");

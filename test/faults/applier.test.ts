@@ -76,3 +76,10 @@ test("it outlives each coordinator, but a restart of the cluster only under auto
   await expect.poll(async () => (await applierState(replica.client())).running).toBe(true);
   await follows();
 });
+
+test("its position gets a second copy at its next start, once there is a second DB server", async () => {
+  await replica.addDbServer();
+  shell("replication.applier.stop(); replication.applier.start()");
+  const properties = () => replica.client().ok("GET", "/_api/collection/_replication/properties");
+  await expect.poll(properties).toMatchObject({ replicationFactor: 2 });
+});

@@ -30,8 +30,15 @@ export async function restoreUser(request: ApiRequest): Promise<Reply> {
 /**
  * Makes the user, or replaces all that is known of them. Their password is "restored"; or "kept", if they exist and the
  * document has no hash of ours; or "unset", if they are new and nobody can log in until one is set.
+ *
+ * An empty password replaces one that is set only if `isEmptyMeant`: the accounts of a cluster without authentication
+ * must not open one that has it.
  */
-export async function restoreAccount(api: AccountAccess, document: Options): Promise<"restored" | "kept" | "unset"> {
+export async function restoreAccount(
+  api: AccountAccess,
+  document: Options,
+  isEmptyMeant = false,
+): Promise<"restored" | "kept" | "unset"> {
   const { plan } = api.cluster;
   const authData = new Options(document.object("authData") ?? {});
   const basics = new Options({ active: authData.value("active") ?? null, extra: document.value("userData") ?? null });
@@ -40,8 +47,8 @@ export async function restoreAccount(api: AccountAccess, document: Options): Pro
   const tokens = hash === undefined ? [] : readTokens(authData);
 
   const stored = plan.users.get(account.name);
-  // The dump of a cluster without authentication must not open one that has it.
-  const keeps = stored !== undefined && (hash === undefined || (hash === NO_PASSWORD && stored.passwordHash !== hash));
+  const wouldOpen = hash === NO_PASSWORD && stored?.passwordHash !== hash && !isEmptyMeant;
+  const keeps = stored !== undefined && (hash === undefined || wouldOpen);
   const passwordHash = keeps ? stored.passwordHash : (hash ?? (await hashPassword(api.runtime.uuid())));
   // A token that is here already keeps its id, so that what was begun with it goes on.
   const staying = (user: UserRecord): AccessTokenRecord[] =>
@@ -104,6 +111,10 @@ function grantsIn(entries: ValueObject): Grants {
     if (permissions === undefined) return [];
     return [[name, permissions.write === true ? "rw" : permissions.read === true ? "ro" : "none"]];
   });
+}
+
+export function hasPassword(document: Options): boolean {
+  return Boolean(readHash(new Options(document.object("authData") ?? {})));
 }
 
 /** Nothing for a hash by another method. */
