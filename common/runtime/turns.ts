@@ -4,10 +4,15 @@
  * A job that yields after 5 ms is polite alone, but a thousand of them make a turn of five seconds, in which no
  * heartbeat goes out and no follower answers. So their slices wait in one line, and a turn runs only as many as fit.
  * Load then shows as time in that line, which a coordinator can act on, and not as a server that seems dead.
+ *
+ * Some work cannot be sliced, such as one long expression. A write takes several turns on each server, and would wait
+ * for such a slice in every one of them. So after a long turn the line rests, and lets short work run to its end.
  */
 import type { Clock } from "./runtime.ts";
 
 const TURN_MS = 20;
+const LONG_TURN_MS = 150;
+const REST_MS = 50;
 const MOST_SLICES_PER_TURN = 512;
 /** The pace of the line is an average over about this many slices. */
 const PACE_SLICES = 64;
@@ -19,7 +24,7 @@ interface Waiter {
 }
 
 export class Turns {
-  readonly #clock: Pick<Clock, "monotonicMs" | "defer">;
+  readonly #clock: Pick<Clock, "monotonicMs" | "defer" | "after">;
   #first: Waiter | undefined;
   #last: Waiter | undefined;
   #waiting = 0;
@@ -27,10 +32,11 @@ export class Turns {
   #places = 0;
   #isNextTurnBooked = false;
   #turnEndsAtMs = 0;
+  #isResting = false;
   #movedAtMs = 0;
   #paceMs = 0;
 
-  constructor(clock: Pick<Clock, "monotonicMs" | "defer">) {
+  constructor(clock: Pick<Clock, "monotonicMs" | "defer" | "after">) {
     this.#clock = clock;
   }
 
@@ -55,7 +61,7 @@ export class Turns {
   }
 
   #book(): void {
-    if (this.#places >= Math.min(this.#waiting, MOST_SLICES_PER_TURN)) return;
+    if (this.#isResting || this.#places >= Math.min(this.#waiting, MOST_SLICES_PER_TURN)) return;
     const opensTurn = !this.#isNextTurnBooked;
     this.#isNextTurnBooked = true;
     this.#places++;
@@ -67,9 +73,10 @@ export class Turns {
     if (opensTurn) {
       this.#isNextTurnBooked = false;
       this.#turnEndsAtMs = nowMs + TURN_MS;
+      this.#clock.defer(() => this.#restIfLong(nowMs));
     }
     this.#places--;
-    const waiter = nowMs < this.#turnEndsAtMs ? this.#first : undefined;
+    const waiter = nowMs < this.#turnEndsAtMs && !this.#isResting ? this.#first : undefined;
     if (waiter !== undefined) {
       this.#first = waiter.next;
       // If it has reached the old generation, it would keep all who came after it alive.
@@ -81,5 +88,15 @@ export class Turns {
     }
     this.#book();
     waiter?.slice();
+  }
+
+  /** Runs before any slice of the next turn. */
+  #restIfLong(turnBeganAtMs: number): void {
+    if (this.#isResting || this.#clock.monotonicMs() - turnBeganAtMs < LONG_TURN_MS) return;
+    this.#isResting = true;
+    this.#clock.after(REST_MS, () => {
+      this.#isResting = false;
+      this.#book();
+    });
   }
 }

@@ -14,7 +14,11 @@ test("every slice runs, in the order of the line, and no turn lasts more than on
   const check = (slicesOfJobs: number[][]): void => {
     let nowMs = 0;
     const deferred: (() => void)[] = [];
-    const turns = new Turns({ monotonicMs: () => nowMs, defer: (callback) => void deferred.push(callback) });
+    const turns = new Turns({
+      monotonicMs: () => nowMs,
+      defer: (callback) => void deferred.push(callback),
+      after: () => expect.unreachable("no turn is long enough for a rest"),
+    });
     let enqueued = 0;
     const ran: number[] = [];
     const enqueue = ([sliceMs, ...rest]: readonly number[]): void => {
@@ -39,4 +43,27 @@ test("every slice runs, in the order of the line, and no turn lasts more than on
     expect(turns.queueMs).toBe(0);
   };
   fc.assert(fc.property(jobs, check), { seed: 1, numRuns: 20 });
+});
+
+test("after a slice that could not be kept short, the event loop has many turns for other work", () => {
+  let nowMs = 0;
+  const [deferred, timers, ran]: [(() => void)[], (() => void)[], string[]] = [[], [], []];
+  const turns = new Turns({
+    monotonicMs: () => nowMs,
+    defer: (callback) => void deferred.push(callback),
+    after: (_delayMs, callback) => ({ cancel() {}, id: timers.push(callback) }),
+  });
+  const turnUntilIdle = (): void => {
+    while (deferred.length > 0) for (const callback of deferred.splice(0)) callback();
+  };
+  turns.enqueue(() => {
+    nowMs += 400;
+    turns.enqueue(() => ran.push("its next slice"));
+  });
+  turns.enqueue(() => ran.push("another job"));
+  turnUntilIdle();
+  expect(ran).toEqual([]);
+  for (const callback of timers) callback();
+  turnUntilIdle();
+  expect(ran).toEqual(["another job", "its next slice"]);
 });
