@@ -9,7 +9,7 @@ import { compareValues, valueKey } from "../common/values/order.ts";
 import type { Value } from "../common/values/value.ts";
 import { fromDouble } from "./casts.ts";
 import { ExactSum } from "./exact-sum.ts";
-import { ELEMENT_BYTES, weigh, weighEntry } from "./functions/cost.ts";
+import { ELEMENT_BYTES, WeighedList, weigh, weighEntry } from "./functions/cost.ts";
 
 /** What each of these takes on the heap before it is given a value. */
 const ACCUMULATOR_BYTES = 64;
@@ -160,12 +160,11 @@ class Distinct implements Accumulator {
 class List implements Accumulator {
   readonly growsWithInput = true;
   bytes = LIST_BYTES;
-  readonly #values: Value[] = [];
+  readonly #values = new WeighedList();
 
   add(value: Value): void {
-    this.#values.push(value);
     // It has a second place in the result.
-    this.bytes += weigh(value) + ELEMENT_BYTES;
+    this.bytes += this.#values.push(value) + ELEMENT_BYTES;
   }
   state(): Value {
     return this.result();
@@ -174,7 +173,7 @@ class List implements Accumulator {
     for (const value of state as Value[]) this.add(value);
   }
   result(): Value {
-    return this.#values.slice();
+    return this.#values.copy();
   }
 }
 

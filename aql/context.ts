@@ -10,11 +10,30 @@ export interface Context {
    * allocated, or gone through. Throws error 32 past the memory limit, and 1500 if one evaluation runs too long.
    */
   spend(bytes: number): void;
+  /**
+   * What this run keeps, or what all the query's runs on this server keep together. Absent where an expression is
+   * evaluated only once.
+   */
+  kept?(by: "run" | "query"): KeptValues;
   nowMs(): number;
   random(): number;
   uuid(): string;
   /** Absent on a DB server. The planner keeps functions that are marked as needing it on the coordinator. */
   readonly database?: DatabaseAccess;
+}
+
+export interface DocumentId extends ValueObject {
+  readonly collection: string;
+  readonly key: string;
+}
+
+/** All of it counts against the query's memory. */
+export interface KeptValues {
+  /** Holds `bytes` in place of whatever was last charged for the same `place`. */
+  charge(place: unknown, bytes: number): void;
+  /** The list that the expression last gave, if its variables had these very values then. */
+  recall(expression: string, inputs: readonly Value[]): Value[] | undefined;
+  keep(expression: string, inputs: readonly Value[], list: Value[]): void;
 }
 
 /**
@@ -28,6 +47,8 @@ export interface DatabaseAccess {
   collections(): readonly { readonly id: string; readonly name: string }[];
   /** `null` if there is no such document or collection. */
   document(collection: string, key: string): Value;
+  /** Those that exist, in order. `locate` gives the collection and the key for an item, if it names a document. */
+  documents(items: readonly Value[], locate: (item: Value) => DocumentId | undefined): Value[];
   /** The documents of `_graphs` or `_users`. */
   catalog(name: string): Value[];
   /** These three throw error 1203 if there is no such collection. */

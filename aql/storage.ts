@@ -31,6 +31,18 @@ export interface IndexEntry {
   readonly values: readonly Value[] | undefined;
 }
 
+/** A shard as a scan sees it. */
+export interface ScanSource extends ShardSource {
+  /** As `entries`, for a reader that wants only some of those in the range. */
+  placedEntries(index: IndexId, range: IndexRange, reverse: boolean): Cursor<PlacedEntry>;
+}
+
+export interface PlacedEntry {
+  /** Its encoded values and key, to compare with an `IndexRange`. */
+  readonly place: string;
+  read(): IndexEntry;
+}
+
 export interface Cursor<T> {
   /** At most `count`, and fewer if they are large or it had to step over much. `undefined` once there are no more. */
   next(count: number): T[] | undefined;

@@ -5,6 +5,9 @@ export const GiB = 1024 * MiB;
 /** What a coordinator lets one request ask for. */
 export interface Limits {
   readonly documentBytes: number;
+  /** These two bound the time that it takes to parse a document. See common/documents/size.ts. */
+  readonly documentValues: number;
+  readonly documentAttributes: number;
   readonly nestingLevels: number;
   readonly bodyBytes: number;
   readonly shardsPerCollection: number;
@@ -26,6 +29,8 @@ export interface Limits {
 
 export const DEFAULT_LIMITS: Limits = {
   documentBytes: 16 * MiB,
+  documentValues: 2 ** 20,
+  documentAttributes: 2 ** 17,
   nestingLevels: 190,
   bodyBytes: 256 * MiB,
   shardsPerCollection: 1000,
@@ -45,6 +50,8 @@ export const DEFAULT_LIMITS: Limits = {
 /** The flag that sets each limit. A refusal names it. */
 export const LIMIT_FLAGS: Readonly<Record<keyof Limits, string>> = {
   documentBytes: "--max-document-size",
+  documentValues: "--max-document-values",
+  documentAttributes: "--max-document-attributes",
   nestingLevels: "--max-nesting",
   bodyBytes: "--max-body-size",
   shardsPerCollection: "--cluster.max-number-of-shards",

@@ -93,6 +93,14 @@ export function handlersFor(
     OpenFragment: (request) => groups.lead(request.target, (term) => fragments.open(term, request)),
     SettleSnapshot: ({ target, timestamp }) => groups.lead(target, (term) => term.settleForFollower(timestamp)),
     FetchFragment: (request) => fragments.fetch(request),
+    SendParcel: (piece) => {
+      fragments.parcels.receive(piece);
+      return {};
+    },
+    DropParcel: ({ id }) => {
+      fragments.parcels.drop(id);
+      return {};
+    },
     CloseFragment: ({ cursor }) => {
       fragments.close(cursor);
       return {};

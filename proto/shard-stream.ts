@@ -1,4 +1,5 @@
-import type { Delivery, DispatchOptions, RowStream } from "../aql/run/dispatch.ts";
+import type { Delivery, DispatchOptions, Errand, RowStream } from "../aql/run/dispatch.ts";
+import { PIECE_BYTES, parseWithPauses } from "../aql/run/json.ts";
 import type { Report, Run } from "../aql/run/run.ts";
 import { BATCH_ROWS } from "../aql/run/stage.ts";
 import { refusal } from "../common/errors.ts";
@@ -11,6 +12,7 @@ import type { Value } from "../common/values/value.ts";
 import type { BranchRef, FragmentReply, FragmentRequest, Reach, Target } from "./generated/messages.ts";
 import type { ClusterLinks } from "./links.ts";
 import { isNotLeader } from "./not-leader.ts";
+import type { Packed, Parcel, Parcels } from "./parcels.ts";
 import { RepeatedReports } from "./repeated-reports.ts";
 import { ignoreCallFailure, NoAnswer } from "./rpc/failure.ts";
 
@@ -28,6 +30,7 @@ export interface Caller
     Pick<FragmentRequest, "query" | "memoryLimit" | "timestamp" | "keepSnapshot" | "asOfSerial"> {
   readonly links: ClusterLinks;
   readonly run: Run;
+  readonly parcels: Parcels;
   /** Asked for only by a fragment that goes on to other shards. */
   reach(): Reach | undefined;
   /** The transaction's branch, if it has writes in that group. */
@@ -36,18 +39,25 @@ export interface Caller
   adopt?(timestamp: number): void;
 }
 
-type Encoded = Pick<FragmentRequest, "inputs" | "settings" | "replyBytes">;
+interface Encoded extends Packed {
+  readonly replyBytes: number;
+}
 
 /** Everything is encoded before anything is sent, so that a refusal leaves no stream open. */
 export function openStreams(caller: Caller, deliveries: readonly Delivery[]): RowStream[] {
+  const { run, parcels } = caller;
   const replyBytes = Math.min(Math.max(Math.floor(BUFFER_BYTES / deliveries.length), 16 * KiB), 512 * KiB);
   const encoded: Encoded[] = [];
-  for (const [index, { errand, rows }] of deliveries.entries()) {
-    const before = deliveries[index - 1];
-    const same = before?.errand === errand ? encoded[index - 1] : undefined;
-    const inputs = same !== undefined && before?.rows === rows ? same.inputs : errand.encodeInputs(rows, caller.run);
-    encoded.push({ inputs, settings: same?.settings ?? errand.encodeSettings(caller.run), replyBytes });
+  const needed = new Map<Errand, Parcel[]>();
+  while (encoded.length < deliveries.length) {
+    const { errand, rows } = deliveries[encoded.length] as Delivery;
+    let end = encoded.length + 1;
+    while (deliveries[end]?.errand === errand && deliveries[end]?.rows === rows) end++;
+    const packed = parcels.pack(errand, errand.columnsOf(rows, run), end - encoded.length, deliveries.length);
+    needed.set(errand, packed.needed.concat(needed.get(errand) ?? []));
+    while (encoded.length < end) encoded.push({ replyBytes, ...packed });
   }
+  parcels.keepOnly(needed);
   // The calls of one turn to one server travel as one message.
   const { groups } = caller.links.membership.plan;
   caller.run.countRequests(
@@ -107,7 +117,9 @@ class ShardStream implements RowStream {
       if ("error" in fetched) throw fetched.error;
       const { cursor } = fetched.reply;
       this.#resting = cursor;
-      const latest = this.#receive(fetched.reply);
+      const text = fetched.reply.rows;
+      const parsed = text.length > PIECE_BYTES ? await parseWithPauses(text, run) : parseJson(text);
+      const latest = this.#receive(fetched.reply, parsed as Value[][]);
       const rows = this.#early.rows.length === 0 ? latest : this.#early.rows.concat(latest);
       this.#early = { rows: [], bytes: 0 };
       if (cursor !== 0 && this.#wantsWholeBatches) void this.#fetchMore();
@@ -133,8 +145,7 @@ class ShardStream implements RowStream {
     return Math.max(this.#caller.firstRows, this.#receivedRows) >= BATCH_ROWS;
   }
 
-  #receive({ rows: text, digest, timestamp, report }: FragmentReply): Value[][] {
-    const rows = parseJson(text) as Value[][];
+  #receive({ digest, timestamp, report }: FragmentReply, rows: Value[][]): Value[][] {
     if (this.#timestamp === undefined) this.#caller.adopt?.(timestamp);
     this.#timestamp = timestamp;
     this.#receivedRows += rows.length;
@@ -156,7 +167,7 @@ class ShardStream implements RowStream {
         const isThin = reply.cursor !== 0 && reply.rows.length < THIN_REPLY_BYTES && this.#wantsWholeBatches;
         const hasRoom = this.#early.bytes + reply.rows.length < this.#encoded.replyBytes;
         if (!isThin || !hasRoom || this.#state !== "unattended" || this.#caller.run.isStopped) return { reply };
-        const rows = this.#receive(reply);
+        const rows = this.#receive(reply, parseJson(reply.rows) as Value[][]);
         this.#early.rows.push(...rows);
         if (rows.length > 0) this.#early.bytes += reply.rows.length;
       }
@@ -166,16 +177,33 @@ class ShardStream implements RowStream {
   }
 
   #open(): Promise<FragmentReply> {
+    return this.#encoded.needed.length === 0 ? this.#callLeader() : this.#openWithParcels();
+  }
+
+  async #openWithParcels(): Promise<FragmentReply> {
+    const { links, parcels } = this.#caller;
+    for (;;) {
+      const leader = links.membership.plan.groups.get(this.#delivery.shard.group)?.leader;
+      const forget = leader === undefined ? undefined : await parcels.deliver(leader, this.#encoded.needed);
+      const reply = await this.#callLeader();
+      if (!reply.lost || this.#state === "closed") return reply;
+      this.#countResume();
+      if (this.#server === leader) forget?.();
+    }
+  }
+
+  #callLeader(): Promise<FragmentReply> {
     const caller = this.#caller;
     const { links, query, memoryLimit, keepSnapshot, asOfSerial, firstRows } = caller;
     const { errand, collection, shard, rows } = this.#delivery;
-    const { inputs, settings, replyBytes } = this.#encoded;
+    const { inputs, settings, parcels, replyBytes } = this.#encoded;
     return links.leaders.call(shard.group, "OpenFragment", (target) => {
       this.#server = links.membership.plan.groups.get(shard.group)?.leader ?? "";
       return {
         target: { group: target.group, epoch: target.epoch, shard: shard.id, version: collection.version },
         inputs,
         settings,
+        parcels,
         replyBytes,
         timestamp: this.#timestamp,
         keepSnapshot,
@@ -202,9 +230,13 @@ class ShardStream implements RowStream {
     } catch (error) {
       if (!(error instanceof NoAnswer || isNotLeader(error))) throw error;
     }
-    if (++this.#resumes > MAX_RESUMES)
-      throw refusal("CLUSTER_BACKEND_UNAVAILABLE", "a shard keeps breaking off its part of the query");
+    this.#countResume();
     this.#reports.resume();
     return this.#open();
+  }
+
+  #countResume(): void {
+    if (++this.#resumes > MAX_RESUMES)
+      throw refusal("CLUSTER_BACKEND_UNAVAILABLE", "a shard keeps breaking off its part of the query");
   }
 }

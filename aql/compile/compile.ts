@@ -9,13 +9,15 @@
  * with the depth of the expression, not with its size. AQL's truth is JavaScript's, so conditions need no cast.
  */
 import { invariant } from "../../common/errors.ts";
+import { stringifyJson } from "../../common/values/json.ts";
+import type { Value } from "../../common/values/value.ts";
 import { ELEMENT_BYTES } from "../functions/cost.ts";
 import { findFunction } from "../functions/registry.ts";
 import type { Arithmetic, Comparison, Expression, Quantifier, Variable } from "../query.ts";
-import { equalsOnlyItself } from "./membership.ts";
+import { equalsOnlyItself, LONG_ARRAY } from "./membership.ts";
 import { isPosition } from "./operators.ts";
 import { type Code, type Evaluator, invoke, type Operator, Program } from "./program.ts";
-import { pathFrom } from "./walk.ts";
+import { endsOfRange, isVolatile, pathFrom, variablesOf } from "./walk.ts";
 
 export type { Evaluator };
 
@@ -38,6 +40,36 @@ export function compileExpression(expression: Expression): Evaluator {
   if (expression.kind === "variable") return (row) => row[expression.variable] ?? null;
   const program = new Program();
   return program.finish(new Compiler(program).value(expression, 0));
+}
+
+/**
+ * For a list that is to be searched, as in `doc.tag IN SPLIT(@tags, ",")`. If it is long, it is built once for all the
+ * rows in which its variables stay the same. Building it for each would also keep it from ever getting a hash table.
+ */
+export function compileList(expression: Expression): Evaluator {
+  const evaluate = compileExpression(expression);
+  if (!isWorthKeeping(expression)) return evaluate;
+  const variables = [...variablesOf(expression)];
+  // Its text, since the scan and the filter on each shard have copies of their own.
+  const text = stringifyJson(expression as unknown as Value);
+  return (row, context) => {
+    const kept = context.kept?.(variables.length === 0 ? "query" : "run");
+    const inputs = variables.map((variable) => row[variable] ?? null);
+    const known = kept?.recall(text, inputs);
+    if (known !== undefined) return known;
+    const list = evaluate(row, context);
+    if (Array.isArray(list) && list.length >= LONG_ARRAY) kept?.keep(text, inputs, list);
+    return list;
+  };
+}
+
+/** Whether it builds a list that may be long, and the same one each time. */
+function isWorthKeeping(expression: Expression): boolean {
+  const builds =
+    expression.kind === "array"
+      ? expression.items.length >= LONG_ARRAY
+      : ["call", "expansion", "binary", "ternary"].includes(expression.kind);
+  return builds && !isVolatile(expression);
 }
 
 class Compiler {
@@ -86,12 +118,8 @@ class Compiler {
       }
       case "expansion":
         return this.#expansion(expression, slot);
-      case "quantified": {
-        const left = this.value(expression.left, slot + 1);
-        const right = this.value(expression.right, slot + 2);
-        const test = (element: Code): Code => comparison(expression.operator, element, right, expression.right);
-        return program.set(slot, this.#quantify(left, expression.quantifier, slot + 3, test));
-      }
+      case "quantified":
+        return this.#quantified(expression, slot);
       case "arrayTest": {
         const { of, element, quantifier, filter } = expression;
         const test = (current: Code, free: number): Code =>
@@ -169,15 +197,59 @@ class Compiler {
     const program = this.#program;
     if (operator === "&&") return this.#choice(left, right, undefined, slot);
     if (operator === "||") return this.#choice(left, undefined, right, slot);
-    if ((operator === "IN" || operator === "NOT IN") && right.kind === "binary" && right.operator === "..") {
-      const test = invoke("isInRange", ...this.#values([left, right.left, right.right], slot));
-      return program.set(slot, operator === "IN" ? test : `!${test}`);
-    }
     const a = this.value(left, slot);
+    if (operator === "IN" || operator === "NOT IN")
+      return program.set(slot, this.#search(operator, right, slot + 1)(a));
     const b = this.value(right, slot + 1);
     if (operator === "..") return program.set(slot, invoke("range", a, b, "context"));
     if (isArithmetic(operator)) return program.set(slot, invoke(ARITHMETIC[operator], a, b, "context"));
     return program.set(slot, comparison(operator, a, b, right));
+  }
+
+  /** Works out the list, in two registers from `slot` on, and returns the test for one value. A range is not built. */
+  #search(operator: "IN" | "NOT IN", list: Expression, slot: number): (value: Code) => Code {
+    const not = operator === "IN" ? "" : "!";
+    const ends = endsOfRange(list);
+    const args = ends === undefined ? [this.#list(list, slot), "context"] : this.#values(ends, slot);
+    return (value) => not + invoke(ends === undefined ? "isIn" : "isInRange", value, ...args);
+  }
+
+  #list(list: Expression, slot: number): Code {
+    const isKept = isWorthKeeping(list) && ![...variablesOf(list)].some((variable) => this.#elements.has(variable));
+    if (!isKept) return this.value(list, slot);
+    return this.#program.set(slot, `${this.#program.constant(compileList(list))}(row, context)`);
+  }
+
+  #quantified({ left, quantifier, operator, right }: ExpressionOf<"quantified">, slot: number): Code {
+    const program = this.#program;
+    const form = `${quantifier.kind} ${operator}`;
+    const asksForNone = ["NONE ==", "ALL !=", "NONE IN", "ALL NOT IN"].includes(form);
+    if (asksForNone || form === "ANY ==" || form === "ANY IN") {
+      const { isArray, isAny } = this.#anyMatch(left, operator.endsWith("IN") ? "IN" : "==", right, slot + 1);
+      return program.set(slot, asksForNone ? `${isArray} && !${isAny}` : isAny);
+    }
+    const array = this.value(left, slot + 1);
+    if (operator === "IN" || operator === "NOT IN")
+      return program.set(slot, this.#quantify(array, quantifier, slot + 4, this.#search(operator, right, slot + 2)));
+    const other = this.value(right, slot + 2);
+    const test = (element: Code): Code => comparison(operator, element, other, right);
+    return program.set(slot, this.#quantify(array, quantifier, slot + 3, test));
+  }
+
+  /** `left ANY == right` and `left ANY IN right` are searches, which need not go through a long list on the left. */
+  #anyMatch(left: Expression, operator: "==" | "IN", right: Expression, slot: number): { isArray: Code; isAny: Code } {
+    if (endsOfRange(left) !== undefined) {
+      const isInLeft = this.#search("IN", left, slot);
+      const other = this.value(right, slot + 2);
+      const isAny = operator === "==" ? isInLeft(other) : this.#quantify(other, { kind: "ANY" }, slot + 3, isInLeft);
+      return { isArray: "true", isAny };
+    }
+    const array = this.#list(left, slot);
+    const isArray = `Array.isArray(${array})`;
+    if (operator === "==") return { isArray, isAny: invoke("isIn", this.value(right, slot + 1), array, "context") };
+    if (endsOfRange(right) === undefined)
+      return { isArray, isAny: invoke("overlaps", array, this.#list(right, slot + 1), "context") };
+    return { isArray, isAny: this.#quantify(array, { kind: "ANY" }, slot + 3, this.#search("IN", right, slot + 1)) };
   }
 
   /** A branch that is absent gives the value of the condition. */
@@ -259,16 +331,12 @@ function isArithmetic(operator: string): operator is Arithmetic {
   return Object.hasOwn(ARITHMETIC, operator);
 }
 
-function comparison(operator: Comparison, a: Code, b: Code, right: Expression): Code {
+function comparison(operator: Exclude<Comparison, "IN" | "NOT IN">, a: Code, b: Code, right: Expression): Code {
   switch (operator) {
     case "==":
       return equality(a, b, right);
     case "!=":
       return `!${equality(a, b, right)}`;
-    case "IN":
-      return invoke("isIn", a, b, "context");
-    case "NOT IN":
-      return `!${invoke("isIn", a, b, "context")}`;
     case "<":
     case "<=":
     case ">":

@@ -4,10 +4,10 @@ import { compareValues, valuesEqual } from "../../common/values/order.ts";
 import { attribute, isObject, type Value } from "../../common/values/value.ts";
 import { fromDouble, toNumber, toText } from "../casts.ts";
 import type { Context } from "../context.ts";
-import { CHARACTER_BYTES, ELEMENT_BYTES, weigh } from "../functions/cost.ts";
+import { CHARACTER_BYTES, ELEMENT_BYTES, spendAtOnce, spendOnWalk, weigh } from "../functions/cost.ts";
 
 export { assign } from "../../common/values/value.ts";
-export { isIn } from "./membership.ts";
+export { isIn, overlaps } from "./membership.ts";
 
 const INTEGER = /^-?\d+$/;
 const LONG_STRING = 1024;
@@ -29,7 +29,7 @@ export function indexed(value: Value, index: Value): Value {
 }
 
 export function nameOf(value: Value, context: Context): string {
-  if (typeof value === "object") payFor(value, context);
+  if (typeof value === "object") spendOnWalk(context, value);
   return toText(value);
 }
 
@@ -51,7 +51,7 @@ function payToCompare(a: Value, b: Value, context: Context): void {
   if (typeof a === "string") {
     if (a.length > LONG_STRING && typeof b === "string") context.spend(Math.min(a.length, b.length) * CHARACTER_BYTES);
   } else if (typeof a === "object" && typeof b === "object" && a !== null && b !== null) {
-    context.spend(Math.min(weigh(a), weigh(b)));
+    spendAtOnce(context, Math.min(weigh(a), weigh(b)));
   }
 }
 
@@ -105,7 +105,7 @@ export function range(from: Value, to: Value, context: Context): Value[] {
   const first = toInteger(from);
   const distance = toInteger(to) - first;
   const length = Math.abs(distance) + 1;
-  context.spend(length * ELEMENT_BYTES);
+  spendAtOnce(context, length * ELEMENT_BYTES);
   const step = Math.sign(distance);
   const numbers: Value[] = [];
   for (let index = 0; index < length; index++) numbers.push(fromDouble(first + index * step));

@@ -116,6 +116,13 @@ export function pathFrom(variable: Variable, expression: Expression): string[] |
   return base.kind === "variable" && base.variable === variable ? names : undefined;
 }
 
+/** The ends of `a..b`, or of `RANGE(a, b)`, which means the same. */
+export function endsOfRange(expression: Expression): readonly Expression[] | undefined {
+  if (expression.kind === "binary" && expression.operator === "..") return [expression.left, expression.right];
+  const isRange = expression.kind === "call" && expression.name === "RANGE" && expression.args.length === 2;
+  return isRange ? expression.args : undefined;
+}
+
 function callsFunctionThat(trait: "volatile" | "needsDatabase", expression: Expression): boolean {
   if (expression.kind === "call" && findFunction(expression.name)?.[trait]) return true;
   return childrenOf(expression).some((child) => callsFunctionThat(trait, child));

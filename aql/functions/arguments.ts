@@ -2,14 +2,14 @@
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import { toNumber, toText } from "../casts.ts";
 import type { Context } from "../context.ts";
-import { CHARACTER_BYTES, spendOnWalk } from "./cost.ts";
+import { CHARACTER_BYTES, spendAtOnce, spendOnWalk } from "./cost.ts";
 import { BAD_ARGUMENT, Objection } from "./define.ts";
 
 const NO_ARRAY = new Objection("QUERY_ARRAY_EXPECTED", "array expected");
 
 /** Pays for one pass over the text, or one copy of it. */
 export function asText(context: Context, value: Value): string {
-  if (typeof value === "string") context.spend(value.length * CHARACTER_BYTES);
+  if (typeof value === "string") spendAtOnce(context, value.length * CHARACTER_BYTES);
   else spendOnWalk(context, value);
   return toText(value);
 }

@@ -3,9 +3,10 @@ import { refusal } from "../../common/errors.ts";
 import { compareValues, valuesEqual } from "../../common/values/order.ts";
 import { isObject, type Value } from "../../common/values/value.ts";
 import { toBool, toText } from "../casts.ts";
+import { isIn } from "../compile/membership.ts";
 import type { Context } from "../context.ts";
 import { asInteger, asLimit, expectArray, expectList } from "./arguments.ts";
-import { copied, ELEMENT_BYTES, spendOnWalk, walked } from "./cost.ts";
+import { copied, ELEMENT_BYTES, spendAtOnce, walked } from "./cost.ts";
 import { define, MANY } from "./define.ts";
 import type { AqlFunction } from "./definition.ts";
 import { distinct } from "./sets.ts";
@@ -20,8 +21,8 @@ export const ARRAY_FUNCTIONS: readonly AqlFunction[] = [
     "POSITION",
     [2, 3],
     ([array, wanted, asIndex = false], context) => {
-      const index = expectList(array).findIndex(equalTo(context, wanted));
-      return toBool(asIndex) ? index : index >= 0;
+      if (!toBool(asIndex)) return isIn(wanted, expectList(array), context);
+      return copied(context, expectList(array)).findIndex(equalTo(context, wanted));
     },
     { aliases: ["CONTAINS_ARRAY"] },
   ),
@@ -40,11 +41,11 @@ export const ARRAY_FUNCTIONS: readonly AqlFunction[] = [
   }),
   define("PUSH", [2, 3], ([array, value, unique = false], context) => {
     const items = editable(context, array);
-    return toBool(unique) && items.some(equalTo(context, value)) ? items : [...items, walked(context, value)];
+    return toBool(unique) && items.some(equalTo(context, value)) ? items : items.concat([walked(context, value)]);
   }),
   define("UNSHIFT", [2, 3], ([array, value, unique = false], context) => {
     const items = editable(context, array);
-    return toBool(unique) && items.some(equalTo(context, value)) ? items : [walked(context, value), ...items];
+    return toBool(unique) && items.some(equalTo(context, value)) ? items : [walked(context, value)].concat(items);
   }),
   define("POP", [1, 1], ([array], context) => (array === null ? null : editable(context, array).slice(0, -1))),
   define("SHIFT", [1, 1], ([array], context) => (array === null ? null : editable(context, array).slice(1))),
@@ -71,7 +72,12 @@ export const ARRAY_FUNCTIONS: readonly AqlFunction[] = [
   define("FLATTEN", [1, 2], ([array, depth = 1], context) =>
     flatten(context, expectList(array), Math.max(1, asInteger(depth)), []),
   ),
-  define("INTERLEAVE", [2, MANY], (args, context) => interleave(args.map((arg) => walked(context, expectArray(arg))))),
+  define("INTERLEAVE", [2, MANY], (args, context) =>
+    interleave(
+      context,
+      args.map((arg) => walked(context, expectArray(arg))),
+    ),
+  ),
 ];
 
 function lengthOf(value: Value): number {
@@ -96,14 +102,14 @@ function replaceNth(context: Context, items: Value[], position: number, value: V
     const message = "function 'REPLACE_NTH()' needs a padding value for a position past the end of the array";
     throw refusal("QUERY_FUNCTION_ARGUMENT_TYPE_MISMATCH", message);
   }
-  context.spend(gap * ELEMENT_BYTES);
+  spendAtOnce(context, gap * ELEMENT_BYTES);
   const filler = Array.from({ length: gap }, () => walked(context, padding));
   return items.concat(filler, [value]);
 }
 
 /** Spending nothing now and then lets the query stop a long sort. */
 function sorted(context: Context, items: Value[]): Value[] {
-  spendOnWalk(context, items);
+  walked(context, copied(context, items));
   let comparisons = 0;
   return items.toSorted((a, b) => {
     if (++comparisons % 1024 === 0) context.spend(0);
@@ -112,17 +118,19 @@ function sorted(context: Context, items: Value[]): Value[] {
 }
 
 function flatten(context: Context, items: readonly Value[], depth: number, flat: Value[]): Value[] {
-  for (const item of copied(context, items)) {
+  for (const item of items) {
+    context.spend(ELEMENT_BYTES);
     if (depth > 0 && Array.isArray(item)) flatten(context, item, depth - 1, flat);
     else flat.push(item);
   }
   return flat;
 }
 
-function interleave(arrays: readonly Value[][]): Value[] {
+function interleave(context: Context, arrays: readonly Value[][]): Value[] {
   const result: Value[] = [];
   for (let index = 0, left = arrays; left.length > 0; index++) {
     left = left.filter((array) => index < array.length);
+    context.spend(left.length * ELEMENT_BYTES);
     for (const array of left) result.push(array[index] as Value);
   }
   return result;

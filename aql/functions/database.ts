@@ -4,16 +4,11 @@ import { timestampOf } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
 import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import { ARANGODB_VERSION } from "../../common/version.ts";
-import type { Context, DatabaseAccess } from "../context.ts";
+import type { Context, DatabaseAccess, DocumentId } from "../context.ts";
 import { asText, expectNumber, expectObject, expectString } from "./arguments.ts";
 import { copied, walked } from "./cost.ts";
 import { BAD_ARGUMENT, define, type Traits } from "./define.ts";
 import type { AqlFunction } from "./definition.ts";
-
-interface DocumentId extends ValueObject {
-  readonly collection: string;
-  readonly key: string;
-}
 
 const ON_DATABASE: Traits = { needsDatabase: true };
 const ON_COLLECTION: Traits = { needsDatabase: true, collectionArgs: [0] };
@@ -101,15 +96,14 @@ function expectId(documentOrId: Value): DocumentId {
 /** The arguments are ids, or a collection and keys or ids in it. */
 function lookUp(context: Context, first: Value, second: Value | undefined): Value {
   const [collection, wanted] = second === undefined ? [undefined, first] : [expectString(first), second];
-  const fetchOne = (keyOrId: Value): Value => {
-    if (typeof keyOrId !== "string") return null;
+  const locate = (keyOrId: Value): DocumentId | undefined => {
+    if (typeof keyOrId !== "string") return undefined;
     const id = splitId(keyOrId) ?? (collection === undefined ? undefined : { collection, key: keyOrId });
-    if (id === undefined || id.collection !== (collection ?? id.collection)) return null;
-    return walked(context, databaseOf(context).document(id.collection, id.key));
+    return id?.collection === (collection ?? id?.collection) ? id : undefined;
   };
-  if (!Array.isArray(wanted)) return fetchOne(wanted);
-  const documents = copied(context, wanted).map(fetchOne);
-  return documents.filter((document) => document !== null);
+  if (Array.isArray(wanted)) return walked(context, databaseOf(context).documents(copied(context, wanted), locate));
+  const id = locate(wanted);
+  return id === undefined ? null : walked(context, databaseOf(context).document(id.collection, id.key));
 }
 
 function validate(document: ValueObject, schema: ValueObject): Value {

@@ -3,7 +3,7 @@ import type { Value } from "../../common/values/value.ts";
 import { fromDouble, toNumber } from "../casts.ts";
 import type { Context } from "../context.ts";
 import { asInteger } from "./arguments.ts";
-import { ELEMENT_BYTES } from "./cost.ts";
+import { ELEMENT_BYTES, spendAtOnce } from "./cost.ts";
 import { BAD_ARGUMENT, define } from "./define.ts";
 import type { AqlFunction } from "./definition.ts";
 
@@ -53,7 +53,7 @@ function rounding(name: string, round: (x: number) => number): AqlFunction {
 function range(context: Context, start: number, stop: number, step: number): Value[] {
   const steps = Math.floor((stop - start) / step);
   if (step === 0 || steps < 0) throw BAD_ARGUMENT;
-  context.spend((steps + 1) * ELEMENT_BYTES);
+  spendAtOnce(context, (steps + 1) * ELEMENT_BYTES);
   const numbers: Value[] = [];
   // The division may have rounded either way, so the last candidates are held against `stop` itself.
   for (let index = 0; index <= steps + 1; index++) {

@@ -30,9 +30,11 @@ export const OBJECT_FUNCTIONS: readonly AqlFunction[] = [
   define("ZIP", [2, 2], ([keys, values], context) => {
     const [names, items] = [expectArray(keys), expectArray(values)];
     if (names.length !== items.length) throw BAD_ARGUMENT;
-    context.spend(names.length * ENTRY_BYTES);
     const object: ValueObject = {};
-    for (const [index, name] of names.entries()) assign(object, asText(context, name), items[index] as Value);
+    for (const [index, name] of names.entries()) {
+      context.spend(ENTRY_BYTES);
+      assign(object, asText(context, name), items[index] as Value);
+    }
     return object;
   }),
 
@@ -74,7 +76,7 @@ function stepInto(value: Value, step: Value): Value {
 }
 
 function matches(object: ValueObject, example: ValueObject): boolean {
-  return Object.entries(example).every(([name, wanted]) => valuesEqual(wanted, attribute(object, name) ?? null));
+  return Object.keys(example).every((name) => valuesEqual(example[name] as Value, attribute(object, name) ?? null));
 }
 
 /** The names follow the object, singly or in arrays. */

@@ -3,7 +3,7 @@ import type { Value } from "../../common/values/value.ts";
 import { fromDouble } from "../casts.ts";
 import type { Context } from "../context.ts";
 import { expectArray, expectNumber } from "./arguments.ts";
-import { copied } from "./cost.ts";
+import { copied, ELEMENT_BYTES } from "./cost.ts";
 import { BAD_ARGUMENT, define, Objection } from "./define.ts";
 import type { AqlFunction } from "./definition.ts";
 
@@ -38,7 +38,10 @@ function isMatrix(value: Value): value is Value[][] {
 }
 
 function vector(context: Context, value: Value): Vector {
-  return copied(context, expectArray(value)).map(expectNumber);
+  return expectArray(value).map((item) => {
+    context.spend(ELEMENT_BYTES);
+    return expectNumber(item);
+  });
 }
 
 function sumOver(x: Vector, y: Vector, term: (a: number, b: number) => number): number {

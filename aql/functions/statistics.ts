@@ -4,17 +4,19 @@ import type { Value } from "../../common/values/value.ts";
 import { findAggregate } from "../aggregates.ts";
 import type { Context } from "../context.ts";
 import { expectList, expectNumber, isNumber } from "./arguments.ts";
-import { copied, walked } from "./cost.ts";
+import { ELEMENT_BYTES, spendAtOnce, walked } from "./cost.ts";
 import { BAD_ARGUMENT, define, Objection, type Traits } from "./define.ts";
 import type { AqlFunction } from "./definition.ts";
 
 const NO_NUMBER = new Objection("QUERY_INVALID_ARITHMETIC_VALUE", "invalid arithmetic value");
+/** What sorting a number costs, beside copying one. */
+const SORT_BYTES = 2 * ELEMENT_BYTES;
 
 export const STATISTICS_FUNCTIONS: readonly AqlFunction[] = [
   likeAggregate("MIN", walked),
   likeAggregate("MAX", walked),
   // The aggregate gives null for no rows, and this gives 0.
-  likeAggregate("SUM", (context, items) => [0, ...numbersIn(context, items)]),
+  likeAggregate("SUM", (context, items) => ([0] as Value[]).concat(numbersIn(context, items))),
   likeAggregate("AVERAGE", numbersIn, { aliases: ["AVG"] }),
   likeAggregate("VARIANCE_POPULATION", numbersIn, { aliases: ["VARIANCE"] }),
   likeAggregate("VARIANCE_SAMPLE", numbersIn),
@@ -49,21 +51,29 @@ function likeAggregate(
 ): AqlFunction {
   const aggregate = findAggregate(name);
   invariant(aggregate !== undefined, `${name} is an aggregate`);
-  const summarize = (items: Value[]): Value => {
+  const summarize = (context: Context, items: Value[]): Value => {
     const accumulator = aggregate.start();
-    for (const item of items) accumulator.add(item);
+    for (const item of items) {
+      context.spend(0);
+      accumulator.add(item);
+    }
     return accumulator.result();
   };
-  return define(name, [1, 1], ([array], context) => summarize(read(context, expectList(array))), traits);
+  return define(name, [1, 1], ([array], context) => summarize(context, read(context, expectList(array))), traits);
 }
 
 function numbersIn(context: Context, items: Value[]): Value[] {
-  if (!copied(context, items).every((item) => item === null || isNumber(item))) throw NO_NUMBER;
-  return items.filter(isNumber);
+  return items.filter((item) => {
+    context.spend(ELEMENT_BYTES);
+    if (item !== null && !isNumber(item)) throw NO_NUMBER;
+    return item !== null;
+  });
 }
 
 function sortedNumbers(context: Context, array: Value): Float64Array {
-  return Float64Array.from(numbersIn(context, expectList(array)), Number).sort();
+  const numbers = numbersIn(context, expectList(array));
+  spendAtOnce(context, numbers.length * SORT_BYTES);
+  return new Float64Array(numbers.map(Number)).sort();
 }
 
 /** Ranks count from 1. One that is out of range stands for the nearest end. */

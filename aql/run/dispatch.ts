@@ -1,14 +1,19 @@
 /** How a run has a fragment run on shards. The coordinator and the DB servers each do it in their own way. */
+import { createHash } from "node:crypto";
+import { KiB } from "../../common/limits.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
-import { parseJson, stringifyJson } from "../../common/values/json.ts";
-import { assign, attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
+import { stringifyJson } from "../../common/values/json.ts";
+import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
+import { weigh } from "../functions/cost.ts";
 import type { Fragment } from "../plan/fragment.ts";
-import { isWalk, operatorsIn } from "../plan/operators.ts";
+import { isWalk, operatorsIn, type Use } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import { emptyRow } from "./pipeline.ts";
 import type { Run } from "./run.ts";
 import { project } from "./stage.ts";
+
+const LARGE_LITERAL_BYTES = 16 * KiB;
 
 /** The rows of a fragment on one shard. Each is the number of its input row, and then the outputs. */
 export interface RowStream {
@@ -42,6 +47,13 @@ export interface DispatchingRun extends Run {
   dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Promise<RowStream[]>;
 }
 
+/** The values of one variable in a batch of rows. One that rows in a run share, such as a list, is there once. */
+export interface Column {
+  readonly values: Value[];
+  /** How many rows have each value. Empty if each has one. */
+  readonly repeats: number[];
+}
+
 /** A fragment, ready to be sent any number of times. */
 export class Errand {
   readonly fragment: Fragment;
@@ -49,41 +61,65 @@ export class Errand {
   readonly encoded: Uint8Array;
   /** It goes on to other shards than the one that it is sent to. */
   readonly dispatches: boolean;
-  readonly #parameterNames: readonly string[];
+  /** Those that it reads. Each has a value here if it stands for a literal. */
+  readonly #parameters = new Map<string, Value | undefined>();
 
   constructor(fragment: Fragment) {
     this.fragment = fragment;
-    this.encoded = new TextEncoder().encode(stringifyJson(fragment as unknown as Value));
+    const body = this.#withParameters(fragment.body as unknown as Value);
+    this.encoded = new TextEncoder().encode(stringifyJson({ ...(fragment as unknown as ValueObject), body }));
     this.dispatches = [...operatorsIn(fragment.body)].some((step) => step.kind === "remote" || isWalk(step));
-    this.#parameterNames = [...parametersIn(fragment.body as unknown as Value, new Set())];
   }
 
-  /** With only the parameters that it reads. */
-  encodeSettings({ settings }: Run): string {
-    const parameters: ValueObject = {};
-    for (const name of this.#parameterNames) assign(parameters, name, attribute(settings.parameters, name) ?? null);
-    return stringifyJson({ ...settings, parameters });
+  /** Only those that it reads. */
+  parametersIn({ parameters }: Run): [name: string, value: Value][] {
+    return Array.from(this.#parameters, ([name, literal]) => [name, literal ?? attribute(parameters, name) ?? null]);
   }
 
-  /** A value that all the rows share, such as a list made before the loop, is sent once. */
-  encodeInputs(rows: readonly Row[], run: Run): string {
-    const columns = this.fragment.inputs.map((use) => {
-      const isShared = rows.every((row) => row[use.variable] === rows[0]?.[use.variable]);
-      return (isShared ? rows.slice(0, 1) : rows).map((row) => project(row[use.variable] ?? null, use));
+  columnsOf(rows: readonly Row[], run: Run): Column[] {
+    return this.fragment.inputs.map((use) => {
+      const [values, repeats]: [Value[], number[]] = [[], []];
+      for (const [index, row] of rows.entries()) {
+        if (index > 0 && row[use.variable] === rows[index - 1]?.[use.variable]) {
+          (repeats[repeats.length - 1] as number)++;
+        } else {
+          values.push(project(row[use.variable] ?? null, use));
+          repeats.push(1);
+        }
+      }
+      run.memory.checkValue(values);
+      return { values, repeats: values.length === rows.length ? [] : repeats };
     });
-    run.memory.checkValue(columns);
-    return stringifyJson(columns);
+  }
+
+  /**
+   * Notes the parameters in part of the plan, and makes one of each large literal, which is then sent as a bound value
+   * is. A plan is plain data, so this need not know its operators.
+   */
+  #withParameters(node: Value): Value {
+    if (typeof node !== "object" || node === null) return node;
+    if (Array.isArray(node)) return node.map((child) => this.#withParameters(child));
+    if (node.kind === "parameter") this.#parameters.set(node.name as string, undefined);
+    if (node.kind !== "literal")
+      return Object.fromEntries(Object.entries(node).map(([name, child]) => [name, this.#withParameters(child)]));
+    const { value = null } = node;
+    if (weigh(value) < LARGE_LITERAL_BYTES) return node;
+    // No bind parameter has such a name. It is of the value, so a name means the same in all of a query's fragments.
+    const name = `#${createHash("sha256").update(stringifyJson(value)).digest("base64")}`;
+    this.#parameters.set(name, value);
+    return { kind: "parameter", name };
   }
 }
 
-/** The rows that `Errand.encodeInputs` was given, as far as the fragment reads them. */
-export function decodeInputs({ inputs, width }: Fragment, text: string, count: number): Row[] {
-  const columns = parseJson(text) as Value[][];
-  const rows: Row[] = [];
-  for (let index = 0; index < count; index++) {
-    const row = emptyRow(width);
-    for (const [i, { variable }] of inputs.entries()) row[variable] = columns[i]?.[index % columns[i].length] ?? null;
-    rows.push(row);
+/** The rows that `Errand.columnsOf` was given, as far as the fragment reads them. */
+export function rowsOf({ inputs, width }: Fragment, columns: readonly Column[], count: number): Row[] {
+  const rows = Array.from({ length: count }, () => emptyRow(width));
+  for (const [i, { values, repeats }] of columns.entries()) {
+    const { variable } = inputs[i] as Use;
+    let next = 0;
+    for (const [index, value] of values.entries()) {
+      for (let left = repeats[index] ?? 1; left > 0; left--) (rows[next++] as Row)[variable] = value;
+    }
   }
   return rows;
 }
@@ -110,12 +146,4 @@ export function dealOut(
       const rows = inputs.length === batch.length ? batch : inputs.map((index) => batch[index] as Row);
       return { errand, collection, shard, rows, inputs };
     });
-}
-
-/** A plan is plain data, so this need not know its operators. */
-function parametersIn(node: Value | undefined, names: Set<string>): Set<string> {
-  if (isObject(node) && node.kind === "parameter") return names.add(node.name as string);
-  if (typeof node !== "object" || node === null || (isObject(node) && node.kind === "literal")) return names;
-  for (const child of Object.values(node)) parametersIn(child, names);
-  return names;
 }

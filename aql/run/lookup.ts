@@ -1,80 +1,131 @@
 /** Turns the conditions that an index serves into ranges of it, for one row. */
+import { KiB } from "../../common/limits.ts";
 import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import type { Value } from "../../common/values/value.ts";
 import { compileExpression } from "../compile/compile.ts";
-import { spendOnWalk } from "../functions/cost.ts";
-import type { Bound, Lookup } from "../plan/operators.ts";
+import { isIn, LONG_ARRAY } from "../compile/membership.ts";
+import { weigh } from "../functions/cost.ts";
+import type { Bound, Lookup, Values } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
-import type { IndexRange } from "../storage.ts";
+import { type IndexRange, WHOLE_RANGE } from "../storage.ts";
 import type { Run } from "./run.ts";
-import { compileValues } from "./values.ts";
+import { SortedList, sortedListOf } from "./sorted-list.ts";
+import { Spans } from "./spans.ts";
+import { type Candidates, compileValues, keyOfId, WholeNumbers } from "./values.ts";
 
-/** Past this many combinations of lists, the remaining fields are left to the filter. */
-const MAX_RANGES = 100_000;
+/** A heavier value would take too long to encode at a stroke. Its field, and those after it, are left to the filter. */
+const HEAVIEST_VALUE_BYTES = 512 * KiB;
 
-export interface Span extends IndexRange {
-  /** It is this one key of the primary index. */
-  readonly key?: Value;
+/** As `sortedListOf` has them, for lists of ids. */
+const sortedKeys = new WeakMap<readonly Value[], SortedList>();
+
+interface Equality extends Values {
+  readonly candidates: (row: Row, run: Run) => Candidates;
 }
 
 export class CompiledLookup {
   readonly index: Lookup["index"];
-  readonly #equal: ReturnType<typeof compileValues>[];
-  readonly #unlessNull: ReturnType<typeof compileValues>[];
-  readonly #lower: ((row: Row, run: Run) => string)[];
-  readonly #upper: ((row: Row, run: Run) => string)[];
-  readonly #isSoleKey: boolean;
+  readonly hasLists: boolean;
+  /** It asks the primary index for keys, so it needs no range opened. */
+  readonly isByKey: boolean;
+  readonly #equal: Equality[];
+  readonly #unlessNull: Equality["candidates"][];
+  readonly #lower: ((row: Row, run: Run) => string | undefined)[];
+  readonly #upper: ((row: Row, run: Run) => string | undefined)[];
 
   constructor({ index, equal, lower, upper, unlessNull }: Lookup) {
     const compileBound = ({ expression }: Bound, isAfter: boolean) => {
       const evaluate = compileExpression(expression);
-      return (row: Row, run: Run): string => encoded(evaluate(row, run), run) + (isAfter ? "\xff" : "");
+      return (row: Row, run: Run) => encoded(evaluate(row, run), run)?.concat(isAfter ? "\xff" : "");
     };
     this.index = index;
-    this.#equal = equal.map(compileValues);
+    this.hasLists = equal.some(({ isList }) => isList);
+    this.isByKey = index.id === PRIMARY_INDEX && equal.length > 0;
+    this.#equal = equal.map((values) => ({ ...values, candidates: compileValues(values) }));
     this.#unlessNull = unlessNull.map(compileValues);
     this.#lower = lower.map((bound) => compileBound(bound, !bound.inclusive));
     this.#upper = upper.map((bound) => compileBound(bound, bound.inclusive));
-    this.#isSoleKey = index.id === PRIMARY_INDEX && equal[0]?.isList === false;
   }
 
   mayMiss(row: Row, run: Run): boolean {
-    return this.#unlessNull.some((values) => values(row, run).includes(null));
+    return this.#unlessNull.some((candidates) => {
+      const list = candidates(row, run);
+      return !(list instanceof WholeNumbers) && isIn(null, list as Value[], run);
+    });
   }
 
-  /** The commonest lookup needs no range. */
-  soleKey(row: Row, run: Run): readonly Value[] | undefined {
-    return this.#isSoleKey ? this.#equal[0]?.(row, run) : undefined;
+  /** For a look-up by key that has no list. */
+  soleKey(row: Row, run: Run): Value | undefined {
+    return soleValue(this.#equal[0] as Equality, row, run);
   }
 
-  /** In order, and apart from one another. */
-  ranges(row: Row, run: Run): Span[] {
-    if (this.index.id === PRIMARY_INDEX && this.#equal[0] !== undefined) {
-      const keys = new Map(this.#equal[0](row, run).map((key) => [encoded(key, run), key]));
-      return [...keys.keys()].sort().map((from) => ({ from, to: from, key: keys.get(from) }));
+  /** For a look-up that has no lists. Nothing if no entry can match. */
+  soleRange(row: Row, run: Run): IndexRange | undefined {
+    let prefix = "";
+    for (const equality of this.#equal) {
+      const value = soleValue(equality, row, run);
+      if (value === undefined) return undefined;
+      const part = encoded(value, run);
+      if (part === undefined) return { from: prefix, to: prefix + WHOLE_RANGE.to };
+      prefix += part;
     }
-    let prefixes = [""];
-    for (const valuesOf of this.#equal) {
-      const all = valuesOf(row, run).map((value) => encoded(value, run));
-      const values = all.length > 1 ? [...new Set(all)].sort() : all;
-      if (prefixes.length > 1 && prefixes.length * values.length > MAX_RANGES)
-        return prefixes.map((from) => ({ from, to: `${from}\xff` }));
-      const heads = prefixes;
-      prefixes = [];
-      for (const head of heads) for (const value of values) prefixes.push(head + value);
+    const { from, to } = this.#bounds(row, run);
+    return from < to ? { from: prefix + from, to: prefix + to } : undefined;
+  }
+
+  /** Yields while it sorts the lists. */
+  *spans(row: Row, run: Run, reverse: boolean): Generator<undefined, Spans> {
+    const lists: Candidates[] = [];
+    for (const { candidates, areIds = false } of this.#equal) {
+      const list = yield* inOrder(candidates(row, run), areIds, run);
+      if (list === undefined) return new Spans(lists, WHOLE_RANGE, reverse, run);
+      lists.push(list);
     }
-    let [from, to] = ["", "\xff"];
-    for (const bound of this.#lower) from = greater(from, bound(row, run));
-    for (const bound of this.#upper) to = lesser(to, bound(row, run));
-    return from < to ? prefixes.map((prefix) => ({ from: prefix + from, to: prefix + to })) : [];
+    return new Spans(lists, this.#bounds(row, run), reverse, run);
+  }
+
+  #bounds(row: Row, run: Run): IndexRange {
+    let { from, to } = WHOLE_RANGE;
+    for (const bound of this.#lower) from = greater(from, bound(row, run) ?? from);
+    for (const bound of this.#upper) to = lesser(to, bound(row, run) ?? to);
+    return { from, to };
   }
 }
 
 const greater = (a: string, b: string): string => (a > b ? a : b);
 const lesser = (a: string, b: string): string => (a < b ? a : b);
 
-function encoded(value: Value, run: Run): string {
-  spendOnWalk(run, value);
+function soleValue({ candidates, areIds }: Equality, row: Row, run: Run): Value | undefined {
+  const value = candidates(row, run).at(0);
+  return areIds ? keyOfId(value) : value;
+}
+
+function encoded(value: Value, run: Run): string | undefined {
+  const bytes = weigh(value);
+  if (bytes > HEAVIEST_VALUE_BYTES) return undefined;
+  run.spend(bytes);
   return encodeIndexValue(value);
+}
+
+/** Nothing if the index cannot be walked for these values. */
+function* inOrder(list: Candidates, areIds: boolean, run: Run): Generator<undefined, Candidates | undefined> {
+  if (list instanceof WholeNumbers) return areIds ? [] : list.isExact ? list : undefined;
+  const isLong = list.length >= LONG_ARRAY;
+  const sorted = !isLong
+    ? new SortedList(list, areIds ? keyOfId : undefined)
+    : areIds
+      ? keysOf(list)
+      : sortedListOf(list);
+  for (sorted.step(); sorted.values === undefined; sorted.step()) {
+    run.kept("query").charge(SortedList, sorted.bytes);
+    yield;
+  }
+  return sorted.heaviestBytes > HEAVIEST_VALUE_BYTES ? undefined : sorted.values;
+}
+
+function keysOf(ids: readonly Value[]): SortedList {
+  const sorted = sortedKeys.get(ids) ?? new SortedList(ids, keyOfId);
+  sortedKeys.set(ids, sorted);
+  return sorted;
 }

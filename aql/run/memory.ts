@@ -50,9 +50,11 @@ export class Memory {
     this.hold(weigh(value));
   }
 
-  /** Throws unless there is room to write the value out, which can take far more than it does itself. */
-  checkValue(value: Value): void {
-    this.check(weigh(value));
+  /** Throws unless there is room to write the value out, which can take far more than it does itself. Returns that. */
+  checkValue(value: Value): number {
+    const bytes = weigh(value);
+    this.check(bytes);
+    return bytes;
   }
 
   release(): void {

@@ -1,5 +1,6 @@
 import type { GroupId } from "../../common/plan/records.ts";
 import type { Value } from "../../common/values/value.ts";
+import { WeighedList } from "../functions/cost.ts";
 import type { Body, Operator, OperatorOf } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import { sortStage, windowStage } from "./blocking.ts";
@@ -43,17 +44,13 @@ export class Pipeline<R extends Run> {
   /** What it returns for each outer row. */
   async results(run: R, outer: readonly Row[], memory: Memory): Promise<Value[][]> {
     const { scope, result } = this.#body;
-    const results = outer.map((): Value[] => []);
-    if (outer.length === 0) return results;
+    const results = outer.map(() => new WeighedList());
+    if (outer.length === 0) return [];
     for await (const batch of this.rows(run, outer)) {
       if (result === undefined) continue;
-      for (const row of batch) {
-        const value = row[result] ?? null;
-        memory.holdValue(value);
-        results[row[scope] as number]?.push(value);
-      }
+      for (const row of batch) memory.hold((results[row[scope] as number] as WeighedList).push(row[result] ?? null));
     }
-    return results;
+    return results.map((list) => list.finish());
   }
 }
 

@@ -6,15 +6,17 @@ import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts
 import { shardOfValues } from "../../common/sharding/shard-keys.ts";
 import { compareValues } from "../../common/values/order.ts";
 import type { Value } from "../../common/values/value.ts";
+import { spendOnWalk } from "../functions/cost.ts";
 import type { OperatorOf, Remote } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import { type DispatchingRun, dealOut, Errand, type RowStream } from "./dispatch.ts";
 import type { Run } from "./run.ts";
 import { type Compare, Heap } from "./sorter.ts";
 import { BATCH_ROWS, type Frame, isCutOff, type Rows, type Stage } from "./stage.ts";
-import { compileValues } from "./values.ts";
+import { compileValues, keyOfId, WholeNumbers } from "./values.ts";
 
-const MAX_COMBINATIONS = 100_000;
+/** With more values than this for its shard keys, a row goes to every shard. */
+const MAX_COMBINATIONS = 20_000;
 
 /** One shard's place in the merge. */
 interface Lane {
@@ -36,7 +38,12 @@ export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<
 
   async function open(batch: readonly Row[], run: DispatchingRun): Promise<Lane[]> {
     const collection = run.collection(remote.collection.id);
-    const shares = dealOut(errand, collection, batch, (row) => shardsFor(collection, row, run));
+    const routes: Iterable<ShardRecord>[] = [];
+    for (const row of batch) {
+      routes.push(shardsFor(collection, row, run));
+      if (run.isDue()) await run.pause();
+    }
+    const shares = dealOut(errand, collection, batch, (_, index) => routes[index] ?? []);
     const streams = await run.dispatch(shares, { operator: id, firstRows: BATCH_ROWS, readsOwnWrites });
     return shares.map((share, rank) => {
       const stream = streams[rank] as RowStream;
@@ -102,17 +109,27 @@ function laneOrder({ order, outputs }: Remote): Compare<Lane> {
   };
 }
 
+/** It stops once every shard is chosen, which a long list soon brings about. */
 function compileRoute({ route }: Remote): (collection: CollectionRecord, row: Row, run: Run) => Iterable<ShardRecord> {
-  const valuesOf = route?.map(compileValues);
+  if (route === undefined) return ({ shards }) => shards;
+  const candidatesOf = route.map(compileValues);
   return (collection, row, run) => {
-    const lists = valuesOf?.map((values) => values(row, run));
-    if (lists === undefined || lists.reduce((count, list) => count * list.length, 1) > MAX_COMBINATIONS)
-      return collection.shards;
-    for (const list of lists) run.memory.checkValue(list as Value[]);
-    const combinations = lists.reduce<Value[][]>(
-      (heads, list) => heads.flatMap((head) => list.map((value) => [...head, value])),
-      [[]],
-    );
-    return new Set(combinations.map((values) => shardOfValues(collection, values)));
+    const lists = candidatesOf.map((candidates) => candidates(row, run));
+    const combinations = lists.reduce((count, { length }) => count * length, 1);
+    const isInexact = lists.some((list) => list instanceof WholeNumbers && !list.isExact);
+    if (combinations > MAX_COMBINATIONS || isInexact) return collection.shards;
+    const shards = new Set<ShardRecord>();
+    for (let number = 0; number < combinations && shards.size < collection.shards.length; number++) {
+      let rest = number;
+      const values = lists.map((list, i) => {
+        const value = list.at(rest % list.length);
+        rest = Math.floor(rest / list.length);
+        return route[i]?.areIds ? keyOfId(value) : value;
+      });
+      if (values.includes(undefined)) continue;
+      spendOnWalk(run, values as Value[]);
+      shards.add(shardOfValues(collection, values));
+    }
+    return shards;
   };
 }

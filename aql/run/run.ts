@@ -4,12 +4,15 @@ import type { Runtime } from "../../common/runtime/runtime.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import type { Context } from "../context.ts";
+import { Kept } from "./kept.ts";
 import type { Memory } from "./memory.ts";
 
 /** A query gives the event loop back this often, which is what keeps heartbeats and point reads going beside it. */
 const SLICE_MS = 5;
-/** One evaluation cannot be interrupted, so it must end well before a silent server is taken for failed. */
-const EVALUATION_MS = 1500;
+/** One evaluation cannot be interrupted, so it must end before it has held others up for a second. */
+const EVALUATION_MS = 500;
+/** A process that is short of a processor gets longer, but must still end it before it is taken for failed. */
+const STARVED_EVALUATION_MS = 1500;
 const ROWS_PER_LOOK = 64;
 const CALLS_PER_LOOK = 1024;
 const SLICE_BYTES = 8 * MiB;
@@ -90,13 +93,14 @@ export class Run implements Context {
   /** The most that any server has held for it. */
   peakBytes = 0;
   protected readonly runtime: Runtime;
+  #kept: Kept | undefined;
   #stopped: Error | undefined;
   #rows = 0;
   #calls = 0;
   /** These two are since the event loop last had a turn. */
   #spent = 0;
   #sliceStartMs: number;
-  #evaluating: { readonly row: number; readonly sinceMs: number } | undefined;
+  #evaluating: { readonly row: number; readonly sinceMs: number; readonly usedMs: number } | undefined;
   #nextLookAt = MiB;
 
   constructor(runtime: Runtime, settings: RunSettings, memory: Memory) {
@@ -117,14 +121,28 @@ export class Run implements Context {
     if (this.#spent < this.#nextLookAt && ++this.#calls % CALLS_PER_LOOK !== 0) return;
     this.#nextLookAt = this.#spent + MiB;
     this.memory.check(Math.max(bytes, this.#spent - SLICE_BYTES));
-    const nowMs = this.runtime.clock.monotonicMs();
-    if (this.#evaluating?.row !== this.#rows) this.#evaluating = { row: this.#rows, sinceMs: nowMs };
-    if (nowMs - this.#evaluating.sinceMs > EVALUATION_MS) {
+    const { clock } = this.runtime;
+    const nowMs = clock.monotonicMs();
+    if (nowMs - this.#sliceStartMs <= SLICE_MS) return;
+    const usedMs = clock.processorMs?.() ?? nowMs;
+    if (this.#evaluating?.row !== this.#rows) this.#evaluating = { row: this.#rows, sinceMs: nowMs, usedMs };
+    const tookMs = nowMs - this.#evaluating.sinceMs;
+    if (Math.min(tookMs, usedMs - this.#evaluating.usedMs) > EVALUATION_MS || tookMs > STARVED_EVALUATION_MS) {
       throw refusal(
         "QUERY_KILLED",
         `query killed: one expression ran for more than ${EVALUATION_MS} ms; use FOR for long loops`,
       );
     }
+  }
+
+  /** Since the event loop last had a turn. */
+  get spentBytes(): number {
+    return this.#spent;
+  }
+
+  kept(_by: "run" | "query"): Kept {
+    this.#kept ??= new Kept(this.memory);
+    return this.#kept;
   }
 
   nowMs(): number {
@@ -169,10 +187,10 @@ export class Run implements Context {
   }
 
   /** What has gathered since the last call. */
-  takeReport(): Report {
+  takeReport(peakBytes = this.memory.peak): Report {
     const statistics: Partial<Statistics> = {};
     for (const name of STATISTICS) if (this.statistics[name] > 0) statistics[name] = this.statistics[name];
-    const report = { statistics, warnings: this.warnings, profile: [...this.profile], peakBytes: this.memory.peak };
+    const report = { statistics, warnings: this.warnings, profile: [...this.profile], peakBytes };
     this.statistics = noStatistics();
     this.warnings = [];
     this.profile = new Map();

@@ -1,27 +1,33 @@
 /** Reads one shard, by its indexes or from end to end. */
 
 import { attributePicker } from "../../common/documents/pick.ts";
-import { isLegalKey, withId } from "../../common/documents/stored.ts";
+import { isLegalKey, keyOf, withId } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
 import { LargeSet } from "../../common/large-map.ts";
 import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
 import type { GroupId } from "../../common/plan/records.ts";
+import { encodeIndexValue } from "../../common/values/index-key.ts";
 import { assign, attribute, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { Lookup, Scan } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
-import { type Cursor, type ShardSource, WHOLE_RANGE } from "../storage.ts";
+import { type Cursor, type IndexEntry, type IndexRange, type ScanSource, WHOLE_RANGE } from "../storage.ts";
 import { holdEntry } from "./hashing.ts";
-import { CompiledLookup, type Span } from "./lookup.ts";
+import { CompiledLookup } from "./lookup.ts";
 import type { Run } from "./run.ts";
+import type { Spans } from "./spans.ts";
 import { BATCH_ROWS, continued, eachBatch, FLUSH, type Frame, isCutOff, type Produced, type Stage } from "./stage.ts";
 
 /** The first read is short, in case a limit wants only a few. */
 const FIRST_ROWS = 32;
 /** Longer bounds may be cut by the store, so that two ranges can meet the same entry. */
 const LONG_BOUND = 1000;
+/** Up to this many ranges are each opened by themselves. */
+const FEW_RANGES = 64;
+/** Opening a range costs about as much as stepping over this many entries, or as looking up as many absent keys. */
+const MISSES_PER_SEEK = 8;
 
 export interface ShardRun extends Run {
-  source(scan: Scan, group: GroupId | undefined): ShardSource;
+  source(scan: Scan, group: GroupId | undefined): ScanSource;
 }
 
 /** `undefined` is a moment of work that found nothing. */
@@ -88,7 +94,7 @@ class Reader {
   readonly #scan: CompiledScan;
   readonly #frame: Frame;
   readonly #run: Run;
-  readonly #source: ShardSource;
+  readonly #source: ScanSource;
 
   constructor(scan: CompiledScan, frame: Frame<ShardRun>) {
     this.#scan = scan;
@@ -111,33 +117,86 @@ class Reader {
   #find(row: Row): Found {
     const [run, ways] = [this.#run, this.#scan.ways];
     if (ways.length === 0 || ways.some(({ lookup }) => lookup.mayMiss(row, run))) return this.#everything();
-    const keys = ways.length === 1 && !this.#scan.reverse ? ways[0]?.lookup.soleKey(row, run) : undefined;
-    if (keys !== undefined) return this.#byKey(keys[0]);
-    const plans = ways.map((way) => ({ way, ranges: way.lookup.ranges(row, run) }));
-    const [first] = plans;
-    if (!this.#scan.mayRepeat && first?.ranges.length === 1) return this.#inRange(first.way, first.ranges[0] as Span);
-    return this.#inRanges(plans);
+    const way = ways[0] as Way;
+    if (this.#scan.mayRepeat || way.lookup.hasLists) return this.#byLists(row);
+    if (way.lookup.isByKey) return this.#byKey(way.lookup.soleKey(row, run));
+    const range = way.lookup.soleRange(row, run);
+    return range === undefined ? [] : this.#inRange(way, range);
   }
 
-  *#inRanges(plans: readonly { readonly way: Way; readonly ranges: Span[] }[]): Found {
-    const overlaps =
-      this.#scan.mayRepeat || plans.some(({ ranges }) => ranges.some(({ to }) => to.length > LONG_BOUND));
+  *#byLists(row: Row): Found {
+    const { ways, reverse, mayRepeat } = this.#scan;
     const memory = this.#run.memory.share();
-    const seen = overlaps ? new LargeSet() : undefined;
+    const seen = new LargeSet();
     try {
-      for (const { way, ranges } of plans) {
-        for (const range of this.#scan.reverse ? ranges.reverse() : ranges) {
-          for (const found of this.#inRange(way, range)) {
-            if (seen !== undefined && typeof found === "object") {
-              if (!seen.add(found._key as string)) continue;
-              holdEntry(memory, found._key as string);
-            }
+      for (const way of ways) {
+        const spans = yield* way.lookup.spans(row, this.#run, reverse);
+        const isByKey = way.lookup.isByKey && spans.hasLists;
+        const ranges = !isByKey && spans.count <= FEW_RANGES ? allOf(spans) : undefined;
+        const overlaps = mayRepeat || ranges?.some(({ to }) => to.length > LONG_BOUND);
+        const all = isByKey ? this.#byKeys(spans) : ranges ? this.#inRanges(way, ranges) : this.#along(way, spans);
+        for (const found of all) {
+          if (!overlaps || typeof found !== "object") {
             yield found;
+          } else if (seen.add(found._key as string)) {
+            holdEntry(memory, found._key as string);
+            yield found;
+          } else {
+            yield undefined;
           }
         }
       }
     } finally {
       memory.release();
+    }
+  }
+
+  *#inRanges(way: Way, ranges: readonly IndexRange[]): Found {
+    for (const range of ranges) {
+      yield* this.#inRange(way, range);
+      yield undefined;
+    }
+  }
+
+  /** Reads on from one range into the next while they lie close together, and opens the index anew where they do not. */
+  *#along(way: Way, spans: Spans): Found {
+    while (spans.current !== undefined) {
+      const first = spans.current;
+      const cursor = this.#source.placedEntries(way.lookup.index.id, spans.rest, this.#scan.reverse);
+      this.#run.statistics.seeks++;
+      // Opened at the same range again, the index might give the same misses.
+      for (let misses = 0, count = MISSES_PER_SEEK; misses < MISSES_PER_SEEK / 2 || spans.current === first; ) {
+        const entries = cursor.next(count);
+        if (entries === undefined) return;
+        for (const { place, read } of entries) {
+          spans.skipTo(place);
+          if (spans.current === undefined) return;
+          const isWanted = spans.current.from <= place && place < spans.current.to;
+          misses = isWanted ? 0 : misses + 1;
+          yield isWanted ? this.#documentOf(way, read()) : undefined;
+        }
+        yield count >= FIRST_ROWS && misses === 0 ? FLUSH : undefined;
+        count = Math.min(count * 2, BATCH_ROWS);
+      }
+    }
+  }
+
+  /** After several keys that are absent, it looks which is the shard's next, and skips to there. */
+  *#byKeys(spans: Spans): Found {
+    for (let misses = 0; spans.current !== undefined; ) {
+      const [found] = this.#byKey(spans.firstValue);
+      yield found;
+      spans.next();
+      misses = found === undefined ? misses + 1 : 0;
+      if (misses < 2 * MISSES_PER_SEEK || spans.current === undefined) continue;
+      misses = 0;
+      const cursor = this.#source.documents(spans.rest, this.#scan.reverse);
+      let texts = cursor.next(1);
+      for (; texts?.length === 0; texts = cursor.next(1)) yield undefined;
+      const [text] = texts ?? [];
+      if (text === undefined) return;
+      this.#run.spend(text.length);
+      spans.skipTo(`${encodeIndexValue(keyOf(text))}\0`);
     }
   }
 
@@ -148,7 +207,7 @@ class Reader {
     });
   }
 
-  #byKey(key: Value | undefined): Found {
+  #byKey(key: Value | undefined): [ValueObject | undefined] {
     this.#run.statistics.seeks++;
     const text = isLegalKey(key) ? this.#source.document(key) : "";
     if (text === "") return [undefined];
@@ -156,25 +215,27 @@ class Reader {
     return [this.#parse(text)];
   }
 
-  #inRange({ lookup: { index }, assemble }: Way, range: Span): Found {
-    if (range.key !== undefined) return this.#byKey(range.key);
+  #inRange(way: Way, range: IndexRange): Found {
     const run = this.#run;
     const { reverse } = this.#scan;
+    const { id } = way.lookup.index;
     run.statistics.seeks++;
-    if (index.id === PRIMARY_INDEX) {
-      return drain(this.#source.documents(range, reverse), (text) => {
-        run.statistics.scannedIndex++;
-        return this.#parse(text);
-      });
-    }
-    return drain(this.#source.entries(index.id, range, reverse), ({ key, values }) => {
+    if (id !== PRIMARY_INDEX)
+      return drain(this.#source.entries(id, range, reverse), (entry) => this.#documentOf(way, entry));
+    return drain(this.#source.documents(range, reverse), (text) => {
       run.statistics.scannedIndex++;
-      if (assemble !== undefined && values !== undefined) return assemble(key, values);
-      run.statistics.documentLookups++;
-      const text = this.#source.document(key);
-      if (text === "") throw refusal("INTERNAL", `index '${index.name}' lists '${key}', which is not stored`);
       return this.#parse(text);
     });
+  }
+
+  #documentOf({ lookup: { index }, assemble }: Way, { key, values }: IndexEntry): ValueObject {
+    const { statistics } = this.#run;
+    statistics.scannedIndex++;
+    if (assemble !== undefined && values !== undefined) return assemble(key, values);
+    statistics.documentLookups++;
+    const text = this.#source.document(key);
+    if (text === "") throw refusal("INTERNAL", `index '${index.name}' lists '${key}', which is not stored`);
+    return this.#parse(text);
   }
 
   #parse(text: string): ValueObject {
@@ -182,6 +243,12 @@ class Reader {
     const { parse, needsId, collection } = this.#scan;
     return parse(needsId ? withId(text, collection.name) : text);
   }
+}
+
+function allOf(spans: Spans): IndexRange[] {
+  const ranges: IndexRange[] = [];
+  for (; spans.current !== undefined; spans.next()) ranges.push(spans.current);
+  return ranges;
 }
 
 function* drain<T>(cursor: Cursor<T>, toDocument: (item: T) => ValueObject): Found {

@@ -2,18 +2,32 @@
 
 import { refusal } from "../../common/errors.ts";
 import { LargeSet } from "../../common/large-map.ts";
-
+import { MiB } from "../../common/limits.ts";
 import type { Value } from "../../common/values/value.ts";
 import { toBool, toNumber } from "../casts.ts";
 import { compileExpression } from "../compile/compile.ts";
+import { endsOfRange } from "../compile/walk.ts";
+import { weigh } from "../functions/cost.ts";
 import type { OperatorOf, Window } from "../plan/operators.ts";
 import type { Expression, Row } from "../query.ts";
 import { holdEntry, keyOf } from "./hashing.ts";
 import type { Run } from "./run.ts";
 import { continued, eachBatch, eachRow, type Frame, isCutOff, type Produced, type Stage, scopeOf } from "./stage.ts";
 
+/** A row may carry a large value for long, so the latest that the expression has built counts as held. */
+function compileHeld(expression: Expression): (row: Row, run: Run) => Value {
+  const evaluate = compileExpression(expression);
+  return (row, run) => {
+    const { spentBytes } = run;
+    const value = evaluate(row, run);
+    const builtBytes = run.spentBytes - spentBytes;
+    if (builtBytes > MiB) run.kept("run").charge(evaluate, Math.min(builtBytes, weigh(value)));
+    return value;
+  };
+}
+
 export function letStage({ variable, value }: OperatorOf<"let">): Stage {
-  const evaluate = compileExpression(value);
+  const evaluate = compileHeld(value);
   return (input, { run }) =>
     eachRow(input, run, (row) => {
       row[variable] = evaluate(row, run);
@@ -48,15 +62,15 @@ export function forArrayStage({ variable, array }: OperatorOf<"forArray">): Stag
 
 /** A range is counted through, never built. */
 function compileElements(array: Expression): (row: Row, run: Run) => Iterable<Value> {
-  if (array.kind === "binary" && array.operator === "..") {
-    const ends = [array.left, array.right].map(compileExpression);
+  const ends = endsOfRange(array)?.map(compileExpression);
+  if (ends !== undefined) {
     return function* (row, run) {
       const [first = 0, last = 0] = ends.map((end) => Math.trunc(toNumber(end(row, run))) + 0);
       const step = first <= last ? 1 : -1;
       for (let left = Math.abs(last - first), value = first; left >= 0; left--, value += step) yield value;
     };
   }
-  const evaluate = compileExpression(array);
+  const evaluate = compileHeld(array);
   return (row, run) => {
     const value = evaluate(row, run);
     if (Array.isArray(value)) return value;

@@ -128,6 +128,8 @@ function limit(key: keyof Limits, type: ValueType<number>, help: string): LimitF
 
 export const REQUEST_LIMIT_FLAGS = {
   documentBytes: limit("documentBytes", size, "the largest document"),
+  documentValues: limit("documentValues", count, "the most values in one document"),
+  documentAttributes: limit("documentAttributes", count, "the most attributes in one document"),
   nestingLevels: limit("nestingLevels", count, "the deepest nesting of arrays and objects"),
   bodyBytes: limit("bodyBytes", size, "the largest request body"),
   shardsPerCollection: limit("shardsPerCollection", count, "the most shards in one collection"),

@@ -1,4 +1,4 @@
-import { assign, attribute, isObject, type ValueObject } from "../values/value.ts";
+import { assign, attribute, isObject, type Value, type ValueObject } from "../values/value.ts";
 
 export interface PatchOptions {
   /** If false, a null in the patch removes the attribute. Nulls inside arrays stay either way. */
@@ -9,7 +9,8 @@ export interface PatchOptions {
 
 /** Changes `target` in place, and returns it. */
 export function applyPatch(target: ValueObject, patch: ValueObject, options: PatchOptions): ValueObject {
-  for (const [name, value] of Object.entries(patch)) {
+  for (const name of Object.keys(patch)) {
+    const value = patch[name] as Value;
     if (value === null && !options.keepNull) {
       delete target[name];
     } else if (isObject(value)) {

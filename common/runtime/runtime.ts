@@ -24,6 +24,8 @@ export interface Clock {
   wallMs(): number;
   /** The same in microseconds, so that writes within one millisecond on different servers can be told apart. */
   wallMicros(): number;
+  /** The processor time that this process has used. Absent in the simulator. */
+  processorMs?(): number;
   after(delayMs: number, callback: () => void): Timer;
   /** Runs `callback` once this turn of the event loop has handled all its input. Batches end here. */
   defer(callback: () => void): void;

@@ -14,10 +14,16 @@ function wallMicros(): number {
   return Math.floor((originMs + elapsedMs) * 1000);
 }
 
+function processorMs(): number {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
+}
+
 const plainClock: Clock = {
   monotonicMs: () => performance.now(),
   wallMs: () => Date.now(),
   wallMicros,
+  processorMs,
   after(delayMs, callback) {
     // Node fires at once for a delay past 32 bits.
     const timeout = setTimeout(callback, Math.min(delayMs, 2 ** 31 - 1));
@@ -37,8 +43,7 @@ export function systemRuntime(log: Logger): Runtime {
     random: Math.random,
     uuid: randomUUID,
     usage() {
-      const { user, system } = process.cpuUsage();
-      return { cpuMs: (user + system) / 1000, uptimeMs: performance.now(), residentBytes: process.memoryUsage.rss() };
+      return { cpuMs: processorMs(), uptimeMs: performance.now(), residentBytes: process.memoryUsage.rss() };
     },
     panic(error) {
       log.error({ err: error }, "stopping at once");

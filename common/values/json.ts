@@ -36,7 +36,7 @@ interface WideNumber {
 export function parseJson(text: string, maxDepth = Number.POSITIVE_INFINITY): Value {
   const isPlain = text.length <= Math.min(2 * maxDepth, LONG_NAME * MAX_LONG_NAMES) && !END_OF_WIDE.test(text);
   const wide = isPlain ? undefined : scan(text, maxDepth);
-  if (wide === undefined) return parseNatively(text);
+  if (wide?.some(({ value }) => typeof value === "bigint") !== true) return parseNatively(text);
   return restoreWide(parseNatively(withStandIns(text, wide)), wide);
 }
 
@@ -66,7 +66,11 @@ export function* elementsOf(arrayText: string): Generator<string> {
   if (!/^\][ \t\r\n]*$/.test(arrayText.slice(end))) throw malformed("the array does not end where the text does");
 }
 
-function malformed(reason: string): ArangoError {
+export function tooDeep(maxDepth: number): ArangoError {
+  return malformed(`nested deeper than ${maxDepth} levels (${LIMIT_FLAGS.nestingLevels})`);
+}
+
+export function malformed(reason: string): ArangoError {
   return refusal("HTTP_CORRUPTED_JSON", `invalid JSON: ${reason}`);
 }
 
@@ -91,7 +95,7 @@ function scan(text: string, maxDepth: number): WideNumber[] | undefined {
         throw malformed(`more than ${MAX_LONG_NAMES} attribute names are longer than ${LONG_NAME} characters`);
       }
     } else if (opens(char)) {
-      if (++depth > maxDepth) throw malformed(`nested deeper than ${maxDepth} levels (${LIMIT_FLAGS.nestingLevels})`);
+      if (++depth > maxDepth) throw tooDeep(maxDepth);
     } else if (closes(char)) {
       depth--;
     } else if (isDigit(char)) {
@@ -161,8 +165,8 @@ function restoreWide(root: Value, wide: readonly WideNumber[]): Value {
   };
   const result = restore(root);
   for (let parent = pending.pop(); parent !== undefined; parent = pending.pop()) {
-    if (Array.isArray(parent)) for (const [index, item] of parent.entries()) parent[index] = restore(item);
-    else for (const [name, item] of Object.entries(parent)) assign(parent, name, restore(item));
+    if (Array.isArray(parent)) for (let i = 0; i < parent.length; i++) parent[i] = restore(parent[i] as Value);
+    else for (const name of Object.keys(parent)) assign(parent, name, restore(parent[name] as Value));
   }
   return result;
 }

@@ -1,7 +1,6 @@
 /** What can be found wrong with a document without asking its shard. Each check returns a refusal, or nothing. */
 import { isLegalKey } from "../../common/documents/stored.ts";
 import { type ArangoError, refusal } from "../../common/errors.ts";
-import { LIMIT_FLAGS, type Limits } from "../../common/limits.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import { isShardedByKey } from "../../common/sharding/shard-keys.ts";
 import type { Value, ValueObject } from "../../common/values/value.ts";
@@ -25,13 +24,6 @@ export function checkEdge({ _from, _to }: ValueObject, isPatch: boolean): Arango
   const expected =
     "expecting both `_from` and `_to` attributes to be defined in the edge document and have the format `<collectionName>/<vertexKey>`";
   return refusal("ARANGO_INVALID_EDGE_ATTRIBUTE", expected);
-}
-
-export function checkSize(body: string, { documentBytes }: Limits): ArangoError | undefined {
-  // No character takes more than three bytes per UTF-16 unit, so most bodies need not be measured.
-  if (body.length * 3 <= documentBytes || Buffer.byteLength(body) <= documentBytes) return undefined;
-  const message = `document too large: the limit is ${documentBytes} bytes (${LIMIT_FLAGS.documentBytes})`;
-  return refusal("ARANGO_DOCUMENT_TOO_LARGE", message);
 }
 
 function isDocumentId(value: Value): boolean {

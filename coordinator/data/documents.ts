@@ -10,7 +10,15 @@ import type { Documents, Operation, Outcome, WriteOptions } from "../cluster.ts"
 import type { AtomicWriter } from "../transactions/atomic-writer.ts";
 import type { KeySupply } from "./key-supply.ts";
 import { type Links, shardTarget } from "./links.ts";
-import { type Found, keysByShard, lookUp, readTexts, type Search, type ShardReader, type Visitor } from "./lookup.ts";
+import {
+  type Found,
+  keysByShardInTurns,
+  lookUp,
+  readTexts,
+  type Search,
+  type ShardReader,
+  type Visitor,
+} from "./lookup.ts";
 import { type Batch, chunkAt, WritePlan } from "./write-plan.ts";
 
 const WRITE_CALL = { writes: true, timeoutMs: WRITE_LOCK_TIMEOUT_MS + FAILOVER_PATIENCE_MS };
@@ -93,7 +101,7 @@ export class StandaloneDocuments implements Documents {
       const found = await this.#searchShards(collection, first);
       return found && visit(first, found);
     }
-    const wanted = keysByShard(collection, keys);
+    const wanted = await keysByShardInTurns(this.#links.runtime.clock, collection, keys);
     const groups = [...wanted.keys()].map(({ group }) => group);
     // One leader can pick the timestamp itself, which saves a round trip.
     let timestamp = groups.length > 1 ? await freshTimestamp(this.#links, groups) : undefined;

@@ -1,9 +1,12 @@
 /** Finds documents by key. With custom shard keys a key does not tell the shard, so every shard is asked. */
 import { isLegalKey, withId } from "../../common/documents/stored.ts";
+import { LargeSet } from "../../common/large-map.ts";
 import type { Limits } from "../../common/limits.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
+import type { Clock } from "../../common/runtime/runtime.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
 import { isShardedByKey, shardOf } from "../../common/sharding/shard-keys.ts";
+import { mapInTurns } from "./in-turns.ts";
 import { checkReplySize } from "./reply-size.ts";
 
 const CHUNK_KEYS = 1000;
@@ -27,17 +30,44 @@ export type Search = (keys: readonly string[], visit: Visitor) => Promise<void>;
 export type KeysByShard = ReadonlyMap<ShardRecord, readonly string[]>;
 
 export function keysByShard(collection: CollectionRecord, keys: readonly string[]): KeysByShard {
-  const legal = [...new Set(keys)].filter(isLegalKey);
-  if (!isShardedByKey(collection))
-    return new Map(legal.length === 0 ? [] : collection.shards.map((shard) => [shard, legal]));
-  const byShard = new Map<ShardRecord, string[]>();
-  for (const key of legal) {
-    const shard = shardOf(collection, key, {});
-    const shardKeys = byShard.get(shard) ?? [];
-    byShard.set(shard, shardKeys);
-    shardKeys.push(key);
+  const dealer = new KeyDealer(collection);
+  for (const key of keys) dealer.add(key);
+  return dealer.byShard;
+}
+
+/** For the keys of a client's request, which may be millions. */
+export async function keysByShardInTurns(
+  clock: Clock,
+  collection: CollectionRecord,
+  keys: readonly string[],
+): Promise<KeysByShard> {
+  const dealer = new KeyDealer(collection);
+  await mapInTurns(clock, keys, (key) => dealer.add(key));
+  return dealer.byShard;
+}
+
+/** Gives each legal key, once, to the shards that can have it. */
+class KeyDealer {
+  readonly byShard = new Map<ShardRecord, string[]>();
+  readonly #collection: CollectionRecord;
+  readonly #seen = new LargeSet();
+  /** The one list of all shards, if a key does not tell its shard. */
+  readonly #everywhere: string[] | undefined;
+
+  constructor(collection: CollectionRecord) {
+    this.#collection = collection;
+    this.#everywhere = isShardedByKey(collection) ? undefined : [];
   }
-  return byShard;
+
+  add(key: string): void {
+    if (!isLegalKey(key) || !this.#seen.add(key)) return;
+    if (this.#everywhere === undefined) {
+      const shard = shardOf(this.#collection, key, {});
+      this.byShard.get(shard)?.push(key) ?? this.byShard.set(shard, [key]);
+    } else if (this.#everywhere.push(key) === 1) {
+      for (const shard of this.#collection.shards) this.byShard.set(shard, this.#everywhere);
+    }
+  }
 }
 
 /** The documents as JSON text with their `_id`, in the order of `keys`. */

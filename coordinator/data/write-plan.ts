@@ -1,4 +1,5 @@
 /** Turns a client's operations into one batch per shard, and the shards' results back into the client's order. */
+import { checkSize } from "../../common/documents/size.ts";
 import { isLegalKey, withId } from "../../common/documents/stored.ts";
 import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError, refusal } from "../../common/errors.ts";
@@ -16,7 +17,7 @@ import {
   type ShardOperation,
 } from "../../proto/generated/messages.ts";
 import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
-import { checkEdge, checkKey, checkSize, checkUserKey } from "./document-checks.ts";
+import { checkEdge, checkKey, checkUserKey } from "./document-checks.ts";
 import type { KeySupply } from "./key-supply.ts";
 import type { Links } from "./links.ts";
 import type { Search } from "./lookup.ts";
@@ -37,7 +38,9 @@ const OVERWRITE_MODES = {
 } as const;
 
 const STATUS_OF = new Map<number, number>(Object.values(ERRORS).map(({ errorNum, code }) => [errorNum, code]));
-const OPERATIONS_PER_TURN = 2000;
+/** In characters of documents. An operation counts as some more. */
+const WORK_PER_TURN = 1024 * 1024;
+const OPERATION_WORK = 256;
 const NO_ATTRIBUTES: ValueObject = {};
 
 export interface IndexedOperation extends ShardOperation {
@@ -75,6 +78,8 @@ export class WritePlan implements WriteRecorder {
   readonly #batches = new Map<ShardRecord, Batch>();
   #returnedBytes = 0;
   #crossesGroups = false;
+  /** Since the event loop last had a turn. */
+  #work = 0;
 
   /** `search` finds documents whose key does not tell their shard. Shard keys never change, so the answer keeps. */
   static async of(links: Links, keys: KeySupply, request: WriteRequest, search: Search): Promise<WritePlan> {
@@ -83,7 +88,11 @@ export class WritePlan implements WriteRecorder {
     const mustLocate = collection.shards.length > 1 && !isShardedByKey(collection);
     const located = mustLocate ? await locate(request, search) : undefined;
     for (const [index, operation] of operations.entries()) {
-      if (index % OPERATIONS_PER_TURN === OPERATIONS_PER_TURN - 1) await nextTurn(links.runtime.clock);
+      plan.#work += OPERATION_WORK;
+      if (plan.#work > WORK_PER_TURN) {
+        plan.#work = 0;
+        await nextTurn(links.runtime.clock);
+      }
       const error = plan.#check(operation);
       if (error !== undefined) {
         plan.outcomes[index] = { error };
@@ -125,7 +134,7 @@ export class WritePlan implements WriteRecorder {
       versionAttribute: options.versionAttribute,
       returnOld: options.returnOld ?? false,
       returnNew: options.returnNew ?? false,
-      maxDocumentBytes: links.limits.documentBytes,
+      limits: links.limits,
       isRestore: options.isRestore,
     };
   }
@@ -176,7 +185,8 @@ export class WritePlan implements WriteRecorder {
 
   #add(index: number, operation: Operation, key: string, shard: ShardRecord | undefined): void {
     const body = operation.kind === "remove" ? "" : bodyText(operation.document as ValueObject);
-    const error = shard === undefined ? notFound() : checkSize(body, this.#links.limits);
+    const error = shard === undefined ? notFound() : checkSize(body, this.#links.limits, this.options.isRestore);
+    this.#work += body.length;
     if (error !== undefined || shard === undefined) {
       this.outcomes[index] = { error: error as ArangoError };
       return;

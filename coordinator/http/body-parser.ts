@@ -4,12 +4,13 @@
  * The limit on a body's length bounds neither: 256 MiB of `[{},{},…]` would take gigabytes of heap, and hold the event
  * loop for a minute. So arrays are parsed an element at a time, and each element is weighed before it is parsed.
  */
-import { refusal } from "../../common/errors.ts";
+import { type ArangoError, refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
 import { elementsOf, parseJson } from "../../common/values/json.ts";
 import { countValues } from "../../common/values/json-scan.ts";
+import { parseInSlices, SLICE_LENGTH } from "../../common/values/json-slices.ts";
 import type { Value } from "../../common/values/value.ts";
 
 /** Estimates of heap use. A document also becomes an operation, a message and an outcome. */
@@ -21,6 +22,9 @@ const LEAST_HEAP_BYTES = 64 * MiB;
 /** Escapes and indentation make a document's text longer than the document. The exact check comes with the write. */
 const TEXT_PER_DOCUMENT_BYTE = 3;
 const LEAST_TEXT_LENGTH = MiB;
+
+/** Of one object that is no document. Going through as many takes about a quarter of a second. */
+const MOST_ATTRIBUTES = 500_000;
 
 const WORK_PER_TURN = 2 * MiB;
 
@@ -34,7 +38,36 @@ export class BodyParser {
 
   /** What it returns counts as held for as long as this parser is used. */
   parse(text: string): Value {
-    const { documentBytes, bodyBytes, nestingLevels } = this.#limits;
+    this.#admit(text);
+    return parseJson(text, this.#limits.nestingLevels);
+  }
+
+  /** As `parse`, for a body that may hold far more than a document can, such as the bind parameters of a query. */
+  async parseWithPauses(text: string, clock: Clock): Promise<Value> {
+    this.#admit(text);
+    const steps = parseInSlices(text, { depth: this.#limits.nestingLevels, attributes: MOST_ATTRIBUTES });
+    for (let step = steps.next(); ; step = steps.next()) {
+      if (step.done) return step.value;
+      if (text.length > SLICE_LENGTH) await nextTurn(clock);
+    }
+  }
+
+  /** An element to which `check` objects is not parsed. The objection takes its place. */
+  async parseArray(
+    arrayText: string,
+    clock: Clock,
+    check: (text: string) => ArangoError | undefined,
+  ): Promise<(Value | ArangoError)[]> {
+    const values: (Value | ArangoError)[] = [];
+    for (const slice of inSlices(elementsOf(arrayText), (text) => text.length)) {
+      if (values.length > 0) await nextTurn(clock);
+      for (const text of slice) values.push(check(text) ?? this.parse(text));
+    }
+    return values;
+  }
+
+  #admit(text: string): void {
+    const { documentBytes, bodyBytes } = this.#limits;
     if (text.length > Math.max(TEXT_PER_DOCUMENT_BYTE * documentBytes, LEAST_TEXT_LENGTH)) {
       const message = `the document is larger than ${documentBytes} bytes (${LIMIT_FLAGS.documentBytes})`;
       throw refusal("ARANGO_DOCUMENT_TOO_LARGE", message);
@@ -44,16 +77,6 @@ export class BodyParser {
       const message = `the request holds too many values at once (${LIMIT_FLAGS.bodyBytes}); send it in parts`;
       throw refusal("RESOURCE_LIMIT", message, { code: 413 });
     }
-    return parseJson(text, nestingLevels);
-  }
-
-  async parseArray(arrayText: string, clock: Clock): Promise<Value[]> {
-    const values: Value[] = [];
-    for (const slice of inSlices(elementsOf(arrayText), (text) => text.length)) {
-      if (values.length > 0) await nextTurn(clock);
-      for (const text of slice) values.push(this.parse(text));
-    }
-    return values;
   }
 }
 

@@ -129,15 +129,24 @@ export class ApiRequest {
   }
 
   object(): ValueObject {
-    const body = this.json();
-    if (!isObject(body)) throw refusal("BAD_PARAMETER", "the request body must be a JSON object");
-    return body;
+    return requireObject(this.json());
+  }
+
+  /** As `optionalObject`, for a body that may hold long lists. */
+  async largeObject(): Promise<ValueObject> {
+    const { cluster, runtime } = this.api;
+    return requireObject(await new BodyParser(cluster.limits).parseWithPauses(this.text || "{}", runtime.clock));
   }
 
   /** No body counts as an empty object. */
   optionalObject(): ValueObject {
     return this.text === "" ? {} : this.object();
   }
+}
+
+function requireObject(body: Value): ValueObject {
+  if (!isObject(body)) throw refusal("BAD_PARAMETER", "the request body must be a JSON object");
+  return body;
 }
 
 export function databaseNamed(plan: Plan, name: string): DatabaseRecord {

@@ -7,7 +7,9 @@
  */
 import { notFound } from "../../aql/analysis/collections.ts";
 import { compileExpression } from "../../aql/compile/compile.ts";
-import type { Context, DatabaseAccess } from "../../aql/context.ts";
+import type { Context, DatabaseAccess, DocumentId } from "../../aql/context.ts";
+import { ENTRY_BYTES, WeighedList } from "../../aql/functions/cost.ts";
+import { chunksOf } from "../../aql/graph/task.ts";
 import type { OperatorOf } from "../../aql/plan/operators.ts";
 import type { Row } from "../../aql/query.ts";
 import type { Memory } from "../../aql/run/memory.ts";
@@ -15,6 +17,7 @@ import type { Warning } from "../../aql/run/run.ts";
 import type { Stage } from "../../aql/run/stage.ts";
 import { withId } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
+import { LargeMap } from "../../common/large-map.ts";
 import { isCatalogName } from "../../common/plan/catalog.ts";
 import { shardName } from "../../common/plan/plan.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
@@ -27,6 +30,11 @@ import { shardTarget } from "../data/links.ts";
 import { keysByShard, lookUp, type ShardReader } from "../data/lookup.ts";
 import { groupsOf, type StatementRun } from "./statement-run.ts";
 
+/** A longer list is fetched this many keys at a time, outside the expression, where the query can pause. */
+const KEYS_AT_ONCE = 10_000;
+
+type Locate = (item: Value) => DocumentId | undefined;
+
 export function databaseLetStage({ variable, value }: OperatorOf<"let">): Stage<StatementRun> {
   const evaluate = compileExpression(value);
   return async function* (input, { run }) {
@@ -38,10 +46,12 @@ export function databaseLetStage({ variable, value }: OperatorOf<"let">): Stage<
         for (let left = batch.map((row) => new Evaluation(run, fetcher, row)); left.length > 0; await fetcher.fetch()) {
           const unfinished: Evaluation[] = [];
           for (const evaluation of left) {
+            if (evaluation.longList !== undefined) await evaluation.fetchLongList(evaluation.longList);
             const result = evaluation.attempt(evaluate);
             if (result === undefined) unfinished.push(evaluation);
             evaluation.row[variable] = result ?? null;
             memory.holdValue(result ?? null);
+            if (fetcher.missedKeys > KEYS_AT_ONCE) await fetcher.fetch();
             if (run.isDue()) await run.pause();
           }
           left = unfinished;
@@ -58,9 +68,14 @@ export function databaseLetStage({ variable, value }: OperatorOf<"let">): Stage<
 /** The context of one row, through all its attempts. */
 class Evaluation implements Context, DatabaseAccess {
   readonly row: Row;
+  /** What the last attempt stopped at. */
+  longList: { readonly items: readonly Value[]; readonly locate: Locate } | undefined;
   readonly #run: StatementRun;
   readonly #fetcher: Fetcher;
   readonly #drawn = new Map<string, (string | number)[]>();
+  /** The documents of each long list, in the order in which the expression asks for them. */
+  readonly #lists: Value[][] = [];
+  #listsGiven = 0;
   #replayed = new Map<string, number>();
   #warnings: Warning[] = [];
   #hasMissed = false;
@@ -74,6 +89,7 @@ class Evaluation implements Context, DatabaseAccess {
   /** `undefined` if it must be tried again after the next fetch. */
   attempt(evaluate: (row: Row, context: Context) => Value): Value | undefined {
     this.#replayed = new Map();
+    this.#listsGiven = 0;
     this.#warnings = [];
     this.#hasMissed = false;
     try {
@@ -85,6 +101,25 @@ class Evaluation implements Context, DatabaseAccess {
       if (this.#hasMissed) return undefined;
       throw error;
     }
+  }
+
+  async fetchLongList({ items, locate }: NonNullable<Evaluation["longList"]>): Promise<void> {
+    const documents = new WeighedList();
+    for (const some of chunksOf(items, KEYS_AT_ONCE)) {
+      const memory = this.#run.memory.share();
+      const fetcher = new Fetcher(this.#run, memory, new Map());
+      const ids = some.flatMap((item) => locate(item) ?? []);
+      for (const { collection, key } of ids) this.#documentIn(fetcher, collection, key);
+      await fetcher.fetch();
+      memory.release();
+      for (const { collection, key } of ids) {
+        const document = this.#documentIn(fetcher, collection, key) ?? null;
+        if (document !== null) this.#fetcher.memory.hold(documents.push(document));
+      }
+      await this.#run.pause();
+    }
+    this.#lists.push(documents.finish());
+    this.longList = undefined;
   }
 
   get parameters(): ValueObject {
@@ -149,11 +184,19 @@ class Evaluation implements Context, DatabaseAccess {
   }
 
   document(name: string, key: string): Value {
-    if (catalogNamed(this.#run.parts.databaseRecord, name) !== undefined) {
-      return this.catalog(name).find(({ _key }) => _key === key) ?? null;
+    return this.#orStandIn(this.#documentIn(this.#fetcher, name, key), null);
+  }
+
+  documents(items: readonly Value[], locate: Locate): Value[] {
+    if (items.length <= KEYS_AT_ONCE) {
+      const ids = items.flatMap((item) => locate(item) ?? []);
+      return ids.map(({ collection, key }) => this.document(collection, key)).filter((found) => found !== null);
     }
-    const collection = this.#fetcher.collection(name);
-    return collection === undefined ? null : this.#orStandIn(this.#fetcher.document(collection, key), null);
+    // After a stand-in, this may not be the list that the real evaluation asks for.
+    if (this.#hasMissed) return [];
+    const known = this.#lists[this.#listsGiven++];
+    if (known === undefined) this.longList = { items, locate };
+    return this.#orStandIn(known, []);
   }
 
   count(name: string): number {
@@ -168,6 +211,15 @@ class Evaluation implements Context, DatabaseAccess {
 
   shardOf(name: string, attributes: ValueObject): string {
     return shardName(shardOf(this.#existing(name), attributes._key as string, attributes).id);
+  }
+
+  /** `undefined` if the fetcher has yet to fetch it. */
+  #documentIn(fetcher: Fetcher, name: string, key: string): Value | undefined {
+    if (catalogNamed(this.#run.parts.databaseRecord, name) !== undefined) {
+      return this.catalog(name).find(({ _key }) => _key === key) ?? null;
+    }
+    const collection = fetcher.collection(name);
+    return collection === undefined ? null : fetcher.document(collection, key);
   }
 
   #existing(name: string): CollectionRecord {
@@ -195,17 +247,19 @@ class Evaluation implements Context, DatabaseAccess {
 /** What one batch has fetched, and what it is about to. */
 class Fetcher {
   sleepMs = 0;
+  /** Since the last fetch. */
+  missedKeys = 0;
   readonly #run: StatementRun;
-  readonly #memory: Memory;
+  readonly memory: Memory;
   readonly #counts: Map<CollectionRecord, number>;
   readonly #collections = new Map<string, CollectionRecord | undefined>();
-  readonly #documents = new Map<string, Value>();
+  readonly #documents = new LargeMap<Value>();
   readonly #wantedKeys = new Map<CollectionRecord, Set<string>>();
   readonly #wantedCounts = new Set<CollectionRecord>();
 
   constructor(run: StatementRun, memory: Memory, counts: Map<CollectionRecord, number>) {
     this.#run = run;
-    this.#memory = memory;
+    this.memory = memory;
     this.#counts = counts;
   }
 
@@ -216,10 +270,14 @@ class Fetcher {
   }
 
   document(collection: CollectionRecord, key: string): Value | undefined {
+    this.#run.spend(ENTRY_BYTES);
     const known = this.#documents.get(`${collection.id}/${key}`);
-    if (known === undefined)
-      this.#wantedKeys.set(collection, (this.#wantedKeys.get(collection) ?? new Set<string>()).add(key));
-    return known;
+    if (known !== undefined) return known;
+    const wanted = this.#wantedKeys.get(collection) ?? new Set<string>();
+    this.#wantedKeys.set(collection, wanted);
+    wanted.add(key);
+    this.missedKeys++;
+    return undefined;
   }
 
   count(collection: CollectionRecord): number | undefined {
@@ -235,6 +293,7 @@ class Fetcher {
     this.#wantedKeys.clear();
     this.#wantedCounts.clear();
     this.sleepMs = 0;
+    this.missedKeys = 0;
     this.#run.resume();
   }
 
@@ -254,9 +313,10 @@ class Fetcher {
       }));
       return reply.documents;
     };
+    this.memory.hold(keys.length * ENTRY_BYTES);
     for (const key of keys) this.#documents.set(`${collection.id}/${key}`, null);
     await lookUp(wanted, read, (key, { text }) => {
-      this.#memory.hold(2 * text.length);
+      this.memory.hold(2 * text.length);
       run.statistics.scannedIndex++;
       this.#documents.set(`${collection.id}/${key}`, parseJson(withId(text, collection.name)));
     });

@@ -1,3 +1,4 @@
+import { PIECE_BYTES, stringifyWithPauses } from "../../aql/run/json.ts";
 import { Memory } from "../../aql/run/memory.ts";
 import { emptyRow } from "../../aql/run/pipeline.ts";
 import { noStatistics, type OperatorProfile, type Statistics, type Warning } from "../../aql/run/run.ts";
@@ -155,20 +156,25 @@ export class Execution {
   async *#texts(run: StatementRun): AsyncGenerator<string[], undefined> {
     const { plan, pipeline } = this.parts.prepared;
     const { result } = plan.body;
-    for await (const batch of pipeline.rows(run, [emptyRow(plan.variableNames.length)])) {
-      if (result === undefined) continue;
-      let texts: string[] = [];
-      for (const row of batch) {
-        run.memory.checkValue(row[result] ?? null);
-        const text = stringifyJson(row[result] ?? null);
-        texts.push(text);
-        run.spend(text.length);
-        if (!run.isDue()) continue;
-        yield texts;
-        texts = [];
-        await run.pause();
+    try {
+      for await (const batch of pipeline.rows(run, [emptyRow(plan.variableNames.length)])) {
+        if (result === undefined) continue;
+        let texts: string[] = [];
+        for (const row of batch) {
+          const value = row[result] ?? null;
+          const isLarge = run.memory.checkValue(value) > PIECE_BYTES;
+          const text = isLarge ? await stringifyWithPauses(value, run) : stringifyJson(value);
+          texts.push(text);
+          run.spend(text.length);
+          if (!run.isDue()) continue;
+          yield texts;
+          texts = [];
+          await run.pause();
+        }
+        if (texts.length > 0) yield texts;
       }
-      if (texts.length > 0) yield texts;
+    } finally {
+      run.parcels.close();
     }
   }
 }

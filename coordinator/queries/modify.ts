@@ -2,9 +2,11 @@
 import { compileExpression } from "../../aql/compile/compile.ts";
 import type { Modify, Upsert } from "../../aql/plan/operators.ts";
 import type { Row } from "../../aql/query.ts";
+import { PIECE_BYTES, parseWithPauses } from "../../aql/run/json.ts";
 import { eachRow, type Stage } from "../../aql/run/stage.ts";
+import { tooLarge } from "../../common/documents/size.ts";
 import { ArangoError, refusal } from "../../common/errors.ts";
-import { LIMIT_FLAGS, MiB } from "../../common/limits.ts";
+import { LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
 import { parseJson } from "../../common/values/json.ts";
 import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { Operation, WriteOptions } from "../cluster.ts";
@@ -12,6 +14,8 @@ import type { StatementRun } from "./statement-run.ts";
 
 const OVERWRITE_MODES: readonly Value[] = ["conflict", "ignore", "replace", "update"];
 const BATCH_BYTES = 16 * MiB;
+/** `_key`, `_id` and `_rev` count against no limit. */
+const SYSTEM_ATTRIBUTES = 3;
 
 export interface RowWrite {
   readonly row: Row;
@@ -56,13 +60,9 @@ export function operationFor(
   { options }: Modify | Upsert,
   run: StatementRun,
 ): Operation | ArangoError {
-  const { nestingLevels } = run.parts.links.limits;
-  if (isDeeperThan(document, nestingLevels)) {
-    return refusal(
-      "RESOURCE_LIMIT",
-      `a document may be nested ${nestingLevels} levels deep (${LIMIT_FLAGS.nestingLevels})`,
-    );
-  }
+  const { limits } = run.parts.links;
+  const objection = checkShape(document, limits.nestingLevels, limits, { values: 0 });
+  if (objection !== undefined) return objection;
   if (kind === "insert") return { kind, document };
   const key = isObject(target) ? attribute(target, "_key") : target;
   if (typeof key !== "string") {
@@ -96,12 +96,19 @@ export async function writeRows(
       continue;
     }
     run.statistics.writesExecuted++;
-    if (writer.old !== undefined) row[writer.old] = parseJson(outcome.old ?? "null");
-    if (writer.new !== undefined) row[writer.new] = parseJson(outcome.new ?? "null");
+    if (writer.old !== undefined) row[writer.old] = await documentFrom(outcome.old, run);
+    if (writer.new !== undefined) row[writer.new] = await documentFrom(outcome.new, run);
     written.push(row);
+    if (run.isDue()) await run.pause();
   }
   await run.scope.afterWrite?.(run);
   return written;
+}
+
+function documentFrom(text = "null", run: StatementRun): Value | Promise<Value> {
+  if (text.length > PIECE_BYTES) return parseWithPauses(text, run);
+  run.spend(text.length);
+  return parseJson(text);
 }
 
 export function writeOptionsOf({ options, old, new: next }: Modify | Upsert): WriteOptions {
@@ -122,7 +129,21 @@ function flag(options: ValueObject, name: string): boolean {
   return Boolean(options[name] === undefined || options[name]);
 }
 
-function isDeeperThan(value: Value, levels: number): boolean {
-  if (typeof value !== "object" || value === null) return false;
-  return levels === 0 || Object.values(value).some((member) => isDeeperThan(member, levels - 1));
+/** Its size is checked on its text. This refuses what is too deep for that, or would take too long to write. */
+function checkShape(value: Value, levels: number, limits: Limits, seen: { values: number }): ArangoError | undefined {
+  if (typeof value !== "object" || value === null) return undefined;
+  if (levels === 0) {
+    const message = `a document may be nested ${limits.nestingLevels} levels deep (${LIMIT_FLAGS.nestingLevels})`;
+    return refusal("RESOURCE_LIMIT", message);
+  }
+  const members = Array.isArray(value) ? value : Object.values(value);
+  if (members !== value && members.length > limits.documentAttributes + SYSTEM_ATTRIBUTES)
+    return tooLarge(limits, "documentAttributes");
+  seen.values += members.length;
+  if (seen.values > limits.documentValues + SYSTEM_ATTRIBUTES) return tooLarge(limits, "documentValues");
+  for (const member of members) {
+    const objection = checkShape(member, levels - 1, limits, seen);
+    if (objection !== undefined) return objection;
+  }
+  return undefined;
 }

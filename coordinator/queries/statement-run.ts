@@ -7,6 +7,7 @@ import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
 import type { Reach } from "../../proto/generated/messages.ts";
+import { Parcels } from "../../proto/parcels.ts";
 import { type Caller, openStreams } from "../../proto/shard-stream.ts";
 import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
@@ -52,6 +53,7 @@ export class StatementRun extends Run implements DispatchingRun {
   readonly startSerial: number;
   /** Another transaction has changed something that this one wants to write. */
   hasConflicted = false;
+  readonly parcels: Parcels;
   readonly #stopping: Signal;
   #timestamp: Promise<number> | undefined;
 
@@ -60,6 +62,7 @@ export class StatementRun extends Run implements DispatchingRun {
     this.parts = parts;
     this.scope = scope;
     this.startSerial = scope.transaction?.serial ?? 0;
+    this.parcels = new Parcels(parts.links, this, { query: parts.id, memoryLimit: parts.memoryLimit });
     this.#stopping = new Signal(this.runtime.clock);
     const snapshot = scope.transaction?.snapshot;
     if (snapshot !== undefined) this.#timestamp = Promise.resolve(snapshot);
@@ -95,6 +98,7 @@ export class StatementRun extends Run implements DispatchingRun {
       links,
       ...options,
       run: this,
+      parcels: this.parcels,
       query: id,
       memoryLimit,
       timestamp,
@@ -161,6 +165,7 @@ export class StatementRun extends Run implements DispatchingRun {
   override stop(error: Error): void {
     super.stop(error);
     this.#stopping.notify();
+    this.parcels.close();
   }
 
   #reach(): Reach {

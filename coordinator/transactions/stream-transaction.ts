@@ -18,7 +18,7 @@ import type { Collections, Documents, Operation, Outcome, WriteOptions } from ".
 import { shardFigures } from "../data/collections.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
-import { keysByShard, lookUp, readTexts, type Search } from "../data/lookup.ts";
+import { keysByShardInTurns, lookUp, readTexts, type Search } from "../data/lookup.ts";
 import { ReplyTooLarge } from "../data/reply-size.ts";
 import { WritePlan } from "../data/write-plan.ts";
 import { runWrite } from "./atomic-writer.ts";
@@ -297,8 +297,10 @@ export class StreamTransaction {
   }
 
   #searchIn(collection: CollectionRecord): Search {
-    return (keys, visit) =>
-      lookUp(keysByShard(collection, keys), (shard, some) => this.#transaction.read(collection, shard, some), visit);
+    return async (keys, visit) => {
+      const wanted = await keysByShardInTurns(this.#parts.links.runtime.clock, collection, keys);
+      await lookUp(wanted, (shard, some) => this.#transaction.read(collection, shard, some), visit);
+    };
   }
 
   #reading<T>(collection: CollectionRecord, documents: number, work: () => Promise<T>): Promise<T> {

@@ -5,6 +5,7 @@
 import { type CompiledValue, compileComputedValue } from "../../aql/computed-value.ts";
 import type { Context } from "../../aql/context.ts";
 import { spendOnWalk } from "../../aql/functions/cost.ts";
+import { checkContents, checkSize, type DocumentLimits } from "../../common/documents/size.ts";
 import { ArangoError, refusal } from "../../common/errors.ts";
 import { DEFAULT_LIMITS, KiB, MiB } from "../../common/limits.ts";
 import type { CollectionRecord, ComputedValue, ComputeEvent } from "../../common/plan/records.ts";
@@ -19,6 +20,12 @@ const BATCH_BUDGET_MS = 50;
 const BYTES_BETWEEN_CLOCK_READS = 64 * KiB;
 
 const compiled = new WeakMap<ComputedValue, CompiledValue>();
+
+interface NewVersion {
+  readonly key: string;
+  readonly revision: string;
+  readonly body: string;
+}
 
 /** Computes for one batch of writes. */
 export class Computer {
@@ -37,9 +44,11 @@ export class Computer {
   }
 
   /** The body with its computed attributes, or why the write fails. No expression sees what another has computed. */
-  complete(event: ComputeEvent, key: string, revision: string, body: string): string | ArangoError {
+  complete(event: ComputeEvent, { key, revision, body }: NewVersion, limits: DocumentLimits): string | ArangoError {
     const due = this.#collection.computedValues?.filter(({ computeOn }) => computeOn.includes(event)) ?? [];
     if (due.length === 0) return body;
+    const tooLarge = checkContents(body, limits);
+    if (tooLarge !== undefined) return tooLarge;
     const { clock } = this.#runtime;
     const startedAtMs = clock.monotonicMs();
     const spend = this.#budgetUntil(startedAtMs + DOCUMENT_BUDGET_MS);
@@ -48,7 +57,7 @@ export class Computer {
     try {
       for (const definition of due) {
         if (!definition.overwrite && Object.hasOwn(doc, definition.name)) continue;
-        const value = this.#evaluate(definition, doc, spend);
+        const value = this.#evaluate(definition, doc, spend, limits);
         if (value !== null || definition.keepNull) assign(attributes, definition.name, value);
         else delete attributes[definition.name];
       }
@@ -61,7 +70,7 @@ export class Computer {
     }
   }
 
-  #evaluate(definition: ComputedValue, doc: ValueObject, spend: Context["spend"]): Value {
+  #evaluate(definition: ComputedValue, doc: ValueObject, spend: Context["spend"], limits: DocumentLimits): Value {
     const runtime = this.#runtime;
     const context: Context = {
       parameters: { doc },
@@ -79,8 +88,12 @@ export class Computer {
       for (const { code, message } of expression.warnings) context.warn(code, message);
       const value = expression.evaluate([], context);
       spendOnWalk(context, value);
+      if (typeof value !== "object") return value;
+      const text = stringifyJson(value);
+      const tooLarge = checkSize(text, limits);
+      if (tooLarge !== undefined) throw tooLarge;
       // Otherwise an expression that wraps its own last result would nest deeper with each update.
-      if (typeof value === "object") parseJson(stringifyJson(value), DEFAULT_LIMITS.nestingLevels - 1);
+      parseJson(text, DEFAULT_LIMITS.nestingLevels - 1);
       return value;
     } catch (cause) {
       if (!(cause instanceof ArangoError)) throw cause;

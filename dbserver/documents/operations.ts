@@ -1,11 +1,12 @@
 /** What inserting, replacing, updating and removing mean. It reads through a workspace, and changes nothing itself. */
 import { applyPatch } from "../../common/documents/patch.ts";
+import { attributePicker } from "../../common/documents/pick.ts";
+import { checkContents, checkSize } from "../../common/documents/size.ts";
 import { bodyOf, revisionOf, storedDocument } from "../../common/documents/stored.ts";
 import { ERRORS, type ErrorName } from "../../common/error-numbers.ts";
 import type { ArangoError } from "../../common/errors.ts";
-import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { CollectionRecord, ComputeEvent, ShardId } from "../../common/plan/records.ts";
-import { changesShardKeys, isShardedByKey } from "../../common/sharding/shard-keys.ts";
+import { attributeOf, changesShardKeys, isShardedByKey } from "../../common/sharding/shard-keys.ts";
 import { checkSmartAttribute, hasSmartAttribute } from "../../common/sharding/smart-keys.ts";
 import { parseJson, stringifyJson } from "../../common/values/json.ts";
 import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
@@ -76,7 +77,8 @@ export function carryOut(
       bytes += before.length + after.length;
     } else {
       idle.push({ index, result: after });
-      bytes += (after.old?.length ?? 0) + (after.new?.length ?? 0);
+      // It may have been parsed and patched before it was refused.
+      bytes += before.length + (after.old?.length ?? 0) + (after.new?.length ?? 0);
     }
   }
   return { changes, idle };
@@ -122,10 +124,13 @@ function nextVersion(
   }
   if (kind === OperationKind.REMOVE) return "";
 
-  if (options.versionAttribute !== undefined && isNoNewer(options.versionAttribute, parse(body), parse(before))) {
+  if (options.versionAttribute !== undefined && isNoNewer(options.versionAttribute, body, before)) {
     return success(key, before, before, options);
   }
   const merges = kind === OperationKind.UPDATE || (kind === OperationKind.INSERT && overwrite === OverwriteMode.MERGE);
+  // One that is past the limits was restored, or stored under other limits. Even to parse it would take too long.
+  const tooLarge = merges && !options.isRestore ? checkContents(before, options.limits) : undefined;
+  if (tooLarge !== undefined) return failureFrom(tooLarge, key);
   const merged = merges ? stringifyJson(applyPatch(parse(bodyOf(before)), parse(body), options)) : body;
   return newVersion(workspace, merges ? "update" : "replace", { key, revision, body: merged }, before, options);
 }
@@ -135,18 +140,22 @@ function newVersion(
   event: ComputeEvent,
   { key, revision = workspace.newRevision(), body: supplied }: Pick<ShardOperation, "key" | "revision" | "body">,
   before: string,
-  { maxDocumentBytes, isRestore }: OperationOptions,
+  { limits, isRestore }: OperationOptions,
 ): string | OperationResult {
   const { collection } = workspace;
-  const body = isRestore ? supplied : workspace.computer.complete(event, key, revision, supplied);
+  const body = isRestore ? supplied : workspace.computer.complete(event, { key, revision, body: supplied }, limits);
   if (typeof body !== "string") return failureFrom(body, key);
-  if (body.length * 3 > maxDocumentBytes && Buffer.byteLength(body) > maxDocumentBytes) {
-    const message = `document too large: the limit is ${maxDocumentBytes} bytes (${LIMIT_FLAGS.documentBytes})`;
-    return failure("ARANGO_DOCUMENT_TOO_LARGE", key, message);
-  }
-  const misplaced = hasSmartAttribute(collection) && checkSmartAttribute(collection, key, parse(body), before === "");
+  const tooLarge = checkSize(body, limits, isRestore);
+  if (tooLarge !== undefined) return failureFrom(tooLarge, key);
+  const misplaced =
+    hasSmartAttribute(collection) &&
+    checkSmartAttribute(collection, key, placingAttributes(collection, body), before === "");
   if (misplaced) return failureFrom(misplaced, key);
-  if (before !== "" && !isShardedByKey(collection) && changesShardKeys(collection, parse(before), parse(body))) {
+  if (
+    before !== "" &&
+    !isShardedByKey(collection) &&
+    changesShardKeys(collection, placingAttributes(collection, before), placingAttributes(collection, body))
+  ) {
     return failure(
       "CLUSTER_MUST_NOT_CHANGE_SHARDING_ATTRIBUTES",
       key,
@@ -163,8 +172,18 @@ function newVersion(
   return storedDocument(key, revision, body);
 }
 
-function isNoNewer(versionAttribute: string, supplied: ValueObject, stored: ValueObject): boolean {
-  const [ours, theirs] = [supplied, stored].map((document) => versionNumber(attribute(document, versionAttribute)));
+/** The attributes that decide a document's shard. */
+function placingAttributes(
+  { shardKeys, smartGraphAttribute, smartJoinAttribute }: CollectionRecord,
+  text: string,
+): ValueObject {
+  const smart = smartGraphAttribute ?? smartJoinAttribute;
+  return attributePicker(shardKeys.map(attributeOf).concat(smart ?? []))(text);
+}
+
+function isNoNewer(versionAttribute: string, supplied: string, stored: string): boolean {
+  const pick = attributePicker([versionAttribute]);
+  const [ours, theirs] = [supplied, stored].map((text) => versionNumber(attribute(pick(text), versionAttribute)));
   return ours !== undefined && theirs !== undefined && ours <= theirs;
 }
 

@@ -1,6 +1,7 @@
 import { crc32 } from "node:zlib";
 import type { Fragment } from "../../aql/plan/fragment.ts";
 import type { Row } from "../../aql/query.ts";
+import { PIECE_BYTES, stringifyWithPauses } from "../../aql/run/json.ts";
 import type { Run } from "../../aql/run/run.ts";
 import { BATCH_ROWS, project, type Rows } from "../../aql/run/stage.ts";
 import { refusal } from "../../common/errors.ts";
@@ -97,7 +98,7 @@ export class FragmentCursor {
     for await (const batch of rows) {
       for (const row of batch) {
         if (skipped.rows < skipRows) {
-          skipped.digest = extendDigest(skipped.digest, this.#encode(row));
+          skipped.digest = extendDigest(skipped.digest, await this.#encode(row));
           if (++skipped.rows === skipRows && skipped.digest !== skipDigest) throw cannotResume();
           if (run.isDue()) await run.pause();
           continue;
@@ -108,7 +109,8 @@ export class FragmentCursor {
           await this.#changed.until(() => !this.#isFull || this.#closed);
           await run.pause();
         }
-        const text = this.#encode(row);
+        const encoded = this.#encode(row);
+        const text = typeof encoded === "string" ? encoded : await encoded;
         this.#texts.push(text);
         this.#bytes += text.length;
       }
@@ -116,12 +118,11 @@ export class FragmentCursor {
     if (skipped.rows < skipRows) throw cannotResume();
   }
 
-  #encode(row: Row): string {
+  #encode(row: Row): string | Promise<string> {
     const { fragment, run } = this.#options;
     const values: Value[] = [row[fragment.body.scope] as number];
     for (const use of fragment.outputs) values.push(project(row[use.variable] as Value, use));
-    run.memory.checkValue(values);
-    return stringifyJson(values);
+    return run.memory.checkValue(values) > PIECE_BYTES ? stringifyWithPauses(values, run) : stringifyJson(values);
   }
 }
 

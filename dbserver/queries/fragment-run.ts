@@ -5,24 +5,26 @@
  */
 import type { Scan } from "../../aql/plan/operators.ts";
 import type { Delivery, DispatchingRun, DispatchOptions, RowStream } from "../../aql/run/dispatch.ts";
-import type { Memory } from "../../aql/run/memory.ts";
-import { Run, type RunSettings } from "../../aql/run/run.ts";
+import type { Kept } from "../../aql/run/kept.ts";
+import { type Report, Run, type RunSettings } from "../../aql/run/run.ts";
 import type { ShardRun } from "../../aql/run/scan.ts";
-import type { ShardSource } from "../../aql/storage.ts";
+import type { ScanSource } from "../../aql/storage.ts";
 import { invariant, refusal } from "../../common/errors.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, GroupId } from "../../common/plan/records.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
-import { parseJson } from "../../common/values/json.ts";
 import type { Value } from "../../common/values/value.ts";
 import type { FragmentRequest, Reach } from "../../proto/generated/messages.ts";
+import { Parcels } from "../../proto/parcels.ts";
 import { type Caller, openStreams } from "../../proto/shard-stream.ts";
 import type { ServerContext } from "../context.ts";
 import type { ViewLease } from "../documents/shared-views.ts";
 import { type OwnWrites, shardSource } from "../documents/source.ts";
+import type { Account } from "./accounts.ts";
 import type { AdjacencyCache } from "./adjacency-cache.ts";
 import type { CompiledFragments } from "./compiled.ts";
 import type { LocalViews } from "./local-views.ts";
+import { withPlaces } from "./placed-entries.ts";
 
 /** What all the fragments on a server share. */
 export interface Host {
@@ -46,6 +48,7 @@ interface Footing {
   /** Of the group that it was sent to. */
   readonly lease: ViewLease;
   readonly own: OwnWrites | undefined;
+  readonly account: Account;
 }
 
 export class FragmentRun extends Run implements ShardRun, DispatchingRun {
@@ -61,9 +64,10 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
   readonly #footing: Footing;
   /** `undefined` for a group that is read through its leader. */
   readonly #leases = new Map<GroupId, ViewLease | undefined>();
+  #parcels: Parcels | undefined;
 
-  constructor(host: Host, request: FragmentRequest, memory: Memory, footing: Footing) {
-    super(host.context.runtime, parseJson(request.settings) as unknown as RunSettings, memory);
+  constructor(host: Host, request: FragmentRequest, settings: RunSettings, footing: Footing) {
+    super(host.context.runtime, settings, footing.account.memory.share());
     this.plan = host.context.membership.plan;
     this.#host = host;
     this.#request = request;
@@ -72,14 +76,23 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     this.#leases.set(request.target.group, footing.lease);
   }
 
-  source({ collection, usesCache }: Scan, group = this.#request.target.group): ShardSource {
+  source({ collection, usesCache }: Scan, group = this.#request.target.group): ScanSource {
     const shard = this.collection(collection.id).shards.find((candidate) => candidate.group === group);
     const view = this.#leases.get(group)?.view;
     invariant(shard !== undefined && view !== undefined, "a scan runs where its collection has a shard");
     const own = group === this.#request.target.group ? this.#footing.own : undefined;
     const source = shardSource(view, shard.id, own);
     const version = usesCache && own === undefined ? view.versionOf(shard.id) : undefined;
-    return version === undefined ? source : this.#host.adjacency.over(source, shard.id, version, this);
+    const cached = version === undefined ? source : this.#host.adjacency.over(source, shard.id, version, this);
+    return withPlaces(cached, view, shard.id, own);
+  }
+
+  override kept(by: "run" | "query"): Kept {
+    return by === "query" ? this.#footing.account.kept : super.kept(by);
+  }
+
+  override takeReport(): Report {
+    return super.takeReport(this.#footing.account.memory.peak);
   }
 
   collection(id: CollectionId): CollectionRecord {
@@ -106,7 +119,8 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     const { query, memoryLimit, reach } = this.#request;
     const links = this.#host.context;
     const terms = { query, memoryLimit, timestamp, keepSnapshot: true, asOfSerial: 0 };
-    const caller: Caller = { links, run: this, reach: () => reach, ...options, ...terms };
+    this.#parcels ??= new Parcels(links, this, terms);
+    const caller: Caller = { links, run: this, parcels: this.#parcels, reach: () => reach, ...options, ...terms };
     const isHere = ({ shard }: Delivery): boolean => this.#leases.get(shard.group) !== undefined;
     const away = deliveries.filter((delivery) => !isHere(delivery));
     const streams = openStreams(caller, away).reverse();
@@ -115,6 +129,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
 
   /** Called once it no longer reads. */
   release(): void {
+    this.#parcels?.close();
     for (const lease of this.#leases.values()) lease?.release(this.#request.keepSnapshot);
   }
 

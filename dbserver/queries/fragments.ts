@@ -1,22 +1,25 @@
 /** Opens, continues and closes the fragments of queries on this server. */
 
-import { decodeInputs } from "../../aql/run/dispatch.ts";
-import { Memory } from "../../aql/run/memory.ts";
+import { type Column, rowsOf } from "../../aql/run/dispatch.ts";
+import type { RunSettings } from "../../aql/run/run.ts";
 import { BusyMap } from "../../common/busy-map.ts";
 import { refusal } from "../../common/errors.ts";
-import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { Runtime, Timer } from "../../common/runtime/runtime.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
+import { parseJson } from "../../common/values/json.ts";
+import { assign, type Value } from "../../common/values/value.ts";
 import type { CursorRequest, FragmentReply, FragmentRequest, Reach } from "../../proto/generated/messages.ts";
 import { deposed } from "../../proto/not-leader.ts";
 import type { ServerContext } from "../context.ts";
 import type { Groups } from "../groups.ts";
 import type { Term } from "../term.ts";
+import { Accounts } from "./accounts.ts";
 import { AdjacencyCache } from "./adjacency-cache.ts";
 import { CompiledFragments } from "./compiled.ts";
 import { FragmentCursor } from "./cursor.ts";
 import { FragmentRun, type Host, Outdated } from "./fragment-run.ts";
 import { LocalViews } from "./local-views.ts";
+import { ReceivedParcels } from "./parcels.ts";
 
 /** One that still computes is asked for several times a second, so silence means that its coordinator has gone. */
 const BUSY_EXPIRES_AFTER_MS = 5000;
@@ -36,15 +39,16 @@ interface Open {
 }
 
 export class Fragments {
+  readonly parcels: ReceivedParcels;
   readonly #runtime: Runtime;
   readonly #host: Host;
   readonly #open = new BusyMap<number, Open>();
-  readonly #memory: Memory;
-  readonly #accounts = new BusyMap<string, { readonly memory: Memory; fragments: number }>();
+  readonly #accounts: Accounts;
 
   constructor(context: ServerContext, groups: Groups, adjacencyBytes?: number) {
     this.#runtime = context.runtime;
-    this.#memory = context.memory;
+    this.#accounts = new Accounts(context.memory);
+    this.parcels = new ReceivedParcels(context.runtime.clock, this.#accounts);
     const views = new LocalViews(context, groups);
     this.#host = { context, views, compiled: new CompiledFragments(), adjacency: new AdjacencyCache(adjacencyBytes) };
   }
@@ -88,12 +92,16 @@ export class Fragments {
     snapshot: "narrow" | "wide",
   ): Promise<FragmentReply> {
     const { fragment, pipeline } = this.#host.compiled.get(request.fragment);
-    const inputs = decodeInputs(fragment, request.inputs, request.inputRows);
+    const parcels =
+      request.parcels.length === 0 ? [] : await this.parcels.valuesOf(request.parcels.map(({ id }) => id));
+    if (parcels === undefined) return LOST;
+    const { settings, columns } = unpack(request, parcels);
+    const inputs = rowsOf(fragment, columns, request.inputRows);
     const own = request.branch && { writes: term.branches.get(request.branch).writes, asOfSerial: request.asOfSerial };
 
     const lease = await term.views.lease(timestamp);
-    const memory = this.#joinAccount(request);
-    const run = new FragmentRun(this.#host, request, memory, { lease, own });
+    const account = this.#accounts.join(request, "fragments");
+    const run = new FragmentRun(this.#host, request, settings, { lease, own, account });
     run.snapshot = snapshot;
     const { skipRows, skipDigest, replyBytes, firstRows } = request;
     const cursor = new FragmentCursor(this.#runtime.clock, {
@@ -110,8 +118,8 @@ export class Fragments {
     });
     void cursor.ended.then(() => {
       run.release();
-      memory.close();
-      this.#leaveAccount(request.query);
+      run.memory.close();
+      this.#accounts.leave(request.query, "fragments");
     });
     const id = term.context.clock.next();
     const open = { cursor, run };
@@ -137,6 +145,7 @@ export class Fragments {
 
   closeAll(): void {
     for (const id of this.#open.keys()) this.close(id);
+    this.parcels.dropAll();
   }
 
   async #reply(id: number, open: Open, withinMs?: number): Promise<FragmentReply> {
@@ -160,17 +169,16 @@ export class Fragments {
       report: JSON.stringify(open.run.takeReport()),
     };
   }
+}
 
-  #joinAccount({ query, memoryLimit }: FragmentRequest): Memory {
-    const name = `memoryLimit, or ${LIMIT_FLAGS.queryBytes}`;
-    const account = this.#accounts.get(query) ?? { memory: new Memory(memoryLimit, name, this.#memory), fragments: 0 };
-    this.#accounts.set(query, account);
-    account.fragments++;
-    return account.memory.share();
+/** `parcels` has the values of each that the request names. */
+function unpack(request: FragmentRequest, parcels: readonly Value[][]): { settings: RunSettings; columns: Column[] } {
+  const settings = parseJson(request.settings) as unknown as RunSettings;
+  const columns = parseJson(request.inputs) as unknown as Column[];
+  for (const [index, { parameter, column }] of request.parcels.entries()) {
+    const values = parcels[index] as Value[];
+    if (parameter !== undefined) assign(settings.parameters, parameter, values[0] ?? null);
+    else columns[column] = { values, repeats: columns[column]?.repeats ?? [] };
   }
-
-  #leaveAccount(query: string): void {
-    const account = this.#accounts.get(query);
-    if (account !== undefined && --account.fragments === 0) this.#accounts.delete(query);
-  }
+  return { settings, columns };
 }

@@ -385,7 +385,7 @@ export interface FragmentRequest {
   readonly keepSnapshot: boolean;
   /** A `Fragment` of aql/plan/fragment.ts, as JSON in UTF-8. It is decoded only if it is not found compiled. */
   readonly fragment: Uint8Array;
-  /** JSON: for each input variable, its value in each input row, or one value for all. */
+  /** JSON: a `Column` of aql/run/dispatch.ts for each input variable. */
   readonly inputs: string;
   readonly inputRows: number;
   /** JSON: `RunSettings` of aql/run/run.ts. */
@@ -404,6 +404,30 @@ export interface FragmentRequest {
   readonly reach?: Reach;
   /** The `digest` of the reply that brought the last of `skip_rows`. */
   readonly skipDigest: number;
+  /** What is left out of `inputs` and `settings`. */
+  readonly parcels: readonly ParcelRef[];
+}
+
+/** A parcel is a list of values: the one value of a bind parameter, or else those of a column of `inputs`. */
+export interface ParcelRef {
+  readonly id: string;
+  readonly parameter?: string;
+  readonly column: number;
+}
+
+export interface ParcelPiece {
+  readonly id: string;
+  /** As in `FragmentRequest`. */
+  readonly query: string;
+  readonly memoryLimit: number;
+  /** From 0. The texts, joined, are JSON. */
+  readonly number: number;
+  readonly text: string;
+  readonly isLast: boolean;
+}
+
+export interface ParcelId {
+  readonly id: string;
 }
 
 /** What a DB server must know to read other shards for a query. */
@@ -440,7 +464,7 @@ export interface CursorRequest {
 export interface FragmentReply {
   /** 0 once there are no more rows. */
   readonly cursor: number;
-  /** There is no such cursor any more. */
+  /** There is no such cursor any more, or no such parcel. */
   readonly lost: boolean;
   /** JSON: for each row, the number of its input row and then its outputs. There may be none yet. */
   readonly rows: string;
@@ -611,13 +635,20 @@ export interface ShardOperation {
   readonly revision?: string;
 }
 
+/** `DocumentLimits` of common/documents/size.ts. */
+export interface SizeLimits {
+  readonly documentBytes: number;
+  readonly documentValues: number;
+  readonly documentAttributes: number;
+}
+
 export interface OperationOptions {
   readonly keepNull: boolean;
   readonly mergeObjects: boolean;
   readonly versionAttribute?: string;
   readonly returnOld: boolean;
   readonly returnNew: boolean;
-  readonly maxDocumentBytes: number;
+  readonly limits: SizeLimits;
   /** Stores the body as it is: nothing is computed, and no schema is checked. */
   readonly isRestore?: boolean;
 }
@@ -925,6 +956,9 @@ export interface Messages {
   CopyState: CopyState;
   SnapshotProgress: SnapshotProgress;
   FragmentRequest: FragmentRequest;
+  ParcelRef: ParcelRef;
+  ParcelPiece: ParcelPiece;
+  ParcelId: ParcelId;
   Reach: Reach;
   SettleRequest: SettleRequest;
   Settled: Settled;
@@ -949,6 +983,7 @@ export interface Messages {
   ReadRequest: ReadRequest;
   ReadReply: ReadReply;
   ShardOperation: ShardOperation;
+  SizeLimits: SizeLimits;
   OperationOptions: OperationOptions;
   WriteRequest: WriteRequest;
   WriteReply: WriteReply;
@@ -1019,6 +1054,9 @@ export interface Methods {
   /** A leader produces rows only when asked, which is all the backpressure that there is. */
   FetchFragment: { request: CursorRequest; reply: FragmentReply };
   CloseFragment: { request: CursorRequest; reply: Empty };
+  /** Large values go ahead of the fragments that read them: see proto/parcels.ts. */
+  SendParcel: { request: ParcelPiece; reply: Empty };
+  DropParcel: { request: ParcelId; reply: Empty };
   /** Makes a snapshot final in a satellite's group, so that a follower can serve it from its own copy. */
   SettleSnapshot: { request: SettleRequest; reply: Settled };
   /** Fences older leaders, asks what the copy holds, and opens a session. */

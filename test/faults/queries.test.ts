@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { MiB } from "../../common/limits.ts";
 import { clusterForTest } from "../support/fixtures.ts";
 import { Operator } from "../support/operator.ts";
-import { type CursorReply, resultsOf } from "../support/queries.ts";
+import { batchesOf, type CursorReply, resultsOf } from "../support/queries.ts";
 import { waitFor } from "../support/waiting.ts";
 
 const DOCUMENTS = 50;
@@ -46,4 +46,22 @@ test("a shard that repeats its work after a failover adds to fullCount and to th
   }
   expect(numbers).toEqual(Array.from({ length: ROWS / 2 }, (_, n) => n));
   expect([reply.extra.stats.fullCount, reply.extra.warnings.length]).toEqual([ROWS, ROWS / 1000]);
+});
+
+test("a long bound list follows a query to the next leader", async () => {
+  const operator = new Operator(await clusterForTest());
+  const { client } = operator;
+  await client.ok("POST", "/_api/collection", { name: "numbers", replicationFactor: 2 });
+  await resultsOf(client, `FOR n IN 0..${ROWS - 1} INSERT { n } INTO numbers`);
+  const victim = await operator.serverNamed((await operator.firstShard("numbers")).leader);
+
+  const even = Array.from({ length: ROWS }, (_, n) => 2 * n);
+  const query = "FOR d IN numbers FILTER d.n IN @even SORT d.n RETURN d.n";
+  const batches = batchesOf<number>(client, query, { bindVars: { even }, options: { stream: true } });
+  const numbers: number[] = [];
+  for await (const batch of batches) {
+    if (numbers.length === 0) await victim.kill();
+    numbers.push(...batch);
+  }
+  expect(numbers).toEqual(even.slice(0, ROWS / 2));
 });

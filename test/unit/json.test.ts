@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { elementsOf, parseJson, stringifyJson } from "../../common/values/json.ts";
+import { type ParseLimits, parseInSlices } from "../../common/values/json-slices.ts";
 import { assign, type Value, type ValueObject } from "../../common/values/value.ts";
 
 const SEEDED = { seed: 20_240_312, numRuns: 2000 };
@@ -127,4 +128,41 @@ test("many very long attribute names are refused, and as many long values are no
   const long = Array.from({ length: 101 }, (_, i) => `${i}`.padStart(17_000, "x"));
   expect(() => parseJson(JSON.stringify(Object.fromEntries(long.map((name) => [name, 1]))))).toThrow("attribute names");
   expect(parseJson(JSON.stringify(long))).toEqual(long);
+});
+
+describe("parsing in slices", () => {
+  function parsed(text: string, limits: ParseLimits): Value {
+    for (const steps = parseInSlices(text, limits); ; ) {
+      const { done, value } = steps.next();
+      if (done) return value;
+    }
+  }
+
+  function outcome(parse: () => Value): unknown {
+    try {
+      return stringifyJson(parse());
+    } catch (error) {
+      return (error as { errorNum: number }).errorNum;
+    }
+  }
+
+  test("gives the value or the refusal that parsing at once does", () => {
+    const damage = fc.option(fc.tuple(fc.nat(), fc.nat(1), fc.constantFrom(...'[]{},:" \n', "")));
+    const limits = fc.record({ sliceLength: fc.integer({ min: 1, max: 40 }), depth: fc.integer({ min: 1, max: 6 }) });
+    const property = fc.property(values, damage, limits, (value, change, { sliceLength, depth }) => {
+      const whole = stringifyJson(value);
+      const [at, removed, added] = change ?? [0, 0, ""];
+      const text = whole.slice(0, at % whole.length) + added + whole.slice((at % whole.length) + removed);
+      expect(outcome(() => parsed(text, { sliceLength, depth }))).toBe(outcome(() => parseJson(text, depth)));
+    });
+    fc.assert(property, SEEDED);
+  });
+
+  test("adds little at each step, wherever the bulk is", () => {
+    const list = Array.from({ length: 5000 }, (_, n) => n);
+    const text = JSON.stringify({ a: [{ list }], b: Object.fromEntries(list.map((n) => [`k${n}`, [n]])) }, null, 1);
+    const added = Array.from(parseInSlices(text, { sliceLength: 500 }), (part) => stringifyJson(part).length);
+    expect(Math.max(...added)).toBeLessThan(502);
+    expect(parsed(text, { sliceLength: 500 })).toEqual(JSON.parse(text));
+  });
 });

@@ -1,6 +1,6 @@
 /** AQL counts in Unicode code points, and JavaScript in UTF-16 units. They differ only where there are surrogates. */
 import type { Context } from "../../context.ts";
-import { ELEMENT_BYTES } from "../cost.ts";
+import { ELEMENT_BYTES, spendAtOnce } from "../cost.ts";
 
 const SURROGATE = /[\ud800-\udfff]/;
 
@@ -19,7 +19,7 @@ export function sliceCharacters(text: string, start: number, end = Number.POSITI
 }
 
 export function charactersOf(context: Context, text: string): string[] {
-  context.spend(text.length * 2 * ELEMENT_BYTES);
+  spendAtOnce(context, text.length * 2 * ELEMENT_BYTES);
   return [...text];
 }
 

@@ -7,14 +7,17 @@ import { countValues } from "../../../common/values/json-scan.ts";
 import { assign, isObject, type Value } from "../../../common/values/value.ts";
 import type { Context } from "../../context.ts";
 import { asText, expectString, expectUnsigned } from "../arguments.ts";
-import { ENTRY_BYTES, walked } from "../cost.ts";
+import { ENTRY_BYTES, spendAtOnce, spendOnWalk } from "../cost.ts";
 import { BAD_ARGUMENT, define, Objection } from "../define.ts";
 import type { AqlFunction } from "../definition.ts";
 
 const LAST_CODE_POINT = 0x10ffff;
 
 export const ENCODING_FUNCTIONS: readonly AqlFunction[] = [
-  define("JSON_STRINGIFY", [1, 1], ([value], context) => stringifyJson(walked(context, value))),
+  define("JSON_STRINGIFY", [1, 1], ([value], context) => {
+    spendOnWalk(context, value);
+    return stringifyJson(value);
+  }),
   define("JSON_PARSE", [1, 1], ([text], context) => parse(context, asText(context, expectString(text)))),
 
   ofUtf8("TO_BASE64", (bytes) => bytes.toString("base64")),
@@ -43,13 +46,13 @@ export const ENCODING_FUNCTIONS: readonly AqlFunction[] = [
 export function ofUtf8(name: string, convert: (bytes: Buffer) => string): AqlFunction {
   return define(name, [1, 1], ([value], context) => {
     const text = asText(context, value);
-    context.spend(4 * Buffer.byteLength(text));
+    spendAtOnce(context, 4 * Buffer.byteLength(text));
     return convert(Buffer.from(text));
   });
 }
 
 function parse(context: Context, text: string): Value {
-  context.spend(countValues(text) * ENTRY_BYTES);
+  spendAtOnce(context, countValues(text) * ENTRY_BYTES);
   try {
     const value = parseJson(text, DEFAULT_LIMITS.nestingLevels);
     return text.includes("-") ? clearNegativeZeros(value) : value;

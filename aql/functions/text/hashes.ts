@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { valueKey } from "../../../common/values/order.ts";
 import { expectNumber } from "../arguments.ts";
-import { walked } from "../cost.ts";
+import { spendOnWalk } from "../cost.ts";
 import { BAD_ARGUMENT, define } from "../define.ts";
 import type { AqlFunction } from "../definition.ts";
 import { ofUtf8 } from "./encodings.ts";
@@ -22,7 +22,8 @@ export const HASH_FUNCTIONS: readonly AqlFunction[] = [
   ofUtf8("CRC32", (bytes) => crc32c(bytes).toString(16).toUpperCase()),
   ofUtf8("FNV64", (bytes) => fnv1a(bytes).toString(16).toUpperCase()),
   define("HASH", [1, 1], ([value], context) => {
-    const key = valueKey(walked(context, value));
+    spendOnWalk(context, value);
+    const key = valueKey(value);
     return createHash("sha1").update(key).digest().readUIntBE(0, 6);
   }),
   define("MINHASH_COUNT", [1, 1], ([value]) => {

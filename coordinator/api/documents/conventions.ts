@@ -1,4 +1,5 @@
 /** What requests for one document and for many have in common: options, preconditions and the shape of an outcome. */
+import { checkContents } from "../../../common/documents/size.ts";
 import { type ArangoError, invariant, refusal } from "../../../common/errors.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
@@ -34,6 +35,12 @@ export function readIsRestore({ caller, query }: ApiRequest): true | undefined {
   if (!query.flag("isRestore")) return undefined;
   if (!isAdministrator(caller)) throw forbidden("an administrator, for isRestore");
   return true;
+}
+
+/** Objects to a document's text before it is parsed, since parsing one that is past the limits takes too long. */
+export function checkSentText(request: ApiRequest, text: string): ArangoError | undefined {
+  const objection = checkContents(text, request.api.cluster.limits);
+  return objection !== undefined && readIsRestore(request) ? undefined : objection;
 }
 
 function readOverwriteMode(query: Query): WriteOptions["overwriteMode"] {

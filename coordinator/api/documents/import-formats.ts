@@ -5,6 +5,7 @@ import { elementsOf, isArrayText } from "../../../common/values/json.ts";
 import { assign, isObject, type Value, type ValueObject } from "../../../common/values/value.ts";
 import { BodyParser, inSlices } from "../../http/body-parser.ts";
 import type { ApiRequest } from "../../http/request.ts";
+import { checkSentText } from "./conventions.ts";
 
 export interface ImportSource {
   /** The text of each document, or a blank line. */
@@ -27,19 +28,23 @@ export async function openSource(request: ApiRequest): Promise<ImportSource> {
 }
 
 /** Parses the array once only to see that it is JSON. Keeping the values would save time, but not fit in memory. */
-async function checkArray({ api, text }: ApiRequest): Promise<void> {
+async function checkArray(request: ApiRequest): Promise<void> {
+  const { api, text } = request;
   if (!isArrayText(text)) throw refusal("HTTP_BAD_PARAMETER", "expecting a JSON array in the request");
   for (const slice of inSlices(elementsOf(text), (element) => element.length)) {
     const parser = new BodyParser(api.cluster.limits);
-    for (const element of slice) parser.parse(element);
+    for (const element of slice) if (checkSentText(request, element) === undefined) parser.parse(element);
     await nextTurn(api.runtime.clock);
   }
 }
 
-function openTable({ api, query, text }: ApiRequest): ImportSource {
+function openTable(request: ApiRequest): ImportSource {
+  const { api, query, text } = request;
   const ignoreMissing = query.flag("ignoreMissing");
   const lines = linesOf(text);
   const header: string = lines.next().value ?? "";
+  const objection = checkSentText(request, header);
+  if (objection !== undefined) throw objection;
   const names = isArrayText(header) ? new BodyParser(api.cluster.limits).parse(header) : undefined;
   if (!Array.isArray(names) || names.length === 0 || !names.every((name) => typeof name === "string")) {
     throw refusal("HTTP_BAD_PARAMETER", "without a 'type', the first line must be a JSON array of attribute names");

@@ -12,7 +12,7 @@ import type { Query } from "../../http/query.ts";
 import { json, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
-import { readIsRestore } from "./conventions.ts";
+import { checkSentText, readIsRestore } from "./conventions.ts";
 import { type ImportSource, openSource } from "./import-formats.ts";
 
 export const IMPORT_ROUTES: readonly Route[] = [
@@ -83,6 +83,8 @@ class Import {
       return;
     }
     try {
+      const objection = checkSentText(this.#request, text);
+      if (objection !== undefined) throw objection;
       const document = source.toDocument(parser.parse(text));
       this.#addPrefixes(document);
       this.#pending.push({ position, text, document });

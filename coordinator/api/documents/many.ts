@@ -1,13 +1,16 @@
 /** Requests for an array of documents. Each has its own outcome, and one that fails does not stop the others. */
 import { ArangoError, invariant, refusal } from "../../../common/errors.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
+import type { Clock } from "../../../common/runtime/runtime.ts";
 import { isArrayText } from "../../../common/values/json.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
 import type { Operation } from "../../cluster.ts";
+import { mapInTurns } from "../../data/in-turns.ts";
 import { BodyParser } from "../../http/body-parser.ts";
 import type { Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import {
+  checkSentText,
   DOCUMENT_NOT_FOUND,
   describeWrite,
   readWriteOptions,
@@ -26,16 +29,17 @@ const NO_KEY = refusal("ARANGO_DOCUMENT_HANDLE_BAD", "illegal document identifie
 
 export async function readMany(request: ApiRequest): Promise<Reply> {
   const { collection, data, query } = request;
+  const { clock } = request.api.runtime;
   const selectors = await readArray(request);
-  const keys = selectors.map((selector) => keyOf(selector, collection));
+  const keys = await mapInTurns(clock, selectors, (selector) => unlessError(selector, (it) => keyOf(it, collection)));
   const texts = await forValid(keys, (valid) => data.documents.readMany(collection, valid));
-  const results = texts.map((text, index): Result => {
+  const results = await mapInTurns(clock, texts, (text, index): Result => {
     if (typeof text !== "string") return text ?? DOCUMENT_NOT_FOUND;
-    const asked = revisionAskedBy(selectors[index] ?? null, query);
+    const asked = revisionAskedBy(selectors[index] as Value, query);
     if (asked === undefined || asked === revisionIn(text)) return text;
     return revisionConflict(collection, String(keys[index]), revisionIn(text));
   });
-  return arrayReply(200, results);
+  return arrayReply(clock, 200, results);
 }
 
 export function insertMany(request: ApiRequest): Promise<Reply> {
@@ -65,25 +69,31 @@ async function writeMany(
 ): Promise<Reply> {
   const { collection, data, query } = request;
   const options = readWriteOptions(kind, request);
-  const operations = (await readArray(request)).map(operationFor);
+  const { clock } = request.api.runtime;
+  const operations = await mapInTurns(clock, await readArray(request), (element) => unlessError(element, operationFor));
   const outcomes = await forValid(operations, (valid) => data.documents.write(collection, valid, options));
-  const results = outcomes.map((outcome): Result => {
+  const results = await mapInTurns(clock, outcomes, (outcome): Result => {
     if (outcome instanceof ArangoError) return outcome;
     return outcome.error !== undefined ? outcome.error : describeWrite(kind, collection, options, outcome);
   });
 
   const errors = results.filter((result) => result instanceof ArangoError);
   const status = errors.length < results.length ? statusOfWrite(kind, collection, options) : 202;
-  if (!query.flag("silent")) return arrayReply(status, results);
-  return errors.length > 0 ? arrayReply(status, errors) : { status, body: "{}" };
+  if (!query.flag("silent")) return arrayReply(clock, status, results);
+  return errors.length > 0 ? arrayReply(clock, status, errors) : { status, body: "{}" };
 }
 
-async function readArray(request: ApiRequest): Promise<Value[]> {
+async function readArray(request: ApiRequest): Promise<(Value | ArangoError)[]> {
   const { cluster, runtime } = request.api;
-  if (isArrayText(request.text)) return new BodyParser(cluster.limits).parseArray(request.text, runtime.clock);
+  const check = (text: string): ArangoError | undefined => checkSentText(request, text);
+  if (isArrayText(request.text)) return new BodyParser(cluster.limits).parseArray(request.text, runtime.clock, check);
   // Malformed JSON has its own error.
-  request.json();
+  await new BodyParser(cluster.limits).parseWithPauses(request.text, runtime.clock);
   throw refusal("ARANGO_DOCUMENT_TYPE_INVALID", "invalid document type: expected an array");
+}
+
+function unlessError<T>(element: Value | ArangoError, use: (element: Value) => T): T | ArangoError {
+  return element instanceof ArangoError ? element : use(element);
 }
 
 /** A selector is a key, an id, or an object with a `_key`. An id in another collection selects nothing here. */
@@ -106,9 +116,9 @@ async function forValid<Input, Answer>(
   return inputs.map((input) => (input instanceof ArangoError ? input : (answers[next++] as Answer)));
 }
 
-function arrayReply(status: number, results: readonly Result[]): Reply {
+async function arrayReply(clock: Clock, status: number, results: readonly Result[]): Promise<Reply> {
   const errorCounts: Record<number, number> = {};
-  const elements = results.map((result) => {
+  const elements = await mapInTurns(clock, results, (result) => {
     if (typeof result === "string") return result;
     const { errorNum, errorMessage } = result;
     errorCounts[errorNum] = (errorCounts[errorNum] ?? 0) + 1;

@@ -1,9 +1,11 @@
 /** Requests for one document. */
 import { invariant } from "../../../common/errors.ts";
+import type { Value } from "../../../common/values/value.ts";
 import type { Operation } from "../../cluster.ts";
 import { entityTag, failure, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import {
+  checkSentText,
   DOCUMENT_NOT_FOUND,
   describeWrite,
   readWriteOptions,
@@ -28,17 +30,23 @@ export async function readOne(request: ApiRequest): Promise<Reply> {
 }
 
 export function insertOne(request: ApiRequest): Promise<Reply> {
-  return writeOne(request, { kind: "insert", document: request.json() });
+  return writeOne(request, { kind: "insert", document: documentIn(request) });
 }
 
 export function changeOne(kind: "replace" | "update", request: ApiRequest): Promise<Reply> {
-  const document = request.json();
+  const document = documentIn(request);
   const ifRevision = requiredRevision(request) ?? revisionAskedBy(document, request.query);
   return writeOne(request, { kind, key: request.param("key"), document, ifRevision });
 }
 
 export function removeOne(request: ApiRequest): Promise<Reply> {
   return writeOne(request, { kind: "remove", key: request.param("key"), ifRevision: requiredRevision(request) });
+}
+
+function documentIn(request: ApiRequest): Value {
+  const objection = checkSentText(request, request.text);
+  if (objection !== undefined) throw objection;
+  return request.json();
 }
 
 async function writeOne(request: ApiRequest, operation: Operation): Promise<Reply> {

@@ -25,7 +25,7 @@ export const CURSOR_ROUTES: readonly Route[] = [
 ];
 
 async function create(request: ApiRequest): Promise<Reply> {
-  const body = new Options(request.optionalObject());
+  const body = new Options(await request.largeObject());
   return batchReply(await openCursor(request, statementIn(body), cursorTermsIn(body)), 201);
 }
 

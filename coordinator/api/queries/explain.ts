@@ -15,7 +15,7 @@ import { optionsIn, queryRequestOf, statementIn } from "./options.ts";
 
 export async function explain(request: ApiRequest): Promise<Reply> {
   const { cluster, runtime } = request.api;
-  const body = new Options(request.object());
+  const body = new Options(request.text === "" ? request.object() : await request.largeObject());
   const statement = statementIn(body);
   const allPlans = optionsIn(body).boolean("allPlans");
   const beganAtMs = runtime.clock.monotonicMs();

@@ -26,7 +26,9 @@ const HANDLERS: Readonly<Record<string, (query: SimpleQuery) => Promise<Reply>>>
 /** The collection is named in the body, so access to it is checked with the query. */
 export const SIMPLE_ROUTES: readonly Route[] = transactional(
   Object.entries(HANDLERS).map(([name, handle]) =>
-    route("PUT", `/_api/simple/${name}`, "database:read", (request) => handle(new SimpleQuery(request))),
+    route("PUT", `/_api/simple/${name}`, "database:read", async (request) =>
+      handle(new SimpleQuery(request, await request.largeObject())),
+    ),
   ),
 );
 

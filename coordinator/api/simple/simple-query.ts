@@ -20,8 +20,7 @@ export class SimpleQuery {
   readonly #parameters: ValueObject;
   #bound = 0;
 
-  constructor(request: ApiRequest) {
-    const body = request.optionalObject();
+  constructor(request: ApiRequest, body: ValueObject) {
     this.request = request;
     this.body = new Options(body);
     this.options = new Options({ ...body, ...this.body.object("options") });

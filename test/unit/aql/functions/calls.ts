@@ -33,6 +33,10 @@ const database: DatabaseAccess = {
   user: "root",
   collections: () => [{ id: "7", name: "people" }],
   document: (collection, key) => (`${collection}/${key}` === ADA._id ? ADA : null),
+  documents: (items, locate) =>
+    items
+      .flatMap((item) => locate(item) ?? [])
+      .flatMap(({ collection, key }) => database.document(collection, key) ?? []),
   count: () => 1,
   schema: (collection) => ({ message: `schema of ${collection}` }),
   catalog: (name) => [{ _id: `${name}/1` }],

@@ -1,0 +1,116 @@
+/**
+ * Parses a long JSON text without holding up the event loop.
+ *
+ * `parseJson` still does the parsing, on runs of whole members that fit in a slice. Only an array or an object that is
+ * itself longer than a slice is put together here.
+ */
+import { codeAt } from "../code-at.ts";
+import { refusal } from "../errors.ts";
+import { KiB } from "../limits.ts";
+import { malformed, parseJson, tooDeep } from "./json.ts";
+import { COMMA, closes, endOfElement, endOfString, opens, QUOTE } from "./json-scan.ts";
+import { assign, type Value, type ValueObject } from "./value.ts";
+
+export const SLICE_LENGTH = 256 * KiB;
+const SPACE = /[ \t\r\n]*/y;
+
+export interface ParseLimits {
+  readonly depth?: number;
+  /** For each object. Nothing can go through the attributes of one a few at a time. */
+  readonly attributes?: number;
+  readonly sliceLength?: number;
+}
+
+/** Yields after each slice what it has added to the value, for the caller to weigh. */
+export function* parseInSlices(text: string, limits: ParseLimits = {}): Generator<Value, Value> {
+  const {
+    depth = Number.POSITIVE_INFINITY,
+    attributes = Number.POSITIVE_INFINITY,
+    sliceLength = SLICE_LENGTH,
+  } = limits;
+
+  /** Returns it, and the index of its closing bracket. */
+  function* container(start: number, levels: number): Generator<Value, [Value, number]> {
+    if (levels === 0) throw tooDeep(depth);
+    const [open, close] = text[start] === "[" ? "[]" : "{}";
+    const object: ValueObject = {};
+    /** Joined at the end, since an array that grows leaves twice its size in garbage. */
+    const runs: Value[][] = [];
+    let count = 0;
+    for (let at = start + 1; ; ) {
+      let { end, deepest } = runAt(text, at, at + sliceLength);
+      if (deepest >= levels) throw tooDeep(depth);
+      const inner = end === undefined ? startOfValue(text, at, open === "{") : undefined;
+      let run: Value[] | ValueObject;
+      if (inner !== undefined && opens(codeAt(text, inner))) {
+        run = parseJson(`${open}${text.slice(at, inner)}null${close}`) as typeof run;
+        yield run;
+        const [value, last] = yield* container(inner, levels - 1);
+        assign(run as ValueObject, Object.keys(run)[0] as string, value);
+        end = skipSpace(text, last + 1);
+      } else {
+        end ??= endOfElement(text, at);
+        const isEmptyContainer = at === start + 1 && text[end] === close;
+        if (skipSpace(text, at) === end && !isEmptyContainer) throw malformed(`a value is missing at position ${end}`);
+        run = parseJson(open + text.slice(at, end) + close) as typeof run;
+        yield run;
+      }
+      if (Array.isArray(run)) runs.push(run);
+      else count += addAttributes(object, run);
+      if (count > attributes) throw tooWide(attributes);
+      if (text[end] === close) return [open === "{" ? object : ([] as Value[]).concat(...runs), end];
+      if (text[end] !== ",") throw malformed(`expected ',' or '${close}' at position ${end}`);
+      at = end + 1;
+    }
+  }
+
+  const start = skipSpace(text, 0);
+  if (text.length <= sliceLength || !opens(codeAt(text, start))) {
+    const value = parseJson(text, depth);
+    yield value;
+    return value;
+  }
+  const [value, last] = yield* container(start, depth);
+  if (skipSpace(text, last + 1) < text.length) throw malformed(`unexpected text after position ${last}`);
+  return value;
+}
+
+/**
+ * `end` is the comma or bracket after the last whole member that lies between `start` and `limit`, if one does.
+ * `deepest` is the nesting that was met on the way.
+ */
+function runAt(text: string, start: number, limit: number): { end: number | undefined; deepest: number } {
+  let end: number | undefined;
+  let deepest = 0;
+  for (let at = start, depth = 0; at < Math.min(limit, text.length); at++) {
+    const char = codeAt(text, at);
+    if (char === QUOTE) at = endOfString(text, at);
+    else if (opens(char)) deepest = Math.max(deepest, ++depth);
+    else if (closes(char) && depth-- === 0) return { end: at, deepest };
+    else if (char === COMMA && depth === 0) end = at;
+  }
+  return { end, deepest };
+}
+
+/** Passes over the name and the colon of an attribute. They are checked when they are parsed. */
+function startOfValue(text: string, member: number, isNamed: boolean): number | undefined {
+  const start = skipSpace(text, member);
+  if (!isNamed) return start;
+  return codeAt(text, start) === QUOTE ? skipSpace(text, skipSpace(text, endOfString(text, start) + 1) + 1) : undefined;
+}
+
+function skipSpace(text: string, start: number): number {
+  SPACE.lastIndex = start;
+  return SPACE.test(text) ? SPACE.lastIndex : start;
+}
+
+function addAttributes(object: ValueObject, more: ValueObject): number {
+  const names = Object.keys(more);
+  for (const name of names) assign(object, name, more[name] as Value);
+  return names.length;
+}
+
+function tooWide(attributes: number): Error {
+  const message = `an object in the request has more than ${attributes} attributes; send an array instead`;
+  return refusal("RESOURCE_LIMIT", message, { code: 413 });
+}

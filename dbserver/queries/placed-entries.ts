@@ -1,0 +1,31 @@
+import type { Cursor, PlacedEntry, ScanSource, ShardSource } from "../../aql/storage.ts";
+import type { ShardId } from "../../common/plan/records.ts";
+import type { Pace, Slices } from "../documents/slices.ts";
+import { type OwnWrites, scanShard } from "../documents/source.ts";
+import type { View } from "../documents/view.ts";
+import { decodeEntry } from "../indexes/entries.ts";
+
+/** `source` is that shard of `view`, under `own`. */
+export function withPlaces(source: ShardSource, view: View, shard: ShardId, own?: OwnWrites): ScanSource {
+  return {
+    document: source.document,
+    documents: source.documents,
+    entries: source.entries,
+    placedEntries(index, range, reverse) {
+      const pace = { reverse, count: 1 };
+      return cursorOver(scanShard(view, shard, view.indexer(shard, index), range, pace, own), pace);
+    },
+  };
+}
+
+function cursorOver(scan: Slices, pace: Pace): Cursor<PlacedEntry> {
+  const slices = scan[Symbol.iterator]();
+  return {
+    next(count) {
+      pace.count = count;
+      const slice = slices.next();
+      if (slice.done) return undefined;
+      return slice.value.map(({ key, value }) => ({ place: key, read: () => decodeEntry(value) }));
+    },
+  };
+}
