@@ -5,6 +5,7 @@ import { dataTools } from "./data-tools.ts";
 import { agencyOutage, failover } from "./failures.ts";
 import { type Drill, formatFigure, passes } from "./figure.ts";
 import { growth } from "./growth.ts";
+import { heavyRequests } from "./heavy-requests.ts";
 import { measures } from "./measures.ts";
 import { memoryLimit } from "./memory-limit.ts";
 import { overload } from "./overload.ts";
@@ -23,6 +24,7 @@ const DRILLS: Readonly<Record<string, Drill>> = {
   bank,
   streaming,
   runaways,
+  "heavy-requests": heavyRequests,
   "data-tools": dataTools,
   measures,
   "feed-lag": feedLag,

@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { KiB } from "../../common/limits.ts";
 import type { TestCluster } from "../support/cluster.ts";
 import type { Figure } from "./figure.ts";
@@ -8,6 +8,11 @@ export const RESIDENT_TARGET_BYTES = 512_000_000;
 /** Since the process started; 0 once it is ending. Linux only. */
 export function peakResidentBytes(pid: number | undefined): number {
   return statusBytes(pid, "VmHWM");
+}
+
+/** Makes the peak what is resident now. See `clear_refs` in proc(5). */
+export function resetPeakResident(pid: number | undefined): void {
+  writeFileSync(`/proc/${pid}/clear_refs`, "5");
 }
 
 export function residentBytes(pid: number | undefined): number {
