@@ -8,7 +8,7 @@
  */
 import { refusal } from "../errors.ts";
 import type { Plan } from "./plan.ts";
-import type { CollectionRecord, DatabaseId, Incarnation } from "./records.ts";
+import type { CollectionRecord, DatabaseId, Incarnation, ShardId } from "./records.ts";
 
 /** The id of the applier for all databases. Any other has that of its database. */
 export const GLOBAL_APPLIER = 0;
@@ -111,6 +111,19 @@ export function isReplicated(plan: Plan, collection: CollectionRecord): boolean 
 export function checkMayWrite(plan: Plan, collection: CollectionRecord): void {
   if (plan.appliers.size === 0) return;
   checkNotReplicated(plan, collection.database, `the collection '${collection.name}'`, including(plan, collection));
+}
+
+/**
+ * The same for shards, if this Plan is later than the revision `checkedAt`, by which a coordinator has allowed the write.
+ * That coordinator may be cut off from the agency, or the write may have waited for a lock while an applier was started.
+ * An earlier Plan has no say, or a replica would refuse writes for a moment after it was promoted.
+ */
+export function recheckMayWrite(plan: Plan, shards: readonly ShardId[], checkedAt: number | undefined): void {
+  if (checkedAt === undefined || checkedAt >= plan.revision) return;
+  for (const shard of shards) {
+    const placed = plan.shard(shard);
+    if (placed !== undefined) checkMayWrite(plan, placed.collection);
+  }
 }
 
 /** Throws if an applier of the database replicates `what`, which `matches` tells from its scope. */

@@ -4,7 +4,7 @@ import { checkMayWrite } from "../../common/plan/appliers.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import { isShardedByKey, shardOf } from "../../common/sharding/shard-keys.ts";
 import { FAILOVER_PATIENCE_MS, WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
-import type { ReadReply } from "../../proto/generated/messages.ts";
+import type { ReadReply, WriteRequest } from "../../proto/generated/messages.ts";
 import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { Documents, Operation, Outcome, WriteOptions } from "../cluster.ts";
 import type { AtomicWriter } from "../transactions/atomic-writer.ts";
@@ -53,13 +53,14 @@ export class StandaloneDocuments implements Documents {
   ): Promise<Outcome[]> {
     const request = { collection, operations, options };
     const plan = await WritePlan.of(this.#links, this.#keys, request, this.#searchIn(collection));
+    const checkedAt = options.isApplier ? undefined : this.#links.membership.plan.revision;
     if (!options.isApplier) checkMayWrite(this.#links.membership.plan, collection);
     const { allOrNothing = false, truncateFirst = false } = options;
     const waitForSync = options.waitForSync === true || collection.waitForSync;
     const { batches } = plan;
     if (!truncateFirst && batches.length <= 1 && !plan.crossesGroups && !(allOrNothing && plan.hasFailures)) {
       const [batch] = batches;
-      if (batch === undefined || (await this.#writeInOneEntry(plan, batch, waitForSync, allOrNothing)))
+      if (batch === undefined || (await this.#writeInOneEntry(plan, batch, { waitForSync, allOrNothing, checkedAt })))
         return plan.outcomes;
     }
     await this.#atomic.write(collection, { plan, truncateFirst, allOrNothing, waitForSync });
@@ -67,7 +68,11 @@ export class StandaloneDocuments implements Documents {
   }
 
   /** The fast path: one round trip, and no transaction. Does nothing, and says so, if the batch is too large for it. */
-  async #writeInOneEntry(plan: WritePlan, batch: Batch, waitForSync: boolean, allOrNothing: boolean): Promise<boolean> {
+  async #writeInOneEntry(
+    plan: WritePlan,
+    batch: Batch,
+    terms: Pick<WriteRequest, "waitForSync" | "allOrNothing" | "checkedAt">,
+  ): Promise<boolean> {
     const { leaders, requestIds } = this.#links;
     const { collection, options } = plan;
     const { shard, operations } = batch;
@@ -81,8 +86,7 @@ export class StandaloneDocuments implements Documents {
           id: idOf(attempt),
           operations,
           options,
-          waitForSync,
-          allOrNothing,
+          ...terms,
         }),
         WRITE_CALL,
       ),

@@ -6,7 +6,7 @@
  */
 import { isRefusal, refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
-import { checkMayWrite } from "../../common/plan/appliers.ts";
+import { checkMayWrite, recheckMayWrite } from "../../common/plan/appliers.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord, GroupId, ShardRecord } from "../../common/plan/records.ts";
 import { allEnded, inBackground } from "../../common/runtime/waiting.ts";
@@ -57,6 +57,8 @@ export class Transaction implements Trunk {
   #decider: GroupId | undefined;
   #serial = 0;
   #deadlock: unknown;
+  /** A revision of the Plan by which none of its writes is to a replica. An applier's needs none. */
+  #checkedAt: number | undefined;
 
   constructor(links: Links, id: string, options: TransactionOptions, owner: TransactionOwner) {
     this.#links = links;
@@ -64,6 +66,7 @@ export class Transaction implements Trunk {
     this.#options = options;
     this.#owner = owner;
     this.lockTimeoutMs = options.lockTimeoutMs;
+    this.#checkedAt = options.isApplier ? undefined : links.membership.plan.revision;
     this.restartable = options.user === undefined;
   }
 
@@ -218,18 +221,22 @@ export class Transaction implements Trunk {
     if (!decider?.hasWrites) return this.#end("committed", this.branches);
     await allEnded(parts.map((branch) => branch.restoreIfLost()));
 
+    // An applier may have been started since the writes were made.
+    for (const { writtenShards } of parts) recheckMayWrite(this.plan, writtenShards, this.#checkedAt);
+    if (this.#checkedAt !== undefined) this.#checkedAt = this.plan.revision;
+
     const prepare = (branch: RemoteBranch) => {
-      const terms = { decider: decider.group, waitForSync, writtenShards: branch.writtenShards };
+      const terms = {
+        decider: decider.group,
+        waitForSync,
+        writtenShards: branch.writtenShards,
+        checkedAt: this.#checkedAt,
+      };
       const request = (target: Target) => ({ branch: branch.ref(target), ...terms });
       return leaders.call(branch.group, "Prepare", request, { timeoutMs: COMMIT_TIMEOUT_MS });
     };
     const preparedAt = Math.max(0, ...(await allEnded(participants.map(prepare))).map(({ timestamp }) => timestamp));
 
-    // An applier may have been started since the writes were made.
-    for (const shard of parts.flatMap(({ writtenShards }) => writtenShards)) {
-      const placed = this.plan.shard(shard);
-      if (placed !== undefined) this.checkMayWrite(placed.collection);
-    }
     this.#decider = decider.group;
     let decided: CommitReply;
     try {
@@ -253,6 +260,7 @@ export class Transaction implements Trunk {
       waitForSync,
       user: this.#options.user,
       writtenShards: decider.writtenShards,
+      checkedAt: this.#checkedAt,
     };
     return requestIds.during(decider.group, (idOf) => {
       const request = (target: Target, attempt: number) => ({

@@ -1,5 +1,6 @@
 /** Writes that fit in one log entry of one group. They need no transaction: the entry is atomic by itself. */
 import { isRefusal } from "../../common/errors.ts";
+import { recheckMayWrite } from "../../common/plan/appliers.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
 import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
 import type {
@@ -71,6 +72,7 @@ function apply(term: Term, request: WriteRequest, owner?: LockOwner, isAdmitted 
   term.leader.check();
   const earlier = replay(term.requests.logged(id));
   if (earlier !== undefined) return earlier;
+  recheckMayWrite(term.context.membership.plan, [target.shard], request.checkedAt);
   const workspace = term.workspace(target.shard, owner);
   const effects = carryOut(workspace, operations, options, sizes.entryCost);
   if (!term.locks.areFreeFor(owner, target.shard, workspace.guard.locks)) return { waitFor: workspace.guard.locks };

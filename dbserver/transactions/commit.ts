@@ -6,6 +6,7 @@
  * above every prepare's, so no snapshot that a participant has already served can reach it.
  */
 import { type ArangoError, isRefusal } from "../../common/errors.ts";
+import { recheckMayWrite } from "../../common/plan/appliers.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import { branchLost } from "../../proto/branch-lost.ts";
 import type {
@@ -34,6 +35,7 @@ export async function prepare(term: Term, request: PrepareRequest): Promise<Cloc
   await whenDurable(term, waitForSync);
   // That wait may have ended because a follower was dropped. Nothing is decided yet, so a refusal is still clean.
   await requireCopies(term, writtenShards, "before");
+  recheckMayWrite(term.context.membership.plan, writtenShards, request.checkedAt);
   return { timestamp };
 }
 
@@ -92,6 +94,7 @@ async function prepareBranch(term: Term, branch: Branch, decider: number): Promi
 }
 
 async function commitBranch(term: Term, branch: Branch, request: CommitRequest): Promise<number> {
+  recheckMayWrite(term.context.membership.plan, request.writtenShards, request.checkedAt);
   const { id, participants, preparedAt, user } = request;
   const pending = await readyToLog(term, branch);
   const { entryChanges, entryCost } = term.context.sizes;

@@ -662,6 +662,8 @@ export interface WriteRequest {
   readonly waitForSync: boolean;
   /** If any operation fails, none takes effect. */
   readonly allOrNothing: boolean;
+  /** The revision of the Plan by which the coordinator found that this writes to no replica. An applier gives none. */
+  readonly checkedAt?: number;
 }
 
 export interface WriteReply {
@@ -825,6 +827,8 @@ export interface PrepareRequest {
   readonly waitForSync: boolean;
   /** Those whose write concern must hold once the branch is in the log. */
   readonly writtenShards: readonly number[];
+  /** As in `WriteRequest`. */
+  readonly checkedAt?: number;
 }
 
 export interface CommitRequest {
@@ -837,6 +841,8 @@ export interface CommitRequest {
   /** Whose transaction it is, if a client may ask about it later. */
   readonly user?: string;
   readonly writtenShards: readonly number[];
+  /** As in `WriteRequest`. */
+  readonly checkedAt?: number;
 }
 
 export interface CommitReply {

@@ -1,8 +1,9 @@
 /** What clients may change on a replica. Each replica follows the database `source` of the same cluster. */
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import type { Client, Json, Reply } from "../support/client.ts";
 import { DataTools } from "../support/data-tools.ts";
 import { useCluster } from "../support/fixtures.ts";
+import { TcpProxy } from "../support/proxy.ts";
 import { applierState, caughtUp, contentsOf, stopped } from "../support/replicas.ts";
 import { countOf, numbered, TestTransaction } from "../support/transactions.ts";
 
@@ -186,4 +187,29 @@ test("an error does not open a replica: only the operator does", async () => {
   await db.ok("PUT", `${BASE}/applier-stop`);
   expect(await applierState(db)).toMatchObject({ readOnly: false });
   expect(await insert(db, "c")).toHaveProperty("_key");
+});
+
+test("a coordinator that has not heard of the applier gets no write past the DB servers", async () => {
+  const agency = await TcpProxy.to(cluster.agents[0]?.address ?? "");
+  onTestFinished(() => agency.close());
+  const { name, db } = await newDatabase();
+  await follow(db);
+  await db.ok("PUT", `${BASE}/applier-stop`);
+  await cluster.addCoordinator((spec) => ({
+    ...spec,
+    args: spec.args.map((word) => word.replace(cluster.agents[0]?.address ?? "", agency.address)),
+  }));
+  const cutOff = cluster.client(2).inDatabase(name);
+  agency.cut();
+  await db.ok("PUT", `${BASE}/applier-start`);
+  await caughtUp(source(), db);
+
+  const writes: Request[] = [
+    ["POST /_api/document/c", {}],
+    query("INSERT {} INTO c"),
+    ["PUT /_api/collection/c/truncate"],
+  ];
+  for (const write of writes) expect((await send(cutOff, write)).body).toMatchObject(REFUSED);
+  expect(await applierState(cutOff)).toMatchObject({ running: false });
+  expect(await countOf(db, "c")).toBe(20);
 });
