@@ -53,17 +53,19 @@ export function checkContents(text: string, limits: DocumentLimits): ArangoError
       values += ALLOCATED_VALUES;
       outer.push(own);
       [own, next] = char === OPEN_BRACE ? [0, "name"] : [IN_ARRAY, "value"];
-    } else if (char === QUOTE && next === "name") {
-      const name = text.slice(at, endOfString(text, at) + 1);
-      at += name.length - 1;
-      next = "value";
-      if (outer.length === 1 && SYSTEM_NAMES.includes(name)) values -= ALLOCATED_VALUES;
+    } else if (char !== QUOTE) {
+      values++;
+      next = "separator";
+    } else {
+      // One call only: V8 would merge two, and search for a quote from every number of a long array.
+      const [start, isName]: [number, boolean] = [at, next === "name"];
+      at = endOfString(text, at);
+      next = isName ? "value" : "separator";
+      const name = isName ? text.slice(start, at + 1) : undefined;
+      if (name === undefined) values += ALLOCATED_VALUES;
+      else if (outer.length === 1 && SYSTEM_NAMES.includes(name)) values -= ALLOCATED_VALUES;
       else if (++own > RECORD_ATTRIBUTES || names.size < names.add(name).size) attributes++;
       if (attributes > documentAttributes) return tooLarge(limits, "documentAttributes");
-    } else {
-      values += char === QUOTE ? ALLOCATED_VALUES : 1;
-      if (char === QUOTE) at = endOfString(text, at);
-      next = "separator";
     }
     if (values > documentValues) return tooLarge(limits, "documentValues");
   }
