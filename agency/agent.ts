@@ -62,6 +62,7 @@ class Agent {
       Heartbeat: (request) => this.#leading().heartbeat(request),
       WatchPlan: (request) => this.#leading().watchPlan(request),
       ChangePlan: (request) => this.#leading().changePlan(request),
+      CompareUsers: (request) => this.#leading().compareUsers(request),
       SetInSync: (request) => this.#leading().setInSync(request),
       Abdicate: (request) => this.#leading().abdicate(request),
       Disband: (request) => this.#leading().disband(request),

@@ -8,6 +8,7 @@ import type { Runtime } from "../common/runtime/runtime.ts";
 import { LOOK_AGAIN_MS } from "../common/timing.ts";
 import { parseJson } from "../common/values/json.ts";
 import type * as Messages from "../proto/generated/messages.ts";
+import { compareUsers } from "../proto/user-versions.ts";
 import { foundCluster } from "./commands/databases.ts";
 import { decide } from "./commands/decide.ts";
 import { stamp, withHistory } from "./commands/history.ts";
@@ -101,6 +102,15 @@ export class Elected {
     await ledger.feed.whenSeen(revision, coordinators, LOOK_AGAIN_MS);
     if (ledger.closedBecause !== undefined) throw unseated(ledger.closedBecause);
     return { id, revision };
+  }
+
+  /** It counts as a heartbeat, so a coordinator that is awaited now stays so for as long as it takes to fail. */
+  compareUsers(request: Messages.UsersRequest): Messages.UsersReply {
+    const { plan, feed } = this.#ledger;
+    const server = plan.servers.get(request.server);
+    const isAwaited = isServing(server) && server.incarnation === request.incarnation;
+    if (isAwaited) this.#heartbeats.record(server.id);
+    return { ...compareUsers(plan, request, feed.revision), isAwaited };
   }
 
   async setInSync(request: Messages.InSyncRequest): Promise<Messages.InSyncReply> {

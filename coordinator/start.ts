@@ -10,6 +10,7 @@ import { ApplierRunner } from "./applier/runner.ts";
 import { ensureRoot } from "./auth/accounts.ts";
 import { Authenticator } from "./auth/authenticator.ts";
 import { Lockout } from "./auth/lockout.ts";
+import { UsersLease } from "./auth/users-lease.ts";
 import { Coordinator } from "./coordinator.ts";
 import { Cursors } from "./cursors/cursors.ts";
 import { Tracker } from "./cursors/tracker.ts";
@@ -65,7 +66,8 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
     admission,
     meter: new RequestMeter(),
     exposition: new Exposition("coordinator"),
-    authenticator: secret === undefined ? undefined : new Authenticator(cluster, secret, runtime),
+    authenticator:
+      secret === undefined ? undefined : new Authenticator(cluster, secret, runtime, new UsersLease(links)),
     settings: {
       advertise,
       agency,

@@ -1,5 +1,6 @@
 import type { ChecksumReply, ChecksumRequest, GroupReport, Step } from "../proto/generated/messages.ts";
 import type { Handlers } from "../proto/rpc/server.ts";
+import { compareUsers } from "../proto/user-versions.ts";
 import { Background } from "./background.ts";
 import { settleHistory } from "./changes/history.ts";
 import { readChanges, readEntry } from "./changes/read.ts";
@@ -70,6 +71,7 @@ export function handlersFor(
       damaged: context.copies.all().flatMap(({ group, isDamaged }) => (isDamaged ? [group] : [])),
       findings: context.findings.latest,
     }),
+    CompareUsers: (request) => compareUsers(context.membership.plan, request),
     Usage: () => context.runtime.usage?.() ?? { cpuMs: 0, uptimeMs: 0, residentBytes: 0 },
     Compact: ({ thorough }) => {
       void context.disk.compact(thorough);

@@ -3,7 +3,7 @@
  *
  * What has been verified is remembered as a credential, never as a user: each request looks the user up afresh and asks
  * whether the credential still stands. So a new password, a revoked token or a changed grant counts from the moment
- * that the Plan has it.
+ * that the Plan has it, and the lease on the users sees to it that this coordinator's Plan does.
  */
 import { refusal } from "../../common/errors.ts";
 import type { UserRecord } from "../../common/plan/records.ts";
@@ -16,20 +16,25 @@ import { type Credential, credentialFor, holderOf } from "./credential.ts";
 import { type Origin, PasswordLogins } from "./password-logins.ts";
 import { type Caller, SUPERUSER } from "./permissions.ts";
 import { type Proof, Sessions } from "./sessions.ts";
+import type { UsersLease } from "./users-lease.ts";
 
 const MAX_REMEMBERED = 4096;
+
+type Lease = Pick<UsersLease, "holds" | "confirm">;
 
 export class Authenticator {
   readonly #cluster: Pick<Cluster, "plan">;
   readonly #runtime: Pick<Runtime, "clock" | "log">;
+  readonly #lease: Lease;
   readonly #passwords: PasswordLogins;
   readonly #sessions: Sessions;
   /** By JWT. */
   readonly #proofs = new Recent<string, Proof>(MAX_REMEMBERED);
 
-  constructor(cluster: Pick<Cluster, "plan">, secret: string, runtime: Pick<Runtime, "clock" | "log">) {
+  constructor(cluster: Pick<Cluster, "plan">, secret: string, runtime: Pick<Runtime, "clock" | "log">, lease: Lease) {
     this.#cluster = cluster;
     this.#runtime = runtime;
+    this.#lease = lease;
     this.#passwords = new PasswordLogins(cluster, runtime);
     this.#sessions = new Sessions(secret);
   }
@@ -48,6 +53,7 @@ export class Authenticator {
   /** Gives a session's JWT for a password or an access token. */
   async logIn(userName: string, password: string, origin: Origin): Promise<string> {
     const credential = await this.#verifyLogin(userName, password, origin);
+    if (credential !== undefined && !this.#lease.holds()) await this.#lease.confirm(credential.user);
     const user = this.#holderOf(credential);
     if (user === undefined) throw refusal("HTTP_UNAUTHORIZED", "Wrong credentials");
     return this.#sessions.issue(user, credential?.token, this.#runtime.clock.wallMs());
@@ -94,7 +100,7 @@ export class Authenticator {
       if (user === undefined) throw notAuthorized();
       return { kind: "user", user, credential };
     };
-    return caller();
+    return this.#lease.holds() ? caller() : this.#lease.confirm(credential.user).then(caller);
   }
 
   #holderOf(credential: Credential | undefined): UserRecord | undefined {

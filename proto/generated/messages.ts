@@ -12,6 +12,20 @@ export type OperationKind = (typeof OperationKind)[keyof typeof OperationKind];
 export const OverwriteMode = { CONFLICT: 0, IGNORE: 1, OVERWRITE: 2, MERGE: 3 } as const;
 export type OverwriteMode = (typeof OverwriteMode)[keyof typeof OverwriteMode];
 
+export interface UsersRequest {
+  readonly server: string;
+  readonly incarnation: number;
+  readonly revision: number;
+}
+
+export interface UsersReply {
+  readonly revision: number;
+  /** The id, version and name of every user, if the revision is later than the caller's. */
+  readonly users: readonly string[];
+  /** From the agency: it acknowledges no change before the caller has it. */
+  readonly isAwaited: boolean;
+}
+
 export interface RegisterRequest {
   readonly role: string;
   /** A DB server's id, from its disk. A coordinator has none, and is known by its address. */
@@ -914,6 +928,8 @@ export interface Decision {
 }
 
 export interface Messages {
+  UsersRequest: UsersRequest;
+  UsersReply: UsersReply;
   RegisterRequest: RegisterRequest;
   RegisterReply: RegisterReply;
   HeartbeatRequest: HeartbeatRequest;
@@ -1035,6 +1051,8 @@ export interface Methods {
   /** Answers when there is a newer revision, or after some seconds. Asking also confirms the caller's revision. */
   WatchPlan: { request: WatchRequest; reply: PlanUpdate };
   ChangePlan: { request: ChangeRequest; reply: ChangeReply };
+  /** From a coordinator that is not sure of its Plan. DB servers answer this too. */
+  CompareUsers: { request: UsersRequest; reply: UsersReply };
   SetInSync: { request: InSyncRequest; reply: InSyncReply };
   /** A leader whose copy is damaged, or may be incomplete, passes the group to a better one, and leaves the in-sync set.
    * If it names itself, it only ends its epoch. */

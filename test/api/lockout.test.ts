@@ -2,10 +2,13 @@
 import { once } from "node:events";
 import { type IncomingMessage, request } from "node:http";
 import { SignJWT } from "jose";
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { basicAuthorization, Client, type Headers, type Json } from "../support/client.ts";
 import { openStream, tickNow } from "../support/feed.ts";
 import { useCluster } from "../support/fixtures.ts";
+import { Operator } from "../support/operator.ts";
+import { TcpProxy } from "../support/proxy.ts";
+import type { Server } from "../support/server.ts";
 import type { Begun } from "../support/transactions.ts";
 import { waitFor } from "../support/waiting.ts";
 
@@ -241,5 +244,44 @@ describe("open work", () => {
     await reuseOfName(account);
     await root("PUT", `${account.path}/database/_system`, { grant: "ro" });
     expect((await client.get("/_api/transaction/history")).text).not.toContain(result.id);
+  });
+});
+
+describe("a coordinator that the agency has given up on", () => {
+  test("refuses what was withdrawn while it was frozen", async () => {
+    const account = await newAccount();
+    const frozen = cluster.coordinators[1] as Server;
+    const name = await new Operator(cluster).nameOf(frozen);
+    expect(await statusWith(account.session)).toBe(200);
+    frozen.pause();
+    onTestFinished(() => frozen.resume());
+    await newPassword(account);
+    const waiting = statusWith(account.session);
+    await root("GET", "/_api/version");
+    frozen.resume();
+    expect(await waiting).toBe(401);
+    await new Operator(cluster).untilStatus(name, "GOOD");
+  });
+
+  test("refuses the users who have changed while it is cut off, and serves the rest", async () => {
+    const [changed, unchanged] = [await newAccount(), await newAccount()];
+    const proxy = await TcpProxy.to(cluster.agents[0]?.address ?? "");
+    onTestFinished(() => proxy.close());
+    await cluster.addCoordinator((spec) => ({ ...spec, args: spec.args.with(1, proxy.address) }));
+    const statuses = (): Promise<number[]> =>
+      Promise.all([changed, unchanged].map(({ session }) => statusWith(session, 2)));
+    expect(await statuses()).toEqual([200, 200]);
+    proxy.cut();
+    await newPassword(changed);
+    expect(await statuses()).toEqual([503, 200]);
+    proxy.heal();
+    await expect.poll(statuses).toEqual([401, 200]);
+  });
+
+  test("goes on serving while the agency is down", async () => {
+    const account = await newAccount();
+    await cluster.agents[0]?.kill();
+    await waitFor("the agency to be missed", () => cluster.coordinators[1]?.log.includes("waiting for the agency"));
+    expect((await using(account.session).get("/_api/document/items/a")).status).toBe(200);
   });
 });

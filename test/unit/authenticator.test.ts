@@ -33,7 +33,8 @@ function setUp() {
     clock.nowMs += delayMs;
     return runtime.clock.after(0, callback);
   };
-  const authenticator = new Authenticator({ plan }, "secret", { ...runtime, clock });
+  const lease = { holds: () => true, confirm: async () => {} };
+  const authenticator = new Authenticator({ plan }, "secret", { ...runtime, clock }, lease);
   const run = (command: Command): void => plan.apply(1, decide(plan, command, clock.nowMs).edits);
   const store = (record: UserRecord | undefined): void => plan.apply(1, [{ table: "users", id: "ann", record }]);
   const accepts = async (header: string): Promise<boolean> => {
