@@ -6,13 +6,15 @@
  * Load then shows as time in that line, which a coordinator can act on, and not as a server that seems dead.
  *
  * Some work cannot be sliced, such as one long expression. A write takes several turns on each server, and would wait
- * for such a slice in every one of them. So after a long turn the line rests, and lets short work run to its end.
+ * for such a slice in every one of them. So after a long slice the line rests, and lets short work run to its end.
  */
 import type { Clock } from "./runtime.ts";
 
 const TURN_MS = 20;
-const LONG_TURN_MS = 150;
-const REST_MS = 50;
+const LONG_SLICE_MS = 60;
+/** Of the slice's own time. */
+const REST_SHARE = 1 / 4;
+const LONGEST_REST_MS = 100;
 const MOST_SLICES_PER_TURN = 512;
 /** The pace of the line is an average over about this many slices. */
 const PACE_SLICES = 64;
@@ -32,6 +34,7 @@ export class Turns {
   #places = 0;
   #isNextTurnBooked = false;
   #turnEndsAtMs = 0;
+  #sliceBeganAtMs: number | undefined;
   #isResting = false;
   #movedAtMs = 0;
   #paceMs = 0;
@@ -66,6 +69,7 @@ export class Turns {
     this.#isNextTurnBooked = true;
     this.#places++;
     this.#clock.defer(() => this.#runOne(opensTurn));
+    this.#clock.defer(() => this.#restIfLong());
   }
 
   #runOne(opensTurn: boolean): void {
@@ -73,7 +77,6 @@ export class Turns {
     if (opensTurn) {
       this.#isNextTurnBooked = false;
       this.#turnEndsAtMs = nowMs + TURN_MS;
-      this.#clock.defer(() => this.#restIfLong(nowMs));
     }
     this.#places--;
     const waiter = nowMs < this.#turnEndsAtMs && !this.#isResting ? this.#first : undefined;
@@ -85,16 +88,19 @@ export class Turns {
       this.#waiting--;
       this.#paceMs += (nowMs - Math.max(this.#movedAtMs, waiter.sinceMs) - this.#paceMs) / PACE_SLICES;
       this.#movedAtMs = nowMs;
+      this.#sliceBeganAtMs = nowMs;
     }
     this.#book();
     waiter?.slice();
   }
 
-  /** Runs before any slice of the next turn. */
-  #restIfLong(turnBeganAtMs: number): void {
-    if (this.#isResting || this.#clock.monotonicMs() - turnBeganAtMs < LONG_TURN_MS) return;
+  /** Runs right after a slice and all that it set off. */
+  #restIfLong(): void {
+    const sliceMs = this.#sliceBeganAtMs === undefined ? 0 : this.#clock.monotonicMs() - this.#sliceBeganAtMs;
+    this.#sliceBeganAtMs = undefined;
+    if (sliceMs < LONG_SLICE_MS) return;
     this.#isResting = true;
-    this.#clock.after(REST_MS, () => {
+    this.#clock.after(Math.min(REST_SHARE * sliceMs, LONGEST_REST_MS), () => {
       this.#isResting = false;
       this.#book();
     });

@@ -17,7 +17,7 @@ test("every slice runs, in the order of the line, and no turn lasts more than on
     const turns = new Turns({
       monotonicMs: () => nowMs,
       defer: (callback) => void deferred.push(callback),
-      after: () => expect.unreachable("no turn is long enough for a rest"),
+      after: () => expect.unreachable("no slice is long enough for a rest"),
     });
     let enqueued = 0;
     const ran: number[] = [];
