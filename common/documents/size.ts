@@ -8,6 +8,7 @@
 import { codeAt } from "../code-at.ts";
 import { type ArangoError, refusal } from "../errors.ts";
 import { LIMIT_FLAGS, type Limits } from "../limits.ts";
+import { LONG_NAME, MAX_LONG_NAMES } from "../values/json.ts";
 import { COMMA, closes, endOfString, opens, QUOTE } from "../values/json-scan.ts";
 
 export type DocumentLimits = Pick<Limits, "documentBytes" | "documentValues" | "documentAttributes">;
@@ -34,11 +35,11 @@ export function checkSize(body: string, limits: DocumentLimits, isRestore = fals
 /** For a document's text as it was sent or as it is stored. `_key`, `_id` and `_rev` do not count. */
 export function checkContents(text: string, limits: DocumentLimits): ArangoError | undefined {
   const { documentValues, documentAttributes } = limits;
-  if (text.length <= documentValues && text.length <= 4 * documentAttributes) return undefined;
+  if (text.length <= Math.min(documentValues, 4 * documentAttributes, LONG_NAME * MAX_LONG_NAMES)) return undefined;
   const names = new Set<string>();
   /** For each open object, its attributes so far. */
   const outer: number[] = [];
-  let [values, attributes, own] = [0, 0, IN_ARRAY];
+  let [values, attributes, longNames, own] = [0, 0, 0, IN_ARRAY];
   let next: "name" | "value" | "separator" = "value";
   for (let at = 0; at < text.length; at++) {
     const char = codeAt(text, at);
@@ -65,11 +66,18 @@ export function checkContents(text: string, limits: DocumentLimits): ArangoError
       if (name === undefined) values += ALLOCATED_VALUES;
       else if (outer.length === 1 && SYSTEM_NAMES.includes(name)) values -= ALLOCATED_VALUES;
       else if (++own > RECORD_ATTRIBUTES || names.size < names.add(name).size) attributes++;
+      if (isName && at - start > LONG_NAME && ++longNames > MAX_LONG_NAMES) return tooManyLongNames();
       if (attributes > documentAttributes) return tooLarge(limits, "documentAttributes");
     }
     if (values > documentValues) return tooLarge(limits, "documentValues");
   }
   return undefined;
+}
+
+/** `parseJson` would refuse it, so no query or index could read it. */
+function tooManyLongNames(): ArangoError {
+  const limit = `${MAX_LONG_NAMES} attribute names of more than ${LONG_NAME} characters`;
+  return refusal("ARANGO_DOCUMENT_TOO_LARGE", `document too large: the limit is ${limit}`);
 }
 
 const UNITS = {

@@ -22,8 +22,8 @@ const SHORT_INTEGER = /^-?\d{1,20}$/;
 const END_OF_WIDE = /\d(?:\d{15}(?:\.\d+)?|[eE][+-]?\d+)(?:[\s,\]}]|$)/;
 
 /** V8 hashes a longer string by its length alone, so many such names would take quadratic time to parse. */
-const LONG_NAME = 16_000;
-const MAX_LONG_NAMES = 100;
+export const LONG_NAME = 16_000;
+export const MAX_LONG_NAMES = 100;
 const COLON = /[ \t\r\n]*:/y;
 
 interface WideNumber {

@@ -221,12 +221,20 @@ function returnedLength(outcome: Outcome | undefined): number {
     : (outcome.old?.length ?? 0) + (outcome.new?.length ?? 0);
 }
 
+/** JSON leaves out what is undefined. A copy without those attributes would cost more than the text does. */
 function bodyText(document: ValueObject): string {
-  if (document._key === undefined && document._id === undefined && document._rev === undefined) {
+  const attributes: Record<string, Value | undefined> = document;
+  const { _key, _id, _rev } = document;
+  if (_key !== undefined) attributes._key = undefined;
+  if (_id !== undefined) attributes._id = undefined;
+  if (_rev !== undefined) attributes._rev = undefined;
+  try {
     return stringifyJson(document);
+  } finally {
+    if (_key !== undefined) document._key = _key;
+    if (_id !== undefined) document._id = _id;
+    if (_rev !== undefined) document._rev = _rev;
   }
-  const { _key, _id, _rev, ...attributes } = document;
-  return stringifyJson(attributes);
 }
 
 function takenInAnotherShard(key: string): ArangoError {

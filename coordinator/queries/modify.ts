@@ -33,6 +33,7 @@ export function modifyStage(modify: Modify): Stage<StatementRun> {
         let writes: RowWrite[] = [];
         for (const [index, row] of batch.entries()) {
           const document = documentOf?.(row, run) ?? null;
+          if (run.spentBytes > MiB) await run.pause();
           memory.holdValue(document);
           writes.push({
             row,
@@ -136,9 +137,10 @@ function checkShape(value: Value, levels: number, limits: Limits, seen: { values
     const message = `a document may be nested ${limits.nestingLevels} levels deep (${LIMIT_FLAGS.nestingLevels})`;
     return refusal("RESOURCE_LIMIT", message);
   }
-  const members = Array.isArray(value) ? value : Object.values(value);
-  if (members !== value && members.length > limits.documentAttributes + SYSTEM_ATTRIBUTES)
+  const names = Array.isArray(value) ? undefined : Object.keys(value);
+  if (names !== undefined && names.length > limits.documentAttributes + SYSTEM_ATTRIBUTES)
     return tooLarge(limits, "documentAttributes");
+  const members = names?.map((name) => (value as ValueObject)[name] as Value) ?? (value as Value[]);
   seen.values += members.length;
   if (seen.values > limits.documentValues + SYSTEM_ATTRIBUTES) return tooLarge(limits, "documentValues");
   for (const member of members) {

@@ -1,5 +1,5 @@
 /** What inserting, replacing, updating and removing mean. It reads through a workspace, and changes nothing itself. */
-import { applyPatch } from "../../common/documents/patch.ts";
+import { applyPatchToText } from "../../common/documents/patch.ts";
 import { attributePicker } from "../../common/documents/pick.ts";
 import { checkContents, checkSize } from "../../common/documents/size.ts";
 import { bodyOf, revisionOf, storedDocument } from "../../common/documents/stored.ts";
@@ -8,7 +8,6 @@ import type { ArangoError } from "../../common/errors.ts";
 import type { CollectionRecord, ComputeEvent, ShardId } from "../../common/plan/records.ts";
 import { attributeOf, changesShardKeys, isShardedByKey } from "../../common/sharding/shard-keys.ts";
 import { checkSmartAttribute, hasSmartAttribute } from "../../common/sharding/smart-keys.ts";
-import { parseJson, stringifyJson } from "../../common/values/json.ts";
 import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
 import {
   type Change,
@@ -128,10 +127,10 @@ function nextVersion(
     return success(key, before, before, options);
   }
   const merges = kind === OperationKind.UPDATE || (kind === OperationKind.INSERT && overwrite === OverwriteMode.MERGE);
-  // One that is past the limits was restored, or stored under other limits. Even to parse it would take too long.
+  // One that is past the limits was restored, or stored under other limits. To go through it would take too long.
   const tooLarge = merges && !options.isRestore ? checkContents(before, options.limits) : undefined;
   if (tooLarge !== undefined) return failureFrom(tooLarge, key);
-  const merged = merges ? stringifyJson(applyPatch(parse(bodyOf(before)), parse(body), options)) : body;
+  const merged = merges ? applyPatchToText(bodyOf(before), body, options) : body;
   return newVersion(workspace, merges ? "update" : "replace", { key, revision, body: merged }, before, options);
 }
 
@@ -190,10 +189,6 @@ function isNoNewer(versionAttribute: string, supplied: string, stored: string): 
 function versionNumber(value: Value | undefined): number | bigint | undefined {
   const number = typeof value === "number" ? Math.floor(value) : value;
   return (typeof number === "number" || typeof number === "bigint") && number >= 0 ? number : undefined;
-}
-
-function parse(text: string): ValueObject {
-  return parseJson(text) as ValueObject;
 }
 
 function success(key: string, before: string, after: string, options: OperationOptions): OperationResult {

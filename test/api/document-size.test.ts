@@ -52,6 +52,12 @@ test("a document at the limit is stored, and patches cannot take it further", as
   await client.ok("PATCH", `${DOCUMENTS}/full?keepNull=false`, { more: 1, a1: null });
 });
 
+test("patches cannot give a document more long names than a query could read", async () => {
+  const longNames = (letter: string): Json => wide(60, letter.repeat(16_001));
+  await cluster.client().ok("POST", DOCUMENTS, { _key: "names", ...longNames("a") });
+  expect((await cluster.client().patch(`${DOCUMENTS}/names`, longNames("b"))).body.errorNum).toBe(1216);
+});
+
 test("a computed value cannot take a document past the limit", async () => {
   const client = cluster.client();
   const computedValues = [{ name: "all", expression: "RETURN 1..@doc.n", overwrite: true }];

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { formatKey, nextKeyValue, parseKey } from "../../../common/documents/key-sequence.ts";
-import { applyPatch } from "../../../common/documents/patch.ts";
+import { applyPatch, applyPatchToText } from "../../../common/documents/patch.ts";
 import {
   bodyOf,
   isLegalKey,
@@ -12,6 +12,9 @@ import {
 } from "../../../common/documents/stored.ts";
 import { hashValues } from "../../../common/sharding/hash.ts";
 import { numberAt, numberKey } from "../../../common/storage/key-value.ts";
+import { parseJson, stringifyJson } from "../../../common/values/json.ts";
+import type { ValueObject } from "../../../common/values/value.ts";
+import { objectOf, values } from "../../support/values.ts";
 
 const SEEDED = { seed: 1, numRuns: 500 };
 
@@ -94,7 +97,22 @@ test.each([
   },
 ])("in a patch, $name", ({ patch, want, keepNull = true, mergeObjects = true }) => {
   expect(JSON.stringify(applyPatch({ a: { x: 1 }, b: 1 }, JSON.parse(patch), { keepNull, mergeObjects }))).toBe(want);
+  expect(applyPatchToText('{"a":{"x":1},"b":1}', patch, { keepNull, mergeObjects })).toBe(want);
   expect(Object.prototype).not.toHaveProperty("p");
+});
+
+test("patching a document's text gives what patching the document does", () => {
+  const names = fc.constantFrom("a", "b", "1", "", '"', "\\", "}", "__proto__");
+  const objectsOver = (members: typeof values) => fc.array(fc.tuple(names, members), { maxLength: 5 }).map(objectOf);
+  const texts = objectsOver(fc.oneof(values, objectsOver(values))).map(stringifyJson);
+  const options = fc.record({ keepNull: fc.boolean(), mergeObjects: fc.boolean() });
+  const parse = (text: string): ValueObject => parseJson(text) as ValueObject;
+  const property = fc.property(texts, texts, options, (target, patch, how) => {
+    const [text, want] = [applyPatchToText(target, patch, how), applyPatch(parse(target), parse(patch), how)];
+    // Names that are numbers may stand elsewhere, but none stands twice.
+    expect([stringifyJson(parse(text)), text.length]).toEqual([stringifyJson(want), stringifyJson(want).length]);
+  });
+  fc.assert(property, SEEDED);
 });
 
 test.each([
