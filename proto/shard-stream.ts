@@ -181,12 +181,12 @@ class ShardStream implements RowStream {
   }
 
   async #openWithParcels(): Promise<FragmentReply> {
-    const { links, parcels } = this.#caller;
+    const { links, parcels, run } = this.#caller;
     for (;;) {
       const leader = links.membership.plan.groups.get(this.#delivery.shard.group)?.leader;
       const forget = leader === undefined ? undefined : await parcels.deliver(leader, this.#encoded.needed);
       const reply = await this.#callLeader();
-      if (!reply.lost || this.#state === "closed") return reply;
+      if (!reply.lost || this.#state === "closed" || run.isStopped) return reply;
       this.#countResume();
       if (this.#server === leader) forget?.();
     }

@@ -18,35 +18,37 @@ export async function parseWithPauses(text: string, run: Pick<Run, "pause">): Pr
 
 export async function stringifyWithPauses(value: Value, run: Pick<Run, "pause">): Promise<string> {
   let text = "";
-  for (const piece of piecesOf(value)) {
-    text += piece;
+  for (const pieces = piecesOf(value); ; ) {
+    // First of all too, since the caller has just weighed it.
     await run.pause();
+    const piece = pieces.next();
+    if (piece.done) return text;
+    text += piece.value;
   }
-  return text;
 }
 
 /** The value's JSON text. No piece stands for much more than `pieceBytes` of it, unless it has a longer string. */
 export function* piecesOf(value: Value, pieceBytes = PIECE_BYTES): Generator<string, void> {
   if (typeof value !== "object" || value === null || weigh(value) <= pieceBytes) return yield stringifyJson(value);
   const names = Array.isArray(value) ? undefined : Object.keys(value);
-  const items = names?.map((name) => (value as ValueObject)[name] as Value) ?? (value as Value[]);
+  const { length } = names ?? (value as Value[]);
+  const itemAt = (index: number): Value => (value as ValueObject)[names?.[index] ?? index] as Value;
   const label = (index: number): string => (names === undefined ? "" : `${JSON.stringify(names[index])}:`);
-  for (let start = 0, end = 0; start < items.length; start = end) {
-    let bytes = weigh(items[end++] as Value);
+  for (let start = 0, end = 0; start < length; start = end) {
+    let bytes = weigh(itemAt(end++));
     const lead = start > 0 ? "," : names === undefined ? "[" : "{";
     if (bytes > pieceBytes) {
       yield lead + label(start);
-      yield* piecesOf(items[start] as Value, pieceBytes);
+      yield* piecesOf(itemAt(start), pieceBytes);
       continue;
     }
-    for (; end < items.length; end++) {
-      bytes += weigh(items[end] as Value);
+    for (; end < length; end++) {
+      bytes += weigh(itemAt(end));
       if (bytes > pieceBytes) break;
     }
-    const run = items.slice(start, end);
-    if (names === undefined) yield lead + stringifyJson(run).slice(1, -1);
-    else yield lead + run.map((item, i) => label(start + i) + stringifyJson(item)).join(",");
+    const members = names?.slice(start, end).map((_, i) => label(start + i) + stringifyJson(itemAt(start + i)));
+    yield lead + (members?.join(",") ?? stringifyJson((value as Value[]).slice(start, end)).slice(1, -1));
   }
-  if (items.length === 0) yield stringifyJson(value);
+  if (length === 0) yield stringifyJson(value);
   else yield names === undefined ? "]" : "}";
 }

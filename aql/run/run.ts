@@ -123,7 +123,6 @@ export class Run implements Context {
     this.memory.check(Math.max(bytes, this.#spent - SLICE_BYTES));
     const { clock } = this.runtime;
     const nowMs = clock.monotonicMs();
-    if (nowMs - this.#sliceStartMs <= SLICE_MS) return;
     const usedMs = clock.processorMs?.() ?? nowMs;
     if (this.#evaluating?.row !== this.#rows) this.#evaluating = { row: this.#rows, sinceMs: nowMs, usedMs };
     const tookMs = nowMs - this.#evaluating.sinceMs;

@@ -7,11 +7,13 @@ import { LargeSet } from "../../common/large-map.ts";
 import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
 import type { GroupId } from "../../common/plan/records.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
+import { parseInSlices } from "../../common/values/json-slices.ts";
 import { assign, attribute, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { Lookup, Scan } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import { type Cursor, type IndexEntry, type IndexRange, type ScanSource, WHOLE_RANGE } from "../storage.ts";
 import { holdEntry } from "./hashing.ts";
+import { PIECE_BYTES } from "./json.ts";
 import { CompiledLookup } from "./lookup.ts";
 import type { Run } from "./run.ts";
 import type { Spans } from "./spans.ts";
@@ -31,7 +33,28 @@ export interface ShardRun extends Run {
 }
 
 /** `undefined` is a moment of work that found nothing. */
-type Found = Iterable<ValueObject | undefined | typeof FLUSH>;
+type Found = Iterable<Document | undefined | typeof FLUSH>;
+
+type Document = ValueObject | LongDocument;
+
+/** One that is to be parsed in slices. */
+class LongDocument {
+  readonly text: string;
+  readonly _key: string;
+
+  constructor(text: string) {
+    this.text = text;
+    this._key = keyOf(text);
+  }
+
+  *parse(run: Run): Generator<undefined, Value> {
+    for (const steps = parseInSlices(this.text); ; yield) {
+      const { done, value } = steps.next();
+      if (done) return value;
+      run.spend(PIECE_BYTES);
+    }
+  }
+}
 
 /** Makes enough of a document for the query from an index entry alone. */
 type Assemble = (key: string, values: readonly Value[]) => ValueObject;
@@ -108,7 +131,8 @@ class Reader {
     for (const row of batch) {
       for (const found of this.#find(row)) {
         if (isCutOff(row, this.#frame)) break;
-        yield typeof found === "object" ? continued(row, variable, found) : found;
+        if (found instanceof LongDocument) yield continued(row, variable, yield* found.parse(this.#run));
+        else yield typeof found === "object" ? continued(row, variable, found) : found;
       }
       yield undefined;
     }
@@ -207,7 +231,7 @@ class Reader {
     });
   }
 
-  #byKey(key: Value | undefined): [ValueObject | undefined] {
+  #byKey(key: Value | undefined): [Document | undefined] {
     this.#run.statistics.seeks++;
     const text = isLegalKey(key) ? this.#source.document(key) : "";
     if (text === "") return [undefined];
@@ -228,7 +252,7 @@ class Reader {
     });
   }
 
-  #documentOf({ lookup: { index }, assemble }: Way, { key, values }: IndexEntry): ValueObject {
+  #documentOf({ lookup: { index }, assemble }: Way, { key, values }: IndexEntry): Document {
     const { statistics } = this.#run;
     statistics.scannedIndex++;
     if (assemble !== undefined && values !== undefined) return assemble(key, values);
@@ -238,10 +262,11 @@ class Reader {
     return this.#parse(text);
   }
 
-  #parse(text: string): ValueObject {
+  #parse(text: string): Document {
     this.#run.spend(text.length);
-    const { parse, needsId, collection } = this.#scan;
-    return parse(needsId ? withId(text, collection.name) : text);
+    const { parse, needsId, collection, attributes } = this.#scan;
+    const whole = needsId ? withId(text, collection.name) : text;
+    return text.length > PIECE_BYTES && attributes === undefined ? new LongDocument(whole) : parse(whole);
   }
 }
 
@@ -251,7 +276,7 @@ function allOf(spans: Spans): IndexRange[] {
   return ranges;
 }
 
-function* drain<T>(cursor: Cursor<T>, toDocument: (item: T) => ValueObject): Found {
+function* drain<T>(cursor: Cursor<T>, toDocument: (item: T) => Document): Found {
   for (let count = FIRST_ROWS; ; count = Math.min(count * 4, BATCH_ROWS)) {
     const items = cursor.next(count);
     if (items === undefined) return;

@@ -4,7 +4,7 @@ import { refusal } from "../../common/errors.ts";
 import { LargeSet } from "../../common/large-map.ts";
 import { MiB } from "../../common/limits.ts";
 import type { Value } from "../../common/values/value.ts";
-import { toBool, toNumber } from "../casts.ts";
+import { fromDouble, toBool, toNumber } from "../casts.ts";
 import { compileExpression } from "../compile/compile.ts";
 import { endsOfRange } from "../compile/walk.ts";
 import { weigh } from "../functions/cost.ts";
@@ -67,7 +67,7 @@ function compileElements(array: Expression): (row: Row, run: Run) => Iterable<Va
     return function* (row, run) {
       const [first = 0, last = 0] = ends.map((end) => Math.trunc(toNumber(end(row, run))) + 0);
       const step = first <= last ? 1 : -1;
-      for (let left = Math.abs(last - first), value = first; left >= 0; left--, value += step) yield value;
+      for (let index = 0; index <= Math.abs(last - first); index++) yield fromDouble(first + index * step);
     };
   }
   const evaluate = compileHeld(array);

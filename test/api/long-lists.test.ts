@@ -6,6 +6,7 @@ import type { Json } from "../support/client.ts";
 import { useCluster } from "../support/fixtures.ts";
 import { importDocuments } from "../support/people.ts";
 import { resultsOf } from "../support/queries.ts";
+import { waitFor } from "../support/waiting.ts";
 
 const cluster = useCluster({ dbservers: 2 });
 const ITEMS = 600;
@@ -193,6 +194,26 @@ test("DOCUMENT() takes a long list in parts, and keeps its order", async () => {
     "FOR i IN 1..2 RETURN [DOCUMENT(items, DOCUMENT(items, 'k1').plain == i ? @list : REVERSE(@list))[*]._key]";
   const want = list.filter((key) => Number(key.slice(1)) <= ITEMS);
   expect(await resultsOf(cluster.client(), query, { bindVars: { list } })).toEqual([[want], [want.toReversed()]]);
+});
+
+test("documents too long to parse at a stroke are found once each, and come back whole", async () => {
+  const client = cluster.client();
+  const body = { tags: [1, 2], nested: { list: listOf(150_000, (n) => n / 4), name: "é" } };
+  await client.ok("POST", "/_api/collection", { name: "long" });
+  await client.ok("POST", "/_api/index?collection=long", { type: "persistent", fields: ["tags[*]"] });
+  const stored = await client.ok("POST", "/_api/document/long", body);
+  const found = await resultsOf(client, "FOR d IN long FILTER [1, 2] ANY IN d.tags RETURN d");
+  expect(JSON.stringify(body).length).toBeGreaterThan(MiB);
+  expect(found).toEqual([{ ...stored, ...body }]);
+});
+
+test("a query can be killed while its list is sent and sorted", async () => {
+  const client = cluster.client();
+  const query = `FOR d IN items FILTER d._key IN @keys FOR i IN 1..1e15 FILTER i < -d.a RETURN i`;
+  const answer = client.post("/_api/cursor", { query, bindVars: { keys: keys(200_000) } });
+  const { id } = await waitFor("the query", async () => (await client.ok<Json[]>("GET", "/_api/query/current"))[0]);
+  await client.ok("DELETE", `/_api/query/${id}`);
+  expect((await answer).body.errorNum).toBe(1500);
 });
 
 test("a bound object is refused past half a million attributes", async () => {
