@@ -14,7 +14,7 @@ import type { Listener, Network } from "../proto/rpc/network.ts";
 import { type Handlers, serve } from "../proto/rpc/server.ts";
 import { Elected } from "./elected.ts";
 import { Ledger } from "./ledger.ts";
-import { type Store, StoreUnavailable } from "./store/store.ts";
+import { type Continuity, type Store, StoreUnavailable } from "./store/store.ts";
 
 export interface AgentOptions {
   readonly runtime: Runtime;
@@ -136,16 +136,19 @@ class Agent {
     this.#follow(undefined);
     try {
       const ledger = await Ledger.takeOver(this.#options.runtime, this.#options.store);
-      if (ledger !== undefined && seated && !this.#stopped) await this.#lead(ledger);
+      if (ledger === undefined) return;
+      const { plan } = ledger;
+      const past = await this.#options.store.continuity(plan.databases.size === 0 ? undefined : plan.cluster.storeMark);
+      if (seated && !this.#stopped) await this.#lead(ledger, past);
     } finally {
       await claim.release();
     }
   }
 
-  async #lead(ledger: Ledger): Promise<void> {
+  async #lead(ledger: Ledger, past: Continuity): Promise<void> {
     const { runtime, replaceAfterMs } = this.#options;
     runtime.log.info({ revision: ledger.feed.revision }, "this process leads the agency");
-    this.#elected = new Elected(runtime, ledger, this.#self, replaceAfterMs);
+    this.#elected = new Elected(runtime, ledger, this.#self, replaceAfterMs, past);
     this.#changed.notify();
     await this.#elected.run();
     this.#elected = undefined;

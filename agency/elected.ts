@@ -17,6 +17,8 @@ import { register } from "./commands/servers.ts";
 import { followCopies } from "./commands/write-concern.ts";
 import { put } from "./edits.ts";
 import { type Ledger, unseated } from "./ledger.ts";
+import { beginSetBack, hearServer, showsSetBack } from "./set-back.ts";
+import type { Continuity } from "./store/store.ts";
 import { Heartbeats } from "./supervision/heartbeats.ts";
 import { Supervisor } from "./supervision/supervisor.ts";
 
@@ -29,13 +31,16 @@ export class Elected {
   readonly #supervisor: Supervisor;
   readonly #standbys = new Map<string, Messages.Agent>();
 
-  constructor(runtime: Runtime, ledger: Ledger, self: Messages.Agent, replaceAfterMs: number) {
+  constructor(runtime: Runtime, ledger: Ledger, self: Messages.Agent, replaceAfterMs: number, past: Continuity) {
     this.#runtime = runtime;
     this.#ledger = ledger;
     this.#self = self;
     this.#heartbeats = new Heartbeats(runtime.clock);
     this.#supervisor = new Supervisor(runtime, ledger, this.#heartbeats, replaceAfterMs);
     if (ledger.plan.databases.size === 0) ledger.edit(foundCluster(runtime.uuid()));
+    const { cluster } = ledger.plan;
+    if (past.isBroken) this.#beginSetBack(past.mark);
+    else if (past.mark !== cluster.storeMark) ledger.edit([put("cluster", { ...cluster, storeMark: past.mark })]);
     if (ledger.plan.cluster.stampsSessionsSinceMs === undefined) {
       ledger.edit([put("cluster", { ...ledger.plan.cluster, stampsSessionsSinceMs: runtime.clock.wallMs() })]);
     }
@@ -57,8 +62,11 @@ export class Elected {
 
   async register(request: Messages.RegisterRequest): Promise<Messages.RegisterReply> {
     const [{ id, incarnation, shortName }, revision] = await this.#decide(() => {
-      const { edits, server } = register(this.#ledger.plan, request, this.#runtime.uuid());
+      const { plan } = this.#ledger;
+      if (showsSetBack(plan, request)) this.#beginSetBack();
+      const { edits, server } = register(plan, request, this.#runtime.uuid());
       this.#ledger.edit(edits);
+      this.#ledger.edit(hearServer(plan, request));
       this.#heartbeats.record(server.id);
       return server;
     });
@@ -163,6 +171,11 @@ export class Elected {
     this.#ledger.edit([put("cluster", this.#ledger.plan.cluster)]);
     await this.#ledger.stored();
     throw refusal("CLUSTER_SERVER_UNKNOWN", "this server has a later Plan than the agency's store");
+  }
+
+  #beginSetBack(storeMark?: string): void {
+    this.#runtime.log.warn({}, "the store has been set back; each shard group waits until all its servers are heard");
+    this.#ledger.edit(beginSetBack(this.#ledger.plan, storeMark));
   }
 
   #putGroup(group: GroupRecord): GroupRecord {

@@ -38,10 +38,5 @@ async function openStore(runtime: Runtime, store: AgencyOptions["store"]): Promi
     const { EtcdStore } = await import("./store/etcd.ts");
     return new EtcdStore(runtime.clock, store.endpoints, store.access);
   }
-  const { EmbeddedStore } = await import("./store/embedded.ts");
-  const { openRocksDb } = await import("../common/storage/rocksdb.ts");
-  const rocks = openRocksDb(store.directory, runtime.panic);
-  if (rocks.wasCutShort)
-    runtime.log.error({}, "the write-ahead log is damaged, so the Plan may lack its latest changes");
-  return new EmbeddedStore(rocks);
+  return (await import("./store/embedded-directory.ts")).openEmbeddedStore(store.directory, runtime.panic);
 }

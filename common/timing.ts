@@ -7,6 +7,9 @@ export const HEARTBEAT_EVERY_MS = 500;
 export const BAD_AFTER_MS = 1250;
 export const FAILED_AFTER_MS = 2500;
 
+/** For so long, a DB server whose main thread is computing still counts as alive. */
+export const BUSY_FOR_MS = 10_000;
+
 /** A healthy server answers within this, if the call takes no work. */
 export const PROMPT_ANSWER_MS = 1000;
 /** The pause of a loop that watches something which gives no notice. */

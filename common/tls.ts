@@ -1,5 +1,5 @@
 /** What a server needs to speak TLS. A cluster speaks it on every link between its roles and to its clients, or on none. */
-import type { checkServerIdentity, SecureContext } from "node:tls";
+import { checkServerIdentity, createSecureContext, type SecureContext } from "node:tls";
 
 /** Read from files that the operator may replace. Connections that are open keep what they began with. */
 export interface Renewable<T> {
@@ -13,8 +13,15 @@ export interface Identity {
   readonly key: string;
 }
 
+/** Which peers to trust. Absent, they are those that a public authority signed, for the host at which they are reached. */
+export interface TrustTerms {
+  readonly ca: string | undefined;
+  readonly peerName: string | undefined;
+}
+
 export interface Certificates {
   readonly identity: Identity;
+  readonly terms: TrustTerms;
   /** Holds the authorities that may sign a peer's certificate. */
   readonly trust: SecureContext;
   /** Whether a peer's certificate has the right name. A renewal does not change the rule. */
@@ -22,3 +29,12 @@ export interface Certificates {
 }
 
 export type Tls = Renewable<Certificates>;
+
+export function certificatesOf(identity: Identity, terms: TrustTerms): Certificates {
+  return {
+    identity,
+    terms,
+    trust: createSecureContext({ ca: terms.ca }),
+    checkName: (reachedAt, presented) => checkServerIdentity(terms.peerName ?? reachedAt, presented),
+  };
+}

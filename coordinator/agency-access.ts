@@ -1,8 +1,9 @@
 import { refusal } from "../common/errors.ts";
 import type { Command, CommandResult } from "../common/plan/commands.ts";
 import { isServing } from "../common/plan/plan.ts";
-import type { ServerRecord } from "../common/plan/records.ts";
+import type { GroupId, ServerId, ServerRecord } from "../common/plan/records.ts";
 import { FAILOVER_PATIENCE_MS, PROMPT_ANSWER_MS } from "../common/timing.ts";
+import type { ServerReport } from "../proto/generated/messages.ts";
 import { outcomeUnknown } from "../proto/not-leader.ts";
 import { toJson } from "../proto/plan-records.ts";
 import { ignoreCallFailure, NoAnswer } from "../proto/rpc/failure.ts";
@@ -13,6 +14,8 @@ import type { Links } from "./data/links.ts";
 const HEALTH_PATIENCE_MS = 5000;
 /** Long enough for the feed's group to fail over. */
 const TICK_PATIENCE_MS = 5000;
+/** It reads every copy. A group that has no leader is soon given up on, so that the others get their turn. */
+const VERIFY_CALL = { timeoutMs: 24 * 3_600_000, patienceMs: 5000 };
 
 export class RemoteAgency implements AgencyAccess {
   readonly #links: Links;
@@ -59,12 +62,20 @@ export class RemoteAgency implements AgencyAccess {
   }
 
   async groupHealth(): Promise<GroupHealth[]> {
+    return [...(await this.serverReports()).values()].flatMap(({ groups }) => groups);
+  }
+
+  async serverReports(): Promise<Map<ServerId, ServerReport>> {
     const { membership, peers } = this.#links;
     const servers = membership.plan.serversIn("DBServer").filter(isServing);
     const reports = await Promise.all(
       servers.map(({ id }) => peers.call(id, "Report", {}, { timeoutMs: PROMPT_ANSWER_MS }).catch(ignoreCallFailure)),
     );
-    return reports.flatMap((report) => report?.groups ?? []);
+    return new Map(servers.flatMap(({ id }, index) => (reports[index] ? [[id, reports[index]]] : [])));
+  }
+
+  async verify(group: GroupId): Promise<readonly ServerId[]> {
+    return (await this.#links.leaders.call(group, "Verify", (target) => target, VERIFY_CALL)).servers;
   }
 
   async usage(): ReturnType<AgencyAccess["usage"]> {

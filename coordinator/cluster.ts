@@ -6,6 +6,7 @@ import type { Plan } from "../common/plan/plan.ts";
 import type { CollectionRecord, GroupId, ServerId, ServerRecord, ShardId } from "../common/plan/records.ts";
 import type { ProcessUsage } from "../common/runtime/runtime.ts";
 import type { Value, ValueObject } from "../common/values/value.ts";
+import type { ServerReport } from "../proto/generated/messages.ts";
 import type { Feed } from "./changes/feed.ts";
 import type { PastDocuments } from "./changes/past-documents.ts";
 import type { Indexes } from "./data/indexes.ts";
@@ -42,6 +43,10 @@ export interface AgencyAccess {
   health(): Promise<ClusterHealth>;
   /** Asks the DB servers about the groups that they lead. Those of a server that does not answer are left out. */
   groupHealth(): Promise<GroupHealth[]>;
+  /** Each DB server's whole report. Those that do not answer are left out. */
+  serverReports(): Promise<Map<ServerId, ServerReport>>;
+  /** Has the group's copies read and compared. Gives the servers whose copies are whole and alike. */
+  verify(group: GroupId): Promise<readonly ServerId[]>;
   /** Asks the DB servers what their processes have used. Those that do not answer are left out. */
   usage(): Promise<(ProcessUsage & { readonly id: ServerId })[]>;
   /** A DB server's metrics in Prometheus's format, if it answers. */

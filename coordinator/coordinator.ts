@@ -61,7 +61,7 @@ export class Coordinator implements Cluster {
   readonly #links: Links;
 
   constructor({ runtime, network, agency, address, limits }: CoordinatorParts) {
-    const applicant = { role: "Coordinator", server: "", address, cluster: "", lastId: 0, zone: "" };
+    const applicant = { role: "Coordinator", server: "", address, cluster: "", lastId: 0, groups: [], zone: "" };
     const membership = new Membership(runtime, network, agency, () => applicant);
     const peers = new Peers(runtime, network, membership, new Timeline());
     const leaders = new Leaders(runtime.clock, membership, peers);

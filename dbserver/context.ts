@@ -10,6 +10,7 @@ import type { HybridClock } from "./hybrid-clock.ts";
 import type { Backlog } from "./replication/backlog.ts";
 import type { Copies } from "./storage/copies.ts";
 import type { Disk } from "./storage/disk.ts";
+import type { GroupMemory } from "./storage/group-memory.ts";
 
 /** Whether a write is acknowledged only once it is synced on its in-sync copies, or is synced a moment later. */
 export type Durability = "synced" | "background";
@@ -22,6 +23,7 @@ export interface ServerContext {
   readonly leaders: Leaders;
   readonly disk: Disk;
   readonly copies: Copies;
+  readonly groupMemory: GroupMemory;
   readonly clock: HybridClock;
   readonly sizes: BatchSizes;
   readonly durability: Durability;

@@ -107,7 +107,7 @@ export class Groups {
   }
 
   #followPlan(edits: readonly PlanEdit[]): void {
-    const { membership, copies } = this.#context;
+    const { membership, copies, groupMemory } = this.#context;
     const { plan } = membership;
     if (this.#closed) return;
     if (this.#identity.cluster === "") this.#identity.save({ cluster: plan.cluster.id });
@@ -118,7 +118,9 @@ export class Groups {
       for (const { group } of copies.all()) groups.add(group);
     for (const id of groups) {
       const group = plan.groups.get(id);
-      if (group !== undefined && holdersOf(group).includes(membership.id)) this.#join(group);
+      const isOurs = group !== undefined && holdersOf(group).includes(membership.id);
+      if (group !== undefined && (isOurs || copies.get(id) !== undefined)) groupMemory.remember(group);
+      if (isOurs) this.#join(group);
       else if (plan.hasIssued(id)) this.#leave(id);
     }
     for (const id of new Set(edits.flatMap(groupsAlteredBy))) this.#members.get(id)?.serving?.indexes.followPlan();
@@ -128,10 +130,9 @@ export class Groups {
   }
 
   #join(group: GroupRecord): void {
-    const { copies, membership } = this.#context;
+    const { copies } = this.#context;
     if (copies.get(group.id) === undefined) {
       copies.create(group.id, { complete: group.reshapes === undefined && !this.#identity.mayLackCopies });
-      this.#identity.save({ lastId: membership.plan.cluster.lastId });
     }
     const member = this.#members.get(group.id) ?? new Member(this.#memberOptions, group);
     this.#members.set(group.id, member);
@@ -145,7 +146,7 @@ export class Groups {
   }
 
   #forgetWhatIsGone(edits: readonly PlanEdit[]): void {
-    const { membership, copies } = this.#context;
+    const { membership, copies, groupMemory } = this.#context;
     const { plan } = membership;
     const isFirst = this.#coordinators === "";
     const coordinators = JSON.stringify(plan.serversIn("Coordinator").map(({ incarnation }) => incarnation));
@@ -155,6 +156,9 @@ export class Groups {
       for (const copy of usable) copy.slots.forget((client) => isRetired(plan, client));
     }
     this.#coordinators = coordinators;
+    if (isFirst || edits.some(({ table, record }) => table === "groups" && record === undefined)) {
+      for (const { id } of groupMemory.all()) if (plan.hasIssued(id) && !plan.groups.has(id)) groupMemory.forget(id);
+    }
     if (isFirst || edits.some(({ table, record }) => table === "collections" && record === undefined)) {
       for (const copy of usable) copy.forgetShards((shard) => plan.hasIssued(shard) && plan.shard(shard) === undefined);
     }

@@ -43,11 +43,7 @@ export function stateMetrics(context: ServerContext, terms: readonly Term[], que
     ),
     gauge("zutano_groups_led", "Shard groups that this server leads and serves.", terms.length),
     gauge("zutano_shard_log_bytes", "The size of this server's shard logs.", logBytes),
-    counter(
-      "zutano_bulk_wait_seconds_total",
-      "How long bulk writes have waited for the disk.",
-      disk.bulk.waitedMs / 1000,
-    ),
+    counter("zutano_bulk_wait_seconds_total", "Time in which bulk writes have had to wait.", disk.bulk.waitedMs / 1000),
     gauge("zutano_lock_waits", "Writers that wait for a lock.", lockWaits),
     gauge("zutano_work_memory_bytes", "What queries and transactions hold.", memory.used),
     gauge("zutano_work_memory_limit_bytes", "What queries and transactions may hold.", memory.limit),

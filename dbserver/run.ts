@@ -6,7 +6,7 @@ import type { Metric, MonitoredRole } from "../common/monitoring/metric.ts";
 import type { GroupId } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
 import { inBackground } from "../common/runtime/waiting.ts";
-import { Damage } from "../proto/generated/messages.ts";
+import { Damage, type HeartbeatRequest } from "../proto/generated/messages.ts";
 import { Leaders } from "../proto/leaders.ts";
 import { type Applicant, Membership } from "../proto/membership.ts";
 import { Peers } from "../proto/peers.ts";
@@ -27,6 +27,7 @@ import { obstacleToReadiness } from "./readiness.ts";
 import { Backlog } from "./replication/backlog.ts";
 import { Copies } from "./storage/copies.ts";
 import type { Disk } from "./storage/disk.ts";
+import { GroupMemory } from "./storage/group-memory.ts";
 import { Identity } from "./storage/identity.ts";
 import { Janitor } from "./storage/janitor.ts";
 import { DeadlockDetector } from "./transactions/deadlocks.ts";
@@ -44,8 +45,9 @@ export interface RunOptions {
   readonly durability: Durability;
   readonly scrub: ScrubPace;
   readonly sizes: BatchSizes;
-  /** These two concern the process, so the simulator has neither. */
+  /** These concern the process, so the simulator has none of them. */
   readonly budget?: MemoryBudget;
+  readonly onHeartbeat?: (beat: HeartbeatRequest) => void;
   readonly monitoring?: { metrics(): Metric[]; render(metrics: readonly Metric[]): Promise<string> };
 }
 
@@ -84,15 +86,22 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     queueMs,
     timeline: clock,
   });
+  const groupMemory = new GroupMemory(disk);
   const applicant = (): Applicant => ({
     role: "DBServer",
     server: identity.server,
     address: options.advertise,
     cluster: identity.cluster,
-    lastId: identity.lastId,
+    lastId: copies.highestId,
+    groups: groupMemory.all().map((group) => JSON.stringify(group)),
     zone: options.zone ?? "",
   });
-  const membership = new Membership(runtime, network, options.agency, applicant, () => !disk.isHung);
+  const mayBeat = (beat: HeartbeatRequest): boolean => {
+    if (disk.isHung) return false;
+    options.onHeartbeat?.(beat);
+    return true;
+  };
+  const membership = new Membership(runtime, network, options.agency, applicant, mayBeat);
   const peers = new Peers(runtime, network, membership, clock);
   const leaders = new Leaders(runtime.clock, membership, peers);
   const background = new Background(runtime.clock, disk);
@@ -103,6 +112,7 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     leaders,
     disk,
     copies,
+    groupMemory,
     clock,
     background,
     backlog,

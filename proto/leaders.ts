@@ -5,6 +5,7 @@
  */
 import { BusyMap } from "../common/busy-map.ts";
 import { ArangoError, refusal } from "../common/errors.ts";
+import { unheardHolders } from "../common/plan/group-records.ts";
 import { type PlanEdit, shardName } from "../common/plan/plan.ts";
 import type { GroupId, GroupRecord } from "../common/plan/records.ts";
 import type { Clock } from "../common/runtime/runtime.ts";
@@ -124,6 +125,8 @@ export class Leaders {
     const what = placed
       ? `shard ${shardName(placed.shard.id)} of '${placed.collection.name}'`
       : `shard group ${group.id}`;
+    const unheard = unheardHolders(plan, group).map((id) => plan.servers.get(id)?.shortName);
+    if (unheard.length > 0) return `${what} waits for ${unheard.join(", ")}, since the agency's store was set back`;
     const why =
       leader?.failedAtMs === undefined
         ? error.message

@@ -34,7 +34,7 @@ export class Membership {
   readonly ready: Promise<void>;
   readonly #runtime: Runtime;
   readonly #applicant: () => Applicant;
-  readonly #isFit: () => boolean;
+  readonly #mayBeat: (beat: HeartbeatRequest) => boolean;
   readonly #listeners: ((edits: readonly PlanEdit[]) => void)[] = [];
   readonly #beatNow: Signal;
   #self: ServerRecord | undefined;
@@ -43,16 +43,16 @@ export class Membership {
   #closed = false;
   #contact: { atMs: number; complained: boolean };
 
-  /** While `isFit` says no, the server keeps silent, so that the agency gives its work to others. */
+  /** While `mayBeat` says no, the server keeps silent, so that the agency gives its work to others. */
   constructor(
     runtime: Runtime,
     network: Network,
     addresses: readonly string[],
     applicant: () => Applicant,
-    isFit = () => true,
+    mayBeat = (_beat: HeartbeatRequest) => true,
   ) {
     this.#runtime = runtime;
-    this.#isFit = isFit;
+    this.#mayBeat = mayBeat;
     this.#applicant = applicant;
     this.agency = new AgencyClient(runtime, network, addresses);
     this.planChanged = new Signal(runtime.clock);
@@ -108,9 +108,9 @@ export class Membership {
   }
 
   async #register(): Promise<void> {
+    const request = { ...this.#applicant(), version: VERSION };
     while (!this.#closed) {
       try {
-        const request = { ...this.#applicant(), version: VERSION };
         this.#registration = await this.agency.call("Register", request, REGISTER_TIMEOUT_MS);
         return;
       } catch (error) {
@@ -125,7 +125,7 @@ export class Membership {
     while (!this.#closed) {
       try {
         const beat = { server: this.id, incarnation: this.incarnation, stopping: this.#stopping };
-        if (this.#isFit()) await this.#beat(beat);
+        if (this.#mayBeat(beat)) await this.#beat(beat);
         await this.#beatNow.wait(HEARTBEAT_EVERY_MS);
       } catch (error) {
         this.#noteSilence(error);
@@ -175,9 +175,11 @@ export class Membership {
     if (record?.incarnation === this.incarnation) this.#self = record;
     for (const listener of this.#listeners) listener(edits);
     this.planChanged.notify();
-    if (record?.incarnation === this.incarnation) return;
+    const isAwaited = record?.role === "DBServer" && this.plan.cluster.heard?.includes(this.id) === false;
+    if (record?.incarnation === this.incarnation && !isAwaited) return;
 
-    // We were removed while out of touch, or a delayed registration of ours took effect.
+    // We were removed while out of touch, or a delayed registration of ours took effect, or the agency's store has been
+    // set back and waits to hear what we remember.
     if (record !== undefined && record.address !== this.#applicant().address) {
       throw new StartupError(`the server at ${record.address} runs on a copy of this data directory`);
     }

@@ -4,6 +4,7 @@ import { holdersOf, type Plan, type PlanEdit } from "../../common/plan/plan.ts";
 import type { GroupId, GroupRecord } from "../../common/plan/records.ts";
 import type { AbdicateRequest, InSyncRequest, Target } from "../../proto/generated/messages.ts";
 import { ledBy, remove, without } from "../edits.ts";
+import { requireSettled } from "../set-back.ts";
 
 export function setInSync(plan: Plan, { group: id, epoch, serial, servers, reshapes }: InSyncRequest): GroupRecord {
   const group = groupAt(plan, id, epoch);
@@ -14,10 +15,10 @@ export function setInSync(plan: Plan, { group: id, epoch, serial, servers, resha
   return { ...group, inSync, inSyncSerial: serial };
 }
 
-/** The leader has compared the logs. So a copy that had fallen behind may be its heir, if that is now the best. */
-export function abdicate(plan: Plan, { group: id, epoch, heir }: AbdicateRequest): GroupRecord {
+export function abdicate(plan: Plan, { group: id, epoch, heir, isLagging }: AbdicateRequest): GroupRecord {
   const group = groupAt(plan, id, epoch);
-  if (!holdersOf(group).includes(heir)) throw refusal("BAD_PARAMETER", "only a server with a copy can lead");
+  if (!(isLagging ? group.servers : group.inSync).includes(heir))
+    throw refusal("BAD_PARAMETER", "only an in-sync copy can lead");
   const rest = without(group.inSync, group.leader);
   return ledBy(plan, { ...group, inSync: rest.includes(heir) ? rest : [heir, ...rest] }, heir);
 }
@@ -29,5 +30,6 @@ export function disband(plan: Plan, { group: id, epoch }: Target): PlanEdit[] {
 function groupAt(plan: Plan, id: GroupId, epoch: number): GroupRecord {
   const group = plan.groups.get(id);
   if (group?.epoch !== epoch) throw refusal("CLUSTER_NOT_LEADER", `epoch ${epoch} of group ${id} has ended`);
+  requireSettled(plan, group);
   return group;
 }

@@ -5,6 +5,7 @@ import { holdersOf, isServing, type Plan, type PlanEdit } from "../../common/pla
 import type { GroupRecord, ServerId, ServerRecord, ServerRole } from "../../common/plan/records.ts";
 import type { RegisterRequest } from "../../proto/generated/messages.ts";
 import { Ids, ledBy, placedOn, preferring, put, remove, without } from "../edits.ts";
+import { knowsTooMuch } from "../set-back.ts";
 import { cheapest, Load } from "../supervision/load.ts";
 import type { Decision } from "./decision.ts";
 
@@ -37,14 +38,15 @@ export function register(
 }
 
 /** A DB server deletes whatever the Plan does not list, so it must never be let into a Plan that is not its own. */
-function knownDbServer(plan: Plan, { server, cluster, lastId }: RegisterRequest): ServerRecord | undefined {
+function knownDbServer(plan: Plan, request: RegisterRequest): ServerRecord | undefined {
+  const { server, cluster } = request;
   const known = plan.servers.get(server);
   if (cluster === "") return known;
   const refuse = (why: string): Error => refusal("CLUSTER_SERVER_UNKNOWN", `${why}. Its data was left as it is.`);
   if (cluster !== plan.cluster.id) {
     throw refuse("This data directory belongs to another cluster, or the agency has lost its store");
   }
-  if (lastId > plan.cluster.lastId) throw refuse("The agency's store is older than this data directory");
+  if (knowsTooMuch(plan, request)) throw refuse("The agency's store is older than this data directory");
   if (known === undefined)
     throw refuse("This server was removed from the cluster; to join again, it needs an empty directory");
   return known;

@@ -1,14 +1,20 @@
+import { Serial } from "../../common/runtime/waiting.ts";
 import { type KeyValueStore, prefixRange } from "../../common/storage/key-value.ts";
-import type { Guard, SeatClaim, Store } from "./store.ts";
+import type { Continuity, Guard, SeatClaim, Store } from "./store.ts";
 
 const PREFIX = "plan/";
 
 /** The store of a single agency process. RocksDB's lock on the directory keeps a second one out. */
 export class EmbeddedStore implements Store {
   readonly #disk: KeyValueStore;
+  readonly #mark: string;
+  /** A guard must still hold when its write lands. */
+  readonly #writes = new Serial();
   #seatHolder: string | undefined;
 
-  constructor(disk: KeyValueStore) {
+  /** `mark` changes whenever the store's files may have been put back or cut short. */
+  constructor(disk: KeyValueStore, mark: string) {
+    this.#mark = mark;
     this.#disk = disk;
   }
 
@@ -20,7 +26,11 @@ export class EmbeddedStore implements Store {
     return values;
   }
 
-  async write(guard: Guard, changes: ReadonlyMap<string, string | undefined>): Promise<boolean> {
+  write(guard: Guard, changes: ReadonlyMap<string, string | undefined>): Promise<boolean> {
+    return this.#writes.run(() => this.#write(guard, changes));
+  }
+
+  async #write(guard: Guard, changes: ReadonlyMap<string, string | undefined>): Promise<boolean> {
     if (this.#disk.getText(diskKey(guard.key)) !== guard.value) return false;
     await this.#disk.write(new Map([...changes].map(([key, value]) => [diskKey(key), value])));
     await this.#disk.sync();
@@ -34,6 +44,10 @@ export class EmbeddedStore implements Store {
       this.#seatHolder = undefined;
     };
     return { kind: "won", release };
+  }
+
+  async continuity(lastMark: string | undefined): Promise<Continuity> {
+    return { mark: this.#mark, isBroken: (lastMark ?? this.#mark) !== this.#mark };
   }
 
   close(): void {

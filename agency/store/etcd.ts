@@ -14,7 +14,7 @@ import type { Clock } from "../../common/runtime/runtime.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
 import { prefixRange } from "../../common/storage/key-value.ts";
 import type { Identity, Renewable } from "../../common/tls.ts";
-import { type Guard, type SeatClaim, type Store, StoreUnavailable } from "./store.ts";
+import { type Continuity, type Guard, type SeatClaim, type Store, StoreUnavailable } from "./store.ts";
 
 const PLAN_PREFIX = "/zutano/plan/";
 const SEAT_KEY = "/zutano/seat";
@@ -35,6 +35,15 @@ const DEADLINE_SLACK_MS = 50;
  * reason, and never for a stream, such as the one that renews a lease.
  */
 const REFUSED_TOKEN = /invalid auth token|revision (of auth store|in header) is old/;
+
+/** etcd does not read its Raft index and its revision at the same instant. */
+const ENTRIES_IN_FLIGHT = 4;
+
+interface RaftMark {
+  readonly cluster: string;
+  readonly term: number;
+  readonly surplus: number | undefined;
+}
 
 type Call<T> = (etcd: Etcd3, options: { deadline: number }) => Promise<T>;
 
@@ -101,6 +110,25 @@ export class EtcdStore implements Store {
     };
     const { succeeded } = await this.#ask(WRITE_TIMEOUT_MS, (etcd, options) => etcd.kv.txn(request, options));
     return succeeded ? this.#holdSeat(ID, onLost) : this.claimSeat(name, onLost);
+  }
+
+  /**
+   * A restore keeps the keys and their revision, and starts Raft afresh. So the term, and the number of Raft entries
+   * beyond the revision, go back, as they otherwise never do. Some versions of etcd tell the second only to root.
+   */
+  async continuity(lastMark: string | undefined): Promise<Continuity> {
+    const now = await this.#ask(WRITE_TIMEOUT_MS, async (etcd, options): Promise<RaftMark> => {
+      const { header } = await etcd.kv.range({ key: Buffer.from(SEAT_KEY) }, options);
+      const status = await etcd.maintenance.status(options).catch((error: unknown) => {
+        if (!/permission denied/.test(messageOf(error))) throw error;
+      });
+      const surplus = status ? Number(status.raftAppliedIndex) - Number(status.header.revision) : undefined;
+      return { cluster: header.cluster_id, term: Number(header.raft_term), surplus };
+    });
+    const last: RaftMark = lastMark?.startsWith("{") ? JSON.parse(lastMark) : now;
+    const lostEntries = now.surplus === undefined ? 0 : (last.surplus ?? now.surplus) - now.surplus;
+    const isBroken = now.cluster !== last.cluster || now.term < last.term || lostEntries > ENTRIES_IN_FLIGHT;
+    return { mark: JSON.stringify(now), isBroken };
   }
 
   close(): void {

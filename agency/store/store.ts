@@ -12,7 +12,16 @@ export interface Store {
    * competing all the time. For a while two may believe that they have it, so writes must still be guarded.
    */
   claimSeat(name: string, onLost: () => void): Promise<SeatClaim>;
+  /** `lastMark` is what an earlier call gave, and was stored with the Plan. */
+  continuity(lastMark: string | undefined): Promise<Continuity>;
   close(): void;
+}
+
+export interface Continuity {
+  /** Describes the store by something that a backup of it does not carry along. */
+  readonly mark: string;
+  /** It is not the store that gave the last mark, but a copy of that, and may be behind. */
+  readonly isBroken: boolean;
 }
 
 export interface Guard {

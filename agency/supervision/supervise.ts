@@ -8,6 +8,7 @@ import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
 import type { DatabaseId, GroupId, JobRecord, ServerId } from "../../common/plan/records.ts";
 import { settleRestores } from "../commands/restores.ts";
 import { put, remove } from "../edits.ts";
+import { endSetBack, isInDoubt } from "../set-back.ts";
 import { assignAppliers } from "./appliers.ts";
 import { adjustCopies } from "./copies.ts";
 import { chooseLeader } from "./failover.ts";
@@ -23,7 +24,14 @@ const HOUR_MS = 3_600_000;
 export type Pass = (plan: Plan, facts: Facts) => PlanEdit[][];
 
 /** Each sees the edits of those before it. */
-export const PASSES: readonly Pass[] = [recordHealth, settleRestores, collectGarbage, steerGroups, assignAppliers];
+export const PASSES: readonly Pass[] = [
+  recordHealth,
+  endSetBack,
+  settleRestores,
+  collectGarbage,
+  steerGroups,
+  assignAppliers,
+];
 
 export function recordHealth(plan: Plan, { nowMs, heard, silent }: Facts): PlanEdit[][] {
   return [...plan.servers.values()].flatMap((server) => {
@@ -83,6 +91,7 @@ export function steerGroups(plan: Plan, facts: Facts): PlanEdit[][] {
 
   const groups: PlanEdit[][] = [];
   for (const group of survey.groups()) {
+    if (isInDoubt(plan, plan.groups.get(group.id))) continue;
     const placed = survey.resting || moves.has(group.id) ? group : adjustCopies(survey, group);
     survey.revise(chooseLeader(survey, placed));
     const revised = survey.revised(group.id);

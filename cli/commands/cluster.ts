@@ -2,7 +2,7 @@ import { Command } from "commander";
 import { CONNECTION_FLAGS, Connection, DATABASE_FLAG } from "../client/connection.ts";
 import { defineCommand, type Flag } from "../flags/flag.ts";
 import { stackedHelp } from "../flags/help.ts";
-import { integer, toggle } from "../flags/value-types.ts";
+import { duration, integer, toggle } from "../flags/value-types.ts";
 
 const SERVER = "a short name such as DBServer0003, or an id";
 
@@ -83,11 +83,30 @@ const remove = defineCommand({
   run: async (flags, [server = ""]) => (await changes()).remove(new Connection(flags), server, flags.force ?? false),
 });
 
+const verify = defineCommand({
+  name: "verify",
+  summary: "read every copy of every shard, and compare them",
+  description:
+    "Reads every copy of every shard at full speed, and compares them. The cluster rebuilds any that is damaged. " +
+    "The exit status is 1 if damage was found, even if it has been mended, or if a copy could not be read.",
+  examples: ["zutano cluster verify"],
+  flags: {
+    ...CONNECTION_FLAGS,
+    waitMs: {
+      name: "--wait",
+      type: duration,
+      help: "how long to wait for copies that are not in sync",
+      default: 30_000,
+    },
+  },
+  run: async (flags) => (await import("../cluster/verify.ts")).verify(new Connection(flags), flags),
+});
+
 export const clusterCommand = new Command("cluster")
   .summary("inspect a running cluster, and change its shape")
   .description("Inspects a running cluster, and changes its shape. It needs an administrator's credentials.");
 
-for (const command of [status, cleanOut, rebalance, move, remove]) {
+for (const command of [status, cleanOut, rebalance, move, remove, verify]) {
   command.configureHelp(stackedHelp).showHelpAfterError(`Run 'zutano cluster ${command.name()} --help' for its flags.`);
   clusterCommand.addCommand(command);
 }

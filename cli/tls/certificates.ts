@@ -6,11 +6,11 @@
  */
 import { X509Certificate } from "node:crypto";
 import { duplexPair } from "node:stream";
-import { checkServerIdentity, connect, createSecureContext, createServer } from "node:tls";
+import { connect, createServer } from "node:tls";
 import type { Endpoint } from "../../common/address.ts";
 import { messageOf, StartupError } from "../../common/errors.ts";
 import type { Logger } from "../../common/runtime/runtime.ts";
-import type { Certificates, Tls } from "../../common/tls.ts";
+import { type Certificates, certificatesOf, type Tls } from "../../common/tls.ts";
 import { endpoint } from "../flags/addresses.ts";
 import type { Values } from "../flags/flag.ts";
 import { TLS_FLAGS } from "../flags/tls.ts";
@@ -52,11 +52,7 @@ export async function loadCertificates(
   const own = new X509Certificate(identity.cert);
   // A certificate that signs itself can only work if all servers share it, and then it is their authority.
   const ca = readAuthorities(TLS_FLAGS.caFile.name, caFile) ?? (own.verify(own.publicKey) ? identity.cert : undefined);
-  const certificates: Certificates = {
-    identity,
-    trust: createSecureContext({ ca }),
-    checkName: (reachedAt, presented) => checkServerIdentity(peerName ?? reachedAt, presented),
-  };
+  const certificates = certificatesOf(identity, { ca, peerName });
   try {
     await shakeHands(certificates, host);
   } catch (cause) {

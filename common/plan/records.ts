@@ -52,6 +52,12 @@ export interface ClusterRecord {
   /** What an operator said the cluster should have. Kept for deployment tools; nothing here acts on it. */
   readonly targetDBServers?: number;
   readonly targetCoordinators?: number;
+  /** What the store said of itself when it was last taken over. It tells whether the store has been set back since. */
+  readonly storeMark?: string;
+  /** `lastId` at each set-back. Nobody knows which of the ids after it had been issued, so many were skipped. */
+  readonly lostAfter?: readonly number[];
+  /** Present from a set-back until every group's servers have told what they remember. These have. */
+  readonly heard?: readonly ServerId[];
 }
 
 export type ServerRole = "DBServer" | "Coordinator";

@@ -11,7 +11,7 @@ export interface GuestModules {
 
 const PACKAGE = new URL("../../", import.meta.url);
 /** `.ts` if the coordinator runs from its sources. */
-export const EXTENSION = posix.extname(import.meta.url);
+const EXTENSION = posix.extname(import.meta.url);
 
 export async function guestModules(): Promise<GuestModules> {
   const esbuild = EXTENSION === ".ts" ? await import("esbuild") : undefined;

@@ -4,8 +4,8 @@
  * An action is stopped by ending its thread. That works wherever it is, a regular expression or a sleep included, and
  * there is nothing that the action could catch.
  */
-import { MessageChannel, Worker, type WorkerOptions } from "node:worker_threads";
-import { EXTENSION } from "./guest-modules.ts";
+import { MessageChannel, type Worker } from "node:worker_threads";
+import { startWorker } from "../../common/runtime/threads.ts";
 import type { Action, ActionReply, ActionRequest, Ending, FromThread, ThreadSetup } from "./messages.ts";
 
 /** What an action reaches. */
@@ -28,7 +28,7 @@ export class Thread {
 
   constructor(memoryBytes: number) {
     const setup: ThreadSetup = { memoryBytes, replies: this.#replies.port2, replied: this.#replied };
-    this.#worker = startWorker({
+    this.#worker = startWorker(new URL("./thread-main", import.meta.url), {
       workerData: setup,
       transferList: [setup.replies],
       resourceLimits: { stackSizeMb: THREAD_STACK_MIB },
@@ -82,12 +82,4 @@ export class Thread {
     Atomics.store(this.#replied, 0, 1);
     Atomics.notify(this.#replied, 0);
   }
-}
-
-function startWorker(options: WorkerOptions): Worker {
-  const main = new URL(`./thread-main${EXTENSION}`, import.meta.url);
-  if (EXTENSION === ".js") return new Worker(main, options);
-  // A thread does not inherit the loader that runs the sources.
-  const [loader, entry] = [import.meta.resolve("tsx/esm/api"), main.href].map((url) => JSON.stringify(url));
-  return new Worker(`import(${loader}).then((tsx) => tsx.register() && import(${entry}))`, { ...options, eval: true });
 }

@@ -29,8 +29,8 @@ import { LOG_HEAD } from "../storage/log.ts";
 import { PURGING, readShardState } from "../storage/shard.ts";
 
 const BATCH_COST = 4 * MiB;
-/** How often a range with nothing readable at either end is halved, in search of something readable within. */
-const HALVINGS = 8;
+/** After so many in a row that bring no more keys to light, what is left is taken to be holes. */
+const FRUITLESS_HALVINGS = 200;
 
 /**
  * Returns the groups whose copies have been harmed. With a `plan`, it leaves out the copies that are not in sync there.
@@ -107,6 +107,7 @@ class Copier {
   readonly #to: KeyValueStore;
   #batch = new Map<string, string | Uint8Array>();
   #cost = 0;
+  #copied = 0;
 
   constructor(clock: Clock, from: KeyValueReader, to: KeyValueStore) {
     this.#clock = clock;
@@ -116,6 +117,7 @@ class Copier {
 
   put(key: string, value: string | Uint8Array): void {
     this.#batch.set(key, value);
+    this.#copied++;
     this.#cost += KEY_COST + value.length;
   }
 
@@ -126,17 +128,27 @@ class Copier {
     await this.#to.write(batch);
   }
 
-  /** Returns the holes. It reads from both ends up to the damage, and then looks whether the rest is all one hole. */
-  async copy(range: KeyRange, halvings = HALVINGS): Promise<KeyRange[]> {
-    const tail = await this.#copyUpToDamage(range);
-    const rest = tail && (await this.#copyUpToDamage({ ...tail, reverse: true }));
-    if (rest === undefined) return [];
-    const { from, to } = rest;
-    const middle = keyBetween(from, to);
-    const left = from === range.from && to === range.to ? halvings - 1 : HALVINGS;
-    if (left < 0 || middle === undefined) return [{ from, to }];
-    await nextTurn(this.#clock);
-    return [...(await this.copy({ from, to: middle }, left)), ...(await this.copy({ from: middle, to }, left))];
+  /**
+   * Returns the holes. It reads from both ends up to the damage. What lies between may be two bad blocks with much that
+   * is sound between them, so it is halved, and each half is tried in the same way.
+   */
+  async copy(whole: KeyRange): Promise<KeyRange[]> {
+    const holes: KeyRange[] = [];
+    const untried = [whole];
+    let halvings = 0;
+    for (const range of untried) {
+      const copiedBefore = this.#copied;
+      const tail = await this.#copyUpToDamage(range);
+      const rest = tail && (await this.#copyUpToDamage({ ...tail, reverse: true }));
+      if (this.#copied > copiedBefore) halvings = 0;
+      if (rest === undefined) continue;
+      const { from, to } = rest;
+      const middle = halvings++ < FRUITLESS_HALVINGS ? keyBetween(from, to) : undefined;
+      if (middle === undefined) holes.push({ from, to });
+      else untried.push({ from, to: middle }, { from: middle, to });
+      await nextTurn(this.#clock);
+    }
+    return holes;
   }
 
   /** Returns what is left of the range, if a read fails. */
@@ -163,6 +175,6 @@ export function keyBetween(from: string, to: string): string | undefined {
   const asNumber = (key: string): bigint =>
     BigInt(`0x${Buffer.from(key.padEnd(length, "\0"), "latin1").toString("hex")}`);
   const mean = ((asNumber(from) + asNumber(to)) / 2n).toString(16).padStart(2 * length, "0");
-  const middle = Buffer.from(mean, "hex").toString("latin1");
+  const middle = Buffer.from(mean, "hex").toString("latin1").replace(/\0+$/, "");
   return from < middle && middle < to ? middle : undefined;
 }

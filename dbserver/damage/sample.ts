@@ -1,5 +1,6 @@
 /** Samples: runs of keys that every copy of a group reads at the same position of its log, and sums up in a digest. */
 import { crc32 } from "node:zlib";
+import { invariant } from "../../common/errors.ts";
 import { type KeyRange, keyAfter, numberAt } from "../../common/storage/key-value.ts";
 import type { Sample } from "../../proto/generated/messages.ts";
 import { KEY_COST } from "../batch-sizes.ts";
@@ -14,6 +15,7 @@ export function takeSample(
   shard: number,
 ): { sample: Sample; digest: number } {
   const { digest, cost, end } = read(context, copy, range, shard, context.sizes.sendBytes);
+  invariant(end.startsWith(copy.keys.all), "a sample ends within its copy");
   const skipped = copy.keys.all.length;
   return { sample: { from: range.from.slice(skipped), to: end.slice(skipped), shard, cost }, digest };
 }

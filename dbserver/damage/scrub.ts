@@ -176,7 +176,7 @@ export class Scrubber {
       { range: keys.entriesOf({ ...copy.log.head, position: lastEntry }), shard: 0, isCompared: true },
       { range: prefixRange(keys.slots), shard: 0, isCompared: false },
       { range: prefixRange(keys.records), shard: 0, isCompared: true },
-      { range: { from: keys.shards, to: prefixRange(keys.all).to }, shard: 0, isCompared: false },
+      { range: { from: keys.shards, to: prefixRange(keys.garbage).to }, shard: 0, isCompared: false },
     ];
   }
 
@@ -186,7 +186,8 @@ export class Scrubber {
     context.runtime.log.warn({ group: copy.group }, "the copies of a shard group differ");
     const ballotOf = async ([server, digest]: [ServerId, number]): Promise<Ballot> => {
       if (server === membership.id) return { server, digest, contradictions: await audit(context, copy) };
-      return { server, digest, ...(await peers.call(server, "Audit", leader.target, AUDIT_CALL)) };
+      const { contradictions } = await peers.call(server, "Audit", leader.target, AUDIT_CALL);
+      return { server, digest, contradictions };
     };
     const wrong = wrongCopies(await Promise.all([...digests].map(ballotOf)));
     leader.check();

@@ -67,7 +67,8 @@ export function carryOut(
       result = failure("ARANGO_CONFLICT", key, `write-write conflict: another transaction has changed '${key}'`);
     }
     const next = result ?? nextVersion(workspace, operation, options, key ?? "", before);
-    const objection = typeof next === "string" && workspace.guard.admit({ key: key ?? "", before, after: next });
+    const objection =
+      typeof next === "string" && workspace.guard.admit({ key: key ?? "", before, after: next }, options.isRestore);
     const after = objection ? failureFrom(objection, key ?? "") : next;
     if (typeof after === "string") {
       changes.push({ shard: workspace.shard, key: key ?? "", before, after });

@@ -10,6 +10,7 @@
 import { WHOLE_RANGE } from "../../aql/storage.ts";
 import { keyOf } from "../../common/documents/stored.ts";
 import { ArangoError, isRefusal } from "../../common/errors.ts";
+import { isReplicated } from "../../common/plan/appliers.ts";
 import type { IndexId, ShardId } from "../../common/plan/records.ts";
 import { keyAfter, prefixRange } from "../../common/storage/key-value.ts";
 import { IndexPhase, type IndexStatus } from "../../proto/generated/messages.ts";
@@ -21,7 +22,7 @@ import { documentKey } from "../storage/document-key.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
 import type { Term } from "../term.ts";
 import { keyIn } from "./entries.ts";
-import { duplicate, flawOf } from "./guard.ts";
+import { duplicate, excessOf, flawOf } from "./guard.ts";
 
 /** Deriving and storing this many documents' entries takes a few milliseconds. */
 const STEP_DOCUMENTS = 500;
@@ -69,14 +70,23 @@ export class Build {
         phase = IndexPhase.BUILDING;
         break;
       }
-      flaw = flawOf(shard, index, { key: keyOf(value), before: "", after: value });
+      const [key, entriesCost] = [keyOf(value), index.indexer.costOf(value)];
+      const isLimited = entriesCost > entryCost && !this.#isOfCopiedData;
+      flaw = flawOf(index, key, value) ?? (isLimited ? excessOf(shard, { key, before: "", after: value }) : undefined);
       if (flaw !== undefined) break;
-      keys.push(keyOf(value));
-      cost += value.length + index.indexer.costOf(value);
+      keys.push(key);
+      cost += value.length + entriesCost;
     }
     const status = { phase, builtThrough: keys.at(-1) ?? builtThrough, backfilled: backfilled + keys.length };
     if (flaw === undefined) this.#log(index, status, keys);
     else this.#settle(index, flaw);
+  }
+
+  /** A restore or a replica takes whatever its source held. */
+  get #isOfCopiedData(): boolean {
+    const { plan } = this.#term.context.membership;
+    const collection = this.#term.collectionOf(this.#shard);
+    return plan.restores.has(collection.database) || isReplicated(plan, collection);
   }
 
   async #check(): Promise<void> {

@@ -57,11 +57,13 @@ export class IndexGuard {
     this.#writer = writer;
   }
 
-  /** Says why the change cannot be made, or else counts it as made. */
-  admit(change: DocumentChange): ArangoError | undefined {
+  /** Says why the change cannot be made, or else counts it as made. What `isRestored` was within the limits once. */
+  admit(change: DocumentChange, isRestored = false): ArangoError | undefined {
     if (this.#shard.indexes.length === 0) return undefined;
+    const excess = isRestored ? undefined : excessOf(this.#shard, change);
+    if (excess !== undefined) return excess;
     for (const index of this.#shard.indexes) {
-      const flaw = index.status.phase === IndexPhase.FAILED ? undefined : flawOf(this.#shard, index, change);
+      const flaw = index.status.phase === IndexPhase.FAILED ? undefined : flawOf(index, change.key, change.after);
       if (flaw !== undefined) return flaw;
     }
     this.cost += uniqueCostOf(this.#shard, change);
@@ -119,22 +121,21 @@ export function uniqueCostOf(shard: Shard, { before, after }: DocumentChange): n
   return cost;
 }
 
-/** Why the index cannot take the new version, whatever else it holds. */
-export function flawOf(shard: Shard, index: StoredIndex, change: DocumentChange): ArangoError | undefined {
-  const { indexer, definition } = index;
-  const { key, before, after } = change;
-  const expansion = indexer.expansionOf(after.length > SHORT_TEXT ? after : "");
-  if (expansion.bytes > MAX_EXPANDED_BYTES) {
+/** Why the index cannot take the document, whatever else it holds. */
+export function flawOf({ indexer, definition }: StoredIndex, key: string, text: string): ArangoError | undefined {
+  if (text.length > SHORT_TEXT && indexer.expansionOf(text).bytes > MAX_EXPANDED_BYTES) {
     const limit = `${MAX_EXPANDED_BYTES / MiB} MiB`;
     return refusal("RESOURCE_LIMIT", `the entries of '${key}' in index ${definition.name} would take over ${limit}`);
   }
-  // A document that was stored with more can still be changed, as long as it gains none.
-  const entries = expansion.entries * shard.indexes.length > MAX_ENTRIES_PER_DOCUMENT ? entriesIn(shard, after) : 0;
-  if (entries > MAX_ENTRIES_PER_DOCUMENT && entries > entriesIn(shard, before)) {
-    const limit = `the limit for one document is ${MAX_ENTRIES_PER_DOCUMENT}`;
-    return refusal("RESOURCE_LIMIT", `'${key}' would have ${entries} index entries, and ${limit}`);
-  }
-  return definition.unique && indexer.repeatsValues(after) ? duplicate(definition, key) : undefined;
+  return definition.unique && indexer.repeatsValues(text) ? duplicate(definition, key) : undefined;
+}
+
+/** Refuses a version with too many entries. A document that was stored with more may change, as long as it gains none. */
+export function excessOf(shard: Shard, { key, before, after }: DocumentChange): ArangoError | undefined {
+  const entries = after.length > SHORT_TEXT ? entriesIn(shard, after) : 0;
+  if (entries <= MAX_ENTRIES_PER_DOCUMENT || entries <= entriesIn(shard, before)) return undefined;
+  const limit = `the limit for one document is ${MAX_ENTRIES_PER_DOCUMENT}`;
+  return refusal("RESOURCE_LIMIT", `'${key}' would have ${entries} index entries, and ${limit}`);
 }
 
 function entriesIn({ indexes }: Shard, text: string): number {

@@ -18,6 +18,7 @@ export type Standing = "behind" | "joining" | "member" | "leaving";
 
 export class InSyncSet {
   readonly #context: ServerContext;
+  readonly #group: GroupRecord;
   readonly #target: Target;
   readonly #onChange: () => void;
   /** Followers that are behind are left out. */
@@ -32,6 +33,7 @@ export class InSyncSet {
 
   constructor(context: ServerContext, group: GroupRecord, onChange: () => void) {
     this.#context = context;
+    this.#group = group;
     this.#target = { group: group.id, epoch: group.epoch };
     this.#onChange = onChange;
     this.#recorded = group.inSync;
@@ -90,7 +92,8 @@ export class InSyncSet {
 
   /** If the epoch has ended the agency refuses, and we keep waiting for the old set until the Plan tells us so. */
   async #record(): Promise<void> {
-    const { agency, id } = this.#context.membership;
+    const { membership, groupMemory, disk } = this.#context;
+    const { agency, id } = membership;
     this.#recording = true;
     while (this.#unrecorded && !this.#closed) {
       this.#unrecorded = false;
@@ -102,14 +105,19 @@ export class InSyncSet {
       if (reply === undefined) {
         this.#unrecorded = true;
         await agency.pause();
-      } else if (!this.#closed) {
-        this.#recorded = reply.servers;
-        for (const [server] of settled) {
-          this.#newcomers.delete(server);
-          if (!reply.servers.includes(server)) this.#standings.delete(server);
-        }
-        this.#onChange();
+        continue;
       }
+      if (this.#closed) break;
+      // If the agency's store is ever set back, we may be the only one who knows that a copy fell behind.
+      groupMemory.remember({ ...this.#group, inSync: reply.servers, inSyncSerial: request.serial });
+      await disk.sync();
+      if (this.#closed) break;
+      this.#recorded = reply.servers;
+      for (const [server] of settled) {
+        this.#newcomers.delete(server);
+        if (!reply.servers.includes(server)) this.#standings.delete(server);
+      }
+      this.#onChange();
     }
     this.#recording = false;
   }

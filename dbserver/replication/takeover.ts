@@ -110,7 +110,7 @@ export async function takeOver(context: ServerContext, takeover: Takeover): Prom
       takeover.report(`${trouble}, and ${awaited ? `waits to compare logs with ${awaited}` : "no other is in sync"}`);
     } else if (verdict.kind === "abdicate") {
       await membership.agency
-        .call("Abdicate", { ...target, heir: verdict.heir }, PROMPT_ANSWER_MS)
+        .call("Abdicate", { ...target, heir: verdict.heir, isLagging: lagging.has(verdict.heir) }, PROMPT_ANSWER_MS)
         .catch(ignoreCallFailure);
     } else if ([...reports.values()].includes(undefined) || wasWrittenOff(promises.leaseHolder)) {
       const remainingMs = promises.leaseUntilMs - runtime.clock.monotonicMs();

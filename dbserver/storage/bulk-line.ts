@@ -18,6 +18,7 @@ export class BulkLine {
   #isMoving = false;
   #poll: Timer | undefined;
   #waitedMs = 0;
+  #occupiedSinceMs = 0;
 
   constructor(clock: Clock, hasRoom: () => boolean) {
     this.#clock = clock;
@@ -29,26 +30,25 @@ export class BulkLine {
     return this.#waiters.size === 0 && this.#hasRoom();
   }
 
-  /** By all who have waited, together. */
+  /** For how long there has been someone in the line, all told. */
   get waitedMs(): number {
-    return this.#waitedMs;
+    return this.#waitedMs + (this.#waiters.size === 0 ? 0 : this.#clock.monotonicMs() - this.#occupiedSinceMs);
   }
 
   /** Says whether the caller's turn came within `patienceMs`. If so, it does one entry's worth of writes at once. */
-  async wait(patienceMs = Number.POSITIVE_INFINITY): Promise<boolean> {
-    const sinceMs = this.#clock.monotonicMs();
-    const isAdmitted = await new Promise<boolean>((resolve) => {
+  wait(patienceMs = Number.POSITIVE_INFINITY): Promise<boolean> {
+    return new Promise((resolve) => {
       const leave = (isAdmitted: boolean): void => {
-        timer?.cancel();
+        if (this.#waiters.size === 1) this.#waitedMs = this.waitedMs;
         this.#waiters.delete(leave);
+        timer?.cancel();
         resolve(isAdmitted);
       };
       const timer = Number.isFinite(patienceMs) ? this.#clock.after(patienceMs, () => leave(false)) : undefined;
+      if (this.#waiters.size === 0) this.#occupiedSinceMs = this.#clock.monotonicMs();
       this.#waiters.add(leave);
       this.admit();
     });
-    this.#waitedMs += this.#clock.monotonicMs() - sinceMs;
-    return isAdmitted;
   }
 
   /** Lets waiters in while there is room, one in each turn, so that each has written before the next is judged. */

@@ -34,6 +34,11 @@ export class Copies {
     return [...this.#copies.values()];
   }
 
+  /** Among its groups and shards. A Plan that has not issued it would have this server delete what it must keep. */
+  get highestId(): number {
+    return this.all().reduce((highest, copy) => Math.max(highest, copy.group, ...copy.storedShards()), 0);
+  }
+
   /** Makes an empty copy, in place of any that there is. */
   create(group: GroupId, state: Omit<CopyState, "prefix">): Copy {
     this.discard(group);

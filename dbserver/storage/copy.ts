@@ -101,10 +101,15 @@ export class Copy {
     this.#wholeOrNothing(() => this.#undoLast());
   }
 
+  storedShards(): ShardId[] {
+    return Array.from(this.#disk.scanKeys(prefixRange(this.keys.shards)), (key) =>
+      numberAt(key, this.keys.shards.length),
+    );
+  }
+
   /** Leaves the documents of dropped shards to the janitor. */
   forgetShards(isDropped: (shard: ShardId) => boolean): void {
-    const stored = [...this.#disk.scanKeys(prefixRange(this.keys.shards))];
-    for (const shard of stored.map((key) => numberAt(key, this.keys.shards.length)).filter(isDropped)) {
+    for (const shard of this.storedShards().filter(isDropped)) {
       this.#shards.delete(shard);
       this.#disk.put(this.keys.shard(shard), undefined);
       this.#disk.put(this.keys.garbageOf(shard), PURGING);

@@ -9,8 +9,6 @@ interface Stored {
   readonly server: ServerId;
   /** Empty until the server has first joined. */
   readonly cluster: string;
-  /** The Plan's `lastId` when a copy was last made here. An agency that knows less has been set back. */
-  readonly lastId: number;
   /** The boot of the machine on which it was last running. Absent after a clean stop. */
   readonly runningOn?: string;
   /** That run synced every write before it let it be acknowledged. */
@@ -36,7 +34,7 @@ export class Identity {
 
   constructor(runtime: Runtime, disk: Disk, { bootId, syncsAll, wasCutShort }: Opening) {
     const text = disk.getText(IDENTITY_KEY);
-    const fresh = { format: DATA_FORMAT, server: `PRMR-${runtime.uuid()}`, cluster: "", lastId: 0 };
+    const fresh = { format: DATA_FORMAT, server: `PRMR-${runtime.uuid()}`, cluster: "" };
     const stored: Stored = text === undefined ? fresh : JSON.parse(text);
     if (stored.format > DATA_FORMAT) {
       throw new StartupError(
@@ -62,16 +60,12 @@ export class Identity {
     return this.#stored.cluster;
   }
 
-  get lastId(): number {
-    return this.#stored.lastId;
-  }
-
   get mayLackCopies(): boolean {
     return this.#stored.mayLackCopies === true;
   }
 
   /** The first call marks this run as begun, so it must not come before the copies are marked for a lost WAL. */
-  save(changes: Partial<Pick<Stored, "cluster" | "lastId" | "runningOn" | "mayLackCopies">> = {}): void {
+  save(changes: Partial<Pick<Stored, "cluster" | "runningOn" | "mayLackCopies">> = {}): void {
     this.#stored = { ...this.#stored, ...changes };
     this.#disk.put(IDENTITY_KEY, JSON.stringify(this.#stored));
   }

@@ -141,7 +141,7 @@ export function stepRestore(term: Term, { step, journal }: RestoreStep): Promise
         workspace = await lockWorkspace(term, branch, step, shard, locksFor());
       }
       const guard = new IndexGuard(term.context.disk, term.copy.shard(shard), { writes: branch.writes });
-      const objection = guard.admit(change);
+      const objection = guard.admit(change, true);
       if (objection !== undefined) throw refusal("ARANGO_CONFLICT", `write-write conflict: ${objection.message}`);
       branch.writes.change(serial, change);
       cost += guard.cost;

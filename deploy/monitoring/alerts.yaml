@@ -109,12 +109,36 @@ groups:
           summary: "{{ $value | humanizePercentage }} of the disk of {{ $labels.instance }} is free"
           description: A DB server whose disk is full stops.
       - alert: ZutanoWritesStalled
-        expr: zutano_rocksdb_writes_stopped > 0 or zutano_rocksdb_delayed_write_rate_bytes > 0
+        expr: >-
+          zutano_rocksdb_writes_stopped > 0 or zutano_rocksdb_delayed_write_rate_bytes > 0
+          or increase(zutano_rocksdb_write_stalls_total[2m]) > 0
         for: 5m
         labels: { severity: warning }
         annotations:
           summary: "RocksDB holds back writes on {{ $labels.instance }}"
           description: Its disk does not keep up with flushes and compactions.
+      - alert: ZutanoDamageFound
+        # A server that meets damage as it starts has counted it before the first scrape.
+        expr: >-
+          increase(zutano_damage_found_total[1h]) > 0
+          or (zutano_damage_found_total > 0 and on (instance) time() - process_start_time_seconds < 3600)
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} has found damaged data"
+          description: The cluster mends it, but the disk or the memory may be failing. The server's log says where it was.
+      - alert: ZutanoCopyDamaged
+        expr: zutano_damaged_copies > 0
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $value }} damaged copies on {{ $labels.instance }} are not being rebuilt"
+          description: No sound copy is in sync. See `zutano cluster verify`.
+      - alert: ZutanoScrubBehind
+        expr: zutano_scrub_age_seconds > 14 * 86400
+        labels: { severity: info }
+        annotations:
+          summary: "The copies that {{ $labels.instance }} leads were last all compared {{ $value | humanizeDuration }} ago"
+          description: Raise --scrub.rate.
       - alert: ZutanoMemoryHigh
         expr: process_resident_memory_bytes / on (instance) zutano_memory_limit_bytes > 0.95
         for: 10m

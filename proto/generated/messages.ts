@@ -32,11 +32,14 @@ export interface RegisterRequest {
   readonly server: string;
   readonly address: string;
   readonly version: string;
-  /** What a DB server remembers of its cluster; empty and 0 for a new one. */
+  /** The cluster that a DB server has joined, if any. */
   readonly cluster: string;
+  /** The highest id among the groups and shards that it stores. */
   readonly lastId: number;
   /** Empty for a server that has none. */
   readonly zone: string;
+  /** The latest GroupRecord that it has acted on, of each group, as JSON. */
+  readonly groups: readonly string[];
 }
 
 export interface RegisterReply {
@@ -100,6 +103,8 @@ export interface AbdicateRequest {
   readonly group: number;
   readonly epoch: number;
   readonly heir: string;
+  /** The heir had fallen behind, but the logs show that the copies in sync have lost more. */
+  readonly isLagging?: boolean;
 }
 
 export interface StampRequest {

@@ -207,6 +207,26 @@ test("an array index refuses a document whose entries would dwarf it", async () 
   expect((await client.request("POST", "/_api/document/wide", document)).body).toMatchObject({ errorNum: 32 });
 });
 
+test("a document may have 25,000 index entries, and one that was restored with more may keep them", async () => {
+  const client = cluster.client();
+  const listOf = (length: number) => Array.from({ length }, (_, i) => i);
+  const errorOf = async (method: string, path: string, body: Json) =>
+    (await client.request(method, path, body)).body.errorNum;
+  await client.ok("POST", "/_api/collection", { name: "tagged" });
+  for (const field of ["a[*]", "b[*]"])
+    await client.ok("POST", "/_api/index?collection=tagged", { type: "persistent", fields: [field] });
+  const [fits, tooMany] = [12_500, 12_501].map((length) => ({ a: listOf(12_500), b: listOf(length) })) as [Json, Json];
+  expect(await errorOf("POST", "/_api/document/tagged", fits)).toBeUndefined();
+  expect(await errorOf("POST", "/_api/document/tagged", tooMany)).toBe(32);
+
+  expect(await errorOf("POST", "/_api/document/tagged?isRestore=true", { _key: "old", ...tooMany })).toBeUndefined();
+  expect(await errorOf("PATCH", "/_api/document/tagged/old", { note: 1 })).toBeUndefined();
+  expect(await errorOf("PATCH", "/_api/document/tagged/old", { a: listOf(12_501) })).toBe(32);
+  expect(await errorOf("POST", "/_api/index?collection=tagged", { type: "persistent", fields: ["a[*]", "note"] })).toBe(
+    32,
+  );
+});
+
 test("a TTL index removes what has expired, and nothing else", async () => {
   const client = cluster.client();
   const [past, recent] = [7200, 60].map((ago) => Date.now() / 1000 - ago) as [number, number];

@@ -108,7 +108,7 @@ function behavesAsStore(open: () => Store): void {
 
 describe("the embedded store", () => {
   const directory = temporaryDirectory("store");
-  behavesAsStore(() => track(new EmbeddedStore(openRocksDb(directory, expect.unreachable as () => void))));
+  behavesAsStore(() => track(new EmbeddedStore(openRocksDb(directory, expect.unreachable as () => void), "mark")));
 });
 
 describe.runIf(await hasEtcd())("etcd", () => {

@@ -192,7 +192,8 @@ export class SimCluster {
     const agency = this.all("agent").map((agent) => agent.name);
     const common = { runtime, network, listen: name, advertise: name };
     if (machine.role === "agent") {
-      const store = agents === 1 ? new EmbeddedStore(disk.open(runtime)) : this.etcd.storeFor(runtime);
+      const store =
+        agents === 1 ? new EmbeddedStore(disk.open(runtime), String(disk.restores)) : this.etcd.storeFor(runtime);
       return runAgent({ ...common, store, replaceAfterMs });
     }
     if (machine.role === "db") {

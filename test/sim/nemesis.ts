@@ -140,7 +140,9 @@ export class Nemesis {
     if (wipe && expendable) {
       machine.disk = this.#cluster.newDisk();
       this.#world.count("a disk was wiped");
-    } else if (machine.disk.losePower(expendable || this.#mandate.allSynced || machine.role !== "db") > 0) {
+    } else if (
+      machine.disk.losePower(expendable || this.#mandate.allSynced || machine.role !== "db" ? "some" : "none") > 0
+    ) {
       this.#world.count("a disk lost its tail");
     }
     machine.boots++;

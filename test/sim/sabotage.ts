@@ -84,6 +84,14 @@ export const SABOTAGES: readonly Sabotage[] = [
     replace: "if (false) copier.put",
   },
   {
+    name: "trust-old-plan",
+    what: "supervision goes by a Plan that was restored from a backup",
+    file: "agency/supervision/supervise.ts",
+    find: "if (isInDoubt(plan, plan.groups.get(group.id))) continue;",
+    replace: "",
+    story: "test/sim/set-back.test.ts",
+  },
+  {
     name: "no-relock",
     what: "a new leader does not lock the documents of prepared transactions",
     file: "dbserver/transactions/pending.ts",

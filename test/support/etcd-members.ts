@@ -1,10 +1,11 @@
 /** The two ways to run etcd's members: as processes, or as containers. */
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { LOOPBACK_HOST } from "../../cli/local-cluster/ports.ts";
 import { ROOT } from "../../scripts/dev/compile.mjs";
 import { testAuthority } from "./certificates.ts";
 import { removeDirectory, temporaryDirectory } from "./leftovers.ts";
-import { TestProcess } from "./test-process.ts";
+import { run as runToEnd, TestProcess } from "./test-process.ts";
 
 /** Built from the deployment's Dockerfile. */
 const IMAGE = "zutano-etcd:test";
@@ -16,6 +17,8 @@ export interface EtcdMember {
   kill(): Promise<void>;
   pause(): Promise<void>;
   resume(): Promise<void>;
+  /** Replaces its data with a snapshot's, while it is down. */
+  restore(etcdutl: string, snapshot: string): Promise<void>;
   log(): string;
 }
 
@@ -90,6 +93,15 @@ export function asProcesses(program: string): MemberFactory {
         kill: async () => void (await run?.kill()),
         pause: async () => run?.signal("SIGSTOP"),
         resume: async () => run?.signal("SIGCONT"),
+        async restore(etcdutl, snapshot) {
+          rmSync(join(directory, name), { recursive: true });
+          await runToEnd(etcdutl, [
+            "snapshot",
+            "restore",
+            snapshot,
+            ...args.filter((arg) => /^--(name|data-dir|initial)/.test(arg)),
+          ]);
+        },
         log: () => run?.output ?? "",
       };
     });
@@ -134,6 +146,7 @@ export async function asContainers(): Promise<MemberFactory> {
         },
         pause: () => container.pause(),
         resume: () => container.unpause(),
+        restore: () => Promise.reject(new Error("only a member that is a process can be restored")),
         log: () => `see the log of container ${started.getName()}`,
       };
     });

@@ -1,8 +1,11 @@
 /** A real etcd for tests. Guard a test that needs one with `describe.runIf(await hasEtcd())`. */
+import { join } from "node:path";
 import { claimPorts, LOOPBACK_HOST } from "../../cli/local-cluster/ports.ts";
 import { Client } from "./client.ts";
-import { findEtcd } from "./etcd-finder.ts";
+import { builtEtcd, findEtcd, SHIPPED_ETCD } from "./etcd-finder.ts";
 import type { EtcdMember } from "./etcd-members.ts";
+import { temporaryDirectory } from "./leftovers.ts";
+import { run } from "./test-process.ts";
 import { waitFor } from "./waiting.ts";
 
 export interface Etcd {
@@ -11,6 +14,8 @@ export interface Etcd {
   readonly members: readonly EtcdMember[];
   /** Starts the members that are down, and waits until all serve. */
   startAll(): Promise<void>;
+  /** Saves a snapshot. What it gives replaces the data of every member with that, while they are down. */
+  backUp(): Promise<() => Promise<void>>;
   /** Kills the members and removes their data. */
   stop(): Promise<void>;
 }
@@ -34,6 +39,13 @@ export async function startEtcd(size = 1, isTls = false, flags: readonly string[
     async startAll() {
       await Promise.all(members.map((member) => member.start()));
       for (const url of urls) await waitFor(`etcd at ${url}`, () => isHealthy(url));
+    },
+    async backUp() {
+      const [tools, file] = [await builtEtcd(SHIPPED_ETCD), join(temporaryDirectory("snapshot"), "plan.db")];
+      await run(join(tools, "etcdctl"), ["--endpoints", urls[0] as string, "snapshot", "save", file]);
+      return async () => {
+        for (const member of members) await member.restore(join(tools, "etcdutl"), file);
+      };
     },
     async stop() {
       await Promise.all(members.map((member) => member.kill()));

@@ -121,3 +121,21 @@ export interface Proposal {
   /** Once the moves were started. */
   readonly jobs?: readonly string[];
 }
+
+export interface DamageReport {
+  readonly groups: readonly { readonly id: number; readonly name: string }[];
+  /** The DB servers that answer. */
+  readonly servers: readonly {
+    readonly name: string;
+    /** The groups of which it has a damaged copy. */
+    readonly damaged: readonly number[];
+    /** The latest damage that its process has found. `group` is 0 if that concerns its whole store. */
+    readonly findings: readonly { readonly serial: number; readonly group: number; readonly what: string }[];
+  }[];
+}
+
+/** Of one shard group, by the names of the servers that should hold a copy. */
+export interface Verification {
+  readonly alike: readonly string[];
+  readonly unverified: readonly string[];
+}

@@ -8,6 +8,7 @@ import { REBALANCE_ROUTES } from "./rebalance.ts";
 import { MEMBERSHIP_ROUTES } from "./servers.ts";
 import { SUMMARY_ROUTES } from "./summary.ts";
 import { USAGE_ROUTES } from "./usage.ts";
+import { VERIFY_ROUTES } from "./verify.ts";
 
 export const CLUSTER_ROUTES: readonly Route[] = [
   ...prioritized("vital", HEALTH_ROUTES),
@@ -19,4 +20,5 @@ export const CLUSTER_ROUTES: readonly Route[] = [
   ...MOVE_ROUTES,
   ...REBALANCE_ROUTES,
   ...JOB_ROUTES,
+  ...VERIFY_ROUTES,
 ];

@@ -94,6 +94,8 @@ export class SimDisk {
   /** Runs before the store is salvaged. */
   beforeSalvage = async () => {};
   supersededStores = 0;
+  /** How often it has been noticeably set back. */
+  restores = 0;
   openSnapshots = 0;
   readonly #world: World;
   readonly #typicalSyncMs: number;
@@ -111,9 +113,10 @@ export class SimDisk {
   }
 
   /** Returns how many batches were lost. */
-  losePower(mayLoseWrites: boolean): number {
+  losePower(loses: "none" | "some" | "all"): number {
     const { random } = this.#world;
-    const kept = !mayLoseWrites ? this.#unsynced.length : random.chance(0.5) ? 0 : random.int(0, this.#unsynced.length);
+    const some = random.chance(0.5) ? 0 : random.int(0, this.#unsynced.length);
+    const kept = { none: this.#unsynced.length, some, all: 0 }[loses];
     const lost = this.#unsynced.slice(kept).reverse();
     for (const { undo } of lost) for (const [key, value] of undo) this.contents.set(key, value);
     this.#unsynced = [];
@@ -127,6 +130,7 @@ export class SimDisk {
       this.contents = saved;
       this.#unsynced = [];
       this.#isCutShort = isNoticed;
+      this.restores += Number(isNoticed);
     };
   }
 
@@ -190,7 +194,7 @@ export class SimDisk {
       replace: async (fill) => {
         const fresh = new SimDisk(this.#world, this.#typicalSyncMs);
         const result = await fill(fresh.open(process));
-        fresh.losePower(true);
+        fresh.losePower("all");
         supersede(fresh.contents);
         this.supersededStores++;
         return result;

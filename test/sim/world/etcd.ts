@@ -54,6 +54,7 @@ export class SimEtcd {
         });
         return holder === mine ? this.#hold(process, mine, onLost) : { kind: "taken", by: holder.name };
       },
+      continuity: async () => ({ mark: "etcd", isBroken: false }),
       close() {},
     };
   }

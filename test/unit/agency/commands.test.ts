@@ -129,6 +129,10 @@ describe("a leader", () => {
   test("abdicates only to a copy that is in sync, and leaves the set", () => {
     const { plan } = new Scene({ groups: "ABc" });
     expect(() => abdicate(plan, { ...target, heir: "C" })).toThrow("only an in-sync copy");
+    expect(abdicate(plan, { ...target, heir: "C", isLagging: true })).toMatchObject({
+      leader: "C",
+      inSync: ["C", "B"],
+    });
     expect(abdicate(plan, { ...target, heir: "B" })).toMatchObject({ leader: "B", epoch: 2, inSync: ["B"] });
   });
 });
@@ -141,6 +145,7 @@ describe("a DB server that registers", () => {
     version: "0",
     cluster: "cluster",
     lastId: 0,
+    groups: [],
     zone: "",
   };
 

@@ -26,6 +26,10 @@ export class MemoryStore implements Store {
     return { kind: "won", release: async () => {} };
   }
 
+  async continuity() {
+    return { mark: "memory", isBroken: false };
+  }
+
   close(): void {}
 
   /** The most keys, and the most bytes, in any one write. */

@@ -93,7 +93,16 @@ test.each([
   { given: "east", want: "east" },
   { given: "", want: undefined },
 ])("a server that comes back with the zone '$given' is in $want", ({ given, want }) => {
-  const request = { role: "DBServer", server: "A", address: "A:1", version: "0", cluster: "", lastId: 0, zone: given };
+  const request = {
+    role: "DBServer",
+    server: "A",
+    address: "A:1",
+    version: "0",
+    cluster: "",
+    lastId: 0,
+    groups: [],
+    zone: given,
+  };
   expect(register(new Scene({ zones: "AB" }).plan, request, "").server.zone).toBe(want);
 });
 

@@ -10,7 +10,10 @@ import { inserts, succeeded, termsFor } from "./workloads/workload.ts";
 const FRAME = codecOf("Frame");
 const UNIQUE = { type: "persistent", fields: ["handle"], storedValues: [], unique: true, sparse: false } as const;
 
-test("a prepared transaction keeps its unique value through a failover", async () => {
+test.each([
+  { lock: "its unique value", rival: { _key: "second", handle: "h" } },
+  { lock: "its document", rival: { _key: "first", handle: "other" } },
+])("a prepared transaction keeps $lock through a failover", async ({ rival }) => {
   await runStory({ coordinators: 2 }, async (cluster) => {
     const users = (await cluster.createCollection({ name: "users" })) as CollectionRecord;
     const notes = (await cluster.createCollection({ name: "notes", replicationFactor: 1 })) as CollectionRecord;
@@ -35,9 +38,10 @@ test("a prepared transaction keeps its unique value through a failover", async (
     };
     await expect(send(() => stream.commit())).rejects.toThrow();
 
-    const rival = inserts([{ _key: "second", handle: "h" }]);
-    const [outcome] = await (await cluster.connect()).send(({ documents }) => documents.write(users, rival, {}));
+    const [outcome] = await (await cluster.connect()).send(({ documents }) =>
+      documents.write(users, inserts([rival]), {}),
+    );
     expect(outcome?.error?.errorNum).toBe(1210);
-    expect(storedDocuments(cluster, users)).toMatchObject([{ _key: "first" }]);
+    expect(storedDocuments(cluster, users)).toMatchObject([{ _key: "first", handle: "h" }]);
   });
 });

@@ -1,0 +1,45 @@
+/** The [stand-in](stand-in.ts)'s thread. Most never have to send anything, so it loads the network only when it must. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { parentPort, workerData } from "node:worker_threads";
+import { BUSY_FOR_MS, HEARTBEAT_EVERY_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
+import type { Orders, StandInSetup } from "./stand-in.ts";
+
+/** Of one processor. RocksDB's threads count too, so this proves little more than that the process is not asleep. */
+const BUSY_SHARE = 0.05;
+
+const { agency: addresses, secret }: StandInSetup = workerData;
+let latest: Orders;
+let timer: NodeJS.Timeout | undefined;
+
+parentPort?.on("message", (orders: Orders) => {
+  latest = orders;
+  clearTimeout(timer);
+  // The margin lets a withdrawal arrive first.
+  if (orders !== undefined) timer = setTimeout(() => void standIn(orders), orders.afterMs + HEARTBEAT_EVERY_MS / 10);
+});
+
+async function standIn(orders: NonNullable<Orders>): Promise<void> {
+  const endMs = performance.now() + BUSY_FOR_MS;
+  const agency = await connect(orders);
+  for (let isBusy = true; latest === orders && performance.now() < endMs; ) {
+    const [before, beganMs] = [process.cpuUsage(), performance.now()];
+    const answer = isBusy && (await agency.call("Heartbeat", orders.beat, PROMPT_ANSWER_MS).catch(() => undefined));
+    await (answer === undefined ? agency.pause() : sleep(HEARTBEAT_EVERY_MS));
+    const { user, system } = process.cpuUsage(before);
+    isBusy = (user + system) / 1000 > BUSY_SHARE * (performance.now() - beganMs);
+  }
+  agency.close();
+}
+
+async function connect({ tls }: NonNullable<Orders>) {
+  const [{ systemRuntime }, { certificatesOf }, { AgencyClient }, { GrpcNetwork }] = await Promise.all([
+    import("../../common/runtime/system.ts"),
+    import("../../common/tls.ts"),
+    import("../../proto/agency-client.ts"),
+    import("../../proto/rpc/grpc.ts"),
+  ]);
+  // Whatever is wrong with the agency, the main thread will say.
+  const log = { debug() {}, info() {}, warn() {}, error() {} };
+  const fixed = tls && { current: certificatesOf(tls.identity, tls.terms), onRenewal() {} };
+  return new AgencyClient(systemRuntime(log), new GrpcNetwork(secret, log, fixed), addresses);
+}

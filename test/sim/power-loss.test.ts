@@ -1,0 +1,42 @@
+import { expect, test } from "vitest";
+import { followerOf, KeyBook, leaderOf, runStory } from "./story.ts";
+
+const ROLES = { leader: leaderOf, follower: followerOf };
+
+test.each(Object.keys(ROLES))(
+  "a write outlives the %s's disk and the other copy's power together, with no operator",
+  async (role) => {
+    await runStory({}, async (cluster) => {
+      const book = await KeyBook.create(cluster);
+      const wiped = ROLES[role as keyof typeof ROLES](cluster, book.collection);
+      await book.add(10);
+      for (const machine of cluster.machines) {
+        machine.process?.kill(true);
+        machine.disk.losePower("all");
+        machine.boots++;
+      }
+      wiped.disk = cluster.newDisk();
+      for (const machine of cluster.machines) cluster.start(machine);
+      expect(await book.lost()).toEqual([]);
+    });
+  },
+);
+
+test("under --durability background, a loss of power takes the latest writes, but none that waited for a sync", async () => {
+  await runStory({ durability: "background" }, async (cluster) => {
+    const [synced, hasty] = [
+      await KeyBook.create(cluster, { name: "a", waitForSync: true }),
+      await KeyBook.create(cluster),
+    ];
+    await synced.add(10);
+    await hasty.add(10);
+    for (const machine of cluster.all("db")) {
+      machine.process?.kill(true);
+      machine.disk.losePower("all");
+      machine.boots++;
+      cluster.start(machine);
+    }
+    expect(await synced.lost()).toEqual([]);
+    expect(await hasty.lost()).not.toEqual([]);
+  });
+});
