@@ -5,7 +5,7 @@
 import { refusal } from "../../common/errors.ts";
 import { type UsableIndex, usableIndexes } from "../../common/plan/indexes.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
-import type { ValueObject } from "../../common/values/value.ts";
+import type { Value, ValueObject } from "../../common/values/value.ts";
 import type { Expression } from "../query.ts";
 import { type Condition, type Loop, type Order, valuesFor } from "./conditions.ts";
 import type { Bound, Lookup, Values } from "./operators.ts";
@@ -41,7 +41,8 @@ export function chooseAccess(planning: Planning, request: AccessRequest): Access
   if (options.disableIndex === true || !planning.allows("use-indexes")) return FULL_SCAN;
   const indexes = usableIndexes(collection);
   const hints = [options.indexHint ?? []].flat();
-  const hinted = hints
+  const known = new Set<Value>(indexes.map(({ name }) => name));
+  const hinted = [...new Set(hints.filter((name) => known.has(name)))]
     .map((name) =>
       bestOf(
         indexes.filter((index) => index.name === name),

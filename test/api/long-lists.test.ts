@@ -216,6 +216,14 @@ test("a query can be killed while its list is sent and sorted", async () => {
   expect((await answer).body.errorNum).toBe(1500);
 });
 
+test("a traversal's options list at most 10,000 collections", async () => {
+  const query = "FOR v IN OUTBOUND 'items/k1' links OPTIONS { vertexCollections: @names } RETURN v._key";
+  const names = ["items", ...keys(9999)];
+  expect((await run(query, { names })).result).toEqual(["k2"]);
+  const { body } = await cluster.client().post("/_api/cursor", { query, bindVars: { names: [...names, "more"] } });
+  expect(body).toMatchObject({ errorNum: 10, errorMessage: expect.stringContaining("10000 collections") });
+});
+
 test("a bound object is refused past half a million attributes", async () => {
   const text = `{"query":"RETURN @o.k1","bindVars":{"o":{${listOf(500_001, (n) => `"k${n}":1`)}}}}`;
   expect((await cluster.client().post("/_api/cursor", text)).body).toMatchObject({ errorNum: 32, code: 413 });

@@ -3,6 +3,9 @@ import { refusal } from "../../../common/errors.ts";
 import { attribute, isObject, type Value, type ValueObject } from "../../../common/values/value.ts";
 import type { GraphOperation, Traversal } from "./operators.ts";
 
+/** The names become part of the plan, which is made and sent at a stroke. */
+const MOST_NAMES = 10_000;
+
 export type Weighing = Pick<GraphOperation, "weightAttribute" | "defaultWeight">;
 
 export function traversalOptionsOf(
@@ -31,7 +34,9 @@ export function weighingOf(options: ValueObject): Weighing {
 }
 
 export function namesIn(options: ValueObject, option: "vertexCollections" | "edgeCollections"): string[] {
-  const names = [options[option] ?? []].flat();
+  const given = options[option] ?? [];
+  const names = Array.isArray(given) ? given : [given];
+  if (names.length > MOST_NAMES) throw invalid(option, `it may list ${MOST_NAMES} collections`);
   if (names.every((name) => typeof name === "string")) return names;
   throw invalid(option, "expecting the name of a collection, or an array of them");
 }

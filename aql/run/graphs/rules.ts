@@ -33,8 +33,8 @@ export function compileWalk(traversal: Traversal): (outset: Outset, isWanted: Wa
   const edgePasses = compileChecks(traversal.edgeChecks, traversal);
   const vertexPasses = compileChecks(vertexChecks, traversal);
   const prunes = prune && compileTest(prune, traversal);
-  const prefixes = traversal.vertexCollections.map((name) => `${name}/`);
-  const isAllowed = ({ id }: Path): boolean => prefixes.length === 0 || prefixes.some((name) => id.startsWith(name));
+  const allowed = new Set(traversal.vertexCollections);
+  const isAllowed = ({ id }: Path): boolean => allowed.size === 0 || allowed.has(id.slice(0, id.indexOf("/")));
   // Nothing goes on from the greatest depth, so there is nothing to prune there.
   const needsVertex = ({ depth }: Path): boolean =>
     (prunesByVertex && depth < maxDepth) || vertexChecks.some((check) => (check.depth ?? depth) === depth);
