@@ -154,12 +154,10 @@ class RocksStore extends RocksReader implements KeyValueStore {
   readonly #cacheBytes: number;
   readonly #syncTimes = new Durations();
   readonly #writeTimes = new Durations();
-  #stalls = 0;
   #refitAtMs = 0;
 
   constructor(db: RocksDatabase, classify: Classifier, cacheBytes: number) {
     super(db, classify);
-    db.on("writeStall", () => this.#stalls++);
     this.#db = db;
     this.#cacheBytes = cacheBytes;
     // RocksDB replays its WAL up to the first damaged record, and says so only in the log that it starts at each opening.
@@ -220,6 +218,12 @@ class RocksStore extends RocksReader implements KeyValueStore {
       gauge("zutano_disk_free_bytes", "Room on the file system of the data directory.", bavail * bsize),
       gauge("zutano_disk_size_bytes", "The size of that file system.", blocks * bsize),
     ];
+  }
+
+  /** The binding's `writeStall` event will not do: it comes only after the stalled write has ended. */
+  get #stalls(): number {
+    const counts = this.#db.getDBProperty("rocksdb.cf-write-stall-stats")?.matchAll(/total-(?:delays|stops): (\d+)/g);
+    return Array.from(counts ?? [], ([, count]) => Number(count)).reduce((sum, count) => sum + count, 0);
   }
 
   get #fileBytes(): number {
