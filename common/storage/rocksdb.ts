@@ -9,6 +9,7 @@
  *
  * Writes run on a thread of the binding, since RocksDB stalls a writer for as long as its disk needs to catch up.
  */
+import { spawn } from "node:child_process";
 import { mkdirSync, readFileSync, statfsSync } from "node:fs";
 import { join } from "node:path";
 import { RocksDatabase, Transaction, versions } from "@harperfast/rocksdb-js";
@@ -43,6 +44,7 @@ const CROWDED_LEVEL_FILES = 14;
 const MOST_GARBAGE = 0.25;
 const LEAST_BLOCK_CACHE_BYTES = 8 * MiB;
 const REFIT_EVERY_MS = 10_000;
+const EXIT_WITHIN_MS = 500;
 
 /** A record that was cut short is no damage: its process died while writing it, and had told nobody. */
 const DAMAGED_WAL = /dropping \d+ bytes; Corruption: (?!truncated|error reading trailing data)/;
@@ -160,6 +162,7 @@ class RocksStore extends RocksReader implements KeyValueStore {
     super(db, classify);
     this.#db = db;
     this.#cacheBytes = cacheBytes;
+    process.on("exit", this.#hurryExit);
     // RocksDB replays its WAL up to the first damaged record, and says so only in the log that it starts at each opening.
     this.wasCutShort = DAMAGED_WAL.test(readFileSync(join(db.path, "LOG"), "utf8"));
   }
@@ -203,6 +206,7 @@ class RocksStore extends RocksReader implements KeyValueStore {
   }
 
   close(): void {
+    process.off("exit", this.#hurryExit);
     this.#db.close();
   }
 
@@ -219,6 +223,16 @@ class RocksStore extends RocksReader implements KeyValueStore {
       gauge("zutano_disk_size_bytes", "The size of that file system.", blocks * bsize),
     ];
   }
+
+  /**
+   * An exit waits for RocksDB's threads, which may be in a long compaction or held by the disk. No JavaScript runs by
+   * then, so it takes another process to cut that short. It is no worse than a crash, which the store must bear anyway.
+   */
+  readonly #hurryExit = (): void => {
+    if (!this.#db.isOpen() || this.#property("num-running-flushes") + this.#property("num-running-compactions") === 0) return;
+    const script = `setTimeout(() => process.ppid === ${process.pid} && process.kill(process.ppid, "SIGKILL"), ${EXIT_WITHIN_MS})`;
+    spawn(process.execPath, ["--eval", script], { stdio: "ignore", env: {} }).unref();
+  };
 
   /** The binding's `writeStall` event will not do: it comes only after the stalled write has ended. */
   get #stalls(): number {

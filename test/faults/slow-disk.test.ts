@@ -44,7 +44,7 @@ test("a server whose flushes never end holds bulk writes back, then all; it stay
   const run = server.process;
   run?.signal("SIGTERM");
   await sleep(500);
-  expect(await run?.kill("SIGTERM")).toEqual({ code: 1, signal: null });
+  expect(await run?.kill("SIGTERM")).toEqual({ code: null, signal: "SIGKILL" });
 });
 
 test.each([
