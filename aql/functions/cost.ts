@@ -62,6 +62,13 @@ export function weigh(value: Value): number {
   return typeof value === "object" && value !== null ? new Scale().weigh(value, 0) : weighScalar(value);
 }
 
+/** Remembers the weight of an object that has the attributes of `parts`, and no others. */
+export function weighByParts(object: ValueObject, parts: readonly ValueObject[]): void {
+  const scale = new Scale();
+  const bytes = parts.reduce((sum, part) => sum + scale.weigh(part, 0) - CONTAINER_BYTES, CONTAINER_BYTES);
+  heavy.set(object, { bytes, levels: scale.deepest });
+}
+
 /** Builds a list and weighs it on the way, since weighing a long one afterwards would hold up the event loop. */
 export class WeighedList {
   readonly #items: Value[] = [];

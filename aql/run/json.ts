@@ -3,14 +3,35 @@ import { MiB } from "../../common/limits.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { parseInSlices } from "../../common/values/json-slices.ts";
 import type { Value, ValueObject } from "../../common/values/value.ts";
-import { weigh } from "../functions/cost.ts";
+import { weigh, weighByParts } from "../functions/cost.ts";
 import type { Run } from "./run.ts";
 
 /** A value of this weight is written, or a text of this length read, in some milliseconds. */
 export const PIECE_BYTES = MiB;
 
+/** An object that is parsed in this many parts counts as wide. */
+const WIDE_PARTS = 8;
+
+/** Merely to list the attributes of a wide object takes long, and cannot be done in parts. So it keeps its text. */
+const textsOfWide = new WeakMap<object, string>();
+
+/** For a text that `stringifyJson` wrote. It yields after each slice, and weighs as it goes. */
+export function* parseSteps(text: string): Generator<undefined, Value> {
+  const steps = parseInSlices(text, {
+    onLongObject(object, parts, own) {
+      weighByParts(object, parts);
+      if (parts.length >= WIDE_PARTS) textsOfWide.set(object, own);
+    },
+  });
+  for (let step = steps.next(); ; step = steps.next()) {
+    if (step.done) return step.value;
+    weigh(step.value);
+    yield;
+  }
+}
+
 export async function parseWithPauses(text: string, run: Pick<Run, "pause">): Promise<Value> {
-  for (const steps = parseInSlices(text); ; await run.pause()) {
+  for (const steps = parseSteps(text); ; await run.pause()) {
     const { done, value } = steps.next();
     if (done) return value;
   }
@@ -27,9 +48,11 @@ export async function stringifyWithPauses(value: Value, run: Pick<Run, "pause">)
   }
 }
 
-/** The value's JSON text. No piece stands for much more than `pieceBytes` of it, unless it has a longer string. */
+/** The value's JSON text. No piece takes more work than writing about `pieceBytes` of it, or one longer string. */
 export function* piecesOf(value: Value, pieceBytes = PIECE_BYTES): Generator<string, void> {
   if (typeof value !== "object" || value === null || weigh(value) <= pieceBytes) return yield stringifyJson(value);
+  const known = textsOfWide.get(value);
+  if (known !== undefined) return yield known;
   const names = Array.isArray(value) ? undefined : Object.keys(value);
   const { length } = names ?? (value as Value[]);
   const itemAt = (index: number): Value => (value as ValueObject)[names?.[index] ?? index] as Value;

@@ -7,13 +7,12 @@ import { LargeSet } from "../../common/large-map.ts";
 import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
 import type { GroupId } from "../../common/plan/records.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
-import { parseInSlices } from "../../common/values/json-slices.ts";
 import { assign, attribute, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { Lookup, Scan } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import { type Cursor, type IndexEntry, type IndexRange, type ScanSource, WHOLE_RANGE } from "../storage.ts";
 import { holdEntry } from "./hashing.ts";
-import { PIECE_BYTES } from "./json.ts";
+import { PIECE_BYTES, parseSteps } from "./json.ts";
 import { CompiledLookup } from "./lookup.ts";
 import type { Run } from "./run.ts";
 import type { Spans } from "./spans.ts";
@@ -48,7 +47,7 @@ class LongDocument {
   }
 
   *parse(run: Run): Generator<undefined, Value> {
-    for (const steps = parseInSlices(this.text); ; yield) {
+    for (const steps = parseSteps(this.text); ; yield) {
       const { done, value } = steps.next();
       if (done) return value;
       run.spend(PIECE_BYTES);

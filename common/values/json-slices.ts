@@ -14,20 +14,22 @@ import { assign, type Value, type ValueObject } from "./value.ts";
 export const SLICE_LENGTH = 256 * KiB;
 const SPACE = /[ \t\r\n]*/y;
 
-export interface ParseLimits {
+export interface ParseOptions {
   readonly depth?: number;
   /** For each object. Nothing can go through the attributes of one a few at a time. */
   readonly attributes?: number;
   readonly sliceLength?: number;
+  /** Is shown each object that took more than a slice, with the parts that it was made of and its text. */
+  onLongObject?(object: ValueObject, parts: readonly ValueObject[], text: string): void;
 }
 
 /** Yields after each slice what it has added to the value, for the caller to weigh. */
-export function* parseInSlices(text: string, limits: ParseLimits = {}): Generator<Value, Value> {
+export function* parseInSlices(text: string, options: ParseOptions = {}): Generator<Value, Value> {
   const {
     depth = Number.POSITIVE_INFINITY,
     attributes = Number.POSITIVE_INFINITY,
     sliceLength = SLICE_LENGTH,
-  } = limits;
+  } = options;
 
   /** Returns it, and the index of its closing bracket. */
   function* container(start: number, levels: number): Generator<Value, [Value, number]> {
@@ -36,6 +38,7 @@ export function* parseInSlices(text: string, limits: ParseLimits = {}): Generato
     const object: ValueObject = {};
     /** Joined at the end, since an array that grows leaves twice its size in garbage. */
     const runs: Value[][] = [];
+    const parts: ValueObject[] = [];
     let count = 0;
     for (let at = start + 1; ; ) {
       let { end, deepest } = runAt(text, at, at + sliceLength);
@@ -44,7 +47,7 @@ export function* parseInSlices(text: string, limits: ParseLimits = {}): Generato
       let run: Value[] | ValueObject;
       if (inner !== undefined && opens(codeAt(text, inner))) {
         run = parseJson(`${open}${text.slice(at, inner)}null${close}`) as typeof run;
-        yield run;
+        yield null;
         const [value, last] = yield* container(inner, levels - 1);
         assign(run as ValueObject, Object.keys(run)[0] as string, value);
         end = skipSpace(text, last + 1);
@@ -55,9 +58,14 @@ export function* parseInSlices(text: string, limits: ParseLimits = {}): Generato
         run = parseJson(open + text.slice(at, end) + close) as typeof run;
         yield run;
       }
-      if (Array.isArray(run)) runs.push(run);
-      else count += addAttributes(object, run);
+      if (Array.isArray(run)) {
+        runs.push(run);
+      } else {
+        count += addAttributes(object, run);
+        if (options.onLongObject !== undefined) parts.push(run);
+      }
       if (count > attributes) throw tooWide(attributes);
+      if (text[end] === close && open === "{") options.onLongObject?.(object, parts, text.slice(start, end + 1));
       if (text[end] === close) return [open === "{" ? object : ([] as Value[]).concat(...runs), end];
       if (text[end] !== ",") throw malformed(`expected ',' or '${close}' at position ${end}`);
       at = end + 1;

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { elementsOf, parseJson, stringifyJson } from "../../common/values/json.ts";
-import { type ParseLimits, parseInSlices } from "../../common/values/json-slices.ts";
+import { type ParseOptions, parseInSlices } from "../../common/values/json-slices.ts";
 import { assign, type Value, type ValueObject } from "../../common/values/value.ts";
 
 const SEEDED = { seed: 20_240_312, numRuns: 2000 };
@@ -131,7 +131,7 @@ test("many very long attribute names are refused, and as many long values are no
 });
 
 describe("parsing in slices", () => {
-  function parsed(text: string, limits: ParseLimits): Value {
+  function parsed(text: string, limits: ParseOptions): Value {
     for (const steps = parseInSlices(text, limits); ; ) {
       const { done, value } = steps.next();
       if (done) return value;

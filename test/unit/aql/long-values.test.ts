@@ -5,7 +5,7 @@ import { compileExpression } from "../../../aql/compile/compile.ts";
 import { isIn } from "../../../aql/compile/membership.ts";
 import { WeighedList, weigh } from "../../../aql/functions/cost.ts";
 import type { Expression } from "../../../aql/query.ts";
-import { piecesOf } from "../../../aql/run/json.ts";
+import { parseSteps, piecesOf } from "../../../aql/run/json.ts";
 import { Kept } from "../../../aql/run/kept.ts";
 import { Memory } from "../../../aql/run/memory.ts";
 import { SortedList } from "../../../aql/run/sorted-list.ts";
@@ -169,6 +169,17 @@ describe("a large value", () => {
   test("has no long piece, however it is nested", () => {
     const value = { a: [[shuffled(50_000)], Object.fromEntries(shuffled(50_000).map((n) => [`k${n}`, n]))] };
     expect(Math.max(...Array.from(piecesOf(value, 16_000), ({ length }) => length))).toBeLessThan(20_000);
+  });
+
+  test("that is a wide object is weighed and written as any other, once it has been parsed in steps", () => {
+    const wide = Object.fromEntries(shuffled(60_000).map((n) => [`k${n}`.padEnd(40, "x"), n % 1000 ? n : { n: [n] }]));
+    const text = stringifyJson([0, { wide, after: "é" }]);
+    const steps = parseSteps(text);
+    let step = steps.next();
+    while (!step.done) step = steps.next();
+    const pieces = [...piecesOf(step.value)];
+    expect(weigh(step.value)).toBe(weigh(JSON.parse(text)));
+    expect([pieces.join("") === text, pieces.includes(stringifyJson(wide))]).toEqual([true, true]);
   });
 
   test("that was weighed as it grew is not gone through again", () => {
