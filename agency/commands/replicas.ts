@@ -19,9 +19,11 @@ import { toJson } from "../../proto/plan-records.ts";
 
 export function checkSparesReplicas(plan: Plan, command: Command, edits: readonly PlanEdit[]): void {
   if (command.kind === "asApplier" || settlesIndexBuild(plan, command)) return;
-  // Other commands change users too, but only their grants on what the command makes or drops.
-  if (command.kind === "removeUser") checkUsers(plan);
-  if (command.kind === "putUser" && !setsUpRoot(plan, command.user.name)) checkUsers(plan);
+  // Other commands change the users that are there too, but only their grants on what the command makes or drops.
+  const addsUser = edits.some(({ table, id }) => table === "users" && !plan.users.has(id));
+  const changesUsers =
+    command.kind === "putUser" ? !setsUpRoot(plan, command.user.name) : command.kind === "removeUser" || addsUser;
+  if (changesUsers) checkUsers(plan);
   for (const edit of edits) checkEdit(plan, edit);
 }
 

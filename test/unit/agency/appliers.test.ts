@@ -44,6 +44,19 @@ test("users are the replica's own if they are left out, and root can always be g
   for (const command of [add("ann"), change]) expect(() => scene.run(command)).toThrow("is a replica");
 });
 
+test("a new database brings no new user onto a replica, though one who is there may own it", () => {
+  const scene = following();
+  scene.run({ kind: "stopApplier", applier });
+  scene.run({ kind: "putUser", user: newUser("ann", "hash") });
+  const system = scene.plan.databaseNamed("_system")?.id ?? 0;
+  scene.run({ kind: "configureApplier", applier: system, settings: SETTINGS });
+  scene.run({ kind: "startApplier", applier: system, task: { kind: "follow" } });
+  const withBob: Command = { kind: "createDatabase", name: "shop", owners: ["ann", newUser("bob", "hash")] };
+  expect(() => scene.run(withBob)).toThrow("the list of users is a replica");
+  scene.run({ ...withBob, owners: ["ann"] });
+  expect(scene.plan.users.get("ann")?.databases).toContainEqual(["shop", "rw"]);
+});
+
 test("settings that were stored with the former default skip no gap until that is asked for", () => {
   const stored = { ...SETTINGS, requireFromPresent: false };
   const kept = readSettings(new Options({ verbose: true }), stored);
