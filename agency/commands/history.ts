@@ -20,11 +20,12 @@ export function withHistory(plan: Plan, { edits, id }: Decision, atMs: number): 
   if (plan.feed === undefined) return { edits, id };
   const last = Math.max(plan.feed.lastStamped, plan.history.records.at(-1)?.id ?? 0);
   // The switch of a restore drops collections before it makes their namesakes, and has its edits in that order.
-  const isInOrder = edits.some(({ table }) => table === "restores");
+  const switched = edits.find(({ table }) => table === "restores");
+  const restore = switched && Number(switched.id);
   const records = edits
     .flatMap((edit) => pastOf(plan, edit) ?? [])
-    .toSorted((a, b) => (isInOrder ? 0 : rankOf(edits, a) - rankOf(edits, b)))
-    .map((past, index) => put("history", { ...past, id: last + 1 + index, atMs }));
+    .toSorted((a, b) => (switched ? 0 : rankOf(edits, a) - rankOf(edits, b)))
+    .map((past, index) => put("history", { ...past, id: last + 1 + index, atMs, restore }));
   return { edits: [...records, ...edits], id };
 }
 

@@ -102,9 +102,10 @@ export function taskSettings({ task, settings }: ApplierRecord): ApplierSettings
   return task?.kind === "sync" ? task.settings : task && settings;
 }
 
-/** Whether only an applier may change the collection. */
+/** Whether only an applier may change the collection, or the one that it is being loaded aside for. */
 export function isReplicated(plan: Plan, collection: CollectionRecord): boolean {
-  return plan.appliers.size > 0 && ownerOf(plan, collection.database, including(plan, collection)) !== undefined;
+  const database = plan.restores.get(collection.database)?.into ?? collection.database;
+  return plan.appliers.size > 0 && ownerOf(plan, database, including(plan, collection)) !== undefined;
 }
 
 /** Throws if only an applier may change the collection. */

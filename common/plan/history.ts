@@ -44,6 +44,8 @@ export type HistoryRecord = Subject & {
   readonly tick?: number;
   /** The change lets in writes that were refused before: it makes the collection, or drops a unique index. */
   readonly admitsWrites?: boolean;
+  /** The restore whose switch makes the change. */
+  readonly restore?: number;
   /** Of a collection that is being dropped: its grants, by user. They go with it, and still decide who may read it. */
   readonly grants?: Grants;
 };
@@ -89,6 +91,8 @@ interface Step<Table, Record> {
   readonly table: Table;
   readonly before: Record | undefined;
   readonly after: Record | undefined;
+  /** For a step of a restore's switch, the tick of its last step. */
+  readonly restoreEnd?: number;
 }
 
 export type SchemaStep = Step<"collections", CollectionRecord> | Step<"graphs", GraphRecord>;
@@ -100,11 +104,14 @@ export function schemaSince(plan: Plan, database: DatabaseId, from: number): [Sc
     graphs: new Map(plan.graphsIn(database).map((graph) => [graph.id, graph])),
   };
   const steps: SchemaStep[] = [];
+  const restoreEnds = new Map<number | undefined, number>();
   for (const record of plan.history.records.toReversed()) {
-    const { id, table, subject, before, tick = Number.POSITIVE_INFINITY } = record;
+    const { id, table, subject, before, restore, tick = Number.POSITIVE_INFINITY } = record;
     if (tick <= from) break;
     if (record.database !== database || table === "databases") continue;
-    steps.push({ id, tick, table, before, after: state[table].get(subject) } as SchemaStep);
+    if (restore !== undefined && record.tick !== undefined && !restoreEnds.has(restore)) restoreEnds.set(restore, tick);
+    const after = state[table].get(subject);
+    steps.push({ id, tick, table, before, after, restoreEnd: restoreEnds.get(restore) } as SchemaStep);
     setSubject(state, table, subject, before);
   }
   return [state, steps.reverse()];

@@ -1,15 +1,20 @@
 /**
- * Makes a database what its source was at one tick. It is the one time that a replica shows a state which the source
- * never had, so the position has no tick until the end.
+ * Makes a database what its source was at one tick. The position has no tick until the end.
+ *
+ * The schema is copied in place. Documents and indexes are loaded aside, and put in service all at once, so a collection
+ * that the replica already had stays whole if the source is lost meanwhile. Only an incremental copy works on the
+ * collections in service. The position lists each collection that is not whole, from before it is touched.
  */
 import { keyOf, revisionOf } from "../../common/documents/stored.ts";
 import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError, isRefusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
+import type { CollectionRecord } from "../../common/plan/records.ts";
 import type { Value } from "../../common/values/value.ts";
 import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { Options } from "../http/options.ts";
 import { groupsOf } from "../queries/statement-run.ts";
+import { Aside } from "./aside.ts";
 import type { Batch } from "./batch.ts";
 import { type CollectionDefinition, type GraphDefinition, readCollection, readGraph } from "./definitions.ts";
 import type { Replica } from "./replica.ts";
@@ -22,10 +27,11 @@ const MAX_ATTEMPTS = 5;
 export async function copyDatabase(replica: Replica, at?: string): Promise<string> {
   await replica.assignment.persistently(() => replica.identifySource());
   for (let attempt = 1; ; attempt++) {
+    const copy = new Copy(replica);
     try {
-      return await new Copy(replica).run(attempt === 1 ? at : undefined);
+      return await copy.run(attempt === 1 ? at : undefined);
     } catch (error) {
-      if (attempt === MAX_ATTEMPTS || !isOvertaken(error)) throw error;
+      if (attempt === MAX_ATTEMPTS || !(isOvertaken(error) || copy.hasLostAside)) throw error;
     }
   }
 }
@@ -38,15 +44,22 @@ function isOvertaken(error: unknown): boolean {
 }
 
 class Copy {
+  /** It failed since what it had loaded was given up, as after a long absence of the agency. */
+  hasLostAside = false;
   readonly #replica: Replica;
+  #aside: Aside | undefined;
+  readonly #stretchBytes: number;
   #tick: string | undefined;
 
   constructor(replica: Replica) {
+    const { settings, cluster } = replica.assignment;
     this.#replica = replica;
+    // Each stretch is stored in one transaction.
+    this.#stretchBytes = Math.min(settings.chunkSize || STRETCH_BYTES, Math.ceil(cluster.limits.transactionBytes / 2));
   }
 
   async run(at: string | undefined): Promise<string> {
-    const { assignment, schema } = this.#replica;
+    const { assignment } = this.#replica;
     const { limits } = assignment.cluster;
     this.#tick = at;
     const inventory = await this.#ask({ path: "/_api/changes/schema" });
@@ -57,23 +70,37 @@ class Copy {
     const collections = all.filter(({ name }) => assignment.includes(name));
     const graphs = listIn(inventory, "graphs").map((each) => readGraph(each, limits));
 
-    await this.#commit("copying the schema", async () => {});
-    await assignment.persistently(() => this.#defineCollections(collections));
-    for (const definition of collections) {
-      await (assignment.settings.incremental ? this.#copyDifferences(definition) : this.#copyAll(definition));
-      const collection = this.#replica.collection(definition.name);
-      for (const index of definition.indexes)
-        await assignment.persistently(() => schema.defineIndex(collection, index));
-    }
+    await this.#copySchema(collections);
+    await (assignment.settings.incremental ? this.#copyInPlace(collections) : this.#copyAside(collections));
     await assignment.persistently(async () => {
       await this.#defineGraphs(graphs);
-      await this.#replica.commit(() => ({
+      await this.#replica.commit((_batch, before) => ({
         tick,
         copiedAt: tick,
+        incomplete: before.incomplete.filter(({ name }) => !assignment.includes(name)),
         message: `copied the source at tick ${tick}`,
       }));
     });
     return tick;
+  }
+
+  /** Which collections survive it is known only afterwards, so all count as incomplete until then. */
+  async #copySchema(definitions: readonly CollectionDefinition[]): Promise<void> {
+    const replica = this.#replica;
+    const { assignment, database } = replica;
+    const idOf = (name: string): number | undefined => assignment.plan.collectionNamed(database.id, name)?.id;
+    const { incomplete: earlier } = await assignment.persistently(() => replica.position());
+    const list = (names: readonly string[]): Promise<void> => {
+      const incomplete = [...new Set([...earlier.map(({ name }) => name), ...names])].map((name) => ({ name }));
+      return assignment.persistently(() =>
+        replica.commit(() => ({ tick: null, incomplete, message: "copying the schema" })),
+      );
+    };
+    const names = definitions.map(({ name }) => name);
+    const idsBefore = names.map(idOf);
+    await list(names);
+    await assignment.persistently(() => this.#defineCollections(definitions));
+    if (!assignment.settings.incremental) await list(names.filter((name, index) => idOf(name) !== idsBefore[index]));
   }
 
   /** Prototypes come first on the source, so they are made first and dropped last. */
@@ -90,10 +117,7 @@ class Copy {
       if (doomed.has(name) || losesPrototype) await schema.dropCollection(name);
     }
     await replica.setImported("collections", (before) => [...before.filter((name) => !gone.includes(name)), ...names]);
-    for (const definition of definitions) {
-      await schema.defineCollection(definition);
-      await schema.dropStrayIndexes(replica.collection(definition.name), definition);
-    }
+    for (const definition of definitions) await schema.defineCollection(definition);
   }
 
   /** A graph that has a collection which is left out is not touched. */
@@ -115,10 +139,42 @@ class Copy {
     return (await this.#replica.imported())[kind].filter((name) => !present.some((each) => each.name === name));
   }
 
-  async #copyAll(definition: CollectionDefinition): Promise<void> {
-    const { name } = definition;
-    await this.#commit(`emptying '${name}'`, async (batch) => batch.truncate(this.#replica.collection(name)));
-    for await (const documents of this.#scan(definition, false)) await this.#store(name, documents);
+  async #copyAside(definitions: readonly CollectionDefinition[]): Promise<void> {
+    const { assignment, database } = this.#replica;
+    const names = definitions.map(({ name }) => name);
+    const aside = await assignment.persistently(() => Aside.begin(assignment, database.id, names));
+    this.#aside = aside;
+    try {
+      for (const definition of definitions) {
+        for await (const documents of this.#scan(definition, false)) await this.#store(definition.name, documents);
+        await this.#defineIndexes(definition);
+      }
+      await aside.switchOver();
+    } catch (error) {
+      this.hasLostAside = aside.isGone;
+      throw error;
+    } finally {
+      aside.close();
+    }
+  }
+
+  async #copyInPlace(definitions: readonly CollectionDefinition[]): Promise<void> {
+    const { assignment, schema } = this.#replica;
+    for (const definition of definitions) {
+      await assignment.persistently(() => schema.dropStrayIndexes(this.#target(definition.name), definition));
+      await this.#copyDifferences(definition);
+      await this.#defineIndexes(definition);
+    }
+  }
+
+  async #defineIndexes({ name, indexes }: CollectionDefinition): Promise<void> {
+    const { assignment, schema } = this.#replica;
+    for (const index of indexes) await assignment.persistently(() => schema.defineIndex(this.#target(name), index));
+  }
+
+  /** The collection that is being loaded. */
+  #target(name: string): CollectionRecord {
+    return (this.#aside ?? this.#replica).collection(name);
   }
 
   /** What differs is removed before anything is added, so no unique index meets an old value beside a new one. */
@@ -131,7 +187,9 @@ class Copy {
     let hasKeptAny = false;
     for (let after: string | undefined = "0/"; after !== undefined; ) {
       const from: string = after;
-      const ours = await assignment.persistently(async () => past.scan(collection, await now(), STRETCH_BYTES, from));
+      const ours = await assignment.persistently(async () =>
+        past.scan(collection, await now(), this.#stretchBytes, from),
+      );
       const theirs = await this.#documents(definition, ours.documents.map(keyOf), true);
       const revisions = new Map(theirs.map(fieldsOf).map((each) => [each.string("_key"), each.string("_rev")]));
       const outdated = ours.documents.filter((text) => revisions.get(keyOf(text)) !== revisionOf(text)).map(keyOf);
@@ -162,7 +220,7 @@ class Copy {
   }
 
   async *#scan({ id }: CollectionDefinition, keysOnly: boolean): AsyncGenerator<Value[]> {
-    const chunkSize = this.#replica.assignment.settings.chunkSize || STRETCH_BYTES;
+    const chunkSize = this.#stretchBytes;
     let after: string | undefined;
     do {
       const reply: Options = await this.#ask({ path: documentsPath(id), parameters: { after, keysOnly, chunkSize } });
@@ -180,7 +238,7 @@ class Copy {
     if (documents.length === 0) return;
     const replica = this.#replica;
     await this.#commit(`copying '${name}'`, async (batch) => {
-      const collection = replica.collection(name);
+      const collection = this.#target(name);
       for (const document of documents) await replica.put(batch, collection, document);
       replica.counts.totalDocuments += documents.length;
     });

@@ -2,8 +2,9 @@
  * Applies the source's feed to one database.
  *
  * A page holds whole transactions, and is committed as one, with its last tick as the position. A change of the schema
- * cuts the page in two. So the replica always shows what the source showed at some tick. Only a large collection that was
- * restored is committed in pieces, under the tick before it: its changes begin by emptying it, so they can be repeated.
+ * cuts the page in two. So the replica always shows what the source showed at some tick, except during a restore. That takes
+ * several ticks, and until the last the position lists its collections as incomplete. A large one is committed in pieces,
+ * under the tick before it: its changes begin by emptying it, so they can be repeated.
  */
 import { weigh } from "../../aql/functions/cost.ts";
 import { type ArangoError, isRefusal, refusal } from "../../common/errors.ts";
@@ -14,6 +15,7 @@ import { SCHEMA_TRANSACTION } from "../changes/events.ts";
 import type { Options } from "../http/options.ts";
 import type { Batch } from "./batch.ts";
 import { copyDatabase } from "./copy.ts";
+import type { Position } from "./position.ts";
 import type { Replica } from "./replica.ts";
 import { applySchemaChange } from "./schema-change.ts";
 import { fieldsOf, invalidResponse } from "./source.ts";
@@ -115,21 +117,25 @@ class Follower {
       let count = 0;
       let next = await page.next();
       /** Leaves `next` at a change of the schema, or at the end. */
-      const fill = async (batch: Batch): Promise<string> => {
+      const fill = async (batch: Batch, before: Position): Promise<Partial<Position>> => {
+        const ends = new Map(before.incomplete.map(({ name, until }) => [name, until]));
         let restoredBytes = 0;
-        for (; !next.done && isOfDocuments(next.value); next = await page.next(), count++) {
+        for (; !next.done; next = await page.next(), count++) {
+          this.#noteRestore(ends, next.value);
+          if (!isOfDocuments(next.value)) break;
           const isRestored = String(next.value.transaction).startsWith(SCHEMA_TRANSACTION);
           if (isRestored && restoredBytes > pieceBytes) break;
           if (isRestored) restoredBytes += weigh(next.value);
           await this.#add(batch, this.#counted(next.value));
         }
-        return next.done ? next.value : String(tickOf(next.value) - 1);
+        const tick = next.done ? next.value : String(tickOf(next.value) - 1);
+        const incomplete = [...ends].flatMap(([name, until]) =>
+          until === undefined ? { name } : until > Number(tick) ? { name, until } : [],
+        );
+        return { tick, incomplete, message: `applied the source's changes up to tick ${tick}` };
       };
       for (;;) {
-        await replica.commit(async (batch) => {
-          const tick = await fill(batch);
-          return { tick, message: `applied the source's changes up to tick ${tick}` };
-        });
+        await replica.commit(fill);
         if (next.done) return count;
         for (
           const tick = tickOf(next.value);
@@ -146,6 +152,13 @@ class Follower {
     } finally {
       await page.return("");
     }
+  }
+
+  /** `ends` says, by name, at which tick each incomplete collection will be whole. */
+  #noteRestore(ends: Map<string, number | undefined>, { restoreEnd, type, collection }: ValueObject): void {
+    if (restoreEnd === undefined || String(type).endsWith("Graph")) return;
+    const name = String(collection);
+    if (this.#replica.assignment.includes(name)) ends.set(name, tickOf({ tick: restoreEnd }));
   }
 
   #counted(change: ValueObject): Options {

@@ -3,7 +3,7 @@ import { parseKey } from "../../common/documents/key-sequence.ts";
 import { isLegalKey, timestampOf } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
 import { GLOBAL_APPLIER, POSITIONS } from "../../common/plan/appliers.ts";
-import type { CollectionId, CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
+import type { CollectionRecord, DatabaseRecord, ShardId } from "../../common/plan/records.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Assignment } from "./assignment.ts";
@@ -39,7 +39,8 @@ export class Replica {
   /** What has been counted since the last commit. */
   counts: Totals = { ...NO_TOTALS };
   readonly #place: Place;
-  readonly #advancedTo = new Map<CollectionId, number>();
+  /** By the first shard, which keeps the generator, and is another after each copy. */
+  readonly #advancedTo = new Map<ShardId, number>();
   #source: string | null = null;
   /** `undefined` while we cannot be sure what is stored. */
   #position: StoredPosition | undefined;
@@ -91,12 +92,14 @@ export class Replica {
   }
 
   /** `fill` adds the changes, and says what they make of the position. */
-  async commit(fill: (batch: Batch) => Promise<Partial<Position>> | Partial<Position>): Promise<void> {
+  async commit(
+    fill: (batch: Batch, before: Position) => Promise<Partial<Position>> | Partial<Position>,
+  ): Promise<void> {
     const { assignment } = this;
     const before = await this.position();
     const batch = new Batch(assignment, this.database.id);
     try {
-      const changes = await fill(batch);
+      const changes = await fill(batch, before);
       const { includeSystem, restrictType, restrictCollections } = assignment.settings;
       const scope = { includeSystem, restrictType, restrictCollections };
       const ofTick = "tick" in changes && { source: this.#source, scope };
@@ -154,8 +157,9 @@ export class Replica {
 
   /** So that a replica which takes over from its source makes no key twice. One shard's leader sees to that by itself. */
   async #keepGeneratorAhead(collection: CollectionRecord, key: string): Promise<void> {
-    const { id, keyOptions, shards } = collection;
+    const { keyOptions, shards } = collection;
     if (keyOptions.type !== "autoincrement" || shards.length === 1) return;
+    const id = shards[0]?.id ?? 0;
     const value = parseKey(keyOptions, key) ?? 0;
     if (value <= (this.#advancedTo.get(id) ?? 0)) return;
     const ahead = Math.min(value + KEYS_AHEAD * keyOptions.increment, Number.MAX_SAFE_INTEGER);

@@ -19,7 +19,12 @@ export type Happening =
 /** Begins the `transaction` of the changes that a step of the schema makes. */
 export const SCHEMA_TRANSACTION = "schema-";
 
-export type FeedEvent = Happening & { readonly tick: number; readonly transaction: string };
+export type FeedEvent = Happening & {
+  readonly tick: number;
+  readonly transaction: string;
+  /** A restore is told over several ticks. Each of its events names the last. */
+  readonly restoreEnd?: number;
+};
 
 export function inPast(collection: CollectionRecord, { collections }: SchemaState): PastCollection {
   return { ...collection, prototypeName: collections.get(collection.distributeShardsLike ?? 0)?.name };

@@ -168,7 +168,8 @@ export class Merge {
       step.table === "graphs" ? wantsGraphs : [step.before, step.after].some((each) => each && wants(each));
     const happenings: Happening[] = isWanted ? happeningsIn(step, this.#state) : [];
     takeStep(this.#state, step);
-    return happenings.map((happening) => ({ ...happening, tick, transaction: SCHEMA_TRANSACTION + step.id }));
+    const when = { tick, transaction: SCHEMA_TRANSACTION + step.id, restoreEnd: step.restoreEnd };
+    return happenings.map((happening) => ({ ...happening, ...when }));
   }
 
   #isWantedRestore(step: SchemaStep): boolean {
@@ -178,7 +179,7 @@ export class Merge {
 
   async *#restore(step: SchemaStep): AsyncGenerator<FeedEvent[]> {
     const restored = restoredIn(step) as CollectionRecord;
-    const when = { tick: step.tick, transaction: SCHEMA_TRANSACTION + step.id };
+    const when = { tick: step.tick, transaction: SCHEMA_TRANSACTION + step.id, restoreEnd: step.restoreEnd };
     const [first, last] = aroundRestore(step, this.#state).map((some) => some.map((each) => ({ ...each, ...when })));
     takeStep(this.#state, step);
     const insert = { ...when, kind: "document", collection: restored.name, before: "" } as const;

@@ -6,7 +6,7 @@ import { DataTools } from "../support/data-tools.ts";
 import { pageOf, Replay, tickNow } from "../support/feed.ts";
 import { useCluster } from "../support/fixtures.ts";
 import { TcpProxy } from "../support/proxy.ts";
-import { caughtUp, contentsOf } from "../support/replicas.ts";
+import { applierState, caughtUp, contentsOf } from "../support/replicas.ts";
 import { waitFor } from "../support/waiting.ts";
 
 const PASSWORD = "root's own";
@@ -182,7 +182,7 @@ describe("a replica", () => {
   test.each(["many", "graphs"])("follows the restore of %s", async (dump) => {
     await query(source, "INSERT {land: 'es'} INTO people INSERT {} INTO towns");
     await tools.ok(restore(dump, "source"));
-    expect((await caughtUp(source, replica)).totalResyncs).toBe(0);
+    expect(await caughtUp(source, replica)).toMatchObject({ totalResyncs: 0, incompleteCollections: [] });
     expect(await contentsOf(replica)).toEqual(await contentsOf(source));
   });
 
@@ -207,5 +207,57 @@ describe("a replica", () => {
     await replica.ok("PUT", "/_api/replication/applier-start");
     await caughtUp(source, replica);
     expect(await contentsOf(replica)).toEqual(await contentsOf(source));
+  });
+
+  describe("that loses its source", () => {
+    const tell = (route: string, body?: Json): Promise<Json> => replica.ok("PUT", `/_api/replication/${route}`, body);
+    const incomplete = async (): Promise<readonly string[]> => (await applierState(replica)).incompleteCollections;
+    const settingsFor = (endpoint = ""): Json => ({ endpoint, database: "source", password: PASSWORD });
+    const direct = (): Json => settingsFor(cluster.urls[0]);
+
+    /** Restores `users` on the source. The replica gets a third of it by way of `route`, and is then promoted. */
+    async function promoteHalfway(route: string, more: Json = {}): Promise<void> {
+      const proxy = await TcpProxy.to(cluster.coordinators[0]?.address ?? "");
+      onTestFinished(() => proxy.close());
+      const settings = { ...settingsFor(`tcp://${proxy.address}`), ...more };
+      await tell("applier-stop");
+      await tell("applier-config", settings);
+      await tools.ok(restore("many", "source"));
+      proxy.cut(1_000_000);
+      const begun = replica.put(`/_api/replication/${route}`, settings);
+      await waitFor("the source to fall silent", () => proxy.isCut);
+      await tell("applier-stop");
+      await begun;
+    }
+
+    async function expectWholeAfter(route: string, body?: Json): Promise<void> {
+      await tell(route, body);
+      expect((await caughtUp(source, replica)).incompleteCollections).toEqual([]);
+      expect(await contentsOf(replica)).toEqual(await contentsOf(source));
+    }
+
+    test("during a copy keeps the documents and indexes that it had, and names a collection that is new", async () => {
+      const before = await contentsOf(replica);
+      await tell("applier-stop");
+      await source.ok("POST", "/_api/collection", { name: "late" });
+      await promoteHalfway("sync");
+      expect(await contentsOf(replica)).toEqual({ ...before, late: expect.anything() });
+      expect(await incomplete()).toEqual(["late"]);
+      await expectWholeAfter("make-follower", direct());
+    });
+
+    test("during a restore names the collection, until it has the rest", async () => {
+      await promoteHalfway("applier-start");
+      expect(await incomplete()).toEqual(["users"]);
+      await tell("applier-config", direct());
+      await expectWholeAfter("applier-start");
+    });
+
+    test("during an incremental copy names the collection, until that very one is copied", async () => {
+      await promoteHalfway("sync", { incremental: true });
+      await tell("sync", { ...direct(), restrictType: "include", restrictCollections: ["roads"] });
+      expect(await incomplete()).toContain("users");
+      await expectWholeAfter("make-follower", direct());
+    });
   });
 });

@@ -18,11 +18,13 @@ interface Fields {
 
 export function eventText(plan: Plan, event: FeedEvent): string {
   const { tick, transaction } = event;
+  const restoreEnd = event.restoreEnd?.toString();
   if (event.kind !== "document") {
     const fields = fieldsOf(plan, event);
     return stringifyJson({
       tick: String(tick),
       transaction,
+      ...(restoreEnd !== undefined && { restoreEnd }),
       ...fields,
       old: fields.old ?? null,
       new: fields.new ?? null,
@@ -31,7 +33,7 @@ export function eventText(plan: Plan, event: FeedEvent): string {
   const { collection, key, before, after } = event;
   const type = before === "" ? "insert" : after === "" ? "remove" : "update";
   const [old, current] = [before, after].map((text) => (text === "" ? "null" : withId(text, collection)));
-  const head = JSON.stringify({ tick: String(tick), transaction, collection, key, type });
+  const head = JSON.stringify({ tick: String(tick), transaction, restoreEnd, collection, key, type });
   return `${head.slice(0, -1)},"old":${old},"new":${current}}`;
 }
 

@@ -1,11 +1,11 @@
 import { expect, test } from "vitest";
 import { put } from "../../../agency/edits.ts";
-import { type ApplierSettings, GLOBAL_APPLIER } from "../../../common/plan/appliers.ts";
+import { type ApplierSettings, GLOBAL_APPLIER, isReplicated } from "../../../common/plan/appliers.ts";
 import type { Command } from "../../../common/plan/commands.ts";
 import { DEFAULT_SETTINGS, describeSettings, readSettings } from "../../../coordinator/api/replication/settings.ts";
 import { newUser } from "../../../coordinator/auth/accounts.ts";
 import { Options } from "../../../coordinator/http/options.ts";
-import { Scene, serverRecord } from "./scene.ts";
+import { collectionSpec, Scene, serverRecord } from "./scene.ts";
 
 const applier = GLOBAL_APPLIER;
 const SETTINGS: ApplierSettings = { ...DEFAULT_SETTINGS, endpoint: "tcp://source:8529", autoStart: true };
@@ -55,6 +55,16 @@ test("a new database brings no new user onto a replica, though one who is there 
   expect(() => scene.run(withBob)).toThrow("the list of users is a replica");
   scene.run({ ...withBob, owners: ["ann"] });
   expect(scene.plan.users.get("ann")?.databases).toContainEqual(["shop", "rw"]);
+});
+
+test("what a copy loads aside counts as replicated, so that none of it expires", () => {
+  const scene = new Scene({});
+  scene.apply([put("servers", serverRecord("A"))]);
+  scene.run({ kind: "createCollection", spec: collectionSpec("c", { replicationFactor: 1 }) });
+  const scope = { refill: ["c"], refer: [], replace: [], append: [], replaceGraphs: [] };
+  const restore = scene.run({ kind: "beginRestore", database: 1, scope });
+  scene.run({ kind: "startApplier", applier: 1, task: { kind: "sync", settings: SETTINGS, thenFollow: false } });
+  expect(scene.plan.collectionsIn(restore).map((standIn) => isReplicated(scene.plan, standIn))).toEqual([true]);
 });
 
 test("settings that were stored with the former default skip no gap until that is asked for", () => {
