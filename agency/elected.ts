@@ -17,7 +17,7 @@ import { register } from "./commands/servers.ts";
 import { followCopies } from "./commands/write-concern.ts";
 import { put } from "./edits.ts";
 import { type Ledger, unseated } from "./ledger.ts";
-import { beginSetBack, hearServer, showsSetBack } from "./set-back.ts";
+import { beginSetBack, type Evidence, hasLostPast, hearServer, showsSetBack } from "./set-back.ts";
 import type { Continuity } from "./store/store.ts";
 import { Heartbeats } from "./supervision/heartbeats.ts";
 import { Supervisor } from "./supervision/supervisor.ts";
@@ -39,7 +39,8 @@ export class Elected {
     this.#supervisor = new Supervisor(runtime, ledger, this.#heartbeats, replaceAfterMs);
     if (ledger.plan.databases.size === 0) ledger.edit(foundCluster(runtime.uuid()));
     const { cluster } = ledger.plan;
-    if (past.isBroken) this.#beginSetBack(past.mark);
+    // Taking the ledger over has raised the revision by one.
+    if (past.isBroken) this.#beginSetBack({ storeMark: past.mark, setBackTo: ledger.feed.revision - 1 });
     else if (past.mark !== cluster.storeMark) ledger.edit([put("cluster", { ...cluster, storeMark: past.mark })]);
     if (ledger.plan.cluster.stampsSessionsSinceMs === undefined) {
       ledger.edit([put("cluster", { ...ledger.plan.cluster, stampsSessionsSinceMs: runtime.clock.wallMs() })]);
@@ -63,7 +64,7 @@ export class Elected {
   async register(request: Messages.RegisterRequest): Promise<Messages.RegisterReply> {
     const [{ id, incarnation, shortName }, revision] = await this.#decide(() => {
       const { plan } = this.#ledger;
-      if (showsSetBack(plan, request)) this.#beginSetBack();
+      if (showsSetBack(plan, request)) this.#beginSetBack({});
       const { edits, server } = register(plan, request, this.#runtime.uuid());
       this.#ledger.edit(edits);
       this.#ledger.edit(hearServer(plan, request));
@@ -83,8 +84,11 @@ export class Elected {
   }
 
   async watchPlan(request: Messages.WatchRequest): Promise<Messages.PlanUpdate> {
-    if (request.revision > this.#ledger.feed.revision) await this.#refuseWatcherAhead();
-    const update = await this.#ledger.feed.watch(request);
+    const { plan, feed } = this.#ledger;
+    if (request.revision > feed.revision || hasLostPast(plan, request)) await this.#refuseWatcherAhead();
+    // Nobody may be given a revision that follows a set-back without being told of that.
+    if (request.setBacks < (plan.cluster.lostAfter?.length ?? 0)) await this.#ledger.stored();
+    const update = await feed.watch(request);
     if (this.#ledger.closedBecause !== undefined) throw unseated(this.#ledger.closedBecause);
     return update;
   }
@@ -173,9 +177,9 @@ export class Elected {
     throw refusal("CLUSTER_SERVER_UNKNOWN", "this server has a later Plan than the agency's store");
   }
 
-  #beginSetBack(storeMark?: string): void {
+  #beginSetBack(evidence: Evidence): void {
     this.#runtime.log.warn({}, "the store has been set back; each shard group waits until all its servers are heard");
-    this.#ledger.edit(beginSetBack(this.#ledger.plan, storeMark));
+    this.#ledger.edit(beginSetBack(this.#ledger.plan, evidence));
   }
 
   #putGroup(group: GroupRecord): GroupRecord {

@@ -18,16 +18,25 @@
 import { refusal } from "../common/errors.ts";
 import { latestOf, unheardHolders } from "../common/plan/group-records.ts";
 import { holdersOf, type Plan, type PlanEdit } from "../common/plan/plan.ts";
-import type { GroupRecord } from "../common/plan/records.ts";
-import type { RegisterRequest } from "../proto/generated/messages.ts";
+import type { ClusterRecord, GroupRecord } from "../common/plan/records.ts";
+import type { RegisterRequest, WatchRequest } from "../proto/generated/messages.ts";
 import { put } from "./edits.ts";
 
 /** The ids that were issued after the backup are somewhere among this many, none of which is issued again. */
 const SKIPPED_IDS = 10_000_000;
 
-export function beginSetBack({ cluster }: Plan, storeMark = cluster.storeMark): PlanEdit[] {
+/** What the store can tell of its own set-back. */
+export type Evidence = Pick<ClusterRecord, "storeMark" | "setBackTo">;
+
+export function beginSetBack({ cluster }: Plan, evidence: Evidence): PlanEdit[] {
   const lostAfter = [...(cluster.lostAfter ?? []), cluster.lastId];
-  return [put("cluster", { ...cluster, storeMark, lastId: cluster.lastId + SKIPPED_IDS, lostAfter, heard: [] })];
+  const lastId = cluster.lastId + SKIPPED_IDS;
+  return [put("cluster", { ...cluster, setBackTo: undefined, ...evidence, lastId, lostAfter, heard: [] })];
+}
+
+/** Whether a running server's Plan has changes that the store has lost. Its revision may have been reached again since. */
+export function hasLostPast({ cluster }: Plan, { revision, setBacks }: WatchRequest): boolean {
+  return setBacks < (cluster.lostAfter?.length ?? 0) && revision > (cluster.setBackTo ?? revision);
 }
 
 /** A pass of supervision. */

@@ -7,7 +7,7 @@ export const HEARTBEAT_EVERY_MS = 500;
 export const BAD_AFTER_MS = 1250;
 export const FAILED_AFTER_MS = 2500;
 
-/** For so long, a DB server whose main thread is computing still counts as alive. */
+/** For so long, a DB server that is computing still counts as alive, and a follower with no room as in sync. */
 export const BUSY_FOR_MS = 10_000;
 
 /** A healthy server answers within this, if the call takes no work. */

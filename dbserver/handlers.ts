@@ -52,6 +52,7 @@ export function handlersFor(
       catchingUp
         .turn(request.hurry)
         .then(() => groups.follow(request.target, ({ follower }) => follower.install(request))),
+    Condemn: (target) => groups.follow(target, ({ follower }) => follower.condemn()),
     Audit: (target) =>
       groups.follow(target, async () => ({
         contradictions: await audit(context, context.copies.get(target.group) as Copy),

@@ -1,3 +1,4 @@
+import { isRefusal } from "../common/errors.ts";
 import type { GroupRecord } from "../common/plan/records.ts";
 import { inBackground } from "../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
@@ -93,7 +94,12 @@ export class Member {
     mandate.term = term;
     this.obstacle = "its leader waits for its followers, or for the agency to drop them";
     if (copy.isDamaged) await this.#offerToGiveWay(term);
-    await term.begin();
+    await term.begin().catch((error: unknown) => {
+      // To serve without that transaction would tear it.
+      if (isRefusal(error, "ARANGO_CORRUPTED_DATAFILE"))
+        report("its only copy is damaged where a transaction was committing");
+      throw error;
+    });
     if (!isCurrent()) return;
     term.indexes.followPlan();
     this.serving = term;

@@ -6,6 +6,7 @@ import type { Metric, MonitoredRole } from "../common/monitoring/metric.ts";
 import type { GroupId } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
 import { inBackground } from "../common/runtime/waiting.ts";
+import type { KeyValueStore } from "../common/storage/key-value.ts";
 import { Damage, type HeartbeatRequest } from "../proto/generated/messages.ts";
 import { Leaders } from "../proto/leaders.ts";
 import { type Applicant, Membership } from "../proto/membership.ts";
@@ -55,7 +56,7 @@ export interface RunOptions {
 export interface RunStart {
   readonly disk: Disk;
   readonly findings: Findings;
-  readonly wasCutShort: boolean;
+  readonly store: Pick<KeyValueStore, "wasCutShort" | "forgetCut">;
   /** The group whose copy failed to apply an entry, if that ended the last run. */
   readonly untrusted: GroupId | undefined;
 }
@@ -163,16 +164,14 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
   };
 }
 
-async function recover(
-  { runtime, bootId, durability }: RunOptions,
-  { disk, findings, wasCutShort, untrusted }: RunStart,
-) {
+async function recover({ runtime, bootId, durability }: RunOptions, { disk, findings, store, untrusted }: RunStart) {
+  const { wasCutShort } = store;
   const identity = new Identity(runtime, disk, { bootId, syncsAll: durability === "synced", wasCutShort });
   const copies = new Copies(disk);
   const clock = new HybridClock(runtime.clock, disk);
   if (wasCutShort)
     findings.add("the write-ahead log is damaged; this server's copies will be compared with the others");
-  else if (identity.mayHaveLostWrites) {
+  else if (identity.mayHaveLostWrites && !identity.mayLackCopies) {
     runtime.log.warn({}, "the machine went down while this server ran; its copies will be compared with the others");
   }
   for (const copy of copies.all()) {
@@ -182,5 +181,6 @@ async function recover(
   }
   identity.save();
   await disk.sync();
+  store.forgetCut();
   return { identity, copies, clock };
 }

@@ -23,7 +23,7 @@
  *   …the store does not open, or cannot say who the server is? Its files are kept, and the server joins as a new one.
  *   …the server dies during the salvage? The old store is still the current one, and its damage will be met again.
  */
-import { messageOf } from "../common/errors.ts";
+import { BrokenInvariant, messageOf } from "../common/errors.ts";
 import type { MonitoredRole } from "../common/monitoring/metric.ts";
 import { Plan } from "../common/plan/plan.ts";
 import type { GroupId } from "../common/plan/records.ts";
@@ -41,6 +41,11 @@ import { ApplyFailed } from "./storage/copy.ts";
 import type { Stores } from "./storage/data-directory.ts";
 import { Disk } from "./storage/disk.ts";
 
+/** A device may fail a read once, so a store is given up only when it has failed so many times. */
+const ATTEMPTS = 3;
+const RETRY_AFTER_MS = 500;
+const LONGEST_RETRY_MS = 300_000;
+
 export interface ServerOptions extends RunOptions {
   readonly stores: Stores;
 }
@@ -55,6 +60,7 @@ class DbServer implements MonitoredRole {
   readonly #findings: Findings;
   /** Absent while the server starts, and while it salvages its store. */
   #current: { readonly run: Run; readonly ended: Promise<unknown> } | undefined;
+  #obstacle = "";
   #isStopping = false;
 
   constructor(options: ServerOptions) {
@@ -71,7 +77,7 @@ class DbServer implements MonitoredRole {
   }
 
   obstacle(): string | undefined {
-    return this.#current === undefined ? "it is opening or salvaging its store" : this.#current.run.obstacle();
+    return this.#current === undefined ? this.#obstacle : this.#current.run.obstacle();
   }
 
   metrics(): ReturnType<MonitoredRole["metrics"]> {
@@ -87,7 +93,8 @@ class DbServer implements MonitoredRole {
     const { runtime, network, stores } = this.#options;
     for (let untrusted: GroupId | undefined; ; ) {
       const world = new Revocable(runtime, network, isSurvivable);
-      const store = this.#open(world);
+      this.#obstacle = "it is opening its store";
+      const store = await this.#open(world);
       const failure = await Promise.race([this.#run(world, store, untrusted, onReady), world.revoked]);
       this.#current = undefined;
       if (this.#isStopping) return;
@@ -95,6 +102,7 @@ class DbServer implements MonitoredRole {
       untrusted = failure instanceof ApplyFailed ? failure.group : undefined;
       if (untrusted === undefined) {
         this.#findings.add(`the store is damaged, and is being salvaged: ${messageOf(failure)}`);
+        this.#obstacle = "it is salvaging its damaged store";
         await this.#salvage(store);
       } else {
         this.#findings.add(messageOf(failure), untrusted);
@@ -106,14 +114,16 @@ class DbServer implements MonitoredRole {
     }
   }
 
-  #open({ runtime }: Revocable): KeyValueStore {
+  async #open({ runtime }: Revocable): Promise<KeyValueStore> {
     const { stores } = this.#options;
-    try {
-      return stores.open(runtime.panic);
-    } catch (error) {
-      if (!(error instanceof StoreDamage)) throw error;
-      this.#giveUp(error);
-      return stores.open(runtime.panic);
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return stores.open(runtime.panic);
+      } catch (error) {
+        if (!(error instanceof StoreDamage)) throw error;
+        if (attempt === ATTEMPTS) this.#giveUp(error);
+        else await sleep(this.#options.runtime.clock, attempt * RETRY_AFTER_MS);
+      }
     }
   }
 
@@ -124,7 +134,7 @@ class DbServer implements MonitoredRole {
     try {
       const disk = new Disk(runtime, store, sizes);
       world.onRevoke(() => disk.halt());
-      const start = { disk, findings: this.#findings, wasCutShort: store.wasCutShort === true, untrusted };
+      const start = { disk, findings: this.#findings, store, untrusted };
       const run = await startRun({ ...this.#options, runtime, network }, start);
       if (!world.isRevoked) this.#current = { run, ended: revoked };
       await run.ready;
@@ -136,19 +146,31 @@ class DbServer implements MonitoredRole {
     return revoked;
   }
 
+  /** A new store that cannot be written, as on a full disk, is no reason to give up the old one, nor to exit. */
   async #salvage(store: KeyValueStore): Promise<void> {
+    const { runtime } = this.#options;
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await this.#trySalvage(store);
+      } catch (error) {
+        if (error instanceof BrokenInvariant) throw error;
+        if (error instanceof StoreDamage && attempt >= ATTEMPTS) return this.#giveUp(error);
+        this.#obstacle = `its damaged store cannot be salvaged yet: ${messageOf(error)}`;
+        runtime.log.warn({ reason: messageOf(error) }, "the salvage has failed, and will be tried again");
+        await sleep(runtime.clock, Math.min(2 ** attempt * RETRY_AFTER_MS, LONGEST_RETRY_MS));
+      }
+    }
+  }
+
+  async #trySalvage(store: KeyValueStore): Promise<void> {
     const { runtime, stores } = this.#options;
     const hasRoom = await stores.hasRoomForAnother();
     const plan = hasRoom ? undefined : await this.#planAfterFailover();
-    try {
-      const damaged = store.snapshot();
-      const harmed = await stores.replace((fresh) => salvage(runtime.clock, damaged, fresh, plan));
-      for (const group of harmed) this.#findings.add("a part of the copy cannot be read", group);
-      if (!hasRoom && harmed.length === 0) stores.removeSuperseded();
-    } catch (error) {
-      if (!(error instanceof StoreDamage)) throw error;
-      this.#giveUp(error);
-    }
+    const options = { clock: runtime.clock, plan, wasCutShort: store.wasCutShort };
+    const damaged = store.snapshot();
+    const harmed = await stores.replace((fresh) => salvage(damaged, fresh, options).finally(() => damaged.release()));
+    for (const group of harmed) this.#findings.add("a part of the copy cannot be read", group);
+    if (!hasRoom && harmed.length === 0) await stores.removeSuperseded();
   }
 
   /** Says which copies the cluster no longer counts on. They need not be salvaged, if there is no room for them. */
@@ -156,7 +178,7 @@ class DbServer implements MonitoredRole {
     const { runtime, network, agency: addresses } = this.#options;
     await sleep(runtime.clock, 2 * FAILED_AFTER_MS);
     const agency = new AgencyClient(runtime, network, addresses);
-    const request = { server: "", revision: 0 };
+    const request = { server: "", revision: 0, setBacks: 0 };
     const update = await agency.persist("WatchPlan", request, FAILOVER_PATIENCE_MS).catch(ignoreCallFailure);
     agency.close();
     const plan = new Plan();
@@ -180,6 +202,6 @@ function isSurvivable(error: unknown): boolean {
 async function removeSuperseded({ runtime }: Revocable, stores: Stores, run: Run): Promise<void> {
   do await sleep(runtime.clock, PROMPT_ANSWER_MS);
   while (!run.isSound());
-  stores.removeSuperseded();
+  await stores.removeSuperseded();
   runtime.log.info({}, "every copy is whole again, and the damaged files have been deleted");
 }

@@ -149,7 +149,8 @@ export class Membership {
 
   async #followPlan(): Promise<void> {
     while (!this.#closed) {
-      const request = { server: this.id, revision: this.plan.revision };
+      const { revision } = this.plan;
+      const request = { server: this.id, revision, setBacks: revision && (this.plan.cluster.lostAfter?.length ?? 0) };
       const update = await this.agency.call("WatchPlan", request, WATCH_TIMEOUT_MS).catch((error: unknown) => {
         if (isRefusal(error, "CLUSTER_SERVER_UNKNOWN")) throw new StartupError(STORE_SET_BACK);
         return ignoreCallFailure(error);
@@ -189,7 +190,10 @@ export class Membership {
 
 /** A DB server deletes whatever the Plan does not list, so it must never follow one with another past. */
 function forksFrom({ cluster }: Plan, { table, record }: PlanEdit): boolean {
-  return table === "cluster" && (record?.id !== cluster.id || record.lastId < cluster.lastId);
+  if (table !== "cluster") return false;
+  // A set-back skips many ids, so what counts is how far the store had come before that.
+  const lastId = record?.lostAfter?.[cluster.lostAfter?.length ?? 0] ?? record?.lastId ?? 0;
+  return record?.id !== cluster.id || lastId < cluster.lastId;
 }
 
 function recordsMissingFrom(plan: Plan, whole: readonly PlanEdit[]): PlanEdit[] {

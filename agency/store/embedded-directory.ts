@@ -22,14 +22,15 @@ export async function openEmbeddedStore(directory: string, onFailure: (error: Er
     writeFileSync(notice, `${advice}\n`, { flush: true });
     await rocks.write(new Map([[CUTS_KEY, String(cuts + 1)]]));
     await rocks.sync();
+    rocks.forgetCut();
   }
   if (existsSync(notice)) {
     rocks.close();
     throw new StartupError(advice);
   }
-  // RocksDB writes this file once. No copy of it has the same time of change.
-  const { ino, ctimeMs } = statSync(join(directory, "IDENTITY"));
-  return new EmbeddedStore(rocks, `${ino} ${ctimeMs} ${cuts}`);
+  // RocksDB writes this file once. A copy of it is another file, even if it is given the same inode.
+  const { ino, birthtimeMs } = statSync(join(directory, "IDENTITY"));
+  return new EmbeddedStore(rocks, `${ino} ${birthtimeMs} ${cuts}`);
 }
 
 function open(directory: string, onFailure: (error: Error) => void): KeyValueStore {

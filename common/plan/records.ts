@@ -56,6 +56,8 @@ export interface ClusterRecord {
   readonly storeMark?: string;
   /** `lastId` at each set-back. Nobody knows which of the ids after it had been issued, so many were skipped. */
   readonly lostAfter?: readonly number[];
+  /** The revision to which the store last went back, if that is known. */
+  readonly setBackTo?: number;
   /** Present from a set-back until every group's servers have told what they remember. These have. */
   readonly heard?: readonly ServerId[];
 }

@@ -4,8 +4,10 @@
  * A key is a string with one byte per character, so JavaScript's `<` orders keys as the store does.
  */
 export interface KeyValueStore extends KeyValueReader {
-  /** Opening it met a damaged record, so it lacks that write and all later ones, synced or not. */
-  readonly wasCutShort?: boolean;
+  /** An opening met a damaged record, so it lacks that write and all later ones, synced or not. */
+  readonly wasCutShort: boolean;
+  /** Until this is called, each later opening says so again. Call it once the consequences are stored. */
+  forgetCut(): void;
   /**
    * Applies all of the batch or none. Once that resolves, the batch survives the death of the process, but not yet a
    * loss of power. Until then, readers may see it or not. Only one write may be under way.

@@ -10,7 +10,7 @@
  * Writes run on a thread of the binding, since RocksDB stalls a writer for as long as its disk needs to catch up.
  */
 import { spawn } from "node:child_process";
-import { mkdirSync, readFileSync, statfsSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, renameSync, statfsSync } from "node:fs";
 import { join } from "node:path";
 import { RocksDatabase, Transaction, versions } from "@harperfast/rocksdb-js";
 import { messageOf, StartupError } from "../errors.ts";
@@ -151,7 +151,7 @@ class RocksSnapshot extends RocksReader implements KeyValueSnapshot {
 }
 
 class RocksStore extends RocksReader implements KeyValueStore {
-  readonly wasCutShort: boolean;
+  readonly #logsOfCuts: string[];
   readonly #db: RocksDatabase;
   readonly #cacheBytes: number;
   readonly #syncTimes = new Durations();
@@ -164,7 +164,17 @@ class RocksStore extends RocksReader implements KeyValueStore {
     this.#cacheBytes = cacheBytes;
     process.on("exit", this.#hurryExit);
     // RocksDB replays its WAL up to the first damaged record, and says so only in the log that it starts at each opening.
-    this.wasCutShort = DAMAGED_WAL.test(readFileSync(join(db.path, "LOG"), "utf8"));
+    const logs = readdirSync(db.path).filter((name) => name.startsWith("LOG"));
+    this.#logsOfCuts = logs.filter((name) => DAMAGED_WAL.test(readFileSync(join(db.path, name), "latin1")));
+  }
+
+  get wasCutShort(): boolean {
+    return this.#logsOfCuts.length > 0;
+  }
+
+  forgetCut(): void {
+    const { path } = this.#db;
+    for (const name of this.#logsOfCuts.splice(0)) renameSync(join(path, name), join(path, `cut-${name}`));
   }
 
   async write(batch: WriteBatch): Promise<void> {
@@ -229,7 +239,8 @@ class RocksStore extends RocksReader implements KeyValueStore {
    * then, so it takes another process to cut that short. It is no worse than a crash, which the store must bear anyway.
    */
   readonly #hurryExit = (): void => {
-    if (!this.#db.isOpen() || this.#property("num-running-flushes") + this.#property("num-running-compactions") === 0) return;
+    if (!this.#db.isOpen() || this.#property("num-running-flushes") + this.#property("num-running-compactions") === 0)
+      return;
     const script = `setTimeout(() => process.ppid === ${process.pid} && process.kill(process.ppid, "SIGKILL"), ${EXIT_WITHIN_MS})`;
     spawn(process.execPath, ["--eval", script], { stdio: "ignore", env: {} }).unref();
   };

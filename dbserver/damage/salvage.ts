@@ -24,6 +24,7 @@ import { type CopyState, Damage } from "../../proto/generated/messages.ts";
 import { KEY_COST } from "../batch-sizes.ts";
 import { COPY_STATE } from "../storage/copy.ts";
 import { overlaps } from "../storage/holes.ts";
+import { Identity } from "../storage/identity.ts";
 import { CLOCK_KEY, COPY_STATES, CopyKeys, GROUP_RECORDS, HOLES_KEY, IDENTITY_KEY } from "../storage/keys.ts";
 import { LOG_HEAD } from "../storage/log.ts";
 import { PURGING, readShardState } from "../storage/shard.ts";
@@ -32,22 +33,31 @@ const BATCH_COST = 4 * MiB;
 /** After so many in a row that bring no more keys to light, what is left is taken to be holes. */
 const FRUITLESS_HALVINGS = 200;
 
+export interface SalvageOptions {
+  readonly clock: Clock;
+  /** With this, the copies that are not in sync there are left out. */
+  readonly plan: Plan | undefined;
+  /** The damaged store has lost the end of its WAL too, and has not stored that fact yet. */
+  readonly wasCutShort: boolean;
+}
+
 /**
- * Returns the groups whose copies have been harmed. With a `plan`, it leaves out the copies that are not in sync there.
- * Throws `StoreDamage` if the store cannot say whose it is, or what it holds.
+ * Returns the groups whose copies have been harmed. Throws `StoreDamage` if the store cannot say whose it is, or what
+ * it holds.
  */
 export async function salvage(
-  clock: Clock,
   damaged: KeyValueReader,
   fresh: KeyValueStore,
-  plan: Plan | undefined,
+  { clock, plan, wasCutShort }: SalvageOptions,
 ): Promise<GroupId[]> {
   const copier = new Copier(clock, damaged, fresh);
-  const { server } = JSON.parse(damaged.getText(IDENTITY_KEY) ?? "{}");
+  const identity = damaged.getText(IDENTITY_KEY);
+  const { server } = JSON.parse(identity ?? "{}");
+  if (identity !== undefined) copier.put(IDENTITY_KEY, wasCutShort ? Identity.afterCut(identity) : identity);
+  copier.put(CLOCK_KEY, damaged.getText(CLOCK_KEY) ?? "0");
+  // The next Plan brings these again.
+  await copier.copy(prefixRange(GROUP_RECORDS));
   const earlierHoles: KeyRange[] = JSON.parse(damaged.getText(HOLES_KEY) ?? "[]");
-  for (const prefix of [IDENTITY_KEY, CLOCK_KEY, GROUP_RECORDS]) {
-    for (const { key, value } of damaged.scanBytes(prefixRange(prefix))) copier.put(key, value);
-  }
 
   const holes: KeyRange[] = [];
   const harmed: GroupId[] = [];
@@ -56,7 +66,8 @@ export async function salvage(
     const state = COPY_STATE.decode(value);
     const keys = new CopyKeys(state.prefix);
     const isWanted = state.installing === undefined && (plan?.groups.get(group)?.inSync.includes(server) ?? true);
-    const ranges = isWanted ? rangesOf(damaged, keys) : [];
+    // One failed read is too little to give up a whole copy for.
+    const ranges = isWanted ? (rangesOf(damaged, keys) ?? rangesOf(damaged, keys)) : [];
     const found: KeyRange[] = [];
     for (const range of ranges ?? []) found.push(...(await copier.copy(range)));
     if (found.some((hole) => keys.bookkeeping.some((part) => overlaps(part, hole)))) {

@@ -15,6 +15,7 @@ import { counter, gauge, type Metric } from "../../common/monitoring/metric.ts";
 import type { ServerId } from "../../common/plan/records.ts";
 import { inBackground, nextTurn, Serial, Signal } from "../../common/runtime/waiting.ts";
 import { type KeyRange, prefixRange } from "../../common/storage/key-value.ts";
+import { FOLLOWER_TIMEOUT_MS } from "../../common/timing.ts";
 import { Damage } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { ServerContext } from "../context.ts";
@@ -197,10 +198,14 @@ export class Scrubber {
         copy.group,
       );
     }
-    const isOursWrong = wrong.includes(membership.id);
-    if (isOursWrong) copy.setState({ damage: Damage.UNTRUSTED });
-    for (const follower of leader.followers) if (wrong.includes(follower.server)) follower.rebuild();
-    if (isOursWrong) inBackground(context.runtime, giveWay(context, leader));
+    for (const server of wrong.filter((id) => id !== membership.id)) {
+      await peers.call(server, "Condemn", leader.target, { timeoutMs: FOLLOWER_TIMEOUT_MS });
+      leader.check();
+      leader.inSync.drop(server, "its copy differs");
+    }
+    if (!wrong.includes(membership.id)) return;
+    copy.setState({ damage: Damage.UNTRUSTED });
+    inBackground(context.runtime, giveWay(context, leader));
   }
 }
 

@@ -5,14 +5,16 @@
 import { invariant, refusal } from "../../common/errors.ts";
 import type { GroupId, ServerId } from "../../common/plan/records.ts";
 import { LEASE_MARGIN_MS, LEASE_MS } from "../../common/timing.ts";
-import type {
-  AppendReply,
-  AppendRequest,
-  CopyReport,
-  InstallReply,
-  InstallRequest,
-  LogEntry,
-  ProbeRequest,
+import {
+  type AppendReply,
+  type AppendRequest,
+  type CopyReport,
+  Damage,
+  type Empty,
+  type InstallReply,
+  type InstallRequest,
+  type LogEntry,
+  type ProbeRequest,
 } from "../../proto/generated/messages.ts";
 import type { ServerContext } from "../context.ts";
 import { digestOf } from "../damage/sample.ts";
@@ -124,6 +126,13 @@ export class Follower implements Promises {
     if (nextKey === undefined) clock.observe(copies.reopen(copy).log.head.timestamp);
     await disk.flushed();
     return { busy: false };
+  }
+
+  async condemn(): Promise<Empty> {
+    this.#copy.setState({ damage: Damage.UNTRUSTED });
+    this.endSession();
+    await this.#context.disk.sync();
+    return {};
   }
 
   /** The epoch has ended, or the copy has gone. Calls that are still waiting for room will be refused. */

@@ -102,7 +102,7 @@ export class Leader {
     return Math.min(this.#committed.level, this.#unfinished.neededFrom - 1);
   }
 
-  get followers(): Iterable<Pick<Replicator, "server" | "confirmed" | "compare" | "rebuild">> {
+  get followers(): Iterable<Pick<Replicator, "server" | "confirmed" | "compare">> {
     return this.#replicators.values();
   }
 

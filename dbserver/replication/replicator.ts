@@ -5,13 +5,13 @@
  * any failure it starts again from a probe, so there is only one path by which a follower is ever brought back.
  *
  * A follower that is busy takes only some of the entries, or none, and says so in time. It then slows the writers
- * down, and stays in sync. Only one that does not answer is dropped.
+ * down, and stays in sync. It is dropped only if it does not answer, or takes nothing for many seconds.
  */
 import { invariant, messageOf, refusal } from "../../common/errors.ts";
 import { isServing } from "../../common/plan/plan.ts";
 import type { Incarnation, ServerId } from "../../common/plan/records.ts";
-import { Signal } from "../../common/runtime/waiting.ts";
-import { FOLLOWER_TIMEOUT_MS, LEASE_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
+import { nextTurn, Signal } from "../../common/runtime/waiting.ts";
+import { BUSY_FOR_MS, FOLLOWER_TIMEOUT_MS, LEASE_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import type { Method, ReplyOf, RequestOf } from "../../proto/codec.ts";
 import type { AppendReply, CatchUp, CopyReport, Sample } from "../../proto/generated/messages.ts";
 import { Cancellation } from "../../proto/rpc/channel.ts";
@@ -46,7 +46,6 @@ export class Replicator {
   #snapshot: { readonly source: OutgoingSnapshot; sentBytes: number } | undefined;
   #appendedAtLastBatch = 0;
   #comparison: Comparison | undefined;
-  #mustRebuild = false;
   #probed = false;
   #troubleSinceMs: number | undefined;
   #stopped = false;
@@ -83,13 +82,6 @@ export class Replicator {
       this.#comparison = { sample, position: this.#leader.copy.log.position, answer };
       this.wake();
     });
-  }
-
-  /** Replaces the follower's copy with a snapshot of the leader's. */
-  rebuild(): void {
-    this.#mustRebuild = true;
-    this.#leader.inSync.drop(this.server, "its copy differs");
-    this.wake();
   }
 
   wake(): void {
@@ -147,7 +139,7 @@ export class Replicator {
     const incarnation = this.#incarnation;
     const report = await this.#call("Probe", { target: leader.target, clock: this.#context.clock.now() });
     if (this.#stopped) return;
-    const isUsable = report.installing === undefined && !report.damaged && !this.#mustRebuild;
+    const isUsable = report.installing === undefined && !report.damaged;
     const common = isUsable ? commonPosition(leader.copy.log.head, report.log) : undefined;
     Object.assign(this.confirmed, { position: common ?? 0, synced: 0 });
     this.#probed = true;
@@ -155,16 +147,14 @@ export class Replicator {
     this.#releaseSnapshot();
     leader.onProgress();
     // A restarted follower may have lost its tail, so even an idle group probes it again.
-    await this.#stream(
-      report.session,
-      () => this.#isWanted() && this.#incarnation === incarnation && !this.#mustRebuild,
-    );
+    await this.#stream(report.session, () => this.#isWanted() && this.#incarnation === incarnation);
   }
 
   async #stream(session: number, isCurrent: () => boolean): Promise<void> {
     const { clock } = this.#context.runtime;
     const { confirmed, server } = this;
     const leader = this.#leader;
+    let fullSinceMs: number | undefined;
     while (isCurrent() && confirmed.position >= leader.copy.log.trimmed) {
       const standing = leader.inSync.standingOf(server);
       const joining = standing === "joining";
@@ -185,6 +175,8 @@ export class Replicator {
 
       const { accepted } = reply;
       if (sample !== undefined && accepted === entries.length) this.#endComparison(reply);
+      fullSinceMs = accepted === 0 && entries.length > 0 ? (fullSinceMs ?? sentAtMs) : undefined;
+      if (sentAtMs - (fullSinceMs ?? sentAtMs) > BUSY_FOR_MS) leader.inSync.drop(server, "its disk has no room");
       confirmed.position += accepted;
       if (sync) confirmed.synced = confirmed.position;
       confirmed.leaseUntilMs = sentAtMs + LEASE_MS;
@@ -209,7 +201,7 @@ export class Replicator {
     return synced > confirmed.synced || reserved > confirmed.reserved || leaseUntilMs > confirmed.leaseUntilMs;
   }
 
-  async #sendSnapshot({ session, installing }: CopyReport): Promise<void> {
+  async #sendSnapshot({ session, installing, log }: CopyReport): Promise<void> {
     const leader = this.#leader;
     // The first chunk wipes the copy, so by then the agency must not count on it.
     leader.inSync.drop(this.server, "it needs a snapshot");
@@ -220,11 +212,7 @@ export class Replicator {
     if (leader.copy.isDamaged) throw refusal("ARANGO_CORRUPTED_DATAFILE", "a damaged copy replaces no other");
 
     const held = this.#snapshot?.source;
-    const resumes =
-      !this.#mustRebuild &&
-      held !== undefined &&
-      held.id === installing?.snapshot &&
-      held.position >= leader.copy.log.trimmed;
+    const resumes = held !== undefined && held.id === installing?.snapshot && held.position >= leader.copy.log.trimmed;
     if (!resumes) this.#releaseSnapshot();
     this.#snapshot ??= { source: new OutgoingSnapshot(this.#context, leader.copy), sentBytes: 0 };
     const snapshot = this.#snapshot;
@@ -234,15 +222,24 @@ export class Replicator {
       "sending a snapshot",
     );
 
+    // Damage that we have not met yet must show before the other copy is wiped, and not halfway through.
+    if (installing === undefined && log.position > 0) await this.#readThrough(snapshot.source);
+
     let fromKey: string | undefined = resumes ? installing.nextKey : "";
     while (fromKey !== undefined && this.#isWanted()) {
       const { rows, bytes, nextKey } = snapshot.source.chunk(fromKey);
       const request = { target: leader.target, session, snapshot: snapshot.source.id, fromKey, rows, nextKey };
       const { busy } = await this.#call("Install", { ...request, hurry: this.#mustHurry(bytes) });
       if (busy) continue;
-      this.#mustRebuild = false;
       snapshot.sentBytes += bytes;
       fromKey = nextKey;
+    }
+  }
+
+  async #readThrough(source: OutgoingSnapshot): Promise<void> {
+    for (let key: string | undefined = ""; key !== undefined && !this.#stopped; ) {
+      key = source.chunk(key).nextKey;
+      await nextTurn(this.#context.runtime.clock);
     }
   }
 

@@ -9,7 +9,7 @@
 import type { GroupRecord, ServerId } from "../../common/plan/records.ts";
 import { sleep } from "../../common/runtime/waiting.ts";
 import { PROMPT_ANSWER_MS } from "../../common/timing.ts";
-import { type CopyReport, Damage } from "../../proto/generated/messages.ts";
+import { type CopyReport, Damage, type LogHead } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { ServerContext } from "../context.ts";
 import type { Copy } from "../storage/copy.ts";
@@ -18,8 +18,11 @@ import type { Leader } from "./leader.ts";
 import { compareLogs } from "./log-match.ts";
 
 const RETRY_AFTER_MS = 100;
+const NO_LOG: LogHead = { trimmed: 0, trimmedTimestamp: 0, position: 0, timestamp: 0, bytes: 0, epochs: [] };
 
 type Holding = Pick<CopyReport, "log" | "complete" | "damaged">;
+
+type Report = Holding & Pick<CopyReport, "clock">;
 
 /** `undefined` for a copy that does not answer. */
 type Reports = ReadonlyMap<ServerId, Holding | undefined>;
@@ -42,10 +45,12 @@ export function decideTakeover(own: OwnHolding, inSync: Reports, lagging: Report
   if (isWhole(own)) return bestOf(own, own.isUnchecked ? others.filter(({ damaged }) => !damaged) : []);
   const whole = others.find(isWhole);
   if (whole !== undefined) return { kind: "abdicate", heir: whole.server };
-  // Any of those that are silent might be the one that kept everything.
-  if (others.length < inSync.size) return { kind: "wait", silent: [...inSync.keys()].filter((id) => !inSync.get(id)) };
   // No copy is whole, so the longest log saves the most. That of a lagging copy may now be longer than a cut one.
-  const verdict = bestOf(own, own.complete || own.isLost ? others : [...others, ...answered(lagging)]);
+  const rivals = own.complete || own.isLost ? inSync : new Map([...inSync, ...lagging]);
+  // Any of those that are silent might be the one that kept everything.
+  const silent = [...rivals.keys()].filter((id) => rivals.get(id) === undefined);
+  if (silent.length > 0) return { kind: "wait", silent };
+  const verdict = bestOf(own, answered(rivals));
   return verdict.kind === "lead" && own.isLost ? { kind: "wait", silent: [] } : verdict;
 }
 
@@ -91,10 +96,14 @@ export async function takeOver(context: ServerContext, takeover: Takeover): Prom
   for (; takeover.isCurrent(); await sleep(runtime.clock, RETRY_AFTER_MS)) {
     const { complete, damage } = copy.state;
     const own = { log: copy.log.head, complete, damaged: copy.isDamaged, isUnchecked, isLost: damage === Damage.LOST };
-    const behind = complete ? [] : group.servers.filter((server) => !group.inSync.includes(server));
+    // Under `--durability background`, to lose the last writes with the power is no reason to wait for a lagging copy.
+    const behind =
+      complete || context.durability === "background"
+        ? []
+        : group.servers.filter((server) => !group.inSync.includes(server));
     const [reports, lagging] = await Promise.all([
       probe(context, group, group.inSync, isWhole(own)),
-      probe(context, group, behind, true),
+      probe(context, group, behind, false),
       disk.sync(),
     ]);
     if (!takeover.isCurrent()) return;
@@ -145,13 +154,16 @@ async function probe(
   group: GroupRecord,
   servers: readonly ServerId[],
   skipFailed: boolean,
-): Promise<Map<ServerId, CopyReport | undefined>> {
+): Promise<Map<ServerId, Report | undefined>> {
   const request = { target: { group: group.id, epoch: group.epoch }, clock: clock.now() };
-  const ask = async (server: ServerId): Promise<[ServerId, CopyReport | undefined]> => {
+  const ask = async (server: ServerId): Promise<[ServerId, Report | undefined]> => {
     if (skipFailed && membership.plan.servers.get(server)?.failedAtMs !== undefined) return [server, undefined];
     const report = await peers.call(server, "Probe", request, { timeoutMs: PROMPT_ANSWER_MS }).catch(ignoreCallFailure);
     // Half a snapshot is nothing to lead from.
-    return [server, report?.installing ? undefined : report];
+    return [
+      server,
+      report?.installing ? { log: NO_LOG, complete: false, damaged: false, clock: report.clock } : report,
+    ];
   };
   return new Map(await Promise.all(servers.filter((server) => server !== membership.id).map(ask)));
 }

@@ -19,6 +19,7 @@ export class BulkLine {
   #poll: Timer | undefined;
   #waitedMs = 0;
   #occupiedSinceMs = 0;
+  #movedAtMs = 0;
 
   constructor(clock: Clock, hasRoom: () => boolean) {
     this.#clock = clock;
@@ -33,6 +34,11 @@ export class BulkLine {
   /** For how long there has been someone in the line, all told. */
   get waitedMs(): number {
     return this.#waitedMs + (this.#waiters.size === 0 ? 0 : this.#clock.monotonicMs() - this.#occupiedSinceMs);
+  }
+
+  /** For how long there has been someone in the line, and nobody has been let in. */
+  get stuckMs(): number {
+    return this.#waiters.size === 0 ? 0 : this.#clock.monotonicMs() - Math.max(this.#occupiedSinceMs, this.#movedAtMs);
   }
 
   /** Says whether the caller's turn came within `patienceMs`. If so, it does one entry's worth of writes at once. */
@@ -58,6 +64,7 @@ export class BulkLine {
     this.#clock.defer(() => {
       this.#isMoving = false;
       if (this.#hasRoom()) {
+        this.#movedAtMs = this.#clock.monotonicMs();
         this.#waiters.values().next().value?.(true);
         this.admit();
       } else {

@@ -3,7 +3,7 @@
  *
  *   DIR/                    the first store
  *   DIR/store-1/            its replacement, and so on. The one with the highest number is current.
- *   DIR/store-2.partial/    a replacement that is being filled. Renaming it is what makes it count.
+ *   DIR/partial-Xy12ab/     a replacement that is being filled. Renaming it is what makes it count.
  *   UNREADABLE              among the files of a store that could not be salvaged. They are never deleted.
  *
  * A replacement cannot take the old store's path: that may be a mount point, and the binding never lets go of a store
@@ -11,6 +11,7 @@
  */
 import fs from "node:fs";
 import { join } from "node:path";
+import { messageOf } from "../../common/errors.ts";
 import type { MemoryBudget } from "../../common/memory-budget.ts";
 import type { Metric } from "../../common/monitoring/metric.ts";
 import type { KeyValueStore } from "../../common/storage/key-value.ts";
@@ -23,15 +24,16 @@ export interface Stores {
   /** Closes it, if it can be closed. */
   close(): void;
   hasRoomForAnother(): Promise<boolean>;
-  /** Makes a store, which supersedes the current one if `fill` succeeds. Both are closed afterwards. */
+  /** Makes a store, which supersedes the current one if `fill` succeeds; both are then closed. Only the current one's failures are `StoreDamage`. */
   replace<T>(fill: (fresh: KeyValueStore) => Promise<T>): Promise<T>;
   /** Puts an empty store in the place of the current one, whose files are kept. Returns where those are. */
   abandon(why: string): string;
   hasSuperseded(): boolean;
-  removeSuperseded(): void;
+  removeSuperseded(): Promise<void>;
 }
 
 const REPLACEMENT = /^store-(\d+)$/;
+const PARTIAL = "partial-";
 const UNREADABLE = "UNREADABLE";
 /** The first store shares its directory with the others, and with whatever an operator has put there. */
 const ROCKSDB_FILE = /^(\d+\.(sst|blob|log|dbtmp)|CURRENT|IDENTITY|LOCK|LOG(\.old\.\d+)?|(MANIFEST|OPTIONS)-\d+)$/;
@@ -51,7 +53,9 @@ export class DataDirectory implements Stores {
   open(onFailure: (error: Error) => void): KeyValueStore {
     this.#store = openRocksDb(this.#pathOf(this.#current), onFailure, this.#budget);
     // Only now do we hold the lock, and know that nobody else is filling it.
-    fs.rmSync(this.#partialPath, { recursive: true, force: true });
+    for (const name of fs.readdirSync(this.#root).filter((name) => name.startsWith(PARTIAL))) {
+      fs.rmSync(join(this.#root, name), { recursive: true });
+    }
     return this.#store;
   }
 
@@ -71,22 +75,29 @@ export class DataDirectory implements Stores {
 
   async hasRoomForAnother(): Promise<boolean> {
     const { bavail, bsize } = await fs.promises.statfs(this.#root);
-    const sizes = this.#filesOf(this.#current).map((file) => fs.statSync(file, { throwIfNoEntry: false })?.size ?? 0);
+    const sizes = filesIn(this.#pathOf(this.#current)).map(
+      (file) => fs.statSync(file, { throwIfNoEntry: false })?.size ?? 0,
+    );
     return bavail * bsize > ROOM_PER_BYTE * sizes.reduce((sum, size) => sum + size, 0);
   }
 
   async replace<T>(fill: (fresh: KeyValueStore) => Promise<T>): Promise<T> {
-    const [partial, next] = [this.#partialPath, this.#pathOf(this.#current + 1)];
-    // A failure in its background work fails the next write too.
-    const fresh = openRocksDb(partial, () => {}, this.#budget);
+    const partial = fs.mkdtempSync(join(this.#root, PARTIAL));
+    let isFreshSound = false;
     try {
+      const onFailure = (): void => {
+        isFreshSound = false;
+      };
+      const fresh = openRocksDb(partial, onFailure, this.#budget);
+      isFreshSound = true;
       const result = await fill(fresh).finally(() => fresh.close());
-      fs.renameSync(partial, next);
+      fs.renameSync(partial, this.#pathOf(this.#current + 1));
       this.#syncRoot();
       this.close();
       return result;
-    } finally {
-      fs.rmSync(partial, { recursive: true, force: true });
+    } catch (cause) {
+      if (fs.existsSync(partial)) await removeStore(partial, true);
+      throw isFreshSound ? cause : new Error(`the new store failed: ${messageOf(cause)}`, { cause });
     }
   }
 
@@ -105,15 +116,8 @@ export class DataDirectory implements Stores {
     return this.#superseded.length > 0;
   }
 
-  removeSuperseded(): void {
-    for (const number of this.#superseded) {
-      for (const file of this.#filesOf(number)) {
-        // The binding may still hold it open, and only an empty file takes no space then.
-        if (fs.statSync(file).nlink === 1) fs.truncateSync(file);
-        fs.rmSync(file);
-      }
-      if (number > 0) fs.rmSync(this.#pathOf(number), { recursive: true });
-    }
+  async removeSuperseded(): Promise<void> {
+    for (const number of this.#superseded) await removeStore(this.#pathOf(number), number > 0);
   }
 
   /** Of all the stores, in ascending order. */
@@ -128,20 +132,11 @@ export class DataDirectory implements Stores {
 
   get #superseded(): number[] {
     const isKept = (number: number): boolean => fs.existsSync(join(this.#pathOf(number), UNREADABLE));
-    return this.#numbers.slice(0, -1).filter((number) => !isKept(number) && this.#filesOf(number).length > 0);
-  }
-
-  get #partialPath(): string {
-    return `${this.#pathOf(this.#current + 1)}.partial`;
+    return this.#numbers.slice(0, -1).filter((number) => !isKept(number) && filesIn(this.#pathOf(number)).length > 0);
   }
 
   #pathOf(number: number): string {
     return number === 0 ? this.#root : join(this.#root, `store-${number}`);
-  }
-
-  #filesOf(number: number): string[] {
-    const path = this.#pathOf(number);
-    return fs.readdirSync(path).flatMap((name) => (ROCKSDB_FILE.test(name) ? [join(path, name)] : []));
   }
 
   #syncRoot(): void {
@@ -149,4 +144,17 @@ export class DataDirectory implements Stores {
     fs.fsyncSync(directory);
     fs.closeSync(directory);
   }
+}
+
+function filesIn(directory: string): string[] {
+  return fs.readdirSync(directory).flatMap((name) => (ROCKSDB_FILE.test(name) ? [join(directory, name)] : []));
+}
+
+async function removeStore(directory: string, withDirectory: boolean): Promise<void> {
+  for (const file of filesIn(directory)) {
+    // The binding may still hold it open, and only an empty file takes no space then. Another link may be a backup.
+    if (fs.statSync(file, { throwIfNoEntry: false })?.nlink === 1) await fs.promises.truncate(file);
+    await fs.promises.rm(file, { force: true });
+  }
+  if (withDirectory) await fs.promises.rm(directory, { recursive: true, force: true });
 }

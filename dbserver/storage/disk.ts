@@ -78,7 +78,8 @@ export class Disk implements KeyValueReader {
   get isHung(): boolean {
     const nowMs = this.#runtime.clock.monotonicMs();
     const waitedMs = nowMs - Math.min(this.#writingSinceMs ?? nowMs, this.#syncingSinceMs ?? nowMs);
-    return waitedMs > HUNG_DISK_MS && (waitedMs > STALLED_DISK_MS || this.#store.pressure() === "none");
+    if (Math.max(waitedMs, this.bulk.stuckMs) > STALLED_DISK_MS) return true;
+    return waitedMs > HUNG_DISK_MS && this.#store.pressure() === "none";
   }
 
   put(key: string, value: string | Uint8Array | undefined): void {

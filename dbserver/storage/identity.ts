@@ -42,7 +42,7 @@ export class Identity {
       );
     }
     const lostPower = stored.runningOn !== undefined && stored.runningOn !== bootId;
-    this.mayHaveLostWrites = wasCutShort || (lostPower && !stored.syncedAll);
+    this.mayHaveLostWrites = wasCutShort || stored.mayLackCopies === true || (lostPower && !stored.syncedAll);
     this.#disk = disk;
     this.#stored = {
       ...stored,
@@ -50,6 +50,11 @@ export class Identity {
       syncedAll: syncsAll,
       mayLackCopies: stored.mayLackCopies || wasCutShort || undefined,
     };
+  }
+
+  /** What to store in place of `text`, so that the next opening knows of a damaged WAL. */
+  static afterCut(text: string): string {
+    return JSON.stringify({ ...JSON.parse(text), mayLackCopies: true } satisfies Stored);
   }
 
   get server(): ServerId {

@@ -117,8 +117,9 @@ export class Log implements Saver {
   removeFirst(): number {
     const before = this.#bytes;
     const first = this.#trimmed + 1;
-    this.#trimmedTimestamp = this.#isLost(first) ? this.#removeLost(first) : this.#remove(first).timestamp;
+    this.#trimmedTimestamp = this.#isLost(first) ? this.#removeLost() : this.#remove(first).timestamp;
     this.#trimmed++;
+    this.#disk.forgetHolesIn({ from: this.#keys.entries, to: this.#keys.entry(first + 1) });
     if ((this.#epochs[1]?.position ?? Number.POSITIVE_INFINITY) <= this.#trimmed) this.#epochs = this.#epochs.slice(1);
     return before - this.#bytes;
   }
@@ -137,10 +138,9 @@ export class Log implements Saver {
   }
 
   /** Its size and timestamp are unknown, so this takes the average of the one, and returns a bound on the other. */
-  #removeLost(position: number): number {
+  #removeLost(): number {
     this.#bytes -= Math.floor(this.#bytes / (this.#position - this.#trimmed));
     this.#oldestTimestamp = undefined;
-    this.#disk.forgetHolesIn({ from: this.#keys.entries, to: this.#keys.entry(position + 1) });
     this.#disk.saveWithBatch(this);
     return this.#timestamp;
   }

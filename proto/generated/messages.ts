@@ -57,6 +57,8 @@ export interface HeartbeatRequest {
 export interface WatchRequest {
   readonly server: string;
   readonly revision: number;
+  /** How many set-backs of the agency's store the caller's Plan knows of. */
+  readonly setBacks: number;
 }
 
 export interface PlanUpdate {
@@ -1095,6 +1097,8 @@ export interface Methods {
   Install: { request: InstallRequest; reply: InstallReply };
   /** Asked when copies differ: how far does this one contradict itself? */
   Audit: { request: Target; reply: AuditReply };
+  /** The copy has been found wrong. It counts as damaged from now on, under any leader. */
+  Condemn: { request: Target; reply: Empty };
   Read: { request: ReadRequest; reply: ReadReply };
   Write: { request: WriteRequest; reply: WriteReply };
   Figures: { request: FiguresRequest; reply: ShardState };

@@ -45,6 +45,12 @@ const SERVER_OPTIONS: grpc.ServerOptions = {
   "grpc.keepalive_timeout_ms": 60_000,
 };
 
+/** Raised whenever a message changes its meaning. Servers that differ in it would misread each other. */
+const PROTOCOL = "2";
+const PROTOCOL_HEADER = "zutano-protocol";
+const OTHER_RELEASE =
+  "the two servers are of releases that cannot work together: stop all servers, and upgrade them all";
+
 const CALLER_PROOF = "zutano-caller";
 const SERVER_PROOF = "zutano-server";
 
@@ -73,14 +79,14 @@ export class GrpcNetwork implements Network {
     // The server's headers say that it has accepted us. Nothing is sent before, so a call to a server that is down
     // is known not to have been delivered.
     stream.on("metadata", (metadata) => {
-      if (this.#isProved(metadata, SERVER_PROOF)) link.announceReady();
-      else link.fail("the peer does not hold the cluster's secret");
+      if (!this.#isProved(metadata, SERVER_PROOF)) return link.fail("the peer does not hold the cluster's secret");
+      if (speaksOurProtocol(metadata)) return link.announceReady();
+      this.#warnOnce(address, OTHER_RELEASE);
+      link.fail(OTHER_RELEASE);
     });
     stream.on("status", ({ code, details }) => {
       const advice = adviceOn(code, details);
-      if (advice === undefined || this.#warnedAbout.has(address)) return;
-      this.#warnedAbout.add(address);
-      this.#log.error({ address }, `${details.trim()}: ${advice}`);
+      if (advice !== undefined) this.#warnOnce(address, `${details.trim()}: ${advice}`);
     });
     return link;
   }
@@ -91,6 +97,10 @@ export class GrpcNetwork implements Network {
     const exchange = (stream: grpc.ServerDuplexStream<Uint8Array, Uint8Array>): void => {
       if (!this.#isProved(stream.metadata, CALLER_PROOF)) {
         stream.emit("error", { code: grpc.status.UNAUTHENTICATED, details: "the secret was refused" });
+        return;
+      }
+      if (!speaksOurProtocol(stream.metadata)) {
+        stream.emit("error", { code: grpc.status.FAILED_PRECONDITION, details: OTHER_RELEASE });
         return;
       }
       stream.sendMetadata(this.#prove(SERVER_PROOF));
@@ -120,6 +130,11 @@ export class GrpcNetwork implements Network {
     };
   }
 
+  #warnOnce(address: string, message: string): void {
+    if (!this.#warnedAbout.has(address)) this.#log.error({ address }, message);
+    this.#warnedAbout.add(address);
+  }
+
   /** Derived from the secret, so that reading it off the wire does not let anyone sign users' tokens. */
   #proof(side: string): string {
     return createHmac("sha256", this.#secret).update(side).digest("base64url");
@@ -128,6 +143,7 @@ export class GrpcNetwork implements Network {
   #prove(side: string): grpc.Metadata {
     const metadata = new grpc.Metadata();
     metadata.set(side, this.#proof(side));
+    metadata.set(PROTOCOL_HEADER, PROTOCOL);
     return metadata;
   }
 
@@ -136,6 +152,10 @@ export class GrpcNetwork implements Network {
     const wanted = Buffer.from(this.#proof(side));
     return given.length === wanted.length && timingSafeEqual(given, wanted);
   }
+}
+
+function speaksOurProtocol(metadata: grpc.Metadata): boolean {
+  return metadata.get(PROTOCOL_HEADER)[0] === PROTOCOL;
 }
 
 /** For the failures that waiting will not mend. */

@@ -16,16 +16,26 @@ test.each(Object.keys(ROLES))("while a %s's disk is behind, bulk writes wait and
     const { disk } = ROLES[role as keyof typeof ROLES](cluster, bulk.collection);
     disk.pressure = "rising";
     const loading = bulk.add(1, { text: "x".repeat(BATCH_SIZES.bulkCost) });
-    await world.sleep(5000);
+    await world.sleep(4000);
     const startMs = world.nowMs;
     await small.add(10);
     expect(world.nowMs - startMs).toBeLessThan(500);
-    await world.sleep(5000);
+    await world.sleep(4000);
     expect(bulk.keys).toHaveLength(1);
 
     disk.pressure = "none";
     await loading;
     expect([groupOf(cluster, bulk.collection), groupOf(cluster, small.collection)]).toEqual(before);
+  });
+});
+
+test("a follower whose disk never catches up is dropped in the end", async () => {
+  await runStory({ dbServers: 2 }, async (cluster) => {
+    const book = await KeyBook.create(cluster);
+    await book.add(1);
+    followerOf(cluster, book.collection).disk.pressure = "rising";
+    await book.add(1, { text: "x".repeat(BATCH_SIZES.bulkCost) });
+    expect(groupOf(cluster, book.collection).inSync).toHaveLength(1);
   });
 });
 

@@ -170,13 +170,58 @@ test("two servers that are damaged in different groups mend each other", async (
   });
 });
 
+test("a follower is not wiped for a leader's copy that turns out to be damaged too", async () => {
+  await runStory({ dbServers: 2, sizes: { ...BATCH_SIZES, sendBytes: 200 } }, async (cluster, world) => {
+    const { book, find } = await filledBook(cluster);
+    const [leader, follower] = [leaderOf(cluster, book.collection), followerOf(cluster, book.collection)];
+    leader.disk.flipBit(find(leader, "documents") + 10, 1);
+    follower.disk.flipBit(find(follower, "log"), 1);
+    follower.disk.compactInBackground();
+    await world.sleep(30_000);
+    const [{ id, group } = { id: 0, group: 0 }] = book.collection.shards;
+    expect(copyOn(follower, group)?.shard(id).documents).toHaveLength(book.keys.length);
+  });
+});
+
+test("a leader and a follower that are wrong alike are both rebuilt from the third copy", async () => {
+  await runStory({}, async (cluster) => {
+    const { book, find } = await filledBook(cluster, 3);
+    const before = storedDocuments(cluster, book.collection);
+    for (const victim of [leaderOf(cluster, book.collection), followerOf(cluster, book.collection)]) {
+      const { contents } = victim.disk;
+      const key = contents.keys[find(victim, "documents")] as string;
+      contents.set(key, contents.getText(key)?.replace('"n":1', '"n":3'));
+    }
+    await (await cluster.connect()).send(({ agency }) => agency.verify(groupOf(cluster, book.collection).id));
+    await comeToRest(cluster);
+    expect(storedDocuments(cluster, book.collection)).toEqual(before);
+  });
+});
+
+test("a server with no room to salvage its only copy waits until it has some", async () => {
+  await runStory({ dbServers: 1 }, async (cluster, world) => {
+    const { book, find } = await filledBook(cluster, 1);
+    const { disk, process } = leaderOf(cluster, book.collection);
+    await world.sleep(2000);
+    disk.flipBit(find(leaderOf(cluster, book.collection), "log"), 1);
+    disk.isFull = true;
+    disk.compactInBackground();
+    await world.sleep(10_000);
+    disk.isFull = false;
+    expect([await book.lost(), process?.alive]).toEqual([[], true]);
+  });
+});
+
+const CUT = { isNoticed: true, isEarly: false, followerIs: "away", failsOnce: false };
+
 test.each([
-  { name: "is damaged from before the copy was made", isNoticed: true, isEarly: true, followerIs: "away" },
-  { name: "is damaged, and a lagging copy has more", isNoticed: true, isEarly: false, followerIs: "behind" },
-  { name: "was cut short without a trace", isNoticed: false, isEarly: false, followerIs: "there" },
+  { ...CUT, name: "is damaged from before the copy was made", isEarly: true },
+  { ...CUT, name: "is damaged, and whose first read then fails,", failsOnce: true },
+  { ...CUT, name: "is damaged, while a lagging copy has more,", followerIs: "behind" },
+  { ...CUT, name: "was cut short without a trace", isNoticed: false, followerIs: "there" },
 ])(
   "a leader whose write-ahead log $name takes nothing from the other copy",
-  async ({ isNoticed, isEarly, followerIs }) => {
+  async ({ isNoticed, isEarly, followerIs, failsOnce }) => {
     await runStory({ dbServers: 2 }, async (cluster, world) => {
       const checkpoints = () => new Map(cluster.all("db").map((machine) => [machine, machine.disk.checkpoint()]));
       await world.sleep(1000);
@@ -193,8 +238,7 @@ test.each([
       }
       leader.process?.kill();
       (isEarly ? early : late).get(leader)?.(isNoticed);
-      if (followerIs === "behind") cluster.start(follower);
-      await world.sleep(followerIs === "behind" ? 1000 : 0);
+      leader.disk.failsOnce = failsOnce;
       cluster.start(leader);
       await world.sleep(10_000);
       cluster.start(follower);

@@ -1,7 +1,7 @@
 /** The agency's store is put back to what it was before copies fell behind, led and moved. */
 import { expect, test } from "vitest";
 import type { Machine, SimCluster } from "./cluster.ts";
-import { storedDocuments } from "./disks.ts";
+import { copyOn, storedDocuments } from "./disks.ts";
 import { Nemesis } from "./nemesis.ts";
 import { comeToRest } from "./simulate.ts";
 import { followerOf, groupOf, KeyBook, leaderOf, runStory } from "./story.ts";
@@ -61,6 +61,37 @@ test("a server with a collection that the old Plan lacks is refused, however man
     expect(storedDocuments(cluster, book.collection)).toHaveLength(5);
   });
 });
+
+test.each([true, false])(
+  "running servers stop at an older store, even one whose revision has passed theirs (noticed: %s)",
+  async (isNoticed) => {
+    await runStory({ dbServers: 2 }, async (cluster, world) => {
+      const [agent, coordinator] = [cluster.all("agent")[0] as Machine, cluster.all("coord")[0] as Machine];
+      const restore = agent.disk.checkpoint();
+      const book = await KeyBook.create(cluster);
+      await book.add(5);
+      const copies = () =>
+        cluster.all("db").map((machine) => copyOn(machine, book.collection.shards[0]?.group ?? 0) !== undefined);
+      for (const { process } of cluster.all("db")) process?.freeze(20_000);
+      coordinator.process?.kill();
+      agent.process?.kill();
+      restore(isNoticed);
+      // Each start of the agency raises its revision, and issues no id.
+      for (let restarts = 0; restarts < 10; restarts++) {
+        agent.process?.kill();
+        cluster.start(agent);
+        await world.sleep(500);
+      }
+
+      const stops: unknown[] = [];
+      world.fail = (error) => void stops.push(error);
+      await world.sleep(30_000);
+      Reflect.deleteProperty(world, "fail");
+      expect(stops.map(String)).toEqual([expect.stringContaining("set back"), expect.stringContaining("set back")]);
+      expect(copies()).toEqual([true, true]);
+    });
+  },
+);
 
 test.each([1, 2, 3, 4, 5, 6, 7, 8])(
   "history %i stays linearizable, in whatever order the servers return",

@@ -1,7 +1,8 @@
 /** One seed: a cluster, workloads and faults, all drawn from it; then calm, and the checks. */
+import type { GroupRecord } from "../../common/plan/records.ts";
 import { BATCH_SIZES } from "../../dbserver/batch-sizes.ts";
 import { type Shape, SimCluster } from "./cluster.ts";
-import { machineOf, unrest } from "./disks.ts";
+import { copyOn, machineOf, unrest } from "./disks.ts";
 import { type Deed, HARM, Nemesis, PLANNED } from "./nemesis.ts";
 import { bank } from "./workloads/bank.ts";
 import { events } from "./workloads/events.ts";
@@ -127,7 +128,9 @@ async function recover(cluster: SimCluster, clients: Promise<unknown>): Promise<
   if (!(await world.until(() => unrest(cluster, cluster.storedPlan()) === undefined, 25_000, 1000))) {
     const plan = cluster.storedPlan();
     const gone = plan.serversIn("DBServer").filter(({ id }) => machineOf(cluster, id) === undefined);
-    const awaited = gone.filter(({ id }) => [...plan.groups.values()].some(({ inSync }) => inSync.includes(id)));
+    const isAwaitedBy = ({ id: group, inSync, servers, leader }: GroupRecord, id: string) =>
+      inSync.includes(id) || (servers.includes(id) && copyOn(machineOf(cluster, leader), group)?.complete === false);
+    const awaited = gone.filter(({ id }) => [...plan.groups.values()].some((group) => isAwaitedBy(group, id)));
     for (const { id } of awaited) await cluster.command({ kind: "removeServer", server: id, force: true });
     if (awaited.length > 0) world.count("an operator wrote off a server");
     // A clean-out waits for as long as the cluster is too small for it.

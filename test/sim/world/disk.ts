@@ -151,14 +151,18 @@ export class SimDisk {
   open(process: SimProcess, onFailure: (error: Error) => void = () => {}): KeyValueStore {
     const opened = { process, onFailure };
     const isOpen = () => process.alive && this.#opened === opened;
-    const wasCutShort = this.#isCutShort;
+    const isCutShort = () => this.#isCutShort;
     this.#opened = opened;
-    this.#isCutShort = false;
     this.#isSalvaging = false;
     this.openSnapshots = 0;
     return {
       ...this.#readerOf(this.contents, onFailure),
-      wasCutShort,
+      get wasCutShort() {
+        return isCutShort();
+      },
+      forgetCut: () => {
+        this.#isCutShort = false;
+      },
       write: (batch) => this.#write(process, isOpen, batch),
       sync: () => this.#sync(process, isOpen),
       snapshot: () => {
@@ -179,6 +183,7 @@ export class SimDisk {
       Object.assign(this, { contents, badBlocks: [], isBeyondRepair: false });
       this.#unsynced = [];
       this.#opened = undefined;
+      this.#isCutShort = false;
     };
     return {
       open: (onFailure) => this.open(process, onFailure),
@@ -192,6 +197,7 @@ export class SimDisk {
         return this.hasRoomForAnother;
       },
       replace: async (fill) => {
+        if (this.isFull) throw new Error("no space left on device");
         const fresh = new SimDisk(this.#world, this.#typicalSyncMs);
         const result = await fill(fresh.open(process));
         fresh.losePower("all");
@@ -205,7 +211,7 @@ export class SimDisk {
         return "the old directory";
       },
       hasSuperseded: () => this.supersededStores > 0,
-      removeSuperseded: () => {
+      removeSuperseded: async () => {
         this.supersededStores = 0;
       },
     };

@@ -81,6 +81,15 @@ test.each([
   expect([...second.scanKeys({ from: "k", to: "l" })].length).toBeLessThan(1000);
   expect([first.wasCutShort, second.wasCutShort]).toEqual([false, isReported]);
   second.close();
+
+  // RocksDB itself has forgotten by now, as it would have if the process had died before it could act on the news.
+  const third = openRocksDb(crashed, fail);
+  expect(third.wasCutShort).toBe(isReported);
+  third.forgetCut();
+  third.close();
+  const fourth = openRocksDb(crashed, fail);
+  expect(fourth.wasCutShort).toBe(false);
+  fourth.close();
 });
 
 test("a scan that was read to its end pins no blocks, and fills the cache only if it asks to", async () => {

@@ -122,7 +122,9 @@ test("after a salvage, each document is as it was or cannot be read, and few but
       device.badBlocks = bad;
 
       const fresh = new SimDisk(world, 1).open(runtime);
-      expect(await salvage(runtime.clock, device.open(runtime), fresh, undefined)).toEqual([1]);
+      expect(
+        await salvage(device.open(runtime), fresh, { clock: runtime.clock, plan: undefined, wasCutShort: false }),
+      ).toEqual([1]);
       const salvaged = new Copies(new Disk(runtime, fresh)).get(1);
       const unreadable = names.filter((name) => {
         try {

@@ -1,5 +1,7 @@
 /** Calls over real gRPC, on loopback. */
-import { expect, onTestFinished, test } from "vitest";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Metadata } from "@grpc/grpc-js";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { claimPorts } from "../../../cli/local-cluster/ports.ts";
 import { refusal } from "../../../common/errors.ts";
 import { MiB } from "../../../common/limits.ts";
@@ -92,4 +94,21 @@ test("a broken link tells what may have arrived from what did not, and is opened
   await expect(read("k")).rejects.toMatchObject({ maybeDelivered: false });
   await listen(address, echo);
   await expect.poll(() => read("k")).toMatchObject({ documents: ["k"] });
+});
+
+test("a server of a release with other messages is neither served nor called", async () => {
+  const { read } = await pair(echo);
+  const { set } = Metadata.prototype;
+  for (const olderSide of ["zutano-caller", "zutano-server"]) {
+    const spy = vi.spyOn(Metadata.prototype, "set").mockImplementation(function (this: Metadata, key, value) {
+      if (key !== "zutano-protocol" || this.get(olderSide).length === 0) set.call(this, key, value);
+    });
+    await expect(read("k")).rejects.toMatchObject({
+      message: expect.stringContaining("upgrade them all"),
+      maybeDelivered: false,
+    });
+    spy.mockRestore();
+    await sleep(100);
+  }
+  expect((await read("k")).documents).toEqual(["k"]);
 });
