@@ -22,9 +22,6 @@ export interface BatchSizes {
 /** Deriving and storing a key takes about as long as this many bytes of a document. */
 export const KEY_COST = 200;
 
-/** A call with this many operations waits for its turn like a query, since hundreds of them may arrive at once. */
-export const BULK_OPERATIONS = 16;
-
 export const BATCH_SIZES: BatchSizes = {
   entryCost: 1 * MiB,
   entryChanges: 2000,

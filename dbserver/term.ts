@@ -4,7 +4,13 @@ import { shardName } from "../common/plan/plan.ts";
 import type { CollectionRecord, GroupRecord, ShardId } from "../common/plan/records.ts";
 import { nextTurn, Signal } from "../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
-import type { LogEntry, Settled } from "../proto/generated/messages.ts";
+import {
+  type LogEntry,
+  OperationKind,
+  OverwriteMode,
+  type Settled,
+  type ShardOperation,
+} from "../proto/generated/messages.ts";
 import { deposed } from "../proto/not-leader.ts";
 import type { ServerContext } from "./context.ts";
 import { Computer } from "./documents/computed-values.ts";
@@ -24,6 +30,7 @@ import type { DeadlockDetector } from "./transactions/deadlocks.ts";
 import { type LockOwner, Locks } from "./transactions/locks.ts";
 import { PendingBranches } from "./transactions/pending.ts";
 
+const BULK_OPERATIONS = 16;
 const COPIES_PATIENCE_MS = FAILOVER_PATIENCE_MS / 2;
 const HOLD_READER_MS = FAILOVER_PATIENCE_MS / 4;
 
@@ -107,6 +114,18 @@ export class Term {
       await nextTurn(runtime.clock);
     }
     this.leader.check();
+  }
+
+  /** Whether carrying them out takes long enough to wait for a turn like a query. Hundreds of calls may arrive at once. */
+  isLongWork(shard: ShardId, operations: readonly ShardOperation[]): boolean {
+    if (operations.length >= BULK_OPERATIONS) return true;
+    let bytes = 0;
+    for (const { kind, overwrite, key, body } of operations) {
+      const isPatch = kind === OperationKind.UPDATE || overwrite === OverwriteMode.MERGE;
+      bytes += body.length + (isPatch ? this.copy.shard(shard).document(key).length : 0);
+      if (bytes >= this.context.sizes.bulkCost) return true;
+    }
+    return false;
   }
 
   /** Resolves once what was just read is known to be committed, and to have been current. */

@@ -64,6 +64,8 @@ export interface Parameters {
   readonly computedValues?: Value;
   readonly keyOptions?: ValueObject;
   readonly numberOfShards?: number;
+  /** In ArangoDB's dumps: the servers of each shard. */
+  readonly shards?: ValueObject;
   readonly shardKeys?: readonly string[];
   readonly shardingStrategy?: string;
   readonly distributeShardsLike?: string;

@@ -38,7 +38,7 @@ export async function audit(context: ServerContext, { keys, log, group }: Copy):
       }
     }
 
-    const logged = await visitAll(keys.entriesOf(head), (encoded) => {
+    const logged = await visitAll(keys.rangeOfLog(head), (encoded) => {
       const entry = decodeOrNothing(encoded);
       contradictions += Number(entry === undefined);
       for (const { shard, key, after } of entry?.changes ?? []) {

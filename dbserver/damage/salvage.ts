@@ -93,7 +93,7 @@ function rangesOf(damaged: KeyValueReader, keys: CopyKeys): KeyRange[] | undefin
   try {
     const ranges = [
       ...keys.bookkeeping,
-      keys.entriesOf(LOG_HEAD.decode(damaged.getBytes(keys.head) ?? new Uint8Array())),
+      keys.rangeOfLog(LOG_HEAD.decode(damaged.getBytes(keys.head) ?? new Uint8Array())),
     ];
     for (const range of keys.bookkeeping) {
       for (const { key, value } of damaged.scanText(range)) {

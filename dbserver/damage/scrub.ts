@@ -174,7 +174,7 @@ export class Scrubber {
     return [
       ...contents,
       { range: prefixRange(keys.head), shard: 0, isCompared: false },
-      { range: keys.entriesOf({ ...copy.log.head, position: lastEntry }), shard: 0, isCompared: true },
+      { range: keys.rangeOfLog({ ...copy.log.head, position: lastEntry }), shard: 0, isCompared: true },
       { range: prefixRange(keys.slots), shard: 0, isCompared: false },
       { range: prefixRange(keys.records), shard: 0, isCompared: true },
       { range: { from: keys.shards, to: prefixRange(keys.garbage).to }, shard: 0, isCompared: false },

@@ -10,7 +10,7 @@ import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
 import type { IndexId } from "../../common/plan/records.ts";
 import type { KeyRange, Row } from "../../common/storage/key-value.ts";
 import { KEY_COST } from "../batch-sizes.ts";
-import { type Indexer, parseStored } from "../indexes/entries.ts";
+import type { Indexer } from "../indexes/entries.ts";
 import { documentKey } from "../storage/document-key.ts";
 import { type Pace, SLICE_BYTES, SLICE_ROWS, type Slices, storedSlices } from "./slices.ts";
 import { partitionPoint, SortedRows } from "./sorted-rows.ts";
@@ -116,7 +116,7 @@ export function rowsOf(indexer: Indexer | undefined, key: string, text: string):
   if (text === "") return [];
   const encodedKey = documentKey(key);
   if (indexer === undefined) return [{ key: encodedKey, value: text }];
-  return Array.from(indexer.entriesOf(parseStored(text)), ([values, value]) => ({ key: values + encodedKey, value }));
+  return Array.from(indexer.entriesOf(text), ([values, value]) => ({ key: values + encodedKey, value }));
 }
 
 /** Returns how many rows it has moved. */

@@ -10,7 +10,7 @@ import type {
   WriteReply,
   WriteRequest,
 } from "../../proto/generated/messages.ts";
-import { BULK_OPERATIONS, KEY_COST } from "../batch-sizes.ts";
+import { KEY_COST } from "../batch-sizes.ts";
 import type { Term } from "../term.ts";
 import { LockOwner } from "../transactions/locks.ts";
 import { carryOut, type Effects, resultsOf } from "./operations.ts";
@@ -30,7 +30,7 @@ export function write(term: Term, request: WriteRequest): Promise<WriteReply> {
     const collection = term.collectionOf(shard);
     let done = replay(term.requests.logged(request.id));
     if (done === undefined) {
-      if (request.operations.length >= BULK_OPERATIONS) await nextTurn(term.context.runtime.clock);
+      if (term.isLongWork(shard, request.operations)) await nextTurn(term.context.runtime.clock);
       if (!term.hasCopiesFor(collection)) await term.requireCopies(shard, "before");
       if (leader.isCongested) await term.whenRoom();
       const { disk, sizes } = term.context;

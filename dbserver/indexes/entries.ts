@@ -11,6 +11,7 @@
 import { createHash } from "node:crypto";
 import type { IndexEntry } from "../../aql/storage.ts";
 import { codeAt } from "../../common/code-at.ts";
+import { attributePicker } from "../../common/documents/pick.ts";
 import { KiB, MiB } from "../../common/limits.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import { parseJson, stringifyJson } from "../../common/values/json.ts";
@@ -57,6 +58,8 @@ export class Indexer {
   readonly #expanded: readonly string[] | undefined;
   /** `_id` is not stored, and changes when its collection is renamed. */
   readonly #keepsValues: boolean;
+  /** Parses only the attributes that the index has a use for, since the rest may be megabytes. */
+  readonly #pick: (text: string) => ValueObject;
 
   constructor(definition: IndexDefinition) {
     this.definition = definition;
@@ -64,10 +67,15 @@ export class Indexer {
     this.#stored = definition.storedValues.map(parseField);
     this.#expanded = this.#fields.find(({ inner }) => inner !== undefined)?.path;
     this.#keepsValues = !definition.storedValues.includes("_id");
+    this.#pick = attributePicker(["_key", ...[...this.#fields, ...this.#stored].map(({ path }) => path[0] as string)]);
   }
 
-  entriesOf(document: ValueObject | undefined): Entries {
-    if (document === undefined) return NO_ENTRIES;
+  /** Of a stored document. "" stands for none. */
+  entriesOf(text: string): Entries {
+    return text === "" ? NO_ENTRIES : this.entriesIn(this.#pick(text));
+  }
+
+  entriesIn(document: ValueObject): Entries {
     const entries = new Map<string, string>();
     const stored = this.#stored.map(({ path }) => valueAt(document, path));
     for (const values of this.#tuplesOf(document)) {
@@ -81,15 +89,15 @@ export class Indexer {
   /** Whether the document breaks a unique array index all by itself. */
   repeatsValues(text: string): boolean {
     if (this.definition.deduplicate || this.#expanded === undefined || text === "") return false;
-    const document = parseJson(text) as ValueObject;
-    return this.entriesOf(document).size < this.#tuplesOf(document).length;
+    const document = this.#pick(text);
+    return this.entriesIn(document).size < this.#tuplesOf(document).length;
   }
 
   /** Only an array index has to parse the text for this. */
   expansionOf(text: string): Expansion {
     if (text === "") return NO_EXPANSION;
     if (this.#expanded === undefined) return ONE_ENTRY;
-    const document = parseJson(text) as ValueObject;
+    const document = this.#pick(text);
     const elements = valueAt(document, this.#expanded);
     if (!Array.isArray(elements)) return NO_EXPANSION;
     const repeated = [...this.#fields, ...this.#stored].filter(({ inner }) => inner === undefined);
@@ -122,10 +130,6 @@ export class Indexer {
     const json = this.#keepsValues ? stringifyJson(values) : "";
     return `\n${json.length <= MAX_KEPT_JSON ? json : ""}`;
   }
-}
-
-export function parseStored(text: string): ValueObject | undefined {
-  return text === "" ? undefined : (parseJson(text) as ValueObject);
 }
 
 /** Encoded values as they appear in a key. */

@@ -17,7 +17,7 @@ import type { Disk } from "../storage/disk.ts";
 import type { Shard } from "../storage/shard.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
 import type { WriteSet } from "../transactions/write-set.ts";
-import { type Entries, keyForm, keyIn, MAX_ENTRIES_PER_DOCUMENT, MAX_EXPANDED_BYTES, parseStored } from "./entries.ts";
+import { keyForm, keyIn, MAX_ENTRIES_PER_DOCUMENT, MAX_EXPANDED_BYTES } from "./entries.ts";
 
 /** The entries of a document this short are within every limit, which spares most writes a parse. */
 const SHORT_TEXT = 1 * KiB;
@@ -100,7 +100,7 @@ export class IndexGuard {
   #refusalFor({ index, values, lock }: Claim, holder: string): ArangoError {
     const isOwn = this.#admitted?.has(lock) || this.#writer?.writes.document(this.#shard.id, holder) !== undefined;
     const seen = isOwn ? undefined : this.#writer?.seen?.(holder);
-    if (seen === undefined || index.indexer.entriesOf(parseStored(seen)).has(values)) {
+    if (seen === undefined || index.indexer.entriesOf(seen).has(values)) {
       return duplicate(index.definition, holder);
     }
     return refusal("ARANGO_CONFLICT", `write-write conflict - ${placeOf(index.definition, holder)}`);
@@ -153,10 +153,8 @@ function placeOf({ name, type, fields }: IndexDefinition, holder: string): strin
 
 function claimsOf(shard: Shard, { before, after }: DocumentChange): Claim[] {
   const enforced = shard.indexes.filter(({ definition, isComplete }) => definition.unique && isComplete);
-  if (enforced.length === 0) return [];
-  const documents = [parseStored(before), parseStored(after)];
   return enforced.flatMap((index) => {
-    const [was, is] = documents.map((document) => index.indexer.entriesOf(document)) as [Entries, Entries];
+    const [was, is] = [index.indexer.entriesOf(before), index.indexer.entriesOf(after)];
     return [...was.keys(), ...is.keys()]
       .filter((values) => was.has(values) !== is.has(values))
       .map((values) => ({ index, values, lock: `/${index.definition.id}/${keyForm(values)}`, takes: is.has(values) }));

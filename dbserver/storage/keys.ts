@@ -74,7 +74,7 @@ export class CopyKeys {
     return ids.map((id) => prefixRange(this.generationOf(shard, generation) + numberKey(id)));
   }
 
-  entriesOf({ trimmed, position }: LogHead): KeyRange {
+  rangeOfLog({ trimmed, position }: LogHead): KeyRange {
     return { from: this.entry(trimmed + 1), to: this.entry(position + 1) };
   }
 

@@ -3,7 +3,6 @@ import type { KeyValueReader } from "../../common/storage/key-value.ts";
 import { codecOf } from "../../proto/codec.ts";
 import type { IndexChange, IndexState, ShardState } from "../../proto/generated/messages.ts";
 import { KEY_COST } from "../batch-sizes.ts";
-import { parseStored } from "../indexes/entries.ts";
 import type { Disk, Saver } from "./disk.ts";
 import { documentKey } from "./document-key.ts";
 import type { CopyKeys } from "./keys.ts";
@@ -68,10 +67,7 @@ export class Shard implements Saver {
   change(key: string, before: string, after: string, timestamp: number): void {
     const encodedKey = documentKey(key);
     this.#disk.put(this.#prefix + encodedKey, after === "" ? undefined : after);
-    if (this.#indexes.length > 0) {
-      const [was, is] = [parseStored(before), parseStored(after)];
-      for (const index of this.#indexes) if (index.covers(encodedKey)) index.change(encodedKey, was, is);
-    }
+    for (const index of this.#indexes) if (index.covers(encodedKey)) index.change(encodedKey, before, after);
     this.#state.count += Number(after !== "") - Number(before !== "");
     this.#state.bytes += Buffer.byteLength(after) - Buffer.byteLength(before);
     this.#touch(timestamp);
@@ -100,7 +96,7 @@ export class Shard implements Saver {
     } else if (before === undefined) {
       this.#replaceIndex(id, after);
     } else if (index !== undefined) {
-      for (const key of backfilled) index.change(documentKey(key), undefined, parseStored(this.document(key)));
+      for (const key of backfilled) index.change(documentKey(key), "", this.document(key));
       index.status = after.status;
       this.#disk.saveWithBatch(this);
     }
@@ -108,7 +104,7 @@ export class Shard implements Saver {
 
   undoIndexChange({ index: id, before, after, backfilled }: IndexChange): void {
     if (after === undefined) this.#disk.put(this.#garbageOf(id), undefined);
-    for (const key of backfilled) this.index(id)?.change(documentKey(key), parseStored(this.document(key)), undefined);
+    for (const key of backfilled) this.index(id)?.change(documentKey(key), this.document(key), "");
     this.#replaceIndex(id, before);
   }
 

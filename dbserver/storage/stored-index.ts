@@ -10,7 +10,6 @@
  */
 import { fnv1a } from "../../common/fnv.ts";
 import { keyAfter, numberKey } from "../../common/storage/key-value.ts";
-import type { ValueObject } from "../../common/values/value.ts";
 import { type IndexDefinition, IndexPhase, type IndexState, type IndexStatus } from "../../proto/generated/messages.ts";
 import { Indexer, keyForm } from "../indexes/entries.ts";
 import type { Disk } from "./disk.ts";
@@ -75,7 +74,7 @@ export class StoredIndex {
     return this.#status.phase === IndexPhase.BUILDING ? encodedKey <= this.#builtThrough : this.isComplete;
   }
 
-  change(encodedKey: string, before: ValueObject | undefined, after: ValueObject | undefined): void {
+  change(encodedKey: string, before: string, after: string): void {
     const [was, is] = [this.indexer.entriesOf(before), this.indexer.entriesOf(after)];
     for (const [values, row] of was) if (is.get(values) !== row) this.#write(keyForm(values), encodedKey, row, -1);
     for (const [values, row] of is) if (was.get(values) !== row) this.#write(keyForm(values), encodedKey, row, 1);

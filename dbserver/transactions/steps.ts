@@ -17,7 +17,6 @@ import type {
   StepReply,
   WriteStep,
 } from "../../proto/generated/messages.ts";
-import { BULK_OPERATIONS } from "../batch-sizes.ts";
 import { carryOut, type Effects, resultsOf, type Workspace } from "../documents/operations.ts";
 import { readSome } from "../documents/reads.ts";
 import type { View } from "../documents/view.ts";
@@ -61,7 +60,7 @@ export async function writeInBranch(
   operations: readonly ShardOperation[],
   options: OperationOptions,
 ): Promise<{ effects: Effects; journal: JournalEntry[] }> {
-  if (operations.length >= BULK_OPERATIONS) await nextTurn(term.context.runtime.clock);
+  if (term.isLongWork(step.shard, operations)) await nextTurn(term.context.runtime.clock);
   for (let locks = operations.map(({ key }) => key); ; ) {
     const workspace = await lockWorkspace(term, branch, step, step.shard, locks);
     const effects = carryOut(workspace, operations, options, term.context.sizes.entryCost);

@@ -216,13 +216,15 @@ function writeConcernFor(dumped: Parameters, copies: Parameters["replicationFact
 
 /** What the dump does not say is left to the cluster. A replication factor of 0 is an old way to say "satellite". */
 function placementFor(
-  { name, numberOfShards, replicationFactor }: Parameters,
+  { name, numberOfShards, replicationFactor, shards: placed }: Parameters,
   { shards, copies }: PlanOptions,
 ): Pick<Parameters, "numberOfShards" | "replicationFactor"> {
   if (replicationFactor === "satellite" || replicationFactor === 0) return { replicationFactor: "satellite" };
+  // A single server places no shards, and says 1 because it can say nothing else.
+  const isUnchosen = replicationFactor === 1 && placed !== undefined && Object.keys(placed).length === 0;
   return {
     numberOfShards: overrideFor(name, shards) ?? (numberOfShards || undefined),
-    replicationFactor: overrideFor(name, copies) ?? replicationFactor,
+    replicationFactor: overrideFor(name, copies) ?? (isUnchosen ? undefined : replicationFactor),
   };
 }
 

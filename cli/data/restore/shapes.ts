@@ -31,6 +31,7 @@ export const STRUCTURE = shape<Structure>(
           type: { enum: [2, 3] },
           keyOptions: object({}),
           numberOfShards: COUNT,
+          shards: object({}),
           shardKeys: NAMES,
           distributeShardsLike: TEXT,
           replicationFactor: { anyOf: [COUNT, { const: "satellite" }] },

@@ -1,8 +1,10 @@
 /** Compares the indexes that a copy of a shard stores with what its documents give. */
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import { type KeyValueReader, numberKey, prefixRange } from "../../../common/storage/key-value.ts";
+import { parseJson } from "../../../common/values/json.ts";
+import type { ValueObject } from "../../../common/values/value.ts";
 import { definitionsOf } from "../../../dbserver/indexes/definitions.ts";
-import { Indexer, keyForm, parseStored } from "../../../dbserver/indexes/entries.ts";
+import { Indexer, keyForm } from "../../../dbserver/indexes/entries.ts";
 import { documentKey } from "../../../dbserver/storage/document-key.ts";
 import type { CopyKeys } from "../../../dbserver/storage/keys.ts";
 import { readShardState } from "../../../dbserver/storage/shard.ts";
@@ -39,10 +41,10 @@ export function entriesFault(
   const derived = new Map<string, string>();
   const tallies = new Map<string, number>();
   for (const { value } of store.scanText(prefixRange(keys.documentsOf(shard, generation)))) {
-    const document = parseStored(value);
-    const key = documentKey(String(document?._key));
+    const document = parseJson(value) as ValueObject;
+    const key = documentKey(String(document._key));
     if (status.phase === IndexPhase.BUILDING && key > documentKey(status.builtThrough)) continue;
-    for (const [values, row] of indexer.entriesOf(document)) {
+    for (const [values, row] of indexer.entriesIn(document)) {
       derived.set(keyForm(values) + key, row);
       tallies.set(keyForm(values), (tallies.get(keyForm(values)) ?? 0) + 1);
     }

@@ -21,6 +21,14 @@ const uniqueEmail = { ...a, numberOfShards: 1, indexes: [{ type: "persistent", f
 
 const cases: Case[] = [
   {
+    name: "a single server's one copy is left to the cluster's default, and a cluster's one copy stays",
+    dumped: [
+      { ...a, replicationFactor: 1, shards: {} },
+      { ...b, replicationFactor: 1, shards: { s1: ["PRMR-1"] } },
+    ],
+    want: ["create a 2xundefined", "create b 2x1"],
+  },
+  {
     name: "a default write concern follows the copies, and a chosen one stays",
     dumped: [a, { ...b, replicationFactor: 3, writeConcern: 1 }],
     options: { copies: [{ value: 3 }] },

@@ -35,7 +35,7 @@ const cases: { name: string; index: IndexDefinition; document: ValueObject; give
 ];
 
 test.each(cases)("$name", ({ index, document, gives }) => {
-  const rows = [...new Indexer(index).entriesOf({ _key: "k", ...document }).values()];
+  const rows = [...new Indexer(index).entriesOf(textOf("k", document)).values()];
   expect(rows.map(decodeEntry)).toEqual(gives.map((values) => ({ key: "k", values })));
 });
 
