@@ -11,6 +11,8 @@ export interface BatchSizes {
   /** About how much one log entry may change. */
   readonly entryCost: number;
   readonly entryChanges: number;
+  /** Once a turn has written this much, it begins no more bulk work. A small write takes about eight turns in all. */
+  readonly turnCost: number;
   /** A write of this cost gives way to smaller ones when the disk is busy. */
   readonly bulkCost: number;
   /** What goes to a follower in one call. */
@@ -25,6 +27,7 @@ export const KEY_COST = 200;
 export const BATCH_SIZES: BatchSizes = {
   entryCost: 1 * MiB,
   entryChanges: 2000,
+  turnCost: 256 * KiB,
   bulkCost: 32 * KiB,
   sendBytes: 256 * KiB,
   uncommittedCost: 8 * MiB,

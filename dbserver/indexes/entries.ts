@@ -30,6 +30,9 @@ export const MAX_EXPANDED_BYTES = 32 * MiB;
 /** In all the indexes of its collection. They change in one turn of the event loop, on each copy. */
 export const MAX_ENTRIES_PER_DOCUMENT = 25_000;
 
+/** The entries of an array's elements are sorted into many places of the store, and take that much longer. */
+const ELEMENT_COST = 4 * KEY_COST;
+
 /** Rows by their encoded values, uncut. Equal values in one document make one entry. */
 export type Entries = ReadonlyMap<string, string>;
 
@@ -108,7 +111,7 @@ export class Indexer {
   /** What it takes to add or remove the document's entries. See `BatchSizes`. */
   costOf(text: string): number {
     const { entries, bytes } = this.expansionOf(text);
-    return entries * KEY_COST + bytes;
+    return entries * (entries > 1 ? ELEMENT_COST : KEY_COST) + bytes;
   }
 
   #tuplesOf(document: ValueObject): Value[][] {

@@ -86,7 +86,7 @@ export class Follower implements Promises {
     const copy = this.#copy;
     invariant(!copy.isDamaged, "a damaged copy takes no entries");
     invariant(request.after <= copy.log.position && !copy.state.installing, "an append follows on from the copy's log");
-    const budget = hasRoom ? disk.spent + sizes.entryCost : 0;
+    const budget = hasRoom ? disk.spent + sizes.turnCost : 0;
     while (copy.log.position > request.after && disk.spent < budget) copy.undoLast();
     let accepted = 0;
     for (const entry of entries) {

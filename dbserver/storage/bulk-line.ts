@@ -1,7 +1,7 @@
 /**
  * The line in which bulk writes wait for the disk, so that small ones need not.
  *
- * There is no room for bulk while the next batch holds a log entry's worth already, or while the store's flushes and
+ * There is no room for bulk while the next batch holds a turn's worth already, or while the store's flushes and
  * compactions are so far behind that it would soon stall every writer. The first rule keeps a turn of the event loop
  * short, however many shards are being loaded. The second leaves the store's last write buffer to small writes.
  */

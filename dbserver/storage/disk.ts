@@ -60,7 +60,7 @@ export class Disk implements KeyValueReader {
     this.#progress = new Signal(runtime.clock);
     this.#holes = JSON.parse(store.getText(HOLES_KEY) ?? "[]");
     this.#reader = this.#currentReader();
-    const hasRoom = (): boolean => this.#open.batch.cost < sizes.entryCost && store.pressure() === "none";
+    const hasRoom = (): boolean => this.#open.batch.cost < sizes.turnCost && store.pressure() === "none";
     this.bulk = new BulkLine(runtime.clock, hasRoom);
   }
 

@@ -86,5 +86,5 @@ test("no turn of any server writes much more than an entry, however many index e
     spy.mockRestore();
   });
   expect([...mostKeys.values()].reduce((sum, keys) => sum + keys)).toBeGreaterThan(200_000);
-  expect(Math.max(...mostKeys.values())).toBeLessThan((2.5 * BATCH_SIZES.entryCost) / KEY_COST);
+  expect(Math.max(...mostKeys.values())).toBeLessThan(BATCH_SIZES.entryCost / KEY_COST);
 });

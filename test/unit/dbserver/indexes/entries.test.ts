@@ -8,7 +8,7 @@ import { distinctValues } from "../../../../dbserver/indexes/report.ts";
 import { documentKey } from "../../../../dbserver/storage/document-key.ts";
 import type { StoredIndex } from "../../../../dbserver/storage/stored-index.ts";
 import type { IndexDefinition } from "../../../../proto/generated/messages.ts";
-import { definition, disk, Rig } from "./rig.ts";
+import { definition, disk, Rig, textOf } from "./rig.ts";
 
 const sparse = { sparse: true };
 const cases: { name: string; index: IndexDefinition; document: ValueObject; gives: (Value[] | undefined)[] }[] = [
