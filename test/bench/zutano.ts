@@ -1,4 +1,4 @@
-/** Zutano with its default durability, under load from wrk. */
+/** Zutano under load from wrk. Like PostgreSQL beside it, it syncs a write first only in the workload that asks. */
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { VERSION } from "../../common/version.ts";
@@ -31,7 +31,7 @@ const WRK_PRELUDE = `
   end`;
 
 export async function startZutano(): Promise<Contender> {
-  return zutanoOn(await startCluster({ dbservers: DBSERVERS }));
+  return zutanoOn(await startCluster({ dbservers: DBSERVERS, flags: { dbserver: ["--durability", "background"] } }));
 }
 
 export function zutanoOn(cluster: TestCluster): Contender {

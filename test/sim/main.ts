@@ -2,7 +2,7 @@
  *   npm run sim                            10,000 seeds, on every core
  *   npm run sim -- --from 500 --seeds 100  other seeds
  *   npm run sim -- --seed 42               one seed, with all that happens in it
- *   npm run sim -- --sabotage all          plants each bug of sabotage.ts in turn, and fails if one goes unnoticed
+ *   npm run sim -- --sabotage all          plants each bug of sabotage.ts in turn, and fails if 200 seeds miss one
  */
 import { fork } from "node:child_process";
 import { once } from "node:events";
@@ -22,14 +22,15 @@ const WATCHDOG_SECONDS = 300;
 const { values: flags } = parseArgs({
   options: {
     from: { type: "string", default: "1" },
-    seeds: { type: "string", default: "10000" },
+    seeds: { type: "string" },
     seed: { type: "string" },
     sabotage: { type: "string" },
     jobs: { type: "string", default: String(availableParallelism()) },
   },
 });
+const seeds = Number(flags.seeds ?? (flags.sabotage === undefined ? 10_000 : 200));
 const first = Number(flags.seed ?? flags.from);
-const last = flags.seed === undefined ? first + Number(flags.seeds) - 1 : first;
+const last = flags.seed === undefined ? first + seeds - 1 : first;
 
 function planting({ file, find, replace }: Sabotage): Plugin {
   const setup: Plugin["setup"] = (bundler) =>
