@@ -95,7 +95,7 @@ test("an entry that fails halfway stops the server, and none of it is stored", a
     await disk.sync();
     const stored = [...device.contents.keys];
 
-    expect(() => copy.apply(...entry(2, { changes: [insertOf("a"), insertOf("b", "no JSON")] }))).toThrow();
+    expect(() => copy.apply(...entry(2, { changes: [insertOf("a"), insertOf("b", `{"n":no JSON}`)] }))).toThrow();
     await world.sleep(1000);
     expect([panics, device.contents.keys]).toEqual([[expect.any(ApplyFailed)], stored]);
   });
