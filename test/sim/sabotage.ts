@@ -47,6 +47,7 @@ export const SABOTAGES: readonly Sabotage[] = [
     file: "dbserver/replication/leader.ts",
     find: "return nowMs < this.#leased.level && !this.#resigned ?",
     replace: "return !this.#resigned ?",
+    story: "test/sim/doomed-leader.test.ts",
   },
   {
     name: "dirty-read",
@@ -54,6 +55,7 @@ export const SABOTAGES: readonly Sabotage[] = [
     file: "dbserver/documents/reads.ts",
     find: "leader.pendingChange(shard, key)",
     replace: "0",
+    story: "test/sim/doomed-leader.test.ts",
   },
   {
     name: "trust-after-power-loss",
