@@ -20,13 +20,13 @@ export const EXPORTED_DIALECT: Dialect = { separator: ",", quote: '"', backslash
 
 /** A spreadsheet evaluates a cell that starts so, quoted or not. Some trim it first, and some read full-width signs. */
 const FORMULA = /^([\t\r\n]|[\s\p{Cc}]*[-=+@－＝＋＠])/u;
-const BARE_VALUE = /^(true|false|-?(0|[1-9]\d*)(\.\d+)?(e[+-]\d+)?)$/;
+const BARE_VALUE = /^(null|true|false|-?(0|[1-9]\d*)(\.\d+)?(e[+-]\d+)?)$/;
 const SAMPLE_RECORDS = 200;
 
 export function exportedCell(value: Value | undefined, guards: boolean): string {
-  if (value === undefined || value === null) return "";
+  if (value === undefined) return "";
   if (typeof value === "string") return quoted(guards && needsGuard(value) ? `'${value}` : value);
-  return typeof value === "object" ? quoted(stringifyJson(value)) : stringifyJson(value);
+  return typeof value === "object" && value !== null ? quoted(stringifyJson(value)) : stringifyJson(value);
 }
 
 export function isGuarded({ text, isQuoted }: Cell): boolean {

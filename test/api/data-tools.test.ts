@@ -75,6 +75,7 @@ describe("import and export", () => {
     await trade.ok("POST", "/_api/document/calls", [
       { _key: "-abc", phone: "+49 30", note: "-5" },
       { _key: "5", phone: "'=1", note: ["a", { b: null }] },
+      { _key: "unknown", phone: null },
     ]);
     await tools.ok(`export calls ${target} calls --type csv --fields _key,phone,note`);
     await tools.ok(`import calls/calls.csv ${target} recalls --create-collection`);

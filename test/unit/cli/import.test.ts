@@ -451,7 +451,7 @@ describe("what is exported as CSV", () => {
   const piece = fc.oneof(fc.constantFrom(...LOOKALIKES, "[1]", "{}", '["a"]', "Total", "\ufffd"), tricky);
   const text = fc.array(piece, { maxLength: 3 }).map((pieces) => pieces.join(""));
   const number = fc.double({ noNaN: true, noDefaultInfinity: true }).map((each) => parseJson(stringifyJson(each)));
-  const scalar = fc.oneof(text, text, text, number, fc.boolean(), fc.constantFrom(1e20, 2n ** 64n - 1n));
+  const scalar = fc.oneof(text, text, text, number, fc.boolean(), fc.constantFrom(null, 1e20, 2n ** 64n - 1n));
   const value = fc.oneof(
     scalar,
     scalar,
