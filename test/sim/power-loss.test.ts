@@ -40,3 +40,17 @@ test("under --durability background, a loss of power takes the latest writes, bu
     expect(await hasty.lost()).not.toEqual([]);
   });
 });
+
+test("a leader that lost such writes waits for a silent follower that may have them", async () => {
+  await runStory({ durability: "background" }, async (cluster) => {
+    const book = await KeyBook.create(cluster);
+    const [leader, follower] = [leaderOf(cluster, book.collection), followerOf(cluster, book.collection)];
+    await book.add(10);
+    follower.process?.freeze(10_000);
+    leader.process?.kill(true);
+    leader.disk.losePower("all");
+    leader.boots++;
+    cluster.start(leader);
+    expect(await book.lost()).toEqual([]);
+  });
+});

@@ -63,6 +63,7 @@ export const SABOTAGES: readonly Sabotage[] = [
     file: "dbserver/replication/takeover.ts",
     find: "if (isWhole(own)) return",
     replace: "if (true) return",
+    story: "test/sim/power-loss.test.ts",
   },
   {
     name: "false-sync",
