@@ -160,6 +160,7 @@ export const SABOTAGES: readonly Sabotage[] = [
     file: "dbserver/storage/copy.ts",
     find: "entry.indexChanges.toReversed()",
     replace: "entry.indexChanges.slice(0, 0)",
+    story: "test/sim/diverged-build.test.ts",
   },
   {
     name: "unlocked-values",
