@@ -73,6 +73,8 @@ export function isExpendable(cluster: SimCluster, machine: Machine, allSynced: b
 export function unrest(cluster: SimCluster, plan: Plan): string | undefined {
   const job = [...plan.jobs.values()].find(({ endedAtMs }) => endedAtMs === undefined);
   if (job !== undefined) return `a job has not ended: ${JSON.stringify(job)}`;
+  const failed = cluster.all("db").find(({ disk, process }) => disk.hasFailed && process?.alive);
+  if (failed !== undefined) return `${failed.name} has yet to recover from damage`;
   const open = plan.serversIn("DBServer").filter(({ id, cleaned }) => !cleaned && machineOf(cluster, id) !== undefined);
   for (const group of plan.groups.values()) {
     const present = group.servers.filter((server) => machineOf(cluster, server) !== undefined);

@@ -97,6 +97,8 @@ export class SimDisk {
   /** How often it has been noticeably set back. */
   restores = 0;
   openSnapshots = 0;
+  /** The store has met damage, and has not been opened again since. */
+  hasFailed = false;
   readonly #world: World;
   readonly #typicalSyncMs: number;
   /** How to take back each batch that is not synced yet. */
@@ -144,8 +146,9 @@ export class SimDisk {
   /** A compaction is as likely as a reader to be the first to meet a bad block. */
   compactInBackground(): void {
     const opened = this.#opened;
-    if (this.badBlocks.length > 0)
-      opened?.process.deliver(() => opened.onFailure(new StoreDamage("a compaction failed")));
+    if (this.badBlocks.length === 0 || opened === undefined) return;
+    this.hasFailed = true;
+    opened.process.deliver(() => opened.onFailure(new StoreDamage("a compaction failed")));
   }
 
   open(process: SimProcess, onFailure: (error: Error) => void = () => {}): KeyValueStore {
@@ -154,6 +157,7 @@ export class SimDisk {
     const isCutShort = () => this.#isCutShort;
     this.#opened = opened;
     this.#isSalvaging = false;
+    this.hasFailed = false;
     this.openSnapshots = 0;
     return {
       ...this.#readerOf(this.contents, onFailure),
@@ -192,6 +196,7 @@ export class SimDisk {
       },
       hasRoomForAnother: async () => {
         this.#isSalvaging = true;
+        this.hasFailed = true;
         await this.beforeSalvage();
         await new Promise<void>((resolve) => process.deliver(resolve));
         return this.hasRoomForAnother;
