@@ -5,7 +5,7 @@ import type { Reply } from "../http/reply.ts";
 import { type Route, route } from "../http/route.ts";
 
 /** The build puts the bundle where the UI's sources would be. */
-const BUNDLE = new URL("../ui/", import.meta.url);
+const BUNDLE = new URL("../../ui/", import.meta.url);
 
 /** Only the bundle runs, it reaches only this server, and no string can be turned into markup or code. */
 const POLICY = [

@@ -3,7 +3,7 @@ import fs from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 
-export const UI = "coordinator/ui";
+export const UI = "ui";
 /** All that the bundle is made from. The UI shares the server's JSON code, and AQL's keywords. */
 export const UI_SOURCES = [
   UI,

@@ -2,8 +2,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { parseJson, stringifyJson } from "../../common/values/json.ts";
-import { faultInQuery } from "../../coordinator/ui/editor/position.ts";
-import { formatBytes, prettyJson } from "../../coordinator/ui/widgets/format.ts";
+import { faultInQuery } from "../../ui/editor/position.ts";
+import { formatBytes, prettyJson } from "../../ui/widgets/format.ts";
 
 const faults = [
   {

@@ -1,6 +1,6 @@
 /** The agency's jobs, in all databases: those under way, and the latest that ended. */
 import type { VNode } from "preact";
-import type { JobList, JobSubject } from "../../api/cluster/replies.ts";
+import type { JobList, JobSubject } from "../../coordinator/api/cluster/replies.ts";
 import type { Database } from "../api/client.ts";
 import type { Server } from "../api/cluster.ts";
 import { useWorkspace } from "../app/workspace.ts";

@@ -1,7 +1,7 @@
 /** The load of each server, worked out from successive readings of what its process has used. */
 import type { VNode } from "preact";
 import { useRef } from "preact/hooks";
-import type { ProcessUsage } from "../../../common/runtime/runtime.ts";
+import type { ProcessUsage } from "../../common/runtime/runtime.ts";
 import type { Database } from "../api/client.ts";
 import { REFRESH_MS } from "../api/cluster.ts";
 import { useRemote } from "../app/use-remote.ts";

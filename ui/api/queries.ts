@@ -1,5 +1,5 @@
 /** Runs AQL, and fetches the start of its result. */
-import type { Value, ValueObject } from "../../../common/values/value.ts";
+import type { Value, ValueObject } from "../../common/values/value.ts";
 import { bodyOf, type Database, path } from "./client.ts";
 
 export interface Statement {

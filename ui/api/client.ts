@@ -1,6 +1,6 @@
 /** The coordinator's HTTP API. Bodies go through the server's own JSON code, so 64-bit integers stay exact. */
-import { parseJson, stringifyJson } from "../../../common/values/json.ts";
-import { isObject, type Value } from "../../../common/values/value.ts";
+import { parseJson, stringifyJson } from "../../common/values/json.ts";
+import { isObject, type Value } from "../../common/values/value.ts";
 
 /** An attribute that is `undefined` is not sent, which leaves it to the server's default. */
 export type Body = Value | readonly Body[] | { readonly [name: string]: Body | undefined };

@@ -1,5 +1,5 @@
 /** Turns a collection's placement into the copies that the picture shows. */
-import type { Placement } from "../../api/cluster/replies.ts";
+import type { Placement } from "../../coordinator/api/cluster/replies.ts";
 
 export interface Copy {
   readonly collection: string;

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { PlanDescription } from "../../../aql/explain/description.ts";
+import type { PlanDescription } from "../../aql/explain/description.ts";
 import type { Database } from "../api/client.ts";
 import type { Statement, Warning } from "../api/queries.ts";
 import { formatCount } from "../widgets/format.ts";

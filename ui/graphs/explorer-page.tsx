@@ -1,8 +1,8 @@
 /** Starts from one vertex of a named graph, and grows as the user expands others. */
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { messageOf } from "../../../common/errors.ts";
-import type { Value, ValueObject } from "../../../common/values/value.ts";
+import { messageOf } from "../../common/errors.ts";
+import type { Value, ValueObject } from "../../common/values/value.ts";
 import { type Database, path } from "../api/client.ts";
 import { rowsOf } from "../api/queries.ts";
 import { linkTo } from "../app/place.ts";

@@ -9,7 +9,7 @@ import {
 import { StreamLanguage, type StringStream } from "@codemirror/language";
 import { type Extension, Prec } from "@codemirror/state";
 import { keymap } from "@codemirror/view";
-import { isKeyword, KEYWORDS } from "../../../aql/syntax/vocabulary.ts";
+import { isKeyword, KEYWORDS } from "../../aql/syntax/vocabulary.ts";
 
 /** These are keywords only where they stand, so the parser does not reserve them. */
 const SOFT_KEYWORDS = ["KEEP", "OPTIONS", "PRUNE", "TO"];

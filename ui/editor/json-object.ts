@@ -1,5 +1,5 @@
-import { parseJson } from "../../../common/values/json.ts";
-import { isObject, type ValueObject } from "../../../common/values/value.ts";
+import { parseJson } from "../../common/values/json.ts";
+import { isObject, type ValueObject } from "../../common/values/value.ts";
 
 /** What the user typed as an object. `what` names it in the error. */
 export function parseObject(text: string, what: string): ValueObject {

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Distribution } from "../../api/cluster/replies.ts";
+import type { Distribution } from "../../coordinator/api/cluster/replies.ts";
 import { loadHealth, loadSummary, REFRESH_MS, serversFrom } from "../api/cluster.ts";
 import { useRemote } from "../app/use-remote.ts";
 import { useWorkspace } from "../app/workspace.ts";

@@ -1,6 +1,6 @@
 /** Single documents. Every change names the revision that it was made from, and fails if there is a later one. */
-import { ERRORS } from "../../../common/error-numbers.ts";
-import type { ValueObject } from "../../../common/values/value.ts";
+import { ERRORS } from "../../common/error-numbers.ts";
+import type { ValueObject } from "../../common/values/value.ts";
 import { ApiError, bodyOf, type Database, path } from "./client.ts";
 
 export type Document = ValueObject & { _id: string; _key: string; _rev: string };

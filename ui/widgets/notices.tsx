@@ -1,7 +1,7 @@
 /** The ways to tell the user something. */
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
-import { messageOf } from "../../../common/errors.ts";
+import { messageOf } from "../../common/errors.ts";
 import { ApiError } from "../api/client.ts";
 import { capitalized } from "./format.ts";
 import { Icon, type IconName } from "./icon.tsx";

@@ -1,7 +1,7 @@
 /** Shows what a rebalance would do, and then starts exactly those moves. */
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Balance, Proposal } from "../../api/cluster/replies.ts";
+import type { Balance, Proposal } from "../../coordinator/api/cluster/replies.ts";
 import type { Server } from "../api/cluster.ts";
 import { useRemote } from "../app/use-remote.ts";
 import { useWorkspace } from "../app/workspace.ts";

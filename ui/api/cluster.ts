@@ -1,5 +1,11 @@
 /** What the cluster's routes say about servers. */
-import type { Health, HealthById, ServerHealth, ServerSummary, Summary } from "../../api/cluster/replies.ts";
+import type {
+  Health,
+  HealthById,
+  ServerHealth,
+  ServerSummary,
+  Summary,
+} from "../../coordinator/api/cluster/replies.ts";
 import type { Database } from "./client.ts";
 
 export const REFRESH_MS = 2000;

@@ -1,6 +1,6 @@
 /** Finds the shard that holds each vertex, and the server that leads it. */
-import { attribute, type ValueObject } from "../../../common/values/value.ts";
-import type { Distribution } from "../../api/cluster/replies.ts";
+import { attribute, type ValueObject } from "../../common/values/value.ts";
+import type { Distribution } from "../../coordinator/api/cluster/replies.ts";
 import { type Database, hasStatus, path } from "../api/client.ts";
 import { loadProperties } from "../api/collections.ts";
 import { collectionOf, type Drawing } from "./drawing.ts";

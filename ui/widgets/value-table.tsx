@@ -1,7 +1,7 @@
 /** Any list of values as a table, with a column for each attribute if all are objects. */
 import type { VNode } from "preact";
-import { stringifyJson } from "../../../common/values/json.ts";
-import { attribute, isObject, type Value } from "../../../common/values/value.ts";
+import { stringifyJson } from "../../common/values/json.ts";
+import { attribute, isObject, type Value } from "../../common/values/value.ts";
 import { clipped, counted } from "./format.ts";
 
 const MAX_COLUMNS = 30;

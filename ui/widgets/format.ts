@@ -1,6 +1,6 @@
 /** Numbers and values as people read them. */
-import { stringifyJson } from "../../../common/values/json.ts";
-import type { Value } from "../../../common/values/value.ts";
+import { stringifyJson } from "../../common/values/json.ts";
+import type { Value } from "../../common/values/value.ts";
 
 const BYTE_UNITS = ["B", "KiB", "MiB", "GiB", "TiB"];
 const LINE_WIDTH = 60;

@@ -1,5 +1,5 @@
 /** The part of a graph that is on the screen. */
-import { isObject, type Value, type ValueObject } from "../../../common/values/value.ts";
+import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { Database } from "../api/client.ts";
 import { rowsOf } from "../api/queries.ts";
 

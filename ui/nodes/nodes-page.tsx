@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { Summary } from "../../api/cluster/replies.ts";
+import type { Summary } from "../../coordinator/api/cluster/replies.ts";
 import { loadHealth, loadSummary, REFRESH_MS, type Server, serversFrom } from "../api/cluster.ts";
 import { useRemote } from "../app/use-remote.ts";
 import { useWorkspace } from "../app/workspace.ts";
