@@ -8,6 +8,9 @@
  * be taken for such JSON, is guarded by an apostrophe. So is text that already looks guarded, which is what lets an
  * import take exactly one apostrophe off again.
  *
+ * A missing attribute is an empty cell. A row of only those would look like the blank rows that people leave in their
+ * files, which an import skips. So its first cell is a bare `{}`, which is how no value is written.
+ *
  * In other people's files an apostrophe is a character like any other. So an import undoes guards only in a file that
  * is written in this very way, as far as its start shows.
  */
@@ -21,9 +24,20 @@ export const EXPORTED_DIALECT: Dialect = { separator: ",", quote: '"', backslash
 /** A spreadsheet evaluates a cell that starts so, quoted or not. Some trim it first, and some read full-width signs. */
 const FORMULA = /^([\t\r\n]|[\s\p{Cc}]*[-=+@－＝＋＠])/u;
 const BARE_VALUE = /^(null|true|false|-?(0|[1-9]\d*)(\.\d+)?(e[+-]\d+)?)$/;
+const NO_ATTRIBUTES = "{}";
 const SAMPLE_RECORDS = 200;
 
-export function exportedCell(value: Value | undefined, guards: boolean): string {
+export function exportedLine(values: readonly (Value | undefined)[], guards: boolean): string {
+  const isBlank = values.every((value) => value === undefined);
+  return `${isBlank && guards ? NO_ATTRIBUTES : ""}${values.map((value) => exportedCell(value, guards)).join(",")}\n`;
+}
+
+/** Whether the cells stand for a document that has none of the exported attributes. */
+export function hasNoAttributes(cells: readonly Cell[]): boolean {
+  return cells.every(({ text, isQuoted }, index) => !isQuoted && text === (index === 0 ? NO_ATTRIBUTES : ""));
+}
+
+function exportedCell(value: Value | undefined, guards: boolean): string {
   if (value === undefined) return "";
   if (typeof value === "string") return quoted(guards && needsGuard(value) ? `'${value}` : value);
   return typeof value === "object" && value !== null ? quoted(stringifyJson(value)) : stringifyJson(value);
@@ -50,7 +64,8 @@ export function looksExported(head: string): boolean {
   const names = records[0]?.cells ?? [];
   const isWritable = (cell: Cell): boolean =>
     cell.isQuoted ? !FORMULA.test(cell.text) : cell.text === "" || holdsJson(cell);
-  const fits = ({ cells }: TableRecord): boolean => cells.length === names.length && cells.every(isWritable);
+  const fits = ({ cells }: TableRecord): boolean =>
+    cells.length === names.length && (cells.every(isWritable) || hasNoAttributes(cells));
   const lineOf = ({ cells }: TableRecord): string =>
     `${cells.map(({ text, isQuoted }) => (isQuoted ? quoted(text) : text)).join(",")}\n`;
   const hasNames = names.length > 0 && names.every(({ text, isQuoted }) => isQuoted && text !== "");

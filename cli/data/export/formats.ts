@@ -1,8 +1,8 @@
 /** The text of an export. JSON is passed on as the coordinator wrote it. */
 import { elementsOf, parseJson } from "../../../common/values/json.ts";
-import { attribute, isObject, type Value } from "../../../common/values/value.ts";
+import { attribute, isObject } from "../../../common/values/value.ts";
 import { CommandFailed } from "../../client/connection.ts";
-import { exportedCell } from "../exported-csv.ts";
+import { exportedLine } from "../exported-csv.ts";
 import { excerpt } from "../report.ts";
 
 export interface Format {
@@ -17,15 +17,15 @@ export const JSON_ARRAY: Format = { start: "[", between: ",", end: "\n]\n", entr
 export const JSON_LINES: Format = { start: "", between: "", end: "", entry: (text) => `${text}\n` };
 
 export function csvFormat(fields: readonly string[], escapesFormulas: boolean): Format {
-  const cellOf = (value: Value | undefined): string => exportedCell(value, escapesFormulas);
   return {
-    start: `${fields.map(cellOf).join(",")}\n`,
+    start: exportedLine(fields, escapesFormulas),
     between: "",
     end: "",
     entry(text) {
       const result = parseJson(text);
       if (!isObject(result)) throw new CommandFailed(`a row of CSV takes an object, but a result is ${excerpt(text)}`);
-      return `${fields.map((field) => cellOf(attribute(result, field))).join(",")}\n`;
+      const values = fields.map((field) => attribute(result, field));
+      return exportedLine(values, escapesFormulas);
     },
   };
 }

@@ -1,7 +1,7 @@
 /** Makes a document of each record of a table, under the names and types that the header and the flags give. */
 import { CommandFailed } from "../../client/connection.ts";
 import { counted } from "../../cluster/format.ts";
-import { unguarded } from "../exported-csv.ts";
+import { hasNoAttributes, unguarded } from "../exported-csv.ts";
 import type { Row } from "../input/lines.ts";
 import { excerpt, type Reporter } from "../report.ts";
 import { BadCell, Column, type Datatype } from "./column.ts";
@@ -65,7 +65,8 @@ export class Table {
     if (error !== undefined) return { line, error };
     try {
       const members: string[] = [];
-      for (const [index, cell] of this.#withMerged(cells).entries()) {
+      const given = this.#isExported && hasNoAttributes(cells) ? [] : cells;
+      for (const [index, cell] of this.#withMerged(given).entries()) {
         const column = this.#columns[index];
         if (column === "unnamed" && isFilled(cell)) throw unnamed(index, cell);
         const member = column instanceof Column ? column.member(cell, line) : undefined;

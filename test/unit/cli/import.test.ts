@@ -459,9 +459,7 @@ describe("what is exported as CSV", () => {
     scalar.map((inner) => ({ inner })),
   );
   const tables = fc.uniqueArray(text.filter(Boolean), { minLength: 1, maxLength: 3 }).chain((fields) => {
-    const some = fc.record(Object.fromEntries(fields.map((field) => [field, value])), {
-      requiredKeys: fields.slice(-1),
-    });
+    const some = fc.record(Object.fromEntries(fields.map((field) => [field, value])), { requiredKeys: [] });
     const likeHeader = fc.constant(Object.fromEntries(fields.map((field) => [field, field])));
     return fc.record({ fields: fc.constant(fields), rows: fc.array(fc.oneof(some, some, likeHeader)) });
   });
@@ -480,6 +478,16 @@ describe("what is exported as CSV", () => {
       }),
       { ...SEEDED, numRuns: 500 },
     ));
+
+  test.each([[["a"]], [["a", "b"]]])("keeps a document that has none of the fields %j", async (fields) => {
+    const rows = [{}, { a: "{}" }, { a: {} }, {}];
+    expect((await read(exported(fields, rows))).documents).toEqual(rows);
+  });
+
+  test.each([`"a"\n"x"\n\n"y"\n\n`, `"a","b"\n"x",\n,\n"y",\n,\n`])(
+    "differs from %j, which a spreadsheet saved with empty rows",
+    async (file) => expect((await read(file)).documents).toEqual([{ a: "x" }, { a: "y" }]),
+  );
 
   test("keeps its keys, also far beyond the start of the file", async () => {
     const rows = Array.from({ length: 20_000 }, (_, index) => ({ _key: `-${index}`, note: "=\n'" }));
