@@ -21,6 +21,8 @@ export interface ShardSource {
 export interface IndexRange {
   readonly from: string;
   readonly to: string;
+  /** It is an equality on all of the index's fields, so `from` is the encoded values of each of its entries. */
+  readonly isPoint?: boolean;
 }
 
 export const WHOLE_RANGE: IndexRange = { from: "", to: "\xff" };

@@ -2,6 +2,7 @@ import type { Delivery, DispatchOptions, Errand, RowStream } from "../aql/run/di
 import { PIECE_BYTES, parseWithPauses } from "../aql/run/json.ts";
 import type { Report, Run } from "../aql/run/run.ts";
 import { BATCH_ROWS } from "../aql/run/stage.ts";
+import { type Work, wait } from "../aql/run/work.ts";
 import { refusal } from "../common/errors.ts";
 import { KiB, MiB } from "../common/limits.ts";
 import type { ServerId } from "../common/plan/records.ts";
@@ -106,7 +107,11 @@ class ShardStream implements RowStream {
   }
 
   /** Some rows, or `undefined` at the end. */
-  async next(): Promise<Value[][] | undefined> {
+  next(): Work<Value[][] | undefined> {
+    return wait(this.#next());
+  }
+
+  async #next(): Promise<Value[][] | undefined> {
     const { run } = this.#caller;
     while (!this.hasEnded) {
       this.#state = "awaited";

@@ -12,6 +12,7 @@ import type { Row } from "../query.ts";
 import { emptyRow } from "./pipeline.ts";
 import type { Run } from "./run.ts";
 import { project } from "./stage.ts";
+import type { Work } from "./work.ts";
 
 const LARGE_LITERAL_BYTES = 16 * KiB;
 
@@ -19,7 +20,7 @@ const LARGE_LITERAL_BYTES = 16 * KiB;
 export interface RowStream {
   readonly hasEnded: boolean;
   /** Some rows, or `undefined` at the end. */
-  next(): Promise<Value[][] | undefined>;
+  next(): Work<Value[][] | undefined>;
   close(): void;
 }
 
@@ -44,7 +45,7 @@ export interface DispatchingRun extends Run {
   /** For a name that is found in the data. It throws if the user may not read that collection. */
   collectionNamed(name: string): CollectionRecord | undefined;
   /** One stream for each delivery, all at the run's snapshot. The caller closes them. */
-  dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Promise<RowStream[]>;
+  dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Work<RowStream[]>;
 }
 
 /** The values of one variable in a batch of rows. One that rows in a run share, such as a list, is there once. */

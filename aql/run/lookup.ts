@@ -70,6 +70,8 @@ export class CompiledLookup {
       if (part === undefined) return { from: prefix, to: prefix + WHOLE_RANGE.to };
       prefix += part;
     }
+    if (this.#equal.length === this.index.fields.length)
+      return { from: prefix, to: prefix + WHOLE_RANGE.to, isPoint: true };
     const { from, to } = this.#bounds(row, run);
     return from < to ? { from: prefix + from, to: prefix + to } : undefined;
   }

@@ -20,6 +20,7 @@ import {
   type Rows,
   type Stage,
 } from "./stage.ts";
+import { isWait, type Work } from "./work.ts";
 
 const FIRST_ROWS = 10;
 const COMFORTABLE_BYTES = 8 * MiB;
@@ -31,16 +32,20 @@ export function subqueryStage<R extends Run>(
 ): Stage<R> {
   const isWanted = guard && compileExpression(guard);
   const writes = [...operatorsIn(body)].some(({ kind }) => kind === "modify" || kind === "upsert");
-  return async function* (input, { run }) {
+  return function* (input, { run }) {
     const memory = run.memory.share();
     let size = writes ? BATCH_ROWS : FIRST_ROWS;
     try {
-      for await (const batch of input) {
+      for (const batch of input) {
+        if (isWait(batch)) {
+          yield batch;
+          continue;
+        }
         while (batch.length > 0) {
           const rows = batch.splice(0, size);
           for (const row of rows) row[variable] = [];
           const wanted = isWanted ? rows.filter((row) => toBool(isWanted(row, run))) : rows;
-          const results = await pipeline.results(run, wanted, memory);
+          const results = yield* pipeline.results(run, wanted, memory);
           for (const [index, row] of wanted.entries()) row[variable] = results[index] as Value[];
           const fitting = Math.floor((rows.length * COMFORTABLE_BYTES) / (memory.used + 1));
           size = Math.max(1, Math.min(fitting, size * 10, BATCH_ROWS));
@@ -60,7 +65,7 @@ export function hashJoinStage<R extends Run>(join: OperatorOf<"hashJoin">, build
   /** A table lasts as long as its run, since in a subquery this stage starts again for each batch of outer rows. */
   const tables = new WeakMap<R, LargeMap<Value[]>>();
 
-  async function tableFor(run: R, seed: Row): Promise<LargeMap<Value[]>> {
+  function* buildTable(run: R, seed: Row): Work {
     const table = new LargeMap<Value[]>();
     const add = (row: Row): boolean => {
       const key = keyOf(buildKey(row, run), run);
@@ -76,16 +81,13 @@ export function hashJoinStage<R extends Run>(join: OperatorOf<"hashJoin">, build
       }
       return false;
     };
-    await eachRow(build.rows(run, [seed]), run, add)
-      [Symbol.asyncIterator]()
-      .next();
+    for (const batch of eachRow(build.rows(run, [seed]), run, add)) if (isWait(batch)) yield batch;
     tables.set(run, table);
-    return table;
   }
 
-  async function* afterBuilding(input: Rows, run: R): Rows {
-    for await (const batch of input) {
-      if (!tables.has(run)) await tableFor(run, batch[0] as Row);
+  function* afterBuilding(input: Rows, run: R): Rows {
+    for (const batch of input) {
+      if (!isWait(batch) && !tables.has(run)) yield* buildTable(run, batch[0] as Row);
       yield batch;
     }
   }

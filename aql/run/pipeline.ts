@@ -10,6 +10,7 @@ import { hashJoinStage, subqueryStage } from "./nested.ts";
 import type { Run } from "./run.ts";
 import { continued, type Frame, type Rows, type Stage } from "./stage.ts";
 import { countStage, distinctStage, filterStage, forArrayStage, letStage, limitStage } from "./streaming.ts";
+import { isWait, type Work } from "./work.ts";
 
 type SiteKind = "scan" | "remote" | "modify" | "upsert" | "let" | "traversal" | "paths";
 
@@ -31,7 +32,7 @@ export class Pipeline<R extends Run> {
     const { scope, operators } = this.#body;
     const seeds = outer.map((row, index) => continued(row, scope, index));
     let frame: Frame<R> = { run, scope, seeds, cutoff: { scope: -1 }, group };
-    let rows = once([...seeds]);
+    let rows: Rows = [[...seeds]];
     for (const [index, stage] of this.#stages.entries()) {
       const { id, kind } = operators[index] as Operator;
       rows = stage(rows, frame);
@@ -42,11 +43,15 @@ export class Pipeline<R extends Run> {
   }
 
   /** What it returns for each outer row. */
-  async results(run: R, outer: readonly Row[], memory: Memory): Promise<Value[][]> {
+  *results(run: R, outer: readonly Row[], memory: Memory): Work<Value[][]> {
     const { scope, result } = this.#body;
     const results = outer.map(() => new WeighedList());
     if (outer.length === 0) return [];
-    for await (const batch of this.rows(run, outer)) {
+    for (const batch of this.rows(run, outer)) {
+      if (isWait(batch)) {
+        yield batch;
+        continue;
+      }
       if (result === undefined) continue;
       for (const row of batch) memory.hold((results[row[scope] as number] as WeighedList).push(row[result] ?? null));
     }
@@ -90,13 +95,13 @@ function stageOf<R extends Run>(operator: Operator, siteStages: SiteStages<R>): 
   }
 }
 
-async function* once(batch: Row[]): Rows {
-  yield batch;
-}
-
-async function* profiled(input: Rows, run: Run, id: number): Rows {
+function* profiled(input: Rows, run: Run, id: number): Rows {
   let sinceMs = run.monotonicMs();
-  for await (const batch of input) {
+  for (const batch of input) {
+    if (isWait(batch)) {
+      yield batch;
+      continue;
+    }
     run.addProfile(id, { calls: 1, items: batch.length, runtimeMs: run.monotonicMs() - sinceMs });
     yield batch;
     sinceMs = run.monotonicMs();

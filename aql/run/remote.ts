@@ -14,6 +14,7 @@ import type { Run } from "./run.ts";
 import { type Compare, Heap } from "./sorter.ts";
 import { BATCH_ROWS, type Frame, isCutOff, type Rows, type Stage } from "./stage.ts";
 import { compileValues, keyOfId, WholeNumbers } from "./values.ts";
+import { isWait, type Work } from "./work.ts";
 
 /** With more values than this for its shard keys, a row goes to every shard. */
 const MAX_COMBINATIONS = 20_000;
@@ -36,22 +37,22 @@ export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<
   const shardsFor = compileRoute(remote);
   const compare = laneOrder(remote);
 
-  async function open(batch: readonly Row[], run: DispatchingRun): Promise<Lane[]> {
+  function* open(batch: readonly Row[], run: DispatchingRun): Work<Lane[]> {
     const collection = run.collection(remote.collection.id);
     const routes: Iterable<ShardRecord>[] = [];
     for (const row of batch) {
       routes.push(shardsFor(collection, row, run));
-      if (run.isDue()) await run.pause();
+      if (run.isDue()) yield run.pause();
     }
     const shares = dealOut(errand, collection, batch, (_, index) => routes[index] ?? []);
-    const streams = await run.dispatch(shares, { operator: id, firstRows: BATCH_ROWS, readsOwnWrites });
+    const streams = yield* run.dispatch(shares, { operator: id, firstRows: BATCH_ROWS, readsOwnWrites });
     return shares.map((share, rank) => {
       const stream = streams[rank] as RowStream;
       return { rank, stream, inputs: share.inputs, rows: [], at: 0, input: share.inputs[0] as number };
     });
   }
 
-  async function* merge(lanes: Lane[], batch: readonly Row[], frame: Frame): Rows {
+  function* merge(lanes: Lane[], batch: readonly Row[], frame: Frame): Rows {
     const heap = new Heap(lanes, compare);
     let out: Row[] = [];
     for (let lane = heap.top; lane !== undefined; lane = heap.top) {
@@ -62,7 +63,7 @@ export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<
         if (isCutOff(batch.at(-1) as Row, frame)) return;
       }
       if (values === undefined) {
-        lane.rows = (await lane.stream.next()) ?? [];
+        lane.rows = (yield* lane.stream.next()) ?? [];
         lane.at = 0;
       } else {
         const row = (batch[lane.input] as Row).slice();
@@ -77,10 +78,14 @@ export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<
     if (out.length > 0) yield out;
   }
 
-  return async function* (input, frame) {
-    for await (const rows of input) {
+  return function* (input, frame) {
+    for (const rows of input) {
+      if (isWait(rows)) {
+        yield rows;
+        continue;
+      }
       const batch = rows.filter((row) => !isCutOff(row, frame));
-      const lanes = await open(batch, frame.run);
+      const lanes = yield* open(batch, frame.run);
       try {
         yield* merge(lanes, batch, frame);
       } finally {

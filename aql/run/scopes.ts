@@ -18,7 +18,7 @@ interface Gathering {
   readonly flushBytes?: number;
 }
 
-export async function* byScope(input: Rows, frame: Frame, open: OpenSink, gathering: Gathering = {}): Rows {
+export function* byScope(input: Rows, frame: Frame, open: OpenSink, gathering: Gathering = {}): Rows {
   const scopes = new Scopes(frame, open, gathering);
   try {
     yield* eachBatch(input, frame.run, (batch) => scopes.take(batch));

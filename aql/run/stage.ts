@@ -1,5 +1,6 @@
 /**
  * A stage is an operator made ready to run: it pulls batches of rows from the one before it, so nothing runs ahead.
+ * Between batches come the [waits](work.ts) of the stages before it, which it passes on.
  *
  * No stage makes a generator function while it runs. V8 gives each its own prototype, which takes microseconds, and
  * then has to look up `next` afresh in every loop that the generator passes through.
@@ -9,11 +10,12 @@ import { assign, attribute, isObject, type Value, type ValueObject } from "../..
 import type { Use } from "../plan/operators.ts";
 import type { Row, Variable } from "../query.ts";
 import type { Run } from "./run.ts";
+import { isWait, type Wait } from "./work.ts";
 
 export const BATCH_ROWS = 1000;
 
 /** A batch belongs to the stage that receives it, which may change its rows. */
-export type Rows = AsyncIterable<Row[]>;
+export type Rows = Iterable<Row[] | Wait>;
 
 /** One run of a body. */
 export interface Frame<R extends Run = Run> {
@@ -56,8 +58,12 @@ export function project(value: Value, { attributes }: Use): Value {
 const GONE: Row = [];
 
 /** Passes on the rows that `keeps`, which may also change them. */
-export async function* eachRow(input: Rows, run: Run, keeps: (row: Row) => boolean): Rows {
-  for await (const batch of input) {
+export function* eachRow(input: Rows, run: Run, keeps: (row: Row) => boolean): Rows {
+  for (const batch of input) {
+    if (isWait(batch)) {
+      yield batch;
+      continue;
+    }
     let kept: Row[] = [];
     for (let i = 0; i < batch.length; i++) {
       const row = batch[i] as Row;
@@ -67,7 +73,7 @@ export async function* eachRow(input: Rows, run: Run, keeps: (row: Row) => boole
       if (!run.isDue()) continue;
       if (kept.length > 0) yield kept;
       kept = [];
-      await run.pause();
+      yield run.pause();
     }
     if (kept.length > 0) yield kept;
   }
@@ -80,8 +86,12 @@ export const FLUSH = Symbol("flush");
 export type Produced = Iterable<Row | undefined | typeof FLUSH>;
 
 /** Passes on the rows that `produce` makes of each batch, in batches of their own. */
-export async function* eachBatch(input: Rows | Row[][], run: Run, produce: (batch: Row[]) => Produced): Rows {
-  for await (const taken of input) {
+export function* eachBatch(input: Rows, run: Run, produce: (batch: Row[]) => Produced): Rows {
+  for (const taken of input) {
+    if (isWait(taken)) {
+      yield taken;
+      continue;
+    }
     let batch: Row[] = [];
     for (const row of produce(taken)) {
       if (row !== undefined && row !== FLUSH) batch.push(row);
@@ -90,7 +100,7 @@ export async function* eachBatch(input: Rows | Row[][], run: Run, produce: (batc
         yield batch;
         batch = [];
       }
-      if (isDue) await run.pause();
+      if (isDue) yield run.pause();
     }
     if (batch.length > 0) yield batch;
   }

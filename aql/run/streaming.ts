@@ -13,6 +13,7 @@ import type { Expression, Row } from "../query.ts";
 import { holdEntry, keyOf } from "./hashing.ts";
 import type { Run } from "./run.ts";
 import { continued, eachBatch, eachRow, type Frame, isCutOff, type Produced, type Stage, scopeOf } from "./stage.ts";
+import { isWait } from "./work.ts";
 
 /** A row may carry a large value for long, so the latest that the expression has built counts as held. */
 function compileHeld(expression: Expression): (row: Row, run: Run) => Value {
@@ -98,14 +99,18 @@ export function compileWindow({ offset, count }: Window): (run: Run) => { start:
 
 export function limitStage(limit: OperatorOf<"limit">): Stage {
   const windowOf = compileWindow(limit);
-  return async function* (input, frame) {
+  return function* (input, frame) {
     const { start, end } = windowOf(frame.run);
     const first = limit.partial ? 0 : start;
     // What comes before the first loop must still be set, so even this does not skip the input.
     if (end === start && !limit.drains) frame.cutoff.scope = frame.seeds.length - 1;
     let scope = -1;
     let seen = 0;
-    for await (const batch of input) {
+    for (const batch of input) {
+      if (isWait(batch)) {
+        yield batch;
+        continue;
+      }
       const kept = batch.filter((row) => {
         if (scopeOf(row, frame) !== scope) seen = 0;
         scope = scopeOf(row, frame);
@@ -118,15 +123,15 @@ export function limitStage(limit: OperatorOf<"limit">): Stage {
   };
 }
 
-export const countStage: Stage = async function* (input, { run }) {
-  for await (const batch of input) {
-    run.statistics.fullCount += batch.length;
+export const countStage: Stage = function* (input, { run }) {
+  for (const batch of input) {
+    if (!isWait(batch)) run.statistics.fullCount += batch.length;
     yield batch;
   }
 };
 
 export function distinctStage({ variable }: OperatorOf<"distinct">): Stage {
-  return async function* (input, frame) {
+  return function* (input, frame) {
     const memory = frame.run.memory.share();
     let seen = new LargeSet();
     let scope = -1;

@@ -15,6 +15,7 @@ import type { Row } from "../../aql/query.ts";
 import type { Memory } from "../../aql/run/memory.ts";
 import type { Warning } from "../../aql/run/run.ts";
 import type { Stage } from "../../aql/run/stage.ts";
+import { isWait } from "../../aql/run/work.ts";
 import { withId } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
 import { LargeMap } from "../../common/large-map.ts";
@@ -37,22 +38,26 @@ type Locate = (item: Value) => DocumentId | undefined;
 
 export function databaseLetStage({ variable, value }: OperatorOf<"let">): Stage<StatementRun> {
   const evaluate = compileExpression(value);
-  return async function* (input, { run }) {
+  return function* (input, { run }) {
     const memory = run.memory.share();
     const counts = new Map<CollectionRecord, number>();
     try {
-      for await (const batch of input) {
+      for (const batch of input) {
+        if (isWait(batch)) {
+          yield batch;
+          continue;
+        }
         const fetcher = new Fetcher(run, memory, counts);
-        for (let left = batch.map((row) => new Evaluation(run, fetcher, row)); left.length > 0; await fetcher.fetch()) {
+        for (let left = batch.map((row) => new Evaluation(run, fetcher, row)); left.length > 0; yield fetcher.fetch()) {
           const unfinished: Evaluation[] = [];
           for (const evaluation of left) {
-            if (evaluation.longList !== undefined) await evaluation.fetchLongList(evaluation.longList);
+            if (evaluation.longList !== undefined) yield evaluation.fetchLongList(evaluation.longList);
             const result = evaluation.attempt(evaluate);
             if (result === undefined) unfinished.push(evaluation);
             evaluation.row[variable] = result ?? null;
             memory.holdValue(result ?? null);
-            if (fetcher.missedKeys > KEYS_AT_ONCE) await fetcher.fetch();
-            if (run.isDue()) await run.pause();
+            if (fetcher.missedKeys > KEYS_AT_ONCE) yield fetcher.fetch();
+            if (run.isDue()) yield run.pause();
           }
           left = unfinished;
         }

@@ -2,6 +2,7 @@ import { PIECE_BYTES, stringifyWithPauses } from "../../aql/run/json.ts";
 import { Memory } from "../../aql/run/memory.ts";
 import { emptyRow } from "../../aql/run/pipeline.ts";
 import { noStatistics, type OperatorProfile, type Statistics, type Warning } from "../../aql/run/run.ts";
+import { isWait } from "../../aql/run/work.ts";
 import { refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
@@ -157,8 +158,9 @@ export class Execution {
     const { plan, pipeline } = this.parts.prepared;
     const { result } = plan.body;
     try {
-      for await (const batch of pipeline.rows(run, [emptyRow(plan.variableNames.length)])) {
-        if (result === undefined) continue;
+      for (const batch of pipeline.rows(run, [emptyRow(plan.variableNames.length)])) {
+        if (isWait(batch)) await batch;
+        if (isWait(batch) || result === undefined) continue;
         let texts: string[] = [];
         for (const row of batch) {
           const value = row[result] ?? null;

@@ -4,6 +4,7 @@ import type { Modify, Upsert } from "../../aql/plan/operators.ts";
 import type { Row } from "../../aql/query.ts";
 import { PIECE_BYTES, parseWithPauses } from "../../aql/run/json.ts";
 import { eachRow, type Stage } from "../../aql/run/stage.ts";
+import { isWait, wait } from "../../aql/run/work.ts";
 import { tooLarge } from "../../common/documents/size.ts";
 import { ArangoError, refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
@@ -26,22 +27,26 @@ export function modifyStage(modify: Modify): Stage<StatementRun> {
   const [keyOf, documentOf] = [modify.key, modify.document].map(
     (expression) => expression && compileExpression(expression),
   );
-  return async function* (input, { run }) {
+  return function* (input, { run }) {
     const memory = run.memory.share();
     try {
-      for await (const batch of eachRow(input, run, () => true)) {
+      for (const batch of eachRow(input, run, () => true)) {
+        if (isWait(batch)) {
+          yield batch;
+          continue;
+        }
         let writes: RowWrite[] = [];
         for (const [index, row] of batch.entries()) {
           const document = documentOf?.(row, run) ?? null;
-          if (run.spentBytes > MiB) await run.pause();
+          if (run.spentBytes > MiB) yield run.pause();
           memory.holdValue(document);
           writes.push({
             row,
             operation: operationFor(modify.operation, keyOf ? keyOf(row, run) : document, document, modify, run),
           });
-          if (run.isDue()) await run.pause();
+          if (run.isDue()) yield run.pause();
           if (memory.used < BATCH_BYTES && index < batch.length - 1) continue;
-          const written = await writeRows(modify, writes, run);
+          const written = yield* wait(writeRows(modify, writes, run));
           writes = [];
           memory.release();
           if (written.length > 0) yield written;

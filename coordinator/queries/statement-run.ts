@@ -2,6 +2,7 @@
 import type { Delivery, DispatchingRun, DispatchOptions, RowStream } from "../../aql/run/dispatch.ts";
 import type { Memory } from "../../aql/run/memory.ts";
 import { Run, type RunSettings } from "../../aql/run/run.ts";
+import { type Work, wait } from "../../aql/run/work.ts";
 import { isRefusal } from "../../common/errors.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
@@ -84,7 +85,11 @@ export class StatementRun extends Run implements DispatchingRun {
     return collection;
   }
 
-  async dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Promise<RowStream[]> {
+  dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Work<RowStream[]> {
+    return wait(this.#dispatch(deliveries, options));
+  }
+
+  async #dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Promise<RowStream[]> {
     if (deliveries.length === 0) return [];
     const { id, links, prepared, memoryLimit } = this.parts;
     const snapshot = await this.snapshotFor(deliveries.map(({ shard }) => shard.group));

@@ -10,6 +10,7 @@ import type { Row } from "../../aql/query.ts";
 import type { Memory } from "../../aql/run/memory.ts";
 import type { Pipeline } from "../../aql/run/pipeline.ts";
 import { continued, type Stage } from "../../aql/run/stage.ts";
+import { isWait, type Work, wait } from "../../aql/run/work.ts";
 import { applyPatch } from "../../common/documents/patch.ts";
 import type { ShardRecord } from "../../common/plan/records.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
@@ -34,24 +35,20 @@ export function upsertStage(upsert: Upsert, pipelineOf: (body: Body) => Pipeline
   const { keepNull = true, mergeObjects = true } = writeOptionsOf(upsert);
 
   /** For the first rows: at least one, and all whose search is sure to be right. */
-  async function decide(rows: readonly Row[], run: StatementRun, memory: Memory): Promise<Decided[]> {
-    const found = (await search.results(run, rows, memory)).map(([document]) => document as ValueObject | undefined);
+  function* decide(rows: readonly Row[], run: StatementRun, memory: Memory): Work<Decided[]> {
+    const found = (yield* search.results(run, rows, memory)).map(([document]) => document as ValueObject | undefined);
     const { old } = upsert;
     if (old !== undefined) for (const [i, row] of rows.entries()) row[old] = found[i] ?? null;
-    const inserted = (
-      await insert.results(
-        run,
-        rows.filter((_, i) => found[i] === undefined),
-        memory,
-      )
-    ).values();
-    const changed = (
-      await change.results(
-        run,
-        rows.filter((_, i) => found[i] !== undefined),
-        memory,
-      )
-    ).values();
+    const inserted = (yield* insert.results(
+      run,
+      rows.filter((_, i) => found[i] === undefined),
+      memory,
+    )).values();
+    const changed = (yield* change.results(
+      run,
+      rows.filter((_, i) => found[i] !== undefined),
+      memory,
+    )).values();
 
     const decided: Decided[] = [];
     const written: Value[] = [];
@@ -115,15 +112,19 @@ export function upsertStage(upsert: Upsert, pipelineOf: (body: Body) => Pipeline
     }
   }
 
-  return async function* (input, { run }) {
+  return function* (input, { run }) {
     const memory = run.memory.share();
     let size = MAX_ROWS;
     try {
-      for await (const batch of input) {
+      for (const batch of input) {
+        if (isWait(batch)) {
+          yield batch;
+          continue;
+        }
         while (batch.length > 0) {
           // A computed value could match a later search in ways that we cannot foresee.
           const isForeseeable = !run.collection(upsert.collection.id).computedValues?.length;
-          const decided = await decide(batch.slice(0, isForeseeable ? size : 1), run, memory);
+          const decided = yield* decide(batch.slice(0, isForeseeable ? size : 1), run, memory);
           batch.splice(0, decided.length);
           size = Math.min(2 * decided.length, MAX_ROWS);
           const writes = decided.map(({ row, found, document }) => ({
@@ -136,7 +137,7 @@ export function upsertStage(upsert: Upsert, pipelineOf: (body: Body) => Pipeline
               run,
             ),
           }));
-          const written = (await claim(decided, run)) ? await writeRows(upsert, writes, run) : [];
+          const written = (yield* wait(claim(decided, run))) ? yield* wait(writeRows(upsert, writes, run)) : [];
           memory.release();
           if (written.length > 0) yield written;
         }

@@ -4,6 +4,7 @@ import type { Row } from "../../aql/query.ts";
 import { PIECE_BYTES, stringifyWithPauses } from "../../aql/run/json.ts";
 import type { Run } from "../../aql/run/run.ts";
 import { BATCH_ROWS, project, type Rows } from "../../aql/run/stage.ts";
+import { isWait } from "../../aql/run/work.ts";
 import { refusal } from "../../common/errors.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
@@ -95,7 +96,11 @@ export class FragmentCursor {
     const skipped = { rows: 0, digest: 0 };
     // Calls arrive by the thousand in one frame, so even a first slice waits for its turn.
     await run.pause();
-    for await (const batch of rows) {
+    for (const batch of rows) {
+      if (isWait(batch)) {
+        await batch;
+        continue;
+      }
       for (const row of batch) {
         if (skipped.rows < skipRows) {
           skipped.digest = extendDigest(skipped.digest, await this.#encode(row));

@@ -8,6 +8,7 @@ import type { Delivery, DispatchingRun, DispatchOptions, RowStream } from "../..
 import type { Kept } from "../../aql/run/kept.ts";
 import { type Report, Run, type RunSettings } from "../../aql/run/run.ts";
 import type { ShardRun } from "../../aql/run/scan.ts";
+import { nextOf, type Work, wait } from "../../aql/run/work.ts";
 import type { ScanSource } from "../../aql/storage.ts";
 import { invariant, refusal } from "../../common/errors.ts";
 import type { Plan } from "../../common/plan/plan.ts";
@@ -110,7 +111,11 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     return collection;
   }
 
-  async dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Promise<RowStream[]> {
+  dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Work<RowStream[]> {
+    return wait(this.#dispatch(deliveries, options));
+  }
+
+  async #dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Promise<RowStream[]> {
     const unknown = [...new Set(deliveries.map(({ shard }) => shard.group))].filter((id) => !this.#leases.has(id));
     if (unknown.length > 0 && this.snapshot === "narrow") await this.#widen();
     const { timestamp } = this;
@@ -157,16 +162,15 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     const { body, outputs } = errand.fragment;
     const places = [body.scope, ...outputs.map(({ variable }) => variable)];
     const { pipeline } = this.#host.compiled.get(errand.encoded);
-    let batches: AsyncIterator<Value[][]> | undefined;
+    const batches = pipeline.rows(this, rows, shard.group)[Symbol.iterator]();
     const stream = {
       hasEnded: false,
-      next: async (): Promise<Value[][] | undefined> => {
-        batches ??= pipeline.rows(this, rows, shard.group)[Symbol.asyncIterator]();
-        const batch = await batches.next();
-        stream.hasEnded = batch.done === true;
-        return batch.done ? undefined : batch.value.map((row) => places.map((place) => row[place] as Value));
+      *next(): Work<Value[][] | undefined> {
+        const batch = yield* nextOf(batches);
+        stream.hasEnded = batch === undefined;
+        return batch?.map((row) => places.map((place) => row[place] as Value));
       },
-      close: (): void => void batches?.return?.(),
+      close: (): void => void batches.return?.(),
     };
     return stream;
   }

@@ -9,6 +9,7 @@ import type { Row } from "../../query.ts";
 import type { DispatchingRun } from "../dispatch.ts";
 import type { Memory } from "../memory.ts";
 import { BATCH_ROWS, type Rows } from "../stage.ts";
+import { isWait, type Wait, type Work } from "../work.ts";
 import type { GraphReader } from "./reader.ts";
 
 /** The tasks that are left wait for the next round, so that a request has a bound. */
@@ -21,7 +22,7 @@ export interface Job {
   isWanted(): boolean;
 }
 
-type Pages = AsyncGenerator<Hop[], Hop[]>;
+type Pages = Generator<Hop[] | Wait, Hop[], undefined>;
 
 interface Runner extends Job {
   /** What it stopped at. */
@@ -46,16 +47,16 @@ export class Driver {
     this.#wanted = wanted;
   }
 
-  async *rows(jobs: readonly Job[]): Rows {
+  *rows(jobs: readonly Job[]): Rows {
     const runners = jobs.map((job): Runner => ({ at: "ready", fetched: new Map(), ...job }));
     let out: Row[] = [];
     try {
       for (const [index, head] of runners.entries()) {
         while (head.isWanted()) {
-          if (head.at === "ready") await this.#advance(head);
+          if (head.at === "ready") yield* this.#advance(head);
           if (head.at === "end") break;
           if (!Array.isArray(head.at)) {
-            await this.#readFor(runners.slice(index));
+            yield* this.#readFor(runners.slice(index));
             continue;
           }
           out = out.length === 0 ? head.at : out.concat(head.at);
@@ -68,27 +69,27 @@ export class Driver {
       }
       if (out.length > 0) yield out;
     } finally {
-      for (const pages of this.#open.values()) await pages.return([]);
+      for (const pages of this.#open.values()) pages.return([]);
       this.#open.clear();
     }
   }
 
-  async #advance(runner: Runner): Promise<void> {
+  *#advance(runner: Runner): Work {
     while (runner.at === "ready") {
       const { done, value } = runner.task.next();
       if (done) runner.at = "end";
       else if (value !== undefined && !(value instanceof EdgeRead && turnPage(runner, value))) runner.at = value;
-      if (this.#run.isDue()) await this.#run.pause();
+      if (this.#run.isDue()) yield this.#run.pause();
     }
   }
 
-  async #readFor(runners: readonly Runner[]): Promise<void> {
+  *#readFor(runners: readonly Runner[]): Work {
     const forVertices: Waiting<VertexRead>[number][] = [];
     const forEdges = new Map<number | EdgeRead, Waiting<EdgeRead>[number][]>();
     let vertices = 0;
     for (const runner of runners) {
       if (vertices >= ROUND_VERTICES) break;
-      if (runner.at === "ready") await this.#advance(runner);
+      if (runner.at === "ready") yield* this.#advance(runner);
       const read = runner.at;
       if (read instanceof VertexRead) {
         forVertices.push({ runner, read });
@@ -99,34 +100,34 @@ export class Driver {
       const kind = this.#open.has(read) ? read : this.#reader.kindOf(read);
       forEdges.get(kind)?.push({ runner, read }) ?? forEdges.set(kind, [{ runner, read }]);
     }
-    if (forVertices.length > 0) await this.#readVertices(forVertices);
+    if (forVertices.length > 0) yield* this.#readVertices(forVertices);
     for (const waiting of forEdges.values()) {
       const [first, second] = waiting;
-      if (first !== undefined && second === undefined) await this.#readPage(first.runner, first.read);
-      else if (first !== undefined) await this.#readTogether(waiting, first.read);
+      if (first !== undefined && second === undefined) yield* this.#readPage(first.runner, first.read);
+      else if (first !== undefined) yield* this.#readTogether(waiting, first.read);
     }
   }
 
-  async #readVertices(waiting: Waiting<VertexRead>): Promise<void> {
-    const documents = await this.#reader.vertices(this.#run, new Set(waiting.flatMap(({ read }) => read.ids)));
+  *#readVertices(waiting: Waiting<VertexRead>): Work {
+    const documents = yield* this.#reader.vertices(this.#run, new Set(waiting.flatMap(({ read }) => read.ids)));
     for (const { runner, read } of waiting) {
       read.documents = documents;
       runner.at = "ready";
     }
   }
 
-  async #readPage(runner: Runner, read: EdgeRead): Promise<void> {
+  *#readPage(runner: Runner, read: EdgeRead): Work {
     const firstHops = Math.min((this.#wanted ?? BATCH_ROWS) * Math.max(1, read.vertices.length), BATCH_ROWS);
     const pages = this.#open.get(read) ?? this.#reader.edges(this.#run, read, firstHops);
     this.#open.set(read, pages);
-    const { done = false, value } = await pages.next();
+    const { done = false, value } = yield* nextPage(pages);
     if (done) this.#open.delete(read);
     read.hops = value;
     read.isComplete = done;
     runner.at = "ready";
   }
 
-  async #readTogether(waiting: Waiting<EdgeRead>, { depth, backward }: EdgeRead): Promise<void> {
+  *#readTogether(waiting: Waiting<EdgeRead>, { depth, backward }: EdgeRead): Work {
     const shares = waiting.map((each) => ({ pages: [[]] as Hop[][], ...each }));
     const places = shares.flatMap((share) => share.read.vertices.map((_, from) => ({ share, from })));
     const vertices = waiting.flatMap(({ read }) => read.vertices);
@@ -134,13 +135,13 @@ export class Driver {
     const pages = this.#reader.edges(this.#run, whole, BATCH_ROWS);
     this.#open.set(whole, pages);
     while (!whole.isComplete) {
-      const { done = false, value } = await pages.next();
+      const { done = false, value } = yield* nextPage(pages);
       whole.isComplete = done;
       for (const hop of value) {
         const { share, from } = places[hop.from] as (typeof places)[number];
         share.runner.memory.holdValue(hop.edge);
         if (share.pages.at(-1)?.push({ ...hop, from }) === BATCH_ROWS) share.pages.push([]);
-        if (this.#run.isDue()) await this.#run.pause();
+        if (this.#run.isDue()) yield this.#run.pause();
       }
     }
     this.#open.delete(whole);
@@ -160,4 +161,12 @@ function turnPage({ fetched }: Runner, read: EdgeRead): boolean {
   read.isComplete = pages.length === 0;
   if (read.isComplete) fetched.delete(read);
   return true;
+}
+
+function* nextPage(pages: Pages): Work<{ done?: boolean; value: Hop[] }> {
+  for (;;) {
+    const { done, value } = pages.next();
+    if (!isWait(value)) return { done, value };
+    yield value;
+  }
 }

@@ -13,6 +13,7 @@ import type { Row } from "../../query.ts";
 import { type DispatchingRun, dealOut, Errand, type RowStream, type Share } from "../dispatch.ts";
 import { emptyRow } from "../pipeline.ts";
 import { BATCH_ROWS, continued } from "../stage.ts";
+import type { Wait, Work } from "../work.ts";
 
 export type GraphOperator = OperatorOf<"traversal" | "paths">;
 
@@ -59,8 +60,8 @@ export class GraphReader {
   }
 
   /** By vertex, then by source, then by shard. Pages grow from `firstHops`, and only the last is short. */
-  async *edges(run: DispatchingRun, read: EdgeRead, firstHops: number): AsyncGenerator<Hop[], Hop[]> {
-    const lanes = await this.#open(run, read, firstHops);
+  *edges(run: DispatchingRun, read: EdgeRead, firstHops: number): Generator<Hop[] | Wait, Hop[], undefined> {
+    const lanes = yield* this.#open(run, read, firstHops);
     let page: Hop[] = [];
     let size = firstHops;
     try {
@@ -69,7 +70,7 @@ export class GraphReader {
           for (;;) {
             if (lane.at === lane.rows.length) {
               if (lane.stream.hasEnded) break;
-              lane.rows = (await lane.stream.next()) ?? [];
+              lane.rows = (yield* lane.stream.next()) ?? [];
               lane.at = 0;
             }
             const row = lane.rows[lane.at];
@@ -90,7 +91,7 @@ export class GraphReader {
   }
 
   /** Those that exist, by id. */
-  async vertices(run: DispatchingRun, ids: ReadonlySet<string>): Promise<Map<string, Value>> {
+  *vertices(run: DispatchingRun, ids: ReadonlySet<string>): Work<Map<string, Value>> {
     const byCollection = new Map<string, Row[]>();
     for (const id of ids) {
       const slash = id.indexOf("/");
@@ -107,12 +108,12 @@ export class GraphReader {
     });
 
     const documents = new Map<string, Value>();
-    const streams = await run.dispatch(shares, { operator: this.#operator.id, firstRows: BATCH_ROWS });
+    const streams = yield* run.dispatch(shares, { operator: this.#operator.id, firstRows: BATCH_ROWS });
     const memory = run.memory.share();
     try {
       for (const [index, stream] of streams.entries()) {
         while (!stream.hasEnded) {
-          for (const [input, document = null] of (await stream.next()) ?? []) {
+          for (const [input, document = null] of (yield* stream.next()) ?? []) {
             memory.holdValue(document);
             // Until a row is run, the place of its scope is free to hold the id.
             documents.set(shares[index]?.rows[input as number]?.[SCOPE] as string, document);
@@ -126,7 +127,7 @@ export class GraphReader {
     }
   }
 
-  async #open(run: DispatchingRun, read: EdgeRead, firstRows: number): Promise<Lane[]> {
+  *#open(run: DispatchingRun, read: EdgeRead, firstRows: number): Work<Lane[]> {
     const { near, id: operator } = this.#operator;
     const kind = this.kindOf(read);
     const rows = read.vertices.map((id) => continued(this.#blank, near, id));
@@ -141,7 +142,7 @@ export class GraphReader {
         const dealt = dealOut(errand, run.collection(holder.id), rows, shardsFor);
         return dealt.map((share) => ({ farEnd: FAR_END[direction], ...share }));
       });
-    const streams = await run.dispatch(shares, { operator, firstRows });
+    const streams = yield* run.dispatch(shares, { operator, firstRows });
     return shares.map(({ inputs, farEnd }, i) => ({
       stream: streams[i] as RowStream,
       inputs,

@@ -19,6 +19,7 @@ import type { Memory } from "../memory.ts";
 import type { Run } from "../run.ts";
 import { BATCH_ROWS, isCutOff, type Stage } from "../stage.ts";
 import { compileWindow } from "../streaming.ts";
+import { isWait } from "../work.ts";
 import { Driver, type Job } from "./driver.ts";
 import { type GraphOperator, GraphReader } from "./reader.ts";
 import { type Outset, rowsOf } from "./rows.ts";
@@ -43,12 +44,16 @@ export function graphStage(operator: GraphOperator, width: number): Stage<Dispat
   const algorithmFor = operator.kind === "traversal" ? compileTraversal(operator) : compileSearch(operator);
   const takesMany = operator.kind === "traversal" && isDepthFirst(operator);
 
-  return async function* (input, frame) {
+  return function* (input, frame) {
     const { run } = frame;
     const wanted = windowOf && Math.max(1, windowOf(run).end);
     const driver = new Driver(run, reader, wanted);
     let size = wanted !== undefined ? 1 : takesMany ? BATCH_ROWS : FIRST_SEARCHES;
-    for await (const batch of input) {
+    for (const batch of input) {
+      if (isWait(batch)) {
+        yield batch;
+        continue;
+      }
       while (batch.length > 0) {
         const inputs = batch.splice(0, size).filter((row) => !isCutOff(row, frame));
         const outset = { run, inputs, wanted };
