@@ -1,11 +1,11 @@
+import { Leaders } from "../cluster/leaders.ts";
+import { Membership } from "../cluster/membership.ts";
+import { Peers } from "../cluster/peers.ts";
 import type { Limits } from "../common/limits.ts";
 import type { Plan } from "../common/plan/plan.ts";
 import type { ServerRecord } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
 import { LOOK_AGAIN_MS } from "../common/timing.ts";
-import { Leaders } from "../proto/leaders.ts";
-import { Membership } from "../proto/membership.ts";
-import { Peers } from "../proto/peers.ts";
 import type { Network } from "../proto/rpc/network.ts";
 import { Timeline } from "../proto/rpc/timeline.ts";
 import { RemoteAgency } from "./agency-access.ts";

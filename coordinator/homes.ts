@@ -4,10 +4,11 @@
  * An id is sixteen digits of time, then the incarnation of its home. So ids are unique, sort roughly by age, and tell
  * any coordinator where to send a request, with nothing to look up but the Plan.
  */
+
+import type { Membership } from "../cluster/membership.ts";
 import type { Incarnation, ServerRecord } from "../common/plan/records.ts";
 import type { Clock } from "../common/runtime/runtime.ts";
 import { PROMPT_ANSWER_MS } from "../common/timing.ts";
-import type { Membership } from "../proto/membership.ts";
 
 const TIME_DIGITS = 16;
 

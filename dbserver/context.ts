@@ -1,8 +1,8 @@
 import type { Memory } from "../aql/run/memory.ts";
+import type { Leaders } from "../cluster/leaders.ts";
+import type { Membership } from "../cluster/membership.ts";
+import type { Peers } from "../cluster/peers.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
-import type { Leaders } from "../proto/leaders.ts";
-import type { Membership } from "../proto/membership.ts";
-import type { Peers } from "../proto/peers.ts";
 import type { Background } from "./background.ts";
 import type { BatchSizes } from "./batch-sizes.ts";
 import type { Findings } from "./damage/findings.ts";

@@ -8,16 +8,16 @@ import { scanPage } from "./changes/scan.ts";
 import type { ServerContext } from "./context.ts";
 import { audit } from "./damage/audit.ts";
 import type { Scrubber } from "./damage/scrub.ts";
-import { checksum } from "./documents/checksum.ts";
-import { figures, inView, read } from "./documents/reads.ts";
-import { View } from "./documents/view.ts";
 import { reserveKeys, write } from "./documents/writes.ts";
-import type { AnyTarget, Groups } from "./groups.ts";
+import type { AnyTarget, Groups } from "./group/groups.ts";
+import type { Term } from "./group/term.ts";
 import { reportIndexes } from "./indexes/report.ts";
 import type { ServerMeter } from "./metrics.ts";
-import type { Fragments } from "./queries/fragments.ts";
+import { GroupSnapshot } from "./mvcc/snapshot.ts";
+import { checksum } from "./read/checksum.ts";
+import { figures, inSnapshot, read } from "./read/documents.ts";
+import type { Fragments } from "./read/fragments.ts";
 import type { Copy } from "./storage/copy.ts";
-import type { Term } from "./term.ts";
 import { commit, prepare, resolve } from "./transactions/commit.ts";
 import type { DeadlockDetector } from "./transactions/deadlocks.ts";
 import { outcome } from "./transactions/decisions.ts";
@@ -134,16 +134,16 @@ function checksumOf(
   request: ChecksumRequest,
 ): ChecksumReply | Promise<ChecksumReply> {
   const { target, timestamp } = request;
-  const sum = (view: View): Promise<ChecksumReply> =>
+  const sum = (view: GroupSnapshot): Promise<ChecksumReply> =>
     checksum(
       context.runtime.clock,
       view,
       request,
       context.membership.plan.shard(target.shard)?.collection.type === "edge",
     );
-  if (timestamp !== undefined) return groups.lead(target, (term) => inView(term, timestamp, sum));
+  if (timestamp !== undefined) return groups.lead(target, (term) => inSnapshot(term, timestamp, sum));
   return groups.follow(target, () => {
-    const view = new View(context, context.copies.get(target.group) as Copy);
+    const view = new GroupSnapshot(context, context.copies.get(target.group) as Copy);
     return sum(view).finally(() => view.release());
   });
 }

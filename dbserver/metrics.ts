@@ -3,8 +3,8 @@ import { by, CountsBy, counter, gauge, type Metric } from "../common/monitoring/
 import type { OperationResult } from "../proto/generated/messages.ts";
 import { CallMeter } from "../proto/rpc/call-meter.ts";
 import type { ServerContext } from "./context.ts";
+import type { Term } from "./group/term.ts";
 import { MICROS_PER_MS } from "./hybrid-clock.ts";
-import type { Term } from "./term.ts";
 
 /** What a DB server counts as it goes. The rest of its metrics are read off its state. */
 export class ServerMeter extends CallMeter {

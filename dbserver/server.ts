@@ -23,6 +23,8 @@
  *   …the store does not open, or cannot say who the server is? Its files are kept, and the server joins as a new one.
  *   …the server dies during the salvage? The old store is still the current one, and its damage will be met again.
  */
+
+import { AgencyClient } from "../cluster/agency-client.ts";
 import { BrokenInvariant, messageOf } from "../common/errors.ts";
 import type { MonitoredRole } from "../common/monitoring/metric.ts";
 import { Plan } from "../common/plan/plan.ts";
@@ -30,7 +32,6 @@ import type { GroupId } from "../common/plan/records.ts";
 import { inBackground, sleep } from "../common/runtime/waiting.ts";
 import { type KeyValueStore, StoreDamage } from "../common/storage/key-value.ts";
 import { FAILED_AFTER_MS, FAILOVER_PATIENCE_MS, PROMPT_ANSWER_MS } from "../common/timing.ts";
-import { AgencyClient } from "../proto/agency-client.ts";
 import { decodeEdit } from "../proto/plan-records.ts";
 import { ignoreCallFailure } from "../proto/rpc/failure.ts";
 import { Findings } from "./damage/findings.ts";

@@ -25,7 +25,7 @@ export interface RowStream {
 }
 
 export interface Delivery {
-  readonly errand: Errand;
+  readonly errand: PreparedFragment;
   readonly collection: CollectionRecord;
   readonly shard: ShardRecord;
   readonly rows: readonly Row[];
@@ -56,7 +56,7 @@ export interface Column {
 }
 
 /** A fragment, ready to be sent any number of times. */
-export class Errand {
+export class PreparedFragment {
   readonly fragment: Fragment;
   /** The fragment as JSON. */
   readonly encoded: Uint8Array;
@@ -112,7 +112,7 @@ export class Errand {
   }
 }
 
-/** The rows that `Errand.columnsOf` was given, as far as the fragment reads them. */
+/** The rows that `PreparedFragment.columnsOf` was given, as far as the fragment reads them. */
 export function rowsOf({ inputs, width }: Fragment, columns: readonly Column[], count: number): Row[] {
   const rows = Array.from({ length: count }, () => emptyRow(width));
   for (const [i, { values, repeats }] of columns.entries()) {
@@ -132,7 +132,7 @@ export interface Share extends Delivery {
 
 /** Deals a batch out to the shards that each row is for, in the order of the shards. */
 export function dealOut(
-  errand: Errand,
+  errand: PreparedFragment,
   collection: CollectionRecord,
   batch: readonly Row[],
   shardsFor: (row: Row, index: number) => Iterable<ShardRecord>,

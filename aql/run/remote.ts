@@ -9,7 +9,7 @@ import type { Value } from "../../common/values/value.ts";
 import { spendOnWalk } from "../functions/cost.ts";
 import type { OperatorOf, Remote } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
-import { type DispatchingRun, dealOut, Errand, type RowStream } from "./dispatch.ts";
+import { type DispatchingRun, dealOut, PreparedFragment, type RowStream } from "./dispatch.ts";
 import type { Run } from "./run.ts";
 import { type Compare, Heap } from "./sorter.ts";
 import { BATCH_ROWS, type Frame, isCutOff, type Rows, type Stage } from "./stage.ts";
@@ -33,7 +33,7 @@ interface Lane {
 
 export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<DispatchingRun> {
   const { id, body, inputs, outputs, readsOwnWrites } = remote;
-  const errand = new Errand({ body, inputs, outputs, width });
+  const errand = new PreparedFragment({ body, inputs, outputs, width });
   const shardsFor = compileRoute(remote);
   const compare = laneOrder(remote);
 

@@ -6,7 +6,7 @@ import { type ApplierRecord, type ApplierSettings, isIncluded } from "../../comm
 import type { Plan } from "../../common/plan/plan.ts";
 import { LOOK_AGAIN_MS } from "../../common/timing.ts";
 import type { Tls } from "../../common/tls.ts";
-import { isBranchLost } from "../../proto/branch-lost.ts";
+import { isBranchLost } from "../../proto/refusals.ts";
 import type { AgencyAccess } from "../cluster.ts";
 import type { Coordinator } from "../coordinator.ts";
 import { Source } from "./source.ts";

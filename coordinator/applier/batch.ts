@@ -6,12 +6,12 @@
  */
 
 import { weigh } from "../../aql/functions/cost.ts";
+import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { isRefusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
 import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
 import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
 import type { ValueObject } from "../../common/values/value.ts";
-import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
 import { keysByShard, lookUp, type Search } from "../data/lookup.ts";
 import { WritePlan } from "../data/write-plan.ts";

@@ -5,13 +5,14 @@
  * that the replica already had stays whole if the source is lost meanwhile. Only an incremental copy works on the
  * collections in service. The position lists each collection that is not whole, from before it is touched.
  */
+
+import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { keyOf, revisionOf } from "../../common/documents/stored.ts";
 import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError, isRefusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import type { Value } from "../../common/values/value.ts";
-import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { Options } from "../http/options.ts";
 import { groupsOf } from "../queries/statement-run.ts";
 import { Aside } from "./aside.ts";

@@ -6,8 +6,8 @@
  * that the Plan has it, and the lease on the users sees to it that this coordinator's Plan does.
  */
 import { refusal } from "../../common/errors.ts";
+import { LruCache } from "../../common/lru-cache.ts";
 import type { UserRecord } from "../../common/plan/records.ts";
-import { Recent } from "../../common/recent.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
 import type { Cluster } from "../cluster.ts";
 import { notAuthorized } from "./access.ts";
@@ -29,7 +29,7 @@ export class Authenticator {
   readonly #passwords: PasswordLogins;
   readonly #sessions: Sessions;
   /** By JWT. */
-  readonly #proofs = new Recent<string, Proof>(MAX_REMEMBERED);
+  readonly #proofs = new LruCache<string, Proof>(MAX_REMEMBERED);
 
   constructor(cluster: Pick<Cluster, "plan">, secret: string, runtime: Pick<Runtime, "clock" | "log">, lease: Lease) {
     this.#cluster = cluster;

@@ -12,7 +12,7 @@
 import { createHash } from "node:crypto";
 import { isIPv6 } from "node:net";
 import { refusal } from "../../common/errors.ts";
-import { Recent } from "../../common/recent.ts";
+import { LruCache } from "../../common/lru-cache.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
 import { sleep } from "../../common/runtime/waiting.ts";
 
@@ -58,8 +58,8 @@ class Tally {
 
 export class LoginThrottle {
   readonly #runtime: Pick<Runtime, "clock" | "log">;
-  readonly #sources = new Recent<string, Tally>(MAX_TALLIES);
-  readonly #accounts = new Recent<string, Tally>(MAX_TALLIES);
+  readonly #sources = new LruCache<string, Tally>(MAX_TALLIES);
+  readonly #accounts = new LruCache<string, Tally>(MAX_TALLIES);
 
   constructor(runtime: Pick<Runtime, "clock" | "log">) {
     this.#runtime = runtime;
@@ -99,7 +99,7 @@ export class LoginThrottle {
   }
 }
 
-function tallyIn(tallies: Recent<string, Tally>, key: string, allowance: number): Tally {
+function tallyIn(tallies: LruCache<string, Tally>, key: string, allowance: number): Tally {
   const tally = tallies.get(key) ?? new Tally(allowance);
   tallies.set(key, tally);
   return tally;

@@ -16,7 +16,7 @@
  */
 import { hash } from "node:crypto";
 import { refusal } from "../../common/errors.ts";
-import { Recent } from "../../common/recent.ts";
+import { LruCache } from "../../common/lru-cache.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
 import type { Cluster } from "../cluster.ts";
 import { type Credential, credentialFor, generationOf, holderOf } from "./credential.ts";
@@ -74,11 +74,11 @@ export class PasswordLogins {
   readonly #runtime: Pick<Runtime, "clock" | "log">;
   readonly #throttle: LoginThrottle;
   /** By client and account. */
-  readonly #verified = new Recent<string, Remembered<Credential>>(MAX_REMEMBERED);
+  readonly #verified = new LruCache<string, Remembered<Credential>>(MAX_REMEMBERED);
   /** Likewise. A client's pool opens many connections at once, and they share one place in the throttle's queue. */
   readonly #verifying = new Map<string, Remembered<Promise<Credential | undefined>>>();
   /** By account. It spares only the hashing, and is consulted behind the throttle. */
-  readonly #latest = new Recent<string, { readonly digest: string; readonly credential: Credential }>(MAX_REMEMBERED);
+  readonly #latest = new LruCache<string, { readonly digest: string; readonly credential: Credential }>(MAX_REMEMBERED);
   #waiting = 0;
 
   constructor(cluster: Pick<Cluster, "plan">, runtime: Pick<Runtime, "clock" | "log">) {

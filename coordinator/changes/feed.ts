@@ -5,6 +5,8 @@
  * which every group settles as it would for a query. So a tick is all that a reader needs to go on from, on any
  * coordinator and under any leaders, and an idle group holds nobody up.
  */
+
+import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { refusal } from "../../common/errors.ts";
 import { KiB } from "../../common/limits.ts";
 import { type FeedRecord, historyStart, type SchemaState, schemaSince } from "../../common/plan/history.ts";
@@ -12,9 +14,8 @@ import type { CollectionRecord, DatabaseId, GroupId, ShardId } from "../../commo
 import { allEnded } from "../../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import type { Target } from "../../proto/generated/messages.ts";
+import { tickTooOld } from "../../proto/refusals.ts";
 import { isCallFailure } from "../../proto/rpc/failure.ts";
-import { freshTimestamp } from "../../proto/snapshots.ts";
-import { tickTooOld } from "../../proto/too-old.ts";
 import type { AgencyAccess } from "../cluster.ts";
 import type { Links } from "../data/links.ts";
 import type { FeedEvent } from "./events.ts";

@@ -10,7 +10,7 @@ import { MiB } from "../../common/limits.ts";
 import { type SchemaState, type SchemaStep, takeStep } from "../../common/plan/history.ts";
 import type { CollectionRecord, GroupId, ShardId } from "../../common/plan/records.ts";
 import type { Change, LoggedChanges, Target } from "../../proto/generated/messages.ts";
-import { restoreTooOld } from "../../proto/too-old.ts";
+import { restoreTooOld } from "../../proto/refusals.ts";
 import type { Links } from "../data/links.ts";
 import {
   aroundRestore,

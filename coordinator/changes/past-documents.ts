@@ -1,9 +1,10 @@
 /** Reads documents as they were at a tick, for a reader that needs a state to apply the feed to. It keeps nothing. */
+
+import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { keyOf } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import type { Target } from "../../proto/generated/messages.ts";
-import { freshTimestamp } from "../../proto/snapshots.ts";
 import { type Links, shardTarget } from "../data/links.ts";
 import { keysByShard, lookUp, type ShardReader } from "../data/lookup.ts";
 import { checkReplySize } from "../data/reply-size.ts";

@@ -1,4 +1,6 @@
 /** What concerns a whole collection's contents, outside a client's transaction. */
+
+import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { refusal } from "../../common/errors.ts";
 import { isServing } from "../../common/plan/plan.ts";
 import type { CollectionRecord, GroupRecord, ShardId, ShardRecord } from "../../common/plan/records.ts";
@@ -7,7 +9,6 @@ import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import { attribute, type ValueObject } from "../../common/values/value.ts";
 import type { ChecksumReply, ChecksumRequest, ShardState, Target } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
-import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { ChecksumOptions, Collections, ShardChecksum, ShardFigures } from "../cluster.ts";
 import type { AtomicWriter } from "../transactions/atomic-writer.ts";
 import { type Links, shardTarget } from "./links.ts";

@@ -1,11 +1,12 @@
 /** Documents outside a client's transaction. Each request is atomic, and reads one snapshot. */
+
+import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { isLegalKey, withId } from "../../common/documents/stored.ts";
 import { checkMayWrite } from "../../common/plan/appliers.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import { isShardedByKey, shardOf } from "../../common/sharding/shard-keys.ts";
 import { FAILOVER_PATIENCE_MS, WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
 import type { ReadReply, WriteRequest } from "../../proto/generated/messages.ts";
-import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { Documents, Operation, Outcome, WriteOptions } from "../cluster.ts";
 import type { AtomicWriter } from "../transactions/atomic-writer.ts";
 import type { KeySupply } from "./key-supply.ts";

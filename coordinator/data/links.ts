@@ -1,10 +1,10 @@
+import type { Leaders } from "../../cluster/leaders.ts";
+import type { Membership } from "../../cluster/membership.ts";
+import type { Peers } from "../../cluster/peers.ts";
 import type { Limits } from "../../common/limits.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
 import type { ShardTarget, Target } from "../../proto/generated/messages.ts";
-import type { Leaders } from "../../proto/leaders.ts";
-import type { Membership } from "../../proto/membership.ts";
-import type { Peers } from "../../proto/peers.ts";
 import type { RequestIds } from "./request-ids.ts";
 
 /** A coordinator's ways to the rest of the cluster, which all its data paths share. */

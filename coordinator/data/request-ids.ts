@@ -1,6 +1,6 @@
+import type { Membership } from "../../cluster/membership.ts";
 import type { GroupId } from "../../common/plan/records.ts";
 import type { RequestId } from "../../proto/generated/messages.ts";
-import type { Membership } from "../../proto/membership.ts";
 
 /** Numbers writes, so that a group can tell a retry from a new request. See `RequestId` in proto/log.proto. */
 export class RequestIds {

@@ -1,12 +1,12 @@
 /** The steps that a change to a graph is made of. All are in one transaction, and are checked for permission. */
 
+import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { refusal } from "../../common/errors.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord, DatabaseRecord, ShardRecord } from "../../common/plan/records.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
 import { isShardedByKey } from "../../common/sharding/shard-keys.ts";
 import type { ValueObject } from "../../common/values/value.ts";
-import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { Operation, WriteOptions, Written } from "../cluster.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";

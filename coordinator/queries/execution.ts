@@ -7,7 +7,7 @@ import { refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
 import { stringifyJson } from "../../common/values/json.ts";
-import { isBranchLost } from "../../proto/branch-lost.ts";
+import { isBranchLost } from "../../proto/refusals.ts";
 import type { StatementHost } from "../transactions/stream-transaction.ts";
 import type { Transaction } from "../transactions/transaction.ts";
 import { type StandaloneWrite, waitsForSync } from "./standalone.ts";

@@ -5,9 +5,9 @@ import type { Query } from "../../aql/query.ts";
 import { parse } from "../../aql/syntax/parse.ts";
 import type { SyntaxTree } from "../../aql/syntax/tree.ts";
 import { KiB, type Limits } from "../../common/limits.ts";
+import { LruCache } from "../../common/lru-cache.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord, DatabaseId, GraphRecord } from "../../common/plan/records.ts";
-import { Recent } from "../../common/recent.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { mirrorOf } from "../../common/sharding/edge-homes.ts";
 import { stringifyJson } from "../../common/values/json.ts";
@@ -45,7 +45,7 @@ export class PlanCache {
   readonly #plan: Plan;
   readonly #limits: Limits;
   readonly #clock: Clock;
-  readonly #texts = new Recent<string, CachedText>(TEXTS_KEPT);
+  readonly #texts = new LruCache<string, CachedText>(TEXTS_KEPT);
 
   constructor(plan: Plan, limits: Limits, clock: Clock) {
     this.#clock = clock;

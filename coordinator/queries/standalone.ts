@@ -4,10 +4,11 @@
  * When it meets a conflict it already holds the lock on that document. So it takes back its writes but keeps its locks,
  * takes a new snapshot, and runs again: nobody can get in ahead of it, and a client never sees the conflict.
  */
+
+import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { isRefusal, refusal } from "../../common/errors.ts";
 import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
-import { isBranchLost } from "../../proto/branch-lost.ts";
-import { freshTimestamp } from "../../proto/snapshots.ts";
+import { isBranchLost } from "../../proto/refusals.ts";
 import type { OpenTransactions } from "../transactions/open-transactions.ts";
 import type { Transaction } from "../transactions/transaction.ts";
 import { groupsOf, type Scope, type StatementParts, type StatementRun } from "./statement-run.ts";

@@ -3,14 +3,14 @@ import type { Delivery, DispatchingRun, DispatchOptions, RowStream } from "../..
 import type { Memory } from "../../aql/run/memory.ts";
 import { Run, type RunSettings } from "../../aql/run/run.ts";
 import { type Work, wait } from "../../aql/run/work.ts";
+import { type Caller, openStreams } from "../../cluster/fragment-streams.ts";
+import { Parcels } from "../../cluster/parcels.ts";
+import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { isRefusal } from "../../common/errors.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
 import type { Reach } from "../../proto/generated/messages.ts";
-import { Parcels } from "../../proto/parcels.ts";
-import { type Caller, openStreams } from "../../proto/shard-stream.ts";
-import { freshTimestamp } from "../../proto/snapshots.ts";
 import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";

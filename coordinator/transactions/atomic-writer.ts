@@ -10,7 +10,7 @@ import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts
 import { allEnded } from "../../common/runtime/waiting.ts";
 import { mirrorOf } from "../../common/sharding/edge-homes.ts";
 import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
-import { isBranchLost } from "../../proto/branch-lost.ts";
+import { isBranchLost } from "../../proto/refusals.ts";
 import type { Links } from "../data/links.ts";
 import { MirrorWrites } from "../data/mirror-writes.ts";
 import type { Batch, WritePlan, WriteRecorder } from "../data/write-plan.ts";

@@ -3,7 +3,7 @@ import type { GroupId } from "../../common/plan/records.ts";
 import { sleep } from "../../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS, KEEP_ALIVE_EVERY_MS } from "../../common/timing.ts";
 import type { Decision, OutcomeReply } from "../../proto/generated/messages.ts";
-import { outcomeUnknown } from "../../proto/not-leader.ts";
+import { outcomeUnknown } from "../../proto/refusals.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
 

@@ -8,9 +8,9 @@
 import { isRefusal } from "../../common/errors.ts";
 import type { GroupId, ShardId } from "../../common/plan/records.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
-import { branchLost, isBranchLost } from "../../proto/branch-lost.ts";
 import type { RequestOf } from "../../proto/codec.ts";
 import type { BranchRef, JournalEntry, Step, StepReply, Target } from "../../proto/generated/messages.ts";
+import { branchLost, isBranchLost } from "../../proto/refusals.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
 

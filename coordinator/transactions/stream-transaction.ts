@@ -4,15 +4,15 @@
  * Requests that arrive together take turns. One that fails is taken back whole, and the transaction goes on; only a
  * deadlock, a broken limit or the loss of its own writes ends it.
  */
+
+import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { type ArangoError, isRefusal, notImplemented, refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
 import { allEnded, Serial } from "../../common/runtime/waiting.ts";
 import { DECISIONS_KEPT_MS } from "../../common/timing.ts";
-import { isBranchLost } from "../../proto/branch-lost.ts";
-import { outcomeUnknown } from "../../proto/not-leader.ts";
-import { freshTimestamp } from "../../proto/snapshots.ts";
+import { isBranchLost, outcomeUnknown } from "../../proto/refusals.ts";
 import type { Owner } from "../auth/credential.ts";
 import type { Collections, Documents, Operation, Outcome, WriteOptions } from "../cluster.ts";
 import { shardFigures } from "../data/collections.ts";

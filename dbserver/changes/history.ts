@@ -2,7 +2,7 @@
 import { PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import type { PlanRevision, SettleHistoryRequest } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
-import type { Term } from "../term.ts";
+import type { Term } from "../group/term.ts";
 
 export async function settleHistory(term: Term, { timestamp }: SettleHistoryRequest): Promise<PlanRevision> {
   await term.settle(timestamp);

@@ -18,10 +18,10 @@ import type {
   LogEntry,
   LoggedChanges,
 } from "../../proto/generated/messages.ts";
-import { tickTooOld } from "../../proto/too-old.ts";
-import { SLICE_BYTES } from "../documents/slices.ts";
+import { tickTooOld } from "../../proto/refusals.ts";
+import type { Term } from "../group/term.ts";
+import { SLICE_BYTES } from "../mvcc/slices.ts";
 import { LOG_ENTRY, type Log } from "../storage/log.ts";
-import type { Term } from "../term.ts";
 
 /** A reader of a quiet shard in a busy group is answered, with nothing, before it would time out. */
 const SCAN_BYTES = 32 * SLICE_BYTES;

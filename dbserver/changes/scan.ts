@@ -1,10 +1,10 @@
 import { nextTurn } from "../../common/runtime/waiting.ts";
 import { keyAfter } from "../../common/storage/key-value.ts";
 import type { ScanReply, ScanRequest } from "../../proto/generated/messages.ts";
-import { SLICE_ROWS } from "../documents/slices.ts";
-import { scanShard } from "../documents/source.ts";
+import type { Term } from "../group/term.ts";
+import { SLICE_ROWS } from "../mvcc/slices.ts";
+import { scanShard } from "../mvcc/source.ts";
 import { documentKey } from "../storage/document-key.ts";
-import type { Term } from "../term.ts";
 
 /** It keeps nothing between pages but a lingering view, so the next can be asked of another leader. */
 export async function scanPage(term: Term, { target, timestamp, afterKey, maxBytes }: ScanRequest): Promise<ScanReply> {

@@ -19,10 +19,10 @@ import { FOLLOWER_TIMEOUT_MS } from "../../common/timing.ts";
 import { Damage } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { ServerContext } from "../context.ts";
-import type { Groups } from "../groups.ts";
+import type { Groups } from "../group/groups.ts";
+import type { Term } from "../group/term.ts";
 import type { Leader } from "../replication/leader.ts";
 import { giveWay } from "../replication/takeover.ts";
-import type { Term } from "../term.ts";
 import { audit } from "./audit.ts";
 import { takeSample } from "./sample.ts";
 

@@ -8,7 +8,7 @@
 import type { Plan } from "../../common/plan/plan.ts";
 import type { Incarnation } from "../../common/plan/records.ts";
 import type { LogEntry, RequestId } from "../../proto/generated/messages.ts";
-import { outcomeUnknown } from "../../proto/not-leader.ts";
+import { outcomeUnknown } from "../../proto/refusals.ts";
 import type { Copy } from "../storage/copy.ts";
 
 interface Slot {

@@ -11,7 +11,7 @@ import type {
   WriteRequest,
 } from "../../proto/generated/messages.ts";
 import { KEY_COST } from "../batch-sizes.ts";
-import type { Term } from "../term.ts";
+import type { Term } from "../group/term.ts";
 import { LockOwner } from "../transactions/locks.ts";
 import { carryOut, type Effects, resultsOf } from "./operations.ts";
 

@@ -14,13 +14,13 @@ import { isReplicated } from "../../common/plan/appliers.ts";
 import type { IndexId, ShardId } from "../../common/plan/records.ts";
 import { keyAfter, prefixRange } from "../../common/storage/key-value.ts";
 import { IndexPhase, type IndexStatus } from "../../proto/generated/messages.ts";
-import { inView } from "../documents/reads.ts";
-import { SLICE_ROWS } from "../documents/slices.ts";
-import { scanShard } from "../documents/source.ts";
-import type { View } from "../documents/view.ts";
+import type { Term } from "../group/term.ts";
+import { SLICE_ROWS } from "../mvcc/slices.ts";
+import type { GroupSnapshot } from "../mvcc/snapshot.ts";
+import { scanShard } from "../mvcc/source.ts";
+import { inSnapshot } from "../read/documents.ts";
 import { documentKey } from "../storage/document-key.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
-import type { Term } from "../term.ts";
 import { keyIn } from "./entries.ts";
 import { duplicate, excessOf, flawOf } from "./guard.ts";
 
@@ -93,7 +93,7 @@ export class Build {
     // A branch that was checked while an unchecked one was still to be applied may clash with it. Hence a second round.
     if (await this.#endBranches()) await this.#endBranches();
     try {
-      const failure = await inView(this.#term, undefined, (view) => this.#findDuplicate(view));
+      const failure = await inSnapshot(this.#term, undefined, (view) => this.#findDuplicate(view));
       const index = await this.#inTurn();
       if (index !== undefined) this.#settle(index, failure);
     } catch (error) {
@@ -112,7 +112,7 @@ export class Build {
     return true;
   }
 
-  async #findDuplicate(view: View): Promise<ArangoError | undefined> {
+  async #findDuplicate(view: GroupSnapshot): Promise<ArangoError | undefined> {
     const indexer = (await this.#inTurn())?.indexer;
     if (indexer === undefined) return undefined;
     const pace = { reverse: false, count: SLICE_ROWS };

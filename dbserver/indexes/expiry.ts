@@ -3,8 +3,8 @@ import { isReplicated } from "../../common/plan/appliers.ts";
 import type { IndexId, ShardId } from "../../common/plan/records.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import type { Change } from "../../proto/generated/messages.ts";
+import type { Term } from "../group/term.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
-import type { Term } from "../term.ts";
 import { keyIn } from "./entries.ts";
 
 const SWEEP_EVERY_MS = 1000;

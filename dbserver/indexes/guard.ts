@@ -12,7 +12,7 @@ import { type ArangoError, refusal } from "../../common/errors.ts";
 import { KiB, MiB } from "../../common/limits.ts";
 import { prefixRange } from "../../common/storage/key-value.ts";
 import { type Change, type IndexDefinition, IndexPhase } from "../../proto/generated/messages.ts";
-import { LATEST } from "../documents/layer.ts";
+import { LATEST } from "../mvcc/layer.ts";
 import type { Disk } from "../storage/disk.ts";
 import type { Shard } from "../storage/shard.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";

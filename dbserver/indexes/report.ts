@@ -1,9 +1,9 @@
 /** What a leader tells coordinators about the indexes of a shard. */
 import type { IndexReport, IndexReportReply, IndexReportRequest } from "../../proto/generated/messages.ts";
+import type { Term } from "../group/term.ts";
 import type { Disk } from "../storage/disk.ts";
 import { documentKey } from "../storage/document-key.ts";
 import { ENTRIES_END, type StoredIndex, VALUES_PER_SAMPLE } from "../storage/stored-index.ts";
-import type { Term } from "../term.ts";
 import { keyIn } from "./entries.ts";
 
 /** Up to this many, different values are counted, with one seek for each. Above, the sample is large enough to go by. */

@@ -4,9 +4,9 @@ import { keyOf } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
 import { type KeyRange, type KeyValueReader, prefixRange, type Row } from "../../common/storage/key-value.ts";
-import { rowsOf } from "../documents/layer.ts";
-import { type Pace, SLICE_ROWS, type Slices, storedSlices } from "../documents/slices.ts";
-import { SortedRows } from "../documents/sorted-rows.ts";
+import { rowsOf } from "../mvcc/layer.ts";
+import { type Pace, SLICE_ROWS, type Slices, storedSlices } from "../mvcc/slices.ts";
+import { SortedRows } from "../mvcc/sorted-rows.ts";
 import { ENTRIES_END } from "../storage/stored-index.ts";
 import { CUT_BYTES, CUT_FORM_BYTES, cutPartOf, type Indexer } from "./entries.ts";
 

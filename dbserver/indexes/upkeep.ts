@@ -9,7 +9,7 @@ import type { PlacedShard } from "../../common/plan/plan.ts";
 import { inBackground } from "../../common/runtime/waiting.ts";
 import { type IndexChange, IndexPhase } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
-import type { Term } from "../term.ts";
+import type { Term } from "../group/term.ts";
 import { Build } from "./build.ts";
 import { definitionsOf } from "./definitions.ts";
 import { expireDocuments } from "./expiry.ts";

@@ -14,7 +14,7 @@ import type { GroupRecord, ServerId, ShardId } from "../../common/plan/records.t
 import { inBackground, Signal } from "../../common/runtime/waiting.ts";
 import { LEASE_MS } from "../../common/timing.ts";
 import type { CatchUp, KeyCounter, LogEntry, Target } from "../../proto/generated/messages.ts";
-import { deposed } from "../../proto/not-leader.ts";
+import { deposed } from "../../proto/refusals.ts";
 import type { ServerContext } from "../context.ts";
 import { MICROS_PER_MS } from "../hybrid-clock.ts";
 import type { Copy } from "../storage/copy.ts";

@@ -35,7 +35,7 @@ async function connect({ tls }: NonNullable<Orders>) {
   const [{ systemRuntime }, { certificatesOf }, { AgencyClient }, { GrpcNetwork }] = await Promise.all([
     import("../../common/runtime/system.ts"),
     import("../../common/tls.ts"),
-    import("../../proto/agency-client.ts"),
+    import("../../cluster/agency-client.ts"),
     import("../../proto/rpc/grpc.ts"),
   ]);
   // Whatever is wrong with the agency, the main thread will say.

@@ -1,7 +1,7 @@
 /** Writes that the store does not have yet, and how they are laid over what it has. */
 import type { KeyRange, KeyValueReader, Row } from "../../common/storage/key-value.ts";
 import { KEY_COST } from "../batch-sizes.ts";
-import { partitionPoint } from "../documents/sorted-rows.ts";
+import { partitionPoint } from "../mvcc/sorted-rows.ts";
 
 type Stored = string | Uint8Array;
 

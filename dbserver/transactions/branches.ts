@@ -11,10 +11,10 @@ import { BusyMap } from "../../common/busy-map.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
 import { BRANCH_EXPIRES_AFTER_MS } from "../../common/timing.ts";
-import { branchLost } from "../../proto/branch-lost.ts";
 import type { BranchRef, Step, StepReply } from "../../proto/generated/messages.ts";
-import type { ViewLease } from "../documents/shared-views.ts";
-import type { Term } from "../term.ts";
+import { branchLost } from "../../proto/refusals.ts";
+import type { Term } from "../group/term.ts";
+import type { SnapshotLease } from "../mvcc/open-snapshots.ts";
 import { LockOwner } from "./locks.ts";
 import { WriteSet } from "./write-set.ts";
 
@@ -25,7 +25,7 @@ export class Branch {
   readonly memory: Memory;
   readonly writes = new WriteSet();
   readonly lockedShards = new Set<ShardId>();
-  view: ViewLease | undefined;
+  view: SnapshotLease | undefined;
   lastStep: { readonly serial: number; readonly reply: Promise<StepReply> } | undefined;
   /** Set while its changes are being staged, to the timestamp that it will be prepared with. */
   preparing: Promise<number> | undefined;

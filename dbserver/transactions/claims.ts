@@ -8,8 +8,9 @@
  * A pin is the shared form of a claim, on the key of a document. A new edge pins its vertices, and the removal of a
  * vertex claims it. So those two wait for one another and the later conflicts, while edges never meet each other.
  */
+
+import { LruCache } from "../../common/lru-cache.ts";
 import type { ShardId } from "../../common/plan/records.ts";
-import { Recent } from "../../common/recent.ts";
 import type { Change, RecordChange } from "../../proto/generated/messages.ts";
 import type { Copy } from "../storage/copy.ts";
 
@@ -33,7 +34,7 @@ export function pinnedBy(key: string): string | undefined {
 }
 
 export class Claims {
-  readonly #committedAt = new Recent<string, number>(CLAIMS_KEPT);
+  readonly #committedAt = new LruCache<string, number>(CLAIMS_KEPT);
   /** What we have forgotten, or an earlier leader knew, was no later than this. */
   #floor: number;
   readonly #copy: Copy;

@@ -8,7 +8,6 @@
 import { type ArangoError, isRefusal } from "../../common/errors.ts";
 import { recheckMayWrite } from "../../common/plan/appliers.ts";
 import type { ShardId } from "../../common/plan/records.ts";
-import { branchLost } from "../../proto/branch-lost.ts";
 import type {
   Change,
   ClockReply,
@@ -19,7 +18,8 @@ import type {
   PrepareRequest,
   ResolveRequest,
 } from "../../proto/generated/messages.ts";
-import type { Term } from "../term.ts";
+import { branchLost } from "../../proto/refusals.ts";
+import type { Term } from "../group/term.ts";
 import type { Branch } from "./branches.ts";
 import { decisionRecord } from "./decisions.ts";
 import { nextBatch, type Pending } from "./pending.ts";

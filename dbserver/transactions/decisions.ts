@@ -12,7 +12,7 @@ import { DECISIONS_KEPT_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import { codecOf } from "../../proto/codec.ts";
 import type { Decision, OutcomeReply, OutcomeRequest, RecordChange } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
-import type { Term } from "../term.ts";
+import type { Term } from "../group/term.ts";
 
 const DECISION = codecOf("Decision");
 const RECORDS = "decision/";

@@ -13,9 +13,9 @@ import { codecOf } from "../../proto/codec.ts";
 import type { Change, PendingBranch, RecordChange } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import { type BatchSizes, KEY_COST } from "../batch-sizes.ts";
+import type { Term } from "../group/term.ts";
 import { uniqueCostOf, valueLocksOf } from "../indexes/guard.ts";
 import type { Draft, Unfinished } from "../replication/leader.ts";
-import type { Term } from "../term.ts";
 import { LockOwner } from "./locks.ts";
 
 const PENDING_BRANCH = codecOf("PendingBranch");

@@ -5,7 +5,6 @@
 import { refusal } from "../../common/errors.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
-import { branchLost } from "../../proto/branch-lost.ts";
 import type {
   JournalEntry,
   OperationOptions,
@@ -17,11 +16,12 @@ import type {
   StepReply,
   WriteStep,
 } from "../../proto/generated/messages.ts";
+import { branchLost } from "../../proto/refusals.ts";
 import { carryOut, type Effects, resultsOf, type Workspace } from "../documents/operations.ts";
-import { readSome } from "../documents/reads.ts";
-import type { View } from "../documents/view.ts";
+import type { Term } from "../group/term.ts";
 import { IndexGuard, valueLocksOf } from "../indexes/guard.ts";
-import type { Term } from "../term.ts";
+import type { GroupSnapshot } from "../mvcc/snapshot.ts";
+import { readSome } from "../read/documents.ts";
 import type { Branch } from "./branches.ts";
 import { claimKey, pinKey, pinnedBy } from "./claims.ts";
 
@@ -172,7 +172,7 @@ function runStep(term: Term, step: Step, work: (branch: Branch) => Promise<Findi
 }
 
 /** A statement that is run again after a conflict keeps its branch, and comes with a later snapshot. */
-async function viewOf(term: Term, branch: Branch, { snapshot }: Step): Promise<View> {
+async function viewOf(term: Term, branch: Branch, { snapshot }: Step): Promise<GroupSnapshot> {
   if (branch.view !== undefined && branch.view.timestamp === snapshot) return branch.view.view;
   const lease = await term.views.lease(snapshot ?? (await term.readClock()));
   try {

@@ -1,6 +1,6 @@
 import type { ShardId } from "../../common/plan/records.ts";
 import type { Change, JournalEntry, ShardState } from "../../proto/generated/messages.ts";
-import { LATEST, Layer } from "../documents/layer.ts";
+import { LATEST, Layer } from "../mvcc/layer.ts";
 
 /** What a write costs beyond its text: its lock, and its places in the journal and the maps. */
 const OVERHEAD_BYTES = 200;

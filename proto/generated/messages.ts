@@ -1085,7 +1085,7 @@ export interface Methods {
   /** A leader produces rows only when asked, which is all the backpressure that there is. */
   FetchFragment: { request: CursorRequest; reply: FragmentReply };
   CloseFragment: { request: CursorRequest; reply: Empty };
-  /** Large values go ahead of the fragments that read them: see proto/parcels.ts. */
+  /** Large values go ahead of the fragments that read them: see cluster/parcels.ts. */
   SendParcel: { request: ParcelPiece; reply: Empty };
   DropParcel: { request: ParcelId; reply: Empty };
   /** Makes a snapshot final in a satellite's group, so that a follower can serve it from its own copy. */

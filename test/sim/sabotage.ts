@@ -30,7 +30,7 @@ export const SABOTAGES: readonly Sabotage[] = [
   {
     name: "no-fence",
     what: "a follower takes entries from an earlier epoch",
-    file: "dbserver/groups.ts",
+    file: "dbserver/group/groups.ts",
     find: "return member?.epoch === target.epoch && this.#knowsShard(target) ? member : undefined;",
     replace: "return member !== undefined && member.epoch >= target.epoch ? member : undefined;",
   },
@@ -52,7 +52,7 @@ export const SABOTAGES: readonly Sabotage[] = [
   {
     name: "dirty-read",
     what: "a reader sees a write that a follower lacks",
-    file: "dbserver/documents/reads.ts",
+    file: "dbserver/read/documents.ts",
     find: "leader.pendingChange(shard, key)",
     replace: "0",
     story: "test/sim/doomed-leader.test.ts",
@@ -127,7 +127,7 @@ export const SABOTAGES: readonly Sabotage[] = [
   {
     name: "skip-prepared",
     what: "a snapshot does not wait for a prepared write",
-    file: "dbserver/term.ts",
+    file: "dbserver/group/term.ts",
     find: "await this.pending.whenSettled(timestamp);",
     replace: "",
   },
@@ -150,7 +150,7 @@ export const SABOTAGES: readonly Sabotage[] = [
   {
     name: "unannounced-writes",
     what: "a new collection takes writes before it has its tick",
-    file: "dbserver/groups.ts",
+    file: "dbserver/group/groups.ts",
     find: " && !plan.history.unannounced.has(collection.id)",
     replace: "",
   },

@@ -10,7 +10,7 @@ import { FAR_END } from "../../plan/graphs/sources.ts";
 import type { Lookup, Operator, OperatorOf } from "../../plan/operators.ts";
 import { reading } from "../../plan/planning.ts";
 import type { Row } from "../../query.ts";
-import { type DispatchingRun, dealOut, Errand, type RowStream, type Share } from "../dispatch.ts";
+import { type DispatchingRun, dealOut, PreparedFragment, type RowStream, type Share } from "../dispatch.ts";
 import { emptyRow } from "../pipeline.ts";
 import { BATCH_ROWS, continued } from "../stage.ts";
 import type { Wait, Work } from "../work.ts";
@@ -40,8 +40,8 @@ interface Lane {
 export class GraphReader {
   readonly #operator: GraphOperator;
   readonly #blank: Row;
-  readonly #sources: readonly (EdgeSource & { readonly errand: Errand })[];
-  readonly #vertexErrands = new WeakMap<CollectionRecord, Errand>();
+  readonly #sources: readonly (EdgeSource & { readonly errand: PreparedFragment })[];
+  readonly #vertexFragments = new WeakMap<CollectionRecord, PreparedFragment>();
 
   constructor(operator: GraphOperator, width: number) {
     const inputs = [{ variable: operator.near }];
@@ -50,7 +50,7 @@ export class GraphReader {
     this.#blank = emptyRow(width);
     this.#sources = operator.sources.map((source) => ({
       ...source,
-      errand: new Errand({ body: source.body, inputs, outputs, width }),
+      errand: new PreparedFragment({ body: source.body, inputs, outputs, width }),
     }));
   }
 
@@ -104,7 +104,7 @@ export class GraphReader {
       const isFoundByKey = isShardedByKey(collection);
       const shardsFor = (row: Row): readonly ShardRecord[] =>
         isFoundByKey ? [shardOf(collection, row[KEY] as string, {})] : collection.shards;
-      return dealOut(this.#vertexErrand(collection), collection, rows, shardsFor);
+      return dealOut(this.#vertexFragment(collection), collection, rows, shardsFor);
     });
 
     const documents = new Map<string, Value>();
@@ -152,8 +152,8 @@ export class GraphReader {
     }));
   }
 
-  #vertexErrand(collection: CollectionRecord): Errand {
-    let errand = this.#vertexErrands.get(collection);
+  #vertexFragment(collection: CollectionRecord): PreparedFragment {
+    let errand = this.#vertexFragments.get(collection);
     if (errand === undefined) {
       const attributes = this.#operator.vertexAttributes;
       const scan: Operator = {
@@ -167,8 +167,13 @@ export class GraphReader {
         attributes,
       };
       const [inputs, outputs] = [[{ variable: KEY }], [{ variable: DOCUMENT, attributes }]];
-      errand = new Errand({ body: { scope: SCOPE, operators: [scan] }, inputs, outputs, width: DOCUMENT + 1 });
-      this.#vertexErrands.set(collection, errand);
+      errand = new PreparedFragment({
+        body: { scope: SCOPE, operators: [scan] },
+        inputs,
+        outputs,
+        width: DOCUMENT + 1,
+      });
+      this.#vertexFragments.set(collection, errand);
     }
     return errand;
   }

@@ -4,7 +4,7 @@
  * Its coordinator answers while it can. After that the shards do, since a commit leaves a decision in one of them.
  */
 import { DECISIONS_KEPT_MS } from "../../../common/timing.ts";
-import { outcomeUnknown } from "../../../proto/not-leader.ts";
+import { outcomeUnknown } from "../../../proto/refusals.ts";
 import type { NoAnswer } from "../../../proto/rpc/failure.ts";
 import {
   checkMayStillWrite,

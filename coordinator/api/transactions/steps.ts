@@ -1,5 +1,5 @@
 /** Requests that run inside a transaction: those that carry `x-arango-trx-id`, and savepoints. */
-import { outcomeUnknown } from "../../../proto/not-leader.ts";
+import { outcomeUnknown } from "../../../proto/refusals.ts";
 import type { NoAnswer } from "../../../proto/rpc/failure.ts";
 import { checkedId, requireStream, transactionNotFound } from "../../auth/transaction-access.ts";
 import { Options } from "../../http/options.ts";

@@ -1,6 +1,6 @@
 import { crc32 } from "node:zlib";
 import { expect, test } from "vitest";
-import { CompiledFragments } from "../../../dbserver/queries/compiled.ts";
+import { CompiledFragments } from "../../../dbserver/read/compiled.ts";
 
 function fragmentWith(attribute: string): Buffer {
   const outputs = [{ variable: 0, attributes: [attribute] }];

@@ -6,7 +6,7 @@ import { MiB } from "../../../common/limits.ts";
 import type { Logger } from "../../../common/runtime/runtime.ts";
 import { systemRuntime } from "../../../common/runtime/system.ts";
 import type { Value } from "../../../common/values/value.ts";
-import { FragmentCursor } from "../../../dbserver/queries/cursor.ts";
+import { FragmentCursor } from "../../../dbserver/read/cursor.ts";
 
 const runtime = systemRuntime(console as Logger);
 const settings = { parameters: {}, failOnWarning: false, maxWarnings: 0, profiles: false };

@@ -14,7 +14,7 @@ import { openRocksDb } from "../../../../common/storage/rocksdb.ts";
 import { stringifyJson } from "../../../../common/values/json.ts";
 import type { ValueObject } from "../../../../common/values/value.ts";
 import type { ServerContext } from "../../../../dbserver/context.ts";
-import { View } from "../../../../dbserver/documents/view.ts";
+import { GroupSnapshot } from "../../../../dbserver/mvcc/snapshot.ts";
 import type { Draft } from "../../../../dbserver/replication/leader.ts";
 import { Copy } from "../../../../dbserver/storage/copy.ts";
 import { Disk } from "../../../../dbserver/storage/disk.ts";
@@ -100,9 +100,12 @@ export class Rig {
   }
 
   /** An entry's timestamp is its position. */
-  async viewAt(position: number): Promise<View> {
+  async viewAt(position: number): Promise<GroupSnapshot> {
     const plan = { shard: () => ({ collection: { indexes: [this.index] } }) } as unknown as Plan;
-    const view = new View({ runtime, disk, memory: serverMemory(), membership: { plan } } as ServerContext, this.copy);
+    const view = new GroupSnapshot(
+      { runtime, disk, memory: serverMemory(), membership: { plan } } as ServerContext,
+      this.copy,
+    );
     await view.rewindTo(position);
     return view;
   }

@@ -10,27 +10,27 @@ import { type Report, Run, type RunSettings } from "../../aql/run/run.ts";
 import type { ShardRun } from "../../aql/run/scan.ts";
 import { nextOf, type Work, wait } from "../../aql/run/work.ts";
 import type { ScanSource } from "../../aql/storage.ts";
+import { type Caller, openStreams } from "../../cluster/fragment-streams.ts";
+import { Parcels } from "../../cluster/parcels.ts";
 import { invariant, refusal } from "../../common/errors.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, GroupId } from "../../common/plan/records.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
 import type { Value } from "../../common/values/value.ts";
 import type { FragmentRequest, Reach } from "../../proto/generated/messages.ts";
-import { Parcels } from "../../proto/parcels.ts";
-import { type Caller, openStreams } from "../../proto/shard-stream.ts";
 import type { ServerContext } from "../context.ts";
-import type { ViewLease } from "../documents/shared-views.ts";
-import { type OwnWrites, shardSource } from "../documents/source.ts";
+import type { SnapshotLease } from "../mvcc/open-snapshots.ts";
+import { type OwnWrites, shardSource } from "../mvcc/source.ts";
 import type { Account } from "./accounts.ts";
 import type { AdjacencyCache } from "./adjacency-cache.ts";
 import type { CompiledFragments } from "./compiled.ts";
-import type { LocalViews } from "./local-views.ts";
+import type { LocalSnapshots } from "./local-snapshots.ts";
 import { withPlaces } from "./placed-entries.ts";
 
 /** What all the fragments on a server share. */
 export interface Host {
   readonly context: ServerContext;
-  readonly views: LocalViews;
+  readonly views: LocalSnapshots;
   readonly compiled: CompiledFragments;
   readonly adjacency: AdjacencyCache;
 }
@@ -47,7 +47,7 @@ export class Outdated extends Error {
 
 interface Footing {
   /** Of the group that it was sent to. */
-  readonly lease: ViewLease;
+  readonly lease: SnapshotLease;
   readonly own: OwnWrites | undefined;
   readonly account: Account;
 }
@@ -64,7 +64,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
   readonly #request: FragmentRequest;
   readonly #footing: Footing;
   /** `undefined` for a group that is read through its leader. */
-  readonly #leases = new Map<GroupId, ViewLease | undefined>();
+  readonly #leases = new Map<GroupId, SnapshotLease | undefined>();
   #parcels: Parcels | undefined;
 
   constructor(host: Host, request: FragmentRequest, settings: RunSettings, footing: Footing) {

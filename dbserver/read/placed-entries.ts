@@ -1,12 +1,12 @@
 import type { Cursor, PlacedEntry, ScanSource, ShardSource } from "../../aql/storage.ts";
 import type { ShardId } from "../../common/plan/records.ts";
-import type { Pace, Slices } from "../documents/slices.ts";
-import { type OwnWrites, scanShard } from "../documents/source.ts";
-import type { View } from "../documents/view.ts";
 import { decodeEntry } from "../indexes/entries.ts";
+import type { Pace, Slices } from "../mvcc/slices.ts";
+import type { GroupSnapshot } from "../mvcc/snapshot.ts";
+import { type OwnWrites, scanShard } from "../mvcc/source.ts";
 
 /** `source` is that shard of `view`, under `own`. */
-export function withPlaces(source: ShardSource, view: View, shard: ShardId, own?: OwnWrites): ScanSource {
+export function withPlaces(source: ShardSource, view: GroupSnapshot, shard: ShardId, own?: OwnWrites): ScanSource {
   return {
     document: source.document,
     documents: source.documents,

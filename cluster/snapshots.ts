@@ -8,10 +8,10 @@
 import { isServing } from "../common/plan/plan.ts";
 import type { DatabaseId, GroupId, ServerId } from "../common/plan/records.ts";
 import { LOOK_AGAIN_MS } from "../common/timing.ts";
-import type { ClockReply } from "./generated/messages.ts";
+import type { ClockReply } from "../proto/generated/messages.ts";
+import { ignoreCallFailure } from "../proto/rpc/failure.ts";
 import type { LeaderCallOptions } from "./leaders.ts";
 import type { ClusterLinks } from "./links.ts";
-import { ignoreCallFailure } from "./rpc/failure.ts";
 
 const IN_PASSING: LeaderCallOptions = { timeoutMs: LOOK_AGAIN_MS, patienceMs: 0 };
 

@@ -9,7 +9,7 @@ import { decodeEntry, type Indexer, keyIn } from "../indexes/entries.ts";
 import type { WriteSet } from "../transactions/write-set.ts";
 import { LATEST, type Layer } from "./layer.ts";
 import { cursorOver, merged, type Pace, type Slices } from "./slices.ts";
-import type { View } from "./view.ts";
+import type { GroupSnapshot } from "./snapshot.ts";
 
 export interface OwnWrites {
   readonly writes: WriteSet;
@@ -17,7 +17,7 @@ export interface OwnWrites {
   readonly asOfSerial: number;
 }
 
-export function shardSource(view: View, shard: ShardId, own?: OwnWrites): ShardSource {
+export function shardSource(view: GroupSnapshot, shard: ShardId, own?: OwnWrites): ShardSource {
   return {
     document: (key) => own?.writes.document(shard, key, own.asOfSerial) ?? view.document(shard, key),
     documents: (range, reverse) =>
@@ -33,7 +33,7 @@ export function shardSource(view: View, shard: ShardId, own?: OwnWrites): ShardS
 
 /** The entries of an index, or else the documents. */
 export function scanShard(
-  view: View,
+  view: GroupSnapshot,
   shard: ShardId,
   indexer: Indexer | undefined,
   range: IndexRange,

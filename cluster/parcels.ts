@@ -8,7 +8,7 @@
  */
 
 import { weigh } from "../aql/functions/cost.ts";
-import type { Column, Errand } from "../aql/run/dispatch.ts";
+import type { Column, PreparedFragment } from "../aql/run/dispatch.ts";
 import { piecesOf } from "../aql/run/json.ts";
 import type { Run } from "../aql/run/run.ts";
 import { KiB, MiB } from "../common/limits.ts";
@@ -17,9 +17,9 @@ import { inBackground } from "../common/runtime/waiting.ts";
 import { FAILED_AFTER_MS } from "../common/timing.ts";
 import { stringifyJson } from "../common/values/json.ts";
 import type { Value } from "../common/values/value.ts";
-import type { FragmentRequest } from "./generated/messages.ts";
+import type { FragmentRequest } from "../proto/generated/messages.ts";
+import { ignoreCallFailure, NoAnswer } from "../proto/rpc/failure.ts";
 import type { ClusterLinks } from "./links.ts";
-import { ignoreCallFailure, NoAnswer } from "./rpc/failure.ts";
 
 /** Values go as a parcel if they weigh this much, or if all the copies that would be sent weigh that much. */
 const PARCEL_BYTES = 256 * KiB;
@@ -48,7 +48,7 @@ export class Parcels {
   /** By their one value, or else by their list of values. */
   readonly #parcels = new Map<Value, Parcel>();
   /** What each errand needed the last time that it was dispatched. */
-  readonly #inUse = new Map<Errand, readonly Parcel[]>();
+  readonly #inUse = new Map<PreparedFragment, readonly Parcel[]>();
   #isClosed = false;
 
   constructor(links: ClusterLinks, run: Run, account: Account) {
@@ -58,7 +58,7 @@ export class Parcels {
   }
 
   /** `copies` is the number of shards that get these columns, and `shards` the number that get the errand. */
-  pack(errand: Errand, columns: readonly Column[], copies: number, shards: number): Packed {
+  pack(errand: PreparedFragment, columns: readonly Column[], copies: number, shards: number): Packed {
     const parcels: FragmentRequest["parcels"][number][] = [];
     const needed: Parcel[] = [];
     const isParcelled = (values: Value[], times: number, place: { column: number; parameter?: string }): boolean => {
@@ -81,7 +81,7 @@ export class Parcels {
   }
 
   /** Says what these errands need now, and drops what only their earlier batches did. */
-  keepOnly(needed: ReadonlyMap<Errand, readonly Parcel[]>): void {
+  keepOnly(needed: ReadonlyMap<PreparedFragment, readonly Parcel[]>): void {
     if (this.#parcels.size === 0) return;
     for (const [errand, parcels] of needed) this.#inUse.set(errand, parcels);
     const used = new Set([...this.#inUse.values()].flat());

@@ -11,11 +11,11 @@ import type { Runtime } from "../common/runtime/runtime.ts";
 import { inBackground, Signal } from "../common/runtime/waiting.ts";
 import { HEARTBEAT_EVERY_MS, PROMPT_ANSWER_MS } from "../common/timing.ts";
 import { VERSION } from "../common/version.ts";
+import type { HeartbeatRequest, PlanUpdate, RegisterRequest } from "../proto/generated/messages.ts";
+import { decodeEdit } from "../proto/plan-records.ts";
+import { ignoreCallFailure } from "../proto/rpc/failure.ts";
+import type { Network } from "../proto/rpc/network.ts";
 import { AgencyClient, isAgencyAbsent } from "./agency-client.ts";
-import type { HeartbeatRequest, PlanUpdate, RegisterRequest } from "./generated/messages.ts";
-import { decodeEdit } from "./plan-records.ts";
-import { ignoreCallFailure } from "./rpc/failure.ts";
-import type { Network } from "./rpc/network.ts";
 
 const REGISTER_TIMEOUT_MS = 3000;
 /** Longer than the agency holds a watch. */

@@ -1,8 +1,8 @@
-import { isServing, type Plan } from "../common/plan/plan.ts";
-import type { ServerId } from "../common/plan/records.ts";
-import type { Runtime } from "../common/runtime/runtime.ts";
-import { FAILED_AFTER_MS, LOOK_AGAIN_MS } from "../common/timing.ts";
-import type { Membership } from "../proto/membership.ts";
+import type { Membership } from "../../cluster/membership.ts";
+import { isServing, type Plan } from "../../common/plan/plan.ts";
+import type { ServerId } from "../../common/plan/records.ts";
+import type { Runtime } from "../../common/runtime/runtime.ts";
+import { FAILED_AFTER_MS, LOOK_AGAIN_MS } from "../../common/timing.ts";
 
 /** Within the 30 s that Kubernetes allows by default. */
 const PATIENCE_MS = 25_000;

@@ -11,13 +11,13 @@ import type { GroupId, GroupRecord } from "../common/plan/records.ts";
 import type { Clock } from "../common/runtime/runtime.ts";
 import { nextTurn } from "../common/runtime/waiting.ts";
 import { FAILED_AFTER_MS, FAILOVER_PATIENCE_MS } from "../common/timing.ts";
-import type { Method, ReplyOf, RequestOf } from "./codec.ts";
-import type { ClockReply, Target } from "./generated/messages.ts";
+import type { Method, ReplyOf, RequestOf } from "../proto/codec.ts";
+import type { ClockReply, Target } from "../proto/generated/messages.ts";
+import { isNotLeader, outcomeUnknown } from "../proto/refusals.ts";
+import { Cancellation } from "../proto/rpc/channel.ts";
+import { NoAnswer } from "../proto/rpc/failure.ts";
 import type { Membership } from "./membership.ts";
-import { isNotLeader, outcomeUnknown } from "./not-leader.ts";
 import type { Peers } from "./peers.ts";
-import { Cancellation } from "./rpc/channel.ts";
-import { NoAnswer } from "./rpc/failure.ts";
 
 const MIN_RETRY_MS = 20;
 const MAX_RETRY_MS = 250;

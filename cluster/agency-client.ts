@@ -1,10 +1,10 @@
 import { ArangoError, isRefusal } from "../common/errors.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
 import { sleep } from "../common/runtime/waiting.ts";
-import type { Method, ReplyOf, RequestOf } from "./codec.ts";
-import { Cancellation, Channel } from "./rpc/channel.ts";
-import { NoAnswer } from "./rpc/failure.ts";
-import type { Network } from "./rpc/network.ts";
+import type { Method, ReplyOf, RequestOf } from "../proto/codec.ts";
+import { Cancellation, Channel } from "../proto/rpc/channel.ts";
+import { NoAnswer } from "../proto/rpc/failure.ts";
+import type { Network } from "../proto/rpc/network.ts";
 
 const RETRY_AFTER_MS = 60;
 

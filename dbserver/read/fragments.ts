@@ -9,16 +9,16 @@ import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import { parseJson } from "../../common/values/json.ts";
 import { assign, type Value } from "../../common/values/value.ts";
 import type { CursorRequest, FragmentReply, FragmentRequest, Reach } from "../../proto/generated/messages.ts";
-import { deposed } from "../../proto/not-leader.ts";
+import { deposed } from "../../proto/refusals.ts";
 import type { ServerContext } from "../context.ts";
-import type { Groups } from "../groups.ts";
-import type { Term } from "../term.ts";
+import type { Groups } from "../group/groups.ts";
+import type { Term } from "../group/term.ts";
 import { Accounts } from "./accounts.ts";
 import { AdjacencyCache } from "./adjacency-cache.ts";
 import { CompiledFragments } from "./compiled.ts";
 import { FragmentCursor } from "./cursor.ts";
 import { FragmentRun, type Host, Outdated } from "./fragment-run.ts";
-import { LocalViews } from "./local-views.ts";
+import { LocalSnapshots } from "./local-snapshots.ts";
 import { ReceivedParcels } from "./parcels.ts";
 
 /** One that still computes is asked for several times a second, so silence means that its coordinator has gone. */
@@ -49,7 +49,7 @@ export class Fragments {
     this.#runtime = context.runtime;
     this.#accounts = new Accounts(context.memory);
     this.parcels = new ReceivedParcels(context.runtime.clock, this.#accounts);
-    const views = new LocalViews(context, groups);
+    const views = new LocalSnapshots(context, groups);
     this.#host = { context, views, compiled: new CompiledFragments(), adjacency: new AdjacencyCache(adjacencyBytes) };
   }
 

@@ -1,34 +1,34 @@
 import { BusyMap } from "../../common/busy-map.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
-import type { View } from "./view.ts";
+import type { GroupSnapshot } from "./snapshot.ts";
 
 const LINGER_MS = 2000;
 
-export interface ViewLease {
-  readonly view: View;
+export interface SnapshotLease {
+  readonly view: GroupSnapshot;
   readonly timestamp: number;
   /** With `linger`, the view stays open a little longer, for whoever comes next. */
   release(linger?: boolean): void;
 }
 
 interface Shared {
-  readonly opening: Promise<View>;
+  readonly opening: Promise<GroupSnapshot>;
   users: number;
   timer?: Timer;
 }
 
 /** A group's open views. An old snapshot is costly to open, so a transaction and all its queries share one. */
-export class SharedViews {
+export class OpenSnapshots {
   readonly #clock: Clock;
-  readonly #open: (timestamp: number) => Promise<View>;
+  readonly #open: (timestamp: number) => Promise<GroupSnapshot>;
   readonly #views = new BusyMap<number, Shared>();
 
-  constructor(clock: Clock, open: (timestamp: number) => Promise<View>) {
+  constructor(clock: Clock, open: (timestamp: number) => Promise<GroupSnapshot>) {
     this.#clock = clock;
     this.#open = open;
   }
 
-  async lease(timestamp: number): Promise<ViewLease> {
+  async lease(timestamp: number): Promise<SnapshotLease> {
     const shared = this.#views.get(timestamp) ?? { opening: this.#open(timestamp), users: 0 };
     this.#views.set(timestamp, shared);
     shared.timer?.cancel();

@@ -1,11 +1,11 @@
 import type { ServerId } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
-import type { Method, ReplyOf, RequestOf } from "./codec.ts";
+import type { Method, ReplyOf, RequestOf } from "../proto/codec.ts";
+import { type CallOptions, Channel } from "../proto/rpc/channel.ts";
+import { NoAnswer } from "../proto/rpc/failure.ts";
+import type { Network } from "../proto/rpc/network.ts";
+import type { Timeline } from "../proto/rpc/timeline.ts";
 import type { Membership } from "./membership.ts";
-import { type CallOptions, Channel } from "./rpc/channel.ts";
-import { NoAnswer } from "./rpc/failure.ts";
-import type { Network } from "./rpc/network.ts";
-import type { Timeline } from "./rpc/timeline.ts";
 
 /** Calls DB servers by their id, at whatever address the Plan gives. */
 export class Peers {

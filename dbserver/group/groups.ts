@@ -1,16 +1,16 @@
 /** Keeps this server's copies and roles in step with the Plan, and finds the one that a request is meant for. */
-import { refusal } from "../common/errors.ts";
-import { groupsIn } from "../common/plan/history.ts";
-import { holdersOf, type PlanEdit } from "../common/plan/plan.ts";
-import type { GroupId, GroupRecord } from "../common/plan/records.ts";
-import { Signal } from "../common/runtime/waiting.ts";
-import { PROMPT_ANSWER_MS } from "../common/timing.ts";
-import type { ShardTarget, Target } from "../proto/generated/messages.ts";
-import { notLeader } from "../proto/not-leader.ts";
-import type { ServerContext } from "./context.ts";
-import { isRetired } from "./documents/requests.ts";
+import { refusal } from "../../common/errors.ts";
+import { groupsIn } from "../../common/plan/history.ts";
+import { holdersOf, type PlanEdit } from "../../common/plan/plan.ts";
+import type { GroupId, GroupRecord } from "../../common/plan/records.ts";
+import { Signal } from "../../common/runtime/waiting.ts";
+import { PROMPT_ANSWER_MS } from "../../common/timing.ts";
+import type { ShardTarget, Target } from "../../proto/generated/messages.ts";
+import { notLeader } from "../../proto/refusals.ts";
+import type { ServerContext } from "../context.ts";
+import { isRetired } from "../documents/requests.ts";
+import type { Identity } from "../storage/identity.ts";
 import { Member, type MemberOptions } from "./member.ts";
-import type { Identity } from "./storage/identity.ts";
 import type { Term } from "./term.ts";
 
 /** How long a request waits here for this server's Plan to catch up with the caller's, or for a takeover. */

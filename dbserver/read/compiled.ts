@@ -6,7 +6,7 @@ import { Pipeline } from "../../aql/run/pipeline.ts";
 import { remoteStage } from "../../aql/run/remote.ts";
 import { type ShardRun, scanStage } from "../../aql/run/scan.ts";
 import { KiB } from "../../common/limits.ts";
-import { Recent } from "../../common/recent.ts";
+import { LruCache } from "../../common/lru-cache.ts";
 import { parseJson } from "../../common/values/json.ts";
 
 const KEPT = 1000;
@@ -19,7 +19,7 @@ export interface Compiled {
 
 /** Fragments by their checksum, which is far quicker to find than their text. */
 export class CompiledFragments {
-  readonly #kept = new Recent<number, { readonly encoded: Buffer; readonly compiled: Compiled }>(KEPT);
+  readonly #kept = new LruCache<number, { readonly encoded: Buffer; readonly compiled: Compiled }>(KEPT);
 
   get(encoded: Uint8Array): Compiled {
     const checksum = crc32(encoded);

@@ -7,14 +7,14 @@ import { canonicalText } from "../../common/sharding/hash.ts";
 import { parseJson } from "../../common/values/json.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import type { ChecksumReply, ChecksumRequest } from "../../proto/generated/messages.ts";
-import { SLICE_ROWS } from "./slices.ts";
-import { scanShard } from "./source.ts";
-import type { View } from "./view.ts";
+import { SLICE_ROWS } from "../mvcc/slices.ts";
+import type { GroupSnapshot } from "../mvcc/snapshot.ts";
+import { scanShard } from "../mvcc/source.ts";
 
 /** A sum of one hash per document, so neither the order of documents or attributes nor the sharding affects it. */
 export async function checksum(
   clock: Clock,
-  view: View,
+  view: GroupSnapshot,
   request: ChecksumRequest,
   isEdge: boolean,
 ): Promise<ChecksumReply> {

@@ -1,4 +1,4 @@
-import type { Delivery, DispatchOptions, Errand, RowStream } from "../aql/run/dispatch.ts";
+import type { Delivery, DispatchOptions, PreparedFragment, RowStream } from "../aql/run/dispatch.ts";
 import { PIECE_BYTES, parseWithPauses } from "../aql/run/json.ts";
 import type { Report, Run } from "../aql/run/run.ts";
 import { BATCH_ROWS } from "../aql/run/stage.ts";
@@ -10,12 +10,12 @@ import { inBackground } from "../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
 import { parseJson } from "../common/values/json.ts";
 import type { Value } from "../common/values/value.ts";
-import type { BranchRef, FragmentReply, FragmentRequest, Reach, Target } from "./generated/messages.ts";
+import type { BranchRef, FragmentReply, FragmentRequest, Reach, Target } from "../proto/generated/messages.ts";
+import { isNotLeader } from "../proto/refusals.ts";
+import { ignoreCallFailure, NoAnswer } from "../proto/rpc/failure.ts";
 import type { ClusterLinks } from "./links.ts";
-import { isNotLeader } from "./not-leader.ts";
 import type { Packed, Parcel, Parcels } from "./parcels.ts";
 import { RepeatedReports } from "./repeated-reports.ts";
-import { ignoreCallFailure, NoAnswer } from "./rpc/failure.ts";
 
 /** A leader answers within a fraction of this, rows or no rows. */
 const FETCH = { timeoutMs: FAILOVER_PATIENCE_MS / 4 };
@@ -49,7 +49,7 @@ export function openStreams(caller: Caller, deliveries: readonly Delivery[]): Ro
   const { run, parcels } = caller;
   const replyBytes = Math.min(Math.max(Math.floor(BUFFER_BYTES / deliveries.length), 16 * KiB), 512 * KiB);
   const encoded: Encoded[] = [];
-  const needed = new Map<Errand, Parcel[]>();
+  const needed = new Map<PreparedFragment, Parcel[]>();
   while (encoded.length < deliveries.length) {
     const { errand, rows } = deliveries[encoded.length] as Delivery;
     let end = encoded.length + 1;

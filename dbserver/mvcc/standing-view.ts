@@ -5,7 +5,7 @@
 import type { Timer } from "../../common/runtime/runtime.ts";
 import type { ServerContext } from "../context.ts";
 import type { Copy } from "../storage/copy.ts";
-import { View } from "./view.ts";
+import { GroupSnapshot } from "./snapshot.ts";
 
 /** A view keeps what the other groups of the server overwrite, so even one in steady use is replaced this often. */
 const STANDS_FOR_MS = 1000;
@@ -14,7 +14,7 @@ const STANDS_FOR_MS = 1000;
 export class StandingView {
   readonly #context: ServerContext;
   readonly #copy: Copy;
-  #standing: { readonly view: View; readonly position: number } | undefined;
+  #standing: { readonly view: GroupSnapshot; readonly position: number } | undefined;
   #expiry: Timer | undefined;
 
   constructor(context: ServerContext, copy: Copy) {
@@ -23,12 +23,12 @@ export class StandingView {
   }
 
   /** The copy as it is now, for the caller to rewind to `timestamp` and release. One that needs rewinding is not shared. */
-  viewFor(timestamp: number): View {
+  viewFor(timestamp: number): GroupSnapshot {
     const { head } = this.#copy.log;
-    if (head.timestamp > timestamp) return new View(this.#context, this.#copy);
+    if (head.timestamp > timestamp) return new GroupSnapshot(this.#context, this.#copy);
     if (this.#standing?.position !== head.position) {
       this.#standing?.view.release();
-      this.#standing = { view: new View(this.#context, this.#copy), position: head.position };
+      this.#standing = { view: new GroupSnapshot(this.#context, this.#copy), position: head.position };
       this.#expiry ??= this.#context.runtime.clock.after(STANDS_FOR_MS, () => this.drop());
     }
     return this.#standing.view.share();

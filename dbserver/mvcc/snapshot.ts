@@ -33,7 +33,7 @@ import { type Pace, SLICE_BYTES, SLICE_ROWS, type Slices, storedSlices } from ".
 
 const MAX_OVERLAY_BYTES = 256 * MiB;
 
-interface ShardView {
+interface ShardSnapshot {
   /** Its indexes are as in the snapshot of the store, where their entries are: they are not rewound. */
   state: ShardState;
   /** Starts the keys of the documents. */
@@ -45,12 +45,12 @@ interface ShardView {
   readonly indexers: Map<IndexId, Indexer>;
 }
 
-export class View {
+export class GroupSnapshot {
   readonly #context: ServerContext;
   readonly #keys: CopyKeys;
   readonly #head: LogHead;
   readonly #store: KeyValueSnapshot;
-  readonly #shards = new Map<ShardId, ShardView>();
+  readonly #shards = new Map<ShardId, ShardSnapshot>();
   readonly #memory: Memory;
   #users = 1;
   #isRewound = false;
@@ -87,7 +87,7 @@ export class View {
   }
 
   /** Whether two views of one group are certain to show the same documents. */
-  isLike(other: View): boolean {
+  isLike(other: GroupSnapshot): boolean {
     return !this.#isRewound && !other.#isRewound && this.#logEnd === other.#logEnd;
   }
 
@@ -177,11 +177,11 @@ export class View {
     return this.#store;
   }
 
-  #shard(id: ShardId): ShardView {
+  #shard(id: ShardId): ShardSnapshot {
     return this.#shards.get(id) ?? this.#enter(id, readShardState(this.#reader, this.#keys, id));
   }
 
-  #enter(id: ShardId, state: ShardState): ShardView {
+  #enter(id: ShardId, state: ShardState): ShardSnapshot {
     const prefix = this.#keys.documentsOf(id, state.generation);
     const shard = { state, prefix, overlay: new Map(), indexers: new Map() };
     this.#shards.set(id, shard);

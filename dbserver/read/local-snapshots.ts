@@ -5,23 +5,24 @@
  * final and name the end of its log. If our log holds that entry, it holds all before it too, and whatever the same
  * leader has added since is above the timestamp and is undone by the view.
  */
+
+import { freshTimestamp } from "../../cluster/snapshots.ts";
 import type { GroupId } from "../../common/plan/records.ts";
 import type { LogHead, Reach, Settled } from "../../proto/generated/messages.ts";
-import { isNotLeader } from "../../proto/not-leader.ts";
-import { freshTimestamp } from "../../proto/snapshots.ts";
+import { isNotLeader } from "../../proto/refusals.ts";
 import type { ServerContext } from "../context.ts";
-import { SharedViews, type ViewLease } from "../documents/shared-views.ts";
-import { View } from "../documents/view.ts";
-import type { Groups } from "../groups.ts";
+import type { Groups } from "../group/groups.ts";
+import type { Term } from "../group/term.ts";
+import { OpenSnapshots, type SnapshotLease } from "../mvcc/open-snapshots.ts";
+import { GroupSnapshot } from "../mvcc/snapshot.ts";
 import type { Copy } from "../storage/copy.ts";
-import type { Term } from "../term.ts";
 
 const BEHIND = new Error("this copy does not hold the snapshot");
 
-export class LocalViews {
+export class LocalSnapshots {
   readonly #context: ServerContext;
   readonly #groups: Groups;
-  readonly #followed = new WeakMap<Copy, SharedViews>();
+  readonly #followed = new WeakMap<Copy, OpenSnapshots>();
 
   constructor(context: ServerContext, groups: Groups) {
     this.#context = context;
@@ -38,7 +39,7 @@ export class LocalViews {
   }
 
   /** `undefined` if the group has to be read through its leader. */
-  async lease(group: GroupId, timestamp: number): Promise<ViewLease | undefined> {
+  async lease(group: GroupId, timestamp: number): Promise<SnapshotLease | undefined> {
     try {
       return await (this.#termOf(group)?.views ?? this.#followerViews(group))?.lease(timestamp);
     } catch (error) {
@@ -47,16 +48,16 @@ export class LocalViews {
     }
   }
 
-  #followerViews(id: GroupId): SharedViews | undefined {
+  #followerViews(id: GroupId): OpenSnapshots | undefined {
     const { runtime, membership, copies } = this.#context;
     const [group, copy] = [membership.plan.groups.get(id), copies.get(id)];
     if (!group?.isSatellite || !group.inSync.includes(membership.id) || copy === undefined) return undefined;
-    const views = this.#followed.get(copy) ?? new SharedViews(runtime.clock, (at) => this.#open(copy, at));
+    const views = this.#followed.get(copy) ?? new OpenSnapshots(runtime.clock, (at) => this.#open(copy, at));
     this.#followed.set(copy, views);
     return views;
   }
 
-  async #open(copy: Copy, timestamp: number): Promise<View> {
+  async #open(copy: Copy, timestamp: number): Promise<GroupSnapshot> {
     const { leaders, copies } = this.#context;
     let leaderEpoch = 0;
     const settled = await leaders.call(copy.group, "SettleSnapshot", (target) => {
@@ -65,7 +66,7 @@ export class LocalViews {
     });
     const isUsable = copies.get(copy.group) === copy && copy.state.installing === undefined && !copy.isDamaged;
     if (!isUsable || !continues(copy.log.head, settled, leaderEpoch)) throw BEHIND;
-    const view = new View(this.#context, copy);
+    const view = new GroupSnapshot(this.#context, copy);
     await view.rewindTo(timestamp).catch((error: unknown) => {
       view.release();
       throw error;

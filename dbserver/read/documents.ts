@@ -2,21 +2,21 @@
 import { MiB } from "../../common/limits.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import type { FiguresRequest, ReadReply, ReadRequest, ShardState } from "../../proto/generated/messages.ts";
-import type { Term } from "../term.ts";
-import type { View } from "./view.ts";
+import type { Term } from "../group/term.ts";
+import type { GroupSnapshot } from "../mvcc/snapshot.ts";
 
 const REPLY_BYTES = 4 * MiB;
 
 export function read(term: Term, { target, keys, timestamp }: ReadRequest): ReadReply | Promise<ReadReply> {
   if (keys.length === 1 && timestamp === undefined) return readLatest(term, target.shard, keys[0] as string);
-  return inView(term, timestamp, (view, at) => ({
+  return inSnapshot(term, timestamp, (view, at) => ({
     documents: readSome(keys, (key) => view.document(target.shard, key)),
     timestamp: at,
   }));
 }
 
 export function figures(term: Term, { target, timestamp }: FiguresRequest): Promise<ShardState> {
-  return inView(term, timestamp, (view) => view.figures(target.shard));
+  return inSnapshot(term, timestamp, (view) => view.figures(target.shard));
 }
 
 /** The documents of as many of the first keys as fit in a reply. */
@@ -33,10 +33,10 @@ export function readSome(keys: readonly string[], document: (key: string) => str
 }
 
 /** Without a timestamp, reads a snapshot of this group alone, as of now. */
-export async function inView<T>(
+export async function inSnapshot<T>(
   term: Term,
   timestamp: number | undefined,
-  use: (view: View, timestamp: number) => T | Promise<T>,
+  use: (view: GroupSnapshot, timestamp: number) => T | Promise<T>,
 ): Promise<T> {
   const lease = await term.views.lease(timestamp ?? (await term.readClock()));
   try {

@@ -1,16 +1,16 @@
-import { isRefusal } from "../common/errors.ts";
-import type { GroupRecord } from "../common/plan/records.ts";
-import { inBackground } from "../common/runtime/waiting.ts";
-import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
-import { ignoreCallFailure } from "../proto/rpc/failure.ts";
-import { stampHistory } from "./changes/history.ts";
-import type { ServerContext } from "./context.ts";
-import { Follower } from "./replication/follower.ts";
-import { giveWay, takeOver } from "./replication/takeover.ts";
-import type { Copy } from "./storage/copy.ts";
+import { isRefusal } from "../../common/errors.ts";
+import type { GroupRecord } from "../../common/plan/records.ts";
+import { inBackground } from "../../common/runtime/waiting.ts";
+import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
+import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
+import { stampHistory } from "../changes/history.ts";
+import type { ServerContext } from "../context.ts";
+import { Follower } from "../replication/follower.ts";
+import { giveWay, takeOver } from "../replication/takeover.ts";
+import type { Copy } from "../storage/copy.ts";
+import type { DeadlockDetector } from "../transactions/deadlocks.ts";
+import { sweepDecisions } from "../transactions/decisions.ts";
 import { Term } from "./term.ts";
-import type { DeadlockDetector } from "./transactions/deadlocks.ts";
-import { sweepDecisions } from "./transactions/decisions.ts";
 
 const HEIR_PATIENCE_MS = FAILOVER_PATIENCE_MS / 2;
 

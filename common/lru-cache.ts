@@ -1,5 +1,5 @@
 /** A map that keeps only the entries that were used last. */
-export class Recent<K, V> {
+export class LruCache<K, V> {
   readonly #capacity: number;
   readonly #entries = new Map<K, V>();
   #newest: K | undefined;

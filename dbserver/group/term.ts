@@ -1,34 +1,34 @@
-import { revisionAt } from "../common/documents/stored.ts";
-import { refusal } from "../common/errors.ts";
-import { shardName } from "../common/plan/plan.ts";
-import type { CollectionRecord, GroupRecord, ShardId } from "../common/plan/records.ts";
-import { nextTurn, Signal } from "../common/runtime/waiting.ts";
-import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
+import { revisionAt } from "../../common/documents/stored.ts";
+import { refusal } from "../../common/errors.ts";
+import { shardName } from "../../common/plan/plan.ts";
+import type { CollectionRecord, GroupRecord, ShardId } from "../../common/plan/records.ts";
+import { nextTurn, Signal } from "../../common/runtime/waiting.ts";
+import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import {
   type LogEntry,
   OperationKind,
   OverwriteMode,
   type Settled,
   type ShardOperation,
-} from "../proto/generated/messages.ts";
-import { deposed } from "../proto/not-leader.ts";
-import type { ServerContext } from "./context.ts";
-import { Computer } from "./documents/computed-values.ts";
-import { KeyCounters } from "./documents/key-counters.ts";
-import type { Workspace } from "./documents/operations.ts";
-import { Requests } from "./documents/requests.ts";
-import { SharedViews } from "./documents/shared-views.ts";
-import { StandingView } from "./documents/standing-view.ts";
-import type { View } from "./documents/view.ts";
-import { IndexGuard } from "./indexes/guard.ts";
-import { IndexUpkeep } from "./indexes/upkeep.ts";
-import { type Draft, Leader } from "./replication/leader.ts";
-import type { Copy } from "./storage/copy.ts";
-import { Branches } from "./transactions/branches.ts";
-import { Claims } from "./transactions/claims.ts";
-import type { DeadlockDetector } from "./transactions/deadlocks.ts";
-import { type LockOwner, Locks } from "./transactions/locks.ts";
-import { PendingBranches } from "./transactions/pending.ts";
+} from "../../proto/generated/messages.ts";
+import { deposed } from "../../proto/refusals.ts";
+import type { ServerContext } from "../context.ts";
+import { Computer } from "../documents/computed-values.ts";
+import { KeyCounters } from "../documents/key-counters.ts";
+import type { Workspace } from "../documents/operations.ts";
+import { Requests } from "../documents/requests.ts";
+import { IndexGuard } from "../indexes/guard.ts";
+import { IndexUpkeep } from "../indexes/upkeep.ts";
+import { OpenSnapshots } from "../mvcc/open-snapshots.ts";
+import type { GroupSnapshot } from "../mvcc/snapshot.ts";
+import { StandingView } from "../mvcc/standing-view.ts";
+import { type Draft, Leader } from "../replication/leader.ts";
+import type { Copy } from "../storage/copy.ts";
+import { Branches } from "../transactions/branches.ts";
+import { Claims } from "../transactions/claims.ts";
+import type { DeadlockDetector } from "../transactions/deadlocks.ts";
+import { type LockOwner, Locks } from "../transactions/locks.ts";
+import { PendingBranches } from "../transactions/pending.ts";
 
 const BULK_OPERATIONS = 16;
 const COPIES_PATIENCE_MS = FAILOVER_PATIENCE_MS / 2;
@@ -44,7 +44,7 @@ export class Term {
   readonly keys: KeyCounters;
   readonly branches: Branches;
   readonly pending: PendingBranches;
-  readonly views: SharedViews;
+  readonly views: OpenSnapshots;
   readonly claims: Claims;
   readonly indexes: IndexUpkeep;
   readonly #standing: StandingView;
@@ -60,7 +60,7 @@ export class Term {
     this.requests = new Requests(copy, context.membership.plan);
     this.keys = new KeyCounters(copy, context.clock);
     this.#standing = new StandingView(context, copy);
-    this.views = new SharedViews(context.runtime.clock, (timestamp) => this.#openView(timestamp));
+    this.views = new OpenSnapshots(context.runtime.clock, (timestamp) => this.#openView(timestamp));
     this.claims = new Claims(copy);
     this.branches = new Branches(this);
     this.pending = new PendingBranches(this);
@@ -204,7 +204,7 @@ export class Term {
     return { position, epoch: epochs.at(-1)?.epoch ?? 0 };
   }
 
-  async #openView(timestamp: number): Promise<View> {
+  async #openView(timestamp: number): Promise<GroupSnapshot> {
     await this.settle(timestamp);
     this.leader.check();
     const view = this.#standing.viewFor(timestamp);

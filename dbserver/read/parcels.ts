@@ -1,4 +1,4 @@
-/** Receives the large values of queries, and keeps them for their fragments. See proto/parcels.ts. */
+/** Receives the large values of queries, and keeps them for their fragments. See cluster/parcels.ts. */
 import type { Memory } from "../../aql/run/memory.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
