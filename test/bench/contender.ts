@@ -5,6 +5,8 @@ export interface Load {
   readonly connections: number;
   /** Of the load generator. */
   readonly threads: number;
+  /** The rate at which the workload's `writes` are made beside it. By default they are not. */
+  readonly writesPerSecond?: number;
 }
 
 export interface Measurement {
@@ -13,6 +15,8 @@ export interface Measurement {
   readonly perSecond: number;
   readonly p50Ms: number;
   readonly p99Ms: number;
+  /** The rate that the writes beside it reached. */
+  readonly writesPerSecond?: number;
 }
 
 /** A running database, with two copies of its data. A table is a collection of JSON documents by key. */

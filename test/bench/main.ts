@@ -6,8 +6,9 @@ import { count, integer, listOf, oneOf } from "../../cli/flags/value-types.ts";
 import type { Contender, Load, Measurement } from "./contender.ts";
 import { startPostgres } from "./postgres.ts";
 import { postgresProgram } from "./postgres-pair.ts";
-import { describeRound, formatTable, type Round } from "./report.ts";
+import { describeRound, formatTable, formatWritesTable, type Round } from "./report.ts";
 import { MAX_CONNECTIONS, WORKLOADS, type Workload } from "./workloads.ts";
+import { WRITES_FLAG } from "./writers.ts";
 import { startZutano } from "./zutano.ts";
 
 const NAMES = WORKLOADS.map((workload) => workload.name);
@@ -33,6 +34,7 @@ const FLAGS = {
     // With fewer, pgbench itself is the limit: on two cores, one thread halves the reads that it reports.
     default: Math.min(availableParallelism(), 8),
   },
+  writes: WRITES_FLAG,
 } satisfies Flags;
 
 async function measureAndCheck(contender: Contender, workload: Workload, load: Load): Promise<Measurement> {
@@ -54,11 +56,11 @@ async function compare(
   postgres: Contender,
   workload: Workload,
   flags: Values<typeof FLAGS>,
+  writesPerSecond?: number,
 ): Promise<Round[]> {
   const connections = workload.hasOneClient ? 1 : flags.connections;
-  const load: Load = { ...flags, connections, threads: Math.min(flags.threads, connections) };
+  const load: Load = { ...flags, connections, threads: Math.min(flags.threads, connections), writesPerSecond };
   for (const contender of [zutano, postgres]) {
-    await contender.createTable(workload);
     await measureAndCheck(contender, workload, { ...load, seconds: flags.warmUpSeconds });
   }
   const measure = (contender: Contender): Promise<Measurement> => measureAndCheck(contender, workload, load);
@@ -70,7 +72,9 @@ async function compare(
         ? { zutano: await measure(zutano), postgres: await measure(postgres) }
         : { postgres: await measure(postgres), zutano: await measure(zutano) };
     rounds.push(round);
-    console.log(`${workload.title}, round ${rounds.length}: ${describeRound(round)}`);
+    console.log(
+      `${workload.title}${writesPerSecond ? ", beside writes" : ""}, round ${rounds.length}: ${describeRound(round)}`,
+    );
   }
   return rounds;
 }
@@ -85,10 +89,17 @@ async function benchmark(flags: Values<typeof FLAGS>): Promise<void> {
     console.log(`${zutano.description}\n${postgres.description}`);
     console.log(`${availableParallelism()} cores of ${cpus()[0]?.model}, ${flags.connections} connections\n`);
     const results = new Map<string, Round[]>();
+    const besideWrites = new Map<string, Round[]>();
     for (const workload of WORKLOADS.filter(({ name }) => flags.workloads?.includes(name) ?? true)) {
+      for (const contender of [zutano, postgres]) await contender.createTable(workload);
       results.set(workload.title, await compare(zutano, postgres, workload, flags));
+      if (workload.writes === undefined || flags.writes === 0) continue;
+      besideWrites.set(workload.title, await compare(zutano, postgres, workload, flags, flags.writes));
     }
     console.log(`\nMedians of ${flags.rounds} × ${flags.seconds} s:\n\n${formatTable(results)}`);
+    if (besideWrites.size > 0) {
+      console.log(`\nBeside ${flags.writes} writes a second:\n\n${formatWritesTable(besideWrites, results)}`);
+    }
   } finally {
     await Promise.all([zutano.stop(), postgres.stop()]);
   }

@@ -9,7 +9,7 @@ import { type ProcessOptions, run, TestProcess } from "../support/test-process.t
 const SETTINGS = `
 listen_addresses = '${LOOPBACK_HOST}'
 unix_socket_directories = ''
-max_connections = 300
+max_connections = 350
 shared_buffers = 1GB
 max_wal_size = 8GB
 fsync = off

@@ -7,6 +7,7 @@ import type { Contender, Load, Measurement } from "./contender.ts";
 import { summarizeLog } from "./pgbench-log.ts";
 import { type PostgresPair, startPostgresPair } from "./postgres-pair.ts";
 import type { Workload } from "./workloads.ts";
+import { writeToPostgres } from "./writers.ts";
 
 /** pgbench gives percentiles only by way of a log. Logging every request would slow it down. */
 const LATENCY_SAMPLING_RATE = 0.05;
@@ -42,7 +43,15 @@ export async function startPostgres(): Promise<Contender> {
       const lines = (await pair.sql(sql.replaceAll(/(?<!:):n\b/g, String(n)))).match(/.+/g) ?? [];
       return lines.map((line): unknown => JSON.parse(line));
     },
-    measure: (workload, load) => pgbench(pair, workload.postgres, load),
+    async measure({ postgres, writes }, load) {
+      const { writesPerSecond: perSecond } = load;
+      const seconds = LEAD_IN_SECONDS + load.seconds;
+      const [measurement, writesPerSecond] = await Promise.all([
+        pgbench(pair, postgres, load),
+        writes && perSecond ? writeToPostgres(pair, writes.postgres, { perSecond, seconds }) : undefined,
+      ]);
+      return { ...measurement, writesPerSecond };
+    },
     stop: () => pair.stop(),
   };
 }

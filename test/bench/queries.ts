@@ -62,13 +62,35 @@ export const QUERY_WORKLOADS: readonly Workload[] = QUERIES.map(({ aql, sql, ran
       return wrk.format("POST", "/_api/cursor", nil, [==[{"query":${JSON.stringify(aql)},"bindVars":{"n":]==] .. math.random(${range}) .. "}}")
     end`,
   postgres: { script: `\\set n random(1, ${range})\n${sql}` },
+  writes: visitsTo(table),
   addsDocuments: 0,
   async check(contender) {
-    const rows = await contender.ask({ aql, sql }, range);
+    const rows = (await contender.ask({ aql, sql }, range)).map(withoutVisits);
     const inOrder = (all: unknown[]): unknown[] => all.toSorted((a, b) => String(a).localeCompare(String(b)));
     assert.deepEqual(inOrder(rows), inOrder(expected(range)));
   },
 }));
+
+/** Sets `visits` in a random document. */
+function visitsTo({ name, documents }: Pick<Workload, "name" | "documents">): Workload["writes"] {
+  return {
+    zutano: `
+      function request()
+        return wrk.format("PATCH", "/_api/document/${name}/" .. math.random(${documents}), nil, '{"visits":' .. math.random(${MILLION}) .. '}')
+      end`,
+    postgres: [
+      `\\set key random(1, ${documents})`,
+      `\\set visits random(1, ${MILLION})`,
+      `UPDATE ${name} SET doc = doc || jsonb_build_object('visits', CAST(:visits AS int)) WHERE key = :key RETURNING key \\gset`,
+    ].join("\n"),
+  };
+}
+
+function withoutVisits(row: unknown): unknown {
+  if (Array.isArray(row)) return row;
+  const { visits: _, ...document } = row as Record<string, unknown>;
+  return document;
+}
 
 let cities: unknown[] | undefined;
 

@@ -13,7 +13,7 @@ export function quantile(values: readonly number[], fraction: number): number {
   return below + (above - below) * (rank % 1);
 }
 
-const rate = (perSecond: number): string =>
+export const rate = (perSecond: number): string =>
   `${perSecond.toLocaleString("en", { maximumFractionDigits: perSecond < 100 ? 2 : 0 })}/s`;
 const ratioOf = ({ zutano, postgres }: Round): number => zutano.perSecond / postgres.perSecond;
 
@@ -22,25 +22,45 @@ export function describeRound(round: Round): string {
   return `Zutano ${rate(zutano.perSecond)}, PostgreSQL ${rate(postgres.perSecond)}, ${ratioOf(round).toFixed(2)}×`;
 }
 
-/** A Markdown table, in which every figure is the median of its rounds. */
-export function formatTable(results: ReadonlyMap<string, readonly Round[]>): string {
-  const head = ["Workload", "Ratio", "Range", "Zutano", "p50", "p99", "PostgreSQL", "p50", "p99"];
+type Results = ReadonlyMap<string, readonly Round[]>;
+
+const HEAD = ["Workload", "Ratio", "Range", "Zutano", "p50", "p99", "PostgreSQL", "p50", "p99"];
+const BOTH = ["zutano", "postgres"] as const;
+
+export const median = (values: readonly number[]): number => quantile(values, 0.5);
+export const percent = (share: number): string => `${Math.round(share * 100)}%`;
+
+/** Every figure is the median of its rounds. */
+export function formatTable(results: Results): string {
+  return markdownTable(
+    HEAD,
+    [...results].map(([title, rounds]) => [title, ...figuresOf(rounds)]),
+  );
+}
+
+/** The same, with how much of its ratio without writes each workload kept, and the rates that the writes reached. */
+export function formatWritesTable(results: Results, withoutWrites: Results): string {
   const rows = [...results].map(([title, rounds]) => {
-    const ratios = rounds.map(ratioOf);
-    const range = `${Math.min(...ratios).toFixed(2)}–${Math.max(...ratios).toFixed(2)}`;
-    const figures = (["zutano", "postgres"] as const).flatMap((who) => medians(rounds.map((round) => round[who])));
-    return [title, `${quantile(ratios, 0.5).toFixed(2)}×`, range, ...figures];
+    const kept = median(rounds.map(ratioOf)) / median((withoutWrites.get(title) ?? []).map(ratioOf));
+    const written = BOTH.map((who) => rate(median(rounds.map((round) => round[who].writesPerSecond ?? 0))));
+    return [title, ...figuresOf(rounds), percent(kept), ...written];
   });
+  return markdownTable([...HEAD, "Ratio kept", "Zutano's writes", "PostgreSQL's writes"], rows);
+}
+
+export function markdownTable(head: readonly string[], rows: readonly (readonly string[])[]): string {
   const widths = head.map((name, column) => Math.max(name.length, ...rows.map((row) => row[column]?.length ?? 0)));
   const line = (cells: readonly string[]): string =>
     `| ${widths.map((width, column) => cells[column]?.padEnd(width)).join(" | ")} |`;
   return [head, widths.map((width) => "-".repeat(width)), ...rows].map(line).join("\n");
 }
 
-function medians(measurements: readonly Measurement[]): string[] {
-  const median = (field: keyof Measurement): number => {
-    const values = measurements.map((measurement) => measurement[field]);
-    return quantile(values, 0.5);
-  };
-  return [rate(median("perSecond")), `${median("p50Ms").toFixed(1)} ms`, `${median("p99Ms").toFixed(1)} ms`];
+function figuresOf(rounds: readonly Round[]): string[] {
+  const ratios = rounds.map(ratioOf);
+  const range = `${Math.min(...ratios).toFixed(2)}–${Math.max(...ratios).toFixed(2)}`;
+  const figures = BOTH.flatMap((who) => {
+    const of = (field: "perSecond" | "p50Ms" | "p99Ms"): number => median(rounds.map((round) => round[who][field]));
+    return [rate(of("perSecond")), `${of("p50Ms").toFixed(1)} ms`, `${of("p99Ms").toFixed(1)} ms`];
+  });
+  return [`${median(ratios).toFixed(2)}×`, range, ...figures];
 }

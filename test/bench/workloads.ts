@@ -29,6 +29,8 @@ export interface Workload {
     /** The content of the file `rows`, for COPY. */
     readonly rows?: string;
   };
+  /** One write that changes no answer, as Lua for wrk and as a script for pgbench. It is measured again beside these. */
+  readonly writes?: { readonly zutano: string; readonly postgres: string };
   /** How many documents each request adds. The count is checked after every run. */
   readonly addsDocuments: number;
   /** Any further check of the answers, after every run. */

@@ -6,14 +6,6 @@
  * 0, and `shard_of[n]` is the shard of the key `n`.
  */
 const DRIVER = `
-  local ffi = require("ffi")
-  ffi.cdef("int clock_gettime(int clock, long *time);")
-  local MONOTONIC, time = 1, ffi.new("long[2]")
-  local function now_ms()
-    ffi.C.clock_gettime(MONOTONIC, time)
-    return tonumber(time[0]) * 1e3 + tonumber(time[1]) / 1e6
-  end
-
   function send(...) return coroutine.yield(wrk.format(...)) end
   local resume = coroutine.wrap(function()
     while true do

@@ -1,34 +1,22 @@
 /** Zutano under load from wrk. Like PostgreSQL beside it, it syncs a write first only in the workload that asks. */
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { VERSION } from "../../common/version.ts";
 import type { Client } from "../support/client.ts";
 import { startCluster, type TestCluster } from "../support/cluster.ts";
-import { temporaryDirectory } from "../support/leftovers.ts";
 import { sample, scrape } from "../support/metrics.ts";
 import { IMPORTS_AT_ONCE, importDocuments, person } from "../support/people.ts";
 import { resultsOf } from "../support/queries.ts";
-import { run } from "../support/test-process.ts";
 import { runningIds } from "../support/transactions.ts";
 import { waitFor } from "../support/waiting.ts";
-import type { Contender, Load, Measurement } from "./contender.ts";
+import type { Contender } from "./contender.ts";
 import type { Workload } from "./workloads.ts";
+import { writeToZutano } from "./writers.ts";
+import { wrk } from "./wrk.ts";
 import { transactionScript } from "./wrk-transactions.ts";
 
 const DBSERVERS = 3;
 const SHARDS = 6;
 const COPIES = 2;
 const IN_FLIGHT = "zutano_http_requests_in_flight";
-
-/** Gives each thread its own random numbers, and prints the results as one line of JSON. */
-const WRK_PRELUDE = `
-  math.randomseed(os.time() + tonumber(tostring({}):sub(8)) % 1e9)
-  function done(summary, latency)
-    local e = summary.errors
-    print(string.format('{"failed":%d,"requests":%d,"perSecond":%f,"p50Ms":%f,"p99Ms":%f}',
-      e.connect + e.read + e.write + e.status + e.timeout, summary.requests, summary.requests / summary.duration * 1e6,
-      latency:percentile(50) / 1000, latency:percentile(99) / 1000))
-  end`;
 
 export async function startZutano(): Promise<Contender> {
   return zutanoOn(await startCluster({ dbservers: DBSERVERS, flags: { dbserver: ["--durability", "background"] } }));
@@ -38,7 +26,6 @@ export function zutanoOn(cluster: TestCluster): Contender {
   const servers = cluster.dbservers.length;
   const replicationFactor = Math.min(COPIES, servers);
   const client = cluster.client();
-  const script = join(temporaryDirectory("wrk"), "workload.lua");
   return {
     description: `Zutano ${VERSION} on Node.js ${process.versions.node}: ${servers} DB servers, ${SHARDS} shards, ${replicationFactor} copies`,
     async createTable({ name, documents, document = person, indexed, waitsForSync = false }) {
@@ -67,19 +54,21 @@ export function zutanoOn(cluster: TestCluster): Contender {
     },
     ask: ({ aql }, n) => resultsOf(client, aql, { bindVars: { n } }),
     async measure(workload, load) {
-      const { isTransaction, zutano } = workload;
-      writeFileSync(
-        script,
-        WRK_PRELUDE + (isTransaction ? transactionScript(zutano, await shardsOf(client, workload)) : zutano),
-      );
-      const threads = isTransaction ? load.connections : load.threads;
-      const measurement = await wrk(client.url, script, { ...load, threads }).catch((cause: unknown) => {
+      const { isTransaction, zutano, writes } = workload;
+      const { seconds, connections, writesPerSecond: perSecond } = load;
+      const lua = isTransaction ? transactionScript(zutano, await shardsOf(client, workload)) : zutano;
+      const [measurement, writesPerSecond] = await Promise.all([
+        wrk(client.url, lua, { ...load, threads: isTransaction ? connections : load.threads }),
+        writes && perSecond ? writeToZutano(client.url, writes.zutano, { perSecond, seconds }) : undefined,
+      ]).catch((cause: unknown) => {
         throw new Error(`${workload.name} failed on Zutano:\n${cluster.logs()}`, { cause });
       });
       // wrk stops in the middle of its transactions. One that was just committing refuses the abort.
       for (const id of await runningIds(client)) await client.delete(`/_api/transaction/${id}`);
       await waitFor("the last requests to end", async () => sample(await scrape(client), IN_FLIGHT) === 0);
-      return measurement;
+      // wrk drops the request that is under way at the end, which matters if there were only a few.
+      const rate = connections === 1 ? 1000 / measurement.p50Ms : measurement.perSecond;
+      return { ...measurement, perSecond: rate, writesPerSecond };
     },
     stop: () => cluster.stop(),
   };
@@ -96,15 +85,4 @@ async function shardsOf(client: Client, { name, documents }: Workload): Promise<
     shards.push(String(shardId));
   }
   return shards;
-}
-
-async function wrk(url: string, script: string, { seconds, connections, threads }: Load): Promise<Measurement> {
-  const options = [`-t${threads}`, `-c${connections}`, `-d${seconds}s`, "--timeout", "30s", "--script", script];
-  const output = await run("wrk", [...options, url]);
-  const { failed, ...measurement }: Measurement & { failed?: number } = JSON.parse(/^\{.*/m.exec(output)?.[0] ?? "{}");
-  if (failed !== 0) throw new Error(`not every request succeeded:\n${output}`);
-  if (measurement.requests === 0)
-    throw new Error(`no request ended within ${seconds} s; raise --seconds and --warm-up`);
-  // wrk drops the request that is under way at the end, which matters if there were only a few.
-  return connections === 1 ? { ...measurement, perSecond: 1000 / measurement.p50Ms } : measurement;
 }

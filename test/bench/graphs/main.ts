@@ -4,13 +4,15 @@ import { defineCommand, type Flags, type Values } from "../../../cli/flags/flag.
 import { count, integer } from "../../../cli/flags/value-types.ts";
 import { startCluster } from "../../support/cluster.ts";
 import { startPostgresPair } from "../postgres-pair.ts";
-import { quantile } from "../report.ts";
+import { markdownTable, median, percent, rate } from "../report.ts";
+import { WRITES_FLAG } from "../writers.ts";
 import { loadPostgres } from "./postgres.ts";
 import { FRIENDS_EACH, type GraphContender, type QueryName } from "./social-graph.ts";
 import { COPIES, loadZutano, SHARDS } from "./zutano.ts";
 
 const DBSERVERS = 3;
-const QUERIES: readonly QueryName[] = ["two hops", "shortest path", "one hop with a limit"];
+const BESIDE_WRITES: readonly QueryName[] = ["two hops", "shortest path"];
+const QUERIES: readonly QueryName[] = [...BESIDE_WRITES, "one hop with a limit"];
 
 const FLAGS = {
   people: {
@@ -32,6 +34,7 @@ const FLAGS = {
     default: 3,
   },
   seconds: { name: "--seconds", type: integer("SECONDS", 1, 3600), help: "length of one measurement", default: 5 },
+  writes: WRITES_FLAG,
 } satisfies Flags;
 
 async function checkAgreement(contenders: readonly GraphContender[], people: number): Promise<void> {
@@ -43,8 +46,62 @@ async function checkAgreement(contenders: readonly GraphContender[], people: num
   }
 }
 
+/** Medians over the rounds. */
+interface Result {
+  readonly ms: number;
+  /** Of its rate to PostgreSQL's. */
+  readonly ratio: number;
+  readonly writesPerSecond: number;
+}
+
+/** One result for each contender, of which PostgreSQL is the last. */
+async function measure(
+  contenders: readonly GraphContender[],
+  query: QueryName,
+  { rounds, seconds, writes: perSecond }: Values<typeof FLAGS>,
+): Promise<Result[]> {
+  const runs = contenders.map((): [ms: number, writesPerSecond: number][] => []);
+  for (let round = 0; round <= rounds; round++) {
+    for (const [i, each] of contenders.entries()) {
+      const run = await Promise.all([each.measureMs(query, seconds), perSecond && each.write({ perSecond, seconds })]);
+      if (round > 0) runs[i]?.push(run);
+    }
+  }
+  const postgresMs = median(runs.at(-1)?.map(([ms]) => ms) ?? []);
+  return runs.map((own) => {
+    const ms = median(own.map(([ms]) => ms));
+    return { ms, ratio: postgresMs / ms, writesPerSecond: median(own.map(([, written]) => written)) };
+  });
+}
+
+async function compare(contenders: readonly GraphContender[], flags: Values<typeof FLAGS>): Promise<void> {
+  const head = ["Query", ...contenders.map(({ name }) => name)];
+  const describe = ({ ms, ratio }: Result): string => `${ms.toFixed(2)} ms, ${ratio.toFixed(2)}×`;
+  await checkAgreement(contenders, flags.people);
+  const quiet = new Map<QueryName, Result[]>();
+  for (const query of QUERIES) quiet.set(query, await measure(contenders, query, { ...flags, writes: 0 }));
+  const quietRows = [...quiet].map(([query, results]) => [query, ...results.map(describe)]);
+  console.log(`\nMean time of a query with one in flight, median of ${flags.rounds} × ${flags.seconds} s:\n`);
+  console.log(markdownTable(head, quietRows));
+  if (flags.writes === 0) return;
+
+  const rows: string[][] = [];
+  for (const query of BESIDE_WRITES) {
+    const cells = (await measure(contenders, query, flags)).map((result, i) => {
+      const kept = result.ratio / (quiet.get(query)?.[i]?.ratio ?? Number.NaN);
+      return `${describe(result)}, ${percent(kept)}, ${rate(result.writesPerSecond)}`;
+    });
+    await checkAgreement(contenders, flags.people);
+    rows.push([query, ...cells]);
+  }
+  console.log(`\nBeside ${flags.writes} writes a second, with the share of the ratio kept and the writes reached:\n`);
+  console.log(markdownTable(head, rows));
+}
+
 async function benchmark(flags: Values<typeof FLAGS>): Promise<void> {
-  const [cluster, pair] = await Promise.all([startCluster({ dbservers: DBSERVERS }), startPostgresPair()]);
+  // As in PostgreSQL beside it, a write waits for both copies and for no disk.
+  const options = { dbservers: DBSERVERS, flags: { dbserver: ["--durability", "background"] } };
+  const [cluster, pair] = await Promise.all([startCluster(options), startPostgresPair()]);
   try {
     console.log(
       `${flags.people} people, ${flags.people * FRIENDS_EACH} edges, and one vertex with ${flags.follows} more`,
@@ -57,17 +114,7 @@ async function benchmark(flags: Values<typeof FLAGS>): Promise<void> {
       await loadZutano(cluster.client(), "smart", flags),
       await loadPostgres(pair, flags),
     ];
-    await checkAgreement(contenders, flags.people);
-    console.log(`\nMean time of a query with one in flight, median of ${flags.rounds} × ${flags.seconds} s:\n`);
-    console.log(`| Query | ${contenders.map(({ name }) => name).join(" | ")} |\n|---|--:|--:|--:|`);
-    for (const query of QUERIES) {
-      const timesMs = contenders.map((): number[] => []);
-      for (let round = 0; round <= flags.rounds; round++) {
-        for (const [i, contender] of contenders.entries())
-          timesMs[i]?.push(await contender.measureMs(query, flags.seconds));
-      }
-      console.log(`| ${query} | ${timesMs.map((own) => `${quantile(own.slice(1), 0.5).toFixed(2)} ms`).join(" | ")} |`);
-    }
+    await compare(contenders, flags);
   } finally {
     await Promise.all([cluster.stop(), pair.stop()]);
   }

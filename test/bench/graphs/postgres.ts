@@ -3,6 +3,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { temporaryDirectory } from "../../support/leftovers.ts";
 import type { PostgresPair } from "../postgres-pair.ts";
+import { writeToPostgres } from "../writers.ts";
 import {
   FRIENDS_EACH,
   following,
@@ -10,6 +11,7 @@ import {
   type GraphContender,
   LIMIT,
   type QueryName,
+  repeatedFriendships,
   type Size,
 } from "./social-graph.ts";
 
@@ -46,7 +48,7 @@ const QUERIES: Record<QueryName, string> = {
 export async function loadPostgres(pair: PostgresPair, size: Size): Promise<GraphContender> {
   const file = join(temporaryDirectory("graph"), "input");
   await pair.sql(`
-    CREATE TABLE people (id int PRIMARY KEY, name text NOT NULL);
+    CREATE TABLE people (id int PRIMARY KEY, name text NOT NULL, visits int);
     INSERT INTO people SELECT n, 'Person ' || n FROM generate_series(0, ${size.people - 1}) n`);
   for (const [table, count, edge] of [
     ["friends", size.people * FRIENDS_EACH, friendship],
@@ -57,6 +59,21 @@ export async function loadPostgres(pair: PostgresPair, size: Size): Promise<Grap
     await pair.sql(`\\copy ${table} FROM '${file}'`);
     await pair.sql(`CREATE INDEX ON ${table} (source, target, id); CREATE INDEX ON ${table} (target, source, id)`);
   }
+  const repeats = repeatedFriendships(size);
+  await pair.sql(`
+    CREATE TABLE repeats (n int PRIMARY KEY, source int NOT NULL, target int NOT NULL);
+    CREATE SEQUENCE friend_ids START ${size.people * FRIENDS_EACH}`);
+  writeFileSync(file, repeats.map((edge, n) => `${[n, ...edge].join("\t")}\n`).join(""));
+  await pair.sql(`\\copy repeats FROM '${file}'`);
+  const writes = [
+    `\\set person random(0, ${size.people - 1})`,
+    `\\set n random(0, ${repeats.length - 1})`,
+    "\\if random(0, 1) = 0",
+    "UPDATE people SET visits = :n WHERE id = :person RETURNING id \\gset",
+    "\\else",
+    "INSERT INTO friends SELECT nextval('friend_ids'), source, target FROM repeats WHERE n = :n RETURNING id \\gset",
+    "\\endif",
+  ].join("\n");
   await pair.sql(DISTANCE);
   await pair.sql("VACUUM ANALYZE");
   return {
@@ -69,5 +86,6 @@ export async function loadPostgres(pair: PostgresPair, size: Size): Promise<Grap
       const options = ["--no-vacuum", "--protocol=prepared", `--file=${file}`, `--time=${seconds}`];
       return Number(/latency average = ([\d.]+)/.exec(await pair.client("pgbench", options))?.[1]);
     },
+    write: (pace) => writeToPostgres(pair, writes, pace),
   };
 }

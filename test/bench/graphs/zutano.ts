@@ -1,5 +1,7 @@
 import type { Client } from "../../support/client.ts";
 import { IMPORTS_AT_ONCE, importDocuments } from "../../support/people.ts";
+import { writeToZutano } from "../writers.ts";
+import { wrk } from "../wrk.ts";
 import {
   FRIENDS_EACH,
   following,
@@ -8,6 +10,8 @@ import {
   LIMIT,
   type QueryName,
   regionOf,
+  regionsIn,
+  repeatedFriendships,
   type Size,
 } from "./social-graph.ts";
 
@@ -39,28 +43,44 @@ export async function loadZutano(client: Client, kind: "general" | "smart", size
   );
   await importDocuments(client, follows, size.follows, (n) => edge(following(n - 1, size)), IMPORTS_AT_ONCE);
 
-  const run = async (query: string, bindVars: object): Promise<unknown[]> =>
-    (await client.ok<{ result: unknown[] }>("POST", "/_api/cursor", { query, bindVars })).result;
-  const twoHops = (person: number) =>
-    run(`FOR v IN 2 OUTBOUND @start ${friends} RETURN DISTINCT v.name`, { start: idOf(person) });
-  const shortestPath = (from: number, to: number) =>
-    run(`FOR v IN OUTBOUND SHORTEST_PATH @from TO @to ${friends} RETURN v.name`, { from: idOf(from), to: idOf(to) });
-  const anyone = (): number => Math.floor(Math.random() * size.people);
-  const queries: Record<QueryName, () => Promise<unknown>> = {
-    "two hops": () => twoHops(anyone()),
-    "shortest path": () => shortestPath(anyone(), anyone()),
-    "one hop with a limit": () =>
-      run(`FOR v IN OUTBOUND @start ${follows} LIMIT ${LIMIT} RETURN v.name`, { start: idOf(0) }),
+  const queries: Record<QueryName, string> = {
+    "two hops": `FOR v IN 2 OUTBOUND @a ${friends} RETURN DISTINCT v.name`,
+    "shortest path": `FOR v IN OUTBOUND SHORTEST_PATH @a TO @b ${friends} RETURN v.name`,
+    "one hop with a limit": `FOR v IN OUTBOUND @a ${follows} LIMIT ${LIMIT} RETURN v.name`,
   };
+  const count = async (name: QueryName, bindVars: object): Promise<number> =>
+    (await client.ok<{ result: unknown[] }>("POST", "/_api/cursor", { query: queries[name], bindVars })).result.length;
+
+  // What follows is Lua for wrk. `anyone` and `id` must agree with `keyOf` and `idOf`.
+  const helpers = `
+    local function anyone() return math.random(0, ${size.people - 1}) end
+    local function id(person) return "${people}/r" .. person % ${regionsIn(size)} .. ":" .. person end
+    assert(id(${size.people - 1}) == "${idOf(size.people - 1)}")`;
+  const bindVars: Record<QueryName, string> = {
+    "two hops": `'{"a":"' .. id(anyone()) .. '"}'`,
+    "shortest path": `'{"a":"' .. id(anyone()) .. '","b":"' .. id(anyone()) .. '"}'`,
+    "one hop with a limit": `'{"a":"' .. id(0) .. '"}'`,
+  };
+  const reads = (name: QueryName): string => `${helpers}
+    function request()
+      return wrk.format("POST", "/_api/cursor", nil, '{"query":"${queries[name]}","bindVars":' .. ${bindVars[name]} .. '}')
+    end`;
+  const writes = `${helpers}
+    local repeats = { ${repeatedFriendships(size).map(([from, to]) => `{${from},${to}}`)} }
+    function request()
+      local n = math.random(#repeats)
+      if math.random(2) == 1 then
+        return wrk.format("PATCH", "/_api/document/" .. id(anyone()), nil, '{"visits":' .. n .. '}')
+      end
+      local edge = '{"_from":"' .. id(repeats[n][1]) .. '","_to":"' .. id(repeats[n][2]) .. '"}'
+      return wrk.format("POST", "/_api/document/${friends}", nil, edge)
+    end`;
   return {
-    name: kind,
-    countTwoHops: async (person) => (await twoHops(person)).length,
-    distance: async (from, to) => (await shortestPath(from, to)).length - 1,
-    async measureMs(query, seconds) {
-      const startMs = performance.now();
-      let count = 0;
-      for (; performance.now() - startMs < seconds * 1000; count++) await queries[query]();
-      return (performance.now() - startMs) / count;
-    },
+    name: kind === "smart" ? "SmartGraph" : "General graph",
+    countTwoHops: (person) => count("two hops", { a: idOf(person) }),
+    distance: async (from, to) => (await count("shortest path", { a: idOf(from), b: idOf(to) })) - 1,
+    measureMs: async (name, seconds) =>
+      1000 / (await wrk(client.url, reads(name), { seconds, connections: 1, threads: 1 })).perSecond,
+    write: (pace) => writeToZutano(client.url, writes, pace),
   };
 }
