@@ -1,9 +1,8 @@
-import { notImplemented, refusal } from "../../common/errors.ts";
+import { refusal } from "../../common/errors.ts";
 import type { IndexSpec } from "../../common/plan/commands.ts";
-import { equalIndexIn } from "../../common/plan/indexes.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, IndexId, IndexRecord } from "../../common/plan/records.ts";
-import { attributeOf } from "../../common/sharding/shard-keys.ts";
+import { equalIndexIn, isBuiltIn, kindOf } from "../../indexes/registry.ts";
 import { Ids } from "../edits.ts";
 import { collectionOf } from "./collections.ts";
 import type { Decision } from "./decision.ts";
@@ -11,7 +10,6 @@ import { putWithMirror } from "./mirrors.ts";
 
 /** Each costs every write, and room in a record that etcd stores in one piece. */
 const MAX_INDEXES = 64;
-const BUILT_IN_NAMES = ["primary", "edge"];
 
 /** Makes nothing if an equal index is there, ready or not. */
 export function createIndex(plan: Plan, id: CollectionId, spec: IndexSpec): Decision {
@@ -19,21 +17,14 @@ export function createIndex(plan: Plan, id: CollectionId, spec: IndexSpec): Deci
   const { indexes = [] } = collection;
   const equal = equalIndexIn(collection, spec);
   const namesake = indexes.find(({ name }) => name === spec.name);
-  if ((namesake !== undefined && namesake !== equal) || BUILT_IN_NAMES.includes(spec.name ?? "")) {
+  if ((namesake !== undefined && namesake !== equal) || isBuiltIn({ type: spec.name })) {
     throw refusal("ARANGO_DUPLICATE_NAME", `duplicate name: a different index is called '${spec.name}'`);
   }
   if (equal !== undefined) return { edits: [] };
-  if (spec.type === "ttl" && indexes.some(({ type }) => type === "ttl")) {
-    throw refusal("BAD_PARAMETER", "a collection can have only one TTL index");
-  }
-  // A leader expires documents by itself, and could not take their mirrors with them.
-  if (spec.type === "ttl" && collection.mirror !== undefined) {
-    throw notImplemented("a TTL index on the edges of a SmartGraph that is not disjoint");
-  }
+  kindOf(spec).checkFits?.(spec, collection);
   if (indexes.length >= MAX_INDEXES) {
     throw refusal("BAD_PARAMETER", `a collection can have at most ${MAX_INDEXES} indexes besides its built-in ones`);
   }
-  if (spec.unique) checkShardKeys(collection, spec);
 
   const ids = new Ids(plan);
   let indexId = ids.next();
@@ -55,17 +46,6 @@ export function dropIndex(plan: Plan, id: CollectionId, index: IndexId): Decisio
   const dropped = indexOf(collection, index);
   const indexes = collection.indexes?.filter((other) => other !== dropped);
   return { edits: withIndexes(plan, collection, indexes) };
-}
-
-/** Each shard checks only its own documents. That is enough if those with equal values are all in one shard. */
-function checkShardKeys({ shards, shardKeys, smartGraphAttribute }: CollectionRecord, { fields }: IndexSpec): void {
-  // A shard key is the name of one attribute, whereas in a field these characters lead into it.
-  const isCovered = (name: string): boolean => fields.includes(name) && !/\.|\[\*\]/.test(name);
-  if (smartGraphAttribute !== undefined && isCovered(smartGraphAttribute)) return;
-  const missing = shards.length > 1 ? shardKeys.map(attributeOf).find((name) => !isCovered(name)) : undefined;
-  if (missing !== undefined) {
-    throw refusal("CLUSTER_UNSUPPORTED", `shard key '${missing}' must be present in unique index`);
-  }
 }
 
 function indexOf(collection: CollectionRecord, id: IndexId): IndexRecord {

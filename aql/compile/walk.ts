@@ -116,6 +116,12 @@ export function pathFrom(variable: Variable, expression: Expression): string[] |
   return base.kind === "variable" && base.variable === variable ? names : undefined;
 }
 
+/** The parts of `a && b && c`, or of the like with `||`. Any other expression is its own only part. */
+export function operandsOf(operator: "&&" | "||", expression: Expression): Expression[] {
+  if (expression.kind !== "binary" || expression.operator !== operator) return [expression];
+  return [...operandsOf(operator, expression.left), ...operandsOf(operator, expression.right)];
+}
+
 /** The ends of `a..b`, or of `RANGE(a, b)`, which means the same. */
 export function endsOfRange(expression: Expression): readonly Expression[] | undefined {
   if (expression.kind === "binary" && expression.operator === "..") return [expression.left, expression.right];

@@ -2,8 +2,9 @@
 import type { CollectionId, CollectionRecord, IndexId, ShardRecord } from "../../common/plan/records.ts";
 import { shardOfValues } from "../../common/sharding/shard-keys.ts";
 import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
+import type { RangeLookup } from "../../indexes/sorted/access.ts";
 import { LIST_ROWS } from "../plan/access.ts";
-import type { CollectionRef, Lookup, Remote, Scan, Values, Window } from "../plan/operators.ts";
+import type { CollectionRef, Remote, Scan, Values, Window } from "../plan/operators.ts";
 import type { Expression } from "../query.ts";
 
 /** Guesses, for what an index's figures do not tell. */
@@ -44,7 +45,7 @@ export class Facts {
   /** For one outer row. */
   rowsOfScan({ collection, lookups }: Scan): number {
     const { documents } = this.of(collection);
-    const found = lookups.reduce((sum, lookup) => sum + this.#rowsOfLookup(collection, lookup), 0);
+    const found = lookups.reduce((sum, lookup) => sum + this.#rowsOfLookup(collection, lookup as RangeLookup), 0);
     return lookups.length === 0 ? documents : Math.min(documents, Math.ceil(found));
   }
 
@@ -78,7 +79,7 @@ export class Facts {
     return record.shards.filter((shard) => asked.has(shard));
   }
 
-  #rowsOfLookup(collection: CollectionRef, { index, equal, lower, upper }: Lookup): number {
+  #rowsOfLookup(collection: CollectionRef, { index, equal, lower, upper }: RangeLookup): number {
     const { documents, record } = this.of(collection);
     const probes = equal.reduce((count, { expression, isList }) => count * (isList ? this.lengthOf(expression) : 1), 1);
     if (equal.length === index.fields.length) {

@@ -1,8 +1,9 @@
 /** What there is to say about each operator by itself. */
-import { usableIndexes } from "../../common/plan/indexes.ts";
+
 import type { ValueObject } from "../../common/values/value.ts";
+import { printLookup, usableIndexes } from "../../indexes/registry.ts";
 import { printExpression, printName } from "../compile/print.ts";
-import type { Lookup, Remote, Scan, Step, Use, Values } from "../plan/operators.ts";
+import type { Remote, Scan, Step, Use, Values } from "../plan/operators.ts";
 import { reading } from "../plan/planning.ts";
 import type { Aggregate, Expression, SortKey, Variable } from "../query.ts";
 import type { VariableDescription } from "./description.ts";
@@ -170,7 +171,7 @@ export class Nodes {
       const index = { id: String(id), name, type, fields: [...fields], unique, sparse };
       return selectivityEstimate === undefined ? index : { ...index, selectivityEstimate };
     });
-    const condition = lookups.map((lookup) => this.#condition(lookup)).join(" || ");
+    const condition = lookups.map((lookup) => printLookup(lookup, (expression) => this.#text(expression))).join(" || ");
     const notes = [
       `by the index ${used.map(({ name }) => printName(name)).join(" and ")}${condition && ` where ${condition}`}`,
       ...(reverse ? ["backwards"] : []),
@@ -186,15 +187,6 @@ export class Nodes {
       ascending: !reverse,
       ...covers,
     };
-  }
-
-  #condition({ index: { fields }, equal, lower, upper }: Lookup): string {
-    const next = fields[equal.length];
-    return [
-      ...equal.map((values, i) => this.#equality(fields[i] ?? "", values)),
-      ...lower.map(({ expression, inclusive }) => `${next} ${inclusive ? ">=" : ">"} ${this.#text(expression)}`),
-      ...upper.map(({ expression, inclusive }) => `${next} ${inclusive ? "<=" : "<"} ${this.#text(expression)}`),
-    ].join(" && ");
   }
 
   #equality(field: string, { expression, isList, areIds }: Values): string {

@@ -8,9 +8,9 @@
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import type { Expression, GraphStatement, SortKey, Statement, StatementOf, Variable } from "../query.ts";
 import { type Access, chooseAccess, LIST_ROWS, rowsIn } from "./access.ts";
-import { Loop } from "./conditions.ts";
 import { homeOf, routeBy, startsBeside } from "./graphs/placement.ts";
 import { planGraph } from "./graphs/plan.ts";
+import { Loop } from "./loop.ts";
 import { type Anchors, hashKeysFor, isBeside, routeFor } from "./loops.ts";
 import { planModification } from "./modifications.ts";
 import type { Body, Operator, Remote, Step, Values, Window } from "./operators.ts";
@@ -214,7 +214,8 @@ class Builder {
     const loop = new Loop(statement.variable, this.#rest);
     const anchors = this.#anchors;
     const isVisit = anchors !== undefined && collection.isSatellite === true && !isBeside(anchors, collection, loop);
-    const order = !this.#hasLooped && !isVisit && planning.allows("use-index-for-sort") ? loop.order : undefined;
+    const order =
+      !this.#hasLooped && !isVisit && planning.allows("use-index-for-sort") ? loop.resolvedSortKeys : undefined;
     const access = chooseAccess(planning, {
       collection,
       options: statement.options,
@@ -261,10 +262,9 @@ class Builder {
     this.#addRemote(collection, visit, undefined, []);
   }
 
-  #scan({ id, name }: CollectionRecord, loop: Loop, { lookups, isOrdered, rows }: Access): void {
+  #scan({ id, name }: CollectionRecord, loop: Loop, { lookups, isOrdered, reverse, rows }: Access): void {
     this.#multiply(rows);
     if (isOrdered) this.#presorted = loop.sortKeys;
-    const reverse = isOrdered && loop.order?.descending === true;
     this.#add({ kind: "scan", variable: loop.variable, collection: { id, name }, lookups, reverse, needsId: true });
   }
 

@@ -1,10 +1,11 @@
 /** What can be done for one loop over a collection: which shards to ask, and how to join it to the rows before it. */
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import { attributeOf } from "../../common/sharding/shard-keys.ts";
+import { equalityOn } from "../../indexes/conditions.ts";
 import { pathFrom, variablesOf } from "../compile/walk.ts";
 import type { Expression, Variable } from "../query.ts";
 import type { Access } from "./access.ts";
-import { type Loop, valuesFor } from "./conditions.ts";
+import type { Loop } from "./loop.ts";
 import type { Values } from "./operators.ts";
 
 /** The loops that a fragment already has. All their documents are in one shard group. */
@@ -33,7 +34,8 @@ export function routeFor(
 ): Values[] | undefined {
   const conditions = loop.conditionsIn(filters);
   const route = collection.shardKeys.map(
-    (key) => determinantsOf(collection, key).flatMap(({ attribute }) => valuesFor(conditions, attribute) ?? [])[0],
+    (key) =>
+      determinantsOf(collection, key).flatMap(({ attribute }) => equalityOn(conditions, attribute)?.values ?? [])[0],
   );
   return collection.shards.length > 1 && route.every((values) => values !== undefined) ? route : undefined;
 }
@@ -64,7 +66,8 @@ export function isBeside(anchors: Anchors, collection: CollectionRecord, loop: L
 /** The two sides of the equalities that tie the loop to earlier rows, if no index makes use of any. */
 export function hashKeysFor(loop: Loop, access: Access): { build: Expression; probe: Expression } | undefined {
   const isCorrelated = (expression: Expression): boolean => variablesOf(expression).size > 0;
-  if (access.lookups.some(({ equal }) => equal.some(({ expression }) => isCorrelated(expression)))) return undefined;
+  if (access.served.some((served) => served.kind === "equal" && isCorrelated(served.values.expression)))
+    return undefined;
   const pairs = loop.filters.flatMap((filter) => {
     if (filter.kind !== "binary" || filter.operator !== "==") return [];
     const sides = [

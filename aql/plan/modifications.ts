@@ -2,7 +2,7 @@ import { notImplemented } from "../../common/errors.ts";
 import { needsDatabase } from "../compile/walk.ts";
 import type { Expression, Statement } from "../query.ts";
 import { buildOnCoordinator } from "./builder.ts";
-import { Loop } from "./conditions.ts";
+import { Loop } from "./loop.ts";
 import type { Body, Modify, Upsert } from "./operators.ts";
 import { type Planning, reading } from "./planning.ts";
 import { rewrite } from "./rewrite.ts";

@@ -10,8 +10,10 @@
  *                               ├ sort by #1, keeping 5
  *                               └ limit 5, and send back #1 and u.email
  */
-import type { CollectionId, IndexId } from "../../common/plan/records.ts";
+import type { CollectionId } from "../../common/plan/records.ts";
 import type { ValueObject } from "../../common/values/value.ts";
+import type { Values } from "../../indexes/conditions.ts";
+import type { Lookup } from "../../indexes/kind.ts";
 import type { Aggregate, Binding, Expression, SortKey, Variable, WindowFrame } from "../query.ts";
 import type { GraphOperation } from "./graphs/operators.ts";
 
@@ -38,33 +40,7 @@ export interface Use {
   readonly attributes?: readonly string[];
 }
 
-/** One value, or a list of them, known by the time that a loop starts. */
-export interface Values {
-  readonly expression: Expression;
-  readonly isList: boolean;
-  /** They are document ids, and stand for their keys. */
-  readonly areIds?: boolean;
-}
-
-export interface Bound {
-  readonly expression: Expression;
-  readonly inclusive: boolean;
-}
-
-/** The entries of an index that have these values in its first fields, and lie within the bounds in the next. */
-export interface Lookup {
-  readonly index: {
-    readonly id: IndexId;
-    readonly name: string;
-    readonly fields: readonly string[];
-    readonly storedValues: readonly string[];
-  };
-  readonly equal: readonly Values[];
-  readonly lower: readonly Bound[];
-  readonly upper: readonly Bound[];
-  /** If any of these turns out to be null, the index may lack a match, and the whole shard is read. */
-  readonly unlessNull: readonly Values[];
-}
+export type { Lookup, Values };
 
 export interface Window {
   readonly offset: Expression;

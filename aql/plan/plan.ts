@@ -1,3 +1,4 @@
+import type { Estimator } from "../optimizer/estimator.ts";
 import type { Query } from "../query.ts";
 import { buildOnCoordinator } from "./builder.ts";
 import type { QueryPlan } from "./operators.ts";
@@ -5,8 +6,8 @@ import { Planning, type PlanOptions, type Schema } from "./planning.ts";
 import { withProjections } from "./projections.ts";
 import { rewrite } from "./rewrite.ts";
 
-export function planQuery(query: Query, schema: Schema, options: PlanOptions): QueryPlan {
-  const planning = new Planning(query, schema, options.rules);
+export function planQuery(query: Query, schema: Schema, options: PlanOptions, estimator: Estimator): QueryPlan {
+  const planning = new Planning(query, schema, options.rules, estimator);
   const statements = rewrite(planning, query.statements);
   const counted = options.fullCount ? statements.findLast(({ kind }) => kind === "limit") : undefined;
   const body = withProjections(planning, buildOnCoordinator(planning, statements, { runs: 1, counted }));

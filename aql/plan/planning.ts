@@ -1,5 +1,6 @@
 import { invariant } from "../../common/errors.ts";
 import type { CollectionRecord, GraphRecord } from "../../common/plan/records.ts";
+import type { Estimator } from "../optimizer/estimator.ts";
 import type { Expression, Query, Variable } from "../query.ts";
 import type { Operator, Step } from "./operators.ts";
 
@@ -45,13 +46,15 @@ export interface Schema {
 /** What all the passes over one query share. */
 export class Planning {
   readonly variableNames: string[];
+  readonly estimator: Estimator;
   readonly applied = new Set<Rule>();
   readonly #schema: Schema;
   readonly #collections: ReadonlyMap<string, CollectionRecord>;
   readonly #disabled = new Set<string>();
   #lastId = 1;
 
-  constructor(query: Query, schema: Schema, switches: readonly string[]) {
+  constructor(query: Query, schema: Schema, switches: readonly string[], estimator: Estimator) {
+    this.estimator = estimator;
     this.variableNames = [...query.variableNames];
     this.#schema = schema;
     this.#collections = new Map(schema.collections.map((collection) => [collection.name, collection]));

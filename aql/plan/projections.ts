@@ -1,9 +1,9 @@
 /** Works back from the end of a plan to find what each operator must pass on, down to single attributes. */
-import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
-import type { Expression, Variable } from "../query.ts";
+import { heldPaths, inputsOf } from "../../indexes/registry.ts";
+import type { Variable } from "../query.ts";
 import { projectGraph } from "./graphs/projections.ts";
 import { attributesIn, Needs, type Path } from "./needs.ts";
-import { type Body, isWalk, type Lookup, type Operator, operatorsIn, type Scan } from "./operators.ts";
+import { type Body, isWalk, type Operator, operatorsIn, type Scan } from "./operators.ts";
 import type { Planning } from "./planning.ts";
 
 export function withProjections(planning: Planning, body: Body): Body {
@@ -36,7 +36,7 @@ class Projector {
     const paths = needs.take("variable" in operator && operator.kind !== "distinct" ? operator.variable : undefined);
     switch (operator.kind) {
       case "scan":
-        needs.read(...operator.lookups.flatMap(expressionsIn));
+        needs.read(...operator.lookups.flatMap(inputsOf));
         return { ...operator, ...this.#scan(operator, paths) };
       case "remote": {
         for (const { variable } of operator.order) needs.add(variable, []);
@@ -78,10 +78,9 @@ class Projector {
   #scan({ lookups }: Scan, paths: readonly Path[]): Pick<Scan, "needsId" | "attributes" | "covering"> {
     const needsId = paths.some(([name = "_id"]) => name === "_id");
     const attributes = this.isProjecting ? attributesIn(paths) : undefined;
-    const index = lookups[0]?.index;
-    if (index === undefined || index.id === PRIMARY_INDEX || lookups.some((lookup) => lookup.index.id !== index.id))
-      return { needsId, attributes };
-    const held = ["_key", "_id", ...index.fields, ...index.storedValues].filter((field) => !field.includes("[*]"));
+    const [first] = lookups;
+    const held = first && lookups.every(({ index }) => index.id === first.index.id) ? heldPaths(first) : [];
+    if (held.length === 0) return { needsId, attributes };
     const holderOf = (path: Path): string | undefined =>
       held
         .toSorted((a, b) => a.length - b.length)
@@ -116,8 +115,4 @@ function variablesSetBy(operator: Operator): Variable[] {
   const own = "variable" in operator && operator.kind !== "distinct" ? [operator.variable] : [];
   const written = "options" in operator ? [operator.old, operator.new] : [];
   return [...own, ...written, ...bindings.map(({ variable }) => variable)].filter((variable) => variable !== undefined);
-}
-
-function expressionsIn({ equal, lower, upper, unlessNull }: Lookup): Expression[] {
-  return [...equal, ...lower, ...upper, ...unlessNull].map(({ expression }) => expression);
 }

@@ -1,5 +1,5 @@
 /** Puts the statements of a query in the order that is cheapest, before anything is decided about where they run. */
-import { childrenOf, isVolatile, mapChildren, needsDatabase, variablesOf } from "../compile/walk.ts";
+import { childrenOf, isVolatile, mapChildren, needsDatabase, operandsOf, variablesOf } from "../compile/walk.ts";
 import { findFunction } from "../functions/registry.ts";
 import type { Expression, Statement, Variable } from "../query.ts";
 import { type Planning, reading } from "./planning.ts";
@@ -9,7 +9,6 @@ import {
   isPortable,
   isRowByRow,
   mapInputs,
-  operandsOf,
   variablesReadBy,
   variablesSetBy,
 } from "./statements.ts";

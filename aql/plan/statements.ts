@@ -107,8 +107,3 @@ export function isRowByRow(statement: Statement): boolean {
 export function isPortable(expression: Expression): boolean {
   return !isVolatile(expression) && !needsDatabase(expression);
 }
-
-export function operandsOf(operator: "&&" | "||", expression: Expression): Expression[] {
-  if (expression.kind !== "binary" || expression.operator !== operator) return [expression];
-  return [...operandsOf(operator, expression.left), ...operandsOf(operator, expression.right)];
-}

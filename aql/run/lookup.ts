@@ -1,12 +1,13 @@
 /** Turns the conditions that an index serves into ranges of it, for one row. */
 import { KiB } from "../../common/limits.ts";
-import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
+import { PRIMARY_INDEX } from "../../common/plan/records.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import type { Value } from "../../common/values/value.ts";
+import type { Bound, Values } from "../../indexes/conditions.ts";
+import type { RangeLookup as Lookup } from "../../indexes/sorted/access.ts";
 import { compileExpression } from "../compile/compile.ts";
 import { isIn, LONG_ARRAY } from "../compile/membership.ts";
 import { weigh } from "../functions/cost.ts";
-import type { Bound, Lookup, Values } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import { type IndexRange, WHOLE_RANGE } from "../storage.ts";
 import type { Run } from "./run.ts";

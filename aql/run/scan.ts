@@ -4,10 +4,11 @@ import { attributePicker } from "../../common/documents/pick.ts";
 import { isLegalKey, keyOf, withId } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
 import { LargeSet } from "../../common/large-map.ts";
-import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
 import type { GroupId } from "../../common/plan/records.ts";
+import { PRIMARY_INDEX } from "../../common/plan/records.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import { assign, attribute, type Value, type ValueObject } from "../../common/values/value.ts";
+import type { RangeLookup } from "../../indexes/sorted/access.ts";
 import type { Lookup, Scan } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import { type Cursor, type IndexEntry, type IndexRange, type ScanSource, WHOLE_RANGE } from "../storage.ts";
@@ -72,13 +73,13 @@ interface CompiledScan extends Scan {
 
 export function scanStage(scan: Scan): Stage<ShardRun> {
   const ways = scan.lookups.map((lookup) => ({
-    lookup: new CompiledLookup(lookup),
+    lookup: new CompiledLookup(lookup as RangeLookup),
     assemble: compileAssembly(scan, lookup.index),
   }));
   const mayRepeat =
     ways.length > 1 || scan.lookups.some(({ index }) => index.fields.some((field) => field.includes("[*]")));
   // A document that is met twice is known by its key.
-  const needsKey = mayRepeat || scan.lookups.some(({ equal }) => equal.some(({ isList }) => isList));
+  const needsKey = mayRepeat || ways.some(({ lookup }) => lookup.hasLists);
   const parse = attributePicker(scan.attributes?.concat(needsKey ? "_key" : []));
   const compiled: CompiledScan = { ...scan, ways, mayRepeat, parse };
   return (input, frame) => {

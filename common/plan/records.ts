@@ -203,6 +203,9 @@ export interface GraphRecord {
   readonly initial?: CollectionId;
 }
 
+/** The id of the index that the documents themselves are stored as, in the order of their keys. */
+export const PRIMARY_INDEX = 0;
+
 /** What decides the entries of an index. */
 export interface IndexShape {
   readonly id: IndexId;
@@ -216,7 +219,8 @@ export interface IndexShape {
 
 export interface IndexRecord extends IndexShape {
   readonly name: string;
-  readonly type: "persistent" | "hash" | "skiplist" | "ttl";
+  /** One of the `types` of a kind in indexes/. */
+  readonly type: string;
   /** False while some shard is still building it. Queries do not use it then. */
   readonly ready: boolean;
   /** If false, a unique array index refuses a document that has a value twice. */

@@ -4,6 +4,7 @@ import type { Limits } from "../../common/limits.ts";
 import { COLLECTION_DEFAULTS } from "../../common/plan/collection-defaults.ts";
 import type { CollectionSpec, GraphSpec, IndexSpec } from "../../common/plan/commands.ts";
 import type { Value } from "../../common/values/value.ts";
+import { parseIndexSpec } from "../../indexes/registry.ts";
 import { readComputedValues } from "../api/collections/computed-values.ts";
 import {
   checkedName,
@@ -15,7 +16,6 @@ import {
   readType,
 } from "../api/collections/options.ts";
 import { readGraphName } from "../api/graphs/options.ts";
-import { readIndexSpec } from "../api/indexes/options.ts";
 import type { Options } from "../http/options.ts";
 import { fieldsOf } from "./source.ts";
 
@@ -65,7 +65,7 @@ export function readCollection(value: Value | undefined, limits: Limits): Collec
 }
 
 export function readIndex(value: Value | undefined): IndexSpec {
-  return readIndexSpec(fieldsOf(value));
+  return parseIndexSpec(fieldsOf(value));
 }
 
 export function readGraph(value: Value | undefined, limits: Limits): GraphDefinition {

@@ -7,9 +7,9 @@
  */
 import type { CollectionSpec, GraphSpec, IndexSpec } from "../../common/plan/commands.ts";
 import { collectionsOf, graphsUsing } from "../../common/plan/graphs.ts";
-import { equalIndexIn } from "../../common/plan/indexes.ts";
 import { openServers } from "../../common/plan/placement.ts";
 import type { CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
+import { equalIndexIn } from "../../indexes/registry.ts";
 import { toJson } from "../../proto/plan-records.ts";
 import type { Assignment } from "./assignment.ts";
 import { type CollectionDefinition, type GraphDefinition, SYSTEM_COLLECTION } from "./definitions.ts";

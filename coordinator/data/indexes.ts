@@ -7,11 +7,11 @@
  */
 import { ArangoError, refusal } from "../../common/errors.ts";
 import type { IndexSpec } from "../../common/plan/commands.ts";
-import { equalIndexIn } from "../../common/plan/indexes.ts";
 import type { PlacedShard } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, IndexId, IndexRecord, ShardRecord } from "../../common/plan/records.ts";
 import { inBackground, sleep } from "../../common/runtime/waiting.ts";
 import { mirrorOf } from "../../common/sharding/edge-homes.ts";
+import { equalIndexIn } from "../../indexes/registry.ts";
 import {
   IndexPhase,
   type IndexReportReply,

@@ -1,5 +1,7 @@
 /** Takes a query's text to something that can run, and keeps the result for the next time. */
 import { analyze, checkParameters } from "../../aql/analysis/analyze.ts";
+import { type Assumption, holdFor } from "../../aql/optimizer/bind-values.ts";
+import { Estimator } from "../../aql/optimizer/estimator.ts";
 import type { PlanOptions, Schema } from "../../aql/plan/planning.ts";
 import type { Query } from "../../aql/query.ts";
 import { parse } from "../../aql/syntax/parse.ts";
@@ -28,6 +30,7 @@ export interface CacheEntry {
   readonly text: string;
   readonly signature: string;
   readonly prepared: PreparedQuery;
+  readonly assumptions: readonly Assumption[];
   readonly fullCount: boolean;
   readonly collectionParameters: ValueObject;
   readonly createdAtMs: number;
@@ -62,8 +65,10 @@ export class PlanCache {
     const key = `${database} ${text}`;
     const cached = this.#texts.get(key) ?? { database, text, tree: this.parse(text), variants: [] };
     const hit = cached.variants.find(
-      ({ signature, prepared }) =>
-        this.#isCurrent(prepared.schema) && signature === signatureOf(prepared.query, request),
+      ({ signature, prepared, assumptions }) =>
+        this.#isCurrent(prepared.schema) &&
+        signature === signatureOf(prepared.query, request) &&
+        holdFor(assumptions, parameters),
     );
     if (hit !== undefined) {
       checkParameters(cached.tree, parameters);
@@ -77,12 +82,22 @@ export class PlanCache {
     const collections = query.collections.flatMap((name) => named(name) ?? []);
     const mirrors = collections.flatMap((collection) => mirrorOf(this.#plan, collection) ?? []);
     const graphs = query.graphs.flatMap((name) => graphNamed(name) ?? []);
-    const prepared = new PreparedQuery(query, { collections, mirrors, graphs }, request);
+    const estimator = new Estimator(new Map(), parameters);
+    const prepared = new PreparedQuery(query, { collections, mirrors, graphs }, request, estimator);
+    const { assumptions } = estimator.bindValues;
     const signature = signatureOf(query, request);
     if (text.length + signature.length <= LONGEST_KEPT) {
       const collectionParameters = Object.fromEntries(Object.entries(parameters).filter(([name]) => name[0] === "@"));
       const { fullCount } = request;
-      const entry = { text, signature, prepared, fullCount, collectionParameters, createdAtMs: this.#clock.wallMs() };
+      const entry = {
+        text,
+        signature,
+        prepared,
+        assumptions,
+        fullCount,
+        collectionParameters,
+        createdAtMs: this.#clock.wallMs(),
+      };
       cached.variants = [entry, ...cached.variants].slice(0, VARIANTS_KEPT);
       this.#texts.set(key, cached);
     }

@@ -1,5 +1,6 @@
 /** A query that is planned and compiled, and what its plan says about how it must be run. */
 import { needsDatabase } from "../../aql/compile/walk.ts";
+import type { Estimator } from "../../aql/optimizer/estimator.ts";
 import {
   isWalk,
   type Modify,
@@ -36,11 +37,11 @@ export class PreparedQuery {
   /** How often it was found in the cache. */
   hits = 0;
 
-  constructor(query: Query, schema: Schema, options: PlanOptions) {
+  constructor(query: Query, schema: Schema, options: PlanOptions, estimator: Estimator) {
     this.query = query;
     this.schema = schema;
     this.collections = schema.collections;
-    this.plan = planQuery(query, schema, options);
+    this.plan = planQuery(query, schema, options, estimator);
     const all = [...operatorsIn(this.plan.body)];
     this.writers = all.filter((operator) => operator.kind === "modify" || operator.kind === "upsert");
     const callsDatabase = all.some((operator) => operator.kind === "let" && needsDatabase(operator.value));

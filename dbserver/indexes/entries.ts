@@ -12,13 +12,15 @@ import { createHash } from "node:crypto";
 import type { IndexEntry } from "../../aql/storage.ts";
 import { codeAt } from "../../common/code-at.ts";
 import { attributePicker } from "../../common/documents/pick.ts";
+import { invariant } from "../../common/errors.ts";
 import { KiB, MiB } from "../../common/limits.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import { parseJson, stringifyJson } from "../../common/values/json.ts";
-import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
+import type { Value, ValueObject } from "../../common/values/value.ts";
+import { type Field, splitField, valueAt } from "../../indexes/fields.ts";
+import { kindOf } from "../../indexes/registry.ts";
 import type { IndexDefinition } from "../../proto/generated/messages.ts";
 import { KEY_COST } from "../batch-sizes.ts";
-import { referenceTime } from "./reference-time.ts";
 
 export const CUT_BYTES = 2000;
 const HASH_BYTES = 16;
@@ -47,16 +49,11 @@ export interface Expansion {
 const NO_EXPANSION: Expansion = { entries: 0, bytes: 0 };
 const ONE_ENTRY: Expansion = { entries: 1, bytes: 0 };
 
-interface Field {
-  readonly path: readonly string[];
-  /** Within each element, if the field has `[*]`. */
-  readonly inner: readonly string[] | undefined;
-}
-
 export class Indexer {
   readonly definition: IndexDefinition;
   readonly #fields: readonly Field[];
   readonly #stored: readonly Field[];
+  readonly #tuplesOf: (document: ValueObject) => Value[][];
   /** All fields with `[*]` expand the same array. */
   readonly #expanded: readonly string[] | undefined;
   /** `_id` is not stored, and changes when its collection is renamed. */
@@ -65,9 +62,12 @@ export class Indexer {
   readonly #pick: (text: string) => ValueObject;
 
   constructor(definition: IndexDefinition) {
+    const tuplesOf = kindOf(definition).tuplesOf?.(definition);
+    invariant(tuplesOf !== undefined, "a stored index has entries");
     this.definition = definition;
-    this.#fields = definition.fields.map(parseField);
-    this.#stored = definition.storedValues.map(parseField);
+    this.#tuplesOf = tuplesOf;
+    this.#fields = definition.fields.map(splitField);
+    this.#stored = definition.storedValues.map(splitField);
     this.#expanded = this.#fields.find(({ inner }) => inner !== undefined)?.path;
     this.#keepsValues = !definition.storedValues.includes("_id");
     this.#pick = attributePicker(["_key", ...[...this.#fields, ...this.#stored].map(({ path }) => path[0] as string)]);
@@ -114,20 +114,6 @@ export class Indexer {
     return entries * (entries > 1 ? ELEMENT_COST : KEY_COST) + bytes;
   }
 
-  #tuplesOf(document: ValueObject): Value[][] {
-    const values = this.#fields.map(({ path }) => valueAt(document, path));
-    if (this.definition.type === "ttl") {
-      const seconds = referenceTime(values[0] ?? null);
-      return seconds === undefined ? [] : [[seconds]];
-    }
-    if (this.definition.sparse && values.includes(null)) return [];
-    if (this.#expanded === undefined) return [values];
-    const elements = valueAt(document, this.#expanded);
-    return (Array.isArray(elements) ? elements : []).map((element) =>
-      this.#fields.map(({ inner }, i) => (inner === undefined ? (values[i] as Value) : valueAt(element, inner))),
-    );
-  }
-
   #rowEnd(encoded: string, values: Value[]): string {
     if (encoded.length >= CUT_BYTES) return `\t${encoded.slice(CUT_BYTES)}`;
     const json = this.#keepsValues ? stringifyJson(values) : "";
@@ -159,15 +145,4 @@ export function decodeEntry(row: string): IndexEntry {
   const key = keyIn(row);
   const isKept = row[key.length] === "\n" && row.length > key.length + 1;
   return { key, values: isKept ? (parseJson(row.slice(key.length + 1)) as Value[]) : undefined };
-}
-
-function parseField(field: string): Field {
-  const [path = "", inner] = field.split("[*]");
-  return { path: path.split("."), inner: inner?.split(".").slice(1) };
-}
-
-function valueAt(start: Value, path: readonly string[]): Value {
-  let value = start;
-  for (const name of path) value = isObject(value) ? (attribute(value, name) ?? null) : null;
-  return value;
 }

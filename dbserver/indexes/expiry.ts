@@ -1,7 +1,9 @@
-/** Removes the documents that a TTL index says have expired. These are ordinary writes, which followers only apply. */
+/** Removes the documents that an index says have expired. These are ordinary writes, which followers only apply. */
 import { isReplicated } from "../../common/plan/appliers.ts";
 import type { IndexId, ShardId } from "../../common/plan/records.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
+import type { Value } from "../../common/values/value.ts";
+import { kindOf } from "../../indexes/registry.ts";
 import type { Change } from "../../proto/generated/messages.ts";
 import type { Term } from "../group/term.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
@@ -19,11 +21,11 @@ export async function expireDocuments(term: Term, shard: ShardId, id: IndexId): 
     await context.background.turn(true);
     leader.check();
     const collection = context.membership.plan.shard(shard)?.collection;
-    const expireAfter = collection?.indexes?.find((index) => index.id === id)?.expireAfter;
+    const record = collection?.indexes?.find((index) => index.id === id);
+    const cutoff = record && kindOf(record).expiredBelow?.(record, context.runtime.clock.wallMs());
     const index = collection && copy.shard(shard).index(id);
-    if (collection === undefined || expireAfter === undefined || index === undefined) return;
+    if (collection === undefined || cutoff === undefined || index === undefined) return;
 
-    const cutoff = context.runtime.clock.wallMs() / 1000 - expireAfter;
     // A replica's documents expire when its source says so.
     const mayExpire = term.hasCopiesFor(collection) && !isReplicated(context.membership.plan, collection);
     const changes = mayExpire ? removalsBefore(term, shard, index, cutoff) : [];
@@ -32,7 +34,7 @@ export async function expireDocuments(term: Term, shard: ShardId, id: IndexId): 
   }
 }
 
-function removalsBefore({ context, copy, locks }: Term, shard: ShardId, index: StoredIndex, cutoff: number): Change[] {
+function removalsBefore({ context, copy, locks }: Term, shard: ShardId, index: StoredIndex, cutoff: Value): Change[] {
   const { entryChanges, entryCost } = context.sizes;
   const end = index.prefix + encodeIndexValue(cutoff);
   const changes: Change[] = [];

@@ -7,6 +7,7 @@
  */
 import type { PlacedShard } from "../../common/plan/plan.ts";
 import { inBackground } from "../../common/runtime/waiting.ts";
+import { kindOf } from "../../indexes/registry.ts";
 import { type IndexChange, IndexPhase } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Term } from "../group/term.ts";
@@ -33,8 +34,9 @@ export class IndexUpkeep {
         const { id } = definition;
         if (!isSettled) this.#start(`build ${shard.id}/${id}`, () => new Build(term, shard.id, id).run());
       }
-      for (const { id, type, ready } of collection.indexes ?? []) {
-        if (type === "ttl" && ready) this.#start(`expire ${shard.id}/${id}`, () => expireDocuments(term, shard.id, id));
+      for (const index of collection.indexes ?? []) {
+        if (!index.ready || kindOf(index).expiredBelow === undefined) continue;
+        this.#start(`expire ${shard.id}/${index.id}`, () => expireDocuments(term, shard.id, index.id));
       }
     }
   }

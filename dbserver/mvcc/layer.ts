@@ -6,8 +6,9 @@
  * so a look-up after each of many writes costs one write's worth of work. There may be a few for one index, since a
  * statement reads as of its start while its writes are checked against the end.
  */
-import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
+
 import type { IndexId } from "../../common/plan/records.ts";
+import { PRIMARY_INDEX } from "../../common/plan/records.ts";
 import type { KeyRange, Row } from "../../common/storage/key-value.ts";
 import { KEY_COST } from "../batch-sizes.ts";
 import type { Indexer } from "../indexes/entries.ts";

@@ -7,8 +7,8 @@
 import type { Run } from "../../aql/run/run.ts";
 import type { Cursor, IndexEntry, ShardSource } from "../../aql/storage.ts";
 import { KiB, MiB } from "../../common/limits.ts";
-import { FROM_INDEX, TO_INDEX } from "../../common/plan/indexes.ts";
 import type { ShardId } from "../../common/plan/records.ts";
+import { FROM_INDEX, TO_INDEX } from "../../indexes/edge/edge.ts";
 
 const CAPACITY_BYTES = 64 * MiB;
 const LARGEST_LIST_BYTES = 256 * KiB;

@@ -20,7 +20,7 @@
  *
  * All that belongs to a group lies under its prefix, so a snapshot is a plain copy of that range.
  */
-import { PRIMARY_INDEX } from "../../common/plan/indexes.ts";
+import { PRIMARY_INDEX } from "../../common/plan/records.ts";
 import { type KeyRange, numberKey, prefixRange } from "../../common/storage/key-value.ts";
 import type { LogHead, ShardState } from "../../proto/generated/messages.ts";
 

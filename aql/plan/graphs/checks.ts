@@ -7,7 +7,7 @@
  */
 import { mapChildren, variablesOf } from "../../compile/walk.ts";
 import type { Expression, Variable } from "../../query.ts";
-import type { Loop } from "../conditions.ts";
+import type { Loop } from "../loop.ts";
 import { reading } from "../planning.ts";
 import { isPortable } from "../statements.ts";
 import type { Check, Traversal } from "./operators.ts";

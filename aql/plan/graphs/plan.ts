@@ -2,7 +2,7 @@
 import { refusal } from "../../../common/errors.ts";
 import { needsDatabase, variablesOf } from "../../compile/walk.ts";
 import type { GraphStatement, StatementOf } from "../../query.ts";
-import type { Loop } from "../conditions.ts";
+import type { Loop } from "../loop.ts";
 import type { Window } from "../operators.ts";
 import type { Planning } from "../planning.ts";
 import { checksOn, type Part } from "./checks.ts";

@@ -6,7 +6,7 @@ import type { EdgeDirection } from "../../../common/sharding/edge-homes.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import type { Direction, Expression, GraphStatement, Statement, Variable } from "../../query.ts";
 import { chooseAccess } from "../access.ts";
-import { Loop } from "../conditions.ts";
+import { Loop } from "../loop.ts";
 import type { Step } from "../operators.ts";
 import { type Planning, reading } from "../planning.ts";
 import type { EdgeSource } from "./operators.ts";

@@ -1,13 +1,14 @@
 /** Reads edges and vertices in batches: one fragment for each shard that can have some, however many are asked for. */
-import { PRIMARY_INDEX } from "../../../common/plan/indexes.ts";
+
 import type { CollectionRecord, ShardRecord } from "../../../common/plan/records.ts";
 import { edgeHomes } from "../../../common/sharding/edge-homes.ts";
 import { isShardedByKey, shardOf } from "../../../common/sharding/shard-keys.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
+import { lookupByKey } from "../../../indexes/primary/primary.ts";
 import type { EdgeRead, Hop } from "../../graph/task.ts";
 import type { EdgeSource } from "../../plan/graphs/operators.ts";
 import { FAR_END } from "../../plan/graphs/sources.ts";
-import type { Lookup, Operator, OperatorOf } from "../../plan/operators.ts";
+import type { Operator, OperatorOf } from "../../plan/operators.ts";
 import { reading } from "../../plan/planning.ts";
 import type { Row } from "../../query.ts";
 import { type DispatchingRun, dealOut, PreparedFragment, type RowStream, type Share } from "../dispatch.ts";
@@ -19,13 +20,7 @@ export type GraphOperator = OperatorOf<"traversal" | "paths">;
 
 /** The places in the rows of a fragment that fetches vertices. */
 const [SCOPE, KEY, DOCUMENT] = [0, 1, 2];
-const BY_KEY: Lookup = {
-  index: { id: PRIMARY_INDEX, name: "primary", fields: ["_key"], storedValues: [] },
-  equal: [{ expression: reading(KEY), isList: false }],
-  lower: [],
-  upper: [],
-  unlessNull: [],
-};
+const BY_KEY = lookupByKey(reading(KEY));
 
 /** One shard's edges from one source. */
 interface Lane {

@@ -1,11 +1,12 @@
 /** Routes about a collection's documents as a whole. They ask its shards. */
 import { shardName } from "../../../common/plan/plan.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
+import { isBuiltIn, listedIndexes } from "../../../indexes/registry.ts";
 import type { Access } from "../../auth/access.ts";
 import type { ShardChecksum, ShardFigures } from "../../cluster.ts";
 import { type ApiRequest, collectionNotFound } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
-import { figuresOf as indexFiguresOf, isBuiltIn, listedIndexes } from "../indexes/describe.ts";
+import { figuresOf as indexFiguresOf } from "../indexes/describe.ts";
 import { partReply, propertiesOf, summaryOf } from "./describe.ts";
 
 export const COLLECTION_CONTENT_ROUTES: readonly Route[] = [

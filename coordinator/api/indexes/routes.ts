@@ -1,21 +1,13 @@
 import { refusal } from "../../../common/errors.ts";
-import type { CollectionRecord } from "../../../common/plan/records.ts";
+import type { CollectionRecord, IndexRecord } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
+import { isBuiltIn, listedIndexes, parseIndexSpec } from "../../../indexes/registry.ts";
 import { ignoreCallFailure } from "../../../proto/rpc/failure.ts";
 import { Options } from "../../http/options.ts";
 import { type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
-import {
-  describe,
-  type FiguresById,
-  figuresOf,
-  handleOf,
-  isBuiltIn,
-  type ListedIndex,
-  listedIndexes,
-} from "./describe.ts";
-import { readIndexSpec } from "./options.ts";
+import { describe, type FiguresById, figuresOf, handleOf } from "./describe.ts";
 
 export const INDEX_ROUTES: readonly Route[] = [
   route("GET", "/_api/index", "collection:read", list),
@@ -47,7 +39,7 @@ async function create(request: ApiRequest): Promise<Reply> {
   const { api, collection, plan } = request;
   const { index, isNew } = await api.cluster.indexes.ensure(
     collection.id,
-    readIndexSpec(new Options(request.object())),
+    parseIndexSpec(new Options(request.object())),
   );
   const latest = plan.collections.get(collection.id) ?? collection;
   const figures = await estimatesFor(request, latest, [index]);
@@ -69,7 +61,7 @@ async function drop(request: ApiRequest): Promise<Reply> {
   return success({ id: handleOf(collection, index) });
 }
 
-function indexNamedBy(request: ApiRequest): ListedIndex {
+function indexNamedBy(request: ApiRequest): IndexRecord {
   const wanted = request.param("index");
   const index = listedIndexes(request.collection).find(({ id, name }) => name === wanted || String(id) === wanted);
   if (index === undefined) throw refusal("ARANGO_INDEX_NOT_FOUND", "index not found");
@@ -79,7 +71,7 @@ function indexNamedBy(request: ApiRequest): ListedIndex {
 async function estimatesFor(
   { api }: ApiRequest,
   collection: CollectionRecord,
-  indexes: readonly ListedIndex[],
+  indexes: readonly IndexRecord[],
 ): Promise<FiguresById | undefined> {
   if (indexes.every(({ ready, unique, estimates }) => ready && (unique || !estimates))) return undefined;
   const options = { withEstimates: true, patienceMs: ESTIMATES_PATIENCE_MS };

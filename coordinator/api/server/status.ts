@@ -2,13 +2,13 @@
 import { hostname } from "node:os";
 import { notImplemented, refusal } from "../../../common/errors.ts";
 import { ARANGODB_VERSION, VERSION } from "../../../common/version.ts";
+import { INDEX_KINDS } from "../../../indexes/registry.ts";
 import { Options } from "../../http/options.ts";
 import { json, type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { METHODS, type Route, route } from "../../http/route.ts";
 import { endpointOf } from "../cluster/health.ts";
 import { requireSystemDatabase } from "../databases.ts";
-import { INDEX_TYPES } from "../indexes/options.ts";
 
 const ROLE = "COORDINATOR";
 
@@ -61,8 +61,9 @@ function version({ query }: ApiRequest): Reply {
 }
 
 function engine(): Reply {
-  const aliases = { indexes: { hash: "persistent", skiplist: "persistent" } };
-  return json(200, { name: "rocksdb", supports: { indexes: ["primary", "edge", ...INDEX_TYPES], aliases } });
+  const aliased = INDEX_KINDS.flatMap(({ types: [name, ...others] }) => others.map((alias) => [alias, name]));
+  const aliases = { indexes: Object.fromEntries(aliased) };
+  return json(200, { name: "rocksdb", supports: { indexes: INDEX_KINDS.flatMap(({ types }) => types), aliases } });
 }
 
 function ownEndpoint(request: ApiRequest): Reply {

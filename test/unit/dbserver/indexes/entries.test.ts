@@ -3,10 +3,10 @@ import { expect, test } from "vitest";
 import { encodeAnyValue } from "../../../../common/values/index-key.ts";
 import type { Value, ValueObject } from "../../../../common/values/value.ts";
 import { decodeEntry, Indexer } from "../../../../dbserver/indexes/entries.ts";
-import { referenceTime } from "../../../../dbserver/indexes/reference-time.ts";
 import { distinctValues } from "../../../../dbserver/indexes/report.ts";
 import { documentKey } from "../../../../dbserver/storage/document-key.ts";
 import type { StoredIndex } from "../../../../dbserver/storage/stored-index.ts";
+import { referenceTime } from "../../../../indexes/ttl/reference-time.ts";
 import type { IndexDefinition } from "../../../../proto/generated/messages.ts";
 import { definition, disk, Rig, textOf } from "./rig.ts";
 

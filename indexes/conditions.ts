@@ -1,8 +1,23 @@
-/** Reads the filters of a loop as conditions on the attributes of its documents. */
-import { mapChildren, pathFrom, variablesOf } from "../compile/walk.ts";
-import type { Comparison, Expression, SortKey, Statement, Variable } from "../query.ts";
-import type { Bound, Values } from "./operators.ts";
-import { isPortable, isRowByRow, operandsOf, variablesSetBy } from "./statements.ts";
+/**
+ * Reads the filters of a loop as conditions on the attributes of its documents. Indexes, routing and estimates all go
+ * by these. A filter implies its conditions, but may be stricter than they are, so it always stays in the plan.
+ */
+import { operandsOf, pathFrom } from "../aql/compile/walk.ts";
+import type { Comparison, Expression, Variable } from "../aql/query.ts";
+import type { LoopFilters } from "./kind.ts";
+
+/** One value, or a list of them, known by the time that a loop starts. */
+export interface Values {
+  readonly expression: Expression;
+  readonly isList: boolean;
+  /** They are document ids, and stand for their keys. */
+  readonly areIds?: boolean;
+}
+
+export interface Bound {
+  readonly expression: Expression;
+  readonly inclusive: boolean;
+}
 
 /** `path` is written as an index writes its fields: `address.city`, `tags[*]`. */
 export type Condition = { readonly path: string } & (
@@ -11,9 +26,25 @@ export type Condition = { readonly path: string } & (
   | { readonly kind: "notNull" }
 );
 
-export interface Order {
-  readonly paths: readonly string[];
-  readonly descending: boolean;
+export function conditionsIn(loop: LoopFilters): Condition[] {
+  return new ConditionReader(loop).conditionsIn(loop.filters);
+}
+
+/** The narrowest of the equalities on a path. */
+export function equalityOn(conditions: readonly Condition[], path: string): Equality | undefined {
+  const all = conditions.filter(
+    (condition): condition is Equality => condition.kind === "equal" && condition.path === path,
+  );
+  return all.find(({ values }) => !values.isList) ?? all[0];
+}
+
+export type Equality = Extract<Condition, { kind: "equal" }>;
+
+/** The path in `variable.a.b`, as an index would write it. */
+export function pathOf(variable: Variable, expression: Expression): string | undefined {
+  const names = pathFrom(variable, expression);
+  // An attribute with one of these in its name is not the one that an index field of that spelling means.
+  return names?.length && !names.some((name) => /[.[]|^$/.test(name)) ? names.join(".") : undefined;
 }
 
 const MIRRORED: Partial<Record<Comparison, Comparison>> = {
@@ -25,47 +56,11 @@ const MIRRORED: Partial<Record<Comparison, Comparison>> = {
   ">=": "<=",
 };
 
-/** All that is known of a loop from the statements that follow it. */
-export class Loop {
-  readonly variable: Variable;
-  /** Every row must pass these, and nothing notices if one that fails them is never made. */
-  readonly filters: Expression[] = [];
-  /** The sort that comes first after them, if one does. */
-  readonly sortKeys: readonly SortKey[] | undefined;
-  /** Not set yet when the loop starts. */
-  readonly #later: Set<Variable>;
-  readonly #aliases = new Map<Variable, Expression>();
+class ConditionReader {
+  readonly #loop: LoopFilters;
 
-  constructor(variable: Variable, following: readonly Statement[]) {
-    this.variable = variable;
-    this.#later = new Set([variable]);
-    for (const statement of following) {
-      if (statement.kind === "sort") this.sortKeys = statement.keys;
-      if (!isRowByRow(statement)) break;
-      if (statement.kind === "filter") this.filters.push(...operandsOf("&&", this.#resolved(statement.condition)));
-      if (statement.kind === "let" && pathFrom(variable, this.#resolved(statement.value)) !== undefined) {
-        this.#aliases.set(statement.variable, this.#resolved(statement.value));
-      }
-      for (const later of variablesSetBy(statement)) this.#later.add(later);
-    }
-  }
-
-  /** The order that the sort asks for, if an index could give it. */
-  get order(): Order | undefined {
-    const [first, ...rest] = this.sortKeys ?? [];
-    if (first === undefined || rest.some(({ descending }) => descending !== first.descending)) return undefined;
-    const paths = [first, ...rest].map(({ value }) => this.#pathOf(this.#resolved(value)));
-    return paths.every((path) => path !== undefined) ? { paths, descending: first.descending } : undefined;
-  }
-
-  isKnownBefore(expression: Expression): boolean {
-    return isPortable(expression) && ![...variablesOf(expression)].some((variable) => this.#later.has(variable));
-  }
-
-  /** Whether it needs the document and nothing else. */
-  readsOnlyDocument(expression: Expression): boolean {
-    const variables = variablesOf(expression);
-    return isPortable(expression) && variables.size === 1 && variables.has(this.variable);
+  constructor(loop: LoopFilters) {
+    this.#loop = loop;
   }
 
   conditionsIn(filters: readonly Expression[]): Condition[] {
@@ -87,7 +82,7 @@ export class Loop {
 
   #compared(attribute: Expression, operator: Comparison, expression: Expression): Condition | undefined {
     const path = this.#pathOf(attribute);
-    if (path === undefined || !this.isKnownBefore(expression)) return undefined;
+    if (path === undefined || !this.#loop.isKnownBefore(expression)) return undefined;
     if (operator === "==") return equal(path, { expression, isList: false });
     if (operator === "!=")
       return expression.kind === "literal" && expression.value === null ? { path, kind: "notNull" } : undefined;
@@ -130,13 +125,11 @@ export class Loop {
   }
 
   #known(expression: Expression, isList: boolean): Values | undefined {
-    return this.isKnownBefore(expression) ? { expression, isList } : undefined;
+    return this.#loop.isKnownBefore(expression) ? { expression, isList } : undefined;
   }
 
-  #pathOf(expression: Expression, from = this.variable): string | undefined {
-    const names = pathFrom(from, expression);
-    // An attribute with one of these in its name is not the one that an index field of that spelling means.
-    return names?.length && !names.some((name) => /[.[]|^$/.test(name)) ? names.join(".") : undefined;
+  #pathOf(expression: Expression): string | undefined {
+    return pathOf(this.#loop.variable, expression);
   }
 
   #elementsOf(array: Expression): string | undefined {
@@ -144,13 +137,8 @@ export class Loop {
     const { of, flatten, filter, count, element, result } = array;
     const base = flatten === 0 && filter === undefined && count === undefined ? this.#pathOf(of) : undefined;
     if (result.kind === "variable" && result.variable === element) return base?.concat("[*]");
-    const rest = this.#pathOf(result, element);
+    const rest = pathOf(element, result);
     return rest && base?.concat("[*].", rest);
-  }
-
-  #resolved(expression: Expression): Expression {
-    if (expression.kind === "variable") return this.#aliases.get(expression.variable) ?? expression;
-    return this.#aliases.size === 0 ? expression : mapChildren(expression, (child) => this.#resolved(child));
   }
 }
 
@@ -159,12 +147,4 @@ function equal(path: string | undefined, values: Values | undefined): Condition 
   return path === "_id"
     ? { path: "_key", kind: "equal", values: { ...values, areIds: true } }
     : { path, kind: "equal", values };
-}
-
-/** The narrowest of the equalities on a path. */
-export function valuesFor(conditions: readonly Condition[], path: string): Values | undefined {
-  const all = conditions.flatMap((condition) =>
-    condition.kind === "equal" && condition.path === path ? condition.values : [],
-  );
-  return all.find(({ isList }) => !isList) ?? all[0];
 }

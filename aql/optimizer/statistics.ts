@@ -1,0 +1,74 @@
+/**
+ * What the optimizer knows about a collection's contents. Shards take the samples, coordinators merge and cache them,
+ * and an `Estimator` answers the optimizer's questions from them.
+ *
+ * Values appear as index keys (`encodeIndexValue`), so one comparison of strings serves every type, and the range of
+ * an index is also a range of a histogram.
+ */
+import type { CollectionId } from "../../common/plan/records.ts";
+import { encodeIndexValue } from "../../common/values/index-key.ts";
+import type { Value } from "../../common/values/value.ts";
+import type { IndexRange } from "../storage.ts";
+
+export interface CollectionStatistics {
+  readonly documents: number;
+  /** The mean length of a document's text. */
+  readonly documentBytes: number;
+  /** The lists of paths whose values are also known in combination: the leading fields of each compound index. */
+  readonly combinations: readonly (readonly string[])[];
+  /** Of one path, or of one of `combinations`. `undefined` if that was not sampled. */
+  distributionOf(paths: readonly string[]): Distribution | undefined;
+}
+
+/** A collection is absent while nothing is known about it. */
+export type Statistics = ReadonlyMap<CollectionId, CollectionStatistics>;
+
+/** How the values of a path are spread. Shares are of the documents, so for `tags[*]` they may add up to over 1. */
+export interface Distribution {
+  readonly distinct: number;
+  /** The values that are clearly more common than the rest, each with its share. */
+  readonly frequent: ReadonlyMap<string, number>;
+  /** The share of all other values together. */
+  readonly otherShare: number;
+  /** Ascending. As many of the other values lie between any two neighbours. */
+  readonly histogram: readonly string[];
+}
+
+/** The bytes of a value that count for estimates. Strings that differ only after them are taken to be close. */
+const SIGNIFICANT_BYTES = 6;
+
+export function statisticsKey(value: Value): string {
+  return encodeIndexValue(value);
+}
+
+/** The share of the documents that have one given value. Without `key`, the mean over all values. */
+export function shareOfValue({ distinct, frequent, otherShare }: Distribution, key?: string): number {
+  if (key !== undefined) return frequent.get(key) ?? otherShare / Math.max(1, distinct - frequent.size);
+  let total = otherShare;
+  for (const share of frequent.values()) total += share;
+  return total / Math.max(1, distinct);
+}
+
+/** The share of the documents that have a value in the range. */
+export function shareOfRange({ frequent, otherShare, histogram }: Distribution, { from, to }: IndexRange): number {
+  if (from >= to) return 0;
+  let total = otherShare * (rankIn(histogram, to) - rankIn(histogram, from));
+  for (const [key, share] of frequent) if (from <= key && key < to) total += share;
+  return total;
+}
+
+/** From 0 to 1: how much of the histogram lies below the key. Within a bucket, values are taken to be spread evenly. */
+function rankIn(histogram: readonly string[], key: string): number {
+  const above = histogram.findIndex((bound) => bound >= key);
+  if (above <= 0) return above === 0 ? 0 : 1;
+  const [low, high] = [histogram[above - 1] as string, histogram[above] as string];
+  let common = 0;
+  while (common < low.length && low[common] === high[common]) common++;
+  const numberOf = (text: string): number => {
+    let number = 0;
+    for (let at = common; at < common + SIGNIFICANT_BYTES; at++) number = number * 256 + (text.charCodeAt(at) || 0);
+    return number;
+  };
+  const within = (numberOf(key) - numberOf(low)) / (numberOf(high) - numberOf(low) || 1);
+  return (above - 1 + within) / (histogram.length - 1);
+}

@@ -1,0 +1,130 @@
+/**
+ * What a kind of index must say about itself. Everything else about an index is the same for all kinds: its entries
+ * derive from the log, so they are built online, replicated, moved and undone with their documents.
+ *
+ * A kind does no I/O. To add one, write an `IndexKind` in a folder beside this file, and list it in `registry.ts`.
+ *
+ *   asked by          for
+ *   the HTTP API      `parse`, `describe`
+ *   the agency        `checkFits`, `identityOf`
+ *   every copy        `tuplesOf`
+ *   a leader          `expiredBelow`
+ *   the optimizer     `accessPaths`, and then `inputsOf`, `heldPaths` and `print` of the look-up that it chose
+ */
+import type { Expression, SortKey, Variable } from "../aql/query.ts";
+import type { ArangoError } from "../common/errors.ts";
+import type { IndexSpec } from "../common/plan/commands.ts";
+import type { CollectionRecord, IndexId, IndexRecord, IndexShape } from "../common/plan/records.ts";
+import type { Value, ValueObject } from "../common/values/value.ts";
+import type { Condition, Values } from "./conditions.ts";
+
+export interface IndexKind<L extends Lookup = Lookup> {
+  /** Its name in the API, and then the aliases of that. */
+  readonly types: readonly [string, ...string[]];
+
+  /** For a kind that clients cannot create: the index that the collection is born with, if any. */
+  builtInFor?(collection: CollectionRecord): IndexRecord | undefined;
+  /** Reads a client's definition, apart from its type and its name. Absent if the kind is built in. */
+  parse?(body: DefinitionReader): Omit<IndexSpec, "type" | "name">;
+  /** Throws if the collection, with the indexes that it has, cannot take this one. */
+  checkFits?(spec: IndexSpec, collection: CollectionRecord): void;
+  /** Of two indexes of this kind with equal identities, one is needless. */
+  identityOf?(spec: IndexSpec): Value;
+  /** The attributes that the API reports for this kind, besides those that all have. */
+  describe?(index: IndexRecord): ValueObject;
+  /** The indexes that shards store and queries read for one that the API shows. By default, just that one. */
+  partsOf?(index: IndexRecord): IndexRecord[];
+
+  /**
+   * Makes the function that gives a document's entries, each as the values that it is sorted by. This is a storage
+   * format. Absent if the documents themselves are the entries.
+   */
+  tuplesOf?(index: IndexShape): (document: ValueObject) => Value[][];
+  /** For a kind that removes documents: those with an entry below this value have expired. */
+  expiredBelow?(index: IndexRecord, nowMs: number): Value;
+
+  /** Absent if queries cannot read it. */
+  readonly reads?: IndexReads<L>;
+}
+
+/** How queries read a kind of index. Only these methods look inside its look-ups. */
+export interface IndexReads<L extends Lookup = Lookup> {
+  /** The ways in which the index could serve a loop, if any. The optimizer chooses among those of all indexes. */
+  accessPaths(index: IndexRecord, request: AnalyzedRequest): AccessPath<L>[];
+  /** All the expressions that the look-up evaluates. */
+  inputsOf(lookup: L): Expression[];
+  /** The paths whose values the entries hold. A query that reads no others need fetch no document. */
+  heldPaths(lookup: L): string[];
+  /** The look-up's condition, for `explain`. */
+  print(lookup: L, printExpression: (expression: Expression) => string): string;
+}
+
+/** Reads a definition's attributes by type, and refuses those of another. */
+export interface DefinitionReader {
+  value(name: string): Value | undefined;
+  string(name: string): string | undefined;
+  boolean(name: string): boolean | undefined;
+  array(name: string): Value[] | undefined;
+  invalid(name: string, expected: string): ArangoError;
+}
+
+/** One read of an index. A kind adds what it needs, as plain data, since plans travel as JSON. */
+export interface Lookup {
+  readonly index: {
+    readonly id: IndexId;
+    readonly name: string;
+    readonly type: string;
+    readonly fields: readonly string[];
+    readonly storedValues: readonly string[];
+  };
+}
+
+/** A loop over a collection, and what the rest of its query does with the documents. */
+export interface LoopFilters {
+  readonly variable: Variable;
+  /** Every row must pass each of these. None is an `&&`, and aliases of the document's attributes are resolved. */
+  readonly filters: readonly Expression[];
+  /** Whether a DB server can evaluate the expression before the loop starts. */
+  readonly isKnownBefore: (expression: Expression) => boolean;
+}
+
+export interface AccessRequest extends LoopFilters {
+  /** The sort that an index in the right order would spare. Aliases are resolved here too. */
+  readonly sortKeys?: readonly SortKey[] | undefined;
+  readonly estimator: CollectionEstimator;
+}
+
+export interface AnalyzedRequest extends AccessRequest {
+  /** What the filters say about single attributes. */
+  readonly conditions: readonly Condition[];
+}
+
+/** A look-up, with what it gives and what it takes each time that it runs. It may find too much, but never too little. */
+export interface AccessPath<L extends Lookup = Lookup> {
+  readonly lookup: L;
+  /** The conditions that narrow it. */
+  readonly served: readonly Condition[];
+  /** Each shard gives its rows in the order of the request's `sortKeys`, if the scan's `reverse` is set as here. */
+  readonly isOrdered: boolean;
+  readonly reverse: boolean;
+  /** The ranges that each shard which is asked opens, or the keys that it looks up. */
+  readonly seeks: number;
+  /** How many of those come before the first row, so that no limit can save them. */
+  readonly seeksUpFront: number;
+  /** Each seek asks for one value of all the fields, which costs far less than opening a range. */
+  readonly isPoint: boolean;
+  /** The entries that it reads, on all shards together. */
+  readonly entries: number;
+  /** Its entries are the documents, so none has to be fetched. */
+  readonly holdsDocuments: boolean;
+}
+
+/** What a kind may ask about a collection's contents. The answers are estimates, but for the last. */
+export interface CollectionEstimator {
+  readonly documents: number;
+  /** The share of the documents that meet all the conditions. */
+  selectivity(conditions: readonly Condition[]): number;
+  countOf(values: Values): number;
+  /** If this says no, the plan is used only for bind values for which that is true. */
+  mayBeNull(values: Values): boolean;
+}

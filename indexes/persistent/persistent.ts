@@ -1,0 +1,50 @@
+/** The persistent index: entries sorted by the values of its fields. It may be unique, sparse, or over an array. */
+import { refusal } from "../../common/errors.ts";
+import { attributeOf } from "../../common/sharding/shard-keys.ts";
+import { isExpanded, parseFields, parseStoredValues } from "../fields.ts";
+import type { IndexKind } from "../kind.ts";
+import { type RangeLookup, SORTED_READS } from "../sorted/access.ts";
+import { sortedTuples } from "../sorted/tuples.ts";
+
+export const PERSISTENT: IndexKind<RangeLookup> = {
+  types: ["persistent", "hash", "skiplist"],
+
+  parse(body) {
+    const fields = parseFields(body);
+    const unique = body.boolean("unique") ?? false;
+    return {
+      fields,
+      storedValues: parseStoredValues(body, fields),
+      unique,
+      sparse: body.boolean("sparse") ?? false,
+      deduplicate: body.boolean("deduplicate") ?? true,
+      estimates: (body.boolean("estimates") ?? true) || unique,
+      cacheEnabled: body.boolean("cacheEnabled") ?? false,
+    };
+  },
+
+  /** Each shard checks only its own documents for duplicates. That is enough if equal values are all in one shard. */
+  checkFits({ unique, fields }, { shards, shardKeys, smartGraphAttribute }) {
+    // A shard key is the name of one attribute, whereas in a field these characters lead into it.
+    const isCovered = (name: string): boolean => fields.includes(name) && !/\.|\[\*\]/.test(name);
+    if (!unique || shards.length === 1 || (smartGraphAttribute !== undefined && isCovered(smartGraphAttribute))) return;
+    const missing = shardKeys.map(attributeOf).find((name) => !isCovered(name));
+    if (missing !== undefined) {
+      throw refusal("CLUSTER_UNSUPPORTED", `shard key '${missing}' must be present in unique index`);
+    }
+  },
+
+  /** As in ArangoDB, names, stored values and the type's alias do not count. */
+  identityOf({ fields, unique, sparse, deduplicate = true }) {
+    return [[...fields], unique, sparse, unique && !deduplicate && fields.some(isExpanded)];
+  },
+
+  describe: ({ deduplicate = true, cacheEnabled = false, estimates = false }) => ({
+    deduplicate,
+    cacheEnabled,
+    estimates,
+  }),
+
+  tuplesOf: sortedTuples,
+  reads: SORTED_READS,
+};

@@ -1,0 +1,21 @@
+import type { IndexShape } from "../../common/plan/records.ts";
+import type { Value, ValueObject } from "../../common/values/value.ts";
+import { splitField, valueAt } from "../fields.ts";
+
+/**
+ * The entries of a sorted index: one with the values of its fields, or one for each element if fields have `[*]`. All
+ * such fields expand the same array. A sparse index has none for a document in which any field is null.
+ */
+export function sortedTuples(index: IndexShape): (document: ValueObject) => Value[][] {
+  const fields = index.fields.map(splitField);
+  const arrayAt = fields.findIndex(({ inner }) => inner !== undefined);
+  return (document) => {
+    const values = fields.map(({ path }) => valueAt(document, path));
+    if (index.sparse && values.includes(null)) return [];
+    if (arrayAt < 0) return [values];
+    const elements = values[arrayAt];
+    return (Array.isArray(elements) ? elements : []).map((element) =>
+      fields.map(({ inner }, i) => (inner === undefined ? (values[i] as Value) : valueAt(element, inner))),
+    );
+  };
+}

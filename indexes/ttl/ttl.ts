@@ -1,0 +1,45 @@
+/**
+ * The TTL index: entries sorted by the time that a document's life is counted from. It holds those times, and not the
+ * attribute's values, so queries cannot read it.
+ */
+import { notImplemented, refusal } from "../../common/errors.ts";
+import { isExpanded, parseFields, splitField, valueAt } from "../fields.ts";
+import type { IndexKind } from "../kind.ts";
+import { referenceTime } from "./reference-time.ts";
+
+export const TTL: IndexKind = {
+  types: ["ttl"],
+
+  parse(body) {
+    const fields = parseFields(body);
+    if (fields.length > 1 || fields.some(isExpanded)) throw body.invalid("fields", "one path, without [*]");
+    if (body.boolean("unique")) throw body.invalid("unique", "false for a TTL index");
+    const expireAfter = body.value("expireAfter");
+    if (typeof expireAfter !== "number" || expireAfter < 0) {
+      throw body.invalid("expireAfter", "a number of seconds, zero or more");
+    }
+    return { fields, storedValues: [], unique: false, sparse: true, expireAfter };
+  },
+
+  checkFits(spec, { indexes = [], mirror }) {
+    if (indexes.some(({ type }) => type === spec.type)) {
+      throw refusal("BAD_PARAMETER", "a collection can have only one TTL index");
+    }
+    // A leader expires documents by itself, and could not take their mirrors with them.
+    if (mirror !== undefined) throw notImplemented("a TTL index on the edges of a SmartGraph that is not disjoint");
+  },
+
+  identityOf: ({ fields, expireAfter = 0 }) => [[...fields], expireAfter],
+
+  describe: ({ expireAfter = 0 }) => ({ expireAfter, estimates: false }),
+
+  tuplesOf({ fields: [field = ""] }) {
+    const { path } = splitField(field);
+    return (document) => {
+      const seconds = referenceTime(valueAt(document, path));
+      return seconds === undefined ? [] : [[seconds]];
+    };
+  },
+
+  expiredBelow: ({ expireAfter = 0 }, nowMs) => nowMs / 1000 - expireAfter,
+};
