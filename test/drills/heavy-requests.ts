@@ -1,10 +1,24 @@
 /** Runs heavy requests one at a time, beside writers to another collection. `DRILL_ONLY` picks some by their names. */
+import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { MiB } from "../../common/limits.ts";
+import { blockFlushes } from "../support/blocked-disk.ts";
 import type { Client } from "../support/client.ts";
 import type { TestCluster } from "../support/cluster.ts";
-import type { Figure } from "./figure.ts";
-import { type Call, HEAVY_REQUESTS, type HeavyRequest, prepareCollections, TWO_COPIES } from "./heavy-table.ts";
+import { DataTools } from "../support/data-tools.ts";
+import { sample, scrape } from "../support/metrics.ts";
+import { Operator } from "../support/operator.ts";
+import type { Server } from "../support/server.ts";
+import type { Drill, Figure } from "./figure.ts";
+import {
+  type Call,
+  HEAVY_DUMPS,
+  HEAVY_REQUESTS,
+  type HeavyDump,
+  type HeavyRequest,
+  prepareCollections,
+  TWO_COPIES,
+} from "./heavy-table.ts";
 import { peakResidentBytes, resetPeakResident } from "./memory.ts";
 import { onCluster } from "./on-cluster.ts";
 
@@ -15,29 +29,47 @@ const WRITER_PAUSE_MS = 20;
 /** Followers may still be at work when the answer comes. */
 const AFTERMATH_MS = 500;
 const KEPT_OF_ANSWER = 400;
+const BULK_DOCUMENT_BYTES = 200_000;
+/** Long enough for a server that it silenced to be declared failed several times over. */
+const STALL_SECONDS = 10;
 
-export const heavyRequests = onCluster(
-  async function* (cluster) {
-    const client = cluster.client();
-    await client.ok("POST", "/_api/collection", { name: "bystander", ...TWO_COPIES });
-    await prepareCollections(client);
-    const wanted = new RegExp(process.env.DRILL_ONLY ?? "");
-    for (const request of HEAVY_REQUESTS) if (wanted.test(request.name)) yield* measure(cluster, request);
-  },
-  { flags: { dbserver: ["--memory", String(MEMORY_BYTES)] } },
-);
+interface Trial {
+  readonly name: string;
+  /** Is not measured. It gives the work that is, whose outcome must match `answer`. */
+  prepare(cluster: TestCluster): Promise<() => Promise<string>>;
+  readonly answer: RegExp;
+}
 
-async function* measure(cluster: TestCluster, { name, before, call, answer }: HeavyRequest): AsyncIterable<Figure> {
-  const client = cluster.client();
-  if (before !== undefined) await send(client, encoded(before()));
-  const request = encoded(call());
+export const heavyRequests: Drill = async function* () {
+  yield* onOwnCluster([...HEAVY_REQUESTS.map(requestTrial), ...HEAVY_DUMPS.map(restoreTrial)]);
+  // Its server never recovers.
+  yield* onOwnCluster([stallTrial()]);
+};
+
+async function* onOwnCluster(trials: readonly Trial[]): AsyncIterable<Figure> {
+  const wanted = trials.filter(({ name }) => new RegExp(process.env.DRILL_ONLY ?? "").test(name));
+  if (wanted.length === 0) return;
+  const drill = onCluster(
+    async function* (cluster) {
+      const client = cluster.client();
+      await client.ok("POST", "/_api/collection", { name: "bystander", ...TWO_COPIES });
+      await prepareCollections(client);
+      for (const trial of wanted) yield* measure(cluster, trial);
+    },
+    { flags: { dbserver: ["--memory", String(MEMORY_BYTES)] } },
+  );
+  yield* drill();
+}
+
+async function* measure(cluster: TestCluster, { name, prepare, answer }: Trial): AsyncIterable<Figure> {
+  const work = await prepare(cluster);
   const pids = cluster.dbservers.map(({ process }) => process?.pid);
   pids.forEach(resetPeakResident);
 
-  const bystanders = new Bystanders(client);
+  const bystanders = new Bystanders(cluster.client());
   await sleep(AFTERMATH_MS / 5);
   const startMs = performance.now();
-  const text = await send(client, request);
+  const text = await work();
   const tookMs = performance.now() - startMs;
   await sleep(AFTERMATH_MS);
   await bystanders.stop();
@@ -50,6 +82,62 @@ async function* measure(cluster: TestCluster, { name, before, call, answer }: He
   yield { what: "  changes of leader", value: bystanders.leaderChanges, atMost: 0 };
   const peak = Math.max(...pids.map(peakResidentBytes));
   yield { what: "  the DB servers' peak memory", value: peak, unit: "bytes", atMost: MEMORY_BYTES };
+}
+
+function requestTrial({ name, before, call, answer }: HeavyRequest): Trial {
+  return {
+    name,
+    answer,
+    async prepare(cluster) {
+      const client = cluster.client();
+      if (before !== undefined) await send(client, encoded(before()));
+      const request = encoded(call());
+      return () => send(client, request);
+    },
+  };
+}
+
+function restoreTrial({ name, indexes, document }: HeavyDump): Trial {
+  return {
+    name,
+    answer: /^Restored 1 collection with 1 document\.\n$/,
+    async prepare(cluster) {
+      const tools = new DataTools(cluster);
+      tools.save({
+        "dump/restored.structure.json": { parameters: { name: "restored", ...TWO_COPIES }, indexes },
+        "dump/restored.data.json": document(),
+      });
+      return async () => (await tools.run("restore dump")).output;
+    },
+  };
+}
+
+/** Bulk writes go to every server, until they have waited for the one whose flushes are blocked. */
+function stallTrial(): Trial {
+  return {
+    name: "Disk: bulk writes while one server's flushes are blocked",
+    answer: /^held back$/,
+    async prepare(cluster) {
+      const [client, server] = [cluster.client(), cluster.dbservers[0] as Server];
+      const metrics = `/_admin/metrics?serverId=${await new Operator(cluster).nameOf(server)}`;
+      const waitedSeconds = async () => sample(await scrape(client, metrics), "zutano_bulk_wait_seconds_total");
+      blockFlushes(server);
+      let answeredAtMs = 0;
+      const writeUntilRefused = async (): Promise<string> => {
+        for (;;) {
+          answeredAtMs = performance.now();
+          const text = randomBytes(BULK_DOCUMENT_BYTES / 2).toString("hex");
+          const answer = await send(client, encoded(["POST", "/_api/document/scratch", { text }]));
+          if (!answer.startsWith("20")) return answer;
+        }
+      };
+      const untilHeldBack = async (): Promise<string> => {
+        while (performance.now() - answeredAtMs < 1000 * STALL_SECONDS) await sleep(AFTERMATH_MS);
+        return (await waitedSeconds()) >= STALL_SECONDS / 2 ? "held back" : "unanswered";
+      };
+      return () => Promise.race([writeUntilRefused(), untilHeldBack()]);
+    },
+  };
 }
 
 type Encoded = readonly [method: string, path: string, body: Buffer];

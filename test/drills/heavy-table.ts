@@ -1,4 +1,4 @@
-/** The requests of the `heavy-requests` drill, and the collections that they work on. */
+/** The requests and dumps of the `heavy-requests` drill, and the collections that they work on. */
 import type { Client, Json } from "../support/client.ts";
 import { importDocuments } from "../support/people.ts";
 
@@ -12,6 +12,13 @@ export interface HeavyRequest {
   readonly call: () => Call;
   /** For the status, a space, and the start of the body. */
   readonly answer: RegExp;
+}
+
+/** A dump of one document, which is past a limit that restores are exempt from. */
+export interface HeavyDump {
+  readonly name: string;
+  readonly indexes: readonly Json[];
+  readonly document: () => string;
 }
 
 export const TWO_COPIES = { numberOfShards: 6, replicationFactor: 2 };
@@ -214,4 +221,17 @@ export const HEAVY_REQUESTS: readonly HeavyRequest[] = [
     ...query("Tags: removing them by AQL", "FOR d IN tagged REMOVE d IN tagged", DONE),
     before: () => ["POST", "/_api/document/tagged", tagged()],
   },
+];
+
+export const HEAVY_DUMPS: readonly HeavyDump[] = [
+  {
+    name: "Restore: a document of 1.2 million attributes",
+    indexes: [{ type: "persistent", fields: ["a1"] }],
+    document: () => `{"_key":"old",${wide(1_200_000).slice(1)}`,
+  },
+  ...[30_000, 100_000, MILLION].map((count) => ({
+    name: `Restore: a document of ${count.toLocaleString("en")} index entries`,
+    indexes: [{ type: "persistent", fields: ["tags[*]"] }],
+    document: () => JSON.stringify({ _key: "old", tags: shuffled(count) }),
+  })),
 ];

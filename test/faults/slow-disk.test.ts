@@ -1,11 +1,11 @@
 /** RocksDB's own write stall, and the space that it frees. */
-import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { FAILED_AFTER_MS } from "../../common/timing.ts";
+import { blockFlushes } from "../support/blocked-disk.ts";
 import { clusterForTest } from "../support/fixtures.ts";
 import { sample, scrape } from "../support/metrics.ts";
 import type { Server } from "../support/server.ts";
@@ -18,12 +18,7 @@ test("a server whose flushes never end holds bulk writes back, then all; it stay
   const [client, server] = [cluster.client(), cluster.dbservers[0] as Server];
   for (const name of ["bulk", "small"]) await client.ok("POST", "/_api/collection", { name });
   await client.ok("POST", "/_api/document/small", { _key: "k" });
-  // A flush that opens a named pipe waits for a reader, who never comes.
-  const files = Array.from({ length: 50 }, (_, n) => [
-    `${String(n).padStart(6, "0")}.sst`,
-    `${String(n).padStart(6, "0")}.blob`,
-  ]);
-  execFileSync("mkfifo", files.flat(), { cwd: server.spec.directory });
+  blockFlushes(server);
   const metric = async (name: string) => sample(await scrape(client, "/_admin/metrics?serverId=DBServer0001"), name);
   const writeForEver = async (collection: string, bytes: number) => {
     for (;;) await client.ok("POST", `/_api/document/${collection}`, documentOf(bytes));
