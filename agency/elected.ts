@@ -14,10 +14,10 @@ import { decide } from "./commands/decide.ts";
 import { stamp, withHistory } from "./commands/history.ts";
 import { abdicate, disband, setInSync } from "./commands/leadership.ts";
 import { register } from "./commands/servers.ts";
-import { followCopies } from "./commands/write-concern.ts";
+import { adjustWriteConcerns } from "./commands/write-concern.ts";
 import { put } from "./edits.ts";
 import { type Ledger, unseated } from "./ledger.ts";
-import { beginSetBack, type Evidence, hasLostPast, hearServer, showsSetBack } from "./set-back.ts";
+import { beginSetBack, type Evidence, hearServer, showsSetBack, watchesLostPlan } from "./set-back.ts";
 import type { Continuity } from "./store/store.ts";
 import { Heartbeats } from "./supervision/heartbeats.ts";
 import { Supervisor } from "./supervision/supervisor.ts";
@@ -85,7 +85,7 @@ export class Elected {
 
   async watchPlan(request: Messages.WatchRequest): Promise<Messages.PlanUpdate> {
     const { plan, feed } = this.#ledger;
-    if (request.revision > feed.revision || hasLostPast(plan, request)) await this.#refuseWatcherAhead();
+    if (request.revision > feed.revision || watchesLostPlan(plan, request)) await this.#refuseWatcherAhead();
     // Nobody may be given a revision that follows a set-back without being told of that.
     if (request.setBacks < (plan.cluster.lostAfter?.length ?? 0)) await this.#ledger.stored();
     const update = await feed.watch(request);
@@ -185,7 +185,7 @@ export class Elected {
   #putGroup(group: GroupRecord): GroupRecord {
     const ledger = this.#ledger;
     ledger.edit([put("groups", group)]);
-    const following = { edits: followCopies(ledger.plan, group) };
+    const following = { edits: adjustWriteConcerns(ledger.plan, group) };
     ledger.edit(withHistory(ledger.plan, following, this.#runtime.clock.wallMs()).edits);
     return group;
   }

@@ -35,7 +35,7 @@ export function beginSetBack({ cluster }: Plan, evidence: Evidence): PlanEdit[] 
 }
 
 /** Whether a running server's Plan has changes that the store has lost. Its revision may have been reached again since. */
-export function hasLostPast({ cluster }: Plan, { revision, setBacks }: WatchRequest): boolean {
+export function watchesLostPlan({ cluster }: Plan, { revision, setBacks }: WatchRequest): boolean {
   return setBacks < (cluster.lostAfter?.length ?? 0) && revision > (cluster.setBackTo ?? revision);
 }
 
@@ -53,23 +53,23 @@ export function isInDoubt(plan: Plan, group: GroupRecord | undefined): boolean {
 /** Whether a DB server of this cluster shows a set-back of which the Plan does not know yet. */
 export function showsSetBack(plan: Plan, request: RegisterRequest): boolean {
   if (request.cluster !== plan.cluster.id || plan.cluster.heard !== undefined) return false;
-  return request.lastId > plan.cluster.lastId || newsIn(plan, request).length > 0;
+  return request.lastId > plan.cluster.lastId || laterGroupRecords(plan, request).length > 0;
 }
 
 /** Whether the server holds something, or counts on a server, that the store has forgotten. */
-export function knowsTooMuch(plan: Plan, request: RegisterRequest): boolean {
+export function holdsWhatWasLost(plan: Plan, request: RegisterRequest): boolean {
   const { lastId, lostAfter = [] } = plan.cluster;
   const isLost = (id: number): boolean =>
     id > lastId || lostAfter.some((last) => id > last && id <= last + SKIPPED_IDS);
   const hasStranger = (group: GroupRecord): boolean => holdersOf(group).some((server) => !plan.servers.has(server));
-  return isLost(request.lastId) || newsIn(plan, request).some(hasStranger);
+  return isLost(request.lastId) || laterGroupRecords(plan, request).some(hasStranger);
 }
 
 /** Takes on what a DB server remembers, as it registers. */
 export function hearServer(plan: Plan, request: RegisterRequest): PlanEdit[] {
   const { heard } = plan.cluster;
   if (heard === undefined || request.role !== "DBServer") return [];
-  const news = newsIn(plan, request).map((group) => put("groups", group));
+  const news = laterGroupRecords(plan, request).map((group) => put("groups", group));
   return [...news, put("cluster", { ...plan.cluster, heard: [...new Set([...heard, request.server])] })];
 }
 
@@ -79,7 +79,7 @@ export function requireSettled(plan: Plan, group: GroupRecord): void {
   }
 }
 
-function newsIn(plan: Plan, { groups }: RegisterRequest): GroupRecord[] {
+function laterGroupRecords(plan: Plan, { groups }: RegisterRequest): GroupRecord[] {
   return groups.flatMap((json) => {
     const remembered: GroupRecord = JSON.parse(json);
     const known = plan.groups.get(remembered.id);

@@ -59,7 +59,7 @@ function lagMetrics({ membership, clock }: ServerContext, terms: readonly Term[]
   const seconds = new Map<string, number>();
   for (const { leader, copy } of terms) {
     for (const { server, confirmed } of leader.followers) {
-      const name = membership.plan.servers.get(server)?.shortName ?? server;
+      const name = membership.plan.shortNameOf(server);
       const oldest = copy.isDamaged ? undefined : copy.log.entryAt(Math.max(confirmed.position, copy.log.trimmed) + 1);
       const lagMs = oldest === undefined ? 0 : (clock.now() - oldest.timestamp) / MICROS_PER_MS;
       entries.add(name, copy.log.position - confirmed.position);

@@ -12,8 +12,8 @@ import { BATCH_SIZES } from "./batch-sizes.ts";
 import type { Durability } from "./context.ts";
 import type { ScrubPace } from "./damage/scrub.ts";
 import { keepHeapWithin } from "./heap.ts";
+import { startHeartbeatThread } from "./heartbeat-thread/heartbeat-thread.ts";
 import { runDbServer } from "./server.ts";
-import { startStandIn } from "./stand-in/stand-in.ts";
 import { DataDirectory } from "./storage/data-directory.ts";
 
 export interface DbServerOptions {
@@ -42,7 +42,7 @@ export async function startDbServer(options: DbServerOptions, log: Logger): Prom
     network: new GrpcNetwork(options.secret, log, options.tls),
     stores,
     budget,
-    onHeartbeat: startStandIn({ agency: options.agency, secret: options.secret }, options.tls, log),
+    onHeartbeat: startHeartbeatThread({ agency: options.agency, secret: options.secret }, options.tls, log),
     monitoring: { metrics: () => [limit, ...stores.metrics()], render: (metrics) => exposition.render(metrics) },
     // Only Linux has this.
     bootId: await readFile("/proc/sys/kernel/random/boot_id", "utf8").catch(() => undefined),

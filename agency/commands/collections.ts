@@ -12,7 +12,7 @@ import type { Decision } from "./decision.ts";
 import { newMirrorFor, putWithMirror } from "./mirrors.ts";
 import { placeNewGroups, placeSatelliteGroup } from "./new-groups.ts";
 import { grantCollection, moveCollectionGrants } from "./users.ts";
-import { followCopies, groupsOf, writeConcernFor } from "./write-concern.ts";
+import { adjustWriteConcerns, groupsOf, writeConcernFor } from "./write-concern.ts";
 
 export function createCollection(plan: Plan, spec: CollectionSpec, owner: string | undefined): Decision {
   const { numberOfShards, replicationFactor, enforceReplicationFactor, ...definition } = spec;
@@ -120,7 +120,7 @@ function changeReplicationFactor(plan: Plan, collection: CollectionRecord, repli
     if (isOther(other.id) && !other.hasDefaultWriteConcern) checkWriteConcern(other, replicationFactor);
   }
   const groups = groupsOf(plan, collection).map((group) => ({ ...group, replicationFactor }));
-  const following = groups.slice(0, 1).flatMap((group) => followCopies(plan, group));
+  const following = groups.slice(0, 1).flatMap((group) => adjustWriteConcerns(plan, group));
   // The first group is the one that reports the factor, so it changes last.
   return [
     ...following.filter(({ id }) => isOther(Number(id))),

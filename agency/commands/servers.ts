@@ -5,7 +5,7 @@ import { holdersOf, isServing, type Plan, type PlanEdit } from "../../common/pla
 import type { GroupRecord, ServerId, ServerRecord, ServerRole } from "../../common/plan/records.ts";
 import type { RegisterRequest } from "../../proto/generated/messages.ts";
 import { Ids, ledBy, placedOn, preferring, put, remove, without } from "../edits.ts";
-import { knowsTooMuch } from "../set-back.ts";
+import { holdsWhatWasLost } from "../set-back.ts";
 import { cheapest, Load } from "../supervision/load.ts";
 import type { Decision } from "./decision.ts";
 
@@ -46,7 +46,7 @@ function knownDbServer(plan: Plan, request: RegisterRequest): ServerRecord | und
   if (cluster !== plan.cluster.id) {
     throw refuse("This data directory belongs to another cluster, or the agency has lost its store");
   }
-  if (knowsTooMuch(plan, request)) throw refuse("The agency's store is older than this data directory");
+  if (holdsWhatWasLost(plan, request)) throw refuse("The agency's store is older than this data directory");
   if (known === undefined)
     throw refuse("This server was removed from the cluster; to join again, it needs an empty directory");
   return known;

@@ -21,7 +21,7 @@ export function writeConcernFor(
 }
 
 /** For the collections with a shard in the group, whose in-sync set or replication factor has changed. */
-export function followCopies(plan: Plan, { id, replicationFactor }: GroupRecord): PlanEdit[] {
+export function adjustWriteConcerns(plan: Plan, { id, replicationFactor }: GroupRecord): PlanEdit[] {
   return plan.shardsIn(id).flatMap(({ collection }) => {
     if (!collection.hasDefaultWriteConcern || collection.mirrorOf !== undefined) return [];
     const writeConcern = writeConcernFor(collection, replicationFactor, groupsOf(plan, collection));

@@ -14,11 +14,11 @@ const SWITCHED = { done: 1, total: 1 };
 export function obstacleToMove(plan: Plan, move: MoveTask): ArangoError | undefined {
   const { group: id, from, to, names } = move;
   const group = plan.groups.get(id);
-  const name = (server: ServerId): string => plan.servers.get(server)?.shortName ?? server;
   if (group === undefined) return refusal("HTTP_NOT_FOUND", `shard ${names.shard} no longer exists`);
-  if (!group.servers.includes(from)) return refusal("HTTP_NOT_FOUND", `shard ${names.shard} is not on ${name(from)}`);
+  if (!group.servers.includes(from))
+    return refusal("HTTP_NOT_FOUND", `shard ${names.shard} is not on ${plan.shortNameOf(from)}`);
   if (from === to || (group.servers.includes(to) && !leads(group, from))) {
-    return refusal("HTTP_BAD_PARAMETER", `shard ${names.shard} already has a copy on ${name(to)}`);
+    return refusal("HTTP_BAD_PARAMETER", `shard ${names.shard} already has a copy on ${plan.shortNameOf(to)}`);
   }
   // Supervision would only move it away again.
   const zones = Zones.of(plan);
@@ -26,7 +26,7 @@ export function obstacleToMove(plan: Plan, move: MoveTask): ArangoError | undefi
     const zone = plan.servers.get(to)?.zone;
     return refusal(
       "HTTP_PRECONDITION_FAILED",
-      `shard ${names.shard} already has a copy in ${name(to)}'s zone, ${zone}`,
+      `shard ${names.shard} already has a copy in ${plan.shortNameOf(to)}'s zone, ${zone}`,
     );
   }
   return undefined;
@@ -34,7 +34,7 @@ export function obstacleToMove(plan: Plan, move: MoveTask): ArangoError | undefi
 
 export function stepMove(survey: Survey, job: JobRecord, move: MoveTask): JobStep {
   const group = survey.group(move.group);
-  const target = survey.nameOf(move.to);
+  const target = survey.plan.shortNameOf(move.to);
   if (group === undefined || !survey.plan.isLive(group.id))
     return { status: "Failed", reason: "the shard was dropped" };
   if (job.progress.done > 0) return settle(survey, group, move);
@@ -46,7 +46,7 @@ export function stepMove(survey: Survey, job: JobRecord, move: MoveTask): JobSte
     const obstacle = obstacleToMove(survey.plan, move);
     if (obstacle !== undefined) return { status: "Failed", reason: obstacle.message };
   } else if (!group.servers.includes(move.from)) {
-    return { status: "Failed", reason: `the shard is no longer on ${survey.nameOf(move.from)}` };
+    return { status: "Failed", reason: `the shard is no longer on ${survey.plan.shortNameOf(move.from)}` };
   }
 
   const copying = { status: "Pending", progress: COPYING, reason: `waiting for ${target} to catch up` } as const;
@@ -101,7 +101,7 @@ function settle(survey: Survey, group: GroupRecord, { to }: MoveTask): JobStep {
   const awaitsRemoval = group.inSync.some((server) => !group.servers.includes(server));
   // The old copy may have taken over again. Supervision repairs the group, but not while a move is pending.
   if (awaitsRemoval && (!survey.plan.servers.has(to) || survey.hasFailed(to)))
-    return { status: "Failed", reason: `${survey.nameOf(to)} failed during the switch` };
+    return { status: "Failed", reason: `${survey.plan.shortNameOf(to)} failed during the switch` };
   if (awaitsLeadership || awaitsRemoval) return { status: "Pending", reason: "waiting for the switch" };
   return { status: "Finished" };
 }

@@ -33,7 +33,7 @@ export const PASSES: readonly Pass[] = [
   assignAppliers,
 ];
 
-export function recordHealth(plan: Plan, { nowMs, heard, silent }: Facts): PlanEdit[][] {
+function recordHealth(plan: Plan, { nowMs, heard, silent }: Facts): PlanEdit[][] {
   return [...plan.servers.values()].flatMap((server) => {
     const failed = server.failedAtMs !== undefined;
     if (!failed && silent.has(server.id)) return [[put("servers", { ...server, failedAtMs: nowMs })]];
@@ -42,7 +42,7 @@ export function recordHealth(plan: Plan, { nowMs, heard, silent }: Facts): PlanE
   });
 }
 
-export function collectGarbage(plan: Plan, { nowMs, silent, replaceAfterMs }: Facts): PlanEdit[][] {
+function collectGarbage(plan: Plan, { nowMs, silent, replaceAfterMs }: Facts): PlanEdit[][] {
   const isGone = (database: DatabaseId): boolean => !plan.databases.has(database) && !plan.restores.has(database);
   const collections = [...plan.collections.values()].filter(
     ({ id, database, mirrorOf = id }) => isGone(database) || !plan.collections.has(mirrorOf),
@@ -71,7 +71,7 @@ export function collectGarbage(plan: Plan, { nowMs, silent, replaceAfterMs }: Fa
   ];
 }
 
-export function steerGroups(plan: Plan, facts: Facts): PlanEdit[][] {
+function steerGroups(plan: Plan, facts: Facts): PlanEdit[][] {
   const survey = new Survey(plan, facts);
   const serverJobs: PlanEdit[][] = [];
   // A move's own record goes with its group's, since it says which step the group is at.

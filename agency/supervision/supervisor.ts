@@ -70,13 +70,15 @@ export class Supervisor {
 
   #explain(plan: Plan, { table, record }: PlanEdit): void {
     const { log } = this.#runtime;
-    const name = (id: string): string => plan.servers.get(id)?.shortName ?? id;
     if (record === undefined) return;
     if (table === "servers" && record.failedAtMs !== plan.servers.get(record.id)?.failedAtMs) {
       if (record.failedAtMs === undefined) log.info({ server: record.shortName }, "a server is back");
       else log[record.stopping ? "info" : "warn"]({ server: record.shortName }, "a server has stopped answering");
     } else if (table === "groups" && record.leader !== plan.groups.get(record.id)?.leader) {
-      log.info({ group: record.id, epoch: record.epoch, leader: name(record.leader) }, "a shard group changes leader");
+      log.info(
+        { group: record.id, epoch: record.epoch, leader: plan.shortNameOf(record.leader) },
+        "a shard group changes leader",
+      );
     } else if (table === "jobs" && record.endedAtMs !== undefined) {
       log.info(
         { job: record.id, type: record.task.type, status: record.status, reason: record.reason },

@@ -113,8 +113,4 @@ export class Survey {
   hasRoom(id: ServerId): boolean {
     return this.load.catchingUp(id) < MAX_CATCHING_UP;
   }
-
-  nameOf(id: ServerId): string {
-    return this.plan.servers.get(id)?.shortName ?? id;
-  }
 }

@@ -37,8 +37,8 @@ export interface ApplierSettings {
   readonly restrictType: "" | "include" | "exclude";
   readonly restrictCollections: readonly string[];
   /**
-   * The opposite of the API's `requireFromPresent`. Stored settings may also have that name, which counts for nothing: it
-   * was `false` in those that nobody had asked for it in.
+   * The opposite of the API's `requireFromPresent`. A stored attribute of that name is ignored, since a `false` there does
+   * not show that anybody asked for it.
    */
   readonly skipsGaps?: boolean;
   readonly autoResync: boolean;

@@ -169,6 +169,11 @@ export class Plan {
     return this.#servers.get(name) ?? [...this.#servers.values()].find((server) => server.shortName === name);
   }
 
+  /** Such as DBServer0001. A server that has been removed goes by its id. */
+  shortNameOf(server: ServerId): string {
+    return this.#servers.get(server)?.shortName ?? server;
+  }
+
   replicationFactorOf(collection: CollectionRecord): number {
     return this.#groups.get(collection.shards[0]?.group ?? 0)?.replicationFactor ?? 1;
   }

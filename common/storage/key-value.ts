@@ -92,7 +92,7 @@ export function numberKey(value: number): string {
   return String.fromCharCode(high >>> 16, (high >>> 8) & 255, high & 255, low >>> 16, (low >>> 8) & 255, low & 255);
 }
 
-export const NUMBER_KEY_LENGTH = 6;
+const NUMBER_KEY_LENGTH = 6;
 
 export function numberAt(key: string, offset: number): number {
   let value = 0;

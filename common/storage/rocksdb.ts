@@ -12,7 +12,7 @@
 import { spawn } from "node:child_process";
 import { mkdirSync, readdirSync, readFileSync, renameSync, statfsSync } from "node:fs";
 import { join } from "node:path";
-import { RocksDatabase, Transaction, versions } from "@harperfast/rocksdb-js";
+import { RocksDatabase, Transaction } from "@harperfast/rocksdb-js";
 import { messageOf, StartupError } from "../errors.ts";
 import { MiB } from "../limits.ts";
 import type { MemoryBudget } from "../memory-budget.ts";
@@ -27,8 +27,6 @@ import {
   type WriteBatch,
   type WritePressure,
 } from "./key-value.ts";
-
-export const ROCKSDB_VERSION: string = versions.rocksdb;
 
 type StoreBudget = Pick<MemoryBudget, "cacheBytes" | "writeBufferBytes">;
 

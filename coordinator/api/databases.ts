@@ -6,7 +6,7 @@ import { Options } from "../http/options.ts";
 import { type Reply, success } from "../http/reply.ts";
 import { type ApiRequest, databaseNamed } from "../http/request.ts";
 import { type Route, route } from "../http/route.ts";
-import { inherited, readCopies, withDefaults } from "./collections/options.ts";
+import { readCopies, withDatabaseDefaults, withDefaults } from "./collections/options.ts";
 import { confirmCaller, readNewUser } from "./users/users.ts";
 
 export const DATABASE_ROUTES: readonly Route[] = [
@@ -34,7 +34,7 @@ function namesOfAll({ plan }: ApiRequest): string[] {
 
 export function describeDatabase(request: ApiRequest): ValueObject {
   const { database } = request;
-  const { replicationFactor, writeConcern } = withDefaults(request, inherited(database));
+  const { replicationFactor, writeConcern } = withDefaults(request, withDatabaseDefaults(database));
   return {
     id: String(database.id),
     name: database.name,

@@ -15,7 +15,7 @@ import { hashAccessToken, userOfAccessToken } from "./access-tokens.ts";
 import { type Credential, credentialFor, holderOf } from "./credential.ts";
 import { type Origin, PasswordLogins } from "./password-logins.ts";
 import { type Caller, SUPERUSER } from "./permissions.ts";
-import { type Proof, Sessions } from "./sessions.ts";
+import { Sessions, type VerifiedJwt } from "./sessions.ts";
 import type { UsersLease } from "./users-lease.ts";
 
 const MAX_REMEMBERED = 4096;
@@ -29,7 +29,7 @@ export class Authenticator {
   readonly #passwords: PasswordLogins;
   readonly #sessions: Sessions;
   /** By JWT. */
-  readonly #proofs = new LruCache<string, Proof>(MAX_REMEMBERED);
+  readonly #verifiedJwts = new LruCache<string, VerifiedJwt>(MAX_REMEMBERED);
 
   constructor(cluster: Pick<Cluster, "plan">, secret: string, runtime: Pick<Runtime, "clock" | "log">, lease: Lease) {
     this.#cluster = cluster;
@@ -66,16 +66,16 @@ export class Authenticator {
 
   #identifyBearer(jwt: string): Caller | Promise<Caller> {
     const nowMs = this.#runtime.clock.wallMs();
-    const callerBy = ({ credential }: Proof): Caller | Promise<Caller> =>
+    const callerBy = ({ credential }: VerifiedJwt): Caller | Promise<Caller> =>
       credential === undefined ? SUPERUSER : this.#admit(credential);
-    const known = this.#proofs.get(jwt);
+    const known = this.#verifiedJwts.get(jwt);
     // A token that goes by the name alone is verified anew for the next user of that name.
     const isCurrent = known?.credential === undefined || this.#holderOf(known.credential) !== undefined;
     if (known !== undefined && nowMs < known.expiresAtMs && isCurrent) return callerBy(known);
-    return this.#sessions.verify(jwt, this.#cluster.plan, nowMs).then((proof) => {
-      if (proof === undefined) throw notAuthorized();
-      this.#proofs.set(jwt, proof);
-      return callerBy(proof);
+    return this.#sessions.verify(jwt, this.#cluster.plan, nowMs).then((verified) => {
+      if (verified === undefined) throw notAuthorized();
+      this.#verifiedJwts.set(jwt, verified);
+      return callerBy(verified);
     });
   }
 

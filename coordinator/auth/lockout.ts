@@ -44,7 +44,7 @@ export class Lockout {
     const { cluster, runtime, cursors, tracker, jobs } = this.#api;
     const { plan } = cluster;
     const nowMs = runtime.clock.wallMs();
-    const losses = new Losses(plan, this.#users);
+    const losses = new LostGrants(plan, this.#users);
     const underReview = (owner: Owner): boolean => owner.credential !== undefined && isConcerned(owner);
     const holder = ({ credential }: Owner): UserRecord | undefined => credential && holderOf(plan, credential, nowMs);
 
@@ -84,7 +84,7 @@ export class Lockout {
   }
 }
 
-function denialOf({ parts }: Cursor, user: UserRecord, plan: Plan, losses: Losses): ArangoError | undefined {
+function denialOf({ parts }: Cursor, user: UserRecord, plan: Plan, losses: LostGrants): ArangoError | undefined {
   const { database, execution } = parts;
   const { prepared } = execution.parts;
   if (databaseLevel(callerFor(user), database.name) === "none") return notAuthorized();
@@ -100,7 +100,7 @@ function denialOf({ parts }: Cursor, user: UserRecord, plan: Plan, losses: Losse
 }
 
 /** What users could read before one update of the Plan, and no longer can. */
-class Losses {
+class LostGrants {
   readonly #plan: Plan;
   readonly #before: ReadonlyMap<string, UserRecord>;
   readonly #found = new Map<string, string | undefined>();

@@ -37,7 +37,7 @@ export interface Origin {
 }
 
 /** The answer for one account's password from one client, and who may have it without passing the throttle. */
-class Remembered<Answer> {
+class RememberedPassword<Answer> {
   readonly answer: Answer;
   readonly #digest: string;
   #connections = new WeakSet<object>();
@@ -74,9 +74,9 @@ export class PasswordLogins {
   readonly #runtime: Pick<Runtime, "clock" | "log">;
   readonly #throttle: LoginThrottle;
   /** By client and account. */
-  readonly #verified = new LruCache<string, Remembered<Credential>>(MAX_REMEMBERED);
+  readonly #verified = new LruCache<string, RememberedPassword<Credential>>(MAX_REMEMBERED);
   /** Likewise. A client's pool opens many connections at once, and they share one place in the throttle's queue. */
-  readonly #verifying = new Map<string, Remembered<Promise<Credential | undefined>>>();
+  readonly #verifying = new Map<string, RememberedPassword<Promise<Credential | undefined>>>();
   /** By account. It spares only the hashing, and is consulted behind the throttle. */
   readonly #latest = new LruCache<string, { readonly digest: string; readonly credential: Credential }>(MAX_REMEMBERED);
   #waiting = 0;
@@ -96,7 +96,7 @@ export class PasswordLogins {
     return this.#verifyInTurn(key, { user, password, digest }, origin);
   }
 
-  #verifiedAt(key: string): Remembered<Credential> | undefined {
+  #verifiedAt(key: string): RememberedPassword<Credential> | undefined {
     const verified = this.#verified.get(key);
     return verified !== undefined && this.#stands(verified.answer) ? verified : undefined;
   }
@@ -104,10 +104,10 @@ export class PasswordLogins {
   async #verifyInTurn(key: string, login: Login, { address, connection }: Origin): Promise<Credential | undefined> {
     const verifying = this.#verifying.get(key);
     const answer = verifying?.admits(login.digest, connection) ? verifying.answer : this.#attempt(login, address);
-    if (verifying === undefined) this.#verifying.set(key, new Remembered(login.digest, answer));
+    if (verifying === undefined) this.#verifying.set(key, new RememberedPassword(login.digest, answer));
     const credential = await answer.finally(() => verifying === undefined && this.#verifying.delete(key));
     if (credential === undefined || !this.#stands(credential)) return undefined;
-    const verified = this.#verifiedAt(key) ?? new Remembered(login.digest, credential);
+    const verified = this.#verifiedAt(key) ?? new RememberedPassword(login.digest, credential);
     verified.settle(connection);
     this.#verified.set(key, verified);
     return credential;

@@ -17,7 +17,7 @@ const ISSUER = "arangodb";
 const SESSION_SECONDS = 3600;
 
 /** What a JWT proves. The credential is absent for the superuser. */
-export interface Proof {
+export interface VerifiedJwt {
   readonly credential?: Credential;
   readonly expiresAtMs: number;
 }
@@ -41,7 +41,7 @@ export class Sessions {
       .sign(this.#key);
   }
 
-  async verify(jwt: string, plan: Plan, nowMs: number): Promise<Proof | undefined> {
+  async verify(jwt: string, plan: Plan, nowMs: number): Promise<VerifiedJwt | undefined> {
     const claims = await this.#claimsOf(jwt, nowMs);
     if (claims === undefined) return undefined;
     const { preferred_username: name, server_id: server, exp = Number.POSITIVE_INFINITY } = claims;

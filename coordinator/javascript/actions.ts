@@ -6,10 +6,12 @@
  * The thread is taken before the transaction begins. In the other order, the holder of a lock could be waiting for a
  * thread while the actions on all threads wait for that lock.
  */
+
 import { refusal } from "../../common/errors.ts";
 import type { Limits } from "../../common/limits.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { checkMayStillWrite } from "../auth/transaction-access.ts";
+import { stopIfCancelled } from "../cancellation.ts";
 import type { ApiRequest } from "../http/request.ts";
 import type { Route } from "../http/route.ts";
 import type { StreamTransaction } from "../transactions/stream-transaction.ts";
@@ -40,19 +42,17 @@ export class Actions {
       const deadline = this.#clock.after(this.#limits.javascriptMs, () => thread.stop(outOfTime(this.#limits)));
       const cancel = (): void =>
         thread.stop(refusal("REQUEST_CANCELED", "the transaction's job was cancelled, or its client hung up"));
-      if (request.cancelled?.aborted) cancel();
-      request.cancelled?.addEventListener("abort", cancel);
       stream.onAborted = (reason) => thread.stop(reason);
       let hasReturned = false;
       try {
-        const result = resultOf(await thread.run(action, requests), this.#limits);
+        const outcome = await stopIfCancelled(request.cancelled, cancel, () => thread.run(action, requests));
+        const result = resultOf(outcome, this.#limits);
         checkMayStillWrite(stream, requests.caller, request);
         hasReturned = true;
         return { stream, result };
       } finally {
         // The thread may go on to another action, which nothing here must stop.
         deadline.cancel();
-        request.cancelled?.removeEventListener("abort", cancel);
         stream.onAborted = undefined;
         requests.close();
         if (!hasReturned) stream.abortIfOpen("as its action failed");

@@ -51,14 +51,14 @@ interface Progress {
   readonly lastEntry: number;
 }
 
-export interface Ballot {
+interface Ballot {
   readonly server: ServerId;
   readonly digest: number;
   readonly contradictions: number;
 }
 
 /** The servers whose copies are wrong. The leader's ballot is the first. */
-export function wrongCopies(ballots: readonly Ballot[]): ServerId[] {
+function wrongCopies(ballots: readonly Ballot[]): ServerId[] {
   const votes = ({ digest }: Ballot): number => ballots.filter((other) => other.digest === digest).length;
   const [right] = ballots.toSorted((a, b) => a.contradictions - b.contradictions || votes(b) - votes(a));
   return ballots.filter(({ digest }) => digest !== right?.digest).map(({ server }) => server);
@@ -193,10 +193,7 @@ export class Scrubber {
     const wrong = wrongCopies(await Promise.all([...digests].map(ballotOf)));
     leader.check();
     for (const server of wrong) {
-      findings.add(
-        `the copy on ${membership.plan.servers.get(server)?.shortName} differs from a better one`,
-        copy.group,
-      );
+      findings.add(`the copy on ${membership.plan.shortNameOf(server)} differs from a better one`, copy.group);
     }
     for (const server of wrong.filter((id) => id !== membership.id)) {
       await peers.call(server, "Condemn", leader.target, { timeoutMs: FOLLOWER_TIMEOUT_MS });

@@ -74,7 +74,7 @@ export class InSyncSet {
       this.#standings.delete(server);
       this.#onChange();
     } else if (standing === "member") {
-      const follower = this.#context.membership.plan.servers.get(server)?.shortName;
+      const follower = this.#context.membership.plan.shortNameOf(server);
       this.#context.runtime.log.info({ group: this.#target.group, follower, why }, "dropping a follower");
       this.#propose(server, "leaving");
     }

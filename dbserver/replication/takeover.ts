@@ -88,7 +88,6 @@ export async function takeOver(context: ServerContext, takeover: Takeover): Prom
   const { runtime, membership, clock, disk } = context;
   const { group, copy, promises, isUnchecked } = takeover;
   const target = { group: group.id, epoch: group.epoch };
-  const nameOf = (id: ServerId): string => membership.plan.servers.get(id)?.shortName ?? id;
 
   // Such a server is no longer among the copies that we probe, and yet may be running.
   const wasWrittenOff = (id: ServerId | undefined): boolean => id !== undefined && !group.inSync.includes(id);
@@ -115,7 +114,7 @@ export async function takeOver(context: ServerContext, takeover: Takeover): Prom
     );
     if (verdict.kind === "wait") {
       const trouble = own.damaged ? "its leader's copy is damaged" : "its leader may have lost writes";
-      const awaited = verdict.silent.map(nameOf).join(", ");
+      const awaited = verdict.silent.map((id) => membership.plan.shortNameOf(id)).join(", ");
       takeover.report(`${trouble}, and ${awaited ? `waits to compare logs with ${awaited}` : "no other is in sync"}`);
     } else if (verdict.kind === "abdicate") {
       await membership.agency

@@ -38,14 +38,14 @@ interface Described {
 }
 
 /** Throws, or else the restore goes on with what there is. */
-export type Distrust = (reason: string) => void;
+export type ReportGap = (reason: string) => void;
 
 /** `chosen` are the names that were asked for. */
 export async function findCollections(
   directory: string,
   listing: readonly string[],
   chosen: readonly string[],
-  distrust: Distrust,
+  reportGap: ReportGap,
 ): Promise<Map<string, FoundCollection>> {
   const names = listing.filter((name) => !name.startsWith("."));
   const described: Described[] = [];
@@ -70,13 +70,13 @@ export async function findCollections(
     const owner = whole ?? own;
     if (owner === undefined || (whole === undefined && own?.parameters.isSmartChild)) {
       const lacking = SMART_EDGE_PART.exec(withoutHash(stem))?.[1] ?? withoutHash(stem);
-      distrust(`${parts[0]} belongs to no collection: ${directory} lacks the structure of '${lacking}'`);
+      reportGap(`${parts[0]} belongs to no collection: ${directory} lacks the structure of '${lacking}'`);
       continue;
     }
     if (whole !== undefined) whole.hasSmartParts = true;
     else if (stems.has(owner)) throw twoSets(directory, `${stems.get(owner)}.*`, `${stem}.*`);
     else stems.set(owner, stem);
-    checkParts(directory, parts, distrust);
+    checkParts(directory, parts, reportGap);
     for (const part of parts) {
       const path = join(directory, part);
       owner.files.push({ path, packedCopy: names.includes(`${part}.gz`) ? `${path}.gz` : undefined });
@@ -84,7 +84,7 @@ export async function findCollections(
   }
   for (const name of names.filter((each) => each.includes(".data.") && !DATA_FILE.test(each))) {
     if (ownerOf(name.slice(0, name.indexOf(".")))?.files.length === 0)
-      distrust(`${join(directory, name)} is no .data.json or .data.json.gz, and cannot be read`);
+      reportGap(`${join(directory, name)} is no .data.json or .data.json.gz, and cannot be read`);
   }
 
   const collections = new Map<string, FoundCollection>();
@@ -123,14 +123,14 @@ function dataFilesIn(names: readonly string[]): Map<string, string[]> {
   return byStem;
 }
 
-function checkParts(directory: string, files: readonly string[], distrust: Distrust): void {
+function checkParts(directory: string, files: readonly string[], reportGap: ReportGap): void {
   const numbers = files.map((name) => Number(DATA_FILE.exec(name)?.groups?.part));
   const unsplit = files.find((_, index) => Number.isNaN(numbers[index]));
   if (unsplit !== undefined && files.length > 1)
     throw twoSets(directory, unsplit, files.find((name) => name !== unsplit) as string);
   const first = numbers[0] === 0 ? 0 : 1;
   const gap = unsplit === undefined ? numbers.findIndex((number, index) => number !== first + index) : -1;
-  if (gap !== -1) distrust(`the part before ${join(directory, files[gap] as string)} is missing`);
+  if (gap !== -1) reportGap(`the part before ${join(directory, files[gap] as string)} is missing`);
 }
 
 function twoSets(directory: string, one: string, other: string): CommandFailed {

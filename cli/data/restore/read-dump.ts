@@ -30,7 +30,7 @@ import {
 import { Source } from "../input/source.ts";
 import type { Report } from "../report.ts";
 import { readAll, survey } from "./data-files.ts";
-import { type Distrust, type FoundCollection, findCollections } from "./find-collections.ts";
+import { type FoundCollection, findCollections, type ReportGap } from "./find-collections.ts";
 import { DATABASE_LIST, GRAPH, MANIFEST, readJson } from "./shapes.ts";
 
 /** ArangoDB's own system collections. Those that hold something of the user's say what it is. */
@@ -79,14 +79,14 @@ export async function databasesIn(directory: string, report: Report): Promise<st
 export async function readDump(directory: string, options: RestoreOptions, report: Report): Promise<Dump> {
   const names = await listWhole(directory, report);
   const manifest = await readManifest(directory, names);
-  const distrust: Distrust = (reason) => {
+  const reportGap: ReportGap = (reason) => {
     if (!options.forces) throw new CommandFailed(`${reason}, so the dump is not whole; --force restores what there is`);
     report.problem(reason);
   };
-  const found = await findCollections(directory, names, options.collections, distrust);
+  const found = await findCollections(directory, names, options.collections, reportGap);
   const pathsOf = (name: string): string[] => found.get(name)?.files.map(({ path }) => path) ?? [];
   if (manifest.zutano === undefined && [...found.values()].some(({ zutano }) => zutano !== undefined)) {
-    distrust(`${directory} lacks its ${MANIFEST_FILE}`);
+    reportGap(`${directory} lacks its ${MANIFEST_FILE}`);
   }
   const isChosen = (name: string): boolean =>
     options.collections.length > 0
@@ -94,7 +94,7 @@ export async function readDump(directory: string, options: RestoreOptions, repor
       : options.includesSystem || !name.startsWith("_");
   for (const name of manifest.zutano?.collections ?? []) {
     const isNeeded = isChosen(name) || (name === GRAPHS && options.collections.length === 0);
-    if (isNeeded && !found.has(name)) distrust(`${directory} lacks the structure of '${name}'`);
+    if (isNeeded && !found.has(name)) reportGap(`${directory} lacks the structure of '${name}'`);
   }
 
   const collections: DumpedCollection[] = [];
@@ -105,7 +105,7 @@ export async function readDump(directory: string, options: RestoreOptions, repor
     const collection = await surveyed(structure, isLoaded, report);
     const { documents, zutano } = collection;
     if (isLoaded && zutano?.documents !== undefined && zutano.documents !== documents) {
-      distrust(`the files of '${name}' hold ${counted(documents, "document")} of ${zutano.documents}`);
+      reportGap(`the files of '${name}' hold ${counted(documents, "document")} of ${zutano.documents}`);
     }
     if (isLoaded && zutano?.documents === undefined && collection.files.length === 0) {
       report.note(`the dump has no data file for '${name}'`);

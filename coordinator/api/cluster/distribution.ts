@@ -39,8 +39,8 @@ function placementOf(plan: Plan, collection: CollectionRecord, reports: Map<Grou
 }
 
 function copiesOf(plan: Plan, { leader }: GroupRecord, servers: readonly ServerId[]): ValueObject {
-  const nameOf = (id: ServerId): string => plan.servers.get(id)?.shortName ?? id;
-  return { leader: nameOf(leader), followers: servers.filter((id) => id !== leader).map(nameOf) };
+  const followers = servers.filter((id) => id !== leader).map((id) => plan.shortNameOf(id));
+  return { leader: plan.shortNameOf(leader), followers };
 }
 
 function progressOf(report: GroupHealth | undefined): ValueObject | undefined {

@@ -74,7 +74,7 @@ function plannedMove(plan: Plan, forecast: Forecast, value: Value): MoveTask {
   const placed = movableShard(plan, collection, requiredString(move, "shard"));
   const [from, to] = [serverIn(plan, move, "from"), serverIn(plan, move, "to")];
   const group = forecast.group(placed.shard.group);
-  const where = `shard ${shardName(placed.shard.id)} on ${plan.servers.get(from)?.shortName}`;
+  const where = `shard ${shardName(placed.shard.id)} on ${plan.shortNameOf(from)}`;
   if (!group?.servers.includes(from)) throw refusal("HTTP_NOT_FOUND", `there is no copy of ${where}`);
   const isLeader = leads(group, from);
   if (isLeader !== (move.boolean("isLeader") ?? isLeader)) {
@@ -82,7 +82,7 @@ function plannedMove(plan: Plan, forecast: Forecast, value: Value): MoveTask {
   }
   const isSwap = group.servers.includes(to);
   if (isLeader && isSwap !== (move.boolean("isSwap") ?? isSwap)) {
-    const target = plan.servers.get(to)?.shortName;
+    const target = plan.shortNameOf(to);
     throw refusal("HTTP_PRECONDITION_FAILED", `${target} ${isSwap ? "follows" : "does not follow"} ${where}`);
   }
   const task = moveTask(plan, placed, { from, to, remainsFollower: isSwap });

@@ -1,7 +1,7 @@
 /** Has copies read and compared now, for `zutano cluster verify`. ArangoDB has no such route. */
 import { refusal } from "../../../common/errors.ts";
 import { type Plan, shardName } from "../../../common/plan/plan.ts";
-import type { GroupId, ServerId } from "../../../common/plan/records.ts";
+import type { GroupId } from "../../../common/plan/records.ts";
 import { type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
@@ -18,7 +18,7 @@ async function report({ api, plan }: ApiRequest): Promise<Reply> {
   return success({
     groups: groups.map((id) => ({ id, name: groupName(plan, id) })),
     servers: [...reports].map(([id, { damaged, findings }]) => ({
-      name: serverName(plan, id),
+      name: plan.shortNameOf(id),
       damaged: [...damaged],
       findings: findings.map(({ serial, group, what }) => ({ serial, group, what })),
     })),
@@ -32,8 +32,8 @@ async function verify(request: ApiRequest): Promise<Reply> {
   const alike = await api.cluster.agency.verify(id);
   const unverified = plan.groups.get(id)?.servers.filter((server) => !alike.includes(server)) ?? [];
   return success({
-    alike: alike.map((server) => serverName(plan, server)),
-    unverified: unverified.map((server) => serverName(plan, server)),
+    alike: alike.map((server) => plan.shortNameOf(server)),
+    unverified: unverified.map((server) => plan.shortNameOf(server)),
   } satisfies Verification);
 }
 
@@ -42,8 +42,4 @@ function groupName(plan: Plan, id: GroupId): string {
   const [first] = plan.shardsIn(id);
   if (first === undefined) return `shard group ${id}`;
   return `${plan.databases.get(first.collection.database)?.name}/${first.collection.name}/${shardName(first.shard.id)}`;
-}
-
-function serverName(plan: Plan, id: ServerId): string {
-  return plan.servers.get(id)?.shortName ?? id;
 }

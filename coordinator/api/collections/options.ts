@@ -55,7 +55,7 @@ export function readCollectionSpec(request: ApiRequest, body: Options): Collecti
   }
   const { hasDefaultReplicationFactor, ...copies } = withDefaults(
     request,
-    prototype ? copiesLike(plan, prototype, asked) : inherited(database, asked),
+    prototype ? copiesLike(plan, prototype, asked) : withDatabaseDefaults(database, asked),
   );
   return {
     database: database.id,
@@ -123,7 +123,7 @@ export function readCopies(body: Options): Copies {
 }
 
 /** What was asked, and else what was chosen for the database. */
-export function inherited(database: DatabaseRecord, asked: Copies = {}): Copies {
+export function withDatabaseDefaults(database: DatabaseRecord, asked: Copies = {}): Copies {
   return {
     replicationFactor: asked.replicationFactor ?? database.replicationFactor,
     writeConcern: asked.writeConcern ?? database.writeConcern,

@@ -11,10 +11,10 @@ import type { ApiRequest } from "../../http/request.ts";
 import { ownerFor } from "../collections/lifecycle.ts";
 import {
   checkedName,
-  inherited,
   isSmartAttributeName,
   readCopies,
   readNumberOfShards,
+  withDatabaseDefaults,
   withDefaults,
 } from "../collections/options.ts";
 
@@ -42,7 +42,7 @@ export function readGraphSpec(request: ApiRequest, body: Options): GraphSpec {
     edgeDefinitions: definitions.map((definition) => readEdgeDefinition(request, definition)),
     orphans: orphans.map((name) => memberName(request, name)),
     numberOfShards: readNumberOfShards(options, api.cluster.limits, isSatellite),
-    ...withDefaults(request, inherited(database, { ...asked, ...everywhere })),
+    ...withDefaults(request, withDatabaseDefaults(database, { ...asked, ...everywhere })),
     isSatellite,
     ...smart,
   };

@@ -40,10 +40,10 @@ export interface Refusals {
 
 export async function finishRestore(cluster: Cluster, restore: RestoreRecord, terms: FinishTerms): Promise<Refusals> {
   const refusals: Refusals = { count: 0, reasons: [] };
-  const large: Pair[] = [];
+  const large: OriginalAndStandIn[] = [];
   for (const name of restore.append) {
     const pair = await pairOf(cluster, restore, name);
-    const [own, added] = [bytesIn(pair.ofOriginal), bytesIn(pair.ofStandIn)];
+    const [own, added] = [bytesIn(pair.originalFigures), bytesIn(pair.standInFigures)];
     const fits = added <= Math.min(cluster.limits.transactionBytes * TRANSACTION_SHARE, Math.max(own, SMALL_BYTES));
     if (fits) await append(cluster, pair, terms, refusals);
     else large.push(pair);
@@ -55,8 +55,8 @@ export async function finishRestore(cluster: Cluster, restore: RestoreRecord, te
     for (const pair of large) await copyAside(cluster, pair, lock);
     const alsoRefill = exclusive.map(({ name }) => name);
     for (const name of [...restore.refill, ...alsoRefill]) {
-      const { standIn, ofOriginal } = await pairOf(cluster, restore, name);
-      await advanceKeys(cluster, standIn, lastKeyIn(ofOriginal));
+      const { standIn, originalFigures } = await pairOf(cluster, restore, name);
+      await advanceKeys(cluster, standIn, lastKeyIn(originalFigures));
     }
     // A failover frees the lock for a moment, and another writer may have got in.
     for (const collection of exclusive) await checkUnchanged(cluster, lock, collection);
@@ -75,29 +75,36 @@ export async function advanceKeys(cluster: Cluster, collection: CollectionRecord
   await cluster.agency.change({ kind: "updateCollection", collection: collection.id, settings: {} });
 }
 
-interface Pair {
+interface OriginalAndStandIn {
   readonly original: CollectionRecord;
   readonly standIn: CollectionRecord;
-  readonly ofOriginal: readonly ShardFigures[];
-  readonly ofStandIn: readonly ShardFigures[];
+  readonly originalFigures: readonly ShardFigures[];
+  readonly standInFigures: readonly ShardFigures[];
 }
 
-async function pairOf({ plan, collections }: Cluster, restore: RestoreRecord, name: string): Promise<Pair> {
+async function pairOf(
+  { plan, collections }: Cluster,
+  restore: RestoreRecord,
+  name: string,
+): Promise<OriginalAndStandIn> {
   const standIn = plan.collectionNamed(restore.id, name);
   const original = plan.collections.get(standIn?.standsFor?.id ?? 0);
   if (standIn === undefined || original === undefined) throw collectionNotFound(name);
-  const [ofOriginal, ofStandIn] = await Promise.all([collections.figures(original), collections.figures(standIn)]);
-  return { original, standIn, ofOriginal, ofStandIn };
+  const [originalFigures, standInFigures] = await Promise.all([
+    collections.figures(original),
+    collections.figures(standIn),
+  ]);
+  return { original, standIn, originalFigures, standInFigures };
 }
 
 async function append(
   cluster: Cluster,
-  pair: Pair,
+  pair: OriginalAndStandIn,
   { user, skipsRefused }: FinishTerms,
   refusals: Refusals,
 ): Promise<void> {
-  const { original, standIn, ofStandIn } = pair;
-  await advanceKeys(cluster, original, lastKeyIn(ofStandIn));
+  const { original, standIn, standInFigures } = pair;
+  await advanceKeys(cluster, original, lastKeyIn(standInFigures));
   const transaction = await begin(cluster, { database: original.database, user, write: [original], exclusive: [] });
   try {
     for await (const refused of copy(cluster, standIn, transaction.documents, original, AS_RESTORED)) {
@@ -113,7 +120,11 @@ async function append(
 }
 
 /** Those of the collection's own documents that the restore does not replace. None of them may be left out. */
-async function copyAside(cluster: Cluster, { original, standIn }: Pair, lock: StreamTransaction): Promise<void> {
+async function copyAside(
+  cluster: Cluster,
+  { original, standIn }: OriginalAndStandIn,
+  lock: StreamTransaction,
+): Promise<void> {
   for await (const [refused] of copy(cluster, original, cluster.documents, standIn, AS_KEPT)) {
     if (refused !== undefined) throw refused;
     // Keeps the lock from its idle timeout.

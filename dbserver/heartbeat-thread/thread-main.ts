@@ -1,13 +1,13 @@
-/** The [stand-in](stand-in.ts)'s thread. Most never have to send anything, so it loads the network only when it must. */
+/** The [heartbeat thread](heartbeat-thread.ts) itself. It seldom has to send anything, so it loads the network late. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { parentPort, workerData } from "node:worker_threads";
 import { BUSY_FOR_MS, HEARTBEAT_EVERY_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
-import type { Orders, StandInSetup } from "./stand-in.ts";
+import type { Orders, ThreadSetup } from "./heartbeat-thread.ts";
 
 /** Of one processor. RocksDB's threads count too, so this proves little more than that the process is not asleep. */
 const BUSY_SHARE = 0.05;
 
-const { agency: addresses, secret }: StandInSetup = workerData;
+const { agency: addresses, secret }: ThreadSetup = workerData;
 let latest: Orders;
 let timer: NodeJS.Timeout | undefined;
 
@@ -15,10 +15,11 @@ parentPort?.on("message", (orders: Orders) => {
   latest = orders;
   clearTimeout(timer);
   // The margin lets a withdrawal arrive first.
-  if (orders !== undefined) timer = setTimeout(() => void standIn(orders), orders.afterMs + HEARTBEAT_EVERY_MS / 10);
+  if (orders !== undefined)
+    timer = setTimeout(() => void beatWhileBusy(orders), orders.afterMs + HEARTBEAT_EVERY_MS / 10);
 });
 
-async function standIn(orders: NonNullable<Orders>): Promise<void> {
+async function beatWhileBusy(orders: NonNullable<Orders>): Promise<void> {
   const endMs = performance.now() + BUSY_FOR_MS;
   const agency = await connect(orders);
   for (let isBusy = true; latest === orders && performance.now() < endMs; ) {

@@ -15,7 +15,7 @@ import type { HeartbeatRequest } from "../../proto/generated/messages.ts";
 /** After this long without a heartbeat, the main thread is late. */
 const LATE_AFTER_MS = 1.5 * HEARTBEAT_EVERY_MS;
 
-export interface StandInSetup {
+export interface ThreadSetup {
   readonly agency: readonly string[];
   readonly secret: string | undefined;
 }
@@ -30,7 +30,11 @@ export type Orders =
   | undefined;
 
 /** Returns what to call with each heartbeat that the main thread sends. */
-export function startStandIn(setup: StandInSetup, tls: Tls | undefined, log: Logger): (beat: HeartbeatRequest) => void {
+export function startHeartbeatThread(
+  setup: ThreadSetup,
+  tls: Tls | undefined,
+  log: Logger,
+): (beat: HeartbeatRequest) => void {
   const thread = startWorker(new URL("./thread-main", import.meta.url), { workerData: setup });
   thread.on("error", (error) =>
     log.warn({ err: error }, "from now on, this server looks dead whenever it is very busy"),
