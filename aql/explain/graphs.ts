@@ -14,6 +14,7 @@ const FETCHING = {
 export function graphNode(step: GraphOperation, names: readonly string[]): Node {
   const text = (expression: Expression): string => printExpression(expression, names);
   const variable = (id: Variable): ValueObject => ({ id, name: names[id] ?? `#${id}` });
+  const check = ({ condition, depth }: Check): ValueObject => ({ expression: text(condition), depth: depth ?? null });
   const set = [step.vertex, step.edge, step.path].flatMap((id) => names[id ?? -1] ?? []);
   const forward = step.sources.filter(({ backward }) => !backward);
   const ways = new Set(
@@ -32,6 +33,7 @@ export function graphNode(step: GraphOperation, names: readonly string[]): Node 
     fetchesVertices: step.shownVertices,
     ...(step.vertexAttributes && { vertexProjections: [...step.vertexAttributes] }),
     ...(step.edgeAttributes && { edgeProjections: [...step.edgeAttributes] }),
+    conditions: [...step.edgeChecks, ...step.vertexChecks].map(check),
     edgeReads: step.sources.map((source) => edgeRead(source, text)),
     ...own,
   };
@@ -41,13 +43,11 @@ type Text = (expression: Expression) => string;
 
 function traversal(step: Traversal, text: Text): Node {
   const { minDepth, maxDepth, order, uniqueVertices, uniqueEdges, prune } = step;
-  const check = ({ condition, depth }: Check): ValueObject => ({ expression: text(condition), depth: depth ?? null });
   return {
     type: "TraversalNode",
     summary: `${minDepth}..${maxDepth} from ${text(step.start)} (${order})`,
     options: { minDepth, maxDepth, order, uniqueVertices, uniqueEdges },
     ...(prune && { prune: text(prune) }),
-    conditions: [...step.edgeChecks, ...step.vertexChecks].map(check),
   };
 }
 

@@ -1,11 +1,13 @@
 /**
  * Yen's algorithm: the next lightest path follows one that was found for a while, and then takes an edge that none of
  * them took there. As Lawler showed, a path need only be left from where it left its own predecessor, so each beginning
- * has one candidate at a time and no path is found twice.
+ * has one candidate at a time and no path is found twice. A beginning that fails the filter gets none, which leaves out
+ * every path that has it.
  */
 import type { Value } from "../../common/values/value.ts";
 import type { Memory } from "../run/memory.ts";
 import type { Path } from "./path.ts";
+import type { PathFilter } from "./path-filter.ts";
 import { Queue } from "./queue.ts";
 import type { ShortestPaths } from "./shortest.ts";
 import type { Hop, Task } from "./task.ts";
@@ -15,7 +17,7 @@ const FORK_BYTES = 200;
 /** The paths found so far that have one beginning, by the id of their next edge. */
 type Fork = Map<Value | undefined, Fork>;
 
-export function* kShortestPaths(root: Path, shortest: ShortestPaths, memory: Memory): Task<Path> {
+export function* kShortestPaths(root: Path, shortest: ShortestPaths, memory: Memory, filter?: PathFilter): Task<Path> {
   const candidates = new Queue<{ path: Path; leftAt: number }>();
   const found: Fork = new Map();
   const consider = (path: Path | undefined, leftAt: number): void => {
@@ -26,10 +28,12 @@ export function* kShortestPaths(root: Path, shortest: ShortestPaths, memory: Mem
 
   consider(yield* shortest.one(root), 0);
   for (let next = candidates.take(); next !== undefined; next = candidates.take()) {
-    yield next.path;
+    const steps = next.path.steps();
+    const failsAt = filter ? (yield* filter(steps)).indexOf(false) : -1;
+    if (failsAt < 0) yield next.path;
     const behind = new Set<string>();
     let fork = found;
-    for (const { parent, edge } of next.path.steps().slice(1)) {
+    for (const { parent, edge } of steps.slice(1, failsAt < 0 ? undefined : failsAt + 1)) {
       const beginning = parent as Path;
       const taken = fork;
       if (!taken.has(edge?._id)) memory.hold(FORK_BYTES);

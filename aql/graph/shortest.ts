@@ -116,10 +116,11 @@ export class ShortestPaths {
     return this.#join(beginning, back, middle, forth);
   }
 
-  /** All that have the fewest edges. */
-  *all(root: Path): Task<Path> {
+  /** All that have the fewest edges. `narrow` may take links out of the balls, and returns the middles that are left. */
+  *all(root: Path, narrow?: (near: Ball, far: Ball, middles: string[]) => Reading<string[]>): Task<Path> {
     const [near, far] = this.#balls(root, this.#memory);
-    for (const middle of yield* meetBySteps(near, far)) {
+    const middles = yield* meetBySteps(near, far);
+    for (const middle of narrow ? yield* narrow(near, far, middles) : middles) {
       for (const back of near.waysFrom(middle)) {
         for (const forth of far.waysFrom(middle)) yield this.#join(root, back, middle, forth);
       }

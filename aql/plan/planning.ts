@@ -20,6 +20,7 @@ export const RULES = {
   "smart-joins": "Joins within each shard group, where the collections are sharded alike.",
   "satellite-joins": "Joins with a satellite on each DB server, from that server's own copy.",
   "optimize-traversals": "Applies the filters on a path to each step, so that one which fails them goes no further.",
+  "optimize-enumerate-path-filters": "Does the same in K_PATHS, K_SHORTEST_PATHS and ALL_SHORTEST_PATHS.",
   "local-traversals": "Walks a graph on the DB server that has its start, if the edges are kept with their vertices.",
   "hash-join": "Reads a collection once for a join that no index serves.",
   "reduce-extraction-to-projection":

@@ -61,6 +61,18 @@ const OTHER_FILTERS: Condition[] = [
   { text: "e.kind >= 1", holds: ({ edges }) => (edges.at(-1)?.kind ?? -1) >= 1 },
   { text: "v.colour != 1", holds: ({ vertices }) => vertices.at(-1)?.colour !== 1 },
 ];
+/** For path searches, which have no `v` and `e`. */
+const SEARCH_FILTERS: Condition[] = [
+  ...PATH_FILTERS,
+  ...OTHER_FILTERS.filter(({ text }) => text.startsWith("p.")),
+  { text: "3 NOT IN p.edges[*].kind", holds: ({ edges }) => edges.every(({ kind }) => kind !== 3) },
+  { text: "p.vertices[0].colour != 1", holds: ({ vertices }) => vertices[0]?.colour !== 1 },
+  { text: "p.vertices[2].colour != 1", holds: ({ vertices }) => vertices[2]?.colour !== 1 },
+  {
+    text: "p.vertices[* RETURN CURRENT.colour == two] NONE == true",
+    holds: ({ vertices }) => vertices.every(({ colour }) => colour !== 2),
+  },
+];
 const NEVER: Condition = { text: "", holds: () => false };
 const VERTEX_PRUNE: Condition = {
   text: "PRUNE v.colour == two",
@@ -201,13 +213,15 @@ describe.each(cases)("seed $seed: $layout, uncommitted: $uncommitted", ({ seed, 
 
   test("path searches find the same paths", async () => {
     let found = 0;
-    for (let i = 0; i < QUERIES; i++) {
+    for (let i = 0; i < 2 * QUERIES; i++) {
       const { direction, text, directions } = randomSource(random);
       const search = random.pick(["SHORTEST_PATH", "K_SHORTEST_PATHS", "ALL_SHORTEST_PATHS", "K_PATHS"]);
       const isWeighted = (search === "SHORTEST_PATH" || search === "K_SHORTEST_PATHS") && random.chance(0.6);
       const cost = isWeighted ? weightOf : lengthOf;
       const [min, max] = ascending([random.int(0, 3), random.int(1, 6)]) as [number, number];
-      const rest = `${direction} ${search} pair[0] TO pair[1] ${text} OPTIONS ${JSON.stringify(isWeighted ? WEIGHING : {})}`;
+      const filters = random.shuffled(SEARCH_FILTERS).slice(0, search === "SHORTEST_PATH" ? 0 : random.int(0, 2));
+      const rest = `${direction} ${search} pair[0] TO pair[1] ${text} OPTIONS ${JSON.stringify(isWeighted ? WEIGHING : {})}
+        ${filters.map((filter) => `FILTER ${filter.text}`).join(" ")}`;
       const pairs = someVertices().map((start) => [start, random.pick(graph.vertices)]);
       const rows =
         search === "SHORTEST_PATH"
@@ -222,7 +236,9 @@ describe.each(cases)("seed $seed: $layout, uncommitted: $uncommitted", ({ seed, 
         const arrives = ({ vertices }: Route): boolean => vertices.at(-1) === target;
         const root = { vertices: [start as Vertex], edges: [] };
         const isNew = ({ vertices }: Route, _: unknown, to: Vertex): boolean => !vertices.includes(to);
-        const all = [...allRoutes(graph, directions, root, (route) => !arrives(route), isNew)].filter(arrives);
+        const unfiltered = [...allRoutes(graph, directions, root, (route) => !arrives(route), isNew)].filter(arrives);
+        const all = unfiltered.filter((route) => filters.every(({ holds }) => holds(route)));
+        const [least = 0] = ascending(unfiltered.map(cost));
         const costs = ascending(all.map(cost));
         const own = rows[place] ?? [];
         const got = search === "SHORTEST_PATH" && own.length > 0 ? [own.join(" ")] : own;
@@ -233,7 +249,7 @@ describe.each(cases)("seed $seed: $layout, uncommitted: $uncommitted", ({ seed, 
           expect(got.toSorted(), why).toEqual(fitting.map(textOf).sort());
           continue;
         }
-        const count = { SHORTEST_PATH: 1, ALL_SHORTEST_PATHS: costs.lastIndexOf(costs[0] ?? 0) + 1 }[search];
+        const count = { SHORTEST_PATH: 1, ALL_SHORTEST_PATHS: costs.lastIndexOf(least) + 1 }[search];
         expect(routesOf(got, all, why).map(cost), why).toEqual(costs.slice(0, Math.min(count ?? 40, 40)));
         expect(new Set(got).size, why).toBe(got.length);
       }

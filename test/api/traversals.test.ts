@@ -320,3 +320,46 @@ describe("joins on the DB servers", () => {
     await expectMessages(general, query, SERVERS);
   });
 });
+
+describe("filters during a path search, among a billion paths", () => {
+  const STOPS = 30;
+  beforeAll(async () => {
+    await general.ok("POST", "/_api/collection", { name: "stops", numberOfShards: 2 });
+    await general.ok("POST", "/_api/collection", { name: "legs", numberOfShards: 2, type: 3 });
+    // Each stop is reached from the one before by way of a bus or a tram. Walking is a shortcut.
+    const leg = (from: string, to: string): string =>
+      `{ _from: CONCAT("stops/", ${from}), _to: CONCAT("stops/", ${to}), by }`;
+    const each = `FOR i IN 0..${STOPS} FOR by IN ["bus", "tram"]`;
+    await answer(general, `FOR i IN 0..${STOPS + 1} INSERT { _key: TO_STRING(i) } INTO stops`);
+    await answer(general, `${each} INSERT { _key: CONCAT(by, i), by } INTO stops`);
+    await answer(general, `${each} FOR e IN [${leg("i", "by, i")}, ${leg("by, i", "i + 1")}] INSERT e INTO legs`);
+    await answer(general, `LET by = "foot" INSERT ${leg(`${STOPS}`, `${STOPS + 1}`)} INTO legs`);
+  });
+
+  const searches = ["1..100 OUTBOUND K_PATHS", "OUTBOUND K_SHORTEST_PATHS", "OUTBOUND ALL_SHORTEST_PATHS"];
+  const filters = [
+    { filter: `p.edges[* RETURN CURRENT.by == "bus"] ALL == true`, paths: 1 },
+    { filter: "p.edges[*].by ALL == wanted", paths: 1 },
+    { filter: `"tram" NOT IN p.edges[*].by`, paths: 1 },
+    { filter: "p.vertices[*].by NONE == wanted", paths: 1 },
+    { filter: `p.vertices[*]._key NONE == "${STOPS}"`, paths: 0 },
+    { filter: `p.vertices[*]._key NONE == "${STOPS - 1}"`, paths: 0 },
+    { filter: `p.edges[2].by == "boat"`, paths: 0 },
+  ];
+  const queryFor = (search: string, filter: string, target: number): string =>
+    `FOR wanted IN ["bus"] FOR p IN ${search} "stops/0" TO "stops/${target}" legs FILTER ${filter} RETURN LENGTH(p.edges)`;
+
+  test.each(searches.flatMap((search) => filters.map((each) => ({ search, ...each }))))(
+    "$search, $filter",
+    async ({ search, filter, paths }) => {
+      const { result } = await answer(general, queryFor(search, filter, STOPS), { maxRuntime: 30 });
+      expect(result).toEqual(new Array(paths).fill(2 * STOPS));
+    },
+  );
+
+  test("a filter that refuses all the shortest paths brings up no longer ones", async () => {
+    const lengths = (search: string) => resultOf(general, queryFor(search, `p.edges[*].by ALL == "bus"`, STOPS + 1));
+    expect(await lengths("OUTBOUND ALL_SHORTEST_PATHS")).toEqual([]);
+    expect(await lengths("OUTBOUND K_SHORTEST_PATHS")).toEqual([2 * STOPS + 2]);
+  });
+});

@@ -1,5 +1,5 @@
 /**
- * Finds the filters after a traversal that can stop a path early, and restates each for the path's last step:
+ * Finds the filters after a traversal or a path search that can stop a path early, and restates each for the path's last step:
  *
  *   p.edges[*].open ALL == true     →   e.open == true, at every depth
  *   p.vertices[1].age > 30          →   v.age > 30, at depth 1
@@ -33,12 +33,19 @@ export function checksOn(part: Part, traversal: Subject, loop: Loop): Check[] {
     if (part === "edges" && readsOnly(filter, edge))
       return uniqueVertices === "global" ? [] : [{ condition: filter, depth: maxDepth }];
     if (!readsOnly(filter, path)) return [];
-    const check = onEveryStep(filter, isPart, own) ?? onOneStep(filter, isPart, own, part === "edges" ? 1 : 0);
+    const quantified = uniqueVertices === "global" ? filter : asQuantified(filter);
+    const check = onEveryStep(quantified, isPart, own) ?? onOneStep(filter, isPart, own, part === "edges" ? 1 : 0);
     return check !== undefined && readsOnly(check.condition, own) ? [check] : [];
   });
 }
 
 type IsPart = (list: Expression) => boolean;
+
+/** `x NOT IN list` is `list NONE == x`. */
+function asQuantified(filter: Expression): Expression {
+  if (filter.kind !== "binary" || filter.operator !== "NOT IN") return filter;
+  return { kind: "quantified", quantifier: { kind: "NONE" }, operator: "==", left: filter.right, right: filter.left };
+}
 
 function onOneStep(filter: Expression, isPart: IsPart, own: Variable, firstDepth: number): Check | undefined {
   const depths = new Set<number>();

@@ -35,6 +35,9 @@ interface GraphStep {
   /** The id of the vertex whose edges a source reads. */
   readonly near: Variable;
   readonly sources: readonly EdgeSource[];
+  /** Those that are not in the sources. The filters that checks and sources serve stay in the plan. */
+  readonly edgeChecks: readonly Check[];
+  readonly vertexChecks: readonly Check[];
   readonly weightAttribute?: string;
   readonly defaultWeight: number;
   /** The limit that follows, if one does. The first reads are then no larger than it. */
@@ -46,7 +49,6 @@ interface GraphStep {
   readonly edgeAttributes?: readonly string[];
 }
 
-/** The filters that its checks and sources serve stay in the plan. */
 export interface Traversal extends GraphStep {
   readonly kind: "traversal";
   readonly minDepth: number;
@@ -57,9 +59,6 @@ export interface Traversal extends GraphStep {
   /** With none, any is allowed. */
   readonly vertexCollections: readonly string[];
   readonly prune?: Expression;
-  /** Those that read other variables of the row, and so are not in the sources. */
-  readonly edgeChecks: readonly Check[];
-  readonly vertexChecks: readonly Check[];
   /** `prune` reads vertices, so each is fetched as soon as it is reached. */
   readonly prunesByVertex: boolean;
 }

@@ -22,7 +22,7 @@ export function planGraph(planning: Planning, statement: GraphStatement, loop: L
   } as const;
   return statement.kind === "traversal"
     ? planTraversal(planning, statement, common, loop)
-    : planSearch(planning, statement, common);
+    : planSearch(planning, statement, common, loop);
 }
 
 type Common = Pick<GraphOperation, "graph" | "start" | "edge" | "near" | "wanted" | "shownVertices">;
@@ -58,14 +58,32 @@ function planTraversal(planning: Planning, statement: StatementOf<"traversal">, 
   };
 }
 
-function planSearch(planning: Planning, statement: StatementOf<"paths">, common: Common): PathSearch {
+function planSearch(planning: Planning, statement: StatementOf<"paths">, common: Common, loop: Loop): PathSearch {
   const { search, variable, target, minDepth, maxDepth, options } = statement;
+  const shown = search === "SHORTEST_PATH" ? { vertex: variable } : { vertex: planning.newVariable(), path: variable };
+  const subject = {
+    ...common,
+    ...shown,
+    maxDepth: maxDepth ?? Number.POSITIVE_INFINITY,
+    uniqueVertices: "path",
+  } as const;
+  const checksOf = (part: Part): Check[] => {
+    const checks = search === "SHORTEST_PATH" ? [] : checksOn(part, subject, loop);
+    return checks.length > 0 && planning.applies("optimize-enumerate-path-filters") ? checks : [];
+  };
+  const onEdges = checksOf("edges");
+  // ALL_SHORTEST_PATHS must see every edge to learn how long its paths are.
+  const pushed = onEdges.filter(
+    ({ condition, depth }) =>
+      search !== "ALL_SHORTEST_PATHS" && depth === undefined && variablesOf(condition).size === 1,
+  );
+  const checks = { edgeChecks: onEdges.filter((check) => !pushed.includes(check)), vertexChecks: checksOf("vertices") };
   const ways = waysOf(planning, statement);
-  const request = { ...common, options, conditions: [] };
+  const request = { ...common, options, conditions: pushed.map(({ condition }) => condition) };
   const sources = [
     ...sourcesFor(planning, ways, request),
     ...sourcesFor(planning, ways.map(reversed), { ...request, backward: true }),
   ];
-  const shown = search === "SHORTEST_PATH" ? { vertex: variable } : { vertex: planning.newVariable(), path: variable };
-  return { kind: "paths", ...common, ...shown, ...weighingOf(options), search, target, minDepth, maxDepth, sources };
+  const ends = { search, target, minDepth, maxDepth };
+  return { kind: "paths", ...common, ...shown, ...checks, ...weighingOf(options), ...ends, sources };
 }

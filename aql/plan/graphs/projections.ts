@@ -16,7 +16,7 @@ export function projectGraph<T extends GraphOperation>(operator: T, needs: Needs
   const traversal = step.kind === "traversal" ? step : undefined;
   const shown = takeReads(step, needs);
   const pruning = takeReads(step, needs.read(traversal?.prune));
-  const checks = [...(traversal?.edgeChecks ?? []), ...(traversal?.vertexChecks ?? [])];
+  const checks = [...step.edgeChecks, ...step.vertexChecks];
   const checked = takeReads(step, needs.read(...checks.map(({ condition }) => condition)));
   needs.read(step.start, step.kind === "paths" ? step.target : undefined);
 

@@ -1,15 +1,20 @@
 /** Compiles the options and conditions of a graph operator to the rules that the algorithms ask about. */
 import { refusal } from "../../../common/errors.ts";
+import { LargeMap } from "../../../common/large-map.ts";
 import { attribute, type Value } from "../../../common/values/value.ts";
 import { toBool } from "../../casts.ts";
 import { compileExpression } from "../../compile/compile.ts";
 import { variablesOf } from "../../compile/walk.ts";
 import type { Path } from "../../graph/path.ts";
+import type { PathFilter, Step } from "../../graph/path-filter.ts";
 import type { Weights } from "../../graph/shortest.ts";
-import type { Reading } from "../../graph/task.ts";
+import { chunksOf, READ_VERTICES, type Reading, VertexRead } from "../../graph/task.ts";
 import type { Walk } from "../../graph/walk.ts";
-import type { Check, GraphOperation, Traversal } from "../../plan/graphs/operators.ts";
+import type { Check, GraphOperation, PathSearch, Traversal } from "../../plan/graphs/operators.ts";
 import type { Expression, Row } from "../../query.ts";
+import { holdEntry } from "../hashing.ts";
+import type { Memory } from "../memory.ts";
+import type { Run } from "../run.ts";
 import { fetchVertices, type Outset, show } from "./rows.ts";
 
 export function weightsOf({ weightAttribute, defaultWeight }: GraphOperation): Weights {
@@ -63,6 +68,59 @@ export function compileWalk(traversal: Traversal): (outset: Outset, isWanted: Wa
     canGrow: ({ depth, isPruned }) => depth < maxDepth && !isPruned,
     isWanted,
   });
+}
+
+/**
+ * Gives the filter for one input row's search, unless there is nothing to check. A vertex that does not exist is `null`
+ * to it, without a warning: most that it looks at are on no path.
+ */
+export function compilePathFilter(
+  search: PathSearch,
+): ((row: Row, run: Run, memory: Memory) => PathFilter) | undefined {
+  const { edgeChecks, vertexChecks } = search;
+  if (edgeChecks.length + vertexChecks.length === 0) return undefined;
+  const compile = (checks: readonly Check[], variable: number) => {
+    const tests = checks.map(({ condition, depth }) => ({ depth, evaluate: compileExpression(condition) }));
+    return (value: Value, at: number | undefined, row: Row, run: Run): boolean => {
+      row[variable] = value;
+      return tests.every(({ depth = at, evaluate }) => depth !== at || toBool(evaluate(row, run)));
+    };
+  };
+  const [edgePasses, vertexPasses] = [compile(edgeChecks, search.edge), compile(vertexChecks, search.vertex)];
+  const needsVertex = (at: number | undefined): boolean => vertexChecks.some(({ depth = at }) => depth === at);
+
+  function* check(
+    steps: readonly Step[],
+    row: Row,
+    run: Run,
+    vertices: LargeMap<Value>,
+    memory: Memory,
+  ): Reading<boolean[]> {
+    const passes: boolean[] = [];
+    for (const { edge, depth } of steps) yield void passes.push(edge === null || edgePasses(edge, depth, row, run));
+    const missing = steps.filter(({ id, depth }, i) => passes[i] && needsVertex(depth) && !vertices.has(id));
+    for (const ids of chunksOf([...new Set(missing.map(({ id }) => id))], READ_VERTICES)) {
+      const read = new VertexRead(ids);
+      yield read;
+      for (const id of ids) {
+        const vertex = read.documents.get(id) ?? null;
+        holdEntry(memory, id);
+        memory.holdValue(vertex);
+        vertices.set(id, vertex);
+      }
+    }
+    for (const [i, { id, depth }] of steps.entries()) {
+      passes[i] &&= vertexPasses(vertices.get(id) ?? null, depth, row, run);
+      if (!passes[i]) run.statistics.filtered++;
+      yield;
+    }
+    return passes;
+  }
+
+  return (row, run, memory) => {
+    const vertices = new LargeMap<Value>();
+    return (steps) => check(steps, row, run, vertices, memory);
+  };
 }
 
 function compileChecks(checks: readonly Check[], traversal: Traversal): Test {

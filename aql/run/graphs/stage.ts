@@ -9,6 +9,7 @@ import { kPaths } from "../../graph/k-paths.ts";
 import { kShortestPaths } from "../../graph/k-shortest.ts";
 import { lightestFirst } from "../../graph/lightest-first.ts";
 import { Path } from "../../graph/path.ts";
+import { narrow, within } from "../../graph/path-filter.ts";
 import { ShortestPaths } from "../../graph/shortest.ts";
 import { type Task, VertexRead } from "../../graph/task.ts";
 import type { Walk } from "../../graph/walk.ts";
@@ -23,7 +24,7 @@ import { isWait } from "../work.ts";
 import { Driver, type Job } from "./driver.ts";
 import { type GraphOperator, GraphReader } from "./reader.ts";
 import { type Outset, rowsOf } from "./rows.ts";
-import { compileWalk, weightsOf } from "./rules.ts";
+import { compilePathFilter, compileWalk, weightsOf } from "./rules.ts";
 
 const FIRST_SEARCHES = 10;
 const COMFORTABLE_BYTES = 32 * MiB;
@@ -127,16 +128,26 @@ function compileTraversal(traversal: Traversal): (outset: Outset, isWanted: Walk
   };
 }
 
-function compileSearch(step: PathSearch): () => Algorithm {
+function compileSearch(step: PathSearch): (outset: Outset) => Algorithm {
   const { search, minDepth = 1, maxDepth = 1 } = step;
-  function* find(ends: readonly Ends[], memory: Memory): Task<Path> {
+  const filterFor = compilePathFilter(step);
+  function* find({ run, inputs }: Outset, ends: readonly Ends[], memory: Memory): Task<Path> {
     for (const { root, target } of ends) {
+      const filter = filterFor?.(inputs[root.origin] as Row, run, memory);
+      if (filter && (yield* filter([root, { id: target, edge: null, depth: undefined }])).includes(false)) continue;
       const shortest = new ShortestPaths(target, weightsOf(step), memory);
-      if (search === "SHORTEST_PATH") yield* (yield* shortest.one(root))?.steps() ?? [];
-      else if (search === "ALL_SHORTEST_PATHS") yield* shortest.all(root);
-      else if (search === "K_SHORTEST_PATHS") yield* kShortestPaths(root, shortest, memory);
-      else yield* kPaths(root, target, { minDepth, maxDepth }, memory);
+      if (search === "SHORTEST_PATH") {
+        yield* (yield* shortest.one(root))?.steps() ?? [];
+      } else if (search === "ALL_SHORTEST_PATHS") {
+        yield* shortest.all(root, filter && ((near, far, middles) => narrow(near, far, middles, filter)));
+      } else {
+        const paths =
+          search === "K_PATHS"
+            ? kPaths(root, target, { minDepth, maxDepth }, memory)
+            : kShortestPaths(root, shortest, memory, filter);
+        yield* filter ? within(paths, filter, search === "K_PATHS") : paths;
+      }
     }
   }
-  return () => find;
+  return (outset) => (ends, memory) => find(outset, ends, memory);
 }
