@@ -1,11 +1,12 @@
 import { notImplemented } from "../../common/errors.ts";
-import { needsDatabase } from "../compile/walk.ts";
-import type { Expression, Statement } from "../query.ts";
+import { childrenOf, needsDatabase } from "../compile/walk.ts";
+import type { Expression, Statement, Variable } from "../query.ts";
 import { buildOnCoordinator } from "./builder.ts";
 import { Loop } from "./loop.ts";
-import type { Body, Modify, Upsert } from "./operators.ts";
+import type { Body, Modify, SystemReads, Upsert } from "./operators.ts";
 import { type Planning, reading } from "./planning.ts";
 import { rewrite } from "./rewrite.ts";
+import { expressionsOf } from "./statements.ts";
 
 type Modification = Extract<Statement, { readonly kind: "insert" | "update" | "replace" | "remove" | "upsert" }>;
 
@@ -52,5 +53,32 @@ export function planModification(planning: Planning, statement: Modification, ru
     search: body(search, true),
     insert: body([returning(statement.insert)]),
     change: body([...beforeChange, returning(statement.change)]),
+    searchReads: systemReads(candidate, [match]),
+    changeReads: systemReads(old, [
+      ...beforeChange.flatMap(expressionsOf),
+      // With revisions checked, one that is merely passed on counts too.
+      ...(options.ignoreRevs === false ? [statement.change] : observedIn(statement.change, old)),
+    ]),
   };
+}
+
+/** A write ignores the system attributes that it is given, so `MERGE(OLD, x)` observes only `x`. */
+function observedIn(document: Expression, old: Variable | undefined): Expression[] {
+  if (document.kind === "variable" && document.variable === old) return [];
+  if (document.kind === "ternary" && document.ifTrue !== undefined)
+    return [document.condition, ...observedIn(document.ifTrue, old), ...observedIn(document.ifFalse, old)];
+  if (document.kind !== "call") return [document];
+  const passesOn = (place: number): boolean =>
+    ["MERGE", "MERGE_RECURSIVE"].includes(document.name) || (place === 0 && ["UNSET", "KEEP"].includes(document.name));
+  return document.args.flatMap((argument, place) => (passesOn(place) ? observedIn(argument, old) : argument));
+}
+
+function systemReads(document: Variable | undefined, expressions: readonly Expression[]): SystemReads {
+  const isDocument = (part: Expression): boolean => part.kind === "variable" && part.variable === document;
+  const reads = (names: readonly string[]) =>
+    function isRead(part: Expression): boolean {
+      if (part.kind === "attribute" && isDocument(part.of)) return names.includes(part.name);
+      return isDocument(part) || childrenOf(part).some(isRead);
+    };
+  return { key: expressions.some(reads(["_key", "_id"])), revision: expressions.some(reads(["_rev"])) };
 }

@@ -104,6 +104,15 @@ export interface Upsert extends Writing {
   readonly example: Expression;
   readonly insert: Body;
   readonly change: Body;
+  /** Of the candidate, and of OLD. */
+  readonly searchReads: SystemReads;
+  readonly changeReads: SystemReads;
+}
+
+/** Whether a result can depend on a document's key or id, and on its revision. */
+export interface SystemReads {
+  readonly key: boolean;
+  readonly revision: boolean;
 }
 
 export type Step =

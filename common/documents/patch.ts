@@ -1,6 +1,7 @@
 import { codeAt } from "../code-at.ts";
 import { COMMA, endOfElement, endOfString, QUOTE } from "../values/json-scan.ts";
-import { assign, attribute, isObject, type Value, type ValueObject } from "../values/value.ts";
+import { attribute, type Value } from "../values/value.ts";
+import { attributePicker } from "./pick.ts";
 
 export interface PatchOptions {
   /** If false, a null in the patch removes the attribute. Nulls inside arrays stay either way. */
@@ -9,28 +10,12 @@ export interface PatchOptions {
   readonly mergeObjects: boolean;
 }
 
-/** Changes `target` in place, and returns it. */
-export function applyPatch(target: ValueObject, patch: ValueObject, options: PatchOptions): ValueObject {
-  for (const name of Object.keys(patch)) {
-    const value = patch[name] as Value;
-    if (value === null && !options.keepNull) {
-      delete target[name];
-    } else if (isObject(value)) {
-      const existing = options.mergeObjects ? attribute(target, name) : undefined;
-      assign(target, name, applyPatch(isObject(existing) ? existing : {}, value, options));
-    } else {
-      assign(target, name, value);
-    }
-  }
-  return target;
-}
-
 /** An object's attributes by their quoted names. A value that is no object stays text. */
 type Members = Map<string, string | Members>;
 
 /**
- * As `applyPatch`, for two objects as `stringifyJson` writes them. No value is parsed, and what the patch leaves alone
- * is copied, so a large document takes a fraction of the time.
+ * Applies a patch to an object, both as `stringifyJson` writes them. No value is parsed, and what the patch leaves alone
+ * is copied, so a large document takes little time.
  */
 export function applyPatchToText(target: string, patch: string, options: PatchOptions): string {
   return patchAt(target, 0, membersAt(patch, 0).members, options).text;
@@ -72,4 +57,16 @@ function patchAt(target: string, start: number, patch: Members, options: PatchOp
   }
   for (const [name, value] of patch) set(name, value);
   return { text: `{${members.join(",")}}`, end: at + 1 };
+}
+
+/** Whether a write with `versionAttribute` leaves the stored document as it is. Both are JSON text. */
+export function isNoNewer(versionAttribute: string, supplied: string, stored: string): boolean {
+  const pick = attributePicker([versionAttribute]);
+  const [ours, theirs] = [supplied, stored].map((text) => versionNumber(attribute(pick(text), versionAttribute)));
+  return ours !== undefined && theirs !== undefined && ours <= theirs;
+}
+
+function versionNumber(value: Value | undefined): number | bigint | undefined {
+  const number = typeof value === "number" ? Math.floor(value) : value;
+  return (typeof number === "number" || typeof number === "bigint") && number >= 0 ? number : undefined;
 }

@@ -10,7 +10,7 @@ import { ArangoError, refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
 import { parseJson } from "../../common/values/json.ts";
 import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
-import type { Operation, WriteOptions } from "../cluster.ts";
+import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
 import type { StatementRun } from "./statement-run.ts";
 
 const OVERWRITE_MODES: readonly Value[] = ["conflict", "ignore", "replace", "update"];
@@ -18,7 +18,7 @@ const BATCH_BYTES = 16 * MiB;
 /** `_key`, `_id` and `_rev` count against no limit. */
 const SYSTEM_ATTRIBUTES = 3;
 
-export interface RowWrite {
+interface RowWrite {
   readonly row: Row;
   readonly operation: Operation | ArangoError;
 }
@@ -81,17 +81,35 @@ export function operationFor(
   return kind === "remove" ? { kind, key, ifRevision } : { kind, key, document, ifRevision };
 }
 
-/** Returns the rows that were written, with OLD and NEW set. */
-export async function writeRows(
+async function writeRows(modify: Modify, writes: readonly RowWrite[], run: StatementRun): Promise<Row[]> {
+  const operations = writes.map(({ operation }) => operation);
+  const rows = writes.map(({ row }) => row);
+  return settle(modify, rows, await send(modify, operations, run), run);
+}
+
+/** A write that met a conflict which a rerun will deal with has no outcome. */
+export async function send(
   writer: Modify | Upsert,
-  writes: readonly RowWrite[],
+  operations: readonly (Operation | ArangoError)[],
+  run: StatementRun,
+): Promise<(Outcome | undefined)[]> {
+  const valid = operations.flatMap((operation) => (operation instanceof ArangoError ? [] : operation));
+  const outcomes = (await run.write(run.collection(writer.collection.id), valid, writeOptionsOf(writer))).values();
+  return operations.map((operation) =>
+    operation instanceof ArangoError ? { error: operation } : outcomes.next().value,
+  );
+}
+
+/** Throws the first error that is not to be ignored. Returns the rows that were written, with OLD and NEW set. */
+export async function settle(
+  writer: Modify | Upsert,
+  rows: readonly Row[],
+  outcomes: readonly (Outcome | undefined)[],
   run: StatementRun,
 ): Promise<Row[]> {
-  const operations = writes.flatMap(({ operation }) => (operation instanceof ArangoError ? [] : operation));
-  const outcomes = (await run.write(run.collection(writer.collection.id), operations, writeOptionsOf(writer))).values();
   const written: Row[] = [];
-  for (const { row, operation } of writes) {
-    const outcome = operation instanceof ArangoError ? { error: operation } : outcomes.next().value;
+  for (const [i, row] of rows.entries()) {
+    const outcome = outcomes[i];
     if (outcome === undefined) continue;
     if (outcome.error !== undefined) {
       const { errorNum, errorMessage, code } = outcome.error;

@@ -1,5 +1,5 @@
 /** What inserting, replacing, updating and removing mean. It reads through a workspace, and changes nothing itself. */
-import { applyPatchToText } from "../../common/documents/patch.ts";
+import { applyPatchToText, isNoNewer } from "../../common/documents/patch.ts";
 import { attributePicker } from "../../common/documents/pick.ts";
 import { checkContents, checkSize } from "../../common/documents/size.ts";
 import { bodyOf, revisionOf, storedDocument } from "../../common/documents/stored.ts";
@@ -8,7 +8,7 @@ import type { ArangoError } from "../../common/errors.ts";
 import type { CollectionRecord, ComputeEvent, ShardId } from "../../common/plan/records.ts";
 import { attributeOf, changesShardKeys, isShardedByKey } from "../../common/sharding/shard-keys.ts";
 import { checkSmartAttribute, hasSmartAttribute } from "../../common/sharding/smart-keys.ts";
-import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
+import type { ValueObject } from "../../common/values/value.ts";
 import {
   type Change,
   type IdleOperation,
@@ -179,17 +179,6 @@ function placingAttributes(
 ): ValueObject {
   const smart = smartGraphAttribute ?? smartJoinAttribute;
   return attributePicker(shardKeys.map(attributeOf).concat(smart ?? []))(text);
-}
-
-function isNoNewer(versionAttribute: string, supplied: string, stored: string): boolean {
-  const pick = attributePicker([versionAttribute]);
-  const [ours, theirs] = [supplied, stored].map((text) => versionNumber(attribute(pick(text), versionAttribute)));
-  return ours !== undefined && theirs !== undefined && ours <= theirs;
-}
-
-function versionNumber(value: Value | undefined): number | bigint | undefined {
-  const number = typeof value === "number" ? Math.floor(value) : value;
-  return (typeof number === "number" || typeof number === "bigint") && number >= 0 ? number : undefined;
 }
 
 function success(key: string, before: string, after: string, options: OperationOptions): OperationResult {

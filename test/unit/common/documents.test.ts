@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { formatKey, nextKeyValue, parseKey } from "../../../common/documents/key-sequence.ts";
-import { applyPatch, applyPatchToText } from "../../../common/documents/patch.ts";
+import { applyPatchToText, type PatchOptions } from "../../../common/documents/patch.ts";
 import {
   bodyOf,
   isLegalKey,
@@ -13,7 +13,7 @@ import {
 import { hashValues } from "../../../common/sharding/hash.ts";
 import { numberAt, numberKey } from "../../../common/storage/key-value.ts";
 import { parseJson, stringifyJson } from "../../../common/values/json.ts";
-import type { ValueObject } from "../../../common/values/value.ts";
+import { assign, attribute, isObject, type Value, type ValueObject } from "../../../common/values/value.ts";
 import { objectOf, values } from "../../support/values.ts";
 
 const SEEDED = { seed: 1, numRuns: 500 };
@@ -96,7 +96,7 @@ test.each([
     want: '{"a":{"x":1},"b":1,"__proto__":{"p":1}}',
   },
 ])("in a patch, $name", ({ patch, want, keepNull = true, mergeObjects = true }) => {
-  expect(JSON.stringify(applyPatch({ a: { x: 1 }, b: 1 }, JSON.parse(patch), { keepNull, mergeObjects }))).toBe(want);
+  expect(applyPatchToText(`{"a":{"x":1},"b":1}`, patch, { keepNull, mergeObjects })).toBe(want);
   expect(applyPatchToText('{"a":{"x":1},"b":1}', patch, { keepNull, mergeObjects })).toBe(want);
   expect(Object.prototype).not.toHaveProperty("p");
 });
@@ -136,3 +136,19 @@ test("a generated key is recognised, and a look-alike is not", () => {
     undefined,
   ]);
 });
+
+/** What a patch means, on values. It changes `target` in place, and returns it. */
+function applyPatch(target: ValueObject, patch: ValueObject, options: PatchOptions): ValueObject {
+  for (const name of Object.keys(patch)) {
+    const value = patch[name] as Value;
+    if (value === null && !options.keepNull) {
+      delete target[name];
+    } else if (isObject(value)) {
+      const existing = options.mergeObjects ? attribute(target, name) : undefined;
+      assign(target, name, applyPatch(isObject(existing) ? existing : {}, value, options));
+    } else {
+      assign(target, name, value);
+    }
+  }
+  return target;
+}
