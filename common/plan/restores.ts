@@ -17,7 +17,7 @@
  */
 import { type ArangoError, refusal } from "../errors.ts";
 import type { Plan } from "./plan.ts";
-import type { DatabaseId, DatabaseRecord } from "./records.ts";
+import type { CollectionRecord, DatabaseId, DatabaseRecord } from "./records.ts";
 
 /** Has a request work on what the restore with this id has loaded aside. */
 export const RESTORE_HEADER = "x-zutano-restore";
@@ -35,6 +35,8 @@ export interface RestoreScope {
   readonly append: readonly string[];
   /** Collections whose stand-ins stay empty, and are only there for others to refer to. */
   readonly refer: readonly string[];
+  /** Collections that go at the switch, with nothing in their place. Only an applier's copy has any. */
+  readonly drop?: readonly string[];
   /** Graphs that go at the switch. */
   readonly replaceGraphs: readonly string[];
 }
@@ -50,6 +52,12 @@ export interface RestoreRecord extends DatabaseRecord, RestoreScope {
 /** Those whose documents a restore changes. */
 export function namesRestoredBy({ replace, refill, append }: RestoreScope): string[] {
   return [...replace, ...refill, ...append];
+}
+
+/** Gives a test of whether a restore puts a collection in service after now. A snapshot of now would show it half loaded. */
+export function restoredAfterNow(plan: Plan): (collection: CollectionRecord) => boolean {
+  const [{ lastId }, underWay] = [plan.cluster, [...plan.restores.keys()]];
+  return ({ restoredBy = 0 }) => restoredBy > lastId || underWay.includes(restoredBy);
 }
 
 /** `id` is as a client gave it. */

@@ -46,13 +46,16 @@ export function authorize(access: Access, request: ApiRequest): void {
 
   const found = request.findCollection();
   const collection = found?.name ?? request.collectionName;
-  const onlyReads =
-    access === "collection:read" || (access === "collection:write-unless-onlyget" && request.query.flag("onlyget"));
+  const onlyReads = readsCollection(access, request);
   if (!onlyReads && isCatalog(found)) throw catalogIsReadOnly(found.name);
   if (access === "collection:manage" && collectionLevel(caller, database, collection) === "ro") {
     throw forbidden(`write access to the collection '${collection}'`);
   }
   authorizeCollection(caller, database, collection, onlyReads ? "ro" : "rw", request.collectionName);
+}
+
+export function readsCollection(access: Access, { query }: ApiRequest): boolean {
+  return access === "collection:read" || (access === "collection:write-unless-onlyget" && query.flag("onlyget"));
 }
 
 /** `askedFor` is what the caller called it. A refusal does not tell them the name behind an id. */

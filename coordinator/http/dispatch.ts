@@ -6,7 +6,7 @@ import { SYSTEM_DATABASE } from "../../common/plan/records.ts";
 import { RESTORE_HEADER } from "../../common/plan/restores.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
 import { AsideRequest } from "../api/restore/aside-request.ts";
-import { authorize } from "../auth/access.ts";
+import { authorize, readsCollection } from "../auth/access.ts";
 import type { Origin } from "../auth/password-logins.ts";
 import { ANONYMOUS, type Caller, SUPERUSER } from "../auth/permissions.ts";
 import { ownerOf } from "../auth/transaction-access.ts";
@@ -15,6 +15,7 @@ import { type BodyLimit, hasBody, readBody } from "./body.ts";
 import { refuseForeignPages } from "./browser-guard.ts";
 import { connectionOf } from "./connection.ts";
 import { forward } from "./forward.ts";
+import { shouldReadAgain } from "./overtaken.ts";
 import { Query, type RawQuery } from "./query.ts";
 import { failure, type Reply } from "./reply.ts";
 import { ApiRequest, type RequestHead } from "./request.ts";
@@ -77,11 +78,28 @@ export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMess
     if (priority === "ordinary" || priority === "begun") await api.queueTime.firstTurn();
     // A client can take minutes over its body.
     if (request.refreshCaller()) authorize(endpoint.access, request);
-    return asJob === undefined ? await endpoint.handle(request) : startJob(endpoint, request, asJob === "store");
+    return asJob === undefined ? await handle(endpoint, request) : startJob(endpoint, request, asJob === "store");
   } catch (error) {
     return replyTo(error, api, { method, url, headers });
   } finally {
     if (ticket !== undefined) api.admission.release(ticket);
+  }
+}
+
+function handle(endpoint: Endpoint, request: ApiRequest): Reply | Promise<Reply> {
+  return readsCollection(endpoint.access, request) ? read(endpoint, request) : endpoint.handle(request);
+}
+
+async function read(endpoint: Endpoint, request: ApiRequest): Promise<Reply> {
+  for (;;) {
+    const { revision } = request.plan;
+    try {
+      return await endpoint.handle(request);
+    } catch (error) {
+      if (!request.forgetCollection() || !(await shouldReadAgain(request, error, revision))) throw error;
+      request.refreshCaller();
+      authorize(endpoint.access, request);
+    }
   }
 }
 
@@ -124,7 +142,7 @@ function startJob(endpoint: Endpoint, request: ApiRequest, keepsReply: boolean):
       // The client has its answer before the work begins.
       await nextTurn(request.api.runtime.clock);
       if (request.refreshCaller()) authorize(endpoint.access, request);
-      return await endpoint.handle(request);
+      return await handle(endpoint, request);
     } catch (error) {
       return replyTo(error, request.api, request);
     }

@@ -119,6 +119,13 @@ export class ApiRequest {
     return this.#collection;
   }
 
+  /** Has the next use look the collection up again. Says whether one had been found. */
+  forgetCollection(): boolean {
+    const wasFound = this.#collection !== undefined;
+    this.#collection = undefined;
+    return wasFound;
+  }
+
   /** A parameter of the route's path. */
   param(name: string): string {
     return this.#params[name] ?? "";

@@ -6,9 +6,10 @@ import { type Work, wait } from "../../aql/run/work.ts";
 import { type Caller, openStreams } from "../../cluster/fragment-streams.ts";
 import { Parcels } from "../../cluster/parcels.ts";
 import { freshTimestamp } from "../../cluster/snapshots.ts";
-import { isRefusal } from "../../common/errors.ts";
+import { isRefusal, refusal } from "../../common/errors.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
+import { restoredAfterNow } from "../../common/plan/restores.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
 import type { Reach } from "../../proto/generated/messages.ts";
 import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
@@ -56,6 +57,7 @@ export class StatementRun extends Run implements DispatchingRun {
   hasConflicted = false;
   readonly parcels: Parcels;
   readonly #stopping: Signal;
+  readonly #isRestoredSince: (collection: CollectionRecord) => boolean;
   #timestamp: Promise<number> | undefined;
 
   constructor(parts: StatementParts, scope: Scope, memory: Memory) {
@@ -65,6 +67,7 @@ export class StatementRun extends Run implements DispatchingRun {
     this.startSerial = scope.transaction?.serial ?? 0;
     this.parcels = new Parcels(parts.links, this, { query: parts.id, memoryLimit: parts.memoryLimit });
     this.#stopping = new Signal(this.runtime.clock);
+    this.#isRestoredSince = restoredAfterNow(this.plan);
     const snapshot = scope.transaction?.snapshot;
     if (snapshot !== undefined) this.#timestamp = Promise.resolve(snapshot);
   }
@@ -81,7 +84,10 @@ export class StatementRun extends Run implements DispatchingRun {
 
   collectionNamed(name: string): CollectionRecord | undefined {
     const collection = this.plan.collectionNamed(this.parts.databaseRecord.id, name);
-    if (collection !== undefined) this.parts.checkReadable(collection);
+    if (collection === undefined) return undefined;
+    this.parts.checkReadable(collection);
+    if (this.#isRestoredSince(collection))
+      throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", `'${name}' was restored after this query began`);
     return collection;
   }
 

@@ -9,6 +9,7 @@ import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { type ArangoError, isRefusal, notImplemented, refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
+import { restoredAfterNow } from "../../common/plan/restores.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
 import { allEnded, Serial } from "../../common/runtime/waiting.ts";
 import { DECISIONS_KEPT_MS } from "../../common/timing.ts";
@@ -80,8 +81,7 @@ export class StreamTransaction {
   readonly #read = new Set<string>();
   readonly #written = new Set<string>();
   readonly #began: { readonly wallMs: number; readonly monotonicMs: number };
-  /** Tells the restores that were over before it began. */
-  readonly #planAtStart: { readonly lastId: number; readonly restores: ReadonlySet<DatabaseId> };
+  readonly #isRestoredSince: (collection: CollectionRecord) => boolean;
   #savepoints: { readonly name: string; readonly serial: number }[] = [];
   #waitForSync: boolean;
   #operations = 0;
@@ -101,8 +101,7 @@ export class StreamTransaction {
     this.#transaction = transaction;
     this.#waitForSync = terms.waitForSync;
     this.#began = { wallMs: clock.wallMs(), monotonicMs: clock.monotonicMs() };
-    const { plan } = transaction;
-    this.#planAtStart = { lastId: plan.cluster.lastId, restores: new Set(plan.restores.keys()) };
+    this.#isRestoredSince = restoredAfterNow(transaction.plan);
     this.documents = {
       read: async (collection, key) => (await this.documents.readMany(collection, [key]))[0],
       readMany: (collection, keys) =>
@@ -180,9 +179,7 @@ export class StreamTransaction {
       const message = `unregistered collection used in transaction: ${collection.name} [${access}]`;
       throw refusal("TRANSACTION_UNREGISTERED_COLLECTION", message);
     }
-    const { restoredBy = 0 } = collection;
-    // Its snapshot would show the collection half loaded.
-    if (restoredBy > this.#planAtStart.lastId || this.#planAtStart.restores.has(restoredBy))
+    if (this.#isRestoredSince(collection))
       throw refusal("ARANGO_CONFLICT", `'${collection.name}' was restored after this transaction began`);
     (access === "read" ? this.#read : this.#written).add(collection.name);
   }

@@ -1,6 +1,7 @@
 /** Takes a statement to its first batch, for every route that runs AQL. */
 import { ownerOf } from "../../auth/transaction-access.ts";
 import { type Batch, Cursor, type CursorTerms } from "../../cursors/cursor.ts";
+import { shouldReadAgain } from "../../http/overtaken.ts";
 import type { Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { described } from "./explain.ts";
@@ -17,6 +18,7 @@ export async function openCursor(request: ApiRequest, statement: Statement, term
   const { clock } = runtime;
   const query = queryRequestOf(request, statement);
   const beganAtMs = clock.monotonicMs();
+  const { revision } = cluster.plan;
   const prepared = cluster.queries.prepare(query);
   const timing = { preparingMs: clock.monotonicMs() - beganAtMs, executingMs: 0 };
   // Describing it can fail, which must not happen once it has written.
@@ -41,7 +43,14 @@ export async function openCursor(request: ApiRequest, statement: Statement, term
     summarize: (resultCount) => summaryOf(execution, resultCount, timing, asked),
   });
   tracker.began(cursor, statement.text);
-  return { cursor, batch: await cursors.open(cursor, query.transaction !== undefined, request.cancelled) };
+  try {
+    return { cursor, batch: await cursors.open(cursor, query.transaction !== undefined, request.cancelled) };
+  } catch (error) {
+    const isRepeatable = !cursor.writes && query.transaction === undefined;
+    if (!isRepeatable || !(await shouldReadAgain(request, error, revision))) throw error;
+    request.refreshCaller();
+    return openCursor(request, statement, terms);
+  }
 }
 
 export function batchReply({ cursor, batch }: Opened, status: number): Reply {
