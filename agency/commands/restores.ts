@@ -19,6 +19,7 @@ import { Draft } from "./draft.ts";
 import { checkAgreesWithOthers } from "./graphs.ts";
 import { withHistory } from "./history.ts";
 import { newMirrorFor } from "./mirrors.ts";
+import { moveCollectionGrants } from "./users.ts";
 
 export function changeRestore(plan: Plan, command: RestoreCommand, nowMs: number): Decision {
   if (command.kind === "beginRestore") return begin(plan, command.database, command.scope, nowMs);
@@ -113,10 +114,12 @@ function switchOver(plan: Plan, restore: RestoreRecord): PlanEdit[] {
   const replaced = made.flatMap(
     ({ name }) => (restore.replace.includes(name) && plan.collectionNamed(into, name)) || [],
   );
+  const dropped = (restore.drop ?? []).flatMap((name) => plan.collectionNamed(into, name) ?? []);
   const refilled = aside.filter(({ name, standsFor }) => standsFor !== undefined && restore.refill.includes(name));
   return [
     ...oldGraphs.map((graph) => remove("graphs", graph.id)),
-    ...prototypesFirst(replaced)
+    ...withoutGrants(plan, dropped),
+    ...prototypesFirst([...replaced, ...dropped])
       .toReversed()
       .flatMap((old) => withMirror(plan, old).map((each) => remove("collections", each.id))),
     ...prototypesFirst(made).flatMap((collection) =>
@@ -126,6 +129,14 @@ function switchOver(plan: Plan, restore: RestoreRecord): PlanEdit[] {
     ...refilled.flatMap((standIn) => refill(plan, restore, standIn)),
     remove("restores", id),
   ];
+}
+
+function withoutGrants(plan: Plan, dropped: readonly CollectionRecord[]): PlanEdit[] {
+  if (dropped.length === 0) return [];
+  const draft = new Draft(plan);
+  for (const { database, name } of dropped)
+    draft.add({ edits: moveCollectionGrants(draft.plan, databaseOf(plan, database).name, name, undefined) });
+  return draft.edits;
 }
 
 function refill(plan: Plan, restore: RestoreRecord, standIn: CollectionRecord): PlanEdit[] {

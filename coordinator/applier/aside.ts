@@ -1,12 +1,13 @@
 /**
- * Where a copy loads its collections while clients go on with the old ones. It is a restore that refills them all: see
- * common/plan/restores.ts. So they keep their ids, their sharding and their graphs, and one step of the Plan gives them
- * their new documents and indexes. A copy that ends before that step has cost the replica none of its documents.
+ * Where a copy loads its collections and graphs while clients go on with the old ones. It is a restore: see
+ * common/plan/restores.ts. One step of the Plan puts them all in service, and drops what the source no longer has. A copy
+ * that ends before that step has changed nothing that clients can see.
  */
 import { isRefusal, refusal } from "../../common/errors.ts";
 import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
-import { RESTORE_LEASE_MS, restoreNotFound } from "../../common/plan/restores.ts";
+import { RESTORE_LEASE_MS, type RestoreScope, restoreNotFound } from "../../common/plan/restores.ts";
 import type { Assignment } from "./assignment.ts";
+import { Schema } from "./schema.ts";
 
 const RENEW_EVERY_MS = RESTORE_LEASE_MS / 6;
 
@@ -15,14 +16,8 @@ export class Aside {
   readonly #restore: DatabaseId;
   readonly #renewal: NodeJS.Timeout;
 
-  /** The collections must be there. What an earlier copy of any of them has left aside is given up. */
-  static async begin(assignment: Assignment, database: DatabaseId, refill: readonly string[]): Promise<Aside> {
-    // Where a smart edge is kept depends on the collections of its ends, even if those are not copied.
-    const refer = assignment.plan
-      .collectionsIn(database)
-      .filter(({ name, isSmart, isSatellite }) => (isSmart || isSatellite) && !refill.includes(name))
-      .map(({ name }) => name);
-    const scope = { refill, refer, replace: [], append: [], replaceGraphs: [] };
+  /** What an earlier copy of any of its collections has left aside is given up. */
+  static async begin(assignment: Assignment, database: DatabaseId, scope: RestoreScope): Promise<Aside> {
     const { id } = await assignment.agency.change({ kind: "beginRestore", database, scope });
     return new Aside(assignment, id);
   }
@@ -38,6 +33,12 @@ export class Aside {
   /** It has been switched to, given up, or has outlived its lease. */
   get isGone(): boolean {
     return !this.#assignment.plan.restores.has(this.#restore);
+  }
+
+  get schema(): Schema {
+    const restore = this.#assignment.plan.restores.get(this.#restore);
+    if (restore === undefined) throw restoreNotFound();
+    return new Schema(this.#assignment, restore);
   }
 
   collection(name: string): CollectionRecord {

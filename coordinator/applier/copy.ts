@@ -1,9 +1,11 @@
 /**
- * Makes a database what its source was at one tick. The position has no tick until the end.
+ * Makes a database what its source was at one tick: all of it, or the collections that a restore there has changed.
  *
- * The schema is copied in place. Documents and indexes are loaded aside, and put in service all at once, so a collection
- * that the replica already had stays whole if the source is lost meanwhile. Only an incremental copy works on the
- * collections in service. The position lists each collection that is not whole, from before it is touched.
+ * Invariant: clients see the replica as it was before, until one switch shows them the source at that tick. An
+ * incremental copy is no exception: it loads aside too, and takes from the old collections what they have right.
+ *
+ * The switch is a step of the Plan, and the position is stored after it. A failure in between only makes the applier copy
+ * again: during a whole copy the position has no tick, and during that of a restore it has the tick just before.
  */
 
 import { freshTimestamp } from "../../cluster/snapshots.ts";
@@ -11,29 +13,51 @@ import { keyOf, revisionOf } from "../../common/documents/stored.ts";
 import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError, isRefusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
-import type { CollectionRecord } from "../../common/plan/records.ts";
+import { parseJson } from "../../common/values/json.ts";
 import type { Value } from "../../common/values/value.ts";
 import type { Options } from "../http/options.ts";
 import { groupsOf } from "../queries/statement-run.ts";
 import { Aside } from "./aside.ts";
 import type { Batch } from "./batch.ts";
-import { type CollectionDefinition, type GraphDefinition, readCollection, readGraph } from "./definitions.ts";
+import { type CollectionDefinition, readCollection, readGraph } from "./definitions.ts";
 import type { Replica } from "./replica.ts";
 import { type Call, fieldsOf, invalidResponse, listIn } from "./source.ts";
+import { switchScope, type Wanted } from "./switch-scope.ts";
 
 const STRETCH_BYTES = 2 * MiB;
 const MAX_ATTEMPTS = 5;
 
-/** Resolves to the tick, which is `at` if the source can still be read there. */
+/** A restore on the source, as its feed tells it. */
+export interface Restored {
+  /** The tick of its last step. */
+  readonly end: string;
+  /** The replicated collections that changed between the applier's tick and that one. */
+  readonly changed: ReadonlySet<string>;
+  readonly created: ReadonlySet<string>;
+}
+
+/** Resolves to the tick, which is `at` or just after if the source can still be read there. */
 export async function copyDatabase(replica: Replica, at?: string): Promise<string> {
   await replica.assignment.persistently(() => replica.identifySource());
   for (let attempt = 1; ; attempt++) {
-    const copy = new Copy(replica);
+    const copy = new Copy(replica, undefined);
     try {
       return await copy.run(attempt === 1 ? at : undefined);
     } catch (error) {
       if (attempt === MAX_ATTEMPTS || !(isOvertaken(error) || copy.hasLostAside)) throw error;
     }
+  }
+}
+
+/** Takes the replica past a restore. Resolves to false if the source can no longer be read at its end. */
+export async function copyRestored(replica: Replica, restored: Restored): Promise<boolean> {
+  const copy = new Copy(replica, restored);
+  try {
+    await copy.run(restored.end);
+    return true;
+  } catch (error) {
+    if (isOvertaken(error) || copy.hasLostAside) return false;
+    throw error;
   }
 }
 
@@ -48,108 +72,68 @@ class Copy {
   /** It failed since what it had loaded was given up, as after a long absence of the agency. */
   hasLostAside = false;
   readonly #replica: Replica;
-  #aside: Aside | undefined;
+  /** Without it, the whole database is copied. */
+  readonly #restored: Restored | undefined;
   readonly #stretchBytes: number;
   #tick: string | undefined;
 
-  constructor(replica: Replica) {
+  constructor(replica: Replica, restored: Restored | undefined) {
     const { settings, cluster } = replica.assignment;
     this.#replica = replica;
+    this.#restored = restored;
     // Each stretch is stored in one transaction.
     this.#stretchBytes = Math.min(settings.chunkSize || STRETCH_BYTES, Math.ceil(cluster.limits.transactionBytes / 2));
   }
 
   async run(at: string | undefined): Promise<string> {
-    const { assignment } = this.#replica;
-    const { limits } = assignment.cluster;
+    const replica = this.#replica;
+    const { assignment } = replica;
     this.#tick = at;
     const inventory = await this.#ask({ path: "/_api/changes/schema" });
     const tick = inventory.string("tick");
     if (tick === undefined) throw invalidResponse("its schema has no tick");
     this.#tick = tick;
-    const all = listIn(inventory, "collections").map((each) => readCollection(each, limits));
-    const collections = all.filter(({ name }) => assignment.includes(name));
-    const graphs = listIn(inventory, "graphs").map((each) => readGraph(each, limits));
-
-    await this.#copySchema(collections);
-    await (assignment.settings.incremental ? this.#copyInPlace(collections) : this.#copyAside(collections));
-    await assignment.persistently(async () => {
-      await this.#defineGraphs(graphs);
-      await this.#replica.commit((_batch, before) => ({
-        tick,
-        copiedAt: tick,
-        incomplete: before.incomplete.filter(({ name }) => !assignment.includes(name)),
-        message: `copied the source at tick ${tick}`,
-      }));
-    });
+    await this.#commit("copying the schema", async () => {});
+    const wanted = await assignment.persistently(() => this.#wanted(inventory));
+    await this.#copyAside(wanted);
+    const [copied, what] = this.#restored === undefined ? [{ copiedAt: tick }, "the source"] : [{}, "a restore"];
+    const position = { tick, ...copied, message: `copied ${what} at tick ${tick}` };
+    await assignment.persistently(() => replica.commit(() => position));
     return tick;
   }
 
-  /** Which collections survive it is known only afterwards, so all count as incomplete until then. */
-  async #copySchema(definitions: readonly CollectionDefinition[]): Promise<void> {
+  async #wanted(inventory: Options): Promise<Wanted> {
+    const { assignment } = this.#replica;
+    const { limits } = assignment.cluster;
+    const restored = this.#restored;
+    const imported = await this.#replica.imported();
+    const isCopied = (name: string): boolean => restored?.changed.has(name) ?? assignment.includes(name);
+    const all = listIn(inventory, "collections").map((each) => readCollection(each, limits));
+    const isGone = (name: string): boolean => isCopied(name) && !all.some((each) => each.name === name);
+    return {
+      collections: all.filter(({ name }) => isCopied(name)),
+      gone: [...(restored?.changed ?? imported.collections)].filter(isGone),
+      created: restored?.created ?? new Set(),
+      graphs: listIn(inventory, "graphs").map((each) => readGraph(each, limits)),
+      importedGraphs: imported.graphs,
+    };
+  }
+
+  async #copyAside(wanted: Wanted): Promise<void> {
     const replica = this.#replica;
     const { assignment, database } = replica;
-    const idOf = (name: string): number | undefined => assignment.plan.collectionNamed(database.id, name)?.id;
-    const { incomplete: earlier } = await assignment.persistently(() => replica.position());
-    const list = (names: readonly string[]): Promise<void> => {
-      const incomplete = [...new Set([...earlier.map(({ name }) => name), ...names])].map((name) => ({ name }));
-      return assignment.persistently(() =>
-        replica.commit(() => ({ tick: null, incomplete, message: "copying the schema" })),
-      );
-    };
-    const names = definitions.map(({ name }) => name);
-    const idsBefore = names.map(idOf);
-    await list(names);
-    await assignment.persistently(() => this.#defineCollections(definitions));
-    if (!assignment.settings.incremental) await list(names.filter((name, index) => idOf(name) !== idsBefore[index]));
-  }
-
-  /** Prototypes come first on the source, so they are made first and dropped last. */
-  async #defineCollections(definitions: readonly CollectionDefinition[]): Promise<void> {
-    const replica = this.#replica;
-    const { schema, assignment, database } = replica;
-    const names = definitions.map(({ name }) => name);
-    const gone = (await this.#goneFrom("collections", definitions)).filter((name) => assignment.includes(name));
-    const doomed = new Set([...gone, ...definitions.filter((each) => !schema.fits(each)).map(({ name }) => name)]);
-    const existing = assignment.plan.collectionsIn(database.id).sort((a, b) => b.id - a.id);
-    for (const { name, distributeShardsLike = 0 } of existing) {
-      const losesPrototype =
-        names.includes(name) && doomed.has(assignment.plan.collections.get(distributeShardsLike)?.name ?? "");
-      if (doomed.has(name) || losesPrototype) await schema.dropCollection(name);
-    }
-    await replica.setImported("collections", (before) => [...before.filter((name) => !gone.includes(name)), ...names]);
-    for (const definition of definitions) await schema.defineCollection(definition);
-  }
-
-  /** A graph that has a collection which is left out is not touched. */
-  async #defineGraphs(all: readonly GraphDefinition[]): Promise<void> {
-    const replica = this.#replica;
-    const { schema, assignment, database } = replica;
-    const graphs = all.filter((graph) => schema.hasAllOf(graph));
-    await replica.setImported("graphs", (names) => [...names, ...graphs.map(({ name }) => name)]);
-    for (const graph of graphs) await schema.defineGraph(graph);
-    const gone = (await this.#goneFrom("graphs", all)).filter((name) => {
-      const graph = assignment.plan.graphNamed(database.id, name);
-      return graph === undefined || schema.hasAllOf(graph);
-    });
-    for (const name of gone) await schema.dropGraph(name);
-    await replica.setImported("graphs", (names) => names.filter((name) => !gone.includes(name)));
-  }
-
-  async #goneFrom(kind: "collections" | "graphs", present: readonly { name: string }[]): Promise<string[]> {
-    return (await this.#replica.imported())[kind].filter((name) => !present.some((each) => each.name === name));
-  }
-
-  async #copyAside(definitions: readonly CollectionDefinition[]): Promise<void> {
-    const { assignment, database } = this.#replica;
-    const names = definitions.map(({ name }) => name);
-    const aside = await assignment.persistently(() => Aside.begin(assignment, database.id, names));
-    this.#aside = aside;
+    const { scope, graphs } = switchScope(replica, wanted);
+    const aside = await assignment.persistently(() => Aside.begin(assignment, database.id, scope));
     try {
-      for (const definition of definitions) {
-        for await (const documents of this.#scan(definition, false)) await this.#store(definition.name, documents);
-        await this.#defineIndexes(definition);
-      }
+      // Prototypes come first on the source.
+      for (const definition of wanted.collections)
+        await assignment.persistently(() => aside.schema.defineCollection(definition));
+      for (const graph of graphs.filter(({ name }) => scope.replaceGraphs.includes(name)))
+        await assignment.persistently(() => aside.schema.defineGraph(graph));
+      for (const definition of wanted.collections)
+        await this.#load(aside, definition, scope.refill.includes(definition.name));
+      await this.#list("collections", wanted.collections);
+      await this.#list("graphs", graphs);
       await aside.switchOver();
     } catch (error) {
       this.hasLostAside = aside.isGone;
@@ -157,67 +141,50 @@ class Copy {
     } finally {
       aside.close();
     }
+    await assignment.persistently(async () => {
+      const hasGraph = (name: string): boolean => assignment.plan.graphNamed(database.id, name) !== undefined;
+      await replica.setImported("collections", (names) => names.filter((name) => !wanted.gone.includes(name)));
+      await replica.setImported("graphs", (names) => names.filter(hasGraph));
+    });
   }
 
-  async #copyInPlace(definitions: readonly CollectionDefinition[]): Promise<void> {
-    const { assignment, schema } = this.#replica;
-    for (const definition of definitions) {
-      await assignment.persistently(() => schema.dropStrayIndexes(this.#target(definition.name), definition));
-      await this.#copyDifferences(definition);
-      await this.#defineIndexes(definition);
+  #list(kind: "collections" | "graphs", imported: readonly { readonly name: string }[]): Promise<void> {
+    const replica = this.#replica;
+    const add = (names: readonly string[]): string[] => [...names, ...imported.map(({ name }) => name)];
+    return replica.assignment.persistently(() => replica.setImported(kind, add));
+  }
+
+  async #load(aside: Aside, definition: CollectionDefinition, hasNamesake: boolean): Promise<void> {
+    const replica = this.#replica;
+    const { assignment } = replica;
+    const { name, indexes } = definition;
+    const isIncremental = hasNamesake && assignment.settings.incremental;
+    for await (const listed of this.#scan(definition, isIncremental)) {
+      if (listed.length === 0) continue;
+      const { kept, fetched } = isIncremental ? await this.#compare(definition, listed) : { kept: [], fetched: listed };
+      await this.#commit(`copying '${name}'`, async (batch) => {
+        const standIn = aside.collection(name);
+        for (const document of [...kept, ...fetched]) await replica.put(batch, standIn, document);
+        replica.counts.totalDocuments += fetched.length;
+      });
     }
+    for (const index of indexes)
+      await assignment.persistently(() => aside.schema.defineIndex(aside.collection(name), index));
   }
 
-  async #defineIndexes({ name, indexes }: CollectionDefinition): Promise<void> {
-    const { assignment, schema } = this.#replica;
-    for (const index of indexes) await assignment.persistently(() => schema.defineIndex(this.#target(name), index));
-  }
-
-  /** The collection that is being loaded. */
-  #target(name: string): CollectionRecord {
-    return (this.#aside ?? this.#replica).collection(name);
-  }
-
-  /** What differs is removed before anything is added, so no unique index meets an old value beside a new one. */
-  async #copyDifferences(definition: CollectionDefinition): Promise<void> {
+  /** `listed` has keys and revisions. The source is asked only for the documents that the replica does not have so. */
+  async #compare({ id, name }: CollectionDefinition, listed: readonly Value[]) {
     const { assignment } = this.#replica;
     const { past, inner } = assignment.cluster;
-    const { name } = definition;
-    const collection = this.#replica.collection(name);
-    const now = (): Promise<number> => freshTimestamp(inner.links, groupsOf([collection]));
-    let hasKeptAny = false;
-    for (let after: string | undefined = "0/"; after !== undefined; ) {
-      const from: string = after;
-      const ours = await assignment.persistently(async () =>
-        past.scan(collection, await now(), this.#stretchBytes, from),
-      );
-      const theirs = await this.#documents(definition, ours.documents.map(keyOf), true);
-      const revisions = new Map(theirs.map(fieldsOf).map((each) => [each.string("_key"), each.string("_rev")]));
-      const outdated = ours.documents.filter((text) => revisions.get(keyOf(text)) !== revisionOf(text)).map(keyOf);
-      hasKeptAny ||= outdated.length < ours.documents.length;
-      await this.#commit(`comparing '${name}'`, async (batch) => {
-        for (const key of outdated) await batch.put(collection, key, undefined);
-      });
-      after = ours.next;
-    }
-    for await (const listed of this.#scan(definition, hasKeptAny)) {
-      if (!hasKeptAny) {
-        await this.#store(name, listed);
-        continue;
-      }
-      const keys = listed.map((each) => fieldsOf(each).string("_key") ?? "");
-      const kept = new Set(
-        (await assignment.persistently(async () => past.read(collection, await now(), keys))).map(keyOf),
-      );
-      await this.#store(
-        name,
-        await this.#documents(
-          definition,
-          keys.filter((key) => !kept.has(key)),
-          false,
-        ),
-      );
-    }
+    const wanted = new Map(listed.map(fieldsOf).map((each) => [each.string("_key") ?? "", each.string("_rev")]));
+    const ours = await assignment.persistently(async () => {
+      const collection = this.#replica.collection(name);
+      return past.read(collection, await freshTimestamp(inner.links, groupsOf([collection])), [...wanted.keys()]);
+    });
+    const kept = ours.filter((text) => wanted.get(keyOf(text)) === revisionOf(text));
+    for (const text of kept) wanted.delete(keyOf(text));
+    const reply = wanted.size > 0 && (await this.#ask({ path: documentsPath(id), body: [...wanted.keys()] }));
+    return { kept: kept.map((text) => parseJson(text)), fetched: reply ? listIn(reply, "documents") : [] };
   }
 
   async *#scan({ id }: CollectionDefinition, keysOnly: boolean): AsyncGenerator<Value[]> {
@@ -230,28 +197,13 @@ class Copy {
     } while (after !== undefined);
   }
 
-  async #documents({ id }: CollectionDefinition, keys: string[], keysOnly: boolean): Promise<Value[]> {
-    if (keys.length === 0) return [];
-    return listIn(await this.#ask({ path: documentsPath(id), parameters: { keysOnly }, body: keys }), "documents");
-  }
-
-  async #store(name: string, documents: readonly Value[]): Promise<void> {
-    if (documents.length === 0) return;
-    const replica = this.#replica;
-    await this.#commit(`copying '${name}'`, async (batch) => {
-      const collection = this.#target(name);
-      for (const document of documents) await replica.put(batch, collection, document);
-      replica.counts.totalDocuments += documents.length;
-    });
-  }
-
   #commit(message: string, fill: (batch: Batch) => Promise<void>): Promise<void> {
     const replica = this.#replica;
     replica.assignment.note({ database: replica.database.name }, message);
     return replica.assignment.persistently(() =>
       replica.commit(async (batch) => {
         await fill(batch);
-        return { tick: null, message };
+        return this.#restored === undefined ? { tick: null, message } : { message };
       }),
     );
   }

@@ -2,19 +2,18 @@
  * Applies the source's feed to one database.
  *
  * A page holds whole transactions, and is committed as one, with its last tick as the position. A change of the schema
- * cuts the page in two. So the replica always shows what the source showed at some tick, except during a restore. That takes
- * several ticks, and until the last the position lists its collections as incomplete. A large one is committed in pieces,
- * under the tick before it: its changes begin by emptying it, so they can be repeated.
+ * cuts the page in two. So the replica always shows what the source showed at some tick.
+ *
+ * A restore is the exception on the source: it happens in one step, but the feed tells it over several ticks. The applier
+ * stops just before it, reads on only to learn which collections it concerns, and copies those as they were at its end.
  */
-import { weigh } from "../../aql/functions/cost.ts";
 import { type ArangoError, isRefusal, refusal } from "../../common/errors.ts";
 import { covers } from "../../common/plan/appliers.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import type { ValueObject } from "../../common/values/value.ts";
-import { SCHEMA_TRANSACTION } from "../changes/events.ts";
 import type { Options } from "../http/options.ts";
 import type { Batch } from "./batch.ts";
-import { copyDatabase } from "./copy.ts";
+import { copyDatabase, copyRestored, type Restored } from "./copy.ts";
 import type { Position } from "./position.ts";
 import type { Replica } from "./replica.ts";
 import { applySchemaChange } from "./schema-change.ts";
@@ -22,8 +21,6 @@ import { fieldsOf, invalidResponse } from "./source.ts";
 
 /** `chunkSize` is what bounds a page. */
 const PAGE_CHANGES = 20_000;
-/** Of the largest transaction. */
-const RESTORED_PIECE_SHARE = 1 / 8;
 const EARLY_PAUSE_SECONDS = 0.1;
 const OF_DOCUMENTS = ["insert", "update", "remove", "truncate"];
 
@@ -33,7 +30,7 @@ export async function follow(replica: Replica, copiesIfNew: boolean): Promise<ne
   const { autoResync, autoResyncRetries, skipsGaps } = assignment.settings;
   const follower = new Follower(replica);
   for (let resyncs = 0; ; ) {
-    const error = await assignment
+    const outcome = await assignment
       .persistently(
         (progressed) =>
           follower.run(() => {
@@ -47,19 +44,28 @@ export async function follow(replica: Replica, copiesIfNew: boolean): Promise<ne
           return thrown as ArangoError;
         throw thrown;
       });
-    const { oldestTick, isYounger, wasRestored } = error.extra ?? {};
-    const isNew = isYounger === true || isRefusal(error, "REPLICATION_NO_START_TICK");
-    if (typeof oldestTick === "string" && !isNew && !wasRestored && skipsGaps) {
+    if (!(outcome instanceof Error)) {
+      if (!(await copyRestored(replica, outcome))) await resync(replica, "a restore can no longer be read at its tick");
+      continue;
+    }
+    const { oldestTick, isYounger } = outcome.extra ?? {};
+    const isNew = isYounger === true || isRefusal(outcome, "REPLICATION_NO_START_TICK");
+    if (typeof oldestTick === "string" && !isNew && skipsGaps) {
       await assignment.persistently(() => skipTo(replica, oldestTick));
-    } else if (wasRestored || (isNew && copiesIfNew) || (autoResync && resyncs++ < autoResyncRetries)) {
-      assignment.warn({ database: replica.database.name, reason: error.message }, "the applier copies its source anew");
-      replica.counts.totalResyncs++;
-      await assignment.persistently(() => replica.commit(() => ({})));
-      await copyDatabase(replica);
+    } else if ((isNew && copiesIfNew) || (autoResync && resyncs++ < autoResyncRetries)) {
+      await resync(replica, outcome.message);
     } else {
-      throw error;
+      throw outcome;
     }
   }
+}
+
+async function resync(replica: Replica, reason: string): Promise<void> {
+  const { assignment } = replica;
+  assignment.warn({ database: replica.database.name, reason }, "the applier copies its source anew");
+  replica.counts.totalResyncs++;
+  await assignment.persistently(() => replica.commit(() => ({})));
+  await copyDatabase(replica);
 }
 
 async function skipTo(replica: Replica, tick: string): Promise<void> {
@@ -78,8 +84,11 @@ class Follower {
     this.#idleSeconds = replica.assignment.settings.idleMinWaitTime;
   }
 
-  /** It starts afresh after every failure, since another cluster may answer at the same address by then. */
-  async run(onPage: () => void): Promise<never> {
+  /**
+   * Runs until it meets a restore. It starts afresh after every failure, since another cluster may answer at the same
+   * address by then.
+   */
+  async run(onPage: () => void): Promise<Restored> {
     const replica = this.#replica;
     const { adaptivePolling, idleMinWaitTime, idleMaxWaitTime } = replica.assignment.settings;
     await replica.checkSource();
@@ -92,7 +101,8 @@ class Follower {
     }
     for (;;) {
       const startedAtMs = performance.now();
-      const count = await this.#applyPage();
+      const { count, restoreEnd } = await this.#applyPage();
+      if (restoreEnd !== undefined) return this.#readRestore(restoreEnd);
       // A source that is stopping answers at once.
       const earlySeconds = this.#idleSeconds - (performance.now() - startedAtMs) / 1000;
       if (count === 0 && earlySeconds > 0) await replica.assignment.pause(Math.min(earlySeconds, EARLY_PAUSE_SECONDS));
@@ -103,40 +113,26 @@ class Follower {
   }
 
   /** The source holds the request for the idle time, so waiting delays no change. */
-  async #applyPage(): Promise<number> {
+  async #applyPage(): Promise<{ readonly count: number; readonly restoreEnd?: number }> {
     const replica = this.#replica;
-    const { assignment, origin: database } = replica;
-    const { tick: from } = await replica.position();
-    if (from === null) throw refusal("REPLICATION_NO_START_TICK", "no start tick: sync first, or give one");
-    const wait = this.#idleSeconds;
-    const parameters = { from, wait, limit: PAGE_CHANGES, chunkSize: assignment.settings.chunkSize || undefined };
-    const page = assignment.source.page({ database, path: "/_api/changes", parameters, wait });
-    const pieceBytes = assignment.cluster.limits.transactionBytes * RESTORED_PIECE_SHARE;
-    replica.counts.totalRequests++;
+    const page = this.#page(await this.#tick(), this.#idleSeconds);
     try {
       let count = 0;
       let next = await page.next();
-      /** Leaves `next` at a change of the schema, or at the end. */
-      const fill = async (batch: Batch, before: Position): Promise<Partial<Position>> => {
-        const ends = new Map(before.incomplete.map(({ name, until }) => [name, until]));
-        let restoredBytes = 0;
-        for (; !next.done; next = await page.next(), count++) {
-          this.#noteRestore(ends, next.value);
-          if (!isOfDocuments(next.value)) break;
-          const isRestored = String(next.value.transaction).startsWith(SCHEMA_TRANSACTION);
-          if (isRestored && restoredBytes > pieceBytes) break;
-          if (isRestored) restoredBytes += weigh(next.value);
+      /** Leaves `next` at a change of the schema, at a restore, or at the end. */
+      const fill = async (batch: Batch): Promise<Partial<Position>> => {
+        for (; !next.done && isOfDocuments(next.value) && !this.#restoreEndOf(next.value); count++) {
           await this.#add(batch, this.#counted(next.value));
+          next = await page.next();
         }
         const tick = next.done ? next.value : String(tickOf(next.value) - 1);
-        const incomplete = [...ends].flatMap(([name, until]) =>
-          until === undefined ? { name } : until > Number(tick) ? { name, until } : [],
-        );
-        return { tick, incomplete, message: `applied the source's changes up to tick ${tick}` };
+        return { tick, message: `applied the source's changes up to tick ${tick}` };
       };
       for (;;) {
         await replica.commit(fill);
-        if (next.done) return count;
+        if (next.done) return { count };
+        const restoreEnd = this.#restoreEndOf(next.value);
+        if (restoreEnd !== undefined) return { count, restoreEnd };
         for (
           const tick = tickOf(next.value);
           !next.done && tickOf(next.value) === tick && !isOfDocuments(next.value);
@@ -144,7 +140,7 @@ class Follower {
         ) {
           await applySchemaChange(replica, this.#counted(next.value)).catch((error: unknown) => {
             if (isRefusal(error, "REPLICATION_START_TICK_NOT_PRESENT")) throw error;
-            assignment.tolerate(error);
+            replica.assignment.tolerate(error);
           });
           next = await page.next();
         }
@@ -154,11 +150,49 @@ class Follower {
     }
   }
 
-  /** `ends` says, by name, at which tick each incomplete collection will be whole. */
-  #noteRestore(ends: Map<string, number | undefined>, { restoreEnd, type, collection }: ValueObject): void {
-    if (restoreEnd === undefined || String(type).endsWith("Graph")) return;
-    const name = String(collection);
-    if (this.#replica.assignment.includes(name)) ends.set(name, tickOf({ tick: restoreEnd }));
+  /** A commit whose tick falls among the restore's own has its collections copied too, so that the copy is of one tick. */
+  async #readRestore(end: number): Promise<Restored> {
+    const restored = { end: String(end), changed: new Set<string>(), created: new Set<string>() };
+    for (let from = await this.#tick(); Number(from) < end; ) {
+      const page = this.#page(from, 0);
+      let next = await page.next();
+      for (; !next.done; next = await page.next()) {
+        if (tickOf(next.value) > end) continue;
+        for (const name of this.#replicatedIn(next.value)) {
+          restored.changed.add(name);
+          if (next.value.type === "createCollection") restored.created.add(name);
+        }
+      }
+      from = next.value;
+    }
+    return restored;
+  }
+
+  /** Nothing unless the change is part of a restore, and may concern the replica. */
+  #restoreEndOf(change: ValueObject): number | undefined {
+    const { restoreEnd: tick } = change;
+    if (tick === undefined) return undefined;
+    return isOfGraph(change) || this.#replicatedIn(change).length > 0 ? tickOf({ tick }) : undefined;
+  }
+
+  #replicatedIn(change: ValueObject): string[] {
+    if (isOfGraph(change)) return [];
+    const oldName = change.type === "renameCollection" ? fieldsOf(change.old).string("name") : undefined;
+    return [String(change.collection), oldName ?? []].flat().filter((name) => this.#replica.assignment.includes(name));
+  }
+
+  async #tick(): Promise<string> {
+    const { tick } = await this.#replica.position();
+    if (tick === null) throw refusal("REPLICATION_NO_START_TICK", "no start tick: sync first, or give one");
+    return tick;
+  }
+
+  #page(from: string, wait: number): AsyncGenerator<ValueObject, string> {
+    const { assignment, origin: database, counts } = this.#replica;
+    const chunkSize = assignment.settings.chunkSize || undefined;
+    const parameters = { from, wait, limit: PAGE_CHANGES, chunkSize, restoredDocuments: false };
+    counts.totalRequests++;
+    return assignment.source.page({ database, path: "/_api/changes", parameters, wait });
   }
 
   #counted(change: ValueObject): Options {
@@ -189,6 +223,10 @@ class Follower {
 
 function isOfDocuments({ type }: ValueObject): boolean {
   return OF_DOCUMENTS.includes(type as string);
+}
+
+function isOfGraph({ type }: ValueObject): boolean {
+  return String(type).endsWith("Graph");
 }
 
 function tickOf({ tick }: ValueObject): number {

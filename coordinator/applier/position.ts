@@ -41,19 +41,10 @@ export interface Position extends Totals {
   readonly scope: Scope | null;
   /** That of the last whole copy. */
   readonly copiedAt: string | null;
-  /** The exceptions to `tick`. Each is listed before it is touched, or in the same commit. */
-  readonly incomplete: readonly IncompleteCollection[];
   readonly message: string;
   readonly failedConnects: number;
   /** 0 until the applier has committed something here. */
   readonly atMs: number;
-}
-
-/** A copy or a restore is replacing it, so it may be missing, or lack documents or indexes. */
-export interface IncompleteCollection {
-  readonly name: string;
-  /** The tick at which the restore ends. Without one, only a copy makes the collection whole. */
-  readonly until?: number;
 }
 
 export interface StoredPosition extends Position {
@@ -66,7 +57,6 @@ export const NO_PROGRESS = {
   tick: null,
   scope: null,
   copiedAt: null,
-  incomplete: [],
   message: "",
   failedConnects: 0,
 };

@@ -8,6 +8,7 @@ import { isObject, type Value, type ValueObject } from "../../common/values/valu
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Assignment } from "./assignment.ts";
 import { Batch } from "./batch.ts";
+import { whenClosed } from "./closing.ts";
 import { identify, sourceName } from "./identity.ts";
 import {
   AS_APPLIER,
@@ -42,6 +43,7 @@ export class Replica {
   /** By the first shard, which keeps the generator, and is another after each copy. */
   readonly #advancedTo = new Map<ShardId, number>();
   #source: string | null = null;
+  #isClosed = false;
   /** `undefined` while we cannot be sure what is stored. */
   #position: StoredPosition | undefined;
 
@@ -53,12 +55,17 @@ export class Replica {
     this.#place = { applier: assignment.applier.id, database: database.id };
   }
 
-  /** Claims it, the first time and after any failure. That also waits out a commit whose outcome we did not learn. */
+  /**
+   * Claims it, the first time and after any failure. That also waits out a commit whose outcome we did not learn, and
+   * the last writes of clients.
+   */
   async position(): Promise<Position> {
     if (this.#position !== undefined) return this.#position;
     const { cluster, applier } = this.assignment;
     const { task, taskTerm, term } = applier;
     await this.schema.ensureSystemCollection(POSITIONS);
+    if (!this.#isClosed) await whenClosed(cluster.inner.links, [this.database.id]);
+    this.#isClosed = true;
     const given = task?.kind === "follow" ? task.tick : undefined;
     this.#position = await claimPosition(cluster, this.#place, term, (stored) => {
       if (stored.taskTerm === taskTerm) return {};
@@ -92,14 +99,12 @@ export class Replica {
   }
 
   /** `fill` adds the changes, and says what they make of the position. */
-  async commit(
-    fill: (batch: Batch, before: Position) => Promise<Partial<Position>> | Partial<Position>,
-  ): Promise<void> {
+  async commit(fill: (batch: Batch) => Promise<Partial<Position>> | Partial<Position>): Promise<void> {
     const { assignment } = this;
     const before = await this.position();
     const batch = new Batch(assignment, this.database.id);
     try {
-      const changes = await fill(batch, before);
+      const changes = await fill(batch);
       const { includeSystem, restrictType, restrictCollections } = assignment.settings;
       const scope = { includeSystem, restrictType, restrictCollections };
       const ofTick = "tick" in changes && { source: this.#source, scope };

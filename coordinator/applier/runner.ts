@@ -2,7 +2,7 @@
 import { setMaxListeners } from "node:events";
 import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError, isRefusal } from "../../common/errors.ts";
-import { type ApplierRecord, type ApplierSettings, taskSettings } from "../../common/plan/appliers.ts";
+import { type ApplierRecord, type ApplierSettings, GLOBAL_APPLIER, taskSettings } from "../../common/plan/appliers.ts";
 import type { Logger } from "../../common/runtime/runtime.ts";
 import { inBackground } from "../../common/runtime/waiting.ts";
 import { LOOK_AGAIN_MS } from "../../common/timing.ts";
@@ -10,6 +10,7 @@ import type { Tls } from "../../common/tls.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Coordinator } from "../coordinator.ts";
 import { Assignment } from "./assignment.ts";
+import { whenClosed } from "./closing.ts";
 import { identify } from "./identity.ts";
 import { Source } from "./source.ts";
 import { followTask, syncTask } from "./tasks.ts";
@@ -33,6 +34,12 @@ export class ApplierRunner {
   async tryOut(settings: ApplierSettings, database: string): Promise<void> {
     const source = new Source(settings, new AbortController().signal, this.#tls);
     await identify(source, settings.database ?? database, this.#cluster.plan, database).finally(() => source.close());
+  }
+
+  /** Resolves once no client can write to what the applier, which has been started, replicates. */
+  whenClosed(applier: number): Promise<void> {
+    const { plan, inner } = this.#cluster;
+    return whenClosed(inner.links, applier === GLOBAL_APPLIER ? [...plan.databases.keys()] : [applier]);
   }
 
   /** The agency gives its appliers to others once it hears that this coordinator is going. */

@@ -9,7 +9,6 @@ import type { CollectionSpec, GraphSpec, IndexSpec } from "../../common/plan/com
 import { collectionsOf, graphsUsing } from "../../common/plan/graphs.ts";
 import { openServers } from "../../common/plan/placement.ts";
 import type { CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
-import { equalIndexIn } from "../../indexes/registry.ts";
 import { toJson } from "../../proto/plan-records.ts";
 import type { Assignment } from "./assignment.ts";
 import { type CollectionDefinition, type GraphDefinition, SYSTEM_COLLECTION } from "./definitions.ts";
@@ -89,34 +88,19 @@ export class Schema {
     }
   }
 
-  /** Those that the source lacks, or has otherwise. */
-  dropStrayIndexes(collection: CollectionRecord, { indexes }: CollectionDefinition): Promise<void> {
-    const isOurs = (spec: IndexSpec): boolean => {
-      const equal = equalIndexIn(collection, spec);
-      return equal?.name === spec.name && equal?.storedValues.join() === spec.storedValues.join();
-    };
-    return this.dropIndexes(collection, (name) => !indexes.some((spec) => spec.name === name && isOurs(spec)));
-  }
-
   /** Whether all the graph's collections are replicated. */
   hasAllOf(graph: GraphDefinition): boolean {
     return collectionsOf(graph).every((name) => this.#replicated(name) !== undefined);
   }
 
+  hasGraph(definition: GraphDefinition): boolean {
+    const existing = this.#assignment.plan.graphNamed(this.#database.id, definition.name);
+    return existing !== undefined && toJson({ ...existing, ...this.#graphSpecFor(definition) }) === toJson(existing);
+  }
+
   async defineGraph(definition: GraphDefinition): Promise<void> {
-    const { agency, plan } = this.#assignment;
-    const smart = collectionsOf(definition)
-      .map((name) => this.#find(name))
-      .find((member) => member?.isSmart);
-    const spec: GraphSpec = {
-      ...definition,
-      ...this.#copiesFor(definition),
-      database: this.#database.id,
-      numberOfShards: smart ? smart.shards.length : definition.numberOfShards,
-    };
-    const existing = plan.graphNamed(spec.database, spec.name);
-    if (existing === undefined || toJson({ ...existing, ...spec }) !== toJson(existing))
-      await agency.change({ kind: "defineGraph", spec });
+    if (!this.hasGraph(definition))
+      await this.#assignment.agency.change({ kind: "defineGraph", spec: this.#graphSpecFor(definition) });
   }
 
   async dropGraph(name: string): Promise<void> {
@@ -134,6 +118,18 @@ export class Schema {
       database: this.#database.id,
       distributeShardsLike: prototype?.id,
       enforceReplicationFactor: false,
+    };
+  }
+
+  #graphSpecFor(definition: GraphDefinition): GraphSpec {
+    const smart = collectionsOf(definition)
+      .map((name) => this.#find(name))
+      .find((member) => member?.isSmart);
+    return {
+      ...definition,
+      ...this.#copiesFor(definition),
+      database: this.#database.id,
+      numberOfShards: smart ? smart.shards.length : definition.numberOfShards,
     };
   }
 

@@ -116,13 +116,13 @@ export class Source {
     if (status === 200) return response;
     const text = await this.#textOf(response);
     const body = text.startsWith("{") ? parse(text) : undefined;
-    const { errorNum, errorMessage, oldestTick, isYounger, wasRestored } = isObject(body) ? body : ({} as ValueObject);
+    const { errorNum, errorMessage, oldestTick, isYounger } = isObject(body) ? body : ({} as ValueObject);
     const why = `status ${status}${typeof errorMessage === "string" ? `, ${errorMessage.slice(0, 1000)}` : ""}`;
     if (status >= 500 && status !== 501 && errorNum !== ERRORS.RESOURCE_LIMIT.errorNum) throw this.#silence(why);
     const isTooOld = errorNum === ERRORS.REPLICATION_START_TICK_NOT_PRESENT.errorNum;
     const name = isTooOld ? "REPLICATION_START_TICK_NOT_PRESENT" : "REPLICATION_LEADER_ERROR";
     throw refusal(name, `the source refused: ${why}`, {
-      extra: { sourceErrorNum: errorNum, oldestTick, isYounger, wasRestored },
+      extra: { sourceErrorNum: errorNum, oldestTick, isYounger },
     });
   }
 

@@ -16,9 +16,6 @@ export type Happening =
   | { readonly kind: "index"; readonly owner: CollectionRecord; readonly before?: IndexRecord; after?: IndexRecord }
   | { readonly kind: "graph"; readonly before?: GraphRecord; readonly after?: GraphRecord };
 
-/** Begins the `transaction` of the changes that a step of the schema makes. */
-export const SCHEMA_TRANSACTION = "schema-";
-
 export type FeedEvent = Happening & {
   readonly tick: number;
   readonly transaction: string;

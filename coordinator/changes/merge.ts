@@ -12,22 +12,19 @@ import type { CollectionRecord, GroupId, ShardId } from "../../common/plan/recor
 import type { Change, LoggedChanges, Target } from "../../proto/generated/messages.ts";
 import { restoreTooOld } from "../../proto/refusals.ts";
 import type { Links } from "../data/links.ts";
-import {
-  aroundRestore,
-  type FeedEvent,
-  type Happening,
-  happeningsIn,
-  restoredIn,
-  SCHEMA_TRANSACTION,
-} from "./events.ts";
+import { aroundRestore, type FeedEvent, type Happening, happeningsIn, restoredIn } from "./events.ts";
 import { PastDocuments } from "./past-documents.ts";
 
+/** Begins the `transaction` of the changes that a step of the schema makes. */
+const SCHEMA_TRANSACTION = "schema-";
 const RESTORED_STRETCH_BYTES = 1 * MiB;
 
 export interface Selection {
   /** It is asked about each version of a collection, so a name means whatever bore it at the time. */
   wants(collection: CollectionRecord): boolean;
   readonly wantsGraphs: boolean;
+  /** A restore is told without its documents, for a reader that fetches them by itself. */
+  readonly omitsRestored?: boolean;
   /** Ends a wait for changes: the reader's rights have changed, or the reader has gone. */
   isOutdated?(): boolean;
 }
@@ -182,6 +179,7 @@ export class Merge {
     const when = { tick: step.tick, transaction: SCHEMA_TRANSACTION + step.id, restoreEnd: step.restoreEnd };
     const [first, last] = aroundRestore(step, this.#state).map((some) => some.map((each) => ({ ...each, ...when })));
     takeStep(this.#state, step);
+    if (this.#selection.omitsRestored) return yield [first, last].flat() as FeedEvent[];
     const insert = { ...when, kind: "document", collection: restored.name, before: "" } as const;
     let due = first as FeedEvent[];
     try {

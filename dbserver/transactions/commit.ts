@@ -94,7 +94,6 @@ async function prepareBranch(term: Term, branch: Branch, decider: number): Promi
 }
 
 async function commitBranch(term: Term, branch: Branch, request: CommitRequest): Promise<number> {
-  recheckMayWrite(term.context.membership.plan, request.writtenShards, request.checkedAt);
   const { id, participants, preparedAt, user } = request;
   const pending = await readyToLog(term, branch);
   const { entryChanges, entryCost } = term.context.sizes;
@@ -102,6 +101,13 @@ async function commitBranch(term: Term, branch: Branch, request: CommitRequest):
     await stage(term, branch, pending, "all");
   term.branches.check(branch);
   if (term.requests.logged(id) !== undefined) throw branchLost(branch.name);
+  try {
+    // Nothing is awaited from here to the decision, so an applier that finds us informed meets no later commit.
+    recheckMayWrite(term.context.membership.plan, request.writtenShards, request.checkedAt);
+  } catch (error) {
+    term.pending.letGo(pending);
+    throw error;
+  }
 
   term.context.clock.observe(preparedAt);
   const commitTimestamp = term.context.clock.next();

@@ -1,4 +1,5 @@
 /** What clients may change on a replica. Each replica follows the database `source` of the same cluster. */
+import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import type { Client, Json, Reply } from "../support/client.ts";
 import { DataTools } from "../support/data-tools.ts";
@@ -195,10 +196,7 @@ test("a coordinator that has not heard of the applier gets no write past the DB 
   const { name, db } = await newDatabase();
   await follow(db);
   await db.ok("PUT", `${BASE}/applier-stop`);
-  await cluster.addCoordinator((spec) => ({
-    ...spec,
-    args: spec.args.map((word) => word.replace(cluster.agents[0]?.address ?? "", agency.address)),
-  }));
+  await cluster.addCoordinator(agency.inTheWayOf);
   const cutOff = cluster.client(2).inDatabase(name);
   agency.cut();
   await db.ok("PUT", `${BASE}/applier-start`);
@@ -212,4 +210,37 @@ test("a coordinator that has not heard of the applier gets no write past the DB 
   for (const write of writes) expect((await send(cutOff, write)).body).toMatchObject(REFUSED);
   expect(await applierState(cutOff)).toMatchObject({ running: false });
   expect(await countOf(db, "c")).toBe(20);
+});
+
+test("the start of an applier waits for a leader that has not heard of it, and so does the applier", async () => {
+  const agency = await TcpProxy.to(cluster.agents[0]?.address ?? "");
+  onTestFinished(() => agency.close());
+  const added = [await cluster.addDbServer(agency.inTheWayOf), await cluster.addCoordinator(agency.inTheWayOf)];
+  const haveFailed = async (): Promise<boolean> => {
+    const { Health } = await cluster.client().ok<{ Health: Record<string, Json> }>("GET", "/_admin/cluster/health");
+    const failed = Object.values(Health).filter(({ Status }) => Status === "FAILED");
+    return added.every(({ address }) => failed.some(({ Endpoint }) => String(Endpoint).endsWith(address)));
+  };
+  const { name, db } = await newDatabase();
+  const scope = { restrictType: "include", restrictCollections: ["c"] };
+  await db.ok("POST", "/_api/collection", { name: "c", numberOfShards: 3, replicationFactor: 1 });
+  await follow(db, scope);
+  await db.ok("PUT", `${BASE}/applier-stop`);
+  const cutOff = cluster.client(3).inDatabase(name);
+  agency.cut();
+
+  let isStarted = false;
+  const started = db.ok("PUT", `${BASE}/applier-start`).then(() => (isStarted = true));
+  // The agency's change ends when it gives up on the coordinator. The applier would begin then too.
+  await expect.poll(haveFailed).toBe(true);
+  await source().ok("POST", "/_api/document/c", { _key: "meanwhile" });
+  // An absence can only be waited for.
+  await Promise.race([started, sleep(2000)]);
+  const replies: Json[] = [];
+  for (const _each of numbered(30)) replies.push(await insert(cutOff, "c"));
+  expect(replies.some((reply) => "_key" in reply)).toBe(true);
+  expect([isStarted, (await db.get("/_api/document/c/meanwhile")).status]).toEqual([false, 404]);
+  agency.heal();
+  await started;
+  expect(await insert(cutOff, "c")).toMatchObject(REFUSED);
 });

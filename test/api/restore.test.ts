@@ -1,4 +1,5 @@
 /** A restore into a database that is in use: what clients, the change feed and a replica see of one that fails, and of one that ends. */
+import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { RESTORE_HEADER } from "../../common/plan/restores.ts";
 import { basicAuthorization, type Client, type Json } from "../support/client.ts";
@@ -6,7 +7,7 @@ import { DataTools } from "../support/data-tools.ts";
 import { pageOf, Replay, tickNow } from "../support/feed.ts";
 import { useCluster } from "../support/fixtures.ts";
 import { TcpProxy } from "../support/proxy.ts";
-import { applierState, caughtUp, contentsOf } from "../support/replicas.ts";
+import { caughtUp, contentsOf } from "../support/replicas.ts";
 import { waitFor } from "../support/waiting.ts";
 
 const PASSWORD = "root's own";
@@ -159,6 +160,26 @@ test("only an administrator reaches what is aside, and a drop there costs no gra
   await db.ok("DELETE", `/_admin/restore/aside/${id}`);
 });
 
+test("a coordinator that hears of a switch after the DB servers finds the collection all the same", async () => {
+  const agency = await TcpProxy.to(cluster.agents[0]?.address ?? "");
+  onTestFinished(() => agency.close());
+  const db = await fill(await newDatabase("late"));
+  const lagging = await cluster.addCoordinator(agency.inTheWayOf);
+  onTestFinished(async () => void (await lagging.kill("SIGTERM")));
+  const { id } = await db.ok("POST", "/_admin/restore/aside", { refill: ["users"] });
+  await db.with({ [RESTORE_HEADER]: String(id) }).ok("POST", "/_api/document/users", { _key: "ann", mail: "new" });
+  const late = cluster.client(1).inDatabase("late");
+  expect(await query(late, "RETURN LENGTH(users)")).toEqual([2]);
+  agency.cut();
+  const switched = db.ok("POST", `/_admin/restore/aside/${id}`);
+  await expect.poll(() => query(db, "RETURN LENGTH(users)")).toEqual([1]);
+  const reads = [late.ok("GET", "/_api/document/users/ann"), query(late, "FOR u IN users RETURN u.mail")];
+  await sleep(100);
+  agency.heal();
+  expect(await Promise.all(reads)).toMatchObject([{ mail: "new" }, ["new"]]);
+  await switched;
+});
+
 describe("a replica", () => {
   const other = useCluster({ dbservers: 1, flags });
   let [source, replica] = [] as unknown as [Client, Client];
@@ -182,8 +203,38 @@ describe("a replica", () => {
   test.each(["many", "graphs"])("follows the restore of %s", async (dump) => {
     await query(source, "INSERT {land: 'es'} INTO people INSERT {} INTO towns");
     await tools.ok(restore(dump, "source"));
-    expect(await caughtUp(source, replica)).toMatchObject({ totalResyncs: 0, incompleteCollections: [] });
+    expect(await caughtUp(source, replica)).toMatchObject({ totalResyncs: 0 });
     expect(await contentsOf(replica)).toEqual(await contentsOf(source));
+  });
+
+  test("gives a restored collection the number of shards that it has on the source", async () => {
+    for (const numberOfShards of [3, 1]) {
+      tools.save({ "sharded/parts.structure.json": { parameters: { name: "parts", numberOfShards }, indexes: [] } });
+      tools.save({ "sharded/parts.data.json": `{"_key":"of${numberOfShards}"}` });
+      await tools.ok(restore("sharded", "source"));
+      await caughtUp(source, replica);
+      expect(await contentsOf(replica)).toEqual(await contentsOf(source));
+    }
+  });
+
+  test.each([
+    "FOR u IN users FILTER nap == null && u._key == 'u1' RETURN u.mail",
+    "RETURN DOCUMENT(CONCAT('users/u1', nap)).mail",
+  ])("answers a query that is under way at the switch: %s", async (rest) => {
+    await replica.ok("PUT", "/_api/replication/applier-stop");
+    await tools.ok(restore("few", "source"));
+    const answer = query(replica, `LET town = FIRST(FOR t IN towns RETURN t) LET nap = SLEEP(town ? 3 : 0) ${rest}`);
+    await replica.ok("PUT", "/_api/replication/applier-start");
+    expect(await answer).toEqual(["1@new"]);
+  });
+
+  test("is never given the schema of a tick within a restore", async () => {
+    const from = await tickNow(source);
+    await tools.ok(restore("few", "source"));
+    const [{ tick, type, restoreEnd }] = (await pageOf(source, `from=${from}`)).changes as unknown as [Json];
+    expect(type).toBe("dropCollection");
+    expect((await source.ok("GET", `/_api/changes/schema?at=${tick}`)).tick).toBe(restoreEnd);
+    await caughtUp(source, replica);
   });
 
   test("cannot be restored into", async () => {
@@ -211,18 +262,17 @@ describe("a replica", () => {
 
   describe("that loses its source", () => {
     const tell = (route: string, body?: Json): Promise<Json> => replica.ok("PUT", `/_api/replication/${route}`, body);
-    const incomplete = async (): Promise<readonly string[]> => (await applierState(replica)).incompleteCollections;
     const settingsFor = (endpoint = ""): Json => ({ endpoint, database: "source", password: PASSWORD });
     const direct = (): Json => settingsFor(cluster.urls[0]);
 
     /** Restores `users` on the source. The replica gets a third of it by way of `route`, and is then promoted. */
-    async function promoteHalfway(route: string, more: Json = {}): Promise<void> {
+    async function promoteHalfway(route: string, more: Json = {}, dump = "many"): Promise<void> {
       const proxy = await TcpProxy.to(cluster.coordinators[0]?.address ?? "");
       onTestFinished(() => proxy.close());
       const settings = { ...settingsFor(`tcp://${proxy.address}`), ...more };
       await tell("applier-stop");
       await tell("applier-config", settings);
-      await tools.ok(restore("many", "source"));
+      await tools.ok(restore(dump, "source"));
       proxy.cut(1_000_000);
       const begun = replica.put(`/_api/replication/${route}`, settings);
       await waitFor("the source to fall silent", () => proxy.isCut);
@@ -232,32 +282,69 @@ describe("a replica", () => {
 
     async function expectWholeAfter(route: string, body?: Json): Promise<void> {
       await tell(route, body);
-      expect((await caughtUp(source, replica)).incompleteCollections).toEqual([]);
+      await caughtUp(source, replica);
       expect(await contentsOf(replica)).toEqual(await contentsOf(source));
     }
 
-    test("during a copy keeps the documents and indexes that it had, and names a collection that is new", async () => {
+    test("during a copy has what it had, with nothing made, changed or dropped", async () => {
+      await source.ok("POST", "/_api/collection", { name: "early" });
+      await source.ok("POST", "/_api/collection", { name: "remade" });
+      await caughtUp(source, replica);
       const before = await contentsOf(replica);
       await tell("applier-stop");
-      await source.ok("POST", "/_api/collection", { name: "late" });
+      await replica.ok("POST", "/_api/user", { user: "reader" });
+      await replica.ok("PUT", "/_api/user/reader/database/_system/early", { grant: "rw" });
+      for (const name of ["early", "remade"]) await source.ok("DELETE", `/_api/collection/${name}`);
+      await source.ok("POST", "/_api/collection", { name: "remade", type: 3 });
+      await source.ok("POST", "/_api/collection", { name: "late", distributeShardsLike: "towns" });
+      await source.ok("POST", "/_api/gharial/plain/vertex", { collection: "late" });
+      await source.ok("PUT", "/_api/collection/lanes/properties", { waitForSync: true });
       await promoteHalfway("sync");
-      expect(await contentsOf(replica)).toEqual({ ...before, late: expect.anything() });
-      expect(await incomplete()).toEqual(["late"]);
+      expect(await contentsOf(replica)).toEqual(before);
       await expectWholeAfter("make-follower", direct());
+
+      await source.ok("POST", "/_api/collection", { name: "early" });
+      await caughtUp(source, replica);
+      expect((await replica.ok("GET", "/_api/user/reader/database/_system/early")).result).toBe("none");
     });
 
-    test("during a restore names the collection, until it has the rest", async () => {
-      await promoteHalfway("applier-start");
-      expect(await incomplete()).toEqual(["users"]);
+    test("during a restore has all that it had before the restore", async () => {
+      await source.ok("POST", "/_api/document/towns", {});
+      await tools.ok("dump all --server.database source");
+      await source.ok("POST", "/_api/document/towns", {});
+      await source.ok("POST", "/_api/document/users", { mail: "not@dumped" });
+      await caughtUp(source, replica);
+      const before = await contentsOf(replica);
+      await promoteHalfway("applier-start", {}, "all");
+      expect(await contentsOf(replica)).toEqual(before);
       await tell("applier-config", direct());
       await expectWholeAfter("applier-start");
     });
 
-    test("during an incremental copy names the collection, until that very one is copied", async () => {
+    test("during an incremental copy has what it had", async () => {
+      const before = await contentsOf(replica);
       await promoteHalfway("sync", { incremental: true });
-      await tell("sync", { ...direct(), restrictType: "include", restrictCollections: ["roads"] });
-      expect(await incomplete()).toContain("users");
-      await expectWholeAfter("make-follower", direct());
+      expect(await contentsOf(replica)).toEqual(before);
+      await expectWholeAfter("make-follower", { ...direct(), incremental: true });
+    });
+
+    test("and then its own coordinator has what it had, and goes on by itself", async () => {
+      await tools.ok(restore("few", "source"));
+      await caughtUp(source, replica);
+      const before = await contentsOf(replica);
+      const proxy = await TcpProxy.to(cluster.coordinators[0]?.address ?? "");
+      onTestFinished(() => proxy.close());
+      await tell("applier-stop");
+      await tell("applier-config", { ...settingsFor(`tcp://${proxy.address}`), autoStart: true });
+      await tools.ok(restore("many", "source"));
+      proxy.cut(1_000_000);
+      await tell("applier-start");
+      await waitFor("the source to fall silent", () => proxy.isCut);
+      await other.coordinators[0]?.restart("SIGKILL");
+      expect(await contentsOf(replica)).toEqual(before);
+      proxy.heal();
+      await caughtUp(source, replica);
+      expect(await contentsOf(replica)).toEqual(await contentsOf(source));
     });
   });
 });

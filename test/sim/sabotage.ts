@@ -95,6 +95,14 @@ export const SABOTAGES: readonly Sabotage[] = [
     story: "test/sim/set-back.test.ts",
   },
   {
+    name: "open-replica",
+    what: "an applier begins before a shard's leader has heard of it",
+    file: "coordinator/applier/closing.ts",
+    find: "while ((await settle()) < revision) {",
+    replace: "while (false) {",
+    story: "test/sim/closing-replica.test.ts",
+  },
+  {
     name: "no-relock",
     what: "a new leader does not lock the documents of prepared transactions",
     file: "dbserver/transactions/pending.ts",

@@ -6,7 +6,6 @@ import { waitFor } from "./waiting.ts";
 export interface ApplierState {
   readonly running: boolean;
   readonly lastAppliedContinuousTick: string | null;
-  readonly incompleteCollections: readonly string[];
   readonly lastError: { readonly errorNum: number; readonly errorMessage?: string };
   readonly progress: { readonly message: string; readonly failedConnects: number };
   readonly [total: `total${string}`]: number;

@@ -21,6 +21,7 @@ export async function currentSelection(request: ApiRequest): Promise<Selection> 
   const wanted = new WeakMap<CollectionRecord, boolean>();
   return {
     wantsGraphs: names === undefined || names.includes("_graphs"),
+    omitsRestored: !query.flag("restoredDocuments", true),
     isOutdated: () =>
       request.cancelled?.aborted || (caller.kind === "user" && plan.users.get(caller.user.name) !== caller.user),
     wants(collection) {

@@ -1,6 +1,8 @@
 /** The schema and the documents at a tick: what a reader copies before it follows the feed from there. */
 import { keyOf, revisionOf, withId } from "../../../common/documents/stored.ts";
 import { refusal } from "../../../common/errors.ts";
+import type { Plan } from "../../../common/plan/plan.ts";
+import type { DatabaseId } from "../../../common/plan/records.ts";
 import { inPast } from "../../changes/events.ts";
 import { graphDocument, isCatalog } from "../../data/catalog.ts";
 import { json, type Reply } from "../../http/reply.ts";
@@ -13,7 +15,7 @@ import { readPageBytes, readTick } from "./ticks.ts";
 export async function schemaAtTick(request: ApiRequest): Promise<Reply> {
   const { api, plan, database } = request;
   const { wants, wantsGraphs } = await currentSelection(request);
-  const tick = await tickOf(request);
+  const tick = outsideRestore(plan, database.id, await tickOf(request));
   const state = api.cluster.feed.schemaAt(database.id, tick);
   const collections = [...state.collections.values()].filter(wants).sort((a, b) => a.id - b.id);
   return json(200, {
@@ -22,6 +24,13 @@ export async function schemaAtTick(request: ApiRequest): Promise<Reply> {
     collections: collections.map((collection) => describeCollection(plan, inPast(collection, state))),
     graphs: wantsGraphs ? [...state.graphs.values()].map((graph) => graphDocument(plan, graph)) : [],
   });
+}
+
+/** A restore is one step, so the database never was as it seems between two of its ticks. Its last is taken instead. */
+function outsideRestore({ history: { records } }: Plan, database: DatabaseId, tick: number): number {
+  const restore = records.findLast((each) => each.database === database && (each.tick ?? tick + 1) <= tick)?.restore;
+  if (restore === undefined) return tick;
+  return Math.max(tick, records.findLast((each) => each.restore === restore)?.tick ?? 0);
 }
 
 export async function scanPast(request: ApiRequest): Promise<Reply> {

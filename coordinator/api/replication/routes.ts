@@ -88,6 +88,7 @@ async function configure(request: ApiRequest): Promise<Reply> {
 async function start(request: ApiRequest): Promise<Reply> {
   const task = { kind: "follow", tick: readTick(request.query, "from") || undefined } as const;
   await request.api.cluster.agency.change({ kind: "startApplier", applier: applierOf(request), task });
+  await request.api.appliers.whenClosed(applierOf(request));
   return stateReply(request);
 }
 

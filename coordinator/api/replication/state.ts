@@ -21,12 +21,7 @@ export function placesOf(plan: Plan, applier: number): Place[] {
 
 /** That of the global applier has the sums of its databases, and the tick that all of them have reached. */
 export async function stateOf({ api, plan }: ApiRequest, id: number): Promise<ValueObject> {
-  const all = await Promise.all(
-    placesOf(plan, id).map(async (place) => ({ ...place, ...(await readPosition(api.cluster, place)) })),
-  );
-  const incompleteCollections = all.flatMap(({ database, incomplete }) =>
-    incomplete.map(({ name }) => (id === GLOBAL_APPLIER ? `${plan.databases.get(database)?.name}/${name}` : name)),
-  );
+  const all = await Promise.all(placesOf(plan, id).map((place) => readPosition(api.cluster, place)));
   const positions = all.filter(({ atMs }) => atMs > 0).sort((a, b) => a.atMs - b.atMs);
   const { task, settings, failure, interrupted } = plan.appliers.get(id) ?? ({} as Partial<ApplierRecord>);
   const tick = lowestTick(positions);
@@ -42,7 +37,6 @@ export async function stateOf({ api, plan }: ApiRequest, id: number): Promise<Va
       running: task !== undefined,
       readOnly: task !== undefined || interrupted !== undefined,
       phase: task === undefined ? "inactive" : task.kind === "sync" || tick === null ? "initial" : "running",
-      incompleteCollections,
       lastAppliedContinuousTick: tick,
       lastProcessedContinuousTick: tick,
       lastAvailableContinuousTick: tick,
