@@ -4,16 +4,20 @@
  * Each step is a log entry, so every copy builds along and a new leader goes on from the last one. Writes keep up the
  * part that is built already; a step takes in the next documents as they are at that point of the log.
  *
+ * A restore may bring a document with more entries than one step can take. Those are logged in pieces, and the index
+ * covers the document after the last. No write keeps pieces up, so the build fails if the document changes meanwhile.
+ * Only the restore itself could cause that. A new leader goes through the pieces again, and logs what is missing.
+ *
  * A unique index refuses duplicates from the moment that it covers every document. Older ones may still be in the
  * shard, or in a branch that was never checked. So those branches are ended first, and then a snapshot is searched.
  */
 import { WHOLE_RANGE } from "../../aql/storage.ts";
-import { keyOf } from "../../common/documents/stored.ts";
-import { ArangoError, isRefusal } from "../../common/errors.ts";
+import { keyOf, revisionOf } from "../../common/documents/stored.ts";
+import { ArangoError, isRefusal, refusal } from "../../common/errors.ts";
 import { isReplicated } from "../../common/plan/appliers.ts";
 import type { IndexId, ShardId } from "../../common/plan/records.ts";
-import { keyAfter, prefixRange } from "../../common/storage/key-value.ts";
-import { IndexPhase, type IndexStatus } from "../../proto/generated/messages.ts";
+import { type KeyRange, keyAfter, prefixRange } from "../../common/storage/key-value.ts";
+import { type IndexChange, IndexPhase, type IndexStatus } from "../../proto/generated/messages.ts";
 import type { Term } from "../group/term.ts";
 import { SLICE_ROWS } from "../mvcc/slices.ts";
 import type { GroupSnapshot } from "../mvcc/snapshot.ts";
@@ -42,7 +46,7 @@ export class Build {
   async run(): Promise<void> {
     for (let index = await this.#inTurn(); index !== undefined && !index.isSettled; index = await this.#inTurn()) {
       try {
-        if (index.status.phase === IndexPhase.BUILDING) this.#backfill(index);
+        if (index.status.phase === IndexPhase.BUILDING) await this.#backfill(index);
         else await this.#check();
       } catch (error) {
         if (!isRefusal(error, "ARANGO_CORRUPTED_DATAFILE")) throw error;
@@ -54,39 +58,64 @@ export class Build {
     }
   }
 
-  #backfill(index: StoredIndex): void {
+  async #backfill(index: StoredIndex): Promise<void> {
     const { context, copy } = this.#term;
     const { entryChanges, entryCost } = context.sizes;
-    const shard = copy.shard(this.#shard);
-    const { prefix } = shard;
-    const { builtThrough, backfilled } = index.status;
-    const rest = { from: keyAfter(prefix + documentKey(builtThrough)), to: prefixRange(prefix).to };
+    const { plan } = context.membership;
+    const [shard, collection] = [copy.shard(this.#shard), this.#term.collectionOf(this.#shard)];
+    const { builtThrough, backfilled, begun } = index.status;
+    if (begun !== undefined) {
+      const next = this.#nextDocument(index);
+      if (next !== undefined && versionOf(next) === begun) return this.#backfillInPieces(index, next);
+      return this.#settle(index, refusal("ARANGO_CONFLICT", "a large document changed while it was being indexed"));
+    }
     const keys: string[] = [];
     let phase: IndexPhase = index.definition.unique ? IndexPhase.CHECKING : IndexPhase.READY;
-    let flaw: ArangoError | undefined;
     let cost = 0;
-    for (const { value } of context.disk.scanText(rest)) {
-      if (keys.length === Math.min(entryChanges, STEP_DOCUMENTS) || cost > entryCost) {
+    for (const { value } of context.disk.scanText(this.#rest(index))) {
+      const [key, entriesCost] = [keyOf(value), index.indexer.costOf(value)];
+      const isLarge = entriesCost > entryCost;
+      if (keys.length === Math.min(entryChanges, STEP_DOCUMENTS) || cost > entryCost || (isLarge && keys.length > 0)) {
         phase = IndexPhase.BUILDING;
         break;
       }
-      const [key, entriesCost] = [keyOf(value), index.indexer.costOf(value)];
-      const isLimited = entriesCost > entryCost && !this.#isOfCopiedData;
-      flaw = flawOf(index, key, value) ?? (isLimited ? excessOf(shard, { key, before: "", after: value }) : undefined);
-      if (flaw !== undefined) break;
+      const flaw = flawOf(index, key, value);
+      if (flaw !== undefined) return this.#settle(index, flaw);
+      // A restore or a replica takes whatever its source held.
+      if (isLarge && plan.restores.has(collection.database)) return this.#backfillInPieces(index, value);
+      const isLimited = isLarge && !isReplicated(plan, collection);
+      const excess = isLimited ? excessOf(shard, { key, before: "", after: value }) : undefined;
+      if (excess !== undefined) return this.#settle(index, excess);
       keys.push(key);
       cost += value.length + entriesCost;
     }
     const status = { phase, builtThrough: keys.at(-1) ?? builtThrough, backfilled: backfilled + keys.length };
-    if (flaw === undefined) this.#log(index, status, keys);
-    else this.#settle(index, flaw);
+    this.#log(index, status, { backfilled: keys });
   }
 
-  /** A restore or a replica takes whatever its source held. */
-  get #isOfCopiedData(): boolean {
-    const { plan } = this.#term.context.membership;
-    const collection = this.#term.collectionOf(this.#shard);
-    return plan.restores.has(collection.database) || isReplicated(plan, collection);
+  async #backfillInPieces(index: StoredIndex, text: string): Promise<void> {
+    const { context, leader } = this.#term;
+    const key = keyOf(text);
+    const status = { ...index.status, begun: versionOf(text) };
+    for (const entries of index.indexer.piecesOf(text, context.sizes.entryCost)) {
+      // A truncate or a drop ends this index, and a new one has none of its pieces.
+      if ((await this.#inTurn()) !== index) return;
+      this.#log(index, status, { piece: index.missingPiece(key, entries) });
+      await leader.whenCommitted();
+    }
+    if ((await this.#inTurn()) !== index || this.#nextDocument(index) !== text) return;
+    this.#log(index, { phase: IndexPhase.BUILDING, builtThrough: key, backfilled: status.backfilled + 1 });
+  }
+
+  /** The documents that the index does not cover yet. */
+  #rest({ status }: StoredIndex): KeyRange {
+    const { prefix } = this.#term.copy.shard(this.#shard);
+    return { from: keyAfter(prefix + documentKey(status.builtThrough)), to: prefixRange(prefix).to };
+  }
+
+  #nextDocument(index: StoredIndex): string | undefined {
+    const [row] = this.#term.context.disk.scanText(this.#rest(index));
+    return row?.value;
   }
 
   async #check(): Promise<void> {
@@ -144,11 +173,18 @@ export class Build {
   #settle(index: StoredIndex, error: ArangoError | undefined): void {
     const failure = error && { errorNum: error.errorNum, message: error.message, key: "", revision: "" };
     const { builtThrough, backfilled } = index.status;
-    this.#log(index, { phase: failure ? IndexPhase.FAILED : IndexPhase.READY, builtThrough, backfilled, failure }, []);
+    this.#log(index, { phase: failure ? IndexPhase.FAILED : IndexPhase.READY, builtThrough, backfilled, failure });
   }
 
-  #log({ state: before }: StoredIndex, status: IndexStatus, backfilled: string[]): void {
-    const change = { shard: this.#shard, index: this.#id, before, after: { ...before, status }, backfilled };
+  #log({ state: before }: StoredIndex, status: IndexStatus, added?: Partial<IndexChange>): void {
+    const change = {
+      shard: this.#shard,
+      index: this.#id,
+      before,
+      after: { ...before, status },
+      backfilled: [],
+      ...added,
+    };
     this.#term.append({ indexChanges: [change] });
   }
 
@@ -159,4 +195,8 @@ export class Build {
     leader.check();
     return context.membership.plan.shard(this.#shard) && copy.shard(this.#shard).index(this.#id);
   }
+}
+
+function versionOf(text: string): string {
+  return `${keyOf(text)} ${revisionOf(text)}`;
 }

@@ -78,10 +78,19 @@ export class Indexer {
     return text === "" ? NO_ENTRIES : this.entriesIn(this.#pick(text));
   }
 
-  entriesIn(document: ValueObject): Entries {
+  /** The same in pieces, which cost about `cost` each. Two pieces may have equal values, and the first then counts. */
+  *piecesOf(text: string, cost: number): Iterable<Entries> {
+    const document = this.#pick(text);
+    const tuples = this.#tuplesOf(document);
+    const count = Math.ceil((tuples.length * cost) / this.costOf(text));
+    for (let start = 0; start < tuples.length; start += count)
+      yield this.entriesIn(document, tuples.slice(start, start + count));
+  }
+
+  entriesIn(document: ValueObject, tuples = this.#tuplesOf(document)): Entries {
     const entries = new Map<string, string>();
     const stored = this.#stored.map(({ path }) => valueAt(document, path));
-    for (const values of this.#tuplesOf(document)) {
+    for (const values of tuples) {
       let encoded = "";
       for (const value of values) encoded += encodeIndexValue(value);
       if (!entries.has(encoded)) entries.set(encoded, document._key + this.#rowEnd(encoded, [...values, ...stored]));

@@ -26,8 +26,10 @@ export async function expireDocuments(term: Term, shard: ShardId, id: IndexId): 
     const index = collection && copy.shard(shard).index(id);
     if (collection === undefined || cutoff === undefined || index === undefined) return;
 
-    // A replica's documents expire when its source says so.
-    const mayExpire = term.hasCopiesFor(collection) && !isReplicated(context.membership.plan, collection);
+    // A replica's documents expire when its source says so, and a restore's once they are in service.
+    const { plan } = context.membership;
+    const isCopied = isReplicated(plan, collection) || plan.restores.has(collection.database);
+    const mayExpire = term.hasCopiesFor(collection) && !isCopied;
     const changes = mayExpire ? removalsBefore(term, shard, index, cutoff) : [];
     if (changes.length > 0) await leader.whenCommitted(term.append({ changes }).position);
     else await leader.changed.until(() => !leader.isActive, SWEEP_EVERY_MS);

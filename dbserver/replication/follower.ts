@@ -145,7 +145,10 @@ export class Follower implements Promises {
     let cost = 0;
     for (const { changes, staged, indexChanges } of entries) {
       cost += this.#copy.costOf(changes) + staged.reduce((bytes, { after }) => bytes + after.length, 0);
-      if (cost >= this.#context.sizes.bulkCost || indexChanges.some(({ backfilled }) => backfilled.length > 0))
+      if (
+        cost >= this.#context.sizes.bulkCost ||
+        indexChanges.some(({ backfilled, piece }) => backfilled.length > 0 || piece !== undefined)
+      )
         return true;
     }
     return after < this.#copy.log.position;

@@ -87,7 +87,7 @@ export class Shard implements Saver {
   }
 
   /** The index may be missing: a follower forgets a dropped shard when its own Plan says so, with entries still to come. */
-  changeIndex({ index: id, before, after, backfilled }: IndexChange, position: number): void {
+  changeIndex({ index: id, before, after, backfilled, piece }: IndexChange, position: number): void {
     const index = this.index(id);
     if (after === undefined) {
       // Views need no grace: one that reads the index has it in its snapshot of the store.
@@ -97,14 +97,16 @@ export class Shard implements Saver {
       this.#replaceIndex(id, after);
     } else if (index !== undefined) {
       for (const key of backfilled) index.change(documentKey(key), "", this.document(key));
+      if (piece !== undefined) index.changePiece(piece, 1);
       index.status = after.status;
       this.#disk.saveWithBatch(this);
     }
   }
 
-  undoIndexChange({ index: id, before, after, backfilled }: IndexChange): void {
+  undoIndexChange({ index: id, before, after, backfilled, piece }: IndexChange): void {
     if (after === undefined) this.#disk.put(this.#garbageOf(id), undefined);
     for (const key of backfilled) this.index(id)?.change(documentKey(key), this.document(key), "");
+    if (piece !== undefined) this.index(id)?.changePiece(piece, -1);
     this.#replaceIndex(id, before);
   }
 

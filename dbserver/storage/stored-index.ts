@@ -1,17 +1,24 @@
 /**
  * One index in one generation of a shard.
  *
- * Invariant: unless its build has failed, it holds exactly the entries of the documents that it covers. Those are all of them, or, while it is
- * being built, the ones up to `builtThrough`. So its contents and counters follow from the log alone, whatever the
- * order in which writes and backfill met, and undoing an entry of either kind restores them exactly.
+ * Invariant: unless its build has failed, it holds exactly the entries of the documents that it covers, and the pieces
+ * that its build has logged of the next one. It covers all documents or, while it is being built, those up to
+ * `builtThrough`. So its contents and counters follow from the log alone, whatever the order in which writes and
+ * backfill met, and undoing an entry of either kind restores them exactly.
  *
  * To estimate how many different values there are, it counts the entries of each value whose hash falls in a fixed
  * sixteenth. Unlike a sketch, that sample shrinks again when documents go.
  */
 import { fnv1a } from "../../common/fnv.ts";
 import { keyAfter, numberKey } from "../../common/storage/key-value.ts";
-import { type IndexDefinition, IndexPhase, type IndexState, type IndexStatus } from "../../proto/generated/messages.ts";
-import { Indexer, keyForm } from "../indexes/entries.ts";
+import {
+  type IndexDefinition,
+  IndexPhase,
+  type IndexPiece,
+  type IndexState,
+  type IndexStatus,
+} from "../../proto/generated/messages.ts";
+import { type Entries, Indexer, keyForm } from "../indexes/entries.ts";
 import type { Disk } from "./disk.ts";
 import { documentKey } from "./document-key.ts";
 
@@ -78,6 +85,21 @@ export class StoredIndex {
     const [was, is] = [this.indexer.entriesOf(before), this.indexer.entriesOf(after)];
     for (const [values, row] of was) if (is.get(values) !== row) this.#write(keyForm(values), encodedKey, row, -1);
     for (const [values, row] of is) if (was.get(values) !== row) this.#write(keyForm(values), encodedKey, row, 1);
+  }
+
+  /** Those of a document's entries that the index lacks. */
+  missingPiece(key: string, entries: Entries): IndexPiece {
+    const encodedKey = documentKey(key);
+    const all = Array.from(entries, ([values, row]) => ({ values: keyForm(values), row }));
+    return {
+      key,
+      entries: all.filter(({ values }) => this.#disk.getText(this.prefix + values + encodedKey) === undefined),
+    };
+  }
+
+  changePiece({ key, entries }: IndexPiece, step: 1 | -1): void {
+    const encodedKey = documentKey(key);
+    for (const { values, row } of entries) this.#write(values, encodedKey, row, step);
   }
 
   #write(values: string, encodedKey: string, row: string, step: 1 | -1): void {

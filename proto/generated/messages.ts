@@ -273,6 +273,18 @@ export interface IndexChange {
   readonly after?: IndexState;
   /** The documents that the index covers after this step, and did not before. */
   readonly backfilled: readonly string[];
+  readonly piece?: IndexPiece;
+}
+
+/** Some entries of a document that has too many for one step of a build. The index has none of them yet. */
+export interface IndexPiece {
+  readonly key: string;
+  readonly entries: readonly IndexPieceEntry[];
+}
+
+export interface IndexPieceEntry {
+  readonly values: string;
+  readonly row: string;
 }
 
 /** Key generators only count up, so undoing an entry leaves this in place. */
@@ -347,6 +359,8 @@ export interface IndexStatus {
   readonly builtThrough: string;
   readonly backfilled: number;
   readonly failure?: OperationResult;
+  /** The key and revision of the next document, if the index holds pieces of it. */
+  readonly begun?: string;
 }
 
 export interface IndexState {
@@ -969,6 +983,8 @@ export interface Messages {
   Change: Change;
   Truncation: Truncation;
   IndexChange: IndexChange;
+  IndexPiece: IndexPiece;
+  IndexPieceEntry: IndexPieceEntry;
   KeyCounter: KeyCounter;
   RecordChange: RecordChange;
   RequestId: RequestId;
