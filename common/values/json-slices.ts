@@ -1,5 +1,5 @@
 /**
- * Parses a long JSON text without holding up the event loop.
+ * Parses a long JSON text, and writes it again, without holding up the event loop.
  *
  * `parseJson` still does the parsing, on runs of whole members that fit in a slice. Only an array or an object that is
  * itself longer than a slice is put together here.
@@ -7,18 +7,26 @@
 import { codeAt } from "../code-at.ts";
 import { refusal } from "../errors.ts";
 import { KiB } from "../limits.ts";
-import { malformed, parseJson, tooDeep } from "./json.ts";
+import { malformed, parseJson, stringifyJson, tooDeep } from "./json.ts";
 import { COMMA, closes, endOfElement, endOfString, opens, QUOTE } from "./json-scan.ts";
 import { assign, type Value, type ValueObject } from "./value.ts";
 
 export const SLICE_LENGTH = 256 * KiB;
 const SPACE = /[ \t\r\n]*/y;
 
+/**
+ * The long arrays and objects that were parsed `forWriting`. An object has its names here, since merely to list a
+ * million takes half a second.
+ */
+const outlines = new WeakMap<object, readonly string[] | "array">();
+
 export interface ParseOptions {
   readonly depth?: number;
   /** For each object. Nothing can go through the attributes of one a few at a time. */
   readonly attributes?: number;
   readonly sliceLength?: number;
+  /** Lets `stringifyInSlices` write the value in slices too. Its objects must then gain and lose no attribute. */
+  readonly forWriting?: boolean;
   /** Is shown each object that took more than a slice, with the parts that it was made of and its text. */
   onLongObject?(object: ValueObject, parts: readonly ValueObject[], text: string): void;
 }
@@ -39,7 +47,7 @@ export function* parseInSlices(text: string, options: ParseOptions = {}): Genera
     /** Joined at the end, since an array that grows leaves twice its size in garbage. */
     const runs: Value[][] = [];
     const parts: ValueObject[] = [];
-    let count = 0;
+    const names: string[] = [];
     for (let at = start + 1; ; ) {
       let { end, deepest } = runAt(text, at, at + sliceLength);
       if (deepest >= levels) throw tooDeep(depth);
@@ -61,12 +69,16 @@ export function* parseInSlices(text: string, options: ParseOptions = {}): Genera
       if (Array.isArray(run)) {
         runs.push(run);
       } else {
-        count += addAttributes(object, run);
+        addAttributes(object, run, names);
         if (options.onLongObject !== undefined) parts.push(run);
       }
-      if (count > attributes) throw tooWide(attributes);
-      if (text[end] === close && open === "{") options.onLongObject?.(object, parts, text.slice(start, end + 1));
-      if (text[end] === close) return [open === "{" ? object : ([] as Value[]).concat(...runs), end];
+      if (names.length > attributes) throw tooWide(attributes);
+      if (text[end] === close) {
+        const whole = open === "{" ? object : ([] as Value[]).concat(...runs);
+        if (options.forWriting) outlines.set(whole, open === "{" ? names : "array");
+        if (open === "{") options.onLongObject?.(object, parts, text.slice(start, end + 1));
+        return [whole, end];
+      }
       if (text[end] !== ",") throw malformed(`expected ',' or '${close}' at position ${end}`);
       at = end + 1;
     }
@@ -81,6 +93,32 @@ export function* parseInSlices(text: string, options: ParseOptions = {}): Genera
   const [value, last] = yield* container(start, depth);
   if (skipSpace(text, last + 1) < text.length) throw malformed(`unexpected text after position ${last}`);
   return value;
+}
+
+export function hasOutline(value: Value | undefined): boolean {
+  return typeof value === "object" && value !== null && outlines.has(value);
+}
+
+/** As `stringifyJson`, but it yields after each slice if the value `hasOutline`, and then leaves out the `omitted`. */
+export function* stringifyInSlices(value: Value, omitted: readonly string[] = []): Generator<undefined, string> {
+  if (!hasOutline(value)) return stringifyJson(value);
+  const names = outlines.get(value as object) as readonly string[] | "array";
+  const { length } = names === "array" ? (value as Value[]) : names;
+  const slices: string[] = [];
+  for (let index = 0; index < length; yield) {
+    const members: string[] = [];
+    for (let written = 0; index < length && written < SLICE_LENGTH; index++) {
+      const name = names === "array" ? undefined : (names[index] as string);
+      if (name !== undefined && omitted.includes(name)) continue;
+      const item = (value as ValueObject)[name ?? index] as Value;
+      const text = hasOutline(item) ? yield* stringifyInSlices(item) : stringifyJson(item);
+      const member = name === undefined ? text : `${JSON.stringify(name)}:${text}`;
+      members.push(member);
+      written += member.length + 1;
+    }
+    if (members.length > 0) slices.push(members.join());
+  }
+  return names === "array" ? `[${slices.join()}]` : `{${slices.join()}}`;
 }
 
 /**
@@ -112,10 +150,11 @@ function skipSpace(text: string, start: number): number {
   return SPACE.test(text) ? SPACE.lastIndex : start;
 }
 
-function addAttributes(object: ValueObject, more: ValueObject): number {
-  const names = Object.keys(more);
-  for (const name of names) assign(object, name, more[name] as Value);
-  return names.length;
+function addAttributes(object: ValueObject, more: ValueObject, names: string[]): void {
+  for (const name of Object.keys(more)) {
+    if (!Object.hasOwn(object, name)) names.push(name);
+    assign(object, name, more[name] as Value);
+  }
 }
 
 function tooWide(attributes: number): Error {

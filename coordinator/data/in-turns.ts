@@ -1,7 +1,23 @@
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
+import { parseJson } from "../../common/values/json.ts";
+import { type ParseOptions, parseInSlices, SLICE_LENGTH } from "../../common/values/json-slices.ts";
+import type { Value } from "../../common/values/value.ts";
 
 const ITEMS_PER_TURN = 10_000;
+
+/** Runs `steps` to their result, one in each turn of the event loop. */
+export async function runInTurns<T>(clock: Clock, steps: Iterator<unknown, T>): Promise<T> {
+  for (; ; await nextTurn(clock)) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
+}
+
+/** As `parseJson`, with a turn of the event loop after each slice of a long text. */
+export function parseInTurns(clock: Clock, text: string, options: ParseOptions = {}): Value | Promise<Value> {
+  return text.length <= SLICE_LENGTH ? parseJson(text, options.depth) : runInTurns(clock, parseInSlices(text, options));
+}
 
 /** As `Array.map`, for the elements of a request, which may have millions. */
 export async function mapInTurns<T, R>(

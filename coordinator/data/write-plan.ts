@@ -8,6 +8,7 @@ import { nextTurn } from "../../common/runtime/waiting.ts";
 import { isShardedByKey, shardOf } from "../../common/sharding/shard-keys.ts";
 import { crossesGroups } from "../../common/sharding/smart-keys.ts";
 import { stringifyJson } from "../../common/values/json.ts";
+import { hasOutline, stringifyInSlices } from "../../common/values/json-slices.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import {
   OperationKind,
@@ -18,6 +19,7 @@ import {
 } from "../../proto/generated/messages.ts";
 import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
 import { checkEdge, checkKey, checkUserKey } from "./document-checks.ts";
+import { runInTurns } from "./in-turns.ts";
 import type { KeySupply } from "./key-supply.ts";
 import type { Links } from "./links.ts";
 import type { Search } from "./lookup.ts";
@@ -42,6 +44,7 @@ const STATUS_OF = new Map<number, number>(Object.values(ERRORS).map(({ errorNum,
 const WORK_PER_TURN = 1024 * 1024;
 const OPERATION_WORK = 256;
 const NO_ATTRIBUTES: ValueObject = {};
+const SYSTEM_ATTRIBUTES = ["_key", "_id", "_rev"];
 
 export interface IndexedOperation extends ShardOperation {
   /** Its place in the client's request. */
@@ -96,9 +99,17 @@ export class WritePlan implements WriteRecorder {
       const error = plan.#check(operation);
       if (error !== undefined) {
         plan.outcomes[index] = { error };
-      } else if (operation.kind !== "insert") {
+        continue;
+      }
+      let body = "";
+      if (operation.kind !== "remove") {
+        body = hasOutline(operation.document)
+          ? await runInTurns(links.runtime.clock, stringifyInSlices(operation.document, SYSTEM_ATTRIBUTES))
+          : bodyText(operation.document as ValueObject);
+      }
+      if (operation.kind !== "insert") {
         const shard = located ? located.get(operation.key) : shardOf(collection, operation.key, NO_ATTRIBUTES);
-        plan.#add(index, operation, operation.key, shard);
+        plan.#add(index, operation, operation.key, body, shard);
       } else {
         const document = operation.document as ValueObject;
         let key = (document._key as string | undefined) ?? keys.take(collection);
@@ -115,7 +126,7 @@ export class WritePlan implements WriteRecorder {
           }
         }
         const shard = shardOf(collection, key, document);
-        if ((located?.get(key) ?? shard) === shard) plan.#add(index, operation, key, shard);
+        if ((located?.get(key) ?? shard) === shard) plan.#add(index, operation, key, body, shard);
         else plan.outcomes[index] = { error: takenInAnotherShard(key) };
       }
     }
@@ -183,8 +194,7 @@ export class WritePlan implements WriteRecorder {
     return this.options.isRestore ? checkKey(key) : checkUserKey(this.collection, key);
   }
 
-  #add(index: number, operation: Operation, key: string, shard: ShardRecord | undefined): void {
-    const body = operation.kind === "remove" ? "" : bodyText(operation.document as ValueObject);
+  #add(index: number, operation: Operation, key: string, body: string, shard: ShardRecord | undefined): void {
     const error = shard === undefined ? notFound() : checkSize(body, this.#links.limits, this.options.isRestore);
     this.#work += body.length;
     if (error !== undefined || shard === undefined) {

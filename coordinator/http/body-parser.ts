@@ -4,14 +4,13 @@
  * The limit on a body's length bounds neither: 256 MiB of `[{},{},…]` would take gigabytes of heap, and hold the event
  * loop for a minute. So arrays are parsed an element at a time, and each element is weighed before it is parsed.
  */
-import { type ArangoError, refusal } from "../../common/errors.ts";
+import { refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
-import { nextTurn } from "../../common/runtime/waiting.ts";
-import { elementsOf, parseJson } from "../../common/values/json.ts";
+import { parseJson } from "../../common/values/json.ts";
 import { countValues } from "../../common/values/json-scan.ts";
-import { parseInSlices, SLICE_LENGTH } from "../../common/values/json-slices.ts";
 import type { Value } from "../../common/values/value.ts";
+import { parseInTurns } from "../data/in-turns.ts";
 
 /** Estimates of heap use. A document also becomes an operation, a message and an outcome. */
 const BYTES_PER_VALUE = 32;
@@ -45,25 +44,13 @@ export class BodyParser {
   /** As `parse`, for a body that may hold far more than a document can, such as the bind parameters of a query. */
   async parseWithPauses(text: string, clock: Clock): Promise<Value> {
     this.#admit(text);
-    const steps = parseInSlices(text, { depth: this.#limits.nestingLevels, attributes: MOST_ATTRIBUTES });
-    for (let step = steps.next(); ; step = steps.next()) {
-      if (step.done) return step.value;
-      if (text.length > SLICE_LENGTH) await nextTurn(clock);
-    }
+    return parseInTurns(clock, text, { depth: this.#limits.nestingLevels, attributes: MOST_ATTRIBUTES });
   }
 
-  /** An element to which `check` objects is not parsed. The objection takes its place. */
-  async parseArray(
-    arrayText: string,
-    clock: Clock,
-    check: (text: string) => ArangoError | undefined,
-  ): Promise<(Value | ArangoError)[]> {
-    const values: (Value | ArangoError)[] = [];
-    for (const slice of inSlices(elementsOf(arrayText), (text) => text.length)) {
-      if (values.length > 0) await nextTurn(clock);
-      for (const text of slice) values.push(check(text) ?? this.parse(text));
-    }
-    return values;
+  /** As `parse`, for a document that is past the limits on attributes or values, and is to be stored all the same. */
+  async parseOversized(text: string, clock: Clock): Promise<Value> {
+    this.#admit(text);
+    return parseInTurns(clock, text, { depth: this.#limits.nestingLevels, forWriting: true });
   }
 
   #admit(text: string): void {

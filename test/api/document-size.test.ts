@@ -79,3 +79,17 @@ test("one from before the limits is restored, read, replaced and removed, but no
   expect((await client.ok("GET", `${DOCUMENTS}/first`)).version).toBe(2);
   expect(await resultsOf(client, "FOR d IN things FILTER d._key == 'second' REMOVE d IN things RETURN 1")).toEqual([1]);
 });
+
+const OVERSIZED = { _rev: "given", ...wide(40_000), nested: { _key: "inner", list: zeros(150_000) } };
+
+test.each<[string, string, (document: Json) => unknown]>([
+  ["alone", `${DOCUMENTS}?isRestore=true`, (document) => document],
+  ["batch", `${DOCUMENTS}?isRestore=true`, (document) => [{}, document]],
+  ["import", "/_api/import?collection=things&type=list&isRestore=true", (document) => [{}, document]],
+])("one that is restored in slices (%s) is stored as any other", async (_key, path, bodyOf) => {
+  const client = cluster.client();
+  await client.ok("POST", path, JSON.stringify(bodyOf({ _key, ...OVERSIZED }), null, 1));
+  const { text, body } = await client.get(`${DOCUMENTS}/${_key}`);
+  const expected = JSON.stringify({ _key, _id: `things/${_key}`, ...OVERSIZED, _rev: body._rev });
+  expect([text === expected, body._rev === "given"]).toEqual([true, false]);
+});

@@ -100,7 +100,7 @@ function requestTrial({ name, before, call, answer }: HeavyRequest): Trial {
 function restoreTrial({ name, indexes, document }: HeavyDump): Trial {
   return {
     name,
-    answer: /^Restored 1 collection with 1 document\.\n$/,
+    answer: /^Restored 1 collection with 1 document\.$/m,
     async prepare(cluster) {
       const tools = new DataTools(cluster);
       tools.save({

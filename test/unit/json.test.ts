@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { elementsOf, parseJson, stringifyJson } from "../../common/values/json.ts";
-import { type ParseOptions, parseInSlices } from "../../common/values/json-slices.ts";
+import { type ParseOptions, parseInSlices, SLICE_LENGTH, stringifyInSlices } from "../../common/values/json-slices.ts";
 import { assign, type Value, type ValueObject } from "../../common/values/value.ts";
 
 const SEEDED = { seed: 20_240_312, numRuns: 2000 };
@@ -156,6 +156,38 @@ describe("parsing in slices", () => {
       expect(outcome(() => parsed(text, { sliceLength, depth }))).toBe(outcome(() => parseJson(text, depth)));
     });
     fc.assert(property, SEEDED);
+  });
+
+  function written(value: Value, omitted?: string[]): { text: string; steps: number } {
+    const slices = stringifyInSlices(value, omitted);
+    for (let steps = 0; ; steps++) {
+      const { done, value: text } = slices.next();
+      if (done) return { text, steps };
+    }
+  }
+
+  test("for writing gives a value that is written as any other", () => {
+    const property = fc.property(values, fc.integer({ min: 1, max: 40 }), (value, sliceLength) => {
+      const { text } = written(parsed(stringifyJson(value), { sliceLength, forWriting: true }));
+      expect(text).toHaveLength(stringifyJson(value).length);
+      expect(stringifyJson(parseJson(text))).toBe(stringifyJson(value));
+    });
+    fc.assert(property, SEEDED);
+  });
+
+  test("for writing keeps one spelling and the last value of each name, and omits only at the top", () => {
+    const text = String.raw`{ "_key": 1, "a": 1, "b": { "_key": [ 1.0, 2 ], "__proto__": 3 }, "\u0061": 2 }`;
+    expect(written(parsed(text, { sliceLength: 4, forWriting: true }), ["_key"]).text).toBe(
+      '{"a":2,"b":{"_key":[1,2],"__proto__":3}}',
+    );
+  });
+
+  test("for writing lets a long value be written in many steps", () => {
+    const list = Array.from({ length: 200_000 }, (_, n) => n);
+    const text = JSON.stringify({ list, wide: Object.fromEntries(list.map((n) => [`k${n}`, n])) });
+    const again = written(parsed(text, { forWriting: true }));
+    expect(again.text === text).toBe(true);
+    expect(again.steps).toBeGreaterThanOrEqual(text.length / SLICE_LENGTH);
   });
 
   test("adds little at each step, wherever the bulk is", () => {

@@ -1,12 +1,13 @@
 /** What requests for one document and for many have in common: options, preconditions and the shape of an outcome. */
 import { checkContents } from "../../../common/documents/size.ts";
-import { type ArangoError, invariant, refusal } from "../../../common/errors.ts";
+import { ArangoError, invariant, refusal } from "../../../common/errors.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
 import { forbidden } from "../../auth/access.ts";
 import { isAdministrator } from "../../auth/permissions.ts";
 import type { Operation, WriteOptions, Written } from "../../cluster.ts";
+import type { BodyParser } from "../../http/body-parser.ts";
 import type { Query } from "../../http/query.ts";
 import type { ApiRequest } from "../../http/request.ts";
 
@@ -37,10 +38,26 @@ export function readIsRestore({ caller, query }: ApiRequest): true | undefined {
   return true;
 }
 
-/** Objects to a document's text before it is parsed, since parsing one that is past the limits takes too long. */
-export function checkSentText(request: ApiRequest, text: string): ArangoError | undefined {
-  const objection = checkContents(text, request.api.cluster.limits);
-  return objection !== undefined && readIsRestore(request) ? undefined : objection;
+/**
+ * Parses a document that the client sent, or says why it is too large. That is seen from its text, since it would take
+ * too long to parse at a stroke. A restore may bring such a document all the same, and has it parsed in slices.
+ */
+export function parseDocument(
+  request: ApiRequest,
+  parser: BodyParser,
+  text: string,
+): Value | ArangoError | Promise<Value> {
+  const { cluster, runtime } = request.api;
+  const objection = checkContents(text, cluster.limits);
+  if (objection === undefined) return parser.parse(text);
+  return readIsRestore(request) ? parser.parseOversized(text, runtime.clock) : objection;
+}
+
+/** As `parseDocument`, but it throws the objection. */
+export async function requireDocument(request: ApiRequest, parser: BodyParser, text: string): Promise<Value> {
+  const document = parseDocument(request, parser, text);
+  if (document instanceof ArangoError) throw document;
+  return document;
 }
 
 function readOverwriteMode(query: Query): WriteOptions["overwriteMode"] {

@@ -5,7 +5,7 @@ import { elementsOf, isArrayText } from "../../../common/values/json.ts";
 import { assign, isObject, type Value, type ValueObject } from "../../../common/values/value.ts";
 import { BodyParser, inSlices } from "../../http/body-parser.ts";
 import type { ApiRequest } from "../../http/request.ts";
-import { checkSentText } from "./conventions.ts";
+import { parseDocument, requireDocument } from "./conventions.ts";
 
 export interface ImportSource {
   /** The text of each document, or a blank line. */
@@ -33,19 +33,19 @@ async function checkArray(request: ApiRequest): Promise<void> {
   if (!isArrayText(text)) throw refusal("HTTP_BAD_PARAMETER", "expecting a JSON array in the request");
   for (const slice of inSlices(elementsOf(text), (element) => element.length)) {
     const parser = new BodyParser(api.cluster.limits);
-    for (const element of slice) if (checkSentText(request, element) === undefined) parser.parse(element);
+    for (const element of slice) await parseDocument(request, parser, element);
     await nextTurn(api.runtime.clock);
   }
 }
 
-function openTable(request: ApiRequest): ImportSource {
+async function openTable(request: ApiRequest): Promise<ImportSource> {
   const { api, query, text } = request;
   const ignoreMissing = query.flag("ignoreMissing");
   const lines = linesOf(text);
   const header: string = lines.next().value ?? "";
-  const objection = checkSentText(request, header);
-  if (objection !== undefined) throw objection;
-  const names = isArrayText(header) ? new BodyParser(api.cluster.limits).parse(header) : undefined;
+  const names = isArrayText(header)
+    ? await requireDocument(request, new BodyParser(api.cluster.limits), header)
+    : undefined;
   if (!Array.isArray(names) || names.length === 0 || !names.every((name) => typeof name === "string")) {
     throw refusal("HTTP_BAD_PARAMETER", "without a 'type', the first line must be a JSON array of attribute names");
   }

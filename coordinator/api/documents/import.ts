@@ -12,7 +12,7 @@ import type { Query } from "../../http/query.ts";
 import { json, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
-import { checkSentText, readIsRestore } from "./conventions.ts";
+import { readIsRestore, requireDocument } from "./conventions.ts";
 import { type ImportSource, openSource } from "./import-formats.ts";
 
 export const IMPORT_ROUTES: readonly Route[] = [
@@ -63,7 +63,7 @@ class Import {
     const source = await openSource(this.#request);
     let parser = new BodyParser(api.cluster.limits);
     for (const slice of inSlices(source.entries, (text) => text.length + source.addedLength)) {
-      for (const text of slice) this.#read(text, parser, source);
+      for (const text of slice) await this.#read(text, parser, source);
       if (!this.#isComplete) {
         await this.#write();
         parser = new BodyParser(api.cluster.limits);
@@ -76,16 +76,14 @@ class Import {
     return json(201, { error: false, ...this.#counts, ...(withDetails && { details }) });
   }
 
-  #read(text: string, parser: BodyParser, source: ImportSource): void {
+  async #read(text: string, parser: BodyParser, source: ImportSource): Promise<void> {
     const position = ++this.#position;
     if (text.trim() === "") {
       this.#counts.empty++;
       return;
     }
     try {
-      const objection = checkSentText(this.#request, text);
-      if (objection !== undefined) throw objection;
-      const document = source.toDocument(parser.parse(text));
+      const document = source.toDocument(await requireDocument(this.#request, parser, text));
       this.#addPrefixes(document);
       this.#pending.push({ position, text, document });
     } catch (error) {

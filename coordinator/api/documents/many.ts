@@ -2,17 +2,18 @@
 import { ArangoError, invariant, refusal } from "../../../common/errors.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import type { Clock } from "../../../common/runtime/runtime.ts";
-import { isArrayText } from "../../../common/values/json.ts";
+import { nextTurn } from "../../../common/runtime/waiting.ts";
+import { elementsOf, isArrayText } from "../../../common/values/json.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
 import type { Operation } from "../../cluster.ts";
 import { mapInTurns } from "../../data/in-turns.ts";
-import { BodyParser } from "../../http/body-parser.ts";
+import { BodyParser, inSlices } from "../../http/body-parser.ts";
 import type { Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import {
-  checkSentText,
   DOCUMENT_NOT_FOUND,
   describeWrite,
+  parseDocument,
   readWriteOptions,
   revisionAskedBy,
   revisionConflict,
@@ -83,13 +84,21 @@ async function writeMany(
   return errors.length > 0 ? arrayReply(clock, status, errors) : { status, body: "{}" };
 }
 
+/** In place of an element that is too large, it has the objection to that. */
 async function readArray(request: ApiRequest): Promise<(Value | ArangoError)[]> {
   const { cluster, runtime } = request.api;
-  const check = (text: string): ArangoError | undefined => checkSentText(request, text);
-  if (isArrayText(request.text)) return new BodyParser(cluster.limits).parseArray(request.text, runtime.clock, check);
-  // Malformed JSON has its own error.
-  await new BodyParser(cluster.limits).parseWithPauses(request.text, runtime.clock);
-  throw refusal("ARANGO_DOCUMENT_TYPE_INVALID", "invalid document type: expected an array");
+  const parser = new BodyParser(cluster.limits);
+  if (!isArrayText(request.text)) {
+    // Malformed JSON has its own error.
+    await parser.parseWithPauses(request.text, runtime.clock);
+    throw refusal("ARANGO_DOCUMENT_TYPE_INVALID", "invalid document type: expected an array");
+  }
+  const elements: (Value | ArangoError)[] = [];
+  for (const slice of inSlices(elementsOf(request.text), (text) => text.length)) {
+    if (elements.length > 0) await nextTurn(runtime.clock);
+    for (const text of slice) elements.push(await parseDocument(request, parser, text));
+  }
+  return elements;
 }
 
 function unlessError<T>(element: Value | ArangoError, use: (element: Value) => T): T | ArangoError {

@@ -2,13 +2,14 @@
 import { invariant } from "../../../common/errors.ts";
 import type { Value } from "../../../common/values/value.ts";
 import type { Operation } from "../../cluster.ts";
+import { BodyParser } from "../../http/body-parser.ts";
 import { entityTag, failure, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import {
-  checkSentText,
   DOCUMENT_NOT_FOUND,
   describeWrite,
   readWriteOptions,
+  requireDocument,
   revisionAskedBy,
   revisionConflict,
   revisionIn,
@@ -29,12 +30,12 @@ export async function readOne(request: ApiRequest): Promise<Reply> {
   return { status: 200, body: text, headers };
 }
 
-export function insertOne(request: ApiRequest): Promise<Reply> {
-  return writeOne(request, { kind: "insert", document: documentIn(request) });
+export async function insertOne(request: ApiRequest): Promise<Reply> {
+  return writeOne(request, { kind: "insert", document: await documentIn(request) });
 }
 
-export function changeOne(kind: "replace" | "update", request: ApiRequest): Promise<Reply> {
-  const document = documentIn(request);
+export async function changeOne(kind: "replace" | "update", request: ApiRequest): Promise<Reply> {
+  const document = await documentIn(request);
   const ifRevision = requiredRevision(request) ?? revisionAskedBy(document, request.query);
   return writeOne(request, { kind, key: request.param("key"), document, ifRevision });
 }
@@ -43,10 +44,8 @@ export function removeOne(request: ApiRequest): Promise<Reply> {
   return writeOne(request, { kind: "remove", key: request.param("key"), ifRevision: requiredRevision(request) });
 }
 
-function documentIn(request: ApiRequest): Value {
-  const objection = checkSentText(request, request.text);
-  if (objection !== undefined) throw objection;
-  return request.json();
+function documentIn(request: ApiRequest): Promise<Value> {
+  return requireDocument(request, new BodyParser(request.api.cluster.limits), request.text);
 }
 
 async function writeOne(request: ApiRequest, operation: Operation): Promise<Reply> {

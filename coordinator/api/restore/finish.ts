@@ -10,9 +10,10 @@ import { ArangoError, refusal } from "../../../common/errors.ts";
 import { MiB } from "../../../common/limits.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import type { RestoreRecord } from "../../../common/plan/restores.ts";
+import type { Clock } from "../../../common/runtime/runtime.ts";
 import { WRITE_LOCK_TIMEOUT_MS } from "../../../common/timing.ts";
-import { parseJson } from "../../../common/values/json.ts";
-import type { Cluster, Documents, ShardFigures, WriteOptions } from "../../cluster.ts";
+import type { Cluster, Documents, Operation, ShardFigures, WriteOptions } from "../../cluster.ts";
+import { parseInTurns } from "../../data/in-turns.ts";
 import { collectionNotFound } from "../../http/request.ts";
 import type { StreamTransaction, Terms } from "../../transactions/stream-transaction.ts";
 
@@ -28,6 +29,7 @@ const AS_KEPT: WriteOptions = { overwriteMode: "ignore", isRestore: true, keepsR
 
 export interface FinishTerms {
   readonly user: string;
+  readonly clock: Clock;
   /** A document that cannot be appended is left out, and does not fail the restore. */
   readonly skipsRefused: boolean;
 }
@@ -52,7 +54,7 @@ export async function finishRestore(cluster: Cluster, restore: RestoreRecord, te
   const exclusive = large.map(({ original }) => original);
   const lock = await begin(cluster, { database: restore.into, user: terms.user, write: [], exclusive });
   try {
-    for (const pair of large) await copyAside(cluster, pair, lock);
+    for (const pair of large) await copyAside(cluster, pair, lock, terms.clock);
     const alsoRefill = exclusive.map(({ name }) => name);
     for (const name of [...restore.refill, ...alsoRefill]) {
       const { standIn, originalFigures } = await pairOf(cluster, restore, name);
@@ -100,14 +102,14 @@ async function pairOf(
 async function append(
   cluster: Cluster,
   pair: OriginalAndStandIn,
-  { user, skipsRefused }: FinishTerms,
+  { user, skipsRefused, clock }: FinishTerms,
   refusals: Refusals,
 ): Promise<void> {
   const { original, standIn, standInFigures } = pair;
   await advanceKeys(cluster, original, lastKeyIn(standInFigures));
   const transaction = await begin(cluster, { database: original.database, user, write: [original], exclusive: [] });
   try {
-    for await (const refused of copy(cluster, standIn, transaction.documents, original, AS_RESTORED)) {
+    for await (const refused of copy(cluster, clock, standIn, transaction.documents, original, AS_RESTORED)) {
       for (const error of refused) {
         if (!skipsRefused) throw error;
         if (refusals.count++ < MAX_REFUSALS_LISTED) refusals.reasons.push(error.message);
@@ -124,8 +126,9 @@ async function copyAside(
   cluster: Cluster,
   { original, standIn }: OriginalAndStandIn,
   lock: StreamTransaction,
+  clock: Clock,
 ): Promise<void> {
-  for await (const [refused] of copy(cluster, original, cluster.documents, standIn, AS_KEPT)) {
+  for await (const [refused] of copy(cluster, clock, original, cluster.documents, standIn, AS_KEPT)) {
     if (refused !== undefined) throw refused;
     // Keeps the lock from its idle timeout.
     await lock.collections.figures(original);
@@ -143,13 +146,16 @@ function begin(
 /** Nobody writes to `from` meanwhile. Gives what was refused of each page. */
 async function* copy(
   { past }: Cluster,
+  clock: Clock,
   from: CollectionRecord,
   documents: Documents,
   to: CollectionRecord,
   options: WriteOptions,
 ): AsyncGenerator<ArangoError[]> {
   for await (const texts of past.all(from, undefined, PAGE_BYTES)) {
-    const operations = texts.map((text) => ({ kind: "insert", document: parseJson(text) }) as const);
+    const operations: Operation[] = [];
+    for (const text of texts)
+      operations.push({ kind: "insert", document: await parseInTurns(clock, text, { forWriting: true }) });
     const outcomes = await documents.write(to, operations, options);
     yield outcomes.flatMap(({ error }, index) => {
       if (error === undefined) return [];

@@ -56,7 +56,7 @@ async function tell(request: ApiRequest, kind: "renewRestore" | "abandonRestore"
 
 async function finish(request: ApiRequest): Promise<Reply> {
   const skipsRefused = new Options(request.optionalObject()).boolean("force") ?? false;
-  const terms = { user: userNameOf(request.caller), skipsRefused };
+  const terms = { user: userNameOf(request.caller), skipsRefused, clock: request.api.runtime.clock };
   const { count, reasons } = await finishRestore(request.api.cluster, restoreIn(request), terms);
   return success({ refused: count, reasons });
 }
