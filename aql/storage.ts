@@ -15,8 +15,8 @@ export interface ShardSource {
 }
 
 /**
- * The entries whose values, encoded with `encodeIndexValue` and joined, lie in [from, to). To take in all that start
- * with some values, `to` is their encoding and then "\xff". Where a bound is very long, more may be met than asked for.
+ * The entries whose values and key, encoded with `encodeIndexValue` and joined, lie in [from, to). To take in all that
+ * start with some values, `to` is their encoding and then "\xff".
  */
 export interface IndexRange {
   readonly from: string;

@@ -2,9 +2,19 @@
  * Reads the filters of a loop as conditions on the attributes of its documents. Indexes, routing and estimates all go
  * by these. A filter implies its conditions, but may be stricter than they are, so it always stays in the plan.
  */
+import { isDeepStrictEqual } from "node:util";
 import { operandsOf, pathFrom } from "../aql/compile/walk.ts";
 import type { Comparison, Expression, Variable } from "../aql/query.ts";
-import type { LoopFilters } from "./kind.ts";
+import type { PrefixSyntax } from "./prefixes.ts";
+
+/** A loop over a collection, and what the rest of its query does with the documents. */
+export interface LoopFilters {
+  readonly variable: Variable;
+  /** Every row must pass each of these. None is an `&&`, and aliases of the document's attributes are resolved. */
+  readonly filters: readonly Expression[];
+  /** Whether a DB server can evaluate the expression before the loop starts. */
+  readonly isKnownBefore: (expression: Expression) => boolean;
+}
 
 /** One value, or a list of them, known by the time that a loop starts. */
 export interface Values {
@@ -17,12 +27,26 @@ export interface Values {
 export interface Bound {
   readonly expression: Expression;
   readonly inclusive: boolean;
+  /**
+   * With these, it bounds several paths at once, as in `[doc.a, doc.b] > expression`: each later one counts only where
+   * those before it tie. The first is the condition's own. If the expression gives no array, nothing is ruled out.
+   */
+  readonly paths?: readonly string[];
 }
+
+/** What a text must start with. */
+export interface Prefix {
+  readonly expression: Expression;
+  readonly syntax: PrefixSyntax;
+}
+
+type Side = "lower" | "upper";
 
 /** `path` is written as an index writes its fields: `address.city`, `tags[*]`. */
 export type Condition = { readonly path: string } & (
   | { readonly kind: "equal"; readonly values: Values }
-  | { readonly kind: "lower" | "upper"; readonly bound: Bound }
+  | { readonly kind: Side; readonly bound: Bound }
+  | { readonly kind: "prefix"; readonly prefix: Prefix }
   | { readonly kind: "notNull" }
 );
 
@@ -56,6 +80,10 @@ const MIRRORED: Partial<Record<Comparison, Comparison>> = {
   ">=": "<=",
 };
 
+/** An `||` is read in the light of at most this many of the bounds beside it. */
+const MOST_BOUNDS_BESIDE = 16;
+const MOST_BOUNDED_PATHS = 8;
+
 class ConditionReader {
   readonly #loop: LoopFilters;
 
@@ -64,14 +92,24 @@ class ConditionReader {
   }
 
   conditionsIn(filters: readonly Expression[]): Condition[] {
-    return filters.flatMap((filter) => this.#conditionIn(filter) ?? []);
+    const plain = filters.flatMap((filter) => this.#conditionIn(filter) ?? []);
+    const beside = plain.filter((condition) => "bound" in condition).slice(0, MOST_BOUNDS_BESIDE);
+    const ofAlternatives = filters.flatMap((filter) => {
+      const branches = operandsOf("||", filter);
+      if (branches.length === 1) return [];
+      return sharedBy(
+        branches.map((branch) => this.conditionsIn(operandsOf("&&", branch))),
+        beside,
+      );
+    });
+    return [...plain, ...ofAlternatives];
   }
 
   #conditionIn(filter: Expression): Condition | undefined {
     if (filter.kind === "quantified") return this.#overlap(filter);
+    if (filter.kind === "call") return this.#prefix(filter);
     if (filter.kind !== "binary") return undefined;
     const { operator, left, right } = filter;
-    if (operator === "||") return this.#alternatives(operandsOf("||", filter));
     if (operator === "IN")
       return (
         equal(this.#pathOf(left), this.#known(right, true)) ?? equal(this.#elementsOf(right), this.#known(left, false))
@@ -81,16 +119,38 @@ class ConditionReader {
   }
 
   #compared(attribute: Expression, operator: Comparison, expression: Expression): Condition | undefined {
+    if (attribute.kind === "array") return this.#comparedTogether(attribute.items, operator, expression);
     const path = this.#pathOf(attribute);
     if (path === undefined || !this.#loop.isKnownBefore(expression)) return undefined;
     if (operator === "==") return equal(path, { expression, isList: false });
     if (operator === "!=")
       return expression.kind === "literal" && expression.value === null ? { path, kind: "notNull" } : undefined;
-    return {
-      path,
-      kind: operator.startsWith(">") ? "lower" : "upper",
-      bound: { expression, inclusive: operator.endsWith("=") },
-    };
+    return { path, kind: sideOf(operator), bound: { expression, inclusive: operator.endsWith("=") } };
+  }
+
+  /** `[d.a, d.b] > @last` */
+  #comparedTogether(items: readonly Expression[], operator: Comparison, expression: Expression): Condition | undefined {
+    const paths: string[] = [];
+    for (const item of items.slice(0, MOST_BOUNDED_PATHS)) {
+      const path = this.#pathOf(item);
+      if (path === undefined) break;
+      paths.push(path);
+    }
+    const [path] = paths;
+    if (path === undefined || !/[<>]/.test(operator) || !this.#loop.isKnownBefore(expression)) return undefined;
+    const inclusive = operator.endsWith("=") || paths.length < items.length;
+    return { path, kind: sideOf(operator), bound: { expression, inclusive, paths } };
+  }
+
+  /** `d.a LIKE "x%"` and `STARTS_WITH(d.a, "x")`. */
+  #prefix({ name, args: [text, expression, option] }: Expression & { kind: "call" }): Condition | undefined {
+    const path = text && this.#pathOf(text);
+    if (path === undefined || expression === undefined || !this.#loop.isKnownBefore(expression)) return undefined;
+    const prefix = (syntax: PrefixSyntax): Condition => ({ path, kind: "prefix", prefix: { expression, syntax } });
+    if (name === "STARTS_WITH") return option === undefined ? prefix("plain") : undefined;
+    if (name !== "LIKE") return undefined;
+    // What matches with regard to case also matches without.
+    return prefix(option === undefined || (option.kind === "literal" && !option.value) ? "like" : "likeAnyCase");
   }
 
   /** `list ANY == d.a` and `list ANY IN d.tags`. */
@@ -105,23 +165,6 @@ class ConditionReader {
     return (
       equal(this.#pathOf(right), this.#known(left, true)) ?? equal(this.#elementsOf(left), this.#known(right, false))
     );
-  }
-
-  /** `d.a == 1 || d.a == 2` is `d.a IN [1, 2]`. */
-  #alternatives(operands: readonly Expression[]): Condition | undefined {
-    const conditions = this.conditionsIn(operands);
-    const [first] = conditions;
-    const items = conditions.flatMap((condition) => {
-      const fits =
-        condition.kind === "equal" &&
-        condition.path === first?.path &&
-        !condition.values.isList &&
-        !condition.values.areIds;
-      return fits ? condition.values.expression : [];
-    });
-    return items.length === operands.length
-      ? equal(first?.path, { expression: { kind: "array", items }, isList: true })
-      : undefined;
   }
 
   #known(expression: Expression, isList: boolean): Values | undefined {
@@ -147,4 +190,96 @@ function equal(path: string | undefined, values: Values | undefined): Condition 
   return path === "_id"
     ? { path: "_key", kind: "equal", values: { ...values, areIds: true } }
     : { path, kind: "equal", values };
+}
+
+function sideOf(operator: Comparison): Side {
+  return operator.startsWith(">") ? "lower" : "upper";
+}
+
+/** The conditions of one branch of an `||`. */
+type Branch = readonly Condition[];
+
+/** What holds whichever branch is true, given that `beside` does. */
+function sharedBy(branches: readonly Branch[], beside: Branch): Condition[] {
+  if (branches.some(({ length }) => length === 0)) return [];
+  const paths = new Set(branches[0]?.map(({ path }) => path));
+  const informed = branches.map((branch) => [...branch, ...beside]);
+  const bounds = (["lower", "upper"] as const).flatMap((kind) =>
+    boundedPaths(branches, kind).flatMap((path): Condition[] => {
+      const shared = sharedBound(informed, kind, path, MOST_BOUNDED_PATHS);
+      if (shared === undefined) return [];
+      const { paths, items, inclusive } = shared;
+      if (paths.length === 1) return [{ path, kind, bound: { expression: items[0] as Expression, inclusive } }];
+      return [{ path, kind, bound: { expression: { kind: "array", items }, inclusive, paths } }];
+    }),
+  );
+  return [...[...paths].flatMap((path) => sharedEquality(branches, path) ?? []), ...bounds];
+}
+
+/** `d.a == 1 || d.a == 2` implies `d.a IN [1, 2]`. */
+function sharedEquality(branches: readonly Branch[], path: string): Condition | undefined {
+  const all: Values[] = [];
+  for (const branch of branches) {
+    const equality = equalityOn(branch, path);
+    if (equality === undefined) return undefined;
+    all.push(equality.values);
+  }
+  if (all.every((values) => isDeepStrictEqual(values, all[0])))
+    return { path, kind: "equal", values: all[0] as Values };
+  if (all.some(({ isList, areIds }) => isList || areIds)) return undefined;
+  return equal(path, { expression: { kind: "array", items: all.map(({ expression }) => expression) }, isList: true });
+}
+
+/** A bound on one path or several, with an expression for each. */
+interface Steps {
+  readonly paths: readonly string[];
+  readonly items: readonly Expression[];
+  readonly inclusive: boolean;
+}
+
+/**
+ * Recognises keyset paging: `d.a > @a || (d.a == @a && d.b > @b)` implies `[d.a, d.b] > [@a, @b]`. Every branch must
+ * bound the path by the same expression. The branches that allow a tie may then agree on a next path in the same way.
+ */
+function sharedBound(branches: readonly Branch[], side: Side, path: string, mostPaths: number): Steps | undefined {
+  const stepsIn = (branch: Branch): Steps[] =>
+    branch.flatMap((condition) => (condition.path === path && stepsOf(condition, side)) || []);
+  const item = stepsIn(branches[0] ?? [])[0]?.items[0];
+  if (item === undefined) return undefined;
+  const onTies: Branch[] = [];
+  for (const branch of branches) {
+    const own = stepsIn(branch).filter(({ items }) => isDeepStrictEqual(items[0], item));
+    if (own.length === 0) return undefined;
+    if (own.some(({ paths, inclusive }) => paths.length === 1 && !inclusive)) continue;
+    onTies.push([...own.flatMap((steps) => afterFirst(steps, side)), ...branch.filter((other) => other.path !== path)]);
+  }
+  for (const next of mostPaths > 1 ? boundedPaths(onTies, side) : []) {
+    const rest = sharedBound(onTies, side, next, mostPaths - 1);
+    if (rest !== undefined) return { ...rest, paths: [path, ...rest.paths], items: [item, ...rest.items] };
+  }
+  return { paths: [path], items: [item], inclusive: onTies.length > 0 };
+}
+
+/** An equality is a bound on both sides. */
+function stepsOf(condition: Condition, side: Side): Steps | undefined {
+  if (condition.kind === "equal") {
+    const { expression, isList, areIds } = condition.values;
+    return isList || areIds ? undefined : { paths: [condition.path], items: [expression], inclusive: true };
+  }
+  if (condition.kind !== side || !("bound" in condition)) return undefined;
+  const { expression, inclusive, paths } = condition.bound;
+  if (paths === undefined) return { paths: [condition.path], items: [expression], inclusive };
+  const isSpelledOut = expression.kind === "array" && expression.items.length === paths.length;
+  return isSpelledOut ? { paths, items: expression.items, inclusive } : undefined;
+}
+
+/** What is left of a bound where its first path ties. */
+function afterFirst({ paths: [, ...paths], items: [, ...items], inclusive }: Steps, kind: Side): Condition[] {
+  const [path] = paths;
+  return path === undefined ? [] : [{ path, kind, bound: { expression: { kind: "array", items }, inclusive, paths } }];
+}
+
+function boundedPaths(branches: readonly Branch[], side: Side): string[] {
+  const paths = branches.flatMap((branch) => branch.flatMap(({ kind, path }) => (kind === side ? path : [])));
+  return [...new Set(paths)].slice(0, MOST_BOUNDED_PATHS);
 }

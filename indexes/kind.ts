@@ -10,13 +10,17 @@
  *   every copy        `tuplesOf`
  *   a leader          `expiredBelow`
  *   the optimizer     `accessPaths`, and then `inputsOf`, `heldPaths` and `print` of the look-up that it chose
+ *   a query's run     `compile`
  */
-import type { Expression, SortKey, Variable } from "../aql/query.ts";
+import type { Expression, Row, SortKey } from "../aql/query.ts";
+import type { Run } from "../aql/run/run.ts";
+import type { IndexEntry, ScanSource } from "../aql/storage.ts";
 import type { ArangoError } from "../common/errors.ts";
 import type { IndexSpec } from "../common/plan/commands.ts";
 import type { CollectionRecord, IndexId, IndexRecord, IndexShape } from "../common/plan/records.ts";
 import type { Value, ValueObject } from "../common/values/value.ts";
-import type { Condition, Values } from "./conditions.ts";
+import type { Condition, LoopFilters, Prefix, Values } from "./conditions.ts";
+import type { Found } from "./cursors.ts";
 
 export interface IndexKind<L extends Lookup = Lookup> {
   /** Its name in the API, and then the aliases of that. */
@@ -50,13 +54,37 @@ export interface IndexKind<L extends Lookup = Lookup> {
 /** How queries read a kind of index. Only these methods look inside its look-ups. */
 export interface IndexReads<L extends Lookup = Lookup> {
   /** The ways in which the index could serve a loop, if any. The optimizer chooses among those of all indexes. */
-  accessPaths(index: IndexRecord, request: AnalyzedRequest): AccessPath<L>[];
+  accessPaths(index: IndexRecord, request: AccessRequest): AccessPath<L>[];
   /** All the expressions that the look-up evaluates. */
   inputsOf(lookup: L): Expression[];
   /** The paths whose values the entries hold. A query that reads no others need fetch no document. */
   heldPaths(lookup: L): string[];
   /** The look-up's condition, for `explain`. */
   print(lookup: L, printExpression: (expression: Expression) => string): string;
+  /** Called once for a plan, on each DB server that runs it. */
+  compile(lookup: L): CompiledLookup;
+  /** The lists of paths whose values its estimates ask about. Shards sample each list as one value. */
+  sampledPaths(index: IndexShape): string[][];
+}
+
+export interface CompiledLookup {
+  /** It may find a document more than once. The reader then passes on only the first. */
+  readonly mayRepeat: boolean;
+  /** Whether the index may lack a match for this row. Every document is read then. */
+  mayMiss(row: Row, run: Run): boolean;
+  /** Yields what the reader makes of each match. */
+  find<T>(row: Row, reader: ShardReader<T>): Found<T>;
+}
+
+/** One shard, for one run of a loop. `T` is whatever the loop takes from a look-up. */
+export interface ShardReader<T> {
+  readonly run: Run;
+  readonly source: ScanSource;
+  readonly reverse: boolean;
+  /** To yield before reading much more, so that a limit can say that it has had enough. */
+  readonly flush: T;
+  fromEntry(entry: IndexEntry, lookup: Lookup): T | undefined;
+  fromText(stored: string): T | undefined;
 }
 
 /** Reads a definition's attributes by type, and refuses those of another. */
@@ -79,24 +107,12 @@ export interface Lookup {
   };
 }
 
-/** A loop over a collection, and what the rest of its query does with the documents. */
-export interface LoopFilters {
-  readonly variable: Variable;
-  /** Every row must pass each of these. None is an `&&`, and aliases of the document's attributes are resolved. */
-  readonly filters: readonly Expression[];
-  /** Whether a DB server can evaluate the expression before the loop starts. */
-  readonly isKnownBefore: (expression: Expression) => boolean;
-}
-
 export interface AccessRequest extends LoopFilters {
+  /** What the filters say about single attributes. */
+  readonly conditions: readonly Condition[];
   /** The sort that an index in the right order would spare. Aliases are resolved here too. */
   readonly sortKeys?: readonly SortKey[] | undefined;
   readonly estimator: CollectionEstimator;
-}
-
-export interface AnalyzedRequest extends AccessRequest {
-  /** What the filters say about single attributes. */
-  readonly conditions: readonly Condition[];
 }
 
 /** A look-up, with what it gives and what it takes each time that it runs. It may find too much, but never too little. */
@@ -111,15 +127,13 @@ export interface AccessPath<L extends Lookup = Lookup> {
   readonly seeks: number;
   /** How many of those come before the first row, so that no limit can save them. */
   readonly seeksUpFront: number;
-  /** Each seek asks for one value of all the fields, which costs far less than opening a range. */
-  readonly isPoint: boolean;
   /** The entries that it reads, on all shards together. */
   readonly entries: number;
   /** Its entries are the documents, so none has to be fetched. */
   readonly holdsDocuments: boolean;
 }
 
-/** What a kind may ask about a collection's contents. The answers are estimates, but for the last. */
+/** What a kind may ask about a collection's contents. The answers are estimates, but for the last two. */
 export interface CollectionEstimator {
   readonly documents: number;
   /** The share of the documents that meet all the conditions. */
@@ -127,4 +141,6 @@ export interface CollectionEstimator {
   countOf(values: Values): number;
   /** If this says no, the plan is used only for bind values for which that is true. */
   mayBeNull(values: Values): boolean;
+  /** Whether it rules anything out, as `"a%"` does and `"%a"` does not. `undefined` if only the run can tell. */
+  narrows(prefix: Prefix): boolean | undefined;
 }

@@ -4,9 +4,16 @@ import { invariant, notImplemented, refusal } from "../common/errors.ts";
 import type { IndexSpec } from "../common/plan/commands.ts";
 import type { CollectionRecord, IndexRecord } from "../common/plan/records.ts";
 import { valuesEqual } from "../common/values/order.ts";
-import { conditionsIn } from "./conditions.ts";
 import { EDGE } from "./edge/edge.ts";
-import type { AccessPath, AccessRequest, DefinitionReader, IndexKind, IndexReads, Lookup } from "./kind.ts";
+import type {
+  AccessPath,
+  AccessRequest,
+  CompiledLookup,
+  DefinitionReader,
+  IndexKind,
+  IndexReads,
+  Lookup,
+} from "./kind.ts";
 import { PERSISTENT } from "./persistent/persistent.ts";
 import { PRIMARY } from "./primary/primary.ts";
 import { TTL } from "./ttl/ttl.ts";
@@ -92,8 +99,7 @@ export function usableIndexes(collection: CollectionRecord): IndexRecord[] {
 
 /** Every way in which one of the indexes could serve the loop, in the order of the indexes. */
 export function accessPaths(indexes: readonly IndexRecord[], request: AccessRequest): AccessPath[] {
-  const analyzed = { ...request, conditions: conditionsIn(request) };
-  return indexes.flatMap((index) => readsOf(index).accessPaths(index, analyzed));
+  return indexes.flatMap((index) => readsOf(index).accessPaths(index, request));
 }
 
 export function inputsOf(lookup: Lookup): Expression[] {
@@ -106,6 +112,10 @@ export function heldPaths(lookup: Lookup): string[] {
 
 export function printLookup(lookup: Lookup, printExpression: (expression: Expression) => string): string {
   return readsOf(lookup.index).print(lookup, printExpression);
+}
+
+export function compileLookup(lookup: Lookup): CompiledLookup {
+  return readsOf(lookup.index).compile(lookup);
 }
 
 function readsOf(index: { readonly type: string }): IndexReads {

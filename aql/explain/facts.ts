@@ -2,7 +2,7 @@
 import type { CollectionId, CollectionRecord, IndexId, ShardRecord } from "../../common/plan/records.ts";
 import { shardOfValues } from "../../common/sharding/shard-keys.ts";
 import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
-import type { RangeLookup } from "../../indexes/sorted/access.ts";
+import type { RangeLookup } from "../../indexes/sorted/ranges.ts";
 import { LIST_ROWS } from "../plan/access.ts";
 import type { CollectionRef, Remote, Scan, Values, Window } from "../plan/operators.ts";
 import type { Expression } from "../query.ts";

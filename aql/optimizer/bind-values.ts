@@ -110,6 +110,7 @@ export class BindValues {
 
   #nameOf(expression: Expression): string {
     if (expression.kind === "parameter") return `@${expression.name}`;
+    if (expression.kind === "array") return `[${expression.items.map((item) => this.#nameOf(item))}]`;
     const name = this.#names.get(expression) ?? String(this.#names.size);
     this.#names.set(expression, name);
     return name;
@@ -126,6 +127,10 @@ function compilePeek(expression: Expression): Peek | undefined {
   if (expression.kind === "literal") return () => expression.value;
   if (expression.kind === "parameter") return (parameters) => attribute(parameters, expression.name);
   if (!isConstant(expression)) return undefined;
+  if (expression.kind === "array" && expression.items.every(({ kind }) => kind === "literal" || kind === "parameter")) {
+    const items = expression.items.map((item) => compilePeek(item) as Peek);
+    return (parameters) => items.map((peek) => peek(parameters) ?? null);
+  }
   const evaluate = compileExpression(expression);
   return (parameters) => {
     let spentBytes = 0;

@@ -9,12 +9,22 @@
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import type { Value, ValueObject } from "../../common/values/value.ts";
-import { type Condition, conditionsIn, type Equality, equalityOn, type Values } from "../../indexes/conditions.ts";
-import type { CollectionEstimator, LoopFilters } from "../../indexes/kind.ts";
+import {
+  type Condition,
+  conditionsIn,
+  type Equality,
+  equalityOn,
+  type LoopFilters,
+  type Prefix,
+  type Values,
+} from "../../indexes/conditions.ts";
+import type { CollectionEstimator } from "../../indexes/kind.ts";
+import { rangesOfPrefix } from "../../indexes/prefixes.ts";
 import { usableIndexes } from "../../indexes/registry.ts";
+import { clip } from "../../indexes/sorted/ranges.ts";
 import { endsOfRange, operandsOf } from "../compile/walk.ts";
 import type { Expression } from "../query.ts";
-import { WHOLE_RANGE } from "../storage.ts";
+import { type IndexRange, WHOLE_RANGE } from "../storage.ts";
 import { BindValues, isConstant, magnitudeOf } from "./bind-values.ts";
 import { type CollectionStatistics, type Statistics, shareOfRange, shareOfValue, statisticsKey } from "./statistics.ts";
 
@@ -24,6 +34,7 @@ const DOCUMENT_BYTES = 200;
 const LIST_LENGTH = 10;
 const DOCUMENTS_PER_VALUE = 10;
 const BOUND_SHARE = 1 / 4;
+const PREFIX_SHARE = 1 / 20;
 const FILTER_SHARE = 1 / 3;
 
 /** Of a longer list, only this many values are looked at. */
@@ -95,7 +106,9 @@ export class CollectionEstimates implements CollectionEstimator {
     const conditions: Condition[] = [];
     let share = 1;
     for (const filter of loop.filters) {
-      const own = conditionsIn({ ...loop, filters: [filter] });
+      const own = conditionsIn({ ...loop, filters: [filter] }).filter(
+        (condition) => condition.kind !== "prefix" || this.narrows(condition.prefix) !== false,
+      );
       conditions.push(...own);
       if (own.length === 0) share *= this.#shareOfOtherFilter(loop, filter);
     }
@@ -130,6 +143,12 @@ export class CollectionEstimates implements CollectionEstimator {
 
   mayBeNull({ expression, isList }: Values): boolean {
     return isList || this.#bindValues.isNull(expression) !== false;
+  }
+
+  narrows({ expression, syntax }: Prefix): boolean | undefined {
+    const measure = ([value]: readonly (Value | undefined)[]) =>
+      value === undefined ? undefined : rangesOfPrefix(value, syntax) !== undefined;
+    return this.#bindValues.ask(`narrows ${syntax}`, [expression], measure, (answer) => answer);
   }
 
   #shareOfOtherFilter(loop: LoopFilters, filter: Expression): number {
@@ -200,23 +219,19 @@ export class CollectionEstimates implements CollectionEstimator {
   }
 
   #shareOfBounds(path: string, conditions: readonly Condition[]): number {
-    const bounds = conditions.flatMap((condition) => ("bound" in condition ? condition : []));
-    const guess = (unknown: typeof bounds): number => BOUND_SHARE ** new Set(unknown.map(({ kind }) => kind)).size;
+    const limits = conditions.flatMap((condition) => ("bound" in condition || "prefix" in condition ? condition : []));
     const distribution = this.#statistics?.distributionOf([path]);
-    if (distribution === undefined) return guess(bounds);
+    if (distribution === undefined) return guessedShare(limits);
     const start = conditions.some(({ kind }) => kind === "notNull") ? ABOVE_NULL : WHOLE_RANGE.from;
-    const topic = `range ${path} ${conditions.map((c) => ("bound" in c ? `${c.kind}${c.bound.inclusive}` : c.kind))}`;
-    const expressions = bounds.map(({ bound }) => bound.expression);
-    return this.#peek(topic, expressions, (values) => {
-      let [from, to] = [start, WHOLE_RANGE.to];
-      for (const [i, { kind, bound }] of bounds.entries()) {
+    const expressions = limits.map((limit) => ("bound" in limit ? limit.bound : limit.prefix).expression);
+    return this.#peek(`range ${path} ${start} ${limits.map(formOf)}`, expressions, (values) => {
+      let ranges = [{ from: start, to: WHOLE_RANGE.to }];
+      for (const [i, limit] of limits.entries()) {
         const value = values[i];
-        if (value === undefined) continue;
-        const key = statisticsKey(value) + ((kind === "upper") === bound.inclusive ? "\xff" : "");
-        if (kind === "lower" && key > from) from = key;
-        if (kind === "upper" && key < to) to = key;
+        if (value !== undefined) ranges = narrowed(ranges, limit, value);
       }
-      return shareOfRange(distribution, { from, to }) * guess(bounds.filter((_, i) => values[i] === undefined));
+      const share = ranges.reduce((sum, range) => sum + shareOfRange(distribution, range), 0);
+      return share * guessedShare(limits.filter((_, i) => values[i] === undefined));
     });
   }
 
@@ -242,4 +257,31 @@ export class CollectionEstimates implements CollectionEstimator {
   #clamped(share: number): number {
     return Math.min(1, Math.max(share, 0.5 / this.documents));
   }
+}
+
+/** A condition that allows ranges of values. */
+type Limit = Extract<Condition, { kind: "lower" | "upper" | "prefix" }>;
+
+function guessedShare(limits: readonly Limit[]): number {
+  const kinds = new Set(limits.map(({ kind }) => kind));
+  return kinds.has("prefix") ? PREFIX_SHARE : BOUND_SHARE ** kinds.size;
+}
+
+/** All that `narrowed` goes by, apart from the value. */
+function formOf(limit: Limit): string {
+  if (limit.kind === "prefix") return limit.prefix.syntax;
+  return `${limit.kind} ${limit.bound.inclusive} ${limit.bound.paths !== undefined}`;
+}
+
+/** Of a bound on several paths, only the first counts. */
+function narrowed(ranges: IndexRange[], limit: Limit, value: Value): IndexRange[] {
+  if (limit.kind === "prefix") {
+    return rangesOfPrefix(value, limit.prefix.syntax)?.flatMap((allowed) => clip(ranges, allowed)) ?? ranges;
+  }
+  const { inclusive, paths } = limit.bound;
+  const values = paths === undefined ? [value] : value;
+  if (!Array.isArray(values)) return ranges;
+  const isUpper = limit.kind === "upper";
+  const key = statisticsKey(values[0] ?? null) + ((inclusive || paths !== undefined) === isUpper ? WHOLE_RANGE.to : "");
+  return clip(ranges, isUpper ? { from: WHOLE_RANGE.from, to: key } : { from: key, to: WHOLE_RANGE.to });
 }

@@ -1,64 +1,85 @@
-/** Chooses among the ways in which indexes could serve a loop. */
+/**
+ * Chooses how a loop reads its collection: the cheapest of the ways that its indexes offer, by the estimator's figures.
+ *
+ * An index that narrows the loop is never passed over for a full scan, even if it seems to match most documents. At
+ * worst the index then costs a few times the scan, whereas a scan that was chosen by a wrong estimate has no such bound.
+ */
 import { refusal } from "../../common/errors.ts";
 import type { CollectionRecord, IndexRecord } from "../../common/plan/records.ts";
 import type { Value, ValueObject } from "../../common/values/value.ts";
-import type { Condition, Values } from "../../indexes/conditions.ts";
-import type { CollectionEstimator, Lookup } from "../../indexes/kind.ts";
+import { type Condition, conditionsIn, type LoopFilters, type Values } from "../../indexes/conditions.ts";
+import type { AccessPath, Lookup } from "../../indexes/kind.ts";
 import { accessPaths, usableIndexes } from "../../indexes/registry.ts";
 import { operandsOf } from "../compile/walk.ts";
+import type { CollectionEstimates } from "../optimizer/estimator.ts";
 import type { Expression, SortKey } from "../query.ts";
-import type { Loop } from "./loop.ts";
 import type { Planning } from "./planning.ts";
 
-/** Guesses. Only how they compare matters. */
-export const COLLECTION_ROWS = 1_000_000;
+/** A guess. */
 export const LIST_ROWS = 100;
-const UNSORTED_PENALTY = 2;
+
+/** What the steps of a read cost, in about microseconds of a DB server's time. */
+const SEEK_COST = 20;
+const KEY_COST = 3;
+const ENTRY_COST = 1;
+const FETCH_COST = 4;
+const SCANNED_DOCUMENT_COST = 2;
+const SORTED_ROW_COST = 4;
+/** The matches may lie at the far end of an index's order, so a limit is trusted to save less than it would by chance. */
+const LIMIT_CAUTION = 2;
+/** With fewer documents than this, a scan and a sort could save too little to be preferred to an index in order. */
+const FEW_DOCUMENTS = 1000;
+/** Of the filters with `||`, only the first so many are tried as a union of look-ups. */
+const MOST_UNIONS = 8;
 
 export interface Access {
+  /** Their union. With none, it is a full scan. */
   readonly lookups: readonly Lookup[];
   readonly served: readonly Condition[];
+  /** How many documents it finds each time that it runs, before the filters and any limit. */
   readonly rows: number;
+  /** Of running once on every shard, up to the limit, and of the sort if it leaves that to be done. */
+  readonly cost: number;
   /** It gives the rows in the order that was asked for. */
   readonly isOrdered: boolean;
   readonly reverse: boolean;
 }
 
-const FULL_SCAN: Access = { lookups: [], served: [], rows: COLLECTION_ROWS, isOrdered: false, reverse: false };
-
 export interface AccessRequest {
   readonly collection: CollectionRecord;
   readonly options: ValueObject;
-  readonly loop: Loop;
+  readonly loop: Omit<LoopFilters, "filters">;
   readonly filters: readonly Expression[];
   readonly order: readonly SortKey[] | undefined;
+  /** The limit after the filters and that sort, if the loop may stop once it is reached. */
+  readonly limit?: { readonly offset: Expression; readonly count: Expression } | undefined;
 }
 
 export function chooseAccess(planning: Planning, request: AccessRequest): Access {
+  const access = bestAccess(planning, request);
+  if (access.lookups.length > 0) planning.applies("use-indexes");
+  return access;
+}
+
+/** As `chooseAccess`, for a plan that is only being weighed. */
+export function bestAccess(planning: Planning, request: AccessRequest): Access {
   const { collection, options } = request;
-  if (options.disableIndex === true || !planning.allows("use-indexes")) return FULL_SCAN;
+  const chooser = new Chooser(planning, request);
+  if (options.disableIndex === true || !planning.allows("use-indexes")) return chooser.fullScan();
   const indexes = usableIndexes(collection);
-  const estimator = planning.estimator.of(collection);
   const hints = [options.indexHint ?? []].flat();
   const known = new Set<Value>(indexes.map(({ name }) => name));
-  const hinted = [...new Set(hints.filter((name) => known.has(name)))]
-    .map((name) =>
-      bestOf(
-        indexes.filter((index) => index.name === name),
-        request,
-        estimator,
-      ),
-    )
-    .find((a) => a !== FULL_SCAN);
-  if (hinted === undefined && hints.length > 0 && options.forceIndexHint === true) {
+  for (const name of new Set(hints.filter((hint) => known.has(hint)))) {
+    const hinted = cheapest(chooser.waysThrough(indexes.filter((index) => index.name === name)));
+    if (hinted !== undefined) return hinted;
+  }
+  if (hints.length > 0 && options.forceIndexHint === true) {
     throw refusal(
       "QUERY_FORCED_INDEX_HINT_UNUSABLE",
       `could not use index hint to serve query; tried ${hints.join(", ")}`,
     );
   }
-  const access = hinted ?? bestOf(indexes, request, estimator);
-  if (access !== FULL_SCAN) planning.applies("use-indexes");
-  return access;
+  return chooser.bestOf(indexes);
 }
 
 export function rowsIn({ expression, isList }: Values): number {
@@ -67,44 +88,107 @@ export function rowsIn({ expression, isList }: Values): number {
   return expression.kind === "literal" && Array.isArray(expression.value) ? expression.value.length : LIST_ROWS;
 }
 
-function bestOf(
-  indexes: readonly IndexRecord[],
-  { loop, filters, order }: AccessRequest,
-  estimator: CollectionEstimator,
-): Access {
-  const cheapest = (candidates: readonly Access[]): Access => {
-    const cost = ({ rows, isOrdered }: Access): number =>
-      order === undefined || isOrdered ? rows : rows * UNSORTED_PENALTY;
-    return candidates.reduce(
-      (best, access) => (best === FULL_SCAN || cost(access) < cost(best) ? access : best),
-      FULL_SCAN,
-    );
-  };
-  const { variable, isKnownBefore } = loop;
-  const serving = (filters: readonly Expression[], sortKeys?: readonly SortKey[]): Access[] =>
-    accessPaths(indexes, { variable, filters, isKnownBefore, sortKeys, estimator }).map(
-      ({ lookup, served, entries, isOrdered, reverse }) => ({
-        lookups: [lookup],
-        served,
-        rows: entries,
-        isOrdered,
-        reverse,
-      }),
-    );
+/** Of equals, the one that serves the most conditions, since those count for more once the collection has grown. */
+function cheapest(ways: readonly Access[]): Access | undefined {
+  return ways.toSorted((a, b) => a.cost - b.cost || b.served.length - a.served.length)[0];
+}
 
-  // An OR can be served if each of its branches can, by whatever index.
-  const unions = filters.flatMap((filter): Access[] => {
-    const branches = operandsOf("||", filter).map((branch) => operandsOf("&&", branch));
-    const parts = branches.length === 1 ? [FULL_SCAN] : branches.map((own) => cheapest(serving([...own, ...filters])));
-    if (parts.includes(FULL_SCAN)) return [];
-    return [
-      {
-        ...FULL_SCAN,
-        lookups: parts.flatMap(({ lookups }) => lookups),
-        served: parts.flatMap(({ served }) => served),
-        rows: parts.reduce((sum, { rows }) => sum + rows, 0),
-      },
-    ];
-  });
-  return cheapest([...serving(filters, order), ...unions]);
+class Chooser {
+  readonly #request: AccessRequest;
+  readonly #loop: LoopFilters;
+  readonly #estimator: CollectionEstimates;
+  /** How many rows the shards must give between them before the limit is sure to be reached. */
+  readonly #wantedRows: number;
+  /** How many documents pass all the filters. Only a sort or a limit needs this. */
+  readonly #matches: number;
+
+  constructor({ estimator }: Planning, request: AccessRequest) {
+    const { collection, loop, filters, order, limit } = request;
+    this.#request = request;
+    this.#loop = { variable: loop.variable, filters, isKnownBefore: loop.isKnownBefore };
+    this.#estimator = estimator.of(collection);
+    const numberOf = (part: Expression): number => estimator.bindValues.numberOf(part) ?? Number.POSITIVE_INFINITY;
+    const end = limit === undefined ? Number.POSITIVE_INFINITY : numberOf(limit.offset) + numberOf(limit.count);
+    this.#wantedRows = Math.max(1, end) * collection.shards.length;
+    const share = order === undefined && limit === undefined ? 1 : this.#estimator.filterSelectivity(this.#loop);
+    this.#matches = this.#estimator.documents * share;
+  }
+
+  bestOf(indexes: readonly IndexRecord[]): Access {
+    const ways = this.waysThrough(indexes);
+    const mayScan = this.#estimator.documents >= FEW_DOCUMENTS && ways.every(({ served }) => served.length === 0);
+    return cheapest(mayScan ? [...ways, this.fullScan()] : ways) ?? this.fullScan();
+  }
+
+  fullScan(): Access {
+    const rows = this.#estimator.documents;
+    const cost = this.#costOf(this.#request.collection.shards.length * SEEK_COST, rows * SCANNED_DOCUMENT_COST, false);
+    return { lookups: [], served: [], rows, cost, isOrdered: false, reverse: false };
+  }
+
+  waysThrough(indexes: readonly IndexRecord[]): Access[] {
+    const [loop, estimator] = [this.#loop, this.#estimator];
+    const conditions = conditionsIn(loop);
+    const single = accessPaths(indexes, { ...loop, conditions, sortKeys: this.#request.order, estimator });
+    const unions = loop.filters
+      .map((filter) => operandsOf("||", filter))
+      .filter(({ length }) => length > 1)
+      .slice(0, MOST_UNIONS)
+      .flatMap((branches) => this.#union(indexes, branches, conditions) ?? []);
+    return [...single.map((path) => this.#accessBy([path])), ...unions];
+  }
+
+  /** An `||` can be served if each of its branches can, by whatever index. */
+  #union(
+    indexes: readonly IndexRecord[],
+    branches: readonly Expression[],
+    beside: readonly Condition[],
+  ): Access | undefined {
+    const parts: AccessPath[] = [];
+    for (const branch of branches) {
+      const own = { ...this.#loop, filters: operandsOf("&&", branch) };
+      const filters = [...own.filters, ...this.#loop.filters];
+      const conditions = [...conditionsIn(own), ...beside];
+      const paths = accessPaths(indexes, { ...own, filters, conditions, estimator: this.#estimator });
+      const [best] = paths.toSorted((a, b) => this.#wholeCostOf(a) - this.#wholeCostOf(b));
+      if (best === undefined) return undefined;
+      parts.push(best);
+    }
+    return this.#accessBy(parts);
+  }
+
+  #accessBy(parts: readonly AccessPath[]): Access {
+    const sum = (figure: (part: AccessPath) => number): number =>
+      parts.reduce((total, part) => total + figure(part), 0);
+    const { isOrdered, reverse } = parts[0] as AccessPath;
+    const upFront = sum((part) => part.seeksUpFront * this.#seekCostOf(part));
+    return {
+      lookups: parts.map(({ lookup }) => lookup),
+      served: parts.flatMap(({ served }) => served),
+      rows: Math.min(
+        sum(({ entries }) => entries),
+        this.#estimator.documents,
+      ),
+      cost: this.#costOf(upFront, sum((part) => this.#wholeCostOf(part)) - upFront, isOrdered),
+      isOrdered,
+      reverse,
+    };
+  }
+
+  #wholeCostOf(path: AccessPath): number {
+    const each = path.holdsDocuments ? SCANNED_DOCUMENT_COST : ENTRY_COST + FETCH_COST;
+    return path.seeks * this.#seekCostOf(path) + path.entries * each;
+  }
+
+  /** On all the shards. */
+  #seekCostOf({ holdsDocuments, served }: AccessPath): number {
+    const isByKey = holdsDocuments && served[0]?.kind === "equal";
+    return this.#request.collection.shards.length * (isByKey ? KEY_COST : SEEK_COST);
+  }
+
+  /** A limit saves part of `rest`, unless a sort has to see every row first. */
+  #costOf(upFront: number, rest: number, isOrdered: boolean): number {
+    if (this.#request.order !== undefined && !isOrdered) return upFront + rest + this.#matches * SORTED_ROW_COST;
+    return upFront + rest * Math.min(1, (LIMIT_CAUTION * this.#wantedRows) / this.#matches);
+  }
 }

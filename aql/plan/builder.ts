@@ -166,6 +166,12 @@ class Builder {
     return ahead?.kind === "limit" ? ahead : undefined;
   }
 
+  /** The limit that can stop the loop which is being planned, if an index does any sort before it. */
+  #limitAfterLoop(isSorted: boolean): StatementOf<"limit"> | undefined {
+    const ahead = this.#rest.filter((statement) => !isRowByRow(statement))[isSorted ? 1 : 0];
+    return ahead?.kind === "limit" && ahead !== this.#site.counted ? ahead : undefined;
+  }
+
   #countFor(limit: Statement | undefined): void {
     if (limit === undefined || limit !== this.#site.counted || this.#hasCounted) return;
     this.#add({ kind: "countRows" });
@@ -222,6 +228,7 @@ class Builder {
       loop,
       filters: loop.filters,
       order,
+      limit: this.#hasLooped ? undefined : this.#limitAfterLoop(order !== undefined),
     });
     const keys =
       this.#site.runs * this.#rows > FEW_ROWS && !this.#site.readsOwnWrites ? hashKeysFor(loop, access) : undefined;

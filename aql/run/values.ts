@@ -1,9 +1,9 @@
 /** The values that a condition compares with, for one row, as routing and index look-ups need them. */
 import type { Value } from "../../common/values/value.ts";
+import type { Values } from "../../indexes/conditions.ts";
 import { compileExpression, compileList } from "../compile/compile.ts";
 import { toInteger } from "../compile/operators.ts";
 import { endsOfRange } from "../compile/walk.ts";
-import type { Values } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import type { Run } from "./run.ts";
 

@@ -129,8 +129,3 @@ export function membersOf({ edgeDefinitions = [], orphanCollections = [] }: Grap
   const connected = edgeDefinitions.flatMap(({ collection, from, to }) => [collection, ...from, ...to]);
   return [...new Set([...connected, ...orphanCollections])];
 }
-
-/** Every collection has these, so a dump need not. */
-export function isBuiltIn({ type }: IndexDefinition): boolean {
-  return type === "primary" || type === "edge";
-}

@@ -63,6 +63,13 @@ export function encodePlainText(text: string): string | undefined {
   return String.fromCharCode(...bytes);
 }
 
+/** Starts the encoding of each string that starts with `text`, and of those that differ there only in case or accents. */
+export function encodeTextPrefix(text: string): string {
+  const bytes: number[] = [Tag.string];
+  writeLetters(bytes, new WeightReader(text, Level.letter));
+  return Buffer.from(bytes.slice(0, -1)).toString("latin1");
+}
+
 export function encodeAnyValue(value: Value): string {
   const bytes: number[] = [];
   writeValue(bytes, value);

@@ -3,7 +3,7 @@ import type { IndexRange } from "../../aql/storage.ts";
 import { keyOf } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
-import { type KeyRange, type KeyValueReader, prefixRange, type Row } from "../../common/storage/key-value.ts";
+import { isWithin, type KeyRange, type KeyValueReader, prefixRange, type Row } from "../../common/storage/key-value.ts";
 import { rowsOf } from "../mvcc/layer.ts";
 import { type Pace, SLICE_ROWS, type Slices, storedSlices } from "../mvcc/slices.ts";
 import { SortedRows } from "../mvcc/sorted-rows.ts";
@@ -23,11 +23,13 @@ export function storedRange(prefix: string, { from, to }: IndexRange): KeyRange 
 
 export function* storedEntries(store: Scanner, prefix: string, range: IndexRange, pace: Pace): Slices {
   const isCut = (row: string): boolean => cutPartOf(row) !== undefined;
+  const isWidened = Math.max(range.from.length, range.to.length) > CUT_BYTES;
   for (let rest = storedRange(prefix, range); ; ) {
     let cut: Row<string> | undefined;
     for (const slice of storedSlices(store, rest, pace, isCut)) {
       if (slice.length > 0 && isCut((slice.at(-1) as Row<string>).value)) cut = slice.pop();
-      yield slice.map(({ key, value }) => ({ key: key.slice(prefix.length), value }));
+      const rows = slice.map(({ key, value }) => ({ key: key.slice(prefix.length), value }));
+      yield isWidened ? rows.filter(({ key }) => isWithin(range, key)) : rows;
     }
     if (cut === undefined) return;
     const start = cut.key.slice(prefix.length, prefix.length + CUT_BYTES);
@@ -64,7 +66,7 @@ function* cutEntries(store: Scanner, prefix: string, start: string, range: Index
   for (const slice of storedSlices(store, prefixRange(prefix + start), { reverse: false, count: SLICE_ROWS })) {
     for (const { key, value } of slice) {
       const [form, values] = [key.slice(0, formEnd), start + cutPartOf(value)];
-      if (values < range.from || values >= range.to || wholeValues.has(form)) continue;
+      if (values + ENTRIES_END <= range.from || values >= range.to || wholeValues.has(form)) continue;
       wholeValues.set(form, values);
       bytes += form.length + values.length;
     }
@@ -73,7 +75,8 @@ function* cutEntries(store: Scanner, prefix: string, start: string, range: Index
   }
   for (const [form, values] of [...wholeValues].sort(([, a], [, b]) => (a < b !== pace.reverse ? -1 : 1))) {
     for (const slice of storedSlices(store, prefixRange(form), pace)) {
-      yield slice.map(({ key, value }) => ({ key: values + key.slice(formEnd), value }));
+      const rows = slice.map(({ key, value }) => ({ key: values + key.slice(formEnd), value }));
+      yield rows.filter(({ key }) => isWithin(range, key));
     }
   }
 }

@@ -4,7 +4,8 @@
  */
 import type { IndexRecord } from "../../common/plan/records.ts";
 import type { IndexKind } from "../kind.ts";
-import { type RangeLookup, SORTED_READS } from "../sorted/access.ts";
+import { SORTED_READS } from "../sorted/access.ts";
+import type { RangeLookup } from "../sorted/ranges.ts";
 import { sortedTuples } from "../sorted/tuples.ts";
 
 export const FROM_INDEX = 1;

@@ -3,7 +3,8 @@ import { refusal } from "../../common/errors.ts";
 import { attributeOf } from "../../common/sharding/shard-keys.ts";
 import { isExpanded, parseFields, parseStoredValues } from "../fields.ts";
 import type { IndexKind } from "../kind.ts";
-import { type RangeLookup, SORTED_READS } from "../sorted/access.ts";
+import { SORTED_READS } from "../sorted/access.ts";
+import type { RangeLookup } from "../sorted/ranges.ts";
 import { sortedTuples } from "../sorted/tuples.ts";
 
 export const PERSISTENT: IndexKind<RangeLookup> = {

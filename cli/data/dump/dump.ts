@@ -4,6 +4,7 @@ import { SYSTEM_DATABASE } from "../../../common/plan/records.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
 import { VERSION } from "../../../common/version.ts";
+import { isBuiltIn } from "../../../indexes/registry.ts";
 import { CommandFailed } from "../../client/connection.ts";
 import type { CollectionSummary, Database } from "../../client/database.ts";
 import { counted, formatBytes } from "../../cluster/format.ts";
@@ -16,7 +17,6 @@ import {
   GRAPHS,
   type GraphDefinition,
   type IndexDefinition,
-  isBuiltIn,
   MANIFEST_FILE,
   MARKERS,
   type Manifest,

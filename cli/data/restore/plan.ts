@@ -10,6 +10,7 @@ import { defaultWriteConcern } from "../../../common/plan/default-copies.ts";
 import type { EdgeDefinition } from "../../../common/plan/records.ts";
 import type { RestoreScope } from "../../../common/plan/restores.ts";
 import { attributeOf } from "../../../common/sharding/shard-keys.ts";
+import { isBuiltIn } from "../../../indexes/registry.ts";
 import { CommandFailed } from "../../client/connection.ts";
 import { EDGE_COLLECTION } from "../../client/database.ts";
 import { counted } from "../../cluster/format.ts";
@@ -251,7 +252,7 @@ function checkUniqueIndexes({ indexes = [] }: DumpedCollection, collection: Para
   const keys = shardKeys.map(attributeOf);
   const lost = indexes.find(({ type, unique, fields = [] }) => {
     const isEnforced = keys.every((key) => fields.includes(key)) || fields.some((each) => each === smartGraphAttribute);
-    return unique && type !== "primary" && numberOfShards > 1 && !isEnforced;
+    return unique && !isBuiltIn({ type }) && numberOfShards > 1 && !isEnforced;
   });
   if (lost === undefined) return;
   throw new CommandFailed(

@@ -1,9 +1,10 @@
 /** Reads and changes the collections, indexes and graphs of a database, or of what a restore has aside. */
 import { randomUUID } from "node:crypto";
 import { stringifyJson } from "../../../common/values/json.ts";
+import { isBuiltIn } from "../../../indexes/registry.ts";
 import { CommandFailed, Refused } from "../../client/connection.ts";
 import { type Database, EDGE_COLLECTION, pathOf } from "../../client/database.ts";
-import { type GraphDefinition, type IndexDefinition, isBuiltIn, membersOf, type Parameters } from "../dump-format.ts";
+import { type GraphDefinition, type IndexDefinition, membersOf, type Parameters } from "../dump-format.ts";
 import type { Reporter } from "../report.ts";
 import type { RestorePlan } from "./plan.ts";
 

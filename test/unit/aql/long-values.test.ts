@@ -9,14 +9,15 @@ import { parseSteps, piecesOf } from "../../../aql/run/json.ts";
 import { Kept } from "../../../aql/run/kept.ts";
 import { Memory } from "../../../aql/run/memory.ts";
 import { SortedList } from "../../../aql/run/sorted-list.ts";
-import { Spans } from "../../../aql/run/spans.ts";
 import { WholeNumbers } from "../../../aql/run/values.ts";
 import { type IndexRange, WHOLE_RANGE } from "../../../aql/storage.ts";
 import { GiB, MiB } from "../../../common/limits.ts";
+import { joinRanges } from "../../../common/storage/key-value.ts";
 import { encodeIndexValue } from "../../../common/values/index-key.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
 import { valuesEqual } from "../../../common/values/order.ts";
 import type { Value } from "../../../common/values/value.ts";
+import { Spans } from "../../../indexes/sorted/spans.ts";
 import { values } from "../../support/values.ts";
 import { analyzed, Recorder } from "./language/harness.ts";
 
@@ -70,31 +71,40 @@ describe("the ranges of a look-up", () => {
 
   test("are all the combinations of its lists, less those that a reader skips", () => {
     const skips = fc.array(fc.option(fc.array(values, { minLength: 1, maxLength: 4 })), { maxLength: 6 });
-    const property = fc.property(lists, bounds, fc.boolean(), skips, (fields, { from, to }, reverse, places) => {
-      const prefixes = fields.reduce(
-        (heads, list) => heads.flatMap((head) => list.map((value) => head + encodeIndexValue(value))),
-        [""],
-      );
-      let want: IndexRange[] = from < to ? prefixes.map((prefix) => ({ from: prefix + from, to: prefix + to })) : [];
-      if (reverse) want.reverse();
-      const spans = new Spans(fields, { from, to }, reverse, new Recorder());
-      for (let step = 0; want.length > 0; step++) {
-        expect(spans.current).toEqual(want[0]);
-        const place = places[step]?.map(encodeIndexValue).join("").concat("\0");
-        if (place === undefined) spans.next();
-        else spans.skipTo(place);
-        want = want.filter((range, i) =>
-          place === undefined ? i > 0 : reverse ? range.from < place : range.to > place,
+    const property = fc.property(
+      lists,
+      fc.array(bounds, { maxLength: 3 }),
+      fc.boolean(),
+      skips,
+      (fields, ranges, reverse, places) => {
+        const prefixes = fields.reduce(
+          (heads, list) => heads.flatMap((head) => list.map((value) => head + encodeIndexValue(value))),
+          [""],
         );
-      }
-      expect(spans.current).toBeUndefined();
-    });
+        const apart = joinRanges(ranges.filter(({ from, to }) => from < to));
+        let want: IndexRange[] = prefixes.flatMap((prefix) =>
+          apart.map(({ from, to }) => ({ from: prefix + from, to: prefix + to })),
+        );
+        if (reverse) want.reverse();
+        const spans = new Spans(fields, apart, reverse, new Recorder());
+        for (let step = 0; want.length > 0; step++) {
+          expect(spans.current).toEqual(want[0]);
+          const place = places[step]?.map(encodeIndexValue).join("").concat("\0");
+          if (place === undefined) spans.next();
+          else spans.skipTo(place);
+          want = want.filter((range, i) =>
+            place === undefined ? i > 0 : reverse ? range.from < place : range.to > place,
+          );
+        }
+        expect(spans.current).toBeUndefined();
+      },
+    );
     fc.assert(property, SEEDED);
   });
 
   test("are not made where they are skipped", () => {
     const context = new Recorder();
-    const spans = new Spans([new WholeNumbers(1e15, 1), ["x", "y"]], WHOLE_RANGE, false, context);
+    const spans = new Spans([new WholeNumbers(1e15, 1), ["x", "y"]], [WHOLE_RANGE], false, context);
     spans.skipTo(encodeIndexValue(7e14) + encodeIndexValue("z"));
     expect(spans.current?.from).toBe(encodeIndexValue(7e14 + 1) + encodeIndexValue("x"));
     expect(context.spentBytes).toBeLessThan(2000);

@@ -5,11 +5,12 @@
  * skips all that lie before. For `a IN 1..1000000 && b IN ["x", "y"]`, a reader at (1, "x") that meets the entry
  * (70000, "z") goes straight to (70001, "x"). A look-up thus costs the lesser of its ranges and the entries among them.
  */
+
+import type { Run } from "../../aql/run/run.ts";
+import type { Candidates } from "../../aql/run/values.ts";
+import { type IndexRange, WHOLE_RANGE } from "../../aql/storage.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import type { Value } from "../../common/values/value.ts";
-import { type IndexRange, WHOLE_RANGE } from "../storage.ts";
-import type { Run } from "./run.ts";
-import type { Candidates } from "./values.ts";
 
 const PAST_THE_END = "\xff\xff";
 
@@ -18,20 +19,27 @@ export class Spans {
   current: IndexRange | undefined;
   readonly count: number;
   readonly #fields: readonly Field[];
-  readonly #bounds: IndexRange;
+  /** In the order of the walk. */
+  readonly #bounds: readonly IndexRange[];
   readonly #reverse: boolean;
 
-  /** `lists` are for the first fields, each ascending and without repeats. `bounds` are on the next field. */
-  constructor(lists: readonly Candidates[], bounds: IndexRange, reverse: boolean, run: Pick<Run, "spend">) {
+  /** `lists` are for the first fields, each ascending and without repeats. `bounds` are ascending ranges of what follows those. */
+  constructor(lists: readonly Candidates[], bounds: readonly IndexRange[], reverse: boolean, run: Pick<Run, "spend">) {
     this.#fields = lists.map((list) => new Field(list, reverse, run));
-    this.#bounds = bounds;
+    this.#bounds = reverse ? bounds.toReversed() : bounds;
     this.#reverse = reverse;
-    this.count = bounds.from < bounds.to ? lists.reduce((count, { length }) => count * length, 1) : 0;
+    this.count = lists.reduce((count, { length }) => count * length, bounds.length);
     if (this.count > 0) this.skipTo(reverse ? PAST_THE_END : "");
   }
 
-  get hasLists(): boolean {
-    return this.#fields.length > 0;
+  /** How many fields it has a list for. */
+  get depth(): number {
+    return this.#fields.length;
+  }
+
+  /** How long the encoded values of the first `depth` fields are in the current range. */
+  prefixLength(depth: number): number {
+    return this.#fields.slice(0, depth).reduce((length, field) => length + field.encodedAt(field.index).length, 0);
   }
 
   /** The value of the first field in the current range. */
@@ -43,7 +51,8 @@ export class Spans {
   get rest(): IndexRange {
     const { from, to } = this.current as IndexRange;
     const last = this.#fields.map((field) => field.encodedAt(field.length - 1)).join("");
-    return this.#reverse ? { from: last + this.#bounds.from, to } : { from, to: last + this.#bounds.to };
+    const end = this.#bounds.at(-1) as IndexRange;
+    return this.#reverse ? { from: last + end.from, to } : { from, to: last + end.to };
   }
 
   next(): void {
@@ -59,8 +68,10 @@ export class Spans {
   #seek(depth: number, prefix: string, place: string): IndexRange | undefined {
     const field = this.#fields[depth];
     if (field === undefined) {
-      const { from, to } = this.#bounds;
-      return this.#isBehind(prefix, this.#bounds, place) ? undefined : { from: prefix + from, to: prefix + to };
+      const bounds = this.#bounds;
+      const next =
+        bounds[firstNotBefore(0, bounds.length, (i) => this.#isBehind(prefix, bounds[i] as IndexRange, place))];
+      return next && { from: prefix + next.from, to: prefix + next.to };
     }
     const isBehind = (index: number): boolean => this.#isBehind(prefix + field.encodedAt(index), WHOLE_RANGE, place);
     const start = field.prefix === prefix ? field.index : 0;

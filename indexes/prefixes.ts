@@ -1,0 +1,63 @@
+/**
+ * The ranges of an index in which `LIKE "x%"` and `STARTS_WITH` can find a match.
+ *
+ * Invariant: every value that matches lies in them. Two things make that more than one range from "x" to "y":
+ *
+ * - Strings sort by their letters first, and only then by accents and case, so "ab" < "AB1" < "ab2". The range is
+ *   therefore that of the prefix's letters, and the filter drops what differs in the rest.
+ * - LIKE turns any value into text. The number 120 matches "12%", `true` matches "t%", and an array matches "[%".
+ */
+import { toText } from "../aql/casts.ts";
+import { type IndexRange, WHOLE_RANGE } from "../aql/storage.ts";
+import { joinRanges } from "../common/storage/key-value.ts";
+import { encodeIndexValue, encodeTextPrefix } from "../common/values/index-key.ts";
+import type { Value } from "../common/values/value.ts";
+
+/** "plain" is a string, or a list of which any may match, as `STARTS_WITH` takes them. */
+export type PrefixSyntax = "plain" | "like" | "likeAnyCase";
+
+/** The rest of a longer prefix is left to the filter, and so is a longer list. */
+const LONGEST_PREFIX = 256;
+const MOST_PREFIXES = 256;
+
+const BEFORE_WILDCARD = /^(?:\\[%_\\]|[^%_])*/;
+/** These match only their own two cases, which have one letter weight. "k" also matches the Kelvin sign, which has another. */
+const CASED_SIMPLY = /^[ -JL-jl-~]*/;
+const STARTS_NUMBER = /^[-\d][-+.\de]*$/;
+
+const FALSE = startingWith(encodeIndexValue(false));
+const TRUE = startingWith(encodeIndexValue(true));
+const STRINGS = startingWith(encodeTextPrefix(""));
+const NUMBERS: IndexRange = { from: TRUE.to, to: STRINGS.from };
+const ARRAYS: IndexRange = { from: encodeIndexValue([]), to: encodeIndexValue({}) };
+const OBJECTS: IndexRange = { from: ARRAYS.to, to: WHOLE_RANGE.to };
+
+/** Ascending and apart. None holds null. `undefined` if any value may match. */
+export function rangesOfPrefix(argument: Value, syntax: PrefixSyntax): IndexRange[] | undefined {
+  if (syntax === "plain") return rangesOfAny(Array.isArray(argument) ? argument : [argument]);
+  if (typeof argument === "object") return undefined;
+  // The cut may part a backslash from what it escapes, so those at its end do not count.
+  const pattern = toText(argument);
+  const head = pattern.length > LONGEST_PREFIX ? pattern.slice(0, LONGEST_PREFIX).replace(/\\+$/, "") : pattern;
+  const literal = (BEFORE_WILDCARD.exec(head)?.[0] ?? "").replace(/\\([%_\\])/g, "$1");
+  const prefix = syntax === "like" ? literal : (CASED_SIMPLY.exec(literal)?.[0] ?? "").toLowerCase();
+  if (prefix === "") return undefined;
+  return [
+    ...("false".startsWith(prefix) ? [FALSE] : []),
+    ...("true".startsWith(prefix) ? [TRUE] : []),
+    ...(STARTS_NUMBER.test(prefix) ? [NUMBERS] : []),
+    startingWith(encodeTextPrefix(prefix)),
+    ...(prefix.startsWith("[") ? [ARRAYS] : []),
+    ...(prefix.startsWith("{") ? [OBJECTS] : []),
+  ];
+}
+
+/** With a prefix that is no string, each document gives a warning, so none is passed over. */
+function rangesOfAny(prefixes: readonly Value[]): IndexRange[] | undefined {
+  if (prefixes.length > MOST_PREFIXES || !prefixes.every((prefix) => typeof prefix === "string")) return undefined;
+  return joinRanges(prefixes.map((prefix) => startingWith(encodeTextPrefix(prefix.slice(0, LONGEST_PREFIX)))));
+}
+
+function startingWith(start: string): IndexRange {
+  return { from: start, to: start + WHOLE_RANGE.to };
+}
