@@ -39,7 +39,11 @@ test("a server whose flushes never end holds bulk writes back, then all; it stay
   const run = server.process;
   run?.signal("SIGTERM");
   await sleep(500);
-  expect(await run?.kill("SIGTERM")).toEqual({ code: null, signal: "SIGKILL" });
+  run?.signal("SIGTERM");
+  expect(await waitFor("the second signal to end the server", () => run?.exit)).toEqual({
+    code: null,
+    signal: "SIGKILL",
+  });
 });
 
 test.each([

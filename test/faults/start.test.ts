@@ -141,6 +141,14 @@ test("a second start on the same port or directory fails, and the first goes on"
   expect(await readGreeting(client)).toBe("hello");
 });
 
+test("a system that is too old for RocksDB is told what it needs", async () => {
+  const oldLinker = `process.dlopen = () => { throw new Error("libc.so.6: version GLIBC_2.34 not found"); }`;
+  const env = { NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(oldLinker)}` };
+  const start = await spawnStart({ args: ["--dbservers", "1"], env });
+  expect(await start.ended).toMatchObject({ code: 1 });
+  expect(start.output).toContain("too old for RocksDB's native library: it lacks GLIBC_2.34");
+});
+
 test("a root password turns authentication on, and shows in no log or process list", async () => {
   const [data, password] = [temporaryDirectory(), "correct horse"];
   const { start, client } = await startServing({ data, args: ["--dbservers", "1", "--root-password", password] });
