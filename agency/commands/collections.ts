@@ -36,10 +36,12 @@ export function createCollection(plan: Plan, spec: CollectionSpec, owner: string
     ranges = groups.map((group, i) => ({ group: group.id, firstHash: Math.ceil((HASH_SPACE * i) / numberOfShards) }));
   }
   const shards = ranges.map(({ group, firstHash }) => ({ id: ids.next(), group, firstHash }));
-  const homes = groups.length > 0 ? groups : groupsOf(plan, { shards });
-  const copies = homes[0]?.replicationFactor ?? 1;
-  const start = definition.hasDefaultWriteConcern ? { ...definition, writeConcern: 1 } : definition;
-  const collection = { ...definition, id, version: 1, shards, writeConcern: writeConcernFor(start, copies, homes) };
+  const shardGroups = groups.length > 0 ? groups : groupsOf(plan, { shards });
+  const copies = shardGroups[0]?.replicationFactor ?? 1;
+  // A default starts from 1, and rises with the copies that are in sync.
+  const asked = definition.hasDefaultWriteConcern ? { ...definition, writeConcern: 1 } : definition;
+  const writeConcern = writeConcernFor(asked, copies, shardGroups);
+  const collection = { ...definition, id, version: 1, shards, writeConcern };
   checkWriteConcern(collection, copies);
   const mirror = newMirrorFor(collection, ids);
 

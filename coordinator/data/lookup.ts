@@ -30,9 +30,9 @@ export type Search = (keys: readonly string[], visit: Visitor) => Promise<void>;
 export type KeysByShard = ReadonlyMap<ShardRecord, readonly string[]>;
 
 export function keysByShard(collection: CollectionRecord, keys: readonly string[]): KeysByShard {
-  const dealer = new KeyDealer(collection);
-  for (const key of keys) dealer.add(key);
-  return dealer.byShard;
+  const router = new KeyRouter(collection);
+  for (const key of keys) router.add(key);
+  return router.byShard;
 }
 
 /** For the keys of a client's request, which may be millions. */
@@ -41,13 +41,13 @@ export async function keysByShardInTurns(
   collection: CollectionRecord,
   keys: readonly string[],
 ): Promise<KeysByShard> {
-  const dealer = new KeyDealer(collection);
-  await mapInTurns(clock, keys, (key) => dealer.add(key));
-  return dealer.byShard;
+  const router = new KeyRouter(collection);
+  await mapInTurns(clock, keys, (key) => router.add(key));
+  return router.byShard;
 }
 
 /** Gives each legal key, once, to the shards that can have it. */
-class KeyDealer {
+class KeyRouter {
   readonly byShard = new Map<ShardRecord, string[]>();
   readonly #collection: CollectionRecord;
   readonly #seen = new LargeSet();

@@ -20,8 +20,11 @@ export interface ThreadSetup {
   readonly secret: string | undefined;
 }
 
-/** Each replaces the one before. `undefined` says that the main thread runs, and has chosen to be silent. */
-export type Orders =
+/**
+ * The heartbeat that the thread is to repeat if no other message comes within `afterMs`. `undefined` says that the main
+ * thread runs, and has chosen to be silent.
+ */
+export type ThreadMessage =
   | {
       readonly beat: HeartbeatRequest;
       readonly afterMs: number;
@@ -40,10 +43,10 @@ export function startHeartbeatThread(
     log.warn({ err: error }, "from now on, this server looks dead whenever it is very busy"),
   );
   thread.unref();
-  const order = (orders: Orders): void => thread.postMessage(orders);
-  const withdrawal = setTimeout(() => order(undefined), LATE_AFTER_MS).unref();
+  const post = (message: ThreadMessage): void => thread.postMessage(message);
+  const withdrawal = setTimeout(() => post(undefined), LATE_AFTER_MS).unref();
   return (beat) => {
     withdrawal.refresh();
-    order({ beat, afterMs: LATE_AFTER_MS, tls: tls && { identity: tls.current.identity, terms: tls.current.terms } });
+    post({ beat, afterMs: LATE_AFTER_MS, tls: tls && { identity: tls.current.identity, terms: tls.current.terms } });
   };
 }

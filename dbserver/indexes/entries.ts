@@ -38,7 +38,7 @@ const ELEMENT_COST = 4 * KEY_COST;
 /** Rows by their encoded values, uncut. Equal values in one document make one entry. */
 export type Entries = ReadonlyMap<string, string>;
 
-export const NO_ENTRIES: Entries = new Map();
+const NO_ENTRIES: Entries = new Map();
 
 /** At most how many entries an index has for a document, and how many bytes they repeat. */
 export interface Expansion {

@@ -88,8 +88,7 @@ async function checksum(request: ApiRequest): Promise<ValueObject> {
 function checksumsByShard({ plan }: ApiRequest, copies: readonly ShardChecksum[]): ValueObject {
   const byShard: Record<string, ValueObject[]> = {};
   for (const { shard, server, isLeader, count, checksum } of copies) {
-    const name = plan.servers.get(server)?.shortName ?? server;
-    const copy = { server: name, leader: isLeader, count, checksum: checksum.toString() };
+    const copy = { server: plan.shortNameOf(server), leader: isLeader, count, checksum: checksum.toString() };
     byShard[shardName(shard)] = [...(byShard[shardName(shard)] ?? []), copy];
   }
   return byShard;
