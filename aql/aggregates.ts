@@ -10,6 +10,7 @@ import type { Value } from "../common/values/value.ts";
 import { fromDouble } from "./casts.ts";
 import { ExactSum } from "./exact-sum.ts";
 import { ELEMENT_BYTES, WeighedList, weigh, weighEntry } from "./functions/cost.ts";
+import { inOrder } from "./run/sorter.ts";
 
 /** What each of these takes on the heap before it is given a value. */
 const ACCUMULATOR_BYTES = 64;
@@ -22,6 +23,8 @@ export interface AggregateFunction {
   readonly name: string;
   /** Its result is its state, sorted. A caller that must not be held up by a long list can do that in steps. */
   readonly sortsState?: boolean;
+  /** Its result is the length of its state, a list of distinct values. A caller can count those without keeping them. */
+  readonly countsState?: boolean;
   start(): Accumulator;
 }
 
@@ -224,12 +227,25 @@ const AGGREGATES: readonly (AggregateFunction & { readonly alias?: string })[] =
   { name: "STDDEV_SAMPLE", start: () => new Moments(sampleDeviation, true) },
   { name: "UNIQUE", start: () => new Distinct((values) => values.slice()) },
   { name: "SORTED_UNIQUE", sortsState: true, start: () => new Distinct((values) => values.toSorted(compareValues)) },
-  { name: "COUNT_DISTINCT", alias: "COUNT_UNIQUE", start: () => new Distinct((values) => values.length) },
+  {
+    name: "COUNT_DISTINCT",
+    alias: "COUNT_UNIQUE",
+    countsState: true,
+    start: () => new Distinct((values) => values.length),
+  },
   { name: "BIT_AND", start: () => new Bits((a, b) => a & b) },
   { name: "BIT_OR", start: () => new Bits((a, b) => a | b) },
   { name: "BIT_XOR", start: () => new Bits((a, b) => a ^ b) },
   { name: "PUSH", start: () => new List() },
 ];
+
+/** The accumulator's result. It yields while it sorts a list. */
+export function* resultOf(aggregate: AggregateFunction, accumulator: Accumulator): Generator<undefined, Value> {
+  if (!aggregate.sortsState) return accumulator.result();
+  const list: Value[] = [];
+  for (const value of yield* inOrder(accumulator.state() as Value[], compareValues)) yield void list.push(value);
+  return list;
+}
 
 /** In any case, and by an alias too. */
 export function findAggregate(name: string): AggregateFunction | undefined {

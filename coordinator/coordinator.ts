@@ -5,6 +5,7 @@ import type { Limits } from "../common/limits.ts";
 import type { Plan } from "../common/plan/plan.ts";
 import type { ServerRecord } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
+import type { SpillSpace } from "../common/storage/spill-space.ts";
 import { LOOK_AGAIN_MS } from "../common/timing.ts";
 import type { Network } from "../proto/rpc/network.ts";
 import { Timeline } from "../proto/rpc/timeline.ts";
@@ -32,6 +33,8 @@ export interface CoordinatorParts {
   /** The advertised `HOST:PORT`, by which the agency knows it. */
   readonly address: string;
   readonly limits: Limits;
+  /** Without it, queries make do with memory. */
+  readonly spillSpace?: SpillSpace;
 }
 
 export interface InnerParts {
@@ -60,12 +63,12 @@ export class Coordinator implements Cluster {
   readonly ready: Promise<void>;
   readonly #links: Links;
 
-  constructor({ runtime, network, agency, address, limits }: CoordinatorParts) {
+  constructor({ runtime, network, agency, address, limits, spillSpace }: CoordinatorParts) {
     const applicant = { role: "Coordinator", server: "", address, cluster: "", lastId: 0, groups: [], zone: "" };
     const membership = new Membership(runtime, network, agency, () => applicant);
     const peers = new Peers(runtime, network, membership, new Timeline());
     const leaders = new Leaders(runtime.clock, membership, peers);
-    const links = { runtime, limits, membership, peers, leaders, requestIds: new RequestIds(membership) };
+    const links = { runtime, limits, membership, peers, leaders, spillSpace, requestIds: new RequestIds(membership) };
     const keys = new KeySupply(links);
     this.keys = keys;
     const homes = new Homes(runtime.clock, membership);

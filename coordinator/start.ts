@@ -1,7 +1,9 @@
+import { tmpdir } from "node:os";
 import type { Limits } from "../common/limits.ts";
 import { Exposition } from "../common/monitoring/exposition.ts";
 import type { Logger, RunningRole } from "../common/runtime/runtime.ts";
 import { systemRuntime } from "../common/runtime/system.ts";
+import { openSpillSpace, type SpillOptions } from "../common/storage/spill-directory.ts";
 import type { Tls } from "../common/tls.ts";
 import { GrpcNetwork } from "../proto/rpc/grpc.ts";
 import { ROUTES } from "./api/routes.ts";
@@ -37,6 +39,7 @@ export interface CoordinatorOptions {
   /** Takes effect only while `root` has no password. */
   readonly rootPassword?: string;
   readonly limits: Limits;
+  readonly spill: SpillOptions;
   /** Without one, it goes by the number of DB servers. */
   readonly defaultReplicationFactor?: number;
 }
@@ -44,12 +47,13 @@ export interface CoordinatorOptions {
 /** Resolves once the port is open. Until the role is ready, every request is answered with 503. */
 export async function startCoordinator(options: CoordinatorOptions, log: Logger): Promise<RunningRole> {
   const { advertise, agency, limits, secret, tls } = options;
+  const spillSpace = await openSpillSpace(options.spill, tmpdir(), log);
   // The port comes first, so that a coordinator that cannot serve never shows up in the Plan.
   const server = await HttpServer.listen(options.listen, ROUTES, fallbackFor, tls);
 
   const runtime = systemRuntime(log);
   const network = new GrpcNetwork(secret, log, tls);
-  const cluster = new Coordinator({ runtime, network, agency, address: advertise, limits });
+  const cluster = new Coordinator({ runtime, network, agency, address: advertise, limits, spillSpace });
   const { links } = cluster.inner;
   const appliers = new ApplierRunner(cluster, tls);
   const admission = new Admission(limits);

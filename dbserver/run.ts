@@ -10,6 +10,7 @@ import type { GroupId } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
 import { inBackground } from "../common/runtime/waiting.ts";
 import type { KeyValueStore } from "../common/storage/key-value.ts";
+import type { SpillSpace } from "../common/storage/spill-space.ts";
 import { Damage, type HeartbeatRequest } from "../proto/generated/messages.ts";
 import type { Network } from "../proto/rpc/network.ts";
 import { type Handlers, serve } from "../proto/rpc/server.ts";
@@ -46,6 +47,8 @@ export interface RunOptions {
   readonly durability: Durability;
   readonly scrub: ScrubPace;
   readonly sizes: BatchSizes;
+  /** Without it, queries make do with memory. */
+  readonly spillSpace?: SpillSpace;
   /** These concern the process, so the simulator has none of them. */
   readonly budget?: MemoryBudget;
   readonly onHeartbeat?: (beat: HeartbeatRequest) => void;
@@ -120,7 +123,7 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     findings,
     sizes: options.sizes,
     durability: options.durability,
-    memory: serverMemory(budget?.workBytes),
+    memory: serverMemory(budget?.workBytes, options.spillSpace),
   };
   const deadlocks = new DeadlockDetector(context);
   const groups = new Groups({ context, deadlocks, startedAtMs }, identity);
@@ -132,6 +135,7 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     ...stateMetrics(context, groups.terms(), queueMs()),
     ...scrubber.metrics(),
     ...findings.metrics(),
+    ...(options.spillSpace?.metrics() ?? []),
     ...(monitoring?.metrics() ?? []),
   ];
   if (monitoring !== undefined)

@@ -6,6 +6,7 @@ import { Exposition } from "../common/monitoring/exposition.ts";
 import { gauge, type MonitoredRole } from "../common/monitoring/metric.ts";
 import type { Logger } from "../common/runtime/runtime.ts";
 import { systemRuntime } from "../common/runtime/system.ts";
+import { openSpillSpace, type SpillOptions } from "../common/storage/spill-directory.ts";
 import type { Tls } from "../common/tls.ts";
 import { GrpcNetwork } from "../proto/rpc/grpc.ts";
 import { BATCH_SIZES } from "./batch-sizes.ts";
@@ -28,6 +29,7 @@ export interface DbServerOptions {
   readonly durability: Durability;
   readonly scrub: ScrubPace;
   readonly memoryBytes: number;
+  readonly spill: SpillOptions;
 }
 
 export async function startDbServer(options: DbServerOptions, log: Logger): Promise<MonitoredRole> {
@@ -42,6 +44,7 @@ export async function startDbServer(options: DbServerOptions, log: Logger): Prom
     network: new GrpcNetwork(options.secret, log, options.tls),
     stores,
     budget,
+    spillSpace: await openSpillSpace(options.spill, options.directory, log),
     onHeartbeat: startHeartbeatThread({ agency: options.agency, secret: options.secret }, options.tls, log),
     monitoring: { metrics: () => [limit, ...stores.metrics()], render: (metrics) => exposition.render(metrics) },
     // Only Linux has this.

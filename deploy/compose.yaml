@@ -104,6 +104,8 @@ x-coordinator: &coordinator
     ZUTANO_JWT_SECRET_FILE: /run/secrets/jwt-secret
     ZUTANO_ROOT_PASSWORD_FILE: /run/secrets/root-password
     ZUTANO_CLUSTER_DEFAULT_REPLICATION_FACTOR: "2"
+    # For queries that do not fit in memory, which is where /tmp is.
+    ZUTANO_TEMP_INTERMEDIATE_RESULTS_PATH: /data/spill
   healthcheck:
     <<: *health
     test: [CMD, node, --eval, *probe, "http://127.0.0.1:8529/_admin/server/availability"]
@@ -163,10 +165,12 @@ services:
     <<: *coordinator
     command: [coordinator, "--advertise=coordinator-1:8529"]
     ports: ["127.0.0.1:${COORDINATOR_1_PORT:-8529}:8529"]
+    volumes: ["coordinator-1:/data"]
   coordinator-2:
     <<: *coordinator
     command: [coordinator, "--advertise=coordinator-2:8529"]
     ports: ["127.0.0.1:${COORDINATOR_2_PORT:-8530}:8529"]
+    volumes: ["coordinator-2:/data"]
 
 networks:
   # Only the agency has business with etcd.
@@ -181,6 +185,8 @@ volumes:
   dbserver-1: {}
   dbserver-2: {}
   dbserver-3: {}
+  coordinator-1: {}
+  coordinator-2: {}
 
 secrets:
   jwt-secret:

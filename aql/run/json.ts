@@ -49,8 +49,8 @@ export async function stringifyWithPauses(value: Value, run: Pick<Run, "pause">)
 }
 
 /** The value's JSON text. No piece takes more work than writing about `pieceBytes` of it, or one longer string. */
-export function* piecesOf(value: Value, pieceBytes = PIECE_BYTES): Generator<string, void> {
-  if (typeof value !== "object" || value === null || weigh(value) <= pieceBytes) return yield stringifyJson(value);
+export function* piecesOf(value: Value, pieceBytes = PIECE_BYTES, stringify = stringifyJson): Generator<string, void> {
+  if (typeof value !== "object" || value === null || weigh(value) <= pieceBytes) return yield stringify(value);
   const known = textsOfWide.get(value);
   if (known !== undefined) return yield known;
   const names = Array.isArray(value) ? undefined : Object.keys(value);
@@ -62,16 +62,16 @@ export function* piecesOf(value: Value, pieceBytes = PIECE_BYTES): Generator<str
     const lead = start > 0 ? "," : names === undefined ? "[" : "{";
     if (bytes > pieceBytes) {
       yield lead + label(start);
-      yield* piecesOf(itemAt(start), pieceBytes);
+      yield* piecesOf(itemAt(start), pieceBytes, stringify);
       continue;
     }
     for (; end < length; end++) {
       bytes += weigh(itemAt(end));
       if (bytes > pieceBytes) break;
     }
-    const members = names?.slice(start, end).map((_, i) => label(start + i) + stringifyJson(itemAt(start + i)));
-    yield lead + (members?.join(",") ?? stringifyJson((value as Value[]).slice(start, end)).slice(1, -1));
+    const members = names?.slice(start, end).map((_, i) => label(start + i) + stringify(itemAt(start + i)));
+    yield lead + (members?.join(",") ?? stringify((value as Value[]).slice(start, end)).slice(1, -1));
   }
-  if (length === 0) yield stringifyJson(value);
+  if (length === 0) yield stringify(value);
   else yield names === undefined ? "]" : "}";
 }

@@ -1,21 +1,53 @@
 import { getHeapStatistics } from "node:v8";
-import { refusal } from "../../common/errors.ts";
+import { invariant, refusal } from "../../common/errors.ts";
+import type { SpillFile, SpillSpace } from "../../common/storage/spill-space.ts";
 import type { Value } from "../../common/values/value.ts";
 import { weigh } from "../functions/cost.ts";
 
-/** An account of bytes with a limit. What is held in one is held in its parent too: operator, query, server. */
+/**
+ * An account of bytes with a limit. What is held in one is held in its parent too: operator, query, server. The same goes
+ * for the files that it spills to, so none outlasts the query, however that ends.
+ */
 export class Memory {
   used = 0;
   peak = 0;
   readonly limit: number;
   readonly #limitName: string;
   readonly #parent: Memory | undefined;
+  readonly #spillSpace: SpillSpace | undefined;
+  #files: Set<SpillFile> | undefined;
   #closed = false;
 
-  constructor(limit: number, limitName: string, parent?: Memory) {
+  constructor(limit: number, limitName: string, parent?: Memory, spillSpace?: SpillSpace) {
     this.limit = limit;
     this.#limitName = limitName;
     this.#parent = parent;
+    this.#spillSpace = parent === undefined ? spillSpace : parent.#spillSpace;
+  }
+
+  /** How much more it can hold, under its own limit and those above it. */
+  get room(): number {
+    return Math.min(this.limit - this.used, this.#parent?.room ?? Number.POSITIVE_INFINITY);
+  }
+
+  get canSpill(): boolean {
+    return this.#spillSpace !== undefined;
+  }
+
+  /** The file is closed, at the latest, when this account or one above it is released. */
+  openFile(): SpillFile {
+    invariant(this.#spillSpace !== undefined, "only a server that has room on disk spills");
+    const owners: Memory[] = [];
+    const file = this.#spillSpace.open(() => {
+      for (const owner of owners) owner.#files?.delete(file);
+    });
+    for (let owner: Memory | undefined = this; owner !== undefined; owner = owner.#parent) {
+      owner.#files ??= new Set();
+      owner.#files.add(file);
+      owners.push(owner);
+    }
+    if (owners.some((owner) => owner.#closed)) file.close();
+    return file;
   }
 
   /** An account whose bytes can be given back all at once. */
@@ -59,6 +91,7 @@ export class Memory {
 
   release(): void {
     this.#change(-this.used);
+    if (this.#files !== undefined) for (const file of this.#files) file.close();
   }
 
   /** Gives back what it holds, and from now on leaves its parent alone, whatever work that is still ending may do. */
@@ -76,11 +109,13 @@ export class Memory {
 }
 
 /** The account of all that requests hold in this process. `shareBytes` is a DB server's share of `--memory` for that. */
-export function serverMemory(shareBytes = Number.POSITIVE_INFINITY): Memory {
+export function serverMemory(shareBytes = Number.POSITIVE_INFINITY, spillSpace?: SpillSpace): Memory {
   const heapBytes = getHeapStatistics().heap_size_limit / 2;
   const source = shareBytes < heapBytes ? "their share of --memory" : "half of --max-old-space-size";
   return new Memory(
     Math.min(shareBytes, heapBytes),
     `for all queries and transactions on a server together: ${source}`,
+    undefined,
+    spillSpace,
   );
 }

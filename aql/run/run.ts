@@ -37,6 +37,8 @@ export interface Statistics {
   cacheMisses: number;
   /** Messages to DB servers for rows, from the coordinator and from one another. */
   requests: number;
+  /** Written to disk, on all servers. */
+  spilledBytes: number;
 }
 
 export interface OperatorProfile {
@@ -61,6 +63,9 @@ export interface RunSettings {
   readonly failOnWarning: boolean;
   readonly maxWarnings: number;
   readonly profiles: boolean;
+  /** An operator that holds more spills, even if there is room in memory. */
+  readonly spillRows?: number;
+  readonly spillBytes?: number;
 }
 
 export function noStatistics(): Statistics {
@@ -77,6 +82,7 @@ export function noStatistics(): Statistics {
     cacheHits: 0,
     cacheMisses: 0,
     requests: 0,
+    spilledBytes: 0,
   };
 }
 

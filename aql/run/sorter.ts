@@ -72,7 +72,7 @@ export class Heap<T> {
 export class Sorter<T> {
   readonly #compare: Compare<T>;
   readonly #wanted: number;
-  readonly #runs: T[][] = [];
+  #runs: T[][] = [];
   #current: T[] = [];
   /** Once `wanted` items are known, the last of them. Nothing that is not below it can be wanted. */
   #bar: T | undefined;
@@ -85,6 +85,16 @@ export class Sorter<T> {
 
   get keepsAll(): boolean {
     return this.#wanted > RUN_LENGTH;
+  }
+
+  get size(): number {
+    return this.#runs.length * RUN_LENGTH + this.#current.length;
+  }
+
+  /** Forgets its items, but not what they have shown to be unwanted. */
+  clear(): void {
+    this.#runs = [];
+    this.#current = [];
   }
 
   admits(item: T): boolean {
@@ -119,4 +129,11 @@ export class Sorter<T> {
       else heap.sift();
     }
   }
+}
+
+/** Yields after each item, so that the run can pause. */
+export function* inOrder<T>(items: Iterable<T>, compare: Compare<T>): Generator<undefined, Iterable<T>> {
+  const sorter = new Sorter<T>(compare);
+  for (const item of items) yield void sorter.add(item);
+  return sorter.sorted();
 }

@@ -82,8 +82,10 @@ export function* eachRow(input: Rows, run: Run, keeps: (row: Row) => boolean): R
 /** Stands among the rows of a loop to say that what came so far should be passed on now. */
 export const FLUSH = Symbol("flush");
 
-/** `undefined` among the rows is a moment of work that gave none. */
-export type Produced = Iterable<Row | undefined | typeof FLUSH>;
+/** What may stand among rows. `undefined` is a moment of work that gave none. */
+export type Moment = undefined | typeof FLUSH | Wait;
+
+export type Produced = Iterable<Row | Moment>;
 
 /** Passes on the rows that `produce` makes of each batch, in batches of their own. */
 export function* eachBatch(input: Rows, run: Run, produce: (batch: Row[]) => Produced): Rows {
@@ -94,7 +96,8 @@ export function* eachBatch(input: Rows, run: Run, produce: (batch: Row[]) => Pro
     }
     let batch: Row[] = [];
     for (const row of produce(taken)) {
-      if (row !== undefined && row !== FLUSH) batch.push(row);
+      if (Array.isArray(row)) batch.push(row);
+      else if (row !== undefined && row !== FLUSH) yield row;
       const isDue = run.isDue();
       if (batch.length > 0 && (isDue || row === FLUSH || batch.length >= BATCH_ROWS)) {
         yield batch;

@@ -1,7 +1,6 @@
 /** The stages that pass rows on as they come. */
 
 import { refusal } from "../../common/errors.ts";
-import { LargeSet } from "../../common/large-map.ts";
 import { MiB } from "../../common/limits.ts";
 import type { Value } from "../../common/values/value.ts";
 import { fromDouble, toBool, toNumber } from "../casts.ts";
@@ -10,7 +9,6 @@ import { endsOfRange } from "../compile/walk.ts";
 import { weigh } from "../functions/cost.ts";
 import type { OperatorOf, Window } from "../plan/operators.ts";
 import type { Expression, Row } from "../query.ts";
-import { holdEntry, keyOf } from "./hashing.ts";
 import type { Run } from "./run.ts";
 import { continued, eachBatch, eachRow, type Frame, isCutOff, type Produced, type Stage, scopeOf } from "./stage.ts";
 import { isWait } from "./work.ts";
@@ -129,26 +127,3 @@ export const countStage: Stage = function* (input, { run }) {
     yield batch;
   }
 };
-
-export function distinctStage({ variable }: OperatorOf<"distinct">): Stage {
-  return function* (input, frame) {
-    const memory = frame.run.memory.share();
-    let seen = new LargeSet();
-    let scope = -1;
-    try {
-      yield* eachRow(input, frame.run, (row) => {
-        if (scopeOf(row, frame) !== scope) {
-          scope = scopeOf(row, frame);
-          seen = new LargeSet();
-          memory.release();
-        }
-        const key = keyOf(row[variable] ?? null, frame.run);
-        if (!seen.add(key)) return false;
-        holdEntry(memory, key);
-        return true;
-      });
-    } finally {
-      memory.release();
-    }
-  };
-}

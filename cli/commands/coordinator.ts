@@ -8,6 +8,7 @@ import {
   replicationFactor,
   rootPassword,
   rootPasswordFile,
+  spillFlags,
 } from "../flags/shared.ts";
 import { roleOptions, runRole } from "../role-process.ts";
 import { choosePassword, requireToExpose } from "../secrets.ts";
@@ -19,6 +20,7 @@ export const COORDINATOR_FLAGS = {
   rootPasswordFile,
   replicationFactor,
   ...REQUEST_LIMIT_FLAGS,
+  ...spillFlags("TMPDIR, or /tmp"),
 } satisfies Flags;
 
 export const coordinatorCommand = defineCommand({
@@ -38,6 +40,7 @@ export const coordinatorCommand = defineCommand({
       agency: flags.agency.map(formatAddress),
       rootPassword: choosePassword(rootPassword.name, flags.rootPassword, flags.rootPasswordFile),
       limits: pick(REQUEST_LIMIT_FLAGS, flags),
+      spill: { directory: flags.spillDirectory, limitBytes: flags.spillBytes },
       defaultReplicationFactor: flags.replicationFactor,
     };
     requireToExpose(flags.listen.host, rootPassword.name, options.rootPassword);

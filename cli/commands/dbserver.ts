@@ -1,7 +1,7 @@
 import { formatAddress } from "../../common/address.ts";
 import { defaultMemoryBytes } from "../../common/memory-budget.ts";
 import { defineCommand, type Flags } from "../flags/flag.ts";
-import { agency, memory, metricsListen, ROLE_FLAGS, STORAGE_FLAGS } from "../flags/shared.ts";
+import { agency, memory, metricsListen, ROLE_FLAGS, STORAGE_FLAGS, spillFlags } from "../flags/shared.ts";
 import { text, zoneName } from "../flags/value-types.ts";
 import { requireRocksDb, roleOptions, runRole } from "../role-process.ts";
 
@@ -13,6 +13,7 @@ export const DBSERVER_FLAGS = {
   metricsListen,
   zone: { name: "--zone", type: zoneName, help: "servers that may fail together; a shard's copies avoid sharing one" },
   ...STORAGE_FLAGS,
+  ...spillFlags("that of --data"),
 } satisfies Flags;
 
 export const dbserverCommand = defineCommand({
@@ -29,6 +30,7 @@ export const dbserverCommand = defineCommand({
       agency: flags.agency.map(formatAddress),
       directory: flags.data,
       memoryBytes: flags.memory ?? defaultMemoryBytes(),
+      spill: { directory: flags.spillDirectory, limitBytes: flags.spillBytes },
       zone: flags.zone,
       durability: flags.durability,
       scrub: { everyMs: flags.scrubEveryMs, bytesPerSecond: flags.scrubBytesPerSecond },

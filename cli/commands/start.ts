@@ -35,6 +35,7 @@ export const START_FLAGS = {
     help: "what each DB server may use (default: a share of the container's limit, or half the machine's memory)",
   },
   ...shared.REQUEST_LIMIT_FLAGS,
+  ...shared.spillFlags("that of --data"),
   ...shared.STORAGE_FLAGS,
   ...shared.SUPERVISION_FLAGS,
 } satisfies Flags;

@@ -1,6 +1,7 @@
 /** Flags that more than one command takes. */
 import { DEFAULT_LIMITS, DEFAULT_LOG_RETENTION, GiB, KiB, LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
 import { LEAST_MEMORY_BYTES } from "../../common/memory-budget.ts";
+import { DEFAULT_SPILL_BYTES, SPILL_FLAGS } from "../../common/storage/spill-space.ts";
 import { LOG_LEVELS } from "../log.ts";
 import { address, endpoint, etcdUrl, peerAddress } from "./addresses.ts";
 import type { Flag, Flags } from "./flag.ts";
@@ -76,6 +77,23 @@ export const memory = {
   type: sizeWithin(LEAST_MEMORY_BYTES, 65_536 * GiB),
   help: "what a DB server may use, for caches, write buffers and queries (default: the container's limit, or half the machine's memory)",
 } satisfies Flag<unknown>;
+
+/** `usual` says where a server's queries spill without the flag. */
+export function spillFlags(usual: string) {
+  return {
+    spillDirectory: {
+      name: SPILL_FLAGS.directory,
+      type: text("DIR"),
+      help: `directory for the sorts, groupings and joins that do not fit in memory (default: ${usual})`,
+    },
+    spillBytes: {
+      name: SPILL_FLAGS.limitBytes,
+      type: size,
+      help: "what all queries together may keep there, on each server",
+      default: DEFAULT_SPILL_BYTES,
+    },
+  } satisfies Flags;
+}
 
 export const SUPERVISION_FLAGS = {
   replaceAfterMs: {

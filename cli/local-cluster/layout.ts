@@ -64,7 +64,11 @@ export async function layOutCluster(settings: StartSettings): Promise<Layout> {
       return { role: "dbserver", name, args, renews: isTls };
     }),
     ...coordinators.map((listen, i): ChildSpec => {
-      const args = toArguments(COORDINATOR_FLAGS, { ...passedOn, listen });
+      const args = toArguments(COORDINATOR_FLAGS, {
+        ...passedOn,
+        listen,
+        spillDirectory: settings.spillDirectory ?? directory,
+      });
       return { role: "coordinator", name: `coordinator-${i + 1}`, args, variables, renews: isTls };
     }),
   ];

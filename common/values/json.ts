@@ -24,6 +24,7 @@ const END_OF_WIDE = /\d(?:\d{15}(?:\.\d+)?|[eE][+-]?\d+)(?:[\s,\]}]|$)/;
 /** V8 hashes a longer string by its length alone, so many such names would take quadratic time to parse. */
 export const LONG_NAME = 16_000;
 export const MAX_LONG_NAMES = 100;
+const WIDE_INTEGER = /(?:^|[:,[])-?\d{16,20}(?:[,\]}]|$)/;
 const COLON = /[ \t\r\n]*:/y;
 
 interface WideNumber {
@@ -48,6 +49,15 @@ export function stringifyJson(value: Value): string {
     if (error instanceof TypeError) return stringifyExactly(value);
     throw error;
   }
+}
+
+/**
+ * As `stringifyJson`, but a wide double, such as `1e18`, is written with its exponent. Its digits would be read back as a
+ * bigint, which is not even always equal to it.
+ */
+export function stringifyLosslessly(value: Value): string {
+  const text = stringifyJson(value);
+  return WIDE_INTEGER.test(text) ? stringifyExactly(value, true) : text;
 }
 
 export function isArrayText(text: string): boolean {
@@ -171,10 +181,11 @@ function restoreWide(root: Value, wide: readonly WideNumber[]): Value {
   return result;
 }
 
-function stringifyExactly(value: Value): string {
+function stringifyExactly(value: Value, marksDoubles = false): string {
+  if (marksDoubles && typeof value === "number" && Math.abs(value) >= FIRST_WIDE) return value.toExponential();
   if (typeof value === "bigint") return value.toString();
   if (typeof value !== "object" || value === null) return JSON.stringify(value);
-  if (Array.isArray(value)) return `[${value.map(stringifyExactly).join(",")}]`;
+  if (Array.isArray(value)) return `[${value.map((item) => stringifyExactly(item, marksDoubles)).join(",")}]`;
   const members = Object.entries(value).filter(([, item]) => item !== undefined);
-  return `{${members.map(([name, item]) => `${JSON.stringify(name)}:${stringifyExactly(item)}`).join(",")}}`;
+  return `{${members.map(([name, item]) => `${JSON.stringify(name)}:${stringifyExactly(item, marksDoubles)}`).join(",")}}`;
 }

@@ -4,6 +4,7 @@ import type { Peers } from "../../cluster/peers.ts";
 import type { Limits } from "../../common/limits.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
+import type { SpillSpace } from "../../common/storage/spill-space.ts";
 import type { ShardTarget, Target } from "../../proto/generated/messages.ts";
 import type { RequestIds } from "./request-ids.ts";
 
@@ -15,6 +16,7 @@ export interface Links {
   readonly peers: Peers;
   readonly leaders: Leaders;
   readonly requestIds: RequestIds;
+  readonly spillSpace?: SpillSpace;
 }
 
 export function shardTarget({ group, epoch }: Target, collection: CollectionRecord, shard: ShardRecord): ShardTarget {

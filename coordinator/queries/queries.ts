@@ -1,4 +1,5 @@
-import { serverMemory } from "../../aql/run/memory.ts";
+import { type Memory, serverMemory } from "../../aql/run/memory.ts";
+import type { Metric } from "../../common/monitoring/metric.ts";
 import type { CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import { stopIfCancelled } from "../cancellation.ts";
@@ -27,6 +28,9 @@ export interface QueryOptions extends CommitOptions {
   readonly maxRuntimeMs?: number;
   /** It can only lower the server's limit. */
   readonly memoryLimit?: number;
+  /** See `RunSettings`. */
+  readonly spillRows?: number;
+  readonly spillBytes?: number;
 }
 
 export interface Permissions {
@@ -52,14 +56,19 @@ export class Queries {
   readonly #links: Links;
   readonly #keys: KeySupply;
   readonly #transactions: OpenTransactions;
-  readonly #memory = serverMemory();
+  readonly #memory: Memory;
   #started = 0;
 
   constructor(links: Links, keys: KeySupply, transactions: OpenTransactions) {
+    this.#memory = serverMemory(undefined, links.spillSpace);
     this.#links = links;
     this.#keys = keys;
     this.#transactions = transactions;
     this.cache = new PlanCache(links.membership.plan, links.limits, links.runtime.clock);
+  }
+
+  metrics(): Metric[] {
+    return this.#links.spillSpace?.metrics() ?? [];
   }
 
   /** Parses, plans and checks permissions, and reads no data. */
@@ -99,7 +108,13 @@ export class Queries {
   start(request: QueryRequest, prepared: PreparedQuery = this.prepare(request)): Execution {
     const { database, parameters, options, user, permissions, transaction: stream } = request;
     const { limits, membership } = this.#links;
-    const { failOnWarning = false, maxWarnings = DEFAULT_MAX_WARNINGS, profiles = false } = options;
+    const {
+      failOnWarning = false,
+      maxWarnings = DEFAULT_MAX_WARNINGS,
+      profiles = false,
+      spillRows,
+      spillBytes,
+    } = options;
     for (const collection of prepared.collections)
       stream?.declareUse(collection, prepared.writesTo(collection) ? "write" : "read");
     const parts = {
@@ -107,7 +122,7 @@ export class Queries {
       links: this.#links,
       keys: this.#keys,
       prepared,
-      settings: { parameters, failOnWarning, maxWarnings, profiles },
+      settings: { parameters, failOnWarning, maxWarnings, profiles, spillRows, spillBytes },
       memoryLimit: Math.min(options.memoryLimit ?? limits.queryBytes, limits.queryBytes),
       databaseRecord: database,
       user,

@@ -117,6 +117,7 @@ spec:
             items:
               - { key: jwt-secret, path: jwt-secret }
               - { key: root-password, path: root-password }
+        # Queries that do not fit in memory spill here, so it must be on the node's disk.
         - { name: tmp, emptyDir: {} }
 ---
 apiVersion: policy/v1

@@ -19,10 +19,12 @@ test("a value that comes again and again is counted once against the limit", asy
 test.each([
   { name: "the greatest value of each group", aggregate: "MAX(REPEAT(i, 5000))", groups: 1000 },
   { name: "the set of each group", aggregate: "COUNT_DISTINCT(i)", groups: 10_000 },
-])("$name counts against the limit", async ({ aggregate, groups }) => {
+])("$name counts against the limit, and so is spilled", async ({ aggregate, groups }) => {
   const query = `FOR i IN 1..${groups} COLLECT k = i AGGREGATE a = ${aggregate} FILTER a == null RETURN k`;
-  const { body } = await cluster.client().post("/_api/cursor", { query, ...limited });
-  expect(body.errorNum).toBe(32);
+  const spilledBytes = async (body: object) =>
+    (await cluster.client().ok("POST", "/_api/cursor", { query, ...body })).extra.stats.spilledBytes;
+  expect(await spilledBytes({})).toBe(0);
+  expect(await spilledBytes(limited)).toBeGreaterThan(0);
 });
 
 test("shards that pass their groups on in parts give the same result", async () => {

@@ -15,6 +15,7 @@ import { runaways, streaming } from "./queries.ts";
 import { feedLag, replicatedBank } from "./replication.ts";
 import { reshape } from "./reshape.ts";
 import { soak } from "./soak.ts";
+import { spill } from "./spill.ts";
 
 const DRILLS: Readonly<Record<string, Drill>> = {
   planning,
@@ -31,6 +32,7 @@ const DRILLS: Readonly<Record<string, Drill>> = {
   "replicated-bank": replicatedBank,
   overload,
   memory: memoryLimit,
+  spill,
   growth,
   "scale-out": scaleOut,
   idle,

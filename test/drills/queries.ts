@@ -7,7 +7,7 @@ import { onCluster } from "./on-cluster.ts";
 const ROWS = 10_000_000;
 const PEOPLE = 100_000;
 const LOOP_SECONDS = 20;
-/** Long enough for those that gather rows to meet the default limit on memory. */
+/** Long enough for those that gather rows to meet the default limit on memory, or to spill for a while. */
 const GATHERING_SECONDS = 180;
 
 const STREAMS = {

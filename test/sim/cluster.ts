@@ -3,7 +3,7 @@
 import { runAgent } from "../../agency/agent.ts";
 import { EmbeddedStore } from "../../agency/store/embedded.ts";
 import { ArangoError } from "../../common/errors.ts";
-import { DEFAULT_LIMITS, type LogRetention } from "../../common/limits.ts";
+import { DEFAULT_LIMITS, type LogRetention, MiB } from "../../common/limits.ts";
 import { COLLECTION_DEFAULTS } from "../../common/plan/collection-defaults.ts";
 import type { CollectionSpec, Command } from "../../common/plan/commands.ts";
 import { Plan } from "../../common/plan/plan.ts";
@@ -16,6 +16,7 @@ import type { Durability } from "../../dbserver/context.ts";
 import type { ScrubPace } from "../../dbserver/damage/scrub.ts";
 import { runDbServer } from "../../dbserver/server.ts";
 import { decodeEdit } from "../../proto/plan-records.ts";
+import { spillSpaceInMemory } from "../support/spill-space.ts";
 import { SimDisk } from "./world/disk.ts";
 import { SimEtcd } from "./world/etcd.ts";
 import { SimNetwork } from "./world/network.ts";
@@ -196,9 +197,11 @@ export class SimCluster {
         agents === 1 ? new EmbeddedStore(disk.open(runtime), String(disk.restores)) : this.etcd.storeFor(runtime);
       return runAgent({ ...common, store, replaceAfterMs });
     }
+    const spillSpace = spillSpaceInMemory(16 * MiB, () => new Promise((done) => runtime.clock.after(1, done)));
     if (machine.role === "db") {
       return runDbServer({
         ...common,
+        spillSpace,
         agency,
         stores: disk.storesOf(runtime),
         durability,
@@ -208,7 +211,14 @@ export class SimCluster {
         sizes,
       });
     }
-    const coordinator = new Coordinator({ runtime, network, agency, address: name, limits: DEFAULT_LIMITS });
+    const coordinator = new Coordinator({
+      runtime,
+      network,
+      agency,
+      address: name,
+      limits: DEFAULT_LIMITS,
+      spillSpace,
+    });
     await coordinator.ready;
     machine.coordinator = coordinator;
     return { ready: coordinator.ready, stop: () => coordinator.stop() };

@@ -55,6 +55,8 @@ export function statementIn(body: Options): Statement {
       profiles: profileLevel >= 2,
       maxRuntimeMs: maxRuntime ? maxRuntime * 1000 : undefined,
       memoryLimit: body.amount("memoryLimit") || options.amount("memoryLimit") || undefined,
+      spillRows: options.amount("spillOverThresholdNumRows"),
+      spillBytes: options.amount("spillOverThresholdMemoryUsage"),
       maxTransactionBytes: options.amount("maxTransactionSize") || undefined,
       intermediateCommitCount: options.amount("intermediateCommitCount") || undefined,
       intermediateCommitBytes: options.amount("intermediateCommitSize") || undefined,

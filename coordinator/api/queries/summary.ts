@@ -59,6 +59,7 @@ function statsOf({ statistics, peakBytes }: ExecutionReport, timing: Timing): Va
     cursorsRearmed: 0,
     cacheHits: statistics.cacheHits,
     cacheMisses: statistics.cacheMisses,
+    spilledBytes: statistics.spilledBytes,
     filtered: statistics.filtered,
     httpRequests: statistics.requests,
     executionTime: (timing.preparingMs + timing.executingMs) / 1000,

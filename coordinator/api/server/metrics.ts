@@ -49,6 +49,7 @@ function ownMetrics({ cluster, meter, admission, queueTime, tracker }: Api): Met
     gauge("zutano_transactions_open", "Stream and JavaScript transactions.", cluster.transactions.running().length),
     gauge("zutano_queries_running", "Queries that have not ended.", tracker.runningCount),
     counter("zutano_slow_queries_total", "Queries that were logged as slow.", tracker.slowCount),
+    ...cluster.queries.metrics(),
     ...planMetrics(cluster.plan),
   ];
 }

@@ -72,13 +72,18 @@ export async function statements(setting: Setting): Promise<Workload> {
       }),
   ];
 
-  /** Long enough to take several replies from each shard, and slow enough for leaders to change meanwhile. */
+  let streams = 0;
+  /**
+   * Long enough to take several replies from each shard, and slow enough for leaders to change meanwhile. Every other one
+   * comes from a sort that has spilled.
+   */
   const stream = () =>
     alone(async (coordinator) => {
-      const text = `FOR wallet IN wallets FOR i IN 1..${COPIES * wallets.shards.length} RETURN wallet.coins`;
+      const sort = ++streams % 2 === 0 ? "SORT i" : "";
+      const text = `FOR wallet IN wallets FOR i IN 1..${COPIES * wallets.shards.length} ${sort} RETURN wallet.coins`;
       const process = cluster.machines.find((machine) => machine.coordinator === coordinator)?.process;
       const pause = () => new Promise<void>((resolve) => process?.clock.after(random.scale(10, 500), resolve));
-      const coins = (await aql(coordinator, text, {}, { pause })) as number[];
+      const coins = (await aql(coordinator, text, {}, { pause, options: { spillRows: COPIES } })) as number[];
       verifyTotal([coins.reduce((sum, n) => sum + n, 0), coins.length / COPIES / wallets.shards.length]);
     });
 
