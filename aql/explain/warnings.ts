@@ -4,7 +4,7 @@ import { KiB, MiB } from "../../common/limits.ts";
 import { planningContext } from "../analysis/fold.ts";
 import { compileExpression } from "../compile/compile.ts";
 import { childrenOf, isVolatile, needsDatabase, visit } from "../compile/walk.ts";
-import { expressionsOf } from "../plan/statements.ts";
+import { allIn, expressionsOf } from "../logical/statements.ts";
 import type { Expression, Query } from "../query.ts";
 import type { Warning } from "../run/run.ts";
 
@@ -32,7 +32,7 @@ export function foreseenWarnings(query: Query): Warning[] {
       if (!(error instanceof ArangoError)) throw error;
     }
   };
-  for (const expression of query.statements.flatMap(expressionsOf)) visit(expression, attempt);
+  for (const expression of allIn(query.statements).flatMap(expressionsOf)) visit(expression, attempt);
   return warnings;
 }
 

@@ -6,6 +6,7 @@
  * and a merge, a limit into limits, an aggregate into partial ones and a final one.
  */
 import type { CollectionRecord } from "../../common/plan/records.ts";
+import { isPortableStatement, isRowByRow, traitsOf } from "../logical/statements.ts";
 import type { Expression, GraphStatement, SortKey, Statement, StatementOf, Variable } from "../query.ts";
 import { type Access, chooseAccess, LIST_ROWS, rowsIn } from "./access.ts";
 import { homeOf, routeBy, startsBeside } from "./graphs/placement.ts";
@@ -15,7 +16,6 @@ import { type Anchors, hashKeysFor, isBeside, routeFor } from "./loops.ts";
 import { planModification } from "./modifications.ts";
 import type { Body, Operator, Remote, Step, Values, Window } from "./operators.ts";
 import { type Planning, reading } from "./planning.ts";
-import { expressionsOf, isPortable, isRowByRow, modifies } from "./statements.ts";
 
 /** With no more outer rows than this, reading a collection again for each is better than keeping it in memory. */
 const FEW_ROWS = 10;
@@ -78,7 +78,7 @@ class Builder {
     if (this.#anchors !== undefined && !this.#canRunOnShard(statement)) return false;
     if (statement.kind === "subquery") return this.#subquery(statement);
     this.#rest.shift();
-    this.#mustDrain ||= modifies(statement);
+    this.#mustDrain ||= traitsOf(statement).modifies;
     this.#plan(statement);
     return true;
   }
@@ -86,12 +86,12 @@ class Builder {
   #canRunOnShard(statement: Statement): boolean {
     const planning = this.#planning;
     const anchors = this.#anchors as Anchors;
-    if (modifies(statement)) return false;
+    if (traitsOf(statement).modifies) return false;
     if (statement.kind === "traversal" || statement.kind === "paths") {
       const home = homeOf(planning, statement);
       return home !== undefined && startsBeside(anchors, statement, home) && planning.applies("local-traversals");
     }
-    if (statement.kind !== "forCollection") return expressionsOf(statement).every(isPortable);
+    if (statement.kind !== "forCollection") return isPortableStatement(statement);
     const collection = planning.collection(statement.collection);
     const loop = new Loop(statement.variable, this.#rest.slice(1));
     if (isBeside(anchors, collection, loop)) return planning.applies("smart-joins");
@@ -155,7 +155,7 @@ class Builder {
     const body = buildBody(this.#planning, statement.body, site);
     if (body === undefined) return false;
     this.#rest.shift();
-    this.#mustDrain ||= modifies(statement);
+    this.#mustDrain ||= traitsOf(statement).modifies;
     this.#add({ kind: "subquery", variable: statement.variable, body, guard: statement.guard });
     return true;
   }
@@ -308,7 +308,7 @@ class Builder {
     }
 
     const { next } = this;
-    const isSplittable = next !== undefined && expressionsOf(next).every(isPortable);
+    const isSplittable = next !== undefined && isPortableStatement(next);
     let order: Remote["order"] = [];
     let collect: StatementOf<"collect"> | undefined;
     if (isSplittable && next.kind === "sort") {

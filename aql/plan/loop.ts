@@ -1,7 +1,8 @@
 import { type Condition, conditionsIn } from "../../indexes/conditions.ts";
 import { mapChildren, operandsOf, pathFrom, variablesOf } from "../compile/walk.ts";
+import { isPortable } from "../logical/expressions.ts";
+import { isRowByRow, variablesSetBy } from "../logical/statements.ts";
 import type { Expression, SortKey, Statement, Variable } from "../query.ts";
-import { isPortable, isRowByRow, variablesSetBy } from "./statements.ts";
 
 /** All that is known of a loop from the statements that follow it. */
 export class Loop {

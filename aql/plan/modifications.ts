@@ -1,17 +1,15 @@
 import { notImplemented } from "../../common/errors.ts";
 import { childrenOf, needsDatabase } from "../compile/walk.ts";
+import { literal, reading } from "../logical/expressions.ts";
+import { rewrite } from "../logical/rules.ts";
+import { allIn, expressionsOf, returning } from "../logical/statements.ts";
 import type { Expression, Statement, Variable } from "../query.ts";
 import { buildOnCoordinator } from "./builder.ts";
 import { Loop } from "./loop.ts";
 import type { Body, Modify, SystemReads, Upsert } from "./operators.ts";
-import { type Planning, reading } from "./planning.ts";
-import { rewrite } from "./rewrite.ts";
-import { expressionsOf } from "./statements.ts";
+import type { Planning } from "./planning.ts";
 
 type Modification = Extract<Statement, { readonly kind: "insert" | "update" | "replace" | "remove" | "upsert" }>;
-
-const literal = (value: string | number): Expression => ({ kind: "literal", value });
-const returning = (value: Expression): Statement => ({ kind: "return", value, distinct: false });
 
 export function planModification(planning: Planning, statement: Modification, runs: number): Modify | Upsert {
   const { id, name } = planning.collection(statement.collection);
@@ -27,7 +25,7 @@ export function planModification(planning: Planning, statement: Modification, ru
   if (needsDatabase(match))
     throw notImplemented("functions that read data in the search of an UPSERT; use LET before it");
   const body = (statements: Statement[], readsOwnWrites = false): Body =>
-    buildOnCoordinator(planning, rewrite(planning, statements), { runs, readsOwnWrites });
+    buildOnCoordinator(planning, rewrite(statements, planning), { runs, readsOwnWrites });
   const filter: Statement = { kind: "filter", condition: match };
   const search: Statement[] = [
     { kind: "forCollection", variable: candidate, collection: name, options },
@@ -55,7 +53,7 @@ export function planModification(planning: Planning, statement: Modification, ru
     change: body([...beforeChange, returning(statement.change)]),
     searchReads: systemReads(candidate, [match]),
     changeReads: systemReads(old, [
-      ...beforeChange.flatMap(expressionsOf),
+      ...allIn(beforeChange).flatMap(expressionsOf),
       // With revisions checked, one that is merely passed on counts too.
       ...(options.ignoreRevs === false ? [statement.change] : observedIn(statement.change, old)),
     ]),

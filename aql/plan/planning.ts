@@ -1,14 +1,12 @@
 import { invariant } from "../../common/errors.ts";
 import type { CollectionRecord, GraphRecord } from "../../common/plan/records.ts";
+import { REWRITE_RULES } from "../logical/rules.ts";
 import type { Estimator } from "../optimizer/estimator.ts";
 import type { Expression, Query, Variable } from "../query.ts";
 import type { Operator, Step } from "./operators.ts";
 
-/** The optimizations, under ArangoDB's names where it has the like. Each can be turned off, and no answer changes. */
-export const RULES = {
-  "move-filters-up": "Filters as soon as the variables are set.",
-  "move-calculations-up": "Takes out of a loop the subqueries and database calls that do not depend on it.",
-  "remove-unnecessary-calculations": "Leaves out what is never read.",
+/** The choices that are made after rewriting, under ArangoDB's names where it has the like. */
+const PLANNING_RULES = {
   "use-indexes": "Reads only the index ranges that the filters allow.",
   "use-index-for-sort": "Reads an index in order, in place of sorting.",
   "restrict-to-single-shard": "Asks only the shards that the filters on the shard keys allow.",
@@ -27,7 +25,13 @@ export const RULES = {
     "Sends only the attributes that are used, and reads them from an index if it has them.",
 } as const;
 
-export type Rule = keyof typeof RULES;
+export type Rule = keyof typeof REWRITE_RULES | keyof typeof PLANNING_RULES;
+
+/** Every optimization, with what it does. Each can be turned off, and no answer changes. */
+export const RULES: Readonly<Record<string, string>> = {
+  ...Object.fromEntries(Object.entries(REWRITE_RULES).map(([name, { description }]) => [name, description])),
+  ...PLANNING_RULES,
+};
 
 export interface PlanOptions {
   /** Switches such as `-all` and `+use-indexes`, applied in order. Names that we do not have change nothing. */
@@ -78,6 +82,10 @@ export class Planning {
     return this.allows(rule);
   }
 
+  truthOf(expression: Expression): boolean | undefined {
+    return this.estimator.bindValues.truthOf(expression);
+  }
+
   collection(name: string): CollectionRecord {
     const collection = this.#collections.get(name);
     invariant(collection !== undefined, "analysis lists every collection of a query");
@@ -103,6 +111,4 @@ export class Planning {
   }
 }
 
-export function reading(variable: Variable): Expression {
-  return { kind: "variable", variable };
-}
+export { reading } from "../logical/expressions.ts";

@@ -4,16 +4,16 @@
  */
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import { pathFrom } from "../../compile/walk.ts";
+import { isPortableStatement } from "../../logical/statements.ts";
 import type { Expression, GraphStatement } from "../../query.ts";
 import type { Anchors } from "../loops.ts";
 import type { Values } from "../operators.ts";
 import type { Planning } from "../planning.ts";
-import { expressionsOf, isPortable } from "../statements.ts";
 import { waysOf } from "./sources.ts";
 
 /** A collection in whose groups a vertex finds all its edges, if the graph is sharded so that there is one. */
 export function homeOf(planning: Planning, statement: GraphStatement): CollectionRecord | undefined {
-  if (!planning.allows("local-traversals") || !expressionsOf(statement).every(isPortable)) return undefined;
+  if (!planning.allows("local-traversals") || !isPortableStatement(statement)) return undefined;
   const all = waysOf(planning, statement).map(({ edges }) => edges);
   const sharded = all.filter(({ isSatellite }) => !isSatellite);
   const [home = all[0]] = sharded;

@@ -14,7 +14,7 @@ export function outline(query: Query): string[] {
   ];
 }
 
-function linesOf(statement: Statement, names: readonly string[]): string[] {
+export function linesOf(statement: Statement, names: readonly string[]): string[] {
   const inner = statement.kind === "subquery" ? statement.body : statement.kind === "upsert" && statement.beforeChange;
   const options = "options" in statement && Object.keys(statement.options).length > 0 && statement.options;
   return [

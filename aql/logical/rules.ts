@@ -1,0 +1,115 @@
+/**
+ * The rewrite rules, in the order in which they run. Each is a pure function from a logical plan to a better one that
+ * gives the same answer. None needs statistics, and none needs another to have run.
+ *
+ * Like ArangoDB's, a rule may spare an expression from being evaluated for a row whose result nobody sees, and then
+ * also spares its warning or error. What writes or is volatile is never skipped, repeated or moved.
+ */
+import { inlineCalculations, removeUnnecessaryFilters, simplifyConditions, splitFilters } from "./conditions.ts";
+import { aggregateInto, optimizeCount, projectLists } from "./lists.ts";
+import { isolateDatabaseCalls, moveCalculationsDown, moveCalculationsUp, moveFiltersUp } from "./movement.ts";
+import type { Rule, RuleContext, Statements } from "./statements.ts";
+import { inlineSubqueries, optimizeSubqueries } from "./subqueries.ts";
+import { removeCollectVariables, removeRedundantSorts, removeUnnecessaryCalculations } from "./unused.ts";
+
+/** Under ArangoDB's names, where it has the like. */
+export const REWRITE_RULES = {
+  "inline-subqueries": {
+    apply: inlineSubqueries,
+    description: "Makes a subquery that is only looped over part of the query around it.",
+  },
+  "inline-calculations": {
+    apply: inlineCalculations,
+    description: "Restates filters and sort keys that read a variable in terms of its definition.",
+  },
+  "simplify-conditions": {
+    apply: simplifyConditions,
+    description: "Settles the parts of filters and sort keys that depend on bind values alone.",
+  },
+  "remove-unnecessary-filters": {
+    apply: removeUnnecessaryFilters,
+    description: "Leaves out the filters that every row passes.",
+  },
+  "remove-unnecessary-calculations": {
+    apply: removeUnnecessaryCalculations,
+    description: "Leaves out the calculations and subqueries that are never read.",
+  },
+  "remove-collect-variables": {
+    apply: removeCollectVariables,
+    description: "Leaves out the INTO and the aggregates that are never read.",
+  },
+  "aggregate-into": {
+    apply: aggregateInto,
+    description: "Turns an INTO that is only counted or summed up into aggregates.",
+  },
+  "optimize-subqueries": {
+    apply: optimizeSubqueries,
+    description: "Stops a subquery once it has the rows that are read of it.",
+  },
+  "optimize-count": {
+    apply: optimizeCount,
+    description: "Counts or sums up the rows of a subquery without gathering them.",
+  },
+  "project-lists": {
+    apply: projectLists,
+    description: "Keeps only the attributes that are read of the elements of a subquery or an INTO.",
+  },
+  "remove-redundant-sorts": {
+    apply: removeRedundantSorts,
+    description: "Leaves out a sort whose order nothing sees, or that is done already.",
+  },
+  "move-calculations-up": {
+    apply: moveCalculationsUp,
+    description: "Takes out of a loop the subqueries and calculations that do not depend on it.",
+  },
+  "move-filters-up": { apply: moveFiltersUp, description: "Filters as soon as the variables are set." },
+  "move-calculations-down": {
+    apply: moveCalculationsDown,
+    description: "Puts off look-ups and calculations until a limit has chosen its rows.",
+  },
+} as const satisfies Record<string, { apply: Rule; description: string }>;
+
+export type RewriteRule = keyof typeof REWRITE_RULES;
+
+const REMOVALS = ["remove-unnecessary-calculations", "remove-collect-variables"] as const;
+
+/** The steps without a name are no optimizations: the later stages need the form that they give. */
+const SEQUENCE: readonly (RewriteRule | Rule)[] = [
+  splitFilters,
+  "inline-subqueries",
+  "inline-calculations",
+  "simplify-conditions",
+  splitFilters,
+  "remove-unnecessary-filters",
+  ...REMOVALS,
+  "aggregate-into",
+  "optimize-subqueries",
+  "optimize-count",
+  ...REMOVALS,
+  "project-lists",
+  // What a subquery no longer returns leaves more unread, and new aggregates may read aliases.
+  "inline-calculations",
+  ...REMOVALS,
+  "remove-redundant-sorts",
+  splitFilters,
+  "move-calculations-up",
+  isolateDatabaseCalls,
+  "move-calculations-up",
+  "move-filters-up",
+  "move-calculations-down",
+];
+
+export interface RuleSwitches {
+  allows(rule: RewriteRule): boolean;
+  /** Notes that the rule has changed the plan. */
+  applies(rule: RewriteRule): void;
+}
+
+export function rewrite(statements: Statements, context: RuleContext & RuleSwitches): Statements {
+  return SEQUENCE.reduce<Statements>((plan, step) => {
+    if (typeof step !== "string") return step(plan, context);
+    const rewritten = context.allows(step) ? REWRITE_RULES[step].apply(plan, context) : plan;
+    if (rewritten !== plan) context.applies(step);
+    return rewritten;
+  }, statements);
+}

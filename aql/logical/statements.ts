@@ -1,0 +1,267 @@
+/**
+ * The logical plan: a list of statements, as analysis gives them, in which a subquery holds a list of its own. It says
+ * what a query computes, and nothing about indexes or servers.
+ *
+ * Statements are never changed in place. So what is known about one is worked out once, and a rewrite that has nothing
+ * to do returns the very list that it was given.
+ */
+import { isVolatile, needsDatabase, variablesOf } from "../compile/walk.ts";
+import type { Expression, GraphStatement, SortKey, Statement, StatementOf, Variable } from "../query.ts";
+import { isQuiet, literal, type Rewrite } from "./expressions.ts";
+
+export type Statements = readonly Statement[];
+
+/** All that a rule may know besides the plan. */
+export interface RuleContext {
+  newVariable(): Variable;
+  /** Whether an expression of bind parameters is true, if that can be told. The plan then serves only such values. */
+  truthOf(expression: Expression): boolean | undefined;
+}
+
+export type Rule = (statements: Statements, context: RuleContext) => Statements;
+
+type Setting = "variable" | "vertex" | "edge" | "path" | "old" | "new";
+
+/** Each takes in the statements that are nested in this one. */
+interface Traits {
+  /** Those that are set outside of it. */
+  readonly reads: ReadonlySet<Variable>;
+  readonly modifies: boolean;
+  readonly isVolatile: boolean;
+  readonly needsDatabase: boolean;
+  /** A loop over what is not an array is an error, and that is the only one which depends on the rows. */
+  readonly mayFail: boolean;
+  readonly mayWarn: boolean;
+}
+
+const MODIFICATIONS = ["insert", "update", "replace", "remove", "upsert"];
+const knownTraits = new WeakMap<Statement, Traits>();
+
+// Making statements
+
+export function filter(condition: Expression): Statement {
+  return { kind: "filter", condition };
+}
+
+export function limitTo(count: Expression): Statement {
+  return { kind: "limit", offset: literal(0), count };
+}
+
+export function returning(value: Expression): Statement {
+  return { kind: "return", value, distinct: false };
+}
+
+// Rewriting them
+
+/** Rewrites the expressions that are evaluated on the statement's incoming row, each time and in any case. */
+export function mapInputs(statement: Statement, rewrite: Rewrite): Statement {
+  return unlessUnchanged(statement, rewrite, (f) => withInputs(statement, f));
+}
+
+/** Rewrites all its expressions that can read a variable, but not those of nested statements. */
+export function mapExpressions(statement: Statement, rewrite: Rewrite): Statement {
+  return unlessUnchanged(statement, rewrite, (f) => {
+    if (statement.kind === "upsert")
+      return { ...statement, match: f(statement.match), insert: f(statement.insert), change: f(statement.change) };
+    if (statement.kind === "traversal" && statement.prune !== undefined)
+      return { ...statement, start: f(statement.start), prune: f(statement.prune) };
+    return withInputs(statement, f);
+  });
+}
+
+function unlessUnchanged(statement: Statement, rewrite: Rewrite, copy: (f: Rewrite) => Statement): Statement {
+  let hasChanged = false;
+  const copied = copy((expression) => {
+    const rewritten = rewrite(expression);
+    hasChanged ||= rewritten !== expression;
+    return rewritten;
+  });
+  return hasChanged ? copied : statement;
+}
+
+function withInputs(statement: Statement, f: Rewrite): Statement {
+  const maybe = (expression: Expression | undefined): Expression | undefined => expression && f(expression);
+  switch (statement.kind) {
+    case "forArray":
+      return { ...statement, array: f(statement.array) };
+    case "let":
+    case "return":
+      return { ...statement, value: f(statement.value) };
+    case "subquery":
+      return { ...statement, guard: maybe(statement.guard) };
+    case "filter":
+      return { ...statement, condition: f(statement.condition) };
+    case "sort":
+      return { ...statement, keys: statement.keys.map((key) => ({ ...key, value: f(key.value) })) };
+    case "collect": {
+      const groups = statement.groups.map((group) => ({ ...group, value: f(group.value) }));
+      return { ...statement, groups, aggregates: statement.aggregates.map((a) => ({ ...a, argument: f(a.argument) })) };
+    }
+    case "window": {
+      const frame =
+        statement.frame.kind === "range" ? { ...statement.frame, value: f(statement.frame.value) } : statement.frame;
+      return { ...statement, frame, aggregates: statement.aggregates.map((a) => ({ ...a, argument: f(a.argument) })) };
+    }
+    case "insert":
+      return { ...statement, document: f(statement.document) };
+    case "update":
+    case "replace":
+      return { ...statement, key: maybe(statement.key), document: f(statement.document) };
+    case "remove":
+      return { ...statement, key: f(statement.key) };
+    case "traversal":
+      return { ...statement, start: f(statement.start) };
+    case "paths":
+      return { ...statement, start: f(statement.start), target: f(statement.target) };
+    case "forCollection":
+    case "limit":
+    case "upsert":
+      return statement;
+  }
+}
+
+/** Rewrites every list of statements in a plan, the inner ones first. */
+export function mapBodies(statements: Statements, rewrite: (body: Statements) => Statements): Statements {
+  const withRewrittenBodies = statements.map((statement) =>
+    withNested(statement, (nested) => mapBodies(nested, rewrite)),
+  );
+  return orSame(statements, rewrite(withRewrittenBodies));
+}
+
+export function withNested(statement: Statement, rewrite: (body: Statements) => Statements): Statement {
+  const nested = nestedIn(statement);
+  const rewritten = nested.length === 0 ? nested : rewrite(nested);
+  if (rewritten === nested) return statement;
+  if (statement.kind === "subquery") return { ...statement, body: rewritten };
+  return { ...(statement as StatementOf<"upsert">), beforeChange: rewritten };
+}
+
+/** `rewritten`, or `original` if they hold the same items. */
+export function orSame<T>(original: readonly T[], rewritten: readonly T[]): readonly T[] {
+  return areIdentical(original, rewritten) ? original : rewritten;
+}
+
+export function areIdentical<T>(a: readonly T[], b: readonly T[]): boolean {
+  return a.length === b.length && a.every((item, i) => item === b[i]);
+}
+
+// Asking about them
+
+export function nestedIn(statement: Statement): Statements {
+  if (statement.kind === "subquery") return statement.body;
+  return statement.kind === "upsert" ? (statement.beforeChange ?? []) : [];
+}
+
+/** Nested ones too, each after the one that holds it. */
+export function allIn(statements: Statements, found: Statement[] = []): Statement[] {
+  for (const statement of statements) {
+    found.push(statement);
+    allIn(nestedIn(statement), found);
+  }
+  return found;
+}
+
+/** Without those of nested statements. */
+export function expressionsOf(statement: Statement): Expression[] {
+  const found: Expression[] = [];
+  mapExpressions(statement, (expression) => {
+    found.push(expression);
+    return expression;
+  });
+  return found;
+}
+
+export function variablesSetBy(statement: Statement): Variable[] {
+  const { variable, vertex, edge, path, old, new: next } = statement as Partial<Record<Setting, Variable>>;
+  const listed = [
+    ...("groups" in statement ? statement.groups : []),
+    ...("aggregates" in statement ? statement.aggregates : []),
+  ];
+  return [variable, vertex, edge, path, old, next, ...listed.map((item) => item.variable)].filter(
+    (v) => v !== undefined,
+  );
+}
+
+export function traitsOf(statement: Statement): Traits {
+  let traits = knownTraits.get(statement);
+  if (traits === undefined) {
+    traits = examine(statement);
+    knownTraits.set(statement, traits);
+  }
+  return traits;
+}
+
+function examine(statement: Statement): Traits {
+  const expressions = expressionsOf(statement);
+  const nested = nestedIn(statement);
+  const inner = nested.map(traitsOf);
+  const reads = new Set<Variable>();
+  for (const some of [...expressions.map(variablesOf), ...inner.map((traits) => traits.reads)])
+    for (const variable of some) reads.add(variable);
+  for (const variable of [statement, ...nested].flatMap(variablesSetBy)) reads.delete(variable);
+  if (statement.kind === "upsert") reads.delete(statement.candidate);
+  return {
+    reads,
+    modifies: MODIFICATIONS.includes(statement.kind) || inner.some((traits) => traits.modifies),
+    isVolatile: expressions.some(isVolatile) || inner.some((traits) => traits.isVolatile),
+    needsDatabase: expressions.some(needsDatabase) || inner.some((traits) => traits.needsDatabase),
+    mayFail: (statement.kind === "forArray" && reads.size > 0) || inner.some((traits) => traits.mayFail),
+    mayWarn: isWalk(statement) || !expressions.every(isQuiet) || inner.some((traits) => traits.mayWarn),
+  };
+}
+
+export function isWalk(statement: Statement): statement is GraphStatement {
+  return statement.kind === "traversal" || statement.kind === "paths";
+}
+
+export function isLoop(statement: Statement): boolean {
+  return statement.kind === "forCollection" || statement.kind === "forArray" || isWalk(statement);
+}
+
+/** Whether DB servers can evaluate all its expressions. */
+export function isPortableStatement(statement: Statement): boolean {
+  return !hasEffects(statement) && !traitsOf(statement).needsDatabase;
+}
+
+/** Whether running it for more rows or fewer could be noticed, other than in those rows. */
+export function hasEffects(statement: Statement): boolean {
+  const { modifies, isVolatile } = traitsOf(statement);
+  return modifies || isVolatile;
+}
+
+/** Whether it only sets a variable, so that it can be moved, or left out if nothing reads that. */
+export function isCalculation(statement: Statement): statement is StatementOf<"let" | "subquery"> {
+  return (statement.kind === "let" || statement.kind === "subquery") && !hasEffects(statement);
+}
+
+/** Whether it is a calculation that reads data, which costs far more than any other. */
+export function isLookup(statement: Statement): boolean {
+  return isCalculation(statement) && (statement.kind === "subquery" || traitsOf(statement).needsDatabase);
+}
+
+/** Whether it takes each row by itself, so that a later filter could as well come first. */
+export function isRowByRow(statement: Statement): boolean {
+  return (isLoop(statement) || ["let", "subquery", "filter"].includes(statement.kind)) && !hasEffects(statement);
+}
+
+/** Without the constants, as in `SORT null`, which ask for no order. */
+export function varyingKeys(keys: readonly SortKey[]): SortKey[] {
+  return keys.filter(({ value }) => value.kind !== "literal");
+}
+
+/** Whether its result is the same in whatever order the rows reach it. */
+export function ignoresOrder(statement: Statement | undefined): boolean {
+  return (
+    statement?.kind === "collect" &&
+    !hasEffects(statement) &&
+    statement.aggregates.every(({ name }) => name !== "PUSH" && name !== "UNIQUE")
+  );
+}
+
+/**
+ * Under global uniqueness, the filters that follow a traversal decide which path gets to a vertex. So no rule may change
+ * which filters those are.
+ */
+export function isSteeredByFilters(statement: Statement): boolean {
+  return statement.kind === "traversal" && statement.options.uniqueVertices === "global";
+}
