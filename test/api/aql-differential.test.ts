@@ -1,5 +1,6 @@
 /** One workload, run in every way that should not matter. Set SEEDS to try more. */
 import { beforeAll, describe, expect, test } from "vitest";
+import type { PlanDescription } from "../../aql/explain/description.ts";
 import { Random } from "../sim/world/random.ts";
 import { Client, type Reply } from "../support/client.ts";
 import { useCluster } from "../support/fixtures.ts";
@@ -12,7 +13,7 @@ import {
   randomQuery,
 } from "../support/random-queries.ts";
 
-const QUERIES_PER_SEED = 60;
+const QUERIES_PER_SEED = Number(process.env.QUERIES ?? 60);
 const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 2) }, (_, i) => i + 1);
 
 const cluster = useCluster({ coordinators: 1 });
@@ -97,6 +98,11 @@ async function answer(db: Client, { query, bindVars, fullCount }: RandomQuery, r
   return { result: result as unknown[], fullCount: (extra as { stats: { fullCount?: number } }).stats.fullCount };
 }
 
+async function rulesFor(db: Client, { query, bindVars, fullCount }: RandomQuery): Promise<string[]> {
+  const { plan } = await must(db.request("POST", "/_api/explain", { query, bindVars, options: { fullCount } }));
+  return (plan as PlanDescription).rules;
+}
+
 describe.each(SEEDS)("seed %i", (seed) => {
   let plain: Client;
   const others: Client[] = [];
@@ -111,12 +117,15 @@ describe.each(SEEDS)("seed %i", (seed) => {
     for (let i = 0; i < QUERIES_PER_SEED; i++) {
       const query = randomQuery(random);
       const want = await answer(plain, query, ["-all"]);
-      const got = await Promise.all([
-        ...[plain, ...others].map((db) => answer(db, query)),
-        answer(others[1] as Client, query, ["-all", "+use-indexes"]),
-      ]);
-      for (const [variant, result] of got.entries())
-        expect(result, `variant ${variant}: ${JSON.stringify(query)}`).toEqual(want);
+      const [sharded, oneShard] = others.slice(1) as [Client, Client];
+      const runs: [db: Client, rules: string[]][] = [...[plain, ...others].map((db): [Client, string[]] => [db, []])];
+      for (const rule of await rulesFor(sharded, query)) {
+        runs.push([random.pick([sharded, sharded, oneShard]), [`-${rule}`]]);
+        if (random.chance(0.3)) runs.push([random.pick([sharded, plain]), ["-all", `+${rule}`]]);
+      }
+      const got = await Promise.all(runs.map(([db, rules]) => answer(db, query, rules)));
+      for (const [i, [db, rules]] of runs.entries())
+        expect(got[i], `variant ${others.indexOf(db)}, rules [${rules}]: ${JSON.stringify(query)}`).toEqual(want);
       if (want.result.length > 1) withRows++;
     }
     expect(withRows).toBeGreaterThan(QUERIES_PER_SEED / 4);

@@ -50,7 +50,7 @@ export interface RandomQuery {
 
 export function randomQuery(random: Random): RandomQuery {
   const writer = new QueryWriter(random);
-  return { query: writer.body([], 0), bindVars: writer.bindVars, fullCount: random.chance(0.3) };
+  return { query: writer.query(), bindVars: writer.bindVars, fullCount: random.chance(0.3) };
 }
 
 class QueryWriter {
@@ -62,6 +62,43 @@ class QueryWriter {
     this.#random = random;
   }
 
+  query(): string {
+    const random = this.#random;
+    const forms = [() => this.#inListOrder(), () => this.#summary(), () => this.#joinOfLists()];
+    return random.chance(0.2) ? random.pick(forms)() : this.body([], 0);
+  }
+
+  /** No sort: each element finds at most one document, so the list alone decides the order. */
+  #inListOrder(): string {
+    const random = this.#random;
+    const keys = Array.from({ length: random.int(1, 20) }, () => `k${random.int(0, KEYS)}`);
+    const loops = `FOR k IN ${this.#constant(keys)} FOR a IN ${this.#collection()} FOR b IN ${this.#collection()}`;
+    const join = random.pick(["a._key == k AND b._key == a.ref", "b._key == k AND a._key == b.ref"]);
+    return `${loops} FILTER ${join} FILTER ${this.#condition(["a", "b"], 1)} ${this.#limit()} RETURN [k, a.n, b.n]`;
+  }
+
+  /** What an index or the stored count may answer. */
+  #summary(): string {
+    const random = this.#random;
+    const filter = random.chance(0.3)
+      ? `FILTER ${this.#condition(["d"], 1)}`
+      : random.pick(["", "", `FILTER d.b == ${random.int(0, 2)}`]);
+    const rows = `FOR d IN ${this.#collection()} ${filter}`;
+    const field = this.#field("d");
+    return random.pick([
+      `${rows} COLLECT WITH COUNT INTO n RETURN n`,
+      `${rows} COLLECT AGGREGATE low = MIN(${field}), high = MAX(${field}), n = COUNT(1) RETURN [low, high, n]`,
+      `RETURN ${random.pick(["MIN", "MAX", "LENGTH"])}(${rows} RETURN ${field})`,
+    ]);
+  }
+
+  #joinOfLists(): string {
+    const [a, b] = [this.#name(), this.#name()];
+    const lists = [a, b].map((list) => `LET ${list} = (FOR d IN ${this.#collection()} SORT d._key RETURN d)`);
+    const join = `FOR x IN ${a} FOR y IN ${b} FILTER ${this.#join("y", "x")}`;
+    return `${lists.join(" ")} ${join} ${this.#limit()} RETURN [x._key, y._key, LENGTH(${a}) + LENGTH(${b})]`;
+  }
+
   /** `outer` holds the documents that enclosing loops have in scope. */
   body(outer: readonly string[], depth: number): string {
     const random = this.#random;
@@ -69,17 +106,21 @@ class QueryWriter {
     const values: string[] = [];
     const identity: string[] = [];
     const parts = [];
-    if (random.chance(0.15)) {
+    const loopOver = (lists: readonly string[]): void => {
       const name = this.#name();
-      parts.push(`FOR ${name} IN ${random.pick(["0..3", "0..11", '["a", 1, null]'])}`);
+      parts.push(`FOR ${name} IN ${random.pick(lists)}`);
+      if (documents.length > 0 && random.chance(0.7))
+        parts.push(`FILTER ${name} == ${this.#field(random.pick(documents))}`);
       values.push(name);
       identity.push(name);
-    }
-    for (let loops = depth === 0 ? random.pick([1, 1, 1, 2]) : 1; loops > 0; loops--) {
+    };
+    if (random.chance(0.15)) loopOver(["0..3", "0..11", '["a", 1, null]']);
+    for (let loops = depth === 0 ? random.pick([1, 1, 1, 2, 2, 3]) : 1; loops > 0; loops--) {
       const name = this.#name();
       const before = [...outer, ...documents];
-      parts.push(`FOR ${name} IN ${random.pick(COLLECTIONS).name}`);
-      if (before.length > 0 && random.chance(0.9)) parts.push(`FILTER ${this.#join(name, random.pick(before))}`);
+      parts.push(`FOR ${name} IN ${random.chance(0.15) ? this.#derived(before) : this.#collection()}`);
+      if (documents.length > 1 || (before.length > 0 && random.chance(0.9)))
+        parts.push(`FILTER ${this.#join(name, random.pick(before))}`);
       else if (values.length > 0 && random.chance(0.7))
         parts.push(`FILTER ${this.#field(name)} == ${random.pick(values)}`);
       documents.push(name);
@@ -93,10 +134,28 @@ class QueryWriter {
       }
       for (let filters = random.pick([0, 1, 1, 2]); filters > 0; filters--)
         parts.push(`FILTER ${this.#condition(documents, 0)}`);
+      if (random.chance(0.1)) loopOver(["[1, 2, 1]", '["k1", "k7", "a"]', `TO_ARRAY(${name}.tags)`]);
     }
     const term = () =>
       values.length > 0 && random.chance(0.3) ? random.pick(values) : this.#field(random.pick(documents));
-    return [...parts, ...(random.chance(0.3) ? this.#grouped(term, identity) : this.#listed(term, identity))].join(" ");
+    return [
+      ...parts,
+      ...(random.chance(0.3) ? this.#grouped(term, identity, documents) : this.#listed(term, identity)),
+    ].join(" ");
+  }
+
+  /** A subquery that gives documents, for a loop to go through. */
+  #derived(outer: readonly string[]): string {
+    const random = this.#random;
+    const name = this.#name();
+    const filter = random.pick([
+      () => "",
+      () => `FILTER ${this.#condition([name], 1)}`,
+      () => (outer.length === 0 ? "" : `FILTER ${this.#join(name, random.pick(outer))}`),
+    ])();
+    const window = random.chance(0.3) ? `SORT ${name}._key LIMIT ${random.int(5, 30)}` : "";
+    const result = random.pick([name, name, `MERGE(${name}, { c: ${name}.n })`]);
+    return `(FOR ${name} IN ${this.#collection()} ${filter} ${window} RETURN ${result})`;
   }
 
   #listed(term: () => string, identity: readonly string[]): string[] {
@@ -118,7 +177,7 @@ class QueryWriter {
     const result = [
       `[${identity}, ${term()}]`,
       `DISTINCT ${term()}`,
-      `UNSET(${identity.at(-1)?.split(".")[0]}, "_rev")`,
+      `UNSET(${identity.findLast((part) => part.includes("."))?.split(".")[0]}, "_rev")`,
     ];
     const after = random.chance(0.15) ? `FILTER ${term()} != null` : "";
     if (random.chance(0.1)) {
@@ -133,7 +192,7 @@ class QueryWriter {
     return [`SORT ${keys}`, this.#limit(), after, `RETURN ${random.pick(result)}`];
   }
 
-  #grouped(term: () => string, identity: readonly string[]): string[] {
+  #grouped(term: () => string, identity: readonly string[], documents: readonly string[]): string[] {
     const random = this.#random;
     const groups = Array.from({ length: random.int(0, 2) }, () => this.#name());
     const by = groups.map((name) => `${name} = ${term()}`).join(", ");
@@ -143,9 +202,21 @@ class QueryWriter {
       () => [`COLLECT ${by} WITH COUNT INTO ${result}`, result],
       () => [`COLLECT ${by} AGGREGATE ${result} = ${aggregate}(${term()})`, result],
       () => [`COLLECT ${by} INTO ${result} = [${identity}]`, `SORTED(${result})`],
+      () => [`COLLECT ${by} INTO ${result}`, this.#readOfGroup(result, this.#field(random.pick(documents)))],
+      () => [`SORT ${term()} COLLECT ${by} INTO ${result}`, this.#readOfGroup(result, `${random.pick(documents)}.n`)],
     ];
     const [collect = "", value] = random.pick(groups.length === 0 ? forms.slice(0, 2) : forms)();
     return [collect, this.#limit(), `RETURN [${[...groups, value]}]`];
+  }
+
+  #readOfGroup(group: string, field: string): string {
+    return this.#random.pick([
+      "0",
+      `LENGTH(${group})`,
+      `${this.#random.pick(["MIN", "MAX", "SUM", "AVG", "SORTED"])}(${group}[*].${field})`,
+      `LENGTH(${group}[* FILTER CURRENT.${field} > 1])`,
+      `SUM(FOR member IN ${group} FILTER member.${field} != 2 RETURN member.${field})`,
+    ]);
   }
 
   #limit(): string {
@@ -165,11 +236,16 @@ class QueryWriter {
       () => `${document}.n % 3`,
       () => `CONCAT(${this.#field(document)}, "a")`,
       () => `DOCUMENT("other", ${document}.ref || "none").n`,
+      () => `{ x: ${this.#field(document)}, y: ${document}.n }.x`,
     ];
     const nested = [
       () => `(${this.body(documents, depth + 1)})`,
       () => `LENGTH(${this.body([], depth + 1)})`,
       () => `${document}.n > 4 ? FIRST(${this.body(documents, depth + 1)}) : 0`,
+      () => `(${this.body(documents, depth + 1)})[${random.int(-1, 2)}]`,
+      () =>
+        `LENGTH(${this.body(documents, depth + 1)}) ${random.pick([">", ">=", "=="])} ${this.#constant(random.int(0, 2))}`,
+      () => `${random.pick(["MIN", "MAX", "SUM", "SORTED"])}(${this.#derived(documents)}[*].${random.pick(FIELDS)})`,
     ];
     return random.pick(depth < 2 && random.chance(depth === 0 ? 0.6 : 0.2) ? nested : simple)();
   }
@@ -207,6 +283,10 @@ class QueryWriter {
       () => `${field} ${random.pick(["!=", ">"])} null`,
       () => `${this.#constant(random.pick(SCALARS))} IN ${document}.${random.pick(["tags", "tags[*]", "items[*].id"])}`,
       () => `${document}._id == ${this.#constant(`${random.pick(COLLECTIONS).name}/k${random.int(0, KEYS)}`)}`,
+      () => {
+        const optional = this.#parameter(random.pick([null, value()]));
+        return `(${optional} == null OR ${field} == ${optional})`;
+      },
     ];
     if (depth >= 2 || random.chance(0.6)) return random.pick(simple)();
     const [left, right] = [this.#condition(documents, depth + 1), this.#condition(documents, depth + 1)];
@@ -218,12 +298,19 @@ class QueryWriter {
     ]);
   }
 
+  #collection(): string {
+    return this.#random.pick(COLLECTIONS).name;
+  }
+
   #field(document: string): string {
     return `${document}.${this.#random.pick(FIELDS)}`;
   }
 
   #constant(value: unknown): string {
-    if (this.#random.chance(0.6)) return JSON.stringify(value);
+    return this.#random.chance(0.6) ? JSON.stringify(value) : this.#parameter(value);
+  }
+
+  #parameter(value: unknown): string {
     const name = this.#name();
     this.bindVars[name] = value;
     return `@${name}`;
