@@ -12,6 +12,8 @@ export interface ShardSource {
   documents(range: IndexRange, reverse: boolean): Cursor<string>;
   /** In the order of the indexed values, then of the keys. A document is met once for each entry that it has. */
   entries(index: IndexId, range: IndexRange, reverse: boolean): Cursor<IndexEntry>;
+  /** As `entries`, for a reader that wants only some of those in the range. */
+  placedEntries(index: IndexId, range: IndexRange, reverse: boolean): Cursor<PlacedEntry>;
 }
 
 /**
@@ -31,12 +33,6 @@ export interface IndexEntry {
   readonly key: string;
   /** Those of `fields`, then those of `storedValues`. Absent if they were too large to keep in the index. */
   readonly values: readonly Value[] | undefined;
-}
-
-/** A shard as a scan sees it. */
-export interface ScanSource extends ShardSource {
-  /** As `entries`, for a reader that wants only some of those in the range. */
-  placedEntries(index: IndexId, range: IndexRange, reverse: boolean): Cursor<PlacedEntry>;
 }
 
 export interface PlacedEntry {

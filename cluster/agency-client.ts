@@ -34,7 +34,7 @@ export class AgencyClient {
   async call<M extends Method>(method: M, request: RequestOf<M>, timeoutMs: number): Promise<ReplyOf<M>> {
     const used = this.#current;
     try {
-      return await used.channel.call(method, request, { timeoutMs, cancellation: used.cancellation });
+      return await used.channel.call(method, request, { timeoutMs, cancellations: [used.cancellation] });
     } catch (error) {
       if (isAgencyAbsent(error) && used === this.#current && !this.#closed) {
         const hint = error instanceof ArangoError ? error.extra?.leader : undefined;

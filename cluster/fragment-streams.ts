@@ -1,3 +1,8 @@
+/**
+ * Has fragments run on the shards, with one call to each server, and streams their rows back.
+ *
+ * Most end within that call. One that does not leaves a cursor on its server, from which the rest is fetched.
+ */
 import type { Delivery, DispatchOptions, PreparedFragment, RowStream } from "../aql/run/dispatch.ts";
 import { PIECE_BYTES, parseWithPauses } from "../aql/run/json.ts";
 import type { Report, Run } from "../aql/run/run.ts";
@@ -5,17 +10,26 @@ import { BATCH_ROWS } from "../aql/run/stage.ts";
 import { type Work, wait } from "../aql/run/work.ts";
 import { refusal } from "../common/errors.ts";
 import { KiB, MiB } from "../common/limits.ts";
-import type { ServerId } from "../common/plan/records.ts";
+import type { ServerId, ShardRecord } from "../common/plan/records.ts";
 import { inBackground } from "../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
 import { parseJson } from "../common/values/json.ts";
 import type { Value } from "../common/values/value.ts";
-import type { BranchRef, FragmentReply, FragmentRequest, Reach, Target } from "../proto/generated/messages.ts";
+import {
+  type FragmentPart,
+  type FragmentReply,
+  type FragmentRequest,
+  FragmentStatus,
+  type NameScope,
+  type Target,
+} from "../proto/generated/messages.ts";
 import { isNotLeader } from "../proto/refusals.ts";
-import { ignoreCallFailure, NoAnswer } from "../proto/rpc/failure.ts";
-import type { ClusterLinks } from "./links.ts";
+import { fromFailure, ignoreCallFailure, NoAnswer } from "../proto/rpc/failure.ts";
+import { shardTarget } from "./leaders.ts";
+import { type Reader, readPointOf } from "./pages.ts";
 import type { Packed, Parcel, Parcels } from "./parcels.ts";
 import { RepeatedReports } from "./repeated-reports.ts";
+import { Restart } from "./snapshots.ts";
 
 /** A leader answers within a fraction of this, rows or no rows. */
 const FETCH = { timeoutMs: FAILOVER_PATIENCE_MS / 4 };
@@ -25,47 +39,113 @@ const BUFFER_BYTES = 4 * MiB;
 /** A whole batch of rows is longer than this, so a shorter reply was cut off by time. */
 const THIN_REPLY_BYTES = 4 * BATCH_ROWS;
 
-/** What the streams of one dispatch have in common. */
-export interface Caller
-  extends DispatchOptions,
-    Pick<FragmentRequest, "query" | "memoryLimit" | "timestamp" | "keepSnapshot" | "asOfSerial"> {
-  readonly links: ClusterLinks;
+/** A longer one is sent with every call. */
+export const LONGEST_KEPT_PLAN = 64 * KiB;
+
+/** The servers that have been sent each plan. One that has lost it says so, and is sent it again. */
+const serversWithPlan = new WeakMap<PreparedFragment, Set<ServerId>>();
+
+/** A run that sends fragments. */
+export interface Caller extends Reader, Pick<FragmentRequest, "query" | "memoryLimit"> {
   readonly run: Run;
   readonly parcels: Parcels;
   /** Asked for only by a fragment that goes on to other shards. */
-  reach(): Reach | undefined;
-  /** The transaction's branch, if it has writes in that group. */
-  branchAt?(target: Target): BranchRef | undefined;
-  /** Without a `timestamp`, it is told the one that the leader took. */
-  adopt?(timestamp: number): void;
+  names(): NameScope | undefined;
 }
 
-interface Encoded extends Packed {
+/** What the streams of one fragment in one dispatch have in common. */
+interface Dispatch extends DispatchOptions {
+  readonly caller: Caller;
+  readonly fragment: PreparedFragment;
+  readonly settings: Packed;
   readonly replyBytes: number;
 }
 
-/** Everything is encoded before anything is sent, so that a refusal leaves no stream open. */
-export function openStreams(caller: Caller, deliveries: readonly Delivery[]): RowStream[] {
+/** On a tentative snapshot it waits for every shard, since any of them may call for a restart. */
+export function* openStreams(
+  caller: Caller,
+  deliveries: readonly Delivery[],
+  options: DispatchOptions,
+): Work<RowStream[]> {
+  const { run, snapshot, links } = caller;
+  if (deliveries.length === 0) return [];
+  // Everything is encoded before anything is sent, so that a refusal leaves no stream open.
+  const { streams, byDispatch } = encode(caller, deliveries, options);
+  if (!caller.parcels.isEmpty) snapshot.requireFixed();
+  const choosing = snapshot.whenReady(deliveries.map(({ shard }) => shard.group));
+  if (choosing !== undefined) {
+    yield* wait(choosing);
+    run.resume();
+  }
+  // The calls of one turn to one server travel as one message.
+  run.countRequests(options.operator, links.leaders.countLeaders(deliveries));
+  const openings: Promise<unknown>[] = [];
+  for (const [dispatch, some] of byDispatch) {
+    const atOnce = some.filter(({ parcels }) => parcels.length === 0);
+    const replies = callLeaders(dispatch, atOnce);
+    let next = 0;
+    for (const stream of some) openings.push(stream.begin(stream === atOnce[next] ? replies[next++] : undefined));
+  }
+  if (!snapshot.isTentative) return streams;
+  yield Promise.all(openings);
+  run.resume();
+  for (const stream of streams) stream.checkSnapshot();
+  return streams;
+}
+
+function encode(caller: Caller, deliveries: readonly Delivery[], { operator, firstRows }: DispatchOptions) {
   const { run, parcels } = caller;
   const replyBytes = Math.min(Math.max(Math.floor(BUFFER_BYTES / deliveries.length), 16 * KiB), 512 * KiB);
-  const encoded: Encoded[] = [];
-  const needed = new Map<PreparedFragment, Parcel[]>();
-  while (encoded.length < deliveries.length) {
-    const { errand, rows } = deliveries[encoded.length] as Delivery;
-    let end = encoded.length + 1;
-    while (deliveries[end]?.errand === errand && deliveries[end]?.rows === rows) end++;
-    const packed = parcels.pack(errand, errand.columnsOf(rows, run), end - encoded.length, deliveries.length);
-    needed.set(errand, packed.needed.concat(needed.get(errand) ?? []));
-    while (encoded.length < end) encoded.push({ replyBytes, ...packed });
+  const byDispatch: [Dispatch, ShardStream[]][] = [];
+  const streams: ShardStream[] = [];
+  while (streams.length < deliveries.length) {
+    const { fragment, rows } = deliveries[streams.length] as Delivery;
+    let end = streams.length + 1;
+    while (deliveries[end]?.fragment === fragment && deliveries[end]?.rows === rows) end++;
+    if (byDispatch.at(-1)?.[0].fragment !== fragment) {
+      const settings = parcels.packSettings(fragment, deliveries.length);
+      byDispatch.push([{ caller, fragment, settings, replyBytes, operator, firstRows }, []]);
+    }
+    const [dispatch, own] = byDispatch.at(-1) as [Dispatch, ShardStream[]];
+    const inputs = parcels.packInputs(fragment.columnsOf(rows, run), end - streams.length);
+    while (streams.length < end) {
+      const stream = new ShardStream(dispatch, deliveries[streams.length] as Delivery, inputs);
+      streams.push(stream);
+      own.push(stream);
+    }
   }
-  parcels.keepOnly(needed);
-  // The calls of one turn to one server travel as one message.
-  const { groups } = caller.links.membership.plan;
-  caller.run.countRequests(
-    caller.operator,
-    new Set(deliveries.map(({ shard }) => groups.get(shard.group)?.leader)).size,
-  );
-  return deliveries.map((delivery, index) => new ShardStream(caller, delivery, encoded[index] as Encoded));
+  if (!parcels.isEmpty)
+    parcels.keepOnly(byDispatch.map(([{ fragment }, some]) => [fragment, some.flatMap((stream) => stream.parcels)]));
+  return { streams, byDispatch };
+}
+
+function callLeaders(dispatch: Dispatch, streams: readonly ShardStream[], isRetry = false): Promise<FragmentReply>[] {
+  const { caller, fragment, settings, replyBytes, firstRows } = dispatch;
+  const havePlan = serversWithPlan.get(fragment) ?? new Set<ServerId>();
+  serversWithPlan.set(fragment, havePlan);
+  const request = (some: readonly ShardStream[], targets: readonly Target[], server: ServerId): FragmentRequest => {
+    const plan = isRetry || !havePlan.has(server) ? fragment.encoded : undefined;
+    if (fragment.encoded.length <= LONGEST_KEPT_PLAN) havePlan.add(server);
+    return {
+      point: readPointOf(caller),
+      parts: some.map((stream, index) => stream.partFor(targets[index] as Target, server, some[index - 1])),
+      planId: fragment.id,
+      plan,
+      settings: settings.text,
+      parcels: settings.refs,
+      query: caller.query,
+      memoryLimit: caller.memoryLimit,
+      replyBytes,
+      firstRows,
+      isTentative: caller.snapshot.isTentative,
+      names: fragment.dispatches ? caller.names() : undefined,
+    };
+  };
+  return caller.links.leaders.callEach(streams, {
+    method: "RunFragment",
+    request,
+    replyFor: ({ replies }, index) => replies[index] as FragmentReply,
+  });
 }
 
 type Fetched = { readonly reply: FragmentReply } | { readonly error: unknown };
@@ -78,55 +158,92 @@ type Fetched = { readonly reply: FragmentReply } | { readonly error: unknown };
  * rows is asked again and again while it waits for its turn, until it has given a reply's worth.
  */
 class ShardStream implements RowStream {
+  readonly shard: ShardRecord;
+  /** Those that must reach its server before it does. */
+  readonly parcels: readonly Parcel[];
+  readonly #dispatch: Dispatch;
   readonly #caller: Caller;
   readonly #delivery: Delivery;
-  readonly #encoded: Encoded;
+  readonly #inputs: Packed;
   readonly #reports = new RepeatedReports();
-  #timestamp: number | undefined;
   #server: ServerId = "";
   #receivedRows = 0;
   #receivedDigest = 0;
   #resumes = 0;
   #ahead: Promise<Fetched> | undefined;
+  /** What `#ahead` has resolved to. */
+  #arrived: Fetched | undefined;
   /** The cursor that has more rows, if they have not been asked for. */
   #resting = 0;
   /** The rows of thin replies, which come before those of `#ahead`. */
-  #early: { readonly rows: Value[][]; bytes: number } = { rows: [], bytes: 0 };
+  #early: { readonly rows: Value[][]; bytes: number } | undefined;
   #state: "unattended" | "awaited" | "closed" = "unattended";
 
-  constructor(caller: Caller, delivery: Delivery, encoded: Encoded) {
-    this.#caller = caller;
+  constructor(dispatch: Dispatch, delivery: Delivery, inputs: Packed) {
+    this.shard = delivery.shard;
+    this.parcels =
+      inputs.parcels.length === 0 ? dispatch.settings.parcels : [...dispatch.settings.parcels, ...inputs.parcels];
+    this.#dispatch = dispatch;
+    this.#caller = dispatch.caller;
     this.#delivery = delivery;
-    this.#encoded = encoded;
-    this.#timestamp = caller.timestamp;
-    this.#ahead = this.#fetchWhileThin(this.#open());
+    this.#inputs = inputs;
   }
 
   get hasEnded(): boolean {
     return this.#ahead === undefined && this.#resting === 0;
   }
 
-  /** Some rows, or `undefined` at the end. */
-  next(): Work<Value[][] | undefined> {
-    return wait(this.#next());
+  /** `shared` is its reply in a call for several streams. Without one, it calls by itself. Never rejects. */
+  begin(shared: Promise<FragmentReply> | undefined): Promise<unknown> {
+    this.#ahead = this.#fetchWhileThin(shared ?? this.#openAlone());
+    return this.#ahead;
   }
 
-  async #next(): Promise<Value[][] | undefined> {
+  partFor(target: Target, server: ServerId, before: ShardStream | undefined): FragmentPart {
+    const { collection, shard, rows } = this.#delivery;
+    this.#server = server;
+    return {
+      target: shardTarget(target, collection, shard),
+      branch: this.#caller.own?.branchAt(target),
+      inputs: before !== undefined && before.#inputs === this.#inputs ? "" : this.#inputs.text,
+      inputRows: rows.length,
+      parcels: this.#inputs.refs,
+      skipRows: this.#receivedRows,
+      skipDigest: this.#receivedDigest,
+    };
+  }
+
+  /** For a tentative fragment, whose only reply has come. */
+  checkSnapshot(): void {
+    const fetched = this.#arrived as Fetched;
+    if ("error" in fetched) throw fetched.error;
+    if (fetched.reply.status === FragmentStatus.OUTGROWN) throw new Restart(true);
+    this.#caller.snapshot.accept(fetched.reply.validity);
+  }
+
+  *next(): Work<Value[][] | undefined> {
     const { run } = this.#caller;
     while (!this.hasEnded) {
-      this.#state = "awaited";
-      const fetched = await (this.#ahead ?? this.#fetchMore());
-      if (this.#state === "awaited") this.#state = "unattended";
-      run.resume();
+      if (this.#arrived === undefined) {
+        this.#state = "awaited";
+        yield this.#ahead ?? this.#fetchMore();
+        if (this.#state === "awaited") this.#state = "unattended";
+        run.resume();
+      } else if (run.isDue()) {
+        yield run.pause();
+      }
+      const fetched = this.#arrived as Fetched;
       this.#ahead = undefined;
+      this.#arrived = undefined;
       if ("error" in fetched) throw fetched.error;
-      const { cursor } = fetched.reply;
+      const { cursor, rows: text, failure } = fetched.reply;
+      if (failure !== undefined) throw fromFailure(failure);
       this.#resting = cursor;
-      const text = fetched.reply.rows;
-      const parsed = text.length > PIECE_BYTES ? await parseWithPauses(text, run) : parseJson(text);
+      run.spend(text.length);
+      const parsed = text.length > PIECE_BYTES ? yield* wait(parseWithPauses(text, run)) : parseJson(text);
       const latest = this.#receive(fetched.reply, parsed as Value[][]);
-      const rows = this.#early.rows.length === 0 ? latest : this.#early.rows.concat(latest);
-      this.#early = { rows: [], bytes: 0 };
+      const rows = this.#early?.rows.concat(latest) ?? latest;
+      this.#early = undefined;
       if (cursor !== 0 && this.#wantsWholeBatches) void this.#fetchMore();
       if (rows.length > 0) return rows;
     }
@@ -134,28 +251,29 @@ class ShardStream implements RowStream {
   }
 
   close(): void {
+    this.#state = "closed";
+    if (this.hasEnded) return;
     const { peers, runtime } = this.#caller.links;
     const release = async (cursor: number): Promise<void> => {
       if (cursor !== 0)
         await peers.call(this.#server, "CloseFragment", { cursor, receivedRows: 0 }, FETCH).catch(ignoreCallFailure);
     };
     const closing = this.#ahead?.then((fetched) => release("error" in fetched ? 0 : fetched.reply.cursor));
-    if (!this.hasEnded) inBackground(runtime, closing ?? release(this.#resting));
+    inBackground(runtime, closing ?? release(this.#resting));
     this.#ahead = undefined;
     this.#resting = 0;
-    this.#state = "closed";
   }
 
   get #wantsWholeBatches(): boolean {
-    return Math.max(this.#caller.firstRows, this.#receivedRows) >= BATCH_ROWS;
+    return Math.max(this.#dispatch.firstRows, this.#receivedRows) >= BATCH_ROWS;
   }
 
-  #receive({ digest, timestamp, report }: FragmentReply, rows: Value[][]): Value[][] {
-    if (this.#timestamp === undefined) this.#caller.adopt?.(timestamp);
-    this.#timestamp = timestamp;
+  #receive({ digest, validity, report }: FragmentReply, rows: Value[][]): Value[][] {
+    const { snapshot, run } = this.#caller;
+    snapshot.accept(validity);
     this.#receivedRows += rows.length;
     this.#receivedDigest = digest;
-    this.#caller.run.addReport(this.#reports.withoutRepeats(JSON.parse(report) as Report));
+    run.addReport(this.#reports.withoutRepeats(JSON.parse(report) as Report));
     return rows;
   }
 
@@ -168,76 +286,55 @@ class ShardStream implements RowStream {
 
   async #fetchWhileThin(first: Promise<FragmentReply>): Promise<Fetched> {
     try {
-      for (let reply = await first; ; reply = await this.#fetch(reply.cursor)) {
-        const isThin = reply.cursor !== 0 && reply.rows.length < THIN_REPLY_BYTES && this.#wantsWholeBatches;
-        const hasRoom = this.#early.bytes + reply.rows.length < this.#encoded.replyBytes;
-        if (!isThin || !hasRoom || this.#state !== "unattended" || this.#caller.run.isStopped) return { reply };
+      let reply = await first;
+      if (reply.status === FragmentStatus.LOST) reply = await this.#openAlone();
+      while (this.#isThin(reply)) {
         const rows = this.#receive(reply, parseJson(reply.rows) as Value[][]);
+        this.#early ??= { rows: [], bytes: 0 };
         this.#early.rows.push(...rows);
         if (rows.length > 0) this.#early.bytes += reply.rows.length;
+        reply = await this.#fetch(reply.cursor);
       }
+      this.#arrived = { reply };
     } catch (error) {
-      return { error };
+      this.#arrived = { error };
     }
+    return this.#arrived;
   }
 
-  #open(): Promise<FragmentReply> {
-    return this.#encoded.needed.length === 0 ? this.#callLeader() : this.#openWithParcels();
+  /** Whether more should be fetched before anybody asks for this reply. */
+  #isThin({ cursor, rows }: FragmentReply): boolean {
+    if (cursor === 0 || rows.length >= THIN_REPLY_BYTES || !this.#wantsWholeBatches) return false;
+    const hasRoom = (this.#early?.bytes ?? 0) + rows.length < this.#dispatch.replyBytes;
+    return hasRoom && this.#state === "unattended" && !this.#caller.run.isStopped;
   }
 
-  async #openWithParcels(): Promise<FragmentReply> {
+  /** Sends all that the server may lack: the plan, and the parcels. */
+  async #openAlone(): Promise<FragmentReply> {
     const { links, parcels, run } = this.#caller;
     for (;;) {
-      const leader = links.membership.plan.groups.get(this.#delivery.shard.group)?.leader;
-      const forget = leader === undefined ? undefined : await parcels.deliver(leader, this.#encoded.needed);
-      const reply = await this.#callLeader();
-      if (!reply.lost || this.#state === "closed" || run.isStopped) return reply;
+      const leader = links.membership.plan.groups.get(this.shard.group)?.leader;
+      const forget = leader === undefined ? undefined : await parcels.deliver(leader, this.parcels);
+      const reply = await (callLeaders(this.#dispatch, [this], true)[0] as Promise<FragmentReply>);
+      if (reply.status !== FragmentStatus.LOST) return reply;
+      if (this.#state === "closed" || run.isStopped) throw refusal("QUERY_KILLED", "query killed");
       this.#countResume();
       if (this.#server === leader) forget?.();
     }
   }
 
-  #callLeader(): Promise<FragmentReply> {
-    const caller = this.#caller;
-    const { links, query, memoryLimit, keepSnapshot, asOfSerial, firstRows } = caller;
-    const { errand, collection, shard, rows } = this.#delivery;
-    const { inputs, settings, parcels, replyBytes } = this.#encoded;
-    return links.leaders.call(shard.group, "OpenFragment", (target) => {
-      this.#server = links.membership.plan.groups.get(shard.group)?.leader ?? "";
-      return {
-        target: { group: target.group, epoch: target.epoch, shard: shard.id, version: collection.version },
-        inputs,
-        settings,
-        parcels,
-        replyBytes,
-        timestamp: this.#timestamp,
-        keepSnapshot,
-        fragment: errand.encoded,
-        inputRows: rows.length,
-        query,
-        memoryLimit,
-        branch: caller.branchAt?.(target),
-        asOfSerial,
-        skipRows: this.#receivedRows,
-        skipDigest: this.#receivedDigest,
-        firstRows,
-        reach: errand.dispatches ? caller.reach() : undefined,
-      };
-    });
-  }
-
   async #fetch(cursor: number): Promise<FragmentReply> {
-    this.#caller.run.countRequests(this.#caller.operator, 1);
+    this.#caller.run.countRequests(this.#dispatch.operator, 1);
     try {
       const request = { cursor, receivedRows: this.#receivedRows };
       const reply = await this.#caller.links.peers.call(this.#server, "FetchFragment", request, FETCH);
-      if (!reply.lost) return reply;
+      if (reply.status !== FragmentStatus.LOST) return reply;
     } catch (error) {
       if (!(error instanceof NoAnswer || isNotLeader(error))) throw error;
     }
     this.#countResume();
     this.#reports.resume();
-    return this.#open();
+    return this.#openAlone();
   }
 
   #countResume(): void {

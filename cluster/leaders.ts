@@ -7,12 +7,12 @@ import { BusyMap } from "../common/busy-map.ts";
 import { ArangoError, refusal } from "../common/errors.ts";
 import { unheardHolders } from "../common/plan/group-records.ts";
 import { type PlanEdit, shardName } from "../common/plan/plan.ts";
-import type { GroupId, GroupRecord } from "../common/plan/records.ts";
+import type { CollectionRecord, GroupId, GroupRecord, ServerId, ShardRecord } from "../common/plan/records.ts";
 import type { Clock } from "../common/runtime/runtime.ts";
 import { nextTurn } from "../common/runtime/waiting.ts";
 import { FAILED_AFTER_MS, FAILOVER_PATIENCE_MS } from "../common/timing.ts";
 import type { Method, ReplyOf, RequestOf } from "../proto/codec.ts";
-import type { ClockReply, Target } from "../proto/generated/messages.ts";
+import type { ShardTarget, Target } from "../proto/generated/messages.ts";
 import { isNotLeader, outcomeUnknown } from "../proto/refusals.ts";
 import { Cancellation } from "../proto/rpc/channel.ts";
 import { NoAnswer } from "../proto/rpc/failure.ts";
@@ -31,13 +31,35 @@ export interface LeaderCallOptions {
   readonly writes?: boolean;
 }
 
+/** The share of one group in a call to a server. */
+export interface Part {
+  readonly shard: Pick<ShardRecord, "group">;
+}
+
+/** A call for several parts. `request` builds each try, and `replyFor` takes one part's share of the reply. */
+export interface SharedCall<M extends Method, P extends Part, Result> {
+  readonly method: M;
+  request(parts: readonly P[], targets: readonly Target[], server: ServerId): RequestOf<M>;
+  replyFor(reply: ReplyOf<M>, index: number): Result;
+}
+
+export function shardTarget({ group, epoch }: Target, collection: CollectionRecord, shard: ShardRecord): ShardTarget {
+  return { group, epoch, shard: shard.id, version: collection.version };
+}
+
+const READ_CLOCK: SharedCall<"ReadClock", Part, number> = {
+  method: "ReadClock",
+  request: (_, targets) => ({ targets, inPassing: false }),
+  replyFor: ({ timestamp }) => timestamp,
+};
+
 export class Leaders {
   readonly #clock: Clock;
   readonly #membership: Membership;
   readonly #peers: Peers;
   /** The calls under way to each group. They are given up when its epoch ends: a frozen leader would never answer. */
   readonly #calls = new Map<GroupId, { readonly epoch: number; readonly cancellation: Cancellation }>();
-  readonly #clockReadings = new BusyMap<GroupId, Promise<ClockReply>>();
+  readonly #clockReadings = new BusyMap<string, Promise<number>>();
 
   constructor(clock: Clock, membership: Membership, peers: Peers) {
     this.#clock = clock;
@@ -61,7 +83,7 @@ export class Leaders {
       if (group === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
       const startedAtMs = this.#clock.monotonicMs();
       try {
-        const options = { timeoutMs, cancellation: this.#cancellationFor(group) };
+        const options = { timeoutMs, cancellations: [this.#cancellationFor(group)] };
         return await this.#peers.call(
           group.leader,
           method,
@@ -87,17 +109,88 @@ export class Leaders {
     }
   }
 
-  /** All who ask in one turn share a call. It is made after the last of them asked, so it is fresh for each. */
-  readClock(id: GroupId): Promise<ClockReply> {
-    let reading = this.#clockReadings.get(id);
+  /**
+   * Makes one call to each server, for all the parts whose groups it leads, and gives each part its own result. If a
+   * server fails to answer, its parts go on by themselves, since their groups may now have different leaders.
+   */
+  callEach<M extends Method, P extends Part, Result>(
+    parts: readonly P[],
+    call: SharedCall<M, P, Result>,
+  ): Promise<Result>[] {
+    const { groups } = this.#membership.plan;
+    const byLeader = new Map<ServerId, { parts: P[]; groups: GroupRecord[]; places: number[] }>();
+    const results = new Array<Promise<Result>>(parts.length);
+    for (const [place, part] of parts.entries()) {
+      const group = groups.get(part.shard.group);
+      if (group === undefined) {
+        results[place] = this.#callAlone(part, call);
+        continue;
+      }
+      const share = byLeader.get(group.leader) ?? { parts: [], groups: [], places: [] };
+      byLeader.set(group.leader, share);
+      share.parts.push(part);
+      share.groups.push(group);
+      share.places.push(place);
+    }
+    for (const [server, share] of byLeader) {
+      const replying = this.#callServer(server, share.parts, share.groups, call);
+      for (const [index, part] of share.parts.entries()) {
+        results[share.places[index] as number] = replying.then(
+          (reply) => call.replyFor(reply, index),
+          (error: unknown) =>
+            error instanceof NoAnswer || isNotLeader(error) ? this.#callAlone(part, call) : Promise.reject(error),
+        );
+      }
+    }
+    return results;
+  }
+
+  /** How many calls `callEach` would make. */
+  countLeaders(parts: readonly Part[]): number {
+    const { groups } = this.#membership.plan;
+    return new Set(parts.map(({ shard }) => groups.get(shard.group)?.leader)).size;
+  }
+
+  /**
+   * The highest clock among the leaders of these groups. All who ask about the same ones in one turn share the calls,
+   * which are made after the last of them asked, so the answer is fresh for each.
+   */
+  readClocks(groups: readonly GroupId[]): Promise<number> {
+    const key = groups.join();
+    let reading = this.#clockReadings.get(key);
     if (reading === undefined) {
-      reading = nextTurn(this.#clock).then(() => {
-        this.#clockReadings.delete(id);
-        return this.call(id, "ReadClock", (target) => target);
+      reading = nextTurn(this.#clock).then(async () => {
+        this.#clockReadings.delete(key);
+        const parts = groups.map((group) => ({ shard: { group } }));
+        return (await Promise.all(this.callEach(parts, READ_CLOCK))).reduce((a, b) => Math.max(a, b), 0);
       });
-      this.#clockReadings.set(id, reading);
+      this.#clockReadings.set(key, reading);
     }
     return reading;
+  }
+
+  /** A request that cannot be built fails like one that is refused. */
+  #callServer<M extends Method, P extends Part>(
+    server: ServerId,
+    parts: readonly P[],
+    groups: readonly GroupRecord[],
+    { method, request }: SharedCall<M, P, unknown>,
+  ): Promise<ReplyOf<M>> {
+    const targets = groups.map(({ id, epoch }) => ({ group: id, epoch }));
+    const cancellations = groups.map((group) => this.#cancellationFor(group));
+    try {
+      const options = { timeoutMs: FAILOVER_PATIENCE_MS, cancellations };
+      return this.#peers.call(server, method, request(parts, targets, server), options);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  async #callAlone<M extends Method, P extends Part, Result>(part: P, call: SharedCall<M, P, Result>): Promise<Result> {
+    const { group } = part.shard;
+    const leader = (): ServerId => this.#membership.plan.groups.get(group)?.leader ?? "";
+    const reply = await this.call(group, call.method, (target) => call.request([part], [target], leader()));
+    return call.replyFor(reply, 0);
   }
 
   #cancellationFor({ id, epoch }: GroupRecord): Cancellation {

@@ -16,8 +16,8 @@ import type { ServerId } from "../common/plan/records.ts";
 import { inBackground } from "../common/runtime/waiting.ts";
 import { FAILED_AFTER_MS } from "../common/timing.ts";
 import { stringifyJson } from "../common/values/json.ts";
-import type { Value } from "../common/values/value.ts";
-import type { FragmentRequest } from "../proto/generated/messages.ts";
+import { assign, type Value, type ValueObject } from "../common/values/value.ts";
+import type { FragmentRequest, ParcelRef } from "../proto/generated/messages.ts";
 import { ignoreCallFailure, NoAnswer } from "../proto/rpc/failure.ts";
 import type { ClusterLinks } from "./links.ts";
 
@@ -35,9 +35,11 @@ export interface Parcel {
   readonly sent: Map<ServerId, Promise<void>>;
 }
 
-/** Part of a `FragmentRequest`, and the parcels that it names. */
-export interface Packed extends Pick<FragmentRequest, "inputs" | "settings" | "parcels"> {
-  readonly needed: readonly Parcel[];
+/** JSON with its large values left out, and the parcels that hold those. */
+export interface Packed {
+  readonly text: string;
+  readonly refs: readonly ParcelRef[];
+  readonly parcels: readonly Parcel[];
 }
 
 /** Those of one run. */
@@ -47,7 +49,7 @@ export class Parcels {
   readonly #account: Account;
   /** By their one value, or else by their list of values. */
   readonly #parcels = new Map<Value, Parcel>();
-  /** What each errand needed the last time that it was dispatched. */
+  /** What each fragment needed the last time that it was dispatched. */
   readonly #inUse = new Map<PreparedFragment, readonly Parcel[]>();
   #isClosed = false;
 
@@ -57,33 +59,34 @@ export class Parcels {
     this.#account = account;
   }
 
-  /** `copies` is the number of shards that get these columns, and `shards` the number that get the errand. */
-  pack(errand: PreparedFragment, columns: readonly Column[], copies: number, shards: number): Packed {
-    const parcels: FragmentRequest["parcels"][number][] = [];
-    const needed: Parcel[] = [];
-    const isParcelled = (values: Value[], times: number, place: { column: number; parameter?: string }): boolean => {
-      const bytes = weigh(values);
-      if (bytes < PARCEL_BYTES && bytes * times < COPIES_BYTES) return false;
-      const parcel = this.#parcelOf(values);
-      needed.push(parcel);
-      parcels.push({ id: parcel.id, ...place });
-      return true;
-    };
-    const parameters = errand
-      .parametersIn(this.#run)
-      .filter(([parameter, value]) => !isParcelled([value], shards, { column: 0, parameter }));
-    const inputs = columns.map(({ values, repeats }, column) => ({
-      values: isParcelled(values, copies, { column }) ? [] : values,
-      repeats,
-    }));
-    const settings = stringifyJson({ ...this.#run.settings, parameters: Object.fromEntries(parameters) });
-    return { inputs: stringifyJson(inputs), settings, parcels, needed };
+  get isEmpty(): boolean {
+    return this.#parcels.size === 0;
   }
 
-  /** Says what these errands need now, and drops what only their earlier batches did. */
-  keepOnly(needed: ReadonlyMap<PreparedFragment, readonly Parcel[]>): void {
-    if (this.#parcels.size === 0) return;
-    for (const [errand, parcels] of needed) this.#inUse.set(errand, parcels);
+  /** The run's settings, with the bind values that the fragment reads. `copies` is how many servers get them. */
+  packSettings(fragment: PreparedFragment, copies: number): Packed {
+    const packed = { text: "", refs: [], parcels: [] };
+    const parameters: ValueObject = {};
+    for (const [parameter, value] of fragment.parametersIn(this.#run))
+      if (!this.#takes([value], copies, { column: 0, parameter }, packed)) assign(parameters, parameter, value);
+    packed.text = stringifyJson({ ...this.#run.settings, parameters });
+    return packed;
+  }
+
+  packInputs(columns: readonly Column[], copies: number): Packed {
+    const packed = { text: "", refs: [], parcels: [] };
+    const inputs = columns.map(({ values, repeats }, column) => ({
+      values: this.#takes(values, copies, { column }, packed) ? [] : values,
+      repeats,
+    }));
+    packed.text = stringifyJson(inputs);
+    return packed;
+  }
+
+  /** Says what these fragments need now, and drops what only their earlier batches did. */
+  keepOnly(needed: Iterable<[PreparedFragment, readonly Parcel[]]>): void {
+    if (this.isEmpty) return;
+    for (const [fragment, parcels] of needed) this.#inUse.set(fragment, parcels);
     const used = new Set([...this.#inUse.values()].flat());
     for (const [key, parcel] of this.#parcels) {
       if (used.has(parcel)) continue;
@@ -100,7 +103,7 @@ export class Parcels {
   close(): void {
     this.#isClosed = true;
     this.#inUse.clear();
-    this.keepOnly(new Map());
+    this.keepOnly([]);
   }
 
   /**
@@ -119,6 +122,21 @@ export class Parcels {
     return () => {
       for (const [{ sent }, sending] of sendings) if (sent.get(server) === sending) sent.delete(server);
     };
+  }
+
+  /** Makes a parcel of the values if they are large, and says whether it did. */
+  #takes(
+    values: Value[],
+    copies: number,
+    place: Omit<ParcelRef, "id">,
+    into: { readonly refs: ParcelRef[]; readonly parcels: Parcel[] },
+  ): boolean {
+    const bytes = weigh(values);
+    if (bytes < PARCEL_BYTES && bytes * copies < COPIES_BYTES) return false;
+    const parcel = this.#parcelOf(values);
+    into.parcels.push(parcel);
+    into.refs.push({ id: parcel.id, ...place });
+    return true;
   }
 
   #parcelOf(values: Value[]): Parcel {

@@ -17,8 +17,9 @@ export interface MemoryBudget {
   readonly cacheBytes: number;
   /** All of RocksDB's memtables. */
   readonly writeBufferBytes: number;
-  readonly adjacencyBytes: number;
-  /** Queries, open transactions and their views. */
+  /** Documents and index lists that queries have read, and filters of indexed values. */
+  readonly readCacheBytes: number;
+  /** Queries, open transactions and their snapshots. */
   readonly workBytes: number;
   /** V8's old generation: the last two, and garbage. */
   readonly heapBytes: number;
@@ -30,8 +31,8 @@ export function divideMemory(totalBytes: number): MemoryBudget {
     cacheBytes: share(0.22),
     // Larger ones mean less compaction, but a restart after a crash must replay what they held.
     writeBufferBytes: Math.min(share(0.12), 384 * MiB),
-    // More would gain little.
-    adjacencyBytes: Math.min(share(0.04), 64 * MiB),
+    // It is on the heap, so more would make collections long.
+    readCacheBytes: Math.min(share(0.04), 512 * MiB),
     workBytes: share(0.28),
     heapBytes: share(0.45),
   };

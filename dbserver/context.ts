@@ -29,7 +29,7 @@ export interface ServerContext {
   readonly durability: Durability;
   readonly backlog: Backlog;
   readonly findings: Findings;
-  /** What queries, open transactions and views hold, all together. */
+  /** What queries, open transactions and snapshots hold, all together. */
   readonly memory: Memory;
   readonly background: Background;
 }

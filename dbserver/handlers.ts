@@ -15,8 +15,9 @@ import { reportIndexes } from "./indexes/report.ts";
 import type { ServerMeter } from "./metrics.ts";
 import { GroupSnapshot } from "./mvcc/snapshot.ts";
 import { checksum } from "./read/checksum.ts";
-import { figures, inSnapshot, read } from "./read/documents.ts";
+import { figures, inSnapshot, readLatest } from "./read/documents.ts";
 import type { Fragments } from "./read/fragments.ts";
+import type { ReadService } from "./read/service.ts";
 import type { Copy } from "./storage/copy.ts";
 import { commit, prepare, resolve } from "./transactions/commit.ts";
 import type { DeadlockDetector } from "./transactions/deadlocks.ts";
@@ -28,6 +29,7 @@ export function handlersFor(
   context: ServerContext,
   groups: Groups,
   deadlocks: DeadlockDetector,
+  reads: ReadService,
   fragments: Fragments,
   meter: ServerMeter,
   scrubber: Scrubber,
@@ -58,12 +60,11 @@ export function handlersFor(
         contradictions: await audit(context, context.copies.get(target.group) as Copy),
       })),
 
-    Read: (request) => groups.lead(request.target, (term) => read(term, request)),
+    Read: ({ target, key }) => groups.lead(target, (term) => readLatest(term, target.shard, key)),
     Write: (request) => groups.lead(request.target, (term) => write(term, request)),
     Figures: (request) => groups.lead(request.target, (term) => figures(term, request)),
     ReserveKeys: (request) => groups.lead(request.target, (term) => reserveKeys(term, request)),
-    ReadClock: (target) => groups.lead(target, async (term) => ({ timestamp: await term.readClock() })),
-    PeekAtClock: (target) => groups.lead(target, async (term) => ({ timestamp: await term.peekAtClock() })),
+    ReadClock: async (request) => ({ timestamp: await reads.readClock(request) }),
     Checksum: (request) => checksumOf(context, groups, request),
     ReportIndexes: (request) => groups.lead(request.target, (term) => reportIndexes(term, request)),
     Verify: (target) => groups.lead(target, async (term) => ({ servers: await scrubber.verify(term) })),
@@ -93,7 +94,9 @@ export function handlersFor(
     StepRestore: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepRestore(term, request)),
     StepRollback: (request) => groups.lead(stepTarget(request.step), (term) => steps.stepRollback(term, request)),
 
-    OpenFragment: (request) => groups.lead(request.target, (term) => fragments.open(term, request)),
+    GetDocuments: (request) => reads.getDocuments(request),
+    Expand: (request) => reads.expand(request),
+    RunFragment: async (request) => ({ replies: await fragments.run(request) }),
     SettleSnapshot: ({ target, timestamp }) => groups.lead(target, (term) => term.settleForFollower(timestamp)),
     FetchFragment: (request) => fragments.fetch(request),
     SendParcel: (piece) => {
@@ -134,17 +137,17 @@ function checksumOf(
   request: ChecksumRequest,
 ): ChecksumReply | Promise<ChecksumReply> {
   const { target, timestamp } = request;
-  const sum = (view: GroupSnapshot): Promise<ChecksumReply> =>
+  const sum = (snapshot: GroupSnapshot): Promise<ChecksumReply> =>
     checksum(
       context.runtime.clock,
-      view,
+      snapshot,
       request,
       context.membership.plan.shard(target.shard)?.collection.type === "edge",
     );
   if (timestamp !== undefined) return groups.lead(target, (term) => inSnapshot(term, timestamp, sum));
   return groups.follow(target, () => {
-    const view = new GroupSnapshot(context, context.copies.get(target.group) as Copy);
-    return sum(view).finally(() => view.release());
+    const snapshot = new GroupSnapshot(context, context.copies.get(target.group) as Copy);
+    return sum(snapshot).finally(() => snapshot.release());
   });
 }
 

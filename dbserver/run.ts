@@ -25,6 +25,7 @@ import { handlersFor } from "./handlers.ts";
 import { HybridClock } from "./hybrid-clock.ts";
 import { ServerMeter, stateMetrics } from "./metrics.ts";
 import { Fragments } from "./read/fragments.ts";
+import { ReadService } from "./read/service.ts";
 import { obstacleToReadiness } from "./readiness.ts";
 import { Backlog } from "./replication/backlog.ts";
 import { Copies } from "./storage/copies.ts";
@@ -127,9 +128,10 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
   };
   const deadlocks = new DeadlockDetector(context);
   const groups = new Groups({ context, deadlocks, startedAtMs }, identity);
-  const fragments = new Fragments(context, groups, budget?.adjacencyBytes);
+  const reads = new ReadService(context, groups, budget?.readCacheBytes);
+  const fragments = new Fragments(reads);
   const scrubber = new Scrubber(context, groups, options.scrub);
-  Object.assign(handlers, handlersFor(context, groups, deadlocks, fragments, meter, scrubber));
+  Object.assign(handlers, handlersFor(context, groups, deadlocks, reads, fragments, meter, scrubber));
   const metrics = (): Metric[] => [
     ...meter.metrics(),
     ...stateMetrics(context, groups.terms(), queueMs()),

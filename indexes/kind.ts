@@ -14,7 +14,7 @@
  */
 import type { Expression, Row, SortKey } from "../aql/query.ts";
 import type { Run } from "../aql/run/run.ts";
-import type { IndexEntry, ScanSource } from "../aql/storage.ts";
+import type { IndexEntry, ShardSource } from "../aql/storage.ts";
 import type { ArangoError } from "../common/errors.ts";
 import type { IndexSpec } from "../common/plan/commands.ts";
 import type { CollectionRecord, IndexId, IndexRecord, IndexShape } from "../common/plan/records.ts";
@@ -79,7 +79,7 @@ export interface CompiledLookup {
 /** One shard, for one run of a loop. `T` is whatever the loop takes from a look-up. */
 export interface ShardReader<T> {
   readonly run: Run;
-  readonly source: ScanSource;
+  readonly source: ShardSource;
   readonly reverse: boolean;
   /** To yield before reading much more, so that a limit can say that it has had enough. */
   readonly flush: T;

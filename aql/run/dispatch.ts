@@ -1,8 +1,8 @@
-/** How a run has a fragment run on shards. The coordinator and the DB servers each do it in their own way. */
+/** How a run reaches the shards. The coordinator and the DB servers each do it in their own way. */
 import { createHash } from "node:crypto";
 import { KiB } from "../../common/limits.ts";
 import type { Plan } from "../../common/plan/plan.ts";
-import type { CollectionId, CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
+import type { CollectionId, CollectionRecord, IndexId, ShardRecord } from "../../common/plan/records.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
 import { weigh } from "../functions/cost.ts";
@@ -15,6 +15,7 @@ import { project } from "./stage.ts";
 import type { Work } from "./work.ts";
 
 const LARGE_LITERAL_BYTES = 16 * KiB;
+const ID_BYTES = 18;
 
 /** The rows of a fragment on one shard. Each is the number of its input row, and then the outputs. */
 export interface RowStream {
@@ -24,11 +25,40 @@ export interface RowStream {
   close(): void;
 }
 
-export interface Delivery {
-  readonly errand: PreparedFragment;
+export interface ShardRequest {
   readonly collection: CollectionRecord;
   readonly shard: ShardRecord;
+}
+
+export interface Delivery extends ShardRequest {
+  readonly fragment: PreparedFragment;
   readonly rows: readonly Row[];
+}
+
+export interface KeysRequest extends ShardRequest {
+  readonly keys: readonly string[];
+  /** With any, a document may lack its other attributes. */
+  readonly attributes?: readonly string[];
+}
+
+export interface EdgesRequest extends ShardRequest {
+  /** The edge index of the near end. */
+  readonly index: IndexId;
+  readonly vertices: readonly string[];
+  /** Of the first vertex's edges, those up to this key have been had. */
+  readonly after: string | undefined;
+  /** About the most edges that are wanted now. */
+  readonly limit: number;
+  readonly usesCache: boolean;
+}
+
+/** The answers to the first of a request's keys or vertices, if any. proto/queries.proto has the formats. */
+export interface Page {
+  readonly text: string;
+  /** The last vertex has more edges. */
+  readonly isCut: boolean;
+  readonly cacheHits: number;
+  readonly cacheMisses: number;
 }
 
 export interface DispatchOptions {
@@ -46,6 +76,9 @@ export interface DispatchingRun extends Run {
   collectionNamed(name: string): CollectionRecord | undefined;
   /** One stream for each delivery, all at the run's snapshot. The caller closes them. */
   dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Work<RowStream[]>;
+  /** These two give a page for each request. `operator` is the one that the messages are counted for. */
+  getDocuments(requests: readonly KeysRequest[], operator: number): Work<Page[]>;
+  expand(requests: readonly EdgesRequest[], operator: number): Work<Page[]>;
 }
 
 /** The values of one variable in a batch of rows. One that rows in a run share, such as a list, is there once. */
@@ -57,18 +90,20 @@ export interface Column {
 
 /** A fragment, ready to be sent any number of times. */
 export class PreparedFragment {
-  readonly fragment: Fragment;
-  /** The fragment as JSON. */
+  readonly plan: Fragment;
+  /** The plan as JSON, and a hash of that. */
   readonly encoded: Uint8Array;
+  readonly id: string;
   /** It goes on to other shards than the one that it is sent to. */
   readonly dispatches: boolean;
   /** Those that it reads. Each has a value here if it stands for a literal. */
   readonly #parameters = new Map<string, Value | undefined>();
 
   constructor(fragment: Fragment) {
-    this.fragment = fragment;
+    this.plan = fragment;
     const body = this.#withParameters(fragment.body as unknown as Value);
     this.encoded = new TextEncoder().encode(stringifyJson({ ...(fragment as unknown as ValueObject), body }));
+    this.id = createHash("sha256").update(this.encoded).digest().toString("base64url", 0, ID_BYTES);
     this.dispatches = [...operatorsIn(fragment.body)].some((step) => step.kind === "remote" || isWalk(step));
   }
 
@@ -78,7 +113,7 @@ export class PreparedFragment {
   }
 
   columnsOf(rows: readonly Row[], run: Run): Column[] {
-    return this.fragment.inputs.map((use) => {
+    return this.plan.inputs.map((use) => {
       const [values, repeats]: [Value[], number[]] = [[], []];
       for (const [index, row] of rows.entries()) {
         if (index > 0 && row[use.variable] === rows[index - 1]?.[use.variable]) {
@@ -132,7 +167,7 @@ export interface Share extends Delivery {
 
 /** Deals a batch out to the shards that each row is for, in the order of the shards. */
 export function dealOut(
-  errand: PreparedFragment,
+  fragment: PreparedFragment,
   collection: CollectionRecord,
   batch: readonly Row[],
   shardsFor: (row: Row, index: number) => Iterable<ShardRecord>,
@@ -145,6 +180,6 @@ export function dealOut(
     .sort(([a], [b]) => a.firstHash - b.firstHash)
     .map(([shard, inputs]) => {
       const rows = inputs.length === batch.length ? batch : inputs.map((index) => batch[index] as Row);
-      return { errand, collection, shard, rows, inputs };
+      return { fragment, collection, shard, rows, inputs };
     });
 }

@@ -1,5 +1,5 @@
 /**
- * Sends a batch of rows to the shards that can match them, one call per shard, and merges what comes back: by input
+ * Sends a batch of rows to the shards that can match them, and merges what comes back: by input
  * row, then by the fragment's sort keys, then by shard. So the order of a result does not depend on timing.
  */
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
@@ -33,7 +33,7 @@ interface Lane {
 
 export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<DispatchingRun> {
   const { id, body, inputs, outputs, readsOwnWrites } = remote;
-  const errand = new PreparedFragment({ body, inputs, outputs, width });
+  const fragment = new PreparedFragment({ body, inputs, outputs, width });
   const shardsFor = compileRoute(remote);
   const compare = laneOrder(remote);
 
@@ -44,7 +44,7 @@ export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<
       routes.push(shardsFor(collection, row, run));
       if (run.isDue()) yield run.pause();
     }
-    const shares = dealOut(errand, collection, batch, (_, index) => routes[index] ?? []);
+    const shares = dealOut(fragment, collection, batch, (_, index) => routes[index] ?? []);
     const streams = yield* run.dispatch(shares, { operator: id, firstRows: BATCH_ROWS, readsOwnWrites });
     return shares.map((share, rank) => {
       const stream = streams[rank] as RowStream;

@@ -11,7 +11,7 @@ import type { CompiledLookup, ShardReader } from "../../indexes/kind.ts";
 import { compileLookup } from "../../indexes/registry.ts";
 import type { Lookup, Scan } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
-import { type IndexEntry, type ScanSource, WHOLE_RANGE } from "../storage.ts";
+import { type IndexEntry, type ShardSource, WHOLE_RANGE } from "../storage.ts";
 import { holdEntry } from "./hashing.ts";
 import { PIECE_BYTES, parseSteps } from "./json.ts";
 import type { Memory } from "./memory.ts";
@@ -19,7 +19,7 @@ import type { Run } from "./run.ts";
 import { continued, eachBatch, FLUSH, type Frame, isCutOff, type Produced, type Stage } from "./stage.ts";
 
 export interface ShardRun extends Run {
-  source(scan: Scan, group: GroupId | undefined): ScanSource;
+  source(scan: Scan, group: GroupId | undefined): ShardSource;
 }
 
 type Document = ValueObject | LongDocument;
@@ -97,7 +97,7 @@ function compileAssembly({ covering, collection, lookups }: Scan): Assemble | un
 /** One run of a scan. It makes documents of what a shard holds, and counts what that took. */
 class Reader implements ShardReader<Match> {
   readonly run: Run;
-  readonly source: ScanSource;
+  readonly source: ShardSource;
   readonly reverse: boolean;
   readonly flush: Match = FLUSH;
   readonly #scan: CompiledScan;

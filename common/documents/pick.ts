@@ -10,6 +10,7 @@ import { assign, type ValueObject } from "../values/value.ts";
 
 /** Each name in the text is compared with each that is wanted, so past this many the whole document is parsed. */
 const MOST_NAMES = 16;
+const KEY_VALUE_AT = '{"_key":'.length;
 
 /** What it returns has those of `names` that the document has, and may have others. */
 export function attributePicker(names: readonly string[] | undefined): (stored: string) => ValueObject {
@@ -28,5 +29,28 @@ export function attributePicker(names: readonly string[] | undefined): (stored: 
       at = end + 1;
     }
     return picked;
+  };
+}
+
+/** The same from text to text. The key stays in first place. With no names, it gives the whole document. */
+export function textPicker(names: readonly string[] = []): (stored: string) => string {
+  if (names.length === 0 || names.length > MOST_NAMES) return (stored) => stored;
+  const wanted = [...new Set(names)]
+    .filter((name) => name !== "_key" && name !== "_id")
+    .map((name) => JSON.stringify(name));
+  return (stored) => {
+    let at = endOfElement(stored, KEY_VALUE_AT) + 1;
+    let picked = stored.slice(0, at - 1);
+    for (let missing = wanted.length; missing > 0 && codeAt(stored, at) === QUOTE; ) {
+      const colon = endOfString(stored, at) + 1;
+      const end = endOfElement(stored, colon + 1);
+      for (const quoted of wanted) {
+        if (quoted.length !== colon - at || !stored.startsWith(quoted, at)) continue;
+        picked += stored.slice(at - 1, end);
+        missing--;
+      }
+      at = end + 1;
+    }
+    return `${picked}}`;
   };
 }

@@ -30,7 +30,12 @@ export interface Clock {
   /** Runs `callback` once this turn of the event loop has handled all its input. Batches end here. */
   defer(callback: () => void): void;
   /** The line in which long jobs wait for their next slice. Absent in the simulator, where computing takes no time. */
-  readonly turns?: { readonly queueMs: number; readonly waiting: number; enqueue(slice: () => void): void };
+  readonly turns?: {
+    readonly queueMs: number;
+    readonly waiting: number;
+    enqueue(slice: () => void): void;
+    hasRoomNow(): boolean;
+  };
 }
 
 export interface Timer {

@@ -11,6 +11,8 @@
 import type { Clock } from "./runtime.ts";
 
 const TURN_MS = 20;
+/** What a turn gives to short jobs that run as they arrive. */
+const AT_ONCE_MS = 10;
 const LONG_SLICE_MS = 60;
 /** Of the slice's own time. */
 const REST_SHARE = 1 / 4;
@@ -38,6 +40,7 @@ export class Turns {
   #isResting = false;
   #movedAtMs = 0;
   #paceMs = 0;
+  #atOnceEndsAtMs: number | undefined;
 
   constructor(clock: Pick<Clock, "monotonicMs" | "defer" | "after">) {
     this.#clock = clock;
@@ -52,6 +55,18 @@ export class Turns {
   get queueMs(): number {
     if (this.#first === undefined) return 0;
     return Math.max(this.#clock.monotonicMs() - this.#first.sinceMs, this.#waiting * this.#paceMs);
+  }
+
+  /** Whether a job that is likely to be short may run now, without joining the line. */
+  hasRoomNow(): boolean {
+    const nowMs = this.#clock.monotonicMs();
+    if (this.#atOnceEndsAtMs === undefined) {
+      this.#atOnceEndsAtMs = nowMs + AT_ONCE_MS;
+      this.#clock.defer(() => {
+        this.#atOnceEndsAtMs = undefined;
+      });
+    }
+    return nowMs < this.#atOnceEndsAtMs;
   }
 
   enqueue(slice: () => void): void {

@@ -9,6 +9,11 @@ export function nextTurn(clock: Clock): Promise<void> {
   return new Promise((resolve) => (clock.turns === undefined ? clock.defer(resolve) : clock.turns.enqueue(resolve)));
 }
 
+/** Whether a short job may run at once. Calls arrive by the thousand in one frame, so some must wait for `nextTurn`. */
+export function hasRoomNow(clock: Clock): boolean {
+  return clock.turns?.hasRoomNow() ?? true;
+}
+
 /** Runs a loop that handles every failure it expects. Anything else is a bug, and stops the process. */
 export function inBackground(runtime: Runtime, work: Promise<unknown>): void {
   work.catch((error: unknown) => runtime.panic(error));

@@ -31,7 +31,7 @@ export async function whenClosed(links: Links, databases: readonly DatabaseId[])
 
 async function whenLeaderKnows({ leaders, runtime }: Links, group: GroupId, revision: number): Promise<void> {
   const settle = async (): Promise<number> => {
-    const { timestamp } = await leaders.readClock(group);
+    const timestamp = await leaders.readClocks([group]);
     return (await leaders.call(group, "SettleHistory", (target) => ({ target, timestamp }))).revision;
   };
   const deadlineMs = runtime.clock.monotonicMs() + FAILOVER_PATIENCE_MS;

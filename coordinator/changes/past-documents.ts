@@ -1,11 +1,13 @@
 /** Reads documents as they were at a tick, for a reader that needs a state to apply the feed to. It keeps nothing. */
 
-import { freshTimestamp } from "../../cluster/snapshots.ts";
+import { shardTarget } from "../../cluster/leaders.ts";
+import { getTexts } from "../../cluster/pages.ts";
+import { freshTimestamp, Snapshot } from "../../cluster/snapshots.ts";
 import { keyOf } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import type { Target } from "../../proto/generated/messages.ts";
-import { type Links, shardTarget } from "../data/links.ts";
+import type { Links } from "../data/links.ts";
 import { keysByShard, lookUp, type ShardReader } from "../data/lookup.ts";
 import { checkReplySize } from "../data/reply-size.ts";
 
@@ -56,16 +58,14 @@ export class PastDocuments {
 
   /** The stored texts of those that exist. */
   async read(collection: CollectionRecord, timestamp: number, keys: readonly string[]): Promise<string[]> {
-    const { leaders, limits } = this.#links;
-    const readShard: ShardReader = async (shard, some) => {
-      const request = (target: Target) => ({ target: shardTarget(target, collection, shard), keys: some, timestamp });
-      return (await leaders.call(shard.group, "Read", request)).documents;
-    };
+    const links = this.#links;
+    const reader = { links, snapshot: new Snapshot(links, { start: timestamp }), keepSnapshot: false };
+    const readShard: ShardReader = (shard, some) => getTexts(reader, { collection, shard, keys: some });
     const documents: string[] = [];
     let bytes = 0;
     await lookUp(keysByShard(collection, keys), readShard, (_key, { text }) => {
       bytes += text.length;
-      checkReplySize(bytes, limits);
+      checkReplySize(bytes, links.limits);
       documents.push(text);
     });
     return documents;

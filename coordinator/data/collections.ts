@@ -1,5 +1,6 @@
 /** What concerns a whole collection's contents, outside a client's transaction. */
 
+import { shardTarget } from "../../cluster/leaders.ts";
 import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { refusal } from "../../common/errors.ts";
 import { isServing } from "../../common/plan/plan.ts";
@@ -11,7 +12,7 @@ import type { ChecksumReply, ChecksumRequest, ShardState, Target } from "../../p
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { ChecksumOptions, Collections, ShardChecksum, ShardFigures } from "../cluster.ts";
 import type { AtomicWriter } from "../transactions/atomic-writer.ts";
-import { type Links, shardTarget } from "./links.ts";
+import type { Links } from "./links.ts";
 
 /** A checksum reads the whole shard. */
 const CHECKSUM_CALL = { timeoutMs: 3_600_000 };

@@ -1,6 +1,8 @@
 /** Documents outside a client's transaction. Each request is atomic, and reads one snapshot. */
 
-import { freshTimestamp } from "../../cluster/snapshots.ts";
+import { shardTarget } from "../../cluster/leaders.ts";
+import { getTexts } from "../../cluster/pages.ts";
+import { Snapshot } from "../../cluster/snapshots.ts";
 import { isLegalKey, withId } from "../../common/documents/stored.ts";
 import { checkMayWrite } from "../../common/plan/appliers.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
@@ -10,16 +12,8 @@ import type { ReadReply, WriteRequest } from "../../proto/generated/messages.ts"
 import type { Documents, Operation, Outcome, WriteOptions } from "../cluster.ts";
 import type { AtomicWriter } from "../transactions/atomic-writer.ts";
 import type { KeySupply } from "./key-supply.ts";
-import { type Links, shardTarget } from "./links.ts";
-import {
-  type Found,
-  keysByShardInTurns,
-  lookUp,
-  readTexts,
-  type Search,
-  type ShardReader,
-  type Visitor,
-} from "./lookup.ts";
+import type { Links } from "./links.ts";
+import { type Found, keysByShardInTurns, lookUp, readTexts, type Search, type Visitor } from "./lookup.ts";
 import { type Batch, chunkAt, WritePlan } from "./write-plan.ts";
 
 const WRITE_CALL = { writes: true, timeoutMs: WRITE_LOCK_TIMEOUT_MS + FAILOVER_PATIENCE_MS };
@@ -38,7 +32,7 @@ export class StandaloneDocuments implements Documents {
   async read(collection: CollectionRecord, key: string): Promise<string | undefined> {
     if (!isLegalKey(key)) return undefined;
     const text = isShardedByKey(collection)
-      ? (await this.#readShard(collection, shardOf(collection, key, {}), [key])).documents[0]
+      ? (await this.#readLatest(collection, shardOf(collection, key, {}), key)).document
       : (await this.#searchShards(collection, key))?.text;
     return text ? withId(text, collection.name) : undefined;
   }
@@ -108,37 +102,26 @@ export class StandaloneDocuments implements Documents {
     }
     const wanted = await keysByShardInTurns(this.#links.runtime.clock, collection, keys);
     const groups = [...wanted.keys()].map(({ group }) => group);
-    // One leader can pick the timestamp itself, which saves a round trip.
-    let timestamp = groups.length > 1 ? await freshTimestamp(this.#links, groups) : undefined;
-    const read: ShardReader = async (shard, some) => {
-      const reply = await this.#readShard(collection, shard, some, timestamp);
-      timestamp ??= reply.timestamp;
-      return reply.documents;
-    };
-    await lookUp(wanted, read, visit);
+    const snapshot = new Snapshot(this.#links, { start: "fixed", groups: groups.length > 1 ? groups : undefined });
+    const reader = { links: this.#links, snapshot, keepSnapshot: false };
+    await lookUp(wanted, (shard, some) => getTexts(reader, { collection, shard, keys: some }), visit);
   }
 
   /** Answers as soon as one shard has the document, so that another's failover does not hold it up. */
   #searchShards(collection: CollectionRecord, key: string): Promise<Found | undefined> {
     return new Promise((resolve, reject) => {
       const searches = collection.shards.map(async (shard) => {
-        const [text] = (await this.#readShard(collection, shard, [key])).documents;
+        const { document: text } = await this.#readLatest(collection, shard, key);
         if (text) resolve({ shard, text });
       });
       Promise.all(searches).then(() => resolve(undefined), reject);
     });
   }
 
-  #readShard(
-    collection: CollectionRecord,
-    shard: ShardRecord,
-    keys: readonly string[],
-    timestamp?: number,
-  ): Promise<ReadReply> {
+  #readLatest(collection: CollectionRecord, shard: ShardRecord, key: string): Promise<ReadReply> {
     return this.#links.leaders.call(shard.group, "Read", (target) => ({
       target: shardTarget(target, collection, shard),
-      keys,
-      timestamp,
+      key,
     }));
   }
 }

@@ -5,6 +5,8 @@
  * index as ready in the Plan, or to drop it if one has failed. Both are safe to repeat, so every coordinator does that
  * for any index which stays unfinished: the one that was asked to make it may have died.
  */
+
+import { shardTarget } from "../../cluster/leaders.ts";
 import { ArangoError, refusal } from "../../common/errors.ts";
 import type { IndexSpec } from "../../common/plan/commands.ts";
 import type { PlacedShard } from "../../common/plan/plan.ts";
@@ -20,7 +22,7 @@ import {
 } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { AgencyAccess } from "../cluster.ts";
-import { type Links, shardTarget } from "./links.ts";
+import type { Links } from "./links.ts";
 
 const FIRST_POLL_MS = 5;
 const LAST_POLL_MS = 250;

@@ -3,11 +3,13 @@
  * counter, which is in the first shard's log and not in the agency, so inserts go on while the agency is down.
  * A collection with one shard needs none of this, unless it is smart: its leader counts, and leaves no gaps.
  */
+
+import { shardTarget } from "../../cluster/leaders.ts";
 import { formatKey, keyStep } from "../../common/documents/key-sequence.ts";
 import { refusal } from "../../common/errors.ts";
 import type { CollectionId, CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import type { ReserveReply, ReserveRequest } from "../../proto/generated/messages.ts";
-import { type Links, shardTarget } from "./links.ts";
+import type { Links } from "./links.ts";
 
 /** Autoincrement keys are meant to be seen, so a restart should skip few. The others follow a microsecond clock. */
 const AUTOINCREMENT_BLOCK = 100;

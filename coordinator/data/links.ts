@@ -2,10 +2,8 @@ import type { Leaders } from "../../cluster/leaders.ts";
 import type { Membership } from "../../cluster/membership.ts";
 import type { Peers } from "../../cluster/peers.ts";
 import type { Limits } from "../../common/limits.ts";
-import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
 import type { SpillSpace } from "../../common/storage/spill-space.ts";
-import type { ShardTarget, Target } from "../../proto/generated/messages.ts";
 import type { RequestIds } from "./request-ids.ts";
 
 /** A coordinator's ways to the rest of the cluster, which all its data paths share. */
@@ -17,8 +15,4 @@ export interface Links {
   readonly leaders: Leaders;
   readonly requestIds: RequestIds;
   readonly spillSpace?: SpillSpace;
-}
-
-export function shardTarget({ group, epoch }: Target, collection: CollectionRecord, shard: ShardRecord): ShardTarget {
-  return { group, epoch, shard: shard.id, version: collection.version };
 }

@@ -16,6 +16,8 @@ import type { Memory } from "../../aql/run/memory.ts";
 import type { Warning } from "../../aql/run/run.ts";
 import type { Stage } from "../../aql/run/stage.ts";
 import { isWait } from "../../aql/run/work.ts";
+import { shardTarget } from "../../cluster/leaders.ts";
+import { getTexts } from "../../cluster/pages.ts";
 import { withId } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
 import { LargeMap } from "../../common/large-map.ts";
@@ -27,7 +29,6 @@ import { shardOf } from "../../common/sharding/shard-keys.ts";
 import { parseJson } from "../../common/values/json.ts";
 import type { Value, ValueObject } from "../../common/values/value.ts";
 import { catalogDocuments, catalogNamed } from "../data/catalog.ts";
-import { shardTarget } from "../data/links.ts";
 import { keysByShard, lookUp, type ShardReader } from "../data/lookup.ts";
 import { groupsOf, type StatementRun } from "./statement-run.ts";
 
@@ -305,18 +306,12 @@ class Fetcher {
   async #fetchDocuments(collection: CollectionRecord, keys: readonly string[]): Promise<void> {
     const run = this.#run;
     const wanted = keysByShard(collection, keys);
-    const timestamp = await run.snapshotFor([...wanted.keys()].map(({ group }) => group));
-    const read: ShardReader = async (shard, some) => {
+    await run.snapshot.whenReady([...wanted.keys()].map(({ group }) => group));
+    const read: ShardReader = (shard, some) => {
       run.statistics.requests++;
       const { transaction } = run.scope;
       if (transaction?.branchWithWrites(shard.group, run.startSerial)) return transaction.read(collection, shard, some);
-      const { leaders } = run.parts.links;
-      const reply = await leaders.call(shard.group, "Read", (target) => ({
-        target: shardTarget(target, collection, shard),
-        keys: some,
-        timestamp,
-      }));
-      return reply.documents;
+      return getTexts(run.reader, { collection, shard, keys: some });
     };
     this.memory.hold(keys.length * ENTRY_BYTES);
     for (const key of keys) this.#documents.set(`${collection.id}/${key}`, null);
@@ -330,7 +325,7 @@ class Fetcher {
   async #fetchCount(collection: CollectionRecord): Promise<void> {
     const run = this.#run;
     const { transaction } = run.scope;
-    const timestamp = await run.snapshotFor(groupsOf([collection]));
+    const timestamp = await run.snapshot.fixed(groupsOf([collection]));
     const figures = await allEnded(
       collection.shards.map((shard) =>
         transaction?.branchWithWrites(shard.group, run.startSerial)

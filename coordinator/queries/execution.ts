@@ -3,8 +3,9 @@ import { Memory } from "../../aql/run/memory.ts";
 import { emptyRow } from "../../aql/run/pipeline.ts";
 import { noStatistics, type OperatorProfile, type Statistics, type Warning } from "../../aql/run/run.ts";
 import { isWait } from "../../aql/run/work.ts";
+import { Restart } from "../../cluster/snapshots.ts";
 import { refusal } from "../../common/errors.ts";
-import { LIMIT_FLAGS } from "../../common/limits.ts";
+import { KiB, LIMIT_FLAGS } from "../../common/limits.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { isBranchLost } from "../../proto/refusals.ts";
@@ -15,6 +16,7 @@ import { type Scope, type StatementParts, StatementRun } from "./statement-run.t
 
 const TEXT_BYTES = 32;
 const MAX_RESTARTS = 5;
+const MOST_HELD_BYTES = 256 * KiB;
 /** Made once: closing any query uses it, and a stack trace costs as much as a small query does. */
 const KILLED = refusal("QUERY_KILLED", "query killed");
 
@@ -114,7 +116,37 @@ export class Execution {
         return { run, results: this.#gather(run) };
       });
     } else {
-      yield* this.#texts(this.#start({ transaction: undefined, reruns: false }));
+      yield* this.#read();
+    }
+  }
+
+  /** Results are held back for as long as the snapshot is tentative, since the run may have to start again. */
+  async *#read(): AsyncGenerator<string[], undefined> {
+    const { optimism } = this.parts.prepared;
+    for (let isTentative = optimism?.shouldTry() ?? false; ; isTentative = false) {
+      const run = this.#start({ transaction: undefined, reruns: false, isTentative });
+      let held: string[] = [];
+      let heldBytes = 0;
+      try {
+        for await (const texts of this.#texts(run)) {
+          held = held.length === 0 ? texts : held.concat(texts);
+          if (run.snapshot.mayRestart) {
+            for (const text of texts) heldBytes += TEXT_BYTES + text.length;
+            if (heldBytes < MOST_HELD_BYTES) continue;
+          }
+          run.snapshot.requireFixed();
+          yield held;
+          held = [];
+        }
+      } catch (error) {
+        if (!(error instanceof Restart)) throw error;
+        optimism?.note(error);
+        continue;
+      }
+      if (isTentative) optimism?.note(undefined);
+      run.snapshot.conclude();
+      if (held.length > 0) yield held;
+      return;
     }
   }
 

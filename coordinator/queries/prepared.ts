@@ -15,7 +15,8 @@ import type { Query } from "../../aql/query.ts";
 import { graphStage } from "../../aql/run/graphs/stage.ts";
 import { Pipeline } from "../../aql/run/pipeline.ts";
 import { remoteStage } from "../../aql/run/remote.ts";
-import type { CollectionRecord } from "../../common/plan/records.ts";
+import { Optimism, type ReadScope } from "../../cluster/snapshots.ts";
+import type { CollectionRecord, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
 import { databaseLetStage } from "./database-access.ts";
 import { modifyStage } from "./modify.ts";
 import type { StatementRun } from "./statement-run.ts";
@@ -34,8 +35,12 @@ export class PreparedQuery {
   readonly readsByName: boolean;
   /** It reads by one fragment, run for one row. So only the shards that this asks need agree on a snapshot. */
   readonly readsOnce: boolean;
+  /** Absent if it never does well on a tentative snapshot. */
+  readonly optimism: Optimism | undefined;
   /** How often it was found in the cache. */
   hits = 0;
+  readonly #groups: readonly GroupId[];
+  readonly #isDisjoint: boolean;
 
   constructor(query: Query, schema: Schema, options: PlanOptions, estimator: Estimator) {
     this.query = query;
@@ -50,12 +55,30 @@ export class PreparedQuery {
     const inside = new Set(first?.kind === "remote" ? operatorsIn(first.body) : []);
     const reads = all.filter((operator) => operator.kind === "remote" || (isWalk(operator) && !inside.has(operator)));
     this.readsOnce = !callsDatabase && first?.kind === "remote" && reads.length === 1;
+    this.#groups = [...new Set(this.collections.flatMap(({ shards }) => shards.map(({ group }) => group)))];
+    this.#isDisjoint = schema.graphs.length > 0 && this.collections.every(({ isDisjoint }) => isDisjoint);
+    // A follower can serve a satellite only at a timestamp that it is given.
+    const readsFollowers = this.#groups.length > 1 && this.collections.some(({ isSatellite }) => isSatellite);
+    this.optimism = readsFollowers || all.some(readsEverything) ? undefined : new Optimism();
     this.pipeline = compile(this.plan);
+  }
+
+  /** What a fixed snapshot must be fresh for, besides the groups that it reads first. */
+  readScopeIn({ id, singleGroup }: DatabaseRecord): ReadScope {
+    // No edge leads out of a group of a disjoint graph, or of a OneShard database.
+    if (this.readsOnce && (!this.readsByName || this.#isDisjoint || singleGroup !== undefined)) return {};
+    return { groups: this.#groups, database: this.readsByName ? id : undefined };
   }
 
   writesTo({ id }: CollectionRecord): boolean {
     return this.writers.some(({ collection }) => collection.id === id);
   }
+}
+
+function readsEverything(operator: Operator): boolean {
+  if (operator.kind !== "remote") return false;
+  const steps = operator.body.operators;
+  return steps.some((step, i) => step.kind === "scan" && step.lookups.length === 0 && steps[i + 1]?.kind !== "limit");
 }
 
 function compile({ body, variableNames }: QueryPlan): Pipeline<StatementRun> {

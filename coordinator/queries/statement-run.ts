@@ -1,17 +1,27 @@
 /** One run of a statement on the coordinator. It is what the stages ask for the snapshot, and write through. */
-import type { Delivery, DispatchingRun, DispatchOptions, RowStream } from "../../aql/run/dispatch.ts";
+import type {
+  Delivery,
+  DispatchingRun,
+  DispatchOptions,
+  EdgesRequest,
+  KeysRequest,
+  Page,
+  RowStream,
+  ShardRequest,
+} from "../../aql/run/dispatch.ts";
 import type { Memory } from "../../aql/run/memory.ts";
 import { Run, type RunSettings } from "../../aql/run/run.ts";
 import { type Work, wait } from "../../aql/run/work.ts";
 import { type Caller, openStreams } from "../../cluster/fragment-streams.ts";
+import { expand, getDocuments, type Reader } from "../../cluster/pages.ts";
 import { Parcels } from "../../cluster/parcels.ts";
-import { freshTimestamp } from "../../cluster/snapshots.ts";
+import { Snapshot } from "../../cluster/snapshots.ts";
 import { isRefusal, refusal } from "../../common/errors.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
 import { restoredAfterNow } from "../../common/plan/restores.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
-import type { Reach } from "../../proto/generated/messages.ts";
+import type { NameScope } from "../../proto/generated/messages.ts";
 import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
@@ -42,6 +52,8 @@ export interface Scope {
   transaction: Transaction | undefined;
   /** Whether a conflict will be met by running the statement again, so that it need only be noted. */
   reruns: boolean;
+  /** It reads on a tentative snapshot, and so may be told to restart. */
+  readonly isTentative?: boolean;
   /** Takes locks in the order that cannot deadlock, at the price of writing to one shard at a time. */
   readonly inOrder?: boolean;
   /** Called after each batch of writes. */
@@ -56,20 +68,29 @@ export class StatementRun extends Run implements DispatchingRun {
   /** Another transaction has changed something that this one wants to write. */
   hasConflicted = false;
   readonly parcels: Parcels;
+  readonly snapshot: Snapshot;
   readonly #stopping: Signal;
   readonly #isRestoredSince: (collection: CollectionRecord) => boolean;
-  #timestamp: Promise<number> | undefined;
 
   constructor(parts: StatementParts, scope: Scope, memory: Memory) {
     super(parts.links.runtime, parts.settings, memory);
+    const { links, prepared } = parts;
     this.parts = parts;
     this.scope = scope;
     this.startSerial = scope.transaction?.serial ?? 0;
-    this.parcels = new Parcels(parts.links, this, { query: parts.id, memoryLimit: parts.memoryLimit });
+    this.parcels = new Parcels(links, this, { query: parts.id, memoryLimit: parts.memoryLimit });
     this.#stopping = new Signal(this.runtime.clock);
     this.#isRestoredSince = restoredAfterNow(this.plan);
-    const snapshot = scope.transaction?.snapshot;
-    if (snapshot !== undefined) this.#timestamp = Promise.resolve(snapshot);
+    // It is chosen when something is first read: a statement that only writes needs none.
+    const { groups, database } = prepared.readScopeIn(parts.databaseRecord);
+    this.snapshot = new Snapshot(links, {
+      groups,
+      database,
+      start: scope.transaction?.snapshot ?? (scope.isTentative ? "tentative" : "fixed"),
+      onChosen(timestamp) {
+        if (scope.transaction !== undefined) scope.transaction.snapshot ??= timestamp;
+      },
+    });
   }
 
   get plan(): Plan {
@@ -91,54 +112,28 @@ export class StatementRun extends Run implements DispatchingRun {
     return collection;
   }
 
-  dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Work<RowStream[]> {
-    return wait(this.#dispatch(deliveries, options));
+  *dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Work<RowStream[]> {
+    const streams = yield* openStreams(yield* this.#caller(deliveries, options.readsOwnWrites), deliveries, options);
+    if (this.parts.prepared.readsOnce) this.snapshot.conclude();
+    return streams;
   }
 
-  async #dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Promise<RowStream[]> {
-    if (deliveries.length === 0) return [];
-    const { id, links, prepared, memoryLimit } = this.parts;
-    const snapshot = await this.snapshotFor(deliveries.map(({ shard }) => shard.group));
-    const { transaction } = this.scope;
-    const { timestamp, asOfSerial } =
-      options.readsOwnWrites && transaction !== undefined
-        ? { timestamp: transaction.snapshot ?? snapshot, asOfSerial: transaction.serial }
-        : { timestamp: snapshot, asOfSerial: this.statistics.intermediateCommits > 0 ? 0 : this.startSerial };
-    await transaction?.restoreLostWrites();
-    const caller: Caller = {
-      links,
-      ...options,
-      run: this,
-      parcels: this.parcels,
-      query: id,
-      memoryLimit,
-      timestamp,
-      asOfSerial,
-      keepSnapshot: !prepared.readsOnce || prepared.writers.length > 0,
-      reach: () => this.#reach(),
-      branchAt: (target) => this.scope.transaction?.branchWithWrites(target.group, asOfSerial)?.refForReading(target),
-      adopt: (taken) => this.adopt(taken),
-    };
-    return openStreams(caller, deliveries);
+  getDocuments(requests: readonly KeysRequest[], operator: number): Work<Page[]> {
+    return this.#pages(requests, operator, getDocuments);
   }
 
-  /**
-   * The snapshot, which is taken when something is first read: a statement that only writes needs none. It is
-   * `undefined` if the only group that will ever be read should take its own, and say which through `adopt`.
-   */
-  snapshotFor(groups: readonly GroupId[]): Promise<number> | undefined {
-    const { links, prepared, databaseRecord } = this.parts;
-    if (this.#timestamp !== undefined || (prepared.readsOnce && groups.length === 1)) return this.#timestamp;
-    const all = prepared.readsOnce && !prepared.readsByName ? groups : [...groups, ...groupsOf(prepared.collections)];
-    const taking = freshTimestamp(links, all, prepared.readsByName ? databaseRecord.id : undefined);
-    this.#timestamp = taking.then((timestamp) => this.adopt(timestamp));
-    return this.#timestamp;
+  expand(requests: readonly EdgesRequest[], operator: number): Work<Page[]> {
+    return this.#pages(requests, operator, expand);
   }
 
-  adopt(timestamp: number): number {
-    this.#timestamp ??= Promise.resolve(timestamp);
-    if (this.scope.transaction !== undefined) this.scope.transaction.snapshot ??= timestamp;
-    return timestamp;
+  /** For the groups in which its transaction has no writes. */
+  get reader(): Reader {
+    return { links: this.parts.links, snapshot: this.snapshot, keepSnapshot: true };
+  }
+
+  override async pause(): Promise<void> {
+    this.snapshot.checkAge();
+    await super.pause();
   }
 
   /** An operation that met a conflict which a rerun will deal with has no outcome. */
@@ -151,7 +146,7 @@ export class StatementRun extends Run implements DispatchingRun {
     const transaction = this.scope.transaction as Transaction;
     const search: Search = async (some, visit) => {
       const wanted = keysByShard(collection, some);
-      if (wanted.size > 0) await this.snapshotFor(groupsOf([collection]));
+      if (wanted.size > 0) await this.snapshot.fixed(groupsOf([collection]));
       await lookUp(wanted, (shard, few) => transaction.read(collection, shard, few), visit);
     };
     const plan = await WritePlan.of(links, keys, { collection, operations, options }, search);
@@ -168,6 +163,7 @@ export class StatementRun extends Run implements DispatchingRun {
   }
 
   async sleep(durationMs: number): Promise<void> {
+    this.snapshot.requireFixed();
     this.resume();
     await this.#stopping.wait(durationMs);
     this.resume();
@@ -179,18 +175,50 @@ export class StatementRun extends Run implements DispatchingRun {
     this.parcels.close();
   }
 
-  #reach(): Reach {
-    const { databaseRecord, prepared, mayRead } = this.parts;
+  *#pages<R extends ShardRequest>(
+    requests: readonly R[],
+    operator: number,
+    fetch: (reader: Reader, requests: readonly R[]) => Promise<Page[]>,
+  ): Work<Page[]> {
+    if (requests.length === 0) return [];
+    this.countRequests(operator, this.parts.links.leaders.countLeaders(requests));
+    const pages = yield* wait(fetch(yield* this.#caller(requests), requests));
+    this.resume();
+    return pages;
+  }
+
+  *#caller(requests: readonly ShardRequest[], readsOwnWrites = false): Work<Caller> {
+    const { id: query, links, prepared, memoryLimit } = this.parts;
+    const { transaction } = this.scope;
+    let { snapshot } = this;
+    let own: Caller["own"];
+    if (transaction !== undefined && requests.length > 0) {
+      const choosing = snapshot.whenReady(requests.map(({ shard }) => shard.group));
+      if (choosing !== undefined) yield choosing;
+      const before = this.statistics.intermediateCommits > 0 ? 0 : this.startSerial;
+      const asOfSerial = readsOwnWrites ? transaction.serial : before;
+      // After an intermediate commit, the statement's own writes are only in the later snapshot.
+      if (readsOwnWrites && transaction.snapshot !== undefined)
+        snapshot = new Snapshot(links, { start: transaction.snapshot });
+      own = {
+        asOfSerial,
+        branchAt: (target) => this.scope.transaction?.branchWithWrites(target.group, asOfSerial)?.refForReading(target),
+      };
+      yield transaction.restoreLostWrites();
+    }
+    const keepSnapshot = !prepared.readsOnce || prepared.writers.length > 0;
+    const { parcels } = this;
+    return { links, run: this, snapshot, parcels, query, memoryLimit, keepSnapshot, own, names: () => this.#names() };
+  }
+
+  #names(): NameScope {
+    const { databaseRecord, mayRead } = this.parts;
     const { plan } = this;
-    const { collections, graphs } = prepared.schema;
-    const isDisjointGraph = graphs.length > 0 && collections.every(({ isDisjoint }) => isDisjoint);
     return {
       database: databaseRecord.id,
       planRevision: plan.revision,
       lastId: plan.cluster.lastId,
       forbidden: plan.collectionsIn(databaseRecord.id).flatMap((other) => (mayRead(other) ? [] : other.id)),
-      groups: [...new Set(groupsOf(collections))],
-      isDisjoint: databaseRecord.singleGroup !== undefined || isDisjointGraph,
     };
   }
 }

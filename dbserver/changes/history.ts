@@ -5,7 +5,7 @@ import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Term } from "../group/term.ts";
 
 export async function settleHistory(term: Term, { timestamp }: SettleHistoryRequest): Promise<PlanRevision> {
-  await term.settle(timestamp);
+  await term.whenSettled(timestamp);
   return { revision: term.context.membership.plan.revision };
 }
 

@@ -28,7 +28,7 @@ const SCAN_BYTES = 32 * SLICE_BYTES;
 
 export async function readChanges(term: Term, request: ChangesRequest): Promise<ChangesReply> {
   const { leader, copy } = term;
-  await term.settle(request.until);
+  await term.whenSettled(request.until);
   const end = copy.log.position;
   await leader.whenCommitted(end);
   leader.check();

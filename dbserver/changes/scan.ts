@@ -6,14 +6,17 @@ import { SLICE_ROWS } from "../mvcc/slices.ts";
 import { scanShard } from "../mvcc/source.ts";
 import { documentKey } from "../storage/document-key.ts";
 
-/** It keeps nothing between pages but a lingering view, so the next can be asked of another leader. */
+/** It keeps nothing between pages but a lingering snapshot, so the next can be asked of another leader. */
 export async function scanPage(term: Term, { target, timestamp, afterKey, maxBytes }: ScanRequest): Promise<ScanReply> {
-  const lease = await term.views.lease(timestamp);
+  const lease = await term.snapshots.lease(timestamp);
   try {
     const range = { from: keyAfter(documentKey(afterKey)), to: "\xff" };
     const documents: string[] = [];
     let bytes = 0;
-    for (const slice of scanShard(lease.view, target.shard, undefined, range, { reverse: false, count: SLICE_ROWS })) {
+    for (const slice of scanShard(lease.snapshot, target.shard, undefined, range, {
+      reverse: false,
+      count: SLICE_ROWS,
+    })) {
       for (const { value } of slice) {
         if (bytes >= maxBytes) return { documents, isLast: false };
         documents.push(value);

@@ -65,6 +65,7 @@ export class Revocable {
         get waiting() {
           return turns.waiting;
         },
+        hasRoomNow: () => turns.hasRoomNow(),
         enqueue: (slice) => turns.enqueue(() => this.#call(slice)),
       },
     };

@@ -1,5 +1,6 @@
 import { revisionAt } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
+import { KiB } from "../../common/limits.ts";
 import { shardName } from "../../common/plan/plan.ts";
 import type { CollectionRecord, GroupRecord, ShardId } from "../../common/plan/records.ts";
 import { nextTurn, Signal } from "../../common/runtime/waiting.ts";
@@ -17,11 +18,11 @@ import { Computer } from "../documents/computed-values.ts";
 import { KeyCounters } from "../documents/key-counters.ts";
 import type { Workspace } from "../documents/operations.ts";
 import { Requests } from "../documents/requests.ts";
+import { MICROS_PER_MS } from "../hybrid-clock.ts";
 import { IndexGuard } from "../indexes/guard.ts";
 import { IndexUpkeep } from "../indexes/upkeep.ts";
-import { OpenSnapshots } from "../mvcc/open-snapshots.ts";
+import { LatestSnapshot, OpenSnapshots, type SnapshotLease } from "../mvcc/open-snapshots.ts";
 import type { GroupSnapshot } from "../mvcc/snapshot.ts";
-import { StandingView } from "../mvcc/standing-view.ts";
 import { type Draft, Leader } from "../replication/leader.ts";
 import type { Copy } from "../storage/copy.ts";
 import { Branches } from "../transactions/branches.ts";
@@ -31,6 +32,9 @@ import { type LockOwner, Locks } from "../transactions/locks.ts";
 import { PendingBranches } from "../transactions/pending.ts";
 
 const BULK_OPERATIONS = 16;
+/** How far back a snapshot may lie, in time and in steps of the log, to be rewound to within one turn. */
+const NEAR_MS = 1000;
+const NEAR_STEP_BYTES = 64 * KiB;
 const COPIES_PATIENCE_MS = FAILOVER_PATIENCE_MS / 2;
 const HOLD_READER_MS = FAILOVER_PATIENCE_MS / 4;
 
@@ -44,23 +48,28 @@ export class Term {
   readonly keys: KeyCounters;
   readonly branches: Branches;
   readonly pending: PendingBranches;
-  readonly views: OpenSnapshots;
+  readonly snapshots: OpenSnapshots;
   readonly claims: Claims;
   readonly indexes: IndexUpkeep;
-  readonly #standing: StandingView;
+  readonly #latest: LatestSnapshot;
   readonly #changed: Signal;
   #changedAt: number;
+  /** The log has grown little since this timestamp. */
+  #nearSince: number;
+  #mark: { readonly appendedBytes: number; readonly timestamp: number };
 
   constructor(context: ServerContext, group: GroupRecord, copy: Copy, deadlocks: DeadlockDetector) {
     this.context = context;
     this.copy = copy;
     this.#changed = new Signal(context.runtime.clock);
-    this.#changedAt = copy.log.head.timestamp;
+    this.#changedAt = copy.log.timestamp;
+    this.#nearSince = copy.log.timestamp;
+    this.#mark = { appendedBytes: 0, timestamp: copy.log.timestamp };
     this.locks = new Locks(context.runtime.clock, () => deadlocks.watch(this.locks));
     this.requests = new Requests(copy, context.membership.plan);
     this.keys = new KeyCounters(copy, context.clock);
-    this.#standing = new StandingView(context, copy);
-    this.views = new OpenSnapshots(context.runtime.clock, (timestamp) => this.#openView(timestamp));
+    this.#latest = new LatestSnapshot(context, copy);
+    this.snapshots = new OpenSnapshots(context.runtime.clock, (timestamp) => this.#openSnapshot(timestamp));
     this.claims = new Claims(copy);
     this.branches = new Branches(this);
     this.pending = new PendingBranches(this);
@@ -82,12 +91,13 @@ export class Term {
     this.locks.waiters.clear();
     this.branches.endAll();
     this.pending.abandon();
-    this.#standing.drop();
+    this.#latest.drop();
     this.#changed.notify();
   }
 
   append(draft: Draft): LogEntry {
     const entry = this.leader.append(draft, this.keys.drain());
+    this.#markLog(entry);
     if (entry.changes.length + entry.truncations.length > 0) {
       this.#changedAt = entry.timestamp;
       this.#changed.notify();
@@ -187,46 +197,68 @@ export class Term {
   /**
    * Readies the group's part of the cluster-wide snapshot at `timestamp`. For every group to show the same transactions,
    * the set of commits at or below it must be final here first: our clock passes it, so do those of our heirs, and
-   * the prepared transactions that could still commit below it are waited out.
+   * the prepared transactions that could still commit below it are waited out. Returns nothing if it is final already.
    */
-  async settle(timestamp: number): Promise<void> {
+  whenSettled(timestamp: number): Promise<void> | undefined {
     this.context.clock.observe(timestamp);
-    await this.leader.whenReserved(timestamp);
-    await this.pending.whenSettled(timestamp);
+    const reserving = this.leader.whenReserved(timestamp);
+    const waitOutPrepared = () => this.pending.whenSettled(timestamp);
+    return reserving === undefined ? waitOutPrepared() : reserving.then(waitOutPrepared);
   }
 
   /** For a follower that wants to serve the snapshot. Every copy that is in sync then holds the entry returned. */
   async settleForFollower(timestamp: number): Promise<Settled> {
-    await this.settle(timestamp);
+    await this.whenSettled(timestamp);
     this.leader.check();
     const { position, epochs } = this.copy.log.head;
     await this.leader.whenCommitted();
     return { position, epoch: epochs.at(-1)?.epoch ?? 0 };
   }
 
-  async #openView(timestamp: number): Promise<GroupSnapshot> {
-    await this.settle(timestamp);
-    this.leader.check();
-    const view = this.#standing.viewFor(timestamp);
-    try {
-      await this.leader.whenCommitted();
-      await view.rewindTo(timestamp);
-      return view;
-    } catch (error) {
-      view.release();
-      throw error;
-    }
+  /** Whether `openAtOnce` may be used. An older snapshot is worth sharing and keeping, since the log may be trimmed. */
+  isRecent(timestamp: number): boolean {
+    const { log } = this.copy;
+    const isNear = timestamp >= this.#nearSince && timestamp >= log.timestamp - NEAR_MS * MICROS_PER_MS;
+    return timestamp >= log.timestamp || (isNear && timestamp >= log.head.trimmedTimestamp);
   }
 
-  /** A timestamp above every acknowledged commit that wrote here, even one whose decision has yet to reach us. */
+  /** For a timestamp that is settled and recent. What it shows may not be committed yet. */
+  openAtOnce(timestamp: number): SnapshotLease {
+    const snapshot = this.#latest.toRewindTo(timestamp).rewindAtOnceTo(timestamp);
+    return { snapshot, timestamp, release: () => snapshot.release() };
+  }
+
+  /**
+   * Once this has resolved, the server's clock is above every acknowledged commit that wrote here, even one whose
+   * decision has yet to reach us. Returns nothing if it is so already.
+   */
+  whenCurrent(): Promise<void> | undefined {
+    if (this.pending.isEmpty) return this.leader.confirmLease();
+    return this.pending.whenNoneOverdue().then(() => this.leader.confirmLease());
+  }
+
   async readClock(): Promise<number> {
-    if (!this.pending.isEmpty) await this.pending.whenNoneOverdue();
-    return this.peekAtClock();
+    await this.whenCurrent();
+    return this.context.clock.now();
   }
 
-  /** A timestamp above every commit that the group has applied. */
-  async peekAtClock(): Promise<number> {
-    await this.leader.confirmLease();
-    return this.context.clock.now();
+  async #openSnapshot(timestamp: number): Promise<GroupSnapshot> {
+    await this.whenSettled(timestamp);
+    this.leader.check();
+    const snapshot = this.#latest.toRewindTo(timestamp);
+    await this.leader.whenCommitted().catch((error: unknown) => {
+      snapshot.release();
+      throw error;
+    });
+    return snapshot.rewindTo(timestamp);
+  }
+
+  /** Keeps `#nearSince` between one and two steps of bytes behind the end of the log. */
+  #markLog({ timestamp }: LogEntry): void {
+    const { appendedBytes } = this.leader;
+    const grownBytes = appendedBytes - this.#mark.appendedBytes;
+    if (grownBytes < NEAR_STEP_BYTES) return;
+    this.#nearSince = grownBytes < 2 * NEAR_STEP_BYTES ? this.#mark.timestamp : timestamp;
+    this.#mark = { appendedBytes, timestamp };
   }
 }

@@ -122,7 +122,7 @@ export class Build {
     // A branch that was checked while an unchecked one was still to be applied may clash with it. Hence a second round.
     if (await this.#endBranches()) await this.#endBranches();
     try {
-      const failure = await inSnapshot(this.#term, undefined, (view) => this.#findDuplicate(view));
+      const failure = await inSnapshot(this.#term, undefined, (snapshot) => this.#findDuplicate(snapshot));
       const index = await this.#inTurn();
       if (index !== undefined) this.#settle(index, failure);
     } catch (error) {
@@ -141,13 +141,13 @@ export class Build {
     return true;
   }
 
-  async #findDuplicate(view: GroupSnapshot): Promise<ArangoError | undefined> {
+  async #findDuplicate(snapshot: GroupSnapshot): Promise<ArangoError | undefined> {
     const indexer = (await this.#inTurn())?.indexer;
     if (indexer === undefined) return undefined;
     const pace = { reverse: false, count: SLICE_ROWS };
     let last = { values: "", key: "" };
     try {
-      for (const slice of scanShard(view, this.#shard, indexer, WHOLE_RANGE, pace)) {
+      for (const slice of scanShard(snapshot, this.#shard, indexer, WHOLE_RANGE, pace)) {
         for (const row of slice) {
           const key = keyIn(row.value);
           const values = row.key.slice(0, -documentKey(key).length);
@@ -158,7 +158,7 @@ export class Build {
       }
       // Backfill looked for repeats within a document too, but not in what the unchecked branches wrote behind it.
       if (indexer.definition.deduplicate) return undefined;
-      for (const slice of scanShard(view, this.#shard, undefined, WHOLE_RANGE, pace)) {
+      for (const slice of scanShard(snapshot, this.#shard, undefined, WHOLE_RANGE, pace)) {
         const repeating = slice.find(({ value }) => indexer.repeatsValues(value));
         if (repeating !== undefined) return duplicate(indexer.definition, keyOf(repeating.value));
         if ((await this.#inTurn()) === undefined) return undefined;

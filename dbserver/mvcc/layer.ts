@@ -1,5 +1,5 @@
 /**
- * Versions of documents that are held in memory and hide those beneath: a view's overlay, or a branch's own writes.
+ * Versions of documents that are held in memory and hide those beneath: a snapshot's overlay, or a branch's own writes.
  *
  * Each version has the serial of the step that wrote it, and the layer can be read as of any serial. To scan it in an
  * index's order, its versions are played, up to that serial, into a sorted map. Maps are kept and only move forward,

@@ -1,13 +1,18 @@
+/** Lets readers share the snapshots of a group, since an old one is costly to open, and even a new one is not free. */
 import { BusyMap } from "../../common/busy-map.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
-import type { GroupSnapshot } from "./snapshot.ts";
+import type { ServerContext } from "../context.ts";
+import type { Copy } from "../storage/copy.ts";
+import { GroupSnapshot } from "./snapshot.ts";
 
 const LINGER_MS = 2000;
+/** A snapshot keeps what the other groups of the server overwrite, so even one in steady use is replaced this often. */
+const LATEST_LASTS_MS = 1000;
 
 export interface SnapshotLease {
-  readonly view: GroupSnapshot;
+  readonly snapshot: GroupSnapshot;
   readonly timestamp: number;
-  /** With `linger`, the view stays open a little longer, for whoever comes next. */
+  /** With `linger`, the snapshot stays open a little longer, for whoever comes next. */
   release(linger?: boolean): void;
 }
 
@@ -17,11 +22,11 @@ interface Shared {
   timer?: Timer;
 }
 
-/** A group's open views. An old snapshot is costly to open, so a transaction and all its queries share one. */
+/** A group's open snapshots, by timestamp. A transaction and all its queries share one. */
 export class OpenSnapshots {
   readonly #clock: Clock;
   readonly #open: (timestamp: number) => Promise<GroupSnapshot>;
-  readonly #views = new BusyMap<number, Shared>();
+  readonly #shared = new BusyMap<number, Shared>();
 
   constructor(clock: Clock, open: (timestamp: number) => Promise<GroupSnapshot>) {
     this.#clock = clock;
@@ -29,17 +34,17 @@ export class OpenSnapshots {
   }
 
   async lease(timestamp: number): Promise<SnapshotLease> {
-    const shared = this.#views.get(timestamp) ?? { opening: this.#open(timestamp), users: 0 };
-    this.#views.set(timestamp, shared);
+    const shared = this.#shared.get(timestamp) ?? { opening: this.#open(timestamp), users: 0 };
+    this.#shared.set(timestamp, shared);
     shared.timer?.cancel();
     shared.users++;
-    const view = await shared.opening.catch((error: unknown) => {
-      if (this.#views.get(timestamp) === shared) this.#views.delete(timestamp);
+    const snapshot = await shared.opening.catch((error: unknown) => {
+      if (this.#shared.get(timestamp) === shared) this.#shared.delete(timestamp);
       throw error;
     });
     const close = (): void => {
-      this.#views.delete(timestamp);
-      view.release();
+      this.#shared.delete(timestamp);
+      snapshot.release();
     };
     let released = false;
     const release = (linger = false): void => {
@@ -49,6 +54,41 @@ export class OpenSnapshots {
       if (linger) shared.timer = this.#clock.after(LINGER_MS, close);
       else close();
     };
-    return { view, timestamp, release };
+    return { snapshot, timestamp, release };
+  }
+}
+
+/**
+ * While a group's log stands still, all its snapshots from then on show the same, so their readers share one.
+ * This lasts for one term, in which a position of the log always means the same entry.
+ */
+export class LatestSnapshot {
+  readonly #context: ServerContext;
+  readonly #copy: Copy;
+  #latest: { readonly snapshot: GroupSnapshot; readonly position: number } | undefined;
+  #expiry: Timer | undefined;
+
+  constructor(context: ServerContext, copy: Copy) {
+    this.#context = context;
+    this.#copy = copy;
+  }
+
+  /** The copy as it is now, for the caller to rewind to `timestamp` and release. One that needs rewinding is not shared. */
+  toRewindTo(timestamp: number): GroupSnapshot {
+    const { log } = this.#copy;
+    if (log.timestamp > timestamp) return new GroupSnapshot(this.#context, this.#copy);
+    if (this.#latest?.position !== log.position) {
+      this.#latest?.snapshot.release();
+      this.#latest = { snapshot: new GroupSnapshot(this.#context, this.#copy), position: log.position };
+      this.#expiry ??= this.#context.runtime.clock.after(LATEST_LASTS_MS, () => this.drop());
+    }
+    return this.#latest.snapshot.share();
+  }
+
+  drop(): void {
+    this.#latest?.snapshot.release();
+    this.#expiry?.cancel();
+    this.#latest = undefined;
+    this.#expiry = undefined;
   }
 }

@@ -62,7 +62,11 @@ export function* merged(first: Slices, second: Slices, { reverse }: Pace): Slice
   }
 }
 
-export function cursorOver<T>(scan: (pace: Pace) => Slices, reverse: boolean, decode: (value: string) => T): Cursor<T> {
+export function cursorOver<T>(
+  scan: (pace: Pace) => Slices,
+  reverse: boolean,
+  decode: (row: Row<string>) => T,
+): Cursor<T> {
   const pace = { reverse, count: 1 };
   const side = new Side(scan(pace));
   return {
@@ -71,7 +75,7 @@ export function cursorOver<T>(scan: (pace: Pace) => Slices, reverse: boolean, de
       side.refill();
       if (side.isDone) return undefined;
       const items: T[] = [];
-      for (; side.head !== undefined && items.length < count; side.advance()) items.push(decode(side.head.value));
+      for (; side.head !== undefined && items.length < count; side.advance()) items.push(decode(side.head));
       return items;
     },
   };

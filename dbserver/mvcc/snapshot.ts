@@ -1,8 +1,8 @@
 /**
  * A group as it was at one timestamp.
  *
- * The store keeps only the latest version of a document. So a view is a snapshot of the store, plus the before images,
- * from the log, of whatever was committed after the timestamp. A view that is opened promptly has next to none.
+ * The store keeps only the latest version of a document. So this is a snapshot of the store, plus the before images,
+ * from the log, of whatever was committed after the timestamp. One that is opened promptly has next to none.
  */
 
 import type { Memory } from "../../aql/run/memory.ts";
@@ -53,7 +53,6 @@ export class GroupSnapshot {
   readonly #shards = new Map<ShardId, ShardSnapshot>();
   readonly #memory: Memory;
   #users = 1;
-  #isRewound = false;
 
   /** Shows the copy as it is now, until `rewindTo`. */
   constructor(context: ServerContext, copy: Copy) {
@@ -64,37 +63,16 @@ export class GroupSnapshot {
     this.#store = context.disk.snapshot(prefixRange(copy.keys.all));
   }
 
-  /**
-   * Commit timestamps are not in log order: a transaction is applied some time after it commits. But none is above
-   * its entry's own timestamp, and those are in order, so we know where to stop.
-   */
-  async rewindTo(timestamp: number): Promise<void> {
-    const head = this.#head;
-    if (head.timestamp <= timestamp) return;
-    this.#isRewound = true;
-    if (head.trimmedTimestamp > timestamp) throw tooOld();
-    let sliceBytes = 0;
-    for (let position = head.position; position > head.trimmed; position--) {
-      const { entry, bytes } = readEntry(this.#store, this.#keys, position);
-      if (entry.timestamp <= timestamp) return;
-      if ((entry.commitTimestamp ?? entry.timestamp) > timestamp) this.#memory.hold(this.#undo(entry));
-      if (this.#memory.used > MAX_OVERLAY_BYTES) throw tooOld();
-      sliceBytes += bytes;
-      if (sliceBytes < SLICE_BYTES) continue;
-      sliceBytes = 0;
-      await nextTurn(this.#context.runtime.clock);
-    }
+  /** If it fails, the snapshot is released. */
+  async rewindTo(timestamp: number): Promise<this> {
+    for (const _ of this.#rewind(timestamp)) await nextTurn(this.#context.runtime.clock);
+    return this;
   }
 
-  /** Whether two views of one group are certain to show the same documents. */
-  isLike(other: GroupSnapshot): boolean {
-    return !this.#isRewound && !other.#isRewound && this.#logEnd === other.#logEnd;
-  }
-
-  /** Names what this server's store holds of a shard. `undefined` if the view has had to undo some of that. */
-  versionOf(shard: ShardId): string | undefined {
-    const { overlay, prefix, state } = this.#shard(shard);
-    return overlay.size > 0 ? undefined : `${prefix} ${state.revision}`;
+  /** The same, for a caller that knows the log to have grown little since. */
+  rewindAtOnceTo(timestamp: number): this {
+    Array.from(this.#rewind(timestamp));
+    return this;
   }
 
   /** The stored text, or "" if there was no such document. */
@@ -117,7 +95,7 @@ export class GroupSnapshot {
     return shard.layer;
   }
 
-  /** The Plan describes an index that is newer than the view. */
+  /** The Plan describes an index that is newer than the snapshot. */
   indexer(shard: ShardId, index: IndexId): Indexer {
     const { state, indexers } = this.#shard(shard);
     let indexer = indexers.get(index);
@@ -156,7 +134,7 @@ export class GroupSnapshot {
     }
   }
 
-  /** It then takes one more `release`. */
+  /** Adds a user. The snapshot stays open until every user has called `release`. */
   share(): this {
     this.#users++;
     return this;
@@ -166,10 +144,6 @@ export class GroupSnapshot {
     if (--this.#users !== 0) return;
     this.#store.release();
     this.#memory.close();
-  }
-
-  get #logEnd(): string {
-    return `${this.#head.epochs.at(-1)?.epoch} ${this.#head.position}`;
   }
 
   get #reader(): KeyValueReader {
@@ -186,6 +160,32 @@ export class GroupSnapshot {
     const shard = { state, prefix, overlay: new Map(), indexers: new Map() };
     this.#shards.set(id, shard);
     return shard;
+  }
+
+  /**
+   * Yields between slices. Commit timestamps are not in log order: a transaction is applied some time after it commits.
+   * But none is above its entry's own timestamp, and those are in order, so we know where to stop.
+   */
+  *#rewind(timestamp: number): Iterable<void> {
+    const head = this.#head;
+    if (head.timestamp <= timestamp) return;
+    try {
+      if (head.trimmedTimestamp > timestamp) throw tooOld();
+      let sliceBytes = 0;
+      for (let position = head.position; position > head.trimmed; position--) {
+        const { entry, bytes } = readEntry(this.#store, this.#keys, position);
+        if (entry.timestamp <= timestamp) return;
+        if ((entry.commitTimestamp ?? entry.timestamp) > timestamp) this.#memory.hold(this.#undo(entry));
+        if (this.#memory.used > MAX_OVERLAY_BYTES) throw tooOld();
+        sliceBytes += bytes;
+        if (sliceBytes < SLICE_BYTES) continue;
+        sliceBytes = 0;
+        yield;
+      }
+    } catch (error) {
+      this.release();
+      throw error;
+    }
   }
 
   /** Returns how much the overlay grew. */

@@ -1,5 +1,5 @@
 /**
- * A shard as queries read it: a snapshot of the store, under the view's overlay, under the transaction's own writes.
+ * A shard as queries read it: a snapshot of the store, under the group's overlay, under the transaction's own writes.
  * Each layer hides the rows of the documents that it has a version of, and merges in that version's rows.
  */
 import type { IndexRange, ShardSource } from "../../aql/storage.ts";
@@ -17,23 +17,33 @@ export interface OwnWrites {
   readonly asOfSerial: number;
 }
 
-export function shardSource(view: GroupSnapshot, shard: ShardId, own?: OwnWrites): ShardSource {
+export function shardSource(snapshot: GroupSnapshot, shard: ShardId, own?: OwnWrites): ShardSource {
   return {
-    document: (key) => own?.writes.document(shard, key, own.asOfSerial) ?? view.document(shard, key),
+    document: (key) => own?.writes.document(shard, key, own.asOfSerial) ?? snapshot.document(shard, key),
     documents: (range, reverse) =>
       cursorOver(
-        (pace) => scanShard(view, shard, undefined, range, pace, own),
+        (pace) => scanShard(snapshot, shard, undefined, range, pace, own),
         reverse,
-        (text) => text,
+        ({ value }) => value,
       ),
     entries: (index, range, reverse) =>
-      cursorOver((pace) => scanShard(view, shard, view.indexer(shard, index), range, pace, own), reverse, decodeEntry),
+      cursorOver(
+        (pace) => scanShard(snapshot, shard, snapshot.indexer(shard, index), range, pace, own),
+        reverse,
+        ({ value }) => decodeEntry(value),
+      ),
+    placedEntries: (index, range, reverse) =>
+      cursorOver(
+        (pace) => scanShard(snapshot, shard, snapshot.indexer(shard, index), range, pace, own),
+        reverse,
+        ({ key, value }) => ({ place: key, read: () => decodeEntry(value) }),
+      ),
   };
 }
 
 /** The entries of an index, or else the documents. */
 export function scanShard(
-  view: GroupSnapshot,
+  snapshot: GroupSnapshot,
   shard: ShardId,
   indexer: Indexer | undefined,
   range: IndexRange,
@@ -45,8 +55,10 @@ export function scanShard(
       ? base
       : merged(unhidden(base, layer, asOfSerial, indexer), layer.scan(indexer, range, pace, asOfSerial), pace);
   const written = own?.writes.layer(shard, own.asOfSerial);
-  const viewed = written?.truncated ? [] : under(view.overlay(shard), LATEST, view.stored(shard, indexer, range, pace));
-  return own && written ? under(written.documents, own.asOfSerial, viewed) : viewed;
+  const committed = written?.truncated
+    ? []
+    : under(snapshot.overlay(shard), LATEST, snapshot.stored(shard, indexer, range, pace));
+  return own && written ? under(written.documents, own.asOfSerial, committed) : committed;
 }
 
 function* unhidden(base: Slices, layer: Layer, asOfSerial: number, indexer: Indexer | undefined): Slices {

@@ -14,14 +14,14 @@ import { scanShard } from "../mvcc/source.ts";
 /** A sum of one hash per document, so neither the order of documents or attributes nor the sharding affects it. */
 export async function checksum(
   clock: Clock,
-  view: GroupSnapshot,
+  snapshot: GroupSnapshot,
   request: ChecksumRequest,
   isEdge: boolean,
 ): Promise<ChecksumReply> {
   let count = 0;
   let sum = 0n;
   const pace = { reverse: false, count: SLICE_ROWS };
-  for (const slice of scanShard(view, request.target.shard, undefined, WHOLE_RANGE, pace)) {
+  for (const slice of scanShard(snapshot, request.target.shard, undefined, WHOLE_RANGE, pace)) {
     for (const { value } of slice) {
       const parts = [keyOf(value), request.withRevisions ? revisionOf(value) : ""];
       if (request.withData || isEdge) {

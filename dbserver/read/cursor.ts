@@ -4,15 +4,12 @@ import type { Row } from "../../aql/query.ts";
 import { PIECE_BYTES, stringifyWithPauses } from "../../aql/run/json.ts";
 import type { Run } from "../../aql/run/run.ts";
 import { BATCH_ROWS, project, type Rows } from "../../aql/run/stage.ts";
-import { isWait } from "../../aql/run/work.ts";
+import { isWait, type Work, wait } from "../../aql/run/work.ts";
 import { refusal } from "../../common/errors.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import type { Value } from "../../common/values/value.ts";
-
-/** A reply goes out after this long even with no rows, so that the coordinator can notice that it should stop. */
-const REPLY_WITHIN_MS = 200;
 
 export interface CursorOptions {
   readonly fragment: Fragment;
@@ -23,26 +20,36 @@ export interface CursorOptions {
   readonly skipDigest: number;
   readonly replyBytes: number;
   readonly firstRows: number;
-  /** Called as a reply is cut, before any more rows are made. */
-  onReply(): void;
+  /** Called before it waits for anything. */
+  beforeWait(): void;
+  /** Called once it no longer reads the store. */
+  onEnded(): void;
 }
 
-/** A fragment that is running. It produces one reply's worth of rows, and then waits until they have been taken. */
+export interface RowPage {
+  readonly rows: string;
+  readonly digest: number;
+  readonly isLast: boolean;
+}
+
+/**
+ * A fragment that is running. It produces one reply's worth of rows, and then waits until they have been taken.
+ * It runs synchronously for as long as it can, so a short one has ended when `start` returns.
+ */
 export class FragmentCursor {
   /** How many rows the coordinator should have by now. */
   sentRows: number;
+  /** The length of the rows that are ready. */
+  bytes = 0;
   #sentDigest: number;
   readonly #options: CursorOptions;
   readonly #changed: Signal;
   #texts: string[] = [];
-  #bytes = 0;
   #replyRows: number;
   /** A small reply is for a limit that it may well satisfy, so the next is not made until it is asked for. */
   #isResting = false;
   #ending: { readonly error?: unknown } | undefined;
   #closed = false;
-  /** Resolves once it no longer reads the store. */
-  readonly ended: Promise<void>;
 
   constructor(clock: Clock, options: CursorOptions) {
     this.#options = options;
@@ -50,35 +57,46 @@ export class FragmentCursor {
     this.sentRows = options.skipRows;
     this.#sentDigest = options.skipDigest;
     this.#replyRows = options.firstRows;
-    const end = (ending: { error?: unknown }): void => {
-      this.#ending = ending;
-      this.#changed.notify();
-    };
-    this.ended = this.#produce().then(
-      () => end({}),
-      (error: unknown) => end({ error }),
-    );
   }
 
-  async take(withinMs = REPLY_WITHIN_MS): Promise<{ rows: string; digest: number; isLast: boolean }> {
+  get hasEnded(): boolean {
+    return this.#ending !== undefined;
+  }
+
+  /** Unless `atOnce`, even its first slice waits for its turn. */
+  start(atOnce: boolean): void {
+    this.#drive(this.#produce(atOnce));
+  }
+
+  /** Resolves once it has a reply's worth or has ended, or after `withinMs`. Returns nothing if that is so already. */
+  whenReady(withinMs: number): Promise<unknown> | undefined {
     if (this.#isResting) {
       this.#isResting = false;
       this.#changed.notify();
     }
-    await this.#changed.until(() => this.#isFull || this.#ending !== undefined, withinMs);
+    const isReady = (): boolean => this.#isFull || this.hasEnded;
+    return isReady() ? undefined : this.#changed.until(isReady, withinMs);
+  }
+
+  /** The rows that are ready. Throws if the fragment has failed. */
+  take(): RowPage {
     if (this.#ending !== undefined && "error" in this.#ending) throw this.#ending.error;
-    const isLast = this.#ending !== undefined;
+    const isLast = this.hasEnded;
     const text = this.#texts.join(",");
     // Nothing resumes after the last reply, which for most fragments is the only one.
     if (!isLast && text !== "") this.#sentDigest = extendDigest(this.#sentDigest, text);
-    this.#options.onReply();
     this.sentRows += this.#texts.length;
     this.#isResting = this.#replyRows < BATCH_ROWS;
     this.#replyRows = Math.min(4 * this.#replyRows, BATCH_ROWS);
     this.#texts = [];
-    this.#bytes = 0;
+    this.bytes = 0;
     this.#changed.notify();
     return { rows: `[${text}]`, digest: isLast ? 0 : this.#sentDigest, isLast };
+  }
+
+  /** Leaves the rows that are ready for the next reply. */
+  takeNothing(): RowPage {
+    return { rows: "[]", digest: this.#sentDigest, isLast: false };
   }
 
   close(because: Error): void {
@@ -88,36 +106,60 @@ export class FragmentCursor {
   }
 
   get #isFull(): boolean {
-    return this.#isResting || this.#texts.length >= this.#replyRows || this.#bytes >= this.#options.replyBytes;
+    return this.#isResting || this.#texts.length >= this.#replyRows || this.bytes >= this.#options.replyBytes;
   }
 
-  async #produce(): Promise<void> {
+  #drive(work: Work): void {
+    const fail = (error: unknown): void => {
+      work.return();
+      this.#end({ error });
+    };
+    try {
+      const step = work.next();
+      if (step.done) {
+        this.#end({});
+      } else {
+        step.value.then(() => this.#drive(work), fail);
+        this.#options.beforeWait();
+      }
+    } catch (error) {
+      fail(error);
+    }
+  }
+
+  #end(ending: { readonly error?: unknown }): void {
+    if (this.hasEnded) return;
+    this.#ending = ending;
+    this.#options.onEnded();
+    this.#changed.notify();
+  }
+
+  *#produce(atOnce: boolean): Work {
     const { rows, run, skipRows, skipDigest } = this.#options;
     const skipped = { rows: 0, digest: 0 };
-    // Calls arrive by the thousand in one frame, so even a first slice waits for its turn.
-    await run.pause();
+    if (!atOnce) yield run.pause();
     for (const batch of rows) {
       if (isWait(batch)) {
-        await batch;
+        yield batch;
         continue;
       }
       for (const row of batch) {
-        if (skipped.rows < skipRows) {
-          skipped.digest = extendDigest(skipped.digest, await this.#encode(row));
-          if (++skipped.rows === skipRows && skipped.digest !== skipDigest) throw cannotResume();
-          if (run.isDue()) await run.pause();
-          continue;
-        }
         // Waiting only once there is another row lets a reply that is exactly full also be the last.
         if (this.#isFull) {
           this.#changed.notify();
-          await this.#changed.until(() => !this.#isFull || this.#closed);
-          await run.pause();
+          yield this.#changed.until(() => !this.#isFull || this.#closed);
+          yield run.pause();
         }
         const encoded = this.#encode(row);
-        const text = typeof encoded === "string" ? encoded : await encoded;
+        const text = typeof encoded === "string" ? encoded : yield* wait(encoded);
+        if (skipped.rows < skipRows) {
+          skipped.digest = extendDigest(skipped.digest, text);
+          if (++skipped.rows === skipRows && skipped.digest !== skipDigest) throw cannotResume();
+          if (run.isDue()) yield run.pause();
+          continue;
+        }
         this.#texts.push(text);
-        this.#bytes += text.length;
+        this.bytes += text.length;
       }
     }
     if (skipped.rows < skipRows) throw cannotResume();

@@ -4,96 +4,98 @@
  * either way.
  */
 import type { Scan } from "../../aql/plan/operators.ts";
-import type { Delivery, DispatchingRun, DispatchOptions, RowStream } from "../../aql/run/dispatch.ts";
+import type { Row } from "../../aql/query.ts";
+import type {
+  Delivery,
+  DispatchingRun,
+  DispatchOptions,
+  EdgesRequest,
+  KeysRequest,
+  Page,
+  RowStream,
+  ShardRequest,
+} from "../../aql/run/dispatch.ts";
 import type { Kept } from "../../aql/run/kept.ts";
 import { type Report, Run, type RunSettings } from "../../aql/run/run.ts";
 import type { ShardRun } from "../../aql/run/scan.ts";
-import { nextOf, type Work, wait } from "../../aql/run/work.ts";
-import type { ScanSource } from "../../aql/storage.ts";
+import { nextOf, type Wait, type Work, wait } from "../../aql/run/work.ts";
+import type { ShardSource } from "../../aql/storage.ts";
 import { type Caller, openStreams } from "../../cluster/fragment-streams.ts";
+import { expand, getDocuments } from "../../cluster/pages.ts";
 import { Parcels } from "../../cluster/parcels.ts";
+import { Snapshot } from "../../cluster/snapshots.ts";
 import { invariant, refusal } from "../../common/errors.ts";
+import { MiB } from "../../common/limits.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, GroupId } from "../../common/plan/records.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
 import type { Value } from "../../common/values/value.ts";
-import type { FragmentRequest, Reach } from "../../proto/generated/messages.ts";
-import type { ServerContext } from "../context.ts";
-import type { SnapshotLease } from "../mvcc/open-snapshots.ts";
-import { type OwnWrites, shardSource } from "../mvcc/source.ts";
+import type { FragmentRequest, NameScope, Validity } from "../../proto/generated/messages.ts";
 import type { Account } from "./accounts.ts";
-import type { AdjacencyCache } from "./adjacency-cache.ts";
-import type { CompiledFragments } from "./compiled.ts";
-import type { LocalSnapshots } from "./local-snapshots.ts";
-import { withPlaces } from "./placed-entries.ts";
+import { type GroupReader, validityOf, whenAllCommitted } from "./group-reader.ts";
+import { documentsPage, edgesPage, type PageBudget, type Paging } from "./pages.ts";
+import type { CompiledPlans } from "./plans.ts";
+import type { ReadService } from "./service.ts";
 
-/** What all the fragments on a server share. */
-export interface Host {
-  readonly context: ServerContext;
-  readonly views: LocalSnapshots;
-  readonly compiled: CompiledFragments;
-  readonly adjacency: AdjacencyCache;
-}
+const LOCAL_PAGES_BYTES = 4 * MiB;
 
-/** Ends a run whose group has changed since its narrow snapshot. It has to start again on the wider one. */
-export class Outdated extends Error {
-  readonly timestamp: number;
-
-  constructor(timestamp: number) {
-    super("the snapshot of a fragment cannot be moved forward");
-    this.timestamp = timestamp;
-  }
-}
-
-interface Footing {
-  /** Of the group that it was sent to. */
-  readonly lease: SnapshotLease;
-  readonly own: OwnWrites | undefined;
-  readonly account: Account;
+/** What the runs of one call share. */
+export interface FragmentCall {
+  readonly service: ReadService;
+  readonly plans: CompiledPlans;
+  readonly request: FragmentRequest;
+  readonly settings: RunSettings;
 }
 
 export class FragmentRun extends Run implements ShardRun, DispatchingRun {
   readonly plan: Plan;
-  timestamp: number;
-  /**
-   * A `narrow` snapshot was taken on this group's clock alone, so it may lack what others have acknowledged. It is
-   * widened when another group is first read, unless a reply has `committed` the run to it.
-   */
-  snapshot: "narrow" | "committed" | "wide" = "wide";
-  readonly #host: Host;
-  readonly #request: FragmentRequest;
-  readonly #footing: Footing;
+  readonly #call: FragmentCall;
+  readonly #account: Account;
+  readonly #group: GroupId;
+  /** Of the group that it was sent to, and then of the others that it reads in this process. */
+  readonly #readers: [GroupReader, ...GroupReader[]];
   /** `undefined` for a group that is read through its leader. */
-  readonly #leases = new Map<GroupId, SnapshotLease | undefined>();
-  #parcels: Parcels | undefined;
+  #others: Map<GroupId, GroupReader | undefined> | undefined;
+  #caller: Caller | undefined;
 
-  constructor(host: Host, request: FragmentRequest, settings: RunSettings, footing: Footing) {
-    super(host.context.runtime, settings, footing.account.memory.share());
-    this.plan = host.context.membership.plan;
-    this.#host = host;
-    this.#request = request;
-    this.#footing = footing;
-    this.timestamp = footing.lease.timestamp;
-    this.#leases.set(request.target.group, footing.lease);
+  constructor(call: FragmentCall, account: Account, group: GroupId, reader: GroupReader) {
+    super(call.service.context.runtime, call.settings, account.memory.share());
+    this.plan = call.service.context.membership.plan;
+    this.#call = call;
+    this.#account = account;
+    this.#group = group;
+    this.#readers = [reader];
   }
 
-  source({ collection, usesCache }: Scan, group = this.#request.target.group): ScanSource {
+  /** Of all that it has read so far. */
+  get validity(): Validity {
+    return validityOf(this.#readers, this.#caller?.snapshot.validity);
+  }
+
+  /** Returns nothing if all that it has read so far is committed already. */
+  whenCommitted(): Promise<unknown> | undefined {
+    return whenAllCommitted(this.#readers);
+  }
+
+  source({ collection, usesCache }: Scan, group = this.#group): ShardSource {
     const shard = this.collection(collection.id).shards.find((candidate) => candidate.group === group);
-    const view = this.#leases.get(group)?.view;
-    invariant(shard !== undefined && view !== undefined, "a scan runs where its collection has a shard");
-    const own = group === this.#request.target.group ? this.#footing.own : undefined;
-    const source = shardSource(view, shard.id, own);
-    const version = usesCache && own === undefined ? view.versionOf(shard.id) : undefined;
-    const cached = version === undefined ? source : this.#host.adjacency.over(source, shard.id, version, this);
-    return withPlaces(cached, view, shard.id, own);
+    const reader = this.#readerOf(group);
+    invariant(shard !== undefined && reader !== undefined, "a scan runs where its collection has a shard");
+    return reader.shard(shard.id, usesCache);
   }
 
   override kept(by: "run" | "query"): Kept {
-    return by === "query" ? this.#footing.account.kept : super.kept(by);
+    return by === "query" ? this.#account.kept : super.kept(by);
   }
 
   override takeReport(): Report {
-    return super.takeReport(this.#footing.account.memory.peak);
+    for (const { cacheUse } of this.#readers) {
+      this.statistics.cacheHits += cacheUse.hits;
+      this.statistics.cacheMisses += cacheUse.misses;
+      cacheUse.hits = 0;
+      cacheUse.misses = 0;
+    }
+    return super.takeReport(this.#account.memory.peak);
   }
 
   collection(id: CollectionId): CollectionRecord {
@@ -103,75 +105,152 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
   }
 
   collectionNamed(name: string): CollectionRecord | undefined {
-    const reach = this.#reach;
-    const collection = this.plan.collectionNamed(reach.database, name);
-    if (collection === undefined || collection.id > reach.lastId) return undefined;
-    if (reach.forbidden.includes(collection.id))
+    const { database, lastId, forbidden } = this.#names;
+    const collection = this.plan.collectionNamed(database, name);
+    if (collection === undefined || collection.id > lastId) return undefined;
+    if (forbidden.includes(collection.id))
       throw refusal("FORBIDDEN", `forbidden: this needs access to the collection '${name}'`);
     return collection;
   }
 
-  dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Work<RowStream[]> {
-    return wait(this.#dispatch(deliveries, options));
+  *dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Work<RowStream[]> {
+    const away = yield* this.#findAway(deliveries);
+    const streams = away.length === 0 ? [] : (yield* openStreams(this.#asCaller, away, options)).reverse();
+    return deliveries.map((delivery) =>
+      this.#isAway(delivery) ? (streams.pop() as RowStream) : this.#runHere(delivery),
+    );
   }
 
-  async #dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Promise<RowStream[]> {
-    const unknown = [...new Set(deliveries.map(({ shard }) => shard.group))].filter((id) => !this.#leases.has(id));
-    if (unknown.length > 0 && this.snapshot === "narrow") await this.#widen();
-    const { timestamp } = this;
-    await allEnded(unknown.map(async (id) => this.#leases.set(id, await this.#host.views.lease(id, timestamp))));
+  getDocuments(requests: readonly KeysRequest[], operator: number): Work<Page[]> {
+    return this.#pages(requests, operator, getDocuments, (reader, request, budget) =>
+      documentsPage(reader.shard(request.shard.id), request, budget),
+    );
+  }
 
-    const { query, memoryLimit, reach } = this.#request;
-    const links = this.#host.context;
-    const terms = { query, memoryLimit, timestamp, keepSnapshot: true, asOfSerial: 0 };
-    this.#parcels ??= new Parcels(links, this, terms);
-    const caller: Caller = { links, run: this, parcels: this.#parcels, reach: () => reach, ...options, ...terms };
-    const isHere = ({ shard }: Delivery): boolean => this.#leases.get(shard.group) !== undefined;
-    const away = deliveries.filter((delivery) => !isHere(delivery));
-    const streams = openStreams(caller, away).reverse();
-    return deliveries.map((delivery) => (isHere(delivery) ? this.#runHere(delivery) : (streams.pop() as RowStream)));
+  expand(requests: readonly EdgesRequest[], operator: number): Work<Page[]> {
+    return this.#pages(requests, operator, expand, (reader, request, budget) =>
+      edgesPage(reader.shard(request.shard.id, request.usesCache), request, budget),
+    );
+  }
+
+  /** Called before it waits for anything. The readers of other groups are held from the start. */
+  holdSnapshot(): void {
+    this.#readers[0].hold();
   }
 
   /** Called once it no longer reads. */
   release(): void {
-    this.#parcels?.close();
-    for (const lease of this.#leases.values()) lease?.release(this.#request.keepSnapshot);
+    this.#caller?.parcels.close();
+    for (const reader of this.#readers) reader.release(this.#call.request.point.keepSnapshot);
+    this.memory.close();
   }
 
-  get #reach(): Reach {
-    const { reach } = this.#request;
-    invariant(reach !== undefined, "a fragment that goes on to other shards is told its reach");
-    return reach;
+  get #names(): NameScope {
+    const { names } = this.#call.request;
+    invariant(names !== undefined, "a fragment that goes on to other shards is told the scope of names");
+    return names;
   }
 
-  /** If nothing has been logged here meanwhile, all that was read so far is just as it is at the later timestamp. */
-  async #widen(): Promise<void> {
-    const { views } = this.#host;
-    const timestamp = await views.freshTimestamp(this.#reach);
-    const later = await views.lease(this.#request.target.group, timestamp);
-    const isUnchanged = later?.view.isLike(this.#footing.lease.view);
-    later?.release();
-    if (this.snapshot === "committed") return;
-    if (!isUnchanged) throw new Outdated(timestamp);
-    this.timestamp = timestamp;
-    this.snapshot = "wide";
+  /** Absent if it is tentative, and reads each group at that group's clock. */
+  get #timestamp(): number | undefined {
+    return this.#call.request.isTentative ? undefined : this.#readers[0].timestamp;
+  }
+
+  get #asCaller(): Caller {
+    if (this.#caller !== undefined) return this.#caller;
+    const { query, memoryLimit, names } = this.#call.request;
+    const links = this.#call.service.context;
+    const snapshot = new Snapshot(links, { start: this.#timestamp ?? "tentative" });
+    const parcels = new Parcels(links, this, { query, memoryLimit });
+    this.#caller = { links, run: this, snapshot, parcels, query, memoryLimit, keepSnapshot: true, names: () => names };
+    return this.#caller;
+  }
+
+  #readerOf(group: GroupId): GroupReader | undefined {
+    return group === this.#group ? this.#readers[0] : this.#others?.get(group);
+  }
+
+  #isAway({ shard }: ShardRequest): boolean {
+    return this.#readerOf(shard.group) === undefined;
+  }
+
+  /** Opens the groups that can be read here, and gives the requests for the rest. */
+  *#findAway<R extends ShardRequest>(requests: readonly R[]): Work<R[]> {
+    this.#others ??= new Map();
+    const others = this.#others;
+    const opening: Promise<void>[] = [];
+    for (const { shard } of requests) {
+      if (shard.group === this.#group || others.has(shard.group)) continue;
+      others.set(shard.group, undefined);
+      const keep = (reader: GroupReader | undefined): void => {
+        others.set(shard.group, reader);
+        if (reader !== undefined) this.#readers.push(reader);
+      };
+      opening.push(this.#call.service.openHere(shard.group, this.#timestamp).then(keep));
+    }
+    if (opening.length > 0) yield allEnded(opening);
+    return requests.filter((request) => this.#isAway(request));
+  }
+
+  *#pages<R extends ShardRequest>(
+    requests: readonly R[],
+    operator: number,
+    fetch: (caller: Caller, requests: readonly R[]) => Promise<Page[]>,
+    pageOf: (reader: GroupReader, request: R, budget: PageBudget) => Paging,
+  ): Work<Page[]> {
+    const away = yield* this.#findAway(requests);
+    const fetched: Page[] = [];
+    if (away.length > 0) {
+      this.countRequests(operator, this.#asCaller.links.leaders.countLeaders(away));
+      fetched.push(...(yield* wait(fetch(this.#asCaller, away))).reverse());
+      this.resume();
+    }
+    const budget = { bytes: LOCAL_PAGES_BYTES };
+    const pages: Page[] = [];
+    for (const request of requests) {
+      const reader = this.#readerOf(request.shard.group);
+      pages.push(
+        reader === undefined ? (fetched.pop() as Page) : yield* this.#pageHere(pageOf(reader, request, budget)),
+      );
+    }
+    return pages;
+  }
+
+  *#pageHere(steps: Paging): Work<Page> {
+    for (;;) {
+      const step = steps.next();
+      // Its reader has counted what the cache did.
+      if (step.done) return { text: step.value.text, isCut: step.value.isCut, cacheHits: 0, cacheMisses: 0 };
+      if (this.isDue()) yield this.pause();
+    }
   }
 
   /** Nothing is written out or parsed, and nothing is read until it is asked for. */
-  #runHere({ errand, shard, rows }: Delivery): RowStream {
-    const { body, outputs } = errand.fragment;
+  #runHere({ fragment, shard, rows }: Delivery): RowStream {
+    const { body, outputs } = fragment.plan;
     const places = [body.scope, ...outputs.map(({ variable }) => variable)];
-    const { pipeline } = this.#host.compiled.get(errand.encoded);
-    const batches = pipeline.rows(this, rows, shard.group)[Symbol.iterator]();
-    const stream = {
-      hasEnded: false,
-      *next(): Work<Value[][] | undefined> {
-        const batch = yield* nextOf(batches);
-        stream.hasEnded = batch === undefined;
-        return batch?.map((row) => places.map((place) => row[place] as Value));
-      },
-      close: (): void => void batches.return?.(),
-    };
-    return stream;
+    const { pipeline } = this.#call.plans.findOrAdd(fragment.id, fragment.encoded);
+    return new LocalStream(pipeline.rows(this, rows, shard.group)[Symbol.iterator](), places);
+  }
+}
+
+class LocalStream implements RowStream {
+  hasEnded = false;
+  readonly #batches: Iterator<Row[] | Wait>;
+  readonly #places: readonly number[];
+
+  constructor(batches: Iterator<Row[] | Wait>, places: readonly number[]) {
+    this.#batches = batches;
+    this.#places = places;
+  }
+
+  *next(): Work<Value[][] | undefined> {
+    const batch = yield* nextOf(this.#batches);
+    this.hasEnded = batch === undefined;
+    return batch?.map((row) => this.#places.map((place) => row[place] as Value));
+  }
+
+  close(): void {
+    this.#batches.return?.();
   }
 }

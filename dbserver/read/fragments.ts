@@ -1,146 +1,119 @@
-/** Opens, continues and closes the fragments of queries on this server. */
-
+/** Runs the fragments of queries on this server, and keeps a cursor for each that does not end with its first reply. */
+import type { Row } from "../../aql/query.ts";
 import { type Column, rowsOf } from "../../aql/run/dispatch.ts";
 import type { RunSettings } from "../../aql/run/run.ts";
+import { Restart, TENTATIVE_MS } from "../../cluster/snapshots.ts";
 import { BusyMap } from "../../common/busy-map.ts";
-import { refusal } from "../../common/errors.ts";
-import type { Runtime, Timer } from "../../common/runtime/runtime.ts";
+import { ArangoError, refusal } from "../../common/errors.ts";
+import { MiB } from "../../common/limits.ts";
+import type { Clock, Timer } from "../../common/runtime/runtime.ts";
+import { hasRoomNow } from "../../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import { parseJson } from "../../common/values/json.ts";
 import { assign, type Value } from "../../common/values/value.ts";
-import type { CursorRequest, FragmentReply, FragmentRequest, Reach } from "../../proto/generated/messages.ts";
-import { deposed } from "../../proto/refusals.ts";
-import type { ServerContext } from "../context.ts";
-import type { Groups } from "../group/groups.ts";
-import type { Term } from "../group/term.ts";
+import {
+  type CursorRequest,
+  type FragmentPart,
+  type FragmentReply,
+  type FragmentRequest,
+  FragmentStatus,
+} from "../../proto/generated/messages.ts";
+import { deposed, isNotLeader } from "../../proto/refusals.ts";
+import { toFailure } from "../../proto/rpc/failure.ts";
 import { Accounts } from "./accounts.ts";
-import { AdjacencyCache } from "./adjacency-cache.ts";
-import { CompiledFragments } from "./compiled.ts";
 import { FragmentCursor } from "./cursor.ts";
-import { FragmentRun, type Host, Outdated } from "./fragment-run.ts";
-import { LocalSnapshots } from "./local-snapshots.ts";
+import { type FragmentCall, FragmentRun } from "./fragment-run.ts";
+import type { GroupReader } from "./group-reader.ts";
 import { ReceivedParcels } from "./parcels.ts";
+import { type Compiled, CompiledPlans } from "./plans.ts";
+import type { ReadService } from "./service.ts";
+
+/** A reply goes out after this long even with no rows, so that the coordinator can notice that it should stop. */
+const REPLY_WITHIN_MS = 200;
+/** A fixed snapshot needs the clocks of other servers, which a walk that stays in its group should seldom trouble. */
+const TENTATIVE_WALK_MS = 1000;
+/** A fragment that ends within this long is run at once the next time. */
+const QUICK_MS = 20;
+/** The parts of a call that come after this much keep their rows for their next reply. */
+const CALL_BYTES = 8 * MiB;
 
 /** One that still computes is asked for several times a second, so silence means that its coordinator has gone. */
 const BUSY_EXPIRES_AFTER_MS = 5000;
 /** One that has rows ready may be waiting for a slow client. */
 const IDLE_EXPIRES_AFTER_MS = 60_000;
 
-/** How long a walk is given to end, or to fill a reply, before it starts again on a snapshot of all groups. */
-const NARROW_FOR_MS = 1000;
+const NO_ROWS = { cursor: 0, rows: "[]", digest: 0, report: "", validity: { since: 0, until: 0 } };
+const LOST: FragmentReply = { ...NO_ROWS, status: FragmentStatus.LOST };
+const OUTGROWN: FragmentReply = { ...NO_ROWS, status: FragmentStatus.OUTGROWN };
+/** A call that is waiting for a cursor when it is closed will send the coordinator to the next leader. */
+const CLOSED = deposed();
 
-const LOST: FragmentReply = { cursor: 0, lost: true, rows: "[]", digest: 0, timestamp: 0, report: "" };
-
-interface Open {
+interface Running {
   readonly cursor: FragmentCursor;
   readonly run: FragmentRun;
+  /** 0 unless it has outlasted the turn in which it began. */
+  id: number;
   /** Absent while a call waits for it. */
   expiry?: Timer;
 }
 
+/** The values of parcels, by their ids. */
+type Unpacked = ReadonlyMap<string, Value[]> | undefined;
+
 export class Fragments {
   readonly parcels: ReceivedParcels;
-  readonly #runtime: Runtime;
-  readonly #host: Host;
-  readonly #open = new BusyMap<number, Open>();
+  readonly #service: ReadService;
+  readonly #clock: Clock;
+  readonly #plans = new CompiledPlans();
+  readonly #open = new BusyMap<number, Running>();
   readonly #accounts: Accounts;
 
-  constructor(context: ServerContext, groups: Groups, adjacencyBytes?: number) {
-    this.#runtime = context.runtime;
-    this.#accounts = new Accounts(context.memory);
-    this.parcels = new ReceivedParcels(context.runtime.clock, this.#accounts);
-    const views = new LocalSnapshots(context, groups);
-    this.#host = { context, views, compiled: new CompiledFragments(), adjacency: new AdjacencyCache(adjacencyBytes) };
+  constructor(service: ReadService) {
+    this.#service = service;
+    this.#clock = service.context.runtime.clock;
+    this.#accounts = new Accounts(service.context.memory);
+    this.parcels = new ReceivedParcels(this.#clock, this.#accounts);
   }
 
-  async open(term: Term, request: FragmentRequest): Promise<FragmentReply> {
-    const { reach, timestamp } = request;
-    if (reach !== undefined) await this.#catchUp(reach);
-    if (reach !== undefined && timestamp === undefined) return this.#openWalk(term, request, reach);
-    return this.#start(term, request, timestamp ?? (await term.readClock()), "wide");
-  }
+  async run(request: FragmentRequest): Promise<FragmentReply[]> {
+    const { planId, plan, parts, names } = request;
+    const compiled = plan === undefined ? this.#plans.find(planId) : this.#plans.findOrAdd(planId, plan);
+    const { membership } = this.#service.context;
+    if (names !== undefined && membership.plan.revision < names.planRevision) await this.#catchUp(names.planRevision);
+    const hasParcels = request.parcels.length > 0 || parts.some(({ parcels }) => parcels.length > 0);
+    const parcels = hasParcels ? await this.#unpack(request) : undefined;
+    if (compiled === undefined || (hasParcels && parcels === undefined)) return parts.map(() => LOST);
 
-  /**
-   * A fresh snapshot needs the clock of every leader that will be read, but a walk that stays in its group should
-   * trouble no other server. So it starts on this group's clock alone. It starts again, with nothing sent yet, if it
-   * cannot widen that snapshot when it leaves the group, or if it still might leave after its first reply.
-   */
-  async #openWalk(term: Term, request: FragmentRequest, reach: Reach): Promise<FragmentReply> {
-    let reply: FragmentReply;
-    try {
-      reply = await this.#start(term, request, await term.readClock(), "narrow");
-    } catch (error) {
-      if (error instanceof Outdated) return this.#start(term, request, error.timestamp, "wide");
-      throw error;
-    }
-    if (reply.cursor === 0 || reach.isDisjoint || this.#open.get(reply.cursor)?.run.snapshot === "wide") return reply;
-    this.close(reply.cursor);
-    return this.#start(term, request, await this.#host.views.freshTimestamp(reach), "wide");
-  }
-
-  async #catchUp({ planRevision }: Reach): Promise<void> {
-    const { plan, planChanged } = this.#host.context.membership;
-    await planChanged.until(() => plan.revision >= planRevision, FAILOVER_PATIENCE_MS / 4);
-    if (plan.revision < planRevision)
-      throw refusal("CLUSTER_BACKEND_UNAVAILABLE", "a DB server has not learned of the latest changes to the Plan");
-  }
-
-  async #start(
-    term: Term,
-    request: FragmentRequest,
-    timestamp: number,
-    snapshot: "narrow" | "wide",
-  ): Promise<FragmentReply> {
-    const { fragment, pipeline } = this.#host.compiled.get(request.fragment);
-    const parcels =
-      request.parcels.length === 0 ? [] : await this.parcels.valuesOf(request.parcels.map(({ id }) => id));
-    if (parcels === undefined) return LOST;
-    const { settings, columns } = unpack(request, parcels);
-    const inputs = rowsOf(fragment, columns, request.inputRows);
-    const own = request.branch && { writes: term.branches.get(request.branch).writes, asOfSerial: request.asOfSerial };
-
-    const lease = await term.views.lease(timestamp);
-    const account = this.#accounts.join(request, "fragments");
-    const run = new FragmentRun(this.#host, request, settings, { lease, own, account });
-    run.snapshot = snapshot;
-    const { skipRows, skipDigest, replyBytes, firstRows } = request;
-    const cursor = new FragmentCursor(this.#runtime.clock, {
-      fragment,
-      run,
-      rows: pipeline.rows(run, inputs),
-      skipRows,
-      skipDigest,
-      replyBytes,
-      firstRows,
-      onReply() {
-        if (run.snapshot === "narrow") run.snapshot = "committed";
-      },
+    const call = { service: this.#service, plans: this.#plans, request, settings: settingsOf(request, parcels) };
+    let rows: Row[] = [];
+    const inputs = parts.map((part) => {
+      if (part.inputs !== "") rows = rowsOf(compiled.fragment, columnsOf(part, parcels), part.inputRows);
+      return rows;
     });
-    void cursor.ended.then(() => {
-      run.release();
-      run.memory.close();
-      this.#accounts.leave(request.query, "fragments");
+    return this.#service.open(parts, request.point, (readers) => {
+      const all = readers.map((reader, i) =>
+        this.#start(call, compiled, parts[i] as FragmentPart, inputs[i] as Row[], reader),
+      );
+      const withinMs = !request.isTentative ? REPLY_WITHIN_MS : names === undefined ? TENTATIVE_MS : TENTATIVE_WALK_MS;
+      return this.#replies(all, withinMs, request.isTentative);
     });
-    const id = term.context.clock.next();
-    const open = { cursor, run };
-    this.#open.set(id, open);
-    return this.#reply(id, open, snapshot === "narrow" ? NARROW_FOR_MS : undefined);
   }
 
   /** Needs no leadership: the snapshot was settled when the fragment was opened. */
-  fetch({ cursor, receivedRows }: CursorRequest): FragmentReply | Promise<FragmentReply> {
-    const open = this.#open.get(cursor);
-    if (open?.expiry !== undefined && open.cursor.sentRows === receivedRows) return this.#reply(cursor, open);
-    this.close(cursor);
-    return LOST;
+  async fetch({ cursor, receivedRows }: CursorRequest): Promise<FragmentReply> {
+    const running = this.#open.get(cursor);
+    if (running?.expiry === undefined || running.cursor.sentRows !== receivedRows) {
+      this.close(cursor);
+      return LOST;
+    }
+    running.expiry.cancel();
+    running.expiry = undefined;
+    return (await this.#replies([running], REPLY_WITHIN_MS, false))[0] as FragmentReply;
   }
 
   close(id: number): void {
-    const open = this.#open.get(id);
-    this.#open.delete(id);
-    open?.expiry?.cancel();
-    // A call that is waiting for it will send the coordinator to the next leader.
-    open?.cursor.close(deposed());
+    const running = this.#open.get(id);
+    if (running !== undefined) this.#close(running);
   }
 
   closeAll(): void {
@@ -148,37 +121,112 @@ export class Fragments {
     this.parcels.dropAll();
   }
 
-  async #reply(id: number, open: Open, withinMs?: number): Promise<FragmentReply> {
-    open.expiry?.cancel();
-    open.expiry = undefined;
-    const { rows, digest, isLast } = await open.cursor.take(withinMs).catch((error: unknown) => {
-      this.#open.delete(id);
-      throw error;
+  async #catchUp(revision: number): Promise<void> {
+    const { plan, planChanged } = this.#service.context.membership;
+    if (!(await planChanged.until(() => plan.revision >= revision, FAILOVER_PATIENCE_MS / 4)))
+      throw refusal("CLUSTER_BACKEND_UNAVAILABLE", "a DB server has not learned of the latest changes to the Plan");
+  }
+
+  #unpack({ parcels, parts }: FragmentRequest): Promise<Unpacked> {
+    return this.parcels.valuesOf([...parcels, ...parts.flatMap((part) => part.parcels)].map(({ id }) => id));
+  }
+
+  #start(call: FragmentCall, compiled: Compiled, part: FragmentPart, inputs: Row[], reader: GroupReader): Running {
+    const { request } = call;
+    const run = new FragmentRun(call, this.#accounts.join(request, "fragments"), part.target.group, reader);
+    const beganAtMs = run.monotonicMs();
+    const cursor = new FragmentCursor(this.#clock, {
+      fragment: compiled.fragment,
+      run,
+      rows: compiled.pipeline.rows(run, inputs),
+      skipRows: part.skipRows,
+      skipDigest: part.skipDigest,
+      replyBytes: request.replyBytes,
+      firstRows: request.firstRows,
+      beforeWait: () => run.holdSnapshot(),
+      onEnded: () => {
+        compiled.isQuick = run.monotonicMs() - beganAtMs < QUICK_MS;
+        run.release();
+        this.#accounts.leave(request.query, "fragments");
+      },
     });
-    if (isLast) this.#open.delete(id);
-    else
-      open.expiry = this.#runtime.clock.after(rows === "[]" ? BUSY_EXPIRES_AFTER_MS : IDLE_EXPIRES_AFTER_MS, () =>
-        this.close(id),
-      );
-    return {
-      cursor: isLast ? 0 : id,
-      lost: false,
-      rows,
-      digest,
-      timestamp: open.run.timestamp,
-      report: JSON.stringify(open.run.takeReport()),
-    };
+    const running = { cursor, run, id: 0 };
+    cursor.start(compiled.isQuick && hasRoomNow(this.#clock));
+    if (!cursor.hasEnded) this.#keep(running);
+    return running;
+  }
+
+  /** Neither rows nor an error may leave before what they were made of is committed. */
+  async #replies(all: readonly Running[], withinMs: number, isTentative: boolean): Promise<FragmentReply[]> {
+    try {
+      const working = all.map(({ cursor }) => cursor.whenReady(withinMs));
+      if (working.some((wait) => wait !== undefined)) await Promise.all(working);
+      let bytes = 0;
+      const replies = all.map((running) => {
+        const hasRoom = bytes < CALL_BYTES;
+        bytes += running.cursor.bytes;
+        return this.#reply(running, hasRoom, isTentative);
+      });
+      const committing = all.map(({ run }) => run.whenCommitted());
+      if (committing.some((wait) => wait !== undefined)) await Promise.all(committing);
+      for (const [index, { cursor, rows }] of replies.entries()) {
+        const running = all[index] as Running;
+        const lastsMs = rows === "[]" && running.cursor.bytes === 0 ? BUSY_EXPIRES_AFTER_MS : IDLE_EXPIRES_AFTER_MS;
+        if (this.#open.has(cursor)) running.expiry = this.#clock.after(lastsMs, () => this.#close(running));
+      }
+      return replies;
+    } catch (error) {
+      for (const running of all) this.#close(running);
+      throw error;
+    }
+  }
+
+  #reply(running: Running, hasRoom: boolean, isTentative: boolean): FragmentReply {
+    const { cursor, run } = running;
+    if (isTentative && !(hasRoom && cursor.hasEnded)) {
+      this.#close(running);
+      return OUTGROWN;
+    }
+    const { validity } = run;
+    try {
+      const { rows, digest, isLast } = hasRoom ? cursor.take() : cursor.takeNothing();
+      if (isLast) this.#close(running);
+      else if (running.id === 0) this.#keep(running);
+      const report = JSON.stringify(run.takeReport());
+      return { status: FragmentStatus.ROWS, cursor: isLast ? 0 : running.id, rows, digest, validity, report };
+    } catch (error) {
+      this.#close(running);
+      // After a write between its reads, its validity is empty, which says the same to the caller.
+      if (error instanceof Restart)
+        return error.isOutgrown ? OUTGROWN : { ...NO_ROWS, status: FragmentStatus.ROWS, validity };
+      if (!(error instanceof ArangoError) || isNotLeader(error)) throw error;
+      return { ...NO_ROWS, status: FragmentStatus.ROWS, validity, failure: toFailure(error) };
+    }
+  }
+
+  #keep(running: Running): void {
+    running.id = this.#service.context.clock.next();
+    this.#open.set(running.id, running);
+  }
+
+  #close(running: Running): void {
+    if (running.id === 0) return;
+    this.#open.delete(running.id);
+    running.expiry?.cancel();
+    running.cursor.close(CLOSED);
   }
 }
 
-/** `parcels` has the values of each that the request names. */
-function unpack(request: FragmentRequest, parcels: readonly Value[][]): { settings: RunSettings; columns: Column[] } {
+function settingsOf(request: FragmentRequest, parcels: Unpacked): RunSettings {
   const settings = parseJson(request.settings) as unknown as RunSettings;
-  const columns = parseJson(request.inputs) as unknown as Column[];
-  for (const [index, { parameter, column }] of request.parcels.entries()) {
-    const values = parcels[index] as Value[];
-    if (parameter !== undefined) assign(settings.parameters, parameter, values[0] ?? null);
-    else columns[column] = { values, repeats: columns[column]?.repeats ?? [] };
-  }
-  return { settings, columns };
+  for (const { id, parameter = "" } of request.parcels)
+    assign(settings.parameters, parameter, parcels?.get(id)?.[0] ?? null);
+  return settings;
+}
+
+function columnsOf(part: FragmentPart, parcels: Unpacked): Column[] {
+  const columns = parseJson(part.inputs) as unknown as Column[];
+  for (const { id, column } of part.parcels)
+    columns[column] = { values: parcels?.get(id) as Value[], repeats: columns[column]?.repeats ?? [] };
+  return columns;
 }

@@ -46,14 +46,14 @@ export class ReceivedParcels {
   }
 
   /** The values of each, or nothing if one is not here. */
-  async valuesOf(ids: readonly string[]): Promise<Value[][] | undefined> {
-    const all: Value[][] = [];
+  async valuesOf(ids: readonly string[]): Promise<Map<string, Value[]> | undefined> {
+    const all = new Map<string, Value[]>();
     for (const id of ids) {
       const parcel = this.#parcels.get(id);
       if (parcel !== undefined) this.#keepAlive(id, parcel);
       const values = await parcel?.values;
       if (values === undefined) return undefined;
-      all.push(values);
+      all.set(id, values);
     }
     return all;
   }

@@ -151,6 +151,12 @@ export class Leader {
     return this.#committed.reach(position);
   }
 
+  /** The same for the entries up to a timestamp. Returns nothing if they are committed already. */
+  whenCommittedThrough(timestamp: number): Promise<void> | undefined {
+    const position = this.#tail.lastPositionAt(timestamp);
+    return position === 0 ? undefined : this.whenCommitted(position);
+  }
+
   /**
    * Resolves once the entries up to `position` are committed, and on every copy's disk. Unless the entry is committed
    * already, it now waits for that too, so that no reader sees what a loss of power could still take back.
@@ -184,8 +190,8 @@ export class Leader {
     return nowMs < this.#leased.level && !this.#resigned ? undefined : this.#leased.reach(nowMs + 1);
   }
 
-  /** Resolves once no later leader can commit anything at or below `timestamp`. */
-  whenReserved(timestamp: number): Promise<void> {
+  /** Resolves once no later leader can commit anything at or below `timestamp`. Returns nothing if that is so already. */
+  whenReserved(timestamp: number): Promise<void> | undefined {
     // Asking ahead of need means that a steady stream of snapshots never waits for a disk.
     const reserved = Math.ceil(timestamp / RESERVE_STEP + 0.5) * RESERVE_STEP;
     if (reserved > this.wanted.reserved && !this.#resigned) {
@@ -193,7 +199,7 @@ export class Leader {
       void this.#context.clock.reserve(reserved).then(() => this.#confirmOwn({ reserved }));
       this.#wakeReplicators();
     }
-    return this.#reserved.reach(timestamp);
+    return timestamp <= this.#reserved.level && !this.#resigned ? undefined : this.#reserved.reach(timestamp);
   }
 
   /** One call's worth, and none beyond `through`. */

@@ -52,6 +52,12 @@ export class Tail {
     return Math.max(this.#lastChange.get(key) ?? 0, this.#lastTruncation.get(shard) ?? 0);
   }
 
+  /** 0 if no uncommitted entry is that old. */
+  lastPositionAt(timestamp: number): number {
+    if (timestamp < (this.#entries[0]?.entry.timestamp ?? Number.POSITIVE_INFINITY)) return 0;
+    return this.#entries.findLast(({ entry }) => entry.timestamp <= timestamp)?.entry.position ?? 0;
+  }
+
   /** `undefined` if the entry after `position` is not here. */
   encodedAfter(position: number, maxBytes: number): Uint8Array[] | undefined {
     const start = position + 1 - (this.#entries[0]?.entry.position ?? Number.POSITIVE_INFINITY);

@@ -49,12 +49,14 @@ export class Copies {
 
   /** Reads a copy afresh, after a snapshot has been written under its prefix. */
   reopen(copy: Copy): Copy {
+    copy.retire();
     return this.#open(copy.group, copy.state);
   }
 
   discard(group: GroupId): void {
     const prefix = this.#copies.get(group)?.state.prefix;
     if (prefix === undefined) return;
+    this.#copies.get(group)?.retire();
     this.#copies.delete(group);
     this.discarded.add(prefix);
     this.#disk.put(COPY_STATES + numberKey(group), undefined);

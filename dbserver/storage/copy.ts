@@ -41,6 +41,7 @@ export class Copy {
   readonly #disk: Disk;
   readonly #shards = new Map<ShardId, Shard>();
   #state: CopyState;
+  #isRetired = false;
 
   constructor(disk: Disk, group: GroupId, { prefix, complete, installing, damage }: CopyState) {
     this.#disk = disk;
@@ -72,6 +73,17 @@ export class Copy {
       this.#shards.set(id, shard);
     }
     return shard;
+  }
+
+  /** `undefined` once this is no longer the server's copy of the group: its keys may be gone then. */
+  currentShard(id: ShardId): Shard | undefined {
+    return this.#isRetired ? undefined : this.shard(id);
+  }
+
+  /** It has been discarded, or opened afresh. */
+  retire(): void {
+    this.#isRetired = true;
+    for (const shard of this.#shards.values()) shard.endObserver();
   }
 
   record(name: string): Uint8Array | undefined {
@@ -110,6 +122,7 @@ export class Copy {
   /** Leaves the documents of dropped shards to the janitor. */
   forgetShards(isDropped: (shard: ShardId) => boolean): void {
     for (const shard of this.storedShards().filter(isDropped)) {
+      this.#shards.get(shard)?.endObserver();
       this.#shards.delete(shard);
       this.#disk.put(this.keys.shard(shard), undefined);
       this.#disk.put(this.keys.garbageOf(shard), PURGING);
@@ -146,6 +159,7 @@ export class Copy {
   #undoLast(): void {
     invariant(this.log.position > this.log.trimmed, "only entries that are still in the log are undone");
     const entry = this.log.removeLast();
+    for (const { shard } of entry.changes) this.shard(shard).endObserver();
     if (entry.request !== undefined) this.slots.record(entry.request.id, 0);
     for (const { name, before } of entry.records.toReversed()) this.#disk.put(this.keys.records + name, before);
     for (const change of entry.indexChanges.toReversed()) this.shard(change.shard).undoIndexChange(change);

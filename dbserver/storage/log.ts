@@ -36,6 +36,11 @@ export class Log implements Saver {
     return this.#position;
   }
 
+  /** No entry's is higher, nor was that of any which has been undone. */
+  get timestamp(): number {
+    return this.#timestamp;
+  }
+
   get trimmed(): number {
     return this.#trimmed;
   }

@@ -6,7 +6,7 @@ import { KEY_COST } from "../batch-sizes.ts";
 import type { Disk, Saver } from "./disk.ts";
 import { documentKey } from "./document-key.ts";
 import type { CopyKeys } from "./keys.ts";
-import { StoredIndex } from "./stored-index.ts";
+import { type IndexObserver, StoredIndex } from "./stored-index.ts";
 
 const SHARD_STATE = codecOf("ShardState");
 
@@ -15,9 +15,17 @@ export const PURGING = "purging";
 
 type Counters = { -readonly [K in Exclude<keyof ShardState, "indexes">]: number };
 
+/** Follows the changes to a shard. It hears of a document before it hears of that document's entries. */
+export interface ShardObserver extends IndexObserver {
+  documentChanged(key: string, timestamp: number): void;
+  /** The shard has changed in some other way, or is gone. The observer hears no more. */
+  end(): void;
+}
+
 /** One shard within a copy: its documents, and the indexes and counters that change with them. */
 export class Shard implements Saver {
   readonly id: ShardId;
+  observer: ShardObserver | undefined;
   readonly #disk: Disk;
   readonly #keys: CopyKeys;
   #state: Counters;
@@ -67,7 +75,9 @@ export class Shard implements Saver {
   change(key: string, before: string, after: string, timestamp: number): void {
     const encodedKey = documentKey(key);
     this.#disk.put(this.#prefix + encodedKey, after === "" ? undefined : after);
-    for (const index of this.#indexes) if (index.covers(encodedKey)) index.change(encodedKey, before, after);
+    this.observer?.documentChanged(key, timestamp);
+    for (const index of this.#indexes)
+      if (index.covers(encodedKey)) index.change(encodedKey, before, after, this.observer);
     this.#state.count += Number(after !== "") - Number(before !== "");
     this.#state.bytes += Buffer.byteLength(after) - Buffer.byteLength(before);
     this.#touch(timestamp);
@@ -90,7 +100,7 @@ export class Shard implements Saver {
   changeIndex({ index: id, before, after, backfilled, piece }: IndexChange, position: number): void {
     const index = this.index(id);
     if (after === undefined) {
-      // Views need no grace: one that reads the index has it in its snapshot of the store.
+      // Snapshots need no grace: one that reads the index has it in its snapshot of the store.
       this.#disk.put(this.#garbageOf(id), JSON.stringify({ position, timestamp: 0 }));
       this.#replaceIndex(id, undefined);
     } else if (before === undefined) {
@@ -98,7 +108,9 @@ export class Shard implements Saver {
     } else if (index !== undefined) {
       for (const key of backfilled) index.change(documentKey(key), "", this.document(key));
       if (piece !== undefined) index.changePiece(piece, 1);
+      const { isComplete } = index;
       index.status = after.status;
+      if (index.isComplete !== isComplete) this.endObserver();
       this.#disk.saveWithBatch(this);
     }
   }
@@ -115,12 +127,18 @@ export class Shard implements Saver {
     this.#disk.saveWithBatch(this);
   }
 
+  endObserver(): void {
+    this.observer?.end();
+    this.observer = undefined;
+  }
+
   save(): void {
     const encoded = SHARD_STATE.encode(this.state);
     this.#disk.put(this.#keys.shard(this.id), encoded.length === 0 ? undefined : encoded);
   }
 
   #enter({ generation, count, bytes, indexes }: Omit<ShardState, "revision" | "lastKey">): void {
+    this.endObserver();
     this.#state = { ...this.#state, generation, count, bytes };
     this.#prefix = this.#keys.documentsOf(this.id, generation);
     this.#indexes = indexes.map((state) => this.#open(state));
@@ -132,6 +150,7 @@ export class Shard implements Saver {
   }
 
   #replaceIndex(id: IndexId, state: IndexState | undefined): void {
+    this.endObserver();
     const others = this.#indexes.filter(({ definition }) => definition.id !== id);
     this.#indexes = [...others, ...(state ? [this.#open(state)] : [])].sort(
       (a, b) => a.definition.id - b.definition.id,

@@ -27,6 +27,11 @@ export const VALUES_PER_SAMPLE = 2 ** SAMPLE_BITS;
 /** No encoded value starts with this, so it is the end of the entries, and the start of the sample. */
 export const ENTRIES_END = "\xff";
 
+export interface IndexObserver {
+  /** `values` are encoded, and uncut. */
+  entryChanged(index: number, values: string, isAdded: boolean): void;
+}
+
 export class StoredIndex {
   readonly definition: IndexDefinition;
   readonly indexer: Indexer;
@@ -58,6 +63,10 @@ export class StoredIndex {
     return { definition, status, entries: this.#entries, bytes: this.#bytes, sampledValues: this.#sampledValues };
   }
 
+  get entries(): number {
+    return this.#entries;
+  }
+
   get status(): IndexStatus {
     return this.#status;
   }
@@ -81,10 +90,14 @@ export class StoredIndex {
     return this.#status.phase === IndexPhase.BUILDING ? encodedKey <= this.#builtThrough : this.isComplete;
   }
 
-  change(encodedKey: string, before: string, after: string): void {
+  change(encodedKey: string, before: string, after: string, observer?: IndexObserver): void {
     const [was, is] = [this.indexer.entriesOf(before), this.indexer.entriesOf(after)];
-    for (const [values, row] of was) if (is.get(values) !== row) this.#write(keyForm(values), encodedKey, row, -1);
-    for (const [values, row] of is) if (was.get(values) !== row) this.#write(keyForm(values), encodedKey, row, 1);
+    const write = (values: string, row: string, step: 1 | -1): void => {
+      this.#write(keyForm(values), encodedKey, row, step);
+      observer?.entryChanged(this.definition.id, values, step > 0);
+    };
+    for (const [values, row] of was) if (is.get(values) !== row) write(values, row, -1);
+    for (const [values, row] of is) if (was.get(values) !== row) write(values, row, 1);
   }
 
   /** Those of a document's entries that the index lacks. */

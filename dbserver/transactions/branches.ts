@@ -1,5 +1,5 @@
 /**
- * The open branches of one group: each transaction's locks, writes and view, before it prepares or commits.
+ * The open branches of one group: each transaction's locks, writes and snapshot, before it prepares or commits.
  *
  * They exist only in this leader's memory, and may be dropped at any moment. That is always safe, since a transaction
  * cannot commit without the very instance that did its work; and it is seldom fatal, since the coordinator keeps what
@@ -25,7 +25,7 @@ export class Branch {
   readonly memory: Memory;
   readonly writes = new WriteSet();
   readonly lockedShards = new Set<ShardId>();
-  view: SnapshotLease | undefined;
+  lease: SnapshotLease | undefined;
   lastStep: { readonly serial: number; readonly reply: Promise<StepReply> } | undefined;
   /** Set while its changes are being staged, to the timestamp that it will be prepared with. */
   preparing: Promise<number> | undefined;
@@ -104,7 +104,7 @@ export class Branches {
   /** The branch is no longer open, but its locks stay with whoever has taken them over. */
   close(branch: Branch): void {
     this.#open.delete(branch.name);
-    branch.view?.release();
+    branch.lease?.release();
     branch.memory.close();
   }
 

@@ -31,17 +31,17 @@ type Findings = Partial<Omit<StepReply, "instance" | "bytes">>;
 
 export function stepRead(term: Term, { step, keys }: ReadStep): Promise<StepReply> {
   return runStep(term, step, async (branch) => {
-    const view = await viewOf(term, branch, step);
+    const stored = await snapshotOf(term, branch, step);
     return {
-      documents: readSome(keys, (key) => branch.writes.document(step.shard, key) ?? view.document(step.shard, key)),
+      documents: readSome(keys, (key) => branch.writes.document(step.shard, key) ?? stored.document(step.shard, key)),
     };
   });
 }
 
 export function stepFigures(term: Term, step: Step): Promise<StepReply> {
   return runStep(term, step, async (branch) => {
-    const view = await viewOf(term, branch, step);
-    return { figures: branch.writes.figures(step.shard, view.figures(step.shard)) };
+    const stored = await snapshotOf(term, branch, step);
+    return { figures: branch.writes.figures(step.shard, stored.figures(step.shard)) };
   });
 }
 
@@ -172,18 +172,18 @@ function runStep(term: Term, step: Step, work: (branch: Branch) => Promise<Findi
 }
 
 /** A statement that is run again after a conflict keeps its branch, and comes with a later snapshot. */
-async function viewOf(term: Term, branch: Branch, { snapshot }: Step): Promise<GroupSnapshot> {
-  if (branch.view !== undefined && branch.view.timestamp === snapshot) return branch.view.view;
-  const lease = await term.views.lease(snapshot ?? (await term.readClock()));
+async function snapshotOf(term: Term, branch: Branch, { snapshot }: Step): Promise<GroupSnapshot> {
+  if (branch.lease !== undefined && branch.lease.timestamp === snapshot) return branch.lease.snapshot;
+  const lease = await term.snapshots.lease(snapshot ?? (await term.readClock()));
   try {
     term.branches.check(branch);
   } catch (error) {
     lease.release();
     throw error;
   }
-  branch.view?.release();
-  branch.view = lease;
-  return lease.view;
+  branch.lease?.release();
+  branch.lease = lease;
+  return lease.snapshot;
 }
 
 async function lockShard(term: Term, branch: Branch, step: Step, shard: ShardId): Promise<void> {
@@ -206,7 +206,7 @@ async function lockWorkspace(
   keys: string[],
 ): Promise<Workspace> {
   if (!term.hasCopiesFor(term.collectionOf(shard))) await term.requireCopies(shard, "before");
-  const view = step.snapshot === undefined ? undefined : await viewOf(term, branch, step);
+  const stored = step.snapshot === undefined ? undefined : await snapshotOf(term, branch, step);
   term.branches.check(branch);
   const unlocked = keys.filter((key) => term.locks.holderOf(shard, key) !== branch.owner);
   branch.memory.hold(bytesToLock(unlocked));
@@ -218,15 +218,15 @@ async function lockWorkspace(
     ...latest,
     guard: new IndexGuard(term.context.disk, term.copy.shard(shard), {
       writes: branch.writes,
-      seen: view && ((key) => view.document(shard, key)),
+      seen: stored && ((key) => stored.document(shard, key)),
     }),
-    document: (key) => own(key) ?? view?.document(shard, key) ?? latest.document(key),
+    document: (key) => own(key) ?? stored?.document(shard, key) ?? latest.document(key),
     isOutdated(key) {
-      if (view === undefined || own(key) !== undefined) return false;
+      if (stored === undefined || own(key) !== undefined) return false;
       // A pin minds only that its document is gone, not that it has changed.
       const pinned = pinnedBy(key);
       if (pinned !== undefined) return own(pinned) === undefined && latest.document(pinned) === "";
-      return view.document(shard, key) !== latest.document(key) || term.claims.isOutdated(shard, key, step.snapshot);
+      return stored.document(shard, key) !== latest.document(key) || term.claims.isOutdated(shard, key, step.snapshot);
     },
   };
 }

@@ -6,6 +6,9 @@ export type IndexPhase = (typeof IndexPhase)[keyof typeof IndexPhase];
 export const Damage = { UNTRUSTED: 0, LOST: 1 } as const;
 export type Damage = (typeof Damage)[keyof typeof Damage];
 
+export const FragmentStatus = { ROWS: 0, LOST: 1, OUTGROWN: 2 } as const;
+export type FragmentStatus = (typeof FragmentStatus)[keyof typeof FragmentStatus];
+
 export const OperationKind = { INSERT: 0, REPLACE: 1, UPDATE: 2, REMOVE: 3, MIRROR: 4 } as const;
 export type OperationKind = (typeof OperationKind)[keyof typeof OperationKind];
 
@@ -412,35 +415,105 @@ export interface SnapshotProgress {
   readonly nextKey: string;
 }
 
-export interface FragmentRequest {
-  readonly target: ShardTarget;
-  /** The snapshot. Without one, the leader takes its own. */
+/** Which state a read is to see. cluster/snapshots.ts explains it. */
+export interface ReadPoint {
+  /** Without one, the server reads at its own clock. */
   readonly timestamp?: number;
-  /** More fragments may come for this snapshot, so it is worth keeping for a moment. */
+  /** More reads may come for this timestamp, so its snapshot is worth keeping for a moment. */
   readonly keepSnapshot: boolean;
-  /** A `Fragment` of aql/plan/fragment.ts, as JSON in UTF-8. It is decoded only if it is not found compiled. */
-  readonly fragment: Uint8Array;
-  /** JSON: a `Column` of aql/run/dispatch.ts for each input variable. */
-  readonly inputs: string;
-  readonly inputRows: number;
+  /** The last step of the reader's transaction whose writes it sees. */
+  readonly asOfSerial: number;
+}
+
+/** An answer is the same in every snapshot from `since` to `until`, which is the timestamp that it was read at. */
+export interface Validity {
+  readonly since: number;
+  readonly until: number;
+}
+
+export interface DocumentsRequest {
+  readonly point: ReadPoint;
+  readonly parts: readonly KeysPart[];
+}
+
+export interface KeysPart {
+  readonly target: ShardTarget;
+  /** The transaction's branch, if it has writes here. */
+  readonly branch?: BranchRef;
+  /** With a newline between each two. */
+  readonly keys: string;
+  /** With any, a document may lack its other attributes. */
+  readonly attributes: readonly string[];
+}
+
+export interface ExpandRequest {
+  readonly point: ReadPoint;
+  readonly parts: readonly ExpandPart[];
+}
+
+export interface ExpandPart {
+  readonly target: ShardTarget;
+  readonly branch?: BranchRef;
+  readonly index: number;
+  /** JSON: their ids. */
+  readonly vertices: string;
+  /** Of the first vertex's edges, those up to this key have been had. */
+  readonly after?: string;
+  /** It stops once it has about this many edges. */
+  readonly limit: number;
+  readonly usesCache: boolean;
+}
+
+export interface PagesReply {
+  readonly pages: readonly Page[];
+  readonly validity: Validity;
+}
+
+/** The answers to the first of a part's keys or vertices. The caller asks again for the rest. A call's first page has some. */
+export interface Page {
+  /** For keys, a line for each: the stored text, or `null`.
+   * For vertices, JSON: a list for each, with the key and the far end of one edge after another. */
+  readonly text: string;
+  /** The last vertex has more edges. */
+  readonly isCut: boolean;
+  readonly cacheHits: number;
+  readonly cacheMisses: number;
+}
+
+export interface FragmentRequest {
+  readonly point: ReadPoint;
+  readonly parts: readonly FragmentPart[];
+  /** A hash of `plan`. */
+  readonly planId: string;
+  /** A `Fragment` of aql/plan/fragment.ts, as JSON in UTF-8. Left out if the server has had it before. */
+  readonly plan?: Uint8Array;
   /** JSON: `RunSettings` of aql/run/run.ts. */
   readonly settings: string;
+  /** The bind values that are left out of `settings`. */
+  readonly parcels: readonly ParcelRef[];
   /** The fragments of one query on one server share its memory limit. */
   readonly query: string;
   readonly memoryLimit: number;
-  /** The transaction's branch, if it has writes here, and the last of its steps that the query sees. */
-  readonly branch?: BranchRef;
-  readonly asOfSerial: number;
-  readonly skipRows: number;
   readonly replyBytes: number;
-  /** The most rows in the first reply. Later ones grow. */
+  /** The most rows in a first reply. Later ones grow. */
   readonly firstRows: number;
+  /** Each part must end with its first reply, and reads other groups at their own clocks. */
+  readonly isTentative: boolean;
   /** Present if the fragment goes on to other shards. */
-  readonly reach?: Reach;
+  readonly names?: NameScope;
+}
+
+export interface FragmentPart {
+  readonly target: ShardTarget;
+  readonly branch?: BranchRef;
+  /** JSON: a `Column` of aql/run/dispatch.ts for each input variable. Empty if the part before has the same rows. */
+  readonly inputs: string;
+  readonly inputRows: number;
+  /** The columns that are left out of `inputs`. */
+  readonly parcels: readonly ParcelRef[];
+  readonly skipRows: number;
   /** The `digest` of the reply that brought the last of `skip_rows`. */
   readonly skipDigest: number;
-  /** What is left out of `inputs` and `settings`. */
-  readonly parcels: readonly ParcelRef[];
 }
 
 /** A parcel is a list of values: the one value of a bind parameter, or else those of a column of `inputs`. */
@@ -465,18 +538,14 @@ export interface ParcelId {
   readonly id: string;
 }
 
-/** What a DB server must know to read other shards for a query. */
-export interface Reach {
+/** What a DB server must know to follow the names of collections that it finds in the data. */
+export interface NameScope {
   readonly database: number;
   /** Of the coordinator's Plan. A server that is behind waits for it, and does not see collections that are newer. */
   readonly planRevision: number;
   readonly lastId: number;
   /** The collections that the user may not read. */
   readonly forbidden: readonly number[];
-  /** Those of the collections that the query names. */
-  readonly groups: readonly number[];
-  /** No edge leads out of a group. */
-  readonly isDisjoint: boolean;
 }
 
 export interface SettleRequest {
@@ -496,18 +565,25 @@ export interface CursorRequest {
   readonly receivedRows: number;
 }
 
+export interface FragmentReplies {
+  /** One for each part. */
+  readonly replies: readonly FragmentReply[];
+}
+
 export interface FragmentReply {
+  readonly status: FragmentStatus;
   /** 0 once there are no more rows. */
   readonly cursor: number;
-  /** There is no such cursor any more, or no such parcel. */
-  readonly lost: boolean;
   /** JSON: for each row, the number of its input row and then its outputs. There may be none yet. */
   readonly rows: string;
-  readonly timestamp: number;
+  /** Of the rows so far, or of the failure. */
+  readonly validity: Validity;
   /** JSON: `Report` of aql/run/run.ts. */
   readonly report: string;
   /** CRC-32 of all rows so far, each followed by a comma. 0 in the last reply. */
   readonly digest: number;
+  /** The query's own error. It counts only if the caller comes to want these rows. */
+  readonly failure?: Failure;
 }
 
 /** One term of one group's leadership. */
@@ -645,16 +721,12 @@ export interface ShardTarget {
 
 export interface ReadRequest {
   readonly target: ShardTarget;
-  readonly keys: readonly string[];
-  /** Reads the cluster-wide snapshot at this timestamp, not the latest state. */
-  readonly timestamp?: number;
+  readonly key: string;
 }
 
 export interface ReadReply {
-  /** Stored text, or empty. If they are large, only the first few are answered. */
-  readonly documents: readonly string[];
-  /** The snapshot that was read, for asking for the rest. 0 for a single document's latest version. */
-  readonly timestamp: number;
+  /** Stored text, or empty. */
+  readonly document: string;
 }
 
 export interface ShardOperation {
@@ -722,6 +794,12 @@ export interface ReserveReply {
   readonly first: number;
   /** Fewer than asked for if the generator is running out. */
   readonly count: number;
+}
+
+export interface ClockRequest {
+  readonly targets: readonly Target[];
+  /** The caller may never read them, so a transaction that is in doubt there is not waited for. */
+  readonly inPassing: boolean;
 }
 
 export interface ClockReply {
@@ -1000,14 +1078,24 @@ export interface Messages {
   SlotPage: SlotPage;
   CopyState: CopyState;
   SnapshotProgress: SnapshotProgress;
+  ReadPoint: ReadPoint;
+  Validity: Validity;
+  DocumentsRequest: DocumentsRequest;
+  KeysPart: KeysPart;
+  ExpandRequest: ExpandRequest;
+  ExpandPart: ExpandPart;
+  PagesReply: PagesReply;
+  Page: Page;
   FragmentRequest: FragmentRequest;
+  FragmentPart: FragmentPart;
   ParcelRef: ParcelRef;
   ParcelPiece: ParcelPiece;
   ParcelId: ParcelId;
-  Reach: Reach;
+  NameScope: NameScope;
   SettleRequest: SettleRequest;
   Settled: Settled;
   CursorRequest: CursorRequest;
+  FragmentReplies: FragmentReplies;
   FragmentReply: FragmentReply;
   Target: Target;
   ProbeRequest: ProbeRequest;
@@ -1035,6 +1123,7 @@ export interface Messages {
   FiguresRequest: FiguresRequest;
   ReserveRequest: ReserveRequest;
   ReserveReply: ReserveReply;
+  ClockRequest: ClockRequest;
   ClockReply: ClockReply;
   ChecksumRequest: ChecksumRequest;
   ChecksumReply: ChecksumReply;
@@ -1097,7 +1186,13 @@ export interface Methods {
   /** A page of a shard's documents, in the order of their keys. */
   ScanShard: { request: ScanRequest; reply: ScanReply };
   ReportIndexes: { request: IndexReportRequest; reply: IndexReportReply };
-  OpenFragment: { request: FragmentRequest; reply: FragmentReply };
+  GetDocuments: { request: DocumentsRequest; reply: PagesReply };
+  /** One step of a traversal: the edges of some vertices, from the edge index alone. */
+  Expand: { request: ExpandRequest; reply: PagesReply };
+  /** Runs part of a query beside the data. A fragment gives the same rows each time that it is run on a snapshot, so its
+   * cursor may be dropped at any time: the caller opens another, and skips what it has had. Those rows are checked
+   * against a digest. */
+  RunFragment: { request: FragmentRequest; reply: FragmentReplies };
   /** A leader produces rows only when asked, which is all the backpressure that there is. */
   FetchFragment: { request: CursorRequest; reply: FragmentReply };
   CloseFragment: { request: CursorRequest; reply: Empty };
@@ -1115,15 +1210,14 @@ export interface Methods {
   Audit: { request: Target; reply: AuditReply };
   /** The copy has been found wrong. It counts as damaged from now on, under any leader. */
   Condemn: { request: Target; reply: Empty };
+  /** The latest version of one document. */
   Read: { request: ReadRequest; reply: ReadReply };
   Write: { request: WriteRequest; reply: WriteReply };
   Figures: { request: FiguresRequest; reply: ShardState };
   /** Takes a run of values from a collection's key generator. They are on every disk before the answer. */
   ReserveKeys: { request: ReserveRequest; reply: ReserveReply };
-  /** Answers once the leader serves, with its own clock. That is above every commit that it has acknowledged. */
-  ReadClock: { request: Target; reply: ClockReply };
-  /** The same for a caller that may never read the group: it does not wait for a transaction that is in doubt there. */
-  PeekAtClock: { request: Target; reply: ClockReply };
+  /** Answers once the server serves these groups, with its clock. That is above every commit acknowledged in them. */
+  ReadClock: { request: ClockRequest; reply: ClockReply };
   Checksum: { request: ChecksumRequest; reply: ChecksumReply };
   /** Reads every in-sync copy of the group, and compares them. One that differs is rebuilt. */
   Verify: { request: Target; reply: VerifyReply };

@@ -27,7 +27,8 @@ const FRAME = codecOf("Frame");
 
 export interface CallOptions {
   readonly timeoutMs: number;
-  readonly cancellation?: Cancellation;
+  /** Any of them gives the call up. */
+  readonly cancellations?: readonly Cancellation[];
 }
 
 /** Gives up every call that was made with it. Lighter than an `AbortSignal`, which costs more than a call does. */
@@ -50,7 +51,7 @@ export class Cancellation {
 interface PendingCall extends Call {
   readonly codec: Codec<unknown>;
   readonly deadlineMs: number;
-  readonly cancellation: Cancellation | undefined;
+  readonly cancellations: readonly Cancellation[];
   readonly resolve: (reply: never) => void;
   readonly reject: (error: Error) => void;
   sent: boolean;
@@ -105,13 +106,13 @@ export class Channel {
         body: codec.request.encode(request),
         codec: codec.reply,
         deadlineMs: nowMs + options.timeoutMs,
-        cancellation: options.cancellation,
+        cancellations: options.cancellations ?? [],
         resolve,
         reject,
         sent: false,
       };
       this.#calls.set(call.id, call);
-      call.cancellation?.add(call, this);
+      for (const cancellation of call.cancellations) cancellation.add(call, this);
       this.#outbox.add(call);
       this.#wakeBy(Math.min(call.deadlineMs, nowMs + PING_AFTER_MS), nowMs);
     });
@@ -180,7 +181,7 @@ export class Channel {
 
   #forget(call: PendingCall): void {
     this.#calls.delete(call.id);
-    call.cancellation?.delete(call);
+    for (const cancellation of call.cancellations) cancellation.delete(call);
   }
 
   /** One timer serves all calls. */

@@ -6,7 +6,7 @@ import { aql } from "./workloads/aql.ts";
 
 const FRAME = codecOf("Frame");
 const SERVERS = 3;
-const OF_QUERIES = /Fragment|Clock/;
+const OF_QUERIES = /Fragment|Clock|Expand|GetDocuments/;
 
 /** In each of six regions, each of 50 people knows the next `friends`. Gives the server that each frame went to. */
 function framesOf(query: string, friends: number, smartGraphAttribute?: string) {
@@ -43,7 +43,7 @@ test.each([
 ])("a general one is a frame to each server for each step: depth $depth, $friends edges each", async (given) => {
   const { sentTo, rows } = await framesOf(walk(given.depth), given.friends);
   expect(rows).toBe(given.friends ** given.depth);
-  // The other steps are the snapshot, the start vertex and the vertices that are returned.
+  // The other steps are the start vertex and the vertices that are returned. The snapshot takes none.
   expect(sentTo.length).toBeGreaterThanOrEqual(given.depth * SERVERS);
-  expect(sentTo.length).toBeLessThanOrEqual((given.depth + 2) * SERVERS + 1);
+  expect(sentTo.length).toBeLessThanOrEqual((given.depth + 1) * SERVERS + 1);
 });

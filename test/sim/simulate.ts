@@ -10,6 +10,7 @@ import { feed } from "./workloads/feed.ts";
 import { handles } from "./workloads/handles.ts";
 import { lists } from "./workloads/lists.ts";
 import { registers } from "./workloads/registers.ts";
+import { relay } from "./workloads/relay.ts";
 import { statements } from "./workloads/statements.ts";
 import type { Setting, Workload } from "./workloads/workload.ts";
 import type { Random } from "./world/random.ts";
@@ -88,6 +89,7 @@ async function story(world: World): Promise<void> {
     [bank, lists],
     [handles, events],
     [statements, registers],
+    [relay, events],
   ]);
   const workloads: Workload[] = [];
   // It begins before the others make their collections, and is checked after their last writes.

@@ -17,14 +17,14 @@ test.each([
   const [caller, runtime] = [start("caller"), start("server")];
   let outcome = "";
   await world.run(async () => {
-    const handlers = { Read: () => ({ documents: ["answered"], timestamp: 0 }) };
+    const handlers = { Read: () => ({ document: "answered" }) };
     await serve({ runtime, network: network.seenFrom(runtime), address: "server", id: "", handlers });
     const channel = new Channel(caller, network.seenFrom(caller), "server", "");
     const target = { group: 1, epoch: 1, shard: 1, version: 1 };
-    const read = (key: string) => channel.call("Read", { target, keys: [key] }, { timeoutMs: 60_000 });
+    const read = (key: string) => channel.call("Read", { target, key }, { timeoutMs: 60_000 });
     await read("first");
     network.stallLinks("server", 1, 8000);
-    outcome = await read("x".repeat(bytes)).then(({ documents }) => String(documents), String);
+    outcome = await read("x".repeat(bytes)).then(({ document }) => document, String);
   });
   expect(outcome).toContain(want);
 });

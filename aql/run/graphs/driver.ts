@@ -97,8 +97,8 @@ export class Driver {
       }
       if (!(read instanceof EdgeRead)) continue;
       vertices += read.vertices.length;
-      const kind = this.#open.has(read) ? read : this.#reader.kindOf(read);
-      forEdges.get(kind)?.push({ runner, read }) ?? forEdges.set(kind, [{ runner, read }]);
+      const key = this.#open.has(read) ? read : this.#reader.batchKeyOf(read);
+      forEdges.get(key)?.push({ runner, read }) ?? forEdges.set(key, [{ runner, read }]);
     }
     if (forVertices.length > 0) yield* this.#readVertices(forVertices);
     for (const waiting of forEdges.values()) {

@@ -1,56 +1,69 @@
-/** Reads edges and vertices in batches: one fragment for each shard that can have some, however many are asked for. */
-
-import type { CollectionRecord, ShardRecord } from "../../../common/plan/records.ts";
+/** Reads edges and vertices in batches: one call to each server that can have some, however many are asked for. */
+import { isLegalKey } from "../../../common/documents/stored.ts";
+import type { CollectionRecord, IndexId, ShardRecord } from "../../../common/plan/records.ts";
 import { edgeHomes } from "../../../common/sharding/edge-homes.ts";
 import { isShardedByKey, shardOf } from "../../../common/sharding/shard-keys.ts";
+import { parseJson } from "../../../common/values/json.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
-import { lookupByKey } from "../../../indexes/primary/primary.ts";
+import { farEndIn } from "../../../indexes/edge/edge.ts";
 import type { EdgeRead, Hop } from "../../graph/task.ts";
 import type { EdgeSource } from "../../plan/graphs/operators.ts";
 import { FAR_END } from "../../plan/graphs/sources.ts";
-import type { Operator, OperatorOf } from "../../plan/operators.ts";
-import { reading } from "../../plan/planning.ts";
+import type { OperatorOf } from "../../plan/operators.ts";
 import type { Row } from "../../query.ts";
-import { type DispatchingRun, dealOut, PreparedFragment, type RowStream, type Share } from "../dispatch.ts";
+import { type Delivery, type DispatchingRun, type KeysRequest, PreparedFragment, type RowStream } from "../dispatch.ts";
+import { PIECE_BYTES, parseWithPauses } from "../json.ts";
+import type { Memory } from "../memory.ts";
 import { emptyRow } from "../pipeline.ts";
 import { BATCH_ROWS, continued } from "../stage.ts";
-import type { Wait, Work } from "../work.ts";
+import { type Wait, type Work, wait } from "../work.ts";
+import { FragmentLane, IndexLanes, type Lane } from "./lanes.ts";
 
 export type GraphOperator = OperatorOf<"traversal" | "paths">;
 
-/** The places in the rows of a fragment that fetches vertices. */
-const [SCOPE, KEY, DOCUMENT] = [0, 1, 2];
-const BY_KEY = lookupByKey(reading(KEY));
+/** What the index lanes of one read may have in hand, all together. */
+const BUFFER_HOPS = 32_000;
+/** A first page has room for this many edges of each vertex, so that most reads take one round. */
+const HOPS_PER_VERTEX = 64;
+const KEYS_PER_PAGE = 10_000;
 
-/** One shard's edges from one source. */
-interface Lane {
-  readonly stream: RowStream;
-  readonly inputs: readonly number[];
-  readonly farEnd: string;
-  rows: Value[][];
-  at: number;
+/** It has an `index` if that alone gives its edges, and else a `fragment`. */
+interface Source extends EdgeSource {
+  readonly index: IndexId | undefined;
+  readonly usesCache: boolean;
+  readonly fragment: PreparedFragment | undefined;
+}
+
+/** The vertices of a read that one shard may have edges of, by their places in the read. */
+interface Share {
+  readonly source: Source;
+  readonly collection: CollectionRecord;
+  readonly shard: ShardRecord;
+  readonly places: readonly number[];
 }
 
 /** One for each operator of a plan. */
 export class GraphReader {
   readonly #operator: GraphOperator;
   readonly #blank: Row;
-  readonly #sources: readonly (EdgeSource & { readonly errand: PreparedFragment })[];
-  readonly #vertexFragments = new WeakMap<CollectionRecord, PreparedFragment>();
+  readonly #sources: readonly Source[];
 
   constructor(operator: GraphOperator, width: number) {
     const inputs = [{ variable: operator.near }];
     const outputs = [{ variable: operator.edge, attributes: operator.edgeAttributes }];
     this.#operator = operator;
     this.#blank = emptyRow(width);
-    this.#sources = operator.sources.map((source) => ({
-      ...source,
-      errand: new PreparedFragment({ body: source.body, inputs, outputs, width }),
-    }));
+    this.#sources = operator.sources.map((source) => {
+      const { body } = source;
+      const [scan] = body.operators;
+      const index = soleIndexOf(source);
+      const fragment = index === undefined ? new PreparedFragment({ body, inputs, outputs, width }) : undefined;
+      return { ...source, index, fragment, usesCache: scan?.kind === "scan" && scan.usesCache !== false };
+    });
   }
 
-  /** Reads that give the same one can be made as one. */
-  kindOf({ depth, backward }: EdgeRead): number {
+  /** Edge reads with the same batch key use the same sources, so the driver sends them together. */
+  batchKeyOf({ depth, backward }: EdgeRead): number {
     return backward ? -1 : this.#sources.some((source) => source.depth === depth) ? depth : 0;
   }
 
@@ -62,17 +75,11 @@ export class GraphReader {
     try {
       for (let from = 0; from < read.vertices.length; from++) {
         for (const lane of lanes) {
-          for (;;) {
-            if (lane.at === lane.rows.length) {
-              if (lane.stream.hasEnded) break;
-              lane.rows = (yield* lane.stream.next()) ?? [];
-              lane.at = 0;
+          while (!lane.take(from, page, size)) {
+            if (page.length < size) {
+              yield* lane.refill();
+              continue;
             }
-            const row = lane.rows[lane.at];
-            if (row === undefined || lane.inputs[row[0] as number] !== from) break;
-            lane.at++;
-            const edge = row[1] as ValueObject;
-            if (page.push({ from, to: edge[lane.farEnd] as string, edge }) < size) continue;
             yield page;
             page = [];
             size = Math.min(4 * size, BATCH_ROWS);
@@ -81,95 +88,127 @@ export class GraphReader {
       }
       return page;
     } finally {
-      for (const { stream } of lanes) stream.close();
+      for (const lane of lanes) lane.close();
     }
   }
 
   /** Those that exist, by id. */
-  *vertices(run: DispatchingRun, ids: ReadonlySet<string>): Work<Map<string, Value>> {
-    const byCollection = new Map<string, Row[]>();
-    for (const id of ids) {
-      const slash = id.indexOf("/");
-      const [name, row] = [id.slice(0, slash), [id, id.slice(slash + 1), null]];
-      byCollection.get(name)?.push(row) ?? byCollection.set(name, [row]);
-    }
-    const shares = [...byCollection].flatMap(([name, rows]): Share[] => {
-      const collection = run.collectionNamed(name);
-      if (collection === undefined) return [];
-      const isFoundByKey = isShardedByKey(collection);
-      const shardsFor = (row: Row): readonly ShardRecord[] =>
-        isFoundByKey ? [shardOf(collection, row[KEY] as string, {})] : collection.shards;
-      return dealOut(this.#vertexFragment(collection), collection, rows, shardsFor);
-    });
-
+  *vertices(run: DispatchingRun, ids: Iterable<string>): Work<Map<string, Value>> {
     const documents = new Map<string, Value>();
-    const streams = yield* run.dispatch(shares, { operator: this.#operator.id, firstRows: BATCH_ROWS });
     const memory = run.memory.share();
     try {
-      for (const [index, stream] of streams.entries()) {
-        while (!stream.hasEnded) {
-          for (const [input, document = null] of (yield* stream.next()) ?? []) {
-            memory.holdValue(document);
-            // Until a row is run, the place of its scope is free to hold the id.
-            documents.set(shares[index]?.rows[input as number]?.[SCOPE] as string, document);
-          }
-        }
+      for (let left = dealKeys(run, ids); left.length > 0; left = left.filter(({ ids }) => ids.length > 0)) {
+        const { id, vertexAttributes } = this.#operator;
+        // An empty list would ask for whole documents.
+        const attributes = vertexAttributes?.concat("_key");
+        const requests = left.map(({ collection, shard, keys }): KeysRequest => {
+          return { collection, shard, keys: keys.slice(0, KEYS_PER_PAGE), attributes };
+        });
+        for (const [index, { text }] of (yield* run.getDocuments(requests, id)).entries())
+          yield* this.#receive(run, text, left[index] as KeyShare, documents, memory);
       }
       return documents;
     } finally {
       memory.release();
-      for (const stream of streams) stream.close();
     }
+  }
+
+  /** Takes the keys that a page answers off the share. */
+  *#receive(run: DispatchingRun, text: string, share: KeyShare, documents: Map<string, Value>, memory: Memory): Work {
+    memory.hold(2 * text.length);
+    run.spend(text.length);
+    const json = `[${text.replaceAll("\n", ",")}]`;
+    const found = (json.length > PIECE_BYTES ? yield* wait(parseWithPauses(json, run)) : parseJson(json)) as Value[];
+    const needsId = this.#operator.vertexAttributes?.includes("_id") ?? true;
+    run.statistics.seeks += found.length;
+    share.keys.splice(0, found.length);
+    for (const [index, id] of share.ids.splice(0, found.length).entries()) {
+      const document = found[index] as ValueObject | null;
+      if (document === null) continue;
+      run.statistics.scannedIndex++;
+      documents.set(id, needsId ? { _key: document._key as string, _id: id, ...document } : document);
+    }
+    if (run.isDue()) yield run.pause();
   }
 
   *#open(run: DispatchingRun, read: EdgeRead, firstRows: number): Work<Lane[]> {
     const { near, id: operator } = this.#operator;
-    const kind = this.kindOf(read);
-    const rows = read.vertices.map((id) => continued(this.#blank, near, id));
+    const { vertices } = read;
+    const key = this.batchKeyOf(read);
     const shares = this.#sources
-      .filter(({ backward, depth = 0 }) => (backward ? -1 : depth) === kind)
-      .flatMap(({ errand, edges: id, direction, collection: holder }) => {
-        const edges = run.collection(id);
-        const shardsFor = (row: Row): ShardRecord[] =>
-          edgeHomes(run.plan, edges, row[near] as string, direction)
-            .filter(({ collection }) => collection.id === holder.id)
-            .map(({ shard }) => shard);
-        const dealt = dealOut(errand, run.collection(holder.id), rows, shardsFor);
-        return dealt.map((share) => ({ farEnd: FAR_END[direction], ...share }));
-      });
-    const streams = yield* run.dispatch(shares, { operator, firstRows });
-    return shares.map(({ inputs, farEnd }, i) => ({
-      stream: streams[i] as RowStream,
-      inputs,
-      farEnd,
-      rows: [],
-      at: 0,
-    }));
-  }
+      .filter(({ backward, depth = 0 }) => (backward ? -1 : depth) === key)
+      .flatMap((source) => dealVertices(run, source, vertices));
+    const pick = <T>(all: readonly T[], { places }: Share): readonly T[] =>
+      places.length === all.length ? all : places.map((place) => all[place] as T);
 
-  #vertexFragment(collection: CollectionRecord): PreparedFragment {
-    let errand = this.#vertexFragments.get(collection);
-    if (errand === undefined) {
-      const attributes = this.#operator.vertexAttributes;
-      const scan: Operator = {
-        id: 0,
-        kind: "scan",
-        variable: DOCUMENT,
-        collection: { id: collection.id, name: collection.name },
-        lookups: [BY_KEY],
-        reverse: false,
-        needsId: attributes?.includes("_id") ?? true,
-        attributes,
-      };
-      const [inputs, outputs] = [[{ variable: KEY }], [{ variable: DOCUMENT, attributes }]];
-      errand = new PreparedFragment({
-        body: { scope: SCOPE, operators: [scan] },
-        inputs,
-        outputs,
-        width: DOCUMENT + 1,
+    const filtered = shares.filter(({ source }) => source.fragment !== undefined);
+    let streams: RowStream[] = [];
+    if (filtered.length > 0) {
+      const rows = vertices.map((id) => continued(this.#blank, near, id));
+      const deliveries = filtered.map((share): Delivery => {
+        const { source, collection, shard } = share;
+        return { fragment: source.fragment as PreparedFragment, collection, shard, rows: pick(rows, share) };
       });
-      this.#vertexFragments.set(collection, errand);
+      streams = (yield* run.dispatch(deliveries, { operator, firstRows })).reverse();
     }
-    return errand;
+
+    const mostHops = Math.max(BATCH_ROWS, Math.floor(BUFFER_HOPS / shares.length));
+    const ample = Math.min(Math.max(BATCH_ROWS, HOPS_PER_VERTEX * vertices.length), mostHops);
+    const indexed = new IndexLanes(run, operator, firstRows < BATCH_ROWS ? firstRows : ample, mostHops);
+    return shares.map((share) => {
+      const { source, collection, shard, places } = share;
+      const { index, usesCache, direction } = source;
+      if (index === undefined) return new FragmentLane(streams.pop() as RowStream, places, FAR_END[direction]);
+      const [idPrefix, isOutbound] = [`${source.collection.name}/`, direction === "outbound"];
+      const own = pick(vertices, share);
+      return indexed.add({ collection, shard, index, vertices: own, places, usesCache, idPrefix, isOutbound });
+    });
   }
+}
+
+/** The edge index that gives all that is wanted of a source's edges, if it has no filter but that on the near end. */
+function soleIndexOf({ body, direction }: EdgeSource): IndexId | undefined {
+  const [scan, ...filters] = body.operators;
+  if (scan?.kind !== "scan" || scan.covering === undefined || scan.lookups.length !== 1) return undefined;
+  const index = scan.lookups[0]?.index.id as IndexId;
+  return filters.length <= 1 && farEndIn(index) === FAR_END[direction] ? index : undefined;
+}
+
+/** In the order of the shards. */
+function dealVertices(run: DispatchingRun, source: Source, vertices: readonly string[]): Share[] {
+  const [edges, collection] = [run.collection(source.edges), run.collection(source.collection.id)];
+  const byShard = new Map<ShardRecord, number[]>();
+  for (const [place, id] of vertices.entries()) {
+    for (const { collection: holder, shard } of edgeHomes(run.plan, edges, id, source.direction))
+      if (holder.id === collection.id) byShard.get(shard)?.push(place) ?? byShard.set(shard, [place]);
+  }
+  return [...byShard]
+    .sort(([a], [b]) => a.firstHash - b.firstHash)
+    .map(([shard, places]) => ({ source, collection, shard, places }));
+}
+
+/** The vertices that one shard may have. */
+interface KeyShare {
+  readonly collection: CollectionRecord;
+  readonly shard: ShardRecord;
+  readonly ids: string[];
+  readonly keys: string[];
+}
+
+function dealKeys(run: DispatchingRun, ids: Iterable<string>): KeyShare[] {
+  const collections = new Map<string, CollectionRecord | undefined>();
+  const shares = new Map<ShardRecord, KeyShare>();
+  for (const id of ids) {
+    const slash = id.indexOf("/");
+    const [name, key] = [id.slice(0, slash), id.slice(slash + 1)];
+    if (!collections.has(name)) collections.set(name, run.collectionNamed(name));
+    const collection = collections.get(name);
+    if (collection === undefined || !isLegalKey(key)) continue;
+    for (const shard of isShardedByKey(collection) ? [shardOf(collection, key, {})] : collection.shards) {
+      const share = shares.get(shard) ?? { collection, shard, ids: [], keys: [] };
+      if (share.ids.push(id) === 1) shares.set(shard, share);
+      share.keys.push(key);
+    }
+  }
+  return [...shares.values()];
 }

@@ -78,7 +78,7 @@ test.each(links)("calling $name", async ({ server, caller, isServed = false, log
   const log = { debug() {}, info() {}, warn() {}, error: (_: object, message: string) => errors.push(message) };
   const fixed = (current?: Certificates): Tls | undefined => current && { current, onRenewal() {} };
   const [runtime, address] = [systemRuntime(log), `127.0.0.1:${await claimPorts()}`];
-  const handlers = { Read: () => ({ documents: [], timestamp: 0 }) };
+  const handlers = { Read: () => ({ document: "served" }) };
   const network = new GrpcNetwork("secret", log, fixed(server));
   const listener = await serve({ runtime, network, address, id: "db1", handlers });
   const channel = new Channel(runtime, new GrpcNetwork("secret", log, fixed(caller)), address, "db1");
@@ -88,8 +88,8 @@ test.each(links)("calling $name", async ({ server, caller, isServed = false, log
   });
 
   const target = { group: 1, epoch: 1, shard: 1, version: 1 };
-  const call = channel.call("Read", { target, keys: [] }, { timeoutMs: 60_000 });
-  if (isServed) await expect(call).resolves.toHaveProperty("documents");
+  const call = channel.call("Read", { target, key: "" }, { timeoutMs: 60_000 });
+  if (isServed) await expect(call).resolves.toHaveProperty("document", "served");
   else await expect(call).rejects.toHaveProperty("maybeDelivered", false);
   await expect.poll(() => errors.join()).toContain(logs);
 });

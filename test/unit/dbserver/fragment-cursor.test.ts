@@ -17,17 +17,18 @@ async function receive(values: Value[], received: { values: Value[]; digest: num
   const cursor = new FragmentCursor(runtime.clock, {
     fragment,
     run: new Run(runtime, settings, new Memory(MiB, "the test's")),
-    rows: (async function* () {
-      yield values.map((value) => [0, value]);
-    })(),
+    rows: [values.map((value) => [0, value])],
     skipRows: received.values.length,
     skipDigest: received.digest,
     replyBytes: MiB,
     firstRows: 1,
-    onReply() {},
+    beforeWait() {},
+    onEnded() {},
   });
+  cursor.start(true);
   for (let isLast = false, taken = 0; !isLast && taken < replies; taken++) {
-    const reply = await cursor.take(60_000);
+    await cursor.whenReady(60_000);
+    const reply = cursor.take();
     received.values.push(...JSON.parse(reply.rows).map(([, value]: Value[]) => value));
     received.digest = reply.digest;
     isLast = reply.isLast;

@@ -14,7 +14,7 @@ const log = { debug() {}, info() {}, warn() {}, error() {} };
 const runtime = systemRuntime(log);
 const PATIENT = { timeoutMs: 60_000 };
 const target = { group: 1, epoch: 1, shard: 1, version: 1 };
-const echo: Handlers = { Read: ({ keys }) => ({ documents: keys, timestamp: 2 ** 53 - 1 }) };
+const echo: Handlers = { Read: ({ key }) => ({ document: key }), ReadClock: () => ({ timestamp: 2 ** 53 - 1 }) };
 const never: Handlers = { Read: () => new Promise(() => {}) };
 
 async function listen(address: string, handlers: Handlers) {
@@ -27,7 +27,7 @@ function connect(address: string, secret: string | undefined, peer: string) {
   const channel = new Channel(runtime, new GrpcNetwork(secret, log), address, peer);
   onTestFinished(() => channel.close("the test is over"));
   return (key: string, options: Parameters<Channel["call"]>[2] = PATIENT) =>
-    channel.call("Read", { target, keys: [key] }, options);
+    channel.call("Read", { target, key }, options);
 }
 
 async function pair(handlers: Handlers) {
@@ -39,15 +39,19 @@ test("many calls at once, small and past gRPC's default limit, each get their ow
   const { read } = await pair(echo);
   const keys = Array.from({ length: 5000 }, (_, i) => (i % 2000 === 0 ? `${i}`.padEnd(6 * MiB, "ü") : `${i}`));
   const replies = await Promise.all(keys.map((key) => read(key)));
-  expect(replies.every(({ documents, timestamp }, i) => documents[0] === keys[i] && timestamp === 2 ** 53 - 1)).toBe(
-    true,
-  );
+  expect(replies.every(({ document }, i) => document === keys[i])).toBe(true);
+});
+
+test("the greatest timestamp arrives whole", async () => {
+  const channel = new Channel(runtime, new GrpcNetwork("secret", log), (await pair(echo)).address, "db1");
+  onTestFinished(() => channel.close("the test is over"));
+  expect((await channel.call("ReadClock", { targets: [], inPassing: false }, PATIENT)).timestamp).toBe(2 ** 53 - 1);
 });
 
 test("a refusal arrives whole, and a bug as an internal error", async () => {
   const { read } = await pair({
-    Read: ({ keys }) => {
-      throw keys[0] === "bug"
+    Read: ({ key }) => {
+      throw key === "bug"
         ? new TypeError("oops")
         : refusal("ARANGO_CONFLICT", "no", { code: 412, extra: { _rev: "r" } });
     },
@@ -67,7 +71,7 @@ test.each([
   { name: "the id of a server that had this address before", secret: "secret", peer: "db0" },
 ])("a caller with $name is not served", async ({ secret, peer }) => {
   const served: string[] = [];
-  const { address } = await pair({ Read: ({ keys }) => ({ documents: [String(served.push(...keys))], timestamp: 0 }) });
+  const { address } = await pair({ Read: ({ key }) => ({ document: String(served.push(key)) }) });
   await expect(connect(address, secret, peer)("k")).rejects.toHaveProperty("maybeDelivered");
   expect(served).toEqual([]);
 });
@@ -75,7 +79,7 @@ test.each([
 test("a call ends at its deadline, or when it is cancelled", async () => {
   const { read } = await pair(never);
   const cancellation = new Cancellation();
-  const cancelled = read("k", { ...PATIENT, cancellation });
+  const cancelled = read("k", { ...PATIENT, cancellations: [cancellation] });
   await expect(read("k", { timeoutMs: 50 })).rejects.toThrow("no answer to Read in time");
   cancellation.cancel("changed my mind");
   await expect(cancelled).rejects.toThrow("changed my mind");
@@ -93,7 +97,7 @@ test("a broken link tells what may have arrived from what did not, and is opened
   await expect(underWay).rejects.toMatchObject({ maybeDelivered: true });
   await expect(read("k")).rejects.toMatchObject({ maybeDelivered: false });
   await listen(address, echo);
-  await expect.poll(() => read("k")).toMatchObject({ documents: ["k"] });
+  await expect.poll(() => read("k")).toMatchObject({ document: "k" });
 });
 
 test("a server of a release with other messages is neither served nor called", async () => {
@@ -110,5 +114,5 @@ test("a server of a release with other messages is neither served nor called", a
     spy.mockRestore();
     await sleep(100);
   }
-  expect((await read("k")).documents).toEqual(["k"]);
+  expect((await read("k")).document).toBe("k");
 });

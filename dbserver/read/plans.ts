@@ -1,33 +1,35 @@
-import { crc32 } from "node:zlib";
 import type { Fragment } from "../../aql/plan/fragment.ts";
 import type { DispatchingRun } from "../../aql/run/dispatch.ts";
 import { graphStage } from "../../aql/run/graphs/stage.ts";
 import { Pipeline } from "../../aql/run/pipeline.ts";
 import { remoteStage } from "../../aql/run/remote.ts";
 import { type ShardRun, scanStage } from "../../aql/run/scan.ts";
-import { KiB } from "../../common/limits.ts";
+import { LONGEST_KEPT_PLAN } from "../../cluster/fragment-streams.ts";
 import { LruCache } from "../../common/lru-cache.ts";
 import { parseJson } from "../../common/values/json.ts";
 
 const KEPT = 1000;
-const LONGEST_KEPT = 64 * KiB;
 
 export interface Compiled {
   readonly fragment: Fragment;
   readonly pipeline: Pipeline<ShardRun & DispatchingRun>;
+  /** Its last run took a moment, so the next need not wait for a turn. */
+  isQuick: boolean;
 }
 
-/** Fragments by their checksum, which is far quicker to find than their text. */
-export class CompiledFragments {
-  readonly #kept = new LruCache<number, { readonly encoded: Buffer; readonly compiled: Compiled }>(KEPT);
+/** The plans of fragments, compiled, by their ids. */
+export class CompiledPlans {
+  readonly #kept = new LruCache<string, Compiled>(KEPT);
 
-  get(encoded: Uint8Array): Compiled {
-    const checksum = crc32(encoded);
-    const kept = this.#kept.get(checksum);
-    if (kept?.encoded.equals(encoded)) return kept.compiled;
+  find(id: string): Compiled | undefined {
+    return this.#kept.get(id);
+  }
+
+  findOrAdd(id: string, encoded: Uint8Array): Compiled {
+    const kept = this.#kept.get(id);
+    if (kept !== undefined) return kept;
     const compiled = compile(parseJson(new TextDecoder().decode(encoded)) as unknown as Fragment);
-    // A copy, since it shares its memory with a whole frame.
-    if (encoded.length <= LONGEST_KEPT) this.#kept.set(checksum, { encoded: Buffer.from(encoded), compiled });
+    if (encoded.length <= LONGEST_KEPT_PLAN) this.#kept.set(id, compiled);
     return compiled;
   }
 }
@@ -39,5 +41,5 @@ function compile(fragment: Fragment): Compiled {
     if (operator.kind === "traversal" || operator.kind === "paths") return graphStage(operator, fragment.width);
     return undefined;
   });
-  return { fragment, pipeline };
+  return { fragment, pipeline, isQuick: false };
 }

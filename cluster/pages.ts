@@ -1,0 +1,81 @@
+/** The reads that need no plan: documents by key, and the edges of vertices. Each is one call to each server. */
+import type { EdgesRequest, KeysRequest, ShardRequest } from "../aql/run/dispatch.ts";
+import type { BranchRef, Page, PagesReply, ReadPoint, Target } from "../proto/generated/messages.ts";
+import { type SharedCall, shardTarget } from "./leaders.ts";
+import type { ClusterLinks } from "./links.ts";
+import type { Snapshot } from "./snapshots.ts";
+
+/** Stands for a document that does not exist, among the lines of a page. */
+export const NO_DOCUMENT = "null";
+
+/** Who reads, and what it is to see. */
+export interface Reader {
+  readonly links: ClusterLinks;
+  readonly snapshot: Snapshot;
+  /** More reads will follow. */
+  readonly keepSnapshot: boolean;
+  /** Present in a transaction. */
+  readonly own?: {
+    readonly asOfSerial: number;
+    /** Its branch, if it has writes in that group. */
+    branchAt(target: Target): BranchRef | undefined;
+  };
+}
+
+export function readPointOf({ snapshot, keepSnapshot, own }: Reader): ReadPoint {
+  return { timestamp: snapshot.timestamp, keepSnapshot, asOfSerial: own?.asOfSerial ?? 0 };
+}
+
+/** Every key must be a legal one. */
+export function getDocuments(reader: Reader, requests: readonly KeysRequest[]): Promise<Page[]> {
+  return pagesOf(reader, requests, "GetDocuments", (some, targets) => ({
+    point: readPointOf(reader),
+    parts: some.map(({ collection, shard, keys, attributes = [] }, index) => {
+      const target = targets[index] as Target;
+      const branch = reader.own?.branchAt(target);
+      return { target: shardTarget(target, collection, shard), branch, keys: keys.join("\n"), attributes };
+    }),
+  }));
+}
+
+/** The stored text, or "", for at least the first of the keys. */
+export async function getTexts(reader: Reader, request: KeysRequest): Promise<string[]> {
+  const [page] = await getDocuments(reader, [request]);
+  return (page as Page).text.split("\n").map((text) => (text === NO_DOCUMENT ? "" : text));
+}
+
+export function expand(reader: Reader, requests: readonly EdgesRequest[]): Promise<Page[]> {
+  // In a general graph, every shard is asked about the same vertices.
+  const texts = new Map<readonly string[], string>();
+  for (const { vertices } of requests) if (!texts.has(vertices)) texts.set(vertices, JSON.stringify(vertices));
+  return pagesOf(reader, requests, "Expand", (some, targets) => ({
+    point: readPointOf(reader),
+    parts: some.map(({ collection, shard, index, vertices, after, limit, usesCache }, place) => {
+      const target = targets[place] as Target;
+      return {
+        target: shardTarget(target, collection, shard),
+        branch: reader.own?.branchAt(target),
+        index,
+        vertices: texts.get(vertices) as string,
+        after,
+        limit,
+        usesCache,
+      };
+    }),
+  }));
+}
+
+async function pagesOf<M extends "GetDocuments" | "Expand", R extends ShardRequest>(
+  { links, snapshot }: Reader,
+  requests: readonly R[],
+  method: M,
+  request: SharedCall<M, R, Page>["request"],
+): Promise<Page[]> {
+  const choosing = snapshot.whenReady(requests.map(({ shard }) => shard.group));
+  if (choosing !== undefined) await choosing;
+  const replyFor = ({ pages, validity }: PagesReply, index: number): Page => {
+    snapshot.accept(validity);
+    return pages[index] as Page;
+  };
+  return Promise.all(links.leaders.callEach(requests, { method, request, replyFor }));
+}

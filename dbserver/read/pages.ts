@@ -1,0 +1,131 @@
+/** Answers the reads that need no plan, for one shard: documents by key, and the edges of vertices. */
+import type { EdgesRequest, KeysRequest, Page } from "../../aql/run/dispatch.ts";
+import type { IndexEntry } from "../../aql/storage.ts";
+import { WHOLE_RANGE } from "../../aql/storage.ts";
+import { NO_DOCUMENT } from "../../cluster/pages.ts";
+import { textPicker } from "../../common/documents/pick.ts";
+import { KiB } from "../../common/limits.ts";
+import { keyAfter } from "../../common/storage/key-value.ts";
+import { encodeIndexValue } from "../../common/values/index-key.ts";
+import { parseJson } from "../../common/values/json.ts";
+import type { ValueObject } from "../../common/values/value.ts";
+import { farEndIn } from "../../indexes/edge/edge.ts";
+import { CUT_BYTES, decodeEntry } from "../indexes/entries.ts";
+import { documentKey } from "../storage/document-key.ts";
+import type { ListFormat } from "./cache.ts";
+import type { ShardReader } from "./group-reader.ts";
+
+const STEP_BYTES = 16 * KiB;
+/** What reading a key counts for in a step, besides its document. */
+const KEY_BYTES = 256;
+
+/** Yields after each step of work, when the event loop may have a turn. */
+export type Paging = Generator<undefined, Page, undefined>;
+
+/** What the pages of one reply may still take. */
+export interface PageBudget {
+  bytes: number;
+}
+
+export function* documentsPage(
+  shard: ShardReader,
+  { keys, attributes }: Pick<KeysRequest, "keys" | "attributes">,
+  budget: PageBudget,
+): Paging {
+  const pick = textPicker(attributes);
+  const lines: string[] = [];
+  let stepBytes = 0;
+  for (const key of keys) {
+    if (budget.bytes <= 0) break;
+    const text = shard.document(key);
+    const line = text === "" ? NO_DOCUMENT : pick(text);
+    lines.push(line);
+    budget.bytes -= line.length;
+    stepBytes += KEY_BYTES + text.length;
+    if (stepBytes < STEP_BYTES) continue;
+    stepBytes = 0;
+    yield;
+  }
+  return { text: lines.join("\n"), isCut: false, cacheHits: 0, cacheMisses: 0 };
+}
+
+/** Stands for a list in which an entry was too large to keep its far end. */
+const UNKNOWN_ENDS = "?";
+
+/** The number of edges, and then the JSON that is sent: each one's key and far end. */
+const AS_NEIGHBOURS: ListFormat = (rows) => {
+  if (rows.length === 0) return "";
+  const entries = rows.map(decodeEntry);
+  if (entries.some(({ values }) => values === undefined)) return UNKNOWN_ENDS;
+  const json = JSON.stringify(entries.flatMap(({ key, values }) => [key, values?.[1]]));
+  return [String(rows.length), json].join("");
+};
+
+export function* edgesPage(
+  shard: ShardReader,
+  { index, vertices, after, limit }: Pick<EdgesRequest, "index" | "vertices" | "after" | "limit">,
+  budget: PageBudget,
+): Paging {
+  const { cacheUse } = shard;
+  const { hits, misses } = cacheUse;
+  const lists: string[] = [];
+  let left = limit;
+  let isCut = false;
+  for (const vertex of vertices) {
+    if (left <= 0 || budget.bytes <= 0) break;
+    const values = encodeIndexValue(vertex);
+    const resumeAfter = lists.length === 0 ? after : undefined;
+    const missesBefore = cacheUse.misses;
+    const known = resumeAfter === undefined ? shard.list(index, values, AS_NEIGHBOURS) : undefined;
+    let list: string;
+    if (known === "") {
+      list = "[]";
+    } else if (known !== undefined && known !== UNKNOWN_ENDS) {
+      list = known.slice(known.indexOf("["));
+      left -= Number.parseInt(known, 10);
+    } else {
+      const found = yield* scanEdges(shard, index, values, resumeAfter, left);
+      list = JSON.stringify(found);
+      left -= found.length / 2;
+      isCut = left <= 0;
+    }
+    lists.push(list);
+    budget.bytes -= list.length;
+    if (known === undefined || cacheUse.misses > missesBefore) yield;
+  }
+  return {
+    text: `[${lists.join(",")}]`,
+    isCut,
+    cacheHits: cacheUse.hits - hits,
+    cacheMisses: cacheUse.misses - misses,
+  };
+}
+
+/** The keys and far ends of at most `limit` edges. */
+function* scanEdges(
+  shard: ShardReader,
+  index: number,
+  values: string,
+  after: string | undefined,
+  limit: number,
+): Generator<undefined, string[], undefined> {
+  const [from, to] = [after === undefined ? values : keyAfter(values + documentKey(after)), values + WHOLE_RANGE.to];
+  // Entries whose values are cut can only be read from their first.
+  const cursor = shard.placedEntries(index, { from: values.length < CUT_BYTES ? from : values, to }, false);
+  const found: string[] = [];
+  for (let left = limit; left > 0; yield) {
+    const entries = cursor.next(left);
+    if (entries === undefined) break;
+    for (const { place, read } of entries) {
+      if (place < from || place >= to) continue;
+      const entry = read();
+      found.push(entry.key, farEndOf(shard, index, entry));
+      left--;
+    }
+  }
+  return found;
+}
+
+function farEndOf(shard: ShardReader, index: number, { key, values }: IndexEntry): string {
+  return (values?.[1] ?? (parseJson(shard.document(key)) as ValueObject)[farEndIn(index) as string]) as string;
+}
