@@ -119,6 +119,13 @@ test("a sort with no loop before it keeps its one row", async () => {
   expect((await ask(query, { spillOverThresholdNumRows: 0 })).result).toEqual([{ a: "b" }]);
 });
 
+test("a list keeps its order if some runs have much of it and others little", async () => {
+  const query = `FOR i IN 1..60 LET text = i % 25 < 5 ? REPEAT(i, 200000) : i
+    COLLECT k = i % 2 AGGREGATE n = COUNT_DISTINCT(text), kinds = UNIQUE(text) INTO texts = text
+    RETURN [n, kinds[* RETURN LEFT(CURRENT, 2)], texts[* RETURN LEFT(CURRENT, 2)]]`;
+  expect((await ask(query, { spillOverThresholdMemoryUsage: 1_000_000 })).result).toEqual((await ask(query)).result);
+});
+
 const ROWS = 20_000;
 const TEXT = "CONCAT(d.n * 7919 % 20011, REPEAT('.', 100))";
 const COUNTED = "COLLECT WITH COUNT INTO count RETURN count";
@@ -152,7 +159,15 @@ describe("with more rows than the memory limit holds", () => {
     await expectNoFiles();
   });
 
-  test("so does DISTINCT", async () => {
+  test("the sorts of many shards on a server share one limit", async () => {
+    await create("scattered", 64);
+    await ask("FOR d IN many INSERT UNSET(d, '_key') INTO scattered");
+    const queryOn = (name: string) => `FOR d IN ${name} SORT REPEAT(d.text, 10) LIMIT ${ROWS - 3}, 3 RETURN d.n`;
+    const spilled = await ask(queryOn("scattered"), { memoryLimit: 2 * MiB });
+    expect(spilled.results).toBe((await ask(queryOn("many"))).results);
+  });
+
+  test("DISTINCT spills by itself", async () => {
     const query = `FOR i IN 1..${2 * ROWS} LET d = { n: i % ${ROWS} } RETURN DISTINCT ${TEXT}`;
     const limited = { options: { stream: true, memoryLimit: 2 * MiB } };
     expect(await resultsOf(cluster.client(), query, limited)).toEqual((await ask(query)).result);

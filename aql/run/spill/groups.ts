@@ -75,29 +75,41 @@ export class SpilledGroups {
     this.#waiting.release();
   }
 
+  /** A run's head and pieces count as equal, so they stay together, ahead of those of later runs. */
   #compare(a: Entry, b: Entry): number {
-    const part = a[this.#width + 1] as number;
-    const order = this.#compareValues(a, b) || part - (b[this.#width + 1] as number);
-    const areMembers = order === 0 && part !== HEAD && this.#functions[part]?.countsState;
-    return areMembers ? compareValues(a.at(-1) as Value, b.at(-1) as Value) : order;
+    const set = this.#setOf(a);
+    const order = this.#compareValues(a, b) || set - this.#setOf(b);
+    return order === 0 && set !== HEAD ? compareValues(a.at(-1) as Value, b.at(-1) as Value) : order;
+  }
+
+  /** The number of the aggregate, if the entry is a member of a set that is only counted. */
+  #setOf(entry: Entry): number {
+    const part = entry[this.#width + 1] as number;
+    return part !== HEAD && this.#functions[part]?.countsState ? part : HEAD;
   }
 
   *#entriesOf(groups: Iterable<Group | undefined>): Entries {
     const { blockBytes } = this.#byValues;
-    const isApart = ({ growsWithInput, bytes }: Accumulator, i: number): boolean =>
-      growsWithInput && (bytes > blockBytes || this.#functions[i]?.countsState === true);
+    const isCounted = (i: number): boolean => this.#functions[i]?.countsState === true;
+    const isLong = ({ growsWithInput, bytes }: Accumulator): boolean => growsWithInput && bytes > blockBytes;
     for (const group of groups) {
       yield;
       if (group === undefined) continue;
       const { values, arrival, accumulators } = group;
-      yield [...values, arrival, HEAD, accumulators.map((each, i) => (isApart(each, i) ? [] : each.state()))];
+      yield [
+        ...values,
+        arrival,
+        HEAD,
+        accumulators.map((each, i) => (isCounted(i) || isLong(each) ? [] : each.state())),
+      ];
       for (const [i, accumulator] of accumulators.entries()) {
-        if (!isApart(accumulator, i)) continue;
-        const list = accumulator.state() as Value[];
-        const parts = this.#functions[i]?.countsState
-          ? yield* inOrder(list, compareValues)
-          : piecesOf(list, blockBytes);
-        for (const part of parts) yield [...values, arrival, i, part];
+        if (isCounted(i) || !isLong(accumulator)) continue;
+        for (const piece of piecesOf(accumulator.state() as Value[], blockBytes)) yield [...values, arrival, i, piece];
+      }
+      for (const [i, accumulator] of accumulators.entries()) {
+        if (!isCounted(i)) continue;
+        const members = yield* inOrder(accumulator.state() as Value[], compareValues);
+        for (const member of members) yield [...values, arrival, i, member];
       }
     }
   }
