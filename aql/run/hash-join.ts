@@ -35,7 +35,7 @@ import {
 } from "./stage.ts";
 import { isWait, type Work, wait } from "./work.ts";
 
-/** Blocks are heavier only if their list would take more than this share of the free memory. */
+/** Blocks are heavier only if their list would take more than this share of the memory allowance. */
 const BLOCK_BYTES = 8 * KiB;
 const LIST_SHARE = 1 / 8;
 /** So many look-ups read their first blocks together. */
@@ -199,7 +199,7 @@ class DiskTable {
   }
 
   *write(runs: SortedRuns): Iterable<Moment> {
-    const mostBlocks = (this.#memory.room * LIST_SHARE) / (2 * ELEMENT_BYTES);
+    const mostBlocks = (this.#memory.allowance * LIST_SHARE) / (2 * ELEMENT_BYTES);
     const blockBytes = Math.max(Math.min(BLOCK_BYTES, runs.blockBytes), runs.weight / mostBlocks);
     const { heaviest } = yield* writeBlocks(this.#run, this.#file, runs.merged(), blockBytes, (last, end) => {
       this.#memory.hold(ELEMENT_BYTES);

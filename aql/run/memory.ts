@@ -30,6 +30,15 @@ export class Memory {
     return Math.min(this.limit - this.used, this.#parent?.room ?? Number.POSITIVE_INFINITY);
   }
 
+  /**
+   * What an operator that can spill should count on: the room, less in proportion as the limits are used up. If each took
+   * a fixed share of the room, a few dozen in a row would leave nothing. This way the n-th still finds about 1/n.
+   */
+  get allowance(): number {
+    const free = Math.max(0, this.limit - this.used);
+    return Math.min(free * (free / this.limit), this.#parent?.allowance ?? Number.POSITIVE_INFINITY);
+  }
+
   get canSpill(): boolean {
     return this.#spillSpace !== undefined;
   }

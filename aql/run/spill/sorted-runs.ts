@@ -19,10 +19,10 @@ import { type Compare, Heap } from "../sorter.ts";
 import { FLUSH, type Moment } from "../stage.ts";
 import { BlockReader, type Entries, type Entry, type Extent, writeBlocks } from "./blocks.ts";
 
-/** A block weighs this share of the free memory, within these bounds. */
+/** A block weighs this share of the memory allowance, within these bounds. */
 const BLOCK_SHARE = 1 / 256;
 const [LEAST_BLOCK_BYTES, MOST_BLOCK_BYTES] = [2 * KiB, 256 * KiB];
-/** The blocks of a merge may take this share of the free memory. */
+/** The blocks of a merge may take this share of it. */
 const MERGE_SHARE = 1 / 3;
 const MOST_RUNS_MERGED = 256;
 /** Rows that were read back count against no limit, so a batch of them is passed on after this many blocks. */
@@ -49,7 +49,7 @@ export class SortedRuns {
     this.#run = run;
     this.#compare = compare;
     this.#memory = run.memory.share();
-    this.blockBytes = Math.min(Math.max(run.memory.room * BLOCK_SHARE, LEAST_BLOCK_BYTES), MOST_BLOCK_BYTES);
+    this.blockBytes = Math.min(Math.max(run.memory.allowance * BLOCK_SHARE, LEAST_BLOCK_BYTES), MOST_BLOCK_BYTES);
   }
 
   /** Of all the entries. */
@@ -85,7 +85,7 @@ export class SortedRuns {
 
   /** How many runs from `first` on can be merged at once. Two must be, whether or not there is room. */
   #fitting(first: number): number {
-    let room = this.#memory.room * MERGE_SHARE;
+    let room = this.#memory.allowance * MERGE_SHARE;
     let count = 0;
     for (const { heaviest } of this.#runs.slice(first, first + MOST_RUNS_MERGED)) {
       room -= heaviest;
