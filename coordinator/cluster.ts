@@ -11,6 +11,7 @@ import type { Feed } from "./changes/feed.ts";
 import type { PastDocuments } from "./changes/past-documents.ts";
 import type { Indexes } from "./data/indexes.ts";
 import type { KeySupply } from "./data/key-supply.ts";
+import type { StatisticsCache } from "./data/statistics.ts";
 import type { Graphs } from "./graphs/graphs.ts";
 import type { Homes } from "./homes.ts";
 import type { Queries } from "./queries/queries.ts";
@@ -26,6 +27,7 @@ export interface Cluster {
   readonly documents: Documents;
   readonly collections: Collections;
   readonly indexes: Indexes;
+  readonly statistics: StatisticsCache;
   readonly keys: Pick<KeySupply, "advance">;
   readonly transactions: Streams;
   readonly queries: Queries;

@@ -19,6 +19,7 @@ import { Indexes } from "./data/indexes.ts";
 import { KeySupply } from "./data/key-supply.ts";
 import type { Links } from "./data/links.ts";
 import { RequestIds } from "./data/request-ids.ts";
+import { StatisticsCache } from "./data/statistics.ts";
 import { Graphs } from "./graphs/graphs.ts";
 import { Homes } from "./homes.ts";
 import { Queries } from "./queries/queries.ts";
@@ -53,6 +54,7 @@ export class Coordinator implements Cluster {
   readonly collections: Collections;
   readonly keys: KeySupply;
   readonly indexes: Indexes;
+  readonly statistics: StatisticsCache;
   readonly transactions: Streams;
   readonly queries: Queries;
   readonly graphs: Graphs;
@@ -68,7 +70,16 @@ export class Coordinator implements Cluster {
     const membership = new Membership(runtime, network, agency, () => applicant);
     const peers = new Peers(runtime, network, membership, new Timeline());
     const leaders = new Leaders(runtime.clock, membership, peers);
-    const links = { runtime, limits, membership, peers, leaders, spillSpace, requestIds: new RequestIds(membership) };
+    const links = {
+      runtime,
+      limits,
+      membership,
+      peers,
+      leaders,
+      spillSpace,
+      requestIds: new RequestIds(membership),
+      recentWrites: new WeakMap(),
+    };
     const keys = new KeySupply(links);
     this.keys = keys;
     const homes = new Homes(runtime.clock, membership);
@@ -84,7 +95,8 @@ export class Coordinator implements Cluster {
     this.collections = new StandaloneCollections(links, atomic);
     this.indexes = new Indexes(links, this.agency);
     this.transactions = new Streams(links, open, keys, this.collections);
-    this.queries = new Queries(links, keys, open);
+    this.statistics = new StatisticsCache(links);
+    this.queries = new Queries(links, keys, open, this.statistics);
     this.graphs = new Graphs({ links, keys, queries: this.queries }, open);
     this.feed = new Feed(links, this.agency);
     this.past = new PastDocuments(links);

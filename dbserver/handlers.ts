@@ -12,6 +12,7 @@ import { reserveKeys, write } from "./documents/writes.ts";
 import type { AnyTarget, Groups } from "./group/groups.ts";
 import type { Term } from "./group/term.ts";
 import { reportIndexes } from "./indexes/report.ts";
+import { sampleShard } from "./indexes/statistics.ts";
 import type { ServerMeter } from "./metrics.ts";
 import { GroupSnapshot } from "./mvcc/snapshot.ts";
 import { checksum } from "./read/checksum.ts";
@@ -67,6 +68,7 @@ export function handlersFor(
     ReadClock: async (request) => ({ timestamp: await reads.readClock(request) }),
     Checksum: (request) => checksumOf(context, groups, request),
     ReportIndexes: (request) => groups.lead(request.target, (term) => reportIndexes(term, request)),
+    SampleShard: (request) => groups.lead(request.target, (term) => sampleShard(term, request)),
     Verify: (target) => groups.lead(target, async (term) => ({ servers: await scrubber.verify(term) })),
     Report: () => ({
       groups: groups.terms().map(reportOn),

@@ -5,6 +5,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { operandsOf, pathFrom } from "../aql/compile/walk.ts";
 import type { Comparison, Expression, Variable } from "../aql/query.ts";
+import { isPlainName } from "./fields.ts";
 import type { PrefixSyntax } from "./prefixes.ts";
 
 /** A loop over a collection, and what the rest of its query does with the documents. */
@@ -67,8 +68,7 @@ export type Equality = Extract<Condition, { kind: "equal" }>;
 /** The path in `variable.a.b`, as an index would write it. */
 export function pathOf(variable: Variable, expression: Expression): string | undefined {
   const names = pathFrom(variable, expression);
-  // An attribute with one of these in its name is not the one that an index field of that spelling means.
-  return names?.length && !names.some((name) => /[.[]|^$/.test(name)) ? names.join(".") : undefined;
+  return names?.length && names.every(isPlainName) ? names.join(".") : undefined;
 }
 
 const MIRRORED: Partial<Record<Comparison, Comparison>> = {

@@ -63,7 +63,7 @@ export interface IndexReads<L extends Lookup = Lookup> {
   print(lookup: L, printExpression: (expression: Expression) => string): string;
   /** Called once for a plan, on each DB server that runs it. */
   compile(lookup: L): CompiledLookup;
-  /** The lists of paths whose values its estimates ask about. Shards sample each list as one value. */
+  /** The lists of paths whose values its estimates ask about. Shards sample each list as one value. The last is what an entry holds. */
   sampledPaths(index: IndexShape): string[][];
 }
 

@@ -102,6 +102,13 @@ export function accessPaths(indexes: readonly IndexRecord[], request: AccessRequ
   return indexes.flatMap((index) => readsOf(index).accessPaths(index, request));
 }
 
+/** The lists of paths that the estimates for these indexes ask about, each once. The last of each index come first. */
+export function sampledPaths(indexes: readonly IndexRecord[]): string[][] {
+  const lists = indexes.map((index) => readsOf(index).sampledPaths(index));
+  const all = [...lists.flatMap((own) => own.slice(-1)), ...lists.flat()];
+  return [...new Map(all.map((paths) => [JSON.stringify(paths), paths])).values()];
+}
+
 export function inputsOf(lookup: Lookup): Expression[] {
   return readsOf(lookup.index).inputsOf(lookup);
 }

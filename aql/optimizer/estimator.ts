@@ -213,7 +213,7 @@ export class CollectionEstimates implements CollectionEstimator {
       return Math.min(...shares, Math.max(independent, this.#combinations(equalities) * shareOfValue(distribution)));
     }
     const together = this.#peek(`together ${paths.join()}`, expressions, (values) =>
-      shareOfValue(distribution, values.map((value) => statisticsKey(value ?? null)).join("")),
+      shareOfValue(distribution, statisticsKey(...values.map((value) => value ?? null))),
     );
     return Math.min(...shares, together);
   }

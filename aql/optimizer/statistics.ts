@@ -1,13 +1,16 @@
 /**
- * What the optimizer knows about a collection's contents. Shards take the samples, coordinators merge and cache them,
- * and an `Estimator` answers the optimizer's questions from them.
+ * What the optimizer knows about a collection's contents. Shards take samples, coordinators [merge](samples.ts) and cache
+ * them, and an `Estimator` answers the optimizer's questions from the result.
  *
  * Values appear as index keys (`encodeIndexValue`), so one comparison of strings serves every type, and the range of
  * an index is also a range of a histogram.
  */
-import type { CollectionId } from "../../common/plan/records.ts";
+import { fnv1a } from "../../common/fnv.ts";
+import { KiB } from "../../common/limits.ts";
+import type { CollectionId, IndexId } from "../../common/plan/records.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import type { Value } from "../../common/values/value.ts";
+import { weigh } from "../functions/cost.ts";
 import type { IndexRange } from "../storage.ts";
 
 export interface CollectionStatistics {
@@ -18,10 +21,14 @@ export interface CollectionStatistics {
   readonly combinations: readonly (readonly string[])[];
   /** Of one path, or of one of `combinations`. `undefined` if that was not sampled. */
   distributionOf(paths: readonly string[]): Distribution | undefined;
+  /** Of those that queries can read. */
+  readonly indexes: ReadonlyMap<IndexId, { readonly entries: number; readonly distinct: number }>;
 }
 
 /** A collection is absent while nothing is known about it. */
-export type Statistics = ReadonlyMap<CollectionId, CollectionStatistics>;
+export interface Statistics {
+  get(collection: CollectionId): CollectionStatistics | undefined;
+}
 
 /** How the values of a path are spread. Shares are of the documents, so for `tags[*]` they may add up to over 1. */
 export interface Distribution {
@@ -37,8 +44,23 @@ export interface Distribution {
 /** The bytes of a value that count for estimates. Strings that differ only after them are taken to be close. */
 const SIGNIFICANT_BYTES = 6;
 
-export function statisticsKey(value: Value): string {
-  return encodeIndexValue(value);
+const LONGEST_KEY = 80;
+const LONGEST_TEXT = 1000;
+const HEAVIEST_VALUE = 4 * KiB;
+
+/** For one value, or for a combination. A long key keeps its start, which orders it, and a hash, which tells it apart. */
+export function statisticsKey(...values: readonly Value[]): string {
+  let key = "";
+  for (const value of values) key += encodeIndexValue(standInFor(value));
+  return key.length <= LONGEST_KEY ? key : key.slice(0, LONGEST_KEY) + fnv1a(key).toString(36);
+}
+
+/** Of the same type, and quick to encode. */
+function standInFor(value: Value): Value {
+  if (typeof value === "string" && value.length > LONGEST_TEXT)
+    return value.slice(0, LONGEST_TEXT / 2) + value.slice(-LONGEST_TEXT / 2);
+  const weight = typeof value === "object" ? weigh(value) : 0;
+  return weight <= HEAVIEST_VALUE ? value : Array.isArray(value) ? [weight] : { weight };
 }
 
 /** The share of the documents that have one given value. Without `key`, the mean over all values. */

@@ -14,6 +14,20 @@ export function hasRoomNow(clock: Clock): boolean {
   return clock.turns?.hasRoomNow() ?? true;
 }
 
+const SLICE_MS = 4;
+
+/** Takes short steps to their end, and lets the event loop serve others every few milliseconds. `check` follows each wait. */
+export async function inSlices<T>(clock: Clock, steps: Iterator<unknown, T>, check?: () => void): Promise<T> {
+  for (let untilMs = clock.monotonicMs() + SLICE_MS; ; ) {
+    const step = steps.next();
+    if (step.done) return step.value;
+    if (clock.monotonicMs() < untilMs) continue;
+    await nextTurn(clock);
+    check?.();
+    untilMs = clock.monotonicMs() + SLICE_MS;
+  }
+}
+
 /** Runs a loop that handles every failure it expects. Anything else is a bug, and stops the process. */
 export function inBackground(runtime: Runtime, work: Promise<unknown>): void {
   work.catch((error: unknown) => runtime.panic(error));

@@ -33,8 +33,6 @@ const ADOPT_AFTER_MS = 5000;
 export interface IndexFigures {
   readonly entries: number;
   readonly bytes: number;
-  /** A value that is in several shards counts once for each. 0 unless estimates were asked for. */
-  readonly distinct: number;
   /** From 0 to 1. */
   readonly progress: number;
 }
@@ -73,22 +71,16 @@ export class Indexes {
     throw failure;
   }
 
-  async figures(
-    collection: CollectionRecord,
-    { withEstimates, patienceMs }: { readonly withEstimates: boolean; readonly patienceMs?: number },
-  ): Promise<Map<IndexId, IndexFigures>> {
-    const replies = await Promise.all(
-      collection.shards.map((shard) => this.#ask(collection, shard, { withEstimates }, patienceMs)),
-    );
+  async figures(collection: CollectionRecord, patienceMs?: number): Promise<Map<IndexId, IndexFigures>> {
+    const replies = await Promise.all(collection.shards.map((shard) => this.#ask(collection, shard, {}, patienceMs)));
     const sums = new Map<IndexId, IndexFigures>();
     for (const { documents, indexes } of replies) {
-      for (const { id, status, entries, bytes, distinct } of indexes) {
-        const sum = sums.get(id) ?? { entries: 0, bytes: 0, distinct: 0, progress: 0 };
+      for (const { id, status, entries, bytes } of indexes) {
+        const sum = sums.get(id) ?? { entries: 0, bytes: 0, progress: 0 };
         const built = status.phase === IndexPhase.BUILDING ? Math.min(1, status.backfilled / (documents || 1)) : 1;
         sums.set(id, {
           entries: sum.entries + entries,
           bytes: sum.bytes + bytes,
-          distinct: sum.distinct + distinct,
           progress: sum.progress + built / replies.length,
         });
       }
@@ -120,10 +112,7 @@ export class Indexes {
     for (let pollMs = FIRST_POLL_MS; !this.#index(collectionId, awaited).ready; ) {
       const statuses = await Promise.all(
         waiting.map(async ({ collection, shard }) => {
-          const { indexes } = await this.#ask(this.#collection(collection.id), shard, {
-            awaited,
-            withEstimates: false,
-          });
+          const { indexes } = await this.#ask(this.#collection(collection.id), shard, { awaited });
           return indexes.find(({ id }) => id === awaited)?.status;
         }),
       );

@@ -170,6 +170,8 @@ export class WritePlan implements WriteRecorder {
 
   /** `results` are those of the first of `operations`. */
   record(operations: readonly IndexedOperation[], results: readonly OperationResult[]): void {
+    const { recentWrites } = this.#links;
+    recentWrites.set(this.collection, (recentWrites.get(this.collection) ?? 0) + results.length);
     for (const [i, result] of results.entries()) {
       const { index } = operations[i] as IndexedOperation;
       const outcome = outcomeOf(result, this);

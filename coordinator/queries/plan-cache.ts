@@ -1,23 +1,29 @@
-/** Takes a query's text to something that can run, and keeps the result for the next time. */
+/**
+ * Takes a query's text to something that can run, and keeps the result for the next time.
+ *
+ * A plan is used again while its collections are defined as they were, its statistics come from the same samples, and
+ * the bind values are [like](../../aql/optimizer/bind-values.ts) those that it was made for.
+ */
 import { analyze, checkParameters } from "../../aql/analysis/analyze.ts";
 import { type Assumption, holdFor } from "../../aql/optimizer/bind-values.ts";
 import { Estimator } from "../../aql/optimizer/estimator.ts";
-import type { PlanOptions, Schema } from "../../aql/plan/planning.ts";
+import type { PlanOptions } from "../../aql/plan/planning.ts";
 import type { Query } from "../../aql/query.ts";
 import { parse } from "../../aql/syntax/parse.ts";
 import type { SyntaxTree } from "../../aql/syntax/tree.ts";
 import { KiB, type Limits } from "../../common/limits.ts";
 import { LruCache } from "../../common/lru-cache.ts";
 import type { Plan } from "../../common/plan/plan.ts";
-import type { CollectionRecord, DatabaseId, GraphRecord } from "../../common/plan/records.ts";
+import type { CollectionId, CollectionRecord, DatabaseId, GraphRecord } from "../../common/plan/records.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { mirrorOf } from "../../common/sharding/edge-homes.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { attribute, type ValueObject } from "../../common/values/value.ts";
+import type { StatisticsCache, TrackedStatistics } from "../data/statistics.ts";
 import { PreparedQuery } from "./prepared.ts";
 
 const TEXTS_KEPT = 1000;
-const VARIANTS_KEPT = 8;
+const VARIANTS_KEPT = 16;
 const LONGEST_KEPT = 16 * KiB;
 
 export interface QueryText extends PlanOptions {
@@ -31,6 +37,8 @@ export interface CacheEntry {
   readonly signature: string;
   readonly prepared: PreparedQuery;
   readonly assumptions: readonly Assumption[];
+  /** Of each collection that the optimizer asked about. */
+  readonly statistics: readonly { readonly tracked: TrackedStatistics; readonly version: number }[];
   readonly fullCount: boolean;
   readonly collectionParameters: ValueObject;
   readonly createdAtMs: number;
@@ -40,7 +48,7 @@ interface CachedText {
   readonly database: DatabaseId;
   readonly text: string;
   readonly tree: SyntaxTree;
-  /** The latest first. They differ in options, or in the values of parameters that a plan has built in. */
+  /** The latest first. They differ in options, or in the bind values that they are good for. */
   variants: CacheEntry[];
 }
 
@@ -48,9 +56,11 @@ export class PlanCache {
   readonly #plan: Plan;
   readonly #limits: Limits;
   readonly #clock: Clock;
+  readonly #statistics: StatisticsCache;
   readonly #texts = new LruCache<string, CachedText>(TEXTS_KEPT);
 
-  constructor(plan: Plan, limits: Limits, clock: Clock) {
+  constructor(plan: Plan, limits: Limits, clock: Clock, statistics: StatisticsCache) {
+    this.#statistics = statistics;
     this.#clock = clock;
     this.#plan = plan;
     this.#limits = limits;
@@ -60,20 +70,20 @@ export class PlanCache {
     return parse(text, { textBytes: this.#limits.queryTextBytes, nestingLevels: this.#limits.queryNestingLevels });
   }
 
-  prepare(request: QueryText): PreparedQuery {
+  prepare(request: QueryText): CacheEntry {
     const { database, text, parameters } = request;
     const key = `${database} ${text}`;
     const cached = this.#texts.get(key) ?? { database, text, tree: this.parse(text), variants: [] };
     const hit = cached.variants.find(
-      ({ signature, prepared, assumptions }) =>
-        this.#isCurrent(prepared.schema) &&
-        signature === signatureOf(prepared.query, request) &&
-        holdFor(assumptions, parameters),
+      (entry) =>
+        this.isCurrent(entry) &&
+        entry.signature === signatureOf(entry.prepared.query, request) &&
+        holdFor(entry.assumptions, parameters),
     );
     if (hit !== undefined) {
       checkParameters(cached.tree, parameters);
       hit.prepared.hits++;
-      return hit.prepared;
+      return hit;
     }
 
     const named = (name: string): CollectionRecord | undefined => this.#plan.collectionNamed(database, name);
@@ -82,26 +92,29 @@ export class PlanCache {
     const collections = query.collections.flatMap((name) => named(name) ?? []);
     const mirrors = collections.flatMap((collection) => mirrorOf(this.#plan, collection) ?? []);
     const graphs = query.graphs.flatMap((name) => graphNamed(name) ?? []);
-    const estimator = new Estimator(new Map(), parameters);
+    const consulted = new Set<TrackedStatistics>();
+    const get = (id: CollectionId) => {
+      const tracked = this.#statistics.of(id);
+      consulted.add(tracked);
+      return tracked.current;
+    };
+    const estimator = new Estimator({ get }, parameters);
     const prepared = new PreparedQuery(query, { collections, mirrors, graphs }, request, estimator);
-    const { assumptions } = estimator.bindValues;
-    const signature = signatureOf(query, request);
-    if (text.length + signature.length <= LONGEST_KEPT) {
-      const collectionParameters = Object.fromEntries(Object.entries(parameters).filter(([name]) => name[0] === "@"));
-      const { fullCount } = request;
-      const entry = {
-        text,
-        signature,
-        prepared,
-        assumptions,
-        fullCount,
-        collectionParameters,
-        createdAtMs: this.#clock.wallMs(),
-      };
-      cached.variants = [entry, ...cached.variants].slice(0, VARIANTS_KEPT);
+    const entry: CacheEntry = {
+      text,
+      signature: signatureOf(query, request),
+      prepared,
+      assumptions: estimator.bindValues.assumptions,
+      statistics: Array.from(consulted, (tracked) => ({ tracked, version: tracked.version })),
+      fullCount: request.fullCount,
+      collectionParameters: Object.fromEntries(Object.entries(parameters).filter(([name]) => name[0] === "@")),
+      createdAtMs: this.#clock.wallMs(),
+    };
+    if (text.length + entry.signature.length <= LONGEST_KEPT) {
+      cached.variants = [entry, ...cached.variants.filter((other) => this.isCurrent(other))].slice(0, VARIANTS_KEPT);
       this.#texts.set(key, cached);
     }
-    return prepared;
+    return entry;
   }
 
   entriesOf(database: DatabaseId): CacheEntry[] {
@@ -114,14 +127,26 @@ export class PlanCache {
     for (const [key, cached] of [...this.#texts.entries()]) if (cached.database === database) this.#texts.delete(key);
   }
 
-  #isCurrent({ collections, mirrors, graphs }: Schema): boolean {
+  isCurrent({ prepared, statistics }: CacheEntry): boolean {
+    const { collections, mirrors, graphs } = prepared.schema;
     const plan = this.#plan;
     return (
+      statistics.every(({ tracked, version }) => tracked.version === version) &&
       collections.every((record) => plan.collectionNamed(record.database, record.name) === record) &&
       mirrors.every((record) => plan.collections.get(record.id) === record) &&
       graphs.every((record) => plan.graphs.get(record.id) === record)
     );
   }
+}
+
+/** What a query should wait for before it relies on the plan, if anything. The plan may be out of date afterwards. */
+export function whenStatisticsAreCurrent({ statistics }: CacheEntry): Promise<unknown> | undefined {
+  let all: Promise<unknown> | undefined;
+  for (const { tracked } of statistics) {
+    const waiting = tracked.whenCurrent();
+    if (waiting !== undefined) all = Promise.all([all, waiting]);
+  }
+  return all;
 }
 
 function signatureOf({ builtInParameters }: Query, { parameters, rules, fullCount }: QueryText): string {

@@ -5,10 +5,11 @@ import type { ValueObject } from "../../common/values/value.ts";
 import { stopIfCancelled } from "../cancellation.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
+import type { StatisticsCache } from "../data/statistics.ts";
 import type { OpenTransactions } from "../transactions/open-transactions.ts";
 import type { StatementHost } from "../transactions/stream-transaction.ts";
 import { Execution } from "./execution.ts";
-import { PlanCache } from "./plan-cache.ts";
+import { type CacheEntry, PlanCache, whenStatisticsAreCurrent } from "./plan-cache.ts";
 import type { PreparedQuery } from "./prepared.ts";
 import { type CommitOptions, StandaloneWrite } from "./standalone.ts";
 
@@ -56,36 +57,51 @@ export class Queries {
   readonly #links: Links;
   readonly #keys: KeySupply;
   readonly #transactions: OpenTransactions;
+  readonly #statistics: StatisticsCache;
   readonly #memory: Memory;
   #started = 0;
 
-  constructor(links: Links, keys: KeySupply, transactions: OpenTransactions) {
+  constructor(links: Links, keys: KeySupply, transactions: OpenTransactions, statistics: StatisticsCache) {
     this.#memory = serverMemory(undefined, links.spillSpace);
     this.#links = links;
     this.#keys = keys;
     this.#transactions = transactions;
-    this.cache = new PlanCache(links.membership.plan, links.limits, links.runtime.clock);
+    this.cache = new PlanCache(links.membership.plan, links.limits, links.runtime.clock, statistics);
+    this.#statistics = statistics;
   }
 
   metrics(): Metric[] {
     return this.#links.spillSpace?.metrics() ?? [];
   }
 
-  /** Parses, plans and checks permissions, and reads no data. */
-  prepare({ database, text, parameters, options, permissions, transaction }: QueryRequest): PreparedQuery {
+  /**
+   * Parses, plans and checks permissions. It answers at once, unless the statistics that the plan rests on are stale.
+   * A plan that is to be described waits for the latest.
+   */
+  prepare(request: QueryRequest, isDescribed = request.options.profiles): PreparedQuery | Promise<PreparedQuery> {
+    const entry = this.#plan(request);
+    const waiting = isDescribed
+      ? Promise.all(entry.prepared.collections.map(({ id }) => this.#statistics.of(id).latest()))
+      : whenStatisticsAreCurrent(entry);
+    if (waiting === undefined) return entry.prepared;
+    return waiting.then(() => (this.cache.isCurrent(entry) ? entry : this.#plan(request)).prepared);
+  }
+
+  #plan({ database, text, parameters, options, permissions, transaction }: QueryRequest): CacheEntry {
     const { rules: asked = [], fullCount = false } = options;
     const rules = transaction === undefined || transaction.readsFreely ? asked : [...asked, ...IN_A_TRANSACTION];
-    const prepared = this.cache.prepare({ database: database.id, text, parameters, rules, fullCount });
+    const entry = this.cache.prepare({ database: database.id, text, parameters, rules, fullCount });
+    const { prepared } = entry;
     for (const collection of prepared.collections) {
       const access = prepared.writesTo(collection) ? "write" : "read";
       if (!permissions.allows(collection, access)) throw permissions.denial(collection, access);
     }
-    return prepared;
+    return entry;
   }
 
   /** Runs a query to its end, for a route that is built on one. The results are JSON texts. */
   async all(request: QueryRequest, cancelled?: AbortSignal): Promise<string[]> {
-    const execution = this.start(request);
+    const execution = this.start(request, await this.prepare(request));
     const next = () =>
       stopIfCancelled(
         cancelled,
@@ -105,7 +121,7 @@ export class Queries {
   }
 
   /** It begins at the first call of `next`. */
-  start(request: QueryRequest, prepared: PreparedQuery = this.prepare(request)): Execution {
+  start(request: QueryRequest, prepared: PreparedQuery): Execution {
     const { database, parameters, options, user, permissions, transaction: stream } = request;
     const { limits, membership } = this.#links;
     const {

@@ -26,6 +26,8 @@ export interface ShardObserver extends IndexObserver {
 export class Shard implements Saver {
   readonly id: ShardId;
   observer: ShardObserver | undefined;
+  /** How many documents have changed since this server opened it. Statistics go stale by this. */
+  changes = 0;
   readonly #disk: Disk;
   readonly #keys: CopyKeys;
   #state: Counters;

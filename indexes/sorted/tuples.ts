@@ -6,7 +6,7 @@ import { splitField, valueAt } from "../fields.ts";
  * The entries of a sorted index: one with the values of its fields, or one for each element if fields have `[*]`. All
  * such fields expand the same array. A sparse index has none for a document in which any field is null.
  */
-export function sortedTuples(index: IndexShape): (document: ValueObject) => Value[][] {
+export function sortedTuples(index: Pick<IndexShape, "fields" | "sparse">): (document: ValueObject) => Value[][] {
   const fields = index.fields.map(splitField);
   const arrayAt = fields.findIndex(({ inner }) => inner !== undefined);
   return (document) => {

@@ -209,7 +209,6 @@ export interface IndexReportRequest {
   readonly target: ShardTarget;
   /** If this index is reported as ready, that is on the disk of every in-sync copy. */
   readonly awaited?: number;
-  readonly withEstimates: boolean;
 }
 
 export interface IndexReportReply {
@@ -222,8 +221,49 @@ export interface IndexReport {
   readonly status: IndexStatus;
   readonly entries: number;
   readonly bytes: number;
-  /** About how many different values the entries have. 0 unless asked for. */
-  readonly distinct: number;
+}
+
+export interface SampleRequest {
+  readonly target: ShardTarget;
+  /** About how many documents to look at. With 0, only the counters are answered. */
+  readonly documents: number;
+  /** Each gets a column. So do the attributes that are common in the sample. */
+  readonly wanted: readonly PathList[];
+}
+
+export interface PathList {
+  readonly paths: readonly string[];
+}
+
+export interface SampleReply {
+  readonly documents: number;
+  readonly bytes: number;
+  /** How many documents this copy has changed since its server started. */
+  readonly changes: number;
+  /** It differs after any change. */
+  readonly revision: number;
+  readonly indexes: readonly IndexCounts[];
+  /** How many documents were looked at. */
+  readonly sampled: number;
+  readonly columns: readonly SampleColumn[];
+}
+
+export interface IndexCounts {
+  readonly id: number;
+  readonly entries: number;
+  /** The number of different values is likely to lie between these. */
+  readonly leastDistinct: number;
+  readonly mostDistinct: number;
+}
+
+/** The different values that the sample has at some paths. The last three lists run side by side. */
+export interface SampleColumn {
+  readonly paths: readonly string[];
+  readonly keys: readonly string[];
+  /** How many of the sample's documents have the value. */
+  readonly counts: readonly number[];
+  /** How many of the shard's documents those stand for. */
+  readonly weights: readonly number[];
 }
 
 /** One atomic step in the life of a group. It holds what it replaced, so it can be undone as well as applied.
@@ -1057,6 +1097,11 @@ export interface Messages {
   IndexReportRequest: IndexReportRequest;
   IndexReportReply: IndexReportReply;
   IndexReport: IndexReport;
+  SampleRequest: SampleRequest;
+  PathList: PathList;
+  SampleReply: SampleReply;
+  IndexCounts: IndexCounts;
+  SampleColumn: SampleColumn;
   LogEntry: LogEntry;
   Change: Change;
   Truncation: Truncation;
@@ -1186,6 +1231,8 @@ export interface Methods {
   /** A page of a shard's documents, in the order of their keys. */
   ScanShard: { request: ScanRequest; reply: ScanReply };
   ReportIndexes: { request: IndexReportRequest; reply: IndexReportReply };
+  /** For estimates only: it reads the shard as it is, with no snapshot and no lease. */
+  SampleShard: { request: SampleRequest; reply: SampleReply };
   GetDocuments: { request: DocumentsRequest; reply: PagesReply };
   /** One step of a traversal: the edges of some vertices, from the edge index alone. */
   Expand: { request: ExpandRequest; reply: PagesReply };

@@ -45,7 +45,7 @@ async function figures(request: ApiRequest): Promise<ValueObject> {
   const { api, collection } = request;
   const shards = await figuresOf(request);
   const count = sum(shards, "count");
-  const byIndex = await api.cluster.indexes.figures(collection, { withEstimates: false });
+  const byIndex = await api.cluster.indexes.figures(collection);
   const indexes = listedIndexes(collection).map((index) => ({ ...index, ...indexFiguresOf(index, byIndex) }));
   const figures = {
     indexes: { count: indexes.length, size: indexes.reduce((size, { bytes }) => size + bytes, 0) },

@@ -1,5 +1,6 @@
+import type { CollectionStatistics } from "../../../aql/optimizer/statistics.ts";
 import { refusal } from "../../../common/errors.ts";
-import type { CollectionRecord, IndexRecord } from "../../../common/plan/records.ts";
+import type { IndexRecord } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { isBuiltIn, listedIndexes, parseIndexSpec } from "../../../indexes/registry.ts";
 import { ignoreCallFailure } from "../../../proto/rpc/failure.ts";
@@ -16,19 +17,22 @@ export const INDEX_ROUTES: readonly Route[] = [
   route("DELETE", "/_api/index/:collection/:index", "collection:manage", drop),
 ];
 
-/** What the Plan knows is answered even while a shard is down, after this long and without estimates. */
-const ESTIMATES_PATIENCE_MS = 1000;
+/** What the Plan knows is answered even while a shard is down, after this long and without the progress of builds. */
+const PROGRESS_PATIENCE_MS = 1000;
 
 async function list(request: ApiRequest): Promise<Reply> {
   const { api, collection, query } = request;
   const [withStats, withHidden] = [query.flag("withStats"), query.flag("withHidden")];
   const listed = listedIndexes(collection).filter(({ ready }) => ready || withHidden);
-  const stats = withStats ? await api.cluster.indexes.figures(collection, { withEstimates: true }) : undefined;
-  const figures = stats ?? (await estimatesFor(request, collection, listed));
+  const stats = withStats ? await api.cluster.indexes.figures(collection) : undefined;
+  const [statistics, figures] = await Promise.all([
+    estimatesFor(request, listed),
+    stats ?? progressOf(request, listed),
+  ]);
   const indexes = listed.map((index): ValueObject => {
     const memory = stats && figuresOf(index, stats).bytes;
     return {
-      ...describe(collection, index, figures),
+      ...describe(collection, index, statistics, figures),
       ...(memory !== undefined && { figures: { memory, cacheInUse: false, cacheSize: 0, cacheUsage: 0 } }),
     };
   });
@@ -42,14 +46,14 @@ async function create(request: ApiRequest): Promise<Reply> {
     parseIndexSpec(new Options(request.object())),
   );
   const latest = plan.collections.get(collection.id) ?? collection;
-  const figures = await estimatesFor(request, latest, [index]);
-  return success({ ...describe(latest, index, figures), isNewlyCreated: isNew }, isNew ? 201 : 200);
+  const statistics = await estimatesFor(request, [index]);
+  return success({ ...describe(latest, index, statistics), isNewlyCreated: isNew }, isNew ? 201 : 200);
 }
 
 async function get(request: ApiRequest): Promise<Reply> {
   const { collection } = request;
   const index = indexNamedBy(request);
-  return success(describe(collection, index, await estimatesFor(request, collection, [index])));
+  return success(describe(collection, index, await estimatesFor(request, [index]), await progressOf(request, [index])));
 }
 
 /** Dropping one that is being built calls the build off. */
@@ -69,11 +73,17 @@ function indexNamedBy(request: ApiRequest): IndexRecord {
 }
 
 async function estimatesFor(
-  { api }: ApiRequest,
-  collection: CollectionRecord,
+  { api, collection }: ApiRequest,
+  indexes: readonly IndexRecord[],
+): Promise<CollectionStatistics | undefined> {
+  if (!indexes.some(({ ready, unique, estimates }) => ready && estimates && !unique)) return undefined;
+  return api.cluster.statistics.of(collection.id).latest();
+}
+
+async function progressOf(
+  { api, collection }: ApiRequest,
   indexes: readonly IndexRecord[],
 ): Promise<FiguresById | undefined> {
-  if (indexes.every(({ ready, unique, estimates }) => ready && (unique || !estimates))) return undefined;
-  const options = { withEstimates: true, patienceMs: ESTIMATES_PATIENCE_MS };
-  return api.cluster.indexes.figures(collection, options).catch(ignoreCallFailure);
+  if (indexes.every(({ ready }) => ready)) return undefined;
+  return api.cluster.indexes.figures(collection, PROGRESS_PATIENCE_MS).catch(ignoreCallFailure);
 }

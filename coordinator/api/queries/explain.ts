@@ -1,9 +1,8 @@
 import { describePlan } from "../../../aql/explain/describe.ts";
 import type { PlanDescription } from "../../../aql/explain/description.ts";
-import { type CollectionFacts, Facts } from "../../../aql/explain/facts.ts";
+import { Facts } from "../../../aql/explain/facts.ts";
 import { foreseenWarnings } from "../../../aql/explain/warnings.ts";
 import { ArangoError } from "../../../common/errors.ts";
-import type { CollectionRecord } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import type { Cluster } from "../../cluster.ts";
 import { Options } from "../../http/options.ts";
@@ -19,7 +18,7 @@ export async function explain(request: ApiRequest): Promise<Reply> {
   const statement = statementIn(body);
   const allPlans = optionsIn(body).boolean("allPlans");
   const beganAtMs = runtime.clock.monotonicMs();
-  const prepared = cluster.queries.prepare(queryRequestOf(request, statement));
+  const prepared = await cluster.queries.prepare(queryRequestOf(request, statement), true);
   const executionTime = (runtime.clock.monotonicMs() - beganAtMs) / 1000;
 
   const { failOnWarning, maxWarnings = DEFAULT_MAX_WARNINGS, profiles } = statement.options;
@@ -27,7 +26,7 @@ export async function explain(request: ApiRequest): Promise<Reply> {
   const [first] = warnings;
   if (failOnWarning && first) throw new ArangoError({ errorNum: first.code, code: 400, errorMessage: first.message });
 
-  const plan = await described(cluster, prepared, statement.parameters);
+  const plan = described(cluster, prepared, statement.parameters);
   // The rules are decisions within one pass, so there is one plan, and no rule has a time of its own.
   const stats = {
     rulesExecuted: plan.rules.length,
@@ -43,20 +42,10 @@ export async function explain(request: ApiRequest): Promise<Reply> {
   });
 }
 
-/** Asks the shards for the figures that the estimates start from. */
-export async function described(
-  cluster: Cluster,
-  prepared: PreparedQuery,
-  parameters: ValueObject,
-): Promise<PlanDescription> {
-  const collections = await Promise.all(prepared.collections.map((collection) => factsOf(cluster, collection)));
+export function described({ statistics }: Cluster, prepared: PreparedQuery, parameters: ValueObject): PlanDescription {
+  const collections = prepared.collections.map((record) => {
+    const { documents = 0, indexes = new Map() } = statistics.of(record.id).current ?? {};
+    return { record, documents, indexes };
+  });
   return describePlan(prepared.plan, new Facts(collections, parameters));
-}
-
-async function factsOf(cluster: Cluster, record: CollectionRecord): Promise<CollectionFacts> {
-  const [shards, indexes] = await Promise.all([
-    cluster.collections.figures(record),
-    cluster.indexes.figures(record, { withEstimates: true }),
-  ]);
-  return { record, indexes, documents: shards.reduce((sum, { count }) => sum + count, 0) };
 }

@@ -19,12 +19,13 @@ export async function openCursor(request: ApiRequest, statement: Statement, term
   const query = queryRequestOf(request, statement);
   const beganAtMs = clock.monotonicMs();
   const { revision } = cluster.plan;
-  const prepared = cluster.queries.prepare(query);
+  const preparing = cluster.queries.prepare(query);
+  const prepared = preparing instanceof Promise ? await preparing : preparing;
   const timing = { preparingMs: clock.monotonicMs() - beganAtMs, executingMs: 0 };
   // Describing it can fail, which must not happen once it has written.
-  const plan = statement.options.profiles ? await described(cluster, prepared, statement.parameters) : undefined;
+  const plan = statement.options.profiles ? described(cluster, prepared, statement.parameters) : undefined;
   // Until it has a cursor, a lockout cannot find it.
-  if (plan !== undefined && request.refreshCaller()) return openCursor(request, statement, terms);
+  if (prepared !== preparing && request.refreshCaller()) return openCursor(request, statement, terms);
   const asked = { fullCount: statement.options.fullCount ?? false, phases: Boolean(statement.profileLevel), plan };
 
   const startedAtMs = clock.monotonicMs();

@@ -15,7 +15,8 @@ export async function aql(
 ): Promise<Value[]> {
   const permissions = { allows: () => true, denial: () => new Error("denied") };
   const database = plan.databases.get(1) as QueryRequest["database"];
-  const execution = queries.start({ database, text, parameters, options: {}, user: null, permissions, ...extras });
+  const request = { database, text, parameters, options: {}, user: null, permissions, ...extras };
+  const execution = queries.start(request, await queries.prepare(request));
   const results: Value[] = [];
   try {
     for (let texts = await execution.next(); texts !== undefined; texts = await execution.next()) {

@@ -3,12 +3,12 @@ import { expect, test } from "vitest";
 import { encodeAnyValue } from "../../../../common/values/index-key.ts";
 import type { Value, ValueObject } from "../../../../common/values/value.ts";
 import { decodeEntry, Indexer } from "../../../../dbserver/indexes/entries.ts";
-import { distinctValues } from "../../../../dbserver/indexes/report.ts";
+import { countsOf } from "../../../../dbserver/indexes/statistics.ts";
 import { documentKey } from "../../../../dbserver/storage/document-key.ts";
 import type { StoredIndex } from "../../../../dbserver/storage/stored-index.ts";
 import { referenceTime } from "../../../../indexes/ttl/reference-time.ts";
 import type { IndexDefinition } from "../../../../proto/generated/messages.ts";
-import { definition, disk, Rig, textOf } from "./rig.ts";
+import { definition, Rig, textOf } from "./rig.ts";
 
 const sparse = { sparse: true };
 const cases: { name: string; index: IndexDefinition; document: ValueObject; gives: (Value[] | undefined)[] }[] = [
@@ -61,12 +61,14 @@ test("a document's place is the index encoding of its key", () => {
   fc.assert(fc.property(legalKey, (key) => documentKey(key) === encodeAnyValue(key)));
 });
 
-test("different values are counted while they are few, estimated after, and forgotten when they go", () => {
+test("an index bounds how many different values it has, and forgets those that go", () => {
   const rig = new Rig(definition(["a"]));
-  const distinct = (): number => distinctValues(disk, rig.shard.index(rig.index.id) as StoredIndex);
   rig.build(0);
-  for (let i = 0; i < 6000; i++) rig.write(`k${i}`, { a: i % 3000 });
-  expect(Math.abs(distinct() - 3000)).toBeLessThan(450);
-  for (let i = 0; i < 6000; i++) rig.write(`k${i}`, { a: i % 37 });
-  expect(distinct()).toBe(37);
+  for (const distinct of [3000, 37]) {
+    for (let i = 0; i < 6000; i++) rig.write(`k${i}`, { a: i % distinct });
+    const { leastDistinct, mostDistinct } = countsOf(rig.shard.index(rig.index.id) as StoredIndex);
+    expect(leastDistinct).toBeLessThanOrEqual(distinct);
+    expect(mostDistinct).toBeGreaterThanOrEqual(distinct);
+    expect(mostDistinct - leastDistinct).toBeLessThan(distinct / 3 + 200);
+  }
 });
