@@ -69,7 +69,7 @@ async function* measure(cluster: TestCluster, { what, query, rows, isRight }: Wo
   const client = cluster.client();
   const servers = [...cluster.dbservers, ...cluster.coordinators];
   for (const { process } of servers) resetPeakResident(process?.pid);
-  const spilledBefore = await spilledBytes(client);
+  const before = await totalsOf(client);
   const done = new AbortController();
   const longestRead = longestReadMs(client, done.signal);
   const startMs = performance.now();
@@ -83,7 +83,9 @@ async function* measure(cluster: TestCluster, { what, query, rows, isRight }: Wo
   }
   yield { what: `${what}: time, with fetching and checking every row`, value: performance.now() - startMs, unit: "ms" };
   yield { what: `${what}: rows wrong, missing or extra`, value: wrong + Math.abs(place - rows), atMost: 0 };
-  yield { what: `${what}: written to disk`, value: (await spilledBytes(client)) - spilledBefore, unit: "bytes" };
+  const after = await totalsOf(client);
+  yield { what: `${what}: processor time of the two servers`, value: after.cpuMs - before.cpuMs, unit: "ms" };
+  yield { what: `${what}: written to disk`, value: after.spilledBytes - before.spilledBytes, unit: "bytes" };
   yield { what: `${what}: longest point read beside it`, value: await longestRead, unit: "ms", atMost: 1000 };
   for (const { spec, process } of servers) {
     const value = peakResidentBytes(process?.pid);
@@ -91,9 +93,13 @@ async function* measure(cluster: TestCluster, { what, query, rows, isRight }: Wo
   }
 }
 
-async function spilledBytes(client: Client): Promise<number> {
+async function totalsOf(client: Client): Promise<{ cpuMs: number; spilledBytes: number }> {
   const all = [await scrape(client), await scrape(client, "/_admin/metrics?serverId=DBServer0001")];
-  return all.reduce((sum, samples) => sum + sample(samples, "zutano_query_spill_written_bytes_total"), 0);
+  const total = (series: string): number => all.reduce((sum, samples) => sum + sample(samples, series), 0);
+  return {
+    cpuMs: 1000 * total("process_cpu_seconds_total"),
+    spilledBytes: total("zutano_query_spill_written_bytes_total"),
+  };
 }
 
 async function longestReadMs(client: Client, done: AbortSignal): Promise<number> {

@@ -1,16 +1,20 @@
-/** The encoding of spilled entries, and the merge of sorted runs. Whole queries are in test/api/spilling.test.ts. */
+/** The encoding of spilled entries, and the merges of sorted runs and of groups. Whole queries are in test/api/spilling.test.ts. */
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { type AggregateFunction, findAggregate } from "../../../aql/aggregates.ts";
 import { Memory } from "../../../aql/run/memory.ts";
 import { Run } from "../../../aql/run/run.ts";
 import { compareKeys } from "../../../aql/run/sorter.ts";
 import type { Entries, Entry } from "../../../aql/run/spill/blocks.ts";
+import { type Group, SpilledGroups } from "../../../aql/run/spill/groups.ts";
 import { SortedRuns } from "../../../aql/run/spill/sorted-runs.ts";
 import { isWait } from "../../../aql/run/work.ts";
 import { GiB, KiB } from "../../../common/limits.ts";
 import { systemRuntime } from "../../../common/runtime/system.ts";
 import type { SpillSpace } from "../../../common/storage/spill-space.ts";
 import { stringifyLosslessly } from "../../../common/values/json.ts";
+import { valueKey } from "../../../common/values/order.ts";
+import type { Value } from "../../../common/values/value.ts";
 import { spillSpaceInMemory } from "../../support/spill-space.ts";
 import { scalars, values, valuesOver } from "../../support/values.ts";
 
@@ -74,6 +78,44 @@ test("runs merge into a stable sort, however they are cut and however few fit in
   };
   await fc.assert(fc.asyncProperty(stretches, fc.constantFrom(12 * KiB, 32 * KiB, GiB), merges), SEEDED);
   expect(rewritten).toBeGreaterThan(SEEDED.numRuns / 10);
+});
+
+test("groups come back as one accumulator would have them, wherever the spills fell", async () => {
+  const functions = ["PUSH", "COUNT_DISTINCT", "UNIQUE", "MIN", "SORTED_UNIQUE", "COUNT", "SUM", "COUNT_DISTINCT"].map(
+    (name) => findAggregate(name) as AggregateFunction,
+  );
+  // A long one makes its list heavier than a block.
+  const value = fc.oneof(
+    { arbitrary: values, weight: 5 },
+    fc.nat(3).map((n) => String(n).repeat(1500)),
+  );
+  const row = fc.tuple(fc.constantFrom<Value>(null, 1, "a", [1], [1, null], {}, { a: null }), value);
+  const stretches = fc.array(fc.array(row, { maxLength: 12 }), { maxLength: 6 });
+
+  /** In the order of their arrival. */
+  const groupsOf = (rows: readonly [Value, Value][], firstArrival: number): Group[] => {
+    const groups = new Map<string, Group>();
+    for (const [key, argument] of rows) {
+      const accumulators = functions.map((aggregate) => aggregate.start());
+      const group = groups.get(valueKey(key)) ?? { values: [key], arrival: firstArrival + groups.size, accumulators };
+      groups.set(valueKey(key), group);
+      for (const accumulator of group.accumulators) accumulator.add(argument);
+    }
+    return [...groups.values()];
+  };
+  const byValues = (groups: Group[]) => groups.toSorted((a, b) => compareKeys([false])(a.values, b.values));
+
+  const comeBack = async (given: [Value, Value][][], order: "values" | "arrival"): Promise<void> => {
+    const disk = new SpilledGroups(runWith(512 * KiB), 1, functions);
+    for (const [i, stretch] of given.entries()) await drive(disk.add(byValues(groupsOf(stretch, 100 * i))));
+    const whole = groupsOf(given.flat(), 0);
+    const wanted = (order === "values" ? byValues(whole) : whole).map((group) => [
+      ...group.values,
+      ...group.accumulators.map((accumulator) => accumulator.result()),
+    ]);
+    expect((await drive(disk.results(order))).map((entry) => entry.slice(0, -1))).toEqual(wanted);
+  };
+  await fc.assert(fc.asyncProperty(stretches, fc.constantFrom("values", "arrival"), comeBack), SEEDED);
 });
 
 test("a changed byte fails the query, and never changes its result", async () => {
