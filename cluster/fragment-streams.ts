@@ -11,6 +11,7 @@ import { type Work, wait } from "../aql/run/work.ts";
 import { refusal } from "../common/errors.ts";
 import { KiB, MiB } from "../common/limits.ts";
 import type { ServerId, ShardRecord } from "../common/plan/records.ts";
+import type { Timer } from "../common/runtime/runtime.ts";
 import { inBackground } from "../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
 import { parseJson } from "../common/values/json.ts";
@@ -33,6 +34,8 @@ import { Restart } from "./snapshots.ts";
 
 /** A leader answers within a fraction of this, rows or no rows. */
 const FETCH = { timeoutMs: FAILOVER_PATIENCE_MS / 4 };
+/** A leader keeps a cursor that has rows ready for several times as long. */
+const KEEP_EVERY_MS = 15_000;
 const MAX_RESUMES = 20;
 /** What all the streams of one dispatch may have under way at once. */
 const BUFFER_BYTES = 4 * MiB;
@@ -155,7 +158,8 @@ type Fetched = { readonly reply: FragmentReply } | { readonly error: unknown };
  * the fragment is run again on the next leader, at the same snapshot, from the row where it broke off.
  *
  * Streams are read one after another, but a leader drops a fragment that nobody asks about. So one that is slow to give
- * rows is asked again and again while it waits for its turn, until it has given a reply's worth.
+ * rows is asked again and again while it waits for its turn, until it has given a reply's worth. After that it is
+ * kept open for as long as its query is at work: to run a large sort again could take so long that the others expire.
  */
 class ShardStream implements RowStream {
   readonly shard: ShardRecord;
@@ -178,6 +182,7 @@ class ShardStream implements RowStream {
   /** The rows of thin replies, which come before those of `#ahead`. */
   #early: { readonly rows: Value[][]; bytes: number } | undefined;
   #state: "unattended" | "awaited" | "closed" = "unattended";
+  #keeper: Timer | undefined;
 
   constructor(dispatch: Dispatch, delivery: Delivery, inputs: Packed) {
     this.shard = delivery.shard;
@@ -252,6 +257,7 @@ class ShardStream implements RowStream {
 
   close(): void {
     this.#state = "closed";
+    this.#keeper?.cancel();
     if (this.hasEnded) return;
     const { peers, runtime } = this.#caller.links;
     const release = async (cursor: number): Promise<void> => {
@@ -296,10 +302,29 @@ class ShardStream implements RowStream {
         reply = await this.#fetch(reply.cursor);
       }
       this.#arrived = { reply };
+      if (reply.cursor !== 0 && this.#keeper === undefined) this.#keepOpen();
     } catch (error) {
       this.#arrived = { error };
     }
     return this.#arrived;
+  }
+
+  #keepOpen(): void {
+    const { links, run } = this.#caller;
+    if (this.#state === "closed" || run.isStopped) return;
+    this.#keeper = links.runtime.clock.after(KEEP_EVERY_MS, () => {
+      if (this.hasEnded) return;
+      const cursor =
+        this.#arrived !== undefined && "reply" in this.#arrived ? this.#arrived.reply.cursor : this.#resting;
+      if (cursor !== 0 && run.idleMs < KEEP_EVERY_MS) {
+        const keeping = links.peers.call(this.#server, "KeepFragment", { cursor, receivedRows: 0 }, FETCH);
+        inBackground(
+          links.runtime,
+          keeping.then(() => {}, ignoreCallFailure),
+        );
+      }
+      this.#keepOpen();
+    });
   }
 
   /** Whether more should be fetched before anybody asks for this reply. */

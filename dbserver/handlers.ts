@@ -109,6 +109,10 @@ export function handlersFor(
       fragments.parcels.drop(id);
       return {};
     },
+    KeepFragment: ({ cursor }) => {
+      fragments.renew(cursor);
+      return {};
+    },
     CloseFragment: ({ cursor }) => {
       fragments.close(cursor);
       return {};

@@ -182,6 +182,11 @@ export class Run implements Context {
     this.#evaluating = undefined;
   }
 
+  /** Since it last went on after a wait. It is long if its client has stopped fetching. */
+  get idleMs(): number {
+    return this.runtime.clock.monotonicMs() - this.#sliceStartMs;
+  }
+
   get isStopped(): boolean {
     return this.#stopped !== undefined;
   }

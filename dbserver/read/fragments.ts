@@ -111,6 +111,13 @@ export class Fragments {
     return (await this.#replies([running], REPLY_WITHIN_MS, false))[0] as FragmentReply;
   }
 
+  renew(id: number): void {
+    const running = this.#open.get(id);
+    if (running?.expiry === undefined) return;
+    running.expiry.cancel();
+    running.expiry = this.#clock.after(IDLE_EXPIRES_AFTER_MS, () => this.#close(running));
+  }
+
   close(id: number): void {
     const running = this.#open.get(id);
     if (running !== undefined) this.#close(running);

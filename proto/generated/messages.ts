@@ -1242,6 +1242,8 @@ export interface Methods {
   RunFragment: { request: FragmentRequest; reply: FragmentReplies };
   /** A leader produces rows only when asked, which is all the backpressure that there is. */
   FetchFragment: { request: CursorRequest; reply: FragmentReply };
+  /** Says that a cursor is still wanted, although its rows must wait for those of other shards. */
+  KeepFragment: { request: CursorRequest; reply: Empty };
   CloseFragment: { request: CursorRequest; reply: Empty };
   /** Large values go ahead of the fragments that read them: see cluster/parcels.ts. */
   SendParcel: { request: ParcelPiece; reply: Empty };
