@@ -80,6 +80,7 @@ export class Shard implements Saver {
     this.observer?.documentChanged(key, timestamp);
     for (const index of this.#indexes)
       if (index.covers(encodedKey)) index.change(encodedKey, before, after, this.observer);
+    this.changes++;
     this.#state.count += Number(after !== "") - Number(before !== "");
     this.#state.bytes += Buffer.byteLength(after) - Buffer.byteLength(before);
     this.#touch(timestamp);

@@ -42,18 +42,21 @@ test.each(["dead", "frozen"])(
   },
 );
 
-test("a query that runs often never waits for them", async () => {
+test("a query that runs often never waits for them, and keeps its plan beside a few writes", async () => {
   await runStory({}, async (cluster, world) => {
     const { lookUpMs } = await setUp(cluster, world);
     await lookUpMs();
     await cluster.connect().then(({ send }) =>
-      send(async ({ queries, plan }) => {
+      send(async (coordinator) => {
+        const { queries, plan } = coordinator;
         const database = plan.databases.get(1) as QueryRequest["database"];
         const permissions = { allows: () => true, denial: () => new Error("denied") };
         const request = { database, text: "FOR d IN c RETURN d", parameters: {}, options: {}, user: null, permissions };
         const first = await queries.prepare(request);
         for (let i = 0; i < 200; i++) {
-          await world.sleep(10);
+          await (i % 10 === 0
+            ? aql(coordinator, 'UPSERT { _key: "x" } INSERT { _key: "x" } UPDATE { i: @i } IN c', { i })
+            : world.sleep(10));
           expect(queries.prepare(request) === first).toBe(true);
         }
       }),
