@@ -1,6 +1,10 @@
 /** Shorthand for the edits that commands and supervision make. */
+import { epochsOf } from "../common/plan/group-records.ts";
 import type { Plan, PlanEdit } from "../common/plan/plan.ts";
-import type { GroupRecord, ServerId, TableName, Tables } from "../common/plan/records.ts";
+import type { EpochSummary, GroupRecord, ServerId, TableName, Tables } from "../common/plan/records.ts";
+
+const EPOCHS_KEPT = 4;
+const EPOCHS_KEPT_FOR_ABSENT = 60;
 
 export function put<T extends TableName>(table: T, record: Tables[T]): PlanEdit {
   const { id = "", name } = record as { readonly id?: string | number; readonly name?: string };
@@ -33,7 +37,16 @@ export class Ids {
 /** Starts the next epoch. The in-sync set stays: the new leader drops those that it cannot reach. */
 export function ledBy(plan: Plan, group: GroupRecord, leader: ServerId): GroupRecord {
   const leaderIncarnation = plan.servers.get(leader)?.incarnation ?? 0;
-  return { ...group, epoch: group.epoch + 1, leader, leaderIncarnation, inSyncSerial: 0 };
+  const pastEpochs = epochsToKeep(plan, group);
+  return { ...group, epoch: group.epoch + 1, leader, leaderIncarnation, inSyncSerial: 0, pastEpochs };
+}
+
+/** A server that is away will be compared with the epochs around the time when it left, which are the oldest. */
+function epochsToKeep(plan: Plan, group: GroupRecord): EpochSummary[] {
+  const epochs = epochsOf(group);
+  const isAnyAway = plan.serversIn("DBServer").some(({ failedAtMs }) => failedAtMs !== undefined);
+  const keptBelow = isAnyAway ? Math.min(...epochs.map(([epoch]) => epoch)) + EPOCHS_KEPT_FOR_ABSENT : 0;
+  return epochs.filter(([epoch]) => epoch > group.epoch - EPOCHS_KEPT || epoch < keptBelow);
 }
 
 export function placedOn(group: GroupRecord, servers: readonly ServerId[]): GroupRecord {

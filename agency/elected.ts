@@ -2,12 +2,13 @@ import { refusal } from "../common/errors.ts";
 import type { Metric } from "../common/monitoring/metric.ts";
 import { planMetrics } from "../common/monitoring/plan-metrics.ts";
 import type { Command } from "../common/plan/commands.ts";
-import { isServing, type PlanEdit } from "../common/plan/plan.ts";
-import type { GroupRecord } from "../common/plan/records.ts";
+import { isServing, type Plan, type PlanEdit, shardName } from "../common/plan/plan.ts";
+import type { GroupId, GroupRecord } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
 import { LOOK_AGAIN_MS } from "../common/timing.ts";
 import { parseJson } from "../common/values/json.ts";
 import type * as Messages from "../proto/generated/messages.ts";
+import { ignoreCallFailure } from "../proto/rpc/failure.ts";
 import { compareUsers } from "../proto/user-versions.ts";
 import { foundCluster } from "./commands/databases.ts";
 import { decide } from "./commands/decide.ts";
@@ -17,7 +18,15 @@ import { register } from "./commands/servers.ts";
 import { adjustWriteConcerns } from "./commands/write-concern.ts";
 import { put } from "./edits.ts";
 import { type Ledger, unseated } from "./ledger.ts";
-import { beginSetBack, type Evidence, hearServer, showsSetBack, watchesLostPlan } from "./set-back.ts";
+import {
+  beginSetBack,
+  beginTenure,
+  hearServer,
+  isLost,
+  isUnnoticed,
+  showsSetBack,
+  supersededCopies,
+} from "./set-back.ts";
 import type { Continuity } from "./store/store.ts";
 import { Heartbeats } from "./supervision/heartbeats.ts";
 import { Supervisor } from "./supervision/supervisor.ts";
@@ -29,6 +38,8 @@ export class Elected {
   readonly #self: Messages.Agent;
   readonly #heartbeats: Heartbeats;
   readonly #supervisor: Supervisor;
+  /** The revision. */
+  readonly #takenOverAt: number;
   readonly #standbys = new Map<string, Messages.Agent>();
 
   constructor(runtime: Runtime, ledger: Ledger, self: Messages.Agent, replaceAfterMs: number, past: Continuity) {
@@ -38,10 +49,12 @@ export class Elected {
     this.#heartbeats = new Heartbeats(runtime.clock);
     this.#supervisor = new Supervisor(runtime, ledger, this.#heartbeats, replaceAfterMs);
     if (ledger.plan.databases.size === 0) ledger.edit(foundCluster(runtime.uuid()));
-    const { cluster } = ledger.plan;
+    this.#takenOverAt = ledger.feed.revision;
     // Taking the ledger over has raised the revision by one.
-    if (past.isBroken) this.#beginSetBack({ storeMark: past.mark, setBackTo: ledger.feed.revision - 1 });
-    else if (past.mark !== cluster.storeMark) ledger.edit([put("cluster", { ...cluster, storeMark: past.mark })]);
+    this.#beginTenure(this.#takenOverAt - 1);
+    if (past.isBroken) this.#beginSetBack();
+    const { cluster } = ledger.plan;
+    if (past.mark !== cluster.storeMark) ledger.edit([put("cluster", { ...cluster, storeMark: past.mark })]);
     if (ledger.plan.cluster.stampsSessionsSinceMs === undefined) {
       ledger.edit([put("cluster", { ...ledger.plan.cluster, stampsSessionsSinceMs: runtime.clock.wallMs() })]);
     }
@@ -62,17 +75,26 @@ export class Elected {
   }
 
   async register(request: Messages.RegisterRequest): Promise<Messages.RegisterReply> {
-    const [{ id, incarnation, shortName }, revision] = await this.#decide(() => {
-      const { plan } = this.#ledger;
-      if (showsSetBack(plan, request)) this.#beginSetBack({});
+    const { plan } = this.#ledger;
+    const [{ server, superseded }, revision] = await this.#decide(() => {
+      this.#checkMark(request.mark);
+      if (showsSetBack(plan, request)) this.#beginSetBack();
       const { edits, server } = register(plan, request, this.#runtime.uuid());
+      const superseded = supersededCopies(plan, request);
+      if (superseded.length > 0) return { server, superseded };
       this.#ledger.edit(edits);
       this.#ledger.edit(hearServer(plan, request));
       this.#heartbeats.record(server.id);
-      return server;
+      return { server, superseded };
     });
-    this.#runtime.log.info({ server: shortName, address: request.address }, "a server has registered");
-    return { server: id, incarnation, revision };
+    const { log } = this.#runtime;
+    for (const group of superseded) {
+      const fields = { server: server.shortName, group, shards: shardsOf(plan, group) };
+      log.warn(fields, "the store was set back, and a shard group has gone on without writes that this server holds");
+    }
+    if (superseded.length === 0)
+      log.info({ server: server.shortName, address: request.address }, "a server has registered");
+    return { server: server.id, incarnation: server.incarnation, revision, superseded };
   }
 
   heartbeat({ server: id, incarnation, stopping }: Messages.HeartbeatRequest): Messages.Empty {
@@ -84,10 +106,10 @@ export class Elected {
   }
 
   async watchPlan(request: Messages.WatchRequest): Promise<Messages.PlanUpdate> {
-    const { plan, feed } = this.#ledger;
-    if (request.revision > feed.revision || watchesLostPlan(plan, request)) await this.#refuseWatcherAhead();
-    // Nobody may be given a revision that follows a set-back without being told of that.
-    if (request.setBacks < (plan.cluster.lostAfter?.length ?? 0)) await this.#ledger.stored();
+    const { feed } = this.#ledger;
+    if (this.#checkMark(request.mark) || request.revision > feed.revision) await this.#refuseWatcherAhead();
+    // Nobody may be given a revision of this tenure without being told of it.
+    if (feed.revision === this.#takenOverAt) await this.#ledger.stored();
     const update = await feed.watch(request);
     if (this.#ledger.closedBecause !== undefined) throw unseated(this.#ledger.closedBecause);
     return update;
@@ -177,9 +199,25 @@ export class Elected {
     throw refusal("CLUSTER_SERVER_UNKNOWN", "this server has a later Plan than the agency's store");
   }
 
-  #beginSetBack(evidence: Evidence): void {
-    this.#runtime.log.warn({}, "the store has been set back; each shard group waits until all its servers are heard");
-    this.#ledger.edit(beginSetBack(this.#ledger.plan, evidence));
+  /** Says whether the store has lost the marked Plan. If we have only been deposed, none of these edits is stored. */
+  #checkMark(mark: Messages.PlanMark | undefined): boolean {
+    const { plan, feed } = this.#ledger;
+    if (mark === undefined || !isLost(plan, feed.revision, mark)) return false;
+    // This very process was set back with its store, and is about to reach the lost revisions again.
+    if (mark.tenures.at(-1) === plan.cluster.tenures?.at(-1)?.id) this.#beginTenure(feed.revision);
+    if (isUnnoticed(plan, mark)) this.#beginSetBack();
+    return true;
+  }
+
+  #beginTenure(after: number): void {
+    this.#ledger.edit(beginTenure(this.#ledger.plan, this.#runtime.uuid().slice(0, 8), after));
+  }
+
+  #beginSetBack(): void {
+    const warn = (): void =>
+      this.#runtime.log.warn({}, "the store has been set back; each shard group waits until all its servers are heard");
+    this.#ledger.edit(beginSetBack(this.#ledger.plan));
+    this.#ledger.stored().then(warn, ignoreCallFailure);
   }
 
   #putGroup(group: GroupRecord): GroupRecord {
@@ -207,4 +245,11 @@ export class Elected {
     this.#supervisor.wake();
     return [result, await this.#ledger.stored()];
   }
+}
+
+function shardsOf(plan: Plan, group: GroupId): string[] {
+  return plan.shardsIn(group).map(({ shard, collection }) => {
+    const database = plan.databases.get(collection.database)?.name;
+    return `${shardName(shard.id)} of ${database}/${collection.name}`;
+  });
 }

@@ -5,13 +5,20 @@
  * Plan, it knows of every epoch that it may have promised to honour before it restarted.
  */
 import { ArangoError, invariant, isRefusal, StartupError } from "../common/errors.ts";
+import { descendsFrom } from "../common/plan/group-records.ts";
 import { Plan, type PlanEdit } from "../common/plan/plan.ts";
-import type { Incarnation, ServerId, ServerRecord } from "../common/plan/records.ts";
+import type { GroupId, Incarnation, ServerId, ServerRecord } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
 import { inBackground, Signal } from "../common/runtime/waiting.ts";
 import { HEARTBEAT_EVERY_MS, PROMPT_ANSWER_MS } from "../common/timing.ts";
 import { VERSION } from "../common/version.ts";
-import type { HeartbeatRequest, PlanUpdate, RegisterRequest } from "../proto/generated/messages.ts";
+import type {
+  HeartbeatRequest,
+  PlanMark,
+  PlanUpdate,
+  RegisterReply,
+  RegisterRequest,
+} from "../proto/generated/messages.ts";
 import { decodeEdit } from "../proto/plan-records.ts";
 import { ignoreCallFailure } from "../proto/rpc/failure.ts";
 import type { Network } from "../proto/rpc/network.ts";
@@ -26,6 +33,14 @@ const STORE_SET_BACK = "The agency's store was lost or set back. This server sto
 
 export type Applicant = Omit<RegisterRequest, "version">;
 
+/** What only a DB server has to say or do. */
+export interface Duties {
+  /** While it says no, the server keeps silent, so that the agency gives its work to others. */
+  mayBeat(beat: HeartbeatRequest): boolean;
+  /** Gives up the copies of groups that have [gone on without them](../agency/set-back.ts). */
+  setAside(groups: readonly GroupId[]): Promise<void>;
+}
+
 export class Membership {
   readonly plan = new Plan();
   readonly agency: AgencyClient;
@@ -34,7 +49,7 @@ export class Membership {
   readonly ready: Promise<void>;
   readonly #runtime: Runtime;
   readonly #applicant: () => Applicant;
-  readonly #mayBeat: (beat: HeartbeatRequest) => boolean;
+  readonly #duties: Duties | undefined;
   readonly #listeners: ((edits: readonly PlanEdit[]) => void)[] = [];
   readonly #beatNow: Signal;
   #self: ServerRecord | undefined;
@@ -43,16 +58,15 @@ export class Membership {
   #closed = false;
   #contact: { atMs: number; complained: boolean };
 
-  /** While `mayBeat` says no, the server keeps silent, so that the agency gives its work to others. */
   constructor(
     runtime: Runtime,
     network: Network,
     addresses: readonly string[],
     applicant: () => Applicant,
-    mayBeat = (_beat: HeartbeatRequest) => true,
+    duties?: Duties,
   ) {
     this.#runtime = runtime;
-    this.#mayBeat = mayBeat;
+    this.#duties = duties;
     this.#applicant = applicant;
     this.agency = new AgencyClient(runtime, network, addresses);
     this.planChanged = new Signal(runtime.clock);
@@ -76,6 +90,14 @@ export class Membership {
 
   get isClosed(): boolean {
     return this.#closed;
+  }
+
+  /** There is none before the first Plan. */
+  get mark(): PlanMark | undefined {
+    const { revision } = this.plan;
+    if (revision === 0) return undefined;
+    const { id: cluster, tenures = [], lostAfter = [] } = this.plan.cluster;
+    return { cluster, revision, tenures: tenures.map(({ id }) => id), setBacks: lostAfter.length };
   }
 
   /** How long ago the agency last answered. */
@@ -108,16 +130,29 @@ export class Membership {
   }
 
   async #register(): Promise<void> {
-    const request = { ...this.#applicant(), version: VERSION };
     while (!this.#closed) {
-      try {
-        this.#registration = await this.agency.call("Register", request, REGISTER_TIMEOUT_MS);
-        return;
-      } catch (error) {
-        if (!isAgencyAbsent(error)) throw error instanceof ArangoError ? new StartupError(error.message) : error;
-        this.#noteSilence(error);
+      const reply = await this.#askToRegister();
+      if (reply === undefined) {
         await this.agency.pause();
+      } else if (reply.superseded.length === 0) {
+        this.#registration = reply;
+        return;
+      } else {
+        // Copies that are in use cannot be given up. The next start will be told again.
+        if (this.plan.revision > 0) throw new StartupError(STORE_SET_BACK);
+        await this.#duties?.setAside(reply.superseded);
       }
+    }
+  }
+
+  /** Resolves to nothing if the agency is absent. */
+  async #askToRegister(): Promise<RegisterReply | undefined> {
+    try {
+      return await this.agency.call("Register", { ...this.#applicant(), version: VERSION }, REGISTER_TIMEOUT_MS);
+    } catch (error) {
+      if (!isAgencyAbsent(error)) throw error instanceof ArangoError ? new StartupError(error.message) : error;
+      this.#noteSilence(error);
+      return undefined;
     }
   }
 
@@ -125,7 +160,7 @@ export class Membership {
     while (!this.#closed) {
       try {
         const beat = { server: this.id, incarnation: this.incarnation, stopping: this.#stopping };
-        if (this.#mayBeat(beat)) await this.#beat(beat);
+        if (this.#duties?.mayBeat(beat) ?? true) await this.#beat(beat);
         await this.#beatNow.wait(HEARTBEAT_EVERY_MS);
       } catch (error) {
         this.#noteSilence(error);
@@ -149,8 +184,7 @@ export class Membership {
 
   async #followPlan(): Promise<void> {
     while (!this.#closed) {
-      const { revision } = this.plan;
-      const request = { server: this.id, revision, setBacks: revision && (this.plan.cluster.lostAfter?.length ?? 0) };
+      const request = { server: this.id, revision: this.plan.revision, mark: this.mark };
       const update = await this.agency.call("WatchPlan", request, WATCH_TIMEOUT_MS).catch((error: unknown) => {
         if (isRefusal(error, "CLUSTER_SERVER_UNKNOWN")) throw new StartupError(STORE_SET_BACK);
         return ignoreCallFailure(error);
@@ -189,7 +223,8 @@ export class Membership {
 }
 
 /** A DB server deletes whatever the Plan does not list, so it must never follow one with another past. */
-function forksFrom({ cluster }: Plan, { table, record }: PlanEdit): boolean {
+function forksFrom({ cluster, groups }: Plan, { table, record }: PlanEdit): boolean {
+  if (table === "groups" && record !== undefined) return !descendsFrom(record, groups.get(record.id) ?? record);
   if (table !== "cluster") return false;
   // A set-back skips many ids, so what counts is how far the store had come before that.
   const lastId = record?.lostAfter?.[cluster.lostAfter?.length ?? 0] ?? record?.lastId ?? 0;

@@ -29,10 +29,12 @@ import { ReadService } from "./read/service.ts";
 import { obstacleToReadiness } from "./readiness.ts";
 import { Backlog } from "./replication/backlog.ts";
 import { Copies } from "./storage/copies.ts";
+import type { Stores } from "./storage/data-directory.ts";
 import type { Disk } from "./storage/disk.ts";
 import { GroupMemory } from "./storage/group-memory.ts";
 import { Identity } from "./storage/identity.ts";
 import { Janitor } from "./storage/janitor.ts";
+import { setCopiesAside } from "./storage/set-aside.ts";
 import { DeadlockDetector } from "./transactions/deadlocks.ts";
 
 export interface RunOptions {
@@ -61,6 +63,7 @@ export interface RunStart {
   readonly disk: Disk;
   readonly findings: Findings;
   readonly store: Pick<KeyValueStore, "wasCutShort" | "forgetCut">;
+  readonly stores: Pick<Stores, "keep">;
   /** The group whose copy failed to apply an entry, if that ended the last run. */
   readonly untrusted: GroupId | undefined;
 }
@@ -100,13 +103,16 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     lastId: copies.highestId,
     groups: groupMemory.all().map((group) => JSON.stringify(group)),
     zone: options.zone ?? "",
+    mark: identity.planMark,
   });
   const mayBeat = (beat: HeartbeatRequest): boolean => {
     if (disk.isHung) return false;
     options.onHeartbeat?.(beat);
     return true;
   };
-  const membership = new Membership(runtime, network, options.agency, applicant, mayBeat);
+  const setAside = (groups: readonly GroupId[]): Promise<void> =>
+    setCopiesAside({ runtime, disk, copies, groupMemory, stores: start.stores }, groups);
+  const membership = new Membership(runtime, network, options.agency, applicant, { mayBeat, setAside });
   const peers = new Peers(runtime, network, membership, clock);
   const leaders = new Leaders(runtime.clock, membership, peers);
   const background = new Background(runtime.clock, disk);

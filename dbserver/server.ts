@@ -135,7 +135,7 @@ class DbServer implements MonitoredRole {
     try {
       const disk = new Disk(runtime, store, sizes);
       world.onRevoke(() => disk.halt());
-      const start = { disk, findings: this.#findings, store, untrusted };
+      const start = { disk, findings: this.#findings, store, stores, untrusted };
       const run = await startRun({ ...this.#options, runtime, network }, start);
       if (!world.isRevoked) this.#current = { run, ended: revoked };
       await run.ready;
@@ -179,7 +179,7 @@ class DbServer implements MonitoredRole {
     const { runtime, network, agency: addresses } = this.#options;
     await sleep(runtime.clock, 2 * FAILED_AFTER_MS);
     const agency = new AgencyClient(runtime, network, addresses);
-    const request = { server: "", revision: 0, setBacks: 0 };
+    const request = { server: "", revision: 0 };
     const update = await agency.persist("WatchPlan", request, FAILOVER_PATIENCE_MS).catch(ignoreCallFailure);
     agency.close();
     const plan = new Plan();

@@ -56,10 +56,19 @@ export interface ClusterRecord {
   readonly storeMark?: string;
   /** `lastId` at each set-back. Nobody knows which of the ids after it had been issued, so many were skipped. */
   readonly lostAfter?: readonly number[];
-  /** The revision to which the store last went back, if that is known. */
-  readonly setBackTo?: number;
   /** Present from a set-back until every group's servers have told what they remember. These have. */
   readonly heard?: readonly ServerId[];
+  /** The latest, oldest first. */
+  readonly tenures?: readonly Tenure[];
+}
+
+/** The revisions that one agency process has written. A store that is set back reaches them again, in another tenure. */
+export interface Tenure {
+  /** Random. */
+  readonly id: string;
+  /** The last revision before it, and `lastId` as it was then. */
+  readonly after: number;
+  readonly lastId: number;
 }
 
 export type ServerRole = "DBServer" | "Coordinator";
@@ -257,7 +266,11 @@ export interface GroupRecord {
   readonly inSync: readonly ServerId[];
   /** Orders the leader's changes to `inSync` within the epoch, so that a delayed one cannot undo a later one. */
   readonly inSyncSerial: number;
+  /** Some of the epochs that led to this one. They show whether a record that a server remembers is of this past. */
+  readonly pastEpochs?: readonly EpochSummary[];
 }
+
+export type EpochSummary = readonly [epoch: number, leadership: number, inSyncSerial: number];
 
 export type AccessLevel = "rw" | "ro" | "none";
 

@@ -110,7 +110,7 @@ export class Groups {
     const { membership, copies, groupMemory } = this.#context;
     const { plan } = membership;
     if (this.#closed) return;
-    if (this.#identity.cluster === "") this.#identity.save({ cluster: plan.cluster.id });
+    this.#identity.save({ cluster: plan.cluster.id, planMark: membership.mark });
 
     // A change to any server, or a drop, may concern every group that we lead. The first Plan has such changes.
     const groups = new Set(edits.filter(({ table }) => table === "groups").map(({ id }) => Number(id)));

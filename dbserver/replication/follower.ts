@@ -3,7 +3,8 @@
  * Plan; that check is the fence against deposed leaders.
  */
 import { invariant, refusal } from "../../common/errors.ts";
-import type { GroupId, ServerId } from "../../common/plan/records.ts";
+import { leadershipOf } from "../../common/plan/group-records.ts";
+import type { GroupId, GroupRecord, ServerId } from "../../common/plan/records.ts";
 import { LEASE_MARGIN_MS, LEASE_MS } from "../../common/timing.ts";
 import {
   type AppendReply,
@@ -53,7 +54,10 @@ export class Follower implements Promises {
   }
 
   async probe(request: ProbeRequest): Promise<CopyReport> {
-    const { runtime, clock, disk } = this.#context;
+    const { runtime, membership, clock, disk } = this.#context;
+    const ours = leadershipOf(membership.plan.groups.get(this.#group) as GroupRecord);
+    if ((request.leadership ?? ours) !== ours)
+      throw refusal("CLUSTER_NOT_FOLLOWER", "the epoch has another leader here");
     clock.observe(request.clock);
     const { log, state, isDamaged } = this.#copy;
     const session = Math.floor(runtime.random() * Number.MAX_SAFE_INTEGER);

@@ -9,9 +9,14 @@ import type { LogHead } from "../../proto/generated/messages.ts";
  *
  *   leader    1 1 1 2 2 4 4
  *   follower  1 1 1 2 2 2 3 3     they agree up to position 5
+ *
+ * An agency whose store was set back may give an epoch out again. If the second leader's log is kept, it has only the
+ * empty entry that begins the epoch, so the two are the same if they begin at the same position.
  */
 export function commonPosition(leader: LogHead, follower: LogHead): number | undefined {
-  const shared = leader.epochs.findLast(({ epoch }) => follower.epochs.some((other) => other.epoch === epoch));
+  const shared = leader.epochs.findLast(({ epoch, position }) =>
+    follower.epochs.some((other) => other.epoch === epoch && other.position === position),
+  );
   const position = shared === undefined ? 0 : Math.min(endOf(leader, shared.epoch), endOf(follower, shared.epoch));
   return position >= Math.max(leader.trimmed, follower.trimmed) ? position : undefined;
 }

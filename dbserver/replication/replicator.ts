@@ -8,6 +8,7 @@
  * down, and stays in sync. It is dropped only if it does not answer, or takes nothing for many seconds.
  */
 import { invariant, messageOf, refusal } from "../../common/errors.ts";
+import { leadershipOf } from "../../common/plan/group-records.ts";
 import { isServing } from "../../common/plan/plan.ts";
 import type { Incarnation, ServerId } from "../../common/plan/records.ts";
 import { nextTurn, Signal } from "../../common/runtime/waiting.ts";
@@ -137,7 +138,8 @@ export class Replicator {
   async #replicate(): Promise<void> {
     const leader = this.#leader;
     const incarnation = this.#incarnation;
-    const report = await this.#call("Probe", { target: leader.target, clock: this.#context.clock.now() });
+    const leadership = leadershipOf(leader.placement.group);
+    const report = await this.#call("Probe", { target: leader.target, clock: this.#context.clock.now(), leadership });
     if (this.#stopped) return;
     const isUsable = report.installing === undefined && !report.damaged;
     const common = isUsable ? commonPosition(leader.copy.log.head, report.log) : undefined;

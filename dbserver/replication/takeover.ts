@@ -6,6 +6,7 @@
  * Second, that no earlier leader still serves. One that answers our probe has seen our epoch and stopped. For one
  * that does not, we wait out the lease that we gave it, and start our clock above what it had reserved.
  */
+import { leadershipOf } from "../../common/plan/group-records.ts";
 import type { GroupRecord, ServerId } from "../../common/plan/records.ts";
 import { sleep } from "../../common/runtime/waiting.ts";
 import { PROMPT_ANSWER_MS } from "../../common/timing.ts";
@@ -154,7 +155,11 @@ async function probe(
   servers: readonly ServerId[],
   skipFailed: boolean,
 ): Promise<Map<ServerId, Report | undefined>> {
-  const request = { target: { group: group.id, epoch: group.epoch }, clock: clock.now() };
+  const request = {
+    target: { group: group.id, epoch: group.epoch },
+    clock: clock.now(),
+    leadership: leadershipOf(group),
+  };
   const ask = async (server: ServerId): Promise<[ServerId, Report | undefined]> => {
     if (skipFailed && membership.plan.servers.get(server)?.failedAtMs !== undefined) return [server, undefined];
     const report = await peers.call(server, "Probe", request, { timeoutMs: PROMPT_ANSWER_MS }).catch(ignoreCallFailure);

@@ -3,17 +3,18 @@
  *
  *   DIR/                    the first store
  *   DIR/store-1/            its replacement, and so on. The one with the highest number is current.
- *   DIR/partial-Xy12ab/     a replacement that is being filled. Renaming it is what makes it count.
+ *   DIR/partial-Xy12ab/     a replacement, or a file, that is being filled. Renaming it is what makes it count.
+ *   DIR/set-aside/          documents that the cluster has gone on without. Only an operator deletes them.
  *   UNREADABLE              among the files of a store that could not be salvaged. They are never deleted.
  *
  * A replacement cannot take the old store's path: that may be a mount point, and the binding never lets go of a store
  * that has refused a write.
  */
 import fs from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { messageOf } from "../../common/errors.ts";
 import type { MemoryBudget } from "../../common/memory-budget.ts";
-import type { Metric } from "../../common/monitoring/metric.ts";
+import { gauge, type Metric } from "../../common/monitoring/metric.ts";
 import type { KeyValueStore } from "../../common/storage/key-value.ts";
 import { openRocksDb } from "../../common/storage/rocksdb.ts";
 
@@ -28,12 +29,15 @@ export interface Stores {
   replace<T>(fill: (fresh: KeyValueStore) => Promise<T>): Promise<T>;
   /** Puts an empty store in the place of the current one, whose files are kept. Returns where those are. */
   abandon(why: string): string;
+  /** Writes a file for the operator, whole or not at all, and syncs it. Resolves to its path. */
+  keep(name: string, pieces: Iterable<string>): Promise<string>;
   hasSuperseded(): boolean;
   removeSuperseded(): Promise<void>;
 }
 
 const REPLACEMENT = /^store-(\d+)$/;
 const PARTIAL = "partial-";
+const SET_ASIDE = "set-aside";
 const UNREADABLE = "UNREADABLE";
 /** The first store shares its directory with the others, and with whatever an operator has put there. */
 const ROCKSDB_FILE = /^(\d+\.(sst|blob|log|dbtmp)|CURRENT|IDENTITY|LOCK|LOG(\.old\.\d+)?|(MANIFEST|OPTIONS)-\d+)$/;
@@ -70,7 +74,10 @@ export class DataDirectory implements Stores {
   }
 
   metrics(): Metric[] {
-    return this.#store?.metrics() ?? [];
+    const aside = join(this.#root, SET_ASIDE);
+    const files = fs.existsSync(aside) ? fs.readdirSync(aside).length : 0;
+    const help = "Files of documents that the cluster has gone on without.";
+    return [...(this.#store?.metrics() ?? []), gauge("zutano_set_aside_files", help, files)];
   }
 
   async hasRoomForAnother(): Promise<boolean> {
@@ -92,7 +99,7 @@ export class DataDirectory implements Stores {
       isFreshSound = true;
       const result = await fill(fresh).finally(() => fresh.close());
       fs.renameSync(partial, this.#pathOf(this.#current + 1));
-      this.#syncRoot();
+      syncDirectory(this.#root);
       this.close();
       return result;
     } catch (cause) {
@@ -108,7 +115,16 @@ export class DataDirectory implements Stores {
     for (const number of this.#numbers)
       fs.writeFileSync(join(this.#pathOf(number), UNREADABLE), `${why}\n`, { flush: true });
     fs.mkdirSync(this.#pathOf(this.#current + 1), { mode: 0o700 });
-    this.#syncRoot();
+    syncDirectory(this.#root);
+    return path;
+  }
+
+  async keep(name: string, pieces: Iterable<string>): Promise<string> {
+    const [partial, path] = [join(this.#root, PARTIAL + name), join(this.#root, SET_ASIDE, name)];
+    fs.mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+    await fs.promises.writeFile(partial, pieces, { mode: 0o600, flush: true });
+    fs.renameSync(partial, path);
+    for (const directory of [dirname(path), this.#root]) syncDirectory(directory);
     return path;
   }
 
@@ -138,12 +154,12 @@ export class DataDirectory implements Stores {
   #pathOf(number: number): string {
     return number === 0 ? this.#root : join(this.#root, `store-${number}`);
   }
+}
 
-  #syncRoot(): void {
-    const directory = fs.openSync(this.#root, "r");
-    fs.fsyncSync(directory);
-    fs.closeSync(directory);
-  }
+function syncDirectory(path: string): void {
+  const directory = fs.openSync(path, "r");
+  fs.fsyncSync(directory);
+  fs.closeSync(directory);
 }
 
 function filesIn(directory: string): string[] {

@@ -156,6 +156,11 @@ export class Disk implements KeyValueReader {
     return this.#holes.some((hole) => overlaps(hole, range));
   }
 
+  /** The parts of the range that can be read. */
+  outsideHoles(range: KeyRange): KeyRange[] {
+    return this.#holes.reduce((parts, hole) => holesOutside(parts, hole), [range]);
+  }
+
   /** For a range that is being deleted, so that what it held no longer matters. */
   forgetHolesIn(range: KeyRange): void {
     if (!this.hasHoleIn(range)) return;

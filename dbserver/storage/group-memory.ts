@@ -32,7 +32,7 @@ export class GroupMemory {
     this.#disk.put(GROUP_RECORDS + numberKey(group.id), JSON.stringify(latest));
   }
 
-  /** Only for a group that has been dropped. One that has moved away is remembered, with where it went. */
+  /** Only for a group that was dropped, or whose copy was set aside. One that has moved away is remembered, with where it went. */
   forget(group: GroupId): void {
     if (this.#records.delete(group)) this.#disk.put(GROUP_RECORDS + numberKey(group), undefined);
   }

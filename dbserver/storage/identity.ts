@@ -1,6 +1,7 @@
 import { StartupError } from "../../common/errors.ts";
 import type { ServerId } from "../../common/plan/records.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
+import type { PlanMark } from "../../proto/generated/messages.ts";
 import type { Disk } from "./disk.ts";
 import { DATA_FORMAT, IDENTITY_KEY } from "./keys.ts";
 
@@ -9,6 +10,8 @@ interface Stored {
   readonly server: ServerId;
   /** Empty until the server has first joined. */
   readonly cluster: string;
+  /** Of the last Plan that it has followed. */
+  readonly planMark?: PlanMark;
   /** The boot of the machine on which it was last running. Absent after a clean stop. */
   readonly runningOn?: string;
   /** That run synced every write before it let it be acknowledged. */
@@ -65,12 +68,16 @@ export class Identity {
     return this.#stored.cluster;
   }
 
+  get planMark(): PlanMark | undefined {
+    return this.#stored.planMark;
+  }
+
   get mayLackCopies(): boolean {
     return this.#stored.mayLackCopies === true;
   }
 
   /** The first call marks this run as begun, so it must not come before the copies are marked for a lost WAL. */
-  save(changes: Partial<Pick<Stored, "cluster" | "runningOn" | "mayLackCopies">> = {}): void {
+  save(changes: Partial<Pick<Stored, "cluster" | "planMark" | "runningOn" | "mayLackCopies">> = {}): void {
     this.#stored = { ...this.#stored, ...changes };
     this.#disk.put(IDENTITY_KEY, JSON.stringify(this.#stored));
   }

@@ -126,6 +126,12 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has found damaged data"
           description: The cluster mends it, but the disk or the memory may be failing. The server's log says where it was.
+      - alert: ZutanoDocumentsSetAside
+        expr: zutano_set_aside_files > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} may hold acknowledged writes that the cluster lacks"
+          description: The agency's store was rolled back. Import what is missing from set-aside/ in its data directory, and delete the files.
       - alert: ZutanoCopyDamaged
         expr: zutano_damaged_copies > 0
         for: 10m

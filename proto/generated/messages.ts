@@ -43,12 +43,26 @@ export interface RegisterRequest {
   readonly zone: string;
   /** The latest GroupRecord that it has acted on, of each group, as JSON. */
   readonly groups: readonly string[];
+  /** Of the last Plan that a DB server has followed. */
+  readonly mark?: PlanMark;
+}
+
+/** Says which Plan a server has, so that the agency can tell whether its store has ever held that one. */
+export interface PlanMark {
+  readonly cluster: string;
+  readonly revision: number;
+  /** The ids of the Plan's tenures, oldest first. */
+  readonly tenures: readonly string[];
+  /** How many set-backs of the agency's store it knows of. */
+  readonly setBacks: number;
 }
 
 export interface RegisterReply {
   readonly server: string;
   readonly incarnation: number;
   readonly revision: number;
+  /** If there are any, it is not registered. It must set its copies of these groups aside, and ask again. */
+  readonly superseded: readonly number[];
 }
 
 export interface HeartbeatRequest {
@@ -60,8 +74,7 @@ export interface HeartbeatRequest {
 export interface WatchRequest {
   readonly server: string;
   readonly revision: number;
-  /** How many set-backs of the agency's store the caller's Plan knows of. */
-  readonly setBacks: number;
+  readonly mark?: PlanMark;
 }
 
 export interface PlanUpdate {
@@ -636,6 +649,8 @@ export interface ProbeRequest {
   readonly target: Target;
   /** A leader that goes on to abdicate leaves the in-sync set, so this is the last that its heir hears of its clock. */
   readonly clock: number;
+  /** Who leads the epoch. If the agency's store was set back, two may have been given the same one. */
+  readonly leadership?: number;
 }
 
 export interface CopyReport {
@@ -1070,6 +1085,7 @@ export interface Messages {
   UsersRequest: UsersRequest;
   UsersReply: UsersReply;
   RegisterRequest: RegisterRequest;
+  PlanMark: PlanMark;
   RegisterReply: RegisterReply;
   HeartbeatRequest: HeartbeatRequest;
   WatchRequest: WatchRequest;

@@ -3,8 +3,10 @@ import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:f
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import type { TestCluster } from "../support/cluster.ts";
+import { DataTools } from "../support/data-tools.ts";
 import { hasEtcd } from "../support/etcd.ts";
 import { clusterForTest } from "../support/fixtures.ts";
+import { sample, scrape } from "../support/metrics.ts";
 import { Operator } from "../support/operator.ts";
 import type { Server } from "../support/server.ts";
 
@@ -41,6 +43,37 @@ test("an older copy of the embedded store promotes no stale copy", async () => {
       cpSync(`${directory}.backup`, directory, { recursive: true, preserveTimestamps: true });
     };
   });
+});
+
+test("writes that a rolled-back store has gone on without are set aside, and can be imported", async () => {
+  const cluster = await clusterForTest({ dbservers: 2 });
+  const [client, operator] = [cluster.client(), new Operator(cluster)];
+  const directory = cluster.agents[0]?.spec.directory as string;
+  await client.ok("POST", "/_api/collection", { name: "c", replicationFactor: 2 });
+  const { leader, followers } = await operator.firstShard("c");
+  const [better, stale] = [await operator.serverNamed(leader), await operator.serverNamed(followers[0] as string)];
+  cpSync(directory, `${directory}.snapshot`, { recursive: true });
+  await stale.kill();
+  // More than one piece of the file.
+  const query = `FOR n IN 1..1000 INSERT { text: REPEAT("ü", 500) } INTO c`;
+  await client.ok("POST", "/_api/cursor", { query });
+
+  await cluster.killAll();
+  // A snapshot of the volume would keep the inode of this file, by which the store knows itself.
+  for (const name of readdirSync(directory)) if (name !== "IDENTITY") rmSync(join(directory, name));
+  cpSync(`${directory}.snapshot`, directory, { recursive: true, force: false });
+  await Promise.all([...cluster.agents, ...cluster.coordinators, stale].map((server) => server.start()));
+  await client.ok("POST", "/_api/document/c", { _key: "meanwhile" });
+
+  await better.start();
+  await operator.settled();
+  expect(await operator.countAgreed("c")).toBe(1);
+  expect(sample(await scrape(client, `/_admin/metrics?serverId=${leader}`), "zutano_set_aside_files")).toBe(1);
+  const aside = join(better.spec.directory as string, "set-aside");
+  const file = join(aside, readdirSync(aside)[0] as string);
+  expect(better.log).toContain(file);
+  await new DataTools(cluster).ok(`import --file ${file} --collection c --on-duplicate ignore`);
+  expect(await operator.countAgreed("c")).toBe(1001);
 });
 
 describe.runIf(await hasEtcd())("etcd", () => {

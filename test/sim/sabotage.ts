@@ -95,6 +95,22 @@ export const SABOTAGES: readonly Sabotage[] = [
     story: "test/sim/set-back.test.ts",
   },
   {
+    name: "deaf-agency",
+    what: "the agency does not notice that a server has a Plan which its store has lost",
+    file: "agency/elected.ts",
+    find: "if (isUnnoticed(plan, mark)) this.#beginSetBack();",
+    replace: "",
+    story: "test/sim/rolled-back.test.ts",
+  },
+  {
+    name: "undo-other-past",
+    what: "a copy undoes what it acknowledged under a Plan that the store has lost",
+    file: "agency/elected.ts",
+    find: "const superseded = supersededCopies(plan, request);",
+    replace: "const superseded = [];",
+    story: "test/sim/rolled-back.test.ts",
+  },
+  {
     name: "open-replica",
     what: "an applier begins before a shard's leader has heard of it",
     file: "coordinator/applier/closing.ts",

@@ -94,6 +94,8 @@ export class SimDisk {
   /** Runs before the store is salvaged. */
   beforeSalvage = async () => {};
   supersededStores = 0;
+  /** What the server has set aside for the operator. */
+  readonly keptFiles = new Map<string, string>();
   /** How often it has been noticeably set back. */
   restores = 0;
   openSnapshots = 0;
@@ -214,6 +216,16 @@ export class SimDisk {
         supersede(new Table());
         this.#world.count("a store was given up");
         return "the old directory";
+      },
+      keep: async (name, pieces) => {
+        const text = [...pieces].join("");
+        await this.#later(
+          process,
+          100,
+          () => this.isHung,
+          () => process.alive && this.keptFiles.set(name, text),
+        );
+        return name;
       },
       hasSuperseded: () => this.supersededStores > 0,
       removeSuperseded: async () => {

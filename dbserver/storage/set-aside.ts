@@ -1,0 +1,68 @@
+/**
+ * Saves the copies whose groups have [gone on without them](../../agency/set-back.ts), and starts each afresh.
+ *
+ * Invariant: the files are on disk before the copy and the memory of its group go, which is in one batch. Until then the
+ * agency does not let this server in, so after a crash it is all done again.
+ */
+import { KiB } from "../../common/limits.ts";
+import { shardName } from "../../common/plan/plan.ts";
+import type { GroupId } from "../../common/plan/records.ts";
+import type { Runtime } from "../../common/runtime/runtime.ts";
+import { type KeyRange, keyAfter, prefixRange } from "../../common/storage/key-value.ts";
+import type { Copies } from "./copies.ts";
+import type { Copy } from "./copy.ts";
+import type { Stores } from "./data-directory.ts";
+import type { Disk } from "./disk.ts";
+import type { GroupMemory } from "./group-memory.ts";
+
+const PIECE_BYTES = 256 * KiB;
+
+interface Parts {
+  readonly runtime: Runtime;
+  readonly disk: Disk;
+  readonly copies: Copies;
+  readonly groupMemory: GroupMemory;
+  readonly stores: Pick<Stores, "keep">;
+}
+
+export async function setCopiesAside(parts: Parts, groups: readonly GroupId[]): Promise<void> {
+  const { disk, copies, groupMemory } = parts;
+  for (const group of groups) {
+    const copy = copies.get(group);
+    if (copy !== undefined) {
+      // Half a snapshot has nothing that its sender lacks.
+      if (copy.state.installing === undefined) await save(parts, copy);
+      copies.create(group, { complete: false });
+    }
+    groupMemory.forget(group);
+  }
+  await disk.sync();
+}
+
+async function save({ runtime, disk, stores }: Parts, copy: Copy): Promise<void> {
+  const files: string[] = [];
+  for (const shard of copy.storedShards()) {
+    const ranges = disk.outsideHoles(prefixRange(copy.shard(shard).prefix));
+    files.push(await stores.keep(`${shardName(shard)}-${copy.log.head.timestamp}.jsonl`, linesIn(disk, ranges)));
+  }
+  const message = "this copy may hold acknowledged writes that the cluster lacks; its documents were set aside";
+  if (files.length > 0) runtime.log.warn({ group: copy.group, files }, message);
+}
+
+/** Each piece is a scan of its own, so that none is open while a piece is written. */
+function* linesIn(disk: Disk, ranges: readonly KeyRange[]): Iterable<string> {
+  for (const { from, to } of ranges) {
+    for (let next: string | undefined = from; next !== undefined; ) {
+      const rest: KeyRange = { from: next, to };
+      let piece = "";
+      next = undefined;
+      for (const { key, value } of disk.scanText(rest)) {
+        piece += `${value}\n`;
+        if (piece.length < PIECE_BYTES) continue;
+        next = keyAfter(key);
+        break;
+      }
+      yield piece;
+    }
+  }
+}
