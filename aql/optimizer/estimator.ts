@@ -222,6 +222,7 @@ export class CollectionEstimates implements CollectionEstimator {
     const limits = conditions.flatMap((condition) => ("bound" in condition || "prefix" in condition ? condition : []));
     const distribution = this.#statistics?.distributionOf([path]);
     if (distribution === undefined) return guessedShare(limits);
+    const unseenShare = this.#statistics?.unseenShare ?? 0;
     const start = conditions.some(({ kind }) => kind === "notNull") ? ABOVE_NULL : WHOLE_RANGE.from;
     const expressions = limits.map((limit) => ("bound" in limit ? limit.bound : limit.prefix).expression);
     return this.#peek(`range ${path} ${start} ${limits.map(formOf)}`, expressions, (values) => {
@@ -230,7 +231,10 @@ export class CollectionEstimates implements CollectionEstimator {
         const value = values[i];
         if (value !== undefined) ranges = narrowed(ranges, limit, value);
       }
-      const share = ranges.reduce((sum, range) => sum + shareOfRange(distribution, range), 0);
+      // Times and counters grow, so the range that queries ask for most is the one that the sample knows least about.
+      const highest = distribution.histogram.at(-1);
+      const unseen = highest !== undefined && ranges.some(({ to }) => to > highest + WHOLE_RANGE.to) ? unseenShare : 0;
+      const share = ranges.reduce((sum, range) => sum + shareOfRange(distribution, range), unseen);
       return share * guessedShare(limits.filter((_, i) => values[i] === undefined));
     });
   }

@@ -31,6 +31,9 @@ export interface ShardSample extends ShardCounts {
 
 /** All that the samples tell. It stays in use while the counts move on a little. */
 export interface MergedSample {
+  /** How many documents there were, and how many of them were looked at. */
+  readonly documents: number;
+  readonly sampled: number;
   readonly combinations: readonly (readonly string[])[];
   readonly distributions: ReadonlyMap<string, Distribution>;
   /** The different values of each index, over its entries. */
@@ -64,6 +67,7 @@ export function statisticsFrom(sample: MergedSample, shards: readonly ShardCount
   return {
     documents: Math.round(scale * documents),
     documentBytes: sumOf(shards, (shard) => shard.bytes) / Math.max(1, documents),
+    unseenShare: 1 / (sample.sampled + 1) + Math.max(0, documents - sample.documents) / Math.max(1, documents),
     combinations: sample.combinations,
     distributionOf: (paths) => sample.distributions.get(nameOf(paths)),
     indexes: new Map(indexes),
@@ -103,7 +107,7 @@ export function* mergeSamples(
     const distribution = distributions.get(nameOf(index.fields));
     return [index.id, selectivityOf(index, distribution, countsOf(shards, index.id))] as const;
   });
-  return { combinations, distributions, selectivities: new Map(selectivities) };
+  return { documents, sampled, combinations, distributions, selectivities: new Map(selectivities) };
 }
 
 function add(tallies: Map<string, Tally>, key: string, count: number, weight: number): void {
@@ -124,7 +128,7 @@ function distributionOf(tallies: Map<string, Tally>, documents: number, indexed:
     Math.abs(estimate - tallies.size) < 1 / 2 &&
     [...tallies.values()].every(({ count, weight }) => weight < count + 1 / 2);
   return {
-    distinct: isExact ? tallies.size : Math.max(tallies.size, withinCounts(estimate, indexed)),
+    distinct: isExact ? tallies.size : Math.max(tallies.size, Math.round(withinCounts(estimate, indexed))),
     frequent: new Map(frequent.map(([key, { weight }]) => [key, weight / documents])),
     otherShare: otherWeight / documents,
     histogram: histogramOf(

@@ -17,6 +17,8 @@ export interface CollectionStatistics {
   readonly documents: number;
   /** The mean length of a document's text. */
   readonly documentBytes: number;
+  /** The share of the documents that may lie past the end of a histogram: the sample missed them, or they came later. */
+  readonly unseenShare: number;
   /** The lists of paths whose values are also known in combination: the leading fields of each compound index. */
   readonly combinations: readonly (readonly string[])[];
   /** Of one path, or of one of `combinations`. `undefined` if that was not sampled. */

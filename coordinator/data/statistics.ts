@@ -15,6 +15,7 @@
  * Invariant: no query fails for want of statistics, or waits for them longer than `QUERY_WAIT_MS`. Once a shard has
  * been too slow, queries do not wait at all until it has answered again. They plan by what is known, or by guesses.
  */
+import { magnitudeOf } from "../../aql/optimizer/bind-values.ts";
 import { type MergedSample, mergeSamples, statisticsFrom } from "../../aql/optimizer/samples.ts";
 import type { CollectionStatistics } from "../../aql/optimizer/statistics.ts";
 import { shardTarget } from "../../cluster/leaders.ts";
@@ -56,6 +57,7 @@ const FOR_REPORTS: Tolerance = { share: 1 / 50, changes: 1 };
 
 /** A sample is also stale once the collection has doubled or halved, give or take this many. */
 const FEW_DOCUMENTS = 20;
+const NOTICED_GROWTH = 250;
 
 export class StatisticsCache {
   readonly #links: Links;
@@ -76,7 +78,7 @@ export class StatisticsCache {
 export class TrackedStatistics {
   /** Absent until some shard has answered. */
   current: CollectionStatistics | undefined;
-  /** Rises with each new sample. */
+  /** Rises whenever plans should be made again. */
   version = 0;
   readonly #links: Links;
   readonly #id: CollectionId;
@@ -86,6 +88,7 @@ export class TrackedStatistics {
   /** The check that queries are waiting for. */
   #awaited: Promise<void> | undefined;
   #sample: Sample | undefined;
+  #growth = 0;
   /** As it was when a check was last asked for. */
   #record: CollectionRecord | undefined;
   #checkAtMs = 0;
@@ -161,16 +164,13 @@ export class TrackedStatistics {
     let replies = await this.#ask(collection, shards, () => ({ documents: 0, wanted: [] }));
     // While a shard is silent, a sample of the others is better than none, but not than an old one of all.
     const isUsable = (): boolean => replies.size === shards.length || (replies.size > 0 && this.#sample === undefined);
-    if (isUsable() && !this.#sample?.stillFits(collection, replies, tolerance)) {
-      replies = await this.#askForSamples(collection, replies);
-      if (isUsable()) {
-        const merged = await inSlices(runtime.clock, mergeSamples([...replies.values()], usableIndexes(collection)));
-        this.#sample = new Sample(collection, replies, merged);
-        this.version++;
-        this.current = statisticsFrom(merged, [...replies.values()], shards.length / replies.size);
-      }
-    } else if (this.#sample !== undefined && replies.size === shards.length) {
-      this.current = statisticsFrom(this.#sample.merged, [...replies.values()]);
+    const isStale = isUsable() && !this.#sample?.stillFits(collection, replies, tolerance);
+    if (isStale) replies = await this.#askForSamples(collection, replies);
+    if (isUsable()) {
+      const answers = [...replies.values()];
+      const merging = () => inSlices(runtime.clock, mergeSamples(answers, usableIndexes(collection)));
+      const sample = this.#sample && !isStale ? this.#sample : new Sample(collection, replies, await merging());
+      this.#adopt(sample, statisticsFrom(sample.merged, answers, shards.length / replies.size));
     }
 
     const nowMs = runtime.clock.monotonicMs();
@@ -180,6 +180,17 @@ export class TrackedStatistics {
     this.#checkAtMs = nowMs + (isWhole ? trustMs / 2 : RETRY_MS);
     this.#trustedUntilMs = nowMs + trustMs;
     this.#silentUntilMs = isWhole ? 0 : nowMs + SILENCE_MS;
+  }
+
+  /** Between samples, plans are also made again each time that the documents which are new have multiplied. */
+  #adopt(sample: Sample, statistics: CollectionStatistics): void {
+    const growth = magnitudeOf((statistics.documents - sample.merged.documents) / NOTICED_GROWTH) ?? 0;
+    if (sample !== this.#sample || growth > this.#growth) {
+      this.version++;
+      this.#growth = growth;
+    }
+    this.#sample = sample;
+    this.current = statistics;
   }
 
   /** Each shard gives its share of the sample. */
@@ -214,13 +225,11 @@ type Replies = ReadonlyMap<ShardId, SampleReply>;
 /** A merged sample, and how the collection stood when it was taken. */
 class Sample {
   readonly merged: MergedSample;
-  readonly #documents: number;
   readonly #indexes: string;
   readonly #shards: ReadonlyMap<ShardId, Pick<SampleReply, "changes" | "revision">>;
 
   constructor(collection: CollectionRecord, replies: Replies, merged: MergedSample) {
     this.merged = merged;
-    this.#documents = documentsIn(replies);
     this.#indexes = indexesOf(collection);
     this.#shards = new Map([...replies].map(([id, { changes, revision }]) => [id, { changes, revision }]));
   }
@@ -234,7 +243,7 @@ class Sample {
       if (then === undefined || now.changes <= then.changes) return false;
       changes += now.changes - then.changes;
     }
-    const documents = this.#documents;
+    const { documents } = this.merged;
     const [fewer, more] = [Math.min(documents, documentsIn(replies)), Math.max(documents, documentsIn(replies))];
     return (
       indexesOf(collection) === this.#indexes &&

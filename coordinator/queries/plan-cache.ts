@@ -1,7 +1,7 @@
 /**
  * Takes a query's text to something that can run, and keeps the result for the next time.
  *
- * A plan is used again while its collections are defined as they were, its statistics come from the same samples, and
+ * A plan is used again while its collections are defined as they were, its statistics have not drifted, and
  * the bind values are [like](../../aql/optimizer/bind-values.ts) those that it was made for.
  */
 import { analyze, checkParameters } from "../../aql/analysis/analyze.ts";

@@ -9,7 +9,7 @@ import { inSlices } from "../../common/runtime/waiting.ts";
 import type { KeyValueReader } from "../../common/storage/key-value.ts";
 import { parseJson } from "../../common/values/json.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
-import { isPlainName, splitField } from "../../indexes/fields.ts";
+import { isExpanded, isPlainName, splitField } from "../../indexes/fields.ts";
 import { sortedTuples } from "../../indexes/sorted/tuples.ts";
 import type { IndexCounts, SampleColumn, SampleReply, SampleRequest } from "../../proto/generated/messages.ts";
 import type { Term } from "../group/term.ts";
@@ -22,7 +22,12 @@ const SAMPLE_BYTES = 8 * MiB;
 const LEAST_DOCUMENTS = 8;
 /** Of a longer document, only the wanted attributes are parsed. */
 const LONGEST_PARSED = 64 * KiB;
-const MOST_ELEMENTS = 32;
+const MOST_ELEMENTS = 16;
+/** Fewer documents are also sampled where each would give more values than this for the wanted columns. */
+const VALUES_PER_DOCUMENT = 128;
+
+/** Its multiples, less their whole parts, are spread evenly. */
+const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2;
 
 /** Bounds on the attributes that get a column without being asked for. */
 const MOST_LEVELS = 3;
@@ -58,7 +63,9 @@ export function* sampleOf(
 ): Generator<undefined, Sample> {
   const { count, bytes } = shard.state;
   const meanBytes = bytes / Math.max(1, count);
-  const size = Math.min(request.documents, Math.max(LEAST_DOCUMENTS, Math.floor(SAMPLE_BYTES / meanBytes)));
+  const values = request.wanted.reduce((sum, { paths }) => sum + (paths.some(isExpanded) ? MOST_ELEMENTS : 1), 0);
+  const affordable = Math.min(SAMPLE_BYTES / meanBytes, (request.documents * VALUES_PER_DOCUMENT) / values);
+  const size = Math.min(request.documents, Math.max(LEAST_DOCUMENTS, Math.floor(affordable)));
   const wanted = request.wanted.map(({ paths }) => ({
     column: new Column(paths),
     tuplesOf: sortedTuples({ fields: paths, sparse: false }),
@@ -100,11 +107,12 @@ class Column {
     this.paths = paths;
   }
 
-  /** Those of one document. An array gives several, of which only some are looked at. */
+  /** Those of one document. An array gives several, of which only some are looked at, from a start that moves on. */
   addAll(tuples: readonly (readonly Value[])[], weight: number): void {
     const step = Math.max(1, tuples.length / MOST_ELEMENTS);
     const keys = new Set<string>();
-    for (let at = 0; at < tuples.length; at += step) keys.add(statisticsKey(...(tuples[Math.floor(at)] as Value[])));
+    for (let at = (this.documents * GOLDEN_RATIO * step) % step; at < tuples.length; at += step)
+      keys.add(statisticsKey(...(tuples[Math.floor(at)] as Value[])));
     for (const key of keys) {
       const tally = this.#tallies.get(key) ?? { count: 0, weight: 0 };
       tally.count++;

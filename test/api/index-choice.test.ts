@@ -144,6 +144,15 @@ describe("a cached plan is chosen again", () => {
     expect(await reads("indexed")).toBe(3);
   });
 
+  test("when newer documents than the sample knows of fill a range", async () => {
+    await create("growing", 3, [on("n"), on("owner")]);
+    await load("growing");
+    const recent = async () => (await run("FOR t IN growing FILTER t.n >= 6000 AND t.owner IN 2..11 RETURN t.n")).read;
+    expect(await recent()).toBe(0);
+    await run("FOR n IN 6000..6999 INSERT { n } INTO growing");
+    await expect.poll(recent).toBe(30);
+  });
+
   test("right after updates have turned the skew round", async () => {
     await create("updated", 3, [on("state"), on("owner")]);
     await load("updated");
