@@ -4,7 +4,6 @@ import type { CollectionRecord } from "../../common/plan/records.ts";
 import { readShardState } from "../../dbserver/storage/shard.ts";
 import type { Machine, SimCluster } from "./cluster.ts";
 import { copyOn } from "./disks.ts";
-import { comeToRest } from "./simulate.ts";
 import { followerOf, groupOf, KeyBook, leaderOf, runStory } from "./story.ts";
 import { inserts, succeeded } from "./workloads/workload.ts";
 import type { World } from "./world/world.ts";
@@ -52,9 +51,14 @@ test("the next leader completes the pieces, and the old one undoes those that on
 
     await world.sleep(CUT_OFF_MS);
     cluster.start(leader);
-    await comeToRest(cluster);
-    expect(groupOf(cluster, collection).inSync).toHaveLength(2);
-    expect([leader, follower].map((each) => entriesOn(each, collection))).toEqual(Array(2).fill(DISTINCT_TAGS + 2));
+    // No longer than this, or the scrub would mend what the undo had left.
+    expect(await world.until(() => groupOf(cluster, collection).inSync.length === 2, 10_000)).toBe(true);
+    const [{ id: shard, group } = { id: 0, group: 0 }] = collection.shards;
+    const indexed = cluster.storedPlan().collections.get(collection.id) as CollectionRecord;
+    for (const machine of [leader, follower]) {
+      expect(copyOn(machine, group)?.indexFault(indexed, shard)).toBeUndefined();
+      expect(entriesOn(machine, collection)).toBe(DISTINCT_TAGS + 2);
+    }
   });
 });
 
