@@ -48,7 +48,7 @@ export class Assignment {
     this.applier = applier;
     this.settings = settings;
     this.ended = ended;
-    this.source = new Source(settings, ended, tls);
+    this.source = new Source(cluster.inner.links.runtime.clock, settings, ended, tls);
     this.agency = { change: (command) => cluster.agency.change({ kind: "asApplier", applier: id, term, command }) };
     this.#errorsToIgnore = settings.ignoreErrors;
   }

@@ -11,6 +11,7 @@ import { isRefusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
 import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
 import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
+import { hasOutline } from "../../common/values/json-slices.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
 import { keysByShard, lookUp, type Search } from "../data/lookup.ts";
@@ -59,8 +60,9 @@ export class Batch {
     this.#pending.set(collection, pending);
     pending.documents.set(key, document);
     pending.duplicates.delete(key);
-    this.#bytes += key.length + weigh(document ?? null);
-    if (this.#bytes > FLUSH_BYTES) await this.#flush();
+    // Merely to weigh a very long one would hold the event loop.
+    this.#bytes += hasOutline(document) ? FLUSH_BYTES : key.length + weigh(document ?? null);
+    if (this.#bytes >= FLUSH_BYTES) await this.#flush();
   }
 
   /** `conclude` writes the position. If it throws, nothing is committed. */

@@ -13,8 +13,8 @@ import { keyOf, revisionOf } from "../../common/documents/stored.ts";
 import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError, isRefusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
-import { parseJson } from "../../common/values/json.ts";
 import type { Value } from "../../common/values/value.ts";
+import { parseInTurns } from "../data/in-turns.ts";
 import type { Options } from "../http/options.ts";
 import { groupsOf } from "../queries/statement-run.ts";
 import { Aside } from "./aside.ts";
@@ -184,7 +184,9 @@ class Copy {
     const kept = ours.filter((text) => wanted.get(keyOf(text)) === revisionOf(text));
     for (const text of kept) wanted.delete(keyOf(text));
     const reply = wanted.size > 0 && (await this.#ask({ path: documentsPath(id), body: [...wanted.keys()] }));
-    return { kept: kept.map((text) => parseJson(text)), fetched: reply ? listIn(reply, "documents") : [] };
+    const parsed: Value[] = [];
+    for (const text of kept) parsed.push(await parseInTurns(inner.links.runtime.clock, text, { forWriting: true }));
+    return { kept: parsed, fetched: reply ? listIn(reply, "documents") : [] };
   }
 
   async *#scan({ id }: CollectionDefinition, keysOnly: boolean): AsyncGenerator<Value[]> {

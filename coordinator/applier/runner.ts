@@ -32,7 +32,12 @@ export class ApplierRunner {
 
   /** Throws unless the settings lead to a source for the database. */
   async tryOut(settings: ApplierSettings, database: string): Promise<void> {
-    const source = new Source(settings, new AbortController().signal, this.#tls);
+    const source = new Source(
+      this.#cluster.inner.links.runtime.clock,
+      settings,
+      new AbortController().signal,
+      this.#tls,
+    );
     await identify(source, settings.database ?? database, this.#cluster.plan, database).finally(() => source.close());
   }
 

@@ -9,10 +9,12 @@ import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError, messageOf, refusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
 import type { ApplierSettings } from "../../common/plan/appliers.ts";
+import type { Clock } from "../../common/runtime/runtime.ts";
 import type { Tls } from "../../common/tls.ts";
-import { parseJson, stringifyJson } from "../../common/values/json.ts";
+import { stringifyJson } from "../../common/values/json.ts";
 import { countValues } from "../../common/values/json-scan.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
+import { parseInTurns } from "../data/in-turns.ts";
 import { Options } from "../http/options.ts";
 
 /** Bounds on a reply, or a line of a page. Two of the largest documents that a source would take are within them. */
@@ -67,6 +69,7 @@ export function listIn(fields: Options, name: string): Value[] {
 }
 
 export class Source {
+  readonly #clock: Clock;
   readonly #settings: ApplierSettings;
   readonly #origins: readonly string[];
   readonly #ended: AbortSignal;
@@ -74,18 +77,19 @@ export class Source {
   #failures = 0;
 
   /** With `tls`, the source's certificate must be signed as those of this cluster's own servers are. */
-  constructor(settings: ApplierSettings, ended: AbortSignal, tls: Tls | undefined) {
+  constructor(clock: Clock, settings: ApplierSettings, ended: AbortSignal, tls: Tls | undefined) {
     this.#agents = {
       plain: new http.Agent({ keepAlive: true }),
       secure: new https.Agent({ keepAlive: true, secureContext: tls?.current.trust }),
     };
+    this.#clock = clock;
     this.#settings = settings;
     this.#origins = originsIn(settings.endpoint ?? "") ?? [];
     this.#ended = ended;
   }
 
   async json(call: Call): Promise<Options> {
-    return fieldsOf(parse(await this.#textOf(await this.#send(call))));
+    return fieldsOf(await parse(this.#clock, await this.#textOf(await this.#send(call))));
   }
 
   /** Gives a page of the feed as it arrives, and returns its last tick. */
@@ -95,7 +99,7 @@ export class Source {
       const [first = "", ...more] = chunk.split("\n");
       line = joined(line, first);
       for (const next of more) {
-        if (line !== `{"changes":[`) yield changeIn(line);
+        if (line !== `{"changes":[`) yield await changeIn(this.#clock, line);
         line = next;
       }
     }
@@ -115,7 +119,7 @@ export class Source {
     const status = response.statusCode ?? 0;
     if (status === 200) return response;
     const text = await this.#textOf(response);
-    const body = text.startsWith("{") ? parse(text) : undefined;
+    const body = text.startsWith("{") ? await parse(this.#clock, text) : undefined;
     const { errorNum, errorMessage, oldestTick, isYounger } = isObject(body) ? body : ({} as ValueObject);
     const why = `status ${status}${typeof errorMessage === "string" ? `, ${errorMessage.slice(0, 1000)}` : ""}`;
     if (status >= 500 && status !== 501 && errorNum !== ERRORS.RESOURCE_LIMIT.errorNum) throw this.#silence(why);
@@ -180,16 +184,17 @@ function joined(text: string, more: string): string {
   return text + more;
 }
 
-function changeIn(line: string): ValueObject {
-  const change = parse(line.endsWith(",") ? line.slice(0, -1) : line);
+async function changeIn(clock: Clock, line: string): Promise<ValueObject> {
+  const change = await parse(clock, line.endsWith(",") ? line.slice(0, -1) : line);
   if (!isObject(change)) throw invalidResponse("a change is not an object");
   return change;
 }
 
-function parse(text: string): Value {
+/** A source's documents are exempt from this cluster's limits, so one may take seconds to parse and to write. */
+async function parse(clock: Clock, text: string): Promise<Value> {
   if (countValues(text) > MAX_VALUES) throw invalidResponse("a reply has too many values");
   try {
-    return parseJson(text, MAX_DEPTH);
+    return await parseInTurns(clock, text, { depth: MAX_DEPTH, forWriting: true });
   } catch (error) {
     throw error instanceof ArangoError ? invalidResponse("its reply is not JSON, or is nested too deeply") : error;
   }

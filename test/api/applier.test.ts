@@ -169,6 +169,16 @@ test("another source is not followed from the old tick, and a sync from it drops
   expect(Object.keys(await contentsOf(replica))).toEqual(["c", "d"]);
 });
 
+test("documents that are parsed in slices are copied and followed exactly", async () => {
+  const { source, replica, put, expectAlike } = await pair();
+  const wide = Object.fromEntries(Array.from({ length: 40_000 }, (_, n) => [`a${n}`, n]));
+  await source.ok("POST", "/_api/document/c", { _key: "copied", ...wide });
+  await put("make-follower", {});
+  await source.ok("POST", "/_api/document/c", { _key: "followed", nested: [wide] });
+  await caughtUp(source, replica);
+  await expectAlike();
+});
+
 test("a change that the replica refuses stops it at the tick before, unless ignoreErrors has room", async () => {
   const { source, replica, put } = await pair();
   await create(source, "d");
