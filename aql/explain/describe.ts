@@ -1,11 +1,18 @@
 /**
- * Lays a plan's nested bodies out as ArangoDB's flat list of nodes, and estimates the rows that pass through each.
+ * Lays a plan's nested bodies out as ArangoDB's flat list of nodes, each with the cost model's figures.
  *
  * An operator keeps its id, so that a profile can be matched to it. Nodes that only mark where a body begins or ends
- * get ids above those. A filter is taken to pass every row.
+ * get ids above those.
  */
-import { LIST_ROWS } from "../plan/access.ts";
-import { type Body, type Operator, operatorsIn, type QueryPlan, type Remote } from "../plan/operators.ts";
+import { type Flow, type ReadEstimate, START } from "../optimizer/cost.ts";
+import {
+  type Body,
+  type Operator,
+  type OperatorOf,
+  operatorsIn,
+  type QueryPlan,
+  type Remote,
+} from "../plan/operators.ts";
 import type { NodeDescription, PlanDescription, Site } from "./description.ts";
 import type { Facts } from "./facts.ts";
 import { type Node, Nodes } from "./nodes.ts";
@@ -16,8 +23,12 @@ const FIRST_ID = 1;
 interface Place {
   readonly site: Site;
   readonly depth: number;
-  /** How often the body runs: a limit or an aggregate starts afresh each time. */
-  readonly runs: number;
+}
+
+/** The last node so far, and the flow after it. */
+interface Tip {
+  readonly node: NodeDescription;
+  readonly flow: Flow;
 }
 
 export function describePlan(plan: QueryPlan, facts: Facts): PlanDescription {
@@ -58,101 +69,111 @@ class Layout {
     for (const { id } of operatorsIn(plan.body)) this.#lastId = Math.max(this.#lastId, id);
   }
 
-  /** Each of these methods returns the last node that it has added. */
+  /** Returns the last node. */
   query(): NodeDescription {
     const { body } = this.#plan;
-    const place: Place = { site: "coordinator", depth: 0, runs: 1 };
-    const last = this.#body(body, this.#add({ type: "SingletonNode", summary: "ROOT" }, [], 1, place, FIRST_ID), place);
-    if (body.result === undefined) return last;
-    return this.#add(this.#nodes.returning(body.result), [last], last.estimatedNrItems, place);
+    const place: Place = { site: "coordinator", depth: 0 };
+    const root = this.#add({ type: "SingletonNode", summary: "ROOT" }, [], START, place, FIRST_ID);
+    const last = this.#body(body, root, place);
+    if (body.result === undefined) return last.node;
+    return this.#add(this.#nodes.returning(body.result), [last], last.flow, place).node;
   }
 
-  #body({ operators }: Body, start: NodeDescription, place: Place): NodeDescription {
+  #body({ operators }: Body, start: Tip, place: Place): Tip {
     return operators.reduce((before, operator) => this.#operator(operator, before, place), start);
   }
 
-  #operator(operator: Operator, before: NodeDescription, place: Place): NodeDescription {
-    const rows = before.estimatedNrItems;
-    const end = (inputs: NodeDescription[], rowsOut: number): NodeDescription =>
-      this.#add(this.#nodes.of(operator), inputs, rowsOut, place, operator.id);
+  #operator(operator: Operator, before: Tip, place: Place): Tip {
+    const { costs } = this.#facts;
+    const end = (inputs: Tip[], flow: Flow): Tip =>
+      this.#add(this.#nodes.of(operator), inputs, flow, place, operator.id);
     switch (operator.kind) {
       case "remote": {
         const last = this.#fragment(operator, before, place);
-        return end([last], last.estimatedNrItems);
+        const { runs, mostRuns } = before.flow;
+        return end([last], { ...costs.receive(last.flow), runs, mostRuns });
       }
-      case "subquery":
-        return end([this.#nested("subquery", operator.body, before, rows, place)], rows);
+      case "subquery": {
+        const last = this.#nested("subquery", operator.body, before, place);
+        return end([last], costs.leave(before.flow, last.flow, operator.variable));
+      }
       case "upsert": {
-        const search = this.#nested("find the document", operator.search, before, rows, place);
-        const insert = this.#nested("if there is none", operator.insert, search, rows, place);
-        return end([this.#nested("if there is one", operator.change, insert, rows, place)], rows);
+        const resumed = ({ node, flow }: Tip): Tip => ({ node, flow: costs.leave(before.flow, flow) });
+        const search = resumed(this.#nested("find the document", operator.search, before, place));
+        const insert = resumed(this.#nested("if there is none", operator.insert, search, place));
+        const change = resumed(this.#nested("if there is one", operator.change, insert, place));
+        return end([change], costs.write(change.flow));
       }
       case "hashJoin": {
-        const once = { ...place, depth: place.depth + 1, runs: 1 };
-        const start = this.#add({ type: "SingletonNode", summary: "fill a hash table, once" }, [], 1, once);
+        const once = { ...place, depth: place.depth + 1 };
+        const start = this.#add({ type: "SingletonNode", summary: "fill a hash table, once" }, [], START, once);
         const build = this.#body(operator.build, start, once);
-        return end([before, build], rows === 0 ? 0 : Math.max(rows, build.estimatedNrItems));
+        return end([before, build], costs.hashJoin(before.flow, operator.variable, build.flow, operator));
       }
       default:
-        return end([before], this.#rowsAfter(operator, rows, place.runs));
+        return end([before], this.#flowAfter(operator, before.flow));
     }
   }
 
-  #fragment(remote: Remote, before: NodeDescription, place: Place): NodeDescription {
-    const rows = before.estimatedNrItems;
-    const onShards: Place = { ...place, site: "dbserver", runs: rows * (this.#facts.shardsOf(remote)?.length ?? 1) };
-    const last = this.#body(remote.body, this.#add(this.#nodes.sending(remote), [before], rows, place), onShards);
-    return this.#add(this.#nodes.answering(remote), [last], last.estimatedNrItems, onShards);
+  /** Its body runs once for each row on each shard that is asked. */
+  #fragment(remote: Remote, before: Tip, place: Place): Tip {
+    const shards = this.#facts.shardsOf(remote)?.length ?? 1;
+    const sent = this.#facts.costs.send(before.flow, shards);
+    const flow = { ...sent, runs: sent.rows * shards, mostRuns: Number.POSITIVE_INFINITY };
+    const onShards: Place = { ...place, site: "dbserver" };
+    const last = this.#body(remote.body, this.#add(this.#nodes.sending(remote), [before], flow, place), onShards);
+    return this.#add(this.#nodes.answering(remote), [last], last.flow, onShards);
   }
 
-  #nested(summary: string, body: Body, before: NodeDescription, runs: number, place: Place): NodeDescription {
-    const inside = { ...place, depth: place.depth + 1, runs };
-    return this.#body(body, this.#add({ type: "SubqueryStartNode", summary }, [before], runs, inside), inside);
+  #nested(summary: string, body: Body, before: Tip, place: Place): Tip {
+    const inside = { ...place, depth: place.depth + 1 };
+    const flow = this.#facts.costs.enter(before.flow);
+    return this.#body(body, this.#add({ type: "SubqueryStartNode", summary }, [before], flow, inside), inside);
   }
 
-  #rowsAfter(operator: Operator, rows: number, runs: number): number {
+  #flowAfter(operator: Exclude<Operator, OperatorOf<"remote" | "subquery" | "upsert" | "hashJoin">>, flow: Flow): Flow {
+    const { costs } = this.#facts;
     switch (operator.kind) {
-      case "scan":
-        return rows * this.#facts.rowsOfScan(operator);
+      case "scan": {
+        const estimate = this.#plan.reads[operator.id] as ReadEstimate;
+        return costs.read(flow, operator.variable, this.#facts.recordOf(operator.collection), estimate);
+      }
       case "forArray":
-        return rows * this.#facts.lengthOf(operator.array);
+        return costs.forArray(flow, operator.variable, operator.array);
       case "traversal":
       case "paths":
-        return rows * LIST_ROWS;
-      case "collect":
-        return operator.groups.length === 0 ? runs : rows;
+        return costs.walk(flow, operator);
+      case "let":
+        return costs.calculate(flow, operator);
+      case "filter":
+        return costs.filter(flow, operator.condition);
       case "sort":
-      case "limit": {
-        const window = operator.kind === "limit" ? operator : operator.top;
-        if (window === undefined) return rows;
-        const { offset, count } = this.#facts.windowOf(window);
-        const upToEnd = count === null ? rows : Math.min(rows, runs * (offset + count));
-        return operator.kind === "limit" && !operator.partial ? Math.max(upToEnd - runs * offset, 0) : upToEnd;
-      }
-      default:
-        return rows;
+        return costs.sort(flow, operator.top);
+      case "limit":
+        return costs.limit(flow, operator, operator.partial);
+      case "collect":
+        return costs.collect(flow, operator.groups);
+      case "modify":
+        return costs.write(flow);
+      case "countRows":
+        return costs.drain(flow);
+      case "distinct":
+      case "window":
+        return costs.inspect(flow);
     }
   }
 
-  #add(
-    node: Node,
-    inputs: NodeDescription[],
-    rows: number,
-    { site, depth }: Place,
-    id = ++this.#lastId,
-  ): NodeDescription {
-    const estimatedNrItems = Math.min(rows, Number.MAX_SAFE_INTEGER);
-    const estimatedCost = inputs.reduce((sum, input) => sum + input.estimatedCost, estimatedNrItems);
+  #add(node: Node, inputs: Tip[], flow: Flow, { site, depth }: Place, id = ++this.#lastId): Tip {
     const described = {
       ...node,
       id,
-      dependencies: inputs.map((input) => input.id),
+      dependencies: inputs.map((input) => input.node.id),
       site,
       depth,
-      estimatedNrItems,
-      estimatedCost,
+      estimatedNrItems: flow.rows > 0 ? Math.max(1, Math.round(flow.rows)) : 0,
+      estimatedCost: Math.round(flow.cost),
     };
     this.listed.push(described);
-    return described;
+    return { node: described, flow };
   }
 }

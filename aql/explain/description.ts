@@ -18,7 +18,7 @@ export type NodeDescription = ValueObject & {
   summary: string;
   /** The rows that it passes on, over all shards and outer rows. */
   estimatedNrItems: number;
-  /** The rows handled up to here. */
+  /** Of the plan up to here, in about microseconds. A limit lowers it, if it can stop the nodes before it. */
   estimatedCost: number;
 };
 

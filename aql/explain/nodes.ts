@@ -3,8 +3,8 @@
 import type { ValueObject } from "../../common/values/value.ts";
 import { printLookup, usableIndexes } from "../../indexes/registry.ts";
 import { printExpression, printName } from "../compile/print.ts";
+import { reading } from "../logical/expressions.ts";
 import type { Remote, Scan, Step, Use, Values } from "../plan/operators.ts";
-import { reading } from "../plan/planning.ts";
 import type { Aggregate, Expression, SortKey, Variable } from "../query.ts";
 import type { VariableDescription } from "./description.ts";
 import type { Facts } from "./facts.ts";
@@ -114,7 +114,7 @@ export class Nodes {
   /** Where rows leave for the shards. */
   sending(remote: Remote): Node {
     const { collection, route, inputs } = remote;
-    const { shardKeys } = this.#facts.of(collection).record;
+    const { shardKeys } = this.#facts.recordOf(collection);
     const routedBy = route?.map((values, i) => this.#equality(shardKeys[i] ?? "", values)).join(" && ");
     const target = routedBy === undefined ? "every shard" : "the shards";
     return {
@@ -129,7 +129,7 @@ export class Nodes {
   /** Where they come back from. */
   answering(remote: Remote): Node {
     const { collection, outputs } = remote;
-    const all = this.#facts.of(collection).record.shards;
+    const all = this.#facts.recordOf(collection).shards;
     const asked = this.#facts.shardsOf(remote);
     const sends = outputs.map((use) => this.#use(use));
     const from = asked === undefined ? "each row's shards" : `${asked.length} of ${all.length} shards`;
@@ -155,7 +155,7 @@ export class Nodes {
   }
 
   #scan({ variable, collection, lookups, reverse, covering }: Scan): Node {
-    const { record } = this.#facts.of(collection);
+    const record = this.#facts.recordOf(collection);
     const loop = `FOR ${this.#name(variable)} IN ${printName(collection.name)}`;
     const common = {
       outVariable: this.variable(variable),

@@ -37,12 +37,18 @@ import { Uses } from "./uses.ts";
 /** No larger expression is copied. This also keeps a chain of definitions from growing exponentially. */
 const MOST_PARTS = 100;
 
+/** Some rules compare each statement with every other, so filters are split only up to this many statements. */
+const MOST_STATEMENTS = 1500;
+
 /** `FILTER a && b` becomes two filters, which can then go their own ways. */
 export function splitFilters(statements: Statements): Statements {
+  let count = allIn(statements).length;
   return mapBodies(statements, (body) =>
     body.flatMap((statement) => {
       const parts = statement.kind === "filter" ? operandsOf("&&", statement.condition) : [];
-      return parts.length > 1 ? parts.map(filter) : statement;
+      if (parts.length < 2 || count + parts.length > MOST_STATEMENTS) return statement;
+      count += parts.length - 1;
+      return parts.map(filter);
     }),
   );
 }

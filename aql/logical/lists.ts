@@ -34,7 +34,7 @@ import {
   type RuleContext,
   returning,
   type Statements,
-  variablesSetBy,
+  traitsOf,
 } from "./statements.ts";
 import { isFirstOperand, type Site, Uses } from "./uses.ts";
 
@@ -116,7 +116,7 @@ class Summarizer {
   /** `rewrite` sees each statement that may gather a list. The lists' readers are rewritten afterwards. */
   rewrite(rewrite: (statement: Statement) => Statements): Statements {
     const isDropped = (statement: Statement): boolean =>
-      variablesSetBy(statement).some((variable) => this.#dropped.has(variable));
+      traitsOf(statement).sets.some((variable) => this.#dropped.has(variable));
     const gathered = mapBodies(this.#statements, (body) =>
       body.flatMap((statement) => (isDropped(statement) ? [] : rewrite(statement))),
     );

@@ -19,7 +19,6 @@ import {
   type RuleContext,
   type Statements,
   traitsOf,
-  variablesSetBy,
 } from "./statements.ts";
 
 /** A limit of up to this many rows is taken to leave fewer than any loop makes. */
@@ -46,18 +45,24 @@ export function isolateDatabaseCalls(statements: Statements, context: RuleContex
 export function moveFiltersUp(statements: Statements): Statements {
   const passes = (other: Statement): boolean => isRowByRow(other) || (other.kind === "sort" && !hasEffects(other));
   return mapBodies(statements, (body) => {
-    const placed: Statement[] = [];
+    // Each group is a statement and the filters after it. Those keep their order, since an earlier may guard a later.
+    const groups: Statement[][] = [[]];
+    const groupOf = new Map<Variable, number>();
+    let earliest = 0;
+    let hasLooped = false;
     for (const statement of body) {
-      let place = placed.length;
-      const firstLoop = placed.findIndex(isLoop);
-      if (statement.kind === "filter" && !hasEffects(statement) && firstLoop >= 0) {
-        place = Math.max(firstLoop, earliestPlace(placed, traitsOf(statement).reads, passes));
-        // Filters keep their order, since an earlier one may guard a later.
-        while (placed[place]?.kind === "filter") place++;
+      if (statement.kind === "filter" && !hasEffects(statement)) {
+        let place = earliest;
+        for (const variable of traitsOf(statement).reads) place = Math.max(place, groupOf.get(variable) ?? 0);
+        groups[place]?.push(statement);
+        continue;
       }
-      placed.splice(place, 0, statement);
+      hasLooped ||= isLoop(statement);
+      for (const variable of traitsOf(statement).sets) groupOf.set(variable, groups.length);
+      if (!hasLooped || !passes(statement)) earliest = groups.length;
+      groups.push([statement]);
     }
-    return placed;
+    return groups.flat();
   });
 }
 
@@ -121,7 +126,7 @@ function liftFromBody(placed: Statement[], subquery: StatementOf<"subquery">): S
 }
 
 function liftInvariants(placed: Statement[], condition: Expression, context: RuleContext): Expression {
-  const loop = placed.findLast(isLoop);
+  const loop = isPortable(condition) ? undefined : placed.findLast(isLoop);
   const lift = (expression: Expression): Expression => {
     if (loop === undefined || isPortable(expression)) return expression;
     const place = placed.lastIndexOf(loop);
@@ -144,10 +149,10 @@ function isRepeatable(expression: Expression): boolean {
   return childrenOf(expression).every(isRepeatable);
 }
 
-/** The earliest place to which a statement can move. `passes` says what else it may cross. */
-function earliestPlace(placed: Statements, reads: ReadonlySet<Variable>, passes = isRowByRow): number {
+/** The earliest place to which a statement can move. */
+function earliestPlace(placed: Statements, reads: ReadonlySet<Variable>): number {
   const blocks = (other: Statement): boolean =>
-    !passes(other) || variablesSetBy(other).some((variable) => reads.has(variable));
+    !isRowByRow(other) || traitsOf(other).sets.some((variable) => reads.has(variable));
   return placed.findLastIndex(blocks) + 1;
 }
 

@@ -26,6 +26,8 @@ type Setting = "variable" | "vertex" | "edge" | "path" | "old" | "new";
 interface Traits {
   /** Those that are set outside of it. */
   readonly reads: ReadonlySet<Variable>;
+  /** Its own variables, and none of theirs. */
+  readonly sets: readonly Variable[];
   readonly modifies: boolean;
   readonly isVolatile: boolean;
   readonly needsDatabase: boolean;
@@ -171,7 +173,7 @@ export function expressionsOf(statement: Statement): Expression[] {
   return found;
 }
 
-export function variablesSetBy(statement: Statement): Variable[] {
+function variablesSetBy(statement: Statement): Variable[] {
   const { variable, vertex, edge, path, old, new: next } = statement as Partial<Record<Setting, Variable>>;
   const listed = [
     ...("groups" in statement ? statement.groups : []),
@@ -198,10 +200,12 @@ function examine(statement: Statement): Traits {
   const reads = new Set<Variable>();
   for (const some of [...expressions.map(variablesOf), ...inner.map((traits) => traits.reads)])
     for (const variable of some) reads.add(variable);
-  for (const variable of [statement, ...nested].flatMap(variablesSetBy)) reads.delete(variable);
+  const sets = variablesSetBy(statement);
+  for (const variable of [...sets, ...inner.flatMap((traits) => traits.sets)]) reads.delete(variable);
   if (statement.kind === "upsert") reads.delete(statement.candidate);
   return {
     reads,
+    sets,
     modifies: MODIFICATIONS.includes(statement.kind) || inner.some((traits) => traits.modifies),
     isVolatile: expressions.some(isVolatile) || inner.some((traits) => traits.isVolatile),
     needsDatabase: expressions.some(needsDatabase) || inner.some((traits) => traits.needsDatabase),

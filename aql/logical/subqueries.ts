@@ -15,7 +15,6 @@ import {
   returning,
   type Statements,
   traitsOf,
-  variablesSetBy,
 } from "./statements.ts";
 import { isFirstOperand, type Site, Uses, variableSetTo } from "./uses.ts";
 
@@ -67,7 +66,7 @@ function canInline(subquery: Subquery, before: Statements, loop: StatementOf<"fo
   const lastLoop = before.findLastIndex(isLoop);
   const { reads } = traitsOf(subquery);
   const runsForEachRow =
-    lastLoop < 0 || before.slice(lastLoop).some((other) => variablesSetBy(other).some((set) => reads.has(set)));
+    lastLoop < 0 || before.slice(lastLoop).some((other) => traitsOf(other).sets.some((set) => reads.has(set)));
   return runsForEachRow || becomesJoin(inner, last.value, loop.variable, after);
 }
 

@@ -7,26 +7,15 @@
 import { refusal } from "../../common/errors.ts";
 import type { CollectionRecord, IndexRecord } from "../../common/plan/records.ts";
 import type { Value, ValueObject } from "../../common/values/value.ts";
-import { type Condition, conditionsIn, type LoopFilters, type Values } from "../../indexes/conditions.ts";
+import { type Condition, conditionsIn, type LoopFilters } from "../../indexes/conditions.ts";
 import type { AccessPath, Lookup } from "../../indexes/kind.ts";
 import { accessPaths, usableIndexes } from "../../indexes/registry.ts";
 import { operandsOf } from "../compile/walk.ts";
+import { PRICES, shareUpTo } from "../optimizer/cost.ts";
 import type { CollectionEstimates } from "../optimizer/estimator.ts";
 import type { Expression, SortKey } from "../query.ts";
 import type { Planning } from "./planning.ts";
 
-/** A guess. */
-export const LIST_ROWS = 100;
-
-/** What the steps of a read cost, in about microseconds of a DB server's time. */
-const SEEK_COST = 20;
-const KEY_COST = 3;
-const ENTRY_COST = 1;
-const FETCH_COST = 4;
-const SCANNED_DOCUMENT_COST = 2;
-const SORTED_ROW_COST = 4;
-/** The matches may lie at the far end of an index's order, so a limit is trusted to save less than it would by chance. */
-const LIMIT_CAUTION = 2;
 /** With fewer documents than this, a scan and a sort could save too little to be preferred to an index in order. */
 const FEW_DOCUMENTS = 1000;
 /** Of the filters with `||`, only the first so many are tried as a union of look-ups. */
@@ -38,8 +27,10 @@ export interface Access {
   readonly served: readonly Condition[];
   /** How many documents it finds each time that it runs, before the filters and any limit. */
   readonly rows: number;
-  /** Of running once on every shard, up to the limit, and of the sort if it leaves that to be done. */
+  /** Of running once on the shards that are asked, up to the limit, and of the sort if it leaves that to be done. */
   readonly cost: number;
+  /** Of running once to its end, with no sort. */
+  readonly wholeCost: number;
   /** It gives the rows in the order that was asked for. */
   readonly isOrdered: boolean;
   readonly reverse: boolean;
@@ -50,6 +41,8 @@ export interface AccessRequest {
   readonly options: ValueObject;
   readonly loop: Omit<LoopFilters, "filters">;
   readonly filters: readonly Expression[];
+  /** How many shards each run asks. By default, all. */
+  readonly shards?: number;
   readonly order: readonly SortKey[] | undefined;
   /** The limit after the filters and that sort, if the loop may stop once it is reached. */
   readonly limit?: { readonly offset: Expression; readonly count: Expression } | undefined;
@@ -82,12 +75,6 @@ export function bestAccess(planning: Planning, request: AccessRequest): Access {
   return chooser.bestOf(indexes);
 }
 
-export function rowsIn({ expression, isList }: Values): number {
-  if (!isList) return 1;
-  if (expression.kind === "array") return expression.items.length;
-  return expression.kind === "literal" && Array.isArray(expression.value) ? expression.value.length : LIST_ROWS;
-}
-
 /** Of equals, the one that serves the most conditions, since those count for more once the collection has grown. */
 function cheapest(ways: readonly Access[]): Access | undefined {
   return ways.toSorted((a, b) => a.cost - b.cost || b.served.length - a.served.length)[0];
@@ -97,6 +84,7 @@ class Chooser {
   readonly #request: AccessRequest;
   readonly #loop: LoopFilters;
   readonly #estimator: CollectionEstimates;
+  readonly #shards: number;
   /** How many rows the shards must give between them before the limit is sure to be reached. */
   readonly #wantedRows: number;
   /** How many documents pass all the filters. Only a sort or a limit needs this. */
@@ -109,7 +97,8 @@ class Chooser {
     this.#estimator = estimator.of(collection);
     const numberOf = (part: Expression): number => estimator.bindValues.numberOf(part) ?? Number.POSITIVE_INFINITY;
     const end = limit === undefined ? Number.POSITIVE_INFINITY : numberOf(limit.offset) + numberOf(limit.count);
-    this.#wantedRows = Math.max(1, end) * collection.shards.length;
+    this.#shards = request.shards ?? collection.shards.length;
+    this.#wantedRows = Math.max(1, end) * this.#shards;
     const share = order === undefined && limit === undefined ? 1 : this.#estimator.filterSelectivity(this.#loop);
     this.#matches = this.#estimator.documents * share;
   }
@@ -122,8 +111,8 @@ class Chooser {
 
   fullScan(): Access {
     const rows = this.#estimator.documents;
-    const cost = this.#costOf(this.#request.collection.shards.length * SEEK_COST, rows * SCANNED_DOCUMENT_COST, false);
-    return { lookups: [], served: [], rows, cost, isOrdered: false, reverse: false };
+    const costs = this.#costsOf(this.#shards * PRICES.seek, rows * PRICES.scannedDocument, false);
+    return { lookups: [], served: [], rows, ...costs, isOrdered: false, reverse: false };
   }
 
   waysThrough(indexes: readonly IndexRecord[]): Access[] {
@@ -169,26 +158,28 @@ class Chooser {
         sum(({ entries }) => entries),
         this.#estimator.documents,
       ),
-      cost: this.#costOf(upFront, sum((part) => this.#wholeCostOf(part)) - upFront, isOrdered),
+      ...this.#costsOf(upFront, sum((part) => this.#wholeCostOf(part)) - upFront, isOrdered),
       isOrdered,
       reverse,
     };
   }
 
   #wholeCostOf(path: AccessPath): number {
-    const each = path.holdsDocuments ? SCANNED_DOCUMENT_COST : ENTRY_COST + FETCH_COST;
+    const each = path.holdsDocuments ? PRICES.scannedDocument : PRICES.entry + PRICES.fetch;
     return path.seeks * this.#seekCostOf(path) + path.entries * each;
   }
 
-  /** On all the shards. */
+  /** On all the shards that are asked. */
   #seekCostOf({ holdsDocuments, served }: AccessPath): number {
     const isByKey = holdsDocuments && served[0]?.kind === "equal";
-    return this.#request.collection.shards.length * (isByKey ? KEY_COST : SEEK_COST);
+    return this.#shards * (isByKey ? PRICES.key : PRICES.seek);
   }
 
   /** A limit saves part of `rest`, unless a sort has to see every row first. */
-  #costOf(upFront: number, rest: number, isOrdered: boolean): number {
-    if (this.#request.order !== undefined && !isOrdered) return upFront + rest + this.#matches * SORTED_ROW_COST;
-    return upFront + rest * Math.min(1, (LIMIT_CAUTION * this.#wantedRows) / this.#matches);
+  #costsOf(upFront: number, rest: number, isOrdered: boolean): Pick<Access, "cost" | "wholeCost"> {
+    const wholeCost = upFront + rest;
+    if (this.#request.order !== undefined && !isOrdered)
+      return { cost: wholeCost + this.#matches * PRICES.sortedRow, wholeCost };
+    return { cost: upFront + rest * shareUpTo(this.#wantedRows, this.#matches), wholeCost };
   }
 }

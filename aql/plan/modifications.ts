@@ -1,17 +1,17 @@
 import { notImplemented } from "../../common/errors.ts";
 import { childrenOf, needsDatabase } from "../compile/walk.ts";
 import { literal, reading } from "../logical/expressions.ts";
-import { rewrite } from "../logical/rules.ts";
 import { allIn, expressionsOf, returning } from "../logical/statements.ts";
+import type { WriteStatement } from "../optimizer/choices.ts";
+import { Loop } from "../optimizer/loop.ts";
 import type { Expression, Statement, Variable } from "../query.ts";
-import { buildOnCoordinator } from "./builder.ts";
-import { Loop } from "./loop.ts";
 import type { Body, Modify, SystemReads, Upsert } from "./operators.ts";
 import type { Planning } from "./planning.ts";
 
-type Modification = Extract<Statement, { readonly kind: "insert" | "update" | "replace" | "remove" | "upsert" }>;
+/** Plans statements that run for each row of an UPSERT. */
+type BodyPlanner = (statements: Statement[], readsOwnWrites?: boolean) => Body;
 
-export function planModification(planning: Planning, statement: Modification, runs: number): Modify | Upsert {
+export function planModification(planning: Planning, statement: WriteStatement, body: BodyPlanner): Modify | Upsert {
   const { id, name } = planning.collection(statement.collection);
   const { options, old } = statement;
   const writing = { collection: { id, name }, options, old, new: statement.new };
@@ -24,8 +24,6 @@ export function planModification(planning: Planning, statement: Modification, ru
   const { candidate, match, mode, beforeChange = [] } = statement;
   if (needsDatabase(match))
     throw notImplemented("functions that read data in the search of an UPSERT; use LET before it");
-  const body = (statements: Statement[], readsOwnWrites = false): Body =>
-    buildOnCoordinator(planning, rewrite(statements, planning), { runs, readsOwnWrites });
   const filter: Statement = { kind: "filter", condition: match };
   const search: Statement[] = [
     { kind: "forCollection", variable: candidate, collection: name, options },
@@ -33,14 +31,11 @@ export function planModification(planning: Planning, statement: Modification, ru
     { kind: "limit", offset: literal(0), count: literal(1) },
     returning(reading(candidate)),
   ];
-  const loop = new Loop(candidate, [filter]);
-  const members = loop
-    .conditionsIn(loop.filters)
-    .flatMap((c) =>
-      c.kind === "equal" && !c.values.isList && !c.values.areIds
-        ? { name: literal(c.path), value: c.values.expression }
-        : [],
-    );
+  const members = new Loop(candidate, [filter]).conditions.flatMap((c) =>
+    c.kind === "equal" && !c.values.isList && !c.values.areIds
+      ? { name: literal(c.path), value: c.values.expression }
+      : [],
+  );
   return {
     kind: "upsert",
     ...writing,

@@ -14,6 +14,7 @@ import type { CollectionId } from "../../common/plan/records.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import type { Values } from "../../indexes/conditions.ts";
 import type { Lookup } from "../../indexes/kind.ts";
+import type { ReadEstimate } from "../optimizer/cost.ts";
 import type { Aggregate, Binding, Expression, SortKey, Variable, WindowFrame } from "../query.ts";
 import type { GraphOperation } from "./graphs/operators.ts";
 
@@ -165,6 +166,8 @@ export interface QueryPlan {
   readonly variableNames: readonly string[];
   /** The optimizations that changed it. */
   readonly rules: readonly string[];
+  /** What the optimizer expected of each scan, by the operator's id. */
+  readonly reads: Readonly<Record<number, ReadEstimate>>;
 }
 
 export function isWalk(step: Step): step is GraphOperation {

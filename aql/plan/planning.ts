@@ -1,6 +1,8 @@
 import { invariant } from "../../common/errors.ts";
 import type { CollectionRecord, GraphRecord } from "../../common/plan/records.ts";
 import { REWRITE_RULES } from "../logical/rules.ts";
+import { allIn } from "../logical/statements.ts";
+import { CostModel, type ReadEstimate } from "../optimizer/cost.ts";
 import type { Estimator } from "../optimizer/estimator.ts";
 import type { Expression, Query, Variable } from "../query.ts";
 import type { Operator, Step } from "./operators.ts";
@@ -9,6 +11,9 @@ import type { Operator, Step } from "./operators.ts";
 const PLANNING_RULES = {
   "use-indexes": "Reads only the index ranges that the filters allow.",
   "use-index-for-sort": "Reads an index in order, in place of sorting.",
+  "use-index-for-extremes": "Takes MIN and MAX from the ends of an index.",
+  "use-stored-count": "Takes the number of all documents from the collection's count.",
+  "interchange-adjacent-enumerations": "Puts loops in the order that is cheapest.",
   "restrict-to-single-shard": "Asks only the shards that the filters on the shard keys allow.",
   "distribute-filtercalc-to-cluster": "Filters and calculates on the DB servers.",
   "distribute-sort-to-cluster": "Sorts on the DB servers, and merges their rows.",
@@ -20,7 +25,7 @@ const PLANNING_RULES = {
   "optimize-traversals": "Applies the filters on a path to each step, so that one which fails them goes no further.",
   "optimize-enumerate-path-filters": "Does the same in K_PATHS, K_SHORTEST_PATHS and ALL_SHORTEST_PATHS.",
   "local-traversals": "Walks a graph on the DB server that has its start, if the edges are kept with their vertices.",
-  "hash-join": "Reads a collection once for a join that no index serves.",
+  "hash-join": "Reads a collection or an array once for a join, into a hash table.",
   "reduce-extraction-to-projection":
     "Sends only the attributes that are used, and reads them from an index if it has them.",
 } as const;
@@ -52,6 +57,10 @@ export interface Schema {
 export class Planning {
   readonly variableNames: string[];
   readonly estimator: Estimator;
+  readonly costs: CostModel;
+  /** The names of the collections that the query changes. */
+  readonly written: ReadonlySet<string>;
+  readonly reads: Record<number, ReadEstimate> = {};
   readonly applied = new Set<Rule>();
   readonly #schema: Schema;
   readonly #collections: ReadonlyMap<string, CollectionRecord>;
@@ -60,6 +69,12 @@ export class Planning {
 
   constructor(query: Query, schema: Schema, switches: readonly string[], estimator: Estimator) {
     this.estimator = estimator;
+    this.costs = new CostModel(estimator, schema.collections);
+    this.written = new Set(
+      allIn(query.statements).flatMap((one) =>
+        "collection" in one && one.kind !== "forCollection" ? one.collection : [],
+      ),
+    );
     this.variableNames = [...query.variableNames];
     this.#schema = schema;
     this.#collections = new Map(schema.collections.map((collection) => [collection.name, collection]));
@@ -102,8 +117,9 @@ export class Planning {
     return graph;
   }
 
-  newVariable(): Variable {
-    return this.variableNames.push(`#${this.variableNames.length}`) - 1;
+  /** With `like`, it is shown under that variable's name. */
+  newVariable(like?: Variable): Variable {
+    return this.variableNames.push(this.variableNames[like ?? -1] ?? `#${this.variableNames.length}`) - 1;
   }
 
   operator(step: Step): Operator {

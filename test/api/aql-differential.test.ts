@@ -1,6 +1,7 @@
 /** One workload, run in every way that should not matter. Set SEEDS to try more. */
 import { beforeAll, describe, expect, test } from "vitest";
 import type { PlanDescription } from "../../aql/explain/description.ts";
+import { RULES } from "../../aql/plan/planning.ts";
 import { Random } from "../sim/world/random.ts";
 import { Client, type Reply } from "../support/client.ts";
 import { useCluster } from "../support/fixtures.ts";
@@ -16,7 +17,8 @@ import {
 const QUERIES_PER_SEED = Number(process.env.QUERIES ?? 60);
 const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 2) }, (_, i) => i + 1);
 
-const cluster = useCluster({ coordinators: 1 });
+// All the runs of a query are sent at once, and must not be shed on a busy machine.
+const cluster = useCluster({ coordinators: 1, flags: { coordinator: ["--server.max-queue-time", "1m"] } });
 
 interface Variant {
   readonly shards: number | "single";
@@ -32,6 +34,12 @@ const VARIANTS: Variant[] = [
   { shards: "single", indexed: true },
   { shards: 7, indexed: true, uncommitted: true },
 ];
+
+const SPILLING = "spilling";
+/** These need graphs or satellites. traversals.test.ts and traversal-differential.test.ts cover them. */
+const GRAPH_RULES = ["satellite-joins", "optimize-traversals", "optimize-enumerate-path-filters", "local-traversals"];
+/** The rules that have changed some query's plan. */
+const exercised = new Set<string>();
 
 async function must(reply: Promise<Reply>) {
   const { status, text, body } = await reply;
@@ -90,12 +98,22 @@ async function databaseFor(seed: number, name: string, { shards, indexed, uncomm
   return db;
 }
 
-async function answer(db: Client, { query, bindVars, fullCount }: RandomQuery, rules: string[] = []) {
-  const options = { fullCount, optimizer: { rules } };
+/** One way to run a query. */
+interface Run {
+  readonly db: Client;
+  readonly rules?: readonly string[];
+  /** Whatever can spill to disk does so after two rows. */
+  readonly spills?: boolean;
+}
+
+async function answer({ db, rules, spills }: Run, { query, bindVars, fullCount }: RandomQuery) {
+  const options = { fullCount, optimizer: { rules }, spillOverThresholdNumRows: spills ? 2 : undefined };
   const { result, extra } = await must(
     db.request("POST", "/_api/cursor", { query, bindVars, options, batchSize: 1_000_000 }),
   );
-  return { result: result as unknown[], fullCount: (extra as { stats: { fullCount?: number } }).stats.fullCount };
+  const { stats } = extra as { stats: { fullCount?: number; spilledBytes: number } };
+  if (stats.spilledBytes > 0) exercised.add(SPILLING);
+  return { result: result as unknown[], fullCount: stats.fullCount };
 }
 
 async function rulesFor(db: Client, { query, bindVars, fullCount }: RandomQuery): Promise<string[]> {
@@ -111,23 +129,30 @@ describe.each(SEEDS)("seed %i", (seed) => {
     for (const [i, variant] of VARIANTS.entries()) others.push(await databaseFor(seed, `variant${seed}_${i}`, variant));
   });
 
-  test("random queries give the same answers on any shards, with any indexes, optimized or not", async () => {
+  test("random queries give the same answers on any shards, with and without indexes, each rule and spilling", async () => {
     const random = new Random(-seed);
+    const [sharded, oneShard] = others.slice(1) as [Client, Client];
     let withRows = 0;
     for (let i = 0; i < QUERIES_PER_SEED; i++) {
       const query = randomQuery(random);
-      const want = await answer(plain, query, ["-all"]);
-      const [sharded, oneShard] = others.slice(1) as [Client, Client];
-      const runs: [db: Client, rules: string[]][] = [...[plain, ...others].map((db): [Client, string[]] => [db, []])];
+      const want = await answer({ db: plain, rules: ["-all"] }, query);
+      const runs: Run[] = [plain, ...others].map((db) => ({ db }));
+      runs.push({ db: random.pick([plain, ...others]), spills: true });
       for (const rule of await rulesFor(sharded, query)) {
-        runs.push([random.pick([sharded, sharded, oneShard]), [`-${rule}`]]);
-        if (random.chance(0.3)) runs.push([random.pick([sharded, plain]), ["-all", `+${rule}`]]);
+        exercised.add(rule);
+        runs.push({ db: random.pick([sharded, sharded, oneShard]), rules: [`-${rule}`] });
+        if (random.chance(0.2)) runs.push({ db: random.pick([sharded, plain]), rules: ["-all", `+${rule}`] });
       }
-      const got = await Promise.all(runs.map(([db, rules]) => answer(db, query, rules)));
-      for (const [i, [db, rules]] of runs.entries())
-        expect(got[i], `variant ${others.indexOf(db)}, rules [${rules}]: ${JSON.stringify(query)}`).toEqual(want);
+      const got = await Promise.all(runs.map((run) => answer(run, query)));
+      for (const [i, { db, ...run }] of runs.entries())
+        expect(got[i], JSON.stringify({ variant: VARIANTS[others.indexOf(db)], ...run, ...query })).toEqual(want);
       if (want.result.length > 1) withRows++;
     }
     expect(withRows).toBeGreaterThan(QUERIES_PER_SEED / 4);
   });
+});
+
+test("those queries have used every rule, and have spilled", () => {
+  const expected = [...Object.keys(RULES), SPILLING].filter((name) => !GRAPH_RULES.includes(name));
+  expect(expected.filter((name) => !exercised.has(name))).toEqual([]);
 });

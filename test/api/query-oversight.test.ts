@@ -28,12 +28,15 @@ describe("explain", () => {
 
   test("says what runs where, and how the shards' rows are merged", async () => {
     const { nodes, rules } = await explain("FOR d IN items FILTER d.n > 10 SORT d.n DESC LIMIT 2 RETURN d.odd");
+    // Thirty match. The estimate comes from a random sample.
+    const matches = nodes[2]?.estimatedNrItems as number;
+    expect(Math.abs(matches - 30)).toBeLessThan(8);
     expect(nodes.map(({ site, type, estimatedNrItems }) => `${site} ${type} ${estimatedNrItems}`)).toEqual([
       "coordinator SingletonNode 1",
       "coordinator ScatterNode 1",
-      "dbserver IndexNode 20",
-      "dbserver FilterNode 20",
-      "dbserver CalculationNode 20",
+      `dbserver IndexNode ${matches}`,
+      `dbserver FilterNode ${matches}`,
+      `dbserver CalculationNode ${matches}`,
       "dbserver LimitNode 6",
       "dbserver RemoteNode 6",
       "coordinator GatherNode 6",

@@ -64,8 +64,8 @@ class QueryWriter {
 
   query(): string {
     const random = this.#random;
-    const forms = [() => this.#inListOrder(), () => this.#summary(), () => this.#joinOfLists()];
-    return random.chance(0.2) ? random.pick(forms)() : this.body([], 0);
+    const forms = [() => this.#inListOrder(), () => this.#summary(), () => this.#summary(), () => this.#joinOfLists()];
+    return random.chance(0.25) ? random.pick(forms)() : this.body([], 0);
   }
 
   /** No sort: each element finds at most one document, so the list alone decides the order. */
@@ -84,7 +84,7 @@ class QueryWriter {
       ? `FILTER ${this.#condition(["d"], 1)}`
       : random.pick(["", "", `FILTER d.b == ${random.int(0, 2)}`]);
     const rows = `FOR d IN ${this.#collection()} ${filter}`;
-    const field = this.#field("d");
+    const field = random.pick(["d.a", "d.c", this.#field("d")]);
     return random.pick([
       `${rows} COLLECT WITH COUNT INTO n RETURN n`,
       `${rows} COLLECT AGGREGATE low = MIN(${field}), high = MAX(${field}), n = COUNT(1) RETURN [low, high, n]`,

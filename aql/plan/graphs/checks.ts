@@ -7,8 +7,8 @@
  */
 import { mapChildren, variablesOf } from "../../compile/walk.ts";
 import { isPortable } from "../../logical/expressions.ts";
+import type { Loop } from "../../optimizer/loop.ts";
 import type { Expression, Variable } from "../../query.ts";
-import type { Loop } from "../loop.ts";
 import { reading } from "../planning.ts";
 import type { Check, Traversal } from "./operators.ts";
 

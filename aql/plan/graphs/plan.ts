@@ -1,8 +1,8 @@
 /** Turns a traversal or a path search into its operator, wherever that is to run. */
 import { refusal } from "../../../common/errors.ts";
 import { needsDatabase, variablesOf } from "../../compile/walk.ts";
+import type { Loop } from "../../optimizer/loop.ts";
 import type { GraphStatement, StatementOf } from "../../query.ts";
-import type { Loop } from "../loop.ts";
 import type { Window } from "../operators.ts";
 import type { Planning } from "../planning.ts";
 import { checksOn, type Part } from "./checks.ts";

@@ -3,6 +3,7 @@ import type { PlanDescription } from "../../../aql/explain/description.ts";
 import { Facts } from "../../../aql/explain/facts.ts";
 import { foreseenWarnings } from "../../../aql/explain/warnings.ts";
 import { ArangoError } from "../../../common/errors.ts";
+import type { CollectionId } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import type { Cluster } from "../../cluster.ts";
 import { Options } from "../../http/options.ts";
@@ -27,7 +28,7 @@ export async function explain(request: ApiRequest): Promise<Reply> {
   if (failOnWarning && first) throw new ArangoError({ errorNum: first.code, code: 400, errorMessage: first.message });
 
   const plan = described(cluster, prepared, statement.parameters);
-  // The rules are decisions within one pass, so there is one plan, and no rule has a time of its own.
+  // Only the cheapest plan is ever put together, and no rule is timed.
   const stats = {
     rulesExecuted: plan.rules.length,
     rulesSkipped: 0,
@@ -43,9 +44,6 @@ export async function explain(request: ApiRequest): Promise<Reply> {
 }
 
 export function described({ statistics }: Cluster, prepared: PreparedQuery, parameters: ValueObject): PlanDescription {
-  const collections = prepared.collections.map((record) => {
-    const { documents = 0, indexes = new Map() } = statistics.of(record.id).current ?? {};
-    return { record, documents, indexes };
-  });
-  return describePlan(prepared.plan, new Facts(collections, parameters));
+  const current = { get: (id: CollectionId) => statistics.of(id).current };
+  return describePlan(prepared.plan, new Facts(prepared.collections, current, parameters));
 }

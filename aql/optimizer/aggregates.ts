@@ -1,0 +1,105 @@
+/**
+ * Answers an aggregate over a whole loop without running the loop. A count of all documents is the stored count, and an
+ * extreme is the first entry of an index:
+ *
+ *     FOR t IN tickets FILTER t.queue == 1 COLLECT AGGREGATE last = MAX(t.due)
+ *
+ * becomes
+ *
+ *     LET last = (FOR t IN tickets FILTER t.queue == 1 FILTER t.due > null SORT t.due DESC LIMIT 1 RETURN t.due)[0]
+ */
+import { pathOf } from "../../indexes/conditions.ts";
+import { binary, call, literal, reading, substitute } from "../logical/expressions.ts";
+import {
+  filter,
+  isCalculation,
+  isPortableStatement,
+  limitTo,
+  mapExpressions,
+  returning,
+  type Statements,
+} from "../logical/statements.ts";
+import { bestAccess } from "../plan/access.ts";
+import type { Planning } from "../plan/planning.ts";
+import type { Aggregate, Expression, Statement, StatementOf } from "../query.ts";
+import { Loop } from "./loop.ts";
+
+/** Each extreme is a read of its own. */
+const MOST_AGGREGATES = 8;
+
+type ForCollection = StatementOf<"forCollection">;
+
+/** For one body. Those of its subqueries stay as they are. */
+export function answerAggregates(planning: Planning, body: Statements): Statements {
+  const start = body.findIndex((statement) => !isCalculation(statement));
+  const loop = body[start];
+  if (loop?.kind !== "forCollection" || loop.options.indexHint !== undefined) return body;
+  const end = body.findIndex((statement, i) => i > start && statement.kind !== "filter");
+  const collect = body[end];
+  if (collect?.kind !== "collect" || collect.groups.length > 0 || collect.aggregates.length > MOST_AGGREGATES)
+    return body;
+  const filters = body.slice(start + 1, end);
+  if (![...filters, collect].every(isPortableStatement)) return body;
+
+  const isAnswered = (aggregate: Aggregate): boolean =>
+    aggregate.name === "LENGTH"
+      ? filters.length === 0 && hasStoredCount(planning, loop)
+      : hasIndexFor(planning, loop, filters, aggregate);
+  if (collect.aggregates.length === 0 || !collect.aggregates.every(isAnswered)) return body;
+  const answers = collect.aggregates.flatMap((aggregate) =>
+    aggregate.name === "LENGTH" ? storedCount(planning, loop, aggregate) : extreme(planning, loop, filters, aggregate),
+  );
+  return [...body.slice(0, start), ...answers, ...body.slice(end + 1)];
+}
+
+/** A loop never sees its own statement's writes, but the count might. */
+function hasStoredCount(planning: Planning, { collection }: ForCollection): boolean {
+  return planning.allows("use-stored-count") && !planning.written.has(collection);
+}
+
+function storedCount(planning: Planning, { collection }: ForCollection, { variable }: Aggregate): Statement[] {
+  planning.applies("use-stored-count");
+  return [{ kind: "let", variable, value: call("COLLECTION_COUNT", literal(collection)) }];
+}
+
+function hasIndexFor(planning: Planning, read: ForCollection, filters: Statements, aggregate: Aggregate): boolean {
+  const { name, argument } = aggregate;
+  const isExtreme = (name === "MIN" || name === "MAX") && pathOf(read.variable, argument) !== undefined;
+  if (!isExtreme || !planning.allows("use-index-for-extremes") || !planning.allows("use-index-for-sort")) return false;
+  const loop = new Loop(read.variable, filters);
+  const all = { collection: planning.collection(read.collection), options: read.options, loop, filters: loop.filters };
+  const first = bestAccess(planning, {
+    ...all,
+    filters: [...loop.filters, isNotNull(argument)],
+    order: [{ value: argument, descending: name === "MAX" }],
+    limit: { offset: literal(0), count: literal(1) },
+  });
+  return (
+    first.isOrdered && (filters.length === 0 || first.cost <= bestAccess(planning, { ...all, order: undefined }).cost)
+  );
+}
+
+function extreme(planning: Planning, read: ForCollection, filters: Statements, aggregate: Aggregate): Statement[] {
+  planning.applies("use-index-for-extremes");
+  const { variable, name, argument } = aggregate;
+  const [document, list] = [planning.newVariable(read.variable), planning.newVariable()];
+  const steps: Statement[] = [
+    ...filters,
+    filter(isNotNull(argument)),
+    { kind: "sort", keys: [{ value: argument, descending: name === "MAX" }] },
+    limitTo(literal(1)),
+    returning(argument),
+  ];
+  const renamed = (expression: Expression): Expression =>
+    substitute(expression, (other) => (other === read.variable ? reading(document) : undefined));
+  const body = [{ ...read, variable: document }, ...steps.map((step) => mapExpressions(step, renamed))];
+  return [
+    { kind: "subquery", variable: list, body },
+    { kind: "let", variable, value: { kind: "index", of: reading(list), index: literal(0) } },
+  ];
+}
+
+/** As a bound, so that an index starts after its nulls. */
+function isNotNull(value: Expression): Expression {
+  return binary(value, ">", literal(null));
+}

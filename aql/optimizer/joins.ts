@@ -1,0 +1,211 @@
+/**
+ * Chooses how one loop is joined to the rows before it.
+ *
+ *   nested       the loop runs for each outer row, through an index if there is one
+ *   co-located   the same, within the shard group that the outer row came from, so that no row travels
+ *   hash         the loop runs once, and each outer row looks up its matches in a table
+ *
+ * All three keep the outer rows in their order, and the elements of an array in theirs.
+ */
+import { MiB } from "../../common/limits.ts";
+import type { CollectionRecord } from "../../common/plan/records.ts";
+import { equalityOn } from "../../indexes/conditions.ts";
+import { usableIndexes } from "../../indexes/registry.ts";
+import { endsOfRange, variablesOf } from "../compile/walk.ts";
+import { type Anchors, placeOf, routeFor } from "../distribute/placement.ts";
+import { isPortable, isQuiet } from "../logical/expressions.ts";
+import { type Access, bestAccess } from "../plan/access.ts";
+import type { Window } from "../plan/operators.ts";
+import type { Planning } from "../plan/planning.ts";
+import type { Expression, SortKey, StatementOf, Variable } from "../query.ts";
+import type { HashTable, JoinStatement, PlannedJoin, PlannedRead } from "./choices.ts";
+import { type Flow, START } from "./cost.ts";
+import { Loop } from "./loop.ts";
+
+/**
+ * Reading everything again for each of many rows is ruinous, while a needless hash table costs a few scans. So where
+ * only statistics say that the outer rows are few, the choice is made as if there were this many.
+ */
+const DOUBTFUL_ROWS = 100;
+/** A table displaces an index only for this many outer rows, if it is this small, and this many times cheaper. */
+const MANY_ROWS = 1000;
+const SMALL_TABLE_BYTES = 16 * MiB;
+const CLEAR_GAIN = 2;
+
+/** Worked out when it is first wanted. Estimates may tie a plan to its bind values, so none is made without need. */
+export type LazyFlow = () => Flow;
+
+/** A point in a plan. */
+export interface Position {
+  readonly flow: LazyFlow;
+  /** Present while the rows are on the DB servers. */
+  readonly anchors: Anchors | undefined;
+}
+
+export interface JoinRequest extends Position {
+  readonly statement: JoinStatement;
+  readonly loop: Loop;
+  /** The sort that an index could spare, and the limit that can stop the loop early. */
+  readonly order?: readonly SortKey[] | undefined;
+  readonly limit?: Window | undefined;
+  /** It is the outermost loop of its body, so the limit counts its rows. */
+  readonly isFirst: boolean;
+  /** The variables that have one value for the whole query. `undefined` if no table may outlive an outer row. */
+  readonly invariants: ReadonlySet<Variable> | undefined;
+}
+
+export interface Join extends Position {
+  readonly planned: PlannedJoin;
+}
+
+export function lazily(compute: () => Flow): LazyFlow {
+  let flow: Flow | undefined;
+  return () => (flow ??= compute());
+}
+
+/** The same rows, once they are on the coordinator. */
+export function gathered({ costs }: Planning, position: Position): Position {
+  const { flow, anchors } = position;
+  return anchors === undefined ? position : { flow: lazily(() => costs.receive(flow())), anchors: undefined };
+}
+
+export function chooseJoin(planning: Planning, request: JoinRequest): Join {
+  const nested = nestedJoin(planning, request);
+  const keys = mayHash(planning, request, nested.planned) ? hashKeysOf(request.loop) : undefined;
+  if (keys === undefined) return nested;
+  return isHashingBetter(planning, request, nested, keys) ? hashJoin(planning, request, nested.planned, keys) : nested;
+}
+
+function nestedJoin(planning: Planning, request: JoinRequest): Join {
+  const { statement, anchors } = request;
+  const { costs } = planning;
+  if (statement.kind === "forArray") {
+    const before = isPortable(statement.array) ? request : gathered(planning, request);
+    const flow = lazily(() => costs.forArray(before.flow(), statement.variable, statement.array));
+    return { planned: statement, flow, anchors: before.anchors };
+  }
+  const record = planning.collection(statement.collection);
+  const place = placeOf(planning, anchors, record, request.loop);
+  const shards = place === "remote" ? shardsAsked(planning, record, request.loop) : 1;
+  const planned = planRead(planning, statement, request, shards);
+  const flow = lazily(() => {
+    const before = place === "remote" ? costs.send(gathered(planning, request).flow(), shards) : request.flow();
+    return costs.read(before, statement.variable, record, planned.estimate);
+  });
+  if (place === "satellite") return { planned, flow, anchors };
+  const kept = place === "beside" ? (anchors ?? []) : [];
+  return { planned, flow, anchors: new Map([...kept, [statement.variable, record]]) };
+}
+
+function shardsAsked(planning: Planning, record: CollectionRecord, loop: Loop): number {
+  const route = planning.allows("restrict-to-single-shard") ? routeFor(record, loop) : undefined;
+  return route === undefined || route.some(({ isList }) => isList) ? record.shards.length : 1;
+}
+
+function planRead(
+  planning: Planning,
+  statement: StatementOf<"forCollection">,
+  { loop, order, limit, isFirst }: JoinRequest,
+  shards: number,
+): PlannedRead {
+  const record = planning.collection(statement.collection);
+  const request = { collection: record, options: statement.options, loop, filters: loop.filters, shards };
+  const access = bestAccess(planning, { ...request, order, limit: isFirst ? limit : undefined });
+  const mostRows = findsOne(record, access) ? 1 : Number.POSITIVE_INFINITY;
+  const estimate = { rows: access.rows, mostRows, cost: access.wholeCost };
+  return { ...statement, record, loop, access, estimate, order: access.isOrdered ? order : undefined };
+}
+
+function findsOne(record: CollectionRecord, { lookups, served }: Access): boolean {
+  const index = lookups.length === 1 ? usableIndexes(record).find(({ id }) => id === lookups[0]?.index.id) : undefined;
+  return index?.unique === true && index.fields.every((field) => equalityOn(served, field)?.values.isList === false);
+}
+
+// Hash joins
+
+type HashKeys = Omit<HashTable, "build">;
+
+function isCorrelated(expression: Expression): boolean {
+  return variablesOf(expression).size > 0;
+}
+
+function mayHash(planning: Planning, { invariants }: JoinRequest, nested: PlannedJoin): boolean {
+  if (invariants === undefined || !planning.allows("hash-join")) return false;
+  if (nested.kind === "forArray") {
+    // A range is counted through, and would be too long to keep.
+    const isKept = isPortable(nested.array) && endsOfRange(nested.array) === undefined;
+    return isKept && [...variablesOf(nested.array)].every((variable) => invariants.has(variable));
+  }
+  const followsHint = nested.options.indexHint !== undefined && nested.access.lookups.length > 0;
+  return nested.order === undefined && !followsHint;
+}
+
+/** The two sides of the equalities that tie the loop to earlier rows. */
+function hashKeysOf(loop: Loop): HashKeys | undefined {
+  const pairs = loop.filters.flatMap((filter) => {
+    if (filter.kind !== "binary" || filter.operator !== "==") return [];
+    const sides = [
+      { buildKey: filter.left, probeKey: filter.right },
+      { buildKey: filter.right, probeKey: filter.left },
+    ];
+    return sides.filter(
+      ({ buildKey, probeKey }) =>
+        loop.readsOnlyDocument(buildKey) && loop.isKnownBefore(probeKey) && isCorrelated(probeKey),
+    );
+  });
+  if (pairs.length <= 1) return pairs[0];
+  return {
+    buildKey: { kind: "array", items: pairs.map(({ buildKey }) => buildKey) },
+    probeKey: { kind: "array", items: pairs.map(({ probeKey }) => probeKey) },
+  };
+}
+
+function hashJoin(planning: Planning, request: JoinRequest, nested: PlannedJoin, keys: HashKeys): Join {
+  const { costs } = planning;
+  const { statement, loop, anchors } = request;
+  // A filter that may warn is applied to the whole table only if no filter on the outer row came before it.
+  const firstShared = loop.filters.findIndex((filter) => !loop.readsOnlyDocument(filter));
+  const filters = loop.filters
+    .filter((filter, i) => i < firstShared || (loop.readsOnlyDocument(filter) && isQuiet(filter)))
+    .map((condition) => ({ kind: "filter", condition }) as const);
+  const own = new Loop(statement.variable, filters);
+  const source = nestedJoin(planning, {
+    statement,
+    loop: own,
+    flow: () => START,
+    anchors: undefined,
+    isFirst: true,
+    invariants: undefined,
+  });
+  const isLocal = nested.kind === "forArray" || placeOf(planning, anchors, nested.record, loop) !== "remote";
+  const before = isLocal ? request : gathered(planning, request);
+  const flow = lazily(() => {
+    const outer = before.flow();
+    const built = filters.reduce((flow, { condition }) => costs.filter(flow, condition), source.flow());
+    return costs.hashJoin(outer, statement.variable, isLocal ? built : costs.receive(built), keys);
+  });
+  return {
+    planned: { ...nested, hashTable: { build: [source.planned, ...filters], ...keys } },
+    flow,
+    anchors: before.anchors,
+  };
+}
+
+function isHashingBetter(planning: Planning, request: JoinRequest, nested: Join, keys: HashKeys): boolean {
+  const { planned } = nested;
+  const usesIndex =
+    planned.kind === "forCollection" &&
+    planned.access.served.some((served) => served.kind === "equal" && isCorrelated(served.values.expression));
+  if (usesIndex) {
+    const { documents, documentBytes } = planning.estimator.of(planned.record);
+    if (request.limit !== undefined || documents * documentBytes > SMALL_TABLE_BYTES) return false;
+    const outer = request.flow();
+    if (outer.rows < MANY_ROWS || nested.flow().rows < documents) return false;
+    const hashed = hashJoin(planning, request, planned, keys);
+    return CLEAR_GAIN * (hashed.flow().cost - outer.cost) < nested.flow().cost - outer.cost;
+  }
+  const outer = request.flow();
+  const rows = Math.max(outer.rows, Math.min(outer.mostRows, DOUBTFUL_ROWS));
+  const doubted = { ...request, flow: () => ({ ...outer, rows }) };
+  return hashJoin(planning, doubted, planned, keys).flow().cost < nestedJoin(planning, doubted).flow().cost;
+}

@@ -1,0 +1,183 @@
+/**
+ * Goes through a logical plan from its first statement to its last, and makes the choices that depend on the data: the
+ * [order](join-order.ts) of each run of loops, and for each loop its [index and join method](joins.ts). It keeps track
+ * of how many rows there are, and of whether they are on the DB servers, since both decide what a loop costs.
+ */
+import { endsOfRange } from "../compile/walk.ts";
+import { anchorsAfter } from "../distribute/placement.ts";
+import { isLoop, isRowByRow, type Statements } from "../logical/statements.ts";
+import { planGraph } from "../plan/graphs/plan.ts";
+import type { Modify, Upsert, Window } from "../plan/operators.ts";
+import type { Planning } from "../plan/planning.ts";
+import type { Expression, Statement, Variable } from "../query.ts";
+import { answerAggregates } from "./aggregates.ts";
+import { isJoinable, type JoinStatement, type Planned, type PlannedJoin, type WriteStatement } from "./choices.ts";
+import type { Flow } from "./cost.ts";
+import { JoinOrderer } from "./join-order.ts";
+import { chooseJoin, gathered, type LazyFlow, lazily, type Position } from "./joins.ts";
+import { Loop } from "./loop.ts";
+
+/** How a body is run. */
+export interface Setting {
+  /** Its start. */
+  readonly flow: LazyFlow;
+  /** It runs once in the query. */
+  readonly isOnce?: boolean;
+  /** The limit whose incoming rows `fullCount` reports, and which therefore stops nothing. */
+  readonly counted?: Statement | undefined;
+  /** It sees what the statement itself has written so far, so nothing that it reads may be kept. */
+  readonly readsOwnWrites?: boolean;
+}
+
+/** `flow` is the start of a body that runs for each row of the write. */
+export type WritePlanner = (statement: WriteStatement, flow: LazyFlow) => Modify | Upsert;
+
+interface Step extends Position {
+  readonly planned: Planned;
+}
+
+/** One for each query. */
+export class Optimizer {
+  readonly #planning: Planning;
+  readonly #planWrite: WritePlanner;
+  readonly #orderer: JoinOrderer;
+  /** The variables that are set once in the query, and those that are sure to hold arrays. */
+  readonly #invariants = new Set<Variable>();
+  readonly #lists = new Set<Variable>();
+
+  constructor(planning: Planning, planWrite: WritePlanner) {
+    this.#planning = planning;
+    this.#planWrite = planWrite;
+    this.#orderer = new JoinOrderer(planning);
+  }
+
+  optimize(statements: Statements, setting: Setting): Planned[] {
+    return this.#body(statements, setting, { flow: setting.flow, anchors: undefined }).body;
+  }
+
+  #body(statements: Statements, setting: Setting, start: Position): Position & { body: Planned[] } {
+    const rest = [...answerAggregates(this.#planning, statements)];
+    const body: Planned[] = [];
+    let position = start;
+    let isFirst = true;
+    /** How many of the next statements are in a region that has been put in order. */
+    let ordered = 0;
+    let mayPresort = true;
+    for (; rest.length > 0; ordered--) {
+      if (ordered <= 0 && isJoinable(rest[0] as Statement)) {
+        const limit = limitOf(rest.slice(1), setting);
+        const request = {
+          statements: rest,
+          limit,
+          isFirst,
+          invariants: this.#invariantsIn(setting),
+          lists: this.#lists,
+        };
+        const order = this.#orderer.order({ ...position, ...request });
+        rest.splice(0, order.region.length, ...order.region);
+        [ordered, mayPresort] = [order.region.length, order.mayPresort];
+      }
+      const statement = rest.shift() as Statement;
+      const isOnce = isFirst && setting.isOnce === true;
+      const step = isJoinable(statement)
+        ? this.#join(statement, rest, position, setting, { isFirst, mayPresort })
+        : this.#step(statement, rest, position, isOnce);
+      this.#remember(statement, isOnce);
+      body.push(step.planned);
+      position = { flow: step.flow, anchors: step.anchors };
+      isFirst &&= !isLoop(statement);
+    }
+    return { ...position, body };
+  }
+
+  #join(
+    statement: JoinStatement,
+    following: Statements,
+    position: Position,
+    setting: Setting,
+    { isFirst, mayPresort }: { isFirst: boolean; mayPresort: boolean },
+  ): Step {
+    const planning = this.#planning;
+    const loop = new Loop(statement.variable, following);
+    const order = isFirst && mayPresort && planning.allows("use-index-for-sort") ? loop.resolvedSortKeys : undefined;
+    const isStreaming = loop.sortKeys === undefined || (isFirst ? order !== undefined : mayPresort);
+    const limit = isStreaming ? limitOf(following, setting) : undefined;
+    const invariants = this.#invariantsIn(setting);
+    const join = chooseJoin(planning, { ...position, statement, loop, order, limit, isFirst, invariants });
+    this.#noteRules(join.planned);
+    return join;
+  }
+
+  #noteRules(planned: PlannedJoin): void {
+    const source = planned.hashTable?.build[0] ?? planned;
+    if (planned.hashTable !== undefined) this.#planning.applies("hash-join");
+    if (source.kind === "forCollection" && source.access.lookups.length > 0) this.#planning.applies("use-indexes");
+  }
+
+  #step(
+    statement: Exclude<Statement, JoinStatement>,
+    following: Statements,
+    position: Position,
+    isOnce: boolean,
+  ): Step {
+    const planning = this.#planning;
+    const { costs } = planning;
+    const step = (planned: Planned, after: (flow: Flow) => Flow): Step => {
+      const anchors = isRowByRow(statement) ? anchorsAfter(planning, position.anchors, planned) : undefined;
+      const before = anchors === undefined ? gathered(planning, position) : position;
+      return { planned, anchors, flow: lazily(() => after(before.flow())) };
+    };
+    const inside = lazily(() => costs.enter(position.flow()));
+    switch (statement.kind) {
+      case "let":
+        return step(statement, (flow) => costs.calculate(flow, statement));
+      case "filter":
+        return step(statement, (flow) => costs.filter(flow, statement.condition));
+      case "sort":
+        return step(statement, (flow) => costs.sort(flow));
+      case "limit":
+        return step(statement, (flow) => costs.limit(flow, statement));
+      case "collect":
+        return step(statement, (flow) => costs.collect(flow, statement.groups));
+      case "window":
+      case "return":
+        return step(statement, (flow) => costs.inspect(flow));
+      case "subquery": {
+        const inner = this.#body(statement.body, { flow: inside, isOnce }, { flow: inside, anchors: position.anchors });
+        return step({ ...statement, body: inner.body }, (flow) => costs.leave(flow, inner.flow(), statement.variable));
+      }
+      case "traversal":
+      case "paths": {
+        const loop = new Loop(statement.kind === "traversal" ? statement.vertex : statement.variable, following);
+        const ahead = following.find((other) => !isRowByRow(other));
+        const wanted = ahead?.kind === "limit" ? { offset: ahead.offset, count: ahead.count } : undefined;
+        const operation = planGraph(planning, statement, loop, wanted);
+        return step({ ...statement, operation }, (flow) => costs.walk(flow, operation));
+      }
+      default:
+        return step({ ...statement, operation: this.#planWrite(statement, inside) }, (flow) => costs.write(flow));
+    }
+  }
+
+  #remember(statement: Statement, isOnce: boolean): void {
+    if (statement.kind !== "let" && statement.kind !== "subquery") return;
+    if (isOnce) this.#invariants.add(statement.variable);
+    if (statement.kind === "subquery" || isList(statement.value)) this.#lists.add(statement.variable);
+  }
+
+  #invariantsIn({ readsOwnWrites }: Setting): ReadonlySet<Variable> | undefined {
+    return readsOwnWrites ? undefined : this.#invariants;
+  }
+}
+
+/** The limit that a loop's rows reach next, if need be through a sort. */
+function limitOf(following: Statements, { counted }: Setting): Window | undefined {
+  const across = following.filter((statement) => !isRowByRow(statement));
+  const ahead = across[across[0]?.kind === "sort" ? 1 : 0];
+  return ahead?.kind === "limit" && ahead !== counted ? ahead : undefined;
+}
+
+function isList(value: Expression): boolean {
+  if (value.kind === "literal") return Array.isArray(value.value);
+  return value.kind === "array" || value.kind === "expansion" || endsOfRange(value) !== undefined;
+}
