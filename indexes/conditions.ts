@@ -83,6 +83,8 @@ const MIRRORED: Partial<Record<Comparison, Comparison>> = {
 /** An `||` is read in the light of at most this many of the bounds beside it. */
 const MOST_BOUNDS_BESIDE = 16;
 const MOST_BOUNDED_PATHS = 8;
+/** Any more are left to their filters, so that planning takes time in proportion to the query. */
+const MOST_CONDITIONS = 200;
 
 class ConditionReader {
   readonly #loop: LoopFilters;
@@ -102,7 +104,7 @@ class ConditionReader {
         beside,
       );
     });
-    return [...plain, ...ofAlternatives];
+    return [...plain, ...ofAlternatives].slice(0, MOST_CONDITIONS);
   }
 
   #conditionIn(filter: Expression): Condition | undefined {

@@ -20,12 +20,17 @@ const EVALUATION_BYTES = 16 * KiB;
 /** Amounts within about this factor of each other are in one class. */
 const CLASS_RATIO = 4;
 
+/** Past this many assumptions, estimates add no more. The plan would seldom fit again, and be slow to check. */
+const MOST_ASSUMPTIONS = 16;
+
 const LEFT_FOR_THE_RUN = refusal("RESOURCE_LIMIT", "the expression is left for the query's run");
 
 /** The value that an expression has under some bind values. `undefined` if only the query's run can tell. */
 export type Peek = (parameters: ValueObject) => Value | undefined;
 
 type Class = string | number | boolean | undefined;
+
+type Measure<T> = (values: readonly (Value | undefined)[]) => T;
 
 /** Something that a plan relies on. */
 export interface Assumption {
@@ -67,7 +72,7 @@ export class BindValues {
   /** For estimates only, as of a `LIMIT`: the plan will also be used for other numbers of about this size. */
   numberOf(expression: Expression): number | undefined {
     const measure = ([value]: readonly (Value | undefined)[]) => (typeof value === "number" ? value : undefined);
-    return this.ask("number", [expression], measure, magnitudeOf);
+    return this.estimate("number", [expression], measure, magnitudeOf);
   }
 
   /** The length of a list or a range. Likewise for estimates only. */
@@ -78,19 +83,27 @@ export class BindValues {
       if (ends === undefined) return first === undefined ? undefined : Array.isArray(first) ? first.length : 0;
       return typeof first === "number" && typeof last === "number" ? Math.floor(Math.abs(last - first)) + 1 : undefined;
     };
-    return this.ask(ends === undefined ? "length" : "span", ends ?? [list], measure, magnitudeOf);
+    return this.estimate(ends === undefined ? "length" : "span", ends ?? [list], measure, magnitudeOf);
+  }
+
+  /** As `ask`, for an answer that can make a plan slow but never wrong. */
+  estimate<T>(
+    topic: string,
+    expressions: readonly Expression[],
+    measure: Measure<T>,
+    classify: (answer: T) => Class,
+  ): T {
+    const before = this.assumptions.length;
+    const answer = this.ask(topic, expressions, measure, classify);
+    if (before >= MOST_ASSUMPTIONS) this.assumptions.length = before;
+    return answer;
   }
 
   /**
    * Works out an answer from the values of some expressions, and records its class if any of them has a bind value.
    * `topic` must differ for each `measure`: the same topic and expressions get the same answer again.
    */
-  ask<T>(
-    topic: string,
-    expressions: readonly Expression[],
-    measure: (values: readonly (Value | undefined)[]) => T,
-    classify: (answer: T) => Class,
-  ): T {
+  ask<T>(topic: string, expressions: readonly Expression[], measure: Measure<T>, classify: (answer: T) => Class): T {
     const question = `${topic} ${expressions.map((expression) => this.#nameOf(expression)).join()}`;
     if (this.#answers.has(question)) return this.#answers.get(question) as T;
     const peeks = expressions.map(compilePeek);

@@ -39,6 +39,8 @@ const FILTER_SHARE = 1 / 3;
 
 /** Of a longer list, only this many values are looked at. */
 const VALUES_PEEKED = 16;
+/** Further filters are taken to pass everything. */
+const MOST_FILTERS = 200;
 const ABOVE_NULL = `${encodeIndexValue(null)}\xff`;
 
 export class Estimator {
@@ -105,7 +107,7 @@ export class CollectionEstimates implements CollectionEstimator {
   filterSelectivity(loop: LoopFilters): number {
     const conditions: Condition[] = [];
     let share = 1;
-    for (const filter of loop.filters) {
+    for (const filter of loop.filters.slice(0, MOST_FILTERS)) {
       const own = conditionsIn({ ...loop, filters: [filter] }).filter(
         (condition) => condition.kind !== "prefix" || this.narrows(condition.prefix) !== false,
       );
@@ -247,7 +249,7 @@ export class CollectionEstimates implements CollectionEstimator {
   ): number {
     const { documents } = this;
     const classify = (share: number) => magnitudeOf(Math.min(1, share) * documents);
-    return Math.min(1, this.#bindValues.ask(`${this.#collection.id} ${topic}`, expressions, measure, classify));
+    return Math.min(1, this.#bindValues.estimate(`${this.#collection.id} ${topic}`, expressions, measure, classify));
   }
 
   #combinations(equalities: readonly Equality[]): number {

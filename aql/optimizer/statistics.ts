@@ -83,8 +83,13 @@ export function shareOfRange({ frequent, otherShare, histogram }: Distribution, 
 
 /** From 0 to 1: how much of the histogram lies below the key. Within a bucket, values are taken to be spread evenly. */
 function rankIn(histogram: readonly string[], key: string): number {
-  const above = histogram.findIndex((bound) => bound >= key);
-  if (above <= 0) return above === 0 ? 0 : 1;
+  let above = 0;
+  for (let end = histogram.length; above < end; ) {
+    const middle = (above + end) >> 1;
+    if ((histogram[middle] as string) < key) above = middle + 1;
+    else end = middle;
+  }
+  if (above === 0 || above === histogram.length) return Math.sign(above);
   const [low, high] = [histogram[above - 1] as string, histogram[above] as string];
   let common = 0;
   while (common < low.length && low[common] === high[common]) common++;
