@@ -205,7 +205,7 @@ type Branch = readonly Condition[];
 function sharedBy(branches: readonly Branch[], beside: Branch): Condition[] {
   if (branches.some(({ length }) => length === 0)) return [];
   const paths = new Set(branches[0]?.map(({ path }) => path));
-  const informed = branches.map((branch) => [...branch, ...beside]);
+  const informed = branches.length > MOST_BOUNDED_PATHS ? branches : branches.map((branch) => [...branch, ...beside]);
   const bounds = (["lower", "upper"] as const).flatMap((kind) =>
     boundedPaths(branches, kind).flatMap((path): Condition[] => {
       const shared = sharedBound(informed, kind, path, MOST_BOUNDED_PATHS);

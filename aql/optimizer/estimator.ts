@@ -91,6 +91,11 @@ export class CollectionEstimates implements CollectionEstimator {
     );
   }
 
+  /** As they would be with no statistics: those of a collection of some size. */
+  guessed(): CollectionEstimates {
+    return new CollectionEstimates(this.#collection, undefined, this.#bindValues);
+  }
+
   /** How many different combinations of values the documents have at these paths. */
   distinct(...paths: readonly string[]): number {
     if (paths.includes("_id") || this.#isUnique(paths)) return this.documents;

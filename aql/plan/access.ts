@@ -20,6 +20,11 @@ import type { Planning } from "./planning.ts";
 const FEW_DOCUMENTS = 1000;
 /** Of the filters with `||`, only the first so many are tried as a union of look-ups. */
 const MOST_UNIONS = 8;
+const MOST_BRANCHES = 1000;
+/** A branch may also use this many of the conditions that stand beside its `||`. */
+const MOST_CONDITIONS_BESIDE = 16;
+/** So few documents say little about those to come, and the query or its transaction may itself be adding them. */
+const NEARLY_EMPTY = 20;
 
 export interface Access {
   /** Their union. With none, it is a full scan. */
@@ -57,7 +62,8 @@ export function chooseAccess(planning: Planning, request: AccessRequest): Access
 /** As `chooseAccess`, for a plan that is only being weighed. */
 export function bestAccess(planning: Planning, request: AccessRequest): Access {
   const { collection, options } = request;
-  const chooser = new Chooser(planning, request);
+  const estimates = planning.estimator.of(collection);
+  const chooser = new Chooser(planning, request, estimates);
   if (options.disableIndex === true || !planning.allows("use-indexes")) return chooser.fullScan();
   const indexes = usableIndexes(collection);
   const hints = [options.indexHint ?? []].flat();
@@ -72,7 +78,11 @@ export function bestAccess(planning: Planning, request: AccessRequest): Access {
       `could not use index hint to serve query; tried ${hints.join(", ")}`,
     );
   }
-  return chooser.bestOf(indexes);
+  if (estimates.documents > NEARLY_EMPTY) return chooser.bestOf(indexes);
+  // The ways are the same whatever the figures. Choose among them by guesses, and report the chosen one's real cost.
+  const guessed = new Chooser(planning, request, estimates.guessed()).waysThrough(indexes).map(({ cost }) => cost);
+  const least = Math.min(...guessed);
+  return cheapest(chooser.waysThrough(indexes).filter((_, i) => guessed[i] === least)) ?? chooser.fullScan();
 }
 
 /** Of equals, the one that serves the most conditions, since those count for more once the collection has grown. */
@@ -90,11 +100,11 @@ class Chooser {
   /** How many documents pass all the filters. Only a sort or a limit needs this. */
   readonly #matches: number;
 
-  constructor({ estimator }: Planning, request: AccessRequest) {
+  constructor({ estimator }: Planning, request: AccessRequest, estimates: CollectionEstimates) {
     const { collection, loop, filters, order, limit } = request;
     this.#request = request;
     this.#loop = { variable: loop.variable, filters, isKnownBefore: loop.isKnownBefore };
-    this.#estimator = estimator.of(collection);
+    this.#estimator = estimates;
     const numberOf = (part: Expression): number => estimator.bindValues.numberOf(part) ?? Number.POSITIVE_INFINITY;
     const end = limit === undefined ? Number.POSITIVE_INFINITY : numberOf(limit.offset) + numberOf(limit.count);
     this.#shards = request.shards ?? collection.shards.length;
@@ -121,9 +131,9 @@ class Chooser {
     const single = accessPaths(indexes, { ...loop, conditions, sortKeys: this.#request.order, estimator });
     const unions = loop.filters
       .map((filter) => operandsOf("||", filter))
-      .filter(({ length }) => length > 1)
+      .filter(({ length }) => length > 1 && length <= MOST_BRANCHES)
       .slice(0, MOST_UNIONS)
-      .flatMap((branches) => this.#union(indexes, branches, conditions) ?? []);
+      .flatMap((branches) => this.#union(indexes, branches, conditions.slice(0, MOST_CONDITIONS_BESIDE)) ?? []);
     return [...single.map((path) => this.#accessBy([path])), ...unions];
   }
 
@@ -136,7 +146,7 @@ class Chooser {
     const parts: AccessPath[] = [];
     for (const branch of branches) {
       const own = { ...this.#loop, filters: operandsOf("&&", branch) };
-      const filters = [...own.filters, ...this.#loop.filters];
+      const filters = [...own.filters, ...this.#loop.filters.slice(0, MOST_CONDITIONS_BESIDE)];
       const conditions = [...conditionsIn(own), ...beside];
       const paths = accessPaths(indexes, { ...own, filters, conditions, estimator: this.#estimator });
       const [best] = paths.toSorted((a, b) => this.#wholeCostOf(a) - this.#wholeCostOf(b));

@@ -162,6 +162,16 @@ describe("a cached plan is chosen again", () => {
   });
 });
 
+test("a transaction that fills an empty collection reads it by the index that is best in general", async () => {
+  await create("filled", 3, [on("due"), on("n"), on("owner")]);
+  const begin = { collections: { write: ["filled"] } };
+  const { result } = await cluster.client().ok<{ result: { id: string } }>("POST", "/_api/transaction/begin", begin);
+  const db = cluster.client().with({ "x-arango-trx-id": result.id });
+  await load("filled", db);
+  expect((await run("FOR t IN filled FILTER t.due >= 0 AND t.owner == 7 SORT t.n RETURN t.n", {}, db)).read).toBe(3);
+  await cluster.client().ok("DELETE", `/_api/transaction/${result.id}`);
+});
+
 test("explain and the index API give the same estimate, in which a value counts once however many shards have it", async () => {
   await create("estimated", 3, [{ name: "queue", fields: ["queue"] }]);
   await load("estimated");
