@@ -25,6 +25,8 @@ export interface AggregateFunction {
   readonly sortsState?: boolean;
   /** Its result is the length of its state, a list of distinct values. A caller can count those without keeping them. */
   readonly countsState?: boolean;
+  /** Only the optimizer may use it. */
+  readonly isInternal?: boolean;
   start(): Accumulator;
 }
 
@@ -57,6 +59,27 @@ class Count implements Accumulator {
   }
   result(): Value {
     return this.#count;
+  }
+}
+
+class First implements Accumulator {
+  readonly growsWithInput = false;
+  bytes = ACCUMULATOR_BYTES + ELEMENT_BYTES;
+  #first: Value | undefined;
+
+  add(value: Value): void {
+    if (this.#first !== undefined) return;
+    this.#first = value;
+    this.bytes = ACCUMULATOR_BYTES + weigh(value);
+  }
+  state(): Value {
+    return this.#first === undefined ? [] : [this.#first];
+  }
+  merge(state: Value): void {
+    for (const value of state as Value[]) this.add(value);
+  }
+  result(): Value {
+    return this.#first ?? null;
   }
 }
 
@@ -237,6 +260,7 @@ const AGGREGATES: readonly (AggregateFunction & { readonly alias?: string })[] =
   { name: "BIT_OR", start: () => new Bits((a, b) => a | b) },
   { name: "BIT_XOR", start: () => new Bits((a, b) => a ^ b) },
   { name: "PUSH", start: () => new List() },
+  { name: "FIRST", isInternal: true, start: () => new First() },
 ];
 
 /** The accumulator's result. It yields while it sorts a list. */

@@ -44,7 +44,8 @@ function keptVariable(analysis: Analysis, name: string): [string, Variable] {
 }
 
 function lowerAggregate(analysis: Analysis, { name: target, value }: Assignment, place: Place): Undeclared {
-  const name = value.kind === "call" ? findAggregate(value.name)?.name : undefined;
+  const aggregate = value.kind === "call" ? findAggregate(value.name) : undefined;
+  const name = aggregate?.isInternal ? undefined : aggregate?.name;
   if (value.kind !== "call" || name === undefined) {
     const message = `invalid aggregate expression for '${target}': expecting a call of an aggregate function`;
     throw refusal("QUERY_INVALID_AGGREGATE_EXPRESSION", message);

@@ -1,6 +1,6 @@
 /** The rules that bring filters into the form that indexes, routing and estimates can read: `doc.path <op> value`. */
 import { isObject } from "../../common/values/value.ts";
-import { isVolatile, operandsOf } from "../compile/walk.ts";
+import { isVolatile, operandsOf, pathFrom, variablesOf } from "../compile/walk.ts";
 import { isConstant } from "../optimizer/bind-values.ts";
 import type { Expression, Statement, Variable } from "../query.ts";
 import {
@@ -24,6 +24,7 @@ import {
   allIn,
   filter,
   isLoop,
+  isRowByRow,
   isSteeredByFilters,
   mapBodies,
   mapExpressions,
@@ -57,6 +58,71 @@ export function removeUnnecessaryFilters(statements: Statements): Statements {
   const passesAll = (statement: Statement): boolean =>
     statement.kind === "filter" && statement.condition.kind === "literal" && Boolean(statement.condition.value);
   return mapBodies(statements, (body) => body.filter((statement) => !passesAll(statement)));
+}
+
+/**
+ * Carries a constant across a join, so that either side can be read through an index and asked of one shard:
+ *
+ *     FILTER t.owner == s.no FILTER s.no == 7     gains     FILTER t.owner == 7
+ */
+export function propagateConstants(statements: Statements): Statements {
+  const documents = new Set(allIn(statements).flatMap((one) => (one.kind === "forCollection" ? one.variable : [])));
+  return mapBodies(statements, (body) => {
+    if (body.some(isSteeredByFilters)) return body;
+    let equalities = new Equalities(documents);
+    return body.flatMap((statement) => {
+      if (!isRowByRow(statement)) equalities = new Equalities(documents);
+      return statement.kind === "filter" ? [statement, ...equalities.add(statement.condition).map(filter)] : statement;
+    });
+  });
+}
+
+/** What the filters so far say about the attributes of documents. Each attribute goes by its variable and path. */
+class Equalities {
+  readonly #documents: ReadonlySet<Variable>;
+  readonly #constants = new Map<string, { operator: "==" | "IN"; constant: Expression }>();
+  readonly #partners = new Map<string, Expression[]>();
+
+  constructor(documents: ReadonlySet<Variable>) {
+    this.#documents = documents;
+  }
+
+  /** Returns the conditions that are now implied. */
+  add(condition: Expression): Expression[] {
+    if (condition.kind !== "binary" || (condition.operator !== "==" && condition.operator !== "IN")) return [];
+    const { left, operator, right } = condition;
+    const [leftName, rightName] = [this.#nameOf(left), this.#nameOf(right)];
+    if (leftName !== undefined && rightName !== undefined && operator === "==") {
+      this.#partners.set(leftName, [...(this.#partners.get(leftName) ?? []), right]);
+      this.#partners.set(rightName, [...(this.#partners.get(rightName) ?? []), left]);
+      return [...this.#spreadFrom(leftName), ...this.#spreadFrom(rightName)];
+    }
+    const [name, constant] = leftName === undefined && operator === "==" ? [rightName, left] : [leftName, right];
+    if (name === undefined || this.#constants.has(name) || !isCheapToCopy(constant)) return [];
+    this.#constants.set(name, { operator, constant });
+    return this.#spreadFrom(name);
+  }
+
+  #spreadFrom(name: string): Expression[] {
+    const known = this.#constants.get(name);
+    return (this.#partners.get(name) ?? []).flatMap((partner) => {
+      const partnerName = this.#nameOf(partner) as string;
+      if (known === undefined || this.#constants.has(partnerName)) return [];
+      this.#constants.set(partnerName, known);
+      return [binary(partner, known.operator, known.constant), ...this.#spreadFrom(partnerName)];
+    });
+  }
+
+  #nameOf(expression: Expression): string | undefined {
+    const [variable = -1] = expression.kind === "attribute" ? variablesOf(expression) : [];
+    const path = this.#documents.has(variable) ? pathFrom(variable, expression) : undefined;
+    return path && JSON.stringify([variable, path]);
+  }
+}
+
+function isCheapToCopy(expression: Expression): boolean {
+  if (expression.kind === "literal" && Array.isArray(expression.value)) return expression.value.length <= MOST_PARTS;
+  return isSmall(expression, MOST_PARTS) && isConstant(expression) && isQuiet(expression);
 }
 
 /**

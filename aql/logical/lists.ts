@@ -7,6 +7,7 @@
  *
  * An aggregate takes the same memory for any number of rows, and each shard works out its own part of it.
  */
+import type { Value } from "../../common/values/value.ts";
 import { isVolatile, variablesOf } from "../compile/walk.ts";
 import type { Aggregate, Expression, Statement, StatementOf, Variable } from "../query.ts";
 import {
@@ -40,6 +41,8 @@ import { isFirstOperand, type Site, Uses } from "./uses.ts";
 
 /** Functions that warn and give null if they meet anything but numbers and nulls. As aggregates they do not warn. */
 const STATISTICS = ["SUM", "AVERAGE", "VARIANCE_POPULATION", "VARIANCE_SAMPLE", "STDDEV_POPULATION", "STDDEV_SAMPLE"];
+/** These see nulls too, so they cannot be told to pass over a row. Each comes with what it makes of no rows. */
+const OF_ALL_ROWS: Readonly<Record<string, Value>> = { FIRST: null, COUNT_DISTINCT: 0, UNIQUE: [], SORTED_UNIQUE: [] };
 const SUMMARIES = ["LENGTH", "MIN", "MAX", ...STATISTICS];
 /** Bounds what is copied into each aggregate, and how many aggregates one list turns into. */
 const MOST_PARTS = 100;
@@ -64,6 +67,8 @@ export function optimizeCount(statements: Statements, context: RuleContext): Sta
     const last = statement.kind === "subquery" ? statement.body.at(-1) : undefined;
     if (statement.kind !== "subquery" || last?.kind !== "return" || isVolatile(last.value)) return [statement];
     const { variable, body, guard } = statement;
+    // A limit is the better way to the first row alone.
+    if (summarizer.isOnlyFirstRead(variable)) return [statement];
     const results = summarizer.summarize(variable, last, guard !== undefined);
     if (results === undefined) return [statement];
     const { before, aggregates } = results;
@@ -81,7 +86,7 @@ export function optimizeCount(statements: Statements, context: RuleContext): Sta
   });
 }
 
-/** An `INTO` that is only counted, added up or searched for an extreme becomes those aggregates. */
+/** An `INTO` that is only counted, added up, or searched for its first, extreme or distinct values becomes those aggregates. */
 export function aggregateInto(statements: Statements, context: RuleContext): Statements {
   const summarizer = new Summarizer(statements, context);
   return summarizer.rewrite((statement) => {
@@ -161,6 +166,10 @@ class Summarizer {
     return { before: [{ kind: "collect", groups, aggregates: [], options: {} }, unsorted], aggregates };
   }
 
+  isOnlyFirstRead(list: Variable): boolean {
+    return this.#summariesOf(list, { value: literal(null) }, [])?.every(({ name }) => name === "FIRST") ?? false;
+  }
+
   /** `passing` gains the variables through which the list goes on its way to the calls. */
   #summariesOf(list: Variable, column: Column, passing: Variable[]): Summary[] | undefined {
     const all: Summary[] = [];
@@ -186,8 +195,12 @@ class Summarizer {
     }
     const outer = parent.expression;
     if (!isFirstOperand(list)) return undefined;
-    if (outer.kind === "call")
-      return SUMMARIES.includes(outer.name) ? [{ ...column, call: outer, name: outer.name }] : undefined;
+    const isFirst = outer.kind === "index" && outer.index.kind === "literal" && outer.index.value === 0;
+    const name = isFirst ? "FIRST" : outer.kind === "call" ? outer.name : undefined;
+    if (name !== undefined) {
+      const fits = SUMMARIES.includes(name) || (Object.hasOwn(OF_ALL_ROWS, name) && column.condition === undefined);
+      return fits ? [{ ...column, call: outer, name }] : undefined;
+    }
     if (outer.kind !== "expansion" || outer.flatten > 0 || outer.offset || outer.count) return undefined;
     const mapped = mappedColumn(column, outer.element, outer.filter ? [outer.filter] : [], outer.result);
     return mapped && this.#summariesAt(parent, mapped, passing);
@@ -233,6 +246,11 @@ function resultOf(
     if (condition !== undefined) return orZero(aggregated("SUM", ternary(condition, literal(1), literal(0))));
     return mayBeSkipped ? orZero(aggregated(name, literal(1))) : aggregated(name, literal(1));
   }
+  const ofNoRows = OF_ALL_ROWS[name];
+  if (ofNoRows !== undefined) {
+    const result = aggregated(name, value);
+    return mayBeSkipped && ofNoRows !== null ? binary(result, "||", literal(ofNoRows)) : result;
+  }
   // All the others pass over nulls.
   const argument = condition === undefined ? value : ternary(condition, value, literal(null));
   if (!STATISTICS.includes(name)) return aggregated(name, argument);
@@ -246,21 +264,22 @@ function resultOf(
 /** The elements of a subquery or an `INTO` keep only the attributes that are read of them. */
 export function projectLists(statements: Statements): Statements {
   const uses = new Uses(statements);
-  const projectedFor = (list: Variable, element: Expression): Expression =>
-    isVolatile(element) ? element : projected(element, uses.elementPathsOf(list));
+  const projectedFor = (paths: readonly Path[], element: Expression): Expression =>
+    isVolatile(element) ? element : projected(element, paths);
   return mapBodies(statements, (body) =>
     body.map((statement) => {
       if (statement.kind === "collect") {
         const aggregates = statement.aggregates.map((aggregate) => {
           const { variable, name, argument } = aggregate;
-          const kept = name === "PUSH" ? projectedFor(variable, argument) : argument;
+          if (name !== "PUSH" && name !== "FIRST") return aggregate;
+          const kept = projectedFor(name === "PUSH" ? uses.elementPathsOf(variable) : uses.pathsOf(variable), argument);
           return kept === argument ? aggregate : { ...aggregate, argument: kept };
         });
         return areIdentical(aggregates, statement.aggregates) ? statement : { ...statement, aggregates };
       }
       const last = statement.kind === "subquery" ? statement.body.at(-1) : undefined;
       if (statement.kind !== "subquery" || last?.kind !== "return" || last.distinct) return statement;
-      const kept = projectedFor(statement.variable, last.value);
+      const kept = projectedFor(uses.elementPathsOf(statement.variable), last.value);
       return kept === last.value ? statement : { ...statement, body: statement.body.with(-1, returning(kept)) };
     }),
   );

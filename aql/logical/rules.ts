@@ -5,7 +5,13 @@
  * Like ArangoDB's, a rule may spare an expression from being evaluated for a row whose result nobody sees, and then
  * also spares its warning or error. What writes or is volatile is never skipped, repeated or moved.
  */
-import { inlineCalculations, removeUnnecessaryFilters, simplifyConditions, splitFilters } from "./conditions.ts";
+import {
+  inlineCalculations,
+  propagateConstants,
+  removeUnnecessaryFilters,
+  simplifyConditions,
+  splitFilters,
+} from "./conditions.ts";
 import { aggregateInto, optimizeCount, projectLists } from "./lists.ts";
 import { isolateDatabaseCalls, moveCalculationsDown, moveCalculationsUp, moveFiltersUp } from "./movement.ts";
 import type { Rule, RuleContext, Statements } from "./statements.ts";
@@ -26,6 +32,10 @@ export const REWRITE_RULES = {
     apply: simplifyConditions,
     description: "Settles the parts of filters and sort keys that depend on bind values alone.",
   },
+  "propagate-constant-attributes": {
+    apply: propagateConstants,
+    description: "Applies a filter by a constant to the other side of a join too.",
+  },
   "remove-unnecessary-filters": {
     apply: removeUnnecessaryFilters,
     description: "Leaves out the filters that every row passes.",
@@ -40,7 +50,7 @@ export const REWRITE_RULES = {
   },
   "aggregate-into": {
     apply: aggregateInto,
-    description: "Turns an INTO that is only counted or summed up into aggregates.",
+    description: "Turns an INTO that is only counted, summed up or picked from into aggregates.",
   },
   "optimize-subqueries": {
     apply: optimizeSubqueries,
@@ -92,6 +102,7 @@ const SEQUENCE: readonly (RewriteRule | Rule)[] = [
   ...REMOVALS,
   "remove-redundant-sorts",
   splitFilters,
+  "propagate-constant-attributes",
   "move-calculations-up",
   isolateDatabaseCalls,
   "move-calculations-up",

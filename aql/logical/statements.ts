@@ -258,7 +258,7 @@ export function ignoresOrder(statement: Statement | undefined): boolean {
   return (
     statement?.kind === "collect" &&
     !hasEffects(statement) &&
-    statement.aggregates.every(({ name }) => name !== "PUSH" && name !== "UNIQUE")
+    statement.aggregates.every(({ name }) => !["PUSH", "UNIQUE", "FIRST"].includes(name))
   );
 }
 

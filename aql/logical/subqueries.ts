@@ -15,6 +15,7 @@ import {
   returning,
   type Statements,
   traitsOf,
+  varyingKeys,
 } from "./statements.ts";
 import { isFirstOperand, type Site, Uses, variableSetTo } from "./uses.ts";
 
@@ -105,11 +106,15 @@ function shortened(subquery: Subquery, uses: Uses): Subquery {
   if (last?.kind !== "return" || wanted === ALL_ROWS || isLimitedTo(body.at(-2), wanted)) return subquery;
   // A limit counts the rows before DISTINCT, so it is right only for the first.
   if (last.distinct && !(wanted.kind === "literal" && wanted.value === 1)) return subquery;
-  const isCounted = uses.elementPathsOf(variable).length === 0;
-  return {
-    ...subquery,
-    body: [...body.slice(0, -1), limitTo(wanted), returning(isCounted ? literal(true) : last.value)],
-  };
+  const steps = body.slice(0, -1);
+  if (uses.elementPathsOf(variable).length > 0)
+    return { ...subquery, body: [...steps, limitTo(wanted), returning(last.value)] };
+  // Only the number of rows is read, and the last sort does not change that.
+  const across = steps.findLast((step) => !isRowByRow(step));
+  const unsorted = steps.filter(
+    (step) => step !== across || step.kind !== "sort" || varyingKeys(step.keys).length === 0,
+  );
+  return { ...subquery, body: [...unsorted, limitTo(wanted), returning(literal(true))] };
 }
 
 /** Also true of the one row that an aggregate without groups gives. */

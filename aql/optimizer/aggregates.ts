@@ -19,9 +19,9 @@ import {
   returning,
   type Statements,
 } from "../logical/statements.ts";
-import { bestAccess } from "../plan/access.ts";
 import type { Planning } from "../plan/planning.ts";
 import type { Aggregate, Expression, Statement, StatementOf } from "../query.ts";
+import { bestAccess } from "./access.ts";
 import { Loop } from "./loop.ts";
 
 /** Each extreme is a read of its own. */

@@ -126,5 +126,3 @@ export class Planning {
     return { ...step, id: ++this.#lastId };
   }
 }
-
-export { reading } from "../logical/expressions.ts";

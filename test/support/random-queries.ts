@@ -203,6 +203,10 @@ class QueryWriter {
       () => [`COLLECT ${by} AGGREGATE ${result} = ${aggregate}(${term()})`, result],
       () => [`COLLECT ${by} INTO ${result} = [${identity}]`, `SORTED(${result})`],
       () => [`COLLECT ${by} INTO ${result}`, this.#readOfGroup(result, this.#field(random.pick(documents)))],
+      () => [
+        `SORT ${identity} COLLECT ${by} INTO ${result}`,
+        `[${result}[0].${identity[0]}, UNIQUE(${result}[*].${identity.at(-1)})]`,
+      ],
       () => [`SORT ${term()} COLLECT ${by} INTO ${result}`, this.#readOfGroup(result, `${random.pick(documents)}.n`)],
     ];
     const [collect = "", value] = random.pick(groups.length === 0 ? forms.slice(0, 2) : forms)();
@@ -213,7 +217,7 @@ class QueryWriter {
     return this.#random.pick([
       "0",
       `LENGTH(${group})`,
-      `${this.#random.pick(["MIN", "MAX", "SUM", "AVG", "SORTED"])}(${group}[*].${field})`,
+      `${this.#random.pick(["MIN", "MAX", "SUM", "AVG", "SORTED", "SORTED_UNIQUE", "COUNT_DISTINCT"])}(${group}[*].${field})`,
       `LENGTH(${group}[* FILTER CURRENT.${field} > 1])`,
       `SUM(FOR member IN ${group} FILTER member.${field} != 2 RETURN member.${field})`,
     ]);
@@ -245,7 +249,8 @@ class QueryWriter {
       () => `(${this.body(documents, depth + 1)})[${random.int(-1, 2)}]`,
       () =>
         `LENGTH(${this.body(documents, depth + 1)}) ${random.pick([">", ">=", "=="])} ${this.#constant(random.int(0, 2))}`,
-      () => `${random.pick(["MIN", "MAX", "SUM", "SORTED"])}(${this.#derived(documents)}[*].${random.pick(FIELDS)})`,
+      () =>
+        `${random.pick(["MIN", "MAX", "SUM", "SORTED", "COUNT_DISTINCT"])}(${this.#derived(documents)}[*].${random.pick(FIELDS)})`,
     ];
     return random.pick(depth < 2 && random.chance(depth === 0 ? 0.6 : 0.2) ? nested : simple)();
   }
@@ -256,6 +261,7 @@ class QueryWriter {
       `${inner}._key == ${outer}.ref`,
       `${inner}.ref == ${outer}._key`,
       `${this.#field(inner)} == ${this.#field(outer)}`,
+      `${inner}.n == ${outer}.n AND ${outer}.n ${this.#random.pick(["== 3", "IN [1, 2, 7]"])}`,
       `${inner}.b == ${outer}.b AND ${inner}.n > ${outer}.n`,
       `${outer}.b IN ${inner}.tags[*]`,
       `${inner}.a IN ${outer}.tags`,

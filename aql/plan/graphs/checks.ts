@@ -6,10 +6,9 @@
  *   e.since > 2020                  →   itself, at the greatest depth: elsewhere the path may go on and pass later
  */
 import { mapChildren, variablesOf } from "../../compile/walk.ts";
-import { isPortable } from "../../logical/expressions.ts";
+import { isPortable, reading } from "../../logical/expressions.ts";
 import type { Loop } from "../../optimizer/loop.ts";
 import type { Expression, Variable } from "../../query.ts";
-import { reading } from "../planning.ts";
 import type { Check, Traversal } from "./operators.ts";
 
 export type Part = "edges" | "vertices";

@@ -4,11 +4,12 @@ import { edgeCollectionsOf } from "../../../common/plan/graphs.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import type { EdgeDirection } from "../../../common/sharding/edge-homes.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
+import { reading } from "../../logical/expressions.ts";
+import { chooseAccess } from "../../optimizer/access.ts";
 import { Loop } from "../../optimizer/loop.ts";
 import type { Direction, Expression, GraphStatement, Statement, Variable } from "../../query.ts";
-import { chooseAccess } from "../access.ts";
 import type { Step } from "../operators.ts";
-import { type Planning, reading } from "../planning.ts";
+import type { Planning } from "../planning.ts";
 import type { EdgeSource } from "./operators.ts";
 import { indexHintIn, namesIn } from "./options.ts";
 

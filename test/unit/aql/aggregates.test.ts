@@ -18,6 +18,7 @@ const OTHERS = [
   "BIT_OR",
   "BIT_XOR",
   "PUSH",
+  "FIRST",
 ];
 
 function accumulate(name: string, rows: readonly Value[]): Accumulator {
@@ -32,6 +33,7 @@ test.each<[string, Value[], Value]>([
   ["MIN", [null, "a", 7, [0]], 7],
   ["MAX", [null, "a", 7], "a"],
   ["MAX", [], null],
+  ["FIRST", [null, 1], null],
   ["SUM", [], null],
   ["SUM", [null], 0],
   ["SUM", [1, "2"], null],

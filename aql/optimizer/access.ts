@@ -11,10 +11,10 @@ import { type Condition, conditionsIn, type LoopFilters } from "../../indexes/co
 import type { AccessPath, Lookup } from "../../indexes/kind.ts";
 import { accessPaths, usableIndexes } from "../../indexes/registry.ts";
 import { operandsOf } from "../compile/walk.ts";
-import { PRICES, shareUpTo } from "../optimizer/cost.ts";
-import type { CollectionEstimates } from "../optimizer/estimator.ts";
+import type { Planning } from "../plan/planning.ts";
 import type { Expression, SortKey } from "../query.ts";
-import type { Planning } from "./planning.ts";
+import { PRICES, shareUpTo } from "./cost.ts";
+import type { CollectionEstimates } from "./estimator.ts";
 
 /** With fewer documents than this, a scan and a sort could save too little to be preferred to an index in order. */
 const FEW_DOCUMENTS = 1000;

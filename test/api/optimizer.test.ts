@@ -1,0 +1,185 @@
+/** What the optimizer saves, in documents read, memory and requests, and what it must leave as it is. */
+import { beforeAll, expect, test } from "vitest";
+import type { Json } from "../support/client.ts";
+import { useCluster } from "../support/fixtures.ts";
+
+const cluster = useCluster({ coordinators: 1 });
+
+interface Answer {
+  readonly result: unknown[];
+  readonly errorNum?: number;
+  readonly extra: {
+    readonly warnings: { code: number }[];
+    readonly stats: Record<"scannedFull" | "scannedIndex" | "httpRequests" | "writesExecuted", number> & {
+      fullCount?: number;
+    };
+  };
+}
+
+async function run(query: string, bindVars: Json = {}, options: Json = {}): Promise<Answer> {
+  return (await cluster.client().post<Answer>("/_api/cursor", { query, bindVars, options, batchSize: 10_000 })).body;
+}
+
+beforeAll(async () => {
+  const client = cluster.client();
+  await client.ok("POST", "/_api/collection", { name: "tickets", numberOfShards: 3 });
+  await client.ok("POST", "/_api/collection", { name: "texts", distributeShardsLike: "tickets" });
+  for (const name of ["staff", "log"]) await client.ok("POST", "/_api/collection", { name, numberOfShards: 3 });
+  for (const fields of [["owner"], ["due"], ["queue", "n"]])
+    await client.ok("POST", "/_api/index?collection=tickets", { type: "persistent", fields });
+  await run(`FOR i IN 0..11999 INSERT {
+    _key: CONCAT("t", i), n: i, owner: i % 2000, queue: i % 3, due: i * 7 % 12000, title: CONCAT("job", i)
+  } INTO tickets`);
+  await run('FOR i IN 0..11999 INSERT { _key: CONCAT("t", i), words: i % 10 } INTO texts');
+  await run(`FOR i IN 0..1999 INSERT {
+    _key: CONCAT("s", i), no: i < 1999 ? i : -1, hours: i < 1999 ? 1 : 0, skills: i < 1999 ? ["a"] : null
+  } INTO staff`);
+});
+
+/** A shard that is stopped by a limit has read a batch or two. */
+const A_PAGE = 500;
+const OF_SEVEN = [7, 2007, 4007, 6007, 8007, 10_007];
+
+const READS: [name: string, query: string, result: unknown[], readsAtMost: number, bindVars?: Json][] = [
+  [
+    "a subquery is inlined",
+    "FOR x IN (FOR t IN tickets RETURN { n: t.n, by: t.owner }) FILTER x.by == 7 SORT x.n RETURN x.n",
+    OF_SEVEN,
+    6,
+  ],
+  [
+    "an optional filter that is given",
+    "FOR t IN tickets FILTER @owner == null OR t.owner == @owner COLLECT WITH COUNT INTO n RETURN n",
+    [6],
+    6,
+    { owner: 7 },
+  ],
+  [
+    "the same filter left out",
+    "FOR t IN tickets FILTER @owner == null OR t.owner == @owner COLLECT WITH COUNT INTO n RETURN n",
+    [12_000],
+    0,
+    { owner: null },
+  ],
+  ["a count of all", "RETURN LENGTH(FOR t IN tickets RETURN t)", [12_000], 0],
+  [
+    "the extremes of an index",
+    "FOR t IN tickets COLLECT AGGREGATE a = MIN(t.due), b = MAX(t.due) RETURN [a, b]",
+    [[0, 11_999]],
+    A_PAGE,
+  ],
+  [
+    "an extreme for each outer row",
+    "FOR q IN 0..3 RETURN MAX(FOR t IN tickets FILTER t.queue == q RETURN t.n)",
+    [11_997, 11_998, 11_999, null],
+    A_PAGE,
+  ],
+  ["FIRST", "RETURN FIRST(FOR t IN tickets SORT t.due DESC RETURN t.due)", [11_999], A_PAGE],
+  [
+    "a test for any row",
+    "RETURN LENGTH(FOR t IN tickets FILTER t.title > 0 SORT t.title RETURN t) > 0",
+    [true],
+    A_PAGE,
+  ],
+  [
+    "a look-up waits for the limit",
+    'FOR t IN tickets LET who = DOCUMENT("staff", CONCAT("s", t.owner)) SORT t.due LIMIT 1 RETURN who.no',
+    [0],
+    A_PAGE,
+  ],
+  [
+    "the narrow side of a join goes first",
+    'FOR t IN tickets FOR s IN staff FILTER t.owner == s.no AND s._key == "s7" SORT t.n RETURN t.n',
+    OF_SEVEN,
+    7,
+  ],
+  [
+    "so does that of three loops",
+    `FOR x IN texts FOR t IN tickets FOR s IN staff FILTER x._key == t._key AND t.owner == s.no AND s._key == "s7"
+      COLLECT AGGREGATE words = SUM(x.words) RETURN words`,
+    [42],
+    13,
+  ],
+  [
+    "and an array",
+    "FOR t IN tickets FOR key IN @keys FILTER t._key == key SORT t.n RETURN t.n",
+    [3, 5, 5],
+    3,
+    { keys: ["t5", "t3", "t5", "none"] },
+  ],
+  [
+    "a limit stops a join that an index sorts",
+    'FOR s IN staff FOR t IN tickets FILTER s._key == CONCAT("s", t.owner) SORT t.due LIMIT 1 RETURN s.no',
+    [0],
+    6000,
+  ],
+  [
+    "a join without an index reads each side once",
+    "FOR s IN staff FOR x IN texts FILTER x.words == s.no COLLECT WITH COUNT INTO n RETURN n",
+    [12_000],
+    14_000,
+  ],
+];
+
+test.each(READS)("%s", async (_, query, result, readsAtMost, bindVars) => {
+  const answer = await run(query, bindVars);
+  expect(answer.result).toEqual(result);
+  expect(answer.extra.stats.scannedFull + answer.extra.stats.scannedIndex).toBeLessThanOrEqual(readsAtMost);
+});
+
+test.each([
+  ["RETURN LENGTH(FOR t IN tickets FILTER t.title > 0 RETURN t)", [12_000]],
+  ["RETURN SUM((FOR t IN tickets RETURN t)[*].queue)", [12_000]],
+  ["FOR t IN tickets COLLECT q = t.queue INTO rows RETURN q", [0, 1, 2]],
+  ["FOR t IN tickets COLLECT q = t.queue INTO rows RETURN MAX(rows[*].t.n) - LENGTH(rows)", [7997, 7998, 7999]],
+  ["FOR t IN tickets COLLECT q = t.queue INTO rows RETURN FIRST(rows).t.queue", [0, 1, 2]],
+])("keeps no list for %s", async (query, result) => {
+  const limited = { memoryLimit: 500_000 };
+  expect((await run(query, {}, limited)).result).toEqual(result);
+  expect((await run(query, {}, { ...limited, optimizer: { rules: ["-all"] } })).errorNum).toBe(32);
+});
+
+test("a join of collections that are sharded alike sends no row to another server", async () => {
+  const query = "FOR t IN tickets FOR x IN texts FILTER x._key == t._key COLLECT AGGREGATE n = SUM(x.words) RETURN n";
+  const { result, extra } = await run(query);
+  expect(result).toEqual([54_000]);
+  expect(extra.stats.httpRequests).toBeLessThan(24);
+});
+
+test("two long arrays are joined in one pass, and in their order", async () => {
+  const left = Array.from({ length: 100_000 }, (_, i) => (i * 7) % 100_000);
+  const query = "FOR a IN @left FOR b IN @right FILTER b.id == a LIMIT 99997, 3 RETURN b.id";
+  const { result } = await run(query, { left, right: left.toReversed().map((id) => ({ id })) }, { maxRuntime: 60 });
+  expect(result).toEqual(left.slice(-3));
+});
+
+/** One of the staff has no tickets, no hours and no list of skills. */
+const JOIN = "FOR t IN tickets FOR s IN staff FILTER t.owner == s.no AND s._key IN ['s7', 's1999']";
+
+test.each([
+  ["a division that the join guards", `${JOIN} FILTER 1 / s.hours > 0 SORT t.n RETURN t.n`],
+  ["a loop that the join guards", `${JOIN} FOR skill IN s.skills SORT t.n RETURN t.n`],
+  ["a loop over what is no array", "FOR s IN staff FOR skill IN s.skills COLLECT WITH COUNT INTO n RETURN n"],
+  ["a sum of texts", "FOR t IN tickets COLLECT q = t.queue INTO g RETURN SUM(g[*].t.title)"],
+  ["a sum of nothing", "RETURN SUM(FOR t IN tickets FILTER t.owner == -5 RETURN t.n)"],
+  ["a calculation that two filters read", "FOR n IN 0..1 LET r = 1 / n FILTER r != 5 FILTER r != 6 RETURN r"],
+  ["a FAIL that nothing reads", "FOR t IN tickets LET no = t.n == 5 ? FAIL() : 0 LIMIT 20000 RETURN 1"],
+  ["an ASSERT past the first row", "RETURN FIRST(FOR n IN 1..3 RETURN ASSERT(n < 3, 'three'))"],
+  ["a WARN in an INTO that is only counted", "FOR n IN 1..2 COLLECT k = 1 INTO g = WARN(false, 'w') RETURN LENGTH(g)"],
+  ["a FAIL in a branch that is not taken", "RETURN LENGTH(tickets) > 0 ? 1 : LENGTH(FOR t IN tickets RETURN FAIL())"],
+  ["RAND for each row", "RETURN LENGTH(UNIQUE(FOR x IN (FOR n IN 1..50 RETURN RAND()) RETURN x))"],
+  ["RAND that is read twice", "FOR n IN 1..50 LET r = RAND() FILTER r < 0.5 AND r >= 0.5 RETURN r"],
+  ["the writes of a subquery that is cut short", "RETURN FIRST(FOR n IN 1..5 INSERT { n } INTO log RETURN NEW.n)"],
+  ["the writes of one that is counted", "RETURN LENGTH(FOR n IN 1..5 INSERT { n } INTO log RETURN NEW)"],
+  ["the writes of one that is never read", "LET unread = (FOR n IN 1..5 INSERT { n } INTO log) RETURN 1"],
+  ["the limit of an inlined subquery", "FOR x IN (FOR t IN tickets SORT t.due LIMIT 3 RETURN t.due) RETURN x"],
+])("%s gives the same rows, warnings, error, writes and fullCount as it does unoptimized", async (_, query) => {
+  const outcomeOf = async (rules: string[]) => {
+    const { result, errorNum, extra } = await run(query, {}, { fullCount: true, optimizer: { rules } });
+    const { writesExecuted, fullCount } = extra?.stats ?? {};
+    return { result, errorNum, warnings: extra?.warnings, writesExecuted, fullCount };
+  };
+  const want = await outcomeOf(["-all", "+use-indexes"]);
+  expect([undefined, 1563, 1569, 1593]).toContain(want.errorNum);
+  expect(await outcomeOf([])).toEqual(want);
+});
