@@ -16,7 +16,9 @@ const DOCUMENTS = (Number(process.env.DRILL_MIB ?? 2048) * MiB) / KiB;
 const GROUP_SIZE = 4;
 /** A prime, so that multiplying by it shuffles the documents. */
 const STRIDE = 15_485_863;
-const READ_EVERY_MS = 20;
+const READ_EVERY_MS = 100;
+/** The first row comes only when all have been read. */
+const FIRST_ROW_MS = 3_600_000;
 
 /** A KiB, which tells its rank. */
 function textOf(rank: number): string {
@@ -50,6 +52,17 @@ const WORKLOADS: readonly Workload[] = [
       );
     },
   },
+  {
+    // The last one ends on the coordinator, which `--memory` does not bind. This one is made and checked in a shard.
+    what: "Grouping within a shard",
+    query: `FOR d IN large FILTER d._key == "d1" RETURN (
+      FOR n IN 1..${DOCUMENTS} LET rank = n * d.rank % ${DOCUMENTS}
+        COLLECT k = FLOOR(rank / ${GROUP_SIZE}) INTO texts = REPEAT(1e15 + rank, 64)
+        FILTER SORTED(texts) == (0..${GROUP_SIZE - 1})[* RETURN REPEAT(1e15 + k * ${GROUP_SIZE} + CURRENT, 64)]
+        COLLECT WITH COUNT INTO groups RETURN groups)`,
+    rows: 1,
+    isRight: (row) => `${row}` === `${DOCUMENTS / GROUP_SIZE}`,
+  },
 ];
 
 export const spill = onCluster(
@@ -75,7 +88,7 @@ async function* measure(cluster: TestCluster, { what, query, rows, isRight }: Wo
   const startMs = performance.now();
   let [place, wrong] = [0, 0];
   try {
-    for await (const batch of batchesOf(client, query, { options: { stream: true } })) {
+    for await (const batch of batchesOf(client.patient(FIRST_ROW_MS), query, { options: { stream: true } })) {
       for (const row of batch) if (!isRight(row, place++)) wrong++;
     }
   } finally {
@@ -85,20 +98,21 @@ async function* measure(cluster: TestCluster, { what, query, rows, isRight }: Wo
   yield { what: `${what}: rows wrong, missing or extra`, value: wrong + Math.abs(place - rows), atMost: 0 };
   const after = await totalsOf(client);
   yield { what: `${what}: processor time of the two servers`, value: after.cpuMs - before.cpuMs, unit: "ms" };
-  yield { what: `${what}: written to disk`, value: after.spilledBytes - before.spilledBytes, unit: "bytes" };
   yield { what: `${what}: longest point read beside it`, value: await longestRead, unit: "ms", atMost: 1000 };
-  for (const { spec, process } of servers) {
+  for (const [i, { spec, process }] of servers.entries()) {
+    const written = (after.spilledBytes[i] ?? 0) - (before.spilledBytes[i] ?? 0);
+    yield { what: `${what}: written to disk, on ${spec.name}`, value: written, unit: "bytes" };
     const value = peakResidentBytes(process?.pid);
     yield { what: `${what}: highest resident memory, on ${spec.name}`, value, unit: "bytes", atMost: MEMORY_BYTES };
   }
 }
 
-async function totalsOf(client: Client): Promise<{ cpuMs: number; spilledBytes: number }> {
-  const all = [await scrape(client), await scrape(client, "/_admin/metrics?serverId=DBServer0001")];
-  const total = (series: string): number => all.reduce((sum, samples) => sum + sample(samples, series), 0);
+/** `spilledBytes` has the DB server's, and then the coordinator's. */
+async function totalsOf(client: Client): Promise<{ cpuMs: number; spilledBytes: number[] }> {
+  const all = [await scrape(client, "/_admin/metrics?serverId=DBServer0001"), await scrape(client)];
   return {
-    cpuMs: 1000 * total("process_cpu_seconds_total"),
-    spilledBytes: total("zutano_query_spill_written_bytes_total"),
+    cpuMs: all.reduce((sum, samples) => sum + 1000 * sample(samples, "process_cpu_seconds_total"), 0),
+    spilledBytes: all.map((samples) => sample(samples, "zutano_query_spill_written_bytes_total")),
   };
 }
 

@@ -36,21 +36,28 @@ export function basicAuthorization(user: string, password: string): Headers {
 export class Client {
   readonly url: string;
   readonly #headers: Headers;
+  readonly #patienceMs: number;
 
   /** `url` may end in a prefix such as `/_db/shop`. `headers` go with every request. */
-  constructor(url: string, headers: Headers = {}) {
+  constructor(url: string, headers: Headers = {}, patienceMs = PATIENCE_MS) {
+    this.#patienceMs = patienceMs;
     this.url = url;
     this.#headers = headers;
   }
 
   /** One that sends these headers too. */
   with(headers: Headers): Client {
-    return new Client(this.url, { ...this.#headers, ...headers });
+    return new Client(this.url, { ...this.#headers, ...headers }, this.#patienceMs);
+  }
+
+  /** One that waits this long for an answer. */
+  patient(patienceMs: number): Client {
+    return new Client(this.url, this.#headers, patienceMs);
   }
 
   /** One for a database of the same server, with the same headers. */
   inDatabase(name: string): Client {
-    return new Client(`${this.url}/_db/${name}`, this.#headers);
+    return new Client(`${this.url}/_db/${name}`, this.#headers, this.#patienceMs);
   }
 
   /** A string or bytes are sent as they are, and anything else as JSON. */
@@ -59,7 +66,7 @@ export class Client {
     const payload = isRaw ? body : JSON.stringify(body);
     const length = payload === undefined ? {} : { "content-length": Buffer.byteLength(payload) };
     const agent = agentFor(this.url);
-    const options = { method, agent, timeout: PATIENCE_MS, headers: { ...length, ...this.#headers, ...headers } };
+    const options = { method, agent, timeout: this.#patienceMs, headers: { ...length, ...this.#headers, ...headers } };
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
       const sent = request(this.url + path, options, resolve).on("error", reject);
       sent.on("timeout", () => sent.destroy(new Error(`no answer to ${method} ${path}`))).end(payload);
