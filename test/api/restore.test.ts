@@ -160,6 +160,15 @@ test("only an administrator reaches what is aside, and a drop there costs no gra
   await db.ok("DELETE", `/_admin/restore/aside/${id}`);
 });
 
+test("a refilled collection keeps its array index, even over a document of too many entries", async () => {
+  const db = await fill(await newDatabase("tagged"), true);
+  await db.ok("POST", "/_api/index?collection=users", { type: "persistent", name: "byTag", fields: ["tags[*]"] });
+  saveDump("tagged", [{ _key: "large", tags: Array.from({ length: 26_000 }, (_, n) => n) }]);
+  await tools.ok(restore("tagged", "tagged"));
+  const hint = "OPTIONS { indexHint: 'byTag', forceIndexHint: true }";
+  expect(await query(db, `FOR u IN users ${hint} FILTER 25999 IN u.tags RETURN u._key`)).toEqual(["large"]);
+});
+
 test("a coordinator that hears of a switch after the DB servers finds the collection all the same", async () => {
   const agency = await TcpProxy.to(cluster.agents[0]?.address ?? "");
   onTestFinished(() => agency.close());

@@ -97,17 +97,23 @@ function requestTrial({ name, before, call, answer }: HeavyRequest): Trial {
   };
 }
 
-function restoreTrial({ name, indexes, document }: HeavyDump): Trial {
+function restoreTrial({ name, indexes, document, refills }: HeavyDump): Trial {
   return {
     name,
     answer: /^Restored 1 collection with 1 document\.$/m,
     async prepare(cluster) {
-      const tools = new DataTools(cluster);
+      const [tools, client] = [new DataTools(cluster), cluster.client()];
+      const collection = refills ? "refilled" : "restored";
+      if (refills) {
+        await client.ok("POST", "/_api/collection", { name: collection, ...TWO_COPIES });
+        await client.ok("POST", "/_api/collection", { name: "alike", distributeShardsLike: collection });
+        for (const index of indexes) await client.ok("POST", `/_api/index?collection=${collection}`, index);
+      }
       tools.save({
-        "dump/restored.structure.json": { parameters: { name: "restored", ...TWO_COPIES }, indexes },
-        "dump/restored.data.json": document(),
+        [`${collection}/${collection}.structure.json`]: { parameters: { name: collection, ...TWO_COPIES }, indexes },
+        [`${collection}/${collection}.data.json`]: document(),
       });
-      return async () => (await tools.run("restore dump")).output;
+      return async () => (await tools.run(`restore ${collection}`)).output;
     },
   };
 }

@@ -19,6 +19,8 @@ export interface HeavyDump {
   readonly name: string;
   readonly indexes: readonly Json[];
   readonly document: () => string;
+  /** Its collection exists with those indexes, and has to stay. */
+  readonly refills?: boolean;
 }
 
 export const TWO_COPIES = { numberOfShards: 6, replicationFactor: 2 };
@@ -234,4 +236,10 @@ export const HEAVY_DUMPS: readonly HeavyDump[] = [
     indexes: [{ type: "persistent", fields: ["tags[*]"] }],
     document: () => JSON.stringify({ _key: "old", tags: shuffled(count) }),
   })),
+  {
+    name: "Restore: a refill with a document of 300,000 index entries",
+    indexes: [{ type: "persistent", fields: ["tags[*]"] }],
+    document: () => JSON.stringify({ _key: "old", tags: shuffled(300_000) }),
+    refills: true,
+  },
 ];

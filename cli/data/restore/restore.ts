@@ -2,11 +2,12 @@
 import { join } from "node:path";
 import { defaultWriteConcern } from "../../../common/plan/default-copies.ts";
 import { SYSTEM_DATABASE } from "../../../common/plan/records.ts";
+import { isExpanded } from "../../../indexes/fields.ts";
 import { CommandFailed } from "../../client/connection.ts";
 import { type Database, EDGE_COLLECTION, pathOf } from "../../client/database.ts";
 import { counted } from "../../cluster/format.ts";
 import type { RestoreOptions } from "../../commands/restore.ts";
-import { type DatabaseProperties, GRAPHS, type Parameters, USERS } from "../dump-format.ts";
+import { type DatabaseProperties, GRAPHS, type IndexDefinition, type Parameters, USERS } from "../dump-format.ts";
 import type { Report } from "../report.ts";
 import type { ToolContext } from "../tool.ts";
 import { loadAside } from "./aside.ts";
@@ -131,8 +132,13 @@ async function load(
 ): Promise<number> {
   const [inService, schema] = [new Schema(database, report), new Schema(aside, report)];
   await schema.prepare(plan);
-  for (const name of [...plan.scope.refill, ...plan.scope.append])
-    await schema.createIndexes(name, await inService.indexesOf(name), () => true);
+  const deferred = new Map<string, IndexDefinition[]>();
+  for (const name of [...plan.scope.refill, ...plan.scope.append]) {
+    const indexes = await inService.indexesOf(name);
+    const early = indexes.filter((index) => !canWaitForDocuments(index));
+    await schema.createIndexes(name, early, () => true);
+    deferred.set(name, indexes.filter(canWaitForDocuments));
+  }
   const collections = await schema.collections();
   for (const graph of plan.graphs) await schema.createGraph(graph, collections);
 
@@ -148,9 +154,15 @@ async function load(
     };
     const context = { database: aside, options, reporter: report, smartKeys, onLines };
     written += await new CollectionLoad(context, dumped, collections.get(name) as Parameters).run();
+    await schema.createIndexes(name, deferred.get(name) ?? [], () => true);
     if (kind !== "append")
       await schema.createIndexes(name, dumped.indexes ?? [], ({ unique }) => unique === true && !options.forces);
   }
   await smartKeys.close();
   return written;
+}
+
+/** Only a build can take a document's many array entries in steps. A unique index must be there to refuse documents. */
+function canWaitForDocuments({ fields = [], unique }: IndexDefinition): boolean {
+  return unique !== true && fields.some((field) => typeof field === "string" && isExpanded(field));
 }
