@@ -5,7 +5,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { operandsOf, pathFrom } from "../aql/compile/walk.ts";
 import type { Comparison, Expression, Variable } from "../aql/query.ts";
-import { isPlainName } from "./fields.ts";
 import type { PrefixSyntax } from "./prefixes.ts";
 
 /** A loop over a collection, and what the rest of its query does with the documents. */
@@ -69,6 +68,11 @@ export type Equality = Extract<Condition, { kind: "equal" }>;
 export function pathOf(variable: Variable, expression: Expression): string | undefined {
   const names = pathFrom(variable, expression);
   return names?.length && names.every(isPlainName) ? names.join(".") : undefined;
+}
+
+/** An attribute with another name cannot be part of a path: the path of that spelling means something else. */
+export function isPlainName(name: string): boolean {
+  return !/[.[]|^$/.test(name);
 }
 
 const MIRRORED: Partial<Record<Comparison, Comparison>> = {

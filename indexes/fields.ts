@@ -24,11 +24,6 @@ export function isExpanded(field: string): boolean {
   return field.includes(EXPANSION);
 }
 
-/** An attribute with another name cannot be part of a path: the path of that spelling means something else. */
-export function isPlainName(name: string): boolean {
-  return !/[.[]|^$/.test(name);
-}
-
 /** Null where the path leads nowhere, as in AQL. */
 export function valueAt(start: Value, path: readonly string[]): Value {
   let value = start;

@@ -9,7 +9,8 @@ import { inSlices } from "../../common/runtime/waiting.ts";
 import type { KeyValueReader } from "../../common/storage/key-value.ts";
 import { parseJson } from "../../common/values/json.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
-import { isExpanded, isPlainName, splitField } from "../../indexes/fields.ts";
+import { isPlainName } from "../../indexes/conditions.ts";
+import { isExpanded, splitField } from "../../indexes/fields.ts";
 import { sortedTuples } from "../../indexes/sorted/tuples.ts";
 import type { IndexCounts, SampleColumn, SampleReply, SampleRequest } from "../../proto/generated/messages.ts";
 import type { Term } from "../group/term.ts";
@@ -31,7 +32,7 @@ const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2;
 
 /** Bounds on the attributes that get a column without being asked for. */
 const MOST_LEVELS = 3;
-const MOST_NOTICED = 128;
+const MOST_NOTICED = 64;
 const MOST_REPORTED = 32;
 const LONGEST_PATH = 256;
 

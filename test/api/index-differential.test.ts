@@ -157,12 +157,28 @@ async function fill(db: Client, name: string, numberOfShards: number, documents:
 }
 
 describe.each(SEEDS)("seed %i", (seed) => {
-  const [one, many] = [`one${seed}`, `many${seed}`];
+  const [one, many, open] = [`one${seed}`, `many${seed}`, `open${seed}`];
+  /** Other documents are stored in `open`, and this has turned them into the right ones without committing. */
+  let transaction: Client;
   beforeAll(async () => {
     const random = new Random(seed);
     const documents = Array.from({ length: DOCUMENTS }, (_, i) => randomDocument(random, i));
     await fill(cluster.client(), one, 1, documents);
     await fill(cluster.client(), many, 4, documents);
+    await fill(
+      cluster.client(),
+      open,
+      2,
+      documents.map((same, i) => (i % 2 === 0 ? same : { ...randomDocument(random, i), _key: same._key })),
+    );
+    const begin = { collections: { write: [open] } };
+    const { result } = await cluster.client().ok<{ result: { id: string } }>("POST", "/_api/transaction/begin", begin);
+    transaction = cluster.client().with({ "x-arango-trx-id": result.id });
+    await transaction.ok(
+      "PUT",
+      `/_api/document/${open}`,
+      documents.filter((_, i) => i % 2 === 1),
+    );
   });
 
   test("ranges, merges and orders of an index give what a full scan does", async () => {
@@ -179,8 +195,11 @@ describe.each(SEEDS)("seed %i", (seed) => {
         text(one, `indexHint: "${hint}"`),
         text(many, `indexHint: "${hint}"`),
         text(many, ""),
+        text(open, `indexHint: "${hint}"`),
       ];
-      const answers = await Promise.all(queries.map((query) => answer(cluster.client(), query, bindVars)));
+      const answers = await Promise.all(
+        queries.map((query) => answer(query.includes(open) ? transaction : cluster.client(), query, bindVars)),
+      );
       // Documents that tie in the sort may come in any order.
       const [want, ...others] = answers.map(({ result }) => ({
         order: result.map(([, ...values]) => values),
