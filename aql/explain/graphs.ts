@@ -58,6 +58,7 @@ function search(step: PathSearch, text: Text): Node {
     summary: `${step.search} ${text(step.start)} TO ${text(step.target)}`,
     shortestPathType: step.search,
     target: text(step.target),
+    bounds: step.bounds.map(({ on, limit, isStrict }) => `${on} ${isStrict ? "<" : "<="} ${text(limit)}`),
     options:
       minDepth !== undefined && maxDepth !== undefined ? { minDepth, maxDepth } : { weightAttribute, defaultWeight },
   };

@@ -7,7 +7,7 @@
  * and then closes steps among the ways of that length.
  */
 import type { ValueObject } from "../../common/values/value.ts";
-import type { Path } from "./path.ts";
+import { Path } from "./path.ts";
 import type { Ball } from "./shortest.ts";
 import { chunksOf, EdgeRead, READ_VERTICES, type Reading, type Task } from "./task.ts";
 
@@ -30,6 +30,14 @@ export function* within(search: Task<Path>, filter: PathFilter, knowsDepth: bool
     const depth = knowsDepth && !item.backward ? item.depth : undefined;
     const passes = yield* filter(item.hops.map(({ to, edge }) => ({ id: to, edge, depth })));
     item.hops = item.hops.filter((_, i) => passes[i]);
+  }
+}
+
+/** Ends a search at its first path that `isPast` a bound, which all later ones must be too. */
+export function* until(search: Task<Path>, isPast: (path: Path) => boolean): Task<Path> {
+  for (const item of search) {
+    if (item instanceof Path && isPast(item)) return;
+    yield item;
   }
 }
 

@@ -65,6 +65,10 @@ const OTHER_FILTERS: Condition[] = [
 const SEARCH_FILTERS: Condition[] = [
   ...PATH_FILTERS,
   ...OTHER_FILTERS.filter(({ text }) => text.startsWith("p.")),
+  { text: "LENGTH(p.edges) <= two", holds: ({ edges }) => edges.length <= 2 },
+  { text: "3.5 > LENGTH(p.edges)", holds: ({ edges }) => edges.length <= 3 },
+  { text: "LENGTH(p.edges) > two", holds: ({ edges }) => edges.length > 2 },
+  { text: "3 == COUNT(p.edges)", holds: ({ edges }) => edges.length === 3 },
   { text: "3 NOT IN p.edges[*].kind", holds: ({ edges }) => edges.every(({ kind }) => kind !== 3) },
   { text: "p.vertices[0].colour != 1", holds: ({ vertices }) => vertices[0]?.colour !== 1 },
   { text: "p.vertices[2].colour != 1", holds: ({ vertices }) => vertices[2]?.colour !== 1 },
@@ -219,7 +223,9 @@ describe.each(cases)("seed $seed: $layout, uncommitted: $uncommitted", ({ seed, 
       const isWeighted = (search === "SHORTEST_PATH" || search === "K_SHORTEST_PATHS") && random.chance(0.6);
       const cost = isWeighted ? weightOf : lengthOf;
       const [min, max] = ascending([random.int(0, 3), random.int(1, 6)]) as [number, number];
-      const filters = random.shuffled(SEARCH_FILTERS).slice(0, search === "SHORTEST_PATH" ? 0 : random.int(0, 2));
+      const light: Condition = { text: "p.weight < 3 * two", holds: (route) => cost(route) < 6 };
+      const candidates = [...SEARCH_FILTERS, ...(search === "K_SHORTEST_PATHS" ? [light, light, light] : [])];
+      const filters = random.shuffled(candidates).slice(0, search === "SHORTEST_PATH" ? 0 : random.int(0, 2));
       const rest = `${direction} ${search} pair[0] TO pair[1] ${text} OPTIONS ${JSON.stringify(isWeighted ? WEIGHING : {})}
         ${filters.map((filter) => `FILTER ${filter.text}`).join(" ")}`;
       const pairs = someVertices().map((start) => [start, random.pick(graph.vertices)]);

@@ -345,6 +345,7 @@ describe("filters during a path search, among a billion paths", () => {
     { filter: `p.vertices[*]._key NONE == "${STOPS}"`, paths: 0 },
     { filter: `p.vertices[*]._key NONE == "${STOPS - 1}"`, paths: 0 },
     { filter: `p.edges[2].by == "boat"`, paths: 0 },
+    { filter: `LENGTH(p.edges) < ${2 * STOPS}`, paths: 0 },
   ];
   const queryFor = (search: string, filter: string, target: number): string =>
     `FOR wanted IN ["bus"] FOR p IN ${search} "stops/0" TO "stops/${target}" legs FILTER ${filter} RETURN LENGTH(p.edges)`;
@@ -354,6 +355,14 @@ describe("filters during a path search, among a billion paths", () => {
     async ({ search, filter, paths }) => {
       const { result } = await answer(general, queryFor(search, filter, STOPS), { maxRuntime: 30 });
       expect(result).toEqual(new Array(paths).fill(2 * STOPS));
+    },
+  );
+
+  test.each(["", "OPTIONS { weightAttribute: 'none' }"])(
+    "a bound on the weight ends K_SHORTEST_PATHS %s",
+    async (options) => {
+      const query = `FOR p IN OUTBOUND K_SHORTEST_PATHS "stops/0" TO "stops/${STOPS}" legs ${options} FILTER p.weight <= 59 RETURN p`;
+      expect((await answer(general, query, { maxRuntime: 30 })).result).toEqual([]);
     },
   );
 

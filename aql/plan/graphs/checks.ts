@@ -1,15 +1,15 @@
 /**
- * Finds the filters after a traversal or a path search that can stop a path early, and restates each for the path's last step:
+ * Finds the filters after a traversal or a path search that can stop a path early, and restates each for its last step:
  *
  *   p.edges[*].open ALL == true     →   e.open == true, at every depth
  *   p.vertices[1].age > 30          →   v.age > 30, at depth 1
  *   e.since > 2020                  →   itself, at the greatest depth: elsewhere the path may go on and pass later
  */
-import { mapChildren, variablesOf } from "../../compile/walk.ts";
+import { mapChildren, pathFrom, variablesOf } from "../../compile/walk.ts";
 import { isPortable, reading } from "../../logical/expressions.ts";
 import type { Loop } from "../../optimizer/loop.ts";
 import type { Expression, Variable } from "../../query.ts";
-import type { Check, Traversal } from "./operators.ts";
+import type { Bound, Check, Traversal } from "./operators.ts";
 
 export type Part = "edges" | "vertices";
 
@@ -35,6 +35,21 @@ export function checksOn(part: Part, traversal: Subject, loop: Loop): Check[] {
     const quantified = uniqueVertices === "global" ? filter : asQuantified(filter);
     const check = onEveryStep(quantified, isPart, own) ?? onOneStep(filter, isPart, own, part === "edges" ? 1 : 0);
     return check !== undefined && readsOnly(check.condition, own) ? [check] : [];
+  });
+}
+
+/** Finds filters such as `p.weight < 100` and `LENGTH(p.edges) <= hops`. */
+export function boundsOn(path: Variable, loop: Loop): Bound[] {
+  const isAttribute = (part: Expression | undefined, name: string): boolean =>
+    part !== undefined && pathFrom(path, part)?.join(".") === name;
+  return loop.filters.flatMap((filter): Bound[] => {
+    if (filter.kind !== "binary" || !["<", "<=", "==", ">=", ">"].includes(filter.operator)) return [];
+    const { operator, left, right } = filter;
+    const isTurned = operator.startsWith(">") || (operator === "==" && loop.isKnownBefore(left));
+    const [measure, limit] = isTurned ? [right, left] : [left, right];
+    const isLength = measure.kind === "call" && measure.name === "LENGTH" && isAttribute(measure.args[0], "edges");
+    if (!(isLength || isAttribute(measure, "weight")) || !loop.isKnownBefore(limit)) return [];
+    return [{ on: isLength ? "edges" : "weight", limit, isStrict: operator.length === 1 }];
   });
 }
 

@@ -25,6 +25,14 @@ export interface Check {
   readonly depth?: number;
 }
 
+/** A filter that refuses every path with more edges, or more weight, than `limit`. */
+export interface Bound {
+  readonly on: "edges" | "weight";
+  readonly limit: Expression;
+  /** The limit itself is refused too. */
+  readonly isStrict: boolean;
+}
+
 interface GraphStep {
   /** Absent if the query lists edge collections. */
   readonly graph?: string;
@@ -69,6 +77,7 @@ export interface PathSearch extends GraphStep {
   readonly target: Expression;
   readonly minDepth?: number;
   readonly maxDepth?: number;
+  readonly bounds: readonly Bound[];
 }
 
 export type GraphOperation = Traversal | PathSearch;

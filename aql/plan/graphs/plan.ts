@@ -5,7 +5,7 @@ import type { Loop } from "../../optimizer/loop.ts";
 import type { GraphStatement, StatementOf } from "../../query.ts";
 import type { Window } from "../operators.ts";
 import type { Planning } from "../planning.ts";
-import { checksOn, type Part } from "./checks.ts";
+import { boundsOn, checksOn, type Part } from "./checks.ts";
 import type { Check, GraphOperation, PathSearch, Traversal } from "./operators.ts";
 import { traversalOptionsOf, weighingOf } from "./options.ts";
 import { reversed, sourcesFor, waysOf } from "./sources.ts";
@@ -67,10 +67,11 @@ function planSearch(planning: Planning, statement: StatementOf<"paths">, common:
     maxDepth: maxDepth ?? Number.POSITIVE_INFINITY,
     uniqueVertices: "path",
   } as const;
-  const checksOf = (part: Part): Check[] => {
-    const checks = search === "SHORTEST_PATH" ? [] : checksOn(part, subject, loop);
-    return checks.length > 0 && planning.applies("optimize-enumerate-path-filters") ? checks : [];
-  };
+  const applied = <T>(found: T[]): T[] =>
+    search !== "SHORTEST_PATH" && found.length > 0 && planning.applies("optimize-enumerate-path-filters") ? found : [];
+  const checksOf = (part: Part): Check[] => applied(checksOn(part, subject, loop));
+  // Only the paths of K_SHORTEST_PATHS have a weight.
+  const bounds = applied(boundsOn(variable, loop).filter(({ on }) => on === "edges" || search === "K_SHORTEST_PATHS"));
   const onEdges = checksOf("edges");
   // ALL_SHORTEST_PATHS must see every edge to learn how long its paths are.
   const pushed = onEdges.filter(
@@ -84,6 +85,6 @@ function planSearch(planning: Planning, statement: StatementOf<"paths">, common:
     ...sourcesFor(planning, ways, request),
     ...sourcesFor(planning, ways.map(reversed), { ...request, backward: true }),
   ];
-  const ends = { search, target, minDepth, maxDepth };
+  const ends = { search, target, minDepth, maxDepth, bounds };
   return { kind: "paths", ...common, ...shown, ...checks, ...weighingOf(options), ...ends, sources };
 }

@@ -18,7 +18,7 @@ export function projectGraph<T extends GraphOperation>(operator: T, needs: Needs
   const pruning = takeReads(step, needs.read(traversal?.prune));
   const checks = [...step.edgeChecks, ...step.vertexChecks];
   const checked = takeReads(step, needs.read(...checks.map(({ condition }) => condition)));
-  needs.read(step.start, step.kind === "paths" ? step.target : undefined);
+  needs.read(step.start, ...(step.kind === "paths" ? [step.target, ...step.bounds.map(({ limit }) => limit)] : []));
 
   const all = [shown, pruning, checked];
   const vertexPaths = all.flatMap(({ last, onPath }) => [...last, ...onPath]);

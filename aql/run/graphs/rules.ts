@@ -123,6 +123,38 @@ export function compilePathFilter(
   };
 }
 
+/** Sums of weights are rounded, so a later path can be lighter than an earlier one by about this share. */
+const ROUNDING = 1e-9;
+
+export interface SearchBounds {
+  readonly maxDepth: number;
+  /** For a search whose paths get ever longer or heavier: whether this one and all after it are refused. */
+  isPast(path: Path): boolean;
+}
+
+/** A limit that is no number bounds nothing here, and is left to the filter. */
+export function compileBounds(search: PathSearch): (row: Row, run: Run) => SearchBounds {
+  const bounds = search.bounds.map((bound) => ({ ...bound, evaluate: compileExpression(bound.limit) }));
+  const { areEqual } = weightsOf(search);
+  const growsLonger = search.search === "ALL_SHORTEST_PATHS" || (areEqual && search.defaultWeight > 0);
+  return (row, run) => {
+    const limits = bounds.flatMap(({ on, isStrict, evaluate }) => {
+      const limit = evaluate(row, run);
+      return typeof limit === "number" ? [{ on, isStrict, limit }] : [];
+    });
+    const depths = limits.flatMap(({ on, isStrict, limit }) =>
+      on === "edges" ? (isStrict ? Math.ceil(limit) - 1 : Math.floor(limit)) : [],
+    );
+    const maxDepth = Math.min(...depths);
+    const isTooHeavy = (weight: number): boolean =>
+      limits.some(({ on, isStrict, limit }) => {
+        if (on !== "weight") return false;
+        return areEqual ? weight > limit || (isStrict && weight === limit) : weight * (1 - ROUNDING) > limit;
+      });
+    return { maxDepth, isPast: ({ depth, weight }) => (growsLonger && depth > maxDepth) || isTooHeavy(weight) };
+  };
+}
+
 function compileChecks(checks: readonly Check[], traversal: Traversal): Test {
   const tests = checks.map(({ condition, depth }) => ({ depth, passes: compileTest(condition, traversal) }));
   return (path, outset) =>

@@ -9,7 +9,7 @@ import { kPaths } from "../../graph/k-paths.ts";
 import { kShortestPaths } from "../../graph/k-shortest.ts";
 import { lightestFirst } from "../../graph/lightest-first.ts";
 import { Path } from "../../graph/path.ts";
-import { narrow, within } from "../../graph/path-filter.ts";
+import { narrow, until, within } from "../../graph/path-filter.ts";
 import { ShortestPaths } from "../../graph/shortest.ts";
 import { type Task, VertexRead } from "../../graph/task.ts";
 import type { Walk } from "../../graph/walk.ts";
@@ -24,7 +24,7 @@ import { isWait } from "../work.ts";
 import { Driver, type Job } from "./driver.ts";
 import { type GraphOperator, GraphReader } from "./reader.ts";
 import { type Outset, rowsOf } from "./rows.ts";
-import { compilePathFilter, compileWalk, weightsOf } from "./rules.ts";
+import { compileBounds, compilePathFilter, compileWalk, weightsOf } from "./rules.ts";
 
 const FIRST_SEARCHES = 10;
 const COMFORTABLE_BYTES = 32 * MiB;
@@ -130,22 +130,26 @@ function compileTraversal(traversal: Traversal): (outset: Outset, isWanted: Walk
 
 function compileSearch(step: PathSearch): (outset: Outset) => Algorithm {
   const { search, minDepth = 1, maxDepth = 1 } = step;
-  const filterFor = compilePathFilter(step);
+  const [filterFor, boundsFor] = [compilePathFilter(step), compileBounds(step)];
   function* find({ run, inputs }: Outset, ends: readonly Ends[], memory: Memory): Task<Path> {
     for (const { root, target } of ends) {
-      const filter = filterFor?.(inputs[root.origin] as Row, run, memory);
-      if (filter && (yield* filter([root, { id: target, edge: null, depth: undefined }])).includes(false)) continue;
       const shortest = new ShortestPaths(target, weightsOf(step), memory);
       if (search === "SHORTEST_PATH") {
         yield* (yield* shortest.one(root))?.steps() ?? [];
-      } else if (search === "ALL_SHORTEST_PATHS") {
-        yield* shortest.all(root, filter && ((near, far, middles) => narrow(near, far, middles, filter)));
+        continue;
+      }
+      const row = inputs[root.origin] as Row;
+      const [filter, bounds] = [filterFor?.(row, run, memory), boundsFor(row, run)];
+      if (filter && (yield* filter([root, { id: target, edge: null, depth: undefined }])).includes(false)) continue;
+      if (search === "K_PATHS") {
+        const paths = kPaths(root, target, { minDepth, maxDepth: Math.min(maxDepth, bounds.maxDepth) }, memory);
+        yield* filter ? within(paths, filter, true) : paths;
+      } else if (search === "K_SHORTEST_PATHS") {
+        const paths = kShortestPaths(root, shortest, memory, filter);
+        yield* until(filter ? within(paths, filter, false) : paths, bounds.isPast);
       } else {
-        const paths =
-          search === "K_PATHS"
-            ? kPaths(root, target, { minDepth, maxDepth }, memory)
-            : kShortestPaths(root, shortest, memory, filter);
-        yield* filter ? within(paths, filter, search === "K_PATHS") : paths;
+        const paths = shortest.all(root, filter && ((near, far, middles) => narrow(near, far, middles, filter)));
+        yield* until(paths, bounds.isPast);
       }
     }
   }
