@@ -244,9 +244,12 @@ class Distributor {
     fragment: Sequence,
     sequence: Sequence,
   ): void {
-    const [body, { readsOwnWrites }] = [sequence.rejoin(fragment), this.#site];
+    const [body, { counted, readsOwnWrites }] = [sequence.rejoin(fragment), this.#site];
+    const ahead = this.#rest.find((statement) => !isRowByRow(statement));
+    const isWanted = ahead?.kind === "limit" && ahead !== counted && body.operators.at(-1)?.kind !== "limit";
+    const wanted = isWanted && !sequence.hasLooped ? { offset: ahead.offset, count: ahead.count } : undefined;
     const collection = { id, name };
-    sequence.add({ kind: "remote", collection, route, body, inputs: [], outputs: [], order, readsOwnWrites });
+    sequence.add({ kind: "remote", collection, route, body, inputs: [], outputs: [], order, wanted, readsOwnWrites });
   }
 
   /** The limit that comes next, but for calculations. */

@@ -14,6 +14,7 @@ import {
   isLookup,
   isLoop,
   isRowByRow,
+  isSteeredByFilters,
   mapBodies,
   mapInputs,
   type RuleContext,
@@ -43,8 +44,10 @@ export function isolateDatabaseCalls(statements: Statements, context: RuleContex
 
 /** A filter goes right after the statement that sets the last of its variables. */
 export function moveFiltersUp(statements: Statements): Statements {
-  const passes = (other: Statement): boolean => isRowByRow(other) || (other.kind === "sort" && !hasEffects(other));
   return mapBodies(statements, (body) => {
+    const passesSorts = !body.some(isSteeredByFilters);
+    const passes = (other: Statement) =>
+      isRowByRow(other) || (passesSorts && other.kind === "sort" && !hasEffects(other));
     // Each group is a statement and the filters after it. Those keep their order, since an earlier may guard a later.
     const groups: Statement[][] = [[]];
     const groupOf = new Map<Variable, number>();

@@ -7,6 +7,7 @@ import {
   ignoresOrder,
   isCalculation,
   isRowByRow,
+  isSteeredByFilters,
   mapBodies,
   orSame,
   type Statements,
@@ -60,6 +61,7 @@ function withoutUnread(
  */
 export function removeRedundantSorts(statements: Statements): Statements {
   return mapBodies(statements, (body) => {
+    if (body.some(isSteeredByFilters)) return body;
     const nextAcrossRows = (from: number): Statement | undefined =>
       body.find((other, i) => i > from && !isRowByRow(other) && (other.kind !== "sort" || hasEffects(other)));
     let order: readonly SortKey[] = [];

@@ -8,6 +8,9 @@
  *   unless a sort or an aggregate comes next and hides the order.
  * - What may warn or fail stays behind all the loops and filters that are written before it, which may be its guard.
  *
+ * A loop that no filter ties to those before it is put off while another is tied: if both sides have more rows than
+ * the statistics say, the errors multiply.
+ *
  * The search goes level by level, and keeps the cheapest order of each set of loops. That is exact for up to six loops.
  * Beyond, only the most promising sets are kept, and a budget for the whole query bounds the time.
  */
@@ -41,6 +44,8 @@ const BUDGET = 150_000;
 const PARTS_PER_WEIGHING = 50;
 /** Estimates are rough, so the written order stays unless another is this many times cheaper. */
 const LEAST_GAIN = 1.3;
+/** After rows that are sure to be this few, any loop may come. */
+const FEW_ROWS = 10;
 /** What a row is taken to cost in a subquery that has not been planned yet, and in the loops still to be placed. */
 const SUBQUERY_COST = 10 * PRICES.seek;
 const FUTURE_COST = PRICES.seek;
@@ -123,6 +128,7 @@ class Search {
   readonly #request: RegionRequest;
   /** The loops, the filters, and the calculations that those read. */
   readonly #members: readonly Member[];
+  readonly #loops: readonly Member[];
   /** The other calculations. They can go wherever the rows are fewest. */
   readonly #spare: readonly Member[];
   /** What follows the region, up to the first statement that works across rows. */
@@ -141,6 +147,7 @@ class Search {
     const awaited = awaitedIn(region);
     const isSpare = ({ statement }: Member): boolean => isCalculation(statement) && !awaited.has(statement.variable);
     this.#members = all.filter((member) => !isSpare(member));
+    this.#loops = all.filter(({ bit }) => bit > 0);
     this.#spare = all.filter(isSpare);
     this.hasChoice = all.some(({ bit, after }) => bit > 0 && after !== bit - 1);
 
@@ -152,14 +159,11 @@ class Search {
   /** Keeps `width` candidates at each level. */
   cheapest(width: number, keepsOrder: boolean): { candidate: Candidate; cost: number } {
     const { flow, anchors } = this.#request;
-    const loops = this.#members.filter(({ bit }) => bit > 0);
     let level = [this.#withReady({ flow, anchors, loops: 0, placed: [], isPresorted: false, stops: [] })];
-    for (const _ of loops) {
+    for (const written of this.#loops) {
       const next = new Map<number, Candidate>();
       for (const candidate of level) {
-        for (const loop of loops) {
-          const after = keepsOrder ? loop.bit - 1 : loop.after;
-          if ((candidate.loops & loop.bit) !== 0 || (after & ~candidate.loops) !== 0) continue;
+        for (const loop of keepsOrder ? [written] : this.#nextLoops(candidate)) {
           for (const extended of this.#extended(candidate, loop)) {
             const key = extended.isPresorted ? -extended.loops : extended.loops;
             const rival = next.get(key);
@@ -186,6 +190,17 @@ class Search {
       added.set(at, [...(added.get(at) ?? []), statement]);
     }
     return placed.flatMap(({ statement }, i) => [statement, ...(added.get(i + 1) ?? [])]);
+  }
+
+  #nextLoops({ loops, flow }: Candidate): readonly Member[] {
+    const possible = this.#loops.filter(({ bit, after }) => (loops & bit) === 0 && (after & ~loops) === 0);
+    if (loops === 0 || flow().mostRows <= FEW_ROWS) return possible;
+    const ties = ({ bit }: Member, member: Member): boolean => {
+      const involved = member.bit | member.after;
+      return (involved & bit) !== 0 && (involved & loops) !== 0 && (involved & ~(loops | bit)) === 0;
+    };
+    const tied = possible.filter((loop) => this.#members.some((member) => ties(loop, member)));
+    return tied.length > 0 ? tied : possible;
   }
 
   /** The first loop is tried both with and without an index that spares the sort. */

@@ -76,6 +76,8 @@ export interface Remote {
   readonly outputs: readonly Use[];
   /** The shards' rows come sorted by these, and are merged. */
   readonly order: readonly { readonly variable: Variable; readonly descending: boolean }[];
+  /** A limit further on, which the shards cannot apply. Their first replies are then not much longer than it. */
+  readonly wanted?: Window;
   /** It sees what the statement itself has written so far. Only the search of an UPSERT does. */
   readonly readsOwnWrites?: boolean;
 }

@@ -1,4 +1,5 @@
 /** Works back from the end of a plan to find what each operator must pass on, down to single attributes. */
+import { invariant } from "../../common/errors.ts";
 import { heldPaths, inputsOf } from "../../indexes/registry.ts";
 import type { Variable } from "../query.ts";
 import { projectGraph } from "./graphs/projections.ts";
@@ -7,7 +8,10 @@ import { type Body, isWalk, type Operator, operatorsIn, type Scan } from "./oper
 import type { Planning } from "./planning.ts";
 
 export function withProjections(planning: Planning, body: Body): Body {
-  return new Projector(planning).body(body, new Needs().add(body.result, []));
+  const needs = new Needs().add(body.result, []);
+  const projected = new Projector(planning).body(body, needs);
+  invariant(needs.uses(false).length === 0, "a plan sets every variable before it reads it");
+  return projected;
 }
 
 class Projector {

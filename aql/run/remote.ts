@@ -13,11 +13,14 @@ import { type DispatchingRun, dealOut, PreparedFragment, type RowStream } from "
 import type { Run } from "./run.ts";
 import { type Compare, Heap } from "./sorter.ts";
 import { BATCH_ROWS, type Frame, isCutOff, type Rows, type Stage } from "./stage.ts";
+import { compileWindow } from "./streaming.ts";
 import { compileValues, keyOfId, WholeNumbers } from "./values.ts";
 import { isWait, type Work } from "./work.ts";
 
 /** With more values than this for its shard keys, a row goes to every shard. */
 const MAX_COMBINATIONS = 20_000;
+/** The rows after a fragment may yet be filtered, so a shard's first reply has room for this many under any limit. */
+const FEWEST_ROWS = 32;
 
 /** One shard's place in the merge. */
 interface Lane {
@@ -36,6 +39,7 @@ export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<
   const fragment = new PreparedFragment({ body, inputs, outputs, width });
   const shardsFor = compileRoute(remote);
   const compare = laneOrder(remote);
+  const windowOf = remote.wanted && compileWindow(remote.wanted);
 
   function* open(batch: readonly Row[], run: DispatchingRun): Work<Lane[]> {
     const collection = run.collection(remote.collection.id);
@@ -45,7 +49,8 @@ export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<
       if (run.isDue()) yield run.pause();
     }
     const shares = dealOut(fragment, collection, batch, (_, index) => routes[index] ?? []);
-    const streams = yield* run.dispatch(shares, { operator: id, firstRows: BATCH_ROWS, readsOwnWrites });
+    const firstRows = Math.min(BATCH_ROWS, batch.length * Math.max(FEWEST_ROWS, windowOf?.(run).end ?? BATCH_ROWS));
+    const streams = yield* run.dispatch(shares, { operator: id, firstRows, readsOwnWrites });
     return shares.map((share, rank) => {
       const stream = streams[rank] as RowStream;
       return { rank, stream, inputs: share.inputs, rows: [], at: 0, input: share.inputs[0] as number };

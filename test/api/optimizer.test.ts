@@ -111,7 +111,7 @@ const READS: [name: string, query: string, result: unknown[], readsAtMost: numbe
     "a limit stops a join that an index sorts",
     'FOR s IN staff FOR t IN tickets FILTER s._key == CONCAT("s", t.owner) SORT t.due LIMIT 1 RETURN s.no',
     [0],
-    6000,
+    A_PAGE,
   ],
   [
     "a join without an index reads each side once",

@@ -1,20 +1,26 @@
 /**
- * One trial of the fuzzer: a query is made from a seed, and goes through the parser, analysis and the compiler, and each
- * of its expressions is evaluated. Any step may refuse it with a numbered error. Anything else is a bug.
+ * One trial of the fuzzer: a query is made from a seed, and goes through the parser, analysis, the planner and the
+ * compiler, and each of its expressions is evaluated. Any step may refuse it with a numbered error. Anything else is a bug.
  */
 import assert from "node:assert/strict";
 import { analyze } from "../../aql/analysis/analyze.ts";
 import { compileExpression } from "../../aql/compile/compile.ts";
 import { printExpression } from "../../aql/compile/print.ts";
 import { needsDatabase, variablesOf } from "../../aql/compile/walk.ts";
-import type { Expression, Statement, Variable } from "../../aql/query.ts";
+import { describePlan } from "../../aql/explain/describe.ts";
+import { Facts } from "../../aql/explain/facts.ts";
+import { Estimator } from "../../aql/optimizer/estimator.ts";
+import { planQuery } from "../../aql/plan/plan.ts";
+import type { Expression, Query, Statement, Variable } from "../../aql/query.ts";
 import { describeParsed } from "../../aql/syntax/describe.ts";
 import { parse } from "../../aql/syntax/parse.ts";
 import { ArangoError } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
+import type { CollectionRecord, GraphRecord } from "../../common/plan/records.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
 import { Random } from "../sim/world/random.ts";
+import { collectionSpec } from "../unit/agency/scene.ts";
 import { CASE_FILES, casesIn } from "../unit/aql/language/cases.ts";
 import { COLLECTIONS, frozen, LIMITS, Recorder } from "../unit/aql/language/harness.ts";
 import { Grammar, randomValue } from "./grammar.ts";
@@ -24,6 +30,12 @@ import { mutate } from "./mutate.ts";
 export type Outcome = "refused by the parser" | "refused by analysis" | "compiled";
 
 const CORPUS = CASE_FILES.flatMap(({ path }) => casesIn(path));
+
+const RECORDS = COLLECTIONS.map((name, i): CollectionRecord => {
+  const shards = [0, 1].map((n) => ({ id: 10 * i + n, group: n, firstHash: n * 2 ** 31 }));
+  const type = name === "knows" || name === "likes" ? "edge" : "document";
+  return { ...collectionSpec(name, { type }), id: 100 + i, version: 1, shards };
+});
 
 export function runTrial(seed: number): Outcome {
   const random = new Random(seed);
@@ -55,6 +67,8 @@ function exercise(random: Random, text: string, suggested: ValueObject): Outcome
   );
   if (query === undefined) return "refused by analysis";
 
+  unlessRefused(() => describe(query, parameters));
+
   const row = frozen(query.variableNames.map(() => randomValue(random)));
   for (const expression of expressionsIn(query.statements, new Set())) {
     printExpression(expression, query.variableNames);
@@ -62,6 +76,15 @@ function exercise(random: Random, text: string, suggested: ValueObject): Outcome
     if (!needsDatabase(expression)) unlessRefused(() => assertValue(evaluate(row, new Recorder(parameters, MiB))));
   }
   return "compiled";
+}
+
+function describe(query: Query, parameters: ValueObject): void {
+  const graphs = query.graphs.map((name) => ({ name, edgeDefinitions: [], orphans: [] }) as unknown as GraphRecord);
+  const schema = { collections: RECORDS, mirrors: [], graphs };
+  const plan = planQuery(query, schema, { rules: [], fullCount: true }, new Estimator(new Map(), parameters));
+  const { nodes } = describePlan(plan, new Facts(RECORDS, new Map(), parameters));
+  for (const node of nodes)
+    assert(node.estimatedCost >= 0 && Number.isFinite(node.estimatedCost + node.estimatedNrItems));
 }
 
 function unlessRefused<Result>(action: () => Result): Result | undefined {
