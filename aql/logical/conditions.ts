@@ -1,13 +1,13 @@
 /** The rules that bring filters into the form that indexes, routing and estimates can read: `doc.path <op> value`. */
 import { isObject } from "../../common/values/value.ts";
 import { isVolatile, operandsOf, pathFrom, variablesOf } from "../compile/walk.ts";
-import { isConstant } from "../optimizer/bind-values.ts";
 import type { Expression, Statement, Variable } from "../query.ts";
 import {
   areSame,
   attributeOf,
   binary,
   type ExpressionOf,
+  isConstant,
   isPath,
   isPortable,
   isQuiet,

@@ -1,7 +1,7 @@
 /** What the planner needs to build, compare and rewrite expressions. */
 import { isDeepStrictEqual } from "node:util";
 import { attribute, isObject, type Value } from "../../common/values/value.ts";
-import { childrenOf, isVolatile, mapChildren, needsDatabase } from "../compile/walk.ts";
+import { childrenOf, isVolatile, mapChildren, needsDatabase, variablesOf } from "../compile/walk.ts";
 import type { Expression, Variable } from "../query.ts";
 
 export type Rewrite = (expression: Expression) => Expression;
@@ -151,4 +151,9 @@ export function isQuiet(expression: Expression): boolean {
  */
 export function isPortable(expression: Expression): boolean {
   return !isVolatile(expression) && !needsDatabase(expression);
+}
+
+/** Whether it has the same value in every row, and in every run with the same bind values. */
+export function isConstant(expression: Expression): boolean {
+  return variablesOf(expression).size === 0 && isPortable(expression);
 }

@@ -209,9 +209,15 @@ function examine(statement: Statement): Traits {
     modifies: MODIFICATIONS.includes(statement.kind) || inner.some((traits) => traits.modifies),
     isVolatile: expressions.some(isVolatile) || inner.some((traits) => traits.isVolatile),
     needsDatabase: expressions.some(needsDatabase) || inner.some((traits) => traits.needsDatabase),
-    mayFail: (statement.kind === "forArray" && reads.size > 0) || inner.some((traits) => traits.mayFail),
+    mayFail:
+      (statement.kind === "forArray" && (reads.size > 0 || isNoArray(statement.array))) ||
+      inner.some((traits) => traits.mayFail),
     mayWarn: isWalk(statement) || !expressions.every(isQuiet) || inner.some((traits) => traits.mayWarn),
   };
+}
+
+function isNoArray(expression: Expression): boolean {
+  return expression.kind === "literal" && !Array.isArray(expression.value);
 }
 
 export function isWalk(statement: Statement): statement is GraphStatement {

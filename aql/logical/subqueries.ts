@@ -1,8 +1,7 @@
 /** The rules that run less of a subquery: as part of the query around it, or only up to the rows that are wanted. */
 
-import { isConstant } from "../optimizer/bind-values.ts";
 import type { Expression, Statement, StatementOf, Variable } from "../query.ts";
-import { binary, call, isPath, isSelection, literal, membersOf, ternary } from "./expressions.ts";
+import { binary, call, isConstant, isPath, isSelection, literal, membersOf, ternary } from "./expressions.ts";
 import {
   hasEffects,
   isCalculation,

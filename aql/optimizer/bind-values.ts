@@ -12,7 +12,8 @@ import { attribute, type Value, type ValueObject } from "../../common/values/val
 import { planningContext } from "../analysis/fold.ts";
 import { toBool } from "../casts.ts";
 import { compileExpression } from "../compile/compile.ts";
-import { endsOfRange, isVolatile, needsDatabase, variablesOf, visit } from "../compile/walk.ts";
+import { endsOfRange, visit } from "../compile/walk.ts";
+import { isConstant } from "../logical/expressions.ts";
 import type { Expression } from "../query.ts";
 
 /** Every use of a cached plan may repeat an evaluation, so none may take more than this. */
@@ -128,11 +129,6 @@ export class BindValues {
     this.#names.set(expression, name);
     return name;
   }
-}
-
-/** Whether the expression has the same value in every row, and in every run with the same bind values. */
-export function isConstant(expression: Expression): boolean {
-  return variablesOf(expression).size === 0 && !isVolatile(expression) && !needsDatabase(expression);
 }
 
 /** What would warn, fail, grow large or read the clock is left for the run. */

@@ -23,9 +23,10 @@ import { rangesOfPrefix } from "../../indexes/prefixes.ts";
 import { usableIndexes } from "../../indexes/registry.ts";
 import { clip } from "../../indexes/sorted/ranges.ts";
 import { endsOfRange, operandsOf } from "../compile/walk.ts";
+import { isConstant } from "../logical/expressions.ts";
 import type { Expression } from "../query.ts";
 import { type IndexRange, WHOLE_RANGE } from "../storage.ts";
-import { BindValues, isConstant, magnitudeOf } from "./bind-values.ts";
+import { BindValues, magnitudeOf } from "./bind-values.ts";
 import { type CollectionStatistics, type Statistics, shareOfRange, shareOfValue, statisticsKey } from "./statistics.ts";
 
 /** The guesses. */

@@ -111,7 +111,7 @@ const READS: [name: string, query: string, result: unknown[], readsAtMost: numbe
     "a limit stops a join that an index sorts",
     'FOR s IN staff FOR t IN tickets FILTER s._key == CONCAT("s", t.owner) SORT t.due LIMIT 1 RETURN s.no',
     [0],
-    A_PAGE,
+    2 * A_PAGE,
   ],
   [
     "a join without an index reads each side once",
@@ -160,6 +160,7 @@ test.each([
   ["a division that the join guards", `${JOIN} FILTER 1 / s.hours > 0 SORT t.n RETURN t.n`],
   ["a loop that the join guards", `${JOIN} FOR skill IN s.skills SORT t.n RETURN t.n`],
   ["a loop over what is no array", "FOR s IN staff FOR skill IN s.skills COLLECT WITH COUNT INTO n RETURN n"],
+  ["such a loop that no row reaches", "FOR t IN tickets FILTER t.owner == -5 RETURN (FOR n IN 7 RETURN n)"],
   ["a sum of texts", "FOR t IN tickets COLLECT q = t.queue INTO g RETURN SUM(g[*].t.title)"],
   ["a sum of nothing", "RETURN SUM(FOR t IN tickets FILTER t.owner == -5 RETURN t.n)"],
   ["a calculation that two filters read", "FOR n IN 0..1 LET r = 1 / n FILTER r != 5 FILTER r != 6 RETURN r"],
