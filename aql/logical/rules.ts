@@ -103,6 +103,8 @@ const SEQUENCE: readonly (RewriteRule | Rule)[] = [
   "remove-redundant-sorts",
   splitFilters,
   "propagate-constant-attributes",
+  // Filters go first, so that what leaves a loop stays behind those that guard it.
+  "move-filters-up",
   "move-calculations-up",
   isolateDatabaseCalls,
   "move-calculations-up",

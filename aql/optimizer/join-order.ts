@@ -42,8 +42,9 @@ const MOST_CANDIDATES = 24;
 /** The budget is in parts of expressions that are looked at. Weighing a loop counts for this many besides. */
 const BUDGET = 150_000;
 const PARTS_PER_WEIGHING = 50;
-/** Estimates are rough, so the written order stays unless another is this many times cheaper. */
+/** Estimates are rough, so the written order stays unless another is this many times cheaper, and saves this much. */
 const LEAST_GAIN = 1.3;
+const LEAST_SAVING = 5 * PRICES.call;
 /** After rows that are sure to be this few, any loop may come. */
 const FEW_ROWS = 10;
 /** What a row is taken to cost in a subquery that has not been planned yet, and in the loops still to be placed. */
@@ -104,8 +105,8 @@ export class JoinOrderer {
     this.#budget -= width * priceOfWidth;
 
     const [written, best] = [search.cheapest(2, true), search.cheapest(width, false)];
-    const isBetter =
-      LEAST_GAIN * best.cost < written.cost && this.#planning.applies("interchange-adjacent-enumerations");
+    const isCheaper = Math.max(LEAST_GAIN * best.cost, best.cost + LEAST_SAVING) < written.cost;
+    const isBetter = isCheaper && this.#planning.applies("interchange-adjacent-enumerations");
     const { candidate } = isBetter ? best : written;
     return { region: isBetter ? search.statementsOf(candidate) : region, mayPresort: candidate.isPresorted };
   }

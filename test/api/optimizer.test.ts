@@ -161,6 +161,10 @@ test.each([
   ["a loop that the join guards", `${JOIN} FOR skill IN s.skills SORT t.n RETURN t.n`],
   ["a loop over what is no array", "FOR s IN staff FOR skill IN s.skills COLLECT WITH COUNT INTO n RETURN n"],
   ["such a loop that no row reaches", "FOR t IN tickets FILTER t.owner == -5 RETURN (FOR n IN 7 RETURN n)"],
+  [
+    "one over a bind value that a filter guards",
+    "FOR t IN tickets FILTER @list != null RETURN (FOR n IN @list RETURN n)",
+  ],
   ["a sum of texts", "FOR t IN tickets COLLECT q = t.queue INTO g RETURN SUM(g[*].t.title)"],
   ["a sum of nothing", "RETURN SUM(FOR t IN tickets FILTER t.owner == -5 RETURN t.n)"],
   ["a calculation that two filters read", "FOR n IN 0..1 LET r = 1 / n FILTER r != 5 FILTER r != 6 RETURN r"],
@@ -176,7 +180,10 @@ test.each([
   ["the limit of an inlined subquery", "FOR x IN (FOR t IN tickets SORT t.due LIMIT 3 RETURN t.due) RETURN x"],
 ])("%s gives the same rows, warnings, error, writes and fullCount as it does unoptimized", async (_, query) => {
   const outcomeOf = async (rules: string[]) => {
-    const { result, errorNum, extra } = await run(query, {}, { fullCount: true, optimizer: { rules } });
+    const { result, errorNum, extra } = await run(query, query.includes("@list") ? { list: null } : {}, {
+      fullCount: true,
+      optimizer: { rules },
+    });
     const { writesExecuted, fullCount } = extra?.stats ?? {};
     return { result, errorNum, warnings: extra?.warnings, writesExecuted, fullCount };
   };
