@@ -1,8 +1,7 @@
 import { childrenOf } from "../compile/walk.ts";
+import type { Path } from "../logical/expressions.ts";
 import type { Expression, Variable } from "../query.ts";
 import type { Use } from "./operators.ts";
-
-export type Path = readonly string[];
 
 /** In a path, these stand for any element of an array, and for the number of them. */
 export const ELEMENT = "[*]";

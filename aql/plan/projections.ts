@@ -1,9 +1,10 @@
 /** Works back from the end of a plan to find what each operator must pass on, down to single attributes. */
 import { invariant } from "../../common/errors.ts";
 import { heldPaths, inputsOf } from "../../indexes/registry.ts";
+import type { Path } from "../logical/expressions.ts";
 import type { Variable } from "../query.ts";
 import { projectGraph } from "./graphs/projections.ts";
-import { attributesIn, Needs, type Path } from "./needs.ts";
+import { attributesIn, Needs } from "./needs.ts";
 import { type Body, isWalk, type Operator, operatorsIn, type Scan } from "./operators.ts";
 import type { Planning } from "./planning.ts";
 

@@ -6,7 +6,7 @@
  *   e.since > 2020                  →   itself, at the greatest depth: elsewhere the path may go on and pass later
  */
 import { mapChildren, pathFrom, variablesOf } from "../../compile/walk.ts";
-import { isPortable, reading } from "../../logical/expressions.ts";
+import { isPortable, not, reading } from "../../logical/expressions.ts";
 import type { Loop } from "../../optimizer/loop.ts";
 import type { Expression, Variable } from "../../query.ts";
 import type { Bound, Check, Traversal } from "./operators.ts";
@@ -90,10 +90,6 @@ function onEveryStep(filter: Expression, isPart: IsPart, own: Variable): Check |
     list.filter ? { kind: "binary", operator: "||", left: not(list.filter), right: test } : test,
     list.element,
   );
-}
-
-function not(operand: Expression): Expression {
-  return { kind: "unary", operator: "!", operand };
 }
 
 function replaced(expression: Expression, by: Variable, matches: (part: Expression) => boolean): Expression {

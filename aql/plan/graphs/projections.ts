@@ -1,5 +1,7 @@
 /** Finds what a graph operator must read of vertices and edges, which may be nothing but the edge index. */
-import { attributesIn, ELEMENT, LENGTH, Needs, type Path } from "../needs.ts";
+
+import type { Path } from "../../logical/expressions.ts";
+import { attributesIn, ELEMENT, LENGTH, Needs } from "../needs.ts";
 import type { Body } from "../operators.ts";
 import type { Part } from "./checks.ts";
 import type { GraphOperation } from "./operators.ts";
