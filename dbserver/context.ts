@@ -10,7 +10,7 @@ import type { HybridClock } from "./hybrid-clock.ts";
 import type { Backlog } from "./replication/backlog.ts";
 import type { Copies } from "./storage/copies.ts";
 import type { Disk } from "./storage/disk.ts";
-import type { GroupMemory } from "./storage/group-memory.ts";
+import type { LastKnownGroups } from "./storage/last-known-groups.ts";
 
 /** Whether a write is acknowledged only once it is synced on its in-sync copies, or is synced a moment later. */
 export type Durability = "synced" | "background";
@@ -23,7 +23,7 @@ export interface ServerContext {
   readonly leaders: Leaders;
   readonly disk: Disk;
   readonly copies: Copies;
-  readonly groupMemory: GroupMemory;
+  readonly lastKnownGroups: LastKnownGroups;
   readonly clock: HybridClock;
   readonly sizes: BatchSizes;
   readonly durability: Durability;

@@ -31,9 +31,9 @@ import { Backlog } from "./replication/backlog.ts";
 import { Copies } from "./storage/copies.ts";
 import type { Stores } from "./storage/data-directory.ts";
 import type { Disk } from "./storage/disk.ts";
-import { GroupMemory } from "./storage/group-memory.ts";
 import { Identity } from "./storage/identity.ts";
 import { Janitor } from "./storage/janitor.ts";
+import { LastKnownGroups } from "./storage/last-known-groups.ts";
 import { setCopiesAside } from "./storage/set-aside.ts";
 import { DeadlockDetector } from "./transactions/deadlocks.ts";
 
@@ -94,14 +94,14 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     queueMs,
     timeline: clock,
   });
-  const groupMemory = new GroupMemory(disk);
+  const lastKnownGroups = new LastKnownGroups(disk);
   const applicant = (): Applicant => ({
     role: "DBServer",
     server: identity.server,
     address: options.advertise,
     cluster: identity.cluster,
     lastId: copies.highestId,
-    groups: groupMemory.all().map((group) => JSON.stringify(group)),
+    groups: lastKnownGroups.all().map((group) => JSON.stringify(group)),
     zone: options.zone ?? "",
     mark: identity.planMark,
   });
@@ -111,7 +111,7 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     return true;
   };
   const setAside = (groups: readonly GroupId[]): Promise<void> =>
-    setCopiesAside({ runtime, disk, copies, groupMemory, stores: start.stores }, groups);
+    setCopiesAside({ runtime, disk, copies, lastKnownGroups, stores: start.stores }, groups);
   const membership = new Membership(runtime, network, options.agency, applicant, { mayBeat, setAside });
   const peers = new Peers(runtime, network, membership, clock);
   const leaders = new Leaders(runtime.clock, membership, peers);
@@ -123,7 +123,7 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     leaders,
     disk,
     copies,
-    groupMemory,
+    lastKnownGroups,
     clock,
     background,
     backlog,

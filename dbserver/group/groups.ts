@@ -107,7 +107,7 @@ export class Groups {
   }
 
   #followPlan(edits: readonly PlanEdit[]): void {
-    const { membership, copies, groupMemory } = this.#context;
+    const { membership, copies, lastKnownGroups } = this.#context;
     const { plan } = membership;
     if (this.#closed) return;
     this.#identity.save({ cluster: plan.cluster.id, planMark: membership.mark });
@@ -119,7 +119,7 @@ export class Groups {
     for (const id of groups) {
       const group = plan.groups.get(id);
       const isOurs = group !== undefined && holdersOf(group).includes(membership.id);
-      if (group !== undefined && (isOurs || copies.get(id) !== undefined)) groupMemory.remember(group);
+      if (group !== undefined && (isOurs || copies.get(id) !== undefined)) lastKnownGroups.remember(group);
       if (isOurs) this.#join(group);
       else if (plan.hasIssued(id)) this.#leave(id);
     }
@@ -146,7 +146,7 @@ export class Groups {
   }
 
   #forgetWhatIsGone(edits: readonly PlanEdit[]): void {
-    const { membership, copies, groupMemory } = this.#context;
+    const { membership, copies, lastKnownGroups } = this.#context;
     const { plan } = membership;
     const isFirst = this.#coordinators === "";
     const coordinators = JSON.stringify(plan.serversIn("Coordinator").map(({ incarnation }) => incarnation));
@@ -157,7 +157,8 @@ export class Groups {
     }
     this.#coordinators = coordinators;
     if (isFirst || edits.some(({ table, record }) => table === "groups" && record === undefined)) {
-      for (const { id } of groupMemory.all()) if (plan.hasIssued(id) && !plan.groups.has(id)) groupMemory.forget(id);
+      for (const { id } of lastKnownGroups.all())
+        if (plan.hasIssued(id) && !plan.groups.has(id)) lastKnownGroups.forget(id);
     }
     if (isFirst || edits.some(({ table, record }) => table === "collections" && record === undefined)) {
       for (const copy of usable) copy.forgetShards((shard) => plan.hasIssued(shard) && plan.shard(shard) === undefined);

@@ -92,7 +92,7 @@ export class InSyncSet {
 
   /** If the epoch has ended the agency refuses, and we keep waiting for the old set until the Plan tells us so. */
   async #record(): Promise<void> {
-    const { membership, groupMemory, disk } = this.#context;
+    const { membership, lastKnownGroups, disk } = this.#context;
     const { agency, id } = membership;
     this.#recording = true;
     while (this.#unrecorded && !this.#closed) {
@@ -109,7 +109,7 @@ export class InSyncSet {
       }
       if (this.#closed) break;
       // If the agency's store is ever set back, we may be the only one who knows that a copy fell behind.
-      groupMemory.remember({ ...this.#group, inSync: reply.servers, inSyncSerial: request.serial });
+      lastKnownGroups.remember({ ...this.#group, inSync: reply.servers, inSyncSerial: request.serial });
       await disk.sync();
       if (this.#closed) break;
       this.#recorded = reply.servers;

@@ -1,7 +1,7 @@
 /**
  * Saves the copies whose groups have [gone on without them](../../agency/set-back.ts), and starts each afresh.
  *
- * Invariant: the files are on disk before the copy and the memory of its group go, which is in one batch. Until then the
+ * Invariant: the files are on disk before the copy and the record of its group go, which is in one batch. Until then the
  * agency does not let this server in, so after a crash it is all done again.
  */
 import { KiB } from "../../common/limits.ts";
@@ -13,7 +13,7 @@ import type { Copies } from "./copies.ts";
 import type { Copy } from "./copy.ts";
 import type { Stores } from "./data-directory.ts";
 import type { Disk } from "./disk.ts";
-import type { GroupMemory } from "./group-memory.ts";
+import type { LastKnownGroups } from "./last-known-groups.ts";
 
 const PIECE_BYTES = 256 * KiB;
 
@@ -21,12 +21,12 @@ interface Parts {
   readonly runtime: Runtime;
   readonly disk: Disk;
   readonly copies: Copies;
-  readonly groupMemory: GroupMemory;
+  readonly lastKnownGroups: LastKnownGroups;
   readonly stores: Pick<Stores, "keep">;
 }
 
 export async function setCopiesAside(parts: Parts, groups: readonly GroupId[]): Promise<void> {
-  const { disk, copies, groupMemory } = parts;
+  const { disk, copies, lastKnownGroups } = parts;
   for (const group of groups) {
     const copy = copies.get(group);
     if (copy !== undefined) {
@@ -34,7 +34,7 @@ export async function setCopiesAside(parts: Parts, groups: readonly GroupId[]): 
       if (copy.state.installing === undefined) await save(parts, copy);
       copies.create(group, { complete: false });
     }
-    groupMemory.forget(group);
+    lastKnownGroups.forget(group);
   }
   await disk.sync();
 }
