@@ -42,8 +42,10 @@ export class Path {
     return false;
   }
 
-  hasEdge({ _id }: ValueObject): boolean {
-    for (let step: Path | undefined = this; step?.edge; step = step.parent) if (step.edge._id === _id) return true;
+  /** The edge leads from its last vertex to `to`. Ids of edges are put together only if they must be compared. */
+  hasEdge({ _id }: ValueObject, to: string): boolean {
+    for (let step: Path | undefined = this; step?.edge; step = step.parent)
+      if ((step.id === to || step.parent?.id === to) && step.edge._id === _id) return true;
     return false;
   }
 

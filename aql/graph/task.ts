@@ -33,12 +33,11 @@ export class EdgeRead {
 }
 
 export class VertexRead {
-  readonly ids: readonly string[];
-  /** It lacks those that do not exist, and may have others. */
-  documents: ReadonlyMap<string, Value> = new Map();
+  /** By id. Each is `null` until it is read, and stays so if there is no such vertex. */
+  readonly documents = new Map<string, Value>();
 
-  constructor(ids: readonly string[]) {
-    this.ids = ids;
+  constructor(ids: Iterable<string> = []) {
+    for (const id of ids) this.documents.set(id, null);
   }
 }
 

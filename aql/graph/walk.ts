@@ -4,12 +4,15 @@ import type { ValueObject } from "../../common/values/value.ts";
 import type { Path } from "./path.ts";
 import type { Hop, Reading } from "./task.ts";
 
+/** Up to this depth, a whole page of hops is checked for repeats in a moment. */
+const SHALLOW = 16;
+
 export interface Walk {
   readonly uniqueVertices: "none" | "path" | "global";
   readonly uniqueEdges: "none" | "path";
   weightOf(edge: ValueObject): number;
-  /** Whether a path may be made, as far as its last edge can say. */
-  admits(path: Path): boolean;
+  /** Whether a path may be made, as far as its last edge can say. Absent if any may. */
+  admits?(path: Path): boolean;
   /** Returns those that their last vertex admits too, and marks the pruned ones. */
   examine(paths: Path[]): Reading<Path[]>;
   isResult(path: Path): boolean;
@@ -28,8 +31,13 @@ export function* childrenOf(
   const children: Path[] = [];
   for (const { from, to, edge } of hops) {
     const parent = parents[from] as Path;
+    if (parent.depth > SHALLOW) yield;
     if (visited?.has(to) || repeats(parent, to, edge, walk)) continue;
     const child = parent.to(to, edge, walk.weightOf(edge));
+    if (walk.admits === undefined) {
+      children.push(child);
+      continue;
+    }
     if (walk.admits(child)) children.push(child);
     yield;
   }
@@ -38,6 +46,6 @@ export function* childrenOf(
 
 /** A path that repeats no vertex repeats no edge. */
 function repeats(parent: Path, to: string, edge: ValueObject, { uniqueVertices, uniqueEdges }: Walk): boolean {
-  if (uniqueVertices === "none") return uniqueEdges === "path" && parent.hasEdge(edge);
+  if (uniqueVertices === "none") return uniqueEdges === "path" && parent.hasEdge(edge, to);
   return uniqueVertices === "path" && parent.hasVertex(to);
 }

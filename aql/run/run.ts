@@ -106,7 +106,7 @@ export class Run implements Context {
   /** These two are since the event loop last had a turn. */
   #spent = 0;
   #sliceStartMs: number;
-  #evaluating: { readonly row: number; readonly sinceMs: number; readonly usedMs: number } | undefined;
+  #evaluating: { readonly row: number; readonly sinceMs: number; usedMs?: number } | undefined;
   #nextLookAt = MiB;
 
   constructor(runtime: Runtime, settings: RunSettings, memory: Memory) {
@@ -129,9 +129,14 @@ export class Run implements Context {
     this.memory.check(Math.max(bytes, this.#spent - SLICE_BYTES));
     const { clock } = this.runtime;
     const nowMs = clock.monotonicMs();
-    const usedMs = clock.processorMs?.() ?? nowMs;
-    if (this.#evaluating?.row !== this.#rows) this.#evaluating = { row: this.#rows, sinceMs: nowMs, usedMs };
+    if (this.#evaluating?.row !== this.#rows) {
+      this.#evaluating = { row: this.#rows, sinceMs: nowMs };
+      return;
+    }
     const tookMs = nowMs - this.#evaluating.sinceMs;
+    // Asking for the processor's time is costly, so it waits until an evaluation is looked at a second time.
+    const usedMs = clock.processorMs?.() ?? nowMs;
+    this.#evaluating.usedMs ??= usedMs - tookMs;
     if (Math.min(tookMs, usedMs - this.#evaluating.usedMs) > EVALUATION_MS || tookMs > STARVED_EVALUATION_MS) {
       throw refusal(
         "QUERY_KILLED",

@@ -6,11 +6,12 @@
 import { codeAt } from "../code-at.ts";
 import { parseJson } from "../values/json.ts";
 import { endOfElement, endOfString, QUOTE } from "../values/json-scan.ts";
-import { assign, type ValueObject } from "../values/value.ts";
+import { assign, type Value, type ValueObject } from "../values/value.ts";
 
 /** Each name in the text is compared with each that is wanted, so past this many the whole document is parsed. */
 const MOST_NAMES = 16;
-const KEY_VALUE_AT = '{"_key":'.length;
+const ZERO = 0x30;
+const EXACT_DIGITS = 15;
 
 /** What it returns has those of `names` that the document has, and may have others. */
 export function attributePicker(names: readonly string[] | undefined): (stored: string) => ValueObject {
@@ -23,7 +24,7 @@ export function attributePicker(names: readonly string[] | undefined): (stored: 
       const end = endOfElement(stored, colon + 1);
       for (const { name, quoted } of wanted) {
         if (quoted.length !== colon - at || !stored.startsWith(quoted, at)) continue;
-        assign(picked, name, parseJson(stored.slice(colon + 1, end)));
+        assign(picked, name, valueIn(stored, colon + 1, end));
         missing--;
       }
       at = end + 1;
@@ -32,25 +33,33 @@ export function attributePicker(names: readonly string[] | undefined): (stored: 
   };
 }
 
-/** The same from text to text. The key stays in first place. With no names, it gives the whole document. */
+/** The same from text to text. With no names, it gives the whole document. */
 export function textPicker(names: readonly string[] = []): (stored: string) => string {
   if (names.length === 0 || names.length > MOST_NAMES) return (stored) => stored;
-  const wanted = [...new Set(names)]
-    .filter((name) => name !== "_key" && name !== "_id")
-    .map((name) => JSON.stringify(name));
+  const wanted = [...new Set(names)].map((name) => JSON.stringify(name));
   return (stored) => {
-    let at = endOfElement(stored, KEY_VALUE_AT) + 1;
-    let picked = stored.slice(0, at - 1);
-    for (let missing = wanted.length; missing > 0 && codeAt(stored, at) === QUOTE; ) {
+    let picked = "";
+    for (let at = 1, missing = wanted.length; missing > 0 && codeAt(stored, at) === QUOTE; ) {
       const colon = endOfString(stored, at) + 1;
       const end = endOfElement(stored, colon + 1);
       for (const quoted of wanted) {
         if (quoted.length !== colon - at || !stored.startsWith(quoted, at)) continue;
-        picked += stored.slice(at - 1, end);
+        picked += stored.slice(picked === "" ? at : at - 1, end);
         missing--;
       }
       at = end + 1;
     }
-    return `${picked}}`;
+    return `{${picked}}`;
   };
+}
+
+/** A short whole number, which many attributes are, is read without the cost of a call to the parser. */
+function valueIn(text: string, start: number, end: number): Value {
+  let number = 0;
+  for (let at = start; at < end; at++) {
+    const digit = codeAt(text, at) - ZERO;
+    if (digit < 0 || digit > 9 || at - start === EXACT_DIGITS) return parseJson(text.slice(start, end));
+    number = 10 * number + digit;
+  }
+  return number;
 }

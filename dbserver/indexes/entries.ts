@@ -16,6 +16,7 @@ import { invariant } from "../../common/errors.ts";
 import { KiB, MiB } from "../../common/limits.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import { parseJson, stringifyJson } from "../../common/values/json.ts";
+import { endOfElement } from "../../common/values/json-scan.ts";
 import type { Value, ValueObject } from "../../common/values/value.ts";
 import { type Field, splitField, valueAt } from "../../indexes/fields.ts";
 import { kindOf } from "../../indexes/registry.ts";
@@ -154,4 +155,10 @@ export function decodeEntry(row: string): IndexEntry {
   const key = keyIn(row);
   const isKept = row[key.length] === "\n" && row.length > key.length + 1;
   return { key, values: isKept ? (parseJson(row.slice(key.length + 1)) as Value[]) : undefined };
+}
+
+/** The JSON of the last of an entry's two values, which is not parsed. `undefined` if they were not kept. */
+export function secondValueIn(row: string): string | undefined {
+  const start = row.indexOf("\n[");
+  return start === keyIn(row).length ? row.slice(endOfElement(row, start + 2) + 1, -1) : undefined;
 }

@@ -199,10 +199,10 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     pageOf: (reader: GroupReader, request: R, budget: PageBudget) => Paging,
   ): Work<Page[]> {
     const away = yield* this.#findAway(requests);
-    const fetched: Page[] = [];
+    let fetched: Page[] = [];
     if (away.length > 0) {
       this.countRequests(operator, this.#asCaller.links.leaders.countLeaders(away));
-      fetched.push(...(yield* wait(fetch(this.#asCaller, away))).reverse());
+      fetched = (yield* wait(fetch(this.#asCaller, away))).reverse();
       this.resume();
     }
     const budget = { bytes: LOCAL_PAGES_BYTES };

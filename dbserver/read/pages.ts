@@ -10,7 +10,7 @@ import { encodeIndexValue } from "../../common/values/index-key.ts";
 import { parseJson } from "../../common/values/json.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import { farEndIn } from "../../indexes/edge/edge.ts";
-import { CUT_BYTES, decodeEntry } from "../indexes/entries.ts";
+import { CUT_BYTES, keyIn, secondValueIn } from "../indexes/entries.ts";
 import { documentKey } from "../storage/document-key.ts";
 import type { ListFormat } from "./cache.ts";
 import type { ShardReader } from "./group-reader.ts";
@@ -55,10 +55,15 @@ const UNKNOWN_ENDS = "?";
 /** The number of edges, and then the JSON that is sent: each one's key and far end. */
 const AS_NEIGHBOURS: ListFormat = (rows) => {
   if (rows.length === 0) return "";
-  const entries = rows.map(decodeEntry);
-  if (entries.some(({ values }) => values === undefined)) return UNKNOWN_ENDS;
-  const json = JSON.stringify(entries.flatMap(({ key, values }) => [key, values?.[1]]));
-  return [String(rows.length), json].join("");
+  const parts = [`${rows.length}[`];
+  for (const row of rows) {
+    const farEnd = secondValueIn(row);
+    if (farEnd === undefined) return UNKNOWN_ENDS;
+    // No key has a character that JSON escapes.
+    parts.push(`${parts.length > 1 ? "," : ""}"${keyIn(row)}",${farEnd}`);
+  }
+  parts.push("]");
+  return parts.join("");
 };
 
 export function* edgesPage(

@@ -93,7 +93,7 @@ export class Driver {
       const read = runner.at;
       if (read instanceof VertexRead) {
         forVertices.push({ runner, read });
-        vertices += read.ids.length;
+        vertices += read.documents.size;
       }
       if (!(read instanceof EdgeRead)) continue;
       vertices += read.vertices.length;
@@ -109,9 +109,12 @@ export class Driver {
   }
 
   *#readVertices(waiting: Waiting<VertexRead>): Work {
-    const documents = yield* this.#reader.vertices(this.#run, new Set(waiting.flatMap(({ read }) => read.ids)));
+    const reads = waiting.map(({ read }) => read);
+    const whole = reads.length > 1 ? new VertexRead(reads.flatMap(({ documents }) => [...documents.keys()])) : reads[0];
+    yield* this.#reader.vertices(this.#run, whole as VertexRead);
     for (const { runner, read } of waiting) {
-      read.documents = documents;
+      if (read !== whole)
+        for (const id of read.documents.keys()) read.documents.set(id, whole?.documents.get(id) ?? null);
       runner.at = "ready";
     }
   }

@@ -2,7 +2,6 @@
  * A *lane* is one shard's edges from one source, for the vertices of a read in order. Most come from the edge index
  * alone, by `expand`. Those that are filtered, or whose attributes are wanted, come from a fragment.
  */
-import { parseJson } from "../../../common/values/json.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
 import type { Hop } from "../../graph/task.ts";
 import type { DispatchingRun, EdgesRequest, Page, RowStream } from "../dispatch.ts";
@@ -160,7 +159,7 @@ class IndexLane implements Lane {
   }
 
   receive({ text, isCut }: Page, { statistics }: DispatchingRun): void {
-    const lists = parseJson(text) as string[][];
+    const lists = JSON.parse(text) as string[][];
     if (lists.length === 0) return;
     const hops = lists.reduce((sum, { length }) => sum + length / 2, 0);
     statistics.seeks += lists.length;

@@ -6,7 +6,7 @@ import { isShardedByKey, shardOf } from "../../../common/sharding/shard-keys.ts"
 import { parseJson } from "../../../common/values/json.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
 import { farEndIn } from "../../../indexes/edge/edge.ts";
-import type { EdgeRead, Hop } from "../../graph/task.ts";
+import type { EdgeRead, Hop, VertexRead } from "../../graph/task.ts";
 import type { EdgeSource } from "../../plan/graphs/operators.ts";
 import { FAR_END } from "../../plan/graphs/sources.ts";
 import type { OperatorOf } from "../../plan/operators.ts";
@@ -92,22 +92,23 @@ export class GraphReader {
     }
   }
 
-  /** Those that exist, by id. */
-  *vertices(run: DispatchingRun, ids: Iterable<string>): Work<Map<string, Value>> {
-    const documents = new Map<string, Value>();
+  *vertices(run: DispatchingRun, { documents }: VertexRead): Work {
     const memory = run.memory.share();
     try {
-      for (let left = dealKeys(run, ids); left.length > 0; left = left.filter(({ ids }) => ids.length > 0)) {
+      for (
+        let left = dealKeys(run, documents.keys());
+        left.length > 0;
+        left = left.filter(({ ids }) => ids.length > 0)
+      ) {
         const { id, vertexAttributes } = this.#operator;
         // An empty list would ask for whole documents.
-        const attributes = vertexAttributes?.concat("_key");
+        const attributes = vertexAttributes?.length === 0 ? ["_key"] : vertexAttributes;
         const requests = left.map(({ collection, shard, keys }): KeysRequest => {
           return { collection, shard, keys: keys.slice(0, KEYS_PER_PAGE), attributes };
         });
         for (const [index, { text }] of (yield* run.getDocuments(requests, id)).entries())
           yield* this.#receive(run, text, left[index] as KeyShare, documents, memory);
       }
-      return documents;
     } finally {
       memory.release();
     }
@@ -121,12 +122,12 @@ export class GraphReader {
     const found = (json.length > PIECE_BYTES ? yield* wait(parseWithPauses(json, run)) : parseJson(json)) as Value[];
     const needsId = this.#operator.vertexAttributes?.includes("_id") ?? true;
     run.statistics.seeks += found.length;
-    share.keys.splice(0, found.length);
+    const keys = share.keys.splice(0, found.length);
     for (const [index, id] of share.ids.splice(0, found.length).entries()) {
       const document = found[index] as ValueObject | null;
       if (document === null) continue;
       run.statistics.scannedIndex++;
-      documents.set(id, needsId ? { _key: document._key as string, _id: id, ...document } : document);
+      documents.set(id, needsId ? { _key: keys[index] as string, _id: id, ...document } : document);
     }
     if (run.isDue()) yield run.pause();
   }
@@ -196,19 +197,26 @@ interface KeyShare {
 }
 
 function dealKeys(run: DispatchingRun, ids: Iterable<string>): KeyShare[] {
-  const collections = new Map<string, CollectionRecord | undefined>();
   const shares = new Map<ShardRecord, KeyShare>();
+  const add = (collection: CollectionRecord, shard: ShardRecord, id: string, key: string): void => {
+    const share = shares.get(shard) ?? { collection, shard, ids: [], keys: [] };
+    if (share.ids.push(id) === 1) shares.set(shard, share);
+    share.keys.push(key);
+  };
+  const collections = new Map<string, CollectionRecord | undefined>();
+  // Most ids are of the same collection as the one before.
+  let [prefix, collection, isFoundByKey]: [string, CollectionRecord | undefined, boolean] = ["/", undefined, false];
   for (const id of ids) {
-    const slash = id.indexOf("/");
-    const [name, key] = [id.slice(0, slash), id.slice(slash + 1)];
-    if (!collections.has(name)) collections.set(name, run.collectionNamed(name));
-    const collection = collections.get(name);
-    if (collection === undefined || !isLegalKey(key)) continue;
-    for (const shard of isShardedByKey(collection) ? [shardOf(collection, key, {})] : collection.shards) {
-      const share = shares.get(shard) ?? { collection, shard, ids: [], keys: [] };
-      if (share.ids.push(id) === 1) shares.set(shard, share);
-      share.keys.push(key);
+    if (!id.startsWith(prefix)) {
+      const name = id.slice(0, id.indexOf("/"));
+      if (!collections.has(name)) collections.set(name, run.collectionNamed(name));
+      [prefix, collection] = [`${name}/`, collections.get(name)];
+      isFoundByKey = collection !== undefined && isShardedByKey(collection);
     }
+    const key = id.slice(prefix.length);
+    if (collection === undefined || !isLegalKey(key)) continue;
+    if (isFoundByKey) add(collection, shardOf(collection, key, {}), id, key);
+    else for (const shard of collection.shards) add(collection, shard, id, key);
   }
   return [...shares.values()];
 }

@@ -1,6 +1,7 @@
 /** Makes rows of the paths that an algorithm finds. This is where vertices are fetched, if the query reads them. */
 import { ERRORS } from "../../../common/error-numbers.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
+import { weigh } from "../../functions/cost.ts";
 import { Path } from "../../graph/path.ts";
 import { type Reading, type Task, VertexRead } from "../../graph/task.ts";
 import type { GraphOperation } from "../../plan/graphs/operators.ts";
@@ -48,29 +49,25 @@ function* batchOf(paths: readonly Path[], step: GraphOperation, { run, inputs }:
   const { shownVertices } = step;
   const shown = shownVertices === "all" ? paths.flatMap((path) => path.steps()) : shownVertices === "last" ? paths : [];
   const fetched = yield* fetchVertices(shown, run);
-  for (const document of fetched.values()) memory.holdValue(document);
+  let bytes = 0;
+  for (const document of fetched.values()) bytes += weigh(document);
+  for (const { edge, depth } of paths) bytes += weigh(edge) + (step.path === undefined ? 0 : STEP_BYTES * depth);
+  memory.hold(bytes);
   const vertexOf: VertexOf = ({ id, vertex }) => vertex ?? fetched.get(id) ?? null;
-  yield paths.map((path) => {
-    memory.holdValue(path.edge);
-    if (step.path !== undefined) memory.hold(STEP_BYTES * path.depth);
-    return show(path, step, (inputs[path.origin] as Row).slice(), vertexOf);
-  });
+  yield paths.map((path) => show(path, step, (inputs[path.origin] as Row).slice(), vertexOf));
   memory.release();
 }
 
 /** The last vertices of those paths that lack theirs. An edge may lead to one that does not exist: that is `null`. */
 export function* fetchVertices(paths: readonly Path[], run: Run): Reading<Map<string, Value>> {
-  const fetched = new Map<string, Value>();
-  for (const { id, vertex } of paths) if (vertex === undefined) fetched.set(id, null);
-  if (fetched.size === 0) return fetched;
-  const read = new VertexRead([...fetched.keys()]);
-  yield read;
-  for (const id of read.ids) {
-    const document = read.documents.get(id);
-    if (document === undefined) run.warn(ERRORS.ARANGO_DOCUMENT_NOT_FOUND.errorNum, `vertex '${id}' not found`);
-    else fetched.set(id, document);
-  }
-  return fetched;
+  const read = new VertexRead();
+  const { documents } = read;
+  for (const { id, vertex } of paths) if (vertex === undefined) documents.set(id, null);
+  if (documents.size > 0) yield read;
+  documents.forEach((document, id) => {
+    if (document === null) run.warn(ERRORS.ARANGO_DOCUMENT_NOT_FOUND.errorNum, `vertex '${id}' not found`);
+  });
+  return documents;
 }
 
 /** Sets the operator's variables in the row, and returns it. */

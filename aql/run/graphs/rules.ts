@@ -40,6 +40,7 @@ export function compileWalk(traversal: Traversal): (outset: Outset, isWanted: Wa
   const prunes = prune && compileTest(prune, traversal);
   const allowed = new Set(traversal.vertexCollections);
   const isAllowed = ({ id }: Path): boolean => allowed.size === 0 || allowed.has(id.slice(0, id.indexOf("/")));
+  const admitsAll = allowed.size === 0 && traversal.edgeChecks.length === 0;
   // Nothing goes on from the greatest depth, so there is nothing to prune there.
   const needsVertex = ({ depth }: Path): boolean =>
     (prunesByVertex && depth < maxDepth) || vertexChecks.some((check) => (check.depth ?? depth) === depth);
@@ -62,7 +63,7 @@ export function compileWalk(traversal: Traversal): (outset: Outset, isWanted: Wa
     uniqueVertices,
     uniqueEdges,
     weightOf,
-    admits: (path) => isAllowed(path) && edgePasses(path, outset),
+    admits: admitsAll ? undefined : (path) => isAllowed(path) && edgePasses(path, outset),
     examine: (paths) => examine(paths, outset),
     isResult: ({ depth }) => depth >= minDepth,
     canGrow: ({ depth, isPruned }) => depth < maxDepth && !isPruned,

@@ -101,7 +101,7 @@ function idOf(vertex: Value): string | undefined {
 function* betweenExisting(all: readonly Ends[], algorithm: Algorithm, memory: Memory): Task<Path> {
   const read = new VertexRead(all.flatMap(({ root, target }) => [root.id, target]));
   yield read;
-  const existing = all.filter(({ root, target }) => read.documents.has(root.id) && read.documents.has(target));
+  const existing = all.filter(({ root, target }) => read.documents.get(root.id) && read.documents.get(target));
   for (const { root } of existing) {
     root.vertex = read.documents.get(root.id);
     root.holdIn(memory);
