@@ -13,8 +13,8 @@ import type { Indexes } from "./data/indexes.ts";
 import type { KeySupply } from "./data/key-supply.ts";
 import type { StatisticsCache } from "./data/statistics.ts";
 import type { Graphs } from "./graphs/graphs.ts";
-import type { Homes } from "./homes.ts";
 import type { Queries } from "./queries/queries.ts";
+import type { RoutableIds } from "./routable-ids.ts";
 import type { Streams } from "./transactions/streams.ts";
 
 export interface Cluster {
@@ -22,7 +22,7 @@ export interface Cluster {
   readonly limits: Limits;
   /** This coordinator. */
   readonly self: ServerRecord;
-  readonly homes: Homes;
+  readonly ids: RoutableIds;
   readonly agency: AgencyAccess;
   readonly documents: Documents;
   readonly collections: Collections;

@@ -21,8 +21,8 @@ import type { Links } from "./data/links.ts";
 import { RequestIds } from "./data/request-ids.ts";
 import { StatisticsCache } from "./data/statistics.ts";
 import { Graphs } from "./graphs/graphs.ts";
-import { Homes } from "./homes.ts";
 import { Queries } from "./queries/queries.ts";
+import { RoutableIds } from "./routable-ids.ts";
 import { AtomicWriter } from "./transactions/atomic-writer.ts";
 import { OpenTransactions } from "./transactions/open-transactions.ts";
 import { Streams } from "./transactions/streams.ts";
@@ -48,7 +48,7 @@ export interface InnerParts {
 export class Coordinator implements Cluster {
   readonly plan: Plan;
   readonly limits: Limits;
-  readonly homes: Homes;
+  readonly ids: RoutableIds;
   readonly agency: AgencyAccess;
   readonly documents: Documents;
   readonly collections: Collections;
@@ -82,14 +82,14 @@ export class Coordinator implements Cluster {
     };
     const keys = new KeySupply(links);
     this.keys = keys;
-    const homes = new Homes(runtime.clock, membership);
-    const open = new OpenTransactions(links, homes);
+    const ids = new RoutableIds(runtime.clock, membership);
+    const open = new OpenTransactions(links, ids);
     const atomic = new AtomicWriter(links, open);
 
     this.#links = links;
     this.plan = membership.plan;
     this.limits = limits;
-    this.homes = homes;
+    this.ids = ids;
     this.agency = new RemoteAgency(links);
     this.documents = new StandaloneDocuments(links, keys, atomic);
     this.collections = new StandaloneCollections(links, atomic);

@@ -60,10 +60,10 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
   const api: Api = {
     cluster,
     runtime,
-    siblings: new Siblings(runtime.clock, cluster.homes, tls),
+    siblings: new Siblings(runtime.clock, cluster.ids, tls),
     cursors: new Cursors(runtime.clock),
     tracker: new Tracker(runtime),
-    jobs: new Jobs(runtime, cluster.homes),
+    jobs: new Jobs(runtime, cluster.ids),
     actions: new Actions(runtime.clock, limits, ROUTES),
     queueTime: new QueueTime(runtime.clock, cluster, admission),
     appliers,

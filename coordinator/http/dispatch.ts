@@ -64,13 +64,13 @@ export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMess
     authorize(endpoint.access, request);
     api.queueTime.check(headers);
 
-    const { homing } = endpoint;
-    const id = homing?.idIn(request);
+    const { forwarding } = endpoint;
+    const id = forwarding?.idIn(request);
     const priority = priorityOf(endpoint, raw, id);
     const admitted = api.admission.admit(priority);
     ticket = admitted;
-    if (homing !== undefined && id !== undefined && !request.isForwarded) {
-      const reply = await forward(request, raw, id, homing);
+    if (forwarding !== undefined && id !== undefined && !request.isForwarded) {
+      const reply = await forward(request, raw, id, forwarding);
       if (reply !== undefined) return reply;
     }
     if (hasBody(raw))

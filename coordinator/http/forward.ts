@@ -8,7 +8,7 @@ import { NoAnswer } from "../../proto/rpc/failure.ts";
 import { hasBody } from "./body.ts";
 import type { Reply } from "./reply.ts";
 import type { ApiRequest } from "./request.ts";
-import type { Homing } from "./route.ts";
+import type { Forwarding } from "./route.ts";
 
 /** These describe one connection. `Host` and `Origin` have been checked here, and would mean something else there. */
 const NOT_PASSED_ON = new Set(["connection", "keep-alive", "upgrade", "te", "expect", "host", "origin"]);
@@ -18,10 +18,10 @@ export async function forward(
   request: ApiRequest,
   message: IncomingMessage,
   id: string,
-  homing: Homing,
+  forwarding: Forwarding,
 ): Promise<Reply | undefined> {
   const { cluster, siblings } = request.api;
-  const home = await cluster.homes.homeOf(id);
+  const home = await cluster.ids.coordinatorOf(id);
   if (home === undefined) return undefined;
   try {
     const response = await siblings.send(home, {
@@ -35,7 +35,7 @@ export async function forward(
   } catch (error) {
     if (!(error instanceof NoAnswer)) throw error;
     if (request.cancelled?.aborted) throw refusal("REQUEST_CANCELED", "the client has hung up");
-    return homing.whenAway(request, id, error);
+    return forwarding.whenAway(request, id, error);
   }
 }
 

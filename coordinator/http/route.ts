@@ -24,7 +24,7 @@ export const ROUTER_OPTIONS = { ignoreTrailingSlash: true, maxParamLength: 16 * 
 export interface Endpoint {
   /** Checked before the body is read. There is no default, so a route cannot be left open by oversight. */
   readonly access: Access;
-  readonly homing?: Homing;
+  readonly forwarding?: Forwarding;
   /** How it fares under overload, if its body is small. */
   readonly priority?: Extract<Priority, "vital" | "light">;
   /** Its answer until the coordinator has joined the cluster, in place of 503. */
@@ -36,8 +36,8 @@ export interface Endpoint {
  * Makes a route run on the home of the id that a request names. `handle` must still expect ids that it does not know:
  * those that have expired, and those whose home has restarted or left.
  */
-export interface Homing {
-  /** One from `Homes.newId`. Without one, the request is answered where it arrived. */
+export interface Forwarding {
+  /** One from `RoutableIds.newId`. Without one, the request is answered where it arrived. */
   idIn(request: ApiRequest): string | undefined;
   /** Answers for a home that does not. If the request may have reached it, not with 503, which drivers repeat. */
   whenAway(request: ApiRequest, id: string, silence: NoAnswer): Reply | Promise<Reply>;
@@ -54,8 +54,8 @@ export function route(method: Route["method"], path: string, access: Access, han
   return { method, path, access, handle };
 }
 
-export function homed(homing: Homing, routes: readonly Route[]): Route[] {
-  return routes.map((each) => ({ ...each, homing }));
+export function forwarded(forwarding: Forwarding, routes: readonly Route[]): Route[] {
+  return routes.map((each) => ({ ...each, forwarding }));
 }
 
 export function prioritized(priority: Route["priority"], routes: readonly Route[]): Route[] {

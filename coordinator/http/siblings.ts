@@ -13,7 +13,7 @@ import type { Clock } from "../../common/runtime/runtime.ts";
 import { FAILED_AFTER_MS, LOOK_AGAIN_MS } from "../../common/timing.ts";
 import type { Tls } from "../../common/tls.ts";
 import { NoAnswer } from "../../proto/rpc/failure.ts";
-import type { Homes } from "../homes.ts";
+import type { RoutableIds } from "../routable-ids.ts";
 
 export const FORWARDED = "x-zutano-forwarded";
 /** What a coordinator that is still starting answers. The request was meant for the one that had its port before. */
@@ -35,13 +35,13 @@ export interface SiblingRequest {
 
 export class Siblings {
   readonly #clock: Clock;
-  readonly #homes: Homes;
+  readonly #ids: RoutableIds;
   readonly #tls: Tls | undefined;
   readonly #agent: Agent;
 
-  constructor(clock: Clock, homes: Homes, tls?: Tls) {
+  constructor(clock: Clock, ids: RoutableIds, tls?: Tls) {
     this.#clock = clock;
-    this.#homes = homes;
+    this.#ids = ids;
     this.#tls = tls;
     const pooling = { keepAlive: true, timeout: IDLE_MS };
     // A session that is resumed is not verified again, and so would outlast a change of authorities.
@@ -59,7 +59,7 @@ export class Siblings {
         reject(new NoAnswer(`its coordinator, ${to.shortName}, ${why}`, maybeDelivered));
         body?.unpipe().resume();
       };
-      if (!this.#homes.isLive(to)) return fail("has failed", false);
+      if (!this.#ids.isLive(to)) return fail("has failed", false);
 
       const options = {
         method,
@@ -86,7 +86,7 @@ export class Siblings {
       const startedAtMs = this.#clock.monotonicMs();
       const watch = (): void => {
         const limitMs = isConnected ? (timeoutMs ?? Number.POSITIVE_INFINITY) : FAILED_AFTER_MS;
-        if (!this.#homes.isLive(to)) sent.destroy(new Error("it has failed"));
+        if (!this.#ids.isLive(to)) sent.destroy(new Error("it has failed"));
         else if (this.#clock.monotonicMs() - startedAtMs > limitMs) sent.destroy(new Error("timed out"));
         else timer = this.#clock.after(LOOK_AGAIN_MS, watch);
       };

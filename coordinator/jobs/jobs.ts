@@ -8,8 +8,8 @@ import { MiB } from "../../common/limits.ts";
 import type { Runtime, Timer } from "../../common/runtime/runtime.ts";
 import { inBackground, Signal } from "../../common/runtime/waiting.ts";
 import type { Owner } from "../auth/credential.ts";
-import type { Homes } from "../homes.ts";
 import { failure, type Reply } from "../http/reply.ts";
+import type { RoutableIds } from "../routable-ids.ts";
 
 const MAX_RUNNING = 4096;
 const MAX_JOBS = 100_000;
@@ -40,7 +40,7 @@ export interface Job extends Owner {
 
 export class Jobs {
   readonly #runtime: Runtime;
-  readonly #homes: Homes;
+  readonly #ids: RoutableIds;
   /** Those whose reply somebody may ask for. */
   readonly #kept = new Map<string, Job>();
   readonly #running = new Set<Job>();
@@ -48,9 +48,9 @@ export class Jobs {
   #bytes = 0;
   #isDraining = false;
 
-  constructor(runtime: Runtime, homes: Homes) {
+  constructor(runtime: Runtime, ids: RoutableIds) {
     this.#runtime = runtime;
-    this.#homes = homes;
+    this.#ids = ids;
     this.#oneEnded = new Signal(runtime.clock);
   }
 
@@ -64,7 +64,7 @@ export class Jobs {
     const createdAtMs = this.#runtime.clock.wallMs();
     const { user, credential, database } = order;
     const job = {
-      id: this.#homes.newId(),
+      id: this.#ids.newId(),
       user,
       credential,
       database,

@@ -7,7 +7,7 @@ import { KEEP_ALIVE_EVERY_MS } from "../../common/timing.ts";
 import type { BranchRef } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
-import type { Homes } from "../homes.ts";
+import type { RoutableIds } from "../routable-ids.ts";
 import { Transaction, type TransactionOptions } from "./transaction.ts";
 
 /** Open transactions are held in memory, so together they may come to only this many of the largest size. */
@@ -16,20 +16,20 @@ const TOTAL_IN_LARGEST = 2;
 /** Begins transactions, and vouches for them to the leaders of their branches until they end. */
 export class OpenTransactions {
   readonly #links: Links;
-  readonly #homes: Homes;
+  readonly #ids: RoutableIds;
   readonly #open = new BusyMap<string, Transaction>();
   #bytes = 0;
   #timer: Timer | undefined;
 
-  constructor(links: Links, homes: Homes) {
+  constructor(links: Links, ids: RoutableIds) {
     this.#links = links;
-    this.#homes = homes;
+    this.#ids = ids;
   }
 
   begin(options: TransactionOptions): Transaction {
     const { limits } = this.#links;
     let share = 0;
-    const transaction = new Transaction(this.#links, this.#homes.newId(), options, {
+    const transaction = new Transaction(this.#links, this.#ids.newId(), options, {
       onGrown: (toBytes) => {
         if (!this.#open.has(transaction.id)) return;
         this.#bytes += toBytes - share;

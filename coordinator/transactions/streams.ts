@@ -5,7 +5,7 @@ import { Signal } from "../../common/runtime/waiting.ts";
 import type { Collections } from "../cluster.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
-import { incarnationOf } from "../homes.ts";
+import { incarnationOf } from "../routable-ids.ts";
 import { findDecision } from "./find-decision.ts";
 import type { OpenTransactions } from "./open-transactions.ts";
 import { type StreamParts, StreamTransaction, type Terms } from "./stream-transaction.ts";

@@ -5,12 +5,12 @@ import { JOB_ID } from "../../http/dispatch.ts";
 import { everywhere, gatherList } from "../../http/gather.ts";
 import { failure, type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
-import { type Homing, homed, type Route, route } from "../../http/route.ts";
+import { type Forwarding, forwarded, type Route, route } from "../../http/route.ts";
 import type { Job } from "../../jobs/jobs.ts";
 
 const DEFAULT_LIST_LENGTH = 100;
 
-const AT_JOB: Homing = {
+const AT_JOB: Forwarding = {
   idIn: (request) => request.param("id"),
   whenAway: (_request, _id, silence) => failure(jobNotFound(silence.message)),
 };
@@ -20,7 +20,7 @@ export const JOB_ROUTES: readonly Route[] = ["/_api/job", "/_admin/job"].flatMap
   route("GET", `${base}/done`, "database:read", (request) => list(request, (job) => job.reply !== undefined)),
   route("DELETE", `${base}/all`, "database:read", (request) => forgetBefore(request, Number.POSITIVE_INFINITY)),
   route("DELETE", `${base}/expired`, "database:read", forgetExpired),
-  ...homed(AT_JOB, [
+  ...forwarded(AT_JOB, [
     route("GET", `${base}/:id`, "database:read", (request) => ({ status: requireJob(request).reply ? 200 : 204 })),
     route("PUT", `${base}/:id`, "database:read", takeReply),
     route("PUT", `${base}/:id/cancel`, "database:read", cancel),

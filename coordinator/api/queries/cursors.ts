@@ -4,19 +4,19 @@ import type { Cursor } from "../../cursors/cursor.ts";
 import { Options } from "../../http/options.ts";
 import { failure, type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
-import { type Homing, homed, type Route, route } from "../../http/route.ts";
+import { type Forwarding, forwarded, type Route, route } from "../../http/route.ts";
 import { transactional } from "../transactions/steps.ts";
 import { batchReply, openCursor } from "./open.ts";
 import { cursorTermsIn, statementIn } from "./options.ts";
 
-const AT_CURSOR: Homing = {
+const AT_CURSOR: Forwarding = {
   idIn: (request) => request.param("id"),
   whenAway: (_request, _id, silence) => failure(cursorNotFound(silence.message)),
 };
 
 export const CURSOR_ROUTES: readonly Route[] = [
   ...transactional([route("POST", "/_api/cursor", "database:read", create)]),
-  ...homed(AT_CURSOR, [
+  ...forwarded(AT_CURSOR, [
     route("POST", "/_api/cursor/:id", "database:read", fetch),
     route("PUT", "/_api/cursor/:id", "database:read", fetch),
     route("POST", "/_api/cursor/:id/:batch", "database:read", fetch),

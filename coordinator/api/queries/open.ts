@@ -31,7 +31,7 @@ export async function openCursor(request: ApiRequest, statement: Statement, term
   const startedAtMs = clock.monotonicMs();
   const execution = cluster.queries.start(query, prepared);
   const cursor = new Cursor({
-    id: cluster.homes.newId(),
+    id: cluster.ids.newId(),
     ...ownerOf(request.caller),
     database: query.database,
     action: request.action?.id,

@@ -11,12 +11,12 @@ import { everywhere, gatherList } from "../../http/gather.ts";
 import { Options } from "../../http/options.ts";
 import { failure, type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
-import { type Homing, homed, type Route, route } from "../../http/route.ts";
+import { type Forwarding, forwarded, type Route, route } from "../../http/route.ts";
 
 const MAX_SLOW_QUERIES = 1000;
 const MAX_QUERY_STRING_BYTES = 64 * KiB;
 
-const AT_QUERY: Homing = {
+const AT_QUERY: Forwarding = {
   idIn: (request) => request.param("id"),
   whenAway: (_request, _id, silence) => failure(queryNotFound(silence.message)),
 };
@@ -29,7 +29,7 @@ export const TRACKING_ROUTES: readonly Route[] = [
     success(api.tracker.trackingIn(database.id)),
   ),
   route("PUT", "/_api/query/properties", "database:write", configure),
-  ...homed(AT_QUERY, [route("DELETE", "/_api/query/:id", "database:read", kill)]),
+  ...forwarded(AT_QUERY, [route("DELETE", "/_api/query/:id", "database:read", kill)]),
 ];
 
 function list(request: ApiRequest, queries: readonly Listed[]): Promise<Reply> {

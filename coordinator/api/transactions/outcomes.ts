@@ -41,7 +41,7 @@ function outcomeRoute(
   };
   return {
     ...route(method, "/_api/transaction/:id", "database:read", handle),
-    homing: { idIn: idInPath, whenAway: (request, id, silence) => fromRecord(verb, request, id, silence) },
+    forwarding: { idIn: idInPath, whenAway: (request, id, silence) => fromRecord(verb, request, id, silence) },
   };
 }
 

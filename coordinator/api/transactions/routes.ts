@@ -2,7 +2,7 @@ import { isVisible, requireStream, transactionNotFound } from "../../auth/transa
 import { gather } from "../../http/gather.ts";
 import { failure, type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
-import { type Homing, homed, prioritized, type Route, route } from "../../http/route.ts";
+import { type Forwarding, forwarded, prioritized, type Route, route } from "../../http/route.ts";
 import { begin } from "./begin.ts";
 import { metricsOf, summaryOf } from "./describe.ts";
 import { execute } from "./execute.ts";
@@ -10,7 +10,7 @@ import { history } from "./history.ts";
 import { OUTCOME_ROUTES } from "./outcomes.ts";
 import { idInPath, SAVEPOINT_ROUTES } from "./steps.ts";
 
-const ONLY_AT_HOME: Homing = {
+const ONLY_AT_HOME: Forwarding = {
   idIn: idInPath,
   whenAway: (_request, id, silence) => failure(transactionNotFound(id, silence.message)),
 };
@@ -19,7 +19,7 @@ export const TRANSACTION_ROUTES: readonly Route[] = [
   route("POST", "/_api/transaction/begin", "database:read", begin),
   ...prioritized("vital", OUTCOME_ROUTES),
   ...SAVEPOINT_ROUTES,
-  ...homed(ONLY_AT_HOME, [route("GET", "/_api/transaction/:id/metrics", "database:read", metrics)]),
+  ...forwarded(ONLY_AT_HOME, [route("GET", "/_api/transaction/:id/metrics", "database:read", metrics)]),
   route("GET", "/_api/transaction", "database:read", list),
   route("GET", "/_api/transaction/history", "database:read", history),
   route("POST", "/_api/transaction", "database:read", execute),

@@ -5,20 +5,20 @@ import { checkedId, requireStream, transactionNotFound } from "../../auth/transa
 import { Options } from "../../http/options.ts";
 import { failure, type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
-import { homed, type Route, route } from "../../http/route.ts";
+import { forwarded, type Route, route } from "../../http/route.ts";
 
 const MAX_NAME_LENGTH = 256;
 
 /** For every route that uses `request.data`. Others ignore the header, and run outside the transaction. */
 export function transactional(routes: readonly Route[]): Route[] {
-  return homed({ idIn: (request) => request.transactionId, whenAway: unansweredStep }, routes);
+  return forwarded({ idIn: (request) => request.transactionId, whenAway: unansweredStep }, routes);
 }
 
 export function idInPath(request: ApiRequest): string {
   return checkedId(request.param("id"));
 }
 
-export const SAVEPOINT_ROUTES: readonly Route[] = homed({ idIn: idInPath, whenAway: unansweredStep }, [
+export const SAVEPOINT_ROUTES: readonly Route[] = forwarded({ idIn: idInPath, whenAway: unansweredStep }, [
   route("POST", "/_api/transaction/:id/savepoint", "database:read", makeSavepoint),
   route("PUT", "/_api/transaction/:id/savepoint/:name", "database:read", rollBack),
 ]);

@@ -16,7 +16,7 @@ export function incarnationOf(id: string): Incarnation | undefined {
   return /^\d{17,31}$/.test(id) ? Number(id.slice(TIME_DIGITS)) : undefined;
 }
 
-export class Homes {
+export class RoutableIds {
   readonly #clock: Clock;
   readonly #membership: Membership;
   #lastTime = 0;
@@ -33,7 +33,7 @@ export class Homes {
   }
 
   /** The other coordinator that gave out the id, unless it has restarted or left since. */
-  async homeOf(id: string): Promise<ServerRecord | undefined> {
+  async coordinatorOf(id: string): Promise<ServerRecord | undefined> {
     const { plan, planChanged, incarnation: own } = this.#membership;
     const incarnation = incarnationOf(id);
     if (incarnation === undefined || incarnation === own) return undefined;
