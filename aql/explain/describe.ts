@@ -4,18 +4,19 @@
  * An operator keeps its id, so that a profile can be matched to it. Nodes that only mark where a body begins or ends
  * get ids above those.
  */
-import { type Flow, type ReadEstimate, START } from "../optimizer/cost.ts";
+import { type Flow, START } from "../optimizer/cost.ts";
 import {
   type Body,
   type Operator,
   type OperatorOf,
   operatorsIn,
   type QueryPlan,
+  type ReadEstimate,
   type Remote,
 } from "../plan/operators.ts";
-import type { NodeDescription, PlanDescription, Site } from "./description.ts";
+import type { Node, NodeDescription, PlanDescription, Site } from "./description.ts";
 import type { Facts } from "./facts.ts";
-import { type Node, Nodes } from "./nodes.ts";
+import { Nodes } from "./nodes.ts";
 
 /** The planner leaves this id free. */
 const FIRST_ID = 1;

@@ -5,6 +5,9 @@ export type Site = "coordinator" | "dbserver";
 
 export type VariableDescription = { id: number; name: string };
 
+/** What a node says of itself, before it has its place in the list. */
+export type Node = ValueObject & { type: string; summary: string };
+
 /** What each kind of node adds, such as `outVariable` or `indexes`, has ArangoDB's name. Expressions are AQL text. */
 export type NodeDescription = ValueObject & {
   type: string;

@@ -3,7 +3,7 @@ import type { ValueObject } from "../../common/values/value.ts";
 import { printExpression, printName } from "../compile/print.ts";
 import type { Check, EdgeSource, GraphOperation, PathSearch, Traversal } from "../plan/graphs/operators.ts";
 import type { Expression, Variable } from "../query.ts";
-import type { Node } from "./nodes.ts";
+import type { Node } from "./description.ts";
 
 const FETCHING = {
   none: "fetching no vertex for its rows",

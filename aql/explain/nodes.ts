@@ -6,11 +6,9 @@ import { printExpression, printName } from "../compile/print.ts";
 import { reading } from "../logical/expressions.ts";
 import type { Remote, Scan, Step, Use, Values } from "../plan/operators.ts";
 import type { Aggregate, Expression, SortKey, Variable } from "../query.ts";
-import type { VariableDescription } from "./description.ts";
+import type { Node, VariableDescription } from "./description.ts";
 import type { Facts } from "./facts.ts";
 import { graphNode } from "./graphs.ts";
-
-export type Node = ValueObject & { type: string; summary: string };
 
 type StepOf<Kind extends Step["kind"]> = Extract<Step, { readonly kind: Kind }>;
 

@@ -1,10 +1,9 @@
 /** The optimizer's result: the statements of the logical plan in their best order, each with what was chosen for it. */
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import type { GraphOperation } from "../plan/graphs/operators.ts";
-import type { Modify, Upsert } from "../plan/operators.ts";
+import type { Modify, ReadEstimate, Upsert } from "../plan/operators.ts";
 import type { Expression, GraphStatement, SortKey, Statement, StatementOf } from "../query.ts";
 import type { Access } from "./access.ts";
-import type { ReadEstimate } from "./cost.ts";
 import type { Loop } from "./loop.ts";
 
 /** The loops that can be joined in any order, and by more than one method. */

@@ -10,7 +10,7 @@ import type { CollectionRecord } from "../../common/plan/records.ts";
 import { pathOf } from "../../indexes/conditions.ts";
 import { needsDatabase, variablesOf } from "../compile/walk.ts";
 import type { GraphOperation } from "../plan/graphs/operators.ts";
-import type { Window } from "../plan/operators.ts";
+import type { ReadEstimate, Window } from "../plan/operators.ts";
 import type { Binding, Expression, Variable } from "../query.ts";
 import type { CollectionEstimates, Estimator } from "./estimator.ts";
 
@@ -63,6 +63,9 @@ export interface Flow {
   readonly cost: number;
   /** The part of `cost` that no later limit can save. */
   readonly sunk: number;
+  /** The documents, index entries and edges that are read, and likewise the part of them that no limit can save. */
+  readonly read: number;
+  readonly sunkRead: number;
   /** The latest loop, while its filters are still coming. They are judged together, since they may overlap. */
   readonly loop?: OpenLoop | undefined;
 }
@@ -76,14 +79,7 @@ interface OpenLoop {
   readonly filters: readonly Expression[];
 }
 
-/** What one run of a loop over a collection finds, before its filters, and what that takes. */
-export interface ReadEstimate {
-  readonly rows: number;
-  readonly mostRows: number;
-  readonly cost: number;
-}
-
-export const START: Flow = { rows: 1, mostRows: 1, runs: 1, mostRuns: 1, cost: 0, sunk: 0 };
+export const START: Flow = { rows: 1, mostRows: 1, runs: 1, mostRuns: 1, cost: 0, sunk: 0, read: 0, sunkRead: 0 };
 
 /** The share of its work that a stream of rows does before a limit has the ones that it wants. */
 export function shareUpTo(wantedRows: number, rows: number): number {
@@ -109,7 +105,7 @@ export class CostModel {
   read(flow: Flow, variable: Variable, collection: CollectionRecord, { rows, mostRows, cost }: ReadEstimate): Flow {
     const estimates = this.#estimator.of(collection);
     this.#documents.set(variable, estimates);
-    return looped(spent(flow, flow.rows * cost), variable, estimates.documents, rows, mostRows);
+    return looped(spent(flow, flow.rows * cost, flow.rows * rows), variable, estimates.documents, rows, mostRows);
   }
 
   forArray(flow: Flow, variable: Variable, array: Expression): Flow {
@@ -123,7 +119,7 @@ export class CostModel {
     const size = build.loop?.size ?? build.rows;
     const values = Math.min(size, this.#distinctOf(keys.buildKey) ?? size);
     const matches = (build.rows / Math.max(1, values)) * this.#shareWithMatches(variable, keys.buildKey, keys.probeKey);
-    const filled = sunk(flow, build.cost + build.rows * PRICES.keptRow);
+    const filled = sunk(flow, build.cost + build.rows * PRICES.keptRow, build.read);
     const probes = flow.rows * (PRICES.hashedRow + matches * PRICES.evaluation);
     return looped(spent(filled, probes), variable, size, matches, Number.POSITIVE_INFINITY);
   }
@@ -131,14 +127,15 @@ export class CostModel {
   walk(flow: Flow, operation: GraphOperation): Flow {
     const rows = bounded(flow.rows * this.#rowsOfWalk(operation));
     const cost = flow.rows * operation.sources.length * PRICES.seek + rows * PRICES.walkedRow;
-    return { ...spent(flow, cost), rows, mostRows: Number.POSITIVE_INFINITY, loop: undefined };
+    return { ...spent(flow, cost, rows), rows, mostRows: Number.POSITIVE_INFINITY, loop: undefined };
   }
 
   // Steps that take each row by itself
 
   calculate(flow: Flow, { variable, value }: Binding): Flow {
     if (value.kind === "literal" || value.kind === "array") this.#lengths.set(variable, this.#lengthOf(value));
-    return spent(flow, flow.rows * (needsDatabase(value) ? PRICES.databaseCall : PRICES.evaluation));
+    if (needsDatabase(value)) return spent(flow, flow.rows * PRICES.databaseCall, flow.rows);
+    return spent(flow, flow.rows * PRICES.evaluation);
   }
 
   filter(flow: Flow, condition: Expression): Flow {
@@ -174,8 +171,10 @@ export class CostModel {
     const end = length === undefined ? Number.POSITIVE_INFINITY : start + Math.max(0, length);
     const wanted = times(flow.runs, end);
     const rows = Math.max(0, Math.min(flow.rows, wanted) - (partial ? 0 : flow.runs * start));
-    const cost = flow.sunk + (flow.cost - flow.sunk) * shareUpTo(wanted, flow.rows);
-    return blocked({ ...flow, rows, mostRows: Math.min(flow.mostRows, times(flow.mostRuns, end)), cost });
+    const share = shareUpTo(wanted, flow.rows);
+    const cost = flow.sunk + (flow.cost - flow.sunk) * share;
+    const read = flow.sunkRead + (flow.read - flow.sunkRead) * share;
+    return blocked({ ...flow, rows, mostRows: Math.min(flow.mostRows, times(flow.mostRuns, end)), cost, read });
   }
 
   collect(flow: Flow, groups: readonly Binding[]): Flow {
@@ -210,7 +209,7 @@ export class CostModel {
   /** `inner` is the end of that body. Its results go to `list`. */
   leave(outer: Flow, inner: Flow, list?: Variable): Flow {
     if (list !== undefined && outer.rows > 0) this.#lengths.set(list, inner.rows / outer.rows);
-    return { ...outer, cost: inner.cost };
+    return { ...outer, cost: inner.cost, read: inner.read };
   }
 
   /** Each row goes from the coordinator to so many shards. */
@@ -290,17 +289,17 @@ function looped(flow: Flow, variable: Variable, size: number, found: number, mos
   return { ...flow, rows: bounded(flow.rows * found), mostRows: times(flow.mostRows, most), loop };
 }
 
-function spent(flow: Flow, cost: number): Flow {
-  return { ...flow, cost: flow.cost + cost };
+function spent(flow: Flow, cost: number, read = 0): Flow {
+  return { ...flow, cost: flow.cost + cost, read: flow.read + read };
 }
 
-function sunk(flow: Flow, cost: number): Flow {
-  return { ...flow, cost: flow.cost + cost, sunk: flow.sunk + cost };
+function sunk(flow: Flow, cost: number, read = 0): Flow {
+  return { ...spent(flow, cost, read), sunk: flow.sunk + cost, sunkRead: flow.sunkRead + read };
 }
 
 /** All the work so far is done before the next row comes out. */
 function blocked(flow: Flow): Flow {
-  return { ...flow, sunk: flow.cost, loop: undefined };
+  return { ...flow, sunk: flow.cost, sunkRead: flow.read, loop: undefined };
 }
 
 /** No rows stay none, even beside an infinite bound. */

@@ -5,7 +5,7 @@
  */
 import { endsOfRange } from "../compile/walk.ts";
 import { anchorsAfter } from "../distribute/placement.ts";
-import { isLoop, isRowByRow, type Statements } from "../logical/statements.ts";
+import { isLookup, isLoop, isRowByRow, isWalk, nestedIn, type Statements } from "../logical/statements.ts";
 import { planGraph } from "../plan/graphs/plan.ts";
 import type { Modify, Upsert, Window } from "../plan/operators.ts";
 import type { Planning } from "../plan/planning.ts";
@@ -32,6 +32,12 @@ export interface Setting {
 /** `flow` is the start of a body that runs for each row of the write. */
 export type WritePlanner = (statement: WriteStatement, flow: LazyFlow) => Modify | Upsert;
 
+export interface OptimizedBody {
+  readonly body: Planned[];
+  /** The flow after the last step that changes how much is read. */
+  readonly reading: LazyFlow;
+}
+
 interface Step extends Position {
   readonly planned: Planned;
 }
@@ -51,15 +57,18 @@ export class Optimizer {
     this.#orderer = new JoinOrderer(planning);
   }
 
-  optimize(statements: Statements, setting: Setting): Planned[] {
-    return this.#body(statements, setting, { flow: setting.flow, anchors: undefined }).body;
+  optimize(statements: Statements, setting: Setting): OptimizedBody {
+    return this.#body(statements, setting, { flow: setting.flow, anchors: undefined });
   }
 
-  #body(statements: Statements, setting: Setting, start: Position): Position & { body: Planned[] } {
+  #body(statements: Statements, setting: Setting, start: Position): Position & OptimizedBody {
     const rest = [...answerAggregates(this.#planning, statements)];
     const body: Planned[] = [];
     let position = start;
+    let reading = start.flow;
     let isFirst = true;
+    /** An index has done the next sort. */
+    let isPresorted = false;
     /** How many of the next statements are in a region that has been put in order. */
     let ordered = 0;
     let mayPresort = true;
@@ -79,15 +88,18 @@ export class Optimizer {
       }
       const statement = rest.shift() as Statement;
       const isOnce = isFirst && setting.isOnce === true;
-      const step = isJoinable(statement)
+      const step: Step = isJoinable(statement)
         ? this.#join(statement, rest, position, setting, { isFirst, mayPresort })
-        : this.#step(statement, rest, position, isOnce);
+        : this.#step(statement, rest, position, setting, { isOnce, isPresorted });
+      if (step.planned.kind === "forCollection") isPresorted ||= step.planned.order !== undefined;
+      if (statement.kind === "sort") isPresorted = false;
+      if (readsData(statement) || (statement.kind === "limit" && reading !== start.flow)) reading = step.flow;
       this.#remember(statement, isOnce);
       body.push(step.planned);
       position = { flow: step.flow, anchors: step.anchors };
       isFirst &&= !isLoop(statement);
     }
-    return { ...position, body };
+    return { ...position, body, reading };
   }
 
   #join(
@@ -118,7 +130,8 @@ export class Optimizer {
     statement: Exclude<Statement, JoinStatement>,
     following: Statements,
     position: Position,
-    isOnce: boolean,
+    { counted }: Setting,
+    { isOnce, isPresorted }: { isOnce: boolean; isPresorted: boolean },
   ): Step {
     const planning = this.#planning;
     const { costs } = planning;
@@ -134,9 +147,9 @@ export class Optimizer {
       case "filter":
         return step(statement, (flow) => costs.filter(flow, statement.condition));
       case "sort":
-        return step(statement, (flow) => costs.sort(flow));
+        return step(statement, (flow) => (isPresorted ? flow : costs.sort(flow)));
       case "limit":
-        return step(statement, (flow) => costs.limit(flow, statement));
+        return step(statement, (flow) => costs.limit(statement === counted ? costs.drain(flow) : flow, statement));
       case "collect":
         return step(statement, (flow) => costs.collect(flow, statement.groups));
       case "window":
@@ -175,6 +188,12 @@ function limitOf(following: Statements, { counted }: Setting): Window | undefine
   const across = following.filter((statement) => !isRowByRow(statement));
   const ahead = across[across[0]?.kind === "sort" ? 1 : 0];
   return ahead?.kind === "limit" && ahead !== counted ? ahead : undefined;
+}
+
+function readsData(statement: Statement): boolean {
+  return (
+    statement.kind === "forCollection" || isWalk(statement) || isLookup(statement) || nestedIn(statement).length > 0
+  );
 }
 
 function isList(value: Expression): boolean {

@@ -14,8 +14,8 @@ import type { CollectionId } from "../../common/plan/records.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import type { Values } from "../../indexes/conditions.ts";
 import type { Lookup } from "../../indexes/kind.ts";
-import type { ReadEstimate } from "../optimizer/cost.ts";
 import type { Aggregate, Binding, Expression, SortKey, Variable, WindowFrame } from "../query.ts";
+// biome-ignore lint/suspicious/noImportCycles: a body holds walks, and a walk holds bodies.
 import type { GraphOperation } from "./graphs/operators.ts";
 
 /**
@@ -162,6 +162,13 @@ export type Operator = Step & { readonly id: number };
 
 export type OperatorOf<Kind extends Step["kind"]> = Extract<Operator, { readonly kind: Kind }>;
 
+/** What one run of a loop over a collection finds, before its filters, and what that takes. */
+export interface ReadEstimate {
+  readonly rows: number;
+  readonly mostRows: number;
+  readonly cost: number;
+}
+
 export interface QueryPlan {
   readonly body: Body;
   /** One for each place in a row. */
@@ -170,6 +177,8 @@ export interface QueryPlan {
   readonly rules: readonly string[];
   /** What the optimizer expected of each scan, by the operator's id. */
   readonly reads: Readonly<Record<number, ReadEstimate>>;
+  /** How many documents, index entries and edges the whole query is expected to read. */
+  readonly rowsRead: number;
 }
 
 export function isWalk(step: Step): step is GraphOperation {

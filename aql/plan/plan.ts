@@ -24,10 +24,13 @@ export function planQuery(query: Query, schema: Schema, options: PlanOptions, es
     planModification(planning, write, (statements, readsOwnWrites) => planBody(statements, { flow, readsOwnWrites })),
   );
   const planBody = (statements: Statements, setting: Setting): Body =>
-    distribute(planning, optimizer.optimize(rewrite(statements, planning), setting), setting);
+    distribute(planning, optimizer.optimize(rewrite(statements, planning), setting).body, setting);
 
   // It is the query's own last limit, and not one that a rule has taken out of a subquery.
   const counted = options.fullCount ? query.statements.findLast(({ kind }) => kind === "limit") : undefined;
-  const body = withProjections(planning, planBody(query.statements, { flow: () => START, isOnce: true, counted }));
-  return { body, variableNames: planning.variableNames, rules: [...planning.applied], reads: planning.reads };
+  const setting = { flow: () => START, isOnce: true, counted };
+  const optimized = optimizer.optimize(rewrite(query.statements, planning), setting);
+  const body = withProjections(planning, distribute(planning, optimized.body, setting));
+  const { variableNames, applied, reads } = planning;
+  return { body, variableNames, rules: [...applied], reads, rowsRead: optimized.reading().read };
 }

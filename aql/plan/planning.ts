@@ -2,10 +2,10 @@ import { invariant } from "../../common/errors.ts";
 import type { CollectionRecord, GraphRecord } from "../../common/plan/records.ts";
 import { REWRITE_RULES } from "../logical/rules.ts";
 import { allIn } from "../logical/statements.ts";
-import { CostModel, type ReadEstimate } from "../optimizer/cost.ts";
+import { CostModel } from "../optimizer/cost.ts";
 import type { Estimator } from "../optimizer/estimator.ts";
 import type { Expression, Query, Variable } from "../query.ts";
-import type { Operator, Step } from "./operators.ts";
+import type { Operator, ReadEstimate, Step } from "./operators.ts";
 
 /** The choices that are made after rewriting, under ArangoDB's names where it has the like. */
 const PLANNING_RULES = {

@@ -16,7 +16,6 @@ import type { OperatorOf } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import { holdEntry, keyOf } from "./hashing.ts";
 import type { Memory } from "./memory.ts";
-import type { Pipeline } from "./pipeline.ts";
 import type { Run } from "./run.ts";
 import { inOrder } from "./sorter.ts";
 import { decodeBlock, type Entries, type Entry, writeBlocks } from "./spill/blocks.ts";
@@ -29,6 +28,7 @@ import {
   type Frame,
   isCutOff,
   type Moment,
+  type NestedBody,
   type Produced,
   type Rows,
   type Stage,
@@ -41,7 +41,7 @@ const LIST_SHARE = 1 / 8;
 /** So many look-ups read their first blocks together. */
 const READ_AHEAD = 32;
 
-export function hashJoinStage<R extends Run>(join: OperatorOf<"hashJoin">, build: Pipeline<R>): Stage<R> {
+export function hashJoinStage<R extends Run>(join: OperatorOf<"hashJoin">, build: NestedBody<R>): Stage<R> {
   const { variable } = join;
   const [buildKey, probeKey] = [compileExpression(join.buildKey), compileExpression(join.probeKey)];
   /** A table lasts as long as its run, since in a subquery this stage starts again for each batch of outer rows. */

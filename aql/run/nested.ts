@@ -4,9 +4,8 @@ import type { Value } from "../../common/values/value.ts";
 import { toBool } from "../casts.ts";
 import { compileExpression } from "../compile/compile.ts";
 import { type OperatorOf, operatorsIn } from "../plan/operators.ts";
-import type { Pipeline } from "./pipeline.ts";
 import type { Run } from "./run.ts";
-import { BATCH_ROWS, type Stage } from "./stage.ts";
+import { BATCH_ROWS, type NestedBody, type Stage } from "./stage.ts";
 import { isWait } from "./work.ts";
 
 const FIRST_ROWS = 10;
@@ -15,7 +14,7 @@ const COMFORTABLE_BYTES = 8 * MiB;
 /** Runs for more outer rows at a time while the results are small, and for fewer when they are large. */
 export function subqueryStage<R extends Run>(
   { variable, guard, body }: OperatorOf<"subquery">,
-  pipeline: Pipeline<R>,
+  pipeline: NestedBody<R>,
 ): Stage<R> {
   const isWanted = guard && compileExpression(guard);
   const writes = [...operatorsIn(body)].some(({ kind }) => kind === "modify" || kind === "upsert");

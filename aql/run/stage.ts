@@ -9,8 +9,9 @@ import type { GroupId } from "../../common/plan/records.ts";
 import { assign, attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { Use } from "../plan/operators.ts";
 import type { Row, Variable } from "../query.ts";
+import type { Memory } from "./memory.ts";
 import type { Run } from "./run.ts";
-import { isWait, type Wait } from "./work.ts";
+import { isWait, type Wait, type Work } from "./work.ts";
 
 export const BATCH_ROWS = 1000;
 
@@ -30,6 +31,12 @@ export interface Frame<R extends Run = Run> {
 }
 
 export type Stage<R extends Run = Run> = (input: Rows, frame: Frame<R>) => Rows;
+
+/** A compiled body, as the stage that runs it for its own rows sees it. */
+export interface NestedBody<R extends Run> {
+  rows(run: R, outer: readonly Row[]): Rows;
+  results(run: R, outer: readonly Row[], memory: Memory): Work<Value[][]>;
+}
 
 export function scopeOf(row: Row, frame: Frame): number {
   return row[frame.scope] as number;

@@ -22,6 +22,9 @@ import { modifyStage } from "./modify.ts";
 import type { StatementRun } from "./statement-run.ts";
 import { upsertStage } from "./upsert.ts";
 
+/** A query that reads more would outgrow a tentative snapshot, and have to start again. */
+const MOST_TENTATIVE_ROWS = 5000;
+
 export class PreparedQuery {
   readonly query: Query;
   readonly plan: QueryPlan;
@@ -59,7 +62,7 @@ export class PreparedQuery {
     this.#isDisjoint = schema.graphs.length > 0 && this.collections.every(({ isDisjoint }) => isDisjoint);
     // A follower can serve a satellite only at a timestamp that it is given.
     const readsFollowers = this.#groups.length > 1 && this.collections.some(({ isSatellite }) => isSatellite);
-    this.optimism = readsFollowers || all.some(readsEverything) ? undefined : new Optimism();
+    this.optimism = readsFollowers || this.plan.rowsRead > MOST_TENTATIVE_ROWS ? undefined : new Optimism();
     this.pipeline = compile(this.plan);
   }
 
@@ -73,12 +76,6 @@ export class PreparedQuery {
   writesTo({ id }: CollectionRecord): boolean {
     return this.writers.some(({ collection }) => collection.id === id);
   }
-}
-
-function readsEverything(operator: Operator): boolean {
-  if (operator.kind !== "remote") return false;
-  const steps = operator.body.operators;
-  return steps.some((step, i) => step.kind === "scan" && step.lookups.length === 0 && steps[i + 1]?.kind !== "limit");
 }
 
 function compile({ body, variableNames }: QueryPlan): Pipeline<StatementRun> {

@@ -2,6 +2,7 @@
 import type { CollectionId } from "../../../common/plan/records.ts";
 import type { EdgeDirection } from "../../../common/sharding/edge-homes.ts";
 import type { Expression, StatementOf, Variable } from "../../query.ts";
+// biome-ignore lint/suspicious/noImportCycles: a body holds walks, and a walk holds bodies.
 import type { Body, CollectionRef, Window } from "../operators.ts";
 
 /** One way to leave a vertex. */

@@ -58,3 +58,17 @@ test("an order that is chosen costs less than the written one, by the figures th
   const [chosen, written] = [explained(query("")), explained(query('OPTIONS { indexHint: "name" }'))];
   expect(chosen.estimatedCost).toBeLessThan(written.estimatedCost / 100);
 });
+
+test.each([
+  ["RETURN 1", 0],
+  ['FOR t IN tickets FILTER t._key == "a" RETURN t', 1],
+  ["FOR q IN queues RETURN q", 20],
+  ["FOR t IN tickets FILTER t.queue == 1 RETURN t", 5000],
+  ["FOR t IN tickets FILTER t.title == 1 LIMIT 5 RETURN t", 100_000],
+  ["FOR t IN tickets SORT t.due LIMIT 5 RETURN t", 10],
+  ["FOR t IN tickets SORT t.title LIMIT 5 RETURN t", 100_000],
+  ["FOR n IN 1..100 RETURN (FOR t IN tickets FILTER t.owner == n RETURN t)", 5000],
+  ["FOR s IN staff FOR t IN tickets FILTER t.title == s.motto RETURN 1", 102_000],
+])("%s is expected to read %i rows", (query, rows) => {
+  expect(planned(query).plan.rowsRead).toBeCloseTo(rows);
+});
