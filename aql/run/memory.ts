@@ -31,12 +31,13 @@ export class Memory {
   }
 
   /**
-   * What an operator that can spill should count on: the room, less in proportion as the limits are used up. If each took
-   * a fixed share of the room, a few dozen in a row would leave nothing. This way the n-th still finds about 1/n.
+   * What an operator that can spill should count on: the room, less in proportion as a limit is used up, and much less
+   * once half of it is. If each took a fixed share of the room, a few dozen in a row would leave nothing.
    */
   get allowance(): number {
     const free = Math.max(0, this.limit - this.used);
-    return Math.min(free * (free / this.limit), this.#parent?.allowance ?? Number.POSITIVE_INFINITY);
+    const share = free / this.limit;
+    return Math.min(free * Math.min(share, 4 * share ** 3), this.#parent?.allowance ?? Number.POSITIVE_INFINITY);
   }
 
   get canSpill(): boolean {

@@ -6,7 +6,9 @@ import { peakResidentBytes } from "./memory.ts";
 
 const DOCUMENTS = 1_000_000;
 
-/** The last two ask for more than there is, and may be refused. */
+const ANSWER_MS = 3_600_000;
+
+/** The last two need more than there is. The sorts spill, and the update may be refused. */
 const QUERIES = [
   { what: "A full scan", atOnce: 1, query: "FOR p IN people FILTER p.notes == 'none' RETURN 1" },
   { what: "Four sorts of everything", atOnce: 4, query: "FOR p IN people SORT p.notes LIMIT 900000, 1 RETURN p" },
@@ -23,7 +25,7 @@ export async function* memoryLimit(): AsyncIterable<Figure> {
     atMost: GiB,
   });
   try {
-    const client = cluster.client();
+    const client = cluster.client().patient(ANSWER_MS);
     await client.ok("POST", "/_api/collection", { name: "people", numberOfShards: 3 });
     await importDocuments(client, "people", DOCUMENTS, (i) => ({ ...person(i), notes: `${i} `.repeat(120) }));
     yield peak("A million documents of 1 KB");
