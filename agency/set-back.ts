@@ -2,8 +2,8 @@
  * Keeps the shards safe when the agency's store has been set back: restored, rolled back with its disk, or cut short.
  *
  * An older Plan may call a copy in sync that has missed writes since. Promoting it would lose them, and have the better
- * copy undo them too. But the DB servers remember the latest record of each group that they have acted on, and a leader
- * stores its own before it acknowledges anything on the strength of it. So between them they know what was lost.
+ * copy undo them too. But the DB servers remember the latest record of each group that they have acted on, and each in-sync
+ * copy stores one before anything is acknowledged on the strength of it. So between them they know what was lost.
  *
  * Invariant: after a set-back, a group's record changes only by what its servers remember, until all the servers that
  * it names have been heard. Each leader was named by the record before its own, so by then the record is the latest.

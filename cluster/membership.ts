@@ -7,7 +7,7 @@
 import { ArangoError, invariant, isRefusal, StartupError } from "../common/errors.ts";
 import { descendsFrom } from "../common/plan/group-records.ts";
 import { Plan, type PlanEdit } from "../common/plan/plan.ts";
-import type { GroupId, Incarnation, ServerId, ServerRecord } from "../common/plan/records.ts";
+import type { GroupId, GroupRecord, Incarnation, ServerId, ServerRecord } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
 import { inBackground, Signal } from "../common/runtime/waiting.ts";
 import { HEARTBEAT_EVERY_MS, PROMPT_ANSWER_MS } from "../common/timing.ts";
@@ -39,6 +39,8 @@ export interface Duties {
   mayBeat(beat: HeartbeatRequest): boolean;
   /** Gives up the copies of groups that have [gone on without them](../agency/set-back.ts). */
   setAside(groups: readonly GroupId[]): Promise<void>;
+  /** Whether the record has another past than the server knows of. It may know more than its Plan. */
+  contradicts(group: GroupRecord): boolean;
 }
 
 export class Membership {
@@ -202,8 +204,10 @@ export class Membership {
 
   async #adopt(update: PlanUpdate): Promise<void> {
     const edits = update.records.map(decodeEdit);
-    if (this.plan.revision > 0 && edits.some((edit) => forksFrom(this.plan, edit)))
-      throw new StartupError(STORE_SET_BACK);
+    const isFork = (edit: PlanEdit): boolean =>
+      forksFrom(this.plan, edit) ||
+      (edit.table === "groups" && !!edit.record && !!this.#duties?.contradicts(edit.record));
+    if (this.plan.revision > 0 && edits.some(isFork)) throw new StartupError(STORE_SET_BACK);
     if (update.whole) edits.push(...recordsMissingFrom(this.plan, edits));
     this.plan.apply(update.revision, edits);
     const record = this.plan.servers.get(this.id);

@@ -112,7 +112,11 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
   };
   const setAside = (groups: readonly GroupId[]): Promise<void> =>
     setCopiesAside({ runtime, disk, copies, lastKnownGroups, stores: start.stores }, groups);
-  const membership = new Membership(runtime, network, options.agency, applicant, { mayBeat, setAside });
+  const membership = new Membership(runtime, network, options.agency, applicant, {
+    mayBeat,
+    setAside,
+    contradicts: (group) => lastKnownGroups.contradicts(group),
+  });
   const peers = new Peers(runtime, network, membership, clock);
   const leaders = new Leaders(runtime.clock, membership, peers);
   const background = new Background(runtime.clock, disk);

@@ -12,6 +12,7 @@ import {
   type CopyReport,
   Damage,
   type Empty,
+  type InSyncNews,
   type InstallReply,
   type InstallRequest,
   type LogEntry,
@@ -86,6 +87,7 @@ export class Follower implements Promises {
     this.leaseUntilMs = runtime.clock.monotonicMs() + LEASE_MS + LEASE_MARGIN_MS;
     this.leaseHolder = this.#context.membership.plan.groups.get(this.#group)?.leader;
     this.reserved = Math.max(this.reserved, request.reserved);
+    if (request.inSync !== undefined) this.#remember(request.inSync);
 
     const copy = this.#copy;
     invariant(!copy.isDamaged, "a damaged copy takes no entries");
@@ -108,7 +110,7 @@ export class Follower implements Promises {
 
     const reserved = clock.reserve(request.reserved);
     // After a loss of power this server will trust its copies or not by its own setting, whatever the leader's is.
-    if (request.sync || (durability === "synced" && accepted > 0)) await disk.sync();
+    if (request.sync || request.inSync || (durability === "synced" && accepted > 0)) await disk.sync();
     else if (accepted > 0) await disk.flushed();
     await reserved;
     return { accepted, digest };
@@ -142,6 +144,13 @@ export class Follower implements Promises {
   /** The epoch has ended, or the copy has gone. Calls that are still waiting for room will be refused. */
   endSession(): void {
     this.#session = undefined;
+  }
+
+  /** Our own Plan may be slow to bring this, or never. */
+  #remember({ serial, servers }: InSyncNews): void {
+    const { membership, lastKnownGroups } = this.#context;
+    const group = membership.plan.groups.get(this.#group) as GroupRecord;
+    lastKnownGroups.remember({ ...group, inSync: servers, inSyncSerial: serial });
   }
 
   /** The size of an entry does not tell what it costs: one that builds an index names only the documents. */

@@ -5,12 +5,15 @@
  * is waited for before it is proposed, and until its removal is confirmed. In either other order, a failover in
  * between could promote a copy that lacks an acknowledged write.
  *
- *   behind --join--> joining --admit--> member --drop--> leaving --(agency confirms)--> behind
+ *   behind --join--> joining --admit--> member --drop--> leaving --(agency confirms, members store it)--> behind
+ *
+ * Every copy that stays stores a removal before anything is acknowledged on the strength of it. If the agency's store is
+ * [set back](../../agency/set-back.ts), any one of them then knows that it may hold writes which the dropped copy lacks.
  */
 import type { GroupRecord, ServerId } from "../../common/plan/records.ts";
-import { inBackground } from "../../common/runtime/waiting.ts";
+import { inBackground, Signal } from "../../common/runtime/waiting.ts";
 import { FOLLOWER_TIMEOUT_MS } from "../../common/timing.ts";
-import type { Target } from "../../proto/generated/messages.ts";
+import type { InSyncNews, Target } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { ServerContext } from "../context.ts";
 
@@ -25,6 +28,9 @@ export class InSyncSet {
   readonly #standings = new Map<ServerId, Standing>();
   /** Members that the agency has yet to record, each with the group's `reshapes` when it was checked. */
   readonly #newcomers = new Map<ServerId, number>();
+  /** What each member has yet to store. */
+  readonly #untold = new Map<ServerId, InSyncNews>();
+  readonly #told: Signal;
   #recorded: readonly ServerId[];
   #serial = 0;
   #unrecorded = false;
@@ -36,6 +42,7 @@ export class InSyncSet {
     this.#group = group;
     this.#target = { group: group.id, epoch: group.epoch };
     this.#onChange = onChange;
+    this.#told = new Signal(context.runtime.clock);
     this.#recorded = group.inSync;
     for (const server of group.inSync) if (server !== group.leader) this.#standings.set(server, "member");
   }
@@ -80,13 +87,25 @@ export class InSyncSet {
     }
   }
 
+  newsFor(server: ServerId): InSyncNews | undefined {
+    return this.#untold.get(server);
+  }
+
+  /** The follower has the news on disk. */
+  confirmNews(server: ServerId, news: InSyncNews): void {
+    if (this.#untold.get(server) === news) this.#untold.delete(server);
+    this.#told.notify();
+  }
+
   close(): void {
     this.#closed = true;
+    this.#told.notify();
   }
 
   #propose(server: ServerId, standing: Standing): void {
     this.#standings.set(server, standing);
     this.#unrecorded = true;
+    this.#told.notify();
     if (!this.#recording) inBackground(this.#context.runtime, this.#record());
   }
 
@@ -108,10 +127,11 @@ export class InSyncSet {
         continue;
       }
       if (this.#closed) break;
-      // If the agency's store is ever set back, we may be the only one who knows that a copy fell behind.
+      const hasRemovals = settled.some(([server]) => !reply.servers.includes(server));
       lastKnownGroups.remember({ ...this.#group, inSync: reply.servers, inSyncSerial: request.serial });
-      await disk.sync();
-      if (this.#closed) break;
+      const told = !hasRemovals || this.#tellMembers({ serial: request.serial, servers: reply.servers });
+      const [haveAllStored] = await Promise.all([told, disk.sync()]);
+      if (this.#closed || !haveAllStored) continue;
       this.#recorded = reply.servers;
       for (const [server] of settled) {
         this.#newcomers.delete(server);
@@ -120,5 +140,16 @@ export class InSyncSet {
       this.#onChange();
     }
     this.#recording = false;
+  }
+
+  /** Resolves to false if one of them is dropped first, which then has to be recorded too. */
+  async #tellMembers(news: InSyncNews): Promise<boolean> {
+    for (const server of news.servers) if (this.#standings.has(server)) this.#untold.set(server, news);
+    this.#onChange();
+    const isAnyDropped = (): boolean => [...this.#untold.keys()].some((server) => this.standingOf(server) !== "member");
+    await this.#told.until(() => this.#closed || this.#untold.size === 0 || isAnyDropped());
+    const haveAllStored = this.#untold.size === 0;
+    this.#untold.clear();
+    return haveAllStored;
   }
 }

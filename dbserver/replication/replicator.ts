@@ -171,11 +171,13 @@ export class Replicator {
       const sentAtMs = clock.monotonicMs();
       const after = confirmed.position;
       const hurry = this.#mustHurry(entries.reduce((bytes, { length }) => bytes + length, 0));
-      const marks = { acknowledged, safeToTrim, reserved, planRevision };
+      const inSync = leader.inSync.newsFor(server);
+      const marks = { acknowledged, safeToTrim, reserved, planRevision, inSync };
       const reply = await this.#call("Append", { target, session, after, entries, sync, hurry, sample, ...marks });
       if (this.#stopped) return;
 
       const { accepted } = reply;
+      if (inSync !== undefined) leader.inSync.confirmNews(server, inSync);
       if (sample !== undefined && accepted === entries.length) this.#endComparison(reply);
       fullSinceMs = accepted === 0 && entries.length > 0 ? (fullSinceMs ?? sentAtMs) : undefined;
       if (sentAtMs - (fullSinceMs ?? sentAtMs) > BUSY_FOR_MS) leader.inSync.drop(server, "its disk has no room");
@@ -200,6 +202,7 @@ export class Replicator {
     const standing = leader.inSync.standingOf(this.server);
     if (position > confirmed.position || standing === "joining" || this.#comparison !== undefined) return true;
     if (standing === "behind") return leader.welcomes(this.server);
+    if (leader.inSync.newsFor(this.server) !== undefined) return true;
     return synced > confirmed.synced || reserved > confirmed.reserved || leaseUntilMs > confirmed.leaseUntilMs;
   }
 

@@ -17,6 +17,9 @@ import { RequestSlots } from "./request-slots.ts";
 import { PURGING, Shard } from "./shard.ts";
 
 export const COPY_STATE = codecOf("CopyState");
+export const PENDING_BRANCH = codecOf("PendingBranch");
+/** Starts the names of the records of [pending branches](../transactions/pending.ts). */
+export const PENDING_RECORDS = "pending/";
 
 export class ApplyFailed extends Error {
   readonly group: GroupId;

@@ -2,7 +2,7 @@
  * The latest record of each group that this server has had a copy of. If the agency's store is
  * [set back](../../agency/set-back.ts), this is how it learns what it has lost.
  */
-import { latestOf } from "../../common/plan/group-records.ts";
+import { descendsFrom, latestOf } from "../../common/plan/group-records.ts";
 import type { GroupId, GroupRecord } from "../../common/plan/records.ts";
 import { numberKey, prefixRange } from "../../common/storage/key-value.ts";
 import type { Disk } from "./disk.ts";
@@ -22,6 +22,12 @@ export class LastKnownGroups {
 
   all(): GroupRecord[] {
     return [...this.#records.values()];
+  }
+
+  /** Whether the record and ours were each decided without knowing of the other. */
+  contradicts(group: GroupRecord): boolean {
+    const known = this.#records.get(group.id);
+    return known !== undefined && !descendsFrom(group, known) && !descendsFrom(known, group);
   }
 
   remember(group: GroupRecord): void {

@@ -62,12 +62,18 @@ export class Log implements Saver {
 
   /** That of the first entry, of which there must be one. */
   get oldestTimestamp(): number {
-    this.#oldestTimestamp ??= this.#isLost(this.#trimmed + 1) ? 0 : this.#read(this.#trimmed + 1).entry.timestamp;
+    this.#oldestTimestamp ??= this.isLost(this.#trimmed + 1) ? 0 : this.#read(this.#trimmed + 1).entry.timestamp;
     return this.#oldestTimestamp;
   }
 
   entryAt(position: number): LogEntry | undefined {
     return position > this.#trimmed && position <= this.#position ? this.#read(position).entry : undefined;
+  }
+
+  /** Whether the entry lies in a hole. */
+  isLost(position: number): boolean {
+    const key = this.#keys.entry(position);
+    return this.#disk.hasHoleIn({ from: key, to: keyAfter(key) });
   }
 
   /** That of the last entry at or below the timestamp, or else the one before the first. */
@@ -122,7 +128,7 @@ export class Log implements Saver {
   removeFirst(): number {
     const before = this.#bytes;
     const first = this.#trimmed + 1;
-    this.#trimmedTimestamp = this.#isLost(first) ? this.#removeLost() : this.#remove(first).timestamp;
+    this.#trimmedTimestamp = this.isLost(first) ? this.#removeLost() : this.#remove(first).timestamp;
     this.#trimmed++;
     this.#disk.forgetHolesIn({ from: this.#keys.entries, to: this.#keys.entry(first + 1) });
     if ((this.#epochs[1]?.position ?? Number.POSITIVE_INFINITY) <= this.#trimmed) this.#epochs = this.#epochs.slice(1);
@@ -148,11 +154,6 @@ export class Log implements Saver {
     this.#oldestTimestamp = undefined;
     this.#disk.saveWithBatch(this);
     return this.#timestamp;
-  }
-
-  #isLost(position: number): boolean {
-    const key = this.#keys.entry(position);
-    return this.#disk.hasHoleIn({ from: key, to: keyAfter(key) });
   }
 
   #read(position: number): { entry: LogEntry; bytes: number } {

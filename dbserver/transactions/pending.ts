@@ -9,17 +9,15 @@ import { BusyMap } from "../../common/busy-map.ts";
 import { invariant, refusal } from "../../common/errors.ts";
 import { inBackground, nextTurn, Signal } from "../../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
-import { codecOf } from "../../proto/codec.ts";
 import type { Change, PendingBranch, RecordChange } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import { type BatchSizes, KEY_COST } from "../batch-sizes.ts";
 import type { Term } from "../group/term.ts";
 import { uniqueCostOf, valueLocksOf } from "../indexes/guard.ts";
 import type { Draft, Unfinished } from "../replication/leader.ts";
+import { PENDING_BRANCH, PENDING_RECORDS } from "../storage/copy.ts";
 import { LockOwner } from "./locks.ts";
 
-const PENDING_BRANCH = codecOf("PendingBranch");
-const RECORDS = "pending/";
 /** A coordinator resolves within milliseconds. After this long, the branch asks the deciding group itself. */
 const ASK_AFTER_MS = 500;
 const DOUBT_PATIENCE_MS = FAILOVER_PATIENCE_MS * 0.75;
@@ -156,11 +154,11 @@ export class PendingBranches implements Unfinished {
   async recover(): Promise<void> {
     const { copy, leader, context } = this.#term;
     leader.check();
-    for (const { name, value } of [...copy.records(RECORDS)]) {
+    for (const { name, value } of [...copy.records(PENDING_RECORDS)]) {
       const { decider, timestamp, stagedAt, truncatedShards, lockedShards, commitTimestamp, applied } =
         PENDING_BRANCH.decode(value);
       const record = { decider, timestamp, stagedAt, truncatedShards, lockedShards, commitTimestamp, applied };
-      const owner = new LockOwner(name.slice(RECORDS.length), false);
+      const owner = new LockOwner(name.slice(PENDING_RECORDS.length), false);
       const pending = { owner, record, changes: await this.#relock(owner, record) };
       this.#pending.set(owner.name, pending);
       this.hold(pending, stagedAt[0] ?? Number.POSITIVE_INFINITY);
@@ -268,7 +266,7 @@ export class PendingBranches implements Unfinished {
   }
 
   #recordChange({ owner }: Pending, after: PendingBranch | undefined): RecordChange {
-    const name = RECORDS + owner.name;
+    const name = PENDING_RECORDS + owner.name;
     return { name, before: this.#term.copy.record(name), after: after && PENDING_BRANCH.encode(after) };
   }
 

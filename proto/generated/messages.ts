@@ -686,6 +686,14 @@ export interface AppendRequest {
   readonly hurry: boolean;
   /** To be read just after the last of the entries, when the copy should be as the leader's was. */
   readonly sample?: Sample;
+  /** Another copy has been dropped. This one stores that before it answers. */
+  readonly inSync?: InSyncNews;
+}
+
+/** An in-sync set of the target's epoch, as the agency has recorded it. */
+export interface InSyncNews {
+  readonly serial: number;
+  readonly servers: readonly string[];
 }
 
 /** A run of a copy's keys, relative to its prefix. */
@@ -1162,6 +1170,7 @@ export interface Messages {
   ProbeRequest: ProbeRequest;
   CopyReport: CopyReport;
   AppendRequest: AppendRequest;
+  InSyncNews: InSyncNews;
   Sample: Sample;
   AppendReply: AppendReply;
   InstallRequest: InstallRequest;

@@ -1,12 +1,14 @@
 /** The agency's store is rolled back beneath its files, so that only the servers can tell. */
 import { expect, test } from "vitest";
+import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
+import { BATCH_SIZES } from "../../dbserver/batch-sizes.ts";
 import type { PlanMark } from "../../proto/generated/messages.ts";
 import type { Machine, SimCluster } from "./cluster.ts";
 import { copyOn, machineOf } from "./disks.ts";
 import { Nemesis } from "./nemesis.ts";
 import { comeToRest } from "./simulate.ts";
 import { followerOf, groupOf, KeyBook, leaderOf, runStory } from "./story.ts";
-import { inserts } from "./workloads/workload.ts";
+import { inserts, succeeded, termsFor } from "./workloads/workload.ts";
 
 /**
  * Returns what rolls the store back to now. That stops all machines but the `spared`, and starts the agency and the
@@ -26,8 +28,9 @@ function snapshotAgency(cluster: SimCluster): (spared?: readonly Machine[]) => s
   };
 }
 
-function keysSetAside(cluster: SimCluster): string[] {
-  const lines = cluster.all("db").flatMap(({ disk }) => [...disk.keptFiles.values()].join("").split("\n"));
+function keysSetAside(cluster: SimCluster, ending = ""): string[] {
+  const files = cluster.all("db").flatMap(({ disk }) => [...disk.keptFiles]);
+  const lines = files.flatMap(([name, text]) => (name.endsWith(ending) ? text.split("\n") : []));
   return lines.flatMap((line) => (line === "" ? [] : JSON.parse(line)._key));
 }
 
@@ -100,6 +103,75 @@ test.each([
     expect([await book.lost(), keysSetAside(cluster)]).toEqual([before.slice(5), before]);
   });
 });
+
+test.each([
+  { name: "as it starts", keepsRunning: false },
+  { name: "that has kept running", keepsRunning: true },
+])("a follower $name sets aside what it holds of a change that the agency never told it", async ({ keepsRunning }) => {
+  await runStory({}, async (cluster, world) => {
+    const book = await KeyBook.create(cluster, { replicationFactor: 3 });
+    const machines = groupOf(cluster, book.collection).servers.map((server) => machineOf(cluster, server));
+    const [leader, stale, follower] = machines as [Machine, Machine, Machine];
+    await book.add(5);
+    const rollBack = snapshotAgency(cluster);
+    stale.process?.kill();
+    cluster.network.partition((from, to) => from === "agent1" && to === follower.name, 3000);
+    // The follower has this entry before the stale copy is dropped, and no other comes after it.
+    await book.add(1);
+    expect(groupOf(cluster, book.collection).inSync).toHaveLength(2);
+    if (keepsRunning) follower.process?.freeze(20_000);
+    const stops = rollBack(keepsRunning ? [follower] : []);
+    if (keepsRunning) cluster.network.breakLinks(follower.name, 1);
+    cluster.start(stale);
+    await world.sleep(30_000);
+    expect(stops).toHaveLength(Number(keepsRunning));
+
+    // The leader stays away, as if it were lost.
+    cluster.start(follower);
+    await world.sleep(10_000);
+    expect([leader.process?.alive, await book.lost()]).toEqual([false, book.keys.slice(5)]);
+    expect(keysSetAside(cluster)).toEqual(book.keys);
+  });
+});
+
+test.each(["prepared", "committed"])(
+  "the changes of a %s transaction that wait in the log are set aside",
+  async (state) => {
+    await runStory(
+      { dbServers: 2, sizes: { ...BATCH_SIZES, entryChanges: 1, uncommittedCost: 1 } },
+      async (cluster, world) => {
+        const notes = (await cluster.createCollection({ name: "notes" })) as CollectionRecord;
+        const { book, rollBack, stale, better } = await leaveOneBehind(cluster);
+        const { send } = await cluster.connect();
+        const stream = await send(({ transactions }) =>
+          transactions.begin(termsFor([book.collection, notes], "write")),
+        );
+        const added = [..."abcdefghij"];
+        const operations = [...inserts(added.map((_key) => ({ _key }))), { kind: "remove", key: "k1000" } as const];
+        succeeded(await send(() => stream.documents.write(book.collection, operations, {})));
+        // The branch with the most to write is the one that decides.
+        if (state === "prepared")
+          succeeded(await send(() => stream.documents.write(notes, inserts([{ text: "x".repeat(10_000) }]), {})));
+
+        send(() => stream.commit()).catch(() => {});
+        const { id, group } = book.collection.shards[0] as ShardRecord;
+        const isDue = (copy = copyOn(better, group)): boolean =>
+          state === "prepared"
+            ? copy?.records.some((name) => name.startsWith("pending/")) === true
+            : copy?.shard(id).count !== 10;
+        expect(await world.until(isDue, 5000, 0.1)).toBe(true);
+        rollBack();
+        cluster.start(stale);
+        await book.add(1);
+        cluster.start(better);
+        await comeToRest(cluster);
+
+        expect(keysSetAside(cluster, `-${state}.jsonl`)).toEqual(added);
+        expect(keysSetAside(cluster, `-${state}-removals.jsonl`)).toEqual(["k1000"]);
+      },
+    );
+  },
+);
 
 test("the better copy leads again if it is back before the stale one has taken a write", async () => {
   await runStory({ dbServers: 2 }, async (cluster, world) => {

@@ -111,6 +111,14 @@ export const SABOTAGES: readonly Sabotage[] = [
     story: "test/sim/rolled-back.test.ts",
   },
   {
+    name: "untold-followers",
+    what: "only the leader stores that a copy was dropped",
+    file: "dbserver/replication/follower.ts",
+    find: "if (request.inSync !== undefined) this.#remember(request.inSync);",
+    replace: "",
+    story: "test/sim/rolled-back.test.ts",
+  },
+  {
     name: "open-replica",
     what: "an applier begins before a shard's leader has heard of it",
     file: "coordinator/applier/closing.ts",
@@ -145,8 +153,8 @@ export const SABOTAGES: readonly Sabotage[] = [
     name: "lose-prepared",
     what: "a new leader does not take up prepared transactions",
     file: "dbserver/transactions/pending.ts",
-    find: "[...copy.records(RECORDS)]",
-    replace: "[...copy.records(RECORDS)].slice(0, 0)",
+    find: "[...copy.records(PENDING_RECORDS)]",
+    replace: "[...copy.records(PENDING_RECORDS)].slice(0, 0)",
   },
   {
     name: "skip-prepared",
@@ -188,7 +196,7 @@ export const SABOTAGES: readonly Sabotage[] = [
     what: "a commit decision is forgotten before the participants have resolved",
     file: "dbserver/transactions/decisions.ts",
     find: "if (due.length > 0) await forget(term, due).catch(ignoreCallFailure);",
-    replace: `const records = [...copy.records(RECORDS)].map(({ name, value }) => ({ name, before: value }));
+    replace: `const records = [...copy.records(PENDING_RECORDS)].map(({ name, value }) => ({ name, before: value }));
       restMs = SWEEP_EVERY_MS;
       if (records.length > 0) term.append({ records });`,
   },
