@@ -345,16 +345,21 @@ export class Nemesis {
   /** Nobody waits for it, as if the coordinator that was asked had died. Unique ones are left to a workload. */
   createIndex() {
     const { random } = this.#world;
-    const collection = random.pick([...this.#cluster.storedPlan().collections.keys()]);
+    const collection = random.pick(this.#visibleCollections()).id;
     const spec = { ...PLAIN_INDEX, fields: random.pick(INDEXED_FIELDS), sparse: random.chance(0.3) };
     return this.#cluster.command({ kind: "createIndex", collection, spec });
   }
 
   dropIndex() {
-    const all = [...this.#cluster.storedPlan().collections.values()].flatMap(({ id: collection, indexes = [] }) =>
+    const all = this.#visibleCollections().flatMap(({ id: collection, indexes = [] }) =>
       indexes.map(({ id: index }) => ({ collection, index })),
     );
     return all.length > 0 && this.#cluster.command({ kind: "dropIndex", ...this.#world.random.pick(all) });
+  }
+
+  /** No client can name a mirror, whose indexes follow those of its edge collection. */
+  #visibleCollections() {
+    return [...this.#cluster.storedPlan().collections.values()].filter(({ mirrorOf }) => mirrorOf === undefined);
   }
 
   #startJob(task: JobTask) {
