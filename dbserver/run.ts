@@ -145,6 +145,7 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
   const metrics = (): Metric[] => [
     ...meter.metrics(),
     ...stateMetrics(context, groups.terms(), queueMs()),
+    ...reads.cache.metrics(),
     ...scrubber.metrics(),
     ...findings.metrics(),
     ...(options.spillSpace?.metrics() ?? []),

@@ -16,7 +16,9 @@
 import { keyOf } from "../../common/documents/stored.ts";
 import { fnv1a } from "../../common/fnv.ts";
 import { KiB, MiB } from "../../common/limits.ts";
+import { counter, gauge, type Metric } from "../../common/monitoring/metric.ts";
 import type { IndexId } from "../../common/plan/records.ts";
+import { prefixRange } from "../../common/storage/key-value.ts";
 import { CUT_BYTES } from "../indexes/entries.ts";
 import type { Copy } from "../storage/copy.ts";
 import type { Disk } from "../storage/disk.ts";
@@ -52,6 +54,9 @@ export interface CacheUse {
 
 /** One for each server. When the young items fill half of it, the old ones go. An item that is used is made young. */
 export class ReadCache {
+  /** Look-ups of documents and lists. */
+  hits = 0;
+  misses = 0;
   readonly disk: Disk;
   readonly changes = new Float64Array(CHANGE_SLOTS);
   readonly #capacityBytes: number;
@@ -70,6 +75,15 @@ export class ReadCache {
     return this.#youngBytes + this.#oldBytes + this.#filterBytes;
   }
 
+  metrics(): Metric[] {
+    return [
+      gauge("zutano_read_cache_bytes", "What the read cache holds, at most.", this.bytes),
+      gauge("zutano_read_cache_limit_bytes", "What the read cache may hold.", this.#capacityBytes),
+      counter("zutano_read_cache_hits_total", "Documents and index lists that the read cache had.", this.hits),
+      counter("zutano_read_cache_misses_total", "Those that it had to read from the store.", this.misses),
+    ];
+  }
+
   /** `copy` must be the one that this server now has of its group. */
   of(copy: Copy, shard: Shard): ShardCache {
     if (shard.observer instanceof ShardCache) return shard.observer;
@@ -86,16 +100,17 @@ export class ReadCache {
   /** For an item that has been added, or with a negative size, removed. */
   charge(bytes: number): void {
     this.#youngBytes += bytes;
-    if (2 * this.#youngBytes + this.#filterBytes < this.#capacityBytes) return;
+    if (2 * this.#youngBytes + this.#filterBytes < this.#capacityBytes && this.bytes < this.#capacityBytes) return;
     [this.#oldBytes, this.#youngBytes] = [this.#youngBytes, 0];
     for (const cache of this.#shards) cache.age();
   }
 
   /** Says whether there was room. With a negative size, it gives the room back. */
   chargeFilter(bytes: number): boolean {
-    const hasRoom = this.#filterBytes + bytes <= FILTERS_SHARE * this.#capacityBytes;
-    if (hasRoom) this.#filterBytes += bytes;
-    return hasRoom;
+    if (this.#filterBytes + bytes > FILTERS_SHARE * this.#capacityBytes) return false;
+    this.#filterBytes += bytes;
+    if (bytes > 0) this.charge(0);
+    return true;
   }
 }
 
@@ -129,7 +144,11 @@ export class ShardCache implements ShardObserver {
   /** The stored text, or "" if there is none. */
   document(key: string, use: CacheUse): string {
     const known = this.#documents.get(key);
-    if (known !== undefined) return known;
+    if (known !== undefined) {
+      this.#server.hits++;
+      return known;
+    }
+    this.#server.misses++;
     const text = this.#shard.document(key);
     // The caller's key may be a slice of a long text, which it would keep alive.
     if (text !== "" && text.length <= LONGEST_DOCUMENT && use.fills-- > 0) this.#documents.set(keyOf(text), text);
@@ -199,9 +218,12 @@ class IndexCache {
     this.#isFilterUsed = true;
     const known = this.#filter?.excludes(values) ? "" : lists.get(values);
     if (known !== undefined) {
-      if (known !== TOO_LONG) use.hits++;
+      if (known === TOO_LONG) return known;
+      use.hits++;
+      this.#server.hits++;
       return known;
     }
+    this.#server.misses++;
     const list = this.#read(values, format);
     if (list !== TOO_LONG) use.misses++;
     if (use.fills-- > 0) lists.set(values, list);
@@ -240,10 +262,13 @@ class IndexCache {
 
   /** The reads that it would have saved pay for the filter, a step each, so one that is seldom needed is never made. */
   #workOnFilter(): void {
-    const { entries } = this.#index;
+    const { entries, prefix } = this.#index;
+    const { disk } = this.#server;
     const isDue = this.#filter === undefined && ++this.#emptyReads >= ValueFilter.readsWorthOne(entries);
-    if (isDue && this.#server.chargeFilter(ValueFilter.bytesFor(entries))) this.#filter = new ValueFilter(this.#index);
-    this.#filter?.buildOn(this.#server.disk);
+    // Its scan would run into the hole, and fail a reader that wants nothing from there.
+    if (isDue && !disk.hasHoleIn(prefixRange(prefix)) && this.#server.chargeFilter(ValueFilter.bytesFor(entries)))
+      this.#filter = new ValueFilter(this.#index);
+    this.#filter?.buildOn(disk);
   }
 }
 

@@ -124,9 +124,13 @@ export class Copy {
 
   /** Leaves the documents of dropped shards to the janitor. */
   forgetShards(isDropped: (shard: ShardId) => boolean): void {
+    // One that has only been read is open, but not stored.
+    for (const [id, shard] of this.#shards) {
+      if (!isDropped(id)) continue;
+      shard.endObserver();
+      this.#shards.delete(id);
+    }
     for (const shard of this.storedShards().filter(isDropped)) {
-      this.#shards.get(shard)?.endObserver();
-      this.#shards.delete(shard);
       this.#disk.put(this.keys.shard(shard), undefined);
       this.#disk.put(this.keys.garbageOf(shard), PURGING);
       this.mayHaveGarbage = true;

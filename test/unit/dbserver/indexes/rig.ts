@@ -9,7 +9,7 @@ import { keyOf, storedDocument } from "../../../../common/documents/stored.ts";
 import type { Plan } from "../../../../common/plan/plan.ts";
 import type { Logger } from "../../../../common/runtime/runtime.ts";
 import { systemRuntime } from "../../../../common/runtime/system.ts";
-import { keyAfter, prefixRange } from "../../../../common/storage/key-value.ts";
+import { type KeyRange, keyAfter, prefixRange } from "../../../../common/storage/key-value.ts";
 import { openRocksDb } from "../../../../common/storage/rocksdb.ts";
 import { stringifyJson } from "../../../../common/values/json.ts";
 import type { ValueObject } from "../../../../common/values/value.ts";
@@ -19,6 +19,7 @@ import type { Draft } from "../../../../dbserver/replication/leader.ts";
 import { Copy } from "../../../../dbserver/storage/copy.ts";
 import { Disk } from "../../../../dbserver/storage/disk.ts";
 import { documentKey } from "../../../../dbserver/storage/document-key.ts";
+import { HOLES_KEY } from "../../../../dbserver/storage/keys.ts";
 import { LOG_ENTRY } from "../../../../dbserver/storage/log.ts";
 import type { Shard } from "../../../../dbserver/storage/shard.ts";
 import { type IndexDefinition, IndexPhase } from "../../../../proto/generated/messages.ts";
@@ -28,7 +29,8 @@ const EMPTY_ENTRY = { truncations: [], changes: [], keyCounters: [], records: []
 
 const directory = mkdtempSync(join(tmpdir(), "zutano-indexes-"));
 const runtime = systemRuntime(console as Logger);
-export const disk = new Disk(runtime, openRocksDb(directory, runtime.panic));
+const store = openRocksDb(directory, runtime.panic);
+export const disk = new Disk(runtime, store);
 let lastPrefix = 0;
 
 afterAll(async () => {
@@ -97,6 +99,14 @@ export class Rig {
 
   undoAfter(position: number): void {
     while (this.copy.log.position > position) this.copy.undoLast();
+  }
+
+  /** The copy as a server would find it after a salvage that could not read `hole`. It is only for reading. */
+  async salvaged(hole: KeyRange): Promise<{ disk: Disk; copy: Copy }> {
+    disk.put(HOLES_KEY, JSON.stringify([hole]));
+    await disk.flushed();
+    const damaged = new Disk(runtime, store);
+    return { disk: damaged, copy: new Copy(damaged, 1, this.copy.state) };
   }
 
   /** An entry's timestamp is its position. */
