@@ -49,7 +49,7 @@ export const LONGEST_KEPT_PLAN = 64 * KiB;
 const serversWithPlan = new WeakMap<PreparedFragment, Set<ServerId>>();
 
 /** A run that sends fragments. */
-export interface Caller extends Reader, Pick<FragmentRequest, "query" | "memoryLimit"> {
+export interface Caller extends Reader, Pick<FragmentRequest, "query" | "memoryLimit" | "restoreMark"> {
   readonly run: Run;
   readonly parcels: Parcels;
   /** Asked for only by a fragment that goes on to other shards. */
@@ -138,6 +138,7 @@ function callLeaders(dispatch: Dispatch, streams: readonly ShardStream[], isRetr
       parcels: settings.refs,
       query: caller.query,
       memoryLimit: caller.memoryLimit,
+      restoreMark: caller.restoreMark,
       replyBytes,
       firstRows,
       isTentative: caller.snapshot.isTentative,

@@ -30,10 +30,14 @@ export function readPointOf({ snapshot, keepSnapshot, own }: Reader): ReadPoint 
 export function getDocuments(reader: Reader, requests: readonly KeysRequest[]): Promise<Page[]> {
   return pagesOf(reader, requests, "GetDocuments", (some, targets) => ({
     point: readPointOf(reader),
-    parts: some.map(({ collection, shard, keys, attributes = [] }, index) => {
-      const target = targets[index] as Target;
-      const branch = reader.own?.branchAt(target);
-      return { target: shardTarget(target, collection, shard), branch, keys: keys.join("\n"), attributes };
+    parts: some.map(({ collection, shard, keys, attributes = [] }, place) => {
+      const target = targets[place] as Target;
+      return {
+        target: shardTarget(target, collection, shard),
+        branch: reader.own?.branchAt(target),
+        keys: isSameList(keys, some[place - 1]?.keys) ? "" : keys.join("\n"),
+        attributes,
+      };
     }),
   }));
 }
@@ -45,9 +49,6 @@ export async function getTexts(reader: Reader, request: KeysRequest): Promise<st
 }
 
 export function expand(reader: Reader, requests: readonly EdgesRequest[]): Promise<Page[]> {
-  // In a general graph, every shard is asked about the same vertices.
-  const texts = new Map<readonly string[], string>();
-  for (const { vertices } of requests) if (!texts.has(vertices)) texts.set(vertices, JSON.stringify(vertices));
   return pagesOf(reader, requests, "Expand", (some, targets) => ({
     point: readPointOf(reader),
     parts: some.map(({ collection, shard, index, vertices, after, limit, usesCache }, place) => {
@@ -56,13 +57,18 @@ export function expand(reader: Reader, requests: readonly EdgesRequest[]): Promi
         target: shardTarget(target, collection, shard),
         branch: reader.own?.branchAt(target),
         index,
-        vertices: texts.get(vertices) as string,
+        vertices: isSameList(vertices, some[place - 1]?.vertices) ? "" : JSON.stringify(vertices),
         after,
         limit,
         usesCache,
       };
     }),
   }));
+}
+
+/** In a general graph, or with custom shard keys, every shard is asked the same. A server is sent that once. */
+function isSameList(list: readonly string[], before: readonly string[] | undefined): boolean {
+  return list === before || (list.length === before?.length && list.every((item, place) => item === before[place]));
 }
 
 async function pagesOf<M extends "GetDocuments" | "Expand", R extends ShardRequest>(

@@ -93,12 +93,17 @@ export class Snapshot {
   whenReady(groups: readonly GroupId[]): Promise<void> | undefined {
     if (this.isTentative) {
       this.checkAge();
-      this.#firstReadAtMs ??= this.#links.runtime.clock.monotonicMs();
+      this.noteRead();
       return undefined;
     }
     // The only leader that will be read can take its own clock, and `accept` then adopts that.
     const isAlone = groups.length === 1 && this.#options.groups === undefined && this.#options.database === undefined;
     return this.timestamp !== undefined || isAlone ? undefined : this.#choose(groups);
+  }
+
+  /** From now on, a tentative snapshot can become fixed only by a restart. */
+  noteRead(): void {
+    this.#firstReadAtMs ??= this.#links.runtime.clock.monotonicMs();
   }
 
   /** Called with each answer, before anything is made of it. */

@@ -54,10 +54,25 @@ export function namesRestoredBy({ replace, refill, append }: RestoreScope): stri
   return [...replace, ...refill, ...append];
 }
 
-/** Gives a test of whether a restore puts a collection in service after now. A snapshot of now would show it half loaded. */
-export function restoredAfterNow(plan: Plan): (collection: CollectionRecord) => boolean {
-  const [{ lastId }, underWay] = [plan.cluster, [...plan.restores.keys()]];
-  return ({ restoredBy = 0 }) => restoredBy > lastId || underWay.includes(restoredBy);
+/** Tells the restores that had ended at some moment from those that end later. */
+export interface RestoreMark {
+  readonly lastId: number;
+  readonly underWay: readonly DatabaseId[];
+}
+
+export function restoreMarkOf(plan: Plan): RestoreMark {
+  return { lastId: plan.cluster.lastId, underWay: [...plan.restores.keys()] };
+}
+
+/** Whether a restore has put the collection in service since the mark. A snapshot of then would show it half loaded. */
+export function isRestoredSince({ lastId, underWay }: RestoreMark, { restoredBy = 0 }: CollectionRecord): boolean {
+  return restoredBy > lastId || underWay.includes(restoredBy);
+}
+
+/** For a query that took the mark when it began. */
+export function checkNotRestored(began: RestoreMark, collection: CollectionRecord): void {
+  if (isRestoredSince(began, collection))
+    throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", `'${collection.name}' was restored after this query began`);
 }
 
 /** `id` is as a client gave it. */

@@ -141,6 +141,7 @@ export class Execution {
       } catch (error) {
         if (!(error instanceof Restart)) throw error;
         optimism?.note(error);
+        this.parts.restarts.add(error.isOutgrown ? "outgrown" : "write");
         continue;
       }
       if (isTentative) optimism?.note(undefined);

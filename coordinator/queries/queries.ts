@@ -1,5 +1,5 @@
 import { type Memory, serverMemory } from "../../aql/run/memory.ts";
-import type { Metric } from "../../common/monitoring/metric.ts";
+import { by, CountsBy, counter, type Metric } from "../../common/monitoring/metric.ts";
 import type { CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import { stopIfCancelled } from "../cancellation.ts";
@@ -12,6 +12,7 @@ import { Execution } from "./execution.ts";
 import { type CacheEntry, PlanCache, whenStatisticsAreCurrent } from "./plan-cache.ts";
 import type { PreparedQuery } from "./prepared.ts";
 import { type CommitOptions, StandaloneWrite } from "./standalone.ts";
+import type { RestartReason } from "./statement-run.ts";
 
 export const DEFAULT_MAX_WARNINGS = 10;
 
@@ -59,6 +60,7 @@ export class Queries {
   readonly #transactions: OpenTransactions;
   readonly #statistics: StatisticsCache;
   readonly #memory: Memory;
+  readonly #restarts = new CountsBy<RestartReason>(["write", "outgrown"]);
   #started = 0;
 
   constructor(links: Links, keys: KeySupply, transactions: OpenTransactions, statistics: StatisticsCache) {
@@ -71,7 +73,11 @@ export class Queries {
   }
 
   metrics(): Metric[] {
-    return this.#links.spillSpace?.metrics() ?? [];
+    const help = "Queries that began without a fixed snapshot, and had to start again with one.";
+    return [
+      counter("zutano_query_restarts_total", help, by("reason", this.#restarts)),
+      ...(this.#links.spillSpace?.metrics() ?? []),
+    ];
   }
 
   /**
@@ -142,6 +148,7 @@ export class Queries {
       memoryLimit: Math.min(options.memoryLimit ?? limits.queryBytes, limits.queryBytes),
       databaseRecord: database,
       user,
+      restarts: this.#restarts,
       mayRead: (collection: CollectionRecord) => permissions.allows(collection, "read"),
       checkReadable(collection: CollectionRecord) {
         if (!permissions.allows(collection, "read")) throw permissions.denial(collection, "read");

@@ -16,10 +16,11 @@ import { type Caller, openStreams } from "../../cluster/fragment-streams.ts";
 import { expand, getDocuments, type Reader } from "../../cluster/pages.ts";
 import { Parcels } from "../../cluster/parcels.ts";
 import { Snapshot } from "../../cluster/snapshots.ts";
-import { isRefusal, refusal } from "../../common/errors.ts";
+import { isRefusal } from "../../common/errors.ts";
+import type { CountsBy } from "../../common/monitoring/metric.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
-import { restoredAfterNow } from "../../common/plan/restores.ts";
+import { checkNotRestored, type RestoreMark, restoreMarkOf } from "../../common/plan/restores.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
 import type { NameScope } from "../../proto/generated/messages.ts";
 import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
@@ -31,6 +32,8 @@ import { runWrite } from "../transactions/atomic-writer.ts";
 import type { Transaction } from "../transactions/transaction.ts";
 import type { PreparedQuery } from "./prepared.ts";
 
+export type RestartReason = "write" | "outgrown";
+
 /** What all the runs of one statement have in common. */
 export interface StatementParts {
   readonly id: string;
@@ -41,6 +44,8 @@ export interface StatementParts {
   readonly memoryLimit: number;
   readonly databaseRecord: DatabaseRecord;
   readonly user: string | null;
+  /** The coordinator's count of tentative runs that had to start again. */
+  readonly restarts: CountsBy<RestartReason>;
   mayRead(collection: CollectionRecord): boolean;
   /** Throws unless the user, and the transaction, may read the collection. */
   checkReadable(collection: CollectionRecord): void;
@@ -70,7 +75,7 @@ export class StatementRun extends Run implements DispatchingRun {
   readonly parcels: Parcels;
   readonly snapshot: Snapshot;
   readonly #stopping: Signal;
-  readonly #isRestoredSince: (collection: CollectionRecord) => boolean;
+  readonly #restoreMark: RestoreMark;
 
   constructor(parts: StatementParts, scope: Scope, memory: Memory) {
     super(parts.links.runtime, parts.settings, memory);
@@ -80,7 +85,7 @@ export class StatementRun extends Run implements DispatchingRun {
     this.startSerial = scope.transaction?.serial ?? 0;
     this.parcels = new Parcels(links, this, { query: parts.id, memoryLimit: parts.memoryLimit });
     this.#stopping = new Signal(this.runtime.clock);
-    this.#isRestoredSince = restoredAfterNow(this.plan);
+    this.#restoreMark = restoreMarkOf(this.plan);
     // It is chosen when something is first read: a statement that only writes needs none.
     const { groups, database } = prepared.readScopeIn(parts.databaseRecord);
     this.snapshot = new Snapshot(links, {
@@ -107,8 +112,7 @@ export class StatementRun extends Run implements DispatchingRun {
     const collection = this.plan.collectionNamed(this.parts.databaseRecord.id, name);
     if (collection === undefined) return undefined;
     this.parts.checkReadable(collection);
-    if (this.#isRestoredSince(collection))
-      throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", `'${name}' was restored after this query began`);
+    checkNotRestored(this.#restoreMark, collection);
     return collection;
   }
 
@@ -208,7 +212,9 @@ export class StatementRun extends Run implements DispatchingRun {
     }
     const keepSnapshot = !prepared.readsOnce || prepared.writers.length > 0;
     const { parcels } = this;
-    return { links, run: this, snapshot, parcels, query, memoryLimit, keepSnapshot, own, names: () => this.#names() };
+    const restoreMark = this.#restoreMark;
+    const names = (): NameScope => this.#names();
+    return { links, run: this, snapshot, parcels, query, memoryLimit, restoreMark, keepSnapshot, own, names };
   }
 
   #names(): NameScope {

@@ -9,7 +9,7 @@ import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { type ArangoError, isRefusal, notImplemented, refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
-import { restoredAfterNow } from "../../common/plan/restores.ts";
+import { isRestoredSince, type RestoreMark, restoreMarkOf } from "../../common/plan/restores.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
 import { allEnded, Serial } from "../../common/runtime/waiting.ts";
 import { DECISIONS_KEPT_MS } from "../../common/timing.ts";
@@ -81,7 +81,7 @@ export class StreamTransaction {
   readonly #read = new Set<string>();
   readonly #written = new Set<string>();
   readonly #began: { readonly wallMs: number; readonly monotonicMs: number };
-  readonly #isRestoredSince: (collection: CollectionRecord) => boolean;
+  readonly #restoreMark: RestoreMark;
   #savepoints: { readonly name: string; readonly serial: number }[] = [];
   #waitForSync: boolean;
   #operations = 0;
@@ -101,7 +101,7 @@ export class StreamTransaction {
     this.#transaction = transaction;
     this.#waitForSync = terms.waitForSync;
     this.#began = { wallMs: clock.wallMs(), monotonicMs: clock.monotonicMs() };
-    this.#isRestoredSince = restoredAfterNow(transaction.plan);
+    this.#restoreMark = restoreMarkOf(transaction.plan);
     this.documents = {
       read: async (collection, key) => (await this.documents.readMany(collection, [key]))[0],
       readMany: (collection, keys) =>
@@ -179,7 +179,7 @@ export class StreamTransaction {
       const message = `unregistered collection used in transaction: ${collection.name} [${access}]`;
       throw refusal("TRANSACTION_UNREGISTERED_COLLECTION", message);
     }
-    if (this.#isRestoredSince(collection))
+    if (isRestoredSince(this.#restoreMark, collection))
       throw refusal("ARANGO_CONFLICT", `'${collection.name}' was restored after this transaction began`);
     (access === "read" ? this.#read : this.#written).add(collection.name);
   }

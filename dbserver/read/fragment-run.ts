@@ -28,6 +28,7 @@ import { invariant, refusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, GroupId } from "../../common/plan/records.ts";
+import { checkNotRestored } from "../../common/plan/restores.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
 import type { Value } from "../../common/values/value.ts";
 import type { FragmentRequest, NameScope, Validity } from "../../proto/generated/messages.ts";
@@ -101,16 +102,18 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
   collection(id: CollectionId): CollectionRecord {
     const collection = this.plan.collections.get(id);
     if (collection === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
+    checkNotRestored(this.#call.request.restoreMark, collection);
     return collection;
   }
 
   collectionNamed(name: string): CollectionRecord | undefined {
     const { database, lastId, forbidden } = this.#names;
     const collection = this.plan.collectionNamed(database, name);
-    if (collection === undefined || collection.id > lastId) return undefined;
+    if (collection === undefined) return undefined;
     if (forbidden.includes(collection.id))
       throw refusal("FORBIDDEN", `forbidden: this needs access to the collection '${name}'`);
-    return collection;
+    checkNotRestored(this.#call.request.restoreMark, collection);
+    return collection.id > lastId ? undefined : collection;
   }
 
   *dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Work<RowStream[]> {
@@ -123,13 +126,13 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
 
   getDocuments(requests: readonly KeysRequest[], operator: number): Work<Page[]> {
     return this.#pages(requests, operator, getDocuments, (reader, request, budget) =>
-      documentsPage(reader.shard(request.shard.id), request, budget),
+      documentsPage(this.#call.service.shardIn(reader, request.shard.id), request, budget),
     );
   }
 
   expand(requests: readonly EdgesRequest[], operator: number): Work<Page[]> {
     return this.#pages(requests, operator, expand, (reader, request, budget) =>
-      edgesPage(reader.shard(request.shard.id, request.usesCache), request, budget),
+      edgesPage(this.#call.service.shardIn(reader, request.shard.id, request.usesCache), request, budget),
     );
   }
 
@@ -158,11 +161,23 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
 
   get #asCaller(): Caller {
     if (this.#caller !== undefined) return this.#caller;
-    const { query, memoryLimit, names } = this.#call.request;
+    const { query, memoryLimit, restoreMark, names } = this.#call.request;
     const links = this.#call.service.context;
     const snapshot = new Snapshot(links, { start: this.#timestamp ?? "tentative" });
+    // It has read its own group already, which a timestamp that is chosen now might not agree with.
+    snapshot.noteRead();
     const parcels = new Parcels(links, this, { query, memoryLimit });
-    this.#caller = { links, run: this, snapshot, parcels, query, memoryLimit, keepSnapshot: true, names: () => names };
+    this.#caller = {
+      links,
+      run: this,
+      snapshot,
+      parcels,
+      query,
+      memoryLimit,
+      restoreMark,
+      keepSnapshot: true,
+      names: () => names,
+    };
     return this.#caller;
   }
 

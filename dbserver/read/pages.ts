@@ -3,12 +3,10 @@ import type { EdgesRequest, KeysRequest, Page } from "../../aql/run/dispatch.ts"
 import type { IndexEntry } from "../../aql/storage.ts";
 import { WHOLE_RANGE } from "../../aql/storage.ts";
 import { NO_DOCUMENT } from "../../cluster/pages.ts";
-import { textPicker } from "../../common/documents/pick.ts";
+import { attributePicker, textPicker } from "../../common/documents/pick.ts";
 import { KiB } from "../../common/limits.ts";
 import { keyAfter } from "../../common/storage/key-value.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
-import { parseJson } from "../../common/values/json.ts";
-import type { ValueObject } from "../../common/values/value.ts";
 import { farEndIn } from "../../indexes/edge/edge.ts";
 import { CUT_BYTES, keyIn, secondValueIn } from "../indexes/entries.ts";
 import { documentKey } from "../storage/document-key.ts";
@@ -18,6 +16,7 @@ import type { ShardReader } from "./group-reader.ts";
 const STEP_BYTES = 16 * KiB;
 /** What reading a key counts for in a step, besides its document. */
 const KEY_BYTES = 256;
+const LONGEST_SLICED = KiB;
 
 /** Yields after each step of work, when the event loop may have a turn. */
 export type Paging = Generator<undefined, Page, undefined>;
@@ -39,7 +38,8 @@ export function* documentsPage(
     if (budget.bytes <= 0) break;
     const text = shard.document(key);
     const line = text === "" ? NO_DOCUMENT : pick(text);
-    lines.push(line);
+    // What was picked is made of slices of the document, and would keep all of it alive until the page is complete.
+    lines.push(text.length > LONGEST_SLICED && line.length < text.length ? structuredClone(line) : line);
     budget.bytes -= line.length;
     stepBytes += KEY_BYTES + text.length;
     if (stepBytes < STEP_BYTES) continue;
@@ -126,11 +126,15 @@ function* scanEdges(
       const entry = read();
       found.push(entry.key, farEndOf(shard, index, entry));
       left--;
+      // Its far end came from the document, which may be large.
+      if (entry.values === undefined) yield;
     }
   }
   return found;
 }
 
 function farEndOf(shard: ShardReader, index: number, { key, values }: IndexEntry): string {
-  return (values?.[1] ?? (parseJson(shard.document(key)) as ValueObject)[farEndIn(index) as string]) as string;
+  if (values !== undefined) return values[1] as string;
+  const name = farEndIn(index) as string;
+  return attributePicker([name])(shard.document(key))[name] as string;
 }

@@ -5,8 +5,9 @@
  * Usually all of that is at hand, and a short call is answered in the turn in which it arrives.
  */
 
+import { refusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
-import type { GroupId } from "../../common/plan/records.ts";
+import type { GroupId, ShardId } from "../../common/plan/records.ts";
 import { hasRoomNow, nextTurn } from "../../common/runtime/waiting.ts";
 import type {
   BranchRef,
@@ -23,7 +24,7 @@ import type { AnyTarget, Groups } from "../group/groups.ts";
 import type { Term } from "../group/term.ts";
 import type { SnapshotLease } from "../mvcc/open-snapshots.ts";
 import { ReadCache } from "./cache.ts";
-import { GroupReader, validityOf, whenAllCommitted } from "./group-reader.ts";
+import { GroupReader, type ShardReader, validityOf, whenAllCommitted } from "./group-reader.ts";
 import { documentsPage, edgesPage, type PageBudget, type Paging } from "./pages.ts";
 import { FollowedSatellites } from "./satellites.ts";
 
@@ -55,18 +56,26 @@ export class ReadService {
   }
 
   getDocuments({ parts, point }: DocumentsRequest): Promise<PagesReply> {
-    return this.#pages(parts, point, (reader, { target, keys, attributes }, budget) =>
-      documentsPage(reader.shard(target.shard), { keys: keys.split("\n"), attributes }, budget),
-    );
+    let keys: string[] = [];
+    return this.#pages(parts, point, (reader, { target, keys: text, attributes }, budget) => {
+      if (text !== "") keys = text.split("\n");
+      return documentsPage(this.shardIn(reader, target.shard), { keys, attributes }, budget);
+    });
   }
 
   expand({ parts, point }: ExpandRequest): Promise<PagesReply> {
-    let last = { text: "", vertices: [] as string[] };
+    let vertices: string[] = [];
     return this.#pages(parts, point, (reader, { target, index, vertices: text, after, limit, usesCache }, budget) => {
-      if (text !== last.text) last = { text, vertices: JSON.parse(text) as string[] };
-      const { vertices } = last;
-      return edgesPage(reader.shard(target.shard, usesCache), { index, vertices, after, limit }, budget);
+      if (text !== "") vertices = JSON.parse(text) as string[];
+      return edgesPage(this.shardIn(reader, target.shard, usesCache), { index, vertices, after, limit }, budget);
     });
+  }
+
+  /** The shard may have been dropped while its read waited. It would then seem to be empty. */
+  shardIn(reader: GroupReader, id: ShardId, usesCache = true): ShardReader {
+    if (this.context.membership.plan.shard(id) === undefined)
+      throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
+    return reader.shard(id, usesCache);
   }
 
   /**

@@ -493,7 +493,7 @@ export interface KeysPart {
   readonly target: ShardTarget;
   /** The transaction's branch, if it has writes here. */
   readonly branch?: BranchRef;
-  /** With a newline between each two. */
+  /** With a newline between each two. Empty if the part before has the same. */
   readonly keys: string;
   /** With any, a document may lack its other attributes. */
   readonly attributes: readonly string[];
@@ -508,7 +508,7 @@ export interface ExpandPart {
   readonly target: ShardTarget;
   readonly branch?: BranchRef;
   readonly index: number;
-  /** JSON: their ids. */
+  /** JSON: their ids. Empty if the part before has the same. */
   readonly vertices: string;
   /** Of the first vertex's edges, those up to this key have been had. */
   readonly after?: string;
@@ -554,6 +554,14 @@ export interface FragmentRequest {
   readonly isTentative: boolean;
   /** Present if the fragment goes on to other shards. */
   readonly names?: NameScope;
+  /** Taken when the query began. */
+  readonly restoreMark: RestoreMark;
+}
+
+/** See common/plan/restores.ts. */
+export interface RestoreMark {
+  readonly lastId: number;
+  readonly underWay: readonly number[];
 }
 
 export interface FragmentPart {
@@ -1156,6 +1164,7 @@ export interface Messages {
   PagesReply: PagesReply;
   Page: Page;
   FragmentRequest: FragmentRequest;
+  RestoreMark: RestoreMark;
   FragmentPart: FragmentPart;
   ParcelRef: ParcelRef;
   ParcelPiece: ParcelPiece;

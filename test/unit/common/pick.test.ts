@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { attributePicker } from "../../../common/documents/pick.ts";
+import { attributePicker, textPicker } from "../../../common/documents/pick.ts";
 import { storedDocument, withId } from "../../../common/documents/stored.ts";
 import { parseJson, stringifyJson } from "../../../common/values/json.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
@@ -25,9 +25,23 @@ test("picking attributes gives what parsing does, and nothing else", () => {
   fc.assert(property, { seed: 1, numRuns: 3000 });
 });
 
+test("picking from text to text gives the members that are wanted, and at most the key besides", () => {
+  const bodies = fc.array(fc.tuple(names, values)).map(objectOf);
+  const wishes = fc.array(fc.constantFrom(...NAMES, "_key", "_id", "_rev"), { minLength: 1, maxLength: 5 });
+  const property = fc.property(bodies, wishes, (body, wanted) => {
+    const membersOf = (text: string) => Object.entries(parseJson(text) as ValueObject);
+    const picked = membersOf(textPicker(wanted)(stored(body)));
+    expect(picked.filter(([name]) => name !== "_key" || wanted.includes(name))).toEqual(
+      membersOf(stored(body)).filter(([name]) => wanted.includes(name)),
+    );
+  });
+  fc.assert(property, { seed: 1, numRuns: 3000 });
+});
+
 test.each([
   { name: "no list of names", wanted: undefined },
   { name: "a long list", wanted: Array.from({ length: 100 }, (_, i) => `name${i}`) },
 ])("with $name, the whole document is parsed", ({ wanted }) => {
   expect(attributePicker(wanted)(stored({ a: 2n ** 60n }))).toEqual({ _key: "key", _rev: "_revision00", a: 2n ** 60n });
+  expect(textPicker(wanted)(stored({ a: 1 }))).toBe(stored({ a: 1 }));
 });
