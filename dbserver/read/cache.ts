@@ -24,6 +24,7 @@ import type { Copy } from "../storage/copy.ts";
 import type { Disk } from "../storage/disk.ts";
 import type { Shard, ShardObserver } from "../storage/shard.ts";
 import { ENTRIES_END, type StoredIndex } from "../storage/stored-index.ts";
+import { ListLoader } from "./list-loader.ts";
 import { ValueFilter } from "./value-filter.ts";
 
 const DEFAULT_CAPACITY_BYTES = 64 * MiB;
@@ -32,6 +33,9 @@ const ITEM_BYTES = 96;
 const LONGEST_DOCUMENT = 4 * KiB;
 const MOST_ROWS = 256;
 const LONGEST_LIST = 64 * KiB;
+/** About what an entry takes in a list, and what loading leaves free for the items that readers ask for. */
+const LOADED_ENTRY_BYTES = 128;
+const SPARED_BYTES = 4 * MiB;
 /** Of the capacity. */
 const FILTERS_SHARE = 1 / 4;
 /** Items share these, so one may seem to have changed when another did. That only makes its reader take longer. */
@@ -91,6 +95,11 @@ export class ReadCache {
     this.#shards.add(cache);
     shard.observer = cache;
     return cache;
+  }
+
+  /** What can be added before anything must go. */
+  get freeBytes(): number {
+    return this.#oldBytes > 0 ? 0 : (this.#capacityBytes - this.#filterBytes) / 2 - this.#youngBytes;
   }
 
   forget(cache: ShardCache): void {
@@ -200,6 +209,7 @@ class IndexCache {
   readonly #server: ReadCache;
   readonly #index: StoredIndex;
   readonly #lists = new Map<ListFormat, Items>();
+  readonly #loaders = new Map<ListFormat, ListLoader | undefined>();
   #filter: ValueFilter | undefined;
   #isFilterUsed = false;
   #emptyReads = 0;
@@ -228,6 +238,7 @@ class IndexCache {
     if (list !== TOO_LONG) use.misses++;
     if (use.fills-- > 0) lists.set(values, list);
     if (list === "") this.#workOnFilter();
+    else if (list !== TOO_LONG) this.#loadMore(lists, format);
     return list;
   }
 
@@ -258,6 +269,21 @@ class IndexCache {
       if (rows.push(value) > MOST_ROWS || length > LONGEST_LIST) return TOO_LONG;
     }
     return format(rows);
+  }
+
+  /** While there is room to spare, each miss pays for a step of loading the whole index. */
+  #loadMore(lists: Items, format: ListFormat): void {
+    const { disk, freeBytes } = this.#server;
+    if (!this.#loaders.has(format)) {
+      const fits =
+        this.#index.entries * LOADED_ENTRY_BYTES < freeBytes && !disk.hasHoleIn(prefixRange(this.#index.prefix));
+      this.#loaders.set(format, fits ? new ListLoader(this.#index, MOST_ROWS) : undefined);
+    }
+    if (freeBytes < SPARED_BYTES) return;
+    for (const [values, rows] of this.#loaders.get(format)?.step(disk) ?? []) {
+      const isShort = values.length < CUT_BYTES && rows.reduce((sum, { length }) => sum + length, 0) <= LONGEST_LIST;
+      if (isShort && lists.peek(values) === undefined) lists.set(values, format(rows));
+    }
   }
 
   /** The reads that it would have saved pay for the filter, a step each, so one that is seldom needed is never made. */

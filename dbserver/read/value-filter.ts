@@ -6,9 +6,7 @@
  */
 import { fnv1a } from "../../common/fnv.ts";
 import { type KeyValueReader, keyAfter } from "../../common/storage/key-value.ts";
-import { keyIn } from "../indexes/entries.ts";
-import { documentKey } from "../storage/document-key.ts";
-import { ENTRIES_END, type StoredIndex } from "../storage/stored-index.ts";
+import { ENTRIES_END, type StoredIndex, valuesIn } from "../storage/stored-index.ts";
 
 /** Each value sets three bits of one word. At the first figure 1% of absent values pass, and at the second 4%. */
 const FIRST_VALUES_PER_WORD = 2;
@@ -68,10 +66,10 @@ export class ValueFilter {
     const from = this.#buildFrom;
     if (from === undefined) return;
     let added = 0;
-    for (const { key, value } of store.scanText({ from, to: this.#prefix + ENTRIES_END })) {
-      this.add(key.slice(this.#prefix.length, -documentKey(keyIn(value)).length));
+    for (const entry of store.scanText({ from, to: this.#prefix + ENTRIES_END })) {
+      this.add(valuesIn(this.#prefix, entry));
       if (++added < ENTRIES_PER_STEP) continue;
-      this.#buildFrom = keyAfter(key);
+      this.#buildFrom = keyAfter(entry.key);
       return;
     }
     this.#buildFrom = undefined;

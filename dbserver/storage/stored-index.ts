@@ -10,7 +10,7 @@
  * sixteenth. Unlike a sketch, that sample shrinks again when documents go.
  */
 import { fnv1a } from "../../common/fnv.ts";
-import { keyAfter, numberKey } from "../../common/storage/key-value.ts";
+import { keyAfter, numberKey, type Row } from "../../common/storage/key-value.ts";
 import {
   type IndexDefinition,
   IndexPhase,
@@ -18,7 +18,7 @@ import {
   type IndexState,
   type IndexStatus,
 } from "../../proto/generated/messages.ts";
-import { type Entries, Indexer, keyForm } from "../indexes/entries.ts";
+import { type Entries, Indexer, keyForm, keyIn } from "../indexes/entries.ts";
 import type { Disk } from "./disk.ts";
 import { documentKey } from "./document-key.ts";
 
@@ -129,6 +129,11 @@ export class StoredIndex {
     this.#disk.put(tally, had + step === 0 ? undefined : String(had + step));
     this.#sampledValues += Math.sign(had + step) - Math.sign(had);
   }
+}
+
+/** The encoded values of an entry that is stored under `prefix`, as they appear in its key. */
+export function valuesIn(prefix: string, { key, value }: Row<string>): string {
+  return key.slice(prefix.length, -documentKey(keyIn(value)).length);
 }
 
 /** FNV's top bits need a last round of mixing. */
