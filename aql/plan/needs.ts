@@ -1,3 +1,4 @@
+import type { PartlyRead } from "../../common/documents/pick.ts";
 import { childrenOf } from "../compile/walk.ts";
 import type { Path } from "../logical/expressions.ts";
 import type { Expression, Variable } from "../query.ts";
@@ -75,6 +76,14 @@ export class Needs {
 /** The names that the paths start with, or `undefined` if the whole value is read. */
 export function attributesIn(paths: readonly Path[]): string[] | undefined {
   return paths.some((path) => path.length === 0) ? undefined : [...new Set(paths.map(([name]) => name as string))];
+}
+
+/** The attributes that every path goes on from by a name. `undefined` if there are none. */
+export function partlyReadIn(paths: readonly Path[]): PartlyRead[] | undefined {
+  const members = new Map<string, Set<string>>();
+  for (const [name = "", member = ELEMENT] of paths) members.set(name, (members.get(name) ?? new Set()).add(member));
+  const partly = [...members].filter(([, names]) => !names.has(ELEMENT) && !names.has(LENGTH));
+  return partly.length === 0 ? undefined : partly.map(([name, names]) => ({ name, members: [...names] }));
 }
 
 function isPlain(expression: Expression): boolean {

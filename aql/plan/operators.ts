@@ -10,6 +10,7 @@
  *                               ├ sort by #1, keeping 5
  *                               └ limit 5, and send back #1 and u.email
  */
+import type { PartlyRead } from "../../common/documents/pick.ts";
 import type { CollectionId } from "../../common/plan/records.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import type { Values } from "../../indexes/conditions.ts";
@@ -59,6 +60,8 @@ export interface Scan {
   readonly needsId: boolean;
   /** All that the query reads of a document lies within these. No other need be parsed. */
   readonly attributes?: readonly string[];
+  /** Those of `attributes` that are read only for some of their members. */
+  readonly partlyRead?: readonly PartlyRead[];
   /** The paths, of those that the index holds, that are all the query reads. No document is fetched then. */
   readonly covering?: readonly string[];
   /** What it finds in an edge index may be kept for later queries. */

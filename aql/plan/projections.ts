@@ -4,7 +4,7 @@ import { heldPaths, inputsOf } from "../../indexes/registry.ts";
 import type { Path } from "../logical/expressions.ts";
 import type { Variable } from "../query.ts";
 import { projectGraph } from "./graphs/projections.ts";
-import { attributesIn, Needs } from "./needs.ts";
+import { attributesIn, Needs, partlyReadIn } from "./needs.ts";
 import { type Body, isWalk, type Operator, operatorsIn, type Scan } from "./operators.ts";
 import type { Planning } from "./planning.ts";
 
@@ -80,12 +80,13 @@ class Projector {
     }
   }
 
-  #scan({ lookups }: Scan, paths: readonly Path[]): Pick<Scan, "needsId" | "attributes" | "covering"> {
+  #scan({ lookups }: Scan, paths: readonly Path[]): Pick<Scan, "needsId" | "attributes" | "partlyRead" | "covering"> {
     const needsId = paths.some(([name = "_id"]) => name === "_id");
     const attributes = this.isProjecting ? attributesIn(paths) : undefined;
+    const partlyRead = attributes && partlyReadIn(paths);
     const [first] = lookups;
     const held = first && lookups.every(({ index }) => index.id === first.index.id) ? heldPaths(first) : [];
-    if (held.length === 0) return { needsId, attributes };
+    if (held.length === 0) return { needsId, attributes, partlyRead };
     const holderOf = (path: Path): string | undefined =>
       held
         .toSorted((a, b) => a.length - b.length)
@@ -93,7 +94,7 @@ class Projector {
     const covering = paths.map(holderOf);
     const isCovered =
       covering.every((field) => field !== undefined) && this.#planning.applies("reduce-extraction-to-projection");
-    return { needsId, attributes, covering: isCovered ? [...new Set(covering as string[])] : undefined };
+    return { needsId, attributes, partlyRead, covering: isCovered ? [...new Set(covering as string[])] : undefined };
   }
 }
 

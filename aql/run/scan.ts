@@ -61,7 +61,7 @@ export function scanStage(scan: Scan): Stage<ShardRun> {
     ways,
     mayRepeat,
     assemble: compileAssembly(scan),
-    parse: attributePicker(scan.attributes),
+    parse: attributePicker(scan.attributes, scan.partlyRead),
   };
   return (input, frame) => {
     const reader = new Reader(compiled, frame);

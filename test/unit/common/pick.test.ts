@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { attributePicker, textPicker } from "../../../common/documents/pick.ts";
 import { storedDocument, withId } from "../../../common/documents/stored.ts";
 import { parseJson, stringifyJson } from "../../../common/values/json.ts";
-import type { ValueObject } from "../../../common/values/value.ts";
+import { isObject, type ValueObject } from "../../../common/values/value.ts";
 import { objectOf, scalars, valuesOver } from "../../support/values.ts";
 
 const NAMES = ["a", "ab", "", "1", "__proto__", "constructor", '"', "\\", '","a":', "\n", "é", "\ud83d", "[*]"];
@@ -34,6 +34,21 @@ test("picking from text to text gives the members that are wanted, and at most t
     expect(picked.filter(([name]) => name !== "_key" || wanted.includes(name))).toEqual(
       membersOf(stored(body)).filter(([name]) => wanted.includes(name)),
     );
+  });
+  fc.assert(property, { seed: 1, numRuns: 3000 });
+});
+
+test("of an attribute that is partly read, an object has just those members, and anything else is whole", () => {
+  const objects = fc.array(fc.tuple(names, values)).map(objectOf);
+  const bodies = fc.array(fc.tuple(names, fc.oneof(objects, values))).map(objectOf);
+  const wishes = fc.array(names, { maxLength: 4 });
+  const property = fc.property(bodies, wishes, names, wishes, (body, wanted, name, members) => {
+    const only = (object: ValueObject, some: string[]) => Object.entries(object).filter(([key]) => some.includes(key));
+    const want = only(parseJson(stored(body)) as ValueObject, wanted).map(([key, value]) => [
+      key,
+      key === name && isObject(value) ? objectOf(only(value, members)) : value,
+    ]);
+    expect(Object.entries(attributePicker(wanted, [{ name, members }])(stored(body)))).toEqual(want);
   });
   fc.assert(property, { seed: 1, numRuns: 3000 });
 });
