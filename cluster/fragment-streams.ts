@@ -49,7 +49,7 @@ export const LONGEST_KEPT_PLAN = 64 * KiB;
 const serversWithPlan = new WeakMap<PreparedFragment, Set<ServerId>>();
 
 /** A run that sends fragments. */
-export interface Caller extends Reader, Pick<FragmentRequest, "query" | "memoryLimit" | "restoreMark"> {
+export interface Caller extends Reader, Pick<FragmentRequest, "query" | "memoryLimit" | "restoreMark" | "restoredBy"> {
   readonly run: Run;
   readonly parcels: Parcels;
   /** Asked for only by a fragment that goes on to other shards. */
@@ -139,6 +139,7 @@ function callLeaders(dispatch: Dispatch, streams: readonly ShardStream[], isRetr
       query: caller.query,
       memoryLimit: caller.memoryLimit,
       restoreMark: caller.restoreMark,
+      restoredBy: caller.restoredBy,
       replyBytes,
       firstRows,
       isTentative: caller.snapshot.isTentative,

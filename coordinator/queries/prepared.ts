@@ -16,7 +16,7 @@ import { graphStage } from "../../aql/run/graphs/stage.ts";
 import { Pipeline } from "../../aql/run/pipeline.ts";
 import { remoteStage } from "../../aql/run/remote.ts";
 import { Optimism, type ReadScope } from "../../cluster/snapshots.ts";
-import type { CollectionRecord, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
+import type { CollectionRecord, DatabaseId, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
 import { databaseLetStage } from "./database-access.ts";
 import { modifyStage } from "./modify.ts";
 import type { StatementRun } from "./statement-run.ts";
@@ -33,6 +33,8 @@ export class PreparedQuery {
   readonly schema: Schema;
   /** All that it names. */
   readonly collections: readonly CollectionRecord[];
+  /** The restores that loaded any of them. */
+  readonly restoredBy: readonly DatabaseId[];
   readonly writers: readonly (Modify | Upsert)[];
   /** It may read collections that it names only at run time. */
   readonly readsByName: boolean;
@@ -49,6 +51,7 @@ export class PreparedQuery {
     this.query = query;
     this.schema = schema;
     this.collections = schema.collections;
+    this.restoredBy = [...new Set(this.collections.flatMap(({ restoredBy }) => restoredBy ?? []))];
     this.plan = planQuery(query, schema, options, estimator);
     const all = [...operatorsIn(this.plan.body)];
     this.writers = all.filter((operator) => operator.kind === "modify" || operator.kind === "upsert");

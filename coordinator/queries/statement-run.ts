@@ -211,10 +211,19 @@ export class StatementRun extends Run implements DispatchingRun {
       yield transaction.restoreLostWrites();
     }
     const keepSnapshot = !prepared.readsOnce || prepared.writers.length > 0;
-    const { parcels } = this;
-    const restoreMark = this.#restoreMark;
-    const names = (): NameScope => this.#names();
-    return { links, run: this, snapshot, parcels, query, memoryLimit, restoreMark, keepSnapshot, own, names };
+    return {
+      links,
+      run: this,
+      snapshot,
+      parcels: this.parcels,
+      query,
+      memoryLimit,
+      restoreMark: this.#restoreMark,
+      restoredBy: prepared.restoredBy,
+      keepSnapshot,
+      own,
+      names: () => this.#names(),
+    };
   }
 
   #names(): NameScope {

@@ -161,7 +161,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
 
   get #asCaller(): Caller {
     if (this.#caller !== undefined) return this.#caller;
-    const { query, memoryLimit, restoreMark, names } = this.#call.request;
+    const { query, memoryLimit, restoreMark, restoredBy, names } = this.#call.request;
     const links = this.#call.service.context;
     const snapshot = new Snapshot(links, { start: this.#timestamp ?? "tentative" });
     // It has read its own group already, which a timestamp that is chosen now might not agree with.
@@ -175,6 +175,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
       query,
       memoryLimit,
       restoreMark,
+      restoredBy,
       keepSnapshot: true,
       names: () => names,
     };

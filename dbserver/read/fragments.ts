@@ -6,6 +6,7 @@ import { Restart, TENTATIVE_MS } from "../../cluster/snapshots.ts";
 import { BusyMap } from "../../common/busy-map.ts";
 import { ArangoError, refusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
+import type { Plan } from "../../common/plan/plan.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
 import { hasRoomNow } from "../../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
@@ -78,8 +79,7 @@ export class Fragments {
   async run(request: FragmentRequest): Promise<FragmentReply[]> {
     const { planId, plan, parts, names } = request;
     const compiled = plan === undefined ? this.#plans.find(planId) : this.#plans.findOrAdd(planId, plan);
-    const { membership } = this.#service.context;
-    if (names !== undefined && membership.plan.revision < names.planRevision) await this.#catchUp(names.planRevision);
+    if (!knowsEnough(this.#service.context.membership.plan, request)) await this.#catchUp(request);
     const hasParcels = request.parcels.length > 0 || parts.some(({ parcels }) => parcels.length > 0);
     const parcels = hasParcels ? await this.#unpack(request) : undefined;
     if (compiled === undefined || (hasParcels && parcels === undefined)) return parts.map(() => LOST);
@@ -128,9 +128,9 @@ export class Fragments {
     this.parcels.dropAll();
   }
 
-  async #catchUp(revision: number): Promise<void> {
+  async #catchUp(request: FragmentRequest): Promise<void> {
     const { plan, planChanged } = this.#service.context.membership;
-    if (!(await planChanged.until(() => plan.revision >= revision, FAILOVER_PATIENCE_MS / 4)))
+    if (!(await planChanged.until(() => knowsEnough(plan, request), FAILOVER_PATIENCE_MS / 4)))
       throw refusal("CLUSTER_BACKEND_UNAVAILABLE", "a DB server has not learned of the latest changes to the Plan");
   }
 
@@ -222,6 +222,12 @@ export class Fragments {
     running.expiry?.cancel();
     running.cursor.close(CLOSED);
   }
+}
+
+/** It need not be as new as the coordinator's Plan, which would stop reads while the agency is down. */
+function knowsEnough(plan: Plan, { names, restoredBy }: FragmentRequest): boolean {
+  for (const restore of restoredBy) if (!plan.hasIssued(restore) || plan.restores.has(restore)) return false;
+  return names === undefined || plan.revision >= names.planRevision;
 }
 
 function settingsOf(request: FragmentRequest, parcels: Unpacked): RunSettings {

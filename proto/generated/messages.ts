@@ -556,6 +556,8 @@ export interface FragmentRequest {
   readonly names?: NameScope;
   /** Taken when the query began. */
   readonly restoreMark: RestoreMark;
+  /** The restores that loaded the query's collections. A server that has yet to see one end would join the old shards. */
+  readonly restoredBy: readonly number[];
 }
 
 /** See common/plan/restores.ts. */

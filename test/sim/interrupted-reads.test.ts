@@ -27,13 +27,14 @@ async function createChain(cluster: SimCluster): Promise<CollectionRecord> {
   return ends as CollectionRecord;
 }
 
-/** Restores `ends` with what it had. */
-async function refillEnds(cluster: SimCluster): Promise<void> {
+/** Restores `ends` with the key that it had. */
+async function refillEnds(cluster: SimCluster, beforeSwitch = (): void => {}): Promise<void> {
   const scope = { ...NO_SCOPE, refill: ["ends"] };
   const restore = (await cluster.command({ kind: "beginRestore", database: 1, scope })) as number;
   const standIn = cluster.storedPlan().collectionNamed(restore, "ends") as CollectionRecord;
   const { send } = await cluster.connect();
-  succeeded(await send(({ documents }) => documents.write(standIn, inserts([{ _key: "e" }]), {})));
+  succeeded(await send(({ documents }) => documents.write(standIn, inserts([{ _key: "e", isRestored: true }]), {})));
+  beforeSwitch();
   await cluster.command({ kind: "finishRestore", restore, alsoRefill: [] });
 }
 
@@ -50,6 +51,17 @@ test.each([
     await refillEnds(cluster);
     expect(await overtaken).toContain("'ends' was restored after this query began");
     expect(await query(cluster, text)).toEqual(["e"]);
+  });
+});
+
+test("a join on a DB server that has yet to hear of a restore's end reads what was restored", async () => {
+  await runStory({}, async (cluster) => {
+    await createChain(cluster);
+    await refillEnds(cluster, () =>
+      cluster.network.partition((from, to) => from.startsWith("agent") && to.startsWith("db"), 1000),
+    );
+    const join = 'FOR s IN start FILTER s._key == "s" FOR v IN ends FILTER v._key == s.next RETURN v.isRestored';
+    expect(await query(cluster, join)).toEqual([true]);
   });
 });
 
