@@ -167,6 +167,8 @@ export interface ShardFigures {
   readonly revision: number;
   /** The last value that the key generator gave out. Only a collection's first shard has one. */
   readonly lastKey: number;
+  /** The timestamp of the last change by a client; 0 if there has been none. */
+  readonly lastClientWrite: number;
 }
 
 export interface ChecksumOptions {

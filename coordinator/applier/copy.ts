@@ -20,6 +20,7 @@ import { groupsOf } from "../queries/statement-run.ts";
 import { Aside } from "./aside.ts";
 import type { Batch } from "./batch.ts";
 import { type CollectionDefinition, readCollection, readGraph } from "./definitions.ts";
+import { findDivergence } from "./divergence.ts";
 import type { Replica } from "./replica.ts";
 import { type Call, fieldsOf, invalidResponse, listIn } from "./source.ts";
 import { switchScope, type Wanted } from "./switch-scope.ts";
@@ -98,7 +99,9 @@ class Copy {
     await this.#copyAside(wanted);
     const [copied, what] = this.#restored === undefined ? [{ copiedAt: tick }, "the source"] : [{}, "a restore"];
     const position = { tick, ...copied, message: `copied ${what} at tick ${tick}` };
-    await assignment.persistently(() => replica.commit(() => position));
+    await assignment.persistently(() =>
+      replica.commit(async () => ({ ...position, ...(await findDivergence(replica)) })),
+    );
     return tick;
   }
 

@@ -2,7 +2,8 @@
  * Applies the source's feed to one database.
  *
  * A page holds whole transactions, and is committed as one, with its last tick as the position. A change of the schema
- * cuts the page in two. So the replica always shows what the source showed at some tick.
+ * cuts the page in two. So the replica always shows what the source showed at some tick, but for what clients wrote while
+ * the applier was stopped.
  *
  * A restore is the exception on the source: it happens in one step, but the feed tells it over several ticks. The applier
  * stops just before it, reads on only to learn which collections it concerns, and copies those as they were at its end.
@@ -14,6 +15,7 @@ import type { ValueObject } from "../../common/values/value.ts";
 import type { Options } from "../http/options.ts";
 import type { Batch } from "./batch.ts";
 import { copyDatabase, copyRestored, type Restored } from "./copy.ts";
+import { findDivergence } from "./divergence.ts";
 import type { Position } from "./position.ts";
 import type { Replica } from "./replica.ts";
 import { applySchemaChange } from "./schema-change.ts";
@@ -99,6 +101,7 @@ class Follower {
         "the stored tick is for fewer collections: sync again, or give a tick",
       );
     }
+    if (tick !== null) await replica.commit(() => findDivergence(replica));
     for (;;) {
       const startedAtMs = performance.now();
       const { count, restoreEnd } = await this.#applyPage();

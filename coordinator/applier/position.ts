@@ -41,6 +41,9 @@ export interface Position extends Totals {
   readonly scope: Scope | null;
   /** That of the last whole copy. */
   readonly copiedAt: string | null;
+  /** A timestamp of this cluster, and the collections that clients have changed since. See divergence.ts. */
+  readonly closedAt: number | null;
+  readonly diverged: readonly string[];
   readonly message: string;
   readonly failedConnects: number;
   /** 0 until the applier has committed something here. */
@@ -57,6 +60,8 @@ export const NO_PROGRESS = {
   tick: null,
   scope: null,
   copiedAt: null,
+  closedAt: null,
+  diverged: [],
   message: "",
   failedConnects: 0,
 };
@@ -77,8 +82,8 @@ export function positionsIn(plan: Plan, { database }: Place): CollectionRecord |
 export async function readPosition(cluster: Cluster, place: Place): Promise<StoredPosition> {
   const stored: Partial<StoredPosition> = await read(cluster, place, positionKey(place));
   const home = `${cluster.plan.cluster.id}/${place.database}`;
-  const { term = 0, taskTerm = 0 } = stored.home === home ? stored : {};
-  return { ...NO_PROGRESS, atMs: 0, ...stored, home, term, taskTerm };
+  const { term = 0, taskTerm = 0, closedAt = null } = stored.home === home ? stored : {};
+  return { ...NO_PROGRESS, atMs: 0, ...stored, home, term, taskTerm, closedAt };
 }
 
 /** What came from the source. Only this is dropped when a new copy finds that the source no longer has it. */

@@ -64,7 +64,9 @@ export function catalogData(plan: Plan, catalog: Catalog): Pick<Cluster, "docume
       write: refuseWrite,
     },
     collections: {
-      figures: async () => [{ shard: catalog.id, count: byKey.size, bytes, revision: plan.revision, lastKey: 0 }],
+      figures: async () => [
+        { shard: catalog.id, count: byKey.size, bytes, revision: plan.revision, lastKey: 0, lastClientWrite: 0 },
+      ],
       truncate: refuseWrite,
       checksums: refuseShards,
       whenServing: refuseShards,

@@ -17,8 +17,11 @@ import type { Links } from "./links.ts";
 /** A checksum reads the whole shard. */
 const CHECKSUM_CALL = { timeoutMs: 3_600_000 };
 
-export function shardFigures(shard: ShardRecord, { count, bytes, revision, lastKey }: ShardState): ShardFigures {
-  return { shard: shard.id, count, bytes, revision, lastKey };
+export function shardFigures(
+  shard: ShardRecord,
+  { count, bytes, revision, lastKey, lastClientWrite }: ShardState,
+): ShardFigures {
+  return { shard: shard.id, count, bytes, revision, lastKey, lastClientWrite };
 }
 
 export class StandaloneCollections implements Collections {

@@ -84,7 +84,8 @@ function apply(term: Term, request: WriteRequest, owner?: LockOwner, isAdmitted 
   const cost = term.copy.costOf(changes);
   if (cost > sizes.entryCost && changes.length > 1) return TOO_LARGE;
   if (cost >= sizes.bulkCost && !isAdmitted && !disk.bulk.isClear) return { waitFor: "disk" };
-  return { effects, position: term.append({ request: { id, idle }, changes }).position };
+  const byClient = request.checkedAt !== undefined;
+  return { effects, position: term.append({ request: { id, idle }, changes, byClient }).position };
 }
 
 /** Waits in line for the keys. It works on whatever is latest by then, so it never meets a conflict. */

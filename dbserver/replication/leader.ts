@@ -135,6 +135,7 @@ export class Leader {
       staged: draft.staged ?? NONE,
       indexChanges: draft.indexChanges ?? NONE,
       finalThrough: this.#unfinished.finalThrough,
+      byClient: draft.byClient ?? false,
     };
     const encoded = LOG_ENTRY.encode(entry);
     const { disk, runtime } = this.#context;

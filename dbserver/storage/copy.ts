@@ -154,6 +154,10 @@ export class Copy {
       this.mayHaveGarbage = true;
     }
     for (const { shard, key, before, after } of entry.changes) this.shard(shard).change(key, before, after, timestamp);
+    if (entry.byClient) {
+      for (const { shard } of entry.truncations) this.shard(shard).noteClientWrite(timestamp);
+      for (const { shard } of entry.changes) this.shard(shard).noteClientWrite(timestamp);
+    }
     for (const change of entry.indexChanges) {
       this.shard(change.shard).changeIndex(change, position);
       this.mayHaveGarbage ||= change.after === undefined;

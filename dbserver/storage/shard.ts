@@ -130,6 +130,11 @@ export class Shard implements Saver {
     this.#disk.saveWithBatch(this);
   }
 
+  /** This is how an applier [finds out](../../coordinator/applier/divergence.ts) that a client has written. */
+  noteClientWrite(timestamp: number): void {
+    this.#state.lastClientWrite = timestamp;
+  }
+
   endObserver(): void {
     this.observer?.end();
     this.observer = undefined;
@@ -140,7 +145,7 @@ export class Shard implements Saver {
     this.#disk.put(this.#keys.shard(this.id), encoded.length === 0 ? undefined : encoded);
   }
 
-  #enter({ generation, count, bytes, indexes }: Omit<ShardState, "revision" | "lastKey">): void {
+  #enter({ generation, count, bytes, indexes }: Omit<ShardState, "revision" | "lastKey" | "lastClientWrite">): void {
     this.endObserver();
     this.#state = { ...this.#state, generation, count, bytes };
     this.#prefix = this.#keys.documentsOf(this.id, generation);
@@ -173,8 +178,8 @@ export class Shard implements Saver {
 }
 
 export function readShardState(reader: KeyValueReader, keys: CopyKeys, id: ShardId): ShardState {
-  const { generation, count, bytes, revision, lastKey, indexes } = SHARD_STATE.decode(
+  const { generation, count, bytes, revision, lastKey, indexes, lastClientWrite } = SHARD_STATE.decode(
     reader.getBytes(keys.shard(id)) ?? new Uint8Array(),
   );
-  return { generation, count, bytes, revision, lastKey, indexes };
+  return { generation, count, bytes, revision, lastKey, indexes, lastClientWrite };
 }

@@ -25,11 +25,11 @@ import { decisionRecord } from "./decisions.ts";
 import { nextBatch, type Pending } from "./pending.ts";
 
 export async function prepare(term: Term, request: PrepareRequest): Promise<ClockReply> {
-  const { branch: ref, decider, waitForSync, writtenShards } = request;
+  const { branch: ref, waitForSync, writtenShards } = request;
   let timestamp = term.pending.get(ref.transaction)?.record.timestamp;
   if (timestamp === undefined) {
     const branch = term.branches.get(ref);
-    branch.preparing ??= prepareBranch(term, branch, decider);
+    branch.preparing ??= prepareBranch(term, branch, request);
     timestamp = await branch.preparing;
   }
   await whenDurable(term, waitForSync);
@@ -82,8 +82,8 @@ async function requireCopies(term: Term, shards: readonly ShardId[], when: "befo
   }
 }
 
-async function prepareBranch(term: Term, branch: Branch, decider: number): Promise<number> {
-  const pending = await readyToLog(term, branch);
+async function prepareBranch(term: Term, branch: Branch, { decider, checkedAt }: PrepareRequest): Promise<number> {
+  const pending = await readyToLog(term, branch, checkedAt);
   const staged = await stage(term, branch, pending, "allButLast");
   const stagedAt = [...pending.record.stagedAt, term.copy.log.position + 1];
   pending.record = { ...pending.record, decider, stagedAt, timestamp: term.context.clock.next() };
@@ -95,7 +95,7 @@ async function prepareBranch(term: Term, branch: Branch, decider: number): Promi
 
 async function commitBranch(term: Term, branch: Branch, request: CommitRequest): Promise<number> {
   const { id, participants, preparedAt, user } = request;
-  const pending = await readyToLog(term, branch);
+  const pending = await readyToLog(term, branch, request.checkedAt);
   const { entryChanges, entryCost } = term.context.sizes;
   if (pending.changes.length > entryChanges || branch.writes.size > entryCost)
     await stage(term, branch, pending, "all");
@@ -121,7 +121,7 @@ async function commitBranch(term: Term, branch: Branch, request: CommitRequest):
   return commitTimestamp;
 }
 
-async function readyToLog(term: Term, branch: Branch): Promise<Pending> {
+async function readyToLog(term: Term, branch: Branch, checkedAt: number | undefined): Promise<Pending> {
   for (const shard of branch.writes.shards) {
     if (!term.hasCopiesFor(term.collectionOf(shard))) await term.requireCopies(shard, "before");
   }
@@ -138,6 +138,7 @@ async function readyToLog(term: Term, branch: Branch): Promise<Pending> {
     lockedShards,
     commitTimestamp: 0,
     applied: 0,
+    byClient: checkedAt !== undefined,
   };
   return { owner: branch.owner, changes: branch.writes.changes(), record };
 }

@@ -155,9 +155,18 @@ export class PendingBranches implements Unfinished {
     const { copy, leader, context } = this.#term;
     leader.check();
     for (const { name, value } of [...copy.records(PENDING_RECORDS)]) {
-      const { decider, timestamp, stagedAt, truncatedShards, lockedShards, commitTimestamp, applied } =
+      const { decider, timestamp, stagedAt, truncatedShards, lockedShards, commitTimestamp, applied, byClient } =
         PENDING_BRANCH.decode(value);
-      const record = { decider, timestamp, stagedAt, truncatedShards, lockedShards, commitTimestamp, applied };
+      const record = {
+        decider,
+        timestamp,
+        stagedAt,
+        truncatedShards,
+        lockedShards,
+        commitTimestamp,
+        applied,
+        byClient,
+      };
       const owner = new LockOwner(name.slice(PENDING_RECORDS.length), false);
       const pending = { owner, record, changes: await this.#relock(owner, record) };
       this.#pending.set(owner.name, pending);
@@ -249,6 +258,7 @@ export class PendingBranches implements Unfinished {
       request: opening.request,
       commitTimestamp,
       transaction: pending.owner.name,
+      byClient: pending.record.byClient,
       truncations,
       changes: batch.filter((change) => change.before !== change.after),
       staged: mustStage ? pending.changes : [],

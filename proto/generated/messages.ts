@@ -304,6 +304,8 @@ export interface LogEntry {
   /** No later entry commits at or below this. It is absent if that holds of `timestamp`, as it does unless some
    * transaction is prepared or half applied. */
   readonly finalThrough?: number;
+  /** Its changes are a client's, and neither an applier's nor an expiry. */
+  readonly byClient: boolean;
 }
 
 /** A document's stored text before and after. Empty means that there is no such document. */
@@ -395,6 +397,8 @@ export interface ShardState {
   readonly revision: number;
   readonly lastKey: number;
   readonly indexes: readonly IndexState[];
+  /** The timestamp of the last change by a client, even if it was undone. */
+  readonly lastClientWrite: number;
 }
 
 /** All that a copy needs to derive entries, so that it does not depend on how recent its Plan is. */
@@ -1089,6 +1093,7 @@ export interface PendingBranch {
   readonly commitTimestamp: number;
   /** How many of its changes are applied. */
   readonly applied: number;
+  readonly byClient: boolean;
 }
 
 /** That a transaction committed. An abort is never recorded: it is presumed where this is missing. */

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import type { Client, Json, Reply } from "../support/client.ts";
 import { DataTools } from "../support/data-tools.ts";
+import { tickNow } from "../support/feed.ts";
 import { useCluster } from "../support/fixtures.ts";
 import { TcpProxy } from "../support/proxy.ts";
 import { applierState, caughtUp, contentsOf, stopped } from "../support/replicas.ts";
@@ -173,6 +174,68 @@ test.each([
   await db.ok("DELETE", "/_api/gharial/h");
   await db.ok("PUT", `${BASE}/applier-stop`);
   await expect.poll(() => countOf(db, "later")).toBe(0);
+});
+
+test.each<{ change: Request; diverged: string[] }>([
+  { change: query("FOR d IN c RETURN d"), diverged: [] },
+  { change: ["POST /_api/collection", { name: "empty" }], diverged: [] },
+  { change: ["PATCH /_api/document/c/k1", { n: 2 }], diverged: ["c"] },
+  { change: query("FOR d IN c REMOVE d IN c"), diverged: ["c"] },
+  { change: ["PUT /_api/collection/c/truncate"], diverged: ["c"] },
+  { change: ["DELETE /_api/collection/c"], diverged: ["c"] },
+  { change: ["POST /_api/gharial/g/edge/e", { _from: "v/a:a", _to: "v/a:a" }], diverged: ["e"] },
+])("after $change on a stopped replica, its state names $diverged until a sync", async ({ change, diverged }) => {
+  const { name, db } = await newDatabase();
+  const resume = async (): Promise<readonly string[]> => {
+    await db.ok("PUT", `${BASE}/applier-stop`);
+    await db.ok("PUT", `${BASE}/applier-start`);
+    return (await caughtUp(source(), db)).divergedCollections;
+  };
+  await follow(db);
+  // One of the applier's own commits, in several shards.
+  await source().ok(
+    "POST",
+    "/_api/document/v",
+    [..."bcdefg"].map((r) => ({ r })),
+  );
+  await caughtUp(source(), db);
+  await db.ok("PUT", `${BASE}/applier-stop`);
+  expect((await send(db, change)).status).toBeLessThan(300);
+  const own = await contentsOf(db);
+
+  expect([await resume(), await resume()]).toEqual([diverged, diverged]);
+  expect(await contentsOf(db)).toEqual(own);
+  if (diverged.length > 0)
+    await expect
+      .poll(() => cluster.logs(1000))
+      .toContain(`"database":"${name}","collections":${JSON.stringify(diverged)}`);
+  await follow(db);
+  expect((await applierState(db)).divergedCollections).toEqual([]);
+  await db.ok("PUT", `${BASE}/applier-stop`);
+});
+
+test("what a replica was given before its first start is no divergence, nor is an expiry, but a write after a sync is", async () => {
+  const { db } = await newDatabase();
+  const scope = { ...settings(), restrictType: "include", restrictCollections: ["c"] };
+  const startAt = async (tick: unknown): Promise<readonly string[]> => {
+    await db.ok("PUT", `${BASE}/applier-start?from=${tick}`);
+    const { divergedCollections } = await caughtUp(source(), db);
+    await db.ok("PUT", `${BASE}/applier-stop`);
+    return divergedCollections;
+  };
+  await db.ok("POST", "/_api/collection", { name: "c" });
+  await db.ok("POST", "/_api/document/c", { at: 1 });
+  await db.ok("PUT", `${BASE}/applier-config`, scope);
+  expect(await startAt(await tickNow(source()))).toEqual([]);
+  await db.ok("POST", "/_api/index?collection=c", { type: "ttl", fields: ["at"], expireAfter: 0 });
+  await expect.poll(() => countOf(db, "c")).toBe(0);
+  expect(await startAt(await tickNow(source()))).toEqual([]);
+  const { lastLogTick } = await db.ok("PUT", `${BASE}/sync`, scope);
+  await db.ok("POST", "/_api/document/c", {});
+  expect(await startAt(lastLogTick)).toEqual(["c"]);
+  await db.ok("DELETE", `${BASE}/applier-state`);
+  await db.ok("PUT", `${BASE}/applier-config`, scope);
+  expect([await startAt(lastLogTick), await countOf(db, "c")]).toEqual([[], 21]);
 });
 
 test("an error does not open a replica: only the operator does", async () => {

@@ -5,6 +5,7 @@ import { waitFor } from "./waiting.ts";
 
 export interface ApplierState {
   readonly running: boolean;
+  readonly divergedCollections: readonly string[];
   readonly lastAppliedContinuousTick: string | null;
   readonly lastError: { readonly errorNum: number; readonly errorMessage?: string };
   readonly progress: { readonly message: string; readonly failedConnects: number };

@@ -21,7 +21,12 @@ export function placesOf(plan: Plan, applier: number): Place[] {
 
 /** That of the global applier has the sums of its databases, and the tick that all of them have reached. */
 export async function stateOf({ api, plan }: ApiRequest, id: number): Promise<ValueObject> {
-  const all = await Promise.all(placesOf(plan, id).map((place) => readPosition(api.cluster, place)));
+  const all = await Promise.all(
+    placesOf(plan, id).map(async (place) => ({ ...place, ...(await readPosition(api.cluster, place)) })),
+  );
+  const divergedCollections = all.flatMap(({ database, diverged }) =>
+    diverged.map((name) => (id === GLOBAL_APPLIER ? `${plan.databases.get(database)?.name}/${name}` : name)),
+  );
   const positions = all.filter(({ atMs }) => atMs > 0).sort((a, b) => a.atMs - b.atMs);
   const { task, settings, failure, interrupted } = plan.appliers.get(id) ?? ({} as Partial<ApplierRecord>);
   const tick = lowestTick(positions);
@@ -37,6 +42,7 @@ export async function stateOf({ api, plan }: ApiRequest, id: number): Promise<Va
       running: task !== undefined,
       readOnly: task !== undefined || interrupted !== undefined,
       phase: task === undefined ? "inactive" : task.kind === "sync" || tick === null ? "initial" : "running",
+      divergedCollections,
       lastAppliedContinuousTick: tick,
       lastProcessedContinuousTick: tick,
       lastAvailableContinuousTick: tick,
