@@ -30,6 +30,15 @@ export function edgeHomes(
   return [own, { collection: mirror, shard: mirror.shards[edges.shards.indexOf(home)] as ShardRecord }];
 }
 
+/** Whether every shard may have edges of any vertex, as in a general graph. */
+export function hasEdgesEverywhere(
+  { shards, isSmart, shardKeys }: CollectionRecord,
+  direction: EdgeDirection,
+): boolean {
+  const isShardedByThisEnd = shardKeys.length === 1 && shardKeys[0] === (direction === "outbound" ? "_from" : "_to");
+  return shards.length > 1 && isSmart !== true && !isShardedByThisEnd;
+}
+
 export function mirrorOf(plan: Plan, edges: CollectionRecord): CollectionRecord | undefined {
   if (edges.mirror === undefined) return undefined;
   const mirror = plan.collections.get(edges.mirror);
@@ -49,7 +58,5 @@ function soleShard(
     const vertices = plan.collectionNamed(edges.database, vertexId.slice(0, slash));
     return vertices?.isSmart === true ? shardOfValues(edges, [vertexId.slice(slash + 1)]) : undefined;
   }
-  const [shardKey, ...others] = edges.shardKeys;
-  const isShardedByThisEnd = others.length === 0 && shardKey === (direction === "outbound" ? "_from" : "_to");
-  return isShardedByThisEnd ? shardOfValues(edges, [vertexId]) : undefined;
+  return hasEdgesEverywhere(edges, direction) ? undefined : shardOfValues(edges, [vertexId]);
 }

@@ -197,6 +197,8 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     const opening: Promise<void>[] = [];
     for (const { shard } of requests) {
       if (shard.group === this.#group || others.has(shard.group)) continue;
+      // Were this to fail later, the readers that are still opening would never be released.
+      this.holdSnapshot();
       others.set(shard.group, undefined);
       const keep = (reader: GroupReader | undefined): void => {
         others.set(shard.group, reader);

@@ -1,7 +1,7 @@
 /** Reads edges and vertices in batches: one call to each server that can have some, however many are asked for. */
 import { isLegalKey } from "../../../common/documents/stored.ts";
 import type { CollectionRecord, IndexId, ShardRecord } from "../../../common/plan/records.ts";
-import { edgeHomes } from "../../../common/sharding/edge-homes.ts";
+import { edgeHomes, hasEdgesEverywhere } from "../../../common/sharding/edge-homes.ts";
 import { isShardedByKey, shardOf } from "../../../common/sharding/shard-keys.ts";
 import { parseJson } from "../../../common/values/json.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
@@ -74,6 +74,7 @@ export class GraphReader {
     let size = firstHops;
     try {
       for (let from = 0; from < read.vertices.length; from++) {
+        if (run.isDue()) yield run.pause();
         for (const lane of lanes) {
           while (!lane.take(from, page, size)) {
             if (page.length < size) {
@@ -178,6 +179,10 @@ function soleIndexOf({ body, direction }: EdgeSource): IndexId | undefined {
 /** In the order of the shards. */
 function dealVertices(run: DispatchingRun, source: Source, vertices: readonly string[]): Share[] {
   const [edges, collection] = [run.collection(source.edges), run.collection(source.collection.id)];
+  if (hasEdgesEverywhere(edges, source.direction)) {
+    const places = vertices.map((_, place) => place);
+    return places.length === 0 ? [] : collection.shards.map((shard) => ({ source, collection, shard, places }));
+  }
   const byShard = new Map<ShardRecord, number[]>();
   for (const [place, id] of vertices.entries()) {
     for (const { collection: holder, shard } of edgeHomes(run.plan, edges, id, source.direction))
