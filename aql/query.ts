@@ -138,7 +138,8 @@ export type Statement =
       readonly body: readonly Statement[];
       readonly guard?: Expression;
     }
-  | { readonly kind: "filter"; readonly condition: Expression }
+  /** One that `isEarly` is the planner's copy of a later one. It raises nothing, and passes the rows for which it would. */
+  | { readonly kind: "filter"; readonly condition: Expression; readonly isEarly?: boolean }
   | { readonly kind: "sort"; readonly keys: readonly SortKey[] }
   /** Both are constant, though they may hold parameters. A `count` of null is no limit. */
   | { readonly kind: "limit"; readonly offset: Expression; readonly count: Expression }

@@ -50,7 +50,7 @@ export class Nodes {
       }
       case "filter": {
         const expression = this.#text(step.condition);
-        return { type: "FilterNode", summary: `FILTER ${expression}`, expression };
+        return { type: "FilterNode", summary: `FILTER ${expression}${step.isEarly ? ", early" : ""}`, expression };
       }
       case "subquery": {
         const { variable, body, guard } = step;

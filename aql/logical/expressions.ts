@@ -1,7 +1,7 @@
 /** What the planner needs to build, compare and rewrite expressions. */
 import { isDeepStrictEqual } from "node:util";
 import { attribute, isObject, type Value } from "../../common/values/value.ts";
-import { childrenOf, isVolatile, mapChildren, needsDatabase, variablesOf } from "../compile/walk.ts";
+import { childrenOf, endsOfRange, isVolatile, mapChildren, needsDatabase, variablesOf } from "../compile/walk.ts";
 import type { Expression, Variable } from "../query.ts";
 
 export type Rewrite = (expression: Expression) => Expression;
@@ -18,6 +18,12 @@ export const QUIET_FUNCTIONS: ReadonlySet<string> = new Set([
   ...["IS_NULL", "IS_BOOL", "IS_NUMBER", "IS_STRING", "IS_ARRAY", "IS_OBJECT", "TYPENAME", "HAS", "NOT_NULL"],
   ...["TO_BOOL", "TO_NUMBER", "TO_STRING", "TO_ARRAY", "LENGTH", "ABS", "CEIL", "FLOOR", "ROUND"],
   ...["CONCAT", "CONTAINS", "LIKE", "LOWER", "UPPER", "LEFT", "RIGHT", "SUBSTRING", "TRIM"],
+]);
+
+/** These make an array of arrays without a warning. */
+const LIST_FUNCTIONS: ReadonlySet<string> = new Set([
+  ...["UNIQUE", "SORTED", "SORTED_UNIQUE", "REVERSE", "APPEND"],
+  ...["UNION", "UNION_DISTINCT", "INTERSECTION", "MINUS"],
 ]);
 
 export function reading(variable: Variable): Expression {
@@ -136,6 +142,7 @@ export function isQuiet(expression: Expression): boolean {
     const isText = prefix.kind === "parameter" || (prefix.kind === "literal" && typeof prefix.value === "string");
     return isText && count === undefined && isQuiet(text);
   }
+  if (expression.kind === "call" && expression.name === "DATE_NOW") return true;
   if (expression.kind === "call" && !QUIET_FUNCTIONS.has(expression.name)) return false;
   if (expression.kind === "binary") {
     const { operator, right } = expression;
@@ -143,6 +150,16 @@ export function isQuiet(expression: Expression): boolean {
     if (operator === ".." || ((operator === "/" || operator === "%") && !isSafeDivisor)) return false;
   }
   return childrenOf(expression).every(isQuiet);
+}
+
+/** Whether it is sure to give an array, and no warning. `isKnownList` is asked about the parts that do not tell. */
+export function isSureList(expression: Expression, isKnownList: (part: Expression) => boolean = () => false): boolean {
+  if (expression.kind === "literal") return Array.isArray(expression.value);
+  if (expression.kind === "array" || expression.kind === "expansion") return isQuiet(expression);
+  const ends = endsOfRange(expression);
+  if (ends !== undefined) return ends.every(isQuiet);
+  if (expression.kind !== "call" || !LIST_FUNCTIONS.has(expression.name)) return isKnownList(expression);
+  return expression.args.every((arg) => isSureList(arg, isKnownList));
 }
 
 /**

@@ -4,15 +4,16 @@
  * None of them moves a variable from before the first loop of its body to after it, or lets a filter get before one
  * that is set there. Such a variable outlives a COLLECT, even of no rows.
  */
-import { childrenOf, isVolatile, needsDatabase, variablesOf } from "../compile/walk.ts";
-import { findFunction } from "../functions/registry.ts";
+import { needsDatabase } from "../compile/walk.ts";
 import type { Expression, Statement, StatementOf, Variable } from "../query.ts";
-import { binary, isPortable, literal, reading, rewriteChildren } from "./expressions.ts";
+import { binary, literal, reading } from "./expressions.ts";
 import {
   hasEffects,
   isCalculation,
+  isHarmless,
   isLookup,
   isLoop,
+  isPortableStatement,
   isRowByRow,
   isSteeredByFilters,
   mapBodies,
@@ -42,121 +43,41 @@ export function isolateDatabaseCalls(statements: Statements, context: RuleContex
   );
 }
 
-/** A filter goes right after the statement that sets the last of its variables. */
-export function moveFiltersUp(statements: Statements): Statements {
+/**
+ * A filter goes right after the statement that sets the last of its variables. One that may warn stays behind the loops
+ * and filters before it, which may drop the rows that it would warn for, and an early copy goes in its place.
+ */
+export function moveFiltersUp(statements: Statements, context: RuleContext): Statements {
   return mapBodies(statements, (body) => {
-    const passesSorts = !body.some(isSteeredByFilters);
+    const isSteered = body.some(isSteeredByFilters);
     const passes = (other: Statement) =>
-      isRowByRow(other) || (passesSorts && other.kind === "sort" && !hasEffects(other));
+      isRowByRow(other) || (!isSteered && other.kind === "sort" && !hasEffects(other));
     // Each group is a statement and the filters after it. Those keep their order, since an earlier may guard a later.
     const groups: Statement[][] = [[]];
     const groupOf = new Map<Variable, number>();
-    let earliest = 0;
-    let hasLooped = false;
+    const copied = new Set<Expression>();
+    let [earliest, lastLoop, lastFilter] = [0, 0, 0];
     for (const statement of body) {
       if (statement.kind === "filter" && !hasEffects(statement)) {
         let place = earliest;
         for (const variable of traitsOf(statement).reads) place = Math.max(place, groupOf.get(variable) ?? 0);
+        if (statement.isEarly) copied.add(statement.condition);
+        if (place < Math.max(lastLoop, lastFilter) && !isHarmless(statement, context)) {
+          const isWorthCopying = place < lastLoop && !isSteered && isPortableStatement(statement);
+          if (isWorthCopying && !copied.has(statement.condition)) groups[place]?.push({ ...statement, isEarly: true });
+          place = Math.max(lastLoop, lastFilter);
+        }
         groups[place]?.push(statement);
+        lastFilter = Math.max(lastFilter, place);
         continue;
       }
-      hasLooped ||= isLoop(statement);
+      if (isLoop(statement)) lastLoop = groups.length;
       for (const variable of traitsOf(statement).sets) groupOf.set(variable, groups.length);
-      if (!hasLooped || !passes(statement)) earliest = groups.length;
+      if (lastLoop === 0 || !passes(statement)) earliest = groups.length;
       groups.push([statement]);
     }
     return groups.flat();
   });
-}
-
-/**
- * Takes out of a loop what does not depend on it: look-ups, and the calculations that filters and look-ups wait for.
- * In `FILTER d.expires < DATE_NOW()` that is the right side, and what is left can go to an index.
- */
-export function moveCalculationsUp(statements: Statements, context: RuleContext): Statements {
-  return mapBodies(statements, (body) => {
-    const awaited = awaitedIn(body);
-    const placed: Statement[] = [];
-    const place = (statement: Statement): void => {
-      const { reads, mayWarn } = traitsOf(statement);
-      const isAwaited = isCalculation(statement) && awaited.has(statement.variable) && (!mayWarn || reads.size === 0);
-      const isWanted = isAwaited || isLookup(statement);
-      placed.splice((isWanted ? placeOutsideLoops(placed, statement) : undefined) ?? placed.length, 0, statement);
-    };
-    for (const statement of body) {
-      if (statement.kind === "filter") place(mapInputs(statement, (part) => liftInvariants(placed, part, context)));
-      else if (statement.kind === "subquery") place(liftFromBody(placed, statement));
-      else place(statement);
-    }
-    return placed;
-  });
-}
-
-/** The variables that filters and look-ups read, themselves or through calculations. */
-function awaitedIn(body: Statements): Set<Variable> {
-  const awaited = new Set<Variable>();
-  for (const statement of body.toReversed()) {
-    const waits =
-      statement.kind === "filter" ||
-      isLookup(statement) ||
-      (statement.kind === "let" && awaited.has(statement.variable));
-    if (waits) for (const variable of traitsOf(statement).reads) awaited.add(variable);
-  }
-  return awaited;
-}
-
-/** `undefined` if it cannot leave any loop. */
-function placeOutsideLoops(placed: Statements, statement: Statement): number | undefined {
-  const { reads, mayFail } = traitsOf(statement);
-  // A guard, or a filter on the way, may be there to keep it from failing.
-  if (mayFail || (statement.kind === "subquery" && statement.guard !== undefined)) return undefined;
-  const earliest = earliestPlace(placed, reads);
-  const loop = placed.findIndex((other, i) => i >= earliest && isLoop(other));
-  return loop < 0 ? undefined : loop;
-}
-
-/** The look-ups that a subquery starts with run once for each outer row, so they too may leave the outer loops. */
-function liftFromBody(placed: Statement[], subquery: StatementOf<"subquery">): Statement {
-  if (subquery.guard !== undefined) return subquery;
-  let lifted = 0;
-  for (const statement of subquery.body) {
-    const place = isLookup(statement) ? placeOutsideLoops(placed, statement) : undefined;
-    if (place === undefined) break;
-    placed.splice(place, 0, statement);
-    lifted++;
-  }
-  return lifted === 0 ? subquery : { ...subquery, body: subquery.body.slice(lifted) };
-}
-
-function liftInvariants(placed: Statement[], condition: Expression, context: RuleContext): Expression {
-  const loop = isPortable(condition) ? undefined : placed.findLast(isLoop);
-  const lift = (expression: Expression): Expression => {
-    if (loop === undefined || isPortable(expression)) return expression;
-    const place = placed.lastIndexOf(loop);
-    if (isRepeatable(expression) && earliestPlace(placed, variablesOf(expression)) <= place) {
-      const variable = context.newVariable();
-      placed.splice(place, 0, { kind: "let", variable, value: expression });
-      return reading(variable);
-    }
-    // The parts of these are evaluated only sometimes, or with a variable of their own.
-    const isConditional = ["ternary", "expansion", "arrayTest"].includes(expression.kind);
-    return isConditional ? expression : rewriteChildren(expression, lift);
-  };
-  return lift(condition);
-}
-
-/** Nobody can tell whether the time was read once or for every row. */
-function isRepeatable(expression: Expression): boolean {
-  if (!isVolatile(expression)) return true;
-  if (expression.kind === "call" && findFunction(expression.name)?.volatile) return expression.name === "DATE_NOW";
-  return childrenOf(expression).every(isRepeatable);
-}
-
-/** The earliest place to which a statement can move. */
-function earliestPlace(placed: Statements, reads: ReadonlySet<Variable>): number {
-  const blocks = (other: Statement): boolean =>
-    !isRowByRow(other) || traitsOf(other).sets.some((variable) => reads.has(variable));
-  return placed.findLastIndex(blocks) + 1;
 }
 
 /**

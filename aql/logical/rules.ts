@@ -3,7 +3,7 @@
  * gives the same answer. None needs statistics, and none needs another to have run.
  *
  * Like ArangoDB's, a rule may spare an expression from being evaluated for a row whose result nobody sees, and then
- * also spares its warning or error. What writes or is volatile is never skipped, repeated or moved.
+ * also spares its warning or error. It never adds one. What writes or is volatile is never skipped, repeated or moved.
  */
 import {
   inlineCalculations,
@@ -12,8 +12,9 @@ import {
   simplifyConditions,
   splitFilters,
 } from "./conditions.ts";
+import { moveCalculationsUp } from "./hoisting.ts";
 import { aggregateInto, optimizeCount, projectLists } from "./lists.ts";
-import { isolateDatabaseCalls, moveCalculationsDown, moveCalculationsUp, moveFiltersUp } from "./movement.ts";
+import { isolateDatabaseCalls, moveCalculationsDown, moveFiltersUp } from "./movement.ts";
 import type { Rule, RuleContext, Statements } from "./statements.ts";
 import { inlineSubqueries, optimizeSubqueries } from "./subqueries.ts";
 import { removeCollectVariables, removeRedundantSorts, removeUnnecessaryCalculations } from "./unused.ts";

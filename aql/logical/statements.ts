@@ -5,9 +5,9 @@
  * Statements are never changed in place. So what is known about one is worked out once, and a rewrite that has nothing
  * to do returns the very list that it was given.
  */
-import { isVolatile, needsDatabase, variablesOf } from "../compile/walk.ts";
+import { isVolatile, needsDatabase, variablesOf, visit } from "../compile/walk.ts";
 import type { Expression, GraphStatement, SortKey, Statement, StatementOf, Variable } from "../query.ts";
-import { isQuiet, literal, type Rewrite } from "./expressions.ts";
+import { binary, call, isConstant, isQuiet, isSureList, literal, type Rewrite } from "./expressions.ts";
 
 export type Statements = readonly Statement[];
 
@@ -31,12 +31,14 @@ interface Traits {
   readonly modifies: boolean;
   readonly isVolatile: boolean;
   readonly needsDatabase: boolean;
-  /** A loop over what is not an array is an error, and that is the only one which depends on the rows. */
-  readonly mayFail: boolean;
-  readonly mayWarn: boolean;
+  /** It may warn or fail, as a loop over what is not an array does. */
+  readonly mayRaise: boolean;
+  /** The number of its statements, and of the parts of their expressions. */
+  readonly size: number;
 }
 
 const MODIFICATIONS = ["insert", "update", "replace", "remove", "upsert"];
+const MOST_PEEKED_PARTS = 100;
 const knownTraits = new WeakMap<Statement, Traits>();
 
 // Making statements
@@ -203,21 +205,38 @@ function examine(statement: Statement): Traits {
   const sets = variablesSetBy(statement);
   for (const variable of [...sets, ...inner.flatMap((traits) => traits.sets)]) reads.delete(variable);
   if (statement.kind === "upsert") reads.delete(statement.candidate);
+  let size = inner.reduce((sum, traits) => sum + traits.size, 1);
+  for (const expression of expressions) visit(expression, () => size++);
   return {
+    size,
     reads,
     sets,
     modifies: MODIFICATIONS.includes(statement.kind) || inner.some((traits) => traits.modifies),
     isVolatile: expressions.some(isVolatile) || inner.some((traits) => traits.isVolatile),
     needsDatabase: expressions.some(needsDatabase) || inner.some((traits) => traits.needsDatabase),
-    mayFail:
-      (statement.kind === "forArray" && (reads.size > 0 || isNoArray(statement.array))) ||
-      inner.some((traits) => traits.mayFail),
-    mayWarn: isWalk(statement) || !expressions.every(isQuiet) || inner.some((traits) => traits.mayWarn),
+    mayRaise: mayItselfRaise(statement, expressions) || inner.some((traits) => traits.mayRaise),
   };
 }
 
-function isNoArray(expression: Expression): boolean {
-  return expression.kind === "literal" && !Array.isArray(expression.value);
+function mayItselfRaise(statement: Statement, expressions: readonly Expression[]): boolean {
+  if (statement.kind === "forArray") return !isSureList(statement.array);
+  if (statement.kind === "filter" && statement.isEarly) return false;
+  if (statement.kind === "limit") return !isCount(statement.offset) || !isCount(statement.count);
+  return isWalk(statement) || statement.kind === "window" || !expressions.every(isQuiet);
+}
+
+function isCount(expression: Expression): boolean {
+  return expression.kind === "literal" && typeof expression.value === "number" && expression.value >= 0;
+}
+
+/** Whether it can run for rows that would never have reached it. For a constant, the bind values tell. */
+export function isHarmless(statement: Statement, context: Pick<RuleContext, "truthOf">): boolean {
+  const { mayRaise, reads, size } = traitsOf(statement);
+  if (!mayRaise) return true;
+  const value =
+    statement.kind === "let" ? statement.value : statement.kind === "filter" ? statement.condition : undefined;
+  if (value === undefined || reads.size > 0 || size > MOST_PEEKED_PARTS || !isConstant(value)) return false;
+  return context.truthOf(binary(call("IS_NULL", value), "||", literal(true))) === true;
 }
 
 export function isWalk(statement: Statement): statement is GraphStatement {
@@ -251,7 +270,8 @@ export function isLookup(statement: Statement): boolean {
 
 /** Whether it takes each row by itself, so that a later filter could as well come first. */
 export function isRowByRow(statement: Statement): boolean {
-  return (isLoop(statement) || ["let", "subquery", "filter"].includes(statement.kind)) && !hasEffects(statement);
+  const { kind } = statement;
+  return (isLoop(statement) || kind === "let" || kind === "subquery" || kind === "filter") && !hasEffects(statement);
 }
 
 /** Without the constants, as in `SORT null`, which ask for no order. */

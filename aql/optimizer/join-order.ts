@@ -14,13 +14,12 @@
  * The search goes level by level, and keeps the cheapest order of each set of loops. That is exact for up to six loops.
  * Beyond, only the most promising sets are kept, and a budget for the whole query bounds the time.
  */
-import { visit } from "../compile/walk.ts";
 import { isSelection } from "../logical/expressions.ts";
 import {
-  expressionsOf,
   hasEffects,
   ignoresOrder,
   isCalculation,
+  isHarmless,
   isPortableStatement,
   isRowByRow,
   isWalk,
@@ -30,7 +29,7 @@ import {
 } from "../logical/statements.ts";
 import type { Window } from "../plan/operators.ts";
 import type { Planning } from "../plan/planning.ts";
-import type { Statement, Variable } from "../query.ts";
+import type { Expression, Statement, Variable } from "../query.ts";
 import { isJoinable } from "./choices.ts";
 import { type Flow, PRICES } from "./cost.ts";
 import { chooseJoin, gathered, type JoinRequest, type Position } from "./joins.ts";
@@ -56,8 +55,8 @@ export interface RegionRequest extends Position, Pick<JoinRequest, "isFirst" | "
   readonly statements: Statements;
   /** The limit that can stop the loops early, provided that an index does any sort before it. */
   readonly limit: Window | undefined;
-  /** The variables that are sure to hold arrays. */
-  readonly lists: ReadonlySet<Variable>;
+  /** Whether a loop over it is sure to raise nothing. */
+  readonly isList: (expression: Expression) => boolean;
 }
 
 export interface RegionOrder {
@@ -144,7 +143,11 @@ class Search {
     this.#tail = across === undefined ? following : following.slice(0, following.indexOf(across) + 1);
     this.#isSorted = across?.kind === "sort" && !hasEffects(across) && varyingKeys(across.keys).length > 0;
 
-    const all = membersOf(region, this.#isSorted || ignoresOrder(across), request.lists);
+    const all = membersOf(region, this.#isSorted || ignoresOrder(across), (statement) => {
+      // A hint names an index for the conditions that are there.
+      if (statement.kind === "forCollection") return statement.options.indexHint !== undefined;
+      return statement.kind === "forArray" ? !request.isList(statement.array) : !isHarmless(statement, planning);
+    });
     const awaited = awaitedIn(region);
     const isSpare = ({ statement }: Member): boolean => isCalculation(statement) && !awaited.has(statement.variable);
     this.#members = all.filter((member) => !isSpare(member));
@@ -152,9 +155,7 @@ class Search {
     this.#spare = all.filter(isSpare);
     this.hasChoice = all.some(({ bit, after }) => bit > 0 && after !== bit - 1);
 
-    let parts = 0;
-    for (const expression of [...region, ...this.#tail].flatMap(expressionsOf)) visit(expression, () => parts++);
-    this.parts = parts;
+    this.parts = [...region, ...this.#tail].reduce((sum, statement) => sum + traitsOf(statement).size, 0);
   }
 
   /** Keeps `width` candidates at each level. */
@@ -264,11 +265,12 @@ class Search {
   }
 }
 
-function membersOf(region: Statements, isOrderHidden: boolean, lists: ReadonlySet<Variable>): Member[] {
+/** A statement `isGuarded` if it relies on all that is written before it. */
+function membersOf(region: Statements, isOrderHidden: boolean, isGuarded: (statement: Statement) => boolean): Member[] {
   const loopsBehind = new Map<Variable, number>();
   let [earlier, arrays] = [0, 0];
   return region.map((statement) => {
-    let after = isGuarded(statement, lists) ? earlier : 0;
+    let after = isGuarded(statement) ? earlier : 0;
     for (const variable of traitsOf(statement).reads) after |= loopsBehind.get(variable) ?? 0;
     const bit = isJoinable(statement) ? earlier + 1 : 0;
     if (bit > 0) after |= arrays;
@@ -278,14 +280,6 @@ function membersOf(region: Statements, isOrderHidden: boolean, lists: ReadonlySe
     earlier |= bit;
     return { statement, bit, after };
   });
-}
-
-/** Whether it relies on all that is written before it. A hint names an index for the conditions that are there. */
-function isGuarded(statement: Statement, lists: ReadonlySet<Variable>): boolean {
-  if (statement.kind === "forCollection") return statement.options.indexHint !== undefined;
-  if (statement.kind === "forArray" && statement.array.kind === "variable") return !lists.has(statement.array.variable);
-  const { reads, mayFail, mayWarn } = traitsOf(statement);
-  return mayFail || (mayWarn && reads.size > 0);
 }
 
 /** The variables that loops and filters read, themselves or through calculations. */

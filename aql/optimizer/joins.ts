@@ -14,6 +14,7 @@ import { usableIndexes } from "../../indexes/registry.ts";
 import { endsOfRange, variablesOf } from "../compile/walk.ts";
 import { type Anchors, placeOf, routeFor } from "../distribute/placement.ts";
 import { isPortable, isQuiet } from "../logical/expressions.ts";
+import { filter } from "../logical/statements.ts";
 import type { Window } from "../plan/operators.ts";
 import type { Planning } from "../plan/planning.ts";
 import type { Expression, SortKey, StatementOf, Variable } from "../query.ts";
@@ -163,12 +164,14 @@ function hashKeysOf(loop: Loop): HashKeys | undefined {
 function hashJoin(planning: Planning, request: JoinRequest, nested: PlannedJoin, keys: HashKeys): Join {
   const { costs } = planning;
   const { statement, loop, anchors } = request;
-  // A filter that may warn is applied to the whole table only if no filter on the outer row came before it.
-  const firstShared = loop.filters.findIndex((filter) => !loop.readsOnlyDocument(filter));
+  // The table also holds what no outer row will match, so nothing may be raised for it.
   const filters = loop.filters
-    .filter((filter, i) => i < firstShared || (loop.readsOnlyDocument(filter) && isQuiet(filter)))
-    .map((condition) => ({ kind: "filter", condition }) as const);
-  const own = new Loop(statement.variable, filters);
+    .filter((condition) => loop.readsOnlyDocument(condition))
+    .map((condition) => ({ kind: "filter", condition, isEarly: !isQuiet(condition) }) as const);
+  const own = new Loop(
+    statement.variable,
+    filters.map(({ condition }) => filter(condition)),
+  );
   const source = nestedJoin(planning, {
     statement,
     loop: own,

@@ -32,7 +32,8 @@ export class Loop {
     for (const statement of following) {
       if (statement.kind === "sort") this.sortKeys = statement.keys;
       if (!isRowByRow(statement)) break;
-      if (statement.kind === "filter") this.filters.push(...operandsOf("&&", this.#resolved(statement.condition)));
+      if (statement.kind === "filter" && !statement.isEarly)
+        this.filters.push(...operandsOf("&&", this.#resolved(statement.condition)));
       if (statement.kind === "let" && pathFrom(variable, this.#resolved(statement.value)) !== undefined) {
         this.#aliases.set(statement.variable, this.#resolved(statement.value));
       }

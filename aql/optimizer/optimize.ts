@@ -3,9 +3,9 @@
  * [order](join-order.ts) of each run of loops, and for each loop its [index and join method](joins.ts). It keeps track
  * of how many rows there are, and of whether they are on the DB servers, since both decide what a loop costs.
  */
-import { endsOfRange } from "../compile/walk.ts";
 import { anchorsAfter } from "../distribute/placement.ts";
-import { isLookup, isLoop, isRowByRow, isWalk, nestedIn, type Statements } from "../logical/statements.ts";
+import { call, isConstant, isSureList } from "../logical/expressions.ts";
+import { isLookup, isLoop, isRowByRow, isWalk, nestedIn, type Statements, traitsOf } from "../logical/statements.ts";
 import { planGraph } from "../plan/graphs/plan.ts";
 import type { Modify, Upsert, Window } from "../plan/operators.ts";
 import type { Planning } from "../plan/planning.ts";
@@ -80,7 +80,7 @@ export class Optimizer {
           limit,
           isFirst,
           invariants: this.#invariantsIn(setting),
-          lists: this.#lists,
+          isList: this.#isList,
         };
         const order = this.#orderer.order({ ...position, ...request });
         rest.splice(0, order.region.length, ...order.region);
@@ -94,7 +94,7 @@ export class Optimizer {
       if (step.planned.kind === "forCollection") isPresorted ||= step.planned.order !== undefined;
       if (statement.kind === "sort") isPresorted = false;
       if (readsData(statement) || (statement.kind === "limit" && reading !== start.flow)) reading = step.flow;
-      this.#remember(statement, isOnce);
+      this.#remember(statement, rest, isOnce);
       body.push(step.planned);
       position = { flow: step.flow, anchors: step.anchors };
       isFirst &&= !isLoop(statement);
@@ -172,11 +172,24 @@ export class Optimizer {
     }
   }
 
-  #remember(statement: Statement, isOnce: boolean): void {
+  #remember(statement: Statement, following: Statements, isOnce: boolean): void {
     if (statement.kind !== "let" && statement.kind !== "subquery") return;
     if (isOnce) this.#invariants.add(statement.variable);
-    if (statement.kind === "subquery" || isList(statement.value)) this.#lists.add(statement.variable);
+    const { variable } = statement;
+    const loopsOver = (other: Statement) => other.kind === "forArray" && traitsOf(other).reads.has(variable);
+    const isList =
+      statement.kind === "subquery" ||
+      ["array", "expansion"].includes(statement.value.kind) ||
+      (following.some(loopsOver) && this.#isList(statement.value));
+    if (isList) this.#lists.add(variable);
   }
+
+  readonly #isList = (expression: Expression): boolean =>
+    isSureList(expression, (part) =>
+      part.kind === "variable"
+        ? this.#lists.has(part.variable)
+        : isConstant(part) && this.#planning.truthOf(call("IS_ARRAY", part)) === true,
+    );
 
   #invariantsIn({ readsOwnWrites }: Setting): ReadonlySet<Variable> | undefined {
     return readsOwnWrites ? undefined : this.#invariants;
@@ -194,9 +207,4 @@ function readsData(statement: Statement): boolean {
   return (
     statement.kind === "forCollection" || isWalk(statement) || isLookup(statement) || nestedIn(statement).length > 0
   );
-}
-
-function isList(value: Expression): boolean {
-  if (value.kind === "literal") return Array.isArray(value.value);
-  return value.kind === "array" || value.kind === "expansion" || endsOfRange(value) !== undefined;
 }

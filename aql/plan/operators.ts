@@ -129,7 +129,7 @@ export type Step =
   | GraphOperation
   | { readonly kind: "forArray"; readonly variable: Variable; readonly array: Expression }
   | ({ readonly kind: "let" } & Binding)
-  | { readonly kind: "filter"; readonly condition: Expression }
+  | { readonly kind: "filter"; readonly condition: Expression; readonly isEarly?: boolean }
   | { readonly kind: "subquery"; readonly variable: Variable; readonly body: Body; readonly guard?: Expression }
   /** `build` is run once in a query, and its results kept by `buildKey`. */
   | {

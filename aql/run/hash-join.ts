@@ -10,7 +10,7 @@ import { LargeMap } from "../../common/large-map.ts";
 import { KiB } from "../../common/limits.ts";
 import type { SpillFile } from "../../common/storage/spill-space.ts";
 import type { Value } from "../../common/values/value.ts";
-import { compileExpression } from "../compile/compile.ts";
+import { compileKey } from "../compile/muted.ts";
 import { ELEMENT_BYTES } from "../functions/cost.ts";
 import type { OperatorOf } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
@@ -43,7 +43,7 @@ const READ_AHEAD = 32;
 
 export function hashJoinStage<R extends Run>(join: OperatorOf<"hashJoin">, build: NestedBody<R>): Stage<R> {
   const { variable } = join;
-  const [buildKey, probeKey] = [compileExpression(join.buildKey), compileExpression(join.probeKey)];
+  const [buildKey, probeKey] = [compileKey(join.buildKey), compileKey(join.probeKey)];
   /** A table lasts as long as its run, since in a subquery this stage starts again for each batch of outer rows. */
   const tables = new WeakMap<R, Table>();
 

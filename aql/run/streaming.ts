@@ -5,6 +5,7 @@ import { MiB } from "../../common/limits.ts";
 import type { Value } from "../../common/values/value.ts";
 import { fromDouble, toBool, toNumber } from "../casts.ts";
 import { compileExpression } from "../compile/compile.ts";
+import { compileEarlyTest } from "../compile/muted.ts";
 import { endsOfRange } from "../compile/walk.ts";
 import { weigh } from "../functions/cost.ts";
 import type { OperatorOf, Window } from "../plan/operators.ts";
@@ -34,8 +35,8 @@ export function letStage({ variable, value }: OperatorOf<"let">): Stage {
     });
 }
 
-export function filterStage({ condition }: OperatorOf<"filter">): Stage {
-  const evaluate = compileExpression(condition);
+export function filterStage({ condition, isEarly }: OperatorOf<"filter">): Stage {
+  const evaluate = isEarly ? compileEarlyTest(condition) : compileExpression(condition);
   return (input, { run }) =>
     eachRow(input, run, (row) => {
       const passes = toBool(evaluate(row, run));

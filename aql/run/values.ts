@@ -1,7 +1,8 @@
 /** The values that a condition compares with, for one row, as routing and index look-ups need them. */
 import type { Value } from "../../common/values/value.ts";
 import type { Values } from "../../indexes/conditions.ts";
-import { compileExpression, compileList } from "../compile/compile.ts";
+import { compileList } from "../compile/compile.ts";
+import { compileKey } from "../compile/muted.ts";
 import { toInteger } from "../compile/operators.ts";
 import { endsOfRange } from "../compile/walk.ts";
 import type { Row } from "../query.ts";
@@ -29,11 +30,11 @@ export type Candidates = readonly Value[] | WholeNumbers;
 
 /** `x IN y` is false if y is no array, so that gives no values. Ids are left as they are: see `keyOfId`. */
 export function compileValues({ expression, isList }: Values): (row: Row, run: Run) => Candidates {
-  const ends = isList ? endsOfRange(expression)?.map(compileExpression) : undefined;
+  const ends = isList ? endsOfRange(expression)?.map((end) => compileKey(end)) : undefined;
   if (ends !== undefined) {
     return (row, run) => new WholeNumbers(...(ends.map((end) => toInteger(end(row, run))) as [number, number]));
   }
-  const evaluate = isList ? compileList(expression) : compileExpression(expression);
+  const evaluate = isList ? compileKey(expression, compileList) : compileKey(expression);
   return (row, run) => {
     const value = evaluate(row, run);
     return !isList ? [value] : Array.isArray(value) ? value : [];

@@ -1,5 +1,5 @@
 /** Turns the conditions that a sorted index serves into ranges of it, for one row. */
-import { compileExpression } from "../../aql/compile/compile.ts";
+import { compileKey } from "../../aql/compile/muted.ts";
 import { isIn, LONG_ARRAY } from "../../aql/compile/membership.ts";
 import { weigh } from "../../aql/functions/cost.ts";
 import type { Row } from "../../aql/query.ts";
@@ -123,7 +123,7 @@ const lesser = (a: string, b: string): string => (a < b ? a : b);
 
 /** Gives the end of a range, or nothing if the bound is left to the filter. */
 function compileBound({ expression, inclusive, paths }: Bound, isUpper: boolean): ForRow<string | undefined> {
-  const evaluate = compileExpression(expression);
+  const evaluate = compileKey(expression);
   const endAt = (place: string, isIncluded: boolean): string =>
     isIncluded === isUpper ? place + WHOLE_RANGE.to : place;
   return (row, run) => {
@@ -142,7 +142,7 @@ function compileBound({ expression, inclusive, paths }: Bound, isUpper: boolean)
 }
 
 function compilePrefix({ expression, syntax }: Prefix): ForRow<IndexRange[] | undefined> {
-  const evaluate = compileExpression(expression);
+  const evaluate = compileKey(expression);
   return (row, run) => rangesOfPrefix(evaluate(row, run), syntax);
 }
 

@@ -114,6 +114,18 @@ const READS: [name: string, query: string, result: unknown[], readsAtMost: numbe
     2 * A_PAGE,
   ],
   [
+    "a subquery that may warn runs once, and its result goes to an index",
+    "FOR t IN tickets FILTER t.n >= 0 AND t.owner IN (FOR s IN staff FILTER s._key == 's7' RETURN s.no / s.hours) SORT t.n RETURN t.n",
+    OF_SEVEN,
+    A_PAGE,
+  ],
+  [
+    "a filter that may warn still spares the inner loop",
+    "FOR n IN 1..1000 FOR t IN tickets FILTER t.owner == n FILTER 7 / n == 1 SORT t.n RETURN t.n",
+    OF_SEVEN,
+    6,
+  ],
+  [
     "a join without an index reads each side once",
     "FOR s IN staff FOR x IN texts FILTER x.words == s.no COLLECT WITH COUNT INTO n RETURN n",
     [12_000],
@@ -190,4 +202,41 @@ test.each([
   const want = await outcomeOf(["-all", "+use-indexes"]);
   expect([undefined, 1563, 1569, 1593]).toContain(want.errorNum);
   expect(await outcomeOf([])).toEqual(want);
+});
+
+/** No row gets past these, and `s1999` has neither hours nor skills. */
+const NO_TICKET = "FOR t IN tickets FILTER t.owner == -5";
+const NO_MATCH = "FOR s IN staff FILTER s._key == 's1999' FOR t IN tickets FILTER t.owner == s.no";
+
+test.each([
+  `${NO_TICKET} RETURN (FOR n IN @seven RETURN n)`,
+  `${NO_TICKET} LET half = 1 / (@seven - 7) FILTER t.n > half FILTER t.due > half RETURN half`,
+  `${NO_TICKET} RETURN (FOR s IN staff RETURN 1 / s.hours)`,
+  `${NO_TICKET} RETURN (FOR s IN staff FILTER s.no == t.n RETURN (FOR n IN @seven RETURN n))`,
+  `${NO_TICKET} FILTER t.n == DOCUMENT(@seven, @seven).n RETURN t`,
+  `${NO_TICKET} FILTER t.due > DATE_ADD(DATE_NOW(), @seven, "eons") RETURN t`,
+  `${NO_TICKET} FILTER 1 / (@seven - 7) RETURN t`,
+  `${NO_TICKET} FOR n IN @seven FILTER t.due == n RETURN t`,
+  `${NO_MATCH} FILTER 1 / s.hours > 0 RETURN t`,
+  `${NO_MATCH} FILTER t.due == 1 / s.hours RETURN t`,
+  `${NO_MATCH} FILTER t._key == TO_STRING(1 / s.hours) RETURN t`,
+  `${NO_MATCH} RETURN (FOR x IN texts FILTER x._key == "t1" RETURN 1 / s.hours)`,
+  `${NO_MATCH} RETURN (FOR skill IN s.skills RETURN skill)`,
+  "FOR n IN 1..3 FOR s IN staff FILTER s.no > 5000 + n FILTER 1 / s.hours == n RETURN s",
+  "FOR n IN 0..2 LET m = NOEVAL(n) FILTER m != 0 AND m > 5 FILTER 1 / n > 0 RETURN m",
+  "FOR n IN 1..3 FILTER n > 5 AND LENGTH(FOR m IN @seven RETURN m) > 0 RETURN n",
+])("what no row reaches raises nothing: %s", async (query) => {
+  const bindVars = query.includes("@seven") ? { seven: 7 } : {};
+  for (const rules of [["-all"], []]) {
+    const { result, errorNum } = await run(query, bindVars, { failOnWarning: true, optimizer: { rules } });
+    expect({ rules, result, errorNum }).toEqual({ rules, result: [], errorNum: undefined });
+  }
+});
+
+test.each([
+  ["FOR t IN tickets FILTER t.owner == 5 RETURN (FOR n IN @seven RETURN n)", 1563],
+  ["FOR t IN tickets FILTER t.owner == 5 RETURN (FOR s IN staff RETURN @seven / s.hours)", 1562],
+  ["FOR s IN staff FOR n IN 1..2 FILTER @seven / s.hours > 100 RETURN s", 1562],
+])("what a row does reach still raises: %s", async (query, errorNum) => {
+  expect((await run(query, { seven: 7 }, { failOnWarning: true })).errorNum).toBe(errorNum);
 });

@@ -1,6 +1,7 @@
 /** Turns a traversal or a path search into its operator, wherever that is to run. */
 import { refusal } from "../../../common/errors.ts";
 import { needsDatabase, variablesOf } from "../../compile/walk.ts";
+import { isSteeredByFilters } from "../../logical/statements.ts";
 import type { Loop } from "../../optimizer/loop.ts";
 import type { GraphStatement, StatementOf } from "../../query.ts";
 import type { Window } from "../operators.ts";
@@ -46,7 +47,13 @@ function planTraversal(planning: Planning, statement: StatementOf<"traversal">, 
   const ways = waysOf(planning, statement);
   const sources = [...(depths.size < maxDepth ? [undefined] : []), ...depths].flatMap((depth) => {
     const conditions = pushed.filter((check) => (check.depth ?? depth) === depth).map(({ condition }) => condition);
-    return sourcesFor(planning, ways, { ...common, options, conditions, depth });
+    return sourcesFor(planning, ways, {
+      ...common,
+      options,
+      conditions,
+      depth,
+      areSteering: isSteeredByFilters(statement),
+    });
   });
   return {
     kind: "traversal",

@@ -52,6 +52,8 @@ export interface SourceRequest extends Pick<EdgeSource, "depth" | "backward"> {
   readonly options: ValueObject;
   /** They read nothing but the edge. */
   readonly conditions: readonly Expression[];
+  /** They decide which path gets to a vertex, so they must be exact. Otherwise they only drop edges early. */
+  readonly areSteering?: boolean;
 }
 
 export function sourcesFor(planning: Planning, ways: readonly Way[], request: SourceRequest): EdgeSource[] {
@@ -80,7 +82,9 @@ function sourceIn(planning: Planning, way: Way, holder: CollectionRecord, reques
   const collection = { id: holder.id, name: edges.name };
   const usesCache = options.useCache !== false;
   const scan: Step = { kind: "scan", variable: edge, collection, lookups, reverse: false, needsId: true, usesCache };
-  const operators = [scan, ...filters].map((step) => planning.operator(step));
+  const operators = [scan, ...filters.map((filter) => ({ ...filter, isEarly: !request.areSteering }))].map((step) =>
+    planning.operator(step),
+  );
   const body = { scope: planning.newVariable(), operators };
   return { edges: edges.id, direction, collection, body, depth, backward };
 }

@@ -4,6 +4,7 @@ import { LargeMap } from "../../../common/large-map.ts";
 import { attribute, type Value } from "../../../common/values/value.ts";
 import { toBool } from "../../casts.ts";
 import { compileExpression } from "../../compile/compile.ts";
+import { compileEarlyTest, compileKey } from "../../compile/muted.ts";
 import { variablesOf } from "../../compile/walk.ts";
 import type { Path } from "../../graph/path.ts";
 import type { PathFilter, Step } from "../../graph/path-filter.ts";
@@ -81,7 +82,7 @@ export function compilePathFilter(
   const { edgeChecks, vertexChecks } = search;
   if (edgeChecks.length + vertexChecks.length === 0) return undefined;
   const compile = (checks: readonly Check[], variable: number) => {
-    const tests = checks.map(({ condition, depth }) => ({ depth, evaluate: compileExpression(condition) }));
+    const tests = checks.map(({ condition, depth }) => ({ depth, evaluate: compileEarlyTest(condition) }));
     return (value: Value, at: number | undefined, row: Row, run: Run): boolean => {
       row[variable] = value;
       return tests.every(({ depth = at, evaluate }) => depth !== at || toBool(evaluate(row, run)));
@@ -135,7 +136,7 @@ export interface SearchBounds {
 
 /** A limit that is no number bounds nothing here, and is left to the filter. */
 export function compileBounds(search: PathSearch): (row: Row, run: Run) => SearchBounds {
-  const bounds = search.bounds.map((bound) => ({ ...bound, evaluate: compileExpression(bound.limit) }));
+  const bounds = search.bounds.map((bound) => ({ ...bound, evaluate: compileKey(bound.limit) }));
   const { areEqual } = weightsOf(search);
   const growsLonger = search.search === "ALL_SHORTEST_PATHS" || (areEqual && search.defaultWeight > 0);
   return (row, run) => {
@@ -157,7 +158,9 @@ export function compileBounds(search: PathSearch): (row: Row, run: Run) => Searc
 }
 
 function compileChecks(checks: readonly Check[], traversal: Traversal): Test {
-  const tests = checks.map(({ condition, depth }) => ({ depth, passes: compileTest(condition, traversal) }));
+  // Under global uniqueness the checks decide which path gets to a vertex, so they are no mere shortcut.
+  const compile = traversal.uniqueVertices === "global" ? compileExpression : compileEarlyTest;
+  const tests = checks.map(({ condition, depth }) => ({ depth, passes: compileTest(condition, traversal, compile) }));
   return (path, outset) =>
     tests.every(({ depth = path.depth, passes }) => {
       if (depth !== path.depth || passes(path, outset)) return true;
@@ -167,8 +170,8 @@ function compileChecks(checks: readonly Check[], traversal: Traversal): Test {
 }
 
 /** It is evaluated in the input row itself, whose places for the traversal's variables are free. */
-function compileTest(condition: Expression, traversal: Traversal): Test {
-  const evaluate = compileExpression(condition);
+function compileTest(condition: Expression, traversal: Traversal, compile = compileExpression): Test {
+  const evaluate = compile(condition);
   const step = variablesOf(condition).has(traversal.path ?? -1) ? traversal : { ...traversal, path: undefined };
   const vertexOf = ({ vertex }: Path): Value => vertex ?? null;
   return (path, { run, inputs }) => toBool(evaluate(show(path, step, inputs[path.origin] as Row, vertexOf), run));

@@ -41,7 +41,7 @@ function headOf(s: Statement, names: readonly string[]): string {
     case "subquery":
       return `subquery ${named(s.variable)}${clause("if", s.guard)}`;
     case "filter":
-      return `filter ${show(s.condition)}`;
+      return `filter ${show(s.condition)}${s.isEarly ? ", early" : ""}`;
     case "sort":
       return `sort ${s.keys.map(({ value, descending }) => show(value) + (descending ? " desc" : "")).join(", ")}`;
     case "limit":
