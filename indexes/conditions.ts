@@ -84,6 +84,46 @@ const MIRRORED: Partial<Record<Comparison, Comparison>> = {
   ">=": "<=",
 };
 
+const NEGATED: Partial<Record<string, Comparison>> = {
+  "==": "!=",
+  "!=": "==",
+  "<": ">=",
+  "<=": ">",
+  ">": "<=",
+  ">=": "<",
+  "NOT IN": "IN",
+};
+
+/** What a filter implies, with comparisons in place of `NOT`, `== true`, `IN_RANGE` and `POSITION`. */
+function plainFormsOf(filter: Expression): Expression[] {
+  const compared = (left: Expression, operator: Comparison, right: Expression): Expression[] => [
+    { kind: "binary", operator, left, right },
+  ];
+  const isTrue = (part: Expression | undefined): boolean => part?.kind === "literal" && part.value === true;
+  if (filter.kind === "unary" && filter.operator === "!") {
+    const { operand } = filter;
+    if (operand.kind !== "binary") return [filter];
+    if (operand.operator === "||")
+      return [operand.left, operand.right].flatMap((part) => plainFormsOf({ ...filter, operand: part }));
+    const negated = NEGATED[operand.operator];
+    return negated === undefined ? [filter] : compared(operand.left, negated, operand.right);
+  }
+  if (filter.kind === "binary" && filter.operator === "==" && filter.left.kind === "call" && isTrue(filter.right))
+    return plainFormsOf(filter.left);
+  if (filter.kind !== "call") return [filter];
+  const [first, second, third, withLow, withHigh] = filter.args as [
+    Expression,
+    Expression,
+    Expression,
+    ...Expression[],
+  ];
+  if (filter.name === "POSITION" && filter.args.length === 2) return compared(second, "IN", first);
+  if (filter.name !== "IN_RANGE") return [filter];
+  const operatorFor = (strict: "<" | ">", flag: Expression | undefined): Comparison =>
+    flag?.kind === "literal" && flag.value === false ? strict : `${strict}=`;
+  return [...compared(first, operatorFor(">", withLow), second), ...compared(first, operatorFor("<", withHigh), third)];
+}
+
 /** An `||` is read in the light of at most this many of the bounds beside it. */
 const MOST_BOUNDS_BESIDE = 16;
 const MOST_BOUNDED_PATHS = 8;
@@ -97,14 +137,15 @@ class ConditionReader {
     this.#loop = loop;
   }
 
-  conditionsIn(filters: readonly Expression[]): Condition[] {
-    const plain = filters.flatMap((filter) => this.#conditionIn(filter) ?? []);
+  /** `depth` counts the `||`s around them. */
+  conditionsIn(filters: readonly Expression[], depth = 0): Condition[] {
+    const plain = filters.flatMap(plainFormsOf).flatMap((filter) => this.#conditionIn(filter) ?? []);
     const beside = plain.filter((condition) => "bound" in condition).slice(0, MOST_BOUNDS_BESIDE);
     const ofAlternatives = filters.flatMap((filter) => {
       const branches = operandsOf("||", filter);
-      if (branches.length === 1) return [];
+      if (branches.length === 1 || depth === MOST_BOUNDED_PATHS) return [];
       return sharedBy(
-        branches.map((branch) => this.conditionsIn(operandsOf("&&", branch))),
+        branches.map((branch) => this.conditionsIn(operandsOf("&&", branch), depth + 1)),
         beside,
       );
     });

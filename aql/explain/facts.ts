@@ -2,6 +2,7 @@
 import type { CollectionRecord, IndexId, ShardRecord } from "../../common/plan/records.ts";
 import { shardOfValues } from "../../common/sharding/shard-keys.ts";
 import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
+import { BindValues } from "../optimizer/bind-values.ts";
 import { CostModel } from "../optimizer/cost.ts";
 import { Estimator } from "../optimizer/estimator.ts";
 import type { Statistics } from "../optimizer/statistics.ts";
@@ -36,8 +37,8 @@ export class Facts {
 
   /** A `count` of null is no limit. */
   windowOf({ offset, count }: Window): { offset: number; count: number | null } {
-    const [skipped, kept] = [this.#valueOf(offset), this.#valueOf(count)];
-    return { offset: typeof skipped === "number" ? skipped : 0, count: typeof kept === "number" ? kept : null };
+    const bindValues = new BindValues(this.#parameters);
+    return { offset: bindValues.numberOf(offset) ?? 0, count: bindValues.numberOf(count) ?? null };
   }
 
   /** `undefined` if each row has its own. */

@@ -267,7 +267,7 @@ class Inliner {
 
   #define(variable: Variable, value: Expression, stretch: Stretch): void {
     const resolved = this.#inlined(value, (part) => isPath(part) || isAtom(part));
-    if (isPortable(resolved)) this.#definitions.set(variable, { value: resolved, stretch });
+    if (!isVolatile(resolved)) this.#definitions.set(variable, { value: resolved, stretch });
   }
 
   #statement(statement: Statement, stretch: Stretch): Statement {
@@ -313,9 +313,10 @@ class Inliner {
       if (definition === undefined) return part;
       const value = names.reduceRight((of, name) => this.#attributeOf(of, name), definition.value);
       // Work is repeated only for a member that was picked out, or for a whole condition, which analysis makes a
-      // variable of when a subquery follows it. Either may then narrow a scan.
-      const mayNarrow = names.length > 0 ? value.kind !== "attribute" : part === expression && value.kind === "binary";
-      if (!isSmall(value, MOST_PARTS) || !accepts(value, definition)) return part;
+      // variable of when a subquery follows it. Either may then narrow a scan, and a join's key may fill a hash table.
+      const isWhole = part === expression && value.kind === "binary";
+      const mayNarrow = names.length > 0 ? value.kind !== "attribute" : isWhole || isJoinKey(part, value, expression);
+      if (!isSmall(value, MOST_PARTS) || !isPortable(value) || !accepts(value, definition)) return part;
       const isFree = this.#uses.of(variable).length === 1 || (isSelection(value) && value.kind !== "object");
       return isFree || (mayNarrow && isQuiet(value)) ? value : part;
     });
@@ -338,6 +339,15 @@ class Inliner {
     const isFiltering = (of.name === "KEEP" || of.name === "UNSET") && names.every((one) => typeof one === "string");
     return attributeOf(isFiltering && names.includes(name) === (of.name === "KEEP") ? first : of, name);
   }
+}
+
+/** Whether `part` stands for a function of one variable, and the condition equates it with one of others. */
+function isJoinKey(part: Expression, value: Expression, condition: Expression): boolean {
+  if (condition.kind !== "binary" || condition.operator !== "==" || value.kind === "object") return false;
+  const other = part === condition.left ? condition.right : part === condition.right ? condition.left : undefined;
+  return (
+    other !== undefined && variablesOf(other).size > 0 && isSmall(value, MOST_PARTS) && variablesOf(value).size === 1
+  );
 }
 
 /** A literal that holds an array or an object is left out, since each copy would be sent with the plan. */

@@ -22,7 +22,7 @@ export const QUIET_FUNCTIONS: ReadonlySet<string> = new Set([
 
 /** These make an array of arrays without a warning. */
 const LIST_FUNCTIONS: ReadonlySet<string> = new Set([
-  ...["UNIQUE", "SORTED", "SORTED_UNIQUE", "REVERSE", "APPEND"],
+  ...["UNIQUE", "SORTED", "SORTED_UNIQUE", "REVERSE"],
   ...["UNION", "UNION_DISTINCT", "INTERSECTION", "MINUS"],
 ]);
 
@@ -158,6 +158,8 @@ export function isSureList(expression: Expression, isKnownList: (part: Expressio
   if (expression.kind === "array" || expression.kind === "expansion") return isQuiet(expression);
   const ends = endsOfRange(expression);
   if (ends !== undefined) return ends.every(isQuiet);
+  if (expression.kind === "call" && expression.name === "APPEND")
+    return expression.args.every((arg, i) => (i === 0 ? isSureList(arg, isKnownList) : isQuiet(arg)));
   if (expression.kind !== "call" || !LIST_FUNCTIONS.has(expression.name)) return isKnownList(expression);
   return expression.args.every((arg) => isSureList(arg, isKnownList));
 }

@@ -29,6 +29,7 @@ import {
   type RuleContext,
   returning,
   type Statements,
+  sizeOf,
   traitsOf,
   withNested,
 } from "./statements.ts";
@@ -97,12 +98,14 @@ class Hoister {
   }
 
   #probe(passed: Statements): StatementOf<"subquery"> | undefined {
-    const size = passed.reduce((sum, statement) => sum + traitsOf(statement).size, 0);
+    const size = sizeOf(passed);
     if (size > this.#probedParts || passed.some(isSteeredByFilters)) return undefined;
     this.#probedParts -= size;
     // The filter that a hinted index is for may be among those that follow.
     const copies = passed.map((one) =>
-      one.kind === "forCollection" ? { ...one, options: { ...one.options, forceIndexHint: false } } : one,
+      one.kind === "forCollection" && one.options.forceIndexHint
+        ? { ...one, options: { ...one.options, forceIndexHint: false } }
+        : one,
     );
     const body = [...copies, limitTo(literal(1)), returning(literal(true))];
     return { kind: "subquery", variable: this.#context.newVariable(), body };
@@ -110,14 +113,13 @@ class Hoister {
 
   /** A subquery, without the look-ups that could leave the loops around it. */
   #emptied(placed: Statement[], statement: Statement): Statement {
-    if (statement.kind !== "subquery") return statement;
-    const guards = statement.guard === undefined ? [] : [filter(statement.guard)];
+    if (statement.kind !== "subquery" || statement.guard !== undefined) return statement;
     const kept: Statement[] = [];
     let isReachedByRows = true;
     for (const inner of statement.body) {
       isReachedByRows &&= isRowByRow(inner);
       const mayLeave = isReachedByRows && isCalculation(inner) && isLookup(inner);
-      if (!mayLeave || !this.#hoist(placed, [...guards, ...kept], inner)) kept.push(inner);
+      if (!mayLeave || !this.#hoist(placed, kept, inner)) kept.push(inner);
     }
     return kept.length === statement.body.length ? statement : { ...statement, body: kept };
   }

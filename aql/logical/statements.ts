@@ -205,7 +205,7 @@ function examine(statement: Statement): Traits {
   const sets = variablesSetBy(statement);
   for (const variable of [...sets, ...inner.flatMap((traits) => traits.sets)]) reads.delete(variable);
   if (statement.kind === "upsert") reads.delete(statement.candidate);
-  let size = inner.reduce((sum, traits) => sum + traits.size, 1);
+  let size = 1 + sizeOf(nested);
   for (const expression of expressions) visit(expression, () => size++);
   return {
     size,
@@ -237,6 +237,10 @@ export function isHarmless(statement: Statement, context: Pick<RuleContext, "tru
     statement.kind === "let" ? statement.value : statement.kind === "filter" ? statement.condition : undefined;
   if (value === undefined || reads.size > 0 || size > MOST_PEEKED_PARTS || !isConstant(value)) return false;
   return context.truthOf(binary(call("IS_NULL", value), "||", literal(true))) === true;
+}
+
+export function sizeOf(statements: Statements): number {
+  return statements.reduce((sum, statement) => sum + traitsOf(statement).size, 0);
 }
 
 export function isWalk(statement: Statement): statement is GraphStatement {

@@ -1,7 +1,8 @@
 /** The rules that run less of a subquery: as part of the query around it, or only up to the rows that are wanted. */
 
+import { isVolatile } from "../compile/walk.ts";
 import type { Expression, Statement, StatementOf, Variable } from "../query.ts";
-import { binary, call, isConstant, isPath, isSelection, literal, membersOf, ternary } from "./expressions.ts";
+import { binary, call, isConstant, isPath, isQuiet, isSelection, literal, membersOf, ternary } from "./expressions.ts";
 import {
   hasEffects,
   isCalculation,
@@ -34,22 +35,40 @@ export function inlineSubqueries(statements: Statements): Statements {
   return mapBodies(statements, (body) => {
     if (body.some(isSteeredByFilters)) return body;
     const subqueries = new Map<Variable, Subquery>();
+    const sourceOf = (loop: Statement | undefined): Subquery | undefined =>
+      loop?.kind === "forArray" && loop.array.kind === "variable" ? subqueries.get(loop.array.variable) : undefined;
     let placed: Statement[] = [];
-    for (const [i, statement] of body.entries()) {
+    for (const [i, original] of body.entries()) {
+      let statement = original;
+      // A subquery that starts with a loop over another takes that in, if both run equally often.
+      const [first, ...rest] = statement.kind === "subquery" ? statement.body : [];
+      const source = sourceOf(first) ?? sourceOf(statement);
+      if (source && statement.kind === "subquery" && first?.kind === "forArray") {
+        const isAsOften = placed.slice(placed.indexOf(source)).every(isCalculation);
+        if (
+          isAsOften &&
+          !hasEffects(statement) &&
+          !rest.some(isSteeredByFilters) &&
+          canInline(source, [], first, rest)
+        ) {
+          placed = placed.filter((other) => other !== source);
+          statement = { ...statement, body: [...inlined(source, first), ...rest] };
+        }
+      } else if (source && statement.kind === "forArray" && canInline(source, placed, statement, body.slice(i + 1))) {
+        placed = [...placed.filter((other) => other !== source), ...inlined(source, statement)];
+        continue;
+      }
       if (statement.kind === "subquery" && uses.of(statement.variable).length === 1)
         subqueries.set(statement.variable, statement);
-      const source = statement.kind === "forArray" ? statement.array : undefined;
-      const subquery = source?.kind === "variable" ? subqueries.get(source.variable) : undefined;
-      if (statement.kind === "forArray" && subquery && canInline(subquery, placed, statement, body.slice(i + 1))) {
-        const { value } = subquery.body.at(-1) as StatementOf<"return">;
-        placed = placed.filter((other) => other !== subquery);
-        placed.push(...subquery.body.slice(0, -1), { kind: "let", variable: statement.variable, value });
-      } else {
-        placed.push(statement);
-      }
+      placed.push(statement);
     }
     return placed;
   });
+}
+
+function inlined({ body }: Subquery, { variable }: StatementOf<"forArray">): Statement[] {
+  const { value } = body.at(-1) as StatementOf<"return">;
+  return [...body.slice(0, -1), { kind: "let", variable, value }];
 }
 
 function canInline(subquery: Subquery, before: Statements, loop: StatementOf<"forArray">, after: Statements): boolean {
@@ -136,6 +155,11 @@ function rowsReadAt(list: Site, uses: Uses): Expression | undefined {
   if (outer.kind === "index") return sumOf(outer.index, literal(1));
   if (outer.kind === "arrayTest")
     return outer.filter === undefined && ["ANY", "NONE"].includes(outer.quantifier.kind) ? literal(1) : ALL_ROWS;
+  if (outer.kind === "expansion" && outer.flatten === 0 && outer.filter === undefined) {
+    // It has an element for each row, so what is read of it is read of the list.
+    if (isVolatile(outer)) return ALL_ROWS;
+    return outer.count === undefined ? rowsReadAt(parent, uses) : sumOf(outer.offset ?? literal(0), outer.count);
+  }
   if (outer.kind !== "call") return ALL_ROWS;
   const [, second, third] = outer.args;
   if (outer.name === "FIRST") return literal(1);
@@ -182,7 +206,17 @@ function mostOf(counts: readonly (Expression | undefined)[]): Expression | undef
 
 function sumOf(a: Expression | undefined, b: Expression | undefined): Expression | undefined {
   const [first, second] = [countIn(a), countIn(b)];
-  return first === undefined || second === undefined ? ALL_ROWS : literal(first + second);
+  if (first !== undefined && second !== undefined) return literal(first + second);
+  if (a === undefined || b === undefined) return ALL_ROWS;
+  const bound = [a, b].filter((part) => countIn(part) === undefined);
+  if (!bound.every((part) => part.kind !== "literal" && isConstant(part) && isQuiet(part))) return ALL_ROWS;
+  // A bind value that is negative counts from the end. A limit of null then keeps every row.
+  const areCounts = bound.map((part) => binary(call("IS_NUMBER", part), "&&", binary(part, ">=", literal(0))));
+  return ternary(
+    areCounts.reduce((all, one) => binary(all, "&&", one)),
+    binary(a, "+", b),
+    literal(null),
+  );
 }
 
 /** A whole number of 0 or more, written out. */

@@ -18,6 +18,7 @@ import {
   mapExpressions,
   returning,
   type Statements,
+  sizeOf,
 } from "../logical/statements.ts";
 import type { Planning } from "../plan/planning.ts";
 import type { Aggregate, Expression, Statement, StatementOf } from "../query.ts";
@@ -26,6 +27,7 @@ import { Loop } from "./loop.ts";
 
 /** Each extreme is a read of its own. */
 const MOST_AGGREGATES = 8;
+const MOST_COPIED_PARTS = 1000;
 
 type ForCollection = StatementOf<"forCollection">;
 
@@ -39,7 +41,7 @@ export function answerAggregates(planning: Planning, body: Statements): Statemen
   if (collect?.kind !== "collect" || collect.groups.length > 0 || collect.aggregates.length > MOST_AGGREGATES)
     return body;
   const filters = body.slice(start + 1, end);
-  if (![...filters, collect].every(isPortableStatement)) return body;
+  if (![...filters, collect].every(isPortableStatement) || sizeOf(filters) > MOST_COPIED_PARTS) return body;
 
   const isAnswered = (aggregate: Aggregate): boolean =>
     aggregate.name === "LENGTH"
@@ -66,7 +68,7 @@ function hasIndexFor(planning: Planning, read: ForCollection, filters: Statement
   const { name, argument } = aggregate;
   const isExtreme = (name === "MIN" || name === "MAX") && pathOf(read.variable, argument) !== undefined;
   if (!isExtreme || !planning.allows("use-index-for-extremes") || !planning.allows("use-index-for-sort")) return false;
-  const loop = new Loop(read.variable, filters);
+  const loop = new Loop(read.variable, filters, planning.allowance);
   const all = { collection: planning.collection(read.collection), options: read.options, loop, filters: loop.filters };
   const first = bestAccess(planning, {
     ...all,

@@ -9,6 +9,7 @@
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import { pathOf } from "../../indexes/conditions.ts";
 import { needsDatabase, variablesOf } from "../compile/walk.ts";
+import { isSmall } from "../logical/expressions.ts";
 import type { GraphOperation } from "../plan/graphs/operators.ts";
 import type { ReadEstimate, Window } from "../plan/operators.ts";
 import type { Binding, Expression, Variable } from "../query.ts";
@@ -48,8 +49,9 @@ const BATCH_ROWS = 1000;
 const FILTER_SHARE = 1 / 3;
 const ROWS_PER_GROUP = 10;
 const PATHS_FOUND = 10;
-/** Further filters on one loop, and further depths of a traversal, are taken to change nothing. */
+/** Further or larger filters on one loop, and further depths of a traversal, are taken to change nothing. */
 const MOST_FILTERS = 16;
+const MOST_FILTER_PARTS = 200;
 const MOST_DEPTHS = 8;
 
 /** The state of a plan after one of its steps. Every figure is for all runs of the body, and all shards, together. */
@@ -146,7 +148,7 @@ export class CostModel {
       const share = variables.size === 0 ? 1 : FILTER_SHARE;
       return { ...evaluated, rows: flow.rows * share, loop: loop && { ...loop, outerRows: loop.outerRows * share } };
     }
-    if (loop.filters.length === MOST_FILTERS) return evaluated;
+    if (loop.filters.length === MOST_FILTERS || !isSmall(condition, MOST_FILTER_PARTS)) return evaluated;
     const filtered = { ...loop, filters: [...loop.filters, condition] };
     const rows = loop.outerRows * Math.min(loop.found, loop.size * this.#shareOf(filtered));
     return { ...evaluated, rows: Math.min(flow.rows, rows), loop: filtered };

@@ -42,6 +42,8 @@ const FILTER_SHARE = 1 / 3;
 const VALUES_PEEKED = 16;
 /** Further filters are taken to pass everything. */
 const MOST_FILTERS = 200;
+/** Below so many levels of `||` and `!`, a filter's share is guessed. */
+const MOST_DEPTH = 3;
 const ABOVE_NULL = `${encodeIndexValue(null)}\xff`;
 
 export class Estimator {
@@ -110,7 +112,7 @@ export class CollectionEstimates implements CollectionEstimator {
   }
 
   /** The share of the documents that pass all of a loop's filters, whether or not an index could serve them. */
-  filterSelectivity(loop: LoopFilters): number {
+  filterSelectivity(loop: LoopFilters, depth = 0): number {
     const conditions: Condition[] = [];
     let share = 1;
     for (const filter of loop.filters.slice(0, MOST_FILTERS)) {
@@ -118,7 +120,8 @@ export class CollectionEstimates implements CollectionEstimator {
         (condition) => condition.kind !== "prefix" || this.narrows(condition.prefix) !== false,
       );
       conditions.push(...own);
-      if (own.length === 0) share *= this.#shareOfOtherFilter(loop, filter);
+      if (own.length === 0)
+        share *= depth < MOST_DEPTH ? this.#shareOfOtherFilter(loop, filter, depth + 1) : FILTER_SHARE;
     }
     return this.#clamped(share * this.selectivity(conditions));
   }
@@ -159,18 +162,15 @@ export class CollectionEstimates implements CollectionEstimator {
     return this.#bindValues.ask(`narrows ${syntax}`, [expression], measure, (answer) => answer);
   }
 
-  #shareOfOtherFilter(loop: LoopFilters, filter: Expression): number {
-    const shareOf = (part: Expression): number => this.filterSelectivity({ ...loop, filters: operandsOf("&&", part) });
-    if (filter.kind === "unary" && filter.operator === "!") return this.#complement(loop, filter.operand);
+  #shareOfOtherFilter(loop: LoopFilters, filter: Expression, depth: number): number {
+    const shareOf = (part: Expression): number =>
+      this.filterSelectivity({ ...loop, filters: operandsOf("&&", part) }, depth);
+    if (filter.kind === "unary" && filter.operator === "!") return 1 - shareOf(filter.operand);
     if (filter.kind !== "binary") return this.#shareOfTruthy(loop, filter);
-    if (filter.operator === "!=") return this.#complement(loop, { ...filter, operator: "==" });
-    if (filter.operator === "NOT IN") return this.#complement(loop, { ...filter, operator: "IN" });
+    if (filter.operator === "!=") return 1 - shareOf({ ...filter, operator: "==" });
+    if (filter.operator === "NOT IN") return 1 - shareOf({ ...filter, operator: "IN" });
     if (filter.operator !== "||") return FILTER_SHARE;
     return 1 - operandsOf("||", filter).reduce((failing, branch) => failing * (1 - shareOf(branch)), 1);
-  }
-
-  #complement(loop: LoopFilters, filter: Expression): number {
-    return 1 - this.filterSelectivity({ ...loop, filters: operandsOf("&&", filter) });
   }
 
   /** `FILTER doc.active` passes all but null, false, 0 and "". */

@@ -24,6 +24,7 @@ import {
   isRowByRow,
   isWalk,
   type Statements,
+  sizeOf,
   traitsOf,
   varyingKeys,
 } from "../logical/statements.ts";
@@ -39,7 +40,7 @@ import { Loop } from "./loop.ts";
 const MOST_LOOPS = 24;
 const MOST_CANDIDATES = 24;
 /** The budget is in parts of expressions that are looked at. Weighing a loop counts for this many besides. */
-const BUDGET = 150_000;
+const BUDGET = 100_000;
 const PARTS_PER_WEIGHING = 50;
 /** Estimates are rough, so the written order stays unless another is this many times cheaper, and saves this much. */
 const LEAST_GAIN = 1.3;
@@ -155,7 +156,7 @@ class Search {
     this.#spare = all.filter(isSpare);
     this.hasChoice = all.some(({ bit, after }) => bit > 0 && after !== bit - 1);
 
-    this.parts = [...region, ...this.#tail].reduce((sum, statement) => sum + traitsOf(statement).size, 0);
+    this.parts = sizeOf(region) + sizeOf(this.#tail);
   }
 
   /** Keeps `width` candidates at each level. */
@@ -213,7 +214,7 @@ class Search {
     const placed = [...candidate.placed, member];
     const done = new Set(placed);
     const following = [...this.#members, ...this.#spare].flatMap((other) => (done.has(other) ? [] : other.statement));
-    const loop = new Loop(statement.variable, [...following, ...this.#tail]);
+    const loop = new Loop(statement.variable, [...following, ...this.#tail], this.#planning.allowance);
     const isFirst = this.#request.isFirst && candidate.loops === 0;
     const mayPresort = isFirst && this.#isSorted && this.#planning.allows("use-index-for-sort");
     const sortKeys = mayPresort ? loop.resolvedSortKeys : undefined;

@@ -171,6 +171,7 @@ function hashJoin(planning: Planning, request: JoinRequest, nested: PlannedJoin,
   const own = new Loop(
     statement.variable,
     filters.map(({ condition }) => filter(condition)),
+    planning.allowance,
   );
   const source = nestedJoin(planning, {
     statement,

@@ -1,6 +1,6 @@
 import { type Condition, conditionsIn } from "../../indexes/conditions.ts";
-import { mapChildren, operandsOf, pathFrom, variablesOf } from "../compile/walk.ts";
-import { isPortable } from "../logical/expressions.ts";
+import { childrenOf, operandsOf, pathFrom, variablesOf } from "../compile/walk.ts";
+import { isPath, isPortable, substitute } from "../logical/expressions.ts";
 import { isRowByRow, traitsOf } from "../logical/statements.ts";
 import type { Expression, SortKey, Statement, Variable } from "../query.ts";
 
@@ -14,10 +14,41 @@ function inputsOf(expression: Expression): readonly Variable[] | undefined {
   return knownInputs.get(expression);
 }
 
+/** One of the `&&`ed parts of a filter. */
+interface Conjunct {
+  readonly condition: Expression;
+  readonly reads: ReadonlySet<Variable>;
+  readonly weight: number;
+}
+
+const knownConjuncts = new WeakMap<Expression, readonly Conjunct[]>();
+
+function conjunctsOf(filter: Expression): readonly Conjunct[] {
+  let conjuncts = knownConjuncts.get(filter);
+  if (conjuncts === undefined) {
+    conjuncts = operandsOf("&&", filter).map((condition) => ({
+      condition,
+      reads: variablesOf(condition),
+      weight: weightOf(condition),
+    }));
+    knownConjuncts.set(filter, conjuncts);
+  }
+  return conjuncts;
+}
+
+/** The number of its parts. Values are free, since nothing looks into a list of them. */
+function weightOf(expression: Expression): number {
+  if (expression.kind === "literal" || expression.kind === "parameter") return 0;
+  return childrenOf(expression).reduce((sum, child) => sum + weightOf(child), 1);
+}
+
+/** Filters on other variables say only how many rows will be left, for which so many are enough. */
+const MOST_FOREIGN_FILTERS = 16;
+
 /** All that is known of a loop from the statements that follow it. */
 export class Loop {
   readonly variable: Variable;
-  /** Every row must pass these, and nothing notices if one that fails them is never made. */
+  /** Every row must pass these, and nothing notices if one that fails them is never made. There may be more. */
   readonly filters: Expression[] = [];
   /** The sort that comes first after them, if one does. */
   readonly sortKeys: readonly SortKey[] | undefined;
@@ -26,16 +57,34 @@ export class Loop {
   readonly #aliases = new Map<Variable, Expression>();
   #conditions: readonly Condition[] | undefined;
 
-  constructor(variable: Variable, following: readonly Statement[]) {
+  /**
+   * It takes in filters up to the weight of `allowance`. That bounds the time for a query in which every loop meets
+   * every filter. `siblings` are the other variables that a walk sets.
+   */
+  constructor(
+    variable: Variable,
+    following: readonly Statement[],
+    allowance: number,
+    siblings: readonly Variable[] = [],
+  ) {
     this.variable = variable;
     this.#later = new Set([variable]);
+    const own = [variable, ...siblings];
+    let [left, foreign] = [allowance, 0];
     for (const statement of following) {
       if (statement.kind === "sort") this.sortKeys = statement.keys;
       if (!isRowByRow(statement)) break;
-      if (statement.kind === "filter" && !statement.isEarly)
-        this.filters.push(...operandsOf("&&", this.#resolved(statement.condition)));
-      if (statement.kind === "let" && pathFrom(variable, this.#resolved(statement.value)) !== undefined) {
-        this.#aliases.set(statement.variable, this.#resolved(statement.value));
+      const conjuncts = statement.kind === "filter" && !statement.isEarly ? conjunctsOf(statement.condition) : [];
+      for (const { condition, reads, weight } of conjuncts) {
+        if (--left < 0) break;
+        if (weight > left || !(own.some((one) => reads.has(one)) || foreign++ < MOST_FOREIGN_FILTERS)) continue;
+        left -= weight;
+        this.filters.push(this.#resolved(condition));
+      }
+      const alias = statement.kind === "let" && isPath(statement.value) ? this.#resolved(statement.value) : undefined;
+      if (statement.kind === "let" && alias !== undefined && pathFrom(variable, alias) !== undefined) {
+        this.#aliases.set(statement.variable, alias);
+        own.push(statement.variable);
       }
       for (const later of traitsOf(statement).sets) this.#later.add(later);
     }
@@ -68,7 +117,6 @@ export class Loop {
   }
 
   #resolved(expression: Expression): Expression {
-    if (expression.kind === "variable") return this.#aliases.get(expression.variable) ?? expression;
-    return this.#aliases.size === 0 ? expression : mapChildren(expression, (child) => this.#resolved(child));
+    return this.#aliases.size === 0 ? expression : substitute(expression, (variable) => this.#aliases.get(variable));
   }
 }

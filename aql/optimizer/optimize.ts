@@ -5,12 +5,22 @@
  */
 import { anchorsAfter } from "../distribute/placement.ts";
 import { call, isConstant, isSureList } from "../logical/expressions.ts";
-import { isLookup, isLoop, isRowByRow, isWalk, nestedIn, type Statements, traitsOf } from "../logical/statements.ts";
+import {
+  isLookup,
+  isLoop,
+  isRowByRow,
+  isSteeredByFilters,
+  isWalk,
+  nestedIn,
+  type Statements,
+  traitsOf,
+} from "../logical/statements.ts";
 import { planGraph } from "../plan/graphs/plan.ts";
 import type { Modify, Upsert, Window } from "../plan/operators.ts";
 import type { Planning } from "../plan/planning.ts";
 import type { Expression, Statement, Variable } from "../query.ts";
 import { answerAggregates } from "./aggregates.ts";
+import { boundSort } from "./bounded-sort.ts";
 import { isJoinable, type JoinStatement, type Planned, type PlannedJoin, type WriteStatement } from "./choices.ts";
 import type { Flow } from "./cost.ts";
 import { JoinOrderer } from "./join-order.ts";
@@ -62,7 +72,7 @@ export class Optimizer {
   }
 
   #body(statements: Statements, setting: Setting, start: Position): Position & OptimizedBody {
-    const rest = [...answerAggregates(this.#planning, statements)];
+    const rest = [...boundSort(this.#planning, answerAggregates(this.#planning, statements), setting.counted)];
     const body: Planned[] = [];
     let position = start;
     let reading = start.flow;
@@ -110,7 +120,7 @@ export class Optimizer {
     { isFirst, mayPresort }: { isFirst: boolean; mayPresort: boolean },
   ): Step {
     const planning = this.#planning;
-    const loop = new Loop(statement.variable, following);
+    const loop = new Loop(statement.variable, following, planning.allowance);
     const order = isFirst && mayPresort && planning.allows("use-index-for-sort") ? loop.resolvedSortKeys : undefined;
     const isStreaming = loop.sortKeys === undefined || (isFirst ? order !== undefined : mayPresort);
     const limit = isStreaming ? limitOf(following, setting) : undefined;
@@ -161,7 +171,9 @@ export class Optimizer {
       }
       case "traversal":
       case "paths": {
-        const loop = new Loop(statement.kind === "traversal" ? statement.vertex : statement.variable, following);
+        const variable = statement.kind === "traversal" ? statement.vertex : statement.variable;
+        const allowance = isSteeredByFilters(statement) ? Number.POSITIVE_INFINITY : planning.allowance;
+        const loop = new Loop(variable, following, allowance, traitsOf(statement).sets);
         const ahead = following.find((other) => !isRowByRow(other));
         const wanted = ahead?.kind === "limit" ? { offset: ahead.offset, count: ahead.count } : undefined;
         const operation = planGraph(planning, statement, loop, wanted);

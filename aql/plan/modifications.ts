@@ -31,7 +31,7 @@ export function planModification(planning: Planning, statement: WriteStatement, 
     { kind: "limit", offset: literal(0), count: literal(1) },
     returning(reading(candidate)),
   ];
-  const members = new Loop(candidate, [filter]).conditions.flatMap((c) =>
+  const members = new Loop(candidate, [filter], Number.POSITIVE_INFINITY).conditions.flatMap((c) =>
     c.kind === "equal" && !c.values.isList && !c.values.areIds
       ? { name: literal(c.path), value: c.values.expression }
       : [],

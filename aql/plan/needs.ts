@@ -8,21 +8,54 @@ import type { Use } from "./operators.ts";
 export const ELEMENT = "[*]";
 export const LENGTH = "[#]";
 
-/** The attribute paths that are read of each variable. The empty path is the whole value. */
-export class Needs {
-  readonly #paths: Map<Variable, readonly Path[]>;
+/** Past this many different paths, a projection saves little, and the whole value is taken to be read. */
+const MOST_PATHS = 200;
 
-  constructor(paths: Iterable<[Variable, readonly Path[]]> = []) {
-    this.#paths = new Map(paths);
+/** What is read of one variable. */
+class Paths {
+  readonly #byName = new Map<string, Path>();
+  #attributes: { readonly names: string[] | undefined } | undefined;
+
+  get all(): Path[] {
+    return [...this.#byName.values()];
   }
 
+  get attributes(): string[] | undefined {
+    this.#attributes ??= { names: attributesIn(this.all) };
+    return this.#attributes.names;
+  }
+
+  add(path: Path, name = JSON.stringify(path)): void {
+    if (this.#byName.has(name)) return;
+    if (this.#byName.size < MOST_PATHS) this.#byName.set(name, path);
+    else this.#byName.set("[]", []);
+    this.#attributes = undefined;
+  }
+
+  /** Returns the larger of the two, with the paths of the other added. */
+  mergedWith(other: Paths): Paths {
+    if (other.#byName.size > this.#byName.size) return other.mergedWith(this);
+    for (const [name, path] of other.#byName) this.add(path, name);
+    return this;
+  }
+}
+
+/** The attribute paths that are read of each variable. The empty path is the whole value. */
+export class Needs {
+  readonly #paths = new Map<Variable, Paths>();
+
   add(variable: Variable | undefined, ...paths: Path[]): this {
-    if (variable !== undefined) this.#paths.set(variable, [...(this.#paths.get(variable) ?? []), ...paths]);
+    if (variable === undefined) return this;
+    const known = this.#paths.get(variable) ?? new Paths();
+    this.#paths.set(variable, known);
+    for (const path of paths) known.add(path);
     return this;
   }
 
-  addAll(other: Needs): void {
-    for (const [variable, paths] of other.#paths) this.add(variable, ...paths);
+  /** `other` must not be used afterwards. */
+  takeOver(other: Needs): void {
+    for (const [variable, paths] of other.#paths)
+      this.#paths.set(variable, this.#paths.get(variable)?.mergedWith(paths) ?? paths);
   }
 
   read(...expressions: (Expression | undefined)[]): this {
@@ -32,20 +65,20 @@ export class Needs {
 
   /** For the operator that sets the variable: nothing before it need supply it. */
   take(variable: Variable | undefined): readonly Path[] {
-    const paths = this.#paths.get(variable ?? -1) ?? [];
+    const paths = this.#paths.get(variable ?? -1)?.all ?? [];
     this.#paths.delete(variable ?? -1);
     return paths;
   }
 
   split(variables: Iterable<Variable>): Needs {
-    return new Needs(
-      [...new Set(variables)].filter((variable) => this.#paths.has(variable)).map((v) => [v, this.take(v)]),
-    );
+    const taken = new Needs();
+    for (const variable of variables) if (this.#paths.has(variable)) taken.add(variable, ...this.take(variable));
+    return taken;
   }
 
   uses(projecting: boolean): Use[] {
     return [...this.#paths].map(([variable, paths]) => {
-      const attributes = projecting ? attributesIn(paths) : undefined;
+      const attributes = projecting ? paths.attributes : undefined;
       return attributes === undefined ? { variable } : { variable, attributes };
     });
   }

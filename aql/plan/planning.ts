@@ -1,7 +1,7 @@
 import { invariant } from "../../common/errors.ts";
 import type { CollectionRecord, GraphRecord } from "../../common/plan/records.ts";
 import { REWRITE_RULES } from "../logical/rules.ts";
-import { allIn } from "../logical/statements.ts";
+import { allIn, isLoop } from "../logical/statements.ts";
 import { CostModel } from "../optimizer/cost.ts";
 import type { Estimator } from "../optimizer/estimator.ts";
 import type { Expression, Query, Variable } from "../query.ts";
@@ -53,6 +53,10 @@ export interface Schema {
   readonly graphs: readonly GraphRecord[];
 }
 
+/** The weight of the filters that all the loops of a query take in together, and that each may in any case. */
+const FILTER_ALLOWANCE = 12_000;
+const LEAST_ALLOWANCE = 60;
+
 /** What all the passes over one query share. */
 export class Planning {
   readonly variableNames: string[];
@@ -60,6 +64,8 @@ export class Planning {
   readonly costs: CostModel;
   /** The names of the collections that the query changes. */
   readonly written: ReadonlySet<string>;
+  /** What each `Loop` may take in. */
+  readonly allowance: number;
   readonly reads: Record<number, ReadEstimate> = {};
   readonly applied = new Set<Rule>();
   readonly #schema: Schema;
@@ -70,10 +76,10 @@ export class Planning {
   constructor(query: Query, schema: Schema, switches: readonly string[], estimator: Estimator) {
     this.estimator = estimator;
     this.costs = new CostModel(estimator, schema.collections);
+    const all = allIn(query.statements);
+    this.allowance = Math.max(LEAST_ALLOWANCE, FILTER_ALLOWANCE / Math.max(1, all.filter(isLoop).length));
     this.written = new Set(
-      allIn(query.statements).flatMap((one) =>
-        "collection" in one && one.kind !== "forCollection" ? one.collection : [],
-      ),
+      all.flatMap((one) => ("collection" in one && one.kind !== "forCollection" ? one.collection : [])),
     );
     this.variableNames = [...query.variableNames];
     this.#schema = schema;

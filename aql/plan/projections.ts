@@ -33,7 +33,7 @@ class Projector {
   #nested(body: Body, needs: Needs, result: readonly Path[] = [[]]): Body {
     const inner = new Needs().add(body.result, ...result);
     const projected = this.body(body, inner);
-    needs.addAll(inner);
+    needs.takeOver(inner);
     return projected;
   }
 
@@ -49,9 +49,10 @@ class Projector {
         const outputs = inner.uses(this.isProjecting);
         if (outputs.some(({ attributes }) => attributes)) this.#planning.applies("reduce-extraction-to-projection");
         const body = this.body(operator.body, inner);
-        needs.addAll(inner);
+        const inputs = inner.uses(this.isProjecting);
+        needs.takeOver(inner);
         needs.read(...(operator.route ?? []).map(({ expression }) => expression));
-        return { ...operator, body, outputs, inputs: inner.uses(this.isProjecting) };
+        return { ...operator, body, outputs, inputs };
       }
       case "traversal":
       case "paths":

@@ -1,6 +1,7 @@
 /** Turns the conditions that a sorted index serves into ranges of it, for one row. */
-import { compileKey } from "../../aql/compile/muted.ts";
+
 import { isIn, LONG_ARRAY } from "../../aql/compile/membership.ts";
+import { compileKey } from "../../aql/compile/muted.ts";
 import { weigh } from "../../aql/functions/cost.ts";
 import type { Row } from "../../aql/query.ts";
 import type { Run } from "../../aql/run/run.ts";

@@ -69,7 +69,7 @@ function sourceIn(planning: Planning, way: Way, holder: CollectionRecord, reques
   const end: Expression = { kind: "attribute", of: reading(edge), name: NEAR_END[direction] };
   const isNear: Expression = { kind: "binary", operator: "==", left: end, right: reading(near) };
   const filters = [isNear, ...conditions].map((condition) => ({ kind: "filter", condition }) satisfies Statement);
-  const loop = new Loop(edge, filters);
+  const loop = new Loop(edge, filters, planning.allowance);
   // An index that does not start with the vertex would be gone through again for each.
   const indexes = holder.indexes?.filter(({ fields }) => fields[0] === NEAR_END[direction]);
   const { lookups } = chooseAccess(planning, {

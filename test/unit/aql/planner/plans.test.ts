@@ -44,6 +44,23 @@ test("the search for an order has a budget, so hundreds of loops are planned too
   expect(scans).toHaveLength(300);
 });
 
+test("alternatives are looked into only so deep", () => {
+  const nested = `${"(t.due > 1 OR (t.due < 9 AND ".repeat(100)}t.owner == 7${"))".repeat(100)}`;
+  const filters = `FILTER ${nested} `.repeat(20);
+  expect(explained(`FOR t IN tickets ${filters} FILTER t._key == "a" LIMIT 5 RETURN 1`).rules).toContain("use-indexes");
+});
+
+test("a loop takes in only so many filters, and a scan is projected onto only so many attributes", () => {
+  const many = (count: number, part: (i: number) => string): string[] =>
+    Array.from({ length: count }, (_, i) => part(i));
+  const loops = many(400, (i) => `FOR t${i} IN tickets`).join(" ");
+  const huge = many(400, (i) => `t${i}.due == t0.a${i}`).join(" OR ");
+  const { plan } = planned(`${loops} FILTER ${huge} FILTER t399.owner == 7 RETURN 1`);
+  const scans = [...operatorsIn(plan.body)].filter((operator) => operator.kind === "scan");
+  expect(scans.flatMap(({ lookups }) => lookups.map(({ index }) => index.name))).toEqual(["owner"]);
+  expect(scans.filter(({ attributes }) => attributes === undefined)).toHaveLength(1);
+});
+
 test.each([
   ["FOR x IN @list INSERT x INTO tickets", { list: [{}] }],
   ["FOR t IN tickets FILTER t._key == @key RETURN t", { key: "a" }],
