@@ -4,8 +4,7 @@ import type { Runtime } from "../../common/runtime/runtime.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import type { Context } from "../context.ts";
-import { Kept } from "./kept.ts";
-import type { Memory } from "./memory.ts";
+import { Kept, type Memory } from "./memory.ts";
 
 /** A query gives the event loop back this often, which is what keeps heartbeats and point reads going beside it. */
 const SLICE_MS = 5;

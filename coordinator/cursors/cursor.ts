@@ -4,11 +4,12 @@
  * Without `streams`, the query runs to its end before the first batch. With it, the query runs until it is one result
  * past a batch, which is how we know `hasMore`, and then waits for the client.
  */
+import type { Memory } from "../../aql/run/memory.ts";
 import { refusal } from "../../common/errors.ts";
+import { MiB } from "../../common/limits.ts";
 import type { DatabaseRecord } from "../../common/plan/records.ts";
 import type { Owner } from "../auth/credential.ts";
 import type { Execution } from "../queries/execution.ts";
-import { Results } from "./results.ts";
 
 export interface CursorTerms {
   readonly batchSize: number;
@@ -156,5 +157,58 @@ export class Cursor {
     if (this.#ending !== undefined) return;
     this.#ending = { error };
     this.parts.onEnded(this, error);
+  }
+}
+
+/** A batch ends with the result that takes it past this, whatever `batchSize` says. */
+const BATCH_BYTES = 8 * MiB;
+/** What a text takes on the heap, besides its characters. */
+const TEXT_BYTES = 32;
+
+/** The results that a client has yet to fetch, as JSON texts, charged to their query's memory. */
+class Results {
+  readonly #memory: Memory;
+  readonly #batchSize: number;
+  #texts: string[] = [];
+  #taken = 0;
+  #bytes = 0;
+
+  constructor(memory: Memory, batchSize: number) {
+    this.#memory = memory;
+    this.#batchSize = batchSize;
+  }
+
+  get length(): number {
+    return this.#texts.length - this.#taken;
+  }
+
+  /** Whether there is a full batch, and something after it. */
+  get exceedsBatch(): boolean {
+    return this.length > this.#batchSize || (this.length > 1 && this.#bytes > BATCH_BYTES);
+  }
+
+  /** With `mayRefuse`, it throws if they do not fit the query's memory. */
+  add(texts: readonly string[], mayRefuse: boolean): void {
+    let bytes = 0;
+    for (const text of texts) bytes += TEXT_BYTES + text.length;
+    if (mayRefuse) this.#memory.hold(bytes);
+    else this.#memory.adjust(bytes);
+    this.#bytes += bytes;
+    if (this.#taken > 0) this.#texts = this.#texts.slice(this.#taken);
+    this.#taken = 0;
+    for (const text of texts) this.#texts.push(text);
+  }
+
+  /** The text of an array. */
+  takeBatch(): string {
+    const first = this.#taken;
+    const end = Math.min(first + this.#batchSize, this.#texts.length);
+    let bytes = 0;
+    while (this.#taken < end && bytes < BATCH_BYTES) bytes += TEXT_BYTES + (this.#texts[this.#taken++]?.length ?? 0);
+    const batch = `[${this.#texts.slice(first, this.#taken).join(",")}]`;
+    this.#texts.fill("", first, this.#taken);
+    this.#bytes -= bytes;
+    this.#memory.adjust(-bytes);
+    return batch;
   }
 }

@@ -1,5 +1,4 @@
-import { Kept } from "../../aql/run/kept.ts";
-import { Memory } from "../../aql/run/memory.ts";
+import { Kept, Memory } from "../../aql/run/memory.ts";
 import { BusyMap } from "../../common/busy-map.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { FragmentRequest } from "../../proto/generated/messages.ts";

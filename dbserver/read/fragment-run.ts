@@ -15,7 +15,7 @@ import type {
   RowStream,
   ShardRequest,
 } from "../../aql/run/dispatch.ts";
-import type { Kept } from "../../aql/run/kept.ts";
+import type { Kept } from "../../aql/run/memory.ts";
 import { type Report, Run, type RunSettings } from "../../aql/run/run.ts";
 import type { ShardRun } from "../../aql/run/scan.ts";
 import { nextOf, type Wait, type Work, wait } from "../../aql/run/work.ts";
