@@ -11,7 +11,7 @@
  *   RETURN     its value            pass it on
  */
 import type { CollectionRecord } from "../../common/plan/records.ts";
-import { reading } from "../logical/expressions.ts";
+import { call, literal, reading, ternary } from "../logical/expressions.ts";
 import {
   isCalculation,
   isLoop,
@@ -147,8 +147,19 @@ class Distributor {
   }
 
   #hashJoin(variable: Variable, table: HashTable, sequence: Sequence, anchors: Anchors | undefined): void {
-    const build = { ...distribute(this.#planning, table.build, { anchors }), result: variable };
-    sequence.add({ kind: "hashJoin", variable, build, buildKey: table.buildKey, probeKey: table.probeKey });
+    const keys = { buildKey: table.buildKey, probeKey: table.probeKey };
+    const steps = [...table.build];
+    if (table.list !== undefined) {
+      // Each different element is a key of its own, so a pair of rows still meets only once.
+      const list = keys[table.list];
+      const array = ternary(call("IS_ARRAY", list), call("UNIQUE", list), literal([]));
+      const elements = { kind: "forArray", variable: this.#planning.newVariable(), array } as const;
+      keys[table.list] = reading(elements.variable);
+      if (table.list === "buildKey") steps.push(elements);
+      else sequence.add(elements);
+    }
+    const build = { ...distribute(this.#planning, steps, { anchors }), result: variable };
+    sequence.add({ kind: "hashJoin", variable, build, ...keys });
   }
 
   #walk(walk: PlannedWalk, sequence: Sequence, anchors: Anchors | undefined): void {

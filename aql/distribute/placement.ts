@@ -18,6 +18,15 @@ import type { Expression, GraphStatement, Variable } from "../query.ts";
 /** The loops that a fragment already has. All their documents are in one shard group. */
 export type Anchors = ReadonlyMap<Variable, CollectionRecord>;
 
+/** Only so many of the latest are kept, since each further loop copies them. */
+const MOST_ANCHORS = 8;
+
+export function withAnchor(anchors: Anchors | undefined, variable: Variable, record: CollectionRecord): Anchors {
+  const next = new Map(anchors).set(variable, record);
+  if (next.size > MOST_ANCHORS) next.delete(next.keys().next().value as Variable);
+  return next;
+}
+
 /**
  * Where a loop reads, seen from the rows before it: in their own shard group, in their server's copy of a satellite, or
  * by a request of the coordinator's.
@@ -39,7 +48,7 @@ export function anchorsAfter(
   if (anchors === undefined || !isPortableStatement(statement)) return undefined;
   if (statement.kind === "forCollection") {
     const place = placeOf(planning, anchors, statement.record, statement.loop);
-    if (place === "beside") return new Map([...anchors, [statement.variable, statement.record]]);
+    if (place === "beside") return withAnchor(anchors, statement.variable, statement.record);
     return place === "satellite" ? anchors : undefined;
   }
   if (isWalk(statement)) {

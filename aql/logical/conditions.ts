@@ -247,7 +247,7 @@ class Inliner {
   readonly #documents = new Set<Variable>();
 
   constructor(statements: Statements) {
-    this.#uses = new Uses(statements);
+    this.#uses = Uses.in(statements);
   }
 
   body(statements: Statements, first: Stretch): Statements {

@@ -115,7 +115,7 @@ class Summarizer {
   constructor(statements: Statements, context: RuleContext) {
     this.#statements = statements;
     this.#context = context;
-    this.#uses = new Uses(statements);
+    this.#uses = Uses.in(statements);
   }
 
   /** `rewrite` sees each statement that may gather a list. The lists' readers are rewritten afterwards. */
@@ -263,7 +263,7 @@ function resultOf(
 
 /** The elements of a subquery or an `INTO` keep only the attributes that are read of them. */
 export function projectLists(statements: Statements): Statements {
-  const uses = new Uses(statements);
+  const uses = Uses.in(statements);
   const projectedFor = (paths: readonly Path[], element: Expression): Expression =>
     isVolatile(element) ? element : projected(element, paths);
   return mapBodies(statements, (body) =>

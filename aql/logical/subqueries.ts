@@ -31,7 +31,7 @@ const ALL_ROWS = undefined;
  *     FOR x IN (FOR t IN tickets RETURN t) FILTER …     becomes     FOR t IN tickets LET x = t FILTER …
  */
 export function inlineSubqueries(statements: Statements): Statements {
-  const uses = new Uses(statements);
+  const uses = Uses.in(statements);
   return mapBodies(statements, (body) => {
     if (body.some(isSteeredByFilters)) return body;
     const subqueries = new Map<Variable, Subquery>();
@@ -109,7 +109,7 @@ function becomesJoin(inner: Statements, result: Expression, element: Variable, a
  * for `LENGTH(s) > 5`. If only their number is read, the rows are not worked out either.
  */
 export function optimizeSubqueries(statements: Statements): Statements {
-  const uses = new Uses(statements);
+  const uses = Uses.in(statements);
   return mapBodies(statements, (body) =>
     body.map((statement) =>
       statement.kind === "subquery" && isCalculation(statement) ? shortened(statement, uses) : statement,

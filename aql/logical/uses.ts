@@ -18,10 +18,19 @@ const WHOLE: readonly Path[] = [[]];
 const PICK_ONE = ["FIRST", "LAST", "NTH"];
 const PICK_SOME = ["SLICE", "REVERSE"];
 
+/** Most rules leave the plan as it is, so the next one can go by the same. */
+const known = new WeakMap<Statements, Uses>();
+
 export class Uses {
   readonly #sites = new Map<Variable, Site[]>();
 
-  constructor(statements: Statements) {
+  static in(statements: Statements): Uses {
+    const uses = known.get(statements) ?? new Uses(statements);
+    known.set(statements, uses);
+    return uses;
+  }
+
+  private constructor(statements: Statements) {
     this.#addBody(statements, undefined);
   }
 

@@ -17,6 +17,8 @@ export interface HashTable {
   readonly build: readonly Planned[];
   readonly buildKey: Expression;
   readonly probeKey: Expression;
+  /** This key is an array, and any of its elements may match. */
+  readonly list?: "buildKey" | "probeKey";
 }
 
 export interface PlannedRead extends StatementOf<"forCollection"> {

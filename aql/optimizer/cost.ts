@@ -118,9 +118,12 @@ export class CostModel {
 
   /** `build` is the flow that fills the table, from its own start. */
   hashJoin(flow: Flow, variable: Variable, build: Flow, keys: Record<"buildKey" | "probeKey", Expression>): Flow {
-    const size = build.loop?.size ?? build.rows;
-    const values = Math.min(size, this.#distinctOf(keys.buildKey) ?? size);
-    const matches = (build.rows / Math.max(1, values)) * this.#shareWithMatches(variable, keys.buildKey, keys.probeKey);
+    const { buildKey, probeKey } = keys;
+    // Where the table has a row for each element of a list, those are taken to be the values that will be looked for.
+    const isOfElements = build.loop !== undefined && build.loop.variable !== variable;
+    const size = isOfElements ? build.rows : (build.loop?.size ?? build.rows);
+    const values = Math.min(size, this.#distinctOf(isOfElements ? probeKey : buildKey) ?? size);
+    const matches = (build.rows / Math.max(1, values)) * this.#shareWithMatches(variable, buildKey, probeKey);
     const filled = sunk(flow, build.cost + build.rows * PRICES.keptRow, build.read);
     const probes = flow.rows * (PRICES.hashedRow + matches * PRICES.evaluation);
     return looped(spent(filled, probes), variable, size, matches, Number.POSITIVE_INFINITY);

@@ -10,10 +10,10 @@
 import { MiB } from "../../common/limits.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import { equalityOn } from "../../indexes/conditions.ts";
-import { usableIndexes } from "../../indexes/registry.ts";
+import { inputsOf, usableIndexes } from "../../indexes/registry.ts";
 import { endsOfRange, variablesOf } from "../compile/walk.ts";
-import { type Anchors, placeOf, routeFor } from "../distribute/placement.ts";
-import { isPortable, isQuiet } from "../logical/expressions.ts";
+import { type Anchors, placeOf, routeFor, withAnchor } from "../distribute/placement.ts";
+import { attributeOf, binary, call, isPortable, isQuiet, literal, reading, ternary } from "../logical/expressions.ts";
 import { filter } from "../logical/statements.ts";
 import type { Window } from "../plan/operators.ts";
 import type { Planning } from "../plan/planning.ts";
@@ -72,7 +72,8 @@ export function gathered({ costs }: Planning, position: Position): Position {
 
 export function chooseJoin(planning: Planning, request: JoinRequest): Join {
   const nested = nestedJoin(planning, request);
-  const keys = mayHash(planning, request, nested.planned) ? hashKeysOf(request.loop) : undefined;
+  if (!mayHash(planning, request, nested.planned)) return nested;
+  const keys = hashKeysOf(request.loop) ?? (isRescanned(nested.planned) ? listKeysOf(request.loop) : undefined);
   if (keys === undefined) return nested;
   return isHashingBetter(planning, request, nested, keys) ? hashJoin(planning, request, nested.planned, keys) : nested;
 }
@@ -94,8 +95,7 @@ function nestedJoin(planning: Planning, request: JoinRequest): Join {
     return costs.read(before, statement.variable, record, planned.estimate);
   });
   if (place === "satellite") return { planned, flow, anchors };
-  const kept = place === "beside" ? (anchors ?? []) : [];
-  return { planned, flow, anchors: new Map([...kept, [statement.variable, record]]) };
+  return { planned, flow, anchors: withAnchor(place === "beside" ? anchors : undefined, statement.variable, record) };
 }
 
 function shardsAsked(planning: Planning, record: CollectionRecord, loop: Loop): number {
@@ -110,11 +110,24 @@ function planRead(
   shards: number,
 ): PlannedRead {
   const record = planning.collection(statement.collection);
-  const request = { collection: record, options: statement.options, loop, filters: loop.filters, shards };
+  const filters = [...loop.filters, ...keyBoundsOf(loop, record)];
+  const request = { collection: record, options: statement.options, loop, filters, shards };
   const access = bestAccess(planning, { ...request, order, limit: isFirst ? limit : undefined });
   const mostRows = findsOne(record, access) ? 1 : Number.POSITIVE_INFINITY;
   const estimate = { rows: access.rows, mostRows, cost: access.wholeCost };
   return { ...statement, record, loop, access, estimate, order: access.isOrdered ? order : undefined };
+}
+
+/** Indexes hold keys, so a bound on `_id` is restated for those. One that is no id of this collection bounds nothing. */
+function keyBoundsOf({ variable, conditions }: Loop, { name }: CollectionRecord): Expression[] {
+  return conditions.flatMap((condition) => {
+    if (condition.path !== "_id" || !("bound" in condition) || condition.bound.paths !== undefined) return [];
+    const { expression: id } = condition.bound;
+    const isOwn = binary(call("IS_STRING", id), "&&", call("STARTS_WITH", id, literal(`${name}/`)));
+    const isLower = condition.kind === "lower";
+    const key = ternary(isOwn, call("SUBSTRING", id, literal([...name].length + 1)), literal(isLower ? null : {}));
+    return binary(attributeOf(reading(variable), "_key"), isLower ? ">=" : "<=", key);
+  });
 }
 
 function findsOne(record: CollectionRecord, { lookups, served }: Access): boolean {
@@ -123,6 +136,9 @@ function findsOne(record: CollectionRecord, { lookups, served }: Access): boolea
 }
 
 // Hash joins
+
+/** Stands for the variable that distribution gives to the elements of a key that is a list. */
+const ELEMENT: Variable = -1;
 
 type HashKeys = Omit<HashTable, "build">;
 
@@ -138,7 +154,7 @@ function mayHash(planning: Planning, { invariants }: JoinRequest, nested: Planne
     return isKept && [...variablesOf(nested.array)].every((variable) => invariants.has(variable));
   }
   const followsHint = nested.options.indexHint !== undefined && nested.access.lookups.length > 0;
-  return nested.order === undefined && !followsHint;
+  return (nested.order === undefined || isRescanned(nested)) && !followsHint;
 }
 
 /** The two sides of the equalities that tie the loop to earlier rows. */
@@ -159,6 +175,24 @@ function hashKeysOf(loop: Loop): HashKeys | undefined {
     buildKey: { kind: "array", items: pairs.map(({ buildKey }) => buildKey) },
     probeKey: { kind: "array", items: pairs.map(({ probeKey }) => probeKey) },
   };
+}
+
+/** Likewise for `doc.a IN outer.list` and `outer.a IN doc.list`. The matches then come in no order. */
+function listKeysOf(loop: Loop): HashKeys | undefined {
+  const isProbe = (side: Expression): boolean => loop.isKnownBefore(side) && isCorrelated(side);
+  for (const filter of loop.filters) {
+    if (filter.kind !== "binary" || filter.operator !== "IN" || !isQuiet(filter.right)) continue;
+    const { left, right } = filter;
+    if (loop.readsOnlyDocument(left) && isProbe(right)) return { buildKey: left, probeKey: right, list: "probeKey" };
+    if (loop.readsOnlyDocument(right) && isProbe(left)) return { buildKey: right, probeKey: left, list: "buildKey" };
+  }
+  return undefined;
+}
+
+/** Whether it reads the same documents for every outer row. */
+function isRescanned(planned: PlannedJoin): boolean {
+  if (planned.kind !== "forCollection") return false;
+  return !planned.access.lookups.some((lookup) => inputsOf(lookup).some(isCorrelated));
 }
 
 function hashJoin(planning: Planning, request: JoinRequest, nested: PlannedJoin, keys: HashKeys): Join {
@@ -184,12 +218,19 @@ function hashJoin(planning: Planning, request: JoinRequest, nested: PlannedJoin,
   const isLocal = nested.kind === "forArray" || placeOf(planning, anchors, nested.record, loop) !== "remote";
   const before = isLocal ? request : gathered(planning, request);
   const flow = lazily(() => {
-    const outer = before.flow();
-    const built = filters.reduce((flow, { condition }) => costs.filter(flow, condition), source.flow());
+    const spread = (flow: Flow, key: HashKeys["list"] & string): Flow =>
+      keys.list === key ? costs.forArray(flow, ELEMENT, keys[key]) : flow;
+    const outer = spread(before.flow(), "probeKey");
+    const filtered = filters.reduce((flow, { condition }) => costs.filter(flow, condition), source.flow());
+    const built = spread(filtered, "buildKey");
     return costs.hashJoin(outer, statement.variable, isLocal ? built : costs.receive(built), keys);
   });
   return {
-    planned: { ...nested, hashTable: { build: [source.planned, ...filters], ...keys } },
+    planned: {
+      ...nested,
+      ...(nested.kind === "forCollection" && { order: undefined }),
+      hashTable: { build: [source.planned, ...filters], ...keys },
+    },
     flow,
     anchors: before.anchors,
   };
@@ -211,5 +252,9 @@ function isHashingBetter(planning: Planning, request: JoinRequest, nested: Join,
   const outer = request.flow();
   const rows = Math.max(outer.rows, Math.min(outer.mostRows, DOUBTFUL_ROWS));
   const doubted = { ...request, flow: () => ({ ...outer, rows }) };
-  return hashJoin(planning, doubted, planned, keys).flow().cost < nestedJoin(planning, doubted).flow().cost;
+  const hashed = hashJoin(planning, doubted, planned, keys).flow().cost;
+  // An index that gives the order may be left early, at a limit.
+  if (planned.kind === "forCollection" && planned.order !== undefined)
+    return hashed < outer.cost + rows * planned.access.cost;
+  return hashed < nestedJoin(planning, doubted).flow().cost;
 }

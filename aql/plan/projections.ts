@@ -30,8 +30,7 @@ class Projector {
     return { ...body, operators: operators.reverse() };
   }
 
-  #nested(body: Body, needs: Needs, result: readonly Path[] = [[]]): Body {
-    const inner = new Needs().add(body.result, ...result);
+  #nested(body: Body, needs: Needs, inner = new Needs().add(body.result, [])): Body {
     const projected = this.body(body, inner);
     needs.takeOver(inner);
     return projected;
@@ -58,9 +57,8 @@ class Projector {
       case "paths":
         return projectGraph(operator, needs, this);
       case "hashJoin": {
-        const keyed = new Needs().read(operator.buildKey).take(operator.variable);
-        needs.read(operator.probeKey);
-        return { ...operator, build: this.#nested(operator.build, needs, [...paths, ...keyed]) };
+        const kept = new Needs().add(operator.variable, ...paths).read(operator.buildKey);
+        return { ...operator, build: this.#nested(operator.build, needs.read(operator.probeKey), kept) };
       }
       case "subquery":
         return { ...operator, body: this.#nested(operator.body, needs.read(operator.guard)) };

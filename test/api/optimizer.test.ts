@@ -182,6 +182,38 @@ const READS: [name: string, query: string, result: unknown[], readsAtMost: numbe
     14_000,
   ],
   [
+    "a join by an outer list, with no index",
+    `FOR s IN staff LET wanted = s.no > 0 ? [s.no, s.no, s.no + 1] : s.no
+      FOR x IN texts FILTER x.words IN wanted COLLECT WITH COUNT INTO n RETURN n`,
+    [17 * 1200],
+    14_000,
+  ],
+  [
+    "and by an inner one",
+    `RETURN SUM(FOR n IN 1..50 RETURN LENGTH(FOR s IN staff FILTER (n < 3 ? "a" : null) IN s.skills RETURN s))`,
+    [2 * 1999],
+    2000,
+  ],
+  [
+    "a sorted subquery does not go through an index for each outer row",
+    "RETURN SUM(FOR s IN staff RETURN FIRST(FOR x IN texts FILTER x.words == s.no SORT x._key RETURN 1))",
+    [10],
+    14_000,
+  ],
+  [
+    "paging by _id",
+    "FOR t IN tickets FILTER t._id > @last SORT t._id LIMIT 2 RETURN t._key",
+    ["t9998", "t9999"],
+    3,
+    { last: "tickets/t9997" },
+  ],
+  [
+    "bounds that are no ids of the collection",
+    "FOR s IN staff FILTER s._id > 'log/z' AND s._id < 'texts/a' AND s._id >= 7 COLLECT WITH COUNT INTO n RETURN n",
+    [2000],
+    2000,
+  ],
+  [
     "a join without an index reads each side once",
     "FOR s IN staff FOR x IN texts FILTER x.words == s.no COLLECT WITH COUNT INTO n RETURN n",
     [12_000],
