@@ -3,6 +3,7 @@
  * Those read through the caches, and mostly on tentative snapshots. Each must find one holder, of a lap that is no
  * older than any that was acknowledged or seen before it began.
  */
+import { isRefusal } from "../../../common/errors.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import type { Coordinator } from "../../../coordinator/coordinator.ts";
 import { aql, type Extras } from "./aql.ts";
@@ -31,7 +32,7 @@ export async function relay(setting: Setting): Promise<Workload> {
   const { cluster } = setting;
   const { world } = cluster;
   const { random } = world;
-  const { replicationFactor = 1, writeConcern = 1, waitForSync } = setting.spec;
+  const { replicationFactor = 1, writeConcern = 1, waitForSync = false } = setting.spec;
   const spec = {
     database: 1,
     name: "relay",
@@ -39,19 +40,30 @@ export async function relay(setting: Setting): Promise<Workload> {
     orphans: [],
     numberOfShards: 3,
     smartGraphAttribute: random.chance(0.5) ? "team" : undefined,
-    ...{ replicationFactor, writeConcern, waitForSync },
+    replicationFactor,
+    writeConcern,
   };
   await cluster.command({ kind: "createGraph", spec, members: { satellites: [] } });
   const { send } = await cluster.connect();
   const collectionsOf = ({ plan }: Coordinator) =>
     ["runners", "passes"].map((name) => plan.collectionNamed(1, name) as CollectionRecord);
+  /** A graph's collections have no `waitForSync` of their own. */
+  const begin = (coordinator: Coordinator) =>
+    coordinator.transactions.begin({ ...termsFor(collectionsOf(coordinator), "write"), waitForSync });
+  const hasIndex = () =>
+    cluster
+      .storedPlan()
+      .collectionNamed(1, "runners")
+      ?.indexes?.some(({ fields }) => fields[0] === "holds");
   await send(async (coordinator) => {
     const index = { type: "persistent", fields: ["holds"], storedValues: [], unique: false, sparse: false };
     await coordinator.indexes.ensure((collectionsOf(coordinator)[0] as CollectionRecord).id, index);
     const everyone = `FOR key IN @keys INSERT { _key: key, team: LEFT(key, 1), holds: false, lap: 0 } INTO runners`;
-    await aql(coordinator, everyone, { keys: [...RUNNERS, "j:0"] });
-    await aql(coordinator, HAND_OVER, { from: "b:2", to: "a:1", lap: 1 });
-    await aql(coordinator, NEW_EDGE, { to: "a:1", lap: 1 });
+    const transaction = await begin(coordinator);
+    await aql(coordinator, everyone, { keys: [...RUNNERS, "j:0"] }, { transaction });
+    await aql(coordinator, HAND_OVER, { from: "b:2", to: "a:1", lap: 1 }, { transaction });
+    await aql(coordinator, NEW_EDGE, { to: "a:1", lap: 1 }, { transaction });
+    await transaction.commit();
   });
   let knownLap = 1;
 
@@ -71,7 +83,8 @@ export async function relay(setting: Setting): Promise<Workload> {
         (lap) => {
           knownLap = Math.max(knownLap, lap);
         },
-        (error) => judge(setting, error),
+        // An operator may drop the index under a query that has been planned on it.
+        (error) => (isRefusal(error, "ARANGO_INDEX_NOT_FOUND") && !hasIndex()) || judge(setting, error),
       );
   }
 
@@ -80,7 +93,7 @@ export async function relay(setting: Setting): Promise<Workload> {
 
   const pass = () =>
     attempt(async (coordinator, leastLap) => {
-      const transaction = await coordinator.transactions.begin(termsFor(collectionsOf(coordinator), "write"));
+      const transaction = await begin(coordinator);
       try {
         const { holder: from, lap: last } = await find(coordinator, leastLap, { transaction });
         const [to, lap] = [random.pick(RUNNERS.filter((key) => key !== from)), last + 1];
