@@ -142,7 +142,7 @@ function callLeaders(dispatch: Dispatch, streams: readonly ShardStream[], isRetr
       replyBytes,
       firstRows,
       isTentative: caller.snapshot.isTentative,
-      names: fragment.dispatches ? caller.names() : undefined,
+      names: fragment.dispatches ? namesOf(caller, isRetry) : undefined,
     };
   };
   return caller.links.leaders.callEach(streams, {
@@ -150,6 +150,14 @@ function callLeaders(dispatch: Dispatch, streams: readonly ShardStream[], isRetr
     request,
     replyFor: ({ replies }, index) => replies[index] as FragmentReply,
   });
+}
+
+function namesOf({ names, links }: Caller, isRetry: boolean): NameScope | undefined {
+  const scope = names();
+  if (!isRetry || scope === undefined || scope.collections.length > 0) return scope;
+  const { database, planRevision, lastId, forbidden } = scope;
+  const collections = links.membership.plan.collectionsIn(database).map(({ name, id }) => ({ name, id }));
+  return { database, planRevision, lastId, forbidden, collections };
 }
 
 type Fetched = { readonly reply: FragmentReply } | { readonly error: unknown };
@@ -335,7 +343,7 @@ class ShardStream implements RowStream {
     return hasRoom && this.#state === "unattended" && !this.#caller.run.isStopped;
   }
 
-  /** Sends all that the server may lack: the plan, and the parcels. */
+  /** Sends all that the server may lack: the plan, the parcels, and the names of collections. */
   async #openAlone(): Promise<FragmentReply> {
     const { links, parcels, run } = this.#caller;
     for (;;) {

@@ -15,6 +15,10 @@ export function isNotLeader(error: unknown): error is ArangoError {
   return isRefusal(error, "CLUSTER_NOT_LEADER");
 }
 
+export function planIsBehind(): ArangoError {
+  return refusal("CLUSTER_BACKEND_UNAVAILABLE", "a DB server has not learned of the latest changes to the Plan");
+}
+
 /** Never status 503, which drivers take to mean that nothing happened and the request can be sent again. */
 export function outcomeUnknown(why: string): ArangoError {
   return refusal("CLUSTER_TIMEOUT", `the write may or may not have taken effect: ${why}`);

@@ -234,6 +234,7 @@ export class StatementRun extends Run implements DispatchingRun {
       planRevision: plan.revision,
       lastId: plan.cluster.lastId,
       forbidden: plan.collectionsIn(databaseRecord.id).flatMap((other) => (mayRead(other) ? [] : other.id)),
+      collections: [],
     };
   }
 }

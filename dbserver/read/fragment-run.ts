@@ -32,6 +32,7 @@ import { checkNotRestored } from "../../common/plan/restores.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
 import type { Value } from "../../common/values/value.ts";
 import type { FragmentRequest, NameScope, Validity } from "../../proto/generated/messages.ts";
+import { planIsBehind } from "../../proto/refusals.ts";
 import type { Account } from "./accounts.ts";
 import { type GroupReader, validityOf, whenAllCommitted } from "./group-reader.ts";
 import { documentsPage, edgesPage, type PageBudget, type Paging } from "./pages.ts";
@@ -101,14 +102,18 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
 
   collection(id: CollectionId): CollectionRecord {
     const collection = this.plan.collections.get(id);
+    if (collection === undefined && !this.plan.hasIssued(id)) throw planIsBehind();
     if (collection === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
     checkNotRestored(this.#call.request.restoreMark, collection);
     return collection;
   }
 
   collectionNamed(name: string): CollectionRecord | undefined {
-    const { database, lastId, forbidden } = this.#names;
-    const collection = this.plan.collectionNamed(database, name);
+    const { database, planRevision, lastId, forbidden, collections } = this.#names;
+    const collection =
+      this.plan.revision >= planRevision
+        ? this.plan.collectionNamed(database, name)
+        : this.#listedAs(name, collections);
     if (collection === undefined) return undefined;
     if (forbidden.includes(collection.id))
       throw refusal("FORBIDDEN", `forbidden: this needs access to the collection '${name}'`);
@@ -180,6 +185,11 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
       names: () => names,
     };
     return this.#caller;
+  }
+
+  #listedAs(name: string, collections: NameScope["collections"]): CollectionRecord | undefined {
+    const listed = collections.find((each) => each.name === name);
+    return listed && this.collection(listed.id);
   }
 
   #readerOf(group: GroupId): GroupReader | undefined {

@@ -4,12 +4,12 @@ import { type Column, rowsOf } from "../../aql/run/dispatch.ts";
 import type { RunSettings } from "../../aql/run/run.ts";
 import { Restart, TENTATIVE_MS } from "../../cluster/snapshots.ts";
 import { BusyMap } from "../../common/busy-map.ts";
-import { ArangoError, refusal } from "../../common/errors.ts";
+import { ArangoError } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
 import { hasRoomNow } from "../../common/runtime/waiting.ts";
-import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
+import { FAILOVER_PATIENCE_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import { parseJson } from "../../common/values/json.ts";
 import { assign, type Value } from "../../common/values/value.ts";
 import {
@@ -19,7 +19,7 @@ import {
   type FragmentRequest,
   FragmentStatus,
 } from "../../proto/generated/messages.ts";
-import { deposed, isNotLeader } from "../../proto/refusals.ts";
+import { deposed, isNotLeader, planIsBehind } from "../../proto/refusals.ts";
 import { toFailure } from "../../proto/rpc/failure.ts";
 import { Accounts } from "./accounts.ts";
 import { FragmentCursor } from "./cursor.ts";
@@ -79,7 +79,10 @@ export class Fragments {
   async run(request: FragmentRequest): Promise<FragmentReply[]> {
     const { planId, plan, parts, names } = request;
     const compiled = plan === undefined ? this.#plans.find(planId) : this.#plans.findOrAdd(planId, plan);
-    if (!knowsEnough(this.#service.context.membership.plan, request)) await this.#catchUp(request);
+    const known = this.#service.context.membership.plan;
+    const isBehind = names !== undefined && known.revision < names.planRevision;
+    if (isBehind && names.collections.length === 0) return parts.map(() => LOST);
+    if (isBehind || !knowsRestores(known, request)) await this.#catchUp(request);
     const hasParcels = request.parcels.length > 0 || parts.some(({ parcels }) => parcels.length > 0);
     const parcels = hasParcels ? await this.#unpack(request) : undefined;
     if (compiled === undefined || (hasParcels && parcels === undefined)) return parts.map(() => LOST);
@@ -130,8 +133,12 @@ export class Fragments {
 
   async #catchUp(request: FragmentRequest): Promise<void> {
     const { plan, planChanged } = this.#service.context.membership;
-    if (!(await planChanged.until(() => knowsEnough(plan, request), FAILOVER_PATIENCE_MS / 4)))
-      throw refusal("CLUSTER_BACKEND_UNAVAILABLE", "a DB server has not learned of the latest changes to the Plan");
+    if (!(await planChanged.until(() => knowsRestores(plan, request), FAILOVER_PATIENCE_MS / 4))) throw planIsBehind();
+    // The query goes on without a collection that is still unknown after this, and fails only if it comes to need it.
+    await planChanged.until(
+      () => request.names?.collections.every(({ id }) => plan.hasIssued(id)) ?? true,
+      PROMPT_ANSWER_MS,
+    );
   }
 
   #unpack({ parcels, parts }: FragmentRequest): Promise<Unpacked> {
@@ -225,9 +232,9 @@ export class Fragments {
 }
 
 /** It need not be as new as the coordinator's Plan, which would stop reads while the agency is down. */
-function knowsEnough(plan: Plan, { names, restoredBy }: FragmentRequest): boolean {
+function knowsRestores(plan: Plan, { restoredBy }: FragmentRequest): boolean {
   for (const restore of restoredBy) if (!plan.hasIssued(restore) || plan.restores.has(restore)) return false;
-  return names === undefined || plan.revision >= names.planRevision;
+  return true;
 }
 
 function settingsOf(request: FragmentRequest, parcels: Unpacked): RunSettings {

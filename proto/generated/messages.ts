@@ -608,11 +608,19 @@ export interface ParcelId {
 /** What a DB server must know to follow the names of collections that it finds in the data. */
 export interface NameScope {
   readonly database: number;
-  /** Of the coordinator's Plan. A server that is behind waits for it, and does not see collections that are newer. */
+  /** Of the coordinator's Plan. The query does not see collections that are newer. */
   readonly planRevision: number;
   readonly lastId: number;
   /** The collections that the user may not read. */
   readonly forbidden: readonly number[];
+  /** Empty at the first try. A server whose Plan is older answers LOST, is told these, and goes by them. It cannot wait for
+   * the Plan instead, since the agency may be down. */
+  readonly collections: readonly NamedId[];
+}
+
+export interface NamedId {
+  readonly name: string;
+  readonly id: number;
 }
 
 export interface SettleRequest {
@@ -1177,6 +1185,7 @@ export interface Messages {
   ParcelPiece: ParcelPiece;
   ParcelId: ParcelId;
   NameScope: NameScope;
+  NamedId: NamedId;
   SettleRequest: SettleRequest;
   Settled: Settled;
   CursorRequest: CursorRequest;
