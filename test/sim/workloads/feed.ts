@@ -126,6 +126,10 @@ export async function feed(setting: Setting): Promise<Workload> {
     }
   }
 
+  let hadFaults = false;
+  /** The history goes if faults take all copies of a dropped collection. A slow reader finds that out when they are over. */
+  let lostThrough = 0;
+
   /** Says whether there may be more. */
   async function read(limit: number): Promise<boolean> {
     const { send } = await cluster.connect();
@@ -138,7 +142,9 @@ export async function feed(setting: Setting): Promise<Workload> {
     } catch (error) {
       if (isRefusal(error, "REPLICATION_START_TICK_NOT_PRESENT")) {
         world.count("a reader of the feed fell behind the log");
-        verify(cluster.shape.logRetention.bytes < 1e9 || setting.mayFail, () => `nothing explains that ${error}`);
+        const isExplained =
+          cluster.shape.logRetention.bytes < 1e9 || setting.mayFail || (reader.tick ?? 0) < lostThrough;
+        verify(isExplained, () => `nothing explains that ${error}`);
         Object.assign(reader, { tick: undefined, inserted: undefined });
       } else if (!isRefusal(error, "ARANGO_DATA_SOURCE_NOT_FOUND") || reader.tick !== undefined) {
         const awaitsAgency = setting.losesAgency && HALF_MADE_CHANGE.test(String(error));
@@ -177,6 +183,7 @@ export async function feed(setting: Setting): Promise<Workload> {
   return {
     clients: 2,
     async step() {
+      hadFaults ||= setting.mayFail;
       if (!isChanging && random.chance(0.15)) {
         isChanging = true;
         await changeSchema();
@@ -188,6 +195,7 @@ export async function feed(setting: Setting): Promise<Workload> {
       }
     },
     async check() {
+      if (hadFaults) lostThrough = cluster.storedPlan().databases.get(1)?.forgottenThrough ?? 0;
       while (await read(1000));
       const stored = cluster
         .storedPlan()
