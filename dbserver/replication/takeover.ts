@@ -97,10 +97,12 @@ export async function takeOver(context: ServerContext, takeover: Takeover): Prom
     const { complete, damage } = copy.state;
     const own = { log: copy.log.head, complete, damaged: copy.isDamaged, isUnchecked, isLost: damage === Damage.LOST };
     // Under `--durability background`, to lose the last writes with the power is no reason to wait for a lagging copy.
+    // Nor is one that has left the group meanwhile, and will never answer.
+    const { servers = [] } = membership.plan.groups.get(group.id) ?? {};
     const behind =
       complete || context.durability === "background"
         ? []
-        : group.servers.filter((server) => !group.inSync.includes(server));
+        : group.servers.filter((server) => servers.includes(server) && !group.inSync.includes(server));
     const [reports, lagging] = await Promise.all([
       probe(context, group, group.inSync, isWhole(own)),
       probe(context, group, behind, false),

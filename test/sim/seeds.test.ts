@@ -21,3 +21,7 @@ test.each(SABOTAGES)("the bug $name can still be planted", async ({ file, find, 
   expect(source.split(find)).toHaveLength(2);
   await expect(transform(source.replace(find, replace), { loader: "ts" })).resolves.toHaveProperty("code");
 });
+
+test("a takeover stops waiting for a lagging copy that leaves its group", async () => {
+  await expect(simulate(5402)).resolves.toMatchObject({ events: expect.any(Number) });
+});
