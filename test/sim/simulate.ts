@@ -139,6 +139,12 @@ async function recover(cluster: SimCluster, clients: Promise<unknown>): Promise<
     // A clean-out waits for as long as the cluster is too small for it.
     if (plan.jobs.size > 0) for (let i = 0; i < 2; i++) cluster.start(cluster.add("db"));
   }
+  // Clean-outs and a lost disk can together leave too few servers for a write concern.
+  const servers = cluster.storedPlan().serversIn("DBServer");
+  if (servers.filter(({ id, cleaned }) => !cleaned && machineOf(cluster, id) !== undefined).length < 2) {
+    cluster.start(cluster.add("db"));
+    await world.until(() => cluster.storedPlan().serversIn("DBServer").length > servers.length, 25_000, 1000);
+  }
   const hung = world.at(world.nowMs + 2 * RECOVERY_MS, () => world.fail(new Error("a client's request never ended")));
   await clients;
   hung.cancel();
