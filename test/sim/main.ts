@@ -12,7 +12,7 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { build, type Plugin } from "esbuild";
 import { startVitest } from "vitest/node";
-import { SABOTAGES, type Sabotage } from "./sabotage.ts";
+import { type Edit, SABOTAGES, type Sabotage } from "./sabotage.ts";
 import type { SeedResult } from "./worker.ts";
 
 const ROOT = join(import.meta.dirname, "../..");
@@ -32,7 +32,11 @@ const seeds = Number(flags.seeds ?? (flags.sabotage === undefined ? 10_000 : 200
 const first = Number(flags.seed ?? flags.from);
 const last = flags.seed === undefined ? first + seeds - 1 : first;
 
-function planting({ file, find, replace }: Sabotage): Plugin {
+function editsOf(sabotage: Sabotage): Edit[] {
+  return sabotage.also === undefined ? [sabotage] : [sabotage, sabotage.also];
+}
+
+function planting({ file, find, replace }: Edit): Plugin {
   const setup: Plugin["setup"] = (bundler) =>
     bundler.onLoad({ filter: new RegExp(`${file}$`) }, ({ path }) => ({
       contents: readFileSync(path, "utf8").replace(find, replace),
@@ -44,7 +48,7 @@ function planting({ file, find, replace }: Sabotage): Plugin {
 /** `onResult` returns false to stop early. */
 async function runSeeds(sabotage: Sabotage | undefined, onResult: (result: SeedResult) => boolean): Promise<void> {
   const outfile = join(ROOT, `node_modules/.cache/sim/worker-${process.pid}.mjs`);
-  const plugins = sabotage === undefined ? [] : [planting(sabotage)];
+  const plugins = sabotage === undefined ? [] : editsOf(sabotage).map(planting);
   const entryPoints = [join(import.meta.dirname, "worker.ts")];
   await build({
     entryPoints,
@@ -115,8 +119,11 @@ async function catchBySeed(sabotage: Sabotage): Promise<string | undefined> {
   return verdict;
 }
 
-async function catchByStory({ file, find, replace }: Sabotage, story: string): Promise<string | undefined> {
-  const transform = (source: string, path: string) => (path.endsWith(file) ? source.replace(find, replace) : undefined);
+async function catchByStory(sabotage: Sabotage, story: string): Promise<string | undefined> {
+  const transform = (source: string, path: string) => {
+    const edit = editsOf(sabotage).find(({ file }) => path.endsWith(file));
+    return edit && source.replace(edit.find, edit.replace);
+  };
   const options = { root: ROOT, config: false as const, include: [story], watch: false, reporters: [{}] };
   const vitest = await startVitest("test", [], options, { plugins: [{ name: "sabotage", enforce: "pre", transform }] });
   const [failed] = vitest.state.getTestModules().flatMap(({ children }) => [...children.allTests("failed")]);

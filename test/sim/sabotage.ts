@@ -2,12 +2,17 @@
  * Bugs to plant, one at a time, to show that the simulator would find them. Each is an edit that is made as the
  * source is bundled, so the servers carry no switch for it.
  */
-export interface Sabotage {
-  readonly name: string;
-  readonly what: string;
+export interface Edit {
   readonly file: string;
   readonly find: string;
   readonly replace: string;
+}
+
+export interface Sabotage extends Edit {
+  readonly name: string;
+  readonly what: string;
+  /** For a rule that is kept in two places. */
+  readonly also?: Edit;
   /** For a bug that random faults do not reach: the test that stages it, which is run in place of the seeds. */
   readonly story?: string;
 }
@@ -33,6 +38,7 @@ export const SABOTAGES: readonly Sabotage[] = [
     file: "dbserver/group/groups.ts",
     find: "return member?.epoch === target.epoch && this.#knowsShard(target) ? member : undefined;",
     replace: "return member !== undefined && member.epoch >= target.epoch ? member : undefined;",
+    also: { file: "dbserver/replication/follower.ts", find: "(request.leadership ?? ours) !== ours", replace: "false" },
   },
   {
     name: "no-undo",
@@ -92,6 +98,7 @@ export const SABOTAGES: readonly Sabotage[] = [
     file: "agency/supervision/supervise.ts",
     find: "if (isInDoubt(plan, plan.groups.get(group.id))) continue;",
     replace: "",
+    also: { file: "agency/set-back.ts", find: "if (isInDoubt(plan, group)) {", replace: "if (false) {" },
     story: "test/sim/set-back.test.ts",
   },
   {
