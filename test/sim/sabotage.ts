@@ -203,7 +203,7 @@ export const SABOTAGES: readonly Sabotage[] = [
     what: "a commit decision is forgotten before the participants have resolved",
     file: "dbserver/transactions/decisions.ts",
     find: "if (due.length > 0) await forget(term, due).catch(ignoreCallFailure);",
-    replace: `const records = [...copy.records(PENDING_RECORDS)].map(({ name, value }) => ({ name, before: value }));
+    replace: `const records = [...copy.records(RECORDS)].map(({ name, value }) => ({ name, before: value }));
       restMs = SWEEP_EVERY_MS;
       if (records.length > 0) term.append({ records });`,
   },
@@ -220,6 +220,7 @@ export const SABOTAGES: readonly Sabotage[] = [
     file: "dbserver/group/groups.ts",
     find: " && !plan.history.unannounced.has(collection.id)",
     replace: "",
+    story: "test/sim/late-tick.test.ts",
   },
   {
     name: "keep-backfill",
