@@ -154,6 +154,7 @@ class RocksStore extends RocksReader implements KeyValueStore {
   readonly #cacheBytes: number;
   readonly #syncTimes = new Durations();
   readonly #writeTimes = new Durations();
+  #lastWrite: Promise<unknown> | undefined;
   #refitAtMs = 0;
 
   constructor(db: RocksDatabase, classify: Classifier, cacheBytes: number) {
@@ -182,14 +183,19 @@ class RocksStore extends RocksReader implements KeyValueStore {
       if (value === undefined) transaction.removeSync(key);
       else transaction.putSync(key, value);
     }
-    await this.#checked(transaction.commit());
+    this.#lastWrite = this.#checked(transaction.commit());
+    await this.#lastWrite;
     this.#writeTimes.observe(performance.now() - startMs);
   }
 
   async sync(): Promise<void> {
     const startMs = performance.now();
     if (startMs >= this.#refitAtMs) this.#refitCache();
-    await this.#checked(this.#db.syncWal());
+    await this.#checked(this.#db.syncWal()).catch(async (error: unknown) => {
+      // If a write has just failed, the sync says only "previous error". The write's failure names the cause.
+      await this.#lastWrite;
+      throw error;
+    });
     this.#syncTimes.observe(performance.now() - startMs);
   }
 
