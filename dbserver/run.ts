@@ -45,6 +45,7 @@ export interface RunOptions {
   readonly listen: string;
   readonly advertise: string;
   readonly zone?: string;
+  readonly machine?: string;
   readonly agency: readonly string[];
   readonly logRetention: LogRetention;
   readonly durability: Durability;
@@ -103,6 +104,7 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     lastId: copies.highestId,
     groups: lastKnownGroups.all().map((group) => JSON.stringify(group)),
     zone: options.zone ?? "",
+    machine: options.machine,
     mark: identity.planMark,
   });
   const mayBeat = (beat: HeartbeatRequest): boolean => {

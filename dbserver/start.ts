@@ -25,6 +25,7 @@ export interface DbServerOptions {
   readonly agency: readonly string[];
   readonly directory: string;
   readonly zone?: string;
+  readonly machine: string;
   readonly logRetention: LogRetention;
   readonly durability: Durability;
   readonly scrub: ScrubPace;
@@ -52,6 +53,7 @@ export async function startDbServer(options: DbServerOptions, log: Logger): Prom
     listen: formatAddress(options.listen),
     advertise: options.advertise,
     zone: options.zone,
+    machine: options.machine,
     agency: options.agency,
     logRetention: options.logRetention,
     durability: options.durability,

@@ -1,8 +1,8 @@
 import { refusal } from "../../common/errors.ts";
+import { FailureDomains } from "../../common/plan/failure-domains.ts";
 import { openServers } from "../../common/plan/placement.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { GroupRecord, ServerId } from "../../common/plan/records.ts";
-import { Zones } from "../../common/plan/zones.ts";
 import type { Ids } from "../edits.ts";
 import { cheapest, Load } from "../supervision/load.ts";
 
@@ -16,7 +16,7 @@ export interface GroupsWanted {
 /**
  * Places the groups of a new collection. They are spread evenly among themselves first, since they will be busy
  * together, and then by what the servers already hold. One leader's followers are spread too, so that its failure
- * does not hand all its work to a single server. Before all of that, a follower goes to the zone with the fewest copies.
+ * does not hand all its work to a single server. Before all of that, a follower goes where it shares the least.
  */
 export function placeNewGroups(plan: Plan, ids: Ids, wanted: GroupsWanted): GroupRecord[] {
   const { count, replicationFactor } = wanted;
@@ -26,7 +26,7 @@ export function placeNewGroups(plan: Plan, ids: Ids, wanted: GroupsWanted): Grou
     throw refusal("CLUSTER_INSUFFICIENT_DBSERVERS", message);
   }
   const all = new Load(plan.groups.values());
-  const zones = Zones.of(plan);
+  const domains = FailureDomains.of(plan);
   const ring = open.toSorted((a, b) => all.leaders(a) - all.leaders(b) || all.copies(a) - all.copies(b));
   const leaders = Array.from({ length: count }, (_, index) => ring[index % ring.length] as ServerId);
   const copies = new Map(ring.map((server) => [server, leaders.filter((leader) => leader === server).length]));
@@ -38,12 +38,12 @@ export function placeNewGroups(plan: Plan, ids: Ids, wanted: GroupsWanted): Grou
     const servers = [leader];
     while (servers.length < Math.min(replicationFactor, open.length)) {
       const free = others.filter((server) => !servers.includes(server));
-      // A full lap comes out even by itself, unless zones make it skip servers.
-      const isEven = (lap + 1) * ring.length <= count && !zones.areSet;
+      // A full lap comes out even by itself, unless machines or zones make it skip servers.
+      const isEven = (lap + 1) * ring.length <= count && !domains.matter;
       // A server that is yet to lead has fewer chances left to follow, so among equals it goes first.
       const leadsLater = (s: ServerId): number => -Number(leaders.includes(s, index + 1));
       const costs = isEven ? [] : [(s: ServerId) => copies.get(s) ?? 0, leadsLater, (s: ServerId) => all.copies(s)];
-      const follower = cheapest(zones.furthest(free, servers), ...costs) as ServerId;
+      const follower = cheapest(domains.furthest(free, servers), ...costs) as ServerId;
       copies.set(follower, (copies.get(follower) ?? 0) + 1);
       servers.push(follower);
     }

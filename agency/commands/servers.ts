@@ -30,6 +30,7 @@ export function register(
     version: request.version,
     incarnation: ids.next(),
     zone: request.zone || undefined,
+    machine: request.machine,
     cleaned: known?.cleaned,
     maintenanceUntilMs: known?.maintenanceUntilMs,
   };

@@ -4,8 +4,8 @@
  * One rule covers a lost server, a clean-out, a changed factor and a cluster that has grown: add until there are
  * enough, and remove a copy only once enough others are in sync.
  *
- * Zones decide which copy is added and which removed. Two copies in one zone are parted by the same two steps: the
- * group gains a copy in an emptier zone, and then has one too many. Too few zones never cost a group a copy.
+ * Machines and zones decide which copy is added and which removed. Two copies that share one are parted by the same two
+ * steps: the group gains a copy elsewhere, and then has one too many. Too few of them never cost a group a copy.
  */
 import { isServing } from "../../common/plan/plan.ts";
 import type { GroupRecord, ServerId } from "../../common/plan/records.ts";
@@ -23,14 +23,14 @@ export function adjustCopies(survey: Survey, group: GroupRecord): GroupRecord {
     const mustMakeDo = !survey.plan.isLive(group.id) && survey.candidatesFor(group).length === 0;
     return mustMakeDo ? makeDo(survey, group, staying) : addCopy(survey, group, staying);
   }
-  if (group.servers.length === group.replicationFactor) return spreadOverZones(survey, group);
+  if (group.servers.length === group.replicationFactor) return spreadOut(survey, group);
 
   const serving = staying.filter((id) => isServing(survey.plan.servers.get(id)));
   const inSync = serving.filter((id) => group.inSync.includes(id));
   if (inSync.length < group.replicationFactor) return group;
   const kept = trimmed(survey, group, inSync);
-  // A copy that is still catching up is surplus too, unless it is in a zone that the group needs.
-  const isWorthWaiting = survey.zones.crowding(trimmed(survey, group, serving)) < survey.zones.crowding(kept);
+  // A copy that is still catching up is surplus too, unless it is on a machine or in a zone that the group needs.
+  const isWorthWaiting = survey.domains.crowding(trimmed(survey, group, serving)) < survey.domains.crowding(kept);
   return isWorthWaiting ? group : placedOn(group, kept);
 }
 
@@ -44,13 +44,13 @@ function makeDo(survey: Survey, group: GroupRecord, staying: readonly ServerId[]
 }
 
 /** The `replicationFactor` copies to keep, out of these. */
-function trimmed({ zones, load }: Survey, group: GroupRecord, copies: readonly ServerId[]): readonly ServerId[] {
+function trimmed({ domains, load }: Survey, group: GroupRecord, copies: readonly ServerId[]): readonly ServerId[] {
   let kept = copies;
   while (kept.length > group.replicationFactor) {
     const followers = kept.slice(1).filter((id) => id !== group.leader);
     const surplus = cheapest(
       followers,
-      (id) => -zones.neighbours(id, kept),
+      (id) => -domains.overlap(id, kept),
       (id) => -load.copies(id),
     );
     kept = without(kept, surplus ?? (kept.at(-1) as ServerId));
@@ -58,16 +58,16 @@ function trimmed({ zones, load }: Survey, group: GroupRecord, copies: readonly S
   return kept;
 }
 
-/** Adds a copy that will push one out of a crowded zone. This can wait, so it does until the group is at rest. */
-function spreadOverZones(survey: Survey, group: GroupRecord): GroupRecord {
-  const { zones, load } = survey;
+/** Adds a copy that will push one off a crowded machine or zone. That can wait until the group is at rest. */
+function spreadOut(survey: Survey, group: GroupRecord): GroupRecord {
+  const { domains, load } = survey;
   const { servers } = group;
-  const crowding = zones.crowding(servers);
+  const crowding = domains.crowding(servers);
   if (crowding === 0 || group.leader !== servers[0] || !servers.every((id) => survey.canLead(group, id))) return group;
-  const target = cheapest(zones.furthest(survey.candidatesFor(group), servers), (id) => load.copies(id));
+  const target = cheapest(domains.furthest(survey.candidatesFor(group), servers), (id) => load.copies(id));
   if (target === undefined || !survey.hasRoom(target)) return group;
   const grown = [...servers, target];
-  return zones.crowding(trimmed(survey, group, grown)) < crowding ? placedOn(group, grown) : group;
+  return domains.crowding(trimmed(survey, group, grown)) < crowding ? placedOn(group, grown) : group;
 }
 
 /** A satellite belongs on every server that stays. It leaves the others once those that serve have caught up. */
@@ -83,7 +83,7 @@ function spreadSatellite(survey: Survey, group: GroupRecord, staying: readonly S
 
 function addCopy(survey: Survey, group: GroupRecord, staying: readonly ServerId[]): GroupRecord {
   const { load } = survey;
-  const candidates = survey.zones.furthest(survey.candidatesFor(group), staying);
+  const candidates = survey.domains.furthest(survey.candidatesFor(group), staying);
   const emptiest = cheapest(candidates, (id) => load.copies(id));
   if (emptiest === undefined) return group;
 

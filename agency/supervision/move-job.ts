@@ -1,9 +1,9 @@
 /** Moves one copy of a group: add the new copy, wait until it is in sync, switch, and wait for the switch to settle. */
 import { type ArangoError, refusal } from "../../common/errors.ts";
+import { FailureDomains } from "../../common/plan/failure-domains.ts";
 import { leads, type MoveTask, serversAfter, unfinishedJobs } from "../../common/plan/placement.ts";
 import { isServing, type Plan } from "../../common/plan/plan.ts";
 import type { GroupRecord, JobRecord, ServerId } from "../../common/plan/records.ts";
-import { Zones } from "../../common/plan/zones.ts";
 import { placedOn, without } from "../edits.ts";
 import type { JobStep } from "./job-step.ts";
 import type { Survey } from "./survey.ts";
@@ -21,13 +21,15 @@ export function obstacleToMove(plan: Plan, move: MoveTask): ArangoError | undefi
     return refusal("HTTP_BAD_PARAMETER", `shard ${names.shard} already has a copy on ${plan.shortNameOf(to)}`);
   }
   // Supervision would only move it away again.
-  const zones = Zones.of(plan);
-  if (zones.crowding(serversAfter(group, move)) > zones.crowding(group.servers)) {
-    const zone = plan.servers.get(to)?.zone;
-    return refusal(
-      "HTTP_PRECONDITION_FAILED",
-      `shard ${names.shard} already has a copy in ${plan.shortNameOf(to)}'s zone, ${zone}`,
-    );
+  const domains = FailureDomains.of(plan);
+  const after = serversAfter(group, move);
+  if (domains.crowding(after) > domains.crowding(group.servers)) {
+    const { machine, zone } = plan.servers.get(to) ?? {};
+    const target = plan.shortNameOf(to);
+    const place = domains.sharesMachine(to, after)
+      ? `on ${target}'s machine, ${machine}`
+      : `in ${target}'s zone, ${zone}`;
+    return refusal("HTTP_PRECONDITION_FAILED", `shard ${names.shard} already has a copy ${place}`);
   }
   return undefined;
 }

@@ -1,7 +1,7 @@
+import { FailureDomains } from "../../common/plan/failure-domains.ts";
 import { isInMaintenance, openServers, retiringServers } from "../../common/plan/placement.ts";
 import { isServing, type Plan } from "../../common/plan/plan.ts";
 import type { GroupId, GroupRecord, ServerId } from "../../common/plan/records.ts";
-import { Zones } from "../../common/plan/zones.ts";
 import { Load } from "./load.ts";
 
 /** What supervision knows beyond the Plan. */
@@ -26,7 +26,7 @@ export class Survey {
   readonly facts: Facts;
   /** Kept up to date as the pass decides, so that its choices spread. */
   readonly load: Load;
-  readonly zones: Zones;
+  readonly domains: FailureDomains;
   readonly resting: boolean;
   readonly #retiring: ReadonlySet<ServerId>;
   readonly #open: readonly ServerId[];
@@ -38,7 +38,7 @@ export class Survey {
     this.plan = plan;
     this.facts = facts;
     this.load = new Load(plan.groups.values());
-    this.zones = Zones.of(plan);
+    this.domains = FailureDomains.of(plan);
     this.resting = isInMaintenance(plan.cluster, facts.nowMs);
     this.#retiring = retiringServers(plan);
     this.#open = openServers(plan).filter((id) => facts.steady.has(id) && !this.isInMaintenance(id));

@@ -32,6 +32,7 @@ function serverTable({ servers }: Summary, health: HealthById): string {
     return [
       name,
       address,
+      server.machine ?? "",
       ...zoneCell(server.zone),
       health[id]?.Status ?? "UNKNOWN",
       ...load,
@@ -41,11 +42,21 @@ function serverTable({ servers }: Summary, health: HealthById): string {
   const agents = Object.values(health)
     .filter(({ Role }) => Role === "Agent")
     .map(({ Endpoint, Status, Leading }) => {
-      return ["Agent", Endpoint.replace(/^\w+:\/\//, ""), ...zoneCell(), Status, "", "", "", Leading ? "leads" : ""];
+      return [
+        "Agent",
+        Endpoint.replace(/^\w+:\/\//, ""),
+        "",
+        ...zoneCell(),
+        Status,
+        "",
+        "",
+        "",
+        Leading ? "leads" : "",
+      ];
     });
   const numeric = ["LEADERS", "COPIES", "DATA"];
   return table(
-    ["SERVER", "ADDRESS", ...zoneCell("ZONE"), "STATUS", ...numeric, "NOTE"],
+    ["SERVER", "ADDRESS", "MACHINE", ...zoneCell("ZONE"), "STATUS", ...numeric, "NOTE"],
     [...members, ...agents],
     numeric,
   );

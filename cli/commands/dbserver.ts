@@ -1,8 +1,9 @@
+import { hostname } from "node:os";
 import { formatAddress } from "../../common/address.ts";
 import { defaultMemoryBytes } from "../../common/memory-budget.ts";
 import { defineCommand, type Flags } from "../flags/flag.ts";
 import { agency, memory, metricsListen, ROLE_FLAGS, STORAGE_FLAGS, spillFlags } from "../flags/shared.ts";
-import { text, zoneName } from "../flags/value-types.ts";
+import { machineName, text, zoneName } from "../flags/value-types.ts";
 import { requireRocksDb, roleOptions, runRole } from "../role-process.ts";
 
 export const DBSERVER_FLAGS = {
@@ -11,6 +12,11 @@ export const DBSERVER_FLAGS = {
   data: { name: "--data", type: text("DIR"), help: "directory for this server's shards", required: true },
   memory,
   metricsListen,
+  machine: {
+    name: "--machine",
+    type: machineName,
+    help: "the machine that it runs on; a shard's copies avoid sharing one (default: the host name)",
+  },
   zone: { name: "--zone", type: zoneName, help: "servers that may fail together; a shard's copies avoid sharing one" },
   ...STORAGE_FLAGS,
   ...spillFlags("that of --data"),
@@ -32,6 +38,7 @@ export const dbserverCommand = defineCommand({
       memoryBytes: flags.memory ?? defaultMemoryBytes(),
       spill: { directory: flags.spillDirectory, limitBytes: flags.spillBytes },
       zone: flags.zone,
+      machine: flags.machine ?? hostname(),
       durability: flags.durability,
       scrub: { everyMs: flags.scrubEveryMs, bytesPerSecond: flags.scrubBytesPerSecond },
       logRetention: { ageMs: flags.retentionMs, bytes: flags.retentionBytes },

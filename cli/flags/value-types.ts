@@ -141,3 +141,13 @@ export const zoneName: ValueType<string> = {
   },
   format: (name) => name,
 };
+
+/** Long enough for any host name, or name of a Kubernetes node. */
+export const machineName: ValueType<string> = {
+  placeholder: "NAME",
+  parse(name) {
+    if (/^[\w.:/-]{1,253}$/.test(name)) return name;
+    throw new InvalidArgumentError("Expected 1 to 253 letters, digits and the signs - _ . : /, such as db-host-1.");
+  },
+  format: (name) => name,
+};

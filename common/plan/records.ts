@@ -83,6 +83,8 @@ export interface ServerRecord {
   readonly incarnation: Incarnation;
   /** Of a DB server that was started with one. */
   readonly zone?: string;
+  /** Of a DB server, unless it was last started with 0.1.0. */
+  readonly machine?: string;
   /** The wall-clock time at which the supervisor declared it failed. Absent while it sends heartbeats. */
   readonly failedAtMs?: number;
   /** It was told to stop, and is passing its work on. Cleared when it registers again. */

@@ -38,8 +38,8 @@ export interface Rules {
 
 export function bestStep(layout: Layout, { tally, count, kinds, keepsSpread, slackBytes }: Rules): Step {
   return (from, to, chain) => {
-    // Two moves of one group may each be harmless, and end in the same zone.
-    const isTaken = ({ group }: Move): boolean => layout.zones.areSet && chain.some((link) => link.group === group);
+    // Two moves of one group may each be harmless, and end on the same machine or in the same zone.
+    const isTaken = ({ group }: Move): boolean => layout.domains.matter && chain.some((link) => link.group === group);
     const moves: Move[] = [];
     for (const move of movesBetween(tally, count, kinds, from, to)) {
       if (layout.crowds(move) || isTaken(move)) continue;

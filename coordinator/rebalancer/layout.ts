@@ -1,6 +1,7 @@
 /** The rebalancer's scratch copy of the placement: who holds what, and the moves that led there. */
+
+import type { FailureDomains } from "../../common/plan/failure-domains.ts";
 import type { GroupId, ServerId } from "../../common/plan/records.ts";
-import type { Zones } from "../../common/plan/zones.ts";
 
 export interface Group {
   readonly id: GroupId;
@@ -82,7 +83,7 @@ export class Tally {
 export class Layout {
   /** Those that may give and take. */
   readonly servers: readonly ServerId[];
-  readonly zones: Zones;
+  readonly domains: FailureDomains;
   readonly all = new Tally();
   readonly #collections = new Map<number, Tally>();
   readonly #groups = new Map<GroupId, Group>();
@@ -91,9 +92,9 @@ export class Layout {
   readonly #maxMoves: number;
   #isFull = false;
 
-  constructor(servers: readonly ServerId[], groups: readonly Group[], maxMoves: number, zones: Zones) {
+  constructor(servers: readonly ServerId[], groups: readonly Group[], maxMoves: number, domains: FailureDomains) {
     this.servers = servers;
-    this.zones = zones;
+    this.domains = domains;
     this.#maxMoves = maxMoves;
     for (const group of groups) {
       if (!this.#collections.has(group.collection)) this.#collections.set(group.collection, new Tally());
@@ -122,11 +123,11 @@ export class Layout {
     return this.#collections.get(group.collection) as Tally;
   }
 
-  /** Whether the move would leave more of the group's copies in one zone. */
+  /** Whether the move would leave more of the group's copies on one machine or in one zone. */
   crowds({ kind, group, from, to }: Move): boolean {
-    if (kind === "swap" || !this.zones.areSet) return false;
+    if (kind === "swap" || !this.domains.matter) return false;
     const others = group.servers.filter((id) => id !== from);
-    return this.zones.neighbours(to, others) > this.zones.neighbours(from, others);
+    return this.domains.overlap(to, others) > this.domains.overlap(from, others);
   }
 
   /** Whether the move only changes where the group's last move ends, and so costs nothing more. */

@@ -8,12 +8,12 @@
  * With every kind of move allowed and nothing pinned, no server ends up leading two groups more than another. Copies
  * end within one too if all groups have the same number of them. Otherwise even leaders come first.
  *
- * Zones come before all of this: no move puts more of a group's copies in one zone, so the servers of a small zone may
- * end up with more. Parting copies that already share a zone is the supervisor's work.
+ * Machines and zones come before all of this: no move puts more of a group's copies in one, so the servers of a small
+ * one may end up with more. Parting copies that already share one is the supervisor's work.
  */
 import { MiB } from "../../common/limits.ts";
+import { FailureDomains } from "../../common/plan/failure-domains.ts";
 import type { ServerId } from "../../common/plan/records.ts";
-import { Zones } from "../../common/plan/zones.ts";
 import { evenBytes } from "./bytes.ts";
 import { bestStep, type Kinds } from "./choices.ts";
 import { type Count, type Group, Layout, type Move, type Tally } from "./layout.ts";
@@ -24,7 +24,7 @@ export interface RebalanceOptions {
   readonly maxMoves: number;
   /** Whether each collection's leaders should be even, besides the total. */
   readonly spreadsLeaders: boolean;
-  readonly zones?: Zones;
+  readonly domains?: FailureDomains;
 }
 
 export interface Rebalancing {
@@ -42,9 +42,9 @@ const LEAST_SLACK_BYTES = 64 * MiB;
 export function rebalance(
   servers: readonly ServerId[],
   groups: readonly Group[],
-  { kinds, maxMoves, spreadsLeaders, zones = new Zones() }: RebalanceOptions,
+  { kinds, maxMoves, spreadsLeaders, domains = new FailureDomains() }: RebalanceOptions,
 ): Rebalancing {
-  const layout = new Layout(servers, groups, maxMoves, zones);
+  const layout = new Layout(servers, groups, maxMoves, domains);
   const { all } = layout;
   const meanBytes = servers.reduce((sum, server) => sum + all.bytes(server) / servers.length, 0);
   const slackBytes = Math.max(SLACK_SHARE * meanBytes, LEAST_SLACK_BYTES);

@@ -84,6 +84,11 @@ spec:
               valueFrom:
                 fieldRef:
                   fieldPath: metadata.name
+            # A pod's host name is its own, and says nothing of the machine.
+            - name: ZUTANO_MACHINE
+              valueFrom:
+                fieldRef:
+                  fieldPath: spec.nodeName
             # Kubernetes 1.35 and later copy this label from the node to the pod. Where it is missing, there is no zone.
             - name: ZUTANO_ZONE
               valueFrom:

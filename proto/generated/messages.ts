@@ -45,6 +45,8 @@ export interface RegisterRequest {
   readonly groups: readonly string[];
   /** Of the last Plan that a DB server has followed. */
   readonly mark?: PlanMark;
+  /** Of a DB server. */
+  readonly machine?: string;
 }
 
 /** Says which Plan a server has, so that the agency can tell whether its store has ever held that one. */

@@ -237,7 +237,7 @@ describe("reshaping", () => {
 
   test("a cleaned server takes no shards until it is struck off the list", async () => {
     expect(await zutano("clean-out", DB4)).toMatchObject({ code: 0, output: expect.stringContaining("holds nothing") });
-    expect((await zutano("status")).output).toMatch(/DBServer0004 +\S+ +GOOD +0 +0 +0 B +cleaned out/);
+    expect((await zutano("status")).output).toMatch(/DBServer0004 +\S+ +\S+ +GOOD +0 +0 +0 B +cleaned out/);
     const { cleanedServers } = await operator.admin<{ cleanedServers: string[] }>("GET", "numberOfServers");
     expect(cleanedServers).toHaveLength(1);
     expect((await propose(EVERYTHING)).result.moves.filter(({ to }) => cleanedServers.includes(to))).toEqual([]);

@@ -55,8 +55,10 @@ test("what Kustomize renders fits the Kubernetes API", () => {
 
 tellStory(() => cluster, client);
 
-test("a DB server is in the zone of its node, and no shard has both copies in one", async () => {
-  expect(await zutanoCluster("status")).toMatch(/ZONE.*zutano-dbserver-1\.zutano-dbserver:8530 +west +GOOD/s);
+test("a DB server knows its node and its zone, and no shard has both copies in one", async () => {
+  expect(await zutanoCluster("status")).toMatch(
+    /MACHINE +ZONE.*zutano-dbserver-1\.zutano-dbserver:8530 +node-of-zutano-dbserver-1 +west +GOOD/s,
+  );
   await expectCopiesInBothZones();
 });
 

@@ -27,6 +27,8 @@ export interface Shape {
   /** One runs on the embedded store, more on etcd. */
   readonly agents: number;
   readonly dbServers: number;
+  /** DB servers take turns on this many machines. By default, each has its own. */
+  readonly sharedMachines?: number;
   readonly coordinators: number;
   readonly latencyMs: number;
   readonly syncMs: number;
@@ -41,6 +43,8 @@ export type Role = "agent" | "db" | "coord";
 
 export interface Machine extends Host {
   readonly role: Role;
+  /** What a DB server gives as `--machine`. Those with the same one fail together in a `machineLoss`. */
+  readonly chassis: string;
   disk: SimDisk;
   boots: number;
   /** It went down with the power, and is yet to start again. */
@@ -90,9 +94,13 @@ export class SimCluster {
 
   add(role: Role): Machine {
     const { random } = this.world;
+    const { sharedMachines } = this.shape;
+    const index = this.all(role).length;
+    const name = `${role}${index + 1}`;
     const machine: Machine = {
       role,
-      name: `${role}${this.all(role).length + 1}`,
+      name,
+      chassis: role === "db" && sharedMachines !== undefined ? `machine${(index % sharedMachines) + 1}` : name,
       clockRate: 0.96 + 0.08 * random.next(),
       wallOffsetMs: (random.next() - 0.5) * random.scale(1, 20_000),
       disk: this.newDisk(),
@@ -204,6 +212,7 @@ export class SimCluster {
         spillSpace,
         agency,
         stores: disk.storesOf(runtime),
+        machine: machine.chassis,
         durability,
         scrub,
         bootId: String(machine.boots),

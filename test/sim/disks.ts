@@ -76,6 +76,8 @@ export function unrest(cluster: SimCluster, plan: Plan): string | undefined {
   const failed = cluster.all("db").find(({ disk, process }) => disk.hasFailed && process?.alive);
   if (failed !== undefined) return `${failed.name} has yet to recover from damage`;
   const open = plan.serversIn("DBServer").filter(({ id, cleaned }) => !cleaned && machineOf(cluster, id) !== undefined);
+  const countMachines = (servers: readonly ServerId[]) =>
+    new Set(servers.map((server) => machineOf(cluster, server)?.chassis)).size;
   for (const group of plan.groups.values()) {
     const present = group.servers.filter((server) => machineOf(cluster, server) !== undefined);
     const wanted = Math.min(group.replicationFactor, open.length);
@@ -83,6 +85,8 @@ export function unrest(cluster: SimCluster, plan: Plan): string | undefined {
     if (!inSync || present.length > group.replicationFactor || !plan.isInUse(group.id)) {
       return `a group is not as it should be: ${JSON.stringify(group)}`;
     }
+    if (countMachines(present) < Math.min(present.length, countMachines(open.map(({ id }) => id))))
+      return `copies share a machine for no reason: ${JSON.stringify(group)}`;
     if (present.some((server) => copyOn(machineOf(cluster, server), group.id)?.isDamaged))
       return `a copy of group ${group.id} is damaged`;
     const contents = present.map((server) => {

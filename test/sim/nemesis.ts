@@ -59,7 +59,7 @@ export const PLANNED = [
   "createIndex",
   "dropIndex",
 ] as const;
-export type Deed = (typeof HARM)[number] | (typeof PLANNED)[number] | "agencyOutage";
+export type Deed = (typeof HARM)[number] | (typeof PLANNED)[number] | "agencyOutage" | "machineLoss";
 
 export interface Mandate {
   readonly deeds: readonly Deed[];
@@ -152,6 +152,13 @@ export class Nemesis {
 
   wipe(machine: Machine, downMs: number) {
     return this.powerLoss(machine, downMs, true);
+  }
+
+  /** All DB servers of one machine lose power at the same moment, and half of the time their disks too. */
+  machineLoss({ chassis }: Machine, downMs: number) {
+    const wipe = this.#world.random.chance(0.5);
+    const aboard = this.#cluster.machines.filter((machine) => machine.chassis === chassis);
+    return Promise.all(aboard.map((machine) => this.powerLoss(machine, downMs, wipe)));
   }
 
   blackout(_machine: Machine, downMs: number) {

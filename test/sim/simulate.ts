@@ -30,7 +30,7 @@ export interface Report {
 /** Rejects if the seed finds a fault. The same seed always runs the same way. */
 export async function simulate(seed: number, trace?: (line: string) => void): Promise<Report> {
   const world = new World(seed, trace);
-  await world.run(() => story(world));
+  await world.run(() => story(world, seed % 4 === 3));
   return { events: world.events, virtualMs: world.nowMs, counts: world.counts };
 }
 
@@ -66,10 +66,11 @@ function randomDeeds(random: Random): { deeds: Deed[]; harmless: boolean } {
   return { deeds: [random.pick(HARM), ...some(HARM, 0.45), ...some(PLANNED, 0.3)], harmless: false };
 }
 
-async function story(world: World): Promise<void> {
+async function story(world: World, sharesMachines: boolean): Promise<void> {
   const { random } = world;
   const { deeds, harmless } = randomDeeds(random);
-  const shape = randomShape(random);
+  const shape = { ...randomShape(random), ...(sharesMachines && { sharedMachines: random.int(1, 3) }) };
+  if (sharesMachines && !harmless) deeds.push("machineLoss");
   const replicationFactor = random.int(2, 3);
   const writeConcern = !harmless && random.chance(0.2) ? 2 : 1;
   const spec = { replicationFactor, writeConcern, waitForSync: random.chance(0.25) };

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { GiB, MiB } from "../../common/limits.ts";
-import { Zones } from "../../common/plan/zones.ts";
+import { FailureDomains } from "../../common/plan/failure-domains.ts";
 import type { Group, Move } from "../../coordinator/rebalancer/layout.ts";
 import { type RebalanceOptions, rebalance } from "../../coordinator/rebalancer/rebalance.ts";
 
@@ -65,10 +65,10 @@ const cases = [
     options: {
       ...EVERYTHING,
       kinds: ["follower" as const],
-      zones: new Zones([
-        ["A", "east"],
-        ["B", "west"],
-        ["C", "west"],
+      domains: new FailureDomains([
+        { id: "A", zone: "east" },
+        { id: "B", zone: "west" },
+        { id: "C", zone: "west" },
       ]),
     },
     want: ["follower 0 B>C", "follower 1 B>C"],
@@ -162,16 +162,16 @@ describe("on any cluster", () => {
     });
   });
 
-  test("no move puts more of a group's copies in one zone", () => {
-    const zoneNumbers = fc.array(fc.nat(2), { minLength: 11, maxLength: 11 });
-    holds(fc.tuple(clusters({ mixed: true, maxBytes: GiB }), zoneNumbers), ([{ servers, groups }, numbers]) => {
-      const zones = new Zones(servers.map((id, i) => [id, `zone${numbers[i]}`]));
+  test.each(["zone", "machine"])("no move puts more of a group's copies in one %s", (domain) => {
+    const domainNumbers = fc.array(fc.nat(2), { minLength: 11, maxLength: 11 });
+    holds(fc.tuple(clusters({ mixed: true, maxBytes: GiB }), domainNumbers), ([{ servers, groups }, numbers]) => {
+      const domains = new FailureDomains(servers.map((id, i) => ({ id, [domain]: `number${numbers[i]}` })));
       const placed = groups.map((group) => group.servers);
-      for (const { kind, group, from, to } of rebalance(servers, groups, { ...EVERYTHING, zones }).moves) {
+      for (const { kind, group, from, to } of rebalance(servers, groups, { ...EVERYTHING, domains }).moves) {
         if (kind === "swap") continue;
         const before = placed[group.id] ?? [];
         const after = before.map((id) => (id === from ? to : id));
-        expect(zones.crowding(after)).toBeLessThanOrEqual(zones.crowding(before));
+        expect(domains.crowding(after)).toBeLessThanOrEqual(domains.crowding(before));
         placed[group.id] = after;
       }
     });

@@ -47,6 +47,7 @@ function describeServer(
     Role: server.role,
     ShortName: server.shortName,
     Endpoint: endpointOf(api, server.address),
+    ...(server.machine === undefined ? {} : { Machine: server.machine }),
     ...(server.zone === undefined ? {} : { Zone: server.zone }),
     Status: heard.status,
     SyncStatus: heard.status === "GOOD" ? activity : "UNKNOWN",

@@ -1,8 +1,9 @@
 /** Measures the cluster's balance, and proposes or starts the moves that improve it. */
+
+import { FailureDomains } from "../../../common/plan/failure-domains.ts";
 import { type MoveTask, unfinishedJobs } from "../../../common/plan/placement.ts";
 import { type PlacedShard, type Plan, shardName } from "../../../common/plan/plan.ts";
 import type { JobStatus } from "../../../common/plan/records.ts";
-import { Zones } from "../../../common/plan/zones.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
@@ -56,7 +57,7 @@ async function propose(request: ApiRequest): Promise<{ readonly reply: ValueObje
     request,
     ({ collection }) => !excluded.has(collection.database) && !(skipsSystem && collection.isSystem),
   );
-  const options = { kinds, maxMoves, spreadsLeaders: piFactor > 0, zones: Zones.of(plan) };
+  const options = { kinds, maxMoves, spreadsLeaders: piFactor > 0, domains: FailureDomains.of(plan) };
   const { moves, groups } = rebalance(before.servers, before.groups, options);
   const result = {
     imbalanceBefore: describeImbalance(plan, before, piFactor),
@@ -79,7 +80,7 @@ async function rebalanceDatabase(request: ApiRequest): Promise<Reply> {
     prototypeShard(plan, group.id).collection.database === database.id ? group : { ...group, pinned: true },
   );
   const kinds = SWITCHES.map(({ kind }) => kind);
-  const options = { kinds, maxMoves: DEFAULT_MAX_MOVES, spreadsLeaders: true, zones: Zones.of(plan) };
+  const options = { kinds, maxMoves: DEFAULT_MAX_MOVES, spreadsLeaders: true, domains: FailureDomains.of(plan) };
   const { moves } = rebalance(servers, ours, options);
   const tasks = moves.map((move) => taskFor(plan, move));
   const jobs = await startJobs(request, tasks);

@@ -40,6 +40,7 @@ export interface ServerSummary {
   readonly name: string;
   readonly role: ServerRole;
   readonly address: string;
+  readonly machine?: string;
   readonly zone?: string;
   readonly cleaned: boolean;
   readonly retiring: boolean;
@@ -63,6 +64,7 @@ export interface ServerHealth {
   readonly Role: ServerRole | "Agent";
   readonly ShortName?: string;
   readonly Endpoint: string;
+  readonly Machine?: string;
   readonly Zone?: string;
   readonly Status: "GOOD" | "BAD" | "FAILED";
   readonly SyncStatus?: string;

@@ -24,6 +24,7 @@ async function summary(request: ApiRequest): Promise<Reply> {
     [...plan.serversIn("DBServer"), ...plan.serversIn("Coordinator")].map((server) => {
       const { id, shortName: name, role, address, cleaned = false } = server;
       const state = {
+        ...(server.machine === undefined ? {} : { machine: server.machine }),
         ...(server.zone === undefined ? {} : { zone: server.zone }),
         cleaned,
         retiring: retiring.has(id),

@@ -88,6 +88,7 @@ export class Pod {
     const { envFrom = [], env = [] } = this.#container;
     const fields = new Map([
       ["metadata.name", this.name],
+      ["spec.nodeName", `node-of-${this.name}`],
       ["status.podIP", this.host.ip],
       ...Object.entries(this.labels).map(([key, value]) => [`metadata.labels['${key}']`, value] as const),
     ]);

@@ -37,6 +37,8 @@ export interface Setting extends Partial<Record<keyof typeof STATES, string>> {
   readonly replicationFactor?: number;
   /** The servers of each zone, parted by spaces. They are also its name. */
   readonly zones?: string;
+  /** Likewise. */
+  readonly machines?: string;
   /** The whole cluster is in maintenance. */
   readonly resting?: boolean;
 }
@@ -75,13 +77,15 @@ export class Scene {
   readonly plan = new Plan();
 
   constructor(setting: Setting) {
-    const { servers = "ABCD", groups = "", replicationFactor, zones = "", resting } = setting;
+    const { servers = "ABCD", groups = "", replicationFactor, zones = "", machines = "", resting } = setting;
     this.apply(foundCluster("cluster"));
     if (resting) this.run({ kind: "setMaintenance", durationMs: 1 });
     for (const id of servers) {
       const states = Object.entries(STATES).filter(([name]) => setting[name as keyof typeof STATES]?.includes(id));
-      const zone = zones.split(" ").find((members) => members.includes(id));
-      this.apply([put("servers", Object.assign(serverRecord(id), { zone }, ...states.map(([, changes]) => changes)))]);
+      const [zone, machine] = [zones, machines].map((all) => all.split(" ").find((members) => members.includes(id)));
+      this.apply([
+        put("servers", Object.assign(serverRecord(id), { zone, machine }, ...states.map(([, changes]) => changes))),
+      ]);
     }
     for (const [index, text] of (groups.match(/\S+/g) ?? []).entries()) {
       const group = parseGroup(FIRST_GROUP + index, text, replicationFactor);

@@ -2,8 +2,8 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { register } from "../../../agency/commands/servers.ts";
 import { Load } from "../../../agency/supervision/load.ts";
+import { FailureDomains } from "../../../common/plan/failure-domains.ts";
 import type { JobTask } from "../../../common/plan/records.ts";
-import { Zones } from "../../../common/plan/zones.ts";
 import { collectionSpec, move, Scene, type Setting } from "./scene.ts";
 
 interface Case extends Setting {
@@ -67,6 +67,48 @@ const cases: Case[] = [
     replicationFactor: 2,
     want: ["AC"],
   },
+  { name: "two copies on one machine are parted", machines: "AB CD", groups: "AB", want: ["ABc", "AC-B", "AC"] },
+  { name: "with a single machine, nothing moves", machines: "ABCD", groups: "AB ABC", want: ["AB ABC"] },
+  { name: "nor with three copies on two machines", machines: "AB CD", groups: "ABC", want: ["ABC"] },
+  { name: "a single machine still repairs", machines: "ABCD", groups: "Ab", lost: "B", want: ["Abc", "AC"] },
+  { name: "a lost machine costs no copy", machines: "AB CD", groups: "Ac", lost: "CD", want: ["Acb", "AB"] },
+  {
+    name: "a lost copy is made again on another machine, though on a fuller server",
+    machines: "AB CD",
+    groups: "Ac D",
+    lost: "C",
+    want: ["Acd D", "AD D"],
+  },
+  {
+    name: "a clean-out keeps the machines apart",
+    machines: "AB CD",
+    groups: "AC D",
+    job: cleanOut("C"),
+    want: ["ACd D", "AD-C D", "AD D"],
+  },
+  {
+    name: "the last server of a machine can be cleaned out",
+    machines: "ABD C",
+    groups: "AC",
+    job: cleanOut("C"),
+    want: ["ACb", "AB-C", "AB"],
+  },
+  { name: "machines count within a zone", zones: "ABCD", machines: "ABC", groups: "AB", want: ["ABd", "AD-B", "AD"] },
+  {
+    name: "one name in two zones is two machines",
+    zones: "ABC D",
+    machines: "AD B C",
+    groups: "AD",
+    want: ["AD"],
+  },
+  {
+    name: "different machines come before even zones",
+    servers: "ABCDE",
+    zones: "AB CDE",
+    machines: "AB",
+    groups: "ABCD",
+    want: ["ABCDe", "ACDE-B", "ACDE"],
+  },
 ];
 
 test.each(cases)("$name", ({ job, want, ...setting }) => {
@@ -87,6 +129,20 @@ test("a move into the zone of another copy is refused, and one within a zone is 
   expect(() => scene.start(move("C", "B"))).toThrow("already has a copy in B's zone, AB");
   scene.start(move("C", "D"));
   expect(scene.play().at(-1)).toBe("AD");
+});
+
+test("a move onto the machine of another copy is refused, unless there is only one machine", () => {
+  expect(() => new Scene({ machines: "AB CD", groups: "AC" }).start(move("C", "B"))).toThrow("on B's machine, AB");
+  const scene = new Scene({ machines: "ABCD", groups: "AC" });
+  scene.start(move("C", "B"));
+  expect(scene.play().at(-1)).toBe("AB");
+});
+
+test("copies that were placed before servers named their machines are parted once they do", () => {
+  const scene = new Scene({ groups: "AB" });
+  expect(scene.play()).toEqual(["AB"]);
+  for (const id of "AB") scene.change(id, { machine: "first" });
+  expect(scene.play().at(-1)).toBe("AC");
 });
 
 test.each([
@@ -115,7 +171,10 @@ test.each([
   { servers: "ABCDEF", zones: "AB CD EF", shards: 6, factor: 3 },
   { servers: "ABCDEF", zones: "AD BE CF", shards: 12, factor: 2 },
   { servers: "ABCDEF", zones: "ABC DEF", shards: 9, factor: 2 },
-])("$shards new shards are even over the zones $zones", ({ shards, factor, ...setting }) => {
+  { servers: "ABC", machines: "ABC", shards: 6, factor: 2 },
+  { servers: "ABCDEF", machines: "ABC DEF", shards: 6, factor: 2 },
+  { servers: "ABCDEF", machines: "AB CD EF", shards: 12, factor: 3 },
+])("$shards new shards are even over the zones $zones and machines $machines", ({ shards, factor, ...setting }) => {
   const scene = new Scene(setting);
   create(scene, shards, factor);
   const load = new Load(scene.plan.groups.values());
@@ -123,11 +182,16 @@ test.each([
   expect(Math.max(...copies) - Math.min(...copies)).toBeLessThanOrEqual(1);
 });
 
-describe("in any zones", () => {
+describe("in any zones and on any machines", () => {
   const SERVERS = [..."ABCDEFG"];
-  const settings = fc.array(fc.nat(3), { minLength: SERVERS.length, maxLength: SERVERS.length }).map((numbers) => ({
+  const numbers = (most: number) => fc.array(fc.nat(most), { minLength: SERVERS.length, maxLength: SERVERS.length });
+  const membersOf = (count: number, numberOf: (server: number) => number | undefined): string =>
+    Array.from({ length: count }, (_, n) => SERVERS.filter((_, i) => numberOf(i) === n).join("")).join(" ");
+  // Each of five machines is in one of three zones, or in none.
+  const settings = fc.tuple(numbers(4), numbers(3)).map(([machineOfServer, zoneOfMachine]) => ({
     servers: SERVERS.join(""),
-    zones: [0, 1, 2].map((zone) => SERVERS.filter((_, i) => numbers[i] === zone).join("")).join(" "),
+    machines: membersOf(5, (i) => machineOfServer[i]),
+    zones: membersOf(3, (i) => zoneOfMachine[machineOfServer[i] as number]),
   }));
 
   function choices(size: number, among: readonly string[]): string[][] {
@@ -136,11 +200,13 @@ describe("in any zones", () => {
   }
 
   function expectBestSpread({ plan }: Scene, among: readonly string[]): void {
-    const zones = Zones.of(plan);
+    const domains = FailureDomains.of(plan);
     for (const { servers, replicationFactor } of plan.groups.values()) {
       expect(servers).toHaveLength(replicationFactor);
-      const best = Math.min(...choices(replicationFactor, among).map((choice) => zones.crowding(choice)));
-      expect(zones.crowding(servers)).toBe(best);
+      const best = Math.min(...choices(replicationFactor, among).map((choice) => domains.crowding(choice)));
+      expect(domains.crowding(servers)).toBe(best);
+      const machines = (ids: readonly string[]) => new Set(ids.map((id) => plan.servers.get(id)?.machine)).size;
+      expect(machines(servers)).toBe(Math.min(replicationFactor, machines(among)));
     }
   }
 
