@@ -11,6 +11,7 @@
  */
 import { spawn } from "node:child_process";
 import { mkdirSync, readdirSync, readFileSync, renameSync, statfsSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { RocksDatabase, Transaction } from "@harperfast/rocksdb-js";
 import { messageOf, StartupError } from "../errors.ts";
@@ -285,6 +286,7 @@ export function openRocksDb(
   directory: string,
   onFailure: (error: Error) => void,
   budget = DEFAULT_BUDGET,
+  cores = availableParallelism(),
 ): KeyValueStore & { metrics(): Metric[] } {
   RocksDatabase.config({
     blockCacheSize: budget.cacheBytes,
@@ -312,7 +314,7 @@ export function openRocksDb(
       maxWriteBufferNumber: WRITE_BUFFERS,
       // One thread writes, so RocksDB need keep no flushed memtables to find conflicts in.
       maxWriteBufferSizeToMaintain: 1,
-      parallelismThreads: 2,
+      parallelismThreads: backgroundThreads(cores),
     });
     db.on("error", (error: Error) => onFailure(asDamage(error) ?? error));
     return new RocksStore(db, classify, budget.cacheBytes);
@@ -322,6 +324,14 @@ export function openRocksDb(
     const hint = /\block\b/i.test(messageOf(cause)) ? " Is another process using it?" : "";
     throw new StartupError(`cannot open the data directory ${directory}: ${messageOf(cause)}.${hint}`, { cause });
   }
+}
+
+/**
+ * RocksDB gives a quarter of these to flushes and the rest to compactions, so it needs two. One core is left to the main
+ * thread. Each compaction takes memory that the budget does not count, which is why there is a limit.
+ */
+function backgroundThreads(cores: number): number {
+  return Math.min(Math.max(cores - 1, 2), 8);
 }
 
 function asDamage(cause: unknown): StoreDamage | undefined {

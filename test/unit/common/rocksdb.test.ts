@@ -106,3 +106,14 @@ test("a scan that was read to its end pins no blocks, and fills the cache only i
   expect(cached()).not.toEqual(before);
   store.close();
 });
+
+test.each([
+  { cores: 1, threads: 2 },
+  { cores: 6, threads: 5 },
+  { cores: 64, threads: 8 },
+])("on $cores cores, RocksDB runs $threads background jobs", ({ cores, threads }) => {
+  const directory = scratch();
+  openRocksDb(directory, fail, undefined, cores).close();
+  const options = readdirSync(directory).findLast((name) => name.startsWith("OPTIONS-")) as string;
+  expect(readFileSync(join(directory, options), "utf8")).toContain(`max_background_jobs=${threads}\n`);
+});
