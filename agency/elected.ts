@@ -186,7 +186,8 @@ export class Elected {
       status: heartbeats.status(agent.id),
       silentMs: heartbeats.silentMs(agent.id),
     }));
-    return { servers, agents: [{ agent: this.#self, leading: true, status: "GOOD", silentMs: 0 }, ...standbys] };
+    const agents = [{ agent: this.#self, leading: true, status: "GOOD", silentMs: 0 }, ...standbys];
+    return { servers, agents, setBacks: this.#ledger.plan.cluster.lostAfter?.length ?? 0 };
   }
 
   /**

@@ -1,4 +1,5 @@
 import { KiB, MiB } from "../common/limits.ts";
+import type { Change } from "../proto/generated/messages.ts";
 
 /**
  * How much a DB server does in one step. Each is small enough to hold the event loop for only milliseconds. They are
@@ -32,3 +33,22 @@ export const BATCH_SIZES: BatchSizes = {
   sendBytes: 256 * KiB,
   uncommittedCost: 8 * MiB,
 };
+
+/** The changes that go in the next entry, each as `complete` makes it, and their cost. */
+export function nextBatch(
+  { entryChanges, entryCost }: BatchSizes,
+  changes: readonly Change[],
+  from: number,
+  costOf: (change: Change) => number,
+  complete = (change: Change) => change,
+): { batch: Change[]; cost: number } {
+  const batch: Change[] = [];
+  let cost = 0;
+  for (const change of changes.slice(from, from + entryChanges)) {
+    const full = complete(change);
+    batch.push(full);
+    cost += costOf(full);
+    if (cost > entryCost) break;
+  }
+  return { batch, cost };
+}

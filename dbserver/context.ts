@@ -9,6 +9,7 @@ import type { Findings } from "./damage/findings.ts";
 import type { HybridClock } from "./hybrid-clock.ts";
 import type { Backlog } from "./replication/backlog.ts";
 import type { Copies } from "./storage/copies.ts";
+import type { Stores } from "./storage/data-directory.ts";
 import type { Disk } from "./storage/disk.ts";
 import type { LastKnownGroups } from "./storage/last-known-groups.ts";
 
@@ -22,6 +23,7 @@ export interface ServerContext {
   readonly peers: Peers;
   readonly leaders: Leaders;
   readonly disk: Disk;
+  readonly stores: Pick<Stores, "keep">;
   readonly copies: Copies;
   readonly lastKnownGroups: LastKnownGroups;
   readonly clock: HybridClock;

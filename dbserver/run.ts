@@ -76,7 +76,7 @@ export interface Run extends MonitoredRole {
 
 export async function startRun(options: RunOptions, start: RunStart): Promise<Run> {
   const { runtime, network, budget, monitoring } = options;
-  const { disk, findings } = start;
+  const { disk, findings, stores } = start;
   const startedAtMs = runtime.clock.monotonicMs();
   const { identity, copies, clock } = await recover(options, start);
 
@@ -113,7 +113,7 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     return true;
   };
   const setAside = (groups: readonly GroupId[]): Promise<void> =>
-    setCopiesAside({ runtime, disk, copies, lastKnownGroups, stores: start.stores }, groups);
+    setCopiesAside({ runtime, disk, copies, lastKnownGroups, stores }, groups);
   const membership = new Membership(runtime, network, options.agency, applicant, {
     mayBeat,
     setAside,
@@ -128,6 +128,7 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     peers,
     leaders,
     disk,
+    stores,
     copies,
     lastKnownGroups,
     clock,

@@ -8,6 +8,11 @@ export function unheardHolders({ cluster: { heard } }: Plan, group: GroupRecord)
   return heard === undefined ? [] : holdersOf(group).filter((server) => !heard.includes(server));
 }
 
+/** How many set-backs are over. During one, a server that is unheard may still act on a Plan that was lost. */
+export function endedSetBacks({ cluster: { lostAfter = [], heard } }: Plan): number {
+  return lostAfter.length - Number(heard !== undefined);
+}
+
 /**
  * All that two versions of a group's record say, the later taking precedence. Leadership and placement each have their
  * own count, since a leader learns of its in-sync set before the Plan brings it the rest. It is `known` itself if

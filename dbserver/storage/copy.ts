@@ -20,6 +20,9 @@ export const COPY_STATE = codecOf("CopyState");
 export const PENDING_BRANCH = codecOf("PendingBranch");
 /** Starts the names of the records of [pending branches](../transactions/pending.ts). */
 export const PENDING_RECORDS = "pending/";
+export const ABORTED_SHARE = codecOf("AbortedShare");
+/** The same for [aborted shares](../transactions/aborted-shares.ts). */
+export const ABORTED_RECORDS = "aborted/";
 
 export class ApplyFailed extends Error {
   readonly group: GroupId;

@@ -33,6 +33,11 @@ export function pinnedBy(key: string): string | undefined {
   return key.startsWith(PIN_PREFIX) ? key.slice(PIN_PREFIX.length) : undefined;
 }
 
+/** Pins count too. */
+export function isClaim({ key }: Change): boolean {
+  return key.startsWith(PREFIX) || key.startsWith(PIN_PREFIX);
+}
+
 export class Claims {
   readonly #committedAt = new LruCache<string, number>(CLAIMS_KEPT);
   /** What we have forgotten, or an earlier leader knew, was no later than this. */
@@ -46,7 +51,7 @@ export class Claims {
 
   /** Takes the changes of a transaction as it commits, and returns what to log with them for the next leader. */
   note(changes: readonly Change[], commitTimestamp: number): RecordChange[] {
-    const claims = changes.filter(({ key }) => key.startsWith(PREFIX) || key.startsWith(PIN_PREFIX));
+    const claims = changes.filter(isClaim);
     for (const { shard, key } of claims) {
       const pinned = pinnedBy(key);
       const name = shard + (pinned === undefined ? key : claimKey(pinned));

@@ -7,6 +7,7 @@
  */
 import { type ArangoError, isRefusal } from "../../common/errors.ts";
 import { recheckMayWrite } from "../../common/plan/appliers.ts";
+import { endedSetBacks } from "../../common/plan/group-records.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import type {
   Change,
@@ -19,10 +20,11 @@ import type {
   ResolveRequest,
 } from "../../proto/generated/messages.ts";
 import { branchLost } from "../../proto/refusals.ts";
+import { nextBatch } from "../batch-sizes.ts";
 import type { Term } from "../group/term.ts";
 import type { Branch } from "./branches.ts";
 import { decisionRecord } from "./decisions.ts";
-import { nextBatch, type Pending } from "./pending.ts";
+import type { Pending } from "./pending.ts";
 
 export async function prepare(term: Term, request: PrepareRequest): Promise<ClockReply> {
   const { branch: ref, waitForSync, writtenShards } = request;
@@ -86,7 +88,8 @@ async function prepareBranch(term: Term, branch: Branch, { decider, checkedAt }:
   const pending = await readyToLog(term, branch, checkedAt);
   const staged = await stage(term, branch, pending, "allButLast");
   const stagedAt = [...pending.record.stagedAt, term.copy.log.position + 1];
-  pending.record = { ...pending.record, decider, stagedAt, timestamp: term.context.clock.next() };
+  const setBacks = endedSetBacks(term.context.membership.plan);
+  pending.record = { ...pending.record, decider, stagedAt, setBacks, timestamp: term.context.clock.next() };
   term.branches.close(branch);
   term.pending.hold(pending, stagedAt[0] as number);
   term.pending.prepare(pending, staged);

@@ -11,11 +11,12 @@ import { inBackground, nextTurn, Signal } from "../../common/runtime/waiting.ts"
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import type { Change, PendingBranch, RecordChange } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
-import { type BatchSizes, KEY_COST } from "../batch-sizes.ts";
+import { KEY_COST, nextBatch } from "../batch-sizes.ts";
 import type { Term } from "../group/term.ts";
 import { uniqueCostOf, valueLocksOf } from "../indexes/guard.ts";
 import type { Draft, Unfinished } from "../replication/leader.ts";
 import { PENDING_BRANCH, PENDING_RECORDS } from "../storage/copy.ts";
+import { AbortedShares } from "./aborted-shares.ts";
 import { LockOwner } from "./locks.ts";
 
 /** A coordinator resolves within milliseconds. After this long, the branch asks the deciding group itself. */
@@ -35,29 +36,11 @@ export interface Pending {
 /** What a decider adds to the first entry of its commit. */
 type Opening = Pick<Draft, "request" | "records">;
 
-/** The changes that go in the next entry, each as `complete` makes it, and their cost. */
-export function nextBatch(
-  { entryChanges, entryCost }: BatchSizes,
-  changes: readonly Change[],
-  from: number,
-  costOf: (change: Change) => number,
-  complete = (change: Change) => change,
-): { batch: Change[]; cost: number } {
-  const batch: Change[] = [];
-  let cost = 0;
-  for (const change of changes.slice(from, from + entryChanges)) {
-    const full = complete(change);
-    batch.push(full);
-    cost += costOf(full);
-    if (cost > entryCost) break;
-  }
-  return { batch, cost };
-}
-
 export class PendingBranches implements Unfinished {
   readonly #term: Term;
   readonly #pending = new BusyMap<string, Pending>();
   readonly #ended: Signal;
+  readonly #aborted: AbortedShares;
   /** Staged entries outlive their branch until its last entry is committed, since that one could still be undone. */
   readonly #needed = new BusyMap<Pending, number>();
   #recovered = false;
@@ -66,6 +49,7 @@ export class PendingBranches implements Unfinished {
   constructor(term: Term) {
     this.#term = term;
     this.#ended = new Signal(term.context.runtime.clock);
+    this.#aborted = new AbortedShares(term);
   }
 
   /** The first log entry that must not be trimmed. */
@@ -155,23 +139,13 @@ export class PendingBranches implements Unfinished {
     const { copy, leader, context } = this.#term;
     leader.check();
     for (const { name, value } of [...copy.records(PENDING_RECORDS)]) {
-      const { decider, timestamp, stagedAt, truncatedShards, lockedShards, commitTimestamp, applied, byClient } =
-        PENDING_BRANCH.decode(value);
-      const record = {
-        decider,
-        timestamp,
-        stagedAt,
-        truncatedShards,
-        lockedShards,
-        commitTimestamp,
-        applied,
-        byClient,
-      };
+      const record = decodeRecord(value);
       const owner = new LockOwner(name.slice(PENDING_RECORDS.length), false);
       const pending = { owner, record, changes: await this.#relock(owner, record) };
       this.#pending.set(owner.name, pending);
-      this.hold(pending, stagedAt[0] ?? Number.POSITIVE_INFINITY);
+      this.hold(pending, record.stagedAt[0] ?? Number.POSITIVE_INFINITY);
     }
+    await this.#aborted.recover();
     this.#recovered = true;
     for (const pending of [...this.#pending.values()]) {
       if (pending.record.commitTimestamp > 0)
@@ -317,10 +291,22 @@ export class PendingBranches implements Unfinished {
     const transaction = pending.owner.name;
     if (membership.plan.hasIssued(decider) && !membership.plan.groups.has(decider)) {
       // A group settles its decisions before it goes, so it made none for us; unless all its copies were lost.
-      await this.resolve(pending, 0);
-      return;
+      return this.#presumeAbort(pending);
     }
     const { undecided, decision } = await leaders.call(decider, "Outcome", (target) => ({ target, transaction }));
-    if (!undecided && pending.ending === undefined) await this.resolve(pending, decision?.commitTimestamp ?? 0);
+    if (undecided || pending.ending !== undefined) return;
+    await (decision === undefined ? this.#presumeAbort(pending) : this.resolve(pending, decision.commitTimestamp));
   }
+
+  async #presumeAbort(pending: Pending): Promise<void> {
+    await this.#aborted.keep(pending.record, pending.changes);
+    if (pending.ending === undefined) await this.resolve(pending, 0);
+  }
+}
+
+/** Names each field, so that the record can be spread. */
+function decodeRecord(encoded: Uint8Array): PendingBranch {
+  const { decider, timestamp, stagedAt, truncatedShards, lockedShards, commitTimestamp, applied, byClient, setBacks } =
+    PENDING_BRANCH.decode(encoded);
+  return { decider, timestamp, stagedAt, truncatedShards, lockedShards, commitTimestamp, applied, byClient, setBacks };
 }

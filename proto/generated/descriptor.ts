@@ -17,7 +17,7 @@ export const DESCRIPTOR: Record<string, object> = {
   InSyncReply: {"fields":{"servers":{"rule":"repeated","type":"string","id":1}}},
   AbdicateRequest: {"oneofs":{"_isLagging":{"oneof":["isLagging"]}},"fields":{"group":{"type":"double","id":1},"epoch":{"type":"double","id":2},"heir":{"type":"string","id":3},"isLagging":{"type":"bool","id":4,"protoName":"is_lagging","options":{"proto3_optional":true}}}},
   StampRequest: {"fields":{"through":{"type":"double","id":1},"tick":{"type":"double","id":2}}},
-  HealthReply: {"fields":{"servers":{"rule":"repeated","type":"Liveness","id":1},"agents":{"rule":"repeated","type":"AgentLiveness","id":2}}},
+  HealthReply: {"fields":{"servers":{"rule":"repeated","type":"Liveness","id":1},"agents":{"rule":"repeated","type":"AgentLiveness","id":2},"setBacks":{"type":"uint32","id":3,"protoName":"set_backs"}}},
   Liveness: {"fields":{"id":{"type":"string","id":1},"status":{"type":"string","id":2},"silentMs":{"type":"double","id":3,"protoName":"silent_ms"}}},
   Agent: {"fields":{"id":{"type":"string","id":1},"address":{"type":"string","id":2},"version":{"type":"string","id":3}}},
   AgentLiveness: {"fields":{"agent":{"type":"Agent","id":1},"leading":{"type":"bool","id":2},"status":{"type":"string","id":3},"silentMs":{"type":"double","id":4,"protoName":"silent_ms"}}},
@@ -149,6 +149,7 @@ export const DESCRIPTOR: Record<string, object> = {
   KeepAliveRequest: {"fields":{"branches":{"rule":"repeated","type":"BranchRef","id":1}}},
   LockWaitsReply: {"fields":{"waits":{"rule":"repeated","type":"LockWait","id":1}}},
   LockWait: {"fields":{"waiter":{"type":"string","id":1},"restartable":{"type":"bool","id":2},"blockers":{"rule":"repeated","type":"string","id":3}}},
-  PendingBranch: {"fields":{"decider":{"type":"double","id":1},"timestamp":{"type":"double","id":2},"stagedAt":{"rule":"repeated","type":"double","id":3,"protoName":"staged_at"},"truncatedShards":{"rule":"repeated","type":"double","id":4,"protoName":"truncated_shards"},"lockedShards":{"rule":"repeated","type":"double","id":5,"protoName":"locked_shards"},"commitTimestamp":{"type":"double","id":6,"protoName":"commit_timestamp"},"applied":{"type":"double","id":7},"byClient":{"type":"bool","id":8,"protoName":"by_client"}}},
+  PendingBranch: {"oneofs":{"_setBacks":{"oneof":["setBacks"]}},"fields":{"decider":{"type":"double","id":1},"timestamp":{"type":"double","id":2},"stagedAt":{"rule":"repeated","type":"double","id":3,"protoName":"staged_at"},"truncatedShards":{"rule":"repeated","type":"double","id":4,"protoName":"truncated_shards"},"lockedShards":{"rule":"repeated","type":"double","id":5,"protoName":"locked_shards"},"commitTimestamp":{"type":"double","id":6,"protoName":"commit_timestamp"},"applied":{"type":"double","id":7},"byClient":{"type":"bool","id":8,"protoName":"by_client"},"setBacks":{"type":"uint32","id":9,"protoName":"set_backs","options":{"proto3_optional":true}}}},
+  AbortedShare: {"fields":{"timestamp":{"type":"double","id":1},"setBacks":{"type":"uint32","id":2,"protoName":"set_backs"},"changes":{"rule":"repeated","type":"Change","id":3},"truncatedShards":{"rule":"repeated","type":"double","id":4,"protoName":"truncated_shards"}}},
   Decision: {"oneofs":{"_user":{"oneof":["user"]}},"fields":{"transaction":{"type":"string","id":1},"commitTimestamp":{"type":"double","id":2,"protoName":"commit_timestamp"},"participants":{"rule":"repeated","type":"double","id":3},"user":{"type":"string","id":4,"options":{"proto3_optional":true}}}},
 };

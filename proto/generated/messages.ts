@@ -136,6 +136,8 @@ export interface StampRequest {
 export interface HealthReply {
   readonly servers: readonly Liveness[];
   readonly agents: readonly AgentLiveness[];
+  /** How many set-backs of its store the agency knows of. */
+  readonly setBacks: number;
 }
 
 export interface Liveness {
@@ -1104,6 +1106,18 @@ export interface PendingBranch {
   /** How many of its changes are applied. */
   readonly applied: number;
   readonly byClient: boolean;
+  /** How many set-backs of the agency's store had ended when it was prepared. */
+  readonly setBacks?: number;
+}
+
+/** Some of the changes of a branch that was aborted only because its decider knew of no decision. */
+export interface AbortedShare {
+  /** Tells it from the others of its group. */
+  readonly timestamp: number;
+  /** As in its PendingBranch. */
+  readonly setBacks: number;
+  readonly changes: readonly Change[];
+  readonly truncatedShards: readonly number[];
 }
 
 /** That a transaction committed. An abort is never recorded: it is presumed where this is missing. */
@@ -1251,6 +1265,7 @@ export interface Messages {
   LockWaitsReply: LockWaitsReply;
   LockWait: LockWait;
   PendingBranch: PendingBranch;
+  AbortedShare: AbortedShare;
   Decision: Decision;
 }
 

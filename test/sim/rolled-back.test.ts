@@ -4,7 +4,7 @@ import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts
 import { BATCH_SIZES } from "../../dbserver/batch-sizes.ts";
 import type { PlanMark } from "../../proto/generated/messages.ts";
 import type { Machine, SimCluster } from "./cluster.ts";
-import { copyOn, machineOf } from "./disks.ts";
+import { copyOn, machineOf, storedDocuments } from "./disks.ts";
 import { Nemesis } from "./nemesis.ts";
 import { comeToRest } from "./simulate.ts";
 import { followerOf, groupOf, KeyBook, leaderOf, runStory } from "./story.ts";
@@ -172,6 +172,93 @@ test.each(["prepared", "committed"])(
     );
   },
 );
+
+const SHARE = ["a", "b", "c"];
+
+/** Commits a transaction which `decider` decides, and resolves once `notes` has prepared its share. */
+async function beginCommit(cluster: SimCluster, decider: CollectionRecord, notes: CollectionRecord) {
+  const { send } = await cluster.connect();
+  const stream = await send(({ transactions }) => transactions.begin(termsFor([decider, notes], "write")));
+  const large = inserts([{ _key: "large", text: "x".repeat(10_000) }]);
+  succeeded(await send(() => stream.documents.write(decider, large, {})));
+  succeeded(await send(() => stream.documents.write(notes, inserts(SHARE.map((_key) => ({ _key }))), {})));
+  const acknowledged = send(() => stream.commit()).then(
+    () => true,
+    () => false,
+  );
+  expect(await cluster.world.until(() => hasRecord(cluster, notes, "pending/"), 5000, 0.1)).toBe(true);
+  return { acknowledged };
+}
+
+function hasRecord(cluster: SimCluster, collection: CollectionRecord, prefix: string): boolean {
+  const copy = copyOn(leaderOf(cluster, collection), groupOf(cluster, collection).id);
+  return copy?.records.some((name) => name.startsWith(prefix)) === true;
+}
+
+test.each([
+  { when: "before the participant asks", asksFirst: false, restarts: 0, entryChanges: 2000 },
+  { when: "long after the participant has asked", asksFirst: true, restarts: 0, entryChanges: 2000 },
+  { when: "after the participant has asked and restarted", asksFirst: true, restarts: 1, entryChanges: 1 },
+])("a share that a stale decider aborts is set aside if the better copy returns $when", async (story) => {
+  await runStory({ sizes: { ...BATCH_SIZES, entryChanges: story.entryChanges } }, async (cluster, world) => {
+    const book = await KeyBook.create(cluster);
+    const notes = (await cluster.createCollection({ name: "notes", replicationFactor: 1 })) as CollectionRecord;
+    const [better, stale] = [leaderOf(cluster, book.collection), followerOf(cluster, book.collection)];
+    const participant = leaderOf(cluster, notes);
+    expect([better, stale]).not.toContain(participant);
+    await world.sleep(100);
+    const rollBack = snapshotAgency(cluster);
+    // It would be a witness if it saw the stale copy dropped.
+    cluster.network.partition((from, to) => from === "agent1" && to === participant.name, 5000);
+    stale.process?.kill();
+    await book.add(1);
+    const { acknowledged } = await beginCommit(cluster, book.collection, notes);
+    await world.until(() => hasRecord(cluster, book.collection, "decision/"), 5000, 0.1);
+    participant.process?.kill();
+    expect(await acknowledged).toBe(true);
+
+    rollBack();
+    cluster.start(stale);
+    await book.add(1);
+    if (story.asksFirst) {
+      cluster.start(participant);
+      await world.sleep(300_000);
+      expect([hasRecord(cluster, notes, "pending/"), keysSetAside(cluster)]).toEqual([false, []]);
+      await restart(cluster, participant, story.restarts);
+    }
+    cluster.start(better);
+    await world.sleep(5000);
+    cluster.start(participant);
+    await world.sleep(20_000);
+    await comeToRest(cluster);
+    expect([storedDocuments(cluster, notes), keysSetAside(cluster, "-aborted.jsonl")]).toEqual([[], SHARE]);
+    expect(keysSetAside(cluster)).toContain("large");
+    expect(hasRecord(cluster, notes, "aborted/")).toBe(false);
+  });
+});
+
+test.each([
+  { past: "never", setsBack: false },
+  { past: "earlier", setsBack: true },
+])("the share of a dead coordinator's transaction goes quietly if the store was $past set back", async (story) => {
+  await runStory({}, async (cluster, world) => {
+    const book = await KeyBook.create(cluster);
+    const { collection: notes } = await KeyBook.create(cluster, { name: "notes" });
+    if (story.setsBack) {
+      const restore = (cluster.all("agent")[0] as Machine).disk.checkpoint();
+      for (const { process } of cluster.machines) process?.kill();
+      restore(true);
+      for (const machine of cluster.machines) cluster.start(machine);
+      await world.sleep(10_000);
+      expect(cluster.storedPlan().cluster.lostAfter).toHaveLength(1);
+    }
+    await beginCommit(cluster, book.collection, notes);
+    cluster.all("coord")[0]?.process?.kill();
+    expect(await world.until(() => hasRecord(cluster, notes, "aborted/"), 10_000)).toBe(true);
+    expect(await world.until(() => !hasRecord(cluster, notes, "aborted/"), 150_000, 1000)).toBe(true);
+    expect([storedDocuments(cluster, notes), keysSetAside(cluster)]).toEqual([[], []]);
+  });
+});
 
 test("the better copy leads again if it is back before the stale one has taken a write", async () => {
   await runStory({ dbServers: 2 }, async (cluster, world) => {

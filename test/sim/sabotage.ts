@@ -126,6 +126,14 @@ export const SABOTAGES: readonly Sabotage[] = [
     story: "test/sim/rolled-back.test.ts",
   },
   {
+    name: "drop-share",
+    what: "a branch is aborted on a stale decider's word, and its changes are not kept",
+    file: "dbserver/transactions/pending.ts",
+    find: "await this.#aborted.keep(pending.record, pending.changes);",
+    replace: "",
+    story: "test/sim/rolled-back.test.ts",
+  },
+  {
     name: "open-replica",
     what: "an applier begins before a shard's leader has heard of it",
     file: "coordinator/applier/closing.ts",
