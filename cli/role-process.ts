@@ -22,6 +22,8 @@ import { readSecret, requireToExpose } from "./secrets.ts";
 import { openTls, requireCertificateFor } from "./tls/certificates.ts";
 
 export const READY = "ready";
+/** A parent's SIGTERM. A signal could be the child's second, since an init system may signal every process. */
+export const HAND_OVER = "hand over";
 
 /** How long a child may take to stop once its parent has let go of it. */
 export const STOP_GRACE_MS = 10_000;
@@ -46,10 +48,11 @@ export function roleOptions(flags: Values<typeof ROLE_FLAGS> & { readonly agency
 
 export async function runRole(
   name: string,
-  flags: Values<typeof ROLE_FLAGS> & { readonly metricsListen?: ListenAddress },
+  flags: Values<typeof ROLE_FLAGS> & { readonly metricsListen?: ListenAddress; readonly processNumber?: number },
   start: (log: Logger, tls: Tls | undefined) => Promise<RunningRole & Partial<MonitoredRole>>,
 ): Promise<void> {
-  const log = await openLog(`${name}:${flags.listen.port}`, flags.logLevel);
+  const suffix = flags.processNumber === undefined ? "" : `/${flags.processNumber}`;
+  const log = await openLog(`${name}:${flags.listen.port}${suffix}`, flags.logLevel);
   exitOnUncaughtError(log);
 
   let role: (RunningRole & Partial<MonitoredRole>) | undefined;
@@ -62,6 +65,7 @@ export async function runRole(
     process.exit(0);
   };
   onStopSignal(log, (signal) => stop(signal, true));
+  process.on("message", (message) => message === HAND_OVER && stop("the parent process is stopping", true));
   onParentGone(() => {
     setTimeout(() => process.exit(1), STOP_GRACE_MS);
     void stop("the parent process let go", false);
@@ -118,7 +122,7 @@ export function onStopSignal(log: Logger, stop: (signal: NodeJS.Signals) => void
   process.on("SIGTERM", handle).on("SIGINT", handle);
 }
 
-function onParentGone(callback: () => void): void {
+export function onParentGone(callback: () => void): void {
   if (process.send === undefined) return;
   if (process.connected) process.once("disconnect", callback);
   else callback();

@@ -54,3 +54,8 @@ export function invariant(condition: unknown, what: string): asserts condition {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+export function cannotListen(address: string, cause: unknown): StartupError {
+  const inUse = cause instanceof Error && "code" in cause && cause.code === "EADDRINUSE";
+  return new StartupError(`cannot listen on ${address}: ${inUse ? "the port is in use" : messageOf(cause)}`, { cause });
+}

@@ -49,3 +49,11 @@ export function containerBytes(): number | undefined {
 export function defaultMemoryBytes(): number {
   return Math.max(containerBytes() ?? Math.floor(totalmem() / 2), LEAST_MEMORY_BYTES);
 }
+
+/**
+ * What queries may hold in each of a coordinator's processes. Node.js sizes every heap as if its process were alone, so
+ * by their heaps alone they could ask for more than there is. Together they get the quarter that a lone process would.
+ */
+export function workBytesAmong(processes: number): number {
+  return Math.floor((containerBytes() ?? totalmem()) / 4 / processes);
+}

@@ -2,6 +2,7 @@ import { Leaders } from "../cluster/leaders.ts";
 import { Membership } from "../cluster/membership.ts";
 import { Peers } from "../cluster/peers.ts";
 import type { Limits } from "../common/limits.ts";
+import { workBytesAmong } from "../common/memory-budget.ts";
 import type { Plan } from "../common/plan/plan.ts";
 import type { ServerRecord } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
@@ -21,6 +22,7 @@ import type { Links } from "./data/links.ts";
 import { RequestIds } from "./data/request-ids.ts";
 import { StatisticsCache } from "./data/statistics.ts";
 import { Graphs } from "./graphs/graphs.ts";
+import type { ProcessGroup } from "./process-group.ts";
 import { Queries } from "./queries/queries.ts";
 import { RoutableIds } from "./routable-ids.ts";
 import { AtomicWriter } from "./transactions/atomic-writer.ts";
@@ -33,6 +35,8 @@ export interface CoordinatorParts {
   readonly agency: readonly string[];
   /** The advertised `HOST:PORT`, by which the agency knows it. */
   readonly address: string;
+  /** If several processes share that address. */
+  readonly group?: Pick<ProcessGroup, "number" | "count">;
   readonly limits: Limits;
   /** Without it, queries make do with memory. */
   readonly spillSpace?: SpillSpace;
@@ -65,8 +69,18 @@ export class Coordinator implements Cluster {
   readonly ready: Promise<void>;
   readonly #links: Links;
 
-  constructor({ runtime, network, agency, address, limits, spillSpace }: CoordinatorParts) {
-    const applicant = { role: "Coordinator", server: "", address, cluster: "", lastId: 0, groups: [], zone: "" };
+  constructor({ runtime, network, agency, address, group, limits, spillSpace }: CoordinatorParts) {
+    const applicant = {
+      role: "Coordinator",
+      server: "",
+      address,
+      cluster: "",
+      lastId: 0,
+      groups: [],
+      zone: "",
+      process: group?.number,
+      processes: group?.count,
+    };
     const membership = new Membership(runtime, network, agency, () => applicant);
     const peers = new Peers(runtime, network, membership, new Timeline());
     const leaders = new Leaders(runtime.clock, membership, peers);
@@ -77,6 +91,7 @@ export class Coordinator implements Cluster {
       peers,
       leaders,
       spillSpace,
+      workBytes: group && workBytesAmong(group.count),
       requestIds: new RequestIds(membership),
       recentWrites: new WeakMap(),
     };

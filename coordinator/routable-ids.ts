@@ -34,9 +34,13 @@ export class RoutableIds {
 
   /** The other coordinator that gave out the id, unless it has restarted or left since. */
   async coordinatorOf(id: string): Promise<ServerRecord | undefined> {
-    const { plan, planChanged, incarnation: own } = this.#membership;
     const incarnation = incarnationOf(id);
-    if (incarnation === undefined || incarnation === own) return undefined;
+    if (incarnation === undefined || incarnation === this.#membership.incarnation) return undefined;
+    return this.coordinatorWith(incarnation);
+  }
+
+  async coordinatorWith(incarnation: Incarnation): Promise<ServerRecord | undefined> {
+    const { plan, planChanged } = this.#membership;
     // A coordinator that has just joined may serve before our Plan shows it.
     await planChanged.until(() => plan.hasIssued(incarnation), PROMPT_ANSWER_MS);
     return plan.serversIn("Coordinator").find((coordinator) => coordinator.incarnation === incarnation);

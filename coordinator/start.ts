@@ -24,6 +24,7 @@ import { HttpServer } from "./http/server.ts";
 import { Siblings } from "./http/siblings.ts";
 import { Actions } from "./javascript/actions.ts";
 import { Jobs } from "./jobs/jobs.ts";
+import type { ProcessGroup } from "./process-group.ts";
 
 /** How long open work has to end after SIGTERM. It is within the ten seconds that Docker gives a process. */
 const DRAIN_MS = 7000;
@@ -42,25 +43,28 @@ export interface CoordinatorOptions {
   readonly spill: SpillOptions;
   /** Without one, it goes by the number of DB servers. */
   readonly defaultReplicationFactor?: number;
+  /** If this is one of several processes. `limits` and `spill` are then those of all together. */
+  readonly group?: ProcessGroup;
 }
 
 /** Resolves once the port is open. Until the role is ready, every request is answered with 503. */
 export async function startCoordinator(options: CoordinatorOptions, log: Logger): Promise<RunningRole> {
-  const { advertise, agency, limits, secret, tls } = options;
-  const spillSpace = await openSpillSpace(options.spill, tmpdir(), log);
+  const { advertise, agency, secret, tls, group } = options;
+  const { limits, spill } = shareOf(options, group?.count ?? 1);
+  const spillSpace = await openSpillSpace(spill, tmpdir(), log);
   // The port comes first, so that a coordinator that cannot serve never shows up in the Plan.
-  const server = await HttpServer.listen(options.listen, ROUTES, fallbackFor, tls);
+  const server = await HttpServer.listen(options.listen, ROUTES, fallbackFor, tls, group);
 
   const runtime = systemRuntime(log);
   const network = new GrpcNetwork(secret, log, tls);
-  const cluster = new Coordinator({ runtime, network, agency, address: advertise, limits, spillSpace });
+  const cluster = new Coordinator({ runtime, network, agency, address: advertise, group, limits, spillSpace });
   const { links } = cluster.inner;
   const appliers = new ApplierRunner(cluster, tls);
   const admission = new Admission(limits);
   const api: Api = {
     cluster,
     runtime,
-    siblings: new Siblings(runtime.clock, cluster.ids, tls),
+    siblings: new Siblings(runtime.clock, cluster, tls, group),
     cursors: new Cursors(runtime.clock),
     tracker: new Tracker(runtime),
     jobs: new Jobs(runtime, cluster.ids),
@@ -71,7 +75,9 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
     meter: new RequestMeter(),
     exposition: new Exposition("coordinator"),
     authenticator:
-      secret === undefined ? undefined : new Authenticator(cluster, secret, runtime, new UsersLease(links)),
+      secret === undefined
+        ? undefined
+        : new Authenticator(cluster, secret, runtime, new UsersLease(links), group?.throttle),
     settings: {
       advertise,
       agency,
@@ -107,5 +113,22 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
       api.siblings.close();
       await cluster.stop();
     },
+  };
+}
+
+/** One process's part of the limits that bound a whole coordinator. Those that bound one request stay as they are. */
+function shareOf(
+  { limits, spill }: CoordinatorOptions,
+  processes: number,
+): Pick<CoordinatorOptions, "limits" | "spill"> {
+  const share = (total: number): number => Math.max(Math.floor(total / processes), Math.min(total, 1));
+  return {
+    limits: {
+      ...limits,
+      requestsInFlight: share(limits.requestsInFlight),
+      bytesInFlight: share(limits.bytesInFlight),
+      javascriptThreads: share(limits.javascriptThreads),
+    },
+    spill: { ...spill, limitBytes: share(spill.limitBytes) },
   };
 }

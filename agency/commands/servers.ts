@@ -16,10 +16,14 @@ export function register(
   uuid: string,
 ): { edits: PlanEdit[]; server: ServerRecord } {
   const role = request.role as ServerRole;
+  const atAddress =
+    role === "Coordinator" ? plan.serversIn(role).filter(({ address }) => address === request.address) : [];
   const known =
     role === "DBServer"
       ? knownDbServer(plan, request)
-      : plan.serversIn(role).find(({ address }) => address === request.address);
+      : atAddress.find(({ process = 1 }) => process === (request.process ?? 1));
+  // A coordinator that comes back with fewer processes would otherwise show the rest as failed.
+  const surplus = atAddress.filter(({ process = 1 }) => process > (request.processes ?? 1));
   const ids = new Ids(plan);
   const number = plan.cluster.lastShortName[role] + (known === undefined ? 1 : 0);
   const server: ServerRecord = {
@@ -31,11 +35,13 @@ export function register(
     incarnation: ids.next(),
     zone: request.zone || undefined,
     machine: request.machine,
+    process: request.process,
     cleaned: known?.cleaned,
     maintenanceUntilMs: known?.maintenanceUntilMs,
   };
   const lastShortName = { ...plan.cluster.lastShortName, [role]: number };
-  return { edits: [ids.edit({ lastShortName }), put("servers", server)], server };
+  const removals = surplus.map(({ id }) => remove("servers", id));
+  return { edits: [ids.edit({ lastShortName }), put("servers", server), ...removals], server };
 }
 
 /** A DB server deletes whatever the Plan does not list, so it must never be let into a Plan that is not its own. */

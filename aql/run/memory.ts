@@ -119,10 +119,14 @@ export class Memory {
   }
 }
 
-/** The account of all that requests hold in this process. `shareBytes` is a DB server's share of `--memory` for that. */
-export function serverMemory(shareBytes = Number.POSITIVE_INFINITY, spillSpace?: SpillSpace): Memory {
+/** The account of all that requests hold in this process. `shareBytes` is its share of `divided` for that. */
+export function serverMemory(
+  shareBytes = Number.POSITIVE_INFINITY,
+  spillSpace?: SpillSpace,
+  divided = "--memory",
+): Memory {
   const heapBytes = getHeapStatistics().heap_size_limit / 2;
-  const source = shareBytes < heapBytes ? "their share of --memory" : "half of --max-old-space-size";
+  const source = shareBytes < heapBytes ? `their share of ${divided}` : "half of --max-old-space-size";
   return new Memory(
     Math.min(shareBytes, heapBytes),
     `for all queries and transactions on a server together: ${source}`,

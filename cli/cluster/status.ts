@@ -64,6 +64,7 @@ function serverTable({ servers }: Summary, health: HealthById): string {
 
 function noteOn({ cleaned, retiring, maintenanceUntil }: ServerSummary, health: ServerHealth | undefined): string {
   const notes = [
+    health?.Process !== undefined && `process ${health.Process}`,
     retiring && (cleaned ? "cleaned out" : "cleaning out"),
     health?.SyncStatus === "STOPPING" && "stopping",
     maintenanceUntil !== null && "maintenance",

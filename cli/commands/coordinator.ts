@@ -1,6 +1,7 @@
 import { formatAddress } from "../../common/address.ts";
 import { StartupError } from "../../common/errors.ts";
-import { defineCommand, type Flags, pick } from "../flags/flag.ts";
+import { ASSIGNMENT_VARIABLE, type Assignment } from "../coordinator-processes/protocol.ts";
+import { defineCommand, type Flags, pick, toArguments, variableOf } from "../flags/flag.ts";
 import {
   agency,
   REQUEST_LIMIT_FLAGS,
@@ -10,12 +11,19 @@ import {
   rootPasswordFile,
   spillFlags,
 } from "../flags/shared.ts";
+import { integer } from "../flags/value-types.ts";
 import { roleOptions, runRole } from "../role-process.ts";
 import { choosePassword, requireToExpose } from "../secrets.ts";
 
 export const COORDINATOR_FLAGS = {
   ...ROLE_FLAGS,
   agency,
+  processes: {
+    name: "--processes",
+    type: integer("N", 1, 64),
+    help: "number of processes that serve the port; each keeps about one core busy",
+    default: 1,
+  },
   rootPassword,
   rootPasswordFile,
   replicationFactor,
@@ -47,8 +55,23 @@ export const coordinatorCommand = defineCommand({
     if (options.rootPassword !== undefined && options.secret === undefined) {
       throw new StartupError("--root-password needs --jwt-secret-file: without a secret, authentication is off");
     }
-    await runRole("coordinator", flags, async (log, tls) =>
-      (await import("../../coordinator/start.ts")).startCoordinator({ ...options, tls }, log),
+    const { listen, processes: count } = flags;
+    const assigned = process.env[ASSIGNMENT_VARIABLE];
+    if (count > 1 && assigned === undefined) {
+      const args = toArguments(COORDINATOR_FLAGS, { ...flags, rootPassword: undefined, rootPasswordFile: undefined });
+      // The password travels in the environment, which other users cannot read.
+      const variables = options.rootPassword === undefined ? {} : { [variableOf(rootPassword)]: options.rootPassword };
+      const { startParent } = await import("../coordinator-processes/parent.ts");
+      return runRole("coordinator", flags, (log, tls) =>
+        startParent({ listen, count, args, variables, renews: tls !== undefined }, log),
+      );
+    }
+
+    const assignment: Assignment | undefined = assigned && JSON.parse(assigned);
+    const group =
+      assignment && (await import("../coordinator-processes/worker.ts")).joinProcessGroup(assignment, count);
+    await runRole("coordinator", { ...flags, processNumber: group?.number }, async (log, tls) =>
+      (await import("../../coordinator/start.ts")).startCoordinator({ ...options, tls, group }, log),
     );
   },
 });

@@ -1,10 +1,10 @@
-/** One child of `zutano start`, kept running. `../role-process.ts` is the other end of its IPC channel. */
+/** One child of `zutano start` or of a coordinator, kept running. `../role-process.ts` is the other end of its IPC channel. */
 import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
 import { StartupError } from "../../common/errors.ts";
 import type { Logger } from "../../common/runtime/runtime.ts";
 import { VARIABLE_PREFIX } from "../flags/flag.ts";
-import { READY, STOP_GRACE_MS } from "../role-process.ts";
+import { HAND_OVER, READY, STOP_GRACE_MS } from "../role-process.ts";
 
 export type Role = "agency" | "dbserver" | "coordinator";
 
@@ -15,6 +15,8 @@ export interface ChildSpec {
   readonly variables?: Readonly<Record<string, string>>;
   /** Whether it has files to read again at SIGHUP, which would end any other child. */
   readonly renews?: boolean;
+  /** Called with each of its processes. */
+  readonly onSpawn?: (process: ChildProcess) => void;
 }
 
 const FIRST_RESTART_DELAY_MS = 100;
@@ -50,21 +52,21 @@ export class Child {
     if (this.spec.renews) this.#process?.kill("SIGHUP");
   }
 
-  async stop(): Promise<void> {
+  async stop(graceMs = STOP_GRACE_MS): Promise<void> {
     this.#stopping = true;
     clearTimeout(this.#restart);
     const running = this.#process;
     if (running === undefined) return;
-    const impatience = setTimeout(() => running.kill("SIGKILL"), STOP_GRACE_MS);
+    const impatience = setTimeout(() => running.kill("SIGKILL"), graceMs);
     // A coordinator's handover is to finish its requests. The other roles would look for heirs that are stopping too.
-    if (this.spec.role === "coordinator") running.kill("SIGTERM");
+    if (this.spec.role === "coordinator") running.send(HAND_OVER, () => {});
     else if (running.connected) running.disconnect();
     await once(running, "exit");
     clearTimeout(impatience);
   }
 
   #spawn(onReady: () => void, onFailure: (error: Error) => void): void {
-    const { role, name, args, variables } = this.spec;
+    const { role, name, args, variables, onSpawn } = this.spec;
     const startedAtMs = performance.now();
     const running = fork(new URL("../main.js", import.meta.url), [role, ...args], {
       env: { ...inheritedEnvironment(), ...variables },
@@ -74,6 +76,7 @@ export class Child {
     });
     this.#process = running;
     this.#log.debug({ child: name, childPid: running.pid }, "started a child");
+    onSpawn?.(running);
 
     running.on("message", (message) => {
       if (message !== READY) return;

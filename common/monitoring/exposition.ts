@@ -36,6 +36,19 @@ export class Exposition {
   }
 }
 
+/** Joins texts from `render`, and tells their series apart by `label`. The format wants each metric's lines together. */
+export function mergeExpositions(label: string, texts: readonly (readonly [value: number, text: string])[]): string {
+  const linesByHead = new Map<string, string[]>();
+  for (const [value, text] of texts) {
+    const own = `${label}="${value}"`;
+    for (const [, head = "", samples = ""] of text.matchAll(/^(# HELP .*\n# TYPE .*)((?:\n\w.*)*)/gm)) {
+      const labelled = samples.replace(/^(\w+)(\{?)/gm, (_, name, brace) => `${name}{${own}${brace ? "," : "}"}`);
+      linesByHead.set(head, [...(linesByHead.get(head) ?? [head]), labelled]);
+    }
+  }
+  return [...linesByHead.values()].map((lines) => `${lines.join("")}\n`).join("\n");
+}
+
 async function load() {
   const { default: library } = await import("prom-client");
   const ofProcess = new library.Registry();

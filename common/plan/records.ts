@@ -85,6 +85,8 @@ export interface ServerRecord {
   readonly zone?: string;
   /** Of a DB server, unless it was last started with 0.1.0. */
   readonly machine?: string;
+  /** Of a coordinator that is one of several processes at its address: its number, from 1. */
+  readonly process?: number;
   /** The wall-clock time at which the supervisor declared it failed. Absent while it sends heartbeats. */
   readonly failedAtMs?: number;
   /** It was told to stop, and is passing its work on. Cleared when it registers again. */

@@ -13,6 +13,7 @@ import type { Cluster } from "../cluster.ts";
 import { notAuthorized } from "./access.ts";
 import { hashAccessToken, userOfAccessToken } from "./access-tokens.ts";
 import { type Credential, credentialFor, holderOf } from "./credential.ts";
+import type { Throttle } from "./login-throttle.ts";
 import { type Origin, PasswordLogins } from "./password-logins.ts";
 import { type Caller, SUPERUSER } from "./permissions.ts";
 import { Sessions, type VerifiedJwt } from "./sessions.ts";
@@ -31,11 +32,17 @@ export class Authenticator {
   /** By JWT. */
   readonly #verifiedJwts = new LruCache<string, VerifiedJwt>(MAX_REMEMBERED);
 
-  constructor(cluster: Pick<Cluster, "plan">, secret: string, runtime: Pick<Runtime, "clock" | "log">, lease: Lease) {
+  constructor(
+    cluster: Pick<Cluster, "plan">,
+    secret: string,
+    runtime: Pick<Runtime, "clock" | "log">,
+    lease: Lease,
+    throttle?: Throttle,
+  ) {
     this.#cluster = cluster;
     this.#runtime = runtime;
     this.#lease = lease;
-    this.#passwords = new PasswordLogins(cluster, runtime);
+    this.#passwords = new PasswordLogins(cluster, runtime, throttle);
     this.#sessions = new Sessions(secret);
   }
 

@@ -11,7 +11,7 @@
  */
 import { createHash } from "node:crypto";
 import { isIPv6 } from "node:net";
-import { refusal } from "../../common/errors.ts";
+import { type ArangoError, refusal } from "../../common/errors.ts";
 import { LruCache } from "../../common/lru-cache.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
 import { sleep } from "../../common/runtime/waiting.ts";
@@ -56,6 +56,12 @@ class Tally {
   }
 }
 
+export type Throttle = Pick<LoginThrottle, "attempt">;
+
+export function tooManyAttempts(): ArangoError {
+  return refusal("RESOURCE_LIMIT", "too many attempts to log in from this address; try later", { code: 429 });
+}
+
 export class LoginThrottle {
   readonly #runtime: Pick<Runtime, "clock" | "log">;
   readonly #sources = new LruCache<string, Tally>(MAX_TALLIES);
@@ -79,9 +85,7 @@ export class LoginThrottle {
       const nowMs = clock.monotonicMs();
       const waitMs = Math.max(...tallies.map((tally) => tally.waitMs(nowMs)));
       if (waitMs === 0) break;
-      if (nowMs + waitMs > deadlineMs || ofSource.waiting >= MAX_WAITING_PER_SOURCE) {
-        throw refusal("RESOURCE_LIMIT", "too many attempts to log in from this address; try later", { code: 429 });
-      }
+      if (nowMs + waitMs > deadlineMs || ofSource.waiting >= MAX_WAITING_PER_SOURCE) throw tooManyAttempts();
       ofSource.waiting++;
       await sleep(clock, waitMs);
       ofSource.waiting--;

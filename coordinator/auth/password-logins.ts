@@ -20,7 +20,7 @@ import { LruCache } from "../../common/lru-cache.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
 import type { Cluster } from "../cluster.ts";
 import { type Credential, credentialFor, generationOf, holderOf } from "./credential.ts";
-import { LoginThrottle } from "./login-throttle.ts";
+import { LoginThrottle, type Throttle } from "./login-throttle.ts";
 import { verifyPassword } from "./passwords.ts";
 
 const MAX_REMEMBERED = 4096;
@@ -72,7 +72,7 @@ class RememberedPassword<Answer> {
 export class PasswordLogins {
   readonly #cluster: Pick<Cluster, "plan">;
   readonly #runtime: Pick<Runtime, "clock" | "log">;
-  readonly #throttle: LoginThrottle;
+  readonly #throttle: Throttle;
   /** By client and account. */
   readonly #verified = new LruCache<string, RememberedPassword<Credential>>(MAX_REMEMBERED);
   /** Likewise. A client's pool opens many connections at once, and they share one place in the throttle's queue. */
@@ -81,10 +81,14 @@ export class PasswordLogins {
   readonly #latest = new LruCache<string, { readonly digest: string; readonly credential: Credential }>(MAX_REMEMBERED);
   #waiting = 0;
 
-  constructor(cluster: Pick<Cluster, "plan">, runtime: Pick<Runtime, "clock" | "log">) {
+  constructor(
+    cluster: Pick<Cluster, "plan">,
+    runtime: Pick<Runtime, "clock" | "log">,
+    throttle: Throttle = new LoginThrottle(runtime),
+  ) {
     this.#cluster = cluster;
     this.#runtime = runtime;
-    this.#throttle = new LoginThrottle(runtime);
+    this.#throttle = throttle;
   }
 
   /** Answers at once for a password that it remembers. Gives nothing for a wrong one, or that of an inactive user. */

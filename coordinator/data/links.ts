@@ -18,4 +18,6 @@ export interface Links {
   /** How many documents this coordinator has written to each collection since it last checked its statistics. */
   readonly recentWrites: WeakMap<CollectionRecord, number>;
   readonly spillSpace?: SpillSpace;
+  /** What all queries together may hold, if the process is not alone. Half of the heap always bounds them too. */
+  readonly workBytes?: number;
 }

@@ -14,7 +14,7 @@ import { type Priority, SMALL_BODY_BYTES, type Ticket } from "./admission.ts";
 import { type BodyLimit, hasBody, readBody } from "./body.ts";
 import { refuseForeignPages } from "./browser-guard.ts";
 import { connectionOf } from "./connection.ts";
-import { forward } from "./forward.ts";
+import { forward, relayToNeighbour } from "./forward.ts";
 import { shouldReadAgain } from "./overtaken.ts";
 import { Query, type RawQuery } from "./query.ts";
 import { failure, type Reply } from "./reply.ts";
@@ -62,6 +62,11 @@ export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMess
     // A job goes on without its client.
     if (asJob === undefined) request.cancelled = connection.closed;
     authorize(endpoint.access, request);
+    // A neighbour does not learn the client's address, so a login must not get there and be throttled apart.
+    if (request.isForwarded && endpoint.access !== "public") {
+      const reply = await relayToNeighbour(request, raw);
+      if (reply !== undefined) return reply;
+    }
     api.queueTime.check(headers);
 
     const { forwarding } = endpoint;

@@ -4,11 +4,13 @@
  */
 import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
 import { refusal } from "../../common/errors.ts";
+import type { ServerRecord } from "../../common/plan/records.ts";
 import { NoAnswer } from "../../proto/rpc/failure.ts";
 import { hasBody } from "./body.ts";
 import type { Reply } from "./reply.ts";
 import type { ApiRequest } from "./request.ts";
 import type { Forwarding } from "./route.ts";
+import { FORWARDED, MISDIRECTED } from "./siblings.ts";
 
 /** These describe one connection. `Host` and `Origin` have been checked here, and would mean something else there. */
 const NOT_PASSED_ON = new Set(["connection", "keep-alive", "upgrade", "te", "expect", "host", "origin"]);
@@ -20,11 +22,35 @@ export async function forward(
   id: string,
   forwarding: Forwarding,
 ): Promise<Reply | undefined> {
-  const { cluster, siblings } = request.api;
-  const home = await cluster.ids.coordinatorOf(id);
+  const home = await request.api.cluster.ids.coordinatorOf(id);
   if (home === undefined) return undefined;
+  return passOn(request, message, home, (silence) => forwarding.whenAway(request, id, silence));
+}
+
+/**
+ * Takes a forwarded request the last step, to the process at this address that it is meant for. Gives no reply if that
+ * is this one. The sender learns of a failure as it would without the detour, so it can tell whether the request ran.
+ */
+export async function relayToNeighbour(request: ApiRequest, message: IncomingMessage): Promise<Reply | undefined> {
+  const { cluster, siblings } = request.api;
+  const meant = Number(request.headers[FORWARDED]);
+  if (Number.isNaN(meant) || meant === cluster.self.incarnation) return undefined;
+  const neighbour = await cluster.ids.coordinatorWith(meant);
+  if (neighbour === undefined || !siblings.isNeighbour(neighbour)) return { status: MISDIRECTED };
+  return passOn(request, message, neighbour, ({ maybeDelivered }) => {
+    if (maybeDelivered) message.socket.destroy();
+    return { status: MISDIRECTED };
+  });
+}
+
+async function passOn(
+  request: ApiRequest,
+  message: IncomingMessage,
+  to: ServerRecord,
+  whenAway: (silence: NoAnswer) => Reply | Promise<Reply>,
+): Promise<Reply> {
   try {
-    const response = await siblings.send(home, {
+    const response = await request.api.siblings.send(to, {
       method: message.method ?? "GET",
       path: request.url,
       headers: endToEnd(message.headers),
@@ -35,7 +61,7 @@ export async function forward(
   } catch (error) {
     if (!(error instanceof NoAnswer)) throw error;
     if (request.cancelled?.aborted) throw refusal("REQUEST_CANCELED", "the client has hung up");
-    return forwarding.whenAway(request, id, error);
+    return whenAway(error);
   }
 }
 

@@ -11,9 +11,13 @@ export class RequestMeter {
   readonly #errors = new CountsBy<number>();
 
   /** `route` is a method and a path as they are declared, with `:name` for parameters. */
-  record(route: string, { status, errorNum }: Reply, elapsedMs: number): void {
+  record(route: string, reply: Reply, elapsedMs: number): void {
     this.#durations.observe(route, elapsedMs);
-    this.#statuses.add(status);
+    this.#statuses.add(reply.status);
+    this.recordError(reply);
+  }
+
+  recordError({ errorNum }: Reply): void {
     if (errorNum !== undefined) this.#errors.add(errorNum);
   }
 

@@ -4,10 +4,11 @@ import { Server as NetServer, type Socket } from "node:net";
 import type { Readable } from "node:stream";
 import { Server as TlsServer } from "node:tls";
 import fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
-import { messageOf, refusal, StartupError } from "../../common/errors.ts";
+import { cannotListen, refusal } from "../../common/errors.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { sleep } from "../../common/runtime/waiting.ts";
 import type { Tls } from "../../common/tls.ts";
+import type { ProcessGroup } from "../process-group.ts";
 import { dispatch, type RoutedMessage, withoutDatabase } from "./dispatch.ts";
 import { QUEUE_TIME } from "./queue-time.ts";
 import { failure, type Reply } from "./reply.ts";
@@ -31,31 +32,36 @@ const NOT_READY = failure(refusal("HTTP_SERVICE_UNAVAILABLE", "the coordinator i
 export class HttpServer {
   readonly #app: FastifyInstance;
   readonly #sockets = new Set<Socket>();
+  readonly #group: ProcessGroup | undefined;
   #api: Api | undefined;
   #isDraining = false;
 
+  /** In a group, the parent has the port and hands connections over. This server then listens only for its neighbours. */
   static async listen(
     { host, port }: { readonly host: string; readonly port: number },
     routes: readonly Route[],
     fallback: Fallback,
     tls?: Tls,
+    group?: ProcessGroup,
   ): Promise<HttpServer> {
-    const server = new HttpServer(routes, fallback, tls);
+    const server = new HttpServer(routes, fallback, tls, group);
     await server.#app.ready();
+    const listener = server.#app.server;
+    const path = group?.socketPath(group.number);
     try {
       // Not `app.listen`, which opens a second server for `localhost` that draining would have to find.
       await new Promise<void>((resolve, reject) =>
-        server.#app.server.once("error", reject).listen(port, host, resolve),
+        listener.once("error", reject).listen(path === undefined ? { host, port } : { path }, resolve),
       );
     } catch (cause) {
-      const inUse = cause instanceof Error && "code" in cause && cause.code === "EADDRINUSE";
-      const reason = inUse ? "the port is in use" : messageOf(cause);
-      throw new StartupError(`cannot listen on ${host}:${port}: ${reason}`, { cause });
+      throw cannotListen(path ?? `${host}:${port}`, cause);
     }
+    group?.joinPort((socket) => listener.emit("connection", socket));
+    group?.announce("starting");
     return server;
   }
 
-  private constructor(routes: readonly Route[], fallback: Fallback, tls: Tls | undefined) {
+  private constructor(routes: readonly Route[], fallback: Fallback, tls: Tls | undefined, group?: ProcessGroup) {
     const app = fastify({
       ...(tls && { https: tls.current.identity }),
       keepAliveTimeout: KEEP_ALIVE_MS,
@@ -93,6 +99,7 @@ export class HttpServer {
     const server: NetServer = app.server.on("connection", track).on("secureConnection", track);
     if (server instanceof TlsServer) tls?.onRenewal(({ identity }) => server.setSecureContext(identity));
     this.#app = app;
+    this.#group = group;
   }
 
   get isDraining(): boolean {
@@ -102,6 +109,7 @@ export class HttpServer {
   /** Until this is called, every request is answered with 503. */
   serve(api: Api): void {
     this.#api = api;
+    this.#group?.announce("serving");
   }
 
   /**
@@ -114,12 +122,14 @@ export class HttpServer {
    */
   async drain(clock: Clock, finishWork: () => Promise<void>): Promise<void> {
     this.#isDraining = true;
+    this.#group?.announce("draining");
     const startMs = clock.monotonicMs();
     const until = async (condition: () => boolean, deadlineMs: number): Promise<void> => {
       while (!condition() && clock.monotonicMs() < startMs + deadlineMs) await sleep(clock, DRAIN_POLL_MS);
     };
     await finishWork();
     await until(() => this.#sockets.size === 0, DRAIN_NOTICE_MS);
+    await this.#group?.leavePort();
     // The HTTP server's own `close` would also end the idle connections.
     NetServer.prototype.close.call(this.#app.server);
     await until(() => this.#sockets.size === 0, clock.monotonicMs() - startMs + DRAIN_NOTICE_MS);
@@ -145,9 +155,12 @@ export class HttpServer {
     }
     const { clock } = api.runtime;
     const startMs = clock.monotonicMs();
+    // The neighbour that passed it on counts the request, but does not see its errorNum.
+    const isFromNeighbour = this.#group !== undefined && request.raw.socket.remoteAddress === undefined;
     dispatch(api, endpoint, request as RoutedMessage)
       .then((reply) => {
-        api.meter.record(name, reply, clock.monotonicMs() - startMs);
+        if (isFromNeighbour) api.meter.recordError(reply);
+        else api.meter.record(name, reply, clock.monotonicMs() - startMs);
         this.#send(response, reply);
       })
       .catch((error: unknown) => {

@@ -2,7 +2,8 @@
  * HTTP requests to the other coordinators, over connections that are kept open.
  *
  * A request carries the client's own credentials, which the receiver checks as it would anyone's. So `FORWARDED` grants
- * nothing. It only says "answer this yourself", which is why no request is passed on twice.
+ * nothing. It only says "answer this yourself", which is why no request is passed on twice. Where
+ * [several processes](../process-group.ts) share an address, it also says which incarnation "yourself" is.
  */
 import { Agent, type IncomingMessage, type OutgoingHttpHeaders, request } from "node:http";
 import { Agent as TlsAgent } from "node:https";
@@ -13,10 +14,11 @@ import type { Clock } from "../../common/runtime/runtime.ts";
 import { FAILED_AFTER_MS, LOOK_AGAIN_MS } from "../../common/timing.ts";
 import type { Tls } from "../../common/tls.ts";
 import { NoAnswer } from "../../proto/rpc/failure.ts";
-import type { RoutableIds } from "../routable-ids.ts";
+import type { Cluster } from "../cluster.ts";
+import type { ProcessGroup } from "../process-group.ts";
 
 export const FORWARDED = "x-zutano-forwarded";
-/** What a coordinator that is still starting answers. The request was meant for the one that had its port before. */
+/** The request was meant for a process that had this port before. A coordinator that is starting always answers so. */
 export const MISDIRECTED = 421;
 
 /** Well below the time after which the other side closes an idle connection, which would race with our next request. */
@@ -35,18 +37,24 @@ export interface SiblingRequest {
 
 export class Siblings {
   readonly #clock: Clock;
-  readonly #ids: RoutableIds;
+  readonly #cluster: Pick<Cluster, "ids" | "self">;
+  readonly #group: ProcessGroup | undefined;
   readonly #tls: Tls | undefined;
   readonly #agent: Agent;
 
-  constructor(clock: Clock, ids: RoutableIds, tls?: Tls) {
+  constructor(clock: Clock, cluster: Pick<Cluster, "ids" | "self">, tls?: Tls, group?: ProcessGroup) {
     this.#clock = clock;
-    this.#ids = ids;
+    this.#cluster = cluster;
+    this.#group = group;
     this.#tls = tls;
     const pooling = { keepAlive: true, timeout: IDLE_MS };
     // A session that is resumed is not verified again, and so would outlast a change of authorities.
     const verifying = tls && { checkServerIdentity: tls.current.checkName, maxCachedSessions: 0 };
     this.#agent = verifying ? new TlsAgent({ ...pooling, ...verifying }) : new Agent(pooling);
+  }
+
+  isNeighbour(server: ServerRecord): server is ServerRecord & { readonly process: number } {
+    return this.#group !== undefined && server.process !== undefined && server.address === this.#cluster.self.address;
   }
 
   /** Resolves when the reply begins, or rejects with `NoAnswer`. It never sends a request twice. */
@@ -59,12 +67,13 @@ export class Siblings {
         reject(new NoAnswer(`its coordinator, ${to.shortName}, ${why}`, maybeDelivered));
         body?.unpipe().resume();
       };
-      if (!this.#ids.isLive(to)) return fail("has failed", false);
+      if (!this.#cluster.ids.isLive(to)) return fail("has failed", false);
 
       const options = {
         method,
         path,
-        headers: { ...headers, [FORWARDED]: "true" },
+        headers: { ...headers, [FORWARDED]: to.process === undefined ? "true" : to.incarnation },
+        socketPath: this.isNeighbour(to) ? this.#group?.socketPath(to.process) : undefined,
         agent: this.#agent,
         signal: cancelled,
       };
@@ -86,7 +95,7 @@ export class Siblings {
       const startedAtMs = this.#clock.monotonicMs();
       const watch = (): void => {
         const limitMs = isConnected ? (timeoutMs ?? Number.POSITIVE_INFINITY) : FAILED_AFTER_MS;
-        if (!this.#ids.isLive(to)) sent.destroy(new Error("it has failed"));
+        if (!this.#cluster.ids.isLive(to)) sent.destroy(new Error("it has failed"));
         else if (this.#clock.monotonicMs() - startedAtMs > limitMs) sent.destroy(new Error("timed out"));
         else timer = this.#clock.after(LOOK_AGAIN_MS, watch);
       };

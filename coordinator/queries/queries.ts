@@ -64,7 +64,7 @@ export class Queries {
   #started = 0;
 
   constructor(links: Links, keys: KeySupply, transactions: OpenTransactions, statistics: StatisticsCache) {
-    this.#memory = serverMemory(undefined, links.spillSpace);
+    this.#memory = serverMemory(links.workBytes, links.spillSpace, "the memory, among --processes");
     this.#links = links;
     this.#keys = keys;
     this.#transactions = transactions;

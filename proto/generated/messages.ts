@@ -31,7 +31,7 @@ export interface UsersReply {
 
 export interface RegisterRequest {
   readonly role: string;
-  /** A DB server's id, from its disk. A coordinator has none, and is known by its address. */
+  /** A DB server's id, from its disk. A coordinator has none, and is known by its address and `process`. */
   readonly server: string;
   readonly address: string;
   readonly version: string;
@@ -47,6 +47,9 @@ export interface RegisterRequest {
   readonly mark?: PlanMark;
   /** Of a DB server. */
   readonly machine?: string;
+  /** Of a coordinator that shares its address: its number, from 1, and how many there are. */
+  readonly process?: number;
+  readonly processes?: number;
 }
 
 /** Says which Plan a server has, so that the agency can tell whether its store has ever held that one. */

@@ -17,16 +17,21 @@ export interface Reply<Body = Json> {
   readonly body: Body;
 }
 
-const plainAgent = new Agent({ keepAlive: true });
-let tlsAgent: Agent | undefined;
+const KEEP_ALIVE = { keepAlive: true };
+const sharedAgents = new Map<boolean, Agent>();
 
 /** It also has a certificate to show, for an etcd that asks. */
-function agentFor(url: string): Agent {
-  if (!url.startsWith("https:")) return plainAgent;
-  if (tlsAgent !== undefined) return tlsAgent;
+function newAgent(url: string): Agent {
+  if (!url.startsWith("https:")) return new Agent(KEEP_ALIVE);
   const both = readFileSync(testAuthority().issue().bothFile);
-  tlsAgent = new TlsAgent({ keepAlive: true, ca: testAuthority().pem, cert: both, key: both });
-  return tlsAgent;
+  return new TlsAgent({ ...KEEP_ALIVE, ca: testAuthority().pem, cert: both, key: both });
+}
+
+function sharedAgent(url: string): Agent {
+  const isTls = url.startsWith("https:");
+  const agent = sharedAgents.get(isTls) ?? newAgent(url);
+  sharedAgents.set(isTls, agent);
+  return agent;
 }
 
 export function basicAuthorization(user: string, password: string): Headers {
@@ -37,9 +42,11 @@ export class Client {
   readonly url: string;
   readonly #headers: Headers;
   readonly #patienceMs: number;
+  readonly #agent: Agent | undefined;
 
   /** `url` may end in a prefix such as `/_db/shop`. `headers` go with every request. */
-  constructor(url: string, headers: Headers = {}, patienceMs = PATIENCE_MS) {
+  constructor(url: string, headers: Headers = {}, patienceMs = PATIENCE_MS, agent?: Agent) {
+    this.#agent = agent;
     this.#patienceMs = patienceMs;
     this.url = url;
     this.#headers = headers;
@@ -47,17 +54,22 @@ export class Client {
 
   /** One that sends these headers too. */
   with(headers: Headers): Client {
-    return new Client(this.url, { ...this.#headers, ...headers }, this.#patienceMs);
+    return new Client(this.url, { ...this.#headers, ...headers }, this.#patienceMs, this.#agent);
   }
 
   /** One that waits this long for an answer. */
   patient(patienceMs: number): Client {
-    return new Client(this.url, this.#headers, patienceMs);
+    return new Client(this.url, this.#headers, patienceMs, this.#agent);
   }
 
   /** One for a database of the same server, with the same headers. */
   inDatabase(name: string): Client {
-    return new Client(`${this.url}/_db/${name}`, this.#headers, this.#patienceMs);
+    return new Client(`${this.url}/_db/${name}`, this.#headers, this.#patienceMs, this.#agent);
+  }
+
+  /** One that opens a connection of its own, and keeps it for requests that follow one another. */
+  reconnected(): Client {
+    return new Client(this.url, this.#headers, this.#patienceMs, newAgent(this.url));
   }
 
   /** A string or bytes are sent as they are, and anything else as JSON. */
@@ -65,7 +77,7 @@ export class Client {
     const isRaw = body === undefined || typeof body === "string" || body instanceof Uint8Array;
     const payload = isRaw ? body : JSON.stringify(body);
     const length = payload === undefined ? {} : { "content-length": Buffer.byteLength(payload) };
-    const agent = agentFor(this.url);
+    const agent = this.#agent ?? sharedAgent(this.url);
     const options = { method, agent, timeout: this.#patienceMs, headers: { ...length, ...this.#headers, ...headers } };
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
       const sent = request(this.url + path, options, resolve).on("error", reject);

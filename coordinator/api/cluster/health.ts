@@ -47,6 +47,7 @@ function describeServer(
     Role: server.role,
     ShortName: server.shortName,
     Endpoint: endpointOf(api, server.address),
+    ...(server.process === undefined ? {} : { Process: server.process }),
     ...(server.machine === undefined ? {} : { Machine: server.machine }),
     ...(server.zone === undefined ? {} : { Zone: server.zone }),
     Status: heard.status,

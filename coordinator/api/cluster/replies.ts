@@ -64,6 +64,7 @@ export interface ServerHealth {
   readonly Role: ServerRole | "Agent";
   readonly ShortName?: string;
   readonly Endpoint: string;
+  readonly Process?: number;
   readonly Machine?: string;
   readonly Zone?: string;
   readonly Status: "GOOD" | "BAD" | "FAILED";

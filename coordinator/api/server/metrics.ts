@@ -2,7 +2,7 @@
 import { text } from "node:stream/consumers";
 import { refusal } from "../../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../../common/limits.ts";
-import { METRICS_TYPE } from "../../../common/monitoring/exposition.ts";
+import { METRICS_TYPE, mergeExpositions } from "../../../common/monitoring/exposition.ts";
 import { by, counter, gauge, type Metric } from "../../../common/monitoring/metric.ts";
 import { planMetrics } from "../../../common/monitoring/plan-metrics.ts";
 import type { ServerRecord } from "../../../common/plan/records.ts";
@@ -21,11 +21,21 @@ export const METRICS_ROUTES: readonly Route[] = [
 async function metrics(request: ApiRequest): Promise<Reply> {
   const { api, plan, query } = request;
   const name = query.string("serverId");
+  if (!name && !request.isForwarded && api.cluster.self.process !== undefined) {
+    return { status: 200, body: await metricsOfAllProcesses(request), type: METRICS_TYPE };
+  }
   const server = name && !request.isForwarded ? plan.serverNamed(name) : api.cluster.self;
   if (server === undefined) throw refusal("HTTP_NOT_FOUND", `no DB server or coordinator is called '${name}'`);
   const body = await metricsOf(server, request);
   if (body === undefined) throw refusal("CLUSTER_BACKEND_UNAVAILABLE", `${server.shortName} does not answer`);
   return { status: 200, body, type: METRICS_TYPE };
+}
+
+/** A scrape lands on any process. Sums would fall when one restarts, so each keeps its own series. */
+async function metricsOfAllProcesses(request: ApiRequest): Promise<string> {
+  const processes = request.plan.serversIn("Coordinator").filter((each) => request.api.siblings.isNeighbour(each));
+  const texts = processes.map(async (each) => [each.process, (await metricsOf(each, request)) ?? ""] as const);
+  return mergeExpositions("process", await Promise.all(texts));
 }
 
 async function metricsOf(server: ServerRecord, { api, url, headers }: ApiRequest): Promise<string | undefined> {
