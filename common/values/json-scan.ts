@@ -34,6 +34,34 @@ export function countValues(text: string): number {
   return count;
 }
 
+export interface Measures {
+  /** As `countValues` has it. */
+  readonly values: number;
+  /** The most text that lies between two commas or opening brackets, which is parsed at a stroke. */
+  readonly longestPiece: number;
+}
+
+/** For a text of any length. It yields after each slice, within a string too. */
+export function* measureInSlices(text: string, sliceLength: number): Generator<undefined, Measures> {
+  const scan = { at: 0, isInString: false, values: 1, pieceStart: 0, longestPiece: 0 };
+  const scanUpTo = (end: number): void => {
+    let { at, isInString, values, pieceStart, longestPiece } = scan;
+    for (; at < end; at++) {
+      const char = codeAt(text, at);
+      if (char === QUOTE) isInString = !isInString;
+      else if (isInString) at += char === BACKSLASH ? 1 : 0;
+      else if (char === COMMA || opens(char)) {
+        values++;
+        longestPiece = Math.max(longestPiece, at - pieceStart);
+        pieceStart = at;
+      }
+    }
+    Object.assign(scan, { at, isInString, values, pieceStart, longestPiece });
+  };
+  for (; scan.at < text.length; yield) scanUpTo(Math.min(scan.at + sliceLength, text.length));
+  return { values: scan.values, longestPiece: Math.max(scan.longestPiece, text.length - scan.pieceStart) };
+}
+
 /** The index of the comma or bracket that ends the array element at `start`, or the text's length. */
 export function endOfElement(text: string, start: number): number {
   let depth = 0;

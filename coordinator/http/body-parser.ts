@@ -8,9 +8,9 @@ import { refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { parseJson } from "../../common/values/json.ts";
-import { countValues } from "../../common/values/json-scan.ts";
+import { countValues, measureInSlices } from "../../common/values/json-scan.ts";
 import type { Value } from "../../common/values/value.ts";
-import { parseInTurns } from "../data/in-turns.ts";
+import { parseInTurns, runInTurns } from "../data/in-turns.ts";
 
 /** Estimates of heap use. A document also becomes an operation, a message and an outcome. */
 const BYTES_PER_VALUE = 32;
@@ -41,10 +41,22 @@ export class BodyParser {
     return parseJson(text, this.#limits.nestingLevels);
   }
 
-  /** As `parse`, for a body that may hold far more than a document can, such as the bind parameters of a query. */
-  async parseWithPauses(text: string, clock: Clock): Promise<Value> {
-    this.#admit(text);
-    return parseInTurns(clock, text, { depth: this.#limits.nestingLevels, attributes: MOST_ATTRIBUTES });
+  /**
+   * As `parse`, for a body that may hold far more than a document can, such as the bind parameters of a query. Only a
+   * single string of it must be as short as a document. With `forWriting`, `stringifyInSlices` can write it again.
+   */
+  async parseWithPauses(text: string, clock: Clock, forWriting = false): Promise<Value> {
+    if (text.length <= LEAST_TEXT_LENGTH) {
+      this.#hold(countValues(text));
+    } else {
+      const { values, longestPiece } = await runInTurns(clock, measureInSlices(text, WORK_PER_TURN));
+      if (longestPiece > this.#longestText) {
+        const message = `a single value in the request is larger than a document may be (${LIMIT_FLAGS.documentBytes})`;
+        throw refusal("RESOURCE_LIMIT", message, { code: 413 });
+      }
+      this.#hold(values);
+    }
+    return parseInTurns(clock, text, { depth: this.#limits.nestingLevels, attributes: MOST_ATTRIBUTES, forWriting });
   }
 
   /** As `parse`, for a document that is past the limits on attributes or values, and is to be stored all the same. */
@@ -53,14 +65,21 @@ export class BodyParser {
     return parseInTurns(clock, text, { depth: this.#limits.nestingLevels, forWriting: true });
   }
 
+  get #longestText(): number {
+    return Math.max(TEXT_PER_DOCUMENT_BYTE * this.#limits.documentBytes, LEAST_TEXT_LENGTH);
+  }
+
   #admit(text: string): void {
-    const { documentBytes, bodyBytes } = this.#limits;
-    if (text.length > Math.max(TEXT_PER_DOCUMENT_BYTE * documentBytes, LEAST_TEXT_LENGTH)) {
-      const message = `the document is larger than ${documentBytes} bytes (${LIMIT_FLAGS.documentBytes})`;
+    if (text.length > this.#longestText) {
+      const message = `the document is larger than ${this.#limits.documentBytes} bytes (${LIMIT_FLAGS.documentBytes})`;
       throw refusal("ARANGO_DOCUMENT_TOO_LARGE", message);
     }
-    this.#heldBytes += BYTES_PER_DOCUMENT + BYTES_PER_VALUE * countValues(text);
-    if (this.#heldBytes > Math.max(HEAP_PER_BODY_BYTE * bodyBytes, LEAST_HEAP_BYTES)) {
+    this.#hold(countValues(text));
+  }
+
+  #hold(values: number): void {
+    this.#heldBytes += BYTES_PER_DOCUMENT + BYTES_PER_VALUE * values;
+    if (this.#heldBytes > Math.max(HEAP_PER_BODY_BYTE * this.#limits.bodyBytes, LEAST_HEAP_BYTES)) {
       const message = `the request holds too many values at once (${LIMIT_FLAGS.bodyBytes}); send it in parts`;
       throw refusal("RESOURCE_LIMIT", message, { code: 413 });
     }

@@ -140,9 +140,10 @@ export class ApiRequest {
   }
 
   /** As `optionalObject`, for a body that may hold long lists. */
-  async largeObject(): Promise<ValueObject> {
+  async largeObject({ forWriting = false } = {}): Promise<ValueObject> {
     const { cluster, runtime } = this.api;
-    return requireObject(await new BodyParser(cluster.limits).parseWithPauses(this.text || "{}", runtime.clock));
+    const parser = new BodyParser(cluster.limits);
+    return requireObject(await parser.parseWithPauses(this.text || "{}", runtime.clock, forWriting));
   }
 
   /** No body counts as an empty object. */
