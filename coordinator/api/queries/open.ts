@@ -1,7 +1,7 @@
 /** Takes a statement to its first batch, for every route that runs AQL. */
 import { ownerOf } from "../../auth/transaction-access.ts";
 import { type Batch, Cursor, type CursorTerms } from "../../cursors/cursor.ts";
-import { shouldReadAgain } from "../../http/overtaken.ts";
+import { shouldPlanAgain, shouldReadAgain } from "../../http/overtaken.ts";
 import type { Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { described } from "./explain.ts";
@@ -47,8 +47,13 @@ export async function openCursor(request: ApiRequest, statement: Statement, term
   try {
     return { cursor, batch: await cursors.open(cursor, query.transaction !== undefined, request.cancelled) };
   } catch (error) {
-    const isRepeatable = !cursor.writes && query.transaction === undefined;
-    if (!isRepeatable || !(await shouldReadAgain(request, error, revision))) throw error;
+    const isPlainRead = !cursor.writes && query.transaction === undefined;
+    // A statement that fails takes back its writes, but for those of intermediate commits.
+    const isUndone = execution.report.statistics.intermediateCommits === 0;
+    const isOvertaken =
+      (isPlainRead && (await shouldReadAgain(request, error, revision))) ||
+      (isUndone && (await shouldPlanAgain(request, error, revision)));
+    if (!isOvertaken) throw error;
     request.refreshCaller();
     return openCursor(request, statement, terms);
   }
