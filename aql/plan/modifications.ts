@@ -1,11 +1,12 @@
 import { notImplemented } from "../../common/errors.ts";
-import { childrenOf, needsDatabase } from "../compile/walk.ts";
+import { needsDatabase } from "../compile/walk.ts";
 import { literal, reading } from "../logical/expressions.ts";
-import { allIn, expressionsOf, returning } from "../logical/statements.ts";
+import { allIn, expressionsOf, filter, limitTo, returning } from "../logical/statements.ts";
 import type { WriteStatement } from "../optimizer/choices.ts";
 import { Loop } from "../optimizer/loop.ts";
 import type { Expression, Statement, Variable } from "../query.ts";
-import type { Body, Modify, SystemReads, Upsert } from "./operators.ts";
+import { attributesIn, Needs } from "./needs.ts";
+import type { Body, DocumentReads, Modify, Upsert } from "./operators.ts";
 import type { Planning } from "./planning.ts";
 
 /** Plans statements that run for each row of an UPSERT. */
@@ -24,18 +25,21 @@ export function planModification(planning: Planning, statement: WriteStatement, 
   const { candidate, match, mode, beforeChange = [] } = statement;
   if (needsDatabase(match))
     throw notImplemented("functions that read data in the search of an UPSERT; use LET before it");
-  const filter: Statement = { kind: "filter", condition: match };
+  const matching = filter(match);
   const search: Statement[] = [
     { kind: "forCollection", variable: candidate, collection: name, options },
-    filter,
-    { kind: "limit", offset: literal(0), count: literal(1) },
+    matching,
+    limitTo(literal(1)),
     returning(reading(candidate)),
   ];
-  const members = new Loop(candidate, [filter], Number.POSITIVE_INFINITY).conditions.flatMap((c) =>
+  const members = new Loop(candidate, [matching], Number.POSITIVE_INFINITY).conditions.flatMap((c) =>
     c.kind === "equal" && !c.values.isList && !c.values.areIds
       ? { name: literal(c.path), value: c.values.expression }
       : [],
   );
+  const nested = allIn(beforeChange).flatMap(expressionsOf);
+  // With revisions checked, one that is merely passed on counts too.
+  const observed = options.ignoreRevs === false ? [statement.change] : observedIn(statement.change, old);
   return {
     kind: "upsert",
     ...writing,
@@ -46,12 +50,8 @@ export function planModification(planning: Planning, statement: WriteStatement, 
     search: body(search, true),
     insert: body([returning(statement.insert)]),
     change: body([...beforeChange, returning(statement.change)]),
-    searchReads: systemReads(candidate, [match]),
-    changeReads: systemReads(old, [
-      ...allIn(beforeChange).flatMap(expressionsOf),
-      // With revisions checked, one that is merely passed on counts too.
-      ...(options.ignoreRevs === false ? [statement.change] : observedIn(statement.change, old)),
-    ]),
+    searchReads: readsOf(candidate, [match]),
+    changeReads: readsOf(old, [...nested, statement.change], [...nested, ...observed]),
   };
 }
 
@@ -66,12 +66,14 @@ function observedIn(document: Expression, old: Variable | undefined): Expression
   return document.args.flatMap((argument, place) => (passesOn(place) ? observedIn(argument, old) : argument));
 }
 
-function systemReads(document: Variable | undefined, expressions: readonly Expression[]): SystemReads {
-  const isDocument = (part: Expression): boolean => part.kind === "variable" && part.variable === document;
-  const reads = (names: readonly string[]) =>
-    function isRead(part: Expression): boolean {
-      if (part.kind === "attribute" && isDocument(part.of)) return names.includes(part.name);
-      return isDocument(part) || childrenOf(part).some(isRead);
-    };
-  return { key: expressions.some(reads(["_key", "_id"])), revision: expressions.some(reads(["_rev"])) };
+/** `observed` are the parts of the expressions in which system attributes count. */
+function readsOf(
+  document: Variable | undefined,
+  expressions: readonly Expression[],
+  observed = expressions,
+): DocumentReads {
+  const namesIn = (parts: readonly Expression[]) => attributesIn(new Needs().read(...parts).take(document));
+  const names = namesIn(observed);
+  const isRead = (name: string): boolean => names?.includes(name) ?? true;
+  return { key: isRead("_key") || isRead("_id"), revision: isRead("_rev"), attributes: namesIn(expressions) };
 }

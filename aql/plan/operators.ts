@@ -111,14 +111,17 @@ export interface Upsert extends Writing {
   readonly insert: Body;
   readonly change: Body;
   /** Of the candidate, and of OLD. */
-  readonly searchReads: SystemReads;
-  readonly changeReads: SystemReads;
+  readonly searchReads: DocumentReads;
+  readonly changeReads: DocumentReads;
 }
 
-/** Whether a result can depend on a document's key or id, and on its revision. */
-export interface SystemReads {
+/** What a result can depend on of a document. */
+export interface DocumentReads {
+  /** Or its id. */
   readonly key: boolean;
   readonly revision: boolean;
+  /** Those that it reads or passes on. Absent if that may be any. */
+  readonly attributes?: readonly string[] | undefined;
 }
 
 export type Step =
@@ -148,8 +151,8 @@ export type Step =
       /** What comes before must see every row, since it writes or counts. */
       readonly drains: boolean;
     } & Window)
-  /** Counts the rows that reach the last LIMIT, for `fullCount`. */
-  | { readonly kind: "countRows" }
+  /** Counts the rows that reach the last LIMIT, for `fullCount`. With `given`, that variable has their number already. */
+  | { readonly kind: "countRows"; readonly given?: Variable }
   /** The partial phase sets each aggregate's variable to a state, and the final one merges those. */
   | {
       readonly kind: "collect";

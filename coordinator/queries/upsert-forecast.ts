@@ -2,8 +2,8 @@
  * Works out what the rows of an UPSERT will have written, so that later rows can be decided before anything is sent.
  *
  * Invariant: a row is decided from a forecast only if it would be decided the same way after the real writes, provided
- * that those succeed. Two things cannot be foreseen: a revision, and a key that is still to be generated. A row that
- * could tell them, or that several documents would match, ends the batch.
+ * that those succeed. Three things cannot be foreseen: a revision, a computed value, and a key that is still to be
+ * generated. A row that could tell them, or that several documents would match, ends the batch.
  */
 import type { Upsert } from "../../aql/plan/operators.ts";
 import { applyPatchToText, isNoNewer, type PatchOptions } from "../../common/documents/patch.ts";
@@ -33,7 +33,9 @@ export class Forecast {
   readonly #upsert: Upsert;
   readonly #collection: CollectionRecord;
   readonly #options: PatchOptions & { readonly versionAttribute?: string };
-  readonly #isBlind: boolean;
+  /** Whether a write can leave a document that a search tells from the forecast. Then each row is a batch of its own. */
+  readonly isBlind: boolean;
+  readonly #changeReadsComputed: boolean;
   readonly #versions: Version[] = [];
   readonly #byKey = new Map<unknown, Version>();
 
@@ -42,12 +44,12 @@ export class Forecast {
     this.#upsert = upsert;
     this.#collection = collection;
     this.#options = { keepNull, mergeObjects, versionAttribute };
-    this.#isBlind = (collection.computedValues?.length ?? 0) > 0 || overwriteMode !== "conflict";
-  }
-
-  /** Whether a write can leave a document that differs from the forecast. Then each row is a batch of its own. */
-  get isBlind(): boolean {
-    return this.#isBlind;
+    const computed = (collection.computedValues ?? []).map(({ name }) => name);
+    const hasComputed = (names = computed as readonly string[]): boolean =>
+      computed.some((name) => names.includes(name));
+    const compared = [...this.#uniqueNames(), versionAttribute ?? ""];
+    this.isBlind = overwriteMode !== "conflict" || hasComputed(upsert.searchReads.attributes) || hasComputed(compared);
+    this.#changeReadsComputed = hasComputed(upsert.changeReads.attributes);
   }
 
   /** `stored` is what the search found before any of the batch was written. `example` is the row's `Upsert.example`. */
@@ -63,7 +65,8 @@ export class Forecast {
       return stored ? { kind: "stored", document: stored } : { kind: "nothing" };
     if (version === undefined || rival !== undefined || (stored && version !== successor)) return UNKNOWN;
     const tellsKey = changeReads.key && version.document._key === undefined;
-    return tellsKey || searchReads.revision || changeReads.revision ? UNKNOWN : { kind: "written", version };
+    const tellsMore = searchReads.revision || changeReads.revision || this.#changeReadsComputed;
+    return tellsKey || tellsMore ? UNKNOWN : { kind: "written", version };
   }
 
   insert(document: ValueObject, place: number): void {
@@ -103,9 +106,15 @@ export class Forecast {
   }
 
   #differInUniqueValues(a: ValueObject, b: ValueObject): boolean {
+    return this.#uniqueNames().some(
+      (name) => compareValues(attribute(a, name) ?? null, attribute(b, name) ?? null) !== 0,
+    );
+  }
+
+  /** The attributes that unique indexes read. */
+  #uniqueNames(): string[] {
     const fields = (this.#collection.indexes ?? []).flatMap(({ unique, fields }) => (unique ? fields : []));
-    const names = fields.map((field) => field.split(/[.[]/, 1)[0] as string);
-    return names.some((name) => compareValues(attribute(a, name) ?? null, attribute(b, name) ?? null) !== 0);
+    return fields.map((field) => field.split(/[.[]/, 1)[0] as string);
   }
 }
 

@@ -102,6 +102,26 @@ const cases: Case[] = [
     collection: { computedValues: [{ name: "twice", expression: "RETURN 2 * @doc.n", overwrite: true }] },
     isBatched: false,
   },
+  {
+    name: "a computed value that the statement does not read",
+    upsert: "{ k: r.k } INSERT { k: r.k, n: 1 } UPDATE { n: OLD.n + 1 }",
+    collection: { computedValues: [{ name: "twice", expression: "RETURN 2 * @doc.n", overwrite: true }] },
+    isBatched: true,
+  },
+  {
+    name: "one that it passes on",
+    upsert: "{ k: r.k } INSERT { k: r.k, n: r.n } REPLACE MERGE(OLD, { n: OLD.n + 1 })",
+    collection: {
+      computedValues: [{ name: "first", expression: "RETURN @doc.n", overwrite: true, computeOn: ["insert"] }],
+    },
+    isBatched: false,
+  },
+  {
+    name: "one that it searches for",
+    upsert: "{ twice: 2 * r.k } INSERT { k: r.k, n: 1 } UPDATE { n: OLD.n + 1 }",
+    collection: { computedValues: [{ name: "twice", expression: "RETURN 2 * @doc.k", overwrite: true }] },
+    isBatched: false,
+  },
 ];
 
 async function query(text: string, bindVars: Json = {}) {
