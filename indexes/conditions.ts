@@ -75,6 +75,8 @@ export function isPlainName(name: string): boolean {
   return !/[.[]|^$/.test(name);
 }
 
+const NULL: Expression = { kind: "literal", value: null };
+
 const MIRRORED: Partial<Record<Comparison, Comparison>> = {
   "==": "==",
   "!=": "!=",
@@ -94,7 +96,7 @@ const NEGATED: Partial<Record<string, Comparison>> = {
   "NOT IN": "IN",
 };
 
-/** What a filter implies, with comparisons in place of `NOT`, `== true`, `IN_RANGE` and `POSITION`. */
+/** What a filter implies, with comparisons in place of `NOT`, `== true`, `IS_NULL`, `IN_RANGE` and `POSITION`. */
 function plainFormsOf(filter: Expression): Expression[] {
   const compared = (left: Expression, operator: Comparison, right: Expression): Expression[] => [
     { kind: "binary", operator, left, right },
@@ -102,14 +104,18 @@ function plainFormsOf(filter: Expression): Expression[] {
   const isTrue = (part: Expression | undefined): boolean => part?.kind === "literal" && part.value === true;
   if (filter.kind === "unary" && filter.operator === "!") {
     const { operand } = filter;
+    if (operand.kind === "call" && operand.name === "IS_NULL")
+      return compared(operand.args[0] as Expression, "!=", NULL);
     if (operand.kind !== "binary") return [filter];
     if (operand.operator === "||")
       return [operand.left, operand.right].flatMap((part) => plainFormsOf({ ...filter, operand: part }));
     const negated = NEGATED[operand.operator];
     return negated === undefined ? [filter] : compared(operand.left, negated, operand.right);
   }
-  if (filter.kind === "binary" && filter.operator === "==" && filter.left.kind === "call" && isTrue(filter.right))
-    return plainFormsOf(filter.left);
+  if (filter.kind === "binary" && filter.operator === "==") {
+    const other = isTrue(filter.right) ? filter.left : isTrue(filter.left) ? filter.right : undefined;
+    if (other?.kind === "call") return plainFormsOf(other);
+  }
   if (filter.kind !== "call") return [filter];
   const [first, second, third, withLow, withHigh] = filter.args as [
     Expression,
@@ -117,6 +123,7 @@ function plainFormsOf(filter: Expression): Expression[] {
     Expression,
     ...Expression[],
   ];
+  if (filter.name === "IS_NULL") return compared(first, "==", NULL);
   if (filter.name === "POSITION" && filter.args.length === 2) return compared(second, "IN", first);
   if (filter.name !== "IN_RANGE") return [filter];
   const operatorFor = (strict: "<" | ">", flag: Expression | undefined): Comparison =>
@@ -167,6 +174,7 @@ class ConditionReader {
 
   #compared(attribute: Expression, operator: Comparison, expression: Expression): Condition | undefined {
     if (attribute.kind === "array") return this.#comparedTogether(attribute.items, operator, expression);
+    if (attribute.kind === "call") return operator === "==" ? this.#startOfText(attribute, expression) : undefined;
     const path = this.#pathOf(attribute);
     if (path === undefined || !this.#loop.isKnownBefore(expression)) return undefined;
     if (operator === "==") return equal(path, { expression, isList: false });
@@ -189,15 +197,31 @@ class ConditionReader {
     return { path, kind: sideOf(operator), bound: { expression, inclusive, paths } };
   }
 
-  /** `d.a LIKE "x%"` and `STARTS_WITH(d.a, "x")`. */
+  /** `LEFT(d.a, 3) == "abc"` and `SUBSTRING(d.a, 0, 3) == "abc"`. */
+  #startOfText(
+    { name, args: [text, offset] }: Expression & { kind: "call" },
+    expression: Expression,
+  ): Condition | undefined {
+    const isStart = name === "LEFT" || (name === "SUBSTRING" && offset?.kind === "literal" && offset.value === 0);
+    const path = isStart && text !== undefined ? this.#pathOf(text) : undefined;
+    if (path === undefined || !this.#loop.isKnownBefore(expression)) return undefined;
+    return { path, kind: "prefix", prefix: { expression, syntax: "text" } };
+  }
+
+  /** `d.a LIKE "x%"`, `d.a =~ "^x"` and `STARTS_WITH(d.a, "x")`. */
   #prefix({ name, args: [text, expression, option] }: Expression & { kind: "call" }): Condition | undefined {
     const path = text && this.#pathOf(text);
     if (path === undefined || expression === undefined || !this.#loop.isKnownBefore(expression)) return undefined;
     const prefix = (syntax: PrefixSyntax): Condition => ({ path, kind: "prefix", prefix: { expression, syntax } });
-    if (name === "STARTS_WITH") return option === undefined ? prefix("plain") : undefined;
-    if (name !== "LIKE") return undefined;
+    if (name === "STARTS_WITH") {
+      const needsOne =
+        option === undefined || (option.kind === "literal" && typeof option.value === "number" && option.value >= 1);
+      return needsOne ? prefix("plain") : undefined;
+    }
     // What matches with regard to case also matches without.
-    return prefix(option === undefined || (option.kind === "literal" && !option.value) ? "like" : "likeAnyCase");
+    const heedsCase = option === undefined || (option.kind === "literal" && !option.value);
+    if (name === "REGEX_TEST") return prefix(heedsCase ? "regex" : "regexAnyCase");
+    return name === "LIKE" ? prefix(heedsCase ? "like" : "likeAnyCase") : undefined;
   }
 
   /** `list ANY == d.a` and `list ANY IN d.tags`. */

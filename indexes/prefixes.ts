@@ -1,11 +1,11 @@
 /**
- * The ranges of an index in which `LIKE "x%"` and `STARTS_WITH` can find a match.
+ * The ranges of an index in which `LIKE "x%"`, `=~ "^x"` and `STARTS_WITH` can find a match.
  *
  * Invariant: every value that matches lies in them. Two things make that more than one range from "x" to "y":
  *
  * - Strings sort by their letters first, and only then by accents and case, so "ab" < "AB1" < "ab2". The range is
  *   therefore that of the prefix's letters, and the filter drops what differs in the rest.
- * - LIKE turns any value into text. The number 120 matches "12%", `true` matches "t%", and an array matches "[%".
+ * - All but STARTS_WITH turn any value into text. The number 120 matches "12%", `true` matches "t%", and an array matches "[%".
  */
 import { toText } from "../aql/casts.ts";
 import { type IndexRange, WHOLE_RANGE } from "../aql/storage.ts";
@@ -13,14 +13,19 @@ import { joinRanges } from "../common/storage/key-value.ts";
 import { encodeIndexValue, encodeTextPrefix } from "../common/values/index-key.ts";
 import type { Value } from "../common/values/value.ts";
 
-/** "plain" is a string, or a list of which any may match, as `STARTS_WITH` takes them. */
-export type PrefixSyntax = "plain" | "like" | "likeAnyCase";
+/**
+ * "plain" is a string, or a list of which any may match, as `STARTS_WITH` takes them. "text" is a string too, but
+ * any value whose text starts with it matches.
+ */
+export type PrefixSyntax = "plain" | "text" | "like" | "likeAnyCase" | "regex" | "regexAnyCase";
 
-/** The rest of a longer prefix is left to the filter, and so is a longer list. */
+/** The rest of a longer prefix is left to the filter, and so is a longer list or regular expression. */
 const LONGEST_PREFIX = 256;
 const MOST_PREFIXES = 256;
 
 const BEFORE_WILDCARD = /^(?:\\[%_\\]|[^%_])*/;
+/** The characters after `^` that stand for themselves, but for one to which a repetition may apply. */
+const AFTER_ANCHOR = /^\^((?:(?:[^\\.^$|?*+()[\]{}]|\\[!-/:-@[-`{-~])(?![?*+{]|\(\?|\\Q))*)/u;
 /** These match only their own two cases, which have one letter weight. "k" also matches the Kelvin sign, which has another. */
 const CASED_SIMPLY = /^[ -JL-jl-~]*/;
 const STARTS_NUMBER = /^[-\d][-+.\de]*$/;
@@ -36,11 +41,14 @@ const OBJECTS: IndexRange = { from: ARRAYS.to, to: WHOLE_RANGE.to };
 export function rangesOfPrefix(argument: Value, syntax: PrefixSyntax): IndexRange[] | undefined {
   if (syntax === "plain") return rangesOfAny(Array.isArray(argument) ? argument : [argument]);
   if (typeof argument === "object") return undefined;
-  // The cut may part a backslash from what it escapes, so those at its end do not count.
   const pattern = toText(argument);
-  const head = pattern.length > LONGEST_PREFIX ? pattern.slice(0, LONGEST_PREFIX).replace(/\\+$/, "") : pattern;
-  const literal = (BEFORE_WILDCARD.exec(head)?.[0] ?? "").replace(/\\([%_\\])/g, "$1");
-  const prefix = syntax === "like" ? literal : (CASED_SIMPLY.exec(literal)?.[0] ?? "").toLowerCase();
+  const literal =
+    syntax === "text"
+      ? pattern.slice(0, LONGEST_PREFIX)
+      : syntax.startsWith("like")
+        ? startOfLike(pattern)
+        : startOfRegex(pattern);
+  const prefix = syntax.endsWith("AnyCase") ? (CASED_SIMPLY.exec(literal)?.[0] ?? "").toLowerCase() : literal;
   if (prefix === "") return undefined;
   return [
     ...("false".startsWith(prefix) ? [FALSE] : []),
@@ -50,6 +58,28 @@ export function rangesOfPrefix(argument: Value, syntax: PrefixSyntax): IndexRang
     ...(prefix.startsWith("[") ? [ARRAYS] : []),
     ...(prefix.startsWith("{") ? [OBJECTS] : []),
   ];
+}
+
+function startOfLike(pattern: string): string {
+  // The cut may part a backslash from what it escapes, so those at its end do not count.
+  const head = pattern.length > LONGEST_PREFIX ? pattern.slice(0, LONGEST_PREFIX).replace(/\\+$/, "") : pattern;
+  return (BEFORE_WILDCARD.exec(head)?.[0] ?? "").replace(/\\([%_\\])/g, "$1");
+}
+
+function startOfRegex(pattern: string): string {
+  if (pattern.length > LONGEST_PREFIX || mayHaveAlternatives(pattern)) return "";
+  return (AFTER_ANCHOR.exec(pattern)?.[1] ?? "").replace(/\\(.)/g, "$1");
+}
+
+/** Outside all groups, as in `^a|b`. Brackets and `\Q` can hide a parenthesis, so with those any `|` counts. */
+function mayHaveAlternatives(pattern: string): boolean {
+  if (/\[|\\Q/.test(pattern)) return pattern.includes("|");
+  let depth = 0;
+  for (const character of pattern.replace(/\\./gs, "")) {
+    if (character === "|" && depth <= 0) return true;
+    depth += character === "(" ? 1 : character === ")" ? -1 : 0;
+  }
+  return false;
 }
 
 /** With a prefix that is no string, each document gives a warning, so none is passed over. */

@@ -120,7 +120,7 @@ class Distributor {
       const fragment = sequence.branch();
       this.#scan(read, fragment);
       const order = read.order !== undefined && planning.applies("distribute-sort-to-cluster") ? read.order : undefined;
-      if (order !== undefined) this.#dropSort();
+      if (order !== undefined && !sequence.hasLooped) this.#dropSort();
       if (place === "satellite") this.#visit(record, order, fragment, sequence);
       else this.#fragment(new Map([[variable, record]]), record, this.#routeOf(read), order, fragment, sequence);
     }
@@ -187,7 +187,7 @@ class Distributor {
     this.#close(record, undefined, mergeKeys(order ?? [], fragment), fragment, sequence);
   }
 
-  /** `fragment` has its first loop. With `presorted`, that gives its rows in an order which the merge must keep. */
+  /** `fragment` has its first loop. With `presorted`, that gives its rows in the order of the next sort. */
   #fragment(
     first: Anchors,
     record: CollectionRecord,
@@ -206,22 +206,25 @@ class Distributor {
     }
 
     const next = rest[0] !== undefined && isPortableStatement(rest[0]) ? rest[0] : undefined;
-    if (presorted === undefined && next?.kind === "collect" && planning.applies("collect-in-cluster")) {
+    // The first loop's sort has been dropped, so the merge must keep its order.
+    const merged = sequence.hasLooped ? undefined : presorted;
+    if (merged === undefined && next?.kind === "collect" && planning.applies("collect-in-cluster")) {
       rest.shift();
       fragment.collect(next, "partial", undefined);
       this.#close(record, route, [], fragment, sequence);
       sequence.collect(next, "final", rest[0]);
       return;
     }
-    let order = mergeKeys(presorted ?? [], fragment);
-    if (presorted === undefined && next?.kind === "sort") order = this.#splitSort(next, fragment, sequence);
-    else if (next?.kind === "return") this.#splitReturn(next, fragment, presorted !== undefined);
+    let order = mergeKeys(merged ?? [], fragment);
+    if (merged === undefined && next?.kind === "sort")
+      order = this.#splitSort(next, presorted !== undefined, fragment, sequence);
+    else if (next?.kind === "return") this.#splitReturn(next, fragment, merged !== undefined);
     else this.#splitLimit(fragment);
     this.#close(record, route, order, fragment, sequence);
   }
 
   /** Returns the order in which the shards' rows are to be merged. */
-  #splitSort(sort: StatementOf<"sort">, fragment: Sequence, sequence: Sequence): Remote["order"] {
+  #splitSort(sort: StatementOf<"sort">, isPresorted: boolean, fragment: Sequence, sequence: Sequence): Remote["order"] {
     const planning = this.#planning;
     const limit = planning.allows("distribute-limit-to-cluster") ? this.#limitAhead(1) : undefined;
     // After an earlier loop the shards sort the matches of each outer row by themselves. That only helps a limit.
@@ -229,7 +232,8 @@ class Distributor {
     this.#rest.shift();
     const order = mergeKeys(sort.keys, fragment);
     const keys = order.map(({ variable, descending }) => ({ value: reading(variable), descending }));
-    fragment.sort(keys, limit);
+    if (isPresorted) planning.applies("use-index-for-sort");
+    else fragment.sort(keys, limit);
     this.#splitLimit(fragment);
     if (!sequence.hasLooped) return order;
     this.#rest.unshift({ kind: "sort", keys });

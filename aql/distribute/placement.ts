@@ -6,7 +6,7 @@ import type { CollectionRecord } from "../../common/plan/records.ts";
 import { attributeOf } from "../../common/sharding/shard-keys.ts";
 import { equalityOn } from "../../indexes/conditions.ts";
 import { pathFrom } from "../compile/walk.ts";
-import { call } from "../logical/expressions.ts";
+import { binary, call } from "../logical/expressions.ts";
 import { isPortableStatement, isWalk } from "../logical/statements.ts";
 import type { Planned } from "../optimizer/choices.ts";
 import type { Loop } from "../optimizer/loop.ts";
@@ -146,11 +146,7 @@ function startsBeside(anchors: Anchors, { start }: GraphStatement, home: Collect
 
 /** Leads to one shard whatever `start` is, so that an invalid one is reported once. */
 export function routeBy(start: Expression): Values[] {
-  const id: Expression = {
-    kind: "ternary",
-    condition: { kind: "attribute", of: start, name: "_id" },
-    ifFalse: start,
-  };
+  const id = binary({ kind: "attribute", of: start, name: "_id" }, "||", start);
   return [{ expression: call("TO_STRING", id), isList: false, areIds: true }];
 }
 

@@ -74,7 +74,10 @@ export class Nodes {
         return { type: "LimitNode", summary, ...window };
       }
       case "countRows":
-        return { type: "FullCountNode", summary: "count the rows, for fullCount" };
+        return {
+          type: "FullCountNode",
+          summary: `${step.given === undefined ? "count the rows" : `take ${this.#name(step.given)}`}, for fullCount`,
+        };
       case "collect":
         return this.#collect(step);
       case "distinct": {

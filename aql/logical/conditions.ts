@@ -1,6 +1,6 @@
 /** The rules that bring filters into the form that indexes, routing and estimates can read: `doc.path <op> value`. */
 import { isObject } from "../../common/values/value.ts";
-import { isVolatile, operandsOf, pathFrom, variablesOf } from "../compile/walk.ts";
+import { childrenOf, isVolatile, operandsOf, pathFrom, variablesOf } from "../compile/walk.ts";
 import type { Expression, Statement, Variable } from "../query.ts";
 import {
   areSame,
@@ -22,6 +22,7 @@ import {
 } from "./expressions.ts";
 import {
   allIn,
+  areIdentical,
   filter,
   isLoop,
   isRowByRow,
@@ -153,7 +154,14 @@ class Simplifier {
   }
 
   statement(statement: Statement): Statement {
-    if (statement.kind === "sort") return mapExpressions(statement, (key) => this.#value(key));
+    if (statement.kind === "sort") {
+      // Arrays compare element by element, so `SORT [a, b]` is `SORT a, b`.
+      const keys = statement.keys.flatMap((key) =>
+        key.value.kind === "array" ? key.value.items.map((value) => ({ ...key, value })) : key,
+      );
+      const sort = areIdentical(keys, statement.keys) ? statement : { ...statement, keys };
+      return mapExpressions(sort, (key) => this.#value(key));
+    }
     // A filter that is all constant goes before the loops as it is, and one plan serves whatever it turns out to be.
     if (statement.kind !== "filter" || this.#asConstant(statement.condition) !== undefined) return statement;
     return mapExpressions(statement, (condition) => this.#condition(condition));
@@ -227,7 +235,7 @@ function choiceIn(expression: Expression): Record<"condition" | "ifTrue" | "ifFa
  *     LET x = { o: t.owner } FILTER x.o == 7     becomes     LET x = { o: t.owner } FILTER t.owner == 7
  *
  * The `LET` stays, for another rule to remove or move. Nothing that takes work is copied into a loop that it was
- * outside of.
+ * outside of, nor into an expansion.
  */
 export function inlineCalculations(statements: Statements): Statements {
   return new Inliner(statements).body(statements, {});
@@ -303,6 +311,7 @@ class Inliner {
   }
 
   #inlined(expression: Expression, accepts: (part: Expression, definition: Definition) => boolean): Expression {
+    let perElement: ReadonlySet<Variable> | undefined;
     return replaceParts(expression, (part) => {
       if (!isPath(part)) return undefined;
       const names: string[] = [];
@@ -317,6 +326,8 @@ class Inliner {
       const isWhole = part === expression && value.kind === "binary";
       const mayNarrow = names.length > 0 ? value.kind !== "attribute" : isWhole || isJoinKey(part, value, expression);
       if (!isSmall(value, MOST_PARTS) || !isPortable(value) || !accepts(value, definition)) return part;
+      perElement ??= readPerElement(expression);
+      if (perElement.has(variable) && !isPath(value) && !isAtom(value)) return part;
       const isFree = this.#uses.of(variable).length === 1 || (isSelection(value) && value.kind !== "object");
       return isFree || (mayNarrow && isQuiet(value)) ? value : part;
     });
@@ -339,6 +350,16 @@ class Inliner {
     const isFiltering = (of.name === "KEEP" || of.name === "UNSET") && names.every((one) => typeof one === "string");
     return attributeOf(isFiltering && names.includes(name) === (of.name === "KEEP") ? first : of, name);
   }
+}
+
+/** The variables that an expression reads again for each element of some array. */
+function readPerElement(expression: Expression, found = new Set<Variable>()): Set<Variable> {
+  const isOverArray = expression.kind === "expansion" || expression.kind === "arrayTest";
+  for (const [i, child] of childrenOf(expression).entries()) {
+    if (isOverArray && i > 0) for (const variable of variablesOf(child)) found.add(variable);
+    else readPerElement(child, found);
+  }
+  return found;
 }
 
 /** Whether `part` stands for a function of one variable, and the condition equates it with one of others. */

@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { attribute, isObject, type Value } from "../../common/values/value.ts";
 import { childrenOf, endsOfRange, isVolatile, mapChildren, needsDatabase, variablesOf } from "../compile/walk.ts";
+import { findFunction } from "../functions/registry.ts";
 import type { Expression, Variable } from "../query.ts";
 
 export type Rewrite = (expression: Expression) => Expression;
@@ -11,6 +12,7 @@ export type ExpressionOf<Kind extends Expression["kind"]> = Extract<Expression, 
 /** Attribute names, as in `variable.a.b`. The empty path is the whole value. */
 export type Path = readonly string[];
 
+export const COMPARISONS: readonly string[] = ["==", "!=", "<", "<=", ">", ">="];
 const ARITHMETIC = ["+", "-", "*", "/", "%", ".."];
 
 /** These take arguments of any type without a warning. */
@@ -19,6 +21,9 @@ export const QUIET_FUNCTIONS: ReadonlySet<string> = new Set([
   ...["TO_BOOL", "TO_NUMBER", "TO_STRING", "TO_ARRAY", "LENGTH", "ABS", "CEIL", "FLOOR", "ROUND"],
   ...["CONCAT", "CONTAINS", "LIKE", "LOWER", "UPPER", "LEFT", "RIGHT", "SUBSTRING", "TRIM"],
 ]);
+
+/** These are volatile only in their results. Nobody can tell whether they were called for a row that is dropped. */
+const DRAWING_FUNCTIONS: ReadonlySet<string> = new Set(["DATE_NOW", "RAND", "RANDOM_TOKEN", "UUID"]);
 
 /** These make an array of arrays without a warning. */
 const LIST_FUNCTIONS: ReadonlySet<string> = new Set([
@@ -48,6 +53,12 @@ export function not(operand: Expression): Expression {
 
 export function ternary(condition: Expression, ifTrue: Expression, ifFalse: Expression): Expression {
   return { kind: "ternary", condition, ifTrue, ifFalse };
+}
+
+/** A whole number of 0 or more, written out. */
+export function countIn(expression: Expression | undefined): number | undefined {
+  const value = expression?.kind === "literal" ? expression.value : undefined;
+  return typeof value === "number" && Number.isSafeInteger(value) && value >= 0 ? value : undefined;
 }
 
 /** `of.name`. Of an object that is written out, this is the member itself. */
@@ -142,7 +153,6 @@ export function isQuiet(expression: Expression): boolean {
     const isText = prefix.kind === "parameter" || (prefix.kind === "literal" && typeof prefix.value === "string");
     return isText && count === undefined && isQuiet(text);
   }
-  if (expression.kind === "call" && expression.name === "DATE_NOW") return true;
   if (expression.kind === "call" && !QUIET_FUNCTIONS.has(expression.name)) return false;
   if (expression.kind === "binary") {
     const { operator, right } = expression;
@@ -170,6 +180,13 @@ export function isSureList(expression: Expression, isKnownList: (part: Expressio
  */
 export function isPortable(expression: Expression): boolean {
   return !isVolatile(expression) && !needsDatabase(expression);
+}
+
+/** Whether it calls a function for what that does, as with `SLEEP` and `ASSERT`. */
+export function callsForEffect(expression: Expression): boolean {
+  const isItself =
+    expression.kind === "call" && findFunction(expression.name)?.volatile && !DRAWING_FUNCTIONS.has(expression.name);
+  return isItself || childrenOf(expression).some(callsForEffect);
 }
 
 /** Whether it has the same value in every row, and in every run with the same bind values. */

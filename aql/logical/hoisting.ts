@@ -1,6 +1,6 @@
 /**
  * Takes out of a loop what does not depend on it: look-ups, and the calculations that filters and look-ups wait for.
- * In `FILTER d.expires < DATE_NOW()` that is the right side, and what is left can go to an index.
+ * In `FILTER d.plan == DOCUMENT(@plan).no` that is the right side, and what is left can go to an index.
  *
  * Invariant: what may warn or fail runs only if a row would have reached it. Outside the loop, a *probe* tells that: a
  * copy of the statements that it has passed, cut short at their first row.
@@ -11,10 +11,9 @@
  *
  * The copies set the same variables as their originals, which come after them and outside of them.
  */
-import { childrenOf, isVolatile, needsDatabase, variablesOf } from "../compile/walk.ts";
-import { findFunction } from "../functions/registry.ts";
+import { isVolatile, needsDatabase, variablesOf } from "../compile/walk.ts";
 import type { Expression, Statement, StatementOf, Variable } from "../query.ts";
-import { binary, call, isPortable, literal, reading, rewriteChildren, ternary } from "./expressions.ts";
+import { binary, call, literal, reading, rewriteChildren, ternary } from "./expressions.ts";
 import {
   filter,
   isCalculation,
@@ -29,6 +28,7 @@ import {
   type RuleContext,
   returning,
   type Statements,
+  setsAny,
   sizeOf,
   traitsOf,
   withNested,
@@ -126,9 +126,8 @@ class Hoister {
 
   /** A condition, without the parts that would keep it from the DB servers although they are the same for each row. */
   #lifted(placed: Statement[], expression: Expression): Expression {
-    if (this.#tries <= 0 || isPortable(expression)) return expression;
-    const isCall = expression.kind === "call" && (expression.name === "DATE_NOW" || needsDatabase(expression));
-    if (isCall && isRepeatable(expression)) {
+    if (this.#tries <= 0 || !needsDatabase(expression)) return expression;
+    if (expression.kind === "call" && !isVolatile(expression)) {
       const variable = this.#context.newVariable();
       if (this.#hoist(placed, [], { kind: "let", variable, value: expression })) return reading(variable);
       this.#tries--;
@@ -136,11 +135,10 @@ class Hoister {
     // The parts of these are evaluated only sometimes, or with a variable of their own.
     const isShortCircuit = expression.kind === "binary" && ["&&", "||"].includes(expression.operator);
     const isConditional = ["ternary", "expansion", "arrayTest"].includes(expression.kind);
-    const mayLeave = (child: Expression, isFirst: boolean): boolean =>
-      !needsDatabase(child) || !(isConditional || (isShortCircuit && !isFirst));
+    if (isConditional) return expression;
     let count = 0;
     return rewriteChildren(expression, (child) =>
-      mayLeave(child, count++ === 0) ? this.#lifted(placed, child) : child,
+      isShortCircuit && count++ > 0 ? child : this.#lifted(placed, child),
     );
   }
 }
@@ -158,18 +156,7 @@ function awaitedIn(body: Statements): Set<Variable> {
   return awaited;
 }
 
-/** Nobody can tell whether the time was read once or for every row. */
-function isRepeatable(expression: Expression): boolean {
-  if (!isVolatile(expression)) return true;
-  if (expression.kind === "call" && findFunction(expression.name)?.volatile) return expression.name === "DATE_NOW";
-  return childrenOf(expression).every(isRepeatable);
-}
-
 /** The earliest place to which a statement can move. */
 function earliestPlace(placed: Statements, reads: ReadonlySet<Variable>): number {
   return placed.findLastIndex((other) => !isRowByRow(other) || setsAny(other, reads)) + 1;
-}
-
-function setsAny(statement: Statement, variables: ReadonlySet<Variable>): boolean {
-  return traitsOf(statement).sets.some((variable) => variables.has(variable));
 }

@@ -24,18 +24,18 @@ import {
   objectOf,
   type Path,
   reading,
-  replaceParts,
   substitute,
   ternary,
 } from "./expressions.ts";
 import {
   areIdentical,
   mapBodies,
-  mapExpressions,
+  ORDERED_AGGREGATES,
   type RuleContext,
   returning,
   type Statements,
-  traitsOf,
+  setsAny,
+  withReplaced,
 } from "./statements.ts";
 import { isFirstOperand, type Site, Uses } from "./uses.ts";
 
@@ -120,16 +120,13 @@ class Summarizer {
 
   /** `rewrite` sees each statement that may gather a list. The lists' readers are rewritten afterwards. */
   rewrite(rewrite: (statement: Statement) => Statements): Statements {
-    const isDropped = (statement: Statement): boolean =>
-      traitsOf(statement).sets.some((variable) => this.#dropped.has(variable));
+    const isDropped = (statement: Statement): boolean => setsAny(statement, this.#dropped);
     const gathered = mapBodies(this.#statements, (body) =>
       body.flatMap((statement) => (isDropped(statement) ? [] : rewrite(statement))),
     );
     if (this.#replacements.size === 0) return this.#statements;
-    const replaced = (expression: Expression) => replaceParts(expression, (part) => this.#replacements.get(part));
-    return mapBodies(gathered, (body) =>
-      body.flatMap((statement) => (isDropped(statement) ? [] : mapExpressions(statement, replaced))),
-    );
+    const kept = mapBodies(gathered, (body) => body.filter((statement) => !isDropped(statement)));
+    return withReplaced(kept, this.#replacements);
   }
 
   /**
@@ -146,7 +143,9 @@ class Summarizer {
     const element = isCopied ? undefined : this.#context.newVariable();
     const passing: Variable[] = [];
     const summaries = this.#summariesOf(list, { value: element === undefined ? value : reading(element) }, passing);
-    if (summaries === undefined || summaries.length === 0 || summaries.length > MOST_SUMMARIES) return undefined;
+    if (summaries === undefined || summaries.length === 0) return undefined;
+    // DISTINCT keeps the order of its rows, and the COLLECT that stands in for it does not.
+    if (distinct && summaries.some(({ name }) => ORDERED_AGGREGATES.includes(name))) return undefined;
 
     const aggregates: Aggregate[] = [];
     const aggregated = (name: string, argument: Expression): Expression => {

@@ -4,10 +4,21 @@
  * None of them moves a variable from before the first loop of its body to after it, or lets a filter get before one
  * that is set there. Such a variable outlives a COLLECT, even of no rows.
  */
-import { needsDatabase } from "../compile/walk.ts";
+import { childrenOf, needsDatabase, variablesOf } from "../compile/walk.ts";
 import type { Expression, Statement, StatementOf, Variable } from "../query.ts";
-import { binary, literal, reading } from "./expressions.ts";
 import {
+  binary,
+  COMPARISONS,
+  call,
+  isPortable,
+  isQuiet,
+  isSmall,
+  literal,
+  reading,
+  substitute,
+} from "./expressions.ts";
+import {
+  filter,
   hasEffects,
   isCalculation,
   isHarmless,
@@ -18,6 +29,7 @@ import {
   isSteeredByFilters,
   mapBodies,
   mapInputs,
+  mustSeeEveryRow,
   type RuleContext,
   type Statements,
   traitsOf,
@@ -25,6 +37,12 @@ import {
 
 /** A limit of up to this many rows is taken to leave fewer than any loop makes. */
 const FEW_ROWS = 1000;
+/** No larger group key is copied into a filter, nor into a larger filter. */
+const MOST_PARTS = 100;
+/** With these kinds of expression, and these operators, equal operands give equal results. */
+const COMPARING = ["variable", "attribute", "array", "!", "&&", "||", "IN", "NOT IN", ...COMPARISONS];
+const COMPARING_FUNCTIONS = ["IS_NULL", "STARTS_WITH"];
+const PASSED_BY_FILTERS = ["let", "subquery", "filter", "sort"];
 
 /** Only `let` can wait for data in the middle of an expression, so other statements get theirs from one. */
 export function isolateDatabaseCalls(statements: Statements, context: RuleContext): Statements {
@@ -50,8 +68,8 @@ export function isolateDatabaseCalls(statements: Statements, context: RuleContex
 export function moveFiltersUp(statements: Statements, context: RuleContext): Statements {
   return mapBodies(statements, (body) => {
     const isSteered = body.some(isSteeredByFilters);
-    const passes = (other: Statement) =>
-      isRowByRow(other) || (!isSteered && other.kind === "sort" && !hasEffects(other));
+    const passes = (other: Statement): boolean =>
+      isRowByRow(other) || (!isSteered && PASSED_BY_FILTERS.includes(other.kind) && !mustSeeEveryRow(other));
     // Each group is a statement and the filters after it. Those keep their order, since an earlier may guard a later.
     const groups: Statement[][] = [[]];
     const groupOf = new Map<Variable, number>();
@@ -72,12 +90,72 @@ export function moveFiltersUp(statements: Statements, context: RuleContext): Sta
         continue;
       }
       if (isLoop(statement)) lastLoop = groups.length;
+      if (statement.kind === "filter") lastFilter = groups.length;
       for (const variable of traitsOf(statement).sets) groupOf.set(variable, groups.length);
       if (lastLoop === 0 || !passes(statement)) earliest = groups.length;
       groups.push([statement]);
     }
     return groups.flat();
   });
+}
+
+/**
+ * A filter on the keys of a COLLECT keeps or drops whole groups, so it can as well drop their rows:
+ *
+ *     COLLECT o = t.owner FILTER o == 7     becomes     FILTER t.owner == 7 COLLECT o = t.owner
+ */
+export function filterBeforeCollect(statements: Statements, context: RuleContext): Statements {
+  return mapBodies(statements, (body) => {
+    if (body.some(isSteeredByFilters)) return body;
+    const placed: Statement[] = [];
+    /** The last COLLECT, while filters can still get to it, with all the variables that are set from there on. */
+    let last: { place: number; keys: Map<Variable, Expression>; later: Set<Variable> } | undefined;
+    for (const statement of body) {
+      if (last !== undefined && statement.kind === "filter" && isAboutKeys(statement, last.keys, last.later, context)) {
+        const { keys } = last;
+        placed.splice(last.place++, 0, filter(substitute(statement.condition, (variable) => keys.get(variable))));
+        continue;
+      }
+      if (hasEffects(statement) || !(isRowByRow(statement) || statement.kind === "sort")) last = undefined;
+      if (statement.kind === "collect" && !hasEffects(statement)) {
+        const copyable = statement.groups.filter(({ value }) => isSmall(value, MOST_PARTS) && isQuiet(value));
+        const keys = new Map(copyable.map(({ variable, value }) => [variable, value]));
+        last = { place: placed.length, keys, later: new Set() };
+      }
+      for (const variable of traitsOf(statement).sets) last?.later.add(variable);
+      placed.push(statement);
+    }
+    return placed;
+  });
+}
+
+/**
+ * The rows of a group have equal keys, but not always the same ones: `[1]` equals `[1, null]`. So the filter must be
+ * one that cannot tell equal values apart.
+ */
+function isAboutKeys(
+  statement: StatementOf<"filter">,
+  keys: ReadonlyMap<Variable, Expression>,
+  later: ReadonlySet<Variable>,
+  context: RuleContext,
+): boolean {
+  const readsKey = (part: Expression): boolean => [...variablesOf(part)].some((variable) => keys.has(variable));
+  // LIKE sees arrays and objects as their texts, which start with a bracket.
+  const matchesOnlyScalars = (pattern: Expression): boolean =>
+    context.truthOf(binary(call("LEFT", pattern, literal(1)), "NOT IN", literal([..."%_[{\\"]))) === true;
+  const isSameForEquals = (part: Expression): boolean => {
+    if (!readsKey(part)) return true;
+    const compares =
+      part.kind === "call"
+        ? COMPARING_FUNCTIONS.includes(part.name) ||
+          (part.name === "LIKE" && matchesOnlyScalars(part.args[1] as Expression))
+        : COMPARING.includes(part.kind === "unary" || part.kind === "binary" ? part.operator : part.kind);
+    return compares && childrenOf(part).every(isSameForEquals);
+  };
+  const { condition } = statement;
+  const { reads, size } = traitsOf(statement);
+  if (size > MOST_PARTS || !isPortable(condition) || !isQuiet(condition) || !readsKey(condition)) return false;
+  return [...reads].every((variable) => keys.has(variable) || !later.has(variable)) && isSameForEquals(condition);
 }
 
 /**

@@ -3,8 +3,10 @@
  * gives the same answer. None needs statistics, and none needs another to have run.
  *
  * Like ArangoDB's, a rule may spare an expression from being evaluated for a row whose result nobody sees, and then
- * also spares its warning or error. It never adds one. What writes or is volatile is never skipped, repeated or moved.
+ * also spares its warning or error. It never adds one. What writes, or is called for its effect, is never skipped,
+ * repeated or moved. A random value is never drawn twice for one row, nor once for two.
  */
+import { readClockOnce } from "./clock.ts";
 import {
   inlineCalculations,
   propagateConstants,
@@ -14,13 +16,20 @@ import {
 } from "./conditions.ts";
 import { moveCalculationsUp } from "./hoisting.ts";
 import { aggregateInto, optimizeCount, projectLists } from "./lists.ts";
-import { isolateDatabaseCalls, moveCalculationsDown, moveFiltersUp } from "./movement.ts";
+import { filterBeforeCollect, isolateDatabaseCalls, moveCalculationsDown, moveFiltersUp } from "./movement.ts";
+import { moveSearchesIntoSubqueries } from "./searches.ts";
 import type { Rule, RuleContext, Statements } from "./statements.ts";
 import { inlineSubqueries, optimizeSubqueries } from "./subqueries.ts";
 import { removeCollectVariables, removeRedundantSorts, removeUnnecessaryCalculations } from "./unused.ts";
 
 /** Under ArangoDB's names, where it has the like. */
 export const REWRITE_RULES = {
+  "read-clock-once": { apply: readClockOnce, description: "Reads the time once for a loop, and not for each row." },
+  "move-searches-into-subqueries": {
+    apply: moveSearchesIntoSubqueries,
+    description:
+      "Has a subquery apply the inline FILTER and LIMIT, or the test for an element, that its result goes to.",
+  },
   "inline-subqueries": {
     apply: inlineSubqueries,
     description: "Makes a subquery that is only looped over part of the query around it.",
@@ -73,6 +82,10 @@ export const REWRITE_RULES = {
     apply: moveCalculationsUp,
     description: "Takes out of a loop the subqueries and calculations that do not depend on it.",
   },
+  "filter-before-collect": {
+    apply: filterBeforeCollect,
+    description: "Applies a filter on the keys of a COLLECT to the rows before it.",
+  },
   "move-filters-up": { apply: moveFiltersUp, description: "Filters as soon as the variables are set." },
   "move-calculations-down": {
     apply: moveCalculationsDown,
@@ -86,12 +99,15 @@ const REMOVALS = ["remove-unnecessary-calculations", "remove-collect-variables"]
 
 /** The steps without a name are no optimizations: the later stages need the form that they give. */
 const SEQUENCE: readonly (RewriteRule | Rule)[] = [
+  "read-clock-once",
+  "move-searches-into-subqueries",
   splitFilters,
   "inline-subqueries",
   "inline-calculations",
   "simplify-conditions",
   splitFilters,
   "remove-unnecessary-filters",
+  "filter-before-collect",
   ...REMOVALS,
   "aggregate-into",
   "optimize-subqueries",

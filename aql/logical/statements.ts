@@ -7,7 +7,18 @@
  */
 import { isVolatile, needsDatabase, variablesOf, visit } from "../compile/walk.ts";
 import type { Expression, GraphStatement, SortKey, Statement, StatementOf, Variable } from "../query.ts";
-import { binary, call, isConstant, isQuiet, isSureList, literal, type Rewrite } from "./expressions.ts";
+import {
+  binary,
+  call,
+  callsForEffect,
+  countIn,
+  isConstant,
+  isQuiet,
+  isSureList,
+  literal,
+  type Rewrite,
+  replaceParts,
+} from "./expressions.ts";
 
 export type Statements = readonly Statement[];
 
@@ -30,12 +41,16 @@ interface Traits {
   readonly sets: readonly Variable[];
   readonly modifies: boolean;
   readonly isVolatile: boolean;
+  readonly callsForEffect: boolean;
   readonly needsDatabase: boolean;
   /** It may warn or fail, as a loop over what is not an array does. */
   readonly mayRaise: boolean;
   /** The number of its statements, and of the parts of their expressions. */
   readonly size: number;
 }
+
+/** Their results depend on the order of the rows. */
+export const ORDERED_AGGREGATES: readonly string[] = ["PUSH", "UNIQUE", "FIRST"];
 
 const MODIFICATIONS = ["insert", "update", "replace", "remove", "upsert"];
 const MOST_PEEKED_PARTS = 100;
@@ -132,6 +147,12 @@ export function mapBodies(statements: Statements, rewrite: (body: Statements) =>
   return orSame(statements, rewrite(withRewrittenBodies));
 }
 
+/** Replaces those very parts of expressions, wherever in the plan they stand. */
+export function withReplaced(statements: Statements, replacements: ReadonlyMap<Expression, Expression>): Statements {
+  const replaced: Rewrite = (expression) => replaceParts(expression, (part) => replacements.get(part));
+  return mapBodies(statements, (body) => body.map((statement) => mapExpressions(statement, replaced)));
+}
+
 export function withNested(statement: Statement, rewrite: (body: Statements) => Statements): Statement {
   const nested = nestedIn(statement);
   const rewritten = nested.length === 0 ? nested : rewrite(nested);
@@ -213,6 +234,7 @@ function examine(statement: Statement): Traits {
     sets,
     modifies: MODIFICATIONS.includes(statement.kind) || inner.some((traits) => traits.modifies),
     isVolatile: expressions.some(isVolatile) || inner.some((traits) => traits.isVolatile),
+    callsForEffect: expressions.some(callsForEffect) || inner.some((traits) => traits.callsForEffect),
     needsDatabase: expressions.some(needsDatabase) || inner.some((traits) => traits.needsDatabase),
     mayRaise: mayItselfRaise(statement, expressions) || inner.some((traits) => traits.mayRaise),
   };
@@ -221,12 +243,8 @@ function examine(statement: Statement): Traits {
 function mayItselfRaise(statement: Statement, expressions: readonly Expression[]): boolean {
   if (statement.kind === "forArray") return !isSureList(statement.array);
   if (statement.kind === "filter" && statement.isEarly) return false;
-  if (statement.kind === "limit") return !isCount(statement.offset) || !isCount(statement.count);
+  if (statement.kind === "limit") return [statement.offset, statement.count].map(countIn).includes(undefined);
   return isWalk(statement) || statement.kind === "window" || !expressions.every(isQuiet);
-}
-
-function isCount(expression: Expression): boolean {
-  return expression.kind === "literal" && typeof expression.value === "number" && expression.value >= 0;
 }
 
 /** Whether it can run for rows that would never have reached it. For a constant, the bind values tell. */
@@ -237,6 +255,10 @@ export function isHarmless(statement: Statement, context: Pick<RuleContext, "tru
     statement.kind === "let" ? statement.value : statement.kind === "filter" ? statement.condition : undefined;
   if (value === undefined || reads.size > 0 || size > MOST_PEEKED_PARTS || !isConstant(value)) return false;
   return context.truthOf(binary(call("IS_NULL", value), "||", literal(true))) === true;
+}
+
+export function setsAny(statement: Statement, variables: ReadonlySet<Variable>): boolean {
+  return traitsOf(statement).sets.some((variable) => variables.has(variable));
 }
 
 export function sizeOf(statements: Statements): number {
@@ -256,10 +278,16 @@ export function isPortableStatement(statement: Statement): boolean {
   return !hasEffects(statement) && !traitsOf(statement).needsDatabase;
 }
 
-/** Whether running it for more rows or fewer could be noticed, other than in those rows. */
+/** Whether it writes or is volatile, so that it may be neither repeated nor moved. */
 export function hasEffects(statement: Statement): boolean {
   const { modifies, isVolatile } = traitsOf(statement);
   return modifies || isVolatile;
+}
+
+/** Whether it could be noticed if it did not run for a row that is dropped anyway. That is not so of `RAND()`. */
+export function mustSeeEveryRow(statement: Statement): boolean {
+  const { modifies, callsForEffect } = traitsOf(statement);
+  return modifies || callsForEffect;
 }
 
 /** Whether it only sets a variable, so that it can be moved, or left out if nothing reads that. */
@@ -278,6 +306,11 @@ export function isRowByRow(statement: Statement): boolean {
   return (isLoop(statement) || kind === "let" || kind === "subquery" || kind === "filter") && !hasEffects(statement);
 }
 
+/** The place of a body's first statement that may give more rows than one, or work across rows. */
+export function endOfPreamble(body: Statements): number {
+  return body.findIndex(({ kind }) => kind !== "let" && kind !== "subquery" && kind !== "filter");
+}
+
 /** Without the constants, as in `SORT null`, which ask for no order. */
 export function varyingKeys(keys: readonly SortKey[]): SortKey[] {
   return keys.filter(({ value }) => value.kind !== "literal");
@@ -288,7 +321,7 @@ export function ignoresOrder(statement: Statement | undefined): boolean {
   return (
     statement?.kind === "collect" &&
     !hasEffects(statement) &&
-    statement.aggregates.every(({ name }) => !["PUSH", "UNIQUE", "FIRST"].includes(name))
+    statement.aggregates.every(({ name }) => !ORDERED_AGGREGATES.includes(name))
   );
 }
 

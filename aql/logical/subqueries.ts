@@ -2,7 +2,20 @@
 
 import { isVolatile } from "../compile/walk.ts";
 import type { Expression, Statement, StatementOf, Variable } from "../query.ts";
-import { binary, call, isConstant, isPath, isQuiet, isSelection, literal, membersOf, ternary } from "./expressions.ts";
+import {
+  binary,
+  COMPARISONS,
+  call,
+  countIn,
+  isConstant,
+  isPath,
+  isQuiet,
+  isSelection,
+  isSmall,
+  literal,
+  membersOf,
+  ternary,
+} from "./expressions.ts";
 import {
   hasEffects,
   isCalculation,
@@ -21,8 +34,9 @@ import { isFirstOperand, type Site, Uses, variableSetTo } from "./uses.ts";
 
 type Subquery = StatementOf<"subquery">;
 
-const COMPARISONS = ["==", "!=", "<", "<=", ">", ">="];
 const ALL_ROWS = undefined;
+/** Of the counts that go into one limit. */
+const MOST_PARTS = 100;
 
 /**
  * Makes a subquery that is only looped over part of the loop, so that the filters, sort and limit which follow reach
@@ -106,13 +120,16 @@ function becomesJoin(inner: Statements, result: Expression, element: Variable, a
 
 /**
  * Stops a subquery once it has as many rows as anything reads: one for `FIRST(s)`, `s[0]` and `LENGTH(s) > 0`, and six
- * for `LENGTH(s) > 5`. If only their number is read, the rows are not worked out either.
+ * for `LENGTH(s) > 5`. If only their number is read, the rows are not worked out either. For `LAST(s)` and `s[-2]`, a
+ * sort is turned round.
  */
 export function optimizeSubqueries(statements: Statements): Statements {
   const uses = Uses.in(statements);
   return mapBodies(statements, (body) =>
     body.map((statement) =>
-      statement.kind === "subquery" && isCalculation(statement) ? shortened(statement, uses) : statement,
+      statement.kind === "subquery" && isCalculation(statement)
+        ? (shortenedAtStart(statement, uses) ?? shortened(statement, uses))
+        : statement,
     ),
   );
 }
@@ -135,6 +152,41 @@ function shortened(subquery: Subquery, uses: Uses): Subquery {
   return { ...subquery, body: [...unsorted, limitTo(wanted), returning(literal(true))] };
 }
 
+function shortenedAtStart(subquery: Subquery, uses: Uses): Subquery | undefined {
+  const { variable, body } = subquery;
+  const wanted = mostOf(uses.of(variable).map((site) => lastRowsReadAt(site, uses)));
+  const [place, last] = [body.findIndex((step) => !isRowByRow(step)), body.at(-1)];
+  const sort = body[place];
+  if (wanted === ALL_ROWS || sort?.kind !== "sort" || last?.kind !== "return" || last.distinct) return undefined;
+  // Turning the sort round does not turn its ties. Those of collections have no order, but those of arrays and walks do.
+  const [before, after] = [body.slice(0, place), body.slice(place + 1, -1)];
+  const loops = before.filter(isLoop);
+  if (loops.length === 0 || loops.some(({ kind }) => kind !== "forCollection")) return undefined;
+  if (varyingKeys(sort.keys).length === 0 || after.some((step) => isLoop(step) || !isRowByRow(step))) return undefined;
+  const turned: Statement = { ...sort, keys: sort.keys.map((key) => ({ ...key, descending: !key.descending })) };
+  const turnedBack = countIn(wanted) === 1 ? [] : [sort];
+  return { ...subquery, body: [...before, turned, ...after, limitTo(wanted), ...turnedBack, last] };
+}
+
+/** As `rowsReadAt`, for the list's last rows. */
+function lastRowsReadAt(list: Site, uses: Uses): Expression | undefined {
+  const { parent } = list;
+  const outer = parent?.expression;
+  if (parent === undefined || outer === undefined || !isFirstOperand(list)) return ALL_ROWS;
+  const name = outer.kind === "call" ? outer.name : undefined;
+  if (name === "LAST") return literal(1);
+  if (name === "REVERSE") return rowsReadAt(parent, uses);
+  const start =
+    outer.kind === "index" ? outer.index : outer.kind === "call" && name === "SLICE" ? outer.args[1] : undefined;
+  if (start?.kind === "literal")
+    return typeof start.value === "number" && start.value <= -1 ? literal(Math.ceil(-start.value)) : ALL_ROWS;
+  // `-@n`, where a number that is not positive does not count from the end.
+  const count =
+    start?.kind === "unary" && start.operator === "-" && start.operand.kind === "parameter" ? start.operand : undefined;
+  const isPositive = count && binary(call("IS_NUMBER", count), "&&", binary(count, ">=", literal(1)));
+  return count && isPositive ? ternary(isPositive, call("CEIL", count), literal(null)) : ALL_ROWS;
+}
+
 /** Also true of the one row that an aggregate without groups gives. */
 function isLimitedTo(statement: Statement | undefined, wanted: Expression): boolean {
   if (statement?.kind === "collect") return statement.groups.length === 0;
@@ -147,10 +199,6 @@ function rowsReadAt(list: Site, uses: Uses): Expression | undefined {
   const { parent } = list;
   const outer = parent?.expression;
   if (parent === undefined || outer === undefined) return ALL_ROWS;
-  if (outer.kind === "binary" && (outer.operator === "==" || outer.operator === "!=")) {
-    const other = outer.left === list.expression ? outer.right : outer.left;
-    return other.kind === "literal" && Array.isArray(other.value) ? literal(other.value.length + 1) : ALL_ROWS;
-  }
   if (!isFirstOperand(list)) return ALL_ROWS;
   if (outer.kind === "index") return sumOf(outer.index, literal(1));
   if (outer.kind === "arrayTest")
@@ -199,9 +247,12 @@ function isTested({ expression, parent, statement }: Site): boolean {
 function mostOf(counts: readonly (Expression | undefined)[]): Expression | undefined {
   if (counts.length <= 1) return counts[0];
   const numbers = counts.map(countIn);
-  return numbers.every((number) => number !== undefined)
-    ? literal(numbers.reduce((most, number) => Math.max(most, number)))
-    : ALL_ROWS;
+  if (numbers.every((number) => number !== undefined))
+    return literal(numbers.reduce((most, number) => Math.max(most, number)));
+  if (!counts.every((count) => count !== ALL_ROWS)) return ALL_ROWS;
+  const all: Expression = { kind: "array", items: counts };
+  if (!isSmall(all, MOST_PARTS)) return ALL_ROWS;
+  return ternary(binary(literal(null), "IN", all), literal(null), call("MAX", all));
 }
 
 function sumOf(a: Expression | undefined, b: Expression | undefined): Expression | undefined {
@@ -217,10 +268,4 @@ function sumOf(a: Expression | undefined, b: Expression | undefined): Expression
     binary(a, "+", b),
     literal(null),
   );
-}
-
-/** A whole number of 0 or more, written out. */
-function countIn(expression: Expression | undefined): number | undefined {
-  const value = expression?.kind === "literal" ? expression.value : undefined;
-  return typeof value === "number" && Number.isSafeInteger(value) && value >= 0 ? value : undefined;
 }

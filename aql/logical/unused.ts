@@ -16,6 +16,9 @@ import {
   withNested,
 } from "./statements.ts";
 
+/** Keeps a long run of sorts from taking quadratic time. */
+const MOST_MERGED_KEYS = 8;
+
 /** A `LET` or a subquery whose variable is never read. */
 export function removeUnnecessaryCalculations(statements: Statements): Statements {
   return withoutUnread(statements, (statement, read) =>
@@ -57,24 +60,37 @@ function withoutUnread(
 
 /**
  * A sort whose rows go to an aggregate that takes them in any order, and one that asks for no more than an earlier sort
- * has done.
+ * has done. One that another sort follows only breaks that one's ties, so its keys go there: `SORT a SORT b` is `SORT b, a`.
  */
 export function removeRedundantSorts(statements: Statements): Statements {
   return mapBodies(statements, (body) => {
     if (body.some(isSteeredByFilters)) return body;
     const nextAcrossRows = (from: number): Statement | undefined =>
       body.find((other, i) => i > from && !isRowByRow(other) && (other.kind !== "sort" || hasEffects(other)));
+    const kept: Statement[] = [];
     let order: readonly SortKey[] = [];
-    return body.filter((statement, i) => {
-      if (statement.kind === "collect") order = [];
-      if (statement.kind !== "sort") return true;
-      const keys = varyingKeys(statement.keys);
+    for (const [i, statement] of body.entries()) {
+      if (statement.kind === "collect" || (statement.kind === "sort" && hasEffects(statement))) order = [];
       // `SORT null` tells the COLLECT before it not to sort.
-      if (keys.length === 0) return true;
-      if (!hasEffects(statement) && (startsWith(order, keys) || ignoresOrder(nextAcrossRows(i)))) return false;
-      order = hasEffects(statement) ? [] : keys;
-      return true;
-    });
+      const keys = statement.kind === "sort" && !hasEffects(statement) ? varyingKeys(statement.keys) : [];
+      if (keys.length === 0) {
+        kept.push(statement);
+      } else if (!startsWith(order, keys) && !ignoresOrder(nextAcrossRows(i))) {
+        const place = kept.findLastIndex((other) => !isRowByRow(other));
+        const previous = kept[place];
+        const isMerged =
+          previous?.kind === "sort" &&
+          varyingKeys(previous.keys).length > 0 &&
+          order.length > 0 &&
+          order.length < MOST_MERGED_KEYS;
+        if (isMerged) kept.splice(place, 1);
+        order = isMerged
+          ? [...keys, ...order.filter(({ value }) => !keys.some((key) => areSame(key.value, value)))]
+          : keys;
+        kept.push(isMerged ? { kind: "sort", keys: order } : statement);
+      }
+    }
+    return kept;
   });
 }
 

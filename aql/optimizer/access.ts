@@ -149,7 +149,8 @@ class Chooser {
       const filters = [...own.filters, ...this.#loop.filters.slice(0, MOST_CONDITIONS_BESIDE)];
       const conditions = [...conditionsIn(own), ...beside];
       const paths = accessPaths(indexes, { ...own, filters, conditions, estimator: this.#estimator });
-      const [best] = paths.toSorted((a, b) => this.#wholeCostOf(a) - this.#wholeCostOf(b));
+      const narrowing = paths.filter(({ served }) => served.length > 0);
+      const [best] = narrowing.toSorted((a, b) => this.#wholeCostOf(a) - this.#wholeCostOf(b));
       if (best === undefined) return undefined;
       parts.push(best);
     }

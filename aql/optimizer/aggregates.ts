@@ -11,11 +11,12 @@
 import { pathOf } from "../../indexes/conditions.ts";
 import { binary, call, literal, reading, substitute } from "../logical/expressions.ts";
 import {
+  endOfPreamble,
   filter,
-  isCalculation,
   isPortableStatement,
   limitTo,
   mapExpressions,
+  mustSeeEveryRow,
   returning,
   type Statements,
   sizeOf,
@@ -33,7 +34,7 @@ type ForCollection = StatementOf<"forCollection">;
 
 /** For one body. Those of its subqueries stay as they are. */
 export function answerAggregates(planning: Planning, body: Statements): Statements {
-  const start = body.findIndex((statement) => !isCalculation(statement));
+  const start = endOfPreamble(body);
   const loop = body[start];
   if (loop?.kind !== "forCollection" || loop.options.indexHint !== undefined) return body;
   const end = body.findIndex((statement, i) => i > start && statement.kind !== "filter");
@@ -48,10 +49,38 @@ export function answerAggregates(planning: Planning, body: Statements): Statemen
       ? filters.length === 0 && hasStoredCount(planning, loop)
       : hasIndexFor(planning, loop, filters, aggregate);
   if (collect.aggregates.length === 0 || !collect.aggregates.every(isAnswered)) return body;
-  const answers = collect.aggregates.flatMap((aggregate) =>
-    aggregate.name === "LENGTH" ? storedCount(planning, loop, aggregate) : extreme(planning, loop, filters, aggregate),
+  if (!passesPreamble(planning, body)) return body;
+  const answers = collect.aggregates.flatMap((aggregate): Statement[] =>
+    aggregate.name === "LENGTH"
+      ? [{ kind: "let", variable: aggregate.variable, value: storedCount(planning, loop) }]
+      : extreme(planning, loop, filters, aggregate),
   );
   return [...body.slice(0, start), ...answers, ...body.slice(end + 1)];
+}
+
+/**
+ * The number of rows that reach the limit which `fullCount` is about, if that is the stored count. The limit can then
+ * stop the loop.
+ */
+export function storedFullCount(
+  planning: Planning,
+  body: Statements,
+  counted: StatementOf<"limit">,
+): Expression | undefined {
+  const [loop, ...between] = body.slice(endOfPreamble(body), body.indexOf(counted));
+  const keepsRows = ({ kind }: Statement): boolean => kind === "let" || kind === "subquery" || kind === "sort";
+  if (loop?.kind !== "forCollection" || !between.every(keepsRows) || between.some(mustSeeEveryRow)) return undefined;
+  if (!hasStoredCount(planning, loop) || !passesPreamble(planning, body)) return undefined;
+  // A limit of no rows may never start the steps before it.
+  if (planning.truthOf(binary(counted.count, ">=", literal(1))) !== true) return undefined;
+  return storedCount(planning, loop);
+}
+
+/** Whether the first loop is sure to start. */
+function passesPreamble(planning: Planning, body: Statements): boolean {
+  return body
+    .slice(0, endOfPreamble(body))
+    .every((statement) => statement.kind !== "filter" || planning.truthOf(statement.condition) === true);
 }
 
 /** A loop never sees its own statement's writes, but the count might. */
@@ -59,9 +88,9 @@ function hasStoredCount(planning: Planning, { collection }: ForCollection): bool
   return planning.allows("use-stored-count") && !planning.written.has(collection);
 }
 
-function storedCount(planning: Planning, { collection }: ForCollection, { variable }: Aggregate): Statement[] {
+function storedCount(planning: Planning, { collection }: ForCollection): Expression {
   planning.applies("use-stored-count");
-  return [{ kind: "let", variable, value: call("COLLECTION_COUNT", literal(collection)) }];
+  return call("COLLECTION_COUNT", literal(collection));
 }
 
 function hasIndexFor(planning: Planning, read: ForCollection, filters: Statements, aggregate: Aggregate): boolean {

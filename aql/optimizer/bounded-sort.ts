@@ -12,8 +12,8 @@
 import { pathOf } from "../../indexes/conditions.ts";
 import { binary, call, literal, reading, ternary } from "../logical/expressions.ts";
 import {
+  endOfPreamble,
   filter,
-  isCalculation,
   isPortableStatement,
   limitTo,
   returning,
@@ -33,7 +33,7 @@ const LEAST_SAVING = 20 * PRICES.call;
 
 /** For one body. `counted` is the limit whose incoming rows `fullCount` reports. */
 export function boundSort(planning: Planning, body: Statements, counted: Statement | undefined): Statements {
-  const start = body.findIndex((statement) => !isCalculation(statement));
+  const start = endOfPreamble(body);
   const end = body.findIndex(({ kind }, i) => i > start && kind !== "filter" && kind !== "let");
   const [read, sort, limit] = [body[start], body[end], body[end + 1]];
   if (read?.kind !== "forCollection" || sort?.kind !== "sort" || limit?.kind !== "limit" || limit === counted)

@@ -26,7 +26,10 @@ export interface PlannedRead extends StatementOf<"forCollection"> {
   readonly loop: Loop;
   readonly access: Access;
   readonly estimate: ReadEstimate;
-  /** Each shard gives its documents in this order, which is that of the next sort. */
+  /**
+   * Each shard gives its documents in this order, which is that of the next sort. If the loop is not the first, that holds
+   * for each outer row by itself, so a limit can cut those short but the sort must still be done.
+   */
   readonly order?: readonly SortKey[] | undefined;
   /** It takes the place of `access`. */
   readonly hashTable?: HashTable;

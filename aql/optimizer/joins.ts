@@ -13,7 +13,7 @@ import { equalityOn } from "../../indexes/conditions.ts";
 import { inputsOf, usableIndexes } from "../../indexes/registry.ts";
 import { endsOfRange, variablesOf } from "../compile/walk.ts";
 import { type Anchors, placeOf, routeFor, withAnchor } from "../distribute/placement.ts";
-import { attributeOf, binary, call, isPortable, isQuiet, literal, reading, ternary } from "../logical/expressions.ts";
+import { isPortable, isQuiet } from "../logical/expressions.ts";
 import { filter } from "../logical/statements.ts";
 import type { Window } from "../plan/operators.ts";
 import type { Planning } from "../plan/planning.ts";
@@ -21,6 +21,7 @@ import type { Expression, SortKey, StatementOf, Variable } from "../query.ts";
 import { type Access, bestAccess } from "./access.ts";
 import type { HashTable, JoinStatement, PlannedJoin, PlannedRead } from "./choices.ts";
 import { type Flow, START } from "./cost.ts";
+import { keyFiltersOf } from "./ids.ts";
 import { Loop } from "./loop.ts";
 
 /**
@@ -78,6 +79,21 @@ export function chooseJoin(planning: Planning, request: JoinRequest): Join {
   return isHashingBetter(planning, request, nested, keys) ? hashJoin(planning, request, nested.planned, keys) : nested;
 }
 
+/**
+ * For the last of several loops under `SORT … LIMIT`: only the first matches of each outer row can be among the result,
+ * so an index that has those in order need be read no further. `join` is what was chosen without regard to that.
+ */
+export function withEarlyStop(planning: Planning, request: JoinRequest, join: Join, limit: Window): Join {
+  const { statement, loop, anchors } = request;
+  const [{ planned }, order] = [join, loop.resolvedSortKeys];
+  if (statement.kind !== "forCollection" || planned.kind !== "forCollection" || order === undefined) return join;
+  if (planned.hashTable !== undefined || placeOf(planning, anchors, planned.record, loop) !== "remote") return join;
+  const shards = shardsAsked(planning, planned.record, loop);
+  const ordered = planRead(planning, statement, { ...request, order, limit, isFirst: true }, shards);
+  const isBetter = ordered.order !== undefined && !isRescanned(ordered) && ordered.access.cost < planned.access.cost;
+  return isBetter ? { ...join, planned: ordered } : join;
+}
+
 function nestedJoin(planning: Planning, request: JoinRequest): Join {
   const { statement, anchors } = request;
   const { costs } = planning;
@@ -110,24 +126,12 @@ function planRead(
   shards: number,
 ): PlannedRead {
   const record = planning.collection(statement.collection);
-  const filters = [...loop.filters, ...keyBoundsOf(loop, record)];
+  const filters = [...loop.filters, ...keyFiltersOf(loop, record.name)];
   const request = { collection: record, options: statement.options, loop, filters, shards };
   const access = bestAccess(planning, { ...request, order, limit: isFirst ? limit : undefined });
   const mostRows = findsOne(record, access) ? 1 : Number.POSITIVE_INFINITY;
   const estimate = { rows: access.rows, mostRows, cost: access.wholeCost };
   return { ...statement, record, loop, access, estimate, order: access.isOrdered ? order : undefined };
-}
-
-/** Indexes hold keys, so a bound on `_id` is restated for those. One that is no id of this collection bounds nothing. */
-function keyBoundsOf({ variable, conditions }: Loop, { name }: CollectionRecord): Expression[] {
-  return conditions.flatMap((condition) => {
-    if (condition.path !== "_id" || !("bound" in condition) || condition.bound.paths !== undefined) return [];
-    const { expression: id } = condition.bound;
-    const isOwn = binary(call("IS_STRING", id), "&&", call("STARTS_WITH", id, literal(`${name}/`)));
-    const isLower = condition.kind === "lower";
-    const key = ternary(isOwn, call("SUBSTRING", id, literal([...name].length + 1)), literal(isLower ? null : {}));
-    return binary(attributeOf(reading(variable), "_key"), isLower ? ">=" : "<=", key);
-  });
 }
 
 function findsOne(record: CollectionRecord, { lookups, served }: Access): boolean {

@@ -24,7 +24,7 @@ import { boundSort } from "./bounded-sort.ts";
 import { isJoinable, type JoinStatement, type Planned, type PlannedJoin, type WriteStatement } from "./choices.ts";
 import type { Flow } from "./cost.ts";
 import { JoinOrderer } from "./join-order.ts";
-import { chooseJoin, gathered, type LazyFlow, lazily, type Position } from "./joins.ts";
+import { chooseJoin, gathered, type LazyFlow, lazily, type Position, withEarlyStop } from "./joins.ts";
 import { Loop } from "./loop.ts";
 
 /** How a body is run. */
@@ -101,7 +101,7 @@ export class Optimizer {
       const step: Step = isJoinable(statement)
         ? this.#join(statement, rest, position, setting, { isFirst, mayPresort })
         : this.#step(statement, rest, position, setting, { isOnce, isPresorted });
-      if (step.planned.kind === "forCollection") isPresorted ||= step.planned.order !== undefined;
+      if (isFirst && step.planned.kind === "forCollection") isPresorted = step.planned.order !== undefined;
       if (statement.kind === "sort") isPresorted = false;
       if (readsData(statement) || (statement.kind === "limit" && reading !== start.flow)) reading = step.flow;
       this.#remember(statement, rest, isOnce);
@@ -125,7 +125,11 @@ export class Optimizer {
     const isStreaming = loop.sortKeys === undefined || (isFirst ? order !== undefined : mayPresort);
     const limit = isStreaming ? limitOf(following, setting) : undefined;
     const invariants = this.#invariantsIn(setting);
-    const join = chooseJoin(planning, { ...position, statement, loop, order, limit, isFirst, invariants });
+    const request = { ...position, statement, loop, order, limit, isFirst, invariants };
+    let join = chooseJoin(planning, request);
+    const isLast = following.find((other) => isLoop(other) || !isRowByRow(other))?.kind === "sort";
+    const top = isLast && !isFirst && planning.allows("use-index-for-sort") ? limitOf(following, setting) : undefined;
+    if (top !== undefined) join = withEarlyStop(planning, request, join, top);
     this.#noteRules(join.planned);
     return join;
   }

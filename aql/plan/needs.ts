@@ -1,6 +1,6 @@
 import type { PartlyRead } from "../../common/documents/pick.ts";
 import { childrenOf } from "../compile/walk.ts";
-import type { Path } from "../logical/expressions.ts";
+import { isPath, type Path } from "../logical/expressions.ts";
 import type { Expression, Variable } from "../query.ts";
 import type { Use } from "./operators.ts";
 
@@ -99,7 +99,7 @@ export class Needs {
       const isFollowed = of.kind === "attribute" && (expression.kind === "arrayTest" || expression.flatten === 0);
       const paths = isFollowed ? [[LENGTH], ...ofElements.map((rest) => [ELEMENT, ...rest])] : [[]];
       // Going down a chain of expansions once for each path would take exponential time.
-      for (const each of isPlain(of) ? paths : [[]]) this.#readPart(of, each);
+      for (const each of isPath(of) ? paths : [[]]) this.#readPart(of, each);
     } else {
       for (const child of childrenOf(expression)) this.#readPart(child, []);
     }
@@ -117,8 +117,4 @@ export function partlyReadIn(paths: readonly Path[]): PartlyRead[] | undefined {
   for (const [name = "", member = ELEMENT] of paths) members.set(name, (members.get(name) ?? new Set()).add(member));
   const partly = [...members].filter(([, names]) => !names.has(ELEMENT) && !names.has(LENGTH));
   return partly.length === 0 ? undefined : partly.map(([name, names]) => ({ name, members: [...names] }));
-}
-
-function isPlain(expression: Expression): boolean {
-  return expression.kind === "variable" || (expression.kind === "attribute" && isPlain(expression.of));
 }

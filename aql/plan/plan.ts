@@ -9,12 +9,13 @@
 import { distribute } from "../distribute/distribute.ts";
 import { rewrite } from "../logical/rules.ts";
 import type { Statements } from "../logical/statements.ts";
+import { storedFullCount } from "../optimizer/aggregates.ts";
 import { START } from "../optimizer/cost.ts";
 import type { Estimator } from "../optimizer/estimator.ts";
 import { Optimizer, type Setting } from "../optimizer/optimize.ts";
-import type { Query } from "../query.ts";
+import type { Expression, Query } from "../query.ts";
 import { planModification } from "./modifications.ts";
-import type { Body, QueryPlan } from "./operators.ts";
+import type { Body, QueryPlan, Step } from "./operators.ts";
 import { Planning, type PlanOptions, type Schema } from "./planning.ts";
 import { withProjections } from "./projections.ts";
 
@@ -27,10 +28,22 @@ export function planQuery(query: Query, schema: Schema, options: PlanOptions, es
     distribute(planning, optimizer.optimize(rewrite(statements, planning), setting).body, setting);
 
   // It is the query's own last limit, and not one that a rule has taken out of a subquery.
-  const counted = options.fullCount ? query.statements.findLast(({ kind }) => kind === "limit") : undefined;
-  const setting = { flow: () => START, isOnce: true, counted };
-  const optimized = optimizer.optimize(rewrite(query.statements, planning), setting);
-  const body = withProjections(planning, distribute(planning, optimized.body, setting));
+  const limit = options.fullCount ? query.statements.findLast((statement) => statement.kind === "limit") : undefined;
+  const statements = rewrite(query.statements, planning);
+  const fullCount = limit && storedFullCount(planning, statements, limit);
+  const setting = { flow: () => START, isOnce: true, counted: fullCount === undefined ? limit : undefined };
+  const optimized = optimizer.optimize(statements, setting);
+  const distributed = distribute(planning, optimized.body, setting);
+  const body = withProjections(planning, fullCount ? withFullCount(planning, distributed, fullCount) : distributed);
   const { variableNames, applied, reads } = planning;
   return { body, variableNames, rules: [...applied], reads, rowsRead: optimized.reading().read };
+}
+
+function withFullCount(planning: Planning, body: Body, value: Expression): Body {
+  const variable = planning.newVariable();
+  const steps: Step[] = [
+    { kind: "let", variable, value },
+    { kind: "countRows", given: variable },
+  ];
+  return { ...body, operators: [...steps.map((step) => planning.operator(step)), ...body.operators] };
 }

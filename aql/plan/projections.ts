@@ -102,6 +102,7 @@ function readInputs(operator: Operator, needs: Needs): void {
   if (operator.kind === "let") needs.read(operator.value);
   if (operator.kind === "filter") needs.read(operator.condition);
   if (operator.kind === "distinct") needs.add(operator.variable, []);
+  if (operator.kind === "countRows") needs.add(operator.given, []);
   if (operator.kind === "collect") needs.read(...operator.groups.map(({ value }) => value));
   if (operator.kind === "window" && operator.frame.kind === "range") needs.read(operator.frame.value);
   if ("aggregates" in operator) needs.read(...operator.aggregates.map(({ argument }) => argument));

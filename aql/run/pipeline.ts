@@ -76,7 +76,7 @@ function stageOf<R extends Run>(operator: Operator, siteStages: SiteStages<R>): 
     case "limit":
       return limitStage(operator);
     case "countRows":
-      return countStage;
+      return countStage(operator);
     case "distinct":
       return distinctStage(operator);
     case "sort":

@@ -122,9 +122,12 @@ export function limitStage(limit: OperatorOf<"limit">): Stage {
   };
 }
 
-export const countStage: Stage = function* (input, { run }) {
-  for (const batch of input) {
-    if (!isWait(batch)) run.statistics.fullCount += batch.length;
-    yield batch;
-  }
-};
+export function countStage({ given }: OperatorOf<"countRows">): Stage {
+  return function* (input, { run }) {
+    for (const batch of input) {
+      if (!isWait(batch))
+        run.statistics.fullCount += given === undefined ? batch.length : Number(batch[0]?.[given] ?? 0);
+      yield batch;
+    }
+  };
+}

@@ -7,11 +7,23 @@ import type { IndexRecord } from "../../common/plan/records.ts";
 import { type Bound, type Condition, type Equality, equalityOn, pathOf, type Values } from "../conditions.ts";
 import { isExpanded } from "../fields.ts";
 import type { AccessPath, AccessRequest, IndexReads } from "../kind.ts";
+import type { PrefixSyntax } from "../prefixes.ts";
 import { columnsOf, type RangeLookup } from "./ranges.ts";
 import { SortedScan } from "./scan.ts";
 
 /** The values of up to this many leading fields are sampled together, and so are those of all. */
 const MOST_SAMPLED_FIELDS = 3;
+
+const PREFIX_OPERATORS: Readonly<Record<PrefixSyntax, string>> = {
+  plain: "starts with",
+  text: "starts with",
+  like: "LIKE",
+  likeAnyCase: "LIKE",
+  regex: "=~",
+  regexAnyCase: "=~",
+};
+
+const ABOVE_NULL: Bound = { expression: { kind: "literal", value: null }, inclusive: false };
 
 export const SORTED_READS: IndexReads<RangeLookup> = {
   accessPaths,
@@ -33,7 +45,7 @@ export const SORTED_READS: IndexReads<RangeLookup> = {
       ),
       ...lower.map((bound) => printBound(">", bound)),
       ...upper.map((bound) => printBound("<", bound)),
-      ...(prefix ? [`${next} ${prefix.syntax === "plain" ? "starts with" : "LIKE"} ${text(prefix.expression)}`] : []),
+      ...(prefix ? [`${next} ${PREFIX_OPERATORS[prefix.syntax]} ${text(prefix.expression)}`] : []),
     ].join(" && ");
   },
 
@@ -74,14 +86,17 @@ function accessPaths(index: IndexRecord, request: AccessRequest): AccessPath<Ran
     .find((each) => estimator.narrows(each) !== false);
   const isNarrowed = equal.length + lower.length + upper.length > 0 || prefix !== undefined;
   let order = orderFrom(index, equal, request);
-  if (!isNarrowed && (order === undefined || order.isSettled)) return [];
+  // That may well leave most documents, so it does not count as narrowing, and a full scan may be preferred.
+  const skipsNulls = rest[0] !== "_key" && onNext.some(({ kind }) => kind === "notNull");
+  if (skipsNulls) lower.push(ABOVE_NULL);
+  if (!isNarrowed && !skipsNulls && (order === undefined || order.isSettled)) return [];
 
   let unlessNull = nullGuards(index.sparse ? fields : arrays, request);
   // The whole shard would come in another order. So for a sort it is worth a plan for just those values that are not null.
   if (order !== undefined) unlessNull = unlessNull?.filter((values) => estimator.mayBeNull(values));
   if (unlessNull === undefined) return [];
   if (unlessNull.length > 0) order = undefined;
-  if (!isNarrowed && order === undefined) return [];
+  if (!isNarrowed && !skipsNulls && order === undefined) return [];
 
   const served = [...equalities, ...onNext.filter(({ kind }) => kind !== "equal")];
   // A scan skips the ranges that have no entry, so it never opens many more than there are documents.

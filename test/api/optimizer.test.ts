@@ -200,6 +200,46 @@ const READS: [name: string, query: string, result: unknown[], readsAtMost: numbe
     [10],
     14_000,
   ],
+  ["an inline filter", "RETURN SORTED(tickets[* FILTER CURRENT.owner == 7].n)", [OF_SEVEN], 6],
+  [
+    "an inline limit",
+    "RETURN (FOR t IN tickets SORT t.due RETURN t)[* FILTER CURRENT.due > 5 LIMIT 1, @n].due",
+    [[7, 8]],
+    A_PAGE,
+    { n: 2 },
+  ],
+  ["a test for an element", "RETURN [7 IN tickets[*].owner, -7 IN tickets[*].owner]", [[true, false]], 6],
+  ["LAST", "RETURN LAST(FOR t IN tickets SORT t.due RETURN t.due)", [11_999], A_PAGE],
+  ["the last few", "RETURN SLICE((FOR t IN tickets SORT t.due DESC RETURN t.due), -@n)", [[1, 0]], A_PAGE, { n: 2 }],
+  [
+    "a filter on a group's key",
+    "FOR t IN tickets COLLECT o = t.owner WITH COUNT INTO n FILTER o == 7 RETURN n",
+    [6],
+    6,
+  ],
+  ["a regular expression", "FOR t IN tickets FILTER t._key =~ @r SORT t.n RETURN t.n", [1234], 3, { r: "^t1234$" }],
+  ["the start of an id", "FOR t IN tickets FILTER t._id LIKE 'tickets/t1234%' RETURN t.n", [1234], 3],
+  [
+    "a filter after the time is read",
+    "FOR t IN tickets LET age = DATE_NOW() - t.due FILTER t.owner == 7 AND age > 0 SORT t.n RETURN t.n",
+    OF_SEVEN,
+    6,
+  ],
+  ["or a random number drawn", "FOR t IN tickets FILTER RAND() < 1 AND t.owner == 7 SORT t.n RETURN t.n", OF_SEVEN, 6],
+  [
+    "an inner loop in the order of the sort",
+    "FOR q IN [0, 2, 2] FOR t IN tickets FILTER t.queue == q SORT t.n DESC LIMIT 1, 3 RETURN t.n",
+    [11_999, 11_997, 11_996],
+    A_PAGE,
+  ],
+  ["a sort after a sort", "FOR t IN tickets SORT t.n DESC SORT t.owner LIMIT 2 RETURN t.n", [10_000, 8000], A_PAGE],
+  [
+    "paging by an index and then _id",
+    "FOR t IN tickets FILTER t.owner > 7 OR (t.owner == 7 AND t._id > @id) SORT t.owner, t._id LIMIT 2 RETURN t.n",
+    [8007, 10_008],
+    A_PAGE,
+    { id: "tickets/t7" },
+  ],
   [
     "paging by _id",
     "FOR t IN tickets FILTER t._id > @last SORT t._id LIMIT 2 RETURN t._key",
@@ -237,6 +277,12 @@ test.each([
   const limited = { memoryLimit: 500_000 };
   expect((await run(query, {}, limited)).result).toEqual(result);
   expect((await run(query, {}, { ...limited, optimizer: { rules: ["-all"] } })).errorNum).toBe(32);
+});
+
+test("fullCount comes from the stored count where nothing filters", async () => {
+  const { result, extra } = await run("FOR t IN tickets SORT t.due LIMIT 1, 2 RETURN t.due", {}, { fullCount: true });
+  expect([result, extra.stats.fullCount]).toEqual([[1, 2], 12_000]);
+  expect(extra.stats.scannedFull + extra.stats.scannedIndex).toBeLessThan(A_PAGE);
 });
 
 test("a join of collections that are sharded alike sends no row to another server", async () => {
@@ -277,6 +323,15 @@ test.each([
   ["the writes of a subquery that is cut short", "RETURN FIRST(FOR n IN 1..5 INSERT { n } INTO log RETURN NEW.n)"],
   ["the writes of one that is counted", "RETURN LENGTH(FOR n IN 1..5 INSERT { n } INTO log RETURN NEW)"],
   ["the writes of one that is never read", "LET unread = (FOR n IN 1..5 INSERT { n } INTO log) RETURN 1"],
+  [
+    "the first of some distinct values",
+    "LET s = (FOR t IN tickets SORT t.due DESC RETURN DISTINCT t.owner) RETURN [s[0], LENGTH(s)]",
+  ],
+  [
+    "a list that starts with null",
+    "RETURN [(FOR n IN [null, 1] RETURN n) == [], (FOR n IN [1, null, 2] RETURN n) == [1]]",
+  ],
+  ["a limit of no rows", "FOR t IN tickets LIMIT 0 RETURN t"],
   ["the limit of an inlined subquery", "FOR x IN (FOR t IN tickets SORT t.due LIMIT 3 RETURN t.due) RETURN x"],
 ])("%s gives the same rows, warnings, error, writes and fullCount as it does unoptimized", async (_, query) => {
   const outcomeOf = async (rules: string[]) => {

@@ -64,8 +64,15 @@ class QueryWriter {
 
   query(): string {
     const random = this.#random;
-    const forms = [() => this.#inListOrder(), () => this.#summary(), () => this.#summary(), () => this.#joinOfLists()];
-    return random.chance(0.25) ? random.pick(forms)() : this.body([], 0);
+    const forms = [
+      () => this.#inListOrder(),
+      () => this.#summary(),
+      () => this.#summary(),
+      () => this.#joinOfLists(),
+      () => this.#search(),
+      () => this.#firstOfEach(),
+    ];
+    return random.chance(0.3) ? random.pick(forms)() : this.body([], 0);
   }
 
   /** No sort: each element finds at most one document, so the list alone decides the order. */
@@ -90,6 +97,32 @@ class QueryWriter {
       `${rows} COLLECT AGGREGATE low = MIN(${field}), high = MAX(${field}), n = COUNT(1) RETURN [low, high, n]`,
       `RETURN ${random.pick(["MIN", "MAX", "LENGTH"])}(${rows} RETURN ${field})`,
     ]);
+  }
+
+  /** What may be read of a subquery's result without making all of it. */
+  #search(): string {
+    const random = this.#random;
+    const [field, value] = [this.#field("d"), () => this.#constant(random.pick(SCALARS))];
+    const rows = `FOR d IN ${this.#collection()} SORT ${field} ${random.pick(["", "DESC"])}, d._key`;
+    const values = `(${rows} RETURN ${random.pick(["", "DISTINCT "])}${this.#field("d")})`;
+    const reads = [
+      () => `(${rows} RETURN d)[* FILTER ${this.#condition(["CURRENT"], 1)} ${this.#limit()} RETURN CURRENT._key]`,
+      () => `${value()} ${random.pick(["IN", "NOT IN"])} ${values}`,
+      () => `${values} ${random.pick(["ANY", "ALL", "NONE"])} ${random.pick(["==", ">", "<="])} ${value()}`,
+      () => `${values} == []`,
+      () => `LAST(${values})`,
+      () => `SLICE(${values}, -${this.#constant(random.int(0, 3))})`,
+      () => `FIRST(LET s = ${values} RETURN [s[0], LENGTH(s)])`,
+    ];
+    return `RETURN [${random.pick(reads)()}, ${random.pick(reads)()}]`;
+  }
+
+  /** The index on `b` and `n` has each outer row's matches in the order of the sort. */
+  #firstOfEach(): string {
+    const random = this.#random;
+    const direction = random.pick(["", " DESC"]);
+    const loops = `FOR b IN ${this.#constant([0, 1, 2].map(() => random.pick(SCALARS)))} FOR d IN ${this.#collection()}`;
+    return `${loops} FILTER d.b == b SORT d.n${direction}, d._key${direction} ${this.#limit()} RETURN d._key`;
   }
 
   #joinOfLists(): string {
@@ -132,7 +165,12 @@ class QueryWriter {
           parts.push(`FILTER ${alias} ${random.pick(["==", ">", "<="])} ${this.#constant(random.pick(SCALARS))}`);
         values.push(alias);
       }
-      for (let filters = random.pick([0, 1, 1, 2]); filters > 0; filters--)
+      // Joins and filters each leave few rows, so a query that had many of both would seldom have a result.
+      for (
+        let filters = random.pick(before.length === 0 && loops === 1 ? [0, 1, 1, 2] : [0, 0, 0, 1]);
+        filters > 0;
+        filters--
+      )
         parts.push(`FILTER ${this.#condition(documents, 0)}`);
       if (random.chance(0.1)) loopOver(["[1, 2, 1]", '["k1", "k7", "a"]', `TO_ARRAY(${name}.tags)`]);
     }
@@ -210,7 +248,16 @@ class QueryWriter {
       () => [`SORT ${term()} COLLECT ${by} INTO ${result}`, this.#readOfGroup(result, `${random.pick(documents)}.n`)],
     ];
     const [collect = "", value] = random.pick(groups.length === 0 ? forms.slice(0, 2) : forms)();
-    return [collect, this.#limit(), `RETURN [${[...groups, value]}]`];
+    const having = groups.length > 0 && random.chance(0.3) ? `FILTER ${this.#having(random.pick(groups))}` : "";
+    return [collect, having, this.#limit(), `RETURN [${[...groups, value]}]`];
+  }
+
+  #having(key: string): string {
+    const random = this.#random;
+    return random.pick([
+      () => `${key} ${random.pick(["!=", ">", "<="])} ${this.#constant(random.pick(SCALARS))}`,
+      () => `${key} LIKE ${this.#constant(random.pick(["a%", "k1%", "%"]))}`,
+    ])();
   }
 
   #readOfGroup(group: string, field: string): string {
@@ -227,8 +274,8 @@ class QueryWriter {
     const random = this.#random;
     return random.pick([
       () => "",
-      () => `LIMIT ${random.int(0, 8)}`,
-      () => `LIMIT ${random.int(0, 5)}, ${this.#constant(random.int(1, 9))}`,
+      () => `LIMIT ${random.pick([0, 1, 2, 3, 5, 8, 13])}`,
+      () => `LIMIT ${random.int(0, 3)}, ${this.#constant(random.int(1, 9))}`,
     ])();
   }
 
@@ -287,6 +334,11 @@ class QueryWriter {
       () => `${field} ${random.pick(["IN", "IN", "NOT IN", "ANY =="])} ${list()}`,
       () => `${list()} ANY ${random.pick([`== ${field}`, `IN ${document}.tags[*]`])}`,
       () => `${field} ${random.pick(["!=", ">"])} null`,
+      () => `${random.pick(["", "NOT "])}IS_NULL(${field})`,
+      () => `${field} < DATE_NOW()`,
+      () => `${field} =~ ${this.#constant(random.pick(["^a", "^ab?", "^k1", "^a|b", "^2"]))}`,
+      () => `${field} LIKE ${this.#constant(random.pick(["a%", "k2%", "%1"]))}`,
+      () => `LEFT(${field}, 1) == ${this.#constant(random.pick(["a", "k", "1", "["]))}`,
       () => `${this.#constant(random.pick(SCALARS))} IN ${document}.${random.pick(["tags", "tags[*]", "items[*].id"])}`,
       () => `${document}._id == ${this.#constant(`${random.pick(COLLECTIONS).name}/k${random.int(0, KEYS)}`)}`,
       () => {
@@ -294,6 +346,9 @@ class QueryWriter {
         return `(${optional} == null OR ${field} == ${optional})`;
       },
     ];
+    // Most of these pass few rows by themselves.
+    if (depth === 0 && random.chance(0.25))
+      return `(${random.pick(simple)()} OR ${document}.n ${random.pick(["<", ">"])} 5)`;
     if (depth >= 2 || random.chance(0.6)) return random.pick(simple)();
     const [left, right] = [this.#condition(documents, depth + 1), this.#condition(documents, depth + 1)];
     return random.pick([
