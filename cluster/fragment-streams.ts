@@ -1,163 +1,56 @@
 /**
- * Has fragments run on the shards, with one call to each server, and streams their rows back.
+ * Streams the rows of a fragment back from the shards, on a fixed snapshot.
  *
- * Most end within that call. One that does not leaves a cursor on its server, from which the rest is fetched.
+ * Most end with the call that opens them. One that does not leaves a cursor on its server, from which the rest is fetched.
  */
-import type { Delivery, DispatchOptions, PreparedFragment, RowStream } from "../aql/run/dispatch.ts";
-import { PIECE_BYTES, parseWithPauses } from "../aql/run/json.ts";
-import type { Report, Run } from "../aql/run/run.ts";
+import type { RowStream } from "../aql/run/dispatch.ts";
+import { readRows } from "../aql/run/row-text.ts";
+import { type Report, STATISTICS } from "../aql/run/run.ts";
 import { BATCH_ROWS } from "../aql/run/stage.ts";
 import { type Work, wait } from "../aql/run/work.ts";
 import { refusal } from "../common/errors.ts";
-import { KiB, MiB } from "../common/limits.ts";
 import type { ServerId, ShardRecord } from "../common/plan/records.ts";
 import type { Timer } from "../common/runtime/runtime.ts";
 import { inBackground } from "../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../common/timing.ts";
-import { parseJson } from "../common/values/json.ts";
 import type { Value } from "../common/values/value.ts";
-import {
-  type FragmentPart,
-  type FragmentReply,
-  type FragmentRequest,
-  FragmentStatus,
-  type NameScope,
-  type Target,
-} from "../proto/generated/messages.ts";
+import { type FragmentReply, FragmentStatus } from "../proto/generated/messages.ts";
 import { isNotLeader } from "../proto/refusals.ts";
 import { fromFailure, ignoreCallFailure, NoAnswer } from "../proto/rpc/failure.ts";
-import { shardTarget } from "./leaders.ts";
-import { type Reader, readPointOf } from "./pages.ts";
-import type { Packed, Parcel, Parcels } from "./parcels.ts";
-import { Restart } from "./snapshots.ts";
+import { type Caller, type Dispatch, parcelsOf, requestFor, type ShardPart } from "./fragment-requests.ts";
+import type { Parcel } from "./parcels.ts";
 
 /** A leader answers within a fraction of this, rows or no rows. */
 const FETCH = { timeoutMs: FAILOVER_PATIENCE_MS / 4 };
 /** A leader keeps a cursor that has rows ready for several times as long. */
 const KEEP_EVERY_MS = 15_000;
 const MAX_RESUMES = 20;
-/** What all the streams of one dispatch may have under way at once. */
-const BUFFER_BYTES = 4 * MiB;
 /** A whole batch of rows is longer than this, so a shorter reply was cut off by time. */
 const THIN_REPLY_BYTES = 4 * BATCH_ROWS;
+const FULL_COUNT = STATISTICS.indexOf("fullCount");
 
-/** A longer one is sent with every call. */
-export const LONGEST_KEPT_PLAN = 64 * KiB;
-
-/** The servers that have been sent each plan. One that has lost it says so, and is sent it again. */
-const serversWithPlan = new WeakMap<PreparedFragment, Set<ServerId>>();
-
-/** A run that sends fragments. */
-export interface Caller extends Reader, Pick<FragmentRequest, "query" | "memoryLimit" | "restoreMark" | "restoredBy"> {
-  readonly run: Run;
-  readonly parcels: Parcels;
-  /** Asked for only by a fragment that goes on to other shards. */
-  names(): NameScope | undefined;
-}
-
-/** What the streams of one fragment in one dispatch have in common. */
-interface Dispatch extends DispatchOptions {
-  readonly caller: Caller;
-  readonly fragment: PreparedFragment;
-  readonly settings: Packed;
-  readonly replyBytes: number;
-}
-
-/** On a tentative snapshot it waits for every shard, since any of them may call for a restart. */
-export function* openStreams(
-  caller: Caller,
-  deliveries: readonly Delivery[],
-  options: DispatchOptions,
-): Work<RowStream[]> {
-  const { run, snapshot, links } = caller;
-  if (deliveries.length === 0) return [];
-  // Everything is encoded before anything is sent, so that a refusal leaves no stream open.
-  const { streams, byDispatch } = encode(caller, deliveries, options);
-  if (!caller.parcels.isEmpty) snapshot.requireFixed();
-  const choosing = snapshot.whenReady(deliveries.map(({ shard }) => shard.group));
-  if (choosing !== undefined) {
-    yield* wait(choosing);
-    run.resume();
-  }
-  // The calls of one turn to one server travel as one message.
-  run.countRequests(options.operator, links.leaders.countLeaders(deliveries));
-  const openings: Promise<unknown>[] = [];
-  for (const [dispatch, some] of byDispatch) {
-    const atOnce = some.filter(({ parcels }) => parcels.length === 0);
-    const replies = callLeaders(dispatch, atOnce);
-    let next = 0;
-    for (const stream of some) openings.push(stream.begin(stream === atOnce[next] ? replies[next++] : undefined));
-  }
-  if (!snapshot.isTentative) return streams;
-  yield Promise.all(openings);
-  run.resume();
-  for (const stream of streams) stream.checkSnapshot();
+/** Gives a stream for each part. One that has parcels calls by itself, once those are there. */
+export function openStreams(dispatch: Dispatch): RowStream[] {
+  const streams = dispatch.parts.map((part) => new ShardStream(dispatch, part));
+  const atOnce = streams.filter(({ parcels }) => parcels.length === 0);
+  const replies = callLeaders(dispatch, atOnce, false);
+  let next = 0;
+  for (const stream of streams) stream.begin(stream === atOnce[next] ? replies[next++] : undefined);
   return streams;
 }
 
-function encode(caller: Caller, deliveries: readonly Delivery[], { operator, firstRows }: DispatchOptions) {
-  const { run, parcels } = caller;
-  const replyBytes = Math.min(Math.max(Math.floor(BUFFER_BYTES / deliveries.length), 16 * KiB), 512 * KiB);
-  const byDispatch: [Dispatch, ShardStream[]][] = [];
-  const streams: ShardStream[] = [];
-  while (streams.length < deliveries.length) {
-    const { fragment, rows } = deliveries[streams.length] as Delivery;
-    let end = streams.length + 1;
-    while (deliveries[end]?.fragment === fragment && deliveries[end]?.rows === rows) end++;
-    if (byDispatch.at(-1)?.[0].fragment !== fragment) {
-      const settings = parcels.packSettings(fragment, deliveries.length);
-      byDispatch.push([{ caller, fragment, settings, replyBytes, operator, firstRows }, []]);
-    }
-    const [dispatch, own] = byDispatch.at(-1) as [Dispatch, ShardStream[]];
-    const inputs = parcels.packInputs(fragment.columnsOf(rows, run), end - streams.length);
-    while (streams.length < end) {
-      const stream = new ShardStream(dispatch, deliveries[streams.length] as Delivery, inputs);
-      streams.push(stream);
-      own.push(stream);
-    }
-  }
-  if (!parcels.isEmpty)
-    parcels.keepOnly(byDispatch.map(([{ fragment }, some]) => [fragment, some.flatMap((stream) => stream.parcels)]));
-  return { streams, byDispatch };
-}
-
-function callLeaders(dispatch: Dispatch, streams: readonly ShardStream[], isRetry = false): Promise<FragmentReply>[] {
-  const { caller, fragment, settings, replyBytes, firstRows } = dispatch;
-  const havePlan = serversWithPlan.get(fragment) ?? new Set<ServerId>();
-  serversWithPlan.set(fragment, havePlan);
-  const request = (some: readonly ShardStream[], targets: readonly Target[], server: ServerId): FragmentRequest => {
-    const plan = isRetry || !havePlan.has(server) ? fragment.encoded : undefined;
-    if (fragment.encoded.length <= LONGEST_KEPT_PLAN) havePlan.add(server);
-    return {
-      point: readPointOf(caller),
-      parts: some.map((stream, index) => stream.partFor(targets[index] as Target, server, some[index - 1])),
-      planId: fragment.id,
-      plan,
-      settings: settings.text,
-      parcels: settings.refs,
-      query: caller.query,
-      memoryLimit: caller.memoryLimit,
-      restoreMark: caller.restoreMark,
-      restoredBy: caller.restoredBy,
-      replyBytes,
-      firstRows,
-      isTentative: caller.snapshot.isTentative,
-      names: fragment.dispatches ? namesOf(caller, isRetry) : undefined,
-    };
-  };
-  return caller.links.leaders.callEach(streams, {
-    method: "RunFragment",
-    request,
-    replyFor: ({ replies }, index) => replies[index] as FragmentReply,
-  });
-}
-
-function namesOf({ names, links }: Caller, isRetry: boolean): NameScope | undefined {
-  const scope = names();
-  if (!isRetry || scope === undefined || scope.collections.length > 0) return scope;
-  const { database, planRevision, lastId, forbidden } = scope;
-  const collections = links.membership.plan.collectionsIn(database).map(({ name, id }) => ({ name, id }));
-  return { database, planRevision, lastId, forbidden, collections };
+function callLeaders(dispatch: Dispatch, streams: readonly ShardStream[], isRetry: boolean): Promise<FragmentReply>[] {
+  return dispatch.caller.links.leaders.callEach(
+    streams,
+    {
+      method: "OpenFragment",
+      request(some, targets, server) {
+        const parts = some.map((stream) => stream.partFor(server));
+        return requestFor(dispatch, parts, targets, server, isRetry);
+      },
+    },
+    ({ replies }, index) => replies[index] as FragmentReply,
+  );
 }
 
 type Fetched = { readonly reply: FragmentReply } | { readonly error: unknown };
@@ -176,8 +69,7 @@ class ShardStream implements RowStream {
   readonly parcels: readonly Parcel[];
   readonly #dispatch: Dispatch;
   readonly #caller: Caller;
-  readonly #delivery: Delivery;
-  readonly #inputs: Packed;
+  readonly #part: ShardPart;
   readonly #reports = new RepeatedReports();
   #server: ServerId = "";
   #receivedRows = 0;
@@ -193,46 +85,27 @@ class ShardStream implements RowStream {
   #state: "unattended" | "awaited" | "closed" = "unattended";
   #keeper: Timer | undefined;
 
-  constructor(dispatch: Dispatch, delivery: Delivery, inputs: Packed) {
-    this.shard = delivery.shard;
-    this.parcels =
-      inputs.parcels.length === 0 ? dispatch.settings.parcels : [...dispatch.settings.parcels, ...inputs.parcels];
+  constructor(dispatch: Dispatch, part: ShardPart) {
+    this.shard = part.shard;
+    this.parcels = parcelsOf(dispatch, part);
     this.#dispatch = dispatch;
     this.#caller = dispatch.caller;
-    this.#delivery = delivery;
-    this.#inputs = inputs;
+    this.#part = part;
   }
 
   get hasEnded(): boolean {
     return this.#ahead === undefined && this.#resting === 0;
   }
 
-  /** `shared` is its reply in a call for several streams. Without one, it calls by itself. Never rejects. */
-  begin(shared: Promise<FragmentReply> | undefined): Promise<unknown> {
+  /** `shared` is its reply in a call for several streams. Without one, it calls by itself. */
+  begin(shared: Promise<FragmentReply> | undefined): void {
     this.#ahead = this.#fetchWhileThin(shared ?? this.#openAlone());
-    return this.#ahead;
   }
 
-  partFor(target: Target, server: ServerId, before: ShardStream | undefined): FragmentPart {
-    const { collection, shard, rows } = this.#delivery;
+  partFor(server: ServerId): ShardPart {
+    const { shard, delivery, inputs } = this.#part;
     this.#server = server;
-    return {
-      target: shardTarget(target, collection, shard),
-      branch: this.#caller.own?.branchAt(target),
-      inputs: before !== undefined && before.#inputs === this.#inputs ? "" : this.#inputs.text,
-      inputRows: rows.length,
-      parcels: this.#inputs.refs,
-      skipRows: this.#receivedRows,
-      skipDigest: this.#receivedDigest,
-    };
-  }
-
-  /** For a tentative fragment, whose only reply has come. */
-  checkSnapshot(): void {
-    const fetched = this.#arrived as Fetched;
-    if ("error" in fetched) throw fetched.error;
-    if (fetched.reply.status === FragmentStatus.OUTGROWN) throw new Restart(true);
-    this.#caller.snapshot.accept(fetched.reply.validity);
+    return { shard, delivery, inputs, received: { rows: this.#receivedRows, digest: this.#receivedDigest } };
   }
 
   *next(): Work<Value[][] | undefined> {
@@ -254,8 +127,8 @@ class ShardStream implements RowStream {
       if (failure !== undefined) throw fromFailure(failure);
       this.#resting = cursor;
       run.spend(text.length);
-      const parsed = text.length > PIECE_BYTES ? yield* wait(parseWithPauses(text, run)) : parseJson(text);
-      const latest = this.#receive(fetched.reply, parsed as Value[][]);
+      const reading = readRows(this.#dispatch.fragment.plan, text, run);
+      const latest = this.#receive(fetched.reply, Array.isArray(reading) ? reading : yield* wait(reading));
       const rows = this.#early?.rows.concat(latest) ?? latest;
       this.#early = undefined;
       if (cursor !== 0 && this.#wantsWholeBatches) void this.#fetchMore();
@@ -288,7 +161,7 @@ class ShardStream implements RowStream {
     snapshot.accept(validity);
     this.#receivedRows += rows.length;
     this.#receivedDigest = digest;
-    run.addReport(this.#reports.withoutRepeats(JSON.parse(report) as Report));
+    if (report !== undefined) run.addReport(this.#reports.withoutRepeats(report));
     return rows;
   }
 
@@ -304,7 +177,7 @@ class ShardStream implements RowStream {
       let reply = await first;
       if (reply.status === FragmentStatus.LOST) reply = await this.#openAlone();
       while (this.#isThin(reply)) {
-        const rows = this.#receive(reply, parseJson(reply.rows) as Value[][]);
+        const rows = this.#receive(reply, await readRows(this.#dispatch.fragment.plan, reply.rows, this.#caller.run));
         this.#early ??= { rows: [], bytes: 0 };
         this.#early.rows.push(...rows);
         if (rows.length > 0) this.#early.bytes += reply.rows.length;
@@ -390,12 +263,14 @@ class RepeatedReports {
   }
 
   withoutRepeats(report: Report): Report {
-    const { fullCount = 0 } = report.statistics;
-    if (fullCount === 0 && report.warnings.length === 0) return report;
+    const { statistics, warnings, profile, peakBytes } = report;
+    const fullCount = statistics[FULL_COUNT] ?? 0;
+    if (fullCount === 0 && warnings.length === 0) return report;
     return {
-      ...report,
-      statistics: { ...report.statistics, fullCount: fullCount - this.#repeatsAmong(fullCount, "fullCount") },
-      warnings: report.warnings.slice(this.#repeatsAmong(report.warnings.length, "warnings")),
+      statistics: statistics.with(FULL_COUNT, fullCount - this.#repeatsAmong(fullCount, "fullCount")),
+      warnings: warnings.slice(this.#repeatsAmong(warnings.length, "warnings")),
+      profile,
+      peakBytes,
     };
   }
 

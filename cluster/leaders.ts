@@ -36,21 +36,32 @@ export interface Part {
   readonly shard: Pick<ShardRecord, "group">;
 }
 
-/** A call for several parts. `request` builds each try, and `replyFor` takes one part's share of the reply. */
-export interface SharedCall<M extends Method, P extends Part, Result> {
+/** A call for several parts. `request` builds each try. */
+export interface SharedCall<M extends Method, P extends Part> {
   readonly method: M;
   request(parts: readonly P[], targets: readonly Target[], server: ServerId): RequestOf<M>;
-  replyFor(reply: ReplyOf<M>, index: number): Result;
+}
+
+/** What one server has replied, and the places of the parts that it was asked about. */
+export interface Answer<M extends Method> {
+  readonly places: readonly number[];
+  readonly reply: ReplyOf<M>;
+}
+
+/** The parts whose groups one server leads. Those whose groups are gone have no server. */
+interface Share<P extends Part> {
+  readonly server: ServerId | undefined;
+  readonly parts: P[];
+  readonly places: number[];
 }
 
 export function shardTarget({ group, epoch }: Target, collection: CollectionRecord, shard: ShardRecord): ShardTarget {
   return { group, epoch, shard: shard.id, version: collection.version };
 }
 
-const READ_CLOCK: SharedCall<"ReadClock", Part, number> = {
+const READ_CLOCK: SharedCall<"ReadClock", Part> = {
   method: "ReadClock",
   request: (_, targets) => ({ targets, inPassing: false }),
-  replyFor: ({ timestamp }) => timestamp,
 };
 
 export class Leaders {
@@ -80,7 +91,7 @@ export class Leaders {
     let maybeApplied = false;
     for (let attempt = 1; ; attempt++) {
       const group = plan.groups.get(id);
-      if (group === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
+      if (group === undefined) throw groupIsGone();
       const startedAtMs = this.#clock.monotonicMs();
       try {
         const options = { timeoutMs, cancellations: [this.#cancellationFor(group)] };
@@ -110,45 +121,57 @@ export class Leaders {
   }
 
   /**
-   * Makes one call to each server, for all the parts whose groups it leads, and gives each part its own result. If a
-   * server fails to answer, its parts go on by themselves, since their groups may now have different leaders.
+   * Makes one call to each server, for all the parts whose groups it leads. If a server fails to answer, its parts go on
+   * by themselves, since their groups may now have different leaders.
    */
+  callAll<M extends Method, P extends Part>(parts: readonly P[], call: SharedCall<M, P>): Promise<Answer<M>[]> {
+    return new Promise((resolve, reject) => {
+      const answers: Answer<M>[] = [];
+      let unanswered = parts.length;
+      const add = (places: readonly number[], reply: ReplyOf<M>): void => {
+        answers.push({ places, reply });
+        unanswered -= places.length;
+        if (unanswered === 0) resolve(answers);
+      };
+      if (unanswered === 0) resolve(answers);
+      for (const share of this.#byLeader(parts)) {
+        const goOnAlone = (error: unknown): void => {
+          for (const place of share.places)
+            this.#callAlone(error, parts[place] as P, call).then((reply) => add([place], reply), reject);
+        };
+        this.#callServer(share, call).then((reply) => add(share.places, reply), goOnAlone);
+      }
+    });
+  }
+
+  /** As `callAll`, but no part waits for the others. `replyFor` takes one part's share of a reply. */
   callEach<M extends Method, P extends Part, Result>(
     parts: readonly P[],
-    call: SharedCall<M, P, Result>,
+    call: SharedCall<M, P>,
+    replyFor: (reply: ReplyOf<M>, index: number) => Result,
   ): Promise<Result>[] {
-    const { groups } = this.#membership.plan;
-    const byLeader = new Map<ServerId, { parts: P[]; groups: GroupRecord[]; places: number[] }>();
     const results = new Array<Promise<Result>>(parts.length);
-    for (const [place, part] of parts.entries()) {
-      const group = groups.get(part.shard.group);
-      if (group === undefined) {
-        results[place] = this.#callAlone(part, call);
-        continue;
-      }
-      const share = byLeader.get(group.leader) ?? { parts: [], groups: [], places: [] };
-      byLeader.set(group.leader, share);
-      share.parts.push(part);
-      share.groups.push(group);
-      share.places.push(place);
-    }
-    for (const [server, share] of byLeader) {
-      const replying = this.#callServer(server, share.parts, share.groups, call);
-      for (const [index, part] of share.parts.entries()) {
-        results[share.places[index] as number] = replying.then(
-          (reply) => call.replyFor(reply, index),
-          (error: unknown) =>
-            error instanceof NoAnswer || isNotLeader(error) ? this.#callAlone(part, call) : Promise.reject(error),
+    for (const share of this.#byLeader(parts)) {
+      const replying = this.#callServer(share, call);
+      for (const [index, place] of share.places.entries()) {
+        results[place] = replying.then(
+          (reply) => replyFor(reply, index),
+          async (error: unknown) => replyFor(await this.#callAlone(error, parts[place] as P, call), 0),
         );
       }
     }
     return results;
   }
 
-  /** How many calls `callEach` would make. */
+  /** How many calls these two would make. */
   countLeaders(parts: readonly Part[]): number {
     const { groups } = this.#membership.plan;
-    return new Set(parts.map(({ shard }) => groups.get(shard.group)?.leader)).size;
+    const leaders: (ServerId | undefined)[] = [];
+    for (const { shard } of parts) {
+      const leader = groups.get(shard.group)?.leader;
+      if (!leaders.includes(leader)) leaders.push(leader);
+    }
+    return leaders.length;
   }
 
   /**
@@ -162,35 +185,50 @@ export class Leaders {
       reading = nextTurn(this.#clock).then(async () => {
         this.#clockReadings.delete(key);
         const parts = groups.map((group) => ({ shard: { group } }));
-        return (await Promise.all(this.callEach(parts, READ_CLOCK))).reduce((a, b) => Math.max(a, b), 0);
+        return (await this.callAll(parts, READ_CLOCK)).reduce((most, { reply }) => Math.max(most, reply.timestamp), 0);
       });
       this.#clockReadings.set(key, reading);
     }
     return reading;
   }
 
+  #byLeader<P extends Part>(parts: readonly P[]): Share<P>[] {
+    const { groups } = this.#membership.plan;
+    const shares: Share<P>[] = [];
+    for (let place = 0; place < parts.length; place++) {
+      const part = parts[place] as P;
+      const server = groups.get(part.shard.group)?.leader;
+      const share = shares.find((each) => each.server === server);
+      if (share === undefined) shares.push({ server, parts: [part], places: [place] });
+      share?.parts.push(part);
+      share?.places.push(place);
+    }
+    return shares;
+  }
+
   /** A request that cannot be built fails like one that is refused. */
   #callServer<M extends Method, P extends Part>(
-    server: ServerId,
-    parts: readonly P[],
-    groups: readonly GroupRecord[],
-    { method, request }: SharedCall<M, P, unknown>,
+    { server, parts }: Share<P>,
+    call: SharedCall<M, P>,
   ): Promise<ReplyOf<M>> {
+    if (server === undefined) return Promise.reject(groupIsGone());
+    const groups = parts.map(({ shard }) => this.#membership.plan.groups.get(shard.group) as GroupRecord);
     const targets = groups.map(({ id, epoch }) => ({ group: id, epoch }));
     const cancellations = groups.map((group) => this.#cancellationFor(group));
     try {
       const options = { timeoutMs: FAILOVER_PATIENCE_MS, cancellations };
-      return this.#peers.call(server, method, request(parts, targets, server), options);
+      return this.#peers.call(server, call.method, call.request(parts, targets, server), options);
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
-  async #callAlone<M extends Method, P extends Part, Result>(part: P, call: SharedCall<M, P, Result>): Promise<Result> {
+  /** Goes on after a shared call has failed with `error`, unless that is final. */
+  #callAlone<M extends Method, P extends Part>(error: unknown, part: P, call: SharedCall<M, P>): Promise<ReplyOf<M>> {
+    if (!(error instanceof NoAnswer || isNotLeader(error))) return Promise.reject(error);
     const { group } = part.shard;
     const leader = (): ServerId => this.#membership.plan.groups.get(group)?.leader ?? "";
-    const reply = await this.call(group, call.method, (target) => call.request([part], [target], leader()));
-    return call.replyFor(reply, 0);
+    return this.call(group, call.method, (target) => call.request([part], [target], leader()));
   }
 
   #cancellationFor({ id, epoch }: GroupRecord): Cancellation {
@@ -226,4 +264,8 @@ export class Leaders {
         : `its leader, ${leader.shortName}, has failed, and no in-sync copy has been able to take over`;
     return `${what} is unavailable: ${why}`;
   }
+}
+
+function groupIsGone(): ArangoError {
+  return refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
 }

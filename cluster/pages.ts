@@ -1,6 +1,6 @@
 /** The reads that need no plan: documents by key, and the edges of vertices. Each is one call to each server. */
 import type { EdgesRequest, KeysRequest, ShardRequest } from "../aql/run/dispatch.ts";
-import type { BranchRef, Page, PagesReply, ReadPoint, Target } from "../proto/generated/messages.ts";
+import type { BranchRef, Page, ReadPoint, Target } from "../proto/generated/messages.ts";
 import { type SharedCall, shardTarget } from "./leaders.ts";
 import type { ClusterLinks } from "./links.ts";
 import type { Snapshot } from "./snapshots.ts";
@@ -75,13 +75,14 @@ async function pagesOf<M extends "GetDocuments" | "Expand", R extends ShardReque
   { links, snapshot }: Reader,
   requests: readonly R[],
   method: M,
-  request: SharedCall<M, R, Page>["request"],
+  request: SharedCall<M, R>["request"],
 ): Promise<Page[]> {
-  const choosing = snapshot.whenReady(requests.map(({ shard }) => shard.group));
+  const choosing = snapshot.whenReady(requests);
   if (choosing !== undefined) await choosing;
-  const replyFor = ({ pages, validity }: PagesReply, index: number): Page => {
-    snapshot.accept(validity);
-    return pages[index] as Page;
-  };
-  return Promise.all(links.leaders.callEach(requests, { method, request, replyFor }));
+  const pages = new Array<Page>(requests.length);
+  for (const { places, reply } of await links.leaders.callAll(requests, { method, request })) {
+    snapshot.accept(reply.validity);
+    for (const [index, place] of places.entries()) pages[place] = reply.pages[index] as Page;
+  }
+  return pages;
 }

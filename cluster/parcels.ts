@@ -63,18 +63,20 @@ export class Parcels {
     return this.#parcels.size === 0;
   }
 
-  /** The run's settings, with the bind values that the fragment reads. `copies` is how many servers get them. */
-  packSettings(fragment: PreparedFragment, copies: number): Packed {
+  /** The bind values that the fragment reads. `copies` is how many servers get them. */
+  packParameters(fragment: PreparedFragment, copies: number): Packed {
     const packed = { text: "", refs: [], parcels: [] };
     const parameters: ValueObject = {};
-    for (const [parameter, value] of fragment.parametersIn(this.#run))
+    fragment.eachParameter(this.#run, (parameter, value) => {
       if (!this.#takes([value], copies, { column: 0, parameter }, packed)) assign(parameters, parameter, value);
-    packed.text = stringifyJson({ ...this.#run.settings, parameters });
+    });
+    packed.text = stringifyJson(parameters);
     return packed;
   }
 
   packInputs(columns: readonly Column[], copies: number): Packed {
     const packed = { text: "", refs: [], parcels: [] };
+    if (columns.length === 0) return packed;
     const inputs = columns.map(({ values, repeats }, column) => ({
       values: this.#takes(values, copies, { column }, packed) ? [] : values,
       repeats,
@@ -102,6 +104,7 @@ export class Parcels {
   /** Called when the run has ended. */
   close(): void {
     this.#isClosed = true;
+    if (this.isEmpty) return;
     this.#inUse.clear();
     this.keepOnly([]);
   }

@@ -27,7 +27,7 @@ import type { DatabaseId, GroupId, ServerId } from "../common/plan/records.ts";
 import { LOOK_AGAIN_MS } from "../common/timing.ts";
 import type { Validity } from "../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../proto/rpc/failure.ts";
-import type { LeaderCallOptions } from "./leaders.ts";
+import type { LeaderCallOptions, Part } from "./leaders.ts";
 import type { ClusterLinks } from "./links.ts";
 
 /** How long a reader may stay tentative, which is the most work that a restart wastes. */
@@ -89,16 +89,16 @@ export class Snapshot {
     return this.isTentative && this.#firstReadAtMs !== undefined;
   }
 
-  /** Called before each read, with the group of each of its parts. Returns nothing if the read can be sent now. */
-  whenReady(groups: readonly GroupId[]): Promise<void> | undefined {
+  /** Called before each read, with its parts. Returns nothing if the read can be sent now. */
+  whenReady(parts: readonly Part[]): Promise<void> | undefined {
     if (this.isTentative) {
       this.checkAge();
       this.noteRead();
       return undefined;
     }
     // The only leader that will be read can take its own clock, and `accept` then adopts that.
-    const isAlone = groups.length === 1 && this.#options.groups === undefined && this.#options.database === undefined;
-    return this.timestamp !== undefined || isAlone ? undefined : this.#choose(groups);
+    const isAlone = parts.length === 1 && this.#options.groups === undefined && this.#options.database === undefined;
+    return this.timestamp !== undefined || isAlone ? undefined : this.#choose(parts.map(({ shard }) => shard.group));
   }
 
   /** From now on, a tentative snapshot can become fixed only by a restart. */

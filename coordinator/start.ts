@@ -1,6 +1,7 @@
 import { tmpdir } from "node:os";
 import type { Limits } from "../common/limits.ts";
 import { Exposition } from "../common/monitoring/exposition.ts";
+import { tuneGarbageCollector } from "../common/runtime/garbage-collector.ts";
 import type { Logger, RunningRole } from "../common/runtime/runtime.ts";
 import { systemRuntime } from "../common/runtime/system.ts";
 import { openSpillSpace, type SpillOptions } from "../common/storage/spill-directory.ts";
@@ -55,6 +56,7 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
   // The port comes first, so that a coordinator that cannot serve never shows up in the Plan.
   const server = await HttpServer.listen(options.listen, ROUTES, fallbackFor, tls, group);
 
+  tuneGarbageCollector();
   const runtime = systemRuntime(log);
   const network = new GrpcNetwork(secret, log, tls);
   const cluster = new Coordinator({ runtime, network, agency, address: advertise, group, limits, spillSpace });

@@ -98,7 +98,8 @@ export function handlersFor(
 
     GetDocuments: (request) => reads.getDocuments(request),
     Expand: (request) => reads.expand(request),
-    RunFragment: async (request) => ({ replies: await fragments.run(request) }),
+    RunFragment: (request) => fragments.run(request),
+    OpenFragment: async (request) => ({ replies: await fragments.open(request) }),
     SettleSnapshot: ({ target, timestamp }) => groups.lead(target, (term) => term.settleForFollower(timestamp)),
     FetchFragment: (request) => fragments.fetch(request),
     SendParcel: (piece) => {

@@ -4,6 +4,7 @@ import type { LogRetention } from "../common/limits.ts";
 import { divideMemory } from "../common/memory-budget.ts";
 import { Exposition } from "../common/monitoring/exposition.ts";
 import { gauge, type MonitoredRole } from "../common/monitoring/metric.ts";
+import { tuneGarbageCollector } from "../common/runtime/garbage-collector.ts";
 import type { Logger } from "../common/runtime/runtime.ts";
 import { systemRuntime } from "../common/runtime/system.ts";
 import { openSpillSpace, type SpillOptions } from "../common/storage/spill-directory.ts";
@@ -36,6 +37,7 @@ export interface DbServerOptions {
 export async function startDbServer(options: DbServerOptions, log: Logger): Promise<MonitoredRole> {
   const runtime = systemRuntime(log);
   const budget = divideMemory(options.memoryBytes);
+  tuneGarbageCollector();
   keepHeapWithin(budget.heapBytes);
   const stores = new DataDirectory(options.directory, budget);
   const exposition = new Exposition("dbserver");

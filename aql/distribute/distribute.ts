@@ -215,10 +215,12 @@ class Distributor {
       sequence.collect(next, "final", rest[0]);
       return;
     }
+    const isSole =
+      !sequence.hasLooped && (record.shards.length === 1 || route?.every(({ isList }) => !isList) === true);
     let order = mergeKeys(merged ?? [], fragment);
     if (merged === undefined && next?.kind === "sort")
       order = this.#splitSort(next, presorted !== undefined, fragment, sequence);
-    else if (next?.kind === "return") this.#splitReturn(next, fragment, merged !== undefined);
+    else if (next?.kind === "return") this.#splitReturn(next, fragment, merged !== undefined, isSole);
     else this.#splitLimit(fragment);
     this.#close(record, route, order, fragment, sequence);
   }
@@ -245,11 +247,14 @@ class Distributor {
     if (limit !== undefined && this.#planning.applies("distribute-limit-to-cluster")) fragment.limit(limit, true);
   }
 
-  /** DISTINCT passes on nothing but its value, so it stays out of a fragment whose rows are merged by their keys. */
-  #splitReturn(statement: StatementOf<"return">, fragment: Sequence, isMerged: boolean): void {
+  /**
+   * DISTINCT passes on nothing but its value, so it stays out of a fragment whose rows are merged by their keys. With
+   * `isSole`, the fragment runs once, on one shard, and leaves no repeats.
+   */
+  #splitReturn(statement: StatementOf<"return">, fragment: Sequence, isMerged: boolean, isSole: boolean): void {
     if (!this.#planning.allows("distribute-filtercalc-to-cluster")) return;
     const variable = fragment.return({ ...statement, distinct: statement.distinct && !isMerged });
-    this.#rest[0] = { ...statement, value: reading(variable) };
+    this.#rest[0] = { ...statement, value: reading(variable), distinct: statement.distinct && (isMerged || !isSole) };
   }
 
   #close(

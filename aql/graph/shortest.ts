@@ -8,6 +8,10 @@ import type { Path } from "./path.ts";
 import { Queue } from "./queue.ts";
 import type { Hop, Reading, Task } from "./task.ts";
 
+/** The last step of a search is its largest, and often meets the other side within its first vertices. */
+const FIRST_EXPANDED = 48;
+const HOPS_PER_MOMENT = 32;
+
 export interface Weights {
   /** All edges weigh the same, so the lightest path is the one with the fewest. */
   readonly areEqual: boolean;
@@ -48,22 +52,32 @@ export class Ball {
     this.reached.set(id, { distance, via });
   }
 
-  *grow(avoids?: Avoids): Reading {
-    yield* this.adjacency.load(this.rim);
+  /** Grows by one step. It stops at the first vertex that `goal` has reached, which is then the last of its rim. */
+  *grow(avoids?: Avoids, goal?: Ball): Reading {
     const distance = ++this.radius;
-    const rim: string[] = [];
-    for (const vertex of this.rim) {
-      for (const hop of this.adjacency.of(vertex) ?? []) {
-        yield;
-        if (avoids?.(hop)) continue;
-        const known = this.reached.get(hop.to);
-        if (known?.distance === distance) known.via.push({ vertex, edge: hop.edge });
-        if (known !== undefined) continue;
-        this.reach(hop.to, distance, [{ vertex, edge: hop.edge }]);
-        rim.push(hop.to);
+    const [inner, rim]: [readonly string[], string[]] = [this.rim, []];
+    this.rim = rim;
+    for (
+      let first = 0, count = goal ? FIRST_EXPANDED : inner.length;
+      first < inner.length;
+      first += count, count *= 2
+    ) {
+      const vertices = inner.slice(first, first + count);
+      yield* this.adjacency.load(vertices);
+      for (const vertex of vertices) {
+        let hops = 0;
+        for (const hop of this.adjacency.of(vertex) ?? []) {
+          if (hops++ % HOPS_PER_MOMENT === 0) yield;
+          if (avoids?.(hop)) continue;
+          const known = this.reached.get(hop.to);
+          if (known?.distance === distance) known.via.push({ vertex, edge: hop.edge });
+          if (known !== undefined) continue;
+          this.reach(hop.to, distance, [{ vertex, edge: hop.edge }]);
+          rim.push(hop.to);
+          if (goal?.reached.has(hop.to)) return;
+        }
       }
     }
-    this.rim = rim;
   }
 
   /** Every shortest way from a vertex to the centre. The array is used again for the next. */
@@ -107,7 +121,7 @@ export class ShortestPaths {
     const memory = this.#memory.share();
     const [near, far] = this.#balls(beginning, memory);
     const [middle] = yield* this.#weights.areEqual
-      ? meetBySteps(near, far, avoids)
+      ? meetBySteps(near, far, "first", avoids)
       : meetByWeight(near, far, this.#weights, avoids);
     memory.release();
     if (middle === undefined) return undefined;
@@ -119,7 +133,7 @@ export class ShortestPaths {
   /** All that have the fewest edges. `narrow` may take links out of the balls, and returns the middles that are left. */
   *all(root: Path, narrow?: (near: Ball, far: Ball, middles: string[]) => Reading<string[]>): Task<Path> {
     const [near, far] = this.#balls(root, this.#memory);
-    const middles = yield* meetBySteps(near, far);
+    const middles = yield* meetBySteps(near, far, "all");
     for (const middle of narrow ? yield* narrow(near, far, middles) : middles) {
       for (const back of near.waysFrom(middle)) {
         for (const forth of far.waysFrom(middle)) yield this.#join(root, back, middle, forth);
@@ -140,13 +154,13 @@ export class ShortestPaths {
   }
 }
 
-/** Grows the smaller rim until the balls touch. Every shortest path then passes just one of the vertices returned. */
-function* meetBySteps(near: Ball, far: Ball, avoids?: Avoids): Reading<string[]> {
+/** Grows the smaller rim until the balls touch. Every shortest path passes just one of the vertices at which they do. */
+function* meetBySteps(near: Ball, far: Ball, wanted: "first" | "all", avoids?: Avoids): Reading<string[]> {
   for (let [ball, other] = [near, far]; ; ) {
     const shared = ball.rim.filter((id) => other.reached.has(id));
     if (shared.length > 0 || ball.rim.length === 0) return shared;
     [ball, other] = near.rim.length <= far.rim.length ? [near, far] : [far, near];
-    yield* ball.grow(avoids);
+    yield* ball.grow(avoids, wanted === "first" ? other : undefined);
   }
 }
 

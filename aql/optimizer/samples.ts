@@ -74,10 +74,11 @@ export function statisticsFrom(sample: MergedSample, shards: readonly ShardCount
   };
 }
 
-/** Yields after each column. */
+/** Yields after each column. `placingPath` is one whose value decides a document's shard. */
 export function* mergeSamples(
   shards: readonly ShardSample[],
   indexes: readonly IndexRecord[],
+  placingPath?: string,
 ): Generator<undefined, MergedSample> {
   const columns = new Map<string, ShardSample["columns"][number][]>();
   for (const column of shards.flatMap((shard) => shard.columns)) {
@@ -99,7 +100,9 @@ export function* mergeSamples(
     if (lacking > 0 && !paths.some(isExpanded))
       add(tallies, NULL_KEY, lacking, Math.max(lacking, documents - sumOf(tallies.values(), ({ weight }) => weight)));
     const index = indexes.find(({ fields, sparse }) => !sparse && nameOf(fields) === name);
-    distributions.set(name, distributionOf(tallies, documents, index ? countsOf(shards, index.id) : []));
+    const counts = index ? countsOf(shards, index.id) : [];
+    const areApart = counts.length > 1 && paths.includes(placingPath ?? "");
+    distributions.set(name, distributionOf(tallies, documents, areApart ? [addedUp(counts)] : counts));
     if (paths.length > 1) combinations.push(paths);
     yield;
   }
@@ -173,6 +176,13 @@ function withinCounts(distinct: number, shards: readonly IndexCounts[]): number 
     Math.max(distinct, least),
     sumOf(shards, ({ mostDistinct }) => mostDistinct),
   );
+}
+
+/** For shards that have no value in common. */
+function addedUp(shards: readonly IndexCounts[]): IndexCounts {
+  const total = (name: keyof IndexCounts): number => sumOf(shards, (counts) => counts[name]);
+  const { id } = shards[0] as IndexCounts;
+  return { id, entries: total("entries"), leastDistinct: total("leastDistinct"), mostDistinct: total("mostDistinct") };
 }
 
 function histogramOf(ascending: readonly (readonly [string, Tally])[], total: number): string[] {

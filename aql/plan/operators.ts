@@ -66,6 +66,15 @@ export interface Scan {
   readonly covering?: readonly string[];
   /** What it finds in an edge index may be kept for later queries. */
   readonly usesCache?: boolean;
+  /** It also sets this, to the document's stored text. */
+  readonly text?: Variable;
+}
+
+/** An output that the query only returns. It comes back as JSON text, which is what its variable then holds. */
+export interface Passed {
+  readonly variable: Variable;
+  /** Present if it is the stored text of a document already: the name of that one's collection. */
+  readonly storedIn?: string;
 }
 
 /** Runs `body` for each row on the shards of a collection, and continues the row with each that comes back. */
@@ -77,6 +86,7 @@ export interface Remote {
   readonly body: Body;
   readonly inputs: readonly Use[];
   readonly outputs: readonly Use[];
+  readonly passed?: Passed;
   /** The shards' rows come sorted by these, and are merged. */
   readonly order: readonly { readonly variable: Variable; readonly descending: boolean }[];
   /** A limit further on, which the shards cannot apply. Their first replies are then not much longer than it. */
@@ -177,6 +187,8 @@ export interface ReadEstimate {
 
 export interface QueryPlan {
   readonly body: Body;
+  /** What is run in place of `body`, if its results can be [passed on](pass-through.ts) as text. */
+  readonly passingBody?: Body;
   /** One for each place in a row. */
   readonly variableNames: readonly string[];
   /** The optimizations that changed it. */
@@ -204,4 +216,18 @@ export function* operatorsIn({ operators }: Body): Iterable<Operator> {
     yield operator;
     for (const body of bodiesOf(operator)) yield* operatorsIn(body);
   }
+}
+
+export function variablesSetBy(operator: Operator): Variable[] {
+  if (isWalk(operator)) return [operator.vertex, operator.edge, operator.path].filter((v) => v !== undefined);
+  const bindings = [
+    ...("groups" in operator ? operator.groups : []),
+    ...("aggregates" in operator ? operator.aggregates : []),
+  ];
+  const own = "variable" in operator && operator.kind !== "distinct" ? [operator.variable] : [];
+  const written = "options" in operator ? [operator.old, operator.new] : [];
+  const text = operator.kind === "scan" ? operator.text : undefined;
+  return [...own, text, ...written, ...bindings.map(({ variable }) => variable)].filter(
+    (variable) => variable !== undefined,
+  );
 }

@@ -16,6 +16,7 @@ import { Optimizer, type Setting } from "../optimizer/optimize.ts";
 import type { Expression, Query } from "../query.ts";
 import { planModification } from "./modifications.ts";
 import type { Body, QueryPlan, Step } from "./operators.ts";
+import { passingResultsOn } from "./pass-through.ts";
 import { Planning, type PlanOptions, type Schema } from "./planning.ts";
 import { withProjections } from "./projections.ts";
 
@@ -33,10 +34,14 @@ export function planQuery(query: Query, schema: Schema, options: PlanOptions, es
   const fullCount = limit && storedFullCount(planning, statements, limit);
   const setting = { flow: () => START, isOnce: true, counted: fullCount === undefined ? limit : undefined };
   const optimized = optimizer.optimize(statements, setting);
-  const distributed = distribute(planning, optimized.body, setting);
-  const body = withProjections(planning, fullCount ? withFullCount(planning, distributed, fullCount) : distributed);
+  const placed = distribute(planning, optimized.body, setting);
+  const distributed = fullCount ? withFullCount(planning, placed, fullCount) : placed;
+  const body = withProjections(planning, distributed);
   const { variableNames, applied, reads } = planning;
-  return { body, variableNames, rules: [...applied], reads, rowsRead: optimized.reading().read };
+  const rules = [...applied];
+  const passing = planning.allows("reduce-extraction-to-projection") && passingResultsOn(planning, distributed);
+  const passingBody = passing ? withProjections(planning, passing) : undefined;
+  return { body, passingBody, variableNames, rules, reads, rowsRead: optimized.reading().read };
 }
 
 function withFullCount(planning: Planning, body: Body, value: Expression): Body {

@@ -2,10 +2,9 @@
 import { invariant } from "../../common/errors.ts";
 import { heldPaths, inputsOf } from "../../indexes/registry.ts";
 import type { Path } from "../logical/expressions.ts";
-import type { Variable } from "../query.ts";
 import { projectGraph } from "./graphs/projections.ts";
 import { attributesIn, Needs, partlyReadIn } from "./needs.ts";
-import { type Body, isWalk, type Operator, operatorsIn, type Scan } from "./operators.ts";
+import { type Body, type Operator, operatorsIn, type Scan, variablesSetBy } from "./operators.ts";
 import type { Planning } from "./planning.ts";
 
 export function withProjections(planning: Planning, body: Body): Body {
@@ -40,12 +39,13 @@ class Projector {
     const paths = needs.take("variable" in operator && operator.kind !== "distinct" ? operator.variable : undefined);
     switch (operator.kind) {
       case "scan":
+        needs.take(operator.text);
         needs.read(...operator.lookups.flatMap(inputsOf));
         return { ...operator, ...this.#scan(operator, paths) };
       case "remote": {
         for (const { variable } of operator.order) needs.add(variable, []);
         const inner = needs.split([...operatorsIn(operator.body)].flatMap(variablesSetBy));
-        const outputs = inner.uses(this.isProjecting);
+        const outputs = inner.uses(this.isProjecting).filter(({ variable }) => variable !== operator.passed?.variable);
         if (outputs.some(({ attributes }) => attributes)) this.#planning.applies("reduce-extraction-to-projection");
         const body = this.body(operator.body, inner);
         const inputs = inner.uses(this.isProjecting);
@@ -79,13 +79,16 @@ class Projector {
     }
   }
 
-  #scan({ lookups }: Scan, paths: readonly Path[]): Pick<Scan, "needsId" | "attributes" | "partlyRead" | "covering"> {
+  #scan(
+    { lookups, text }: Scan,
+    paths: readonly Path[],
+  ): Pick<Scan, "needsId" | "attributes" | "partlyRead" | "covering"> {
     const needsId = paths.some(([name = "_id"]) => name === "_id");
     const attributes = this.isProjecting ? attributesIn(paths) : undefined;
     const partlyRead = attributes && partlyReadIn(paths);
     const [first] = lookups;
     const held = first && lookups.every(({ index }) => index.id === first.index.id) ? heldPaths(first) : [];
-    if (held.length === 0) return { needsId, attributes, partlyRead };
+    if (held.length === 0 || text !== undefined) return { needsId, attributes, partlyRead };
     const holderOf = (path: Path): string | undefined =>
       held
         .toSorted((a, b) => a.length - b.length)
@@ -110,15 +113,4 @@ function readInputs(operator: Operator, needs: Needs): void {
   // In `UPDATE doc WITH …` and `REMOVE doc`, the document only names itself.
   if (operator.key?.kind === "variable") needs.add(operator.key.variable, ["_key"], ["_rev"]).read(operator.document);
   else needs.read(operator.key, operator.document);
-}
-
-function variablesSetBy(operator: Operator): Variable[] {
-  if (isWalk(operator)) return [operator.vertex, operator.edge, operator.path].filter((v) => v !== undefined);
-  const bindings = [
-    ...("groups" in operator ? operator.groups : []),
-    ...("aggregates" in operator ? operator.aggregates : []),
-  ];
-  const own = "variable" in operator && operator.kind !== "distinct" ? [operator.variable] : [];
-  const written = "options" in operator ? [operator.old, operator.new] : [];
-  return [...own, ...written, ...bindings.map(({ variable }) => variable)].filter((variable) => variable !== undefined);
 }

@@ -57,6 +57,7 @@ export interface Page {
   readonly text: string;
   /** The last vertex has more edges. */
   readonly isCut: boolean;
+  /** 0 for a page that was read in this process, whose run has counted them. */
   readonly cacheHits: number;
   readonly cacheMisses: number;
 }
@@ -107,9 +108,9 @@ export class PreparedFragment {
     this.dispatches = [...operatorsIn(fragment.body)].some((step) => step.kind === "remote" || isWalk(step));
   }
 
-  /** Only those that it reads. */
-  parametersIn({ parameters }: Run): [name: string, value: Value][] {
-    return Array.from(this.#parameters, ([name, literal]) => [name, literal ?? attribute(parameters, name) ?? null]);
+  /** Visits those that it reads. */
+  eachParameter({ parameters }: Run, visit: (name: string, value: Value) => void): void {
+    for (const [name, literal] of this.#parameters) visit(name, literal ?? attribute(parameters, name) ?? null);
   }
 
   columnsOf(rows: readonly Row[], run: Run): Column[] {
@@ -149,7 +150,8 @@ export class PreparedFragment {
 
 /** The rows that `PreparedFragment.columnsOf` was given, as far as the fragment reads them. */
 export function rowsOf({ inputs, width }: Fragment, columns: readonly Column[], count: number): Row[] {
-  const rows = Array.from({ length: count }, () => emptyRow(width));
+  const [rows, blank]: [Row[], Row] = [[], emptyRow(width)];
+  while (rows.length < count) rows.push(blank.slice());
   for (const [i, { values, repeats }] of columns.entries()) {
     const { variable } = inputs[i] as Use;
     let next = 0;
@@ -165,21 +167,25 @@ export interface Share extends Delivery {
   readonly inputs: readonly number[];
 }
 
-/** Deals a batch out to the shards that each row is for, in the order of the shards. */
+/** Deals a batch out, in the order of the shards. `routes` has the shards of each row. Without it, all rows go to all. */
 export function dealOut(
   fragment: PreparedFragment,
   collection: CollectionRecord,
   batch: readonly Row[],
-  shardsFor: (row: Row, index: number) => Iterable<ShardRecord>,
+  routes: readonly Iterable<ShardRecord>[] | undefined,
 ): Share[] {
-  const byShard = new Map<ShardRecord, number[]>();
-  for (const [index, row] of batch.entries()) {
-    for (const shard of shardsFor(row, index)) byShard.get(shard)?.push(index) ?? byShard.set(shard, [index]);
+  if (batch.length === 0) return [];
+  if (routes === undefined) {
+    const inputs = batch.map((_, index) => index);
+    return collection.shards.map((shard) => ({ fragment, collection, shard, rows: batch, inputs }));
   }
-  return [...byShard]
-    .sort(([a], [b]) => a.firstHash - b.firstHash)
-    .map(([shard, inputs]) => {
-      const rows = inputs.length === batch.length ? batch : inputs.map((index) => batch[index] as Row);
-      return { fragment, collection, shard, rows, inputs };
-    });
+  const byShard = new Map<ShardRecord, number[]>();
+  for (let index = 0; index < routes.length; index++)
+    for (const shard of routes[index] ?? []) byShard.get(shard)?.push(index) ?? byShard.set(shard, [index]);
+  const shares: Share[] = [];
+  for (const [shard, inputs] of byShard) {
+    const rows = inputs.length === batch.length ? batch : inputs.map((index) => batch[index] as Row);
+    shares.push({ fragment, collection, shard, rows, inputs });
+  }
+  return shares.sort((a, b) => a.shard.firstHash - b.shard.firstHash);
 }

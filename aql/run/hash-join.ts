@@ -44,8 +44,12 @@ const READ_AHEAD = 32;
 export function hashJoinStage<R extends Run>(join: OperatorOf<"hashJoin">, build: NestedBody<R>): Stage<R> {
   const { variable } = join;
   const [buildKey, probeKey] = [compileKey(join.buildKey), compileKey(join.probeKey)];
-  /** A table lasts as long as its run, since in a subquery this stage starts again for each batch of outer rows. */
-  const tables = new WeakMap<R, Table>();
+  /**
+   * A table lasts as long as its run, since in a subquery this stage starts again for each batch of outer rows. A run that
+   * goes through several shard groups has one for each.
+   */
+  const tables = new WeakMap<R, Map<Frame["group"], Table>>();
+  const tableOf = ({ run, group }: Frame<R>): Table | undefined => tables.get(run)?.get(group);
 
   function* fill(table: Table, batch: Row[], run: R): Produced {
     for (const row of batch) {
@@ -55,13 +59,14 @@ export function hashJoinStage<R extends Run>(join: OperatorOf<"hashJoin">, build
     }
   }
 
-  function* afterBuilding(input: Rows, run: R): Rows {
+  function* afterBuilding(input: Rows, frame: Frame<R>): Rows {
+    const { run, group } = frame;
     for (const batch of input) {
-      if (!isWait(batch) && !tables.has(run)) {
+      if (!isWait(batch) && tableOf(frame) === undefined) {
         const table = new Table(run);
-        yield* eachBatch(build.rows(run, [batch[0] as Row]), run, (rows) => fill(table, rows, run));
+        yield* eachBatch(build.rows(run, [batch[0] as Row], group), run, (rows) => fill(table, rows, run));
         if (table.hasSpilled) yield* eachBatch([[]], run, () => table.moveToDisk());
-        tables.set(run, table);
+        tables.set(run, (tables.get(run) ?? new Map()).set(group, table));
       }
       yield batch;
     }
@@ -95,8 +100,8 @@ export function hashJoinStage<R extends Run>(join: OperatorOf<"hashJoin">, build
   }
 
   return (input, frame) =>
-    eachBatch(afterBuilding(input, frame.run), frame.run, (batch) => {
-      const table = tables.get(frame.run) as Table;
+    eachBatch(afterBuilding(input, frame), frame.run, (batch) => {
+      const table = tableOf(frame) as Table;
       return table.onDisk ? probeDisk(table.onDisk, batch, frame) : probeMemory(table, batch, frame);
     });
 }

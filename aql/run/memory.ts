@@ -1,9 +1,12 @@
 import { getHeapStatistics } from "node:v8";
 import { invariant, refusal } from "../../common/errors.ts";
+import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { SpillFile, SpillSpace } from "../../common/storage/spill-space.ts";
 import type { Value } from "../../common/values/value.ts";
 import type { KeptValues } from "../context.ts";
 import { weigh } from "../functions/cost.ts";
+
+export const QUERY_LIMIT_NAME = `memoryLimit, or ${LIMIT_FLAGS.queryBytes}`;
 
 /**
  * An account of bytes with a limit. What is held in one is held in its parent too: operator, query, server. The same goes

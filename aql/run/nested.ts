@@ -18,7 +18,7 @@ export function subqueryStage<R extends Run>(
 ): Stage<R> {
   const isWanted = guard && compileExpression(guard);
   const writes = [...operatorsIn(body)].some(({ kind }) => kind === "modify" || kind === "upsert");
-  return function* (input, { run }) {
+  return function* (input, { run, group }) {
     const memory = run.memory.share();
     let size = writes ? BATCH_ROWS : FIRST_ROWS;
     try {
@@ -31,7 +31,7 @@ export function subqueryStage<R extends Run>(
           const rows = batch.splice(0, size);
           for (const row of rows) row[variable] = [];
           const wanted = isWanted ? rows.filter((row) => toBool(isWanted(row, run))) : rows;
-          const results = yield* pipeline.results(run, wanted, memory);
+          const results = yield* pipeline.results(run, wanted, memory, group);
           for (const [index, row] of wanted.entries()) row[variable] = results[index] as Value[];
           const fitting = Math.floor((rows.length * COMFORTABLE_BYTES) / (memory.used + 1));
           size = Math.max(1, Math.min(fitting, size * 10, BATCH_ROWS));

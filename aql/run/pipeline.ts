@@ -23,33 +23,36 @@ export type SiteStages<R extends Run> = (operator: OperatorOf<SiteKind>) => Stag
 export class Pipeline<R extends Run> {
   readonly #body: Body;
   readonly #stages: readonly Stage<R>[];
+  /** The place of the last limit that can stop what comes before it, or -1. */
+  readonly #lastLimit: number;
 
   constructor(body: Body, siteStages: SiteStages<R>) {
     this.#body = body;
     this.#stages = body.operators.map((operator) => stageOf(operator, siteStages));
+    this.#lastLimit = body.operators.findLastIndex((operator) => operator.kind === "limit" && !operator.drains);
   }
 
   /** Runs it for each outer row. The rows that come out carry that row's number in the body's `scope`. */
   rows(run: R, outer: readonly Row[], group?: GroupId): Rows {
     const { scope, operators } = this.#body;
     const seeds = outer.map((row, index) => continued(row, scope, index));
-    let frame: Frame<R> = { run, scope, seeds, cutoff: { scope: -1 }, group };
-    let rows: Rows = [[...seeds]];
-    for (const [index, stage] of this.#stages.entries()) {
+    let frame: Frame<R> = { run, scope, seeds, cutoff: { scope: -1 }, mayBeCutOff: this.#lastLimit >= 0, group };
+    let rows: Rows = [seeds.slice()];
+    for (let index = 0; index < operators.length; index++) {
       const { id, kind } = operators[index] as Operator;
-      rows = stage(rows, frame);
+      rows = (this.#stages[index] as Stage<R>)(rows, frame);
       if (run.settings.profiles) rows = profiled(rows, run, id);
-      if (kind === "limit") frame = { ...frame, cutoff: { scope: -1 } };
+      if (kind === "limit") frame = { ...frame, cutoff: { scope: -1 }, mayBeCutOff: this.#lastLimit > index };
     }
     return rows;
   }
 
   /** What it returns for each outer row. */
-  *results(run: R, outer: readonly Row[], memory: Memory): Work<Value[][]> {
+  *results(run: R, outer: readonly Row[], memory: Memory, group?: GroupId): Work<Value[][]> {
     const { scope, result } = this.#body;
     const results = outer.map(() => new WeighedList());
     if (outer.length === 0) return [];
-    for (const batch of this.rows(run, outer)) {
+    for (const batch of this.rows(run, outer, group)) {
       if (isWait(batch)) {
         yield batch;
         continue;

@@ -7,14 +7,14 @@ import { shardOfValues } from "../../common/sharding/shard-keys.ts";
 import { compareValues } from "../../common/values/order.ts";
 import type { Value } from "../../common/values/value.ts";
 import { spendOnWalk } from "../functions/cost.ts";
-import type { OperatorOf, Remote } from "../plan/operators.ts";
+import type { OperatorOf, Remote, Values } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
-import { type DispatchingRun, dealOut, PreparedFragment, type RowStream } from "./dispatch.ts";
+import { type DispatchingRun, dealOut, PreparedFragment, type RowStream, type Share } from "./dispatch.ts";
 import type { Run } from "./run.ts";
 import { type Compare, Heap } from "./sorter.ts";
 import { BATCH_ROWS, type Frame, isCutOff, type Rows, type Stage } from "./stage.ts";
 import { compileWindow } from "./streaming.ts";
-import { compileValues, keyOfId, WholeNumbers } from "./values.ts";
+import { type Candidates, compileValues, keyOfId, WholeNumbers } from "./values.ts";
 import { isWait, type Work } from "./work.ts";
 
 /** With more values than this for its shard keys, a row goes to every shard. */
@@ -35,26 +35,29 @@ interface Lane {
 }
 
 export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<DispatchingRun> {
-  const { id, body, inputs, outputs, readsOwnWrites } = remote;
-  const fragment = new PreparedFragment({ body, inputs, outputs, width });
-  const shardsFor = compileRoute(remote);
+  const { id, body, inputs, outputs, passed, readsOwnWrites } = remote;
+  const fragment = new PreparedFragment({ body, inputs, outputs, passed, width });
+  const received = [...outputs, ...(passed ? [passed] : [])].map(({ variable }) => variable);
+  const shardsFor = remote.route && compileRoute(remote.route);
   const compare = laneOrder(remote);
   const windowOf = remote.wanted && compileWindow(remote.wanted);
 
   function* open(batch: readonly Row[], run: DispatchingRun): Work<Lane[]> {
     const collection = run.collection(remote.collection.id);
     const routes: Iterable<ShardRecord>[] = [];
-    for (const row of batch) {
-      routes.push(shardsFor(collection, row, run));
+    for (let i = 0; shardsFor !== undefined && i < batch.length; i++) {
+      routes.push(shardsFor(collection, batch[i] as Row, run));
       if (run.isDue()) yield run.pause();
     }
-    const shares = dealOut(fragment, collection, batch, (_, index) => routes[index] ?? []);
+    const shares = dealOut(fragment, collection, batch, shardsFor && routes);
     const firstRows = Math.min(BATCH_ROWS, batch.length * Math.max(FEWEST_ROWS, windowOf?.(run).end ?? BATCH_ROWS));
     const streams = yield* run.dispatch(shares, { operator: id, firstRows, readsOwnWrites });
-    return shares.map((share, rank) => {
-      const stream = streams[rank] as RowStream;
-      return { rank, stream, inputs: share.inputs, rows: [], at: 0, input: share.inputs[0] as number };
-    });
+    const lanes: Lane[] = [];
+    for (let rank = 0; rank < shares.length; rank++) {
+      const [stream, { inputs }] = [streams[rank] as RowStream, shares[rank] as Share];
+      if (!stream.hasEnded) lanes.push({ rank, stream, inputs, rows: [], at: 0, input: inputs[0] as number });
+    }
+    return lanes;
   }
 
   function* merge(lanes: Lane[], batch: readonly Row[], frame: Frame): Rows {
@@ -62,7 +65,9 @@ export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<
     let out: Row[] = [];
     for (let lane = heap.top; lane !== undefined; lane = heap.top) {
       const values = lane.rows[lane.at++];
-      if (values === undefined || out.length === BATCH_ROWS) {
+      // The first replies of all shards make one batch, so that the inner side of a join takes one round for them.
+      const isFirstReply = lane.rows.length === 0 && !frame.mayBeCutOff;
+      if ((values === undefined && !isFirstReply) || out.length === BATCH_ROWS) {
         if (out.length > 0) yield out;
         out = [];
         if (isCutOff(batch.at(-1) as Row, frame)) return;
@@ -72,7 +77,7 @@ export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<
         lane.at = 0;
       } else {
         const row = (batch[lane.input] as Row).slice();
-        for (let i = 0; i < outputs.length; i++) row[outputs[i]?.variable as number] = values[i + 1] as Value;
+        for (let i = 0; i < received.length; i++) row[received[i] as number] = values[i + 1] as Value;
         out.push(row);
       }
       const next = lane.rows[lane.at];
@@ -120,25 +125,36 @@ function laneOrder({ order, outputs }: Remote): Compare<Lane> {
 }
 
 /** It stops once every shard is chosen, which a long list soon brings about. */
-function compileRoute({ route }: Remote): (collection: CollectionRecord, row: Row, run: Run) => Iterable<ShardRecord> {
-  if (route === undefined) return ({ shards }) => shards;
+function compileRoute(
+  route: readonly Values[],
+): (collection: CollectionRecord, row: Row, run: Run) => Iterable<ShardRecord> {
   const candidatesOf = route.map(compileValues);
+  const shardFor = (collection: CollectionRecord, lists: readonly Candidates[], number: number, run: Run) => {
+    const values: Value[] = [];
+    for (let i = 0, rest = number; i < lists.length; i++) {
+      const list = lists[i] as Candidates;
+      const candidate = list.at(rest % list.length);
+      const value = route[i]?.areIds ? keyOfId(candidate) : candidate;
+      if (value === undefined) return undefined;
+      spendOnWalk(run, value);
+      values.push(value);
+      rest = Math.floor(rest / list.length);
+    }
+    return shardOfValues(collection, values);
+  };
   return (collection, row, run) => {
     const lists = candidatesOf.map((candidates) => candidates(row, run));
     const combinations = lists.reduce((count, { length }) => count * length, 1);
     const isInexact = lists.some((list) => list instanceof WholeNumbers && !list.isExact);
     if (combinations > MAX_COMBINATIONS || isInexact) return collection.shards;
+    if (combinations === 1) {
+      const shard = shardFor(collection, lists, 0, run);
+      return shard === undefined ? [] : [shard];
+    }
     const shards = new Set<ShardRecord>();
     for (let number = 0; number < combinations && shards.size < collection.shards.length; number++) {
-      let rest = number;
-      const values = lists.map((list, i) => {
-        const value = list.at(rest % list.length);
-        rest = Math.floor(rest / list.length);
-        return route[i]?.areIds ? keyOfId(value) : value;
-      });
-      if (values.includes(undefined)) continue;
-      spendOnWalk(run, values as Value[]);
-      shards.add(shardOfValues(collection, values));
+      const shard = shardFor(collection, lists, number, run);
+      if (shard !== undefined) shards.add(shard);
     }
     return shards;
   };

@@ -7,7 +7,7 @@ import type { Context } from "../context.ts";
 import { Kept, type Memory } from "./memory.ts";
 
 /** A query gives the event loop back this often, which is what keeps heartbeats and point reads going beside it. */
-const SLICE_MS = 5;
+export const SLICE_MS = 5;
 /** One evaluation cannot be interrupted, so it must end before it has held others up for a second. */
 const EVALUATION_MS = 500;
 /** A process that is short of a processor gets longer, but must still end it before it is taken for failed. */
@@ -41,6 +41,7 @@ export interface Statistics {
 }
 
 export interface OperatorProfile {
+  readonly id: number;
   calls: number;
   items: number;
   /** With that of the operators before it. */
@@ -51,14 +52,14 @@ export interface OperatorProfile {
 
 /** What a run has to tell besides its rows. A DB server sends its own along with them. */
 export interface Report {
-  readonly statistics: Partial<Statistics>;
+  /** In the order of `STATISTICS`. */
+  readonly statistics: readonly number[];
   readonly warnings: readonly Warning[];
-  readonly profile: readonly (readonly [id: number, profile: OperatorProfile])[];
+  readonly profile: readonly OperatorProfile[];
   readonly peakBytes: number;
 }
 
 export interface RunSettings {
-  readonly parameters: ValueObject;
   readonly failOnWarning: boolean;
   readonly maxWarnings: number;
   readonly profiles: boolean;
@@ -85,7 +86,7 @@ export function noStatistics(): Statistics {
   };
 }
 
-const STATISTICS = Object.keys(noStatistics()) as (keyof Statistics)[];
+export const STATISTICS = Object.keys(noStatistics()) as (keyof Statistics)[];
 
 /** One run of a query on one server: its share of time and memory, and what it has to report. */
 export class Run implements Context {
@@ -94,12 +95,13 @@ export class Run implements Context {
   readonly memory: Memory;
   statistics = noStatistics();
   warnings: Warning[] = [];
-  profile = new Map<number, OperatorProfile>();
+  /** By operator id. Absent unless `settings` ask for it. */
+  readonly profile: Map<number, OperatorProfile> | undefined;
   /** The most that any server has held for it. */
   peakBytes = 0;
   protected readonly runtime: Runtime;
   #kept: Kept | undefined;
-  #stopped: Error | undefined;
+  #stopped: object | undefined;
   #rows = 0;
   #calls = 0;
   /** These two are since the event loop last had a turn. */
@@ -108,10 +110,11 @@ export class Run implements Context {
   #evaluating: { readonly row: number; readonly sinceMs: number; usedMs?: number } | undefined;
   #nextLookAt = MiB;
 
-  constructor(runtime: Runtime, settings: RunSettings, memory: Memory) {
+  constructor(runtime: Runtime, parameters: ValueObject, settings: RunSettings, memory: Memory) {
     this.runtime = runtime;
     this.settings = settings;
-    this.parameters = settings.parameters;
+    this.parameters = parameters;
+    this.profile = settings.profiles ? new Map() : undefined;
     this.memory = memory;
     this.#sliceStartMs = runtime.clock.monotonicMs();
   }
@@ -196,37 +199,41 @@ export class Run implements Context {
   }
 
   /** It fails with `error` at its next pause. */
-  stop(error: Error): void {
+  stop(error: object): void {
     this.#stopped ??= error;
   }
 
   /** What has gathered since the last call. */
   takeReport(peakBytes = this.memory.peak): Report {
-    const statistics: Partial<Statistics> = {};
-    for (const name of STATISTICS) if (this.statistics[name] > 0) statistics[name] = this.statistics[name];
-    const report = { statistics, warnings: this.warnings, profile: [...this.profile], peakBytes };
+    const profile = this.profile === undefined ? [] : [...this.profile.values()];
+    const report = { statistics: Object.values(this.statistics), warnings: this.warnings, profile, peakBytes };
     this.statistics = noStatistics();
     this.warnings = [];
-    this.profile = new Map();
+    this.profile?.clear();
     return report;
   }
 
   addReport({ statistics, warnings, profile, peakBytes }: Report): void {
-    for (const name of Object.keys(statistics) as (keyof Statistics)[]) this.statistics[name] += statistics[name] ?? 0;
+    for (let i = 0; i < statistics.length; i++)
+      if (statistics[i] !== 0) this.statistics[STATISTICS[i] as keyof Statistics] += statistics[i] as number;
     for (const { code, message } of warnings) this.warn(code, message);
-    for (const [id, figures] of profile) this.addProfile(id, figures);
+    for (const figures of profile) this.addProfile(figures.id, figures);
     this.peakBytes = Math.max(this.peakBytes, peakBytes);
   }
 
-  addProfile(id: number, figures: Partial<OperatorProfile>): void {
-    const sum = this.profile.get(id) ?? { calls: 0, items: 0, runtimeMs: 0, requests: 0 };
-    for (const [name, figure] of Object.entries(figures)) sum[name as keyof OperatorProfile] += figure;
+  addProfile(id: number, { calls = 0, items = 0, runtimeMs = 0, requests = 0 }: Partial<OperatorProfile>): void {
+    if (this.profile === undefined) return;
+    const sum = this.profile.get(id) ?? { id, calls: 0, items: 0, runtimeMs: 0, requests: 0 };
+    sum.calls += calls;
+    sum.items += items;
+    sum.runtimeMs += runtimeMs;
+    sum.requests += requests;
     this.profile.set(id, sum);
   }
 
   countRequests(operator: number, requests: number): void {
     this.statistics.requests += requests;
-    if (this.settings.profiles) this.addProfile(operator, { requests });
+    this.addProfile(operator, { requests });
   }
 
   monotonicMs(): number {

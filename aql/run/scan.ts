@@ -22,23 +22,15 @@ export interface ShardRun extends Run {
   source(scan: Scan, group: GroupId | undefined): ShardSource;
 }
 
-type Document = ValueObject | LongDocument;
+type Document = ValueObject | Unparsed;
 type Match = Document | typeof FLUSH;
 
-/** One that is to be parsed in slices. */
-class LongDocument {
-  readonly text: string;
+/** A document whose text is wanted too, or is to be parsed in slices. */
+class Unparsed {
+  readonly stored: string;
 
-  constructor(text: string) {
-    this.text = text;
-  }
-
-  *parse(run: Run): Generator<undefined, Value> {
-    for (const steps = parseSteps(this.text); ; yield) {
-      const { done, value } = steps.next();
-      if (done) return value;
-      run.spend(PIECE_BYTES);
-    }
+  constructor(stored: string) {
+    this.stored = stored;
   }
 }
 
@@ -114,12 +106,22 @@ class Reader implements ShardReader<Match> {
   }
 
   *rowsFor(batch: readonly Row[]): Produced {
-    const { variable } = this.#scan;
+    const { variable, text } = this.#scan;
     for (const row of batch) {
       for (const found of this.#find(row)) {
         if (isCutOff(row, this.#frame)) break;
-        if (found instanceof LongDocument) yield continued(row, variable, yield* found.parse(this.run));
-        else yield typeof found === "object" ? continued(row, variable, found) : found;
+        if (!(found instanceof Unparsed)) {
+          yield typeof found === "object" ? continued(row, variable, found) : found;
+          continue;
+        }
+        const { stored } = found;
+        const next = continued(
+          row,
+          variable,
+          this.#isLong(stored) ? yield* this.#parseLong(stored) : this.#parse(stored),
+        );
+        if (text !== undefined) next[text] = stored;
+        yield next;
       }
       yield undefined;
     }
@@ -134,12 +136,12 @@ class Reader implements ShardReader<Match> {
     statistics.documentLookups++;
     const text = this.source.document(key);
     if (text === "") throw refusal("INTERNAL", `index '${index.name}' lists '${key}', which is not stored`);
-    return this.#parse(text);
+    return this.#take(text);
   }
 
   fromText(text: string): Document | undefined {
     this.run.statistics.scannedIndex++;
-    if (this.#seen === undefined || !this.#isRepeat(keyOf(text))) return this.#parse(text);
+    if (this.#seen === undefined || !this.#isRepeat(keyOf(text))) return this.#take(text);
     this.run.spend(text.length);
     return undefined;
   }
@@ -176,14 +178,29 @@ class Reader implements ShardReader<Match> {
   #everything(): Found<Match> {
     return drain(this.source.documents(WHOLE_RANGE, false), this.flush, (text) => {
       this.run.statistics.scannedFull++;
-      return this.#parse(text);
+      return this.#take(text);
     });
   }
 
-  #parse(text: string): Document {
-    this.run.spend(text.length);
-    const { parse, needsId, collection, attributes } = this.#scan;
-    const whole = needsId ? withId(text, collection.name) : text;
-    return text.length > PIECE_BYTES && attributes === undefined ? new LongDocument(whole) : parse(whole);
+  #take(stored: string): Document {
+    this.run.spend(stored.length);
+    return this.#scan.text !== undefined || this.#isLong(stored) ? new Unparsed(stored) : this.#parse(stored);
+  }
+
+  #isLong(stored: string): boolean {
+    return stored.length > PIECE_BYTES && this.#scan.attributes === undefined;
+  }
+
+  #parse(stored: string): ValueObject {
+    const { parse, needsId, collection } = this.#scan;
+    return parse(needsId ? withId(stored, collection.name) : stored);
+  }
+
+  *#parseLong(stored: string): Generator<undefined, Value> {
+    for (const steps = parseSteps(withId(stored, this.#scan.collection.name)); ; yield) {
+      const { done, value } = steps.next();
+      if (done) return value;
+      this.run.spend(PIECE_BYTES);
+    }
   }
 }

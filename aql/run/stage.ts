@@ -26,7 +26,9 @@ export interface Frame<R extends Run = Run> {
   readonly seeds: readonly Row[];
   /** The next limit wants no more rows of this scope, nor of those before it. Loops look here, to stop early. */
   readonly cutoff: { scope: number };
-  /** The group that its scans read, if that is not the one that the run was sent to. */
+  /** Whether there is such a limit. If not, nothing is gained by passing a few rows on early. */
+  readonly mayBeCutOff: boolean;
+  /** The group that its scans read. Absent on a coordinator. */
   readonly group?: GroupId;
 }
 
@@ -34,8 +36,8 @@ export type Stage<R extends Run = Run> = (input: Rows, frame: Frame<R>) => Rows;
 
 /** A compiled body, as the stage that runs it for its own rows sees it. */
 export interface NestedBody<R extends Run> {
-  rows(run: R, outer: readonly Row[]): Rows;
-  results(run: R, outer: readonly Row[], memory: Memory): Work<Value[][]>;
+  rows(run: R, outer: readonly Row[], group: GroupId | undefined): Rows;
+  results(run: R, outer: readonly Row[], memory: Memory, group: GroupId | undefined): Work<Value[][]>;
 }
 
 export function scopeOf(row: Row, frame: Frame): number {

@@ -102,3 +102,18 @@ export async function allEnded<T>(promises: readonly Promise<T>[]): Promise<T[]>
     return result.value;
   });
 }
+
+/** Waits for what `when` gives for each item. Returns nothing if none has to be waited for. */
+export function whenAll<T>(
+  items: readonly T[],
+  when: (item: T) => Promise<unknown> | undefined,
+): Promise<unknown> | undefined {
+  let waits: Promise<unknown>[] | undefined;
+  for (const item of items) {
+    const waiting = when(item);
+    if (waiting === undefined) continue;
+    waits ??= [];
+    waits.push(waiting);
+  }
+  return waits && Promise.all(waits);
+}

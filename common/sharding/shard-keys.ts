@@ -21,6 +21,12 @@ export function isShardedByKey({ shardKeys }: CollectionRecord): boolean {
   return shardKeys.length === 1 && attributeOf(shardKeys[0] ?? "") === "_key";
 }
 
+/** An attribute whose value alone decides a document's shard, if there is one. */
+export function placingPathOf({ shardKeys, type, isSmart, smartGraphAttribute }: CollectionRecord): string | undefined {
+  if (isSmart === true) return type === "edge" ? "_from" : smartGraphAttribute;
+  return shardKeys.length === 1 ? attributeOf(shardKeys[0] as string) : undefined;
+}
+
 /** `attributes` may be empty if the collection is sharded by key. */
 export function shardOf(collection: CollectionRecord, key: string, attributes: ValueObject): ShardRecord {
   if (collection.shards.length === 1) return collection.shards[0] as ShardRecord;

@@ -129,7 +129,7 @@ export class Tracker {
       database: database.name,
       user,
       query: shortened(text, maxQueryStringLength),
-      bindVars: trackBindVars ? keptOf(execution.parts.settings.parameters) : {},
+      bindVars: trackBindVars ? keptOf(execution.parts.parameters) : {},
       dataSources: execution.parts.prepared.collections.map(({ name }) => name),
       started: new Date(clock.wallMs() - runTimeMs).toISOString(),
       runTime: runTimeMs / 1000,

@@ -22,6 +22,7 @@ import { shardTarget } from "../../cluster/leaders.ts";
 import { LruCache } from "../../common/lru-cache.ts";
 import type { CollectionId, CollectionRecord, ShardId, ShardRecord } from "../../common/plan/records.ts";
 import { inSlices, Serial } from "../../common/runtime/waiting.ts";
+import { placingPathOf } from "../../common/sharding/shard-keys.ts";
 import { sampledPaths, usableIndexes } from "../../indexes/registry.ts";
 import type { SampleReply, SampleRequest, Target } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
@@ -168,7 +169,8 @@ export class TrackedStatistics {
     if (isStale) replies = await this.#askForSamples(collection, replies);
     if (isUsable()) {
       const answers = [...replies.values()];
-      const merging = () => inSlices(runtime.clock, mergeSamples(answers, usableIndexes(collection)));
+      const merging = () =>
+        inSlices(runtime.clock, mergeSamples(answers, usableIndexes(collection), placingPathOf(collection)));
       const sample = this.#sample && !isStale ? this.#sample : new Sample(collection, replies, await merging());
       this.#adopt(sample, statisticsFrom(sample.merged, answers, shards.length / replies.size));
     }

@@ -306,7 +306,7 @@ class Fetcher {
   async #fetchDocuments(collection: CollectionRecord, keys: readonly string[]): Promise<void> {
     const run = this.#run;
     const wanted = keysByShard(collection, keys);
-    await run.snapshot.whenReady([...wanted.keys()].map(({ group }) => group));
+    await run.snapshot.whenReady(Array.from(wanted.keys(), (shard) => ({ shard })));
     const read: ShardReader = (shard, some) => {
       run.statistics.requests++;
       const { transaction } = run.scope;

@@ -1,13 +1,12 @@
-import { PIECE_BYTES, stringifyWithPauses } from "../../aql/run/json.ts";
-import { Memory } from "../../aql/run/memory.ts";
+import { Memory, QUERY_LIMIT_NAME } from "../../aql/run/memory.ts";
 import { emptyRow } from "../../aql/run/pipeline.ts";
+import { writeValue } from "../../aql/run/row-text.ts";
 import { noStatistics, type OperatorProfile, type Statistics, type Warning } from "../../aql/run/run.ts";
-import { isWait } from "../../aql/run/work.ts";
+import { isWait, type Wait, wait } from "../../aql/run/work.ts";
 import { Restart } from "../../cluster/snapshots.ts";
 import { refusal } from "../../common/errors.ts";
-import { KiB, LIMIT_FLAGS } from "../../common/limits.ts";
+import { KiB } from "../../common/limits.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
-import { stringifyJson } from "../../common/values/json.ts";
 import { isBranchLost } from "../../proto/refusals.ts";
 import type { StatementHost } from "../transactions/stream-transaction.ts";
 import type { Transaction } from "../transactions/transaction.ts";
@@ -29,11 +28,14 @@ export interface Destination {
 export interface ExecutionReport {
   readonly statistics: Statistics;
   readonly warnings: readonly Warning[];
-  /** By operator id. Empty unless profiling was asked for. */
-  readonly profile: ReadonlyMap<number, OperatorProfile>;
+  /** By operator id. Absent unless profiling was asked for. */
+  readonly profile: ReadonlyMap<number, OperatorProfile> | undefined;
   /** The most that it has held on any one server. */
   readonly peakBytes: number;
 }
+
+/** Batches of results. What a wait rejects with is thrown into it. */
+type Texts = Generator<string[] | Wait, undefined, undefined>;
 
 /**
  * A query from its start to its last result. Results are JSON texts.
@@ -48,14 +50,16 @@ export class Execution {
   readonly #destination: Destination;
   readonly #deadline: Timer | undefined;
   #run: StatementRun | undefined;
-  #results: AsyncIterator<string[]> | undefined;
+  #results: Texts | undefined;
+  #isBusy = false;
+  #isClosed = false;
   #killed: Error | undefined;
   #hasRunToEnd = false;
 
   constructor(parts: StatementParts, destination: Destination, serverMemory: Memory, maxRuntimeMs: number | undefined) {
     this.parts = parts;
     this.#destination = destination;
-    this.memory = new Memory(parts.memoryLimit, `memoryLimit, or ${LIMIT_FLAGS.queryBytes}`, serverMemory);
+    this.memory = new Memory(parts.memoryLimit, QUERY_LIMIT_NAME, serverMemory);
     const expire = (): void =>
       this.kill(
         refusal(
@@ -67,21 +71,26 @@ export class Execution {
   }
 
   get report(): ExecutionReport {
-    const { statistics = noStatistics(), warnings = [], profile = new Map(), peakBytes = 0 } = this.#run ?? {};
+    const { statistics = noStatistics(), warnings = [], profile, peakBytes = 0 } = this.#run ?? {};
     return { statistics, warnings, profile, peakBytes: Math.max(peakBytes, this.memory.peak) };
   }
 
   /** Some results, or `undefined` at the end. One call at a time. */
   async next(): Promise<string[] | undefined> {
-    this.#results ??= this.#produce();
+    const { stream, standalone } = this.#destination;
+    this.#results ??= stream === undefined && standalone === undefined ? this.#read() : this.#runToEnd();
     try {
       if (this.#killed !== undefined) throw this.#killed;
       this.#run?.resume();
-      const { done, value } = await this.#results.next();
-      if (done) this.#deadline?.cancel();
-      return value;
+      this.#isBusy = true;
+      const texts = await nextBatch(this.#results);
+      if (texts === undefined) this.#deadline?.cancel();
+      return texts;
     } catch (error) {
       throw this.#killed ?? error;
+    } finally {
+      this.#isBusy = false;
+      if (this.#isClosed) this.#results.return(undefined);
     }
   }
 
@@ -97,7 +106,8 @@ export class Execution {
     this.kill();
     this.#deadline?.cancel();
     // Whatever it is still doing ends with the error that we have just given it.
-    this.#results?.return?.().catch(() => {});
+    this.#isClosed = true;
+    if (!this.#isBusy) this.#results?.return(undefined);
     this.memory.close();
   }
 
@@ -106,29 +116,30 @@ export class Execution {
     return this.#destination.standalone !== undefined && this.#hasRunToEnd && phase !== "open" && phase !== "aborted";
   }
 
-  async *#produce(): AsyncGenerator<string[], undefined> {
+  *#runToEnd(): Texts {
     const { stream, standalone } = this.#destination;
-    if (stream !== undefined) {
-      yield await stream.statement(waitsForSync(this.parts), (transaction) => this.#runInStream(transaction));
-    } else if (standalone !== undefined) {
-      yield await standalone.run((scope) => {
+    const gathering =
+      stream?.statement(waitsForSync(this.parts), (transaction) => this.#runInStream(transaction)) ??
+      standalone?.run((scope) => {
         const run = this.#start(scope);
         return { run, results: this.#gather(run) };
       });
-    } else {
-      yield* this.#read();
-    }
+    yield yield* wait(gathering as Promise<string[]>);
   }
 
   /** Results are held back for as long as the snapshot is tentative, since the run may have to start again. */
-  async *#read(): AsyncGenerator<string[], undefined> {
+  *#read(): Texts {
     const { optimism } = this.parts.prepared;
     for (let isTentative = optimism?.shouldTry() ?? false; ; isTentative = false) {
       const run = this.#start({ transaction: undefined, reruns: false, isTentative });
       let held: string[] = [];
       let heldBytes = 0;
       try {
-        for await (const texts of this.#texts(run)) {
+        for (const texts of this.#texts(run)) {
+          if (isWait(texts)) {
+            yield texts;
+            continue;
+          }
           held = held.length === 0 ? texts : held.concat(texts);
           if (run.snapshot.mayRestart) {
             for (const text of texts) heldBytes += TEXT_BYTES + text.length;
@@ -176,7 +187,11 @@ export class Execution {
 
   async #gather(run: StatementRun): Promise<string[]> {
     const all: string[] = [];
-    for await (const texts of this.#texts(run)) {
+    for (const texts of this.#texts(run)) {
+      if (isWait(texts)) {
+        await texts;
+        continue;
+      }
       for (const text of texts) run.memory.hold(TEXT_BYTES + text.length);
       all.push(...texts);
     }
@@ -187,24 +202,24 @@ export class Execution {
     return all;
   }
 
-  async *#texts(run: StatementRun): AsyncGenerator<string[], undefined> {
+  *#texts(run: StatementRun): Texts {
     const { plan, pipeline } = this.parts.prepared;
-    const { result } = plan.body;
+    const { result } = plan.passingBody ?? plan.body;
     try {
       for (const batch of pipeline.rows(run, [emptyRow(plan.variableNames.length)])) {
-        if (isWait(batch)) await batch;
+        if (isWait(batch)) yield batch;
         if (isWait(batch) || result === undefined) continue;
         let texts: string[] = [];
         for (const row of batch) {
           const value = row[result] ?? null;
-          const isLarge = run.memory.checkValue(value) > PIECE_BYTES;
-          const text = isLarge ? await stringifyWithPauses(value, run) : stringifyJson(value);
+          const writing = plan.passingBody === undefined ? writeValue(value, run) : (value as string);
+          const text = typeof writing === "string" ? writing : yield* wait(writing);
           texts.push(text);
           run.spend(text.length);
           if (!run.isDue()) continue;
           yield texts;
           texts = [];
-          await run.pause();
+          yield run.pause();
         }
         if (texts.length > 0) yield texts;
       }
@@ -212,4 +227,18 @@ export class Execution {
       run.parcels.close();
     }
   }
+}
+
+async function nextBatch(results: Texts): Promise<string[] | undefined> {
+  let step = results.next();
+  while (isWait(step.value)) {
+    let failure: { readonly error: unknown } | undefined;
+    try {
+      await step.value;
+    } catch (error) {
+      failure = { error };
+    }
+    step = failure === undefined ? results.next() : results.throw(failure.error);
+  }
+  return step.value;
 }

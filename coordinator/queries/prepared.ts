@@ -22,8 +22,8 @@ import { modifyStage } from "./modify.ts";
 import type { StatementRun } from "./statement-run.ts";
 import { upsertStage } from "./upsert.ts";
 
-/** A query that reads more would outgrow a tentative snapshot, and have to start again. */
-const MOST_TENTATIVE_ROWS = 5000;
+/** A query that is expected to read more is likely to outgrow a tentative snapshot, and to have to start again. */
+const MOST_TENTATIVE_ROWS = 20_000;
 
 export class PreparedQuery {
   readonly query: Query;
@@ -81,7 +81,7 @@ export class PreparedQuery {
   }
 }
 
-function compile({ body, variableNames }: QueryPlan): Pipeline<StatementRun> {
+function compile({ body, passingBody, variableNames }: QueryPlan): Pipeline<StatementRun> {
   const stageOf = (operator: Operator) => {
     if (operator.kind === "remote") return remoteStage(operator, variableNames.length);
     if (operator.kind === "traversal" || operator.kind === "paths") return graphStage(operator, variableNames.length);
@@ -90,5 +90,5 @@ function compile({ body, variableNames }: QueryPlan): Pipeline<StatementRun> {
     return operator.kind === "let" && needsDatabase(operator.value) ? databaseLetStage(operator) : undefined;
   };
   const pipelineOf = (nested: QueryPlan["body"]): Pipeline<StatementRun> => new Pipeline(nested, stageOf);
-  return pipelineOf(body);
+  return pipelineOf(passingBody ?? body);
 }

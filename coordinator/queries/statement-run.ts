@@ -12,7 +12,8 @@ import type {
 import type { Memory } from "../../aql/run/memory.ts";
 import { Run, type RunSettings } from "../../aql/run/run.ts";
 import { type Work, wait } from "../../aql/run/work.ts";
-import { type Caller, openStreams } from "../../cluster/fragment-streams.ts";
+import type { Caller } from "../../cluster/fragment-requests.ts";
+import { sendFragments } from "../../cluster/fragments.ts";
 import { expand, getDocuments, type Reader } from "../../cluster/pages.ts";
 import { Parcels } from "../../cluster/parcels.ts";
 import { Snapshot } from "../../cluster/snapshots.ts";
@@ -22,6 +23,7 @@ import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
 import { checkNotRestored, type RestoreMark, restoreMarkOf } from "../../common/plan/restores.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
+import type { ValueObject } from "../../common/values/value.ts";
 import type { NameScope } from "../../proto/generated/messages.ts";
 import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
 import type { KeySupply } from "../data/key-supply.ts";
@@ -40,6 +42,7 @@ export interface StatementParts {
   readonly links: Links;
   readonly keys: KeySupply;
   readonly prepared: PreparedQuery;
+  readonly parameters: ValueObject;
   readonly settings: RunSettings;
   readonly memoryLimit: number;
   readonly databaseRecord: DatabaseRecord;
@@ -78,7 +81,7 @@ export class StatementRun extends Run implements DispatchingRun {
   readonly #restoreMark: RestoreMark;
 
   constructor(parts: StatementParts, scope: Scope, memory: Memory) {
-    super(parts.links.runtime, parts.settings, memory);
+    super(parts.links.runtime, parts.parameters, parts.settings, memory);
     const { links, prepared } = parts;
     this.parts = parts;
     this.scope = scope;
@@ -117,7 +120,7 @@ export class StatementRun extends Run implements DispatchingRun {
   }
 
   *dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Work<RowStream[]> {
-    const streams = yield* openStreams(yield* this.#caller(deliveries, options.readsOwnWrites), deliveries, options);
+    const streams = yield* sendFragments(yield* this.#caller(deliveries, options.readsOwnWrites), deliveries, options);
     if (this.parts.prepared.readsOnce) this.snapshot.conclude();
     return streams;
   }
@@ -197,7 +200,7 @@ export class StatementRun extends Run implements DispatchingRun {
     let { snapshot } = this;
     let own: Caller["own"];
     if (transaction !== undefined && requests.length > 0) {
-      const choosing = snapshot.whenReady(requests.map(({ shard }) => shard.group));
+      const choosing = snapshot.whenReady(requests);
       if (choosing !== undefined) yield choosing;
       const before = this.statistics.intermediateCommits > 0 ? 0 : this.startSerial;
       const asOfSerial = readsOwnWrites ? transaction.serial : before;

@@ -1,14 +1,24 @@
-import { Kept, Memory } from "../../aql/run/memory.ts";
+import { Kept, Memory, QUERY_LIMIT_NAME } from "../../aql/run/memory.ts";
 import { BusyMap } from "../../common/busy-map.ts";
-import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { FragmentRequest } from "../../proto/generated/messages.ts";
 
+type Terms = Pick<FragmentRequest, "query" | "memoryLimit">;
+
 /** What the fragments and parcels of one query share on this server. */
-export interface Account {
+export class Account {
   readonly memory: Memory;
-  readonly kept: Kept;
-  fragments: number;
-  parcels: number;
+  fragments = 0;
+  parcels = 0;
+  #kept: Kept | undefined;
+
+  constructor({ memoryLimit }: Terms, serverMemory: Memory) {
+    this.memory = new Memory(memoryLimit, QUERY_LIMIT_NAME, serverMemory);
+  }
+
+  get kept(): Kept {
+    this.#kept ??= new Kept(this.memory);
+    return this.#kept;
+  }
 }
 
 type User = "fragments" | "parcels";
@@ -22,13 +32,9 @@ export class Accounts {
     this.#memory = serverMemory;
   }
 
-  join({ query, memoryLimit }: Pick<FragmentRequest, "query" | "memoryLimit">, as: User): Account {
-    let account = this.#accounts.get(query);
-    if (account === undefined) {
-      const memory = new Memory(memoryLimit, `memoryLimit, or ${LIMIT_FLAGS.queryBytes}`, this.#memory);
-      account = { memory, kept: new Kept(memory), fragments: 0, parcels: 0 };
-      this.#accounts.set(query, account);
-    }
+  join(terms: Terms, as: User): Account {
+    const account = this.#accounts.get(terms.query) ?? new Account(terms, this.#memory);
+    this.#accounts.set(terms.query, account);
     account[as]++;
     return account;
   }

@@ -1,15 +1,12 @@
 import { crc32 } from "node:zlib";
 import type { Fragment } from "../../aql/plan/fragment.ts";
-import type { Row } from "../../aql/query.ts";
-import { PIECE_BYTES, stringifyWithPauses } from "../../aql/run/json.ts";
+import { ROW_SEPARATOR, writeRow } from "../../aql/run/row-text.ts";
 import type { Run } from "../../aql/run/run.ts";
-import { BATCH_ROWS, project, type Rows } from "../../aql/run/stage.ts";
+import { BATCH_ROWS, type Rows } from "../../aql/run/stage.ts";
 import { isWait, type Work, wait } from "../../aql/run/work.ts";
 import { refusal } from "../../common/errors.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
-import { stringifyJson } from "../../common/values/json.ts";
-import type { Value } from "../../common/values/value.ts";
 
 export interface CursorOptions {
   readonly fragment: Fragment;
@@ -82,7 +79,7 @@ export class FragmentCursor {
   take(): RowPage {
     if (this.#ending !== undefined && "error" in this.#ending) throw this.#ending.error;
     const isLast = this.hasEnded;
-    const text = this.#texts.join(",");
+    const text = this.#texts.join(ROW_SEPARATOR);
     // Nothing resumes after the last reply, which for most fragments is the only one.
     if (!isLast && text !== "") this.#sentDigest = extendDigest(this.#sentDigest, text);
     this.sentRows += this.#texts.length;
@@ -91,12 +88,12 @@ export class FragmentCursor {
     this.#texts = [];
     this.bytes = 0;
     this.#changed.notify();
-    return { rows: `[${text}]`, digest: isLast ? 0 : this.#sentDigest, isLast };
+    return { rows: text, digest: isLast ? 0 : this.#sentDigest, isLast };
   }
 
   /** Leaves the rows that are ready for the next reply. */
   takeNothing(): RowPage {
-    return { rows: "[]", digest: this.#sentDigest, isLast: false };
+    return { rows: "", digest: this.#sentDigest, isLast: false };
   }
 
   close(because: Error): void {
@@ -135,7 +132,7 @@ export class FragmentCursor {
   }
 
   *#produce(atOnce: boolean): Work {
-    const { rows, run, skipRows, skipDigest } = this.#options;
+    const { fragment, rows, run, skipRows, skipDigest } = this.#options;
     const skipped = { rows: 0, digest: 0 };
     if (!atOnce) yield run.pause();
     for (const batch of rows) {
@@ -150,7 +147,7 @@ export class FragmentCursor {
           yield this.#changed.until(() => !this.#isFull || this.#closed);
           yield run.pause();
         }
-        const encoded = this.#encode(row);
+        const encoded = writeRow(fragment, row, run);
         const text = typeof encoded === "string" ? encoded : yield* wait(encoded);
         if (skipped.rows < skipRows) {
           skipped.digest = extendDigest(skipped.digest, text);
@@ -164,18 +161,11 @@ export class FragmentCursor {
     }
     if (skipped.rows < skipRows) throw cannotResume();
   }
-
-  #encode(row: Row): string | Promise<string> {
-    const { fragment, run } = this.#options;
-    const values: Value[] = [row[fragment.body.scope] as number];
-    for (const use of fragment.outputs) values.push(project(row[use.variable] as Value, use));
-    return run.memory.checkValue(values) > PIECE_BYTES ? stringifyWithPauses(values, run) : stringifyJson(values);
-  }
 }
 
-/** `text` is one row or several with commas between, so the digest does not depend on where replies were cut. */
+/** `text` is one row or several with separators between, so the digest does not depend on where replies were cut. */
 function extendDigest(digest: number, text: string): number {
-  return crc32(",", crc32(text, digest));
+  return crc32(ROW_SEPARATOR, crc32(text, digest));
 }
 
 function cannotResume(): Error {

@@ -1,5 +1,5 @@
 /**
- * One run of a fragment. It reads the group that it was sent to, and a walk or a join with a satellite may go on to
+ * One run of a fragment. It reads the groups that it was sent to, and a walk or a join with a satellite may go on to
  * others: in this process if their snapshot is to be had here, and through their leaders if not. The rows are the same
  * either way.
  */
@@ -20,53 +20,54 @@ import { type Report, Run, type RunSettings } from "../../aql/run/run.ts";
 import type { ShardRun } from "../../aql/run/scan.ts";
 import { nextOf, type Wait, type Work, wait } from "../../aql/run/work.ts";
 import type { ShardSource } from "../../aql/storage.ts";
-import { type Caller, openStreams } from "../../cluster/fragment-streams.ts";
+import type { Caller } from "../../cluster/fragment-requests.ts";
+import { sendFragments } from "../../cluster/fragments.ts";
 import { expand, getDocuments } from "../../cluster/pages.ts";
 import { Parcels } from "../../cluster/parcels.ts";
 import { Snapshot } from "../../cluster/snapshots.ts";
 import { invariant, refusal } from "../../common/errors.ts";
-import { MiB } from "../../common/limits.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, GroupId } from "../../common/plan/records.ts";
 import { checkNotRestored } from "../../common/plan/restores.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
-import type { Value } from "../../common/values/value.ts";
+import type { Value, ValueObject } from "../../common/values/value.ts";
 import type { FragmentRequest, NameScope, Validity } from "../../proto/generated/messages.ts";
 import { planIsBehind } from "../../proto/refusals.ts";
 import type { Account } from "./accounts.ts";
 import { type GroupReader, validityOf, whenAllCommitted } from "./group-reader.ts";
-import { documentsPage, edgesPage, type PageBudget, type Paging } from "./pages.ts";
+import { documentsPage, edgesPage, PAGES_BYTES, type PageBudget, type Paging } from "./pages.ts";
 import type { CompiledPlans } from "./plans.ts";
 import type { ReadService } from "./service.ts";
-
-const LOCAL_PAGES_BYTES = 4 * MiB;
 
 /** What the runs of one call share. */
 export interface FragmentCall {
   readonly service: ReadService;
   readonly plans: CompiledPlans;
   readonly request: FragmentRequest;
+  readonly parameters: ValueObject;
   readonly settings: RunSettings;
+  /** It reads each further group at that group's own clock. */
+  readonly isTentative: boolean;
 }
 
 export class FragmentRun extends Run implements ShardRun, DispatchingRun {
   readonly plan: Plan;
   readonly #call: FragmentCall;
   readonly #account: Account;
-  readonly #group: GroupId;
-  /** Of the group that it was sent to, and then of the others that it reads in this process. */
-  readonly #readers: [GroupReader, ...GroupReader[]];
-  /** `undefined` for a group that is read through its leader. */
-  #others: Map<GroupId, GroupReader | undefined> | undefined;
+  readonly #leaveAccount: () => void;
+  /** Of the groups that it was sent to, and then of the others that it reads in this process. */
+  readonly #readers: GroupReader[];
+  /** The other groups that it has tried to open here. */
+  #tried: Set<GroupId> | undefined;
   #caller: Caller | undefined;
 
-  constructor(call: FragmentCall, account: Account, group: GroupId, reader: GroupReader) {
-    super(call.service.context.runtime, call.settings, account.memory.share());
+  constructor(call: FragmentCall, account: Account, readers: readonly GroupReader[], leaveAccount: () => void) {
+    super(call.service.context.runtime, call.parameters, call.settings, account.memory.share());
     this.plan = call.service.context.membership.plan;
     this.#call = call;
     this.#account = account;
-    this.#group = group;
-    this.#readers = [reader];
+    this.#leaveAccount = leaveAccount;
+    this.#readers = [...readers];
   }
 
   /** Of all that it has read so far. */
@@ -79,7 +80,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     return whenAllCommitted(this.#readers);
   }
 
-  source({ collection, usesCache }: Scan, group = this.#group): ShardSource {
+  source({ collection, usesCache }: Scan, group: GroupId | undefined): ShardSource {
     const shard = this.collection(collection.id).shards.find((candidate) => candidate.group === group);
     const reader = this.#readerOf(group);
     invariant(shard !== undefined && reader !== undefined, "a scan runs where its collection has a shard");
@@ -123,7 +124,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
 
   *dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Work<RowStream[]> {
     const away = yield* this.#findAway(deliveries);
-    const streams = away.length === 0 ? [] : (yield* openStreams(this.#asCaller, away, options)).reverse();
+    const streams = away.length === 0 ? [] : (yield* sendFragments(this.#asCaller, away, options)).reverse();
     return deliveries.map((delivery) =>
       this.#isAway(delivery) ? (streams.pop() as RowStream) : this.#runHere(delivery),
     );
@@ -141,9 +142,15 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     );
   }
 
-  /** Called before it waits for anything. The readers of other groups are held from the start. */
+  /** Called before it waits for anything. */
   holdSnapshot(): void {
-    this.#readers[0].hold();
+    for (const reader of this.#readers) reader.hold();
+  }
+
+  /** Returns `waiting`, with the snapshot held for the time that it takes. */
+  holding<W extends Wait>(waiting: W): W {
+    this.holdSnapshot();
+    return waiting;
   }
 
   /** Called once it no longer reads. */
@@ -151,6 +158,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     this.#caller?.parcels.close();
     for (const reader of this.#readers) reader.release(this.#call.request.point.keepSnapshot);
     this.memory.close();
+    this.#leaveAccount();
   }
 
   get #names(): NameScope {
@@ -161,7 +169,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
 
   /** Absent if it is tentative, and reads each group at that group's clock. */
   get #timestamp(): number | undefined {
-    return this.#call.request.isTentative ? undefined : this.#readers[0].timestamp;
+    return this.#call.isTentative ? undefined : this.#readers[0]?.timestamp;
   }
 
   get #asCaller(): Caller {
@@ -192,8 +200,9 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     return listed && this.collection(listed.id);
   }
 
-  #readerOf(group: GroupId): GroupReader | undefined {
-    return group === this.#group ? this.#readers[0] : this.#others?.get(group);
+  #readerOf(group: GroupId | undefined): GroupReader | undefined {
+    for (const reader of this.#readers) if (reader.group === group) return reader;
+    return undefined;
   }
 
   #isAway({ shard }: ShardRequest): boolean {
@@ -202,16 +211,14 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
 
   /** Opens the groups that can be read here, and gives the requests for the rest. */
   *#findAway<R extends ShardRequest>(requests: readonly R[]): Work<R[]> {
-    this.#others ??= new Map();
-    const others = this.#others;
+    this.#tried ??= new Set();
     const opening: Promise<void>[] = [];
     for (const { shard } of requests) {
-      if (shard.group === this.#group || others.has(shard.group)) continue;
+      if (this.#tried.has(shard.group) || this.#readerOf(shard.group) !== undefined) continue;
       // Were this to fail later, the readers that are still opening would never be released.
       this.holdSnapshot();
-      others.set(shard.group, undefined);
+      this.#tried.add(shard.group);
       const keep = (reader: GroupReader | undefined): void => {
-        others.set(shard.group, reader);
         if (reader !== undefined) this.#readers.push(reader);
       };
       opening.push(this.#call.service.openHere(shard.group, this.#timestamp).then(keep));
@@ -233,7 +240,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
       fetched = (yield* wait(fetch(this.#asCaller, away))).reverse();
       this.resume();
     }
-    const budget = { bytes: LOCAL_PAGES_BYTES };
+    const budget = { bytes: PAGES_BYTES };
     const pages: Page[] = [];
     for (const request of requests) {
       const reader = this.#readerOf(request.shard.group);

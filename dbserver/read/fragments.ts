@@ -1,23 +1,23 @@
 /** Runs the fragments of queries on this server, and keeps a cursor for each that does not end with its first reply. */
 import type { Row } from "../../aql/query.ts";
 import { type Column, rowsOf } from "../../aql/run/dispatch.ts";
-import type { RunSettings } from "../../aql/run/run.ts";
-import { Restart, TENTATIVE_MS } from "../../cluster/snapshots.ts";
+import { complete, type Work, wait } from "../../aql/run/work.ts";
 import { BusyMap } from "../../common/busy-map.ts";
 import { ArangoError } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
-import { hasRoomNow } from "../../common/runtime/waiting.ts";
+import { hasRoomNow, whenAll } from "../../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import { parseJson } from "../../common/values/json.ts";
-import { assign, type Value } from "../../common/values/value.ts";
+import { assign, type Value, type ValueObject } from "../../common/values/value.ts";
 import {
   type CursorRequest,
   type FragmentPart,
   type FragmentReply,
   type FragmentRequest,
   FragmentStatus,
+  type WholeReply,
 } from "../../proto/generated/messages.ts";
 import { deposed, isNotLeader, planIsBehind } from "../../proto/refusals.ts";
 import { toFailure } from "../../proto/rpc/failure.ts";
@@ -26,15 +26,12 @@ import { FragmentCursor } from "./cursor.ts";
 import { type FragmentCall, FragmentRun } from "./fragment-run.ts";
 import type { GroupReader } from "./group-reader.ts";
 import { ReceivedParcels } from "./parcels.ts";
-import { type Compiled, CompiledPlans } from "./plans.ts";
+import { type Compiled, CompiledPlans, QUICK_MS } from "./plans.ts";
 import type { ReadService } from "./service.ts";
+import { LOST_WHOLE, runWhole } from "./whole-fragment.ts";
 
 /** A reply goes out after this long even with no rows, so that the coordinator can notice that it should stop. */
 const REPLY_WITHIN_MS = 200;
-/** A fixed snapshot needs the clocks of other servers, which a walk that stays in its group should seldom trouble. */
-const TENTATIVE_WALK_MS = 1000;
-/** A fragment that ends within this long is run at once the next time. */
-const QUICK_MS = 20;
 /** The parts of a call that come after this much keep their rows for their next reply. */
 const CALL_BYTES = 8 * MiB;
 
@@ -43,9 +40,8 @@ const BUSY_EXPIRES_AFTER_MS = 5000;
 /** One that has rows ready may be waiting for a slow client. */
 const IDLE_EXPIRES_AFTER_MS = 60_000;
 
-const NO_ROWS = { cursor: 0, rows: "[]", digest: 0, report: "", validity: { since: 0, until: 0 } };
+const NO_ROWS = { cursor: 0, rows: "", digest: 0, validity: { since: 0, until: 0 } };
 const LOST: FragmentReply = { ...NO_ROWS, status: FragmentStatus.LOST };
-const OUTGROWN: FragmentReply = { ...NO_ROWS, status: FragmentStatus.OUTGROWN };
 /** A call that is waiting for a cursor when it is closed will send the coordinator to the next leader. */
 const CLOSED = deposed();
 
@@ -56,6 +52,14 @@ interface Running {
   id: number;
   /** Absent while a call waits for it. */
   expiry?: Timer;
+}
+
+/** A request, made ready to run. */
+interface Received {
+  readonly call: FragmentCall;
+  readonly compiled: Compiled;
+  /** The input rows of each part. */
+  readonly inputs: readonly Row[][];
 }
 
 /** The values of parcels, by their ids. */
@@ -76,30 +80,13 @@ export class Fragments {
     this.parcels = new ReceivedParcels(this.#clock, this.#accounts);
   }
 
-  async run(request: FragmentRequest): Promise<FragmentReply[]> {
-    const { planId, plan, parts, names } = request;
-    const compiled = plan === undefined ? this.#plans.find(planId) : this.#plans.findOrAdd(planId, plan);
-    const known = this.#service.context.membership.plan;
-    const isBehind = names !== undefined && known.revision < names.planRevision;
-    if (isBehind && names.collections.length === 0) return parts.map(() => LOST);
-    if (isBehind || !knowsRestores(known, request)) await this.#catchUp(request);
-    const hasParcels = request.parcels.length > 0 || parts.some(({ parcels }) => parcels.length > 0);
-    const parcels = hasParcels ? await this.#unpack(request) : undefined;
-    if (compiled === undefined || (hasParcels && parcels === undefined)) return parts.map(() => LOST);
+  /** For a query on a tentative snapshot. */
+  run(request: FragmentRequest): Promise<WholeReply> {
+    return complete(this.#run(request));
+  }
 
-    const call = { service: this.#service, plans: this.#plans, request, settings: settingsOf(request, parcels) };
-    let rows: Row[] = [];
-    const inputs = parts.map((part) => {
-      if (part.inputs !== "") rows = rowsOf(compiled.fragment, columnsOf(part, parcels), part.inputRows);
-      return rows;
-    });
-    return this.#service.open(parts, request.point, (readers) => {
-      const all = readers.map((reader, i) =>
-        this.#start(call, compiled, parts[i] as FragmentPart, inputs[i] as Row[], reader),
-      );
-      const withinMs = !request.isTentative ? REPLY_WITHIN_MS : names === undefined ? TENTATIVE_MS : TENTATIVE_WALK_MS;
-      return this.#replies(all, withinMs, request.isTentative);
-    });
+  open(request: FragmentRequest): Promise<FragmentReply[]> {
+    return complete(this.#openCursors(request));
   }
 
   /** Needs no leadership: the snapshot was settled when the fragment was opened. */
@@ -111,7 +98,7 @@ export class Fragments {
     }
     running.expiry.cancel();
     running.expiry = undefined;
-    return (await this.#replies([running], REPLY_WITHIN_MS, false))[0] as FragmentReply;
+    return (await this.#replies([running]))[0] as FragmentReply;
   }
 
   renew(id: number): void {
@@ -131,6 +118,56 @@ export class Fragments {
     this.parcels.dropAll();
   }
 
+  *#run(request: FragmentRequest): Work<WholeReply> {
+    const received = yield* this.#receive(request, true);
+    if (received === undefined) return LOST_WHOLE;
+    const { call, compiled, inputs } = received;
+    const reply = runWhole(call, compiled, inputs, yield* this.#service.open(request.parts, request.point));
+    return reply instanceof Promise ? yield* wait(reply) : reply;
+  }
+
+  *#openCursors(request: FragmentRequest): Work<FragmentReply[]> {
+    const { parts, point } = request;
+    const received = yield* this.#receive(request, false);
+    if (received === undefined) return parts.map(() => LOST);
+    const { call, compiled, inputs } = received;
+    const all = (yield* this.#service.open(parts, point)).map((reader, i) =>
+      this.#start(call, compiled, parts[i] as FragmentPart, inputs[i] as Row[], reader),
+    );
+    return yield* wait(this.#replies(all));
+  }
+
+  /** `undefined` if the caller must send more: the plan, a parcel, or the names of collections. */
+  *#receive(request: FragmentRequest, isTentative: boolean): Work<Received | undefined> {
+    const { planId, plan, parts, names, options } = request;
+    const compiled = plan === undefined ? this.#plans.find(planId) : this.#plans.findOrAdd(planId, plan);
+    const known = this.#service.context.membership.plan;
+    const isBehind = names !== undefined && known.revision < names.planRevision;
+    if (isBehind && names.collections.length === 0) return undefined;
+    if (isBehind || !knowsRestores(known, request)) yield this.#catchUp(request);
+    const hasParcels = request.parcels.length > 0 || parts.some(({ parcels }) => parcels.length > 0);
+    const parcels = hasParcels ? yield* wait(this.#unpack(request)) : undefined;
+    if (compiled === undefined || (hasParcels && parcels === undefined)) return undefined;
+
+    const { maxWarnings, profiles, spillRows, spillBytes } = options;
+    const settings = {
+      failOnWarning: isTentative || options.failOnWarning,
+      maxWarnings,
+      profiles,
+      spillRows,
+      spillBytes,
+    };
+    const parameters = parametersOf(request, parcels);
+    const call = { service: this.#service, plans: this.#plans, request, parameters, settings, isTentative };
+    let rows: Row[] = [];
+    const inputs = parts.map((part) => {
+      const isNew = part.inputs !== "" || part.inputRows !== rows.length;
+      if (isNew) rows = rowsOf(compiled.fragment, columnsOf(part, parcels), part.inputRows);
+      return rows;
+    });
+    return { call, compiled, inputs };
+  }
+
   async #catchUp(request: FragmentRequest): Promise<void> {
     const { plan, planChanged } = this.#service.context.membership;
     if (!(await planChanged.until(() => knowsRestores(plan, request), FAILOVER_PATIENCE_MS / 4))) throw planIsBehind();
@@ -147,12 +184,13 @@ export class Fragments {
 
   #start(call: FragmentCall, compiled: Compiled, part: FragmentPart, inputs: Row[], reader: GroupReader): Running {
     const { request } = call;
-    const run = new FragmentRun(call, this.#accounts.join(request, "fragments"), part.target.group, reader);
+    const account = this.#accounts.join(request, "fragments");
+    const run = new FragmentRun(call, account, [reader], () => this.#accounts.leave(request.query, "fragments"));
     const beganAtMs = run.monotonicMs();
     const cursor = new FragmentCursor(this.#clock, {
       fragment: compiled.fragment,
       run,
-      rows: compiled.pipeline.rows(run, inputs),
+      rows: compiled.pipeline.rows(run, inputs, reader.group),
       skipRows: part.skipRows,
       skipDigest: part.skipDigest,
       replyBytes: request.replyBytes,
@@ -161,7 +199,6 @@ export class Fragments {
       onEnded: () => {
         compiled.isQuick = run.monotonicMs() - beganAtMs < QUICK_MS;
         run.release();
-        this.#accounts.leave(request.query, "fragments");
       },
     });
     const running = { cursor, run, id: 0 };
@@ -171,21 +208,21 @@ export class Fragments {
   }
 
   /** Neither rows nor an error may leave before what they were made of is committed. */
-  async #replies(all: readonly Running[], withinMs: number, isTentative: boolean): Promise<FragmentReply[]> {
+  async #replies(all: readonly Running[]): Promise<FragmentReply[]> {
     try {
-      const working = all.map(({ cursor }) => cursor.whenReady(withinMs));
-      if (working.some((wait) => wait !== undefined)) await Promise.all(working);
+      const working = whenAll(all, ({ cursor }) => cursor.whenReady(REPLY_WITHIN_MS));
+      if (working !== undefined) await working;
       let bytes = 0;
       const replies = all.map((running) => {
         const hasRoom = bytes < CALL_BYTES;
         bytes += running.cursor.bytes;
-        return this.#reply(running, hasRoom, isTentative);
+        return this.#reply(running, hasRoom);
       });
-      const committing = all.map(({ run }) => run.whenCommitted());
-      if (committing.some((wait) => wait !== undefined)) await Promise.all(committing);
+      const committing = whenAll(all, ({ run }) => run.whenCommitted());
+      if (committing !== undefined) await committing;
       for (const [index, { cursor, rows }] of replies.entries()) {
         const running = all[index] as Running;
-        const lastsMs = rows === "[]" && running.cursor.bytes === 0 ? BUSY_EXPIRES_AFTER_MS : IDLE_EXPIRES_AFTER_MS;
+        const lastsMs = rows === "" && running.cursor.bytes === 0 ? BUSY_EXPIRES_AFTER_MS : IDLE_EXPIRES_AFTER_MS;
         if (this.#open.has(cursor)) running.expiry = this.#clock.after(lastsMs, () => this.#close(running));
       }
       return replies;
@@ -195,24 +232,17 @@ export class Fragments {
     }
   }
 
-  #reply(running: Running, hasRoom: boolean, isTentative: boolean): FragmentReply {
+  #reply(running: Running, hasRoom: boolean): FragmentReply {
     const { cursor, run } = running;
-    if (isTentative && !(hasRoom && cursor.hasEnded)) {
-      this.#close(running);
-      return OUTGROWN;
-    }
     const { validity } = run;
     try {
       const { rows, digest, isLast } = hasRoom ? cursor.take() : cursor.takeNothing();
       if (isLast) this.#close(running);
       else if (running.id === 0) this.#keep(running);
-      const report = JSON.stringify(run.takeReport());
+      const report = run.takeReport();
       return { status: FragmentStatus.ROWS, cursor: isLast ? 0 : running.id, rows, digest, validity, report };
     } catch (error) {
       this.#close(running);
-      // After a write between its reads, its validity is empty, which says the same to the caller.
-      if (error instanceof Restart)
-        return error.isOutgrown ? OUTGROWN : { ...NO_ROWS, status: FragmentStatus.ROWS, validity };
       if (!(error instanceof ArangoError) || isNotLeader(error)) throw error;
       return { ...NO_ROWS, status: FragmentStatus.ROWS, validity, failure: toFailure(error) };
     }
@@ -237,14 +267,14 @@ function knowsRestores(plan: Plan, { restoredBy }: FragmentRequest): boolean {
   return true;
 }
 
-function settingsOf(request: FragmentRequest, parcels: Unpacked): RunSettings {
-  const settings = parseJson(request.settings) as unknown as RunSettings;
-  for (const { id, parameter = "" } of request.parcels)
-    assign(settings.parameters, parameter, parcels?.get(id)?.[0] ?? null);
-  return settings;
+function parametersOf(request: FragmentRequest, parcels: Unpacked): ValueObject {
+  const parameters = parseJson(request.parameters) as ValueObject;
+  for (const { id, parameter = "" } of request.parcels) assign(parameters, parameter, parcels?.get(id)?.[0] ?? null);
+  return parameters;
 }
 
 function columnsOf(part: FragmentPart, parcels: Unpacked): Column[] {
+  if (part.inputs === "") return [];
   const columns = parseJson(part.inputs) as unknown as Column[];
   for (const { id, column } of part.parcels)
     columns[column] = { values: parcels?.get(id) as Value[], repeats: columns[column]?.repeats ?? [] };

@@ -9,7 +9,8 @@
  * there up to `timestamp`, and may be sent once the entries up to there are committed, however many follow them.
  */
 import type { Cursor, IndexEntry, IndexRange, PlacedEntry, ShardSource } from "../../aql/storage.ts";
-import type { IndexId, ShardId } from "../../common/plan/records.ts";
+import type { GroupId, IndexId, ShardId } from "../../common/plan/records.ts";
+import { whenAll } from "../../common/runtime/waiting.ts";
 import type { Validity } from "../../proto/generated/messages.ts";
 import { decodeEntry } from "../indexes/entries.ts";
 import type { SnapshotLease } from "../mvcc/open-snapshots.ts";
@@ -20,6 +21,8 @@ import type { Copy } from "../storage/copy.ts";
 import type { CacheUse, ListFormat, ReadCache, ShardCache } from "./cache.ts";
 
 const MOST_FILLS = 10_000;
+/** In a shard that has not changed for so long, it does not pay to ask when each item did. */
+const QUIET_MICROS = 10_000_000;
 const ROW_END = "\0";
 
 const AS_ROWS: ListFormat = (rows) => rows.join(ROW_END);
@@ -51,6 +54,10 @@ export class GroupReader {
     this.#group = group;
     this.#lease = lease;
     this.#logEnd = group.copy.log.timestamp;
+  }
+
+  get group(): GroupId {
+    return this.#group.copy.group;
   }
 
   get timestamp(): number {
@@ -96,13 +103,8 @@ export class GroupReader {
 }
 
 /** Returns nothing if all that they have read is committed already. */
-export function whenAllCommitted(readers: Iterable<GroupReader>): Promise<unknown> | undefined {
-  const waits: Promise<void>[] = [];
-  for (const reader of readers) {
-    const committing = reader.whenCommitted();
-    if (committing !== undefined) waits.push(committing);
-  }
-  return waits.length === 0 ? undefined : Promise.all(waits);
+export function whenAllCommitted(readers: readonly GroupReader[]): Promise<unknown> | undefined {
+  return whenAll(readers, (reader) => reader.whenCommitted());
 }
 
 /** The snapshots in which all of them would have read the same, among those of `within`. */
@@ -165,7 +167,8 @@ export class ShardReader implements ShardSource {
   #cacheFor(item: string): ShardCache | undefined {
     const cache = this.#cache;
     if (cache === undefined || cache.hasEnded) return undefined;
-    const changedAt = cache.changedAt(item);
+    const isQuiet = cache.lastChange + QUIET_MICROS < this.#group.timestamp;
+    const changedAt = isQuiet ? cache.lastChange : cache.changedAt(item);
     if (changedAt > this.#group.timestamp) return undefined;
     this.#group.restOn(changedAt);
     return cache;

@@ -4,7 +4,7 @@ import type { IndexEntry } from "../../aql/storage.ts";
 import { WHOLE_RANGE } from "../../aql/storage.ts";
 import { NO_DOCUMENT } from "../../cluster/pages.ts";
 import { attributePicker, textPicker } from "../../common/documents/pick.ts";
-import { KiB } from "../../common/limits.ts";
+import { KiB, MiB } from "../../common/limits.ts";
 import { keyAfter } from "../../common/storage/key-value.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import { farEndIn } from "../../indexes/edge/edge.ts";
@@ -13,6 +13,8 @@ import { documentKey } from "../storage/document-key.ts";
 import type { ListFormat } from "./cache.ts";
 import type { ShardReader } from "./group-reader.ts";
 
+/** What the pages of one reply may take. */
+export const PAGES_BYTES = 4 * MiB;
 const STEP_BYTES = 16 * KiB;
 /** What reading a key counts for in a step, besides its document. */
 const KEY_BYTES = 256;

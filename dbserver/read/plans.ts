@@ -4,11 +4,13 @@ import { graphStage } from "../../aql/run/graphs/stage.ts";
 import { Pipeline } from "../../aql/run/pipeline.ts";
 import { remoteStage } from "../../aql/run/remote.ts";
 import { type ShardRun, scanStage } from "../../aql/run/scan.ts";
-import { LONGEST_KEPT_PLAN } from "../../cluster/fragment-streams.ts";
+import { LONGEST_KEPT_PLAN } from "../../cluster/fragment-requests.ts";
 import { LruCache } from "../../common/lru-cache.ts";
 import { parseJson } from "../../common/values/json.ts";
 
 const KEPT = 1000;
+/** A fragment that ends within this long is run at once the next time. */
+export const QUICK_MS = 20;
 
 export interface Compiled {
   readonly fragment: Fragment;

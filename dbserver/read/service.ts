@@ -5,10 +5,11 @@
  * Usually all of that is at hand, and a short call is answered in the turn in which it arrives.
  */
 
+import { SLICE_MS } from "../../aql/run/run.ts";
+import { complete, type Work, wait } from "../../aql/run/work.ts";
 import { refusal } from "../../common/errors.ts";
-import { MiB } from "../../common/limits.ts";
 import type { GroupId, ShardId } from "../../common/plan/records.ts";
-import { hasRoomNow, nextTurn } from "../../common/runtime/waiting.ts";
+import { allEnded, hasRoomNow, nextTurn, whenAll } from "../../common/runtime/waiting.ts";
 import type {
   BranchRef,
   ClockRequest,
@@ -25,11 +26,8 @@ import type { Term } from "../group/term.ts";
 import type { SnapshotLease } from "../mvcc/open-snapshots.ts";
 import { ReadCache } from "./cache.ts";
 import { GroupReader, type ShardReader, validityOf, whenAllCommitted } from "./group-reader.ts";
-import { documentsPage, edgesPage, type PageBudget, type Paging } from "./pages.ts";
+import { documentsPage, edgesPage, PAGES_BYTES, type PageBudget, type Paging } from "./pages.ts";
 import { FollowedSatellites } from "./satellites.ts";
-
-const REPLY_BYTES = 4 * MiB;
-const SLICE_MS = 5;
 
 export interface ReadPart {
   readonly target: AnyTarget;
@@ -57,18 +55,24 @@ export class ReadService {
 
   getDocuments({ parts, point }: DocumentsRequest): Promise<PagesReply> {
     let keys: string[] = [];
-    return this.#pages(parts, point, (reader, { target, keys: text, attributes }, budget) => {
+    const paging = this.#pages(parts, point, (reader, { target, keys: text, attributes }, budget) => {
       if (text !== "") keys = text.split("\n");
       return documentsPage(this.shardIn(reader, target.shard), { keys, attributes }, budget);
     });
+    return complete(paging);
   }
 
   expand({ parts, point }: ExpandRequest): Promise<PagesReply> {
     let vertices: string[] = [];
-    return this.#pages(parts, point, (reader, { target, index, vertices: text, after, limit, usesCache }, budget) => {
-      if (text !== "") vertices = JSON.parse(text) as string[];
-      return edgesPage(this.shardIn(reader, target.shard, usesCache), { index, vertices, after, limit }, budget);
-    });
+    const paging = this.#pages(
+      parts,
+      point,
+      (reader, { target, index, vertices: text, after, limit, usesCache }, budget) => {
+        if (text !== "") vertices = JSON.parse(text) as string[];
+        return edgesPage(this.shardIn(reader, target.shard, usesCache), { index, vertices, after, limit }, budget);
+      },
+    );
+    return complete(paging);
   }
 
   /** The shard may have been dropped while its read waited. It would then seem to be empty. */
@@ -79,44 +83,43 @@ export class ReadService {
   }
 
   /**
-   * Gives `work` a reader for each part, all at one timestamp. It must release them, and `hold` them before it waits
-   * for anything.
+   * A reader for each part, all at one timestamp. The caller must release them, and `hold` them before it waits for
+   * anything. It is a generator so that the caller goes on in the very step in which they are opened.
    */
-  async open<T>(
-    parts: readonly ReadPart[],
-    { timestamp: asked, asOfSerial }: ReadPoint,
-    work: (readers: GroupReader[]) => T | Promise<T>,
-  ): Promise<T> {
+  *open(parts: readonly ReadPart[], { timestamp: asked, asOfSerial }: ReadPoint): Work<GroupReader[]> {
     const terms: Term[] = [];
     for (const { target } of parts)
-      terms.push(this.#groups.termAt(target) ?? (await this.#groups.lead(target, (term) => term)));
+      terms.push(
+        this.#groups.termAt(target) ?? (yield* wait(Promise.resolve(this.#groups.lead(target, (term) => term)))),
+      );
     const owns = parts.map(
       ({ branch }, index) => branch && { writes: (terms[index] as Term).branches.get(branch).writes, asOfSerial },
     );
 
     const catchingUp = asked === undefined ? whenAll(terms, (term) => term.whenCurrent()) : undefined;
-    if (catchingUp !== undefined) await catchingUp;
+    if (catchingUp !== undefined) yield catchingUp;
     const timestamp = asked ?? this.context.clock.now();
     const settling = whenAll(terms, (term) => term.whenSettled(timestamp));
-    if (settling !== undefined) await settling;
+    if (settling !== undefined) yield settling;
 
     const leases: (SnapshotLease | undefined)[] = [];
-    // While one old snapshot is opened, the log of another group may grow too far.
-    const nextOld = (): number => terms.findIndex((term, i) => leases[i] === undefined && !term.isRecent(timestamp));
+    const isOld = (term: Term, i: number): boolean => leases[i] === undefined && !term.isRecent(timestamp);
+    const leaseIfOld = async (term: Term, i: number): Promise<void> => {
+      if (isOld(term, i)) leases[i] = await term.snapshots.lease(timestamp);
+    };
     try {
-      for (let i = nextOld(); i >= 0; i = nextOld()) leases[i] = await (terms[i] as Term).snapshots.lease(timestamp);
+      // While old snapshots are opened, the log of another group may grow too far.
+      while (terms.some(isOld)) yield* wait(allEnded(terms.map(leaseIfOld)));
       for (const { leader } of terms) leader.check();
     } catch (error) {
       for (const lease of leases) lease?.release();
       throw error;
     }
-    return work(
-      terms.map((term, i) => {
-        const { copy, leader } = term;
-        const open = (): SnapshotLease => term.openAtOnce(timestamp);
-        return new GroupReader(this.cache, { copy, leader, timestamp, own: owns[i], open }, leases[i]);
-      }),
-    );
+    return terms.map((term, i) => {
+      const { copy, leader } = term;
+      const open = (): SnapshotLease => term.openAtOnce(timestamp);
+      return new GroupReader(this.cache, { copy, leader, timestamp, own: owns[i], open }, leases[i]);
+    });
   }
 
   /** For a fragment that goes on to another group. The reader is held. `undefined` if another server must be asked. */
@@ -125,53 +128,46 @@ export class ReadService {
     try {
       if (this.#groups.termAt(target) === undefined)
         return timestamp === undefined ? undefined : await this.#satellites.open(this.cache, group, timestamp);
-      return await this.open([{ target }], { timestamp, keepSnapshot: true, asOfSerial: 0 }, ([reader]) => {
-        reader?.hold();
-        return reader;
-      });
+      return await complete(this.#openHeld(target, timestamp));
     } catch (error) {
       if (isNotLeader(error)) return undefined;
       throw error;
     }
   }
 
-  #pages<Part extends ReadPart>(
+  *#openHeld(target: AnyTarget, timestamp: number | undefined): Work<GroupReader | undefined> {
+    const [reader] = yield* this.open([{ target }], { timestamp, keepSnapshot: true, asOfSerial: 0 });
+    reader?.hold();
+    return reader;
+  }
+
+  *#pages<Part extends ReadPart>(
     parts: readonly Part[],
     point: ReadPoint,
     pageOf: (reader: GroupReader, part: Part, budget: PageBudget) => Paging,
-  ): Promise<PagesReply> {
+  ): Work<PagesReply> {
     const { clock } = this.context.runtime;
-    return this.open(parts, point, async (readers) => {
-      const pages: Page[] = [];
-      const budget = { bytes: REPLY_BYTES };
-      let sliceEndsAtMs = hasRoomNow(clock) ? clock.monotonicMs() + SLICE_MS : Number.NEGATIVE_INFINITY;
-      try {
-        for (const [index, reader] of readers.entries()) {
-          for (const steps = pageOf(reader, parts[index] as Part, budget); pages.length === index; ) {
-            if (clock.monotonicMs() >= sliceEndsAtMs) {
-              for (const waiting of readers.slice(index)) waiting.hold();
-              await nextTurn(clock);
-              sliceEndsAtMs = clock.monotonicMs() + SLICE_MS;
-            }
-            const step = steps.next();
-            if (step.done) pages.push(step.value);
+    const readers = yield* this.open(parts, point);
+    const pages: Page[] = [];
+    const budget = { bytes: PAGES_BYTES };
+    let sliceEndsAtMs = hasRoomNow(clock) ? clock.monotonicMs() + SLICE_MS : Number.NEGATIVE_INFINITY;
+    try {
+      for (const [index, reader] of readers.entries()) {
+        for (const steps = pageOf(reader, parts[index] as Part, budget); pages.length === index; ) {
+          if (clock.monotonicMs() >= sliceEndsAtMs) {
+            for (const waiting of readers.slice(index)) waiting.hold();
+            yield nextTurn(clock);
+            sliceEndsAtMs = clock.monotonicMs() + SLICE_MS;
           }
+          const step = steps.next();
+          if (step.done) pages.push(step.value);
         }
-      } finally {
-        for (const reader of readers) reader.release(point.keepSnapshot);
       }
-      const committing = whenAllCommitted(readers);
-      if (committing !== undefined) await committing;
-      return { pages, validity: validityOf(readers) };
-    });
+    } finally {
+      for (const reader of readers) reader.release(point.keepSnapshot);
+    }
+    const committing = whenAllCommitted(readers);
+    if (committing !== undefined) yield committing;
+    return { pages, validity: validityOf(readers) };
   }
-}
-
-/** Returns nothing if none has to be waited for. */
-function whenAll(
-  terms: readonly Term[],
-  when: (term: Term) => Promise<void> | undefined,
-): Promise<unknown> | undefined {
-  const waits = terms.map(when);
-  return waits.some((wait) => wait !== undefined) ? Promise.all(waits) : undefined;
 }

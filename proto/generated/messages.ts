@@ -551,9 +551,8 @@ export interface FragmentRequest {
   readonly planId: string;
   /** A `Fragment` of aql/plan/fragment.ts, as JSON in UTF-8. Left out if the server has had it before. */
   readonly plan?: Uint8Array;
-  /** JSON: `RunSettings` of aql/run/run.ts. */
-  readonly settings: string;
-  /** The bind values that are left out of `settings`. */
+  /** JSON: an object with the bind values that the fragment reads, less those in `parcels`. */
+  readonly parameters: string;
   readonly parcels: readonly ParcelRef[];
   /** The fragments of one query on one server share its memory limit. */
   readonly query: string;
@@ -561,14 +560,22 @@ export interface FragmentRequest {
   readonly replyBytes: number;
   /** The most rows in a first reply. Later ones grow. */
   readonly firstRows: number;
-  /** Each part must end with its first reply, and reads other groups at their own clocks. */
-  readonly isTentative: boolean;
+  readonly options: RunOptions;
   /** Present if the fragment goes on to other shards. */
   readonly names?: NameScope;
   /** Taken when the query began. */
   readonly restoreMark: RestoreMark;
   /** The restores that loaded the query's collections. A server that has yet to see one end would join the old shards. */
   readonly restoredBy: readonly number[];
+}
+
+/** See `RunSettings` of aql/run/run.ts. */
+export interface RunOptions {
+  readonly failOnWarning: boolean;
+  readonly maxWarnings: number;
+  readonly profiles: boolean;
+  readonly spillRows?: number;
+  readonly spillBytes?: number;
 }
 
 /** See common/plan/restores.ts. */
@@ -580,7 +587,8 @@ export interface RestoreMark {
 export interface FragmentPart {
   readonly target: ShardTarget;
   readonly branch?: BranchRef;
-  /** JSON: a `Column` of aql/run/dispatch.ts for each input variable. Empty if the part before has the same rows. */
+  /** JSON: a `Column` of aql/run/dispatch.ts for each input variable. Empty if there is none, or if the part before has the
+   * same rows. */
   readonly inputs: string;
   readonly inputRows: number;
   /** The columns that are left out of `inputs`. */
@@ -652,20 +660,49 @@ export interface FragmentReplies {
   readonly replies: readonly FragmentReply[];
 }
 
+export interface WholeReply {
+  readonly status: FragmentStatus;
+  /** Those of one part after another, as aql/run/row-text.ts writes them. */
+  readonly rows: string;
+  readonly rowsPerPart: readonly number[];
+  readonly validity: Validity;
+  readonly report?: RunReport;
+}
+
 export interface FragmentReply {
   readonly status: FragmentStatus;
   /** 0 once there are no more rows. */
   readonly cursor: number;
-  /** JSON: for each row, the number of its input row and then its outputs. There may be none yet. */
+  /** As aql/run/row-text.ts writes them. There may be none yet. */
   readonly rows: string;
   /** Of the rows so far, or of the failure. */
   readonly validity: Validity;
-  /** JSON: `Report` of aql/run/run.ts. */
-  readonly report: string;
-  /** CRC-32 of all rows so far, each followed by a comma. 0 in the last reply. */
+  readonly report?: RunReport;
+  /** CRC-32 of all rows so far, each followed by their separator. 0 in the last reply. */
   readonly digest: number;
   /** The query's own error. It counts only if the caller comes to want these rows. */
   readonly failure?: Failure;
+}
+
+/** See `Report` of aql/run/run.ts. */
+export interface RunReport {
+  readonly statistics: readonly number[];
+  readonly warnings: readonly RunWarning[];
+  readonly profile: readonly OperatorReport[];
+  readonly peakBytes: number;
+}
+
+export interface RunWarning {
+  readonly code: number;
+  readonly message: string;
+}
+
+export interface OperatorReport {
+  readonly id: number;
+  readonly calls: number;
+  readonly items: number;
+  readonly runtimeMs: number;
+  readonly requests: number;
 }
 
 /** One term of one group's leadership. */
@@ -1198,6 +1235,7 @@ export interface Messages {
   PagesReply: PagesReply;
   Page: Page;
   FragmentRequest: FragmentRequest;
+  RunOptions: RunOptions;
   RestoreMark: RestoreMark;
   FragmentPart: FragmentPart;
   ParcelRef: ParcelRef;
@@ -1209,7 +1247,11 @@ export interface Messages {
   Settled: Settled;
   CursorRequest: CursorRequest;
   FragmentReplies: FragmentReplies;
+  WholeReply: WholeReply;
   FragmentReply: FragmentReply;
+  RunReport: RunReport;
+  RunWarning: RunWarning;
+  OperatorReport: OperatorReport;
   Target: Target;
   ProbeRequest: ProbeRequest;
   CopyReport: CopyReport;
@@ -1306,10 +1348,11 @@ export interface Methods {
   GetDocuments: { request: DocumentsRequest; reply: PagesReply };
   /** One step of a traversal: the edges of some vertices, from the edge index alone. */
   Expand: { request: ExpandRequest; reply: PagesReply };
-  /** Runs part of a query beside the data. A fragment gives the same rows each time that it is run on a snapshot, so its
-   * cursor may be dropped at any time: the caller opens another, and skips what it has had. Those rows are checked
-   * against a digest. */
-  RunFragment: { request: FragmentRequest; reply: FragmentReplies };
+  /** Runs part of a short query beside the data, to its end, at the server's own clock. It leaves nothing behind. */
+  RunFragment: { request: FragmentRequest; reply: WholeReply };
+  /** The same for any query. A fragment gives the same rows each time that it is run on a snapshot, so its cursor may be
+   * dropped at any time: the caller opens another, and skips what it has had. Those rows are checked against a digest. */
+  OpenFragment: { request: FragmentRequest; reply: FragmentReplies };
   /** A leader produces rows only when asked, which is all the backpressure that there is. */
   FetchFragment: { request: CursorRequest; reply: FragmentReply };
   /** Says that a cursor is still wanted, although its rows must wait for those of other shards. */

@@ -33,18 +33,15 @@ export interface CallOptions {
 
 /** Gives up every call that was made with it. Lighter than an `AbortSignal`, which costs more than a call does. */
 export class Cancellation {
-  readonly #calls = new BusyMap<PendingCall, Channel>();
+  readonly #channels = new Set<Channel>();
 
-  add(call: PendingCall, channel: Channel): void {
-    this.#calls.set(call, channel);
-  }
-
-  delete(call: PendingCall): void {
-    this.#calls.delete(call);
+  /** Called for each call. To keep track of the calls themselves would cost far more than the rare search for them. */
+  noteUseOn(channel: Channel): void {
+    this.#channels.add(channel);
   }
 
   cancel(reason: string): void {
-    for (const call of this.#calls.keys()) this.#calls.get(call)?.abandon(call, reason);
+    for (const channel of this.#channels) channel.abandonCallsWith(this, reason);
   }
 }
 
@@ -112,15 +109,14 @@ export class Channel {
         sent: false,
       };
       this.#calls.set(call.id, call);
-      for (const cancellation of call.cancellations) cancellation.add(call, this);
+      for (const cancellation of call.cancellations) cancellation.noteUseOn(this);
       this.#outbox.add(call);
       this.#wakeBy(Math.min(call.deadlineMs, nowMs + PING_AFTER_MS), nowMs);
     });
   }
 
-  abandon(call: PendingCall, reason: string): void {
-    this.#forget(call);
-    call.reject(new NoAnswer(`${this.address}: ${reason}`, call.sent));
+  abandonCallsWith(cancellation: Cancellation, reason: string): void {
+    for (const call of this.#calls.values()) if (call.cancellations.includes(cancellation)) this.#abandon(call, reason);
   }
 
   close(reason: string): void {
@@ -154,7 +150,7 @@ export class Channel {
     this.#silentSinceMs = undefined;
     this.#down = { untilMs: this.#runtime.clock.monotonicMs() + RECONNECT_AFTER_MS, reason };
     this.#outbox.reset();
-    for (const call of this.#calls.values()) this.abandon(call, reason);
+    for (const call of this.#calls.values()) this.#abandon(call, reason);
   }
 
   #sendFrame(queued: PendingCall[]): boolean {
@@ -172,16 +168,16 @@ export class Channel {
     for (const { id, body, failure } of replies) {
       const call = this.#calls.get(id);
       if (call === undefined) continue;
-      this.#forget(call);
+      this.#calls.delete(id);
       if (failure === undefined) call.resolve(call.codec.decode(body) as never);
       else call.reject(fromFailure(failure));
     }
     this.#silentSinceMs = this.#calls.size === 0 ? undefined : this.#runtime.clock.monotonicMs();
   }
 
-  #forget(call: PendingCall): void {
+  #abandon(call: PendingCall, reason: string): void {
     this.#calls.delete(call.id);
-    for (const cancellation of call.cancellations) cancellation.delete(call);
+    call.reject(new NoAnswer(`${this.address}: ${reason}`, call.sent));
   }
 
   /** One timer serves all calls. */
@@ -201,7 +197,7 @@ export class Channel {
     let sentBytes = 0;
     for (const call of this.#calls.values()) {
       if (call.sent) sentBytes += call.body.length;
-      if (call.deadlineMs <= nowMs) this.abandon(call, `no answer to ${call.method} in time`);
+      if (call.deadlineMs <= nowMs) this.#abandon(call, `no answer to ${call.method} in time`);
       else nextMs = Math.min(nextMs, call.deadlineMs);
     }
     if (this.#silentSinceMs === undefined) return;

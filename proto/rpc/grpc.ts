@@ -46,7 +46,7 @@ const SERVER_OPTIONS: grpc.ServerOptions = {
 };
 
 /** Raised whenever a message changes its meaning. Servers that differ in it would misread each other. */
-const PROTOCOL = "3";
+const PROTOCOL = "4";
 const PROTOCOL_HEADER = "zutano-protocol";
 const OTHER_RELEASE =
   "the two servers are of releases that cannot work together: stop all servers, and upgrade them all";

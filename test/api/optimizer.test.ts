@@ -292,6 +292,15 @@ test("a join of collections that are sharded alike sends no row to another serve
   expect(extra.stats.httpRequests).toBeLessThan(24);
 });
 
+test("a small join takes one round for each side, however many shards the first has rows on", async () => {
+  const query = "FOR t IN tickets FILTER t._key IN @keys FOR x IN texts FILTER x._key == t._key RETURN x.words";
+  const keys = (await run("FOR t IN tickets SORT t.n LIMIT 30 RETURN t._key")).result;
+  const options = { optimizer: { rules: ["-smart-joins", "-interchange-adjacent-enumerations"] } };
+  const { result, extra } = await run(query, { keys }, options);
+  expect(result).toHaveLength(30);
+  expect(extra.stats.httpRequests).toBeLessThanOrEqual(2 * 3);
+});
+
 test("two long arrays are joined in one pass, and in their order", async () => {
   const left = Array.from({ length: 100_000 }, (_, i) => (i * 7) % 100_000);
   const query = "FOR a IN @left FOR b IN @right FILTER b.id == a LIMIT 99997, 3 RETURN b.id";

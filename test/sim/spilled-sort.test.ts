@@ -21,7 +21,7 @@ test.each([
 
     let [batches, restarts] = [0, 0];
     cluster.network.onSend = ({ bytes }) => {
-      if (batches > 0 && FRAME.decode(bytes).calls.some(({ method }) => method === "RunFragment")) restarts++;
+      if (batches > 0 && FRAME.decode(bytes).calls.some(({ method }) => method === "OpenFragment")) restarts++;
     };
     const { clock } = cluster.all("coord")[0]?.process ?? {};
     const pause = () => {

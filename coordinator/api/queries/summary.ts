@@ -37,7 +37,7 @@ export function summaryOf(
   if (plan !== undefined) {
     const returned = { calls: 1, items: resultCount, runtimeMs: timing.executingMs, requests: 0 };
     stats.nodes = plan.nodes.flatMap(({ id, type }) => {
-      const figures = type === "ReturnNode" ? returned : report.profile.get(id);
+      const figures = type === "ReturnNode" ? returned : report.profile?.get(id);
       if (figures === undefined) return [];
       const { calls, items, runtimeMs, requests } = figures;
       return { id, calls, items, runtime: runtimeMs / 1000, ...(requests > 0 && { requests }) };

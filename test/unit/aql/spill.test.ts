@@ -20,10 +20,10 @@ import { scalars, values, valuesOver } from "../../support/values.ts";
 
 const SEEDED = { seed: 1, numRuns: 200 };
 const quiet = { debug() {}, info() {}, warn() {}, error() {} };
-const settings = { parameters: {}, failOnWarning: false, maxWarnings: 0, profiles: false };
+const settings = { failOnWarning: false, maxWarnings: 0, profiles: false };
 
 function runWith(limitBytes: number, space: SpillSpace = spillSpaceInMemory(GiB)): Run {
-  return new Run(systemRuntime(quiet), settings, new Memory(limitBytes, "the test's", undefined, space));
+  return new Run(systemRuntime(quiet), {}, settings, new Memory(limitBytes, "the test's", undefined, space));
 }
 
 async function drive(items: Entries): Promise<Entry[]> {

@@ -68,7 +68,7 @@ test.each(cases)("$name", async ({ options, steps, want }) => {
       if (step === "requireFixed") snapshot.requireFixed();
       else if ("waitMs" in step) nowMs += step.waitMs;
       else {
-        await snapshot.whenReady(step.read);
+        await snapshot.whenReady(step.read.map((group) => ({ shard: { group } })));
         const [since, until] = step.holds;
         expect(snapshot.timestamp ?? until).toBe(until);
         snapshot.accept({ since, until });

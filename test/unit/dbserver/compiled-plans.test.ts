@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { PreparedFragment } from "../../../aql/run/dispatch.ts";
-import { LONGEST_KEPT_PLAN } from "../../../cluster/fragment-streams.ts";
+import { LONGEST_KEPT_PLAN } from "../../../cluster/fragment-requests.ts";
 import { CompiledPlans } from "../../../dbserver/read/plans.ts";
 
 function fragmentWith(attribute: string): PreparedFragment {

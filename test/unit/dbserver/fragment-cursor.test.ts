@@ -9,14 +9,14 @@ import type { Value } from "../../../common/values/value.ts";
 import { FragmentCursor } from "../../../dbserver/read/cursor.ts";
 
 const runtime = systemRuntime(console as Logger);
-const settings = { parameters: {}, failOnWarning: false, maxWarnings: 0, profiles: false };
+const settings = { failOnWarning: false, maxWarnings: 0, profiles: false };
 const fragment = { body: { scope: 0 }, outputs: [{ variable: 1 }] } as unknown as Fragment;
 
 /** Runs a fragment that gives `values`, after what `received` holds, and adds to that. Replies hold 1, 4, 16… rows. */
 async function receive(values: Value[], received: { values: Value[]; digest: number }, replies = Infinity) {
   const cursor = new FragmentCursor(runtime.clock, {
     fragment,
-    run: new Run(runtime, settings, new Memory(MiB, "the test's")),
+    run: new Run(runtime, {}, settings, new Memory(MiB, "the test's")),
     rows: [values.map((value) => [0, value])],
     skipRows: received.values.length,
     skipDigest: received.digest,
@@ -29,7 +29,7 @@ async function receive(values: Value[], received: { values: Value[]; digest: num
   for (let isLast = false, taken = 0; !isLast && taken < replies; taken++) {
     await cursor.whenReady(60_000);
     const reply = cursor.take();
-    received.values.push(...JSON.parse(reply.rows).map(([, value]: Value[]) => value));
+    received.values.push(...JSON.parse(`[${reply.rows}]`).map(([, value]: Value[]) => value));
     received.digest = reply.digest;
     isLast = reply.isLast;
   }

@@ -117,6 +117,15 @@ describe("the statistics of three shards", () => {
     expect(got()).toBeLessThanOrEqual(high);
   });
 
+  test("add up an index's different values if they decide the shard, however few of them were sampled", () => {
+    const column = { paths: ["skewed"], keys: ["a", "b"], counts: [150, 150], weights: [2000, 2000] };
+    const clustered = shards.map((shard) => ({ ...shard, columns: [column] }));
+    const distinctIf = (placingPath?: string) =>
+      finish(mergeSamples(clustered, [{ ...index, ready: true }], placingPath)).distributions.get("skewed")?.distinct;
+    expect(distinctIf("skewed")).toBeGreaterThan(1800);
+    expect(distinctIf(undefined)).toBeLessThan(1200);
+  });
+
   test("name no frequent values where all are as common", () => {
     expect([of("owner").frequent.size, of("n").frequent.size]).toEqual([0, 0]);
   });
