@@ -12,6 +12,8 @@ export interface BatchSizes {
   /** About how much one log entry may change. */
   readonly entryCost: number;
   readonly entryChanges: number;
+  /** A document with more entries than this in array indexes has them changed in [pieces](indexes/pieces.ts). */
+  readonly documentEntries: number;
   /** Once a turn has written this much, it begins no more bulk work. A small write takes about eight turns in all. */
   readonly turnCost: number;
   /** A write of this cost gives way to smaller ones when the disk is busy. */
@@ -25,9 +27,13 @@ export interface BatchSizes {
 /** Deriving and storing a key takes about as long as this many bytes of a document. */
 export const KEY_COST = 200;
 
+/** In all the indexes of its collection. Only a restore or an earlier release can have stored a document with more. */
+export const MAX_ENTRIES_PER_DOCUMENT = 25_000;
+
 export const BATCH_SIZES: BatchSizes = {
   entryCost: 1 * MiB,
   entryChanges: 2000,
+  documentEntries: MAX_ENTRIES_PER_DOCUMENT,
   turnCost: 256 * KiB,
   bulkCost: 32 * KiB,
   sendBytes: 256 * KiB,

@@ -22,6 +22,8 @@ import type { Value, ValueObject } from "../common/values/value.ts";
 import type { Condition, LoopFilters, Prefix, Values } from "./conditions.ts";
 import type { Found } from "./cursors.ts";
 
+export type TuplesOf = (document: ValueObject, start?: number, end?: number) => Value[][];
+
 export interface IndexKind<L extends Lookup = Lookup> {
   /** Its name in the API, and then the aliases of that. */
   readonly types: readonly [string, ...string[]];
@@ -41,9 +43,10 @@ export interface IndexKind<L extends Lookup = Lookup> {
 
   /**
    * Makes the function that gives a document's entries, each as the values that it is sorted by. This is a storage
-   * format. Absent if the documents themselves are the entries.
+   * format. Absent if the documents themselves are the entries. An array index gives those of the elements from `start`
+   * up to `end`, if it is asked to.
    */
-  tuplesOf?(index: IndexShape): (document: ValueObject) => Value[][];
+  tuplesOf?(index: IndexShape): TuplesOf;
   /** For a kind that removes documents: those with an entry below this value have expired. */
   expiredBelow?(index: IndexRecord, nowMs: number): Value;
 

@@ -46,7 +46,10 @@ export interface Effects {
   readonly idle: readonly IdleOperation[];
 }
 
-/** Stops early, though never before the first, once its work has cost more than `maxCost`, or time is up. */
+/**
+ * Stops early, though never before the first: once its work has cost more than `maxCost`, when time is up, or after a
+ * change that the guard has admitted on condition.
+ */
 export function carryOut(
   workspace: Workspace,
   operations: readonly ShardOperation[],
@@ -59,7 +62,7 @@ export function carryOut(
   const read = (key: string): string => written.get(key) ?? workspace.document(key);
   let bytes = 0;
   for (const [index, operation] of operations.entries()) {
-    if (bytes + workspace.guard.cost > maxCost || workspace.computer.isSpent) break;
+    if (bytes + workspace.guard.cost > maxCost || workspace.guard.deferred || workspace.computer.isSpent) break;
     const key = operation.key || freshKey(workspace, read);
     const before = operation.key === "" ? "" : read(operation.key);
     let result = key === undefined ? failure("ARANGO_OUT_OF_KEYS", "", "out of keys") : undefined;
@@ -82,6 +85,15 @@ export function carryOut(
     }
   }
   return { changes, idle };
+}
+
+/** For a change that was admitted on condition, and has failed it. */
+export function withLastRefused({ changes, idle }: Effects, objection: ArangoError): Effects {
+  const refused = {
+    index: changes.length + idle.length - 1,
+    result: failureFrom(objection, changes.at(-1)?.key ?? ""),
+  };
+  return { changes: changes.slice(0, -1), idle: [...idle, refused] };
 }
 
 /** What the client is told. A retry gets the same from the log. */

@@ -4,9 +4,10 @@
  * Each step is a log entry, so every copy builds along and a new leader goes on from the last one. Writes keep up the
  * part that is built already; a step takes in the next documents as they are at that point of the log.
  *
- * A restore may bring a document with more entries than one step can take. Those are logged in pieces, and the index
- * covers the document after the last. No write keeps pieces up, so the build fails if the document changes meanwhile.
- * Only the restore itself could cause that. A new leader goes through the pieces again, and logs what is missing.
+ * A restore or an applier may bring a document with more entries than one step can take. Those are logged in pieces, and
+ * the index covers the document after the last. No write keeps pieces up, so the build fails if the document changes
+ * meanwhile. Only the one who brought it could cause that. A new leader goes through the pieces again, and logs what is
+ * missing.
  *
  * A unique index refuses duplicates from the moment that it covers every document. Older ones may still be in the
  * shard, or in a branch that was never checked. So those branches are ended first, and then a snapshot is searched.
@@ -16,7 +17,8 @@ import { keyOf, revisionOf } from "../../common/documents/stored.ts";
 import { ArangoError, isRefusal, refusal } from "../../common/errors.ts";
 import { isReplicated } from "../../common/plan/appliers.ts";
 import type { IndexId, ShardId } from "../../common/plan/records.ts";
-import { type KeyRange, keyAfter, prefixRange } from "../../common/storage/key-value.ts";
+import { inSlices } from "../../common/runtime/waiting.ts";
+import { type KeyRange, keyAfter, prefixRange, type Row } from "../../common/storage/key-value.ts";
 import { type IndexChange, IndexPhase, type IndexStatus } from "../../proto/generated/messages.ts";
 import type { Term } from "../group/term.ts";
 import { SLICE_ROWS } from "../mvcc/slices.ts";
@@ -25,7 +27,7 @@ import { scanShard } from "../mvcc/source.ts";
 import { inSnapshot } from "../read/documents.ts";
 import { documentKey } from "../storage/document-key.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
-import { keyIn } from "./entries.ts";
+import { type Indexer, keyIn } from "./entries.ts";
 import { duplicate, excessOf, flawOf } from "./guard.ts";
 
 /** Deriving and storing this many documents' entries takes a few milliseconds. */
@@ -83,9 +85,9 @@ export class Build {
       if (flaw !== undefined) return this.#settle(index, flaw);
       // A restore or a replica takes whatever its source held.
       if (isLarge && plan.restores.has(collection.database)) return this.#backfillInPieces(index, value);
-      const isLimited = isLarge && !isReplicated(plan, collection);
-      const excess = isLimited ? excessOf(shard, { key, before: "", after: value }) : undefined;
-      if (excess !== undefined) return this.#settle(index, excess);
+      const excess = isLarge ? excessOf(shard, { key, before: "", after: value }) : undefined;
+      if (excess !== undefined)
+        return isReplicated(plan, collection) ? this.#backfillInPieces(index, value) : this.#settle(index, excess);
       keys.push(key);
       cost += value.length + entriesCost;
     }
@@ -97,10 +99,11 @@ export class Build {
     const { context, leader } = this.#term;
     const key = keyOf(text);
     const status = { ...index.status, begun: versionOf(text) };
-    for (const entries of index.indexer.piecesOf(text, context.sizes.entryCost)) {
+    const { indexer } = index;
+    for (const entries of indexer.piecesOf(text, indexer.elementsFor(context.sizes.entryCost, text))) {
       // A truncate or a drop ends this index, and a new one has none of its pieces.
       if ((await this.#inTurn()) !== index) return;
-      this.#log(index, status, { piece: index.missingPiece(key, entries) });
+      this.#log(index, status, { piece: { key, added: index.missingOf(key, entries), removed: [] } });
       await leader.whenCommitted();
     }
     if ((await this.#inTurn()) !== index || this.#nextDocument(index) !== text) return;
@@ -133,9 +136,9 @@ export class Build {
 
   /** Open branches are restored by their coordinators, and checked then. Says whether any were past that. */
   async #endBranches(): Promise<boolean> {
-    const { branches, pending } = this.#term;
+    const { branches, pending, locks } = this.#term;
     await this.#inTurn();
-    for (const branch of [...branches.all()]) if (branch.writes.shards.includes(this.#shard)) branches.drop(branch);
+    for (const branch of [...branches.all()]) if (locks.isInShard(branch.owner, this.#shard)) branches.drop(branch);
     if (pending.isEmpty) return false;
     await pending.whenSettled(Number.POSITIVE_INFINITY);
     return true;
@@ -144,6 +147,7 @@ export class Build {
   async #findDuplicate(snapshot: GroupSnapshot): Promise<ArangoError | undefined> {
     const indexer = (await this.#inTurn())?.indexer;
     if (indexer === undefined) return undefined;
+    const { runtime, sizes } = this.#term.context;
     const pace = { reverse: false, count: SLICE_ROWS };
     let last = { values: "", key: "" };
     try {
@@ -156,11 +160,11 @@ export class Build {
         }
         if ((await this.#inTurn()) === undefined) return undefined;
       }
-      // Backfill looked for repeats within a document too, but not in what the unchecked branches wrote behind it.
+      // Repeats within one document make one entry.
       if (indexer.definition.deduplicate) return undefined;
       for (const slice of scanShard(snapshot, this.#shard, undefined, WHOLE_RANGE, pace)) {
-        const repeating = slice.find(({ value }) => indexer.repeatsValues(value));
-        if (repeating !== undefined) return duplicate(indexer.definition, keyOf(repeating.value));
+        const repeating = await inSlices(runtime.clock, findRepeating(indexer, slice, sizes.entryCost));
+        if (repeating !== undefined) return duplicate(indexer.definition, repeating);
         if ((await this.#inTurn()) === undefined) return undefined;
       }
     } catch (error) {
@@ -195,6 +199,21 @@ export class Build {
     leader.check();
     return context.membership.plan.shard(this.#shard) && copy.shard(this.#shard).index(this.#id);
   }
+}
+
+/** Gives the key of the first of the documents that repeats a value. */
+function* findRepeating(
+  indexer: Indexer,
+  rows: readonly Row<string>[],
+  cost: number,
+): Generator<void, string | undefined> {
+  for (const { value } of rows) {
+    for (const repeats of indexer.repeatsValues(value, cost)) {
+      if (repeats) return keyOf(value);
+      yield;
+    }
+  }
+  return undefined;
 }
 
 function versionOf(text: string): string {

@@ -16,9 +16,10 @@ import { invariant } from "../../common/errors.ts";
 import { KiB, MiB } from "../../common/limits.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import { parseJson, stringifyJson } from "../../common/values/json.ts";
-import { endOfElement } from "../../common/values/json-scan.ts";
+import { COMMA, endOfElement } from "../../common/values/json-scan.ts";
 import type { Value, ValueObject } from "../../common/values/value.ts";
 import { type Field, splitField, valueAt } from "../../indexes/fields.ts";
+import type { TuplesOf } from "../../indexes/kind.ts";
 import { kindOf } from "../../indexes/registry.ts";
 import type { IndexDefinition } from "../../proto/generated/messages.ts";
 import { KEY_COST } from "../batch-sizes.ts";
@@ -30,8 +31,6 @@ const MAX_KEPT_JSON = 8 * KiB;
 
 /** An array index repeats its other fields for each element, so a document's entries can dwarf the document. */
 export const MAX_EXPANDED_BYTES = 32 * MiB;
-/** In all the indexes of its collection. They change in one turn of the event loop, on each copy. */
-export const MAX_ENTRIES_PER_DOCUMENT = 25_000;
 
 /** The entries of an array's elements are sorted into many places of the store, and take that much longer. */
 const ELEMENT_COST = 4 * KEY_COST;
@@ -54,7 +53,7 @@ export class Indexer {
   readonly definition: IndexDefinition;
   readonly #fields: readonly Field[];
   readonly #stored: readonly Field[];
-  readonly #tuplesOf: (document: ValueObject) => Value[][];
+  readonly #tuplesOf: TuplesOf;
   /** All fields with `[*]` expand the same array. */
   readonly #expanded: readonly string[] | undefined;
   /** `_id` is not stored, and changes when its collection is renamed. */
@@ -74,18 +73,32 @@ export class Indexer {
     this.#pick = attributePicker(["_key", ...[...this.#fields, ...this.#stored].map(({ path }) => path[0] as string)]);
   }
 
+  get isOverArray(): boolean {
+    return this.#expanded !== undefined;
+  }
+
   /** Of a stored document. "" stands for none. */
   entriesOf(text: string): Entries {
     return text === "" ? NO_ENTRIES : this.entriesIn(this.#pick(text));
   }
 
-  /** The same in pieces, which cost about `cost` each. Two pieces may have equal values, and the first then counts. */
-  *piecesOf(text: string, cost: number): Iterable<Entries> {
+  /**
+   * The same in pieces, each from a run of the array's elements. Two pieces may have equal values, and the first then
+   * counts. Only the piece that is being read is in memory.
+   */
+  *piecesOf(text: string, elementsEach: number): Generator<Entries, undefined> {
+    if (text === "") return;
     const document = this.#pick(text);
-    const tuples = this.#tuplesOf(document);
-    const count = Math.ceil((tuples.length * cost) / this.costOf(text));
-    for (let start = 0; start < tuples.length; start += count)
-      yield this.entriesIn(document, tuples.slice(start, start + count));
+    const elements = this.#expanded && valueAt(document, this.#expanded);
+    const count = Array.isArray(elements) ? elements.length : 1;
+    for (let start = 0; start < count; start += elementsEach)
+      yield this.entriesIn(document, this.#tuplesOf(document, start, start + elementsEach));
+  }
+
+  /** How many of the document's elements make a piece of about that cost. */
+  elementsFor(cost: number, text: string): number {
+    const { entries, bytes } = this.expansionOf(text);
+    return Math.ceil(cost / (ELEMENT_COST + bytes / Math.max(entries, 1)));
   }
 
   entriesIn(document: ValueObject, tuples = this.#tuplesOf(document)): Entries {
@@ -99,23 +112,36 @@ export class Indexer {
     return entries;
   }
 
-  /** Whether the document breaks a unique array index all by itself. */
-  repeatsValues(text: string): boolean {
-    if (this.definition.deduplicate || this.#expanded === undefined || text === "") return false;
-    const document = this.#pick(text);
-    return this.entriesIn(document).size < this.#tuplesOf(document).length;
+  /** Whether two versions of a document agree in all that their entries are made of. */
+  givesSame(before: string, after: string): boolean {
+    const isSame = ({ path }: Field): boolean => textAt(before, path) === textAt(after, path);
+    return before !== "" && after !== "" && this.#fields.every(isSame) && this.#stored.every(isSame);
   }
 
-  /** Only an array index has to parse the text for this. */
+  /** Says after each piece of about that cost whether the document has broken a unique array index all by itself. */
+  *repeatsValues(text: string, cost: number): Iterable<boolean> {
+    if (!this.definition.unique || this.definition.deduplicate || !this.isOverArray) return;
+    const [elements, each] = [this.expansionOf(text).entries, this.elementsFor(cost, text)];
+    const seen = new Set<string>();
+    let read = 0;
+    for (const entries of this.piecesOf(text, each)) {
+      for (const values of entries.keys()) seen.add(values);
+      read = Math.min(read + each, elements);
+      // A sparse index may have no entries for it at all.
+      yield seen.size > 0 && seen.size < read;
+    }
+  }
+
+  /** It parses nothing, since it is asked several times about each write, of documents of any size. */
   expansionOf(text: string): Expansion {
     if (text === "") return NO_EXPANSION;
     if (this.#expanded === undefined) return ONE_ENTRY;
-    const document = this.#pick(text);
-    const elements = valueAt(document, this.#expanded);
-    if (!Array.isArray(elements)) return NO_EXPANSION;
-    const repeated = [...this.#fields, ...this.#stored].filter(({ inner }) => inner === undefined);
-    const each = stringifyJson([document._key ?? null, ...repeated.map(({ path }) => valueAt(document, path))]);
-    return { entries: elements.length, bytes: elements.length * each.length };
+    const entries = lengthAt(text, this.#expanded);
+    if (entries === 0) return NO_EXPANSION;
+    let each = "[]".length + textAt(text, ["_key"]).length;
+    for (const { path, inner } of [...this.#fields, ...this.#stored])
+      if (inner === undefined) each += ",".length + textAt(text, path).length;
+    return { entries, bytes: entries * each };
   }
 
   /** What it takes to add or remove the document's entries. See `BatchSizes`. */
@@ -129,6 +155,36 @@ export class Indexer {
     const json = this.#keepsValues ? stringifyJson(values) : "";
     return `\n${json.length <= MAX_KEPT_JSON ? json : ""}`;
   }
+}
+
+/** Where the value at `path` starts in a stored document, if it has one. */
+function startOf(text: string, path: readonly string[]): number | undefined {
+  let at = 0;
+  for (const name of path) {
+    if (text[at] !== "{") return undefined;
+    const label = `${JSON.stringify(name)}:`;
+    while (!text.startsWith(label, ++at)) {
+      at = endOfElement(text, at);
+      if (codeAt(text, at) !== COMMA) return undefined;
+    }
+    at += label.length;
+  }
+  return at;
+}
+
+/** The JSON of what `valueAt` gives. */
+function textAt(text: string, path: readonly string[]): string {
+  const start = startOf(text, path);
+  return start === undefined ? "null" : text.slice(start, endOfElement(text, start));
+}
+
+/** That of the array at `path`, or 0 if there is none. */
+function lengthAt(text: string, path: readonly string[]): number {
+  const start = startOf(text, path);
+  if (start === undefined || text[start] !== "[" || text[start + 1] === "]") return 0;
+  let length = 1;
+  for (let at = endOfElement(text, start + 1); codeAt(text, at) === COMMA; at = endOfElement(text, at + 1)) length++;
+  return length;
 }
 
 /** Encoded values as they appear in a key. */

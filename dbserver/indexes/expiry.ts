@@ -31,9 +31,15 @@ export async function expireDocuments(term: Term, shard: ShardId, id: IndexId): 
     const isCopied = isReplicated(plan, collection) || plan.restores.has(collection.database);
     const mayExpire = term.hasCopiesFor(collection) && !isCopied;
     const changes = mayExpire ? removalsBefore(term, shard, index, cutoff) : [];
-    if (changes.length > 0) await leader.whenCommitted(term.append({ changes }).position);
+    if (changes.length > 0) await leader.whenCommitted(await remove(term, changes));
     else await leader.changed.until(() => !leader.isActive, SWEEP_EVERY_MS);
   }
+}
+
+/** Resolves to the position of the last entry. The first document that needs [pieces](pieces.ts) goes by itself. */
+async function remove(term: Term, changes: readonly Change[]): Promise<number> {
+  const large = changes.find(({ shard, before }) => term.copy.shard(shard).indexesToDefer(before, "").length > 0);
+  return large === undefined ? term.append({ changes }).position : term.pending.commitAlone(large);
 }
 
 function removalsBefore({ context, copy, locks }: Term, shard: ShardId, index: StoredIndex, cutoff: Value): Change[] {

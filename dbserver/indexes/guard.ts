@@ -6,21 +6,27 @@
  * until the write is applied, since every writer holds a lock on each value that it takes or gives up; or else finds
  * those locks free and is applied in the same turn. So a caller acts on a verdict only if it can have all of `locks`
  * at once. If not, it waits for them, and starts again with a new guard.
+ *
+ * A change whose entries must go in [pieces](pieces.ts) has too many values to lock, or to check in one turn. It is
+ * admitted last and on condition: the caller then locks the whole shard, and runs `checkDeferred`.
  */
 import { WHOLE_RANGE } from "../../aql/storage.ts";
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import { KiB, MiB } from "../../common/limits.ts";
 import { prefixRange } from "../../common/storage/key-value.ts";
 import { type Change, type IndexDefinition, IndexPhase } from "../../proto/generated/messages.ts";
+import { MAX_ENTRIES_PER_DOCUMENT } from "../batch-sizes.ts";
 import { LATEST } from "../mvcc/layer.ts";
 import type { Disk } from "../storage/disk.ts";
 import type { Shard } from "../storage/shard.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
 import type { WriteSet } from "../transactions/write-set.ts";
-import { keyForm, keyIn, MAX_ENTRIES_PER_DOCUMENT, MAX_EXPANDED_BYTES } from "./entries.ts";
+import { keyForm, keyIn, MAX_EXPANDED_BYTES } from "./entries.ts";
+import { piecesNotIn } from "./pieces.ts";
 
-/** The entries of a document this short are within every limit, which spares most writes a parse. */
+/** The entries of a document this short are within every limit, which spares most writes the count. */
 const SHORT_TEXT = 1 * KiB;
+const ONE_ROW = { reverse: false, count: 1 };
 
 /** What a transaction adds to the picture. */
 export interface Writer {
@@ -45,6 +51,8 @@ export class IndexGuard {
   readonly locks: string[] = [];
   /** Of the entries that it has had to derive. */
   cost = 0;
+  /** A change that was admitted on condition, and the unique indexes that are yet to check it, if any. */
+  deferred: { readonly change: DocumentChange; readonly unchecked: readonly StoredIndex[] } | undefined;
   readonly #disk: Disk;
   readonly #shard: Shard;
   readonly #writer: Writer | undefined;
@@ -62,12 +70,18 @@ export class IndexGuard {
     if (this.#shard.indexes.length === 0) return undefined;
     const excess = isRestored ? undefined : excessOf(this.#shard, change);
     if (excess !== undefined) return excess;
+    const { key, before, after } = change;
+    const deferred = this.#shard.indexesToDefer(before, after);
     for (const index of this.#shard.indexes) {
-      const flaw = index.status.phase === IndexPhase.FAILED ? undefined : flawOf(index, change.key, change.after);
+      if (index.status.phase === IndexPhase.FAILED) continue;
+      const flaw = flawOf(index, key, after);
       if (flaw !== undefined) return flaw;
+      if (!index.definition.unique || deferred.includes(index)) continue;
+      if ([...index.indexer.repeatsValues(after, this.#disk.sizes.entryCost)].includes(true))
+        return duplicate(index.definition, key);
     }
     this.cost += uniqueCostOf(this.#shard, change);
-    const claims = claimsOf(this.#shard, change);
+    const claims = claimsOf(this.#shard, change, deferred);
     for (const { lock } of claims) this.locks.push(lock);
     for (const claim of claims) {
       const holder = claim.takes ? this.#holderOf(claim) : "";
@@ -75,9 +89,45 @@ export class IndexGuard {
     }
     for (const { lock, takes } of claims) {
       this.#admitted ??= new Map();
-      this.#admitted.set(lock, takes ? change.key : "");
+      this.#admitted.set(lock, takes ? key : "");
+    }
+    if (deferred.length === 0) return undefined;
+    const unchecked = deferred.filter(
+      ({ definition, indexer }) => definition.unique && !indexer.givesSame(before, after),
+    );
+    this.deferred = { change, unchecked };
+    return undefined;
+  }
+
+  /** Gives the rest of the verdict on the change that was admitted on condition. It yields between slices. */
+  *checkDeferred(): Generator<void, ArangoError | undefined> {
+    if (this.deferred === undefined) return undefined;
+    const { key, before, after } = this.deferred.change;
+    const { entryCost, turnCost } = this.#disk.sizes;
+    for (const index of this.deferred.unchecked) {
+      for (const repeats of index.indexer.repeatsValues(after, entryCost)) {
+        if (repeats) return duplicate(index.definition, key);
+        yield;
+      }
+      if (!index.isComplete) continue;
+      for (const entries of piecesNotIn(index.indexer, after, before, turnCost)) {
+        for (const values of entries.keys()) {
+          const claim = claimOf(index, values, true);
+          const holder = this.#holderOf(claim);
+          if (holder !== "" && holder !== key) return this.#refusalFor(claim, holder);
+        }
+        yield;
+      }
     }
     return undefined;
+  }
+
+  /** Sorts the entries of the writer's own documents, in slices. The next check would do that in one. */
+  *sortOwnEntries(): Generator<unknown, void> {
+    const own = this.#writer?.writes.layer(this.#shard.id)?.documents;
+    for (const { definition, indexer } of this.#shard.indexes) {
+      if (definition.unique) yield* own?.scan(indexer, { from: "", to: "" }, ONE_ROW, LATEST) ?? [];
+    }
   }
 
   #holderOf({ index, values, lock }: Claim): string {
@@ -85,10 +135,10 @@ export class IndexGuard {
     if (admitted !== undefined) return admitted;
     const own = this.#writer?.writes.layer(this.#shard.id);
     const range = { from: values, to: values + WHOLE_RANGE.to };
-    for (const [row] of own?.documents.scan(index.indexer, range, { reverse: false, count: 1 }, LATEST) ?? []) {
+    for (const [row] of own?.documents.scan(index.indexer, range, ONE_ROW, LATEST) ?? []) {
       if (row !== undefined) return keyIn(row.value);
     }
-    if (own?.truncated) return "";
+    if (own?.truncated || index.entries === 0) return "";
     const { from, to } = prefixRange(index.prefix + keyForm(values));
     for (const { value } of this.#disk.scanText({ from, to, fillsCache: true })) {
       if (own?.documents.document(keyIn(value)) === undefined) return keyIn(value);
@@ -109,7 +159,7 @@ export class IndexGuard {
 
 /** The locks that a branch which made this change holds on values. */
 export function valueLocksOf(shard: Shard, change: DocumentChange): string[] {
-  return claimsOf(shard, change).map(({ lock }) => lock);
+  return claimsOf(shard, change, shard.indexesToDefer(change.before, change.after)).map(({ lock }) => lock);
 }
 
 /** What it takes to check the change against the unique indexes, or to lock its values. */
@@ -121,13 +171,11 @@ export function uniqueCostOf(shard: Shard, { before, after }: DocumentChange): n
   return cost;
 }
 
-/** Why the index cannot take the document, whatever else it holds. */
+/** Refuses a document whose entries in the index would take too many bytes. */
 export function flawOf({ indexer, definition }: StoredIndex, key: string, text: string): ArangoError | undefined {
-  if (text.length > SHORT_TEXT && indexer.expansionOf(text).bytes > MAX_EXPANDED_BYTES) {
-    const limit = `${MAX_EXPANDED_BYTES / MiB} MiB`;
-    return refusal("RESOURCE_LIMIT", `the entries of '${key}' in index ${definition.name} would take over ${limit}`);
-  }
-  return definition.unique && indexer.repeatsValues(text) ? duplicate(definition, key) : undefined;
+  if (text.length <= SHORT_TEXT || indexer.expansionOf(text).bytes <= MAX_EXPANDED_BYTES) return undefined;
+  const limit = `${MAX_EXPANDED_BYTES / MiB} MiB`;
+  return refusal("RESOURCE_LIMIT", `the entries of '${key}' in index ${definition.name} would take over ${limit}`);
 }
 
 /** Refuses a version with too many entries. A document that was stored with more may change, as long as it gains none. */
@@ -151,12 +199,18 @@ function placeOf({ name, type, fields }: IndexDefinition, holder: string): strin
   return `in index ${name} of type ${type} over '${fields.join(", ")}'; conflicting key: ${holder}`;
 }
 
-function claimsOf(shard: Shard, { before, after }: DocumentChange): Claim[] {
-  const enforced = shard.indexes.filter(({ definition, isComplete }) => definition.unique && isComplete);
+function claimsOf(shard: Shard, { before, after }: DocumentChange, deferred: readonly StoredIndex[]): Claim[] {
+  const enforced = shard.indexes.filter(
+    (index) => index.definition.unique && index.isComplete && !deferred.includes(index),
+  );
   return enforced.flatMap((index) => {
     const [was, is] = [index.indexer.entriesOf(before), index.indexer.entriesOf(after)];
     return [...was.keys(), ...is.keys()]
       .filter((values) => was.has(values) !== is.has(values))
-      .map((values) => ({ index, values, lock: `/${index.definition.id}/${keyForm(values)}`, takes: is.has(values) }));
+      .map((values) => claimOf(index, values, is.has(values)));
   });
+}
+
+function claimOf(index: StoredIndex, values: string, takes: boolean): Claim {
+  return { index, values, lock: `/${index.definition.id}/${keyForm(values)}`, takes };
 }

@@ -44,12 +44,20 @@ export function* derivedEntries(documents: Slices, indexer: Indexer, range: Inde
   const sorted = new SortedRows();
   let bytes = 0;
   for (const slice of documents) {
-    for (const row of slice.flatMap(({ value }) => rowsOf(indexer, keyOf(value), value))) {
-      if (row.key < range.from || row.key >= range.to) continue;
-      sorted.add(row);
-      bytes += row.key.length + row.value.length + ROW_OVERHEAD_BYTES;
+    let derived = 0;
+    for (const { value } of slice) {
+      for (const rows of rowsOf(indexer, keyOf(value), value)) {
+        for (const row of rows.filter(({ key }) => isWithin(range, key))) {
+          sorted.add(row);
+          bytes += row.key.length + row.value.length + ROW_OVERHEAD_BYTES;
+        }
+        if (bytes > MAX_SORTED_BYTES) throw tooMuch(`the snapshot is older than index '${indexer.definition.name}'`);
+        derived += rows.length;
+        if (derived < SLICE_ROWS) continue;
+        derived = 0;
+        yield [];
+      }
     }
-    if (bytes > MAX_SORTED_BYTES) throw tooMuch(`the snapshot is older than index '${indexer.definition.name}'`);
     yield [];
   }
   yield* storedSlices(sorted, range, pace);

@@ -33,6 +33,8 @@ interface Replay {
   readonly indexer: Indexer | undefined;
   readonly rows: SortedRows;
   played: number;
+  /** What is still to be done before the rows are that. A document with many entries takes several slices. */
+  readonly moves: Iterator<number>[];
 }
 
 export class Layer {
@@ -71,8 +73,9 @@ export class Layer {
     if (versions.length === 0) this.#byKey.delete(key);
     for (const replays of this.#replays.values()) {
       for (const replay of replays.filter(({ played }) => played > this.#versions.length)) {
-        play(replay, key, text, replaced);
+        replay.moves.push(play(replay, key, text, replaced));
         replay.played--;
+        this.#advance(replay, replay.played);
       }
     }
   }
@@ -85,8 +88,7 @@ export class Layer {
     for (;;) {
       const wanted = partitionPoint(this.#versions, ({ serial }) => serial <= asOfSerial);
       replay = this.#nearestReplay(indexer, wanted);
-      this.#advance(replay, wanted);
-      const next = replay.played === wanted ? slices.next() : { done: false, value: [] };
+      const next = this.#advance(replay, wanted) ? slices.next() : { done: false, value: [] };
       if (next.done) return;
       yield next.value;
     }
@@ -97,33 +99,48 @@ export class Layer {
     const replays = this.#replays.get(id) ?? [];
     const nearest = replays.sort((a, b) => b.played - a.played).find(({ played }) => played <= wanted);
     if (nearest !== undefined) return nearest;
-    const fresh = { indexer, rows: new SortedRows(), played: 0 };
+    const fresh = { indexer, rows: new SortedRows(), played: 0, moves: [] };
     this.#replays.set(id, [...replays.slice(0, REPLAYS_PER_INDEX - 1), fresh]);
     return fresh;
   }
 
-  /** Does a slice's worth of the way. */
-  #advance(replay: Replay, wanted: number): void {
-    const end = Math.min(wanted, replay.played + SLICE_ROWS);
-    for (let bytes = 0; replay.played < end && bytes < SLICE_BYTES; replay.played++) {
-      const { key, text, replaced } = this.#versions[replay.played] as Version;
-      bytes += text.length + replaced.length + KEY_COST * play(replay, key, replaced, text);
+  /** Does a slice's worth of the way, and says whether it has arrived. */
+  #advance(replay: Replay, wanted: number): boolean {
+    const { moves } = replay;
+    for (let cost = 0; cost < SLICE_BYTES; ) {
+      const moved = moves[0]?.next();
+      if (moved === undefined) {
+        if (replay.played === wanted) return true;
+        const { key, text, replaced } = this.#versions[replay.played++] as Version;
+        moves.push(play(replay, key, replaced, text));
+        cost += KEY_COST + text.length + replaced.length;
+      } else if (moved.done) {
+        moves.shift();
+      } else {
+        cost += KEY_COST * moved.value;
+      }
     }
+    return false;
   }
 }
 
-/** The rows that a document has in an index, or else among the documents. */
-export function rowsOf(indexer: Indexer | undefined, key: string, text: string): Row<string>[] {
-  if (text === "") return [];
+/** The rows that a document has in an index, or else among the documents, in pieces. A key may come in more than one. */
+export function* rowsOf(indexer: Indexer | undefined, key: string, text: string): Iterable<Row<string>[]> {
+  if (text === "") return;
   const encodedKey = documentKey(key);
-  if (indexer === undefined) return [{ key: encodedKey, value: text }];
-  return Array.from(indexer.entriesOf(text), ([values, value]) => ({ key: values + encodedKey, value }));
+  if (indexer === undefined) yield [{ key: encodedKey, value: text }];
+  for (const entries of indexer?.piecesOf(text, SLICE_ROWS) ?? [])
+    yield Array.from(entries, ([values, value]) => ({ key: values + encodedKey, value }));
 }
 
-/** Returns how many rows it has moved. */
-function play({ indexer, rows }: Replay, key: string, before: string, after: string): number {
-  const [removed, added] = [rowsOf(indexer, key, before), rowsOf(indexer, key, after)];
-  for (const row of removed) rows.remove(row.key);
-  for (const row of added) rows.add(row);
-  return removed.length + added.length;
+/** Yields how many rows each step has moved. */
+function* play({ indexer, rows }: Replay, key: string, before: string, after: string): Iterator<number> {
+  for (const removed of rowsOf(indexer, key, before)) {
+    for (const row of removed) rows.remove(row.key);
+    yield removed.length;
+  }
+  for (const added of rowsOf(indexer, key, after)) {
+    for (const row of added) rows.add(row);
+    yield added.length;
+  }
 }

@@ -7,7 +7,7 @@ export class SortedRows {
   /** None is empty. */
   readonly #chunks: Row<string>[][] = [];
 
-  /** The key must be new. */
+  /** Does nothing if the key is there. */
   add(row: Row<string>): void {
     const index = Math.min(this.#chunkFor(row.key), this.#chunks.length - 1);
     const chunk = this.#chunks[index];
@@ -15,15 +15,18 @@ export class SortedRows {
       this.#chunks.push([row]);
       return;
     }
-    chunk.splice(placeIn(chunk, row.key), 0, row);
+    const place = placeIn(chunk, row.key);
+    if (chunk[place]?.key === row.key) return;
+    chunk.splice(place, 0, row);
     if (chunk.length >= 2 * CHUNK_ROWS) this.#chunks.splice(index + 1, 0, chunk.splice(CHUNK_ROWS));
   }
 
-  /** The key must be there. */
   remove(key: string): void {
     const index = this.#chunkFor(key);
-    const chunk = this.#chunks[index] as Row<string>[];
-    chunk.splice(placeIn(chunk, key), 1);
+    const chunk = this.#chunks[index] ?? [];
+    const place = placeIn(chunk, key);
+    if (chunk[place]?.key !== key) return;
+    chunk.splice(place, 1);
     if (chunk.length === 0) this.#chunks.splice(index, 1);
   }
 

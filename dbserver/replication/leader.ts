@@ -134,6 +134,7 @@ export class Leader {
       records: draft.records ?? NONE,
       staged: draft.staged ?? NONE,
       indexChanges: draft.indexChanges ?? NONE,
+      deferredIndexes: draft.deferredIndexes ?? NONE,
       finalThrough: this.#unfinished.finalThrough,
       byClient: draft.byClient ?? false,
     };

@@ -156,7 +156,8 @@ export class Copy {
       this.shard(shard).truncate(position, timestamp);
       this.mayHaveGarbage = true;
     }
-    for (const { shard, key, before, after } of entry.changes) this.shard(shard).change(key, before, after, timestamp);
+    for (const { shard, key, before, after } of entry.changes)
+      this.shard(shard).change(key, before, after, timestamp, entry.deferredIndexes);
     if (entry.byClient) {
       for (const { shard } of entry.truncations) this.shard(shard).noteClientWrite(timestamp);
       for (const { shard } of entry.changes) this.shard(shard).noteClientWrite(timestamp);
@@ -178,7 +179,7 @@ export class Copy {
     for (const { name, before } of entry.records.toReversed()) this.#disk.put(this.keys.records + name, before);
     for (const change of entry.indexChanges.toReversed()) this.shard(change.shard).undoIndexChange(change);
     for (const { shard, key, before, after } of entry.changes.toReversed())
-      this.shard(shard).change(key, after, before, 0);
+      this.shard(shard).change(key, after, before, 0, entry.deferredIndexes);
     for (const { shard, before } of entry.truncations.toReversed()) this.shard(shard).undoTruncate(before);
   }
 }

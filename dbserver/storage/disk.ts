@@ -31,11 +31,11 @@ interface Write {
 export class Disk implements KeyValueReader {
   /** Work that writes much waits here first. */
   readonly bulk: BulkLine;
+  readonly sizes: BatchSizes;
   /** The cost of all that was ever put. */
   spent = 0;
   readonly #runtime: Runtime;
   readonly #store: KeyValueStore;
-  readonly #sizes: BatchSizes;
   readonly #progress: Signal;
   readonly #compactions = new Serial();
   readonly #unsaved = new Set<Saver>();
@@ -56,7 +56,7 @@ export class Disk implements KeyValueReader {
   constructor(runtime: Runtime, store: KeyValueStore, sizes = BATCH_SIZES) {
     this.#runtime = runtime;
     this.#store = store;
-    this.#sizes = sizes;
+    this.sizes = sizes;
     this.#progress = new Signal(runtime.clock);
     this.#holes = JSON.parse(store.getText(HOLES_KEY) ?? "[]");
     this.#reader = this.#currentReader();
@@ -71,7 +71,7 @@ export class Disk implements KeyValueReader {
 
   /** So much is waiting for the store that even small writes should wait. */
   get isCongested(): boolean {
-    return this.#open.batch.cost > this.#sizes.uncommittedCost;
+    return this.#open.batch.cost > this.sizes.uncommittedCost;
   }
 
   /** A disk that is merely slow has RocksDB stall its writes, and is given far longer than one that does not answer. */

@@ -1,7 +1,7 @@
 import type { IndexId, ShardId } from "../../common/plan/records.ts";
 import type { KeyValueReader } from "../../common/storage/key-value.ts";
 import { codecOf } from "../../proto/codec.ts";
-import type { IndexChange, IndexState, ShardState } from "../../proto/generated/messages.ts";
+import { type IndexChange, IndexPhase, type IndexState, type ShardState } from "../../proto/generated/messages.ts";
 import { KEY_COST } from "../batch-sizes.ts";
 import type { Disk, Saver } from "./disk.ts";
 import { documentKey } from "./document-key.ts";
@@ -9,6 +9,7 @@ import type { CopyKeys } from "./keys.ts";
 import { type IndexObserver, StoredIndex } from "./stored-index.ts";
 
 const SHARD_STATE = codecOf("ShardState");
+const NONE: readonly never[] = [];
 
 /** What a garbage marker holds once its keys are being deleted. Until then it says when they were given up. */
 export const PURGING = "purging";
@@ -74,12 +75,31 @@ export class Shard implements Saver {
     return cost;
   }
 
-  change(key: string, before: string, after: string, timestamp: number): void {
+  /**
+   * The array indexes that would take too long over the change, and must have it in [pieces](../indexes/pieces.ts). For a
+   * unique one, that decides how its values are locked, so it must not depend on which others there are just now.
+   */
+  indexesToDefer(before: string, after: string): readonly StoredIndex[] {
+    const limit = this.#disk.sizes.documentEntries;
+    if (Math.max(before.length, after.length) * this.#indexes.length <= limit) return NONE;
+    const arrays = this.#indexes.filter(
+      ({ indexer, status }) => indexer.isOverArray && status.phase !== IndexPhase.FAILED,
+    );
+    const counts = arrays.map(({ indexer }) =>
+      Math.max(indexer.expansionOf(before).entries, indexer.expansionOf(after).entries),
+    );
+    if (counts.reduce((sum, count) => sum + count, 0) <= limit) return NONE;
+    return arrays.filter(({ definition }, i) => !definition.unique || (counts[i] as number) > limit);
+  }
+
+  change(key: string, before: string, after: string, timestamp: number, deferred: readonly IndexId[] = NONE): void {
     const encodedKey = documentKey(key);
     this.#disk.put(this.#prefix + encodedKey, after === "" ? undefined : after);
     this.observer?.documentChanged(key, timestamp);
-    for (const index of this.#indexes)
-      if (index.covers(encodedKey)) index.change(encodedKey, before, after, this.observer);
+    for (const index of this.#indexes) {
+      if (index.covers(encodedKey) && !deferred.includes(index.definition.id))
+        index.change(encodedKey, before, after, this.observer);
+    }
     this.changes++;
     this.#state.count += Number(after !== "") - Number(before !== "");
     this.#state.bytes += Buffer.byteLength(after) - Buffer.byteLength(before);
@@ -110,7 +130,7 @@ export class Shard implements Saver {
       this.#replaceIndex(id, after);
     } else if (index !== undefined) {
       for (const key of backfilled) index.change(documentKey(key), "", this.document(key));
-      if (piece !== undefined) index.changePiece(piece, 1);
+      if (piece !== undefined) index.changePiece(piece, this.observer);
       const { isComplete } = index;
       index.status = after.status;
       if (index.isComplete !== isComplete) this.endObserver();
@@ -121,7 +141,8 @@ export class Shard implements Saver {
   undoIndexChange({ index: id, before, after, backfilled, piece }: IndexChange): void {
     if (after === undefined) this.#disk.put(this.#garbageOf(id), undefined);
     for (const key of backfilled) this.index(id)?.change(documentKey(key), this.document(key), "");
-    if (piece !== undefined) this.index(id)?.changePiece(piece, -1);
+    if (piece !== undefined)
+      this.index(id)?.changePiece({ key: piece.key, added: piece.removed, removed: piece.added });
     this.#replaceIndex(id, before);
   }
 

@@ -4,7 +4,8 @@
  * Invariant: unless its build has failed, it holds exactly the entries of the documents that it covers, and the pieces
  * that its build has logged of the next one. It covers all documents or, while it is being built, those up to
  * `builtThrough`. So its contents and counters follow from the log alone, whatever the order in which writes and
- * backfill met, and undoing an entry of either kind restores them exactly.
+ * backfill met, and undoing an entry of either kind restores them exactly. The one exception is a document whose change
+ * has been [deferred](../indexes/pieces.ts): no reader goes by its entries until the last piece.
  *
  * To estimate how many different values there are, it counts the entries of each value whose hash falls in a fixed
  * sixteenth. Unlike a sketch, that sample shrinks again when documents go.
@@ -15,6 +16,7 @@ import {
   type IndexDefinition,
   IndexPhase,
   type IndexPiece,
+  type IndexPieceEntry,
   type IndexState,
   type IndexStatus,
 } from "../../proto/generated/messages.ts";
@@ -28,7 +30,7 @@ export const VALUES_PER_SAMPLE = 2 ** SAMPLE_BITS;
 export const ENTRIES_END = "\xff";
 
 export interface IndexObserver {
-  /** `values` are encoded, and uncut. */
+  /** `values` are encoded. Long ones may have been cut. */
   entryChanged(index: number, values: string, isAdded: boolean): void;
 }
 
@@ -101,18 +103,36 @@ export class StoredIndex {
   }
 
   /** Those of a document's entries that the index lacks. */
-  missingPiece(key: string, entries: Entries): IndexPiece {
+  missingOf(key: string, entries: Entries): IndexPieceEntry[] {
     const encodedKey = documentKey(key);
     const all = Array.from(entries, ([values, row]) => ({ values: keyForm(values), row }));
-    return {
-      key,
-      entries: all.filter(({ values }) => this.#disk.getText(this.prefix + values + encodedKey) === undefined),
-    };
+    return all.filter(({ values }) => this.#rowAt(values + encodedKey, undefined) === undefined);
   }
 
-  changePiece({ key, entries }: IndexPiece, step: 1 | -1): void {
+  /** Those of a document's entries whose values the index has, with the rows that it has for them. */
+  heldOf(key: string, entries: Iterable<[values: string, row: string]>): IndexPieceEntry[] {
     const encodedKey = documentKey(key);
-    for (const { values, row } of entries) this.#write(values, encodedKey, row, step);
+    return [...entries].flatMap(([whole, derived]) => {
+      const values = keyForm(whole);
+      const row = this.#rowAt(values + encodedKey, derived);
+      return row === undefined ? [] : { values, row };
+    });
+  }
+
+  changePiece({ key, added, removed }: IndexPiece, observer?: IndexObserver): void {
+    const encodedKey = documentKey(key);
+    const write = ({ values, row }: IndexPieceEntry, step: 1 | -1): void => {
+      this.#write(values, encodedKey, row, step);
+      observer?.entryChanged(this.definition.id, values, step > 0);
+    };
+    for (const entry of removed) write(entry, -1);
+    for (const entry of added) write(entry, 1);
+  }
+
+  /** A commit cannot be refused halfway, so it takes what lies in a hole to be as it expects. */
+  #rowAt(place: string, expected: string | undefined): string | undefined {
+    const key = this.prefix + place;
+    return this.#disk.hasHoleIn({ from: key, to: keyAfter(key) }) ? expected : this.#disk.getText(key);
   }
 
   #write(values: string, encodedKey: string, row: string, step: 1 | -1): void {

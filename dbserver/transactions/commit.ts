@@ -24,7 +24,7 @@ import { nextBatch } from "../batch-sizes.ts";
 import type { Term } from "../group/term.ts";
 import type { Branch } from "./branches.ts";
 import { decisionRecord } from "./decisions.ts";
-import type { Pending } from "./pending.ts";
+import { NEW_RECORD, type Pending } from "./pending.ts";
 
 export async function prepare(term: Term, request: PrepareRequest): Promise<ClockReply> {
   const { branch: ref, waitForSync, writtenShards } = request;
@@ -131,18 +131,10 @@ async function readyToLog(term: Term, branch: Branch, checkedAt: number | undefi
   await term.whenRoom();
   const { disk, sizes } = term.context;
   if (branch.writes.size >= sizes.bulkCost && !disk.bulk.isClear) await disk.bulk.wait();
-  const { truncatedShards } = branch.writes;
-  const lockedShards = [...branch.lockedShards];
-  const record = {
-    decider: 0,
-    timestamp: 0,
-    stagedAt: [],
-    truncatedShards,
-    lockedShards,
-    commitTimestamp: 0,
-    applied: 0,
-    byClient: checkedAt !== undefined,
-  };
+  const { shards, truncatedShards } = branch.writes;
+  const heldAlone = shards.filter((shard) => term.locks.holdsAlone(branch.owner, shard));
+  const lockedShards = [...new Set([...branch.lockedShards, ...heldAlone])];
+  const record = { ...NEW_RECORD, truncatedShards, lockedShards, byClient: checkedAt !== undefined };
   return { owner: branch.owner, changes: branch.writes.changes(), record };
 }
 

@@ -80,6 +80,16 @@ export class Locks {
     return (this.#locks.get(`${shard}/${key}`) ?? this.#locks.get(String(shard)))?.exclusive;
   }
 
+  /** Whether the owner holds the shard, alone or shared. Every writer does, from before its first check. */
+  isInShard(owner: LockOwner, shard: ShardId): boolean {
+    const whole = this.#locks.get(String(shard));
+    return whole !== undefined && holds(owner, whole);
+  }
+
+  holdsAlone(owner: LockOwner, shard: ShardId): boolean {
+    return this.#locks.get(String(shard))?.exclusive === owner;
+  }
+
   /** Takes the keys in sorted order, so that requests which take all theirs at once cannot deadlock one another. */
   async lockKeys(owner: LockOwner, shard: ShardId, keys: readonly string[], timeoutMs: number): Promise<void> {
     const deadlineMs = this.#clock.monotonicMs() + timeoutMs;

@@ -14,6 +14,7 @@ import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import { KEY_COST, nextBatch } from "../batch-sizes.ts";
 import type { Term } from "../group/term.ts";
 import { uniqueCostOf, valueLocksOf } from "../indexes/guard.ts";
+import { changeDeferredIndexes } from "../indexes/pieces.ts";
 import type { Draft, Unfinished } from "../replication/leader.ts";
 import { PENDING_BRANCH, PENDING_RECORDS } from "../storage/copy.ts";
 import { AbortedShares } from "./aborted-shares.ts";
@@ -35,6 +36,26 @@ export interface Pending {
 
 /** What a decider adds to the first entry of its commit. */
 type Opening = Pick<Draft, "request" | "records">;
+
+/** What one entry applies. */
+interface Portion extends Pick<Draft, "deferredIndexes"> {
+  readonly batch: readonly Change[];
+  readonly cost: number;
+}
+
+const NO_CHANGES: Portion = { batch: [], cost: 0 };
+
+/** Every field at its default. */
+export const NEW_RECORD: PendingBranch = {
+  decider: 0,
+  timestamp: 0,
+  stagedAt: [],
+  truncatedShards: [],
+  lockedShards: [],
+  commitTimestamp: 0,
+  applied: 0,
+  byClient: false,
+};
 
 export class PendingBranches implements Unfinished {
   readonly #term: Term;
@@ -125,6 +146,18 @@ export class PendingBranches implements Unfinished {
     return pending.ending;
   }
 
+  /** Commits a change of this server's own, to a document that is not locked. */
+  commitAlone(change: Change): Promise<number> {
+    const { context, copy, locks } = this.#term;
+    const timestamp = context.clock.next();
+    const owner = new LockOwner(`${copy.group}-${timestamp}`, false);
+    locks.seize(owner, change.shard, change.key);
+    return this.commit(
+      { owner, changes: [{ ...change, before: "" }], record: { ...NEW_RECORD, timestamp } },
+      timestamp,
+    );
+  }
+
   /** A `commitTimestamp` of 0 aborts. Resolves to the position of the entry that ends the branch. */
   resolve(pending: Pending, commitTimestamp: number): Promise<number> {
     if (commitTimestamp > 0) return this.commit(pending, commitTimestamp);
@@ -139,7 +172,7 @@ export class PendingBranches implements Unfinished {
     const { copy, leader, context } = this.#term;
     leader.check();
     for (const { name, value } of [...copy.records(PENDING_RECORDS)]) {
-      const record = decodeRecord(value);
+      const record = { ...NEW_RECORD, ...PENDING_BRANCH.decode(value) };
       const owner = new LockOwner(name.slice(PENDING_RECORDS.length), false);
       const pending = { owner, record, changes: await this.#relock(owner, record) };
       this.#pending.set(owner.name, pending);
@@ -189,43 +222,58 @@ export class PendingBranches implements Unfinished {
     const term = this.#term;
     const { clock, disk, sizes } = term.context;
     clock.observe(commitTimestamp);
-    const { batch, cost } = this.#nextToApply(pending);
+    const first = pending.record.deferredAt === undefined ? this.#nextToApply(pending) : NO_CHANGES;
     // The first entry must not wait, since it may hold the decision. Its changes can.
-    const fitsNow = cost < sizes.bulkCost || disk.bulk.isClear;
-    let position = this.#log(pending, commitTimestamp, fitsNow ? batch : [], opening);
-    while (pending.record.applied < pending.changes.length) {
+    const fitsNow = first.cost < sizes.bulkCost || disk.bulk.isClear;
+    let position = this.#log(pending, commitTimestamp, fitsNow ? first : NO_CHANGES, opening);
+    while (!isApplied(pending)) {
+      const { deferredAt } = pending.record;
+      if (deferredAt !== undefined) await changeDeferredIndexes(term, deferredAt);
+      pending.record = { ...pending.record, deferredAt: undefined };
       await term.whenRoom();
       await disk.bulk.wait();
       term.leader.check();
-      position = this.#log(pending, commitTimestamp, this.#nextToApply(pending).batch, {});
+      position = this.#log(pending, commitTimestamp, this.#nextToApply(pending), {});
     }
     return this.#end(pending, position);
   }
 
-  #nextToApply({ changes, record: { truncatedShards, applied } }: Pending): { batch: Change[]; cost: number } {
+  #nextToApply({ changes, record: { truncatedShards, applied } }: Pending): Portion {
     const { context, copy } = this.#term;
     const withBefore = ({ shard, key, after }: Change): Change => {
       const before = truncatedShards.includes(shard) ? "" : copy.shard(shard).document(key);
       return { shard, key, before, after };
     };
     const costOf = ({ shard, before, after }: Change): number => copy.shard(shard).costOf(before, after);
-    return nextBatch(context.sizes, changes, applied, costOf, withBefore);
+    const { batch, cost } = nextBatch(context.sizes, changes, applied, costOf, withBefore);
+    for (const [i, change] of batch.entries()) {
+      const indexes = copy.shard(change.shard).indexesToDefer(change.before, change.after);
+      if (indexes.length === 0 || change.before === change.after) continue;
+      // Such a change has an entry to itself.
+      if (i > 0) return { batch: batch.slice(0, i), cost };
+      return { batch: [change], cost, deferredIndexes: indexes.map(({ definition }) => definition.id) };
+    }
+    return { batch, cost };
   }
 
   /** Appends one entry of a commit, and returns its position. */
-  #log(pending: Pending, commitTimestamp: number, batch: readonly Change[], opening: Opening): number {
+  #log(pending: Pending, commitTimestamp: number, { batch, deferredIndexes }: Portion, opening: Opening): number {
     const term = this.#term;
+    const position = term.copy.log.position + 1;
     const truncations = pending.record.truncatedShards.map((shard) => ({
       shard,
       before: term.copy.shard(shard).state,
     }));
     const applied = pending.record.applied + batch.length;
-    const isLast = applied === pending.changes.length;
+    const deferredAt = deferredIndexes === undefined ? pending.record.deferredAt : position;
+    pending.record = { ...pending.record, commitTimestamp, truncatedShards: [], applied, deferredAt };
+    const isLast = isApplied(pending);
     // A branch of few bytes was not staged. If it needs more entries all the same, a new leader must find the rest.
     const mustStage = !isLast && pending.record.stagedAt.length === 0;
-    const stagedAt = mustStage ? [term.copy.log.position + 1] : pending.record.stagedAt;
-    if (mustStage) this.hold(pending, stagedAt[0] as number);
-    pending.record = { ...pending.record, commitTimestamp, truncatedShards: [], stagedAt, applied };
+    if (mustStage) {
+      pending.record = { ...pending.record, stagedAt: [position] };
+      this.hold(pending, position);
+    }
     const claimed = term.claims.note(batch, commitTimestamp);
     const record = this.#recordChange(pending, isLast ? undefined : pending.record);
     return term.append({
@@ -235,6 +283,7 @@ export class PendingBranches implements Unfinished {
       byClient: pending.record.byClient,
       truncations,
       changes: batch.filter((change) => change.before !== change.after),
+      deferredIndexes,
       staged: mustStage ? pending.changes : [],
       records: [...(opening.records ?? []), ...claimed, ...(record.before || record.after ? [record] : [])],
     }).position;
@@ -304,9 +353,6 @@ export class PendingBranches implements Unfinished {
   }
 }
 
-/** Names each field, so that the record can be spread. */
-function decodeRecord(encoded: Uint8Array): PendingBranch {
-  const { decider, timestamp, stagedAt, truncatedShards, lockedShards, commitTimestamp, applied, byClient, setBacks } =
-    PENDING_BRANCH.decode(encoded);
-  return { decider, timestamp, stagedAt, truncatedShards, lockedShards, commitTimestamp, applied, byClient, setBacks };
+function isApplied({ changes, record }: Pending): boolean {
+  return record.applied === changes.length && record.deferredAt === undefined;
 }

@@ -2,9 +2,9 @@
  * What a transaction does in one group before it commits. It reads its snapshot and its own writes. It writes under
  * locks, and only documents that nobody has changed since the snapshot: the first committer wins.
  */
-import { refusal } from "../../common/errors.ts";
+import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { ShardId } from "../../common/plan/records.ts";
-import { nextTurn } from "../../common/runtime/waiting.ts";
+import { inSlices, nextTurn } from "../../common/runtime/waiting.ts";
 import type {
   JournalEntry,
   OperationOptions,
@@ -17,7 +17,7 @@ import type {
   WriteStep,
 } from "../../proto/generated/messages.ts";
 import { branchLost } from "../../proto/refusals.ts";
-import { carryOut, type Effects, resultsOf, type Workspace } from "../documents/operations.ts";
+import { carryOut, type Effects, resultsOf, type Workspace, withLastRefused } from "../documents/operations.ts";
 import type { Term } from "../group/term.ts";
 import { IndexGuard, valueLocksOf } from "../indexes/guard.ts";
 import type { GroupSnapshot } from "../mvcc/snapshot.ts";
@@ -53,7 +53,7 @@ export function stepWrite(term: Term, { step, operations, options }: WriteStep):
 }
 
 /** Locks, carries out as many of the operations as fit in one step, and adds their changes to the branch. */
-export async function writeInBranch(
+async function writeInBranch(
   term: Term,
   branch: Branch,
   step: Step,
@@ -63,16 +63,34 @@ export async function writeInBranch(
   if (term.isLongWork(step.shard, operations)) await nextTurn(term.context.runtime.clock);
   for (let locks = operations.map(({ key }) => key); ; ) {
     const workspace = await lockWorkspace(term, branch, step, step.shard, locks);
-    const effects = carryOut(workspace, operations, options, term.context.sizes.entryCost);
+    let effects = carryOut(workspace, operations, options, term.context.sizes.entryCost);
     // Which values of unique indexes it needs is known only now.
     locks = workspace.guard.locks;
     if (!term.locks.tryKeys(branch.owner, step.shard, locks)) continue;
     branch.memory.hold(bytesToLock(locks));
+    const objection =
+      workspace.guard.deferred?.unchecked.length && (await checkDeferred(term, branch, step, workspace.guard));
+    if (objection) effects = withLastRefused(effects, objection);
     const journal = effects.changes.map((change) => branch.writes.change(step.serial, change));
     // Without a snapshot, a refusal rests on the latest state, and nothing later would vouch for that.
     if (step.snapshot === undefined && effects.idle.length > 0) await term.confirmRead();
     return { effects, journal };
   }
+}
+
+/** The branch keeps the whole shard from here on, in place of a lock on each value. */
+async function checkDeferred(
+  term: Term,
+  branch: Branch,
+  step: Step,
+  guard: IndexGuard,
+): Promise<ArangoError | undefined> {
+  const check = (): void => term.branches.check(branch);
+  await term.locks.lockShard(branch.owner, step.shard, step.lockTimeoutMs);
+  check();
+  const objection = await inSlices(term.context.runtime.clock, guard.checkDeferred(), check);
+  check();
+  return objection;
 }
 
 export function stepClaim(term: Term, { step, keys: names }: ReadStep): Promise<StepReply> {
@@ -140,8 +158,10 @@ export function stepRestore(term: Term, { step, journal }: RestoreStep): Promise
         workspace = await lockWorkspace(term, branch, step, shard, locksFor());
       }
       const guard = new IndexGuard(term.context.disk, term.copy.shard(shard), { writes: branch.writes });
-      const objection = guard.admit(change, true);
-      if (objection !== undefined) throw refusal("ARANGO_CONFLICT", `write-write conflict: ${objection.message}`);
+      const objection =
+        guard.admit(change, true) ??
+        (guard.deferred?.unchecked.length && (await checkDeferred(term, branch, step, guard)));
+      if (objection) throw refusal("ARANGO_CONFLICT", `write-write conflict: ${objection.message}`);
       branch.writes.change(serial, change);
       cost += guard.cost;
     }
@@ -211,15 +231,18 @@ async function lockWorkspace(
   const unlocked = keys.filter((key) => term.locks.holderOf(shard, key) !== branch.owner);
   branch.memory.hold(bytesToLock(unlocked));
   await term.locks.lockKeys(branch.owner, shard, keys, step.lockTimeoutMs);
+  const guard = new IndexGuard(term.context.disk, term.copy.shard(shard), {
+    writes: branch.writes,
+    seen: stored && ((key) => stored.document(shard, key)),
+  });
+  // Only then can it have written a document whose unique entries are too many to sort in one turn.
+  if (term.locks.holdsAlone(branch.owner, shard)) await inSlices(term.context.runtime.clock, guard.sortOwnEntries());
   term.branches.check(branch);
   const latest = term.workspace(shard, branch.owner);
   const own = (key: string): string | undefined => branch.writes.document(shard, key);
   return {
     ...latest,
-    guard: new IndexGuard(term.context.disk, term.copy.shard(shard), {
-      writes: branch.writes,
-      seen: stored && ((key) => stored.document(shard, key)),
-    }),
+    guard,
     document: (key) => own(key) ?? stored?.document(shard, key) ?? latest.document(key),
     isOutdated(key) {
       if (stored === undefined || own(key) !== undefined) return false;

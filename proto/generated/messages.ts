@@ -313,6 +313,8 @@ export interface LogEntry {
   readonly finalThrough?: number;
   /** Its changes are a client's, and neither an applier's nor an expiry. */
   readonly byClient: boolean;
+  /** The entry has one change, which is too large for these indexes to take at once. Later entries bring it in pieces. */
+  readonly deferredIndexes: readonly number[];
 }
 
 /** A document's stored text before and after. Empty means that there is no such document. */
@@ -329,7 +331,7 @@ export interface Truncation {
   readonly before: ShardState;
 }
 
-/** Defines an index of a shard, takes its build a step on, or drops it. */
+/** Defines an index of a shard, takes its build a step on, changes a piece of it, or drops it. */
 export interface IndexChange {
   readonly shard: number;
   readonly index: number;
@@ -341,10 +343,13 @@ export interface IndexChange {
   readonly piece?: IndexPiece;
 }
 
-/** Some entries of a document that has too many for one step of a build. The index has none of them yet. */
+/** Some entries of a document that has too many for one step. */
 export interface IndexPiece {
   readonly key: string;
-  readonly entries: readonly IndexPieceEntry[];
+  /** The index has none of these once the others are gone. */
+  readonly added: readonly IndexPieceEntry[];
+  /** It has all of these. */
+  readonly removed: readonly IndexPieceEntry[];
 }
 
 export interface IndexPieceEntry {
@@ -1148,6 +1153,8 @@ export interface PendingBranch {
   readonly byClient: boolean;
   /** How many set-backs of the agency's store had ended when it was prepared. */
   readonly setBacks?: number;
+  /** The entry of its last applied change, while the indexes that it deferred may still lack pieces. */
+  readonly deferredAt?: number;
 }
 
 /** Some of the changes of a branch that was aborted only because its decider knew of no decision. */

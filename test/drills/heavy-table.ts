@@ -40,11 +40,14 @@ const INDEXES: Readonly<Record<string, readonly Json[]>> = {
   documents: [{ fields: ["n"] }],
   tagged: [{ fields: ["tags[*]"] }],
   scratch: [],
+  oversized: [{ fields: ["tags[*]"] }],
+  "oversized-unique": [{ fields: ["tags[*]"], unique: true, deduplicate: false }],
 };
 
 export async function prepareCollections(client: Client): Promise<void> {
   for (const [name, indexes] of Object.entries(INDEXES)) {
-    await client.ok("POST", "/_api/collection", { name, type: name === "links" ? 3 : 2, ...TWO_COPIES });
+    const shape = name === "oversized-unique" ? { ...TWO_COPIES, numberOfShards: 1 } : TWO_COPIES;
+    await client.ok("POST", "/_api/collection", { name, type: name === "links" ? 3 : 2, ...shape });
     for (const index of indexes)
       await client.ok("POST", `/_api/index?collection=${name}`, { type: "persistent", ...index });
   }
@@ -95,6 +98,20 @@ const store = (key: string, attributes: string, options = ""): Call => [
   `/_api/document/documents?overwriteMode=replace${options}`,
   `{"_key":"${key}",${attributes.slice(1)}`,
 ];
+
+/** The life of a document with more index entries than a client may give one. Each load builds on the one before. */
+function oversized(collection: string, count: number): HeavyRequest[] {
+  const path = `/_api/document/${collection}`;
+  const tags = (offset: number): number[] => shuffled(count).map((n) => n + offset);
+  const calls: Record<string, () => Call> = {
+    restoring: () => ["POST", `${path}?isRestore=true`, { _key: "old", tags: tags(0) }],
+    patching: () => ["PATCH", `${path}/old`, { note: 1 }],
+    replacing: () => ["PUT", `${path}/old`, { tags: tags(count / 2) }],
+    removing: () => ["DELETE", path, ["old"]],
+  };
+  const what = `a document of ${count.toLocaleString("en")} entries in '${collection}'`;
+  return Object.entries(calls).map(([verb, call]) => ({ name: `Entries: ${verb} ${what}`, call, answer: DONE }));
+}
 
 export const HEAVY_REQUESTS: readonly HeavyRequest[] = [
   filter("Index: a range", "d.a IN 1..3000000", ITEMS / 2),
@@ -223,6 +240,8 @@ export const HEAVY_REQUESTS: readonly HeavyRequest[] = [
     ...query("Tags: removing them by AQL", "FOR d IN tagged REMOVE d IN tagged", DONE),
     before: () => ["POST", "/_api/document/tagged", tagged()],
   },
+  ...oversized("oversized", MILLION),
+  ...oversized("oversized-unique", 300_000),
 ];
 
 export const HEAVY_DUMPS: readonly HeavyDump[] = [

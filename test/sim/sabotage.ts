@@ -134,6 +134,22 @@ export const SABOTAGES: readonly Sabotage[] = [
     story: "test/sim/rolled-back.test.ts",
   },
   {
+    name: "lose-pieces",
+    what: "a new leader takes a document's index entries to be complete, although pieces of them are missing",
+    file: "dbserver/transactions/pending.ts",
+    find: "...PENDING_BRANCH.decode(value) }",
+    replace: "...PENDING_BRANCH.decode(value), deferredAt: undefined }",
+    story: "test/sim/large-documents.test.ts",
+  },
+  {
+    name: "unlocked-pieces",
+    what: "a new leader lets others write while a unique index is between two pieces",
+    file: "dbserver/transactions/commit.ts",
+    find: "[...branch.lockedShards, ...heldAlone]",
+    replace: "branch.lockedShards",
+    story: "test/sim/large-documents.test.ts",
+  },
+  {
     name: "open-replica",
     what: "an applier begins before a shard's leader has heard of it",
     file: "coordinator/applier/closing.ts",

@@ -38,6 +38,7 @@ export function randomShape(random: Random): Shape {
   const tiny = {
     entryCost: random.scale(50, 4000),
     entryChanges: random.int(1, 3),
+    documentEntries: 3,
     turnCost: random.scale(50, 4000),
     bulkCost: random.scale(100, 2000),
     sendBytes: 3000,

@@ -10,7 +10,15 @@ import { SimDisk } from "../../sim/world/disk.ts";
 import { SimProcess } from "../../sim/world/process.ts";
 import { World } from "../../sim/world/world.ts";
 
-const EMPTY_ENTRY = { truncations: [], changes: [], keyCounters: [], records: [], staged: [], indexChanges: [] };
+const EMPTY_ENTRY = {
+  truncations: [],
+  changes: [],
+  keyCounters: [],
+  records: [],
+  staged: [],
+  indexChanges: [],
+  deferredIndexes: [],
+};
 
 test.each([
   { name: "an entry expires on a disk that stays quiet", ageMs: 60_000, bytes: 1e9, keptMs: 59_000, goneMs: 72_000 },

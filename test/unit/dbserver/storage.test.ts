@@ -31,7 +31,15 @@ async function onDisk(
 }
 
 function entry(position: number, draft: Partial<LogEntry>): [LogEntry, Uint8Array] {
-  const empty = { truncations: [], changes: [], keyCounters: [], records: [], staged: [], indexChanges: [] };
+  const empty = {
+    truncations: [],
+    changes: [],
+    keyCounters: [],
+    records: [],
+    staged: [],
+    indexChanges: [],
+    deferredIndexes: [],
+  };
   const full = { ...empty, ...draft, epoch: 1, position, timestamp: position };
   return [full, LOG_ENTRY.encode(full)];
 }

@@ -6,6 +6,7 @@ import { decodeEntry, Indexer } from "../../../../dbserver/indexes/entries.ts";
 import { countsOf } from "../../../../dbserver/indexes/statistics.ts";
 import { documentKey } from "../../../../dbserver/storage/document-key.ts";
 import type { StoredIndex } from "../../../../dbserver/storage/stored-index.ts";
+import { valueAt } from "../../../../indexes/fields.ts";
 import { referenceTime } from "../../../../indexes/ttl/reference-time.ts";
 import type { IndexDefinition } from "../../../../proto/generated/messages.ts";
 import { definition, Rig, textOf } from "./rig.ts";
@@ -37,6 +38,26 @@ const cases: { name: string; index: IndexDefinition; document: ValueObject; give
 test.each(cases)("$name", ({ index, document, gives }) => {
   const rows = [...new Indexer(index).entriesOf(textOf("k", document)).values()];
   expect(rows.map(decodeEntry)).toEqual(gives.map((values) => ({ key: "k", values })));
+});
+
+test("what an array index counts and compares in the text agrees with what it parses", () => {
+  const name = fc.constantFrom("a", "b", "ab", '"a":', "é");
+  const { object } = fc.letrec<{ value: Value; object: ValueObject }>((tie) => ({
+    value: fc.oneof({ maxDepth: 3 }, fc.nat(2), name, fc.array(tie("value"), { maxLength: 4 }), tie("object")),
+    object: fc.dictionary(name, tie("value"), { maxKeys: 4 }),
+  }));
+  const path = fc.constantFrom("a", "a.b", "é");
+  const property = fc.property(path, object, object, (array, first, second) => {
+    const indexer = new Indexer(definition([`${array}[*]`, "b"]));
+    const [elements, other] = [valueAt(first, array.split(".")), valueAt(first, ["b"])];
+    const entries = Array.isArray(elements) ? elements.length : 0;
+    const [before, after] = [textOf("k", first), textOf("k", second)];
+    expect(indexer.expansionOf(before)).toEqual({ entries, bytes: entries * JSON.stringify(["k", other]).length });
+    const indexed = (document: ValueObject) =>
+      JSON.stringify([array.split("."), ["b"]].map((to) => valueAt(document, to)));
+    expect(indexer.givesSame(before, after)).toBe(indexed(first) === indexed(second));
+  });
+  fc.assert(property, { seed: 1, numRuns: 1000 });
 });
 
 test.each<[Value, number | undefined]>([

@@ -25,7 +25,15 @@ import type { Shard } from "../../../../dbserver/storage/shard.ts";
 import { type IndexDefinition, IndexPhase } from "../../../../proto/generated/messages.ts";
 
 export const SHARD = 7;
-const EMPTY_ENTRY = { truncations: [], changes: [], keyCounters: [], records: [], staged: [], indexChanges: [] };
+const EMPTY_ENTRY = {
+  truncations: [],
+  changes: [],
+  keyCounters: [],
+  records: [],
+  staged: [],
+  indexChanges: [],
+  deferredIndexes: [],
+};
 
 const directory = mkdtempSync(join(tmpdir(), "zutano-indexes-"));
 const runtime = systemRuntime(console as Logger);

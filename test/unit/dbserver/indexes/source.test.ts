@@ -166,7 +166,7 @@ test("a look-up and a check after each of many writes derive each document's ent
   rig.build(0);
   const view = await rig.viewAt(1);
   const writes = new WriteSet();
-  const derivations = vi.spyOn(Indexer.prototype, "entriesOf");
+  const derivations = vi.spyOn(Indexer.prototype, "entriesIn");
   for (let serial = 1; serial <= WRITES; serial++) {
     const a = (serial * 7919) % WRITES;
     const change = { shard: SHARD, key: `k${a}`, before: "", after: textOf(`k${a}`, { a }) };
