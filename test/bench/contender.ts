@@ -1,3 +1,4 @@
+import type { Session } from "./mongodb/session.ts";
 import type { Workload } from "./workloads.ts";
 
 export interface Load {
@@ -17,10 +18,22 @@ export interface Measurement {
   readonly p99Ms: number;
   /** The rate that the writes beside it reached. */
   readonly writesPerSecond?: number;
+  /** The processor time of all the servers together, for each request. */
+  readonly processorMicros?: number;
+}
+
+/** One query in each database's language. They may read `@n`, `:n` and `n`. Each row of the SQL is one JSON value. */
+export interface Query {
+  /** Of its table. */
+  readonly name: string;
+  readonly aql: string;
+  readonly sql: string;
+  mongodb(session: Session, n: number): Promise<unknown[]>;
 }
 
 /** A running database, with two copies of its data. A table is a collection of JSON documents by key. */
 export interface Contender {
+  readonly name: string;
   readonly description: string;
   /** Fills it with the workload's document `n` under the key `n`, from 1 on. */
   createTable(workload: Workload): Promise<void>;
@@ -30,7 +43,9 @@ export interface Contender {
   /** The sum of `balance` over the keys from 1 to `documents`. */
   totalCents(table: string, documents: number): Promise<number>;
   /** The rows of the query in its own language, for this value of the parameter. */
-  ask(query: { readonly aql: string; readonly sql: string }, n: number): Promise<unknown[]>;
+  ask(query: Query, n: number): Promise<unknown[]>;
   measure(workload: Workload, load: Load): Promise<Measurement>;
+  /** What its servers have used so far, if that can be told. */
+  processorMs?(): number;
   stop(): Promise<void>;
 }

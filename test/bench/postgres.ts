@@ -22,6 +22,7 @@ export async function startPostgres(): Promise<Contender> {
   const pair = await startPostgresPair();
   const version = (await pair.sql("SHOW server_version")).split(" ")[0];
   return {
+    name: "PostgreSQL",
     description: `PostgreSQL ${version}: JSONB, prepared statements, a synchronous standby`,
     async createTable({ name: table, documents, document = person, indexed, waitsForSync = false, postgres }) {
       await pair.setFsync(waitsForSync);

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { person } from "../support/people.ts";
 import type { Contender } from "./contender.ts";
+import { randomUpTo, type Session, withNewKeys } from "./mongodb/session.ts";
 import { QUERY_WORKLOADS } from "./queries.ts";
 
 export interface Workload {
@@ -29,8 +30,10 @@ export interface Workload {
     /** The content of the file `rows`, for COPY. */
     readonly rows?: string;
   };
-  /** One write that changes no answer, as Lua for wrk and as a script for pgbench. It is measured again beside these. */
-  readonly writes?: { readonly zutano: string; readonly postgres: string };
+  /** Makes one request or transaction. */
+  mongodb(session: Session): Promise<unknown>;
+  /** One write that changes no answer, for each database as above. The workload is measured again beside these. */
+  readonly writes?: { readonly zutano: string; readonly postgres: string; readonly mongodb: Workload["mongodb"] };
   /** How many documents each request adds. The count is checked after every run. */
   readonly addsDocuments: number;
   /** Any further check of the answers, after every run. */
@@ -41,7 +44,8 @@ export const MAX_CONNECTIONS = 256;
 
 const PEOPLE = 100_000;
 const NEW_PERSON = JSON.stringify(person(1));
-const IMPORTED = Array.from({ length: 10_000 }, (_, i) => JSON.stringify(person(i + 1)));
+const IMPORTED_PEOPLE = Array.from({ length: 10_000 }, (_, i) => person(i + 1));
+const IMPORTED = IMPORTED_PEOPLE.map((each) => JSON.stringify(each));
 /** Each connection has accounts of its own, so that neither database has conflicts to retry. */
 const OWN_ACCOUNTS = 20;
 const ACCOUNTS = OWN_ACCOUNTS * MAX_CONNECTIONS;
@@ -58,6 +62,14 @@ const TWO_ACCOUNTS = {
     `\\set from :client_id * ${OWN_ACCOUNTS} + 1 + :first`,
     `\\set to :client_id * ${OWN_ACCOUNTS} + 1 + (:first + random(1, ${OWN_ACCOUNTS - 1})) % ${OWN_ACCOUNTS}`,
   ],
+  /** Its shards hold ranges of keys, so a session's accounts are far apart. */
+  mongodb(session: Session): [from: number, to: number] {
+    const account = (): number => 1 + session.number + MAX_CONNECTIONS * (randomUpTo(OWN_ACCOUNTS) - 1);
+    for (;;) {
+      const [from, to] = [account(), account()];
+      if (session.shardOf(from) !== session.shardOf(to)) return [from, to];
+    }
+  },
 };
 const TRANSFER_AQL =
   "FOR a IN statements FILTER a._key IN [@from, @to] UPDATE a WITH { balance: a.balance + (a._key == @to ? 1 : -1) } IN statements";
@@ -81,6 +93,7 @@ export const WORKLOADS: readonly Workload[] = [
         "UPDATE updates SET doc = doc || jsonb_build_object('age', CAST(:age AS int)) WHERE key = :key RETURNING key \\gset",
       ].join("\n"),
     },
+    mongodb: (session) => session.update([randomUpTo(PEOPLE), { $set: { age: randomUpTo(90) } }]),
     addsDocuments: 0,
     async check(contender) {
       const stored = (await contender.read("updates", "4242")) as object;
@@ -97,6 +110,7 @@ export const WORKLOADS: readonly Workload[] = [
       wrk.path = "/_api/import?collection=imports&type=documents&complete=true"
       wrk.body = [==[${IMPORTED.join("\n")}]==]`,
     postgres: { script: "COPY imports (doc) FROM 'rows'", rows: IMPORTED.join("\n").replaceAll("\\", "\\\\") },
+    mongodb: inserting(IMPORTED_PEOPLE),
     addsDocuments: IMPORTED.length,
   },
   {
@@ -125,6 +139,13 @@ export const WORKLOADS: readonly Workload[] = [
         "COMMIT;",
       ].join("\n"),
     },
+    mongodb: (session) =>
+      session.transaction(async () => {
+        for (const [i, key] of TWO_ACCOUNTS.mongodb(session).entries()) {
+          const { balance } = await session.get(key);
+          await session.update([key, { $set: { balance: balance + (i === 0 ? -1 : 1) } }]);
+        }
+      }),
     addsDocuments: 0,
     check: (contender) => checkTotal(contender, "transfers"),
   },
@@ -142,6 +163,13 @@ export const WORKLOADS: readonly Workload[] = [
         ...TWO_ACCOUNTS.pgbench,
         "UPDATE statements SET doc = doc || jsonb_build_object('balance', (doc->'balance')::numeric + CASE key WHEN :to THEN 1 ELSE -1 END) WHERE key IN (:from, :to);",
       ].join("\n"),
+    },
+    // Only a transaction makes the two changes atomic.
+    mongodb(session) {
+      const [from, to] = TWO_ACCOUNTS.mongodb(session);
+      return session.transaction(() =>
+        session.update([from, { $inc: { balance: -1 } }], [to, { $inc: { balance: 1 } }]),
+      );
     },
     addsDocuments: 0,
     check: (contender) => checkTotal(contender, "statements"),
@@ -163,6 +191,7 @@ export function pointReads(name: string, documents: number): Workload {
       end`,
     // \gset fails unless there is exactly one row, as wrk reports a 404.
     postgres: { script: `\\set key random(1, ${documents})\nSELECT doc FROM ${name} WHERE key = :key \\gset` },
+    mongodb: (session) => session.get(randomUpTo(documents)),
     addsDocuments: 0,
     async check(contender) {
       for (const n of [1, 4242, documents]) assert.deepEqual(await contender.read(name, String(n)), person(n));
@@ -180,7 +209,16 @@ export function inserts(name: string, title: string): Workload {
       wrk.path = "/_api/document/${name}"
       wrk.body = [==[${NEW_PERSON}]==]`,
     postgres: { script: `INSERT INTO ${name} (doc) VALUES (:doc) RETURNING key`, variables: { doc: NEW_PERSON } },
+    mongodb: inserting([person(1)]),
     addsDocuments: 1,
+  };
+}
+
+function inserting(documents: readonly object[]): Workload["mongodb"] {
+  let next: (() => Buffer) | undefined;
+  return (session) => {
+    next ??= withNewKeys(documents);
+    return session.insert(next());
   };
 }
 

@@ -1,5 +1,5 @@
 /**
- * Writes at a steady rate, beside a measurement. For both databases they fall due at random moments, whether or not
+ * Writes at a steady rate, beside a measurement. For every database they fall due at random moments, whether or not
  * earlier ones have been answered, and each is sent on the next of many connections that is free.
  */
 import { writeFileSync } from "node:fs";
@@ -11,7 +11,7 @@ import type { PostgresPair } from "./postgres-pair.ts";
 import { wrk } from "./wrk.ts";
 
 /** Enough for 500 writes a second that each wait 100 ms on a busy server. */
-const CONNECTIONS = 64;
+export const WRITER_CONNECTIONS = 64;
 
 export const WRITES_FLAG = {
   name: "--writes",
@@ -33,7 +33,7 @@ export async function writeToZutano(url: string, lua: string, { perSecond, secon
       due_ms = (due_ms or now_ms()) - math.log(1 - math.random()) * ${1000 / perSecond}
       return math.max(0, due_ms - now_ms())
     end`;
-  return (await wrk(url, `${pacing}\n${lua}`, { seconds, connections: CONNECTIONS, threads: 1 })).perSecond;
+  return (await wrk(url, `${pacing}\n${lua}`, { seconds, connections: WRITER_CONNECTIONS, threads: 1 })).perSecond;
 }
 
 /** `script` is for pgbench. Gives the writes a second that were answered. */
@@ -43,7 +43,7 @@ export async function writeToPostgres(pair: PostgresPair, script: string, pace: 
   writeFileSync(file, `${script}\n`);
   const output = await pair.client("pgbench", [
     ...["--no-vacuum", "--protocol=prepared", `--file=${file}`],
-    ...[`--client=${CONNECTIONS}`, `--rate=${pace.perSecond}`, `--time=${pace.seconds}`],
+    ...[`--client=${WRITER_CONNECTIONS}`, `--rate=${pace.perSecond}`, `--time=${pace.seconds}`],
   ]);
   removeDirectory(directory);
   return Number(/^tps = ([\d.]+)/m.exec(output)?.[1]);

@@ -1,14 +1,15 @@
-/** Zutano under load from wrk. Like PostgreSQL beside it, it syncs a write first only in the workload that asks. */
+/** Zutano under load from wrk. */
 import { VERSION } from "../../common/version.ts";
+import type { Durability } from "../../dbserver/context.ts";
 import type { Client } from "../support/client.ts";
 import { startCluster, type TestCluster } from "../support/cluster.ts";
 import { sample, scrape } from "../support/metrics.ts";
 import { IMPORTS_AT_ONCE, importDocuments, person } from "../support/people.ts";
+import { processorMs } from "../support/processor-time.ts";
 import { resultsOf } from "../support/queries.ts";
 import { runningIds } from "../support/transactions.ts";
 import { waitFor } from "../support/waiting.ts";
 import type { Contender } from "./contender.ts";
-import type { Workload } from "./workloads.ts";
 import { writeToZutano } from "./writers.ts";
 import { wrk } from "./wrk.ts";
 import { transactionScript } from "./wrk-transactions.ts";
@@ -18,17 +19,19 @@ const SHARDS = 6;
 const COPIES = 2;
 const IN_FLIGHT = "zutano_http_requests_in_flight";
 
-export async function startZutano(): Promise<Contender> {
-  return zutanoOn(await startCluster({ dbservers: DBSERVERS, flags: { dbserver: ["--durability", "background"] } }));
+export async function startZutano(durability: Durability): Promise<Contender> {
+  return zutanoOn(await startCluster({ dbservers: DBSERVERS, flags: { dbserver: ["--durability", durability] } }));
 }
 
 export function zutanoOn(cluster: TestCluster): Contender {
   const servers = cluster.dbservers.length;
   const replicationFactor = Math.min(COPIES, servers);
   const client = cluster.client();
+  const shardsByTable = new Map<string, string[]>();
   return {
+    name: "Zutano",
     description: `Zutano ${VERSION} on Node.js ${process.versions.node}: ${servers} DB servers, ${SHARDS} shards, ${replicationFactor} copies`,
-    async createTable({ name, documents, document = person, indexed, waitsForSync = false }) {
+    async createTable({ name, documents, document = person, indexed, isTransaction, waitsForSync = false }) {
       // With a lower write concern, a run that lost its followers would go on, and look faster for it.
       const copies = { replicationFactor, writeConcern: replicationFactor };
       await client.ok("POST", "/_api/collection", {
@@ -39,6 +42,7 @@ export function zutanoOn(cluster: TestCluster): Contender {
       });
       await importDocuments(client, name, documents, (n) => ({ _key: String(n), ...document(n) }), IMPORTS_AT_ONCE);
       if (indexed) await client.ok("POST", `/_api/index?collection=${name}`, { type: "persistent", fields: [indexed] });
+      if (isTransaction) shardsByTable.set(name, await shardsOf(client, name, documents));
     },
     async count(table) {
       return (await client.ok<{ count: number }>("GET", `/_api/collection/${table}/count`)).count;
@@ -56,7 +60,7 @@ export function zutanoOn(cluster: TestCluster): Contender {
     async measure(workload, load) {
       const { isTransaction, zutano, writes } = workload;
       const { seconds, connections, writesPerSecond: perSecond } = load;
-      const lua = isTransaction ? transactionScript(zutano, await shardsOf(client, workload)) : zutano;
+      const lua = isTransaction ? transactionScript(zutano, shardsByTable.get(workload.name) ?? []) : zutano;
       const [measurement, writesPerSecond] = await Promise.all([
         wrk(client.url, lua, { ...load, threads: isTransaction ? connections : load.threads }),
         writes && perSecond ? writeToZutano(client.url, writes.zutano, { perSecond, seconds }) : undefined,
@@ -70,6 +74,7 @@ export function zutanoOn(cluster: TestCluster): Contender {
       const rate = connections === 1 ? 1000 / measurement.p50Ms : measurement.perSecond;
       return { ...measurement, perSecond: rate, writesPerSecond };
     },
+    processorMs: () => processorMs(cluster.servers.map(({ process }) => process)),
     stop: () => cluster.stop(),
   };
 }
@@ -78,7 +83,7 @@ function keysUpTo(last: number): string[] {
   return Array.from({ length: last }, (_, i) => String(i + 1));
 }
 
-async function shardsOf(client: Client, { name, documents }: Workload): Promise<string[]> {
+async function shardsOf(client: Client, name: string, documents: number): Promise<string[]> {
   const shards: string[] = [];
   for (const _key of keysUpTo(documents)) {
     const { shardId } = await client.ok("PUT", `/_api/collection/${name}/responsibleShard`, { _key });

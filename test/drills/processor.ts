@@ -1,15 +1,14 @@
 /** What each role costs in processor time: for one operation as the cluster grows, and while nothing happens. */
-import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { WORKLOADS } from "../bench/workloads.ts";
 import { zutanoOn } from "../bench/zutano.ts";
 import type { TestCluster } from "../support/cluster.ts";
 import { importDocuments, person } from "../support/people.ts";
+import { processorMs } from "../support/processor-time.ts";
 import type { Server } from "../support/server.ts";
 import type { Figure } from "./figure.ts";
 import { onCluster } from "./on-cluster.ts";
 
-const MS_PER_TICK = 10;
 const SERVER_COUNTS = [1, 3, 6];
 const OPERATIONS = ["reads", "inserts", "lookups"];
 const LOAD = { seconds: 5, connections: 64, threads: 1 };
@@ -67,18 +66,10 @@ async function* costOfWindow(what: string, cluster: TestCluster): AsyncIterable<
 /** The function that it returns gives the milliseconds used since. */
 function startCounting({ agents, dbservers, coordinators }: TestCluster): () => RoleTimes {
   const since = (servers: readonly Server[]): (() => number) => {
-    const before = usedMs(servers);
-    return () => usedMs(servers) - before;
+    const processes = servers.map(({ process }) => process);
+    const before = processorMs(processes);
+    return () => processorMs(processes) - before;
   };
   const [agency, stores, coordinator] = [since(agents), since(dbservers), since(coordinators)];
   return () => ({ agency: agency(), "DB servers": stores(), coordinator: coordinator() });
-}
-
-/** In all their threads, for themselves and in the kernel. Linux only. */
-function usedMs(servers: readonly Server[]): number {
-  return servers.reduce((sum, { process }) => {
-    const afterName = readFileSync(`/proc/${process?.pid}/stat`, "utf8").split(") ").at(-1) ?? "";
-    const [user = 0, system = 0] = afterName.split(" ").slice(11, 13).map(Number);
-    return sum + (user + system) * MS_PER_TICK;
-  }, 0);
 }

@@ -1,0 +1,13 @@
+import { readFileSync } from "node:fs";
+import type { TestProcess } from "./test-process.ts";
+
+const MS_PER_TICK = 10;
+
+/** What the processes have used so far, in all their threads, for themselves and in the kernel. Linux only. */
+export function processorMs(processes: readonly (TestProcess | undefined)[]): number {
+  return processes.reduce((sum, process) => {
+    const afterName = readFileSync(`/proc/${process?.pid}/stat`, "utf8").split(") ").at(-1) ?? "";
+    const [user = 0, system = 0] = afterName.split(" ").slice(11, 13).map(Number);
+    return sum + (user + system) * MS_PER_TICK;
+  }, 0);
+}
