@@ -7,8 +7,8 @@ import type { ServerReport } from "../proto/generated/messages.ts";
 import { toJson } from "../proto/plan-records.ts";
 import { outcomeUnknown } from "../proto/refusals.ts";
 import { ignoreCallFailure, NoAnswer } from "../proto/rpc/failure.ts";
-import type { AgencyAccess, ClusterHealth, GroupHealth, ServerHealth } from "./cluster.ts";
 import type { Links } from "./data/links.ts";
+import type { AgencyAccess, ClusterHealth, GroupHealth, ServerHealth } from "./services.ts";
 
 /** Long enough for another agency process to be elected. */
 const HEALTH_PATIENCE_MS = 5000;

@@ -1,4 +1,3 @@
-import type { ArangoCollection } from "./collections/collection.ts";
 import type { Host, HostRequest, HostResponse } from "./host.ts";
 
 /** The requests after which a collection's name may mean another collection, or none. */
@@ -10,7 +9,7 @@ export class Session {
   /** Whether this is the inside of a JavaScript transaction. */
   readonly onServer: boolean;
   /** By database and name. They save `db.<name>` a request each time that it is written. */
-  readonly collections = new Map<string, ArangoCollection>();
+  readonly collections = new Map<string, object>();
   /** The stream transaction that requests belong to unless they name another. */
   transactionId: string | undefined;
 

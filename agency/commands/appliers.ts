@@ -1,8 +1,9 @@
 /** Gives appliers their tasks. The supervisor finds each a coordinator. */
 import { refusal } from "../../common/errors.ts";
-import { type ApplierRecord, type ApplierTask, GLOBAL_APPLIER, taskSettings } from "../../common/plan/appliers.ts";
+import { GLOBAL_APPLIER, taskSettings } from "../../common/plan/appliers.ts";
 import type { ApplierCommand, ApplierTerm } from "../../common/plan/commands.ts";
 import type { Plan } from "../../common/plan/plan.ts";
+import type { ApplierRecord, ApplierTask } from "../../common/plan/records.ts";
 import { put } from "../edits.ts";
 import { databaseOf } from "./databases.ts";
 import type { Decision } from "./decision.ts";

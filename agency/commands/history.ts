@@ -1,7 +1,15 @@
 /** Writes the history of the schema, and gives it its ticks. See common/plan/history.ts. */
-import type { FeedRecord, HistoryRecord, Subject } from "../../common/plan/history.ts";
+
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
-import type { CollectionRecord, DatabaseId, Grants, IndexRecord } from "../../common/plan/records.ts";
+import type {
+  CollectionRecord,
+  DatabaseId,
+  FeedRecord,
+  Grants,
+  HistoryRecord,
+  HistorySubject,
+  IndexRecord,
+} from "../../common/plan/records.ts";
 import type { StampRequest } from "../../proto/generated/messages.ts";
 import { Ids, put } from "../edits.ts";
 import type { Decision } from "./decision.ts";
@@ -47,7 +55,7 @@ export function stamp(plan: Plan, { through, tick }: StampRequest): PlanEdit[] {
   return [put("feed", { ...feed, lastStamped: last.id, lastTick: last.tick }), ...databases, ...records];
 }
 
-type Past = Subject & Pick<HistoryRecord, "database" | "subject" | "grants" | "admitsWrites">;
+type Past = HistorySubject & Pick<HistoryRecord, "database" | "subject" | "grants" | "admitsWrites">;
 
 function pastOf(plan: Plan, { table, id, record }: PlanEdit): Past | undefined {
   const subject = Number(id);

@@ -4,17 +4,11 @@
  * It judges the edits that a command would make, so a command that reaches further than its name says, as the drop of a
  * graph does, needs no rule of its own. A command that changes nothing goes through, such as ensuring an index that is there.
  */
-import {
-  checkMayWrite,
-  checkNotReplicated,
-  GLOBAL_APPLIER,
-  isIncluded,
-  type Replicated,
-} from "../../common/plan/appliers.ts";
+import { checkMayWrite, checkNotReplicated, GLOBAL_APPLIER, isIncluded } from "../../common/plan/appliers.ts";
 import type { Command } from "../../common/plan/commands.ts";
 import { collectionsOf } from "../../common/plan/graphs.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
-import { type CollectionRecord, SYSTEM_DATABASE } from "../../common/plan/records.ts";
+import { type CollectionRecord, type Replicated, SYSTEM_DATABASE } from "../../common/plan/records.ts";
 import { toJson } from "../../proto/plan-records.ts";
 
 export function checkSparesReplicas(plan: Plan, command: Command, edits: readonly PlanEdit[]): void {

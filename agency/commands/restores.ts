@@ -3,14 +3,14 @@ import { refusal } from "../../common/errors.ts";
 import type { RestoreCommand } from "../../common/plan/commands.ts";
 import { collectionsOf } from "../../common/plan/graphs.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
-import type { CollectionId, CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
-import {
-  namesRestoredBy,
-  RESTORE_LEASE_MS,
-  type RestoreRecord,
-  type RestoreScope,
-  restoreNotFound,
-} from "../../common/plan/restores.ts";
+import type {
+  CollectionId,
+  CollectionRecord,
+  DatabaseId,
+  RestoreRecord,
+  RestoreScope,
+} from "../../common/plan/records.ts";
+import { namesRestoredBy, RESTORE_LEASE_MS, restoreNotFound } from "../../common/plan/restores.ts";
 import { mirrorOf } from "../../common/sharding/edge-homes.ts";
 import { Ids, put, remove } from "../edits.ts";
 import { databaseOf } from "./databases.ts";

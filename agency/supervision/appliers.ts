@@ -1,7 +1,7 @@
 /** Keeps each applier that has a task on one coordinator, and acts on `autoStart` when the cluster has restarted. */
-import { type ApplierRecord, GLOBAL_APPLIER } from "../../common/plan/appliers.ts";
+import { GLOBAL_APPLIER } from "../../common/plan/appliers.ts";
 import { isServing, type Plan, type PlanEdit } from "../../common/plan/plan.ts";
-import type { Incarnation } from "../../common/plan/records.ts";
+import type { ApplierRecord, Incarnation } from "../../common/plan/records.ts";
 import { interrupt, mayRun, withTask } from "../commands/appliers.ts";
 import { put, remove } from "../edits.ts";
 import { cheapest } from "./load.ts";

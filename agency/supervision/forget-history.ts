@@ -1,8 +1,8 @@
 /** Bounds the history of the schema, and with it how long the log of a dropped collection is kept. */
 import { DEFAULT_LOG_RETENTION } from "../../common/limits.ts";
-import { groupsIn, type HistoryRecord } from "../../common/plan/history.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
-import type { DatabaseId, GroupId } from "../../common/plan/records.ts";
+import { groupsIn } from "../../common/plan/plan.ts";
+import type { DatabaseId, GroupId, HistoryRecord } from "../../common/plan/records.ts";
 import { put, remove } from "../edits.ts";
 
 /** Every server holds the history. A change weighs one, and one more for each shard of its collection. */

@@ -1,6 +1,6 @@
 /**
  * What the Plan says of replication from another cluster: what should be done, and by which coordinator. How far it
- * has got is stored with the data instead. These records are a storage format, like those of records.ts.
+ * has got is stored with the data instead.
  *
  * Invariant: from its start until an operator stops it, an applier alone changes what its settings let through. That goes
  * by name, since the source may make a collection of any such name at any time, and would then replace a client's. It
@@ -8,7 +8,15 @@
  */
 import { refusal } from "../errors.ts";
 import type { Plan } from "./plan.ts";
-import type { CollectionRecord, DatabaseId, Incarnation, ShardId } from "./records.ts";
+import type {
+  ApplierRecord,
+  ApplierScope,
+  ApplierSettings,
+  CollectionRecord,
+  DatabaseId,
+  Replicated,
+  ShardId,
+} from "./records.ts";
 
 /** The id of the applier for all databases. Any other has that of its database. */
 export const GLOBAL_APPLIER = 0;
@@ -16,83 +24,13 @@ export const GLOBAL_APPLIER = 0;
 /** The system collection that says how far appliers have got. It is never itself replicated. */
 export const POSITIONS = "_replication";
 
-/** As in the API, where times are in seconds. */
-export interface ApplierSettings {
-  readonly endpoint?: string;
-  /** On the source. By default, that of the same name. */
-  readonly database?: string;
-  readonly username?: string;
-  readonly password?: string;
-  readonly requestTimeout: number;
-  readonly connectTimeout: number;
-  readonly maxConnectRetries: number;
-  readonly connectionRetryWaitTime: number;
-  readonly ignoreErrors: number;
-  readonly chunkSize: number;
-  readonly autoStart: boolean;
-  readonly adaptivePolling: boolean;
-  readonly idleMinWaitTime: number;
-  readonly idleMaxWaitTime: number;
-  readonly includeSystem: boolean;
-  readonly restrictType: "" | "include" | "exclude";
-  readonly restrictCollections: readonly string[];
-  /**
-   * The opposite of the API's `requireFromPresent`. A stored attribute of that name is ignored, since a `false` there does
-   * not show that anybody asked for it.
-   */
-  readonly skipsGaps?: boolean;
-  readonly autoResync: boolean;
-  readonly autoResyncRetries: number;
-  readonly incremental: boolean;
-  readonly verbose: boolean;
-}
-
-export type ApplierTask =
-  /** Copies the source as it is now. Then it follows, or else ends. */
-  | { readonly kind: "sync"; readonly settings: ApplierSettings; readonly thenFollow: boolean }
-  /** From `tick`, the first time that the task is taken up, if there is one. Else from where it had got to. */
-  | { readonly kind: "follow"; readonly tick?: number };
-
-export interface ApplierFailure {
-  readonly errorNum: number;
-  readonly errorMessage: string;
-  readonly atMs: number;
-}
-
-export interface ApplierRecord {
-  readonly id: number;
-  readonly settings?: ApplierSettings;
-  /** Absent while it is stopped. */
-  readonly task?: ApplierTask;
-  /** The `term` in which the task was given. It names the task. */
-  readonly taskTerm: number;
-  /** Rises whenever the task or its runner changes. Only the runner of the latest term may change anything. */
-  readonly term: number;
-  readonly runner?: Incarnation;
-  /** The coordinators that were last seen running. Once none of them is, the cluster counts as restarted. */
-  readonly witnesses: readonly Incarnation[];
-  /** The `taskTerm` of the last copy that was completed. */
-  readonly copiedIn?: number;
-  /** Why the last task ended, unless it succeeded or was stopped. */
-  readonly failure?: ApplierFailure;
-  /** What it was following when an error or a restart ended that, until it is stopped or follows again. */
-  readonly interrupted?: Replicated;
-  /** An operator has stopped it since it was last set up or started. The replica may be in use, so `autoStart` rests. */
-  readonly wasStopped?: boolean;
-}
-
-export type Scope = Pick<ApplierSettings, "includeSystem" | "restrictType" | "restrictCollections">;
-
-/** A scope, and the database on the source that it is of. */
-export type Replicated = Scope & Pick<ApplierSettings, "database">;
-
-export function isIncluded({ includeSystem, restrictType, restrictCollections }: Scope, name: string): boolean {
+export function isIncluded({ includeSystem, restrictType, restrictCollections }: ApplierScope, name: string): boolean {
   if (name.startsWith("_") && !includeSystem) return false;
   return restrictType === "" || restrictCollections.includes(name) === (restrictType === "include");
 }
 
 /** Whether every collection that `inner` lets through, `outer` does too. The two names stand for all that are not listed. */
-export function covers(outer: Scope, inner: Scope): boolean {
+export function covers(outer: ApplierScope, inner: ApplierScope): boolean {
   const names = [...outer.restrictCollections, ...inner.restrictCollections, "any other", "_any other"];
   return names.every((name) => isIncluded(outer, name) || !isIncluded(inner, name));
 }
@@ -153,7 +91,7 @@ function ownerOf(
 }
 
 /** The mirror of an edge collection goes by that collection's name. */
-function including(plan: Plan, collection: CollectionRecord): (scope: Scope) => boolean {
+function including(plan: Plan, collection: CollectionRecord): (scope: ApplierScope) => boolean {
   const { name } = plan.collections.get(collection.mirrorOf ?? 0) ?? collection;
   return (scope) => name === POSITIONS || isIncluded(scope, name);
 }

@@ -1,6 +1,8 @@
 /** The changes to the Plan that a coordinator can ask the agency for. */
-import type { ApplierFailure, ApplierSettings, ApplierTask } from "./appliers.ts";
 import type {
+  ApplierFailure,
+  ApplierSettings,
+  ApplierTask,
   CollectionId,
   CollectionRecord,
   CollectionSettings,
@@ -11,10 +13,10 @@ import type {
   IndexId,
   IndexRecord,
   JobTask,
+  RestoreScope,
   ServerId,
   UserRecord,
 } from "./records.ts";
-import type { RestoreScope } from "./restores.ts";
 
 /** A new collection, with every default filled in. The agency checks what depends on the rest of the Plan. */
 export interface CollectionSpec extends Omit<CollectionRecord, "id" | "version" | "shards" | "mirror" | "mirrorOf"> {

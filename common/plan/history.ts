@@ -5,75 +5,9 @@
  * then given a tick, its place among the commits, by the leader of the feed's own shard group. Every reader has that
  * leader settle its timestamp first. So a change that the reader's Plan lacks can only get a later tick; and for one
  * that it has, but without a tick, the reader waits.
- *
- * These records are a storage format, like those of records.ts.
  */
 import type { Plan } from "./plan.ts";
-import type {
-  CollectionId,
-  CollectionRecord,
-  DatabaseId,
-  DatabaseRecord,
-  Grants,
-  GraphRecord,
-  GroupId,
-} from "./records.ts";
-
-export interface FeedRecord {
-  /** It has no shards, and a copy on every DB server. */
-  readonly group: GroupId;
-  /** When the feed was first read. It has nothing from before. */
-  readonly since: number;
-  /** The last of the history to be given a tick. */
-  readonly lastStamped: number;
-  readonly lastTick: number;
-}
-
-export type Subject =
-  | { readonly table: "databases"; readonly before?: undefined }
-  | { readonly table: "collections"; readonly before?: CollectionRecord }
-  | { readonly table: "graphs"; readonly before?: GraphRecord };
-
-/** `before` is absent if the subject is being made. What it became is the next `before`, or else what it is now. */
-export type HistoryRecord = Subject & {
-  /** Counts the changes. It is not one of the Plan's ids. */
-  readonly id: number;
-  readonly database: DatabaseId;
-  readonly subject: number;
-  readonly atMs: number;
-  readonly tick?: number;
-  /** The change lets in writes that were refused before: it makes the collection, or drops a unique index. */
-  readonly admitsWrites?: boolean;
-  /** The restore whose switch makes the change. */
-  readonly restore?: number;
-  /** Of a collection that is being dropped: its grants, by user. They go with it, and still decide who may read it. */
-  readonly grants?: Grants;
-};
-
-export interface HistoryIndex {
-  /** Oldest first, which is also the order of their ticks. */
-  readonly records: readonly HistoryRecord[];
-  readonly unstamped: readonly HistoryRecord[];
-  /** Those whose logs a reader may still need, even if their collections are gone. */
-  readonly groups: ReadonlySet<GroupId>;
-  /** These take no request yet, so that no document comes before the change that let it in. */
-  readonly unannounced: ReadonlySet<CollectionId>;
-}
-
-export function indexHistory(all: Iterable<HistoryRecord>): HistoryIndex {
-  const records = [...all].sort((a, b) => a.id - b.id);
-  const unstamped = records.filter(({ tick }) => tick === undefined);
-  return {
-    records,
-    unstamped,
-    groups: new Set(records.flatMap(groupsIn)),
-    unannounced: new Set(unstamped.flatMap(({ subject, admitsWrites }) => (admitsWrites ? subject : []))),
-  };
-}
-
-export function groupsIn({ table, before }: HistoryRecord): GroupId[] {
-  return table === "collections" && before !== undefined ? before.shards.map(({ group }) => group) : [];
-}
+import type { CollectionRecord, DatabaseId, DatabaseRecord, GraphRecord } from "./records.ts";
 
 /** The oldest tick from which the database's history is whole. */
 export function historyStart(plan: Plan, { madeAt = 0, forgottenThrough = 0 }: DatabaseRecord): number {

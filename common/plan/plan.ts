@@ -1,17 +1,19 @@
 import { invariant } from "../errors.ts";
-import type { ApplierRecord } from "./appliers.ts";
-import { type FeedRecord, type HistoryIndex, type HistoryRecord, indexHistory } from "./history.ts";
 import type {
+  ApplierRecord,
   ClusterRecord,
   CollectionId,
   CollectionRecord,
   DatabaseId,
   DatabaseRecord,
+  FeedRecord,
   GraphId,
   GraphRecord,
   GroupId,
   GroupRecord,
+  HistoryRecord,
   JobRecord,
+  RestoreRecord,
   ServerId,
   ServerRecord,
   ServerRole,
@@ -21,7 +23,6 @@ import type {
   Tables,
   UserRecord,
 } from "./records.ts";
-import type { RestoreRecord } from "./restores.ts";
 
 /** One record's new state; without `record`, its removal. */
 export type PlanEdit = {
@@ -273,4 +274,29 @@ export function holdersOf(group: GroupRecord): ServerId[] {
 /** Whether the server can be given work, as far as the Plan knows. */
 export function isServing(server: ServerRecord | undefined): server is ServerRecord {
   return server !== undefined && server.failedAtMs === undefined && server.stopping !== true;
+}
+
+export interface HistoryIndex {
+  /** Oldest first, which is also the order of their ticks. */
+  readonly records: readonly HistoryRecord[];
+  readonly unstamped: readonly HistoryRecord[];
+  /** Those whose logs a reader may still need, even if their collections are gone. */
+  readonly groups: ReadonlySet<GroupId>;
+  /** These take no request yet, so that no document comes before the change that let it in. */
+  readonly unannounced: ReadonlySet<CollectionId>;
+}
+
+function indexHistory(all: Iterable<HistoryRecord>): HistoryIndex {
+  const records = [...all].sort((a, b) => a.id - b.id);
+  const unstamped = records.filter(({ tick }) => tick === undefined);
+  return {
+    records,
+    unstamped,
+    groups: new Set(records.flatMap(groupsIn)),
+    unannounced: new Set(unstamped.flatMap(({ subject, admitsWrites }) => (admitsWrites ? subject : []))),
+  };
+}
+
+export function groupsIn({ table, before }: HistoryRecord): GroupId[] {
+  return table === "collections" && before !== undefined ? before.shards.map(({ group }) => group) : [];
 }

@@ -6,9 +6,6 @@
  * `lastId` and has no record was dropped, whereas a higher one only means that this copy of the Plan is behind.
  */
 import type { ValueObject } from "../values/value.ts";
-import type { ApplierRecord } from "./appliers.ts";
-import type { FeedRecord, HistoryRecord } from "./history.ts";
-import type { RestoreRecord } from "./restores.ts";
 
 export const PLAN_FORMAT = 1;
 
@@ -334,4 +331,135 @@ export interface JobRecord {
   readonly reason?: string;
   /** Counted in shard groups. */
   readonly progress: { readonly done: number; readonly total: number };
+}
+
+// Replication from another cluster; see appliers.ts
+
+/** As in the API, where times are in seconds. */
+export interface ApplierSettings {
+  readonly endpoint?: string;
+  /** On the source. By default, that of the same name. */
+  readonly database?: string;
+  readonly username?: string;
+  readonly password?: string;
+  readonly requestTimeout: number;
+  readonly connectTimeout: number;
+  readonly maxConnectRetries: number;
+  readonly connectionRetryWaitTime: number;
+  readonly ignoreErrors: number;
+  readonly chunkSize: number;
+  readonly autoStart: boolean;
+  readonly adaptivePolling: boolean;
+  readonly idleMinWaitTime: number;
+  readonly idleMaxWaitTime: number;
+  readonly includeSystem: boolean;
+  readonly restrictType: "" | "include" | "exclude";
+  readonly restrictCollections: readonly string[];
+  /**
+   * The opposite of the API's `requireFromPresent`. A stored attribute of that name is ignored, since a `false` there does
+   * not show that anybody asked for it.
+   */
+  readonly skipsGaps?: boolean;
+  readonly autoResync: boolean;
+  readonly autoResyncRetries: number;
+  readonly incremental: boolean;
+  readonly verbose: boolean;
+}
+
+export type ApplierTask =
+  /** Copies the source as it is now. Then it follows, or else ends. */
+  | { readonly kind: "sync"; readonly settings: ApplierSettings; readonly thenFollow: boolean }
+  /** From `tick`, the first time that the task is taken up, if there is one. Else from where it had got to. */
+  | { readonly kind: "follow"; readonly tick?: number };
+
+export interface ApplierFailure {
+  readonly errorNum: number;
+  readonly errorMessage: string;
+  readonly atMs: number;
+}
+
+export interface ApplierRecord {
+  readonly id: number;
+  readonly settings?: ApplierSettings;
+  /** Absent while it is stopped. */
+  readonly task?: ApplierTask;
+  /** The `term` in which the task was given. It names the task. */
+  readonly taskTerm: number;
+  /** Rises whenever the task or its runner changes. Only the runner of the latest term may change anything. */
+  readonly term: number;
+  readonly runner?: Incarnation;
+  /** The coordinators that were last seen running. Once none of them is, the cluster counts as restarted. */
+  readonly witnesses: readonly Incarnation[];
+  /** The `taskTerm` of the last copy that was completed. */
+  readonly copiedIn?: number;
+  /** Why the last task ended, unless it succeeded or was stopped. */
+  readonly failure?: ApplierFailure;
+  /** What it was following when an error or a restart ended that, until it is stopped or follows again. */
+  readonly interrupted?: Replicated;
+  /** An operator has stopped it since it was last set up or started. The replica may be in use, so `autoStart` rests. */
+  readonly wasStopped?: boolean;
+}
+
+export type ApplierScope = Pick<ApplierSettings, "includeSystem" | "restrictType" | "restrictCollections">;
+
+/** A scope, and the database on the source that it is of. */
+export type Replicated = ApplierScope & Pick<ApplierSettings, "database">;
+
+// The past of the schema; see history.ts
+
+export interface FeedRecord {
+  /** It has no shards, and a copy on every DB server. */
+  readonly group: GroupId;
+  /** When the feed was first read. It has nothing from before. */
+  readonly since: number;
+  /** The last of the history to be given a tick. */
+  readonly lastStamped: number;
+  readonly lastTick: number;
+}
+
+export type HistorySubject =
+  | { readonly table: "databases"; readonly before?: undefined }
+  | { readonly table: "collections"; readonly before?: CollectionRecord }
+  | { readonly table: "graphs"; readonly before?: GraphRecord };
+
+/** `before` is absent if the subject is being made. What it became is the next `before`, or else what it is now. */
+export type HistoryRecord = HistorySubject & {
+  /** Counts the changes. It is not one of the Plan's ids. */
+  readonly id: number;
+  readonly database: DatabaseId;
+  readonly subject: number;
+  readonly atMs: number;
+  readonly tick?: number;
+  /** The change lets in writes that were refused before: it makes the collection, or drops a unique index. */
+  readonly admitsWrites?: boolean;
+  /** The restore whose switch makes the change. */
+  readonly restore?: number;
+  /** Of a collection that is being dropped: its grants, by user. They go with it, and still decide who may read it. */
+  readonly grants?: Grants;
+};
+
+// Restores; see restores.ts
+
+/** Names in the real database. Collections that are made aside and are in no list must have no namesake there. */
+export interface RestoreScope {
+  /** Collections that are made anew, in place of any of that name. */
+  readonly replace: readonly string[];
+  /** Collections that take over the shards of their stand-ins. */
+  readonly refill: readonly string[];
+  /** Collections that get the documents of their stand-ins besides their own. */
+  readonly append: readonly string[];
+  /** Collections whose stand-ins stay empty, and are only there for others to refer to. */
+  readonly refer: readonly string[];
+  /** Collections that go at the switch, with nothing in their place. Only an applier's copy has any. */
+  readonly drop?: readonly string[];
+  /** Graphs that go at the switch. */
+  readonly replaceGraphs: readonly string[];
+}
+
+export interface RestoreRecord extends DatabaseRecord, RestoreScope {
+  readonly into: DatabaseId;
+  /** By the agency's wall clock. A wrong clock can only make a restore fail. */
+  readonly expiresAtMs: number;
+  /** The switch has been decided. It is only ever seen if that took several writes, and the agency died between them. */
+  readonly isSwitching?: boolean;
 }

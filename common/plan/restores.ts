@@ -17,37 +17,13 @@
  */
 import { type ArangoError, refusal } from "../errors.ts";
 import type { Plan } from "./plan.ts";
-import type { CollectionRecord, DatabaseId, DatabaseRecord } from "./records.ts";
+import type { CollectionRecord, DatabaseId, DatabaseRecord, RestoreRecord, RestoreScope } from "./records.ts";
 
 /** Has a request work on what the restore with this id has loaded aside. */
 export const RESTORE_HEADER = "x-zutano-restore";
 
 /** A restore is given up this long after it was last renewed. */
 export const RESTORE_LEASE_MS = 120_000;
-
-/** Names in the real database. Collections that are made aside and are in no list must have no namesake there. */
-export interface RestoreScope {
-  /** Collections that are made anew, in place of any of that name. */
-  readonly replace: readonly string[];
-  /** Collections that take over the shards of their stand-ins. */
-  readonly refill: readonly string[];
-  /** Collections that get the documents of their stand-ins besides their own. */
-  readonly append: readonly string[];
-  /** Collections whose stand-ins stay empty, and are only there for others to refer to. */
-  readonly refer: readonly string[];
-  /** Collections that go at the switch, with nothing in their place. Only an applier's copy has any. */
-  readonly drop?: readonly string[];
-  /** Graphs that go at the switch. */
-  readonly replaceGraphs: readonly string[];
-}
-
-export interface RestoreRecord extends DatabaseRecord, RestoreScope {
-  readonly into: DatabaseId;
-  /** By the agency's wall clock. A wrong clock can only make a restore fail. */
-  readonly expiresAtMs: number;
-  /** The switch has been decided. It is only ever seen if that took several writes, and the agency died between them. */
-  readonly isSwitching?: boolean;
-}
 
 /** Those whose documents a restore changes. */
 export function namesRestoredBy({ replace, refill, append }: RestoreScope): string[] {

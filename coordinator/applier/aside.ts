@@ -4,8 +4,8 @@
  * that ends before that step has changed nothing that clients can see.
  */
 import { isRefusal, refusal } from "../../common/errors.ts";
-import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
-import { RESTORE_LEASE_MS, type RestoreScope, restoreNotFound } from "../../common/plan/restores.ts";
+import type { CollectionRecord, DatabaseId, RestoreScope } from "../../common/plan/records.ts";
+import { RESTORE_LEASE_MS, restoreNotFound } from "../../common/plan/restores.ts";
 import type { Assignment } from "./assignment.ts";
 import { Schema } from "./schema.ts";
 

@@ -2,13 +2,14 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { ErrorName } from "../../common/error-numbers.ts";
 import { ArangoError, isRefusal } from "../../common/errors.ts";
-import { type ApplierRecord, type ApplierSettings, isIncluded } from "../../common/plan/appliers.ts";
+import { isIncluded } from "../../common/plan/appliers.ts";
 import type { Plan } from "../../common/plan/plan.ts";
+import type { ApplierRecord, ApplierSettings } from "../../common/plan/records.ts";
 import { LOOK_AGAIN_MS } from "../../common/timing.ts";
 import type { Tls } from "../../common/tls.ts";
 import { isBranchLost } from "../../proto/refusals.ts";
-import type { AgencyAccess } from "../cluster.ts";
 import type { Coordinator } from "../coordinator.ts";
+import type { AgencyAccess } from "../services.ts";
 import { Source } from "./source.ts";
 
 /** What a failover, a rival for a lock or an absent agency cause here. Trying again is all that they call for. */

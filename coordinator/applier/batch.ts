@@ -13,10 +13,10 @@ import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts"
 import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
 import { hasOutline } from "../../common/values/json-slices.ts";
 import type { ValueObject } from "../../common/values/value.ts";
-import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
 import { keysByShard, lookUp, type Search } from "../data/lookup.ts";
 import { WritePlan } from "../data/write-plan.ts";
 import { groupsOf } from "../queries/statement-run.ts";
+import type { Operation, Outcome, WriteOptions } from "../services.ts";
 import { runWrite } from "../transactions/atomic-writer.ts";
 import type { Transaction } from "../transactions/transaction.ts";
 import type { Assignment } from "./assignment.ts";

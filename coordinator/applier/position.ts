@@ -6,12 +6,13 @@
  * a commit, can apply nothing more, and no change is applied twice or out of turn.
  */
 import { refusal } from "../../common/errors.ts";
-import { GLOBAL_APPLIER, POSITIONS, type Scope } from "../../common/plan/appliers.ts";
+import { GLOBAL_APPLIER, POSITIONS } from "../../common/plan/appliers.ts";
 import type { Plan } from "../../common/plan/plan.ts";
-import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
+import type { ApplierScope, CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
 import { parseJson } from "../../common/values/json.ts";
 import type { ValueObject } from "../../common/values/value.ts";
-import type { Cluster, Operation, Outcome, WriteOptions } from "../cluster.ts";
+import type { Cluster } from "../cluster.ts";
+import type { Operation, Outcome, WriteOptions } from "../services.ts";
 
 export const AS_APPLIER: WriteOptions = { isApplier: true };
 
@@ -38,7 +39,7 @@ export interface Position extends Totals {
   /** The replica shows the source as it was at this tick. There is none while it is being copied. */
   readonly tick: string | null;
   /** The collections that the tick holds of. */
-  readonly scope: Scope | null;
+  readonly scope: ApplierScope | null;
   /** That of the last whole copy. */
   readonly copiedAt: string | null;
   /** A timestamp of this cluster, and the collections that clients have changed since. See divergence.ts. */

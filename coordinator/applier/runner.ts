@@ -2,7 +2,8 @@
 import { setMaxListeners } from "node:events";
 import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError, isRefusal } from "../../common/errors.ts";
-import { type ApplierRecord, type ApplierSettings, GLOBAL_APPLIER, taskSettings } from "../../common/plan/appliers.ts";
+import { GLOBAL_APPLIER, taskSettings } from "../../common/plan/appliers.ts";
+import type { ApplierRecord, ApplierSettings } from "../../common/plan/records.ts";
 import type { Logger } from "../../common/runtime/runtime.ts";
 import { inBackground } from "../../common/runtime/waiting.ts";
 import { LOOK_AGAIN_MS } from "../../common/timing.ts";

@@ -8,7 +8,7 @@ import https from "node:https";
 import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError, messageOf, refusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
-import type { ApplierSettings } from "../../common/plan/appliers.ts";
+import type { ApplierSettings } from "../../common/plan/records.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
 import type { Tls } from "../../common/tls.ts";
 import { stringifyJson } from "../../common/values/json.ts";

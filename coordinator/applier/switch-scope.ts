@@ -1,8 +1,7 @@
 /** Works out what the switch at the end of a copy makes, refills and drops. It changes nothing. */
 import { refusal } from "../../common/errors.ts";
 import { collectionsOf } from "../../common/plan/graphs.ts";
-import type { CollectionId, GraphRecord } from "../../common/plan/records.ts";
-import type { RestoreScope } from "../../common/plan/restores.ts";
+import type { CollectionId, GraphRecord, RestoreScope } from "../../common/plan/records.ts";
 import type { CollectionDefinition, GraphDefinition } from "./definitions.ts";
 import type { Replica } from "./replica.ts";
 

@@ -1,10 +1,14 @@
-/** The access that a route can ask for, and the check of it. */
-import { type ArangoError, refusal } from "../../common/errors.ts";
 import { catalogIsReadOnly } from "../../common/plan/catalog.ts";
-import type { AccessLevel } from "../../common/plan/records.ts";
 import { isCatalog } from "../data/catalog.ts";
 import type { ApiRequest } from "../http/request.ts";
-import { type Caller, collectionLevel, databaseLevel, isAdministrator } from "./permissions.ts";
+import {
+  authorizeCollection,
+  collectionLevel,
+  databaseLevel,
+  forbidden,
+  isAdministrator,
+  notAuthorized,
+} from "./permissions.ts";
 
 export type Access =
   /** Anybody, with no credentials. */
@@ -56,31 +60,4 @@ export function authorize(access: Access, request: ApiRequest): void {
 
 export function readsCollection(access: Access, { query }: ApiRequest): boolean {
   return access === "collection:read" || (access === "collection:write-unless-onlyget" && query.flag("onlyget"));
-}
-
-/** `askedFor` is what the caller called it. A refusal does not tell them the name behind an id. */
-export function authorizeCollection(
-  caller: Caller,
-  database: string,
-  collection: string,
-  needed: "ro" | "rw",
-  askedFor = collection,
-): void {
-  const level = collectionLevel(caller, database, collection);
-  if (level !== "rw" && level !== needed) throw collectionDenial(level, level === "none" ? askedFor : collection);
-}
-
-/** For a caller whose access to the collection is at `level`, and not enough. */
-export function collectionDenial(level: AccessLevel, collection: string): ArangoError {
-  if (level === "none") return forbidden(`access to the collection '${collection}'`);
-  return refusal("ARANGO_READ_ONLY", `forbidden: you may only read the collection '${collection}'`);
-}
-
-/** For missing or wrong credentials and, as in ArangoDB, for a database that the caller may not see. */
-export function notAuthorized(): ArangoError {
-  return refusal("FORBIDDEN", "not authorized to execute this request", { code: 401 });
-}
-
-export function forbidden(needed: string): ArangoError {
-  return refusal("FORBIDDEN", `forbidden: this needs ${needed}`);
 }

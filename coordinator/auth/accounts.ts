@@ -4,7 +4,8 @@ import type { Plan } from "../../common/plan/plan.ts";
 import type { UserRecord } from "../../common/plan/records.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
 import { sleep } from "../../common/runtime/waiting.ts";
-import type { AgencyAccess, Cluster } from "../cluster.ts";
+import type { Cluster } from "../cluster.ts";
+import type { AgencyAccess } from "../services.ts";
 import { hashPassword, NO_PASSWORD } from "./passwords.ts";
 import { WILDCARD } from "./permissions.ts";
 

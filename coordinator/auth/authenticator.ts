@@ -10,12 +10,11 @@ import { LruCache } from "../../common/lru-cache.ts";
 import type { UserRecord } from "../../common/plan/records.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
 import type { Cluster } from "../cluster.ts";
-import { notAuthorized } from "./access.ts";
 import { hashAccessToken, userOfAccessToken } from "./access-tokens.ts";
 import { type Credential, credentialFor, holderOf } from "./credential.ts";
 import type { Throttle } from "./login-throttle.ts";
 import { type Origin, PasswordLogins } from "./password-logins.ts";
-import { type Caller, SUPERUSER } from "./permissions.ts";
+import { type Caller, notAuthorized, SUPERUSER } from "./permissions.ts";
 import { Sessions, type VerifiedJwt } from "./sessions.ts";
 import type { UsersLease } from "./users-lease.ts";
 

@@ -10,10 +10,16 @@ import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
 import type { DatabaseRecord, UserRecord } from "../../common/plan/records.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
 import type { Cursor } from "../cursors/cursor.ts";
-import type { Api } from "../http/route.ts";
-import { collectionDenial, notAuthorized } from "./access.ts";
+import type { Api } from "../http/request.ts";
 import { holderOf, type Owner } from "./credential.ts";
-import { type Caller, collectionLevel, databaseLevel, isAdministrator } from "./permissions.ts";
+import {
+  type Caller,
+  collectionDenial,
+  collectionLevel,
+  databaseLevel,
+  isAdministrator,
+  notAuthorized,
+} from "./permissions.ts";
 
 export class Lockout {
   readonly #api: Pick<Api, "cluster" | "runtime" | "cursors" | "tracker" | "jobs">;

@@ -1,4 +1,5 @@
-/** What a user's grants come to for one database or collection. The rules are ArangoDB's. */
+/** What a user's grants come to for one database or collection, and the refusals. The rules are ArangoDB's. */
+import { type ArangoError, refusal } from "../../common/errors.ts";
 import { type AccessLevel, type Grants, SYSTEM_DATABASE, type UserRecord } from "../../common/plan/records.ts";
 import type { Credential } from "./credential.ts";
 
@@ -75,4 +76,31 @@ function withEntry<T>(entries: Entries<T>, name: string, value: T | undefined): 
 function higher(a: AccessLevel | undefined, b: AccessLevel | undefined): AccessLevel {
   if (a === "rw" || b === "rw") return "rw";
   return a === "ro" || b === "ro" ? "ro" : "none";
+}
+
+/** `askedFor` is what the caller called it. A refusal does not tell them the name behind an id. */
+export function authorizeCollection(
+  caller: Caller,
+  database: string,
+  collection: string,
+  needed: "ro" | "rw",
+  askedFor = collection,
+): void {
+  const level = collectionLevel(caller, database, collection);
+  if (level !== "rw" && level !== needed) throw collectionDenial(level, level === "none" ? askedFor : collection);
+}
+
+/** For a caller whose access to the collection is at `level`, and not enough. */
+export function collectionDenial(level: AccessLevel, collection: string): ArangoError {
+  if (level === "none") return forbidden(`access to the collection '${collection}'`);
+  return refusal("ARANGO_READ_ONLY", `forbidden: you may only read the collection '${collection}'`);
+}
+
+/** For missing or wrong credentials and, as in ArangoDB, for a database that the caller may not see. */
+export function notAuthorized(): ArangoError {
+  return refusal("FORBIDDEN", "not authorized to execute this request", { code: 401 });
+}
+
+export function forbidden(needed: string): ArangoError {
+  return refusal("FORBIDDEN", `forbidden: this needs ${needed}`);
 }

@@ -1,13 +1,23 @@
 /** Finds the transaction that a request names. One of another user or database is, to the caller, not there. */
 import { type ArangoError, refusal } from "../../common/errors.ts";
-import type { ApiRequest } from "../http/request.ts";
+import type { Plan } from "../../common/plan/plan.ts";
+import type { DatabaseRecord } from "../../common/plan/records.ts";
+import type { Cluster } from "../cluster.ts";
 import type { StreamTransaction } from "../transactions/stream-transaction.ts";
-import { authorizeCollection, forbidden } from "./access.ts";
 import type { Owner } from "./credential.ts";
-import { type Caller, isAdministrator } from "./permissions.ts";
+import { authorizeCollection, type Caller, forbidden, isAdministrator } from "./permissions.ts";
 
 /** Anything but `use` is open to an administrator too. */
 export type Purpose = "use" | "oversee";
+
+/** As much of a request as decides which transactions it may reach. */
+interface TransactionRequest {
+  readonly api: { readonly cluster: Cluster };
+  readonly plan: Plan;
+  readonly caller: Caller;
+  readonly database: DatabaseRecord;
+  readonly action: StreamTransaction | undefined;
+}
 
 /** No user has the superuser's name, which is empty. */
 export function userNameOf(caller: Caller): string {
@@ -33,7 +43,7 @@ export function mayOversee(caller: Caller, owner: Owner): boolean {
   return isOwner(caller, owner) || isAdministrator(caller);
 }
 
-export function isVisible({ caller, database }: ApiRequest, { terms }: StreamTransaction): boolean {
+export function isVisible({ caller, database }: TransactionRequest, { terms }: StreamTransaction): boolean {
   return terms.database === database.id && mayOversee(caller, terms);
 }
 
@@ -41,7 +51,7 @@ export function checkPurpose(caller: Caller, owner: Owner, purpose: Purpose): vo
   if (purpose === "use" && !isOwner(caller, owner)) throw forbidden("the user who began the transaction");
 }
 
-export function findStream(request: ApiRequest, id: string, purpose: Purpose): StreamTransaction | undefined {
+export function findStream(request: TransactionRequest, id: string, purpose: Purpose): StreamTransaction | undefined {
   const stream = request.api.cluster.transactions.find(id);
   if (stream === undefined) return undefined;
   if (!isVisible(request, stream)) throw transactionNotFound(id);
@@ -52,14 +62,18 @@ export function findStream(request: ApiRequest, id: string, purpose: Purpose): S
   return stream;
 }
 
-export function requireStream(request: ApiRequest, id: string, purpose: Purpose): StreamTransaction {
+export function requireStream(request: TransactionRequest, id: string, purpose: Purpose): StreamTransaction {
   const stream = findStream(request, id, purpose);
   if (stream === undefined) throw transactionNotFound(id);
   return stream;
 }
 
 /** The writes take effect at the commit, so a grant that was withdrawn since they were made counts. */
-export function checkMayStillWrite({ terms }: StreamTransaction, caller: Caller, { plan, database }: ApiRequest): void {
+export function checkMayStillWrite(
+  { terms }: StreamTransaction,
+  caller: Caller,
+  { plan, database }: TransactionRequest,
+): void {
   for (const { id, name } of [...terms.write, ...terms.exclusive]) {
     authorizeCollection(caller, database.name, plan.collections.get(id)?.name ?? name, "rw");
   }

@@ -9,15 +9,15 @@
 import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { refusal } from "../../common/errors.ts";
 import { KiB } from "../../common/limits.ts";
-import { type FeedRecord, historyStart, type SchemaState, schemaSince } from "../../common/plan/history.ts";
-import type { CollectionRecord, DatabaseId, GroupId, ShardId } from "../../common/plan/records.ts";
+import { historyStart, type SchemaState, schemaSince } from "../../common/plan/history.ts";
+import type { CollectionRecord, DatabaseId, FeedRecord, GroupId, ShardId } from "../../common/plan/records.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import type { Target } from "../../proto/generated/messages.ts";
 import { tickTooOld } from "../../proto/refusals.ts";
 import { isCallFailure } from "../../proto/rpc/failure.ts";
-import type { AgencyAccess } from "../cluster.ts";
 import type { Links } from "../data/links.ts";
+import type { AgencyAccess } from "../services.ts";
 import type { FeedEvent } from "./events.ts";
 import { type GroupChanges, Merge, type Selection } from "./merge.ts";
 import { Watch } from "./watch.ts";

@@ -14,7 +14,7 @@ import {
 } from "../../common/plan/records.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import type { ValueObject } from "../../common/values/value.ts";
-import type { Cluster } from "../cluster.ts";
+import type { Collections, Documents } from "../services.ts";
 
 /** Below every id that the agency gives out. */
 const IDS = { _graphs: 2, _users: 3 } as const;
@@ -50,7 +50,7 @@ export function catalogDocuments(plan: Plan, { name, database }: Catalog): Value
 }
 
 /** What the routes for documents and counts read a catalog through. */
-export function catalogData(plan: Plan, catalog: Catalog): Pick<Cluster, "documents" | "collections"> {
+export function catalogData(plan: Plan, catalog: Catalog): { documents: Documents; collections: Collections } {
   const byKey = new Map(catalogDocuments(plan, catalog).map((document) => [document._key, stringifyJson(document)]));
   const bytes = [...byKey.values()].reduce((sum, text) => sum + text.length, 0);
   const refuseWrite = (): Promise<never> => Promise.reject(catalogIsReadOnly(catalog.name));

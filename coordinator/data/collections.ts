@@ -10,7 +10,7 @@ import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import { attribute, type ValueObject } from "../../common/values/value.ts";
 import type { ChecksumReply, ChecksumRequest, ShardState, Target } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
-import type { ChecksumOptions, Collections, ShardChecksum, ShardFigures } from "../cluster.ts";
+import type { ChecksumOptions, Collections, ShardChecksum, ShardFigures } from "../services.ts";
 import type { AtomicWriter } from "../transactions/atomic-writer.ts";
 import type { Links } from "./links.ts";
 

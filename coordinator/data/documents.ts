@@ -9,7 +9,7 @@ import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts
 import { isShardedByKey, shardOf } from "../../common/sharding/shard-keys.ts";
 import { FAILOVER_PATIENCE_MS, WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
 import type { ReadReply, WriteRequest } from "../../proto/generated/messages.ts";
-import type { Documents, Operation, Outcome, WriteOptions } from "../cluster.ts";
+import type { Documents, Operation, Outcome, WriteOptions } from "../services.ts";
 import type { AtomicWriter } from "../transactions/atomic-writer.ts";
 import type { KeySupply } from "./key-supply.ts";
 import type { Links } from "./links.ts";

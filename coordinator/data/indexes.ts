@@ -21,7 +21,7 @@ import {
   type Target,
 } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
-import type { AgencyAccess } from "../cluster.ts";
+import type { AgencyAccess } from "../services.ts";
 import type { Links } from "./links.ts";
 
 const FIRST_POLL_MS = 5;

@@ -17,7 +17,7 @@ import {
   OverwriteMode,
   type ShardOperation,
 } from "../../proto/generated/messages.ts";
-import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
+import type { Operation, Outcome, WriteOptions } from "../services.ts";
 import { checkEdge, checkKey, checkUserKey } from "./document-checks.ts";
 import { runInTurns } from "./in-turns.ts";
 import type { KeySupply } from "./key-supply.ts";

@@ -2,7 +2,7 @@
 import { edgeCollectionsOf, graphsUsing, vertexCollectionsOf } from "../../common/plan/graphs.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
-import type { WriteOptions, Written } from "../cluster.ts";
+import type { WriteOptions, Written } from "../services.ts";
 import type { DocumentRef, GraphWork } from "./graph-work.ts";
 
 const IDS_PER_ROUND = 1000;

@@ -7,13 +7,13 @@ import type { CollectionRecord, DatabaseRecord, ShardRecord } from "../../common
 import { allEnded } from "../../common/runtime/waiting.ts";
 import { isShardedByKey } from "../../common/sharding/shard-keys.ts";
 import type { ValueObject } from "../../common/values/value.ts";
-import type { Operation, WriteOptions, Written } from "../cluster.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
 import { type KeysByShard, keysByShard, lookUp, type Search } from "../data/lookup.ts";
 import { WritePlan } from "../data/write-plan.ts";
 import type { Permissions, Queries } from "../queries/queries.ts";
 import { groupsOf } from "../queries/statement-run.ts";
+import type { Operation, WriteOptions, Written } from "../services.ts";
 import { runWrite } from "../transactions/atomic-writer.ts";
 import type { StatementHost, StreamTransaction } from "../transactions/stream-transaction.ts";
 import type { Transaction } from "../transactions/transaction.ts";

@@ -11,7 +11,7 @@ import { isRefusal, refusal } from "../../common/errors.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
 import { isBranchLost } from "../../proto/refusals.ts";
-import type { Operation, WriteOptions, Written } from "../cluster.ts";
+import type { Operation, WriteOptions, Written } from "../services.ts";
 import type { OpenTransactions } from "../transactions/open-transactions.ts";
 import { removeWithEdges } from "./cascade.ts";
 import { type DocumentRef, type GraphParts, type GraphRequest, GraphWork } from "./graph-work.ts";

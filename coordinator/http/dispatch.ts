@@ -18,8 +18,9 @@ import { forward, relayToNeighbour } from "./forward.ts";
 import { shouldReadAgain } from "./overtaken.ts";
 import { Query, type RawQuery } from "./query.ts";
 import { failure, type Reply } from "./reply.ts";
+import type { Api } from "./request.ts";
 import { ApiRequest, type RequestHead } from "./request.ts";
-import type { Api, Endpoint } from "./route.ts";
+import type { Endpoint } from "./route.ts";
 
 export interface RoutedMessage {
   readonly raw: IncomingMessage;

@@ -1,20 +1,62 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { type ArangoError, refusal } from "../../common/errors.ts";
+import type { Exposition } from "../../common/monitoring/exposition.ts";
 import type { Plan } from "../../common/plan/plan.ts";
-import type { CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
+import type { ApplierSettings, CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
+import type { Runtime } from "../../common/runtime/runtime.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
-import { notAuthorized } from "../auth/access.ts";
+import type { Authenticator } from "../auth/authenticator.ts";
 import { holderOf } from "../auth/credential.ts";
 import type { Origin } from "../auth/password-logins.ts";
 import type { Caller } from "../auth/permissions.ts";
+import { notAuthorized } from "../auth/permissions.ts";
 import { checkedId, requireStream } from "../auth/transaction-access.ts";
 import type { Cluster } from "../cluster.ts";
+import type { Cursors } from "../cursors/cursors.ts";
+import type { Tracker } from "../cursors/tracker.ts";
 import { catalogData, catalogNamed, isCatalog } from "../data/catalog.ts";
+import type { Action } from "../javascript/messages.ts";
+import type { Jobs } from "../jobs/jobs.ts";
 import type { StreamTransaction } from "../transactions/stream-transaction.ts";
+import type { Admission } from "./admission.ts";
 import { BodyParser } from "./body-parser.ts";
 import type { Query } from "./query.ts";
-import type { Api } from "./route.ts";
+import type { QueueTime } from "./queue-time.ts";
+import type { RequestMeter } from "./request-meter.ts";
+import type { Siblings } from "./siblings.ts";
 import { FORWARDED } from "./siblings.ts";
+
+/** What all requests to one coordinator share. */
+export interface Api {
+  readonly cluster: Cluster;
+  readonly runtime: Runtime;
+  readonly siblings: Siblings;
+  readonly cursors: Cursors;
+  readonly tracker: Tracker;
+  readonly jobs: Jobs;
+  /** Runs JavaScript transactions. */
+  readonly actions: {
+    execute(request: ApiRequest, action: Action, begin: () => Promise<StreamTransaction>): Promise<string>;
+  };
+  /** Runs replication from other clusters. */
+  readonly appliers: {
+    tryOut(settings: ApplierSettings, database: string): Promise<void>;
+    whenClosed(applier: number): Promise<void>;
+  };
+  readonly queueTime: QueueTime;
+  readonly admission: Admission;
+  readonly meter: RequestMeter;
+  readonly exposition: Exposition;
+  /** Absent if authentication is off. */
+  readonly authenticator: Authenticator | undefined;
+  readonly settings: {
+    readonly advertise: string;
+    readonly agency: readonly string[];
+    readonly isTls: boolean;
+    readonly defaultReplicationFactor: number | undefined;
+  };
+  isDraining(): boolean;
+}
 
 export interface RequestHead {
   readonly method: string;

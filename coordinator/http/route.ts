@@ -1,21 +1,9 @@
 import { KiB } from "../../common/limits.ts";
-import type { Exposition } from "../../common/monitoring/exposition.ts";
-import type { Runtime } from "../../common/runtime/runtime.ts";
 import type { NoAnswer } from "../../proto/rpc/failure.ts";
-import type { ApplierRunner } from "../applier/runner.ts";
 import type { Access } from "../auth/access.ts";
-import type { Authenticator } from "../auth/authenticator.ts";
-import type { Cluster } from "../cluster.ts";
-import type { Cursors } from "../cursors/cursors.ts";
-import type { Tracker } from "../cursors/tracker.ts";
-import type { Actions } from "../javascript/actions.ts";
-import type { Jobs } from "../jobs/jobs.ts";
-import type { Admission, Priority } from "./admission.ts";
-import type { QueueTime } from "./queue-time.ts";
+import type { Priority } from "./admission.ts";
 import type { Reply } from "./reply.ts";
 import type { ApiRequest } from "./request.ts";
-import type { RequestMeter } from "./request-meter.ts";
-import type { Siblings } from "./siblings.ts";
 
 export const METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE"] as const;
 
@@ -60,29 +48,4 @@ export function forwarded(forwarding: Forwarding, routes: readonly Route[]): Rou
 
 export function prioritized(priority: Route["priority"], routes: readonly Route[]): Route[] {
   return routes.map((each) => ({ ...each, priority }));
-}
-
-/** What all requests to one coordinator share. */
-export interface Api {
-  readonly cluster: Cluster;
-  readonly runtime: Runtime;
-  readonly siblings: Siblings;
-  readonly cursors: Cursors;
-  readonly tracker: Tracker;
-  readonly jobs: Jobs;
-  readonly actions: Actions;
-  readonly appliers: ApplierRunner;
-  readonly queueTime: QueueTime;
-  readonly admission: Admission;
-  readonly meter: RequestMeter;
-  readonly exposition: Exposition;
-  /** Absent if authentication is off. */
-  readonly authenticator: Authenticator | undefined;
-  readonly settings: {
-    readonly advertise: string;
-    readonly agency: readonly string[];
-    readonly isTls: boolean;
-    readonly defaultReplicationFactor: number | undefined;
-  };
-  isDraining(): boolean;
 }

@@ -12,8 +12,9 @@ import type { ProcessGroup } from "../process-group.ts";
 import { dispatch, type RoutedMessage, withoutDatabase } from "./dispatch.ts";
 import { QUEUE_TIME } from "./queue-time.ts";
 import { failure, type Reply } from "./reply.ts";
+import type { Api } from "./request.ts";
 import { NO_ROUTE } from "./request-meter.ts";
-import { type Api, type Endpoint, METHODS, ROUTER_OPTIONS, type Route } from "./route.ts";
+import { type Endpoint, METHODS, ROUTER_OPTIONS, type Route } from "./route.ts";
 import { FORWARDED, MISDIRECTED } from "./siblings.ts";
 
 /** Answers what matches no route. `allowed` lists the methods for which the path does have one. */

@@ -10,6 +10,7 @@ import type { Timer } from "../../common/runtime/runtime.ts";
 import { isBranchLost } from "../../proto/refusals.ts";
 import type { StatementHost } from "../transactions/stream-transaction.ts";
 import type { Transaction } from "../transactions/transaction.ts";
+import type { PreparedQuery } from "./prepared.ts";
 import { type StandaloneWrite, waitsForSync } from "./standalone.ts";
 import { type Scope, type StatementParts, StatementRun } from "./statement-run.ts";
 
@@ -44,7 +45,7 @@ type Texts = Generator<string[] | Wait, undefined, undefined>;
  * first, since it may have to run again, and its results mean nothing until it has. Whoever starts it must `close` it.
  */
 export class Execution {
-  readonly parts: StatementParts;
+  readonly parts: StatementParts & { readonly prepared: PreparedQuery };
   /** Results that are being kept for a client can be charged here. */
   readonly memory: Memory;
   readonly #destination: Destination;
@@ -56,7 +57,12 @@ export class Execution {
   #killed: Error | undefined;
   #hasRunToEnd = false;
 
-  constructor(parts: StatementParts, destination: Destination, serverMemory: Memory, maxRuntimeMs: number | undefined) {
+  constructor(
+    parts: Execution["parts"],
+    destination: Destination,
+    serverMemory: Memory,
+    maxRuntimeMs: number | undefined,
+  ) {
     this.parts = parts;
     this.#destination = destination;
     this.memory = new Memory(parts.memoryLimit, QUERY_LIMIT_NAME, serverMemory);

@@ -10,7 +10,7 @@ import { ArangoError, refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
 import { parseJson } from "../../common/values/json.ts";
 import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
-import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
+import type { Operation, Outcome, WriteOptions } from "../services.ts";
 import type { StatementRun } from "./statement-run.ts";
 
 const OVERWRITE_MODES: readonly Value[] = ["conflict", "ignore", "replace", "update"];

@@ -25,14 +25,14 @@ import { checkNotRestored, type RestoreMark, restoreMarkOf } from "../../common/
 import { Signal } from "../../common/runtime/waiting.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import type { NameScope } from "../../proto/generated/messages.ts";
-import type { Operation, Outcome, WriteOptions } from "../cluster.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
 import { keysByShard, lookUp, type Search } from "../data/lookup.ts";
 import { WritePlan } from "../data/write-plan.ts";
+import type { Operation, Outcome, WriteOptions } from "../services.ts";
 import { runWrite } from "../transactions/atomic-writer.ts";
 import type { Transaction } from "../transactions/transaction.ts";
-import type { PreparedQuery } from "./prepared.ts";
+import type { PlannedQuery } from "./planned.ts";
 
 export type RestartReason = "write" | "outgrown";
 
@@ -41,7 +41,7 @@ export interface StatementParts {
   readonly id: string;
   readonly links: Links;
   readonly keys: KeySupply;
-  readonly prepared: PreparedQuery;
+  readonly prepared: PlannedQuery;
   readonly parameters: ValueObject;
   readonly settings: RunSettings;
   readonly memoryLimit: number;

@@ -20,7 +20,7 @@ import { allEnded } from "../../common/runtime/waiting.ts";
 import { canonicalText, hashValues, shardAt, significantPart } from "../../common/sharding/hash.ts";
 import { attributeOf, isShardedByKey, shardOfValues } from "../../common/sharding/shard-keys.ts";
 import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
-import type { Operation, Outcome } from "../cluster.ts";
+import type { Operation, Outcome } from "../services.ts";
 import type { Transaction } from "../transactions/transaction.ts";
 import { operationFor, send, settle } from "./modify.ts";
 import type { StatementRun } from "./statement-run.ts";

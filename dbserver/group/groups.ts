@@ -1,7 +1,6 @@
 /** Keeps this server's copies and roles in step with the Plan, and finds the one that a request is meant for. */
 import { refusal } from "../../common/errors.ts";
-import { groupsIn } from "../../common/plan/history.ts";
-import { holdersOf, type PlanEdit } from "../../common/plan/plan.ts";
+import { groupsIn, holdersOf, type PlanEdit } from "../../common/plan/plan.ts";
 import type { GroupId, GroupRecord } from "../../common/plan/records.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
 import { PROMPT_ANSWER_MS } from "../../common/timing.ts";

@@ -285,7 +285,8 @@ export class ArangoDatabase {
     const { collections } = this._client.session;
     const key = this.#keyOf(description.name);
     const known = collections.get(key);
-    const handle = known?._id === description.id ? known : new ArangoCollection(this._client, description);
+    const isSame = known instanceof ArangoCollection && known._id === description.id;
+    const handle = isSame ? known : new ArangoCollection(this._client, description);
     collections.set(key, handle);
     return handle;
   }

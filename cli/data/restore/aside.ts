@@ -1,5 +1,7 @@
 /** Has a restore work aside, and puts its work in service only if all of it succeeds. See common/plan/restores.ts. */
-import { RESTORE_HEADER, RESTORE_LEASE_MS, type RestoreScope } from "../../../common/plan/restores.ts";
+
+import type { RestoreScope } from "../../../common/plan/records.ts";
+import { RESTORE_HEADER, RESTORE_LEASE_MS } from "../../../common/plan/restores.ts";
 import { CommandFailed, Refused } from "../../client/connection.ts";
 import { type Database, pathOf } from "../../client/database.ts";
 import { counted } from "../../cluster/format.ts";

@@ -7,8 +7,7 @@
  */
 
 import { defaultWriteConcern } from "../../../common/plan/default-copies.ts";
-import type { EdgeDefinition } from "../../../common/plan/records.ts";
-import type { RestoreScope } from "../../../common/plan/restores.ts";
+import type { EdgeDefinition, RestoreScope } from "../../../common/plan/records.ts";
 import { attributeOf } from "../../../common/sharding/shard-keys.ts";
 import { isBuiltIn } from "../../../indexes/registry.ts";
 import { CommandFailed } from "../../client/connection.ts";

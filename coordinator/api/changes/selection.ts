@@ -3,8 +3,15 @@
 import { POSITIONS } from "../../../common/plan/appliers.ts";
 import type { Plan } from "../../../common/plan/plan.ts";
 import type { CollectionRecord, DatabaseRecord } from "../../../common/plan/records.ts";
-import { authorizeCollection, notAuthorized } from "../../auth/access.ts";
-import { type Caller, collectionLevel, databaseLevel, granted, withCollectionGrant } from "../../auth/permissions.ts";
+import {
+  authorizeCollection,
+  type Caller,
+  collectionLevel,
+  databaseLevel,
+  granted,
+  notAuthorized,
+  withCollectionGrant,
+} from "../../auth/permissions.ts";
 import type { Selection } from "../../changes/merge.ts";
 import { type ApiRequest, collectionNotFound } from "../../http/request.ts";
 

@@ -2,10 +2,10 @@
 import { type Plan, shardName } from "../../../common/plan/plan.ts";
 import type { CollectionRecord, GroupId, GroupRecord, ServerId } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
-import type { GroupHealth } from "../../cluster.ts";
 import { type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
+import type { GroupHealth } from "../../services.ts";
 import { readableCollections } from "../collections/lifecycle.ts";
 
 export const DISTRIBUTION_ROUTES: readonly Route[] = [

@@ -2,10 +2,10 @@
 import { holdersOf, isServing } from "../../../common/plan/plan.ts";
 import type { ServerRecord } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
-import type { AgentHealth, ServerHealth } from "../../cluster.ts";
 import { type Reply, success } from "../../http/reply.ts";
-import type { ApiRequest } from "../../http/request.ts";
-import { type Api, type Route, route } from "../../http/route.ts";
+import type { Api, ApiRequest } from "../../http/request.ts";
+import { type Route, route } from "../../http/route.ts";
+import type { AgentHealth, ServerHealth } from "../../services.ts";
 
 export const HEALTH_ROUTES: readonly Route[] = [
   route("GET", "/_api/cluster/endpoints", "database:read", endpoints),

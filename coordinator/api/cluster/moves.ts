@@ -4,7 +4,7 @@ import { leads, type MoveTask } from "../../../common/plan/placement.ts";
 import { type PlacedShard, type Plan, shardName } from "../../../common/plan/plan.ts";
 import type { CollectionRecord, ServerId } from "../../../common/plan/records.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
-import { forbidden } from "../../auth/access.ts";
+import { forbidden } from "../../auth/permissions.ts";
 import { Options } from "../../http/options.ts";
 import { type Reply, success } from "../../http/reply.ts";
 import { type ApiRequest, collectionNotFound, databaseNamed, findCollection } from "../../http/request.ts";

@@ -6,10 +6,10 @@ import { retiringServers, unfinishedJobs } from "../../../common/plan/placement.
 import { holdersOf, type Plan } from "../../../common/plan/plan.ts";
 import type { GroupId, GroupRecord, JobRecord, ServerId } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
-import type { GroupHealth } from "../../cluster.ts";
 import { type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
+import type { GroupHealth } from "../../services.ts";
 import { describeJob } from "./jobs.ts";
 import { maintenanceUntil } from "./maintenance.ts";
 import type { GroupCondition, ServerSummary } from "./replies.ts";

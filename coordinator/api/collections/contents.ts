@@ -3,9 +3,9 @@ import { shardName } from "../../../common/plan/plan.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { isBuiltIn, listedIndexes } from "../../../indexes/registry.ts";
 import type { Access } from "../../auth/access.ts";
-import type { ShardChecksum, ShardFigures } from "../../cluster.ts";
 import { type ApiRequest, collectionNotFound } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
+import type { ShardChecksum, ShardFigures } from "../../services.ts";
 import { figuresOf as indexFiguresOf } from "../indexes/describe.ts";
 import { partReply, propertiesOf, summaryOf } from "./describe.ts";
 

@@ -4,12 +4,11 @@ import { ArangoError, invariant, refusal } from "../../../common/errors.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
-import { forbidden } from "../../auth/access.ts";
-import { isAdministrator } from "../../auth/permissions.ts";
-import type { Operation, WriteOptions, Written } from "../../cluster.ts";
+import { forbidden, isAdministrator } from "../../auth/permissions.ts";
 import type { BodyParser } from "../../http/body-parser.ts";
 import type { Query } from "../../http/query.ts";
 import type { ApiRequest } from "../../http/request.ts";
+import type { Operation, WriteOptions, Written } from "../../services.ts";
 
 export type WriteKind = Operation["kind"];
 

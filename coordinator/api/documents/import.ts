@@ -6,12 +6,12 @@ import { ArangoError } from "../../../common/errors.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import { nextTurn } from "../../../common/runtime/waiting.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
-import type { Documents, Outcome, WriteOptions } from "../../cluster.ts";
 import { BodyParser, inSlices } from "../../http/body-parser.ts";
 import type { Query } from "../../http/query.ts";
 import { json, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
+import type { Documents, Outcome, WriteOptions } from "../../services.ts";
 import { readIsRestore, requireDocument } from "./conventions.ts";
 import { type ImportSource, openSource } from "./import-formats.ts";
 

@@ -5,11 +5,11 @@ import type { Clock } from "../../../common/runtime/runtime.ts";
 import { nextTurn } from "../../../common/runtime/waiting.ts";
 import { elementsOf, isArrayText } from "../../../common/values/json.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
-import type { Operation } from "../../cluster.ts";
 import { mapInTurns } from "../../data/in-turns.ts";
 import { BodyParser, inSlices } from "../../http/body-parser.ts";
 import type { Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
+import type { Operation } from "../../services.ts";
 import {
   DOCUMENT_NOT_FOUND,
   describeWrite,

@@ -1,10 +1,10 @@
 /** Requests for one document. */
 import { invariant } from "../../../common/errors.ts";
 import type { Value } from "../../../common/values/value.ts";
-import type { Operation } from "../../cluster.ts";
 import { BodyParser } from "../../http/body-parser.ts";
 import { entityTag, failure, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
+import type { Operation } from "../../services.ts";
 import {
   DOCUMENT_NOT_FOUND,
   describeWrite,

@@ -4,7 +4,7 @@ import type { Command, GraphChange } from "../../../common/plan/commands.ts";
 import { collectionsOf, edgeCollectionsOf, graphsUsing, vertexCollectionsOf } from "../../../common/plan/graphs.ts";
 import type { GraphRecord } from "../../../common/plan/records.ts";
 import { allEnded } from "../../../common/runtime/waiting.ts";
-import { authorizeCollection } from "../../auth/access.ts";
+import { authorizeCollection } from "../../auth/permissions.ts";
 import { graphDocument } from "../../data/catalog.ts";
 import { Options } from "../../http/options.ts";
 import { entityTag, type Reply, success } from "../../http/reply.ts";

@@ -4,12 +4,12 @@ import { edgeCollectionsOf, vertexCollectionsOf } from "../../../common/plan/gra
 import type { CollectionRecord, GraphRecord } from "../../../common/plan/records.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
 import { requireStream } from "../../auth/transaction-access.ts";
-import type { Operation, Outcome, WriteOptions, Written } from "../../cluster.ts";
 import { checkEdge } from "../../data/document-checks.ts";
 import type { DocumentRef, GraphRequest } from "../../graphs/graph-work.ts";
 import { entityTag, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
+import type { Operation, Outcome, WriteOptions, Written } from "../../services.ts";
 import { describeWrite } from "../documents/conventions.ts";
 import { readOne, requiredRevision } from "../documents/one.ts";
 import { permissionsOf } from "../queries/options.ts";

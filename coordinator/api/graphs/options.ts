@@ -5,7 +5,7 @@ import type { GraphSpec, NewMembers } from "../../../common/plan/commands.ts";
 import { openServers } from "../../../common/plan/placement.ts";
 import type { EdgeDefinition } from "../../../common/plan/records.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
-import { authorizeCollection } from "../../auth/access.ts";
+import { authorizeCollection } from "../../auth/permissions.ts";
 import { Options } from "../../http/options.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { ownerFor } from "../collections/lifecycle.ts";

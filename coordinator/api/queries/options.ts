@@ -1,8 +1,7 @@
 /** Reads a query and its options from a request. Those that only tune ArangoDB's own machinery are passed over. */
 import { notImplemented, refusal } from "../../../common/errors.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
-import { collectionDenial } from "../../auth/access.ts";
-import { collectionLevel } from "../../auth/permissions.ts";
+import { collectionDenial, collectionLevel } from "../../auth/permissions.ts";
 import { requireStream } from "../../auth/transaction-access.ts";
 import type { CursorTerms } from "../../cursors/cursor.ts";
 import { Options } from "../../http/options.ts";

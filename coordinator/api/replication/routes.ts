@@ -1,6 +1,7 @@
 /** `/_api/replication`: what a source says of itself, and the commands to an applier. `?global=true` is for all databases. */
 import { ArangoError, isRefusal, refusal } from "../../../common/errors.ts";
-import { type ApplierRecord, type ApplierSettings, GLOBAL_APPLIER, isIncluded } from "../../../common/plan/appliers.ts";
+import { GLOBAL_APPLIER, isIncluded } from "../../../common/plan/appliers.ts";
+import type { ApplierRecord, ApplierSettings } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import {
   claimPosition,

@@ -1,6 +1,6 @@
 /** Reads and reports an applier's settings. */
 import { notImplemented } from "../../../common/errors.ts";
-import type { ApplierSettings } from "../../../common/plan/appliers.ts";
+import type { ApplierSettings } from "../../../common/plan/records.ts";
 import { SYSTEM_DATABASE } from "../../../common/plan/records.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
 import { originsIn } from "../../applier/source.ts";

@@ -1,6 +1,7 @@
 /** An applier's state, put together from the Plan and its positions, so that every coordinator gives the same. */
-import { type ApplierRecord, GLOBAL_APPLIER } from "../../../common/plan/appliers.ts";
+import { GLOBAL_APPLIER } from "../../../common/plan/appliers.ts";
 import type { Plan } from "../../../common/plan/plan.ts";
+import type { ApplierRecord } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { ARANGODB_VERSION } from "../../../common/version.ts";
 import {

@@ -1,7 +1,6 @@
 import type { DatabaseRecord } from "../../../common/plan/records.ts";
 import { RESTORE_HEADER, restoreNamed } from "../../../common/plan/restores.ts";
-import { forbidden } from "../../auth/access.ts";
-import { isAdministrator } from "../../auth/permissions.ts";
+import { forbidden, isAdministrator } from "../../auth/permissions.ts";
 import { ApiRequest } from "../../http/request.ts";
 
 /** A request that names a restore in its header. To its route, the database is what that restore has aside. */

@@ -8,13 +8,13 @@
 import { keyOf } from "../../../common/documents/stored.ts";
 import { ArangoError, refusal } from "../../../common/errors.ts";
 import { MiB } from "../../../common/limits.ts";
-import type { CollectionRecord } from "../../../common/plan/records.ts";
-import type { RestoreRecord } from "../../../common/plan/restores.ts";
+import type { CollectionRecord, RestoreRecord } from "../../../common/plan/records.ts";
 import type { Clock } from "../../../common/runtime/runtime.ts";
 import { WRITE_LOCK_TIMEOUT_MS } from "../../../common/timing.ts";
-import type { Cluster, Documents, Operation, ShardFigures, WriteOptions } from "../../cluster.ts";
+import type { Cluster } from "../../cluster.ts";
 import { parseInTurns } from "../../data/in-turns.ts";
 import { collectionNotFound } from "../../http/request.ts";
+import type { Documents, Operation, ShardFigures, WriteOptions } from "../../services.ts";
 import type { StreamTransaction, Terms } from "../../transactions/stream-transaction.ts";
 
 const PAGE_BYTES = 1 * MiB;

@@ -1,7 +1,9 @@
 /** What `zutano dump` and `zutano restore` need beyond ArangoDB's API. */
 import { checkMayWrite } from "../../../common/plan/appliers.ts";
-import { namesRestoredBy, type RestoreRecord, type RestoreScope, restoreNamed } from "../../../common/plan/restores.ts";
-import { authorize, authorizeCollection } from "../../auth/access.ts";
+import type { RestoreRecord, RestoreScope } from "../../../common/plan/records.ts";
+import { namesRestoredBy, restoreNamed } from "../../../common/plan/restores.ts";
+import { authorize } from "../../auth/access.ts";
+import { authorizeCollection } from "../../auth/permissions.ts";
 import { userNameOf } from "../../auth/transaction-access.ts";
 import { Options } from "../../http/options.ts";
 import { type Reply, success } from "../../http/reply.ts";

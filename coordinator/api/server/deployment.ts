@@ -3,12 +3,12 @@ import { availableParallelism, release, totalmem, type } from "node:os";
 import { isRefusal, refusal } from "../../../common/errors.ts";
 import type { ServerRecord } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
-import { forbidden } from "../../auth/access.ts";
+import { forbidden } from "../../auth/permissions.ts";
 import { gather } from "../../http/gather.ts";
 import { Options } from "../../http/options.ts";
 import { json, type Reply } from "../../http/reply.ts";
-import type { ApiRequest } from "../../http/request.ts";
-import { type Api, type Route, route } from "../../http/route.ts";
+import type { Api, ApiRequest } from "../../http/request.ts";
+import { type Route, route } from "../../http/route.ts";
 import { endpointOf } from "../cluster/health.ts";
 import { requireSystemDatabase } from "../databases.ts";
 

@@ -8,8 +8,8 @@ import { planMetrics } from "../../../common/monitoring/plan-metrics.ts";
 import type { ServerRecord } from "../../../common/plan/records.ts";
 import { ignoreCallFailure } from "../../../proto/rpc/failure.ts";
 import type { Reply } from "../../http/reply.ts";
-import type { ApiRequest } from "../../http/request.ts";
-import { type Api, type Route, route } from "../../http/route.ts";
+import type { Api, ApiRequest } from "../../http/request.ts";
+import { type Route, route } from "../../http/route.ts";
 
 const TIMEOUT_MS = 5000;
 

@@ -1,13 +1,13 @@
 /** Reads the terms of a new transaction, and begins it. */
 import { type ArangoError, isRefusal, refusal } from "../../../common/errors.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
-import { authorizeCollection } from "../../auth/access.ts";
+import { authorizeCollection } from "../../auth/permissions.ts";
 import { ownerOf } from "../../auth/transaction-access.ts";
 import { catalogNamed } from "../../data/catalog.ts";
 import { Options } from "../../http/options.ts";
 import { type Reply, success } from "../../http/reply.ts";
+import type { Api } from "../../http/request.ts";
 import { type ApiRequest, collectionNotFound, findCollection } from "../../http/request.ts";
-import type { Api } from "../../http/route.ts";
 import type { StreamTransaction, Terms } from "../../transactions/stream-transaction.ts";
 
 const DEFAULT_LOCK_TIMEOUT_SECONDS = 900;

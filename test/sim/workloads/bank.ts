@@ -1,5 +1,5 @@
 /** Transfers between accounts, and reloads of a table of rates. Every snapshot must add up. */
-import type { Documents } from "../../../coordinator/cluster.ts";
+import type { Documents } from "../../../coordinator/services.ts";
 import type { StreamTransaction } from "../../../coordinator/transactions/stream-transaction.ts";
 import type { Connection } from "../cluster.ts";
 import { collectionFor, inserts, judge, type Setting, succeeded, termsFor, verify, type Workload } from "./workload.ts";

@@ -4,7 +4,7 @@
  */
 import { isRefusal } from "../../../common/errors.ts";
 import type { IndexSpec } from "../../../common/plan/commands.ts";
-import type { Operation } from "../../../coordinator/cluster.ts";
+import type { Operation } from "../../../coordinator/services.ts";
 import type { StreamTransaction } from "../../../coordinator/transactions/stream-transaction.ts";
 import type { Connection } from "../cluster.ts";
 import { collectionFor, inserts, judge, type Setting, succeeded, termsFor, verify, type Workload } from "./workload.ts";

@@ -1,6 +1,6 @@
 /** Single-document operations on a few keys. Each key's history must be linearizable. */
 import { isRefusal } from "../../../common/errors.ts";
-import type { Documents, Operation } from "../../../coordinator/cluster.ts";
+import type { Documents, Operation } from "../../../coordinator/services.ts";
 import { isLinearizable, type RegisterOperation } from "../checkers/linearizability.ts";
 import { collectionFor, inserts, judge, type Setting, succeeded, verify, type Workload } from "./workload.ts";
 

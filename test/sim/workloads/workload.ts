@@ -1,7 +1,7 @@
 import { ArangoError, isRefusal } from "../../../common/errors.ts";
 import type { CollectionSpec } from "../../../common/plan/commands.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
-import type { Operation, Outcome } from "../../../coordinator/cluster.ts";
+import type { Operation, Outcome } from "../../../coordinator/services.ts";
 import type { Terms } from "../../../coordinator/transactions/stream-transaction.ts";
 import { ConnectionLost, type SimCluster } from "../cluster.ts";
 

@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { put } from "../../../agency/edits.ts";
-import { type ApplierSettings, GLOBAL_APPLIER, isReplicated } from "../../../common/plan/appliers.ts";
+import { GLOBAL_APPLIER, isReplicated } from "../../../common/plan/appliers.ts";
 import type { Command } from "../../../common/plan/commands.ts";
+import type { ApplierSettings } from "../../../common/plan/records.ts";
 import { DEFAULT_SETTINGS, describeSettings, readSettings } from "../../../coordinator/api/replication/settings.ts";
 import { newUser } from "../../../coordinator/auth/accounts.ts";
 import { Options } from "../../../coordinator/http/options.ts";

@@ -1,8 +1,8 @@
 /** What the agency does with a restore that is forgotten, overtaken, outdated, or cut short in its switch. */
 import { expect, test } from "vitest";
 import { decide } from "../../../agency/commands/decide.ts";
-import type { CollectionRecord } from "../../../common/plan/records.ts";
-import { RESTORE_LEASE_MS, type RestoreScope } from "../../../common/plan/restores.ts";
+import type { CollectionRecord, RestoreScope } from "../../../common/plan/records.ts";
+import { RESTORE_LEASE_MS } from "../../../common/plan/restores.ts";
 import { collectionSpec, NOW_MS, Scene } from "./scene.ts";
 
 const NOTHING: RestoreScope = { replace: [], refill: [], append: [], refer: [], replaceGraphs: [] };
