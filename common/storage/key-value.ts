@@ -58,6 +58,23 @@ export interface KeyRange {
   readonly reverse?: boolean;
   /** What is read is worth caching, as a point read's is. A long scan would push out all that others use. */
   readonly fillsCache?: boolean;
+  /** Gives a row's key from its text. A scan of texts then need not decode the keys that nobody asks for. */
+  readonly keyOf?: (text: string) => string;
+}
+
+/** A row whose key is worked out if it is asked for. */
+export class KeyedByText implements Row<string> {
+  readonly value: string;
+  readonly #keyOf: (text: string) => string;
+
+  constructor(value: string, keyOf: (text: string) => string) {
+    this.value = value;
+    this.#keyOf = keyOf;
+  }
+
+  get key(): string {
+    return this.#keyOf(this.value);
+  }
 }
 
 export function prefixRange(prefix: string): KeyRange {

@@ -19,6 +19,7 @@ import { MiB } from "../limits.ts";
 import type { MemoryBudget } from "../memory-budget.ts";
 import { counter, Durations, gauge, histogram, type Metric } from "../monitoring/metric.ts";
 import {
+  KeyedByText,
   type KeyRange,
   type KeyValueReader,
   type KeyValueSnapshot,
@@ -72,9 +73,19 @@ type Borrowed = Buffer & { end?: number };
 
 const toText = (value: Borrowed): string => value.toString("utf8", 0, value.end ?? value.length);
 const toBytes = (value: Borrowed): Uint8Array => Buffer.from(value.subarray(0, value.end ?? value.length));
-const toTextRow = ({ key, value }: Row<Borrowed>): Row<string> => ({ key, value: toText(value) });
-const toBytesRow = ({ key, value }: Row<Borrowed>): Row<Uint8Array> => ({ key, value: toBytes(value) });
-const toKey = ({ key }: Row<Borrowed>): string => key;
+
+/** The key of the row that a scan is at. It is in a shared buffer too, and is decoded only if it is wanted. */
+const borrowedKey = { buffer: Buffer.alloc(0) as Buffer, start: 0, end: 0 as number | undefined };
+
+function borrowKey(buffer: Buffer, start: number, end?: number): void {
+  borrowedKey.buffer = buffer;
+  borrowedKey.start = start;
+  borrowedKey.end = end;
+}
+
+const toKey = (): string => borrowedKey.buffer.toString("latin1", borrowedKey.start, borrowedKey.end);
+const toTextRow = (value: Borrowed): Row<string> => ({ key: toKey(), value: toText(value) });
+const toBytesRow = (value: Borrowed): Row<Uint8Array> => ({ key: toKey(), value: toBytes(value) });
 
 class RocksReader implements KeyValueReader {
   protected readonly classify: Classifier;
@@ -100,7 +111,8 @@ class RocksReader implements KeyValueReader {
   }
 
   scanText(range: KeyRange): Iterable<Row<string>> {
-    return this.#scan(range, true, toTextRow);
+    const { keyOf } = range;
+    return this.#scan(range, true, keyOf === undefined ? toTextRow : (value) => new KeyedByText(toText(value), keyOf));
   }
 
   scanKeys(range: KeyRange): Iterable<string> {
@@ -115,7 +127,7 @@ class RocksReader implements KeyValueReader {
     }
   }
 
-  *#scan<T>(range: KeyRange, values: boolean, copy: (row: Row<Borrowed>) => T): Iterable<T> {
+  *#scan<T>(range: KeyRange, values: boolean, copy: (value: Borrowed) => T): Iterable<T> {
     const { from, to, reverse = false, fillsCache: fillCache } = range;
     if (from >= to) return;
     // In reverse, the binding swaps `start` and `end` but not the two flags.
@@ -124,7 +136,7 @@ class RocksReader implements KeyValueReader {
     let rows: Iterator<Row<Borrowed>> | undefined;
     try {
       rows = (this.#source.getRange(options) as Iterable<Row<Borrowed>>)[Symbol.iterator]();
-      for (let next = rows.next(); !next.done; next = rows.next()) yield copy(next.value);
+      for (let next = rows.next(); !next.done; next = rows.next()) yield copy(next.value.value);
     } catch (error) {
       throw this.classify(error);
     } finally {
@@ -308,7 +320,7 @@ export function openRocksDb(
       decoder: { decode: (value: Buffer) => value },
       keyEncoder: {
         writeKey: (key, target, start) => start + target.write(key as string, start, "latin1"),
-        readKey: <T>(source: Buffer, start: number, end?: number) => source.toString("latin1", start, end) as T,
+        readKey: <T>(source: Buffer, start: number, end?: number) => borrowKey(source, start, end) as T,
       },
       writeBufferSize: Math.floor(budget.writeBufferBytes / WRITE_BUFFERS),
       maxWriteBufferNumber: WRITE_BUFFERS,

@@ -31,7 +31,7 @@ export function* storedSlices(
     const fillsCache: boolean = rest === range;
     let bytes = 0;
     rest = undefined;
-    for (const row of reader.scanText({ from, to, reverse: pace.reverse, fillsCache })) {
+    for (const row of reader.scanText({ from, to, reverse: pace.reverse, fillsCache, keyOf: range.keyOf })) {
       slice.push(row);
       bytes += row.value.length;
       if (isLast?.(row.value)) break;

@@ -7,11 +7,13 @@
 
 import type { Memory } from "../../aql/run/memory.ts";
 import type { IndexRange } from "../../aql/storage.ts";
+import { keyOf } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
 import type { IndexId, ShardId } from "../../common/plan/records.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
 import {
+  KeyedByText,
   type KeyRange,
   type KeyValueReader,
   type KeyValueSnapshot,
@@ -32,6 +34,8 @@ import { Layer } from "./layer.ts";
 import { type Pace, SLICE_BYTES, SLICE_ROWS, type Slices, storedSlices } from "./slices.ts";
 
 const MAX_OVERLAY_BYTES = 256 * MiB;
+
+const placeOf = (text: string): string => documentKey(keyOf(text));
 
 interface ShardSnapshot {
   /** Its indexes are as in the snapshot of the store, where their entries are: they are not rewound. */
@@ -119,9 +123,9 @@ export class GroupSnapshot {
     const { state, prefix } = this.#shard(shard);
     const store = { scanText: (keys: KeyRange) => this.#reader.scanText(keys) };
     if (indexer === undefined) {
-      for (const slice of storedSlices(store, storedRange(prefix, range), pace)) {
-        yield slice.map(({ key, value }) => ({ key: key.slice(prefix.length), value }));
-      }
+      const keys = { ...storedRange(prefix, range), keyOf: (text: string) => prefix + placeOf(text) };
+      for (const slice of storedSlices(store, keys, pace))
+        yield slice.map(({ value }) => new KeyedByText(value, placeOf));
       return;
     }
     const { id } = indexer.definition;

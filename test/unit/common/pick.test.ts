@@ -6,9 +6,27 @@ import { parseJson, stringifyJson } from "../../../common/values/json.ts";
 import { isObject, type ValueObject } from "../../../common/values/value.ts";
 import { objectOf, scalars, valuesOver } from "../../support/values.ts";
 
-const NAMES = ["a", "ab", "", "1", "__proto__", "constructor", '"', "\\", '","a":', "\n", "é", "\ud83d", "[*]"];
+const NAMES = [
+  "a",
+  "ab",
+  "b",
+  ":",
+  "",
+  "1",
+  "__proto__",
+  "constructor",
+  '"',
+  "\\",
+  '","a":',
+  "\n",
+  "é",
+  "\ud83d",
+  "[*]",
+];
 const names = fc.constantFrom(...NAMES);
-const values = valuesOver(fc.oneof(scalars, fc.string({ unit: fc.constantFrom(...'"\\,:[]{}', '"a":') })));
+const values = valuesOver(
+  fc.oneof(scalars, fc.string({ unit: fc.constantFrom(...'"\\,:[]{}', '"a":', ',"b":', 'a":') })),
+);
 
 function stored(body: ValueObject): string {
   return storedDocument("key", "_revision00", stringifyJson(body));
