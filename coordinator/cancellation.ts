@@ -1,3 +1,6 @@
+/** What each signal is to stop. A connection's signal serves all its requests, and a listener costs a microsecond. */
+const stopsBySignal = new WeakMap<AbortSignal, (() => void)[]>();
+
 /** Runs `work`, and calls `stop` if `cancelled` is aborted before that has ended, or has been already. */
 export async function stopIfCancelled<T>(
   cancelled: AbortSignal | undefined,
@@ -5,10 +8,22 @@ export async function stopIfCancelled<T>(
   work: () => Promise<T>,
 ): Promise<T> {
   if (cancelled?.aborted) stop();
-  cancelled?.addEventListener("abort", stop);
+  const stops = cancelled && stopsOf(cancelled);
+  stops?.push(stop);
   try {
     return await work();
   } finally {
-    cancelled?.removeEventListener("abort", stop);
+    stops?.splice(stops.indexOf(stop), 1);
   }
+}
+
+function stopsOf(signal: AbortSignal): (() => void)[] {
+  const known = stopsBySignal.get(signal);
+  if (known !== undefined) return known;
+  const stops: (() => void)[] = [];
+  stopsBySignal.set(signal, stops);
+  signal.addEventListener("abort", () => {
+    for (const stop of [...stops]) stop();
+  });
+  return stops;
 }

@@ -57,7 +57,6 @@ export interface Page {
   readonly text: string;
   /** The last vertex has more edges. */
   readonly isCut: boolean;
-  /** 0 for a page that was read in this process, whose run has counted them. */
   readonly cacheHits: number;
   readonly cacheMisses: number;
 }

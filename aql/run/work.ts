@@ -4,8 +4,8 @@
  * Whoever drives one awaits that promise before resuming it. So the same code runs to its end within one call if its
  * data is at hand, and as a stream if it is not. An async generator would cost a promise for every batch of every stage.
  *
- * If a promise that was yielded bare rejects, the driver closes the generator, which runs its `finally` blocks, and
- * fails. A `finally` block must therefore not yield.
+ * If a promise that was yielded bare rejects, the stages that passed it on are closed, which runs their `finally` blocks.
+ * A `finally` block must therefore not yield.
  */
 export type Wait = Promise<unknown>;
 
@@ -30,16 +30,25 @@ export function* wait<T>(promise: Promise<T>): Work<T> {
   return outcome.value;
 }
 
-/** Drives the work to its end. */
-export async function complete<T>(work: Work<T>): Promise<T> {
-  try {
-    for (let step = work.next(); ; step = work.next()) {
-      if (step.done) return step.value;
+/**
+ * Drives the work to its end, or to the first thing that it yields which is no wait. What a wait rejects with is thrown into
+ * it. `first` is for a caller that has taken the first step itself.
+ */
+export async function drive<Yielded, Result>(
+  work: Generator<Yielded, Result, undefined>,
+  first?: IteratorResult<Yielded, Result>,
+): Promise<Exclude<Yielded, Wait> | Result> {
+  let step = first ?? work.next();
+  while (!step.done && isWait(step.value)) {
+    try {
       await step.value;
+    } catch (error) {
+      step = work.throw(error);
+      continue;
     }
-  } finally {
-    work.return(undefined as T);
+    step = work.next();
   }
+  return step.value as Exclude<Yielded, Wait> | Result;
 }
 
 /** The next item that is not a wait, or `undefined` at the end. */

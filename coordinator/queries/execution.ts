@@ -2,7 +2,7 @@ import { Memory, QUERY_LIMIT_NAME } from "../../aql/run/memory.ts";
 import { emptyRow } from "../../aql/run/pipeline.ts";
 import { writeValue } from "../../aql/run/row-text.ts";
 import { noStatistics, type OperatorProfile, type Statistics, type Warning } from "../../aql/run/run.ts";
-import { isWait, type Wait, wait } from "../../aql/run/work.ts";
+import { drive, isWait, type Wait, wait } from "../../aql/run/work.ts";
 import { Restart } from "../../cluster/snapshots.ts";
 import { refusal } from "../../common/errors.ts";
 import { KiB } from "../../common/limits.ts";
@@ -35,7 +35,7 @@ export interface ExecutionReport {
   readonly peakBytes: number;
 }
 
-/** Batches of results. What a wait rejects with is thrown into it. */
+/** Batches of results. */
 type Texts = Generator<string[] | Wait, undefined, undefined>;
 
 /**
@@ -89,7 +89,7 @@ export class Execution {
       if (this.#killed !== undefined) throw this.#killed;
       this.#run?.resume();
       this.#isBusy = true;
-      const texts = await nextBatch(this.#results);
+      const texts = await drive(this.#results);
       if (texts === undefined) this.#deadline?.cancel();
       return texts;
     } catch (error) {
@@ -233,18 +233,4 @@ export class Execution {
       run.parcels.close();
     }
   }
-}
-
-async function nextBatch(results: Texts): Promise<string[] | undefined> {
-  let step = results.next();
-  while (isWait(step.value)) {
-    let failure: { readonly error: unknown } | undefined;
-    try {
-      await step.value;
-    } catch (error) {
-      failure = { error };
-    }
-    step = failure === undefined ? results.next() : results.throw(failure.error);
-  }
-  return step.value;
 }

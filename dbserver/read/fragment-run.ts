@@ -254,8 +254,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
   *#pageHere(steps: Paging): Work<Page> {
     for (;;) {
       const step = steps.next();
-      // Its reader has counted what the cache did.
-      if (step.done) return { text: step.value.text, isCut: step.value.isCut, cacheHits: 0, cacheMisses: 0 };
+      if (step.done) return step.value;
       if (this.isDue()) yield this.pause();
     }
   }

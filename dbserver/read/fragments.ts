@@ -1,7 +1,7 @@
 /** Runs the fragments of queries on this server, and keeps a cursor for each that does not end with its first reply. */
 import type { Row } from "../../aql/query.ts";
 import { type Column, rowsOf } from "../../aql/run/dispatch.ts";
-import { complete, type Work, wait } from "../../aql/run/work.ts";
+import { drive, type Work, wait } from "../../aql/run/work.ts";
 import { BusyMap } from "../../common/busy-map.ts";
 import { ArangoError } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
@@ -82,11 +82,11 @@ export class Fragments {
 
   /** For a query on a tentative snapshot. */
   run(request: FragmentRequest): Promise<WholeReply> {
-    return complete(this.#run(request));
+    return drive(this.#run(request));
   }
 
   open(request: FragmentRequest): Promise<FragmentReply[]> {
-    return complete(this.#openCursors(request));
+    return drive(this.#openCursors(request));
   }
 
   /** Needs no leadership: the snapshot was settled when the fragment was opened. */

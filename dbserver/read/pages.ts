@@ -100,12 +100,11 @@ export function* edgesPage(
     budget.bytes -= list.length;
     if (known === undefined || cacheUse.misses > missesBefore) yield;
   }
-  return {
-    text: `[${lists.join(",")}]`,
-    isCut,
-    cacheHits: cacheUse.hits - hits,
-    cacheMisses: cacheUse.misses - misses,
-  };
+  // The page reports what the cache did for it, so its reader must not.
+  const [cacheHits, cacheMisses] = [cacheUse.hits - hits, cacheUse.misses - misses];
+  cacheUse.hits = hits;
+  cacheUse.misses = misses;
+  return { text: `[${lists.join(",")}]`, isCut, cacheHits, cacheMisses };
 }
 
 /** The keys and far ends of at most `limit` edges. */

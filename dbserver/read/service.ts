@@ -6,7 +6,7 @@
  */
 
 import { SLICE_MS } from "../../aql/run/run.ts";
-import { complete, type Work, wait } from "../../aql/run/work.ts";
+import { drive, type Work, wait } from "../../aql/run/work.ts";
 import { refusal } from "../../common/errors.ts";
 import type { GroupId, ShardId } from "../../common/plan/records.ts";
 import { allEnded, hasRoomNow, nextTurn, whenAll } from "../../common/runtime/waiting.ts";
@@ -59,7 +59,7 @@ export class ReadService {
       if (text !== "") keys = text.split("\n");
       return documentsPage(this.shardIn(reader, target.shard), { keys, attributes }, budget);
     });
-    return complete(paging);
+    return drive(paging);
   }
 
   expand({ parts, point }: ExpandRequest): Promise<PagesReply> {
@@ -72,7 +72,7 @@ export class ReadService {
         return edgesPage(this.shardIn(reader, target.shard, usesCache), { index, vertices, after, limit }, budget);
       },
     );
-    return complete(paging);
+    return drive(paging);
   }
 
   /** The shard may have been dropped while its read waited. It would then seem to be empty. */
@@ -128,7 +128,7 @@ export class ReadService {
     try {
       if (this.#groups.termAt(target) === undefined)
         return timestamp === undefined ? undefined : await this.#satellites.open(this.cache, group, timestamp);
-      return await complete(this.#openHeld(target, timestamp));
+      return await drive(this.#openHeld(target, timestamp));
     } catch (error) {
       if (isNotLeader(error)) return undefined;
       throw error;

@@ -7,10 +7,9 @@
  */
 import type { Row } from "../../aql/query.ts";
 import { ROW_SEPARATOR, writeRow } from "../../aql/run/row-text.ts";
-import { isWait, type Wait, type Work, wait } from "../../aql/run/work.ts";
+import { drive, isWait, type Work, wait } from "../../aql/run/work.ts";
 import { Restart, TENTATIVE_MS } from "../../cluster/snapshots.ts";
 import { ArangoError } from "../../common/errors.ts";
-import type { Timer } from "../../common/runtime/runtime.ts";
 import { hasRoomNow } from "../../common/runtime/waiting.ts";
 import { FragmentStatus, type WholeReply } from "../../proto/generated/messages.ts";
 import { isNotLeader } from "../../proto/refusals.ts";
@@ -42,29 +41,16 @@ export function runWhole(
 
   return new Promise((resolve, reject) => {
     // It may be waiting for a server that is down. The caller does not wait with it.
-    const deadline: Timer = clock.after(call.request.names === undefined ? TENTATIVE_MS : TENTATIVE_WALK_MS, () => {
+    const deadline = clock.after(call.request.names === undefined ? TENTATIVE_MS : TENTATIVE_WALK_MS, () => {
       run.stop(new Restart(true));
       resolve(OUTGROWN);
     });
-    const goOn = (step: () => IteratorResult<Wait, WholeReply>): void => {
-      try {
-        const { done, value } = step();
-        if (!done)
-          return void value.then(
-            () => goOn(() => work.next()),
-            (error) => goOn(() => work.throw(error)),
-          );
-        resolve(value);
-      } catch (error) {
-        reject(error);
-      }
-      deadline.cancel();
-    };
-    goOn(() => first);
+    void drive(work, first)
+      .then(resolve, reject)
+      .then(() => deadline.cancel());
   });
 }
 
-/** What a wait rejects with must be thrown into it. */
 function* replyOf(
   run: FragmentRun,
   call: FragmentCall,

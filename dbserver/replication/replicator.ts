@@ -15,7 +15,7 @@ import { nextTurn, Signal } from "../../common/runtime/waiting.ts";
 import { BUSY_FOR_MS, FOLLOWER_TIMEOUT_MS, LEASE_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import type { Method, ReplyOf, RequestOf } from "../../proto/codec.ts";
 import type { AppendReply, CatchUp, CopyReport, Sample } from "../../proto/generated/messages.ts";
-import { Cancellation } from "../../proto/rpc/channel.ts";
+import { type CallOptions, Cancellation } from "../../proto/rpc/channel.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { ServerContext } from "../context.ts";
 import type { Leader } from "./leader.ts";
@@ -269,7 +269,7 @@ export class Replicator {
     const { runtime, peers } = this.#context;
     const startedAtMs = runtime.clock.monotonicMs();
     try {
-      const options = { timeoutMs: FOLLOWER_TIMEOUT_MS, cancellation: this.#calls };
+      const options: CallOptions = { timeoutMs: FOLLOWER_TIMEOUT_MS, cancellations: [this.#calls] };
       const reply = await peers.call(this.server, method, request, options);
       // A follower that answers probes and then fails is still in trouble.
       if (method !== "Probe") this.#troubleSinceMs = undefined;

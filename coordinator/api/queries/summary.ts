@@ -27,45 +27,40 @@ export function summaryOf(
   { fullCount, phases, plan }: Asked,
 ): string {
   const { report } = execution;
-  const stats = statsOf(report, timing);
-  const summary: ValueObject = { warnings: report.warnings.map(({ code, message }) => ({ code, message })), stats };
+  let stats = statsOf(report, timing);
+  let rest = "";
   if (fullCount) {
     const hasLimit = [...operatorsIn(execution.parts.prepared.plan.body)].some(({ kind }) => kind === "countRows");
-    stats.fullCount = hasLimit ? report.statistics.fullCount : resultCount;
+    stats += `,"fullCount":${hasLimit ? report.statistics.fullCount : resultCount}`;
   }
-  if (phases) summary.profile = phasesOf(timing);
+  if (phases) rest += `,"profile":${stringifyJson(phasesOf(timing))}`;
   if (plan !== undefined) {
     const returned = { calls: 1, items: resultCount, runtimeMs: timing.executingMs, requests: 0 };
-    stats.nodes = plan.nodes.flatMap(({ id, type }) => {
+    const nodes = plan.nodes.flatMap(({ id, type }) => {
       const figures = type === "ReturnNode" ? returned : report.profile?.get(id);
       if (figures === undefined) return [];
       const { calls, items, runtimeMs, requests } = figures;
       return { id, calls, items, runtime: runtimeMs / 1000, ...(requests > 0 && { requests }) };
     });
-    summary.plan = plan;
+    stats += `,"nodes":${stringifyJson(nodes)}`;
+    rest += `,"plan":${stringifyJson(plan)}`;
   }
-  return stringifyJson(summary);
+  const warnings = report.warnings.map(({ code, message }) => stringifyJson({ code, message }));
+  return `{"warnings":[${warnings.join(",")}],"stats":{${stats}}${rest}}`;
 }
 
-function statsOf({ statistics, peakBytes }: ExecutionReport, timing: Timing): ValueObject {
-  return {
-    writesExecuted: statistics.writesExecuted,
-    writesIgnored: statistics.writesIgnored,
-    documentLookups: statistics.documentLookups,
-    seeks: statistics.seeks,
-    scannedFull: statistics.scannedFull,
-    scannedIndex: statistics.scannedIndex,
-    cursorsCreated: statistics.seeks - statistics.cacheHits,
-    cursorsRearmed: 0,
-    cacheHits: statistics.cacheHits,
-    cacheMisses: statistics.cacheMisses,
-    spilledBytes: statistics.spilledBytes,
-    filtered: statistics.filtered,
-    httpRequests: statistics.requests,
-    executionTime: (timing.preparingMs + timing.executingMs) / 1000,
-    peakMemoryUsage: peakBytes,
-    intermediateCommits: statistics.intermediateCommits,
-  };
+/** The members of a JSON object. Every query has these, and a template takes a fraction of the time of `stringifyJson`. */
+function statsOf({ statistics: counts, peakBytes }: ExecutionReport, timing: Timing): string {
+  const micros = Math.ceil((timing.preparingMs + timing.executingMs) * 1000);
+  return (
+    `"writesExecuted":${counts.writesExecuted},"writesIgnored":${counts.writesIgnored},` +
+    `"documentLookups":${counts.documentLookups},"seeks":${counts.seeks},` +
+    `"scannedFull":${counts.scannedFull},"scannedIndex":${counts.scannedIndex},` +
+    `"cursorsCreated":${counts.seeks - counts.cacheHits},"cursorsRearmed":0,` +
+    `"cacheHits":${counts.cacheHits},"cacheMisses":${counts.cacheMisses},"spilledBytes":${counts.spilledBytes},` +
+    `"filtered":${counts.filtered},"httpRequests":${counts.requests},"executionTime":${micros / 1_000_000},` +
+    `"peakMemoryUsage":${peakBytes},"intermediateCommits":${counts.intermediateCommits}`
+  );
 }
 
 /** Clients expect all of ArangoDB's phases. We have two. */
