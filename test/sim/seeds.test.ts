@@ -11,7 +11,7 @@ test.each(Array.from({ length: 60 }, (_, i) => i + 1))("seed %i keeps every prom
 
 test("a seed replays exactly", async () => {
   const traces: string[][] = [[], []];
-  for (const trace of traces) await simulate(7, (line) => trace.push(line));
+  for (const trace of traces) for (const seed of [6, 7]) await simulate(seed, (line) => trace.push(line));
   expect(traces[0]?.length).toBeGreaterThan(100);
   expect(traces[1]).toEqual(traces[0]);
 });
