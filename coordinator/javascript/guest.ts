@@ -14,6 +14,9 @@ const { parse, stringify } = JSON;
 // biome-ignore lint/security/noGlobalEval: running the client's code is this file's job, and it is in the sandbox.
 const evaluate: (source: string) => unknown = globalThis.eval;
 
+/** Text is copied twice on its way out, so a long body goes in parts. */
+const PART_LENGTH = 256 * 1024;
+
 /** An object that is not an error may hold anything, so the client is not told what. */
 const OPAQUE: Failure = { kind: "threw", message: "the action threw an object" };
 
@@ -21,7 +24,12 @@ const OPAQUE: Failure = { kind: "threw", message: "the action threw an object" }
 export function prepare(outside: Outside): (action: string) => void {
   Math.random = outside.random;
   const host: Host = {
-    request: (request) => parse(outside.request(stringify(request))),
+    request({ body = "", ...head }) {
+      let at = 0;
+      for (; body.length - at > PART_LENGTH; at += PART_LENGTH)
+        outside.addToBody(stringify(body.slice(at, at + PART_LENGTH)));
+      return parse(outside.request(stringify({ ...head, body: body.slice(at) })));
+    },
     write: (text) => outside.write(stringify(text)),
     sleep: (ms) => outside.sleep(Number(ms)),
   };

@@ -12,6 +12,8 @@ import { type Action, STACK_BYTES } from "./messages.ts";
 
 /** The functions that the code in the sandbox can call. Only text and numbers cross, and objects as JSON text. */
 export interface Outside {
+  /** Takes the next part of a long body. The request itself has only the last. */
+  addToBody(json: string): void;
   request(json: string): string;
   write(json: string): void;
   sleep(ms: number): void;

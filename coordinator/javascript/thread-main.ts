@@ -13,6 +13,7 @@ const NEVER_SETTLED: Ending = { kind: "threw", message: "the action returned a p
 const { memoryBytes, replies, replied } = workerData as ThreadSetup;
 let ending: Ending = NEVER_SETTLED;
 let writes = 0;
+let bodySoFar = "";
 
 function send(message: FromThread): void {
   parentPort?.postMessage(message);
@@ -22,7 +23,9 @@ function send(message: FromThread): void {
 function requestIn(json: string): ActionRequest {
   const { method, path, headers, body } = JSON.parse(json);
   const fields = Object.entries(headers ?? {}).map(([name, value]) => [name.toLowerCase(), String(value)]);
-  return { method: String(method), path: String(path), headers: Object.fromEntries(fields), body: String(body ?? "") };
+  const whole = bodySoFar + String(body ?? "");
+  bodySoFar = "";
+  return { method: String(method), path: String(path), headers: Object.fromEntries(fields), body: whole };
 }
 
 function failureIn(json: string): Failure {
@@ -34,7 +37,17 @@ function failureIn(json: string): Failure {
   return { kind: "threw", message: text, errorNum: integer(errorNum), code: integer(code) };
 }
 
+function endForLackOfMemory(): never {
+  send({ kind: "ended", ending: { kind: "out-of-memory" }, isReusable: false });
+  // In a worker, this ends the thread alone.
+  return process.exit();
+}
+
 const outside: Outside = {
+  addToBody(json) {
+    bodySoFar += String(JSON.parse(json));
+    if (bodySoFar.length > memoryBytes) endForLackOfMemory();
+  },
   request(json) {
     Atomics.store(replied, 0, 0);
     send({ kind: "request", request: requestIn(json) });
@@ -60,11 +73,7 @@ const outside: Outside = {
   },
 };
 
-const sandbox = await Sandbox.create(outside, memoryBytes, () => {
-  send({ kind: "ended", ending: { kind: "out-of-memory" }, isReusable: false });
-  // In a worker, this ends the thread alone.
-  return process.exit();
-});
+const sandbox = await Sandbox.create(outside, memoryBytes, endForLackOfMemory);
 
 parentPort?.on("message", (action: Action) => {
   try {
@@ -77,6 +86,7 @@ parentPort?.on("message", (action: Action) => {
   send({ kind: "ended", ending, isReusable: sandbox.canReset });
   ending = NEVER_SETTLED;
   writes = 0;
+  bodySoFar = "";
   if (sandbox.canReset) sandbox.reset();
 });
 send({ kind: "ready" });

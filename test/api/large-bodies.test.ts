@@ -17,6 +17,12 @@ test.each<[string, string, unknown, object]>([
   ["a query with many small rows", "cursor", query(ROWS), { result: [5000] }],
   ["a transaction with them", "transaction", transaction(ROWS, "rows.length"), { result: 5000 }],
   ["a query within that", "transaction", transaction(ROWS, QUERYING), { result: [5000] }],
+  [
+    "a text that leaves the action in parts",
+    "transaction",
+    transaction("😀a".repeat(300_000), QUERYING),
+    { result: [600_000] },
+  ],
   ["one long string", "cursor", query("a,".repeat(2 * MiB)), { code: 413, errorNum: 32 }],
   ["too many values", "cursor", query(new Array(3_000_000).fill(0)), { code: 413, errorNum: 32 }],
 ])("%s", async (_, route, body, want) => {
