@@ -27,7 +27,7 @@ import type { SortKey, Statement, StatementOf, Variable } from "../query.ts";
 import { type Anchors, anchorsAfter, homeOf, placeOf, routeBy, routeFor } from "./placement.ts";
 import { Sequence } from "./sequence.ts";
 
-export interface Site {
+export interface BodyPlacement {
   /** Present on a DB server. Every statement must then be able to run there. */
   readonly anchors?: Anchors | undefined;
   /** The limit whose incoming rows `fullCount` reports. */
@@ -35,26 +35,26 @@ export interface Site {
   readonly readsOwnWrites?: boolean | undefined;
 }
 
-export function distribute(planning: Planning, statements: readonly Planned[], site: Site): Body {
-  return new Distributor(planning, statements, site).body();
+export function distribute(planning: Planning, statements: readonly Planned[], placement: BodyPlacement): Body {
+  return new Distributor(planning, statements, placement).body();
 }
 
 /** One for each body. */
 class Distributor {
   readonly #planning: Planning;
-  readonly #site: Site;
+  readonly #placement: BodyPlacement;
   /** The statements that have no operators yet. */
   readonly #rest: Planned[];
 
-  constructor(planning: Planning, statements: readonly Planned[], site: Site) {
+  constructor(planning: Planning, statements: readonly Planned[], placement: BodyPlacement) {
     this.#planning = planning;
-    this.#site = site;
+    this.#placement = placement;
     this.#rest = [...statements];
   }
 
   body(): Body {
-    const sequence = new Sequence(this.#planning, this.#site.counted);
-    let { anchors } = this.#site;
+    const sequence = new Sequence(this.#planning, this.#placement.counted);
+    let { anchors } = this.#placement;
     for (let statement = this.#rest.shift(); statement !== undefined; statement = this.#rest.shift()) {
       this.#place(statement, sequence, anchors);
       if (statement.kind === "forCollection") anchors = anchorsAfter(this.#planning, anchors, statement) ?? anchors;
@@ -121,7 +121,7 @@ class Distributor {
       this.#scan(read, fragment);
       const order = read.order !== undefined && planning.applies("distribute-sort-to-cluster") ? read.order : undefined;
       if (order !== undefined && !sequence.hasLooped) this.#dropSort();
-      if (place === "satellite") this.#visit(record, order, fragment, sequence);
+      if (place === "satellite") this.#readSatellite(record, order, fragment, sequence);
       else this.#fragment(new Map([[variable, record]]), record, this.#routeOf(read), order, fragment, sequence);
     }
   }
@@ -177,7 +177,7 @@ class Distributor {
   }
 
   /** A satellite's loop within a fragment is a fragment itself, which the DB server runs on its own copy. */
-  #visit(
+  #readSatellite(
     record: CollectionRecord,
     order: readonly SortKey[] | undefined,
     fragment: Sequence,
@@ -264,7 +264,7 @@ class Distributor {
     fragment: Sequence,
     sequence: Sequence,
   ): void {
-    const [body, { counted, readsOwnWrites }] = [sequence.rejoin(fragment), this.#site];
+    const [body, { counted, readsOwnWrites }] = [sequence.rejoin(fragment), this.#placement];
     const ahead = this.#rest.find((statement) => !isRowByRow(statement));
     const isWanted = ahead?.kind === "limit" && ahead !== counted && body.operators.at(-1)?.kind !== "limit";
     const wanted = isWanted && !sequence.hasLooped ? { offset: ahead.offset, count: ahead.count } : undefined;

@@ -15,6 +15,7 @@ import {
   isSmall,
   literal,
   membersOf,
+  not,
   type Rewrite,
   replaceParts,
   rewriteChildren,
@@ -181,6 +182,8 @@ class Simplifier {
       const isSame = left === expression.left && right === expression.right;
       return isSame ? expression : binary(left, expression.operator, right);
     }
+    const restated = withJunctionOutermost(expression);
+    if (restated !== undefined) return this.#condition(restated);
     const chosen = this.#chosenBranch(expression);
     if (chosen !== undefined) return this.#condition(chosen);
     const value = this.#value(expression);
@@ -212,6 +215,36 @@ class Simplifier {
     const resolved = substitute(expression, (variable) => this.#constants.get(variable));
     return isSmall(resolved, MOST_PARTS) && isConstant(resolved) ? resolved : undefined;
   }
+}
+
+/**
+ * The same condition with `&&` or `||` outermost, where indexes and the other rules can see its parts:
+ *
+ *     !(a && b)                becomes     !a || !b
+ *     x IN [d.a, d.b]                      x == d.a || x == d.b
+ *     [d.a, d.b] == [x, y]                 d.a == x && d.b == y
+ */
+function withJunctionOutermost(condition: Expression): Expression | undefined {
+  if (!isSmall(condition, MOST_PARTS)) return undefined;
+  if (condition.kind === "unary" && condition.operator === "!") {
+    const { operand } = condition;
+    if (operand.kind === "unary") return operand.operator === "!" ? operand.operand : undefined;
+    if (operand.kind !== "binary" || (operand.operator !== "&&" && operand.operator !== "||")) return undefined;
+    return binary(not(operand.left), operand.operator === "&&" ? "||" : "&&", not(operand.right));
+  }
+  if (condition.kind !== "binary" || !isSelection(condition)) return undefined;
+  const { left, operator, right } = condition;
+  if (operator === "IN" && right.kind === "array" && isAtom(left) && right.items.some(isPath))
+    return right.items.map((item) => binary(left, "==", item)).reduce((a, b) => binary(a, "||", b));
+  const [ours, theirs] = operator === "==" ? [itemsOf(left), itemsOf(right)] : [];
+  if (!ours?.length || ours.length !== theirs?.length) return undefined;
+  return ours.map((item, i) => binary(item, "==", theirs[i] as Expression)).reduce((a, b) => binary(a, "&&", b));
+}
+
+function itemsOf(expression: Expression): readonly Expression[] | undefined {
+  if (expression.kind === "array") return expression.items;
+  const value = expression.kind === "literal" ? expression.value : undefined;
+  return Array.isArray(value) && value.length <= MOST_PARTS ? value.map(literal) : undefined;
 }
 
 /** The expression as `condition ? ifTrue : ifFalse`, if it is any kind of choice. */
@@ -285,6 +318,8 @@ class Inliner {
       case "filter":
         return mapExpressions(statement, (condition) => this.#inFilter(condition, stretch));
       case "sort":
+        // With a member picked out, the rest of its object can wait until a limit has chosen the rows.
+        return inlining((part, whole) => isPath(part) || (part !== whole.value && whole.stretch === stretch));
       case "collect":
         return inlining(isPath);
       case "forArray":

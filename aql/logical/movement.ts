@@ -42,7 +42,8 @@ const MOST_PARTS = 100;
 /** With these kinds of expression, and these operators, equal operands give equal results. */
 const COMPARING = ["variable", "attribute", "array", "!", "&&", "||", "IN", "NOT IN", ...COMPARISONS];
 const COMPARING_FUNCTIONS = ["IS_NULL", "STARTS_WITH"];
-const PASSED_BY_FILTERS = ["let", "subquery", "filter", "sort"];
+/** A filter or a calculation may move across these, also if they draw random values. */
+const PASSABLE = ["let", "subquery", "filter", "sort"];
 
 /** Only `let` can wait for data in the middle of an expression, so other statements get theirs from one. */
 export function isolateDatabaseCalls(statements: Statements, context: RuleContext): Statements {
@@ -69,7 +70,7 @@ export function moveFiltersUp(statements: Statements, context: RuleContext): Sta
   return mapBodies(statements, (body) => {
     const isSteered = body.some(isSteeredByFilters);
     const passes = (other: Statement): boolean =>
-      isRowByRow(other) || (!isSteered && PASSED_BY_FILTERS.includes(other.kind) && !mustSeeEveryRow(other));
+      isRowByRow(other) || (!isSteered && PASSABLE.includes(other.kind) && !mustSeeEveryRow(other));
     // Each group is a statement and the filters after it. Those keep their order, since an earlier may guard a later.
     const groups: Statement[][] = [[]];
     const groupOf = new Map<Variable, number>();
@@ -189,10 +190,10 @@ function placeBehindLimits(
   // then be sorted and sent to the coordinator.
   let needsFewRows = !isLookup(calculation);
   for (const [i, other] of following.entries()) {
-    if (traitsOf(other).reads.has(calculation.variable) || hasEffects(other)) break;
+    if (traitsOf(other).reads.has(calculation.variable) || mustSeeEveryRow(other)) break;
     if (other.kind === "limit") {
       if (!needsFewRows || keepsFewRows(other, context)) place = i + 1;
-    } else if (other.kind === "sort" || isRowByRow(other)) {
+    } else if (PASSABLE.includes(other.kind) || isRowByRow(other)) {
       needsFewRows ||= isLoop(other);
     } else {
       break;

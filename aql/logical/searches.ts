@@ -5,7 +5,8 @@
  *     7 IN (FOR t IN tickets RETURN t.owner)                               LENGTH(FOR t IN tickets FILTER t.owner == 7 RETURN true) > 0
  *
  * The search must be all that reads the result. It may stand in a branch that is never taken, so it must not warn. And
- * it may read only variables that the subquery reads anyway: with others, the subquery would have to run more often.
+ * it may read only variables that the subquery reads anyway, or that are set before it and before any loop: with others,
+ * the subquery would have to run more often.
  */
 import { variablesOf } from "../compile/walk.ts";
 import type { Expression, Statement, StatementOf, Variable } from "../query.ts";
@@ -24,6 +25,7 @@ import {
 import {
   filter,
   isCalculation,
+  isLoop,
   isSteeredByFilters,
   mapBodies,
   type RuleContext,
@@ -43,13 +45,22 @@ interface Test {
 export function moveSearchesIntoSubqueries(statements: Statements, context: RuleContext): Statements {
   const uses = Uses.in(statements);
   const replacements = new Map<Expression, Expression>();
-  const rewritten = mapBodies(statements, (body) =>
-    body.map((statement) => {
-      if (statement.kind !== "subquery" || !isCalculation(statement)) return statement;
-      const [site, another] = uses.of(statement.variable);
-      return site === undefined || another !== undefined ? statement : searched(statement, site, replacements, context);
-    }),
-  );
+  const setOnce = new Set<Variable>();
+  const inStatement = (statement: Statement): Statement => {
+    if (statement.kind !== "subquery" || !isCalculation(statement)) return statement;
+    const [site, another] = uses.of(statement.variable);
+    const isKnown = (variable: Variable): boolean => setOnce.has(variable) || traitsOf(statement).reads.has(variable);
+    return site === undefined || another !== undefined
+      ? statement
+      : searched(statement, site, isKnown, replacements, context);
+  };
+  let isOnce = true;
+  const rewritten = statements.flatMap((statement) => {
+    const result = mapBodies([statement], (body) => body.map(inStatement));
+    isOnce &&= !isLoop(statement);
+    if (isOnce && statement.kind === "let") setOnce.add(statement.variable);
+    return result;
+  });
   return replacements.size === 0 ? statements : withReplaced(rewritten, replacements);
 }
 
@@ -57,15 +68,15 @@ export function moveSearchesIntoSubqueries(statements: Statements, context: Rule
 function searched(
   subquery: StatementOf<"subquery">,
   list: Site,
+  isKnown: (variable: Variable) => boolean,
   replacements: Map<Expression, Expression>,
   context: RuleContext,
 ): Statement {
   const { variable, body } = subquery;
   const last = body.at(-1);
   if (last?.kind !== "return" || body.some(isSteeredByFilters)) return subquery;
-  const { reads } = traitsOf(subquery);
   const isMovable = (part: Expression, element: Variable): boolean =>
-    isQuiet(part) && isPortable(part) && [...variablesOf(part)].every((one) => one === element || reads.has(one));
+    isQuiet(part) && isPortable(part) && [...variablesOf(part)].every((one) => one === element || isKnown(one));
 
   // Expansions follow one another outwards. `value` is an element of the last that has been taken in.
   const steps = body.slice(0, -1);

@@ -31,7 +31,7 @@ export interface RuleContext {
 
 export type Rule = (statements: Statements, context: RuleContext) => Statements;
 
-type Setting = "variable" | "vertex" | "edge" | "path" | "old" | "new";
+type VariableField = "variable" | "vertex" | "edge" | "path" | "old" | "new";
 
 /** Each takes in the statements that are nested in this one. */
 interface Traits {
@@ -197,7 +197,7 @@ export function expressionsOf(statement: Statement): Expression[] {
 }
 
 function variablesSetBy(statement: Statement): Variable[] {
-  const { variable, vertex, edge, path, old, new: next } = statement as Partial<Record<Setting, Variable>>;
+  const { variable, vertex, edge, path, old, new: next } = statement as Partial<Record<VariableField, Variable>>;
   const listed = [
     ...("groups" in statement ? statement.groups : []),
     ...("aggregates" in statement ? statement.aggregates : []),

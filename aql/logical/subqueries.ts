@@ -173,6 +173,8 @@ function lastRowsReadAt(list: Site, uses: Uses): Expression | undefined {
   const { parent } = list;
   const outer = parent?.expression;
   if (parent === undefined || outer === undefined || !isFirstOperand(list)) return ALL_ROWS;
+  const isMapping = outer.kind === "expansion" && outer.flatten === 0 && !outer.filter && !outer.count;
+  if (isMapping && !isVolatile(outer)) return lastRowsReadAt(parent, uses);
   const name = outer.kind === "call" ? outer.name : undefined;
   if (name === "LAST") return literal(1);
   if (name === "REVERSE") return rowsReadAt(parent, uses);

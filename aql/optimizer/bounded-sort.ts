@@ -8,6 +8,8 @@
  *
  *     LET last = LAST(FOR t IN tickets SORT t.due DESC LIMIT 5 RETURN t.due)
  *     FOR t IN tickets FILTER t.due >= last SORT t.due DESC, t.title LIMIT 5
+ *
+ * The same goes for a join, if it is best begun with the loop that has the first key.
  */
 import { pathOf } from "../../indexes/conditions.ts";
 import { binary, call, literal, reading, ternary } from "../logical/expressions.ts";
@@ -23,7 +25,9 @@ import {
 import type { Planning } from "../plan/planning.ts";
 import type { SortKey, Statement } from "../query.ts";
 import { bestAccess } from "./access.ts";
+import { isJoinable } from "./choices.ts";
 import { PRICES } from "./cost.ts";
+import type { RegionOrder } from "./join-order.ts";
 import { Loop } from "./loop.ts";
 
 const MOST_COPIED_PARTS = 1000;
@@ -31,23 +35,36 @@ const MOST_COPIED_PARTS = 1000;
 const LEAST_GAIN = 4;
 const LEAST_SAVING = 20 * PRICES.call;
 
-/** For one body. `counted` is the limit whose incoming rows `fullCount` reports. */
-export function boundSort(planning: Planning, body: Statements, counted: Statement | undefined): Statements {
-  const start = endOfPreamble(body);
-  const end = body.findIndex(({ kind }, i) => i > start && kind !== "filter" && kind !== "let");
-  const [read, sort, limit] = [body[start], body[end], body[end + 1]];
-  if (read?.kind !== "forCollection" || sort?.kind !== "sort" || limit?.kind !== "limit" || limit === counted)
-    return body;
-  const steps = body.slice(start + 1, end);
-  const [first, second] = sort.keys;
-  if (first === undefined || second === undefined || pathOf(read.variable, first.value) === undefined) return body;
-  const isCopyable = [...steps, sort].every(isPortableStatement) && sizeOf([...steps, sort]) <= MOST_COPIED_PARTS;
-  if (!isCopyable || read.options.indexHint !== undefined || !planning.allows("use-index-for-sort")) return body;
+/** Puts a run of loops, which a sort and a limit follow, in its best order. */
+export type Orderer = (statements: Statements) => RegionOrder;
 
-  const loop = new Loop(read.variable, steps, planning.allowance);
+/** For one body. `counted` is the limit whose incoming rows `fullCount` reports. */
+export function boundSort(
+  planning: Planning,
+  body: Statements,
+  counted: Statement | undefined,
+  orderOf: Orderer,
+): Statements {
+  const start = endOfPreamble(body);
+  const end = body.findIndex((one, i) => i >= start && !isJoinable(one) && one.kind !== "filter" && one.kind !== "let");
+  const [written, sort, limit] = [body.slice(start, end), body[end], body[end + 1]];
+  if (sort?.kind !== "sort" || limit?.kind !== "limit" || limit === counted) return body;
+  const [first, second] = sort.keys;
+  if (first === undefined || second === undefined || !planning.allows("use-index-for-sort")) return body;
+  const read = written.find((one) => one.kind === "forCollection" && pathOf(one.variable, first.value) !== undefined);
+  const isCopyable = [...written, sort].every(isPortableStatement) && sizeOf([...written, sort]) <= MOST_COPIED_PARTS;
+  if (read?.kind !== "forCollection" || read.options.indexHint !== undefined || !isCopyable) return body;
+
+  const byFirstKey: Statement = { kind: "sort", keys: [first] };
+  const { region, mayPresort } = orderOf([...written, byFirstKey, limit]);
+  if (region[0] !== read || region.length < written.length || !mayPresort) return body;
+  const steps = region.slice(1);
+  const loop = new Loop(read.variable, [...steps, sort], planning.allowance);
   const request = { collection: planning.collection(read.collection), options: read.options, loop, limit };
   const accessFor = (order: readonly SortKey[]) => bestAccess(planning, { ...request, filters: loop.filters, order });
-  const [whole, leading] = [accessFor(sort.keys), accessFor([first])];
+  // Keys that read later loops are served by no index, and nor is the document itself.
+  const wholeOrder = loop.resolvedSortKeys ?? [{ value: reading(read.variable), descending: false }];
+  const [whole, leading] = [accessFor(wholeOrder), accessFor([first])];
   const isCheaper = Math.max(LEAST_GAIN * leading.cost, leading.cost + LEAST_SAVING) < whole.cost;
   if (whole.isOrdered || !leading.isOrdered || !isCheaper) return body;
 
@@ -60,12 +77,13 @@ export function boundSort(planning: Planning, body: Statements, counted: Stateme
     {
       kind: "subquery",
       variable: list,
-      body: [read, ...steps, { kind: "sort", keys: [first] }, upToEnd, returning(first.value)],
+      body: [read, ...steps, byFirstKey, upToEnd, returning(first.value)],
     },
     { kind: "let", variable: last, value: call("LAST", reading(list)) },
     // The bound is not known yet, so its estimate says nothing. The index that found it is the one to use.
     { ...read, options: { ...read.options, indexHint: leading.lookups[0]?.index.name ?? null } },
     filter(binary(first.value, first.descending ? ">=" : "<=", reading(last))),
-    ...body.slice(start + 1),
+    ...steps,
+    ...body.slice(end),
   ];
 }

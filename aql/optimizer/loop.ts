@@ -5,13 +5,13 @@ import { isRowByRow, traitsOf } from "../logical/statements.ts";
 import type { Expression, SortKey, Statement, Variable } from "../query.ts";
 
 /** Every loop before a filter asks about it, and so does every order of loops that is weighed. */
-const knownInputs = new WeakMap<Expression, readonly Variable[] | undefined>();
+const knownReads = new WeakMap<Expression, readonly Variable[] | undefined>();
 
 /** The variables that it reads. `undefined` if a DB server cannot evaluate it. */
-function inputsOf(expression: Expression): readonly Variable[] | undefined {
-  if (!knownInputs.has(expression))
-    knownInputs.set(expression, isPortable(expression) ? [...variablesOf(expression)] : undefined);
-  return knownInputs.get(expression);
+function portableReadsOf(expression: Expression): readonly Variable[] | undefined {
+  if (!knownReads.has(expression))
+    knownReads.set(expression, isPortable(expression) ? [...variablesOf(expression)] : undefined);
+  return knownReads.get(expression);
 }
 
 /** One of the `&&`ed parts of a filter. */
@@ -97,16 +97,16 @@ export class Loop {
   get resolvedSortKeys(): SortKey[] | undefined {
     const keys = this.sortKeys?.map((key) => ({ ...key, value: this.#resolved(key.value) }));
     const isOwn = ({ value }: SortKey) =>
-      inputsOf(value)?.every((one) => one === this.variable || !this.#later.has(one));
+      portableReadsOf(value)?.every((one) => one === this.variable || !this.#later.has(one));
     return keys?.every(isOwn) ? keys : undefined;
   }
 
   readonly isKnownBefore = (expression: Expression): boolean =>
-    inputsOf(expression)?.every((variable) => !this.#later.has(variable)) ?? false;
+    portableReadsOf(expression)?.every((variable) => !this.#later.has(variable)) ?? false;
 
   /** Whether it needs the document and nothing else. */
   readsOnlyDocument(expression: Expression): boolean {
-    const inputs = inputsOf(expression);
+    const inputs = portableReadsOf(expression);
     return inputs?.length === 1 && inputs[0] === this.variable;
   }
 

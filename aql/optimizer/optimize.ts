@@ -23,12 +23,12 @@ import { answerAggregates } from "./aggregates.ts";
 import { boundSort } from "./bounded-sort.ts";
 import { isJoinable, type JoinStatement, type Planned, type PlannedJoin, type WriteStatement } from "./choices.ts";
 import type { Flow } from "./cost.ts";
-import { JoinOrderer } from "./join-order.ts";
+import { JoinOrderer, type RegionOrder } from "./join-order.ts";
 import { chooseJoin, gathered, type LazyFlow, lazily, type Position, withEarlyStop } from "./joins.ts";
 import { Loop } from "./loop.ts";
 
 /** How a body is run. */
-export interface Setting {
+export interface BodySetting {
   /** Its start. */
   readonly flow: LazyFlow;
   /** It runs once in the query. */
@@ -67,12 +67,13 @@ export class Optimizer {
     this.#orderer = new JoinOrderer(planning);
   }
 
-  optimize(statements: Statements, setting: Setting): OptimizedBody {
+  optimize(statements: Statements, setting: BodySetting): OptimizedBody {
     return this.#body(statements, setting, { flow: setting.flow, anchors: undefined });
   }
 
-  #body(statements: Statements, setting: Setting, start: Position): Position & OptimizedBody {
-    const rest = [...boundSort(this.#planning, answerAggregates(this.#planning, statements), setting.counted)];
+  #body(statements: Statements, setting: BodySetting, start: Position): Position & OptimizedBody {
+    const orderOf = (run: Statements): RegionOrder => this.#order(run, start, setting, true);
+    const rest = [...boundSort(this.#planning, answerAggregates(this.#planning, statements), setting.counted, orderOf)];
     const body: Planned[] = [];
     let position = start;
     let reading = start.flow;
@@ -84,15 +85,7 @@ export class Optimizer {
     let mayPresort = true;
     for (; rest.length > 0; ordered--) {
       if (ordered <= 0 && isJoinable(rest[0] as Statement)) {
-        const limit = limitOf(rest.slice(1), setting);
-        const request = {
-          statements: rest,
-          limit,
-          isFirst,
-          invariants: this.#invariantsIn(setting),
-          isList: this.#isList,
-        };
-        const order = this.#orderer.order({ ...position, ...request });
+        const order = this.#order(rest, position, setting, isFirst);
         rest.splice(0, order.region.length, ...order.region);
         [ordered, mayPresort] = [order.region.length, order.mayPresort];
       }
@@ -112,11 +105,17 @@ export class Optimizer {
     return { ...position, body, reading };
   }
 
+  /** Of the region that `statements` begin with. */
+  #order(statements: Statements, position: Position, setting: BodySetting, isFirst: boolean): RegionOrder {
+    const [limit, invariants] = [limitOf(statements.slice(1), setting), this.#invariantsIn(setting)];
+    return this.#orderer.order({ ...position, statements, limit, isFirst, invariants, isList: this.#isList });
+  }
+
   #join(
     statement: JoinStatement,
     following: Statements,
     position: Position,
-    setting: Setting,
+    setting: BodySetting,
     { isFirst, mayPresort }: { isFirst: boolean; mayPresort: boolean },
   ): Step {
     const planning = this.#planning;
@@ -144,7 +143,7 @@ export class Optimizer {
     statement: Exclude<Statement, JoinStatement>,
     following: Statements,
     position: Position,
-    { counted }: Setting,
+    { counted }: BodySetting,
     { isOnce, isPresorted }: { isOnce: boolean; isPresorted: boolean },
   ): Step {
     const planning = this.#planning;
@@ -207,13 +206,13 @@ export class Optimizer {
         : isConstant(part) && this.#planning.truthOf(call("IS_ARRAY", part)) === true,
     );
 
-  #invariantsIn({ readsOwnWrites }: Setting): ReadonlySet<Variable> | undefined {
+  #invariantsIn({ readsOwnWrites }: BodySetting): ReadonlySet<Variable> | undefined {
     return readsOwnWrites ? undefined : this.#invariants;
   }
 }
 
 /** The limit that a loop's rows reach next, if need be through a sort. */
-function limitOf(following: Statements, { counted }: Setting): Window | undefined {
+function limitOf(following: Statements, { counted }: BodySetting): Window | undefined {
   const across = following.filter((statement) => !isRowByRow(statement));
   const ahead = across[across[0]?.kind === "sort" ? 1 : 0];
   return ahead?.kind === "limit" && ahead !== counted ? ahead : undefined;

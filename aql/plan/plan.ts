@@ -12,7 +12,7 @@ import type { Statements } from "../logical/statements.ts";
 import { storedFullCount } from "../optimizer/aggregates.ts";
 import { START } from "../optimizer/cost.ts";
 import type { Estimator } from "../optimizer/estimator.ts";
-import { Optimizer, type Setting } from "../optimizer/optimize.ts";
+import { type BodySetting, Optimizer } from "../optimizer/optimize.ts";
 import type { Expression, Query } from "../query.ts";
 import { planModification } from "./modifications.ts";
 import type { Body, QueryPlan, Step } from "./operators.ts";
@@ -25,7 +25,7 @@ export function planQuery(query: Query, schema: Schema, options: PlanOptions, es
   const optimizer: Optimizer = new Optimizer(planning, (write, flow) =>
     planModification(planning, write, (statements, readsOwnWrites) => planBody(statements, { flow, readsOwnWrites })),
   );
-  const planBody = (statements: Statements, setting: Setting): Body =>
+  const planBody = (statements: Statements, setting: BodySetting): Body =>
     distribute(planning, optimizer.optimize(rewrite(statements, planning), setting).body, setting);
 
   // It is the query's own last limit, and not one that a rule has taken out of a subquery.

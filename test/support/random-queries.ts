@@ -336,6 +336,8 @@ class QueryWriter {
       () => `${field} ${random.pick(["!=", ">"])} null`,
       () => `${random.pick(["", "NOT "])}IS_NULL(${field})`,
       () => `${field} < DATE_NOW()`,
+      () => `${this.#constant(value())} IN [${field}, ${random.pick(["null", this.#field(document)])}]`,
+      () => `[${field}, ${document}.n] ${operator} [${this.#constant(value())}, ${random.int(0, 9)}]`,
       () => `${field} =~ ${this.#constant(random.pick(["^a", "^ab?", "^k1", "^a|b", "^2"]))}`,
       () => `${field} LIKE ${this.#constant(random.pick(["a%", "k2%", "%1"]))}`,
       () => `LEFT(${field}, 1) == ${this.#constant(random.pick(["a", "k", "1", "["]))}`,
@@ -356,6 +358,7 @@ class QueryWriter {
       `(${left} OR ${right})`,
       `(${left} OR ${right})`,
       `(NOT (${left}) AND ${right})`,
+      `NOT (${left} ${random.pick(["AND", "OR"])} NOT (${right}))`,
     ]);
   }
 
