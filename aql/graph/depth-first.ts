@@ -17,7 +17,8 @@ import { childrenOf, type Walk } from "./walk.ts";
 /** A vertex that fills a page of this size by itself is worth a new read to get past. */
 const CROWDED_HOPS = 1000;
 
-export function* depthFirst(roots: readonly Path[], walk: Walk, memory: Memory): Task<Path> {
+/** Gives its paths a stretch at a time. */
+export function* depthFirst(roots: readonly Path[], walk: Walk, memory: Memory): Task<Path[]> {
   const levels: Level[] = [];
   let stretch = roots;
   let depth = 0;
@@ -25,7 +26,7 @@ export function* depthFirst(roots: readonly Path[], walk: Walk, memory: Memory):
     const isOpen = (path: Path): boolean => path.depth === depth && walk.canGrow(path) && walk.isWanted(path);
     const firstOpen = stretch.findIndex(isOpen);
     const settled = firstOpen < 0 ? stretch.length : firstOpen + 1;
-    for (const path of stretch.slice(0, settled)) if (walk.isResult(path)) yield path;
+    yield stretch.slice(0, settled).filter(walk.isResult);
     if (firstOpen >= 0) {
       const waiting = stretch.slice(settled).filter((path) => isOpen(path) || walk.isResult(path));
       levels.push(new Level(stretch.filter(isOpen), waiting, depth + 1, memory.share()));

@@ -34,5 +34,5 @@ export function* kPaths(root: Path, target: string, { minDepth, maxDepth }: Dept
     canGrow: ({ id, depth }) => id !== target && depth < maxDepth,
     isWanted: () => true,
   };
-  yield* depthFirst([root], walk, memory);
+  for (const item of depthFirst([root], walk, memory)) yield* Array.isArray(item) ? [undefined, ...item] : [item];
 }

@@ -38,6 +38,16 @@ export function shardOf(collection: CollectionRecord, key: string, attributes: V
   return shardAt(collection.shards, hashValues(values));
 }
 
+/** For a collection that is sharded by key. In a SmartGraph, one key after another hashes the same, which is done once. */
+export function keyRouter({ shards, shardKeys: [shardKey = "_key"] }: CollectionRecord): (key: string) => ShardRecord {
+  let last: { readonly value: Value; readonly shard: ShardRecord } | undefined;
+  return (key) => {
+    const value = shardingValue(shardKey, key);
+    if (last?.value !== value) last = { value, shard: shardAt(shards, shards.length === 1 ? 0 : hashValues([value])) };
+    return last.shard;
+  };
+}
+
 /** `values` are those of the attributes that the shard keys read. */
 export function shardOfValues(
   { shards, shardKeys }: CollectionRecord,

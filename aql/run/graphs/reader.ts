@@ -2,7 +2,7 @@
 import { isLegalKey } from "../../../common/documents/stored.ts";
 import type { CollectionRecord, IndexId, ShardRecord } from "../../../common/plan/records.ts";
 import { edgeHomes, hasEdgesEverywhere } from "../../../common/sharding/edge-homes.ts";
-import { isShardedByKey, shardOf } from "../../../common/sharding/shard-keys.ts";
+import { isShardedByKey, keyRouter } from "../../../common/sharding/shard-keys.ts";
 import { parseJson } from "../../../common/values/json.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
 import { farEndIn } from "../../../indexes/edge/edge.ts";
@@ -210,17 +210,19 @@ function dealKeys(run: DispatchingRun, ids: Iterable<string>): KeyShare[] {
   };
   const collections = new Map<string, CollectionRecord | undefined>();
   // Most ids are of the same collection as the one before.
-  let [prefix, collection, isFoundByKey]: [string, CollectionRecord | undefined, boolean] = ["/", undefined, false];
+  let prefix = "/";
+  let collection: CollectionRecord | undefined;
+  let shardOf: ((key: string) => ShardRecord) | undefined;
   for (const id of ids) {
     if (!id.startsWith(prefix)) {
       const name = id.slice(0, id.indexOf("/"));
       if (!collections.has(name)) collections.set(name, run.collectionNamed(name));
       [prefix, collection] = [`${name}/`, collections.get(name)];
-      isFoundByKey = collection !== undefined && isShardedByKey(collection);
+      shardOf = collection !== undefined && isShardedByKey(collection) ? keyRouter(collection) : undefined;
     }
     const key = id.slice(prefix.length);
     if (collection === undefined || !isLegalKey(key)) continue;
-    if (isFoundByKey) add(collection, shardOf(collection, key, {}), id, key);
+    if (shardOf !== undefined) add(collection, shardOf(key), id, key);
     else for (const shard of collection.shards) add(collection, shard, id, key);
   }
   return [...shares.values()];

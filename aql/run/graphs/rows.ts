@@ -3,7 +3,7 @@ import { ERRORS } from "../../../common/error-numbers.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
 import { weigh } from "../../functions/cost.ts";
 import { Path } from "../../graph/path.ts";
-import { type Reading, type Task, VertexRead } from "../../graph/task.ts";
+import { EdgeRead, type Reading, type Task, VertexRead } from "../../graph/task.ts";
 import type { GraphOperation } from "../../plan/graphs/operators.ts";
 import type { Row } from "../../query.ts";
 import type { Memory } from "../memory.ts";
@@ -13,6 +13,8 @@ import { BATCH_ROWS } from "../stage.ts";
 /** Long paths make a batch full sooner. */
 const BATCH_STEPS = 100_000;
 const STEP_BYTES = 24;
+
+export type Found = Path | readonly Path[];
 
 type VertexOf = (path: Path) => Value;
 
@@ -25,24 +27,47 @@ export interface Outset {
 }
 
 /** Under a limit, it passes on what it has before the algorithm may read more, and as soon as that could be enough. */
-export function* rowsOf(paths: Task<Path>, step: GraphOperation, outset: Outset, memory: Memory): Task<Row[]> {
+export function* rowsOf(paths: Task<Found>, step: GraphOperation, outset: Outset, memory: Memory): Task<Row[]> {
   const { wanted } = outset;
-  let size = Math.min(wanted ?? BATCH_ROWS, BATCH_ROWS);
-  let found: Path[] = [];
-  let steps = 0;
+  const found = new Gathered(Math.min(wanted ?? BATCH_ROWS, BATCH_ROWS));
   for (const item of paths) {
-    if (item instanceof Path) {
-      found.push(item);
-      steps += item.depth;
+    if (item instanceof EdgeRead || item instanceof VertexRead) {
+      if (wanted !== undefined && !found.isEmpty) yield* batchOf(found.take(), step, outset, memory.share());
+      yield item;
+      continue;
     }
-    const isBeforeRead = wanted !== undefined && item !== undefined && !(item instanceof Path);
-    if (found.length >= size || steps >= BATCH_STEPS || (isBeforeRead && found.length > 0)) {
-      yield* batchOf(found, step, outset, memory.share());
-      [found, steps, size] = [[], 0, Math.min(4 * size, BATCH_ROWS)];
-    }
-    yield item instanceof Path ? undefined : item;
+    for (const path of item instanceof Path ? [item] : (item ?? []))
+      if (found.add(path)) yield* batchOf(found.take(), step, outset, memory.share());
+    yield;
   }
-  if (found.length > 0) yield* batchOf(found, step, outset, memory.share());
+  if (!found.isEmpty) yield* batchOf(found.take(), step, outset, memory.share());
+}
+
+/** The paths of the next batch. Batches grow from `size`. */
+class Gathered {
+  #paths: Path[] = [];
+  #steps = 0;
+  #size: number;
+
+  constructor(size: number) {
+    this.#size = size;
+  }
+
+  get isEmpty(): boolean {
+    return this.#paths.length === 0;
+  }
+
+  /** Says whether the batch is now full. */
+  add(path: Path): boolean {
+    this.#steps += path.depth;
+    return this.#paths.push(path) >= this.#size || this.#steps >= BATCH_STEPS;
+  }
+
+  take(): Path[] {
+    const paths = this.#paths;
+    [this.#paths, this.#steps, this.#size] = [[], 0, Math.min(4 * this.#size, BATCH_ROWS)];
+    return paths;
+  }
 }
 
 function* batchOf(paths: readonly Path[], step: GraphOperation, { run, inputs }: Outset, memory: Memory): Task<Row[]> {

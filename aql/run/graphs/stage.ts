@@ -23,7 +23,7 @@ import { compileWindow } from "../streaming.ts";
 import { isWait } from "../work.ts";
 import { Driver, type Job } from "./driver.ts";
 import { type GraphOperator, GraphReader } from "./reader.ts";
-import { type Outset, rowsOf } from "./rows.ts";
+import { type Found, type Outset, rowsOf } from "./rows.ts";
 import { compileBounds, compilePathFilter, compileWalk, weightsOf } from "./rules.ts";
 
 const FIRST_SEARCHES = 10;
@@ -35,7 +35,7 @@ interface Ends {
   readonly target: string;
 }
 
-type Algorithm = (ends: readonly Ends[], memory: Memory) => Task<Path>;
+type Algorithm = (ends: readonly Ends[], memory: Memory) => Task<Found>;
 
 /** It takes more input rows at a time while their searches are small, and fewer when they are large. */
 export function graphStage(operator: GraphOperator, width: number): Stage<DispatchingRun> {
@@ -98,7 +98,7 @@ function idOf(vertex: Value): string | undefined {
 }
 
 /** An end that does not exist gives no paths, whatever edges may name it. */
-function* betweenExisting(all: readonly Ends[], algorithm: Algorithm, memory: Memory): Task<Path> {
+function* betweenExisting(all: readonly Ends[], algorithm: Algorithm, memory: Memory): Task<Found> {
   const read = new VertexRead(all.flatMap(({ root, target }) => [root.id, target]));
   yield read;
   const existing = all.filter(({ root, target }) => read.documents.get(root.id) && read.documents.get(target));
@@ -117,7 +117,7 @@ function isDepthFirst({ order, maxDepth, uniqueVertices }: Traversal): boolean {
 function compileTraversal(traversal: Traversal): (outset: Outset, isWanted: Walk["isWanted"]) => Algorithm {
   const walkFor = compileWalk(traversal);
   const fromOne = traversal.order === "bfs" ? breadthFirst : lightestFirst;
-  function* traverse(walk: Walk, ends: readonly Ends[], memory: Memory): Task<Path> {
+  function* traverse(walk: Walk, ends: readonly Ends[], memory: Memory): Task<Found> {
     const roots = yield* walk.examine(ends.map(({ root }) => root));
     if (isDepthFirst(traversal)) yield* depthFirst(roots, walk, memory);
     else for (const root of roots) yield* fromOne(root, walk, memory);
