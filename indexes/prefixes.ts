@@ -71,9 +71,9 @@ function startOfRegex(pattern: string): string {
   return (AFTER_ANCHOR.exec(pattern)?.[1] ?? "").replace(/\\(.)/g, "$1");
 }
 
-/** Outside all groups, as in `^a|b`. Brackets and `\Q` can hide a parenthesis, so with those any `|` counts. */
+/** Outside all groups, as in `^a|b`. Brackets, comments, `\Q` and `\c` can hide a parenthesis, so with those any `|` counts. */
 function mayHaveAlternatives(pattern: string): boolean {
-  if (/\[|\\Q/.test(pattern)) return pattern.includes("|");
+  if (/[[#]|\\[Qc]/.test(pattern)) return pattern.includes("|");
   let depth = 0;
   for (const character of pattern.replace(/\\./gs, "")) {
     if (character === "|" && depth <= 0) return true;

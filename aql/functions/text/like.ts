@@ -3,7 +3,7 @@
  *
  * A pattern is a list of runs with a `%` between each two. A run has a fixed length, so the leftmost place where it
  * fits is never worse than a later one. Each run is therefore searched for once, by a native regular expression of
- * only literals and dots, which is several times faster than RE2 in JavaScript.
+ * only literals and dots.
  */
 import { toBool } from "../../casts.ts";
 import { asText } from "../arguments.ts";
@@ -18,7 +18,8 @@ interface LikePattern {
 }
 
 const PATTERNS_KEPT = 64;
-const patterns = new PatternCache(PATTERNS_KEPT, compile);
+const LONGEST_PATTERN = 4096;
+const patterns = new PatternCache(PATTERNS_KEPT, LONGEST_PATTERN, compile);
 
 export const LIKE: AqlFunction = define("LIKE", [2, 3], ([value, pattern, ignoreCase = false], context) => {
   const text = asText(context, value);

@@ -88,7 +88,7 @@ test.each<[string, Value[]]>([
   ["SUBSTITUTE", ["a".repeat(1000), "a", LONG]],
   ["REGEX_REPLACE", ["a".repeat(1000), "a", "a".repeat(10_000)]],
   ["REGEX_TEST", [LONG, "(a?){500}b"]],
-  ["REGEX_MATCHES", ["a".repeat(1000), "(a?)".repeat(100)]],
+  ["REGEX_MATCHES", ["a".repeat(1000), "(a+)+\\1b"]],
   ["LIKE", [LONG, `%${"a".repeat(4000)}b%`]],
   ["FIND_LAST", [LONG, `${"a".repeat(50_000)}b`]],
   ["LEVENSHTEIN_DISTANCE", [LONG, LONG]],
@@ -108,9 +108,9 @@ test("patterns that would backtrack forever are answered", () => {
   expect(call("LIKE", [LONG, `${"%a".repeat(1000)}%b`]).result).toBe(false);
 });
 
-test("the longest pattern compiles, and a longer one is a warning", () => {
+test("the longest pattern compiles, and a longer one is an error", () => {
   expect(call("LIKE", ["É".repeat(4096), "é_".repeat(2048), true]).result).toBe(true);
-  expect(call("LIKE", ["", "a".repeat(4097)])).toEqual(warns(1543));
+  expect(call("LIKE", ["", "a".repeat(4097)])).toEqual(fails(32));
 });
 
 test("set operations cost in proportion to their input", () => {
