@@ -10,11 +10,13 @@ import { subqueryStage } from "./nested.ts";
 import type { Run } from "./run.ts";
 import { sortStage } from "./sort.ts";
 import { continued, type Frame, type Rows, type Stage } from "./stage.ts";
-import { countStage, filterStage, forArrayStage, letStage, limitStage } from "./streaming.ts";
+import { compileWindow, countStage, filterStage, forArrayStage, letStage, limitStage } from "./streaming.ts";
 import { windowStage } from "./window-stage.ts";
 import { isWait, type Work } from "./work.ts";
 
 type SiteKind = "scan" | "remote" | "modify" | "upsert" | "let" | "traversal" | "paths";
+
+type WindowOf = ReturnType<typeof compileWindow>;
 
 /** The stages that reach data, which differ between the coordinator and a DB server. */
 export type SiteStages<R extends Run> = (operator: OperatorOf<SiteKind>) => Stage<R> | undefined;
@@ -23,26 +25,28 @@ export type SiteStages<R extends Run> = (operator: OperatorOf<SiteKind>) => Stag
 export class Pipeline<R extends Run> {
   readonly #body: Body;
   readonly #stages: readonly Stage<R>[];
-  /** The place of the last limit that can stop what comes before it, or -1. */
-  readonly #lastLimit: number;
+  /** For each stage, the window of the limit that can stop it early. */
+  readonly #windows: readonly (WindowOf | undefined)[];
 
   constructor(body: Body, siteStages: SiteStages<R>) {
     this.#body = body;
     this.#stages = body.operators.map((operator) => stageOf(operator, siteStages));
-    this.#lastLimit = body.operators.findLastIndex((operator) => operator.kind === "limit" && !operator.drains);
+    this.#windows = windowsAhead(body.operators);
   }
 
   /** Runs it for each outer row. The rows that come out carry that row's number in the body's `scope`. */
   rows(run: R, outer: readonly Row[], group?: GroupId): Rows {
     const { scope, operators } = this.#body;
     const seeds = outer.map((row, index) => continued(row, scope, index));
-    let frame: Frame<R> = { run, scope, seeds, cutoff: { scope: -1 }, mayBeCutOff: this.#lastLimit >= 0, group };
+    let frame: Frame<R> = { run, scope, seeds, cutoff: { scope: -1 }, wanted: undefined, group };
     let rows: Rows = [seeds.slice()];
     for (let index = 0; index < operators.length; index++) {
       const { id, kind } = operators[index] as Operator;
+      const windowOf = this.#windows[index];
+      if (windowOf !== this.#windows[index - 1]) frame = { ...frame, wanted: windowOf?.(run).end };
       rows = (this.#stages[index] as Stage<R>)(rows, frame);
       if (run.settings.profiles) rows = profiled(rows, run, id);
-      if (kind === "limit") frame = { ...frame, cutoff: { scope: -1 }, mayBeCutOff: this.#lastLimit > index };
+      if (kind === "limit") frame = { ...frame, cutoff: { scope: -1 } };
     }
     return rows;
   }
@@ -66,6 +70,17 @@ export class Pipeline<R extends Run> {
 
 export function emptyRow(width: number): Row {
   return new Array<Value>(width).fill(null);
+}
+
+/** A sort or a grouping takes all its input, whatever comes after it. */
+function windowsAhead(operators: readonly Operator[]): (WindowOf | undefined)[] {
+  let ahead: WindowOf | undefined;
+  const windows = operators.toReversed().map((operator) => {
+    if (operator.kind === "limit") ahead = operator.drains ? undefined : compileWindow(operator);
+    if (operator.kind === "sort" || operator.kind === "collect") ahead = undefined;
+    return ahead;
+  });
+  return windows.reverse();
 }
 
 function stageOf<R extends Run>(operator: Operator, siteStages: SiteStages<R>): Stage<R> {

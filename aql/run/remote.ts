@@ -66,7 +66,7 @@ export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<
     for (let lane = heap.top; lane !== undefined; lane = heap.top) {
       const values = lane.rows[lane.at++];
       // The first replies of all shards make one batch, so that the inner side of a join takes one round for them.
-      const isFirstReply = lane.rows.length === 0 && !frame.mayBeCutOff;
+      const isFirstReply = lane.rows.length === 0 && frame.wanted === undefined;
       if ((values === undefined && !isFirstReply) || out.length === BATCH_ROWS) {
         if (out.length > 0) yield out;
         out = [];

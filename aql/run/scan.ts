@@ -16,7 +16,7 @@ import { holdEntry } from "./hashing.ts";
 import { PIECE_BYTES, parseSteps } from "./json.ts";
 import type { Memory } from "./memory.ts";
 import type { Run } from "./run.ts";
-import { continued, eachBatch, FLUSH, type Frame, isCutOff, type Produced, type Stage } from "./stage.ts";
+import { eachBatch, FLUSH, type Frame, isCutOff, type Produced, type Stage } from "./stage.ts";
 
 export interface ShardRun extends Run {
   source(scan: Scan, group: GroupId | undefined): ShardSource;
@@ -108,20 +108,26 @@ class Reader implements ShardReader<Match> {
   *rowsFor(batch: readonly Row[]): Produced {
     const { variable, text } = this.#scan;
     for (const row of batch) {
+      let count = 0;
       for (const found of this.#find(row)) {
         if (isCutOff(row, this.#frame)) break;
-        if (!(found instanceof Unparsed)) {
-          yield typeof found === "object" ? continued(row, variable, found) : found;
+        if (typeof found !== "object") {
+          yield found;
           continue;
         }
-        const { stored } = found;
-        const next = continued(
-          row,
-          variable,
-          this.#isLong(stored) ? yield* this.#parseLong(stored) : this.#parse(stored),
-        );
-        if (text !== undefined) next[text] = stored;
+        const next = row.slice();
+        if (found instanceof Unparsed) {
+          const { stored } = found;
+          next[variable] = this.#isLong(stored) ? yield* this.#parseLong(stored) : this.#parse(stored);
+          if (text !== undefined) next[text] = stored;
+        } else {
+          next[variable] = found;
+        }
         yield next;
+        if (++count !== this.#frame.wanted) continue;
+        // Unless a filter takes some, these satisfy the limit.
+        yield FLUSH;
+        if (isCutOff(row, this.#frame)) break;
       }
       yield undefined;
     }

@@ -26,8 +26,8 @@ export interface Frame<R extends Run = Run> {
   readonly seeds: readonly Row[];
   /** The next limit wants no more rows of this scope, nor of those before it. Loops look here, to stop early. */
   readonly cutoff: { scope: number };
-  /** Whether there is such a limit. If not, nothing is gained by passing a few rows on early. */
-  readonly mayBeCutOff: boolean;
+  /** How many rows of each scope could satisfy that limit. Absent if nothing is gained by passing a few on early. */
+  readonly wanted: number | undefined;
   /** The group that its scans read. Absent on a coordinator. */
   readonly group?: GroupId;
 }

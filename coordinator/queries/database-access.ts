@@ -306,7 +306,10 @@ class Fetcher {
   async #fetchDocuments(collection: CollectionRecord, keys: readonly string[]): Promise<void> {
     const run = this.#run;
     const wanted = keysByShard(collection, keys);
-    await run.snapshot.whenReady(Array.from(wanted.keys(), (shard) => ({ shard })));
+    const parts = Array.from(wanted.keys(), (shard) => ({ shard }));
+    await run.snapshot.whenReady(parts);
+    // The first calls to one server travel as one message.
+    run.statistics.requests += run.parts.links.leaders.countLeaders(parts) - parts.length;
     const read: ShardReader = (shard, some) => {
       run.statistics.requests++;
       const { transaction } = run.scope;

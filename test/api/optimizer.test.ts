@@ -61,6 +61,7 @@ const READS: [name: string, query: string, result: unknown[], readsAtMost: numbe
     0,
     { owner: null },
   ],
+  ["a limit stops each shard's scan at once", "FOR t IN tickets LIMIT 2 RETURN t.n >= 0", [true, true], 3 * 2],
   ["a count of all", "RETURN LENGTH(FOR t IN tickets RETURN t)", [12_000], 0],
   [
     "the extremes of an index",
@@ -332,8 +333,12 @@ test("a join of collections that are sharded alike sends no row to another serve
   expect(extra.stats.httpRequests).toBeLessThan(24);
 });
 
-test("a small join takes one round for each side, however many shards the first has rows on", async () => {
-  const query = "FOR t IN tickets FILTER t._key IN @keys FOR x IN texts FILTER x._key == t._key RETURN x.words";
+test.each([
+  "FOR x IN texts FILTER x._key == t._key RETURN x.words",
+  "FOR x IN texts FILTER x._key == t._key SORT x.words LIMIT 30 RETURN x.words",
+  "RETURN DOCUMENT('texts', t._key).words",
+])("a small join takes one round for each side, however many shards have rows: %s", async (inner) => {
+  const query = `FOR t IN tickets FILTER t._key IN @keys ${inner}`;
   const keys = (await run("FOR t IN tickets SORT t.n LIMIT 30 RETURN t._key")).result;
   const options = { optimizer: { rules: ["-smart-joins", "-interchange-adjacent-enumerations"] } };
   const { result, extra } = await run(query, { keys }, options);
