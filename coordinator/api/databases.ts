@@ -1,6 +1,7 @@
 import { notImplemented, refusal } from "../../common/errors.ts";
 import { SYSTEM_DATABASE, type UserRecord } from "../../common/plan/records.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
+import { requireSystemDatabase } from "../auth/access.ts";
 import { databaseLevel } from "../auth/permissions.ts";
 import { Options } from "../http/options.ts";
 import { type Reply, success } from "../http/reply.ts";
@@ -13,8 +14,8 @@ export const DATABASE_ROUTES: readonly Route[] = [
   route("GET", "/_api/database", "database:read", listAll),
   route("GET", "/_api/database/user", "database:read", listAccessible),
   route("GET", "/_api/database/current", "database:read", (request) => success({ result: describeDatabase(request) })),
-  route("POST", "/_api/database", "admin", create),
-  route("DELETE", "/_api/database/:name", "admin", drop),
+  route("POST", "/_api/database", "admin:system", create),
+  route("DELETE", "/_api/database/:name", "admin:system", drop),
 ];
 
 const DATABASE_NAME = /^[A-Za-z][\w-]{0,63}$/;
@@ -47,7 +48,6 @@ export function describeDatabase(request: ApiRequest): ValueObject {
 }
 
 async function create(request: ApiRequest): Promise<Reply> {
-  requireSystemDatabase(request);
   const body = new Options(request.object());
   const name = checkedDatabaseName(body.value("name"));
   const options = new Options(body.object("options") ?? {});
@@ -92,14 +92,8 @@ async function readOwners({ caller, plan }: ApiRequest, listed: readonly Value[]
 }
 
 async function drop(request: ApiRequest): Promise<Reply> {
-  requireSystemDatabase(request);
   const database = databaseNamed(request.plan, request.param("name"));
   if (database.name === SYSTEM_DATABASE) throw refusal("FORBIDDEN", "the _system database cannot be dropped");
   await request.api.cluster.agency.change({ kind: "dropDatabase", database: database.id });
   return success({ result: true });
-}
-
-export function requireSystemDatabase(request: ApiRequest): void {
-  if (request.databaseName === SYSTEM_DATABASE) return;
-  throw refusal("ARANGO_USE_SYSTEM_DATABASE", "operation only allowed in system database");
 }

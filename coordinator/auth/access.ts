@@ -1,4 +1,6 @@
+import { refusal } from "../../common/errors.ts";
 import { catalogIsReadOnly } from "../../common/plan/catalog.ts";
+import { SYSTEM_DATABASE } from "../../common/plan/records.ts";
 import { isCatalog } from "../data/catalog.ts";
 import type { ApiRequest } from "../http/request.ts";
 import {
@@ -13,10 +15,12 @@ import {
 export type Access =
   /** Anybody, with no credentials. */
   | "public"
-  /** The user in the path, whatever their grants, or an administrator. */
+  /** The user in the path, or an administrator. Under `_system`, that user needs no grant. */
   | "self"
   /** Write access to `_system`. */
   | "admin"
+  /** The same, and the request must be made in `_system`. */
+  | "admin:system"
   /** The database in the URL. */
   | "database:read"
   | "database:write"
@@ -32,14 +36,16 @@ export type Access =
 export function authorize(access: Access, request: ApiRequest): void {
   if (access === "public") return;
   const { caller, databaseName } = request;
-  if (access === "self" && caller.kind === "user" && caller.user.name === request.param("user")) return;
+  const isSelf = access === "self" && caller.kind === "user" && caller.user.name === request.param("user");
+  if (isSelf && databaseName === SYSTEM_DATABASE) return;
 
   const inDatabase = databaseLevel(caller, databaseName);
   if (inDatabase === "none") throw notAuthorized();
   const { name: database } = request.database;
 
-  if (access === "database:read") return;
-  if (access === "self" || access === "admin") {
+  if (access === "database:read" || isSelf) return;
+  if (access === "admin:system") requireSystemDatabase(request);
+  if (access === "self" || access === "admin" || access === "admin:system") {
     if (!isAdministrator(caller)) throw forbidden("write access to the _system database");
     return;
   }
@@ -56,6 +62,11 @@ export function authorize(access: Access, request: ApiRequest): void {
     throw forbidden(`write access to the collection '${collection}'`);
   }
   authorizeCollection(caller, database, collection, onlyReads ? "ro" : "rw", request.collectionName);
+}
+
+export function requireSystemDatabase(request: ApiRequest): void {
+  if (request.databaseName === SYSTEM_DATABASE) return;
+  throw refusal("ARANGO_USE_SYSTEM_DATABASE", "operation only allowed in system database");
 }
 
 export function readsCollection(access: Access, { query }: ApiRequest): boolean {

@@ -42,7 +42,7 @@ export interface Batch {
   readonly results: string;
   readonly hasMore: boolean;
   readonly count: number | undefined;
-  /** With the first batch, or the last of a stream. */
+  /** With every batch, but of a stream only with the last. */
   readonly summary: string | undefined;
 }
 
@@ -54,6 +54,7 @@ export class Cursor {
   #count = 0;
   #nextId = 1;
   #latest: Batch | undefined;
+  #summary: string | undefined;
   #fetching: Promise<Batch> | undefined;
   #ending: { readonly error: unknown } | undefined;
   #denial: Error | undefined;
@@ -126,7 +127,8 @@ export class Cursor {
       if (this.#ending?.error !== undefined) throw this.#ending.error;
       const results = this.#results.takeBatch();
       const hasMore = this.isRunning || this.#results.length > 0;
-      const summary = (terms.streams ? !hasMore : id === 1) ? summarize(this.#count) : undefined;
+      if (!(terms.streams && hasMore)) this.#summary ??= summarize(this.#count);
+      const summary = this.#summary;
       const batch = { id, results, hasMore, summary, count: terms.counts && !terms.streams ? this.#count : undefined };
       if (terms.allowRetry) {
         execution.memory.adjust(results.length - (this.#latest?.results.length ?? 0));

@@ -2,7 +2,12 @@ import type { ErrorName } from "../../common/error-numbers.ts";
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 
-/** Reads the attributes of a JSON body by type. `null` counts as absent; any other wrong type is refused. */
+const NUMERAL = /^-?\d{1,20}(\.\d{1,20})?(e[+-]?\d{1,2})?$/i;
+
+/**
+ * Reads the attributes of a JSON body by type. `null` counts as absent, and a number may be written as a string, which is
+ * how connectors pass on their settings. Any other wrong type is refused.
+ */
 export class Options {
   readonly #object: ValueObject;
   readonly #errorName: ErrorName;
@@ -32,14 +37,14 @@ export class Options {
   integer(name: string, min: number, max = Number.MAX_SAFE_INTEGER): number | undefined {
     const fits = (value: Value): value is number =>
       typeof value === "number" && Number.isInteger(value) && value >= min && value <= max;
-    return this.#read(name, `an integer from ${min} to ${max}`, fits);
+    return this.#read(name, `an integer from ${min} to ${max}`, fits, this.#numeric(name));
   }
 
   /** An amount, such as of seconds or bytes. */
   amount(name: string): number | undefined {
     const fits = (value: Value): value is number | bigint =>
       (typeof value === "number" || typeof value === "bigint") && value >= 0;
-    const value = this.#read(name, "a number that is not negative", fits);
+    const value = this.#read(name, "a number that is not negative", fits, this.#numeric(name));
     return value === undefined ? undefined : Number(value);
   }
 
@@ -60,8 +65,12 @@ export class Options {
     return refusal(this.#errorName, `'${name}' must be ${expected}`);
   }
 
-  #read<T extends Value>(name: string, expected: string, fits: (value: Value) => value is T): T | undefined {
-    const value: Value | undefined = this.value(name);
+  #numeric(name: string): Value | undefined {
+    const value = this.value(name);
+    return typeof value === "string" && NUMERAL.test(value) ? Number(value) : value;
+  }
+
+  #read<T extends Value>(name: string, expected: string, fits: (value: Value) => value is T, value: Value | undefined = this.value(name)): T | undefined {
     if (value === undefined || fits(value)) return value;
     throw this.invalid(name, expected);
   }

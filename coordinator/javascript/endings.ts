@@ -8,12 +8,14 @@ import { type Ending, STACK_BYTES } from "./messages.ts";
 export function resultOf(ending: Ending, limits: Limits): string {
   switch (ending.kind) {
     case "returned":
-      if (Buffer.byteLength(ending.json) <= limits.bodyBytes) return ending.json;
-      throw pastLimit(`returned more than ${limits.bodyBytes} bytes (${LIMIT_FLAGS.bodyBytes})`);
+      checkSize("returned", ending.json, limits);
+      return ending.json;
     case "not-a-function":
       throw refusal("BAD_PARAMETER", `'action' must be the text of a JavaScript function: ${ending.message}`);
     case "threw": {
       const { errorNum, code, message } = ending;
+      // Applications carry JSON in the message, so it arrives whole or not at all.
+      checkSize("threw", message, limits);
       // To a client, the number 0 means success.
       if (!errorNum) throw refusal("TRANSACTION_INTERNAL", message);
       throw new ArangoError({ errorNum, code: statusFor(errorNum, code), errorMessage: message });
@@ -27,6 +29,10 @@ export function resultOf(ending: Ending, limits: Limits): string {
 
 export function outOfTime(limits: Limits): ArangoError {
   return pastLimit(`ran for longer than ${limits.javascriptMs / 1000} s (${LIMIT_FLAGS.javascriptMs})`);
+}
+
+function checkSize(how: "returned" | "threw", text: string, { bodyBytes }: Limits): void {
+  if (Buffer.byteLength(text) > bodyBytes) throw pastLimit(`${how} more than ${bodyBytes} bytes (${LIMIT_FLAGS.bodyBytes})`);
 }
 
 function pastLimit(what: string): ArangoError {

@@ -31,10 +31,9 @@ function requestIn(json: string): ActionRequest {
 function failureIn(json: string): Failure {
   const { kind, message, errorNum, code } = JSON.parse(json);
   const integer = (value: unknown): number | undefined => (Number.isSafeInteger(value) ? Number(value) : undefined);
-  const text = String(message).slice(0, MAX_TEXT_LENGTH);
   if (kind === "stack-overflow" || kind === "out-of-memory") return { kind };
-  if (kind === "not-a-function") return { kind, message: text };
-  return { kind: "threw", message: text, errorNum: integer(errorNum), code: integer(code) };
+  if (kind === "not-a-function") return { kind, message: String(message).slice(0, MAX_TEXT_LENGTH) };
+  return { kind: "threw", message: String(message), errorNum: integer(errorNum), code: integer(code) };
 }
 
 function endForLackOfMemory(): never {

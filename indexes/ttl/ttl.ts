@@ -14,10 +14,8 @@ export const TTL: IndexKind = {
     const fields = parseFields(body);
     if (fields.length > 1 || fields.some(isExpanded)) throw body.invalid("fields", "one path, without [*]");
     if (body.boolean("unique")) throw body.invalid("unique", "false for a TTL index");
-    const expireAfter = body.value("expireAfter");
-    if (typeof expireAfter !== "number" || expireAfter < 0) {
-      throw body.invalid("expireAfter", "a number of seconds, zero or more");
-    }
+    const expireAfter = body.amount("expireAfter");
+    if (expireAfter === undefined) throw body.invalid("expireAfter", "a number of seconds, zero or more");
     return { fields, storedValues: [], unique: false, sparse: true, expireAfter };
   },
 

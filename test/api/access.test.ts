@@ -89,6 +89,7 @@ describe("users", () => {
     status: 200,
   });
   const [ann, bob] = [basicAuthorization("ann", ""), basicAuthorization("bob", "")];
+  const eve = basicAuthorization("eve", "");
 
   tell(cluster, [
     {
@@ -98,6 +99,9 @@ describe("users", () => {
         { ...made("$c"), status: 409, errorNum: 1702 },
         { ...made("a:b"), status: 400, errorNum: 1700 },
         { send: "PATCH /_api/user/$c", body: { extra: { x: 1 } }, status: 200, has: { extra: { x: 1 } } },
+        { send: "PATCH /_api/user/$c", body: { extra: { y: { a: "x".repeat(40_000) } } }, status: 200 },
+        { send: "PATCH /_api/user/$c", body: { extra: { y: { b: 2 } } }, status: 200, has: { extra: { x: 1, y: { a: "x".repeat(40_000), b: 2 } } } },
+        { send: "PATCH /_api/user/$c", body: { extra: { z: "x".repeat(40_000) } }, status: 400, errorNum: 10 },
         grant("$c/database/_system", "rw"),
         { send: "PUT /_api/user/$c", body: { active: false }, status: 200, has: { active: false } },
         { send: "GET /_api/user/$c/database/_system", status: 200, has: { result: "none" } },
@@ -129,6 +133,20 @@ describe("users", () => {
         { send: "DELETE /_api/user/ann/database/_system/$c", status: 202 },
         { send: "GET /_api/document/$c/a", headers: ann, status: 200 },
         { send: "GET /_api/user", headers: ann, status: 200, has: { result: [{ user: "ann" }] } },
+      ],
+    },
+    {
+      name: "need the database in the URL, even for their own account",
+      steps: [
+        made("eve"),
+        { send: "POST /_api/database", body: { name: "$c" }, status: 201 },
+        { send: "GET /_db/missing/_api/token/root", status: 404, errorNum: 1228 },
+        { send: "GET /_db/missing/_api/token/eve", headers: eve, status: 401, errorNum: 11 },
+        { send: "GET /_db/$c/_api/user/eve", headers: eve, status: 401, errorNum: 11 },
+        grant("eve/database/$c", "ro"),
+        { send: "GET /_db/$c/_api/user/eve", headers: eve, status: 200 },
+        { send: "POST /_db/$c/_api/database", body: { name: "more" }, headers: eve, status: 403, errorNum: 1230 },
+        { send: "DELETE /_db/$c/_api/database/$c", headers: eve, status: 403, errorNum: 1230 },
       ],
     },
     {

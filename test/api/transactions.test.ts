@@ -107,7 +107,7 @@ describe("the life of a transaction", () =>
         { send: BEGIN, body: {}, ...BAD },
         { send: BEGIN, body: { collections: { write: [1] } }, ...BAD },
         { send: BEGIN, body: { collections: {}, lockTimeout: -1 }, ...BAD },
-        { send: BEGIN, body: { collections: {}, maxTransactionSize: "1" }, ...BAD },
+        { send: BEGIN, body: { collections: {}, maxTransactionSize: "1 MB" }, ...BAD },
         { send: BEGIN, body: { collections: {}, action: "function () {}" }, ...BAD },
         { send: BEGIN, body: { collections: { read: "nowhere" } }, status: 404, errorNum: 1203 },
         { send: "GET /_api/transaction/abc", ...BAD },

@@ -10,18 +10,16 @@ import { json, type Reply } from "../../http/reply.ts";
 import type { Api, ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
 import { endpointOf } from "../cluster/health.ts";
-import { requireSystemDatabase } from "../databases.ts";
 
 export const DEPLOYMENT_ROUTES: readonly Route[] = [
   route("GET", "/_admin/deployment/id", "database:read", ({ plan }) => json(200, { id: plan.cluster.id })),
   // ArangoDB's answer when there is no licence key, and no limit that one would lift.
   route("GET", "/_admin/license", "database:read", () => json(200, { license: "none" })),
-  route("GET", "/_admin/support-info", "admin", supportInfo),
+  route("GET", "/_admin/support-info", "admin:system", supportInfo),
   route("PUT", "/_admin/compact", "admin", compact),
 ];
 
 async function supportInfo(request: ApiRequest): Promise<Reply> {
-  requireSystemDatabase(request);
   const { api, plan } = request;
   const agents = request.isForwarded ? null : await countAgents(request);
   return gather(request, { id: api.cluster.self.id, ...describeHost() }, (hosts) => {

@@ -8,7 +8,7 @@ import { json, type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { METHODS, type Route, route } from "../../http/route.ts";
 import { endpointOf } from "../cluster/health.ts";
-import { requireSystemDatabase } from "../databases.ts";
+import { requireSystemDatabase } from "../../auth/access.ts";
 
 const ROLE = "COORDINATOR";
 

@@ -74,8 +74,5 @@ function collectionsFor(
 
 /** 0 means that there is none. */
 function limitIn(body: Options, name: string, fallback: number): number {
-  const value = body.value(name) ?? fallback;
-  const isNumber = typeof value === "number" || typeof value === "bigint";
-  if (!isNumber || value < 0) throw body.invalid(name, "a number that is not negative");
-  return Number(value) || Number.POSITIVE_INFINITY;
+  return (body.amount(name) ?? fallback) || Number.POSITIVE_INFINITY;
 }

@@ -1,7 +1,8 @@
+import { applyPatchToText } from "../../../common/documents/patch.ts";
 import { refusal } from "../../../common/errors.ts";
 import { KiB } from "../../../common/limits.ts";
 import type { UserRecord } from "../../../common/plan/records.ts";
-import { stringifyJson } from "../../../common/values/json.ts";
+import { parseJson, stringifyJson } from "../../../common/values/json.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { changeUser, newUser, ROOT, userNamed } from "../../auth/accounts.ts";
 import { hashPassword, verifyPassword } from "../../auth/passwords.ts";
@@ -108,7 +109,7 @@ async function update(request: ApiRequest): Promise<Reply> {
   const user = await changeAsCaller(request, name, (stored) => ({
     ...stored,
     active: active ?? stored.active,
-    extra: extra ?? stored.extra,
+    extra: extra === undefined ? stored.extra : checkedExtra(merged(stored.extra, extra)),
     passwordHash: passwordHash ?? stored.passwordHash,
   }));
   return success(describe(user));
@@ -130,8 +131,18 @@ function readChange(request: ApiRequest): Options {
 
 function readExtra(body: Options): ValueObject | undefined {
   const extra = body.object("extra");
-  if (extra === undefined || Buffer.byteLength(stringifyJson(extra)) <= MAX_EXTRA_BYTES) return extra;
-  throw body.invalid("extra", `at most ${MAX_EXTRA_BYTES} bytes`);
+  return extra && checkedExtra(extra);
+}
+
+function checkedExtra(extra: ValueObject): ValueObject {
+  if (Buffer.byteLength(stringifyJson(extra)) <= MAX_EXTRA_BYTES) return extra;
+  throw refusal("BAD_PARAMETER", `'extra' must be at most ${MAX_EXTRA_BYTES} bytes`);
+}
+
+/** As a PATCH of a document does by default. */
+function merged(stored: ValueObject, patch: ValueObject): ValueObject {
+  const options = { keepNull: true, mergeObjects: true };
+  return parseJson(applyPatchToText(stringifyJson(stored), stringifyJson(patch), options)) as ValueObject;
 }
 
 function describe({ name, active, extra }: UserRecord): ValueObject {
