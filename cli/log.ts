@@ -1,8 +1,17 @@
-import { type DestinationStream, destination, pino } from "pino";
+import { type DestinationStream, destination, levels, pino } from "pino";
+import { LogBook, type Severity } from "../common/monitoring/log-book.ts";
 import type { Logger } from "../common/runtime/runtime.ts";
+import { systemClock } from "../common/runtime/system.ts";
 
 export const LOG_LEVELS = ["debug", "info", "warn", "error"] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
+
+const SEVERITY_OF: Readonly<Record<LogLevel, Severity>> = {
+  debug: "DEBUG",
+  info: "INFO",
+  warn: "WARNING",
+  error: "ERROR",
+};
 
 /**
  * Logs to standard error: for people on a terminal, as JSON lines anywhere else. Writes are synchronous, so the last
@@ -10,8 +19,22 @@ export type LogLevel = (typeof LOG_LEVELS)[number];
  */
 export async function openLog(name: string, level: LogLevel): Promise<Logger> {
   const stream = process.stderr.isTTY ? await terminalStream() : destination({ dest: 2, sync: true });
-  const log: Logger = pino({ name, level, redact: ["secret", "password", "rootPassword"] }, stream);
-  return log;
+  const book = new LogBook(SEVERITY_OF[level], (severity) => {
+    log.level = severity === "WARNING" ? "warn" : severity.toLowerCase();
+  });
+  const write = (line: string): void => {
+    stream.write(line);
+    note(book, line);
+  };
+  const log = pino({ name, level, redact: ["secret", "password", "rootPassword"] }, { write });
+  return Object.assign(log, { book });
+}
+
+/** From the finished line, so that the book shows nothing that the log has redacted. */
+function note(book: LogBook, line: string): void {
+  const { level, msg, time: _time, pid: _pid, hostname: _hostname, name: _name, ...fields } = JSON.parse(line);
+  const text = Object.keys(fields).length === 0 ? String(msg) : `${msg} ${JSON.stringify(fields)}`;
+  book.add(systemClock.wallMicros(), SEVERITY_OF[levels.labels[level] as LogLevel] ?? "ERROR", text);
 }
 
 async function terminalStream(): Promise<DestinationStream> {

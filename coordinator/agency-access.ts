@@ -1,4 +1,5 @@
 import { refusal } from "../common/errors.ts";
+import type { LogAnswer, LogQuestion } from "../common/monitoring/log-book.ts";
 import type { Command, CommandResult } from "../common/plan/commands.ts";
 import { isServing } from "../common/plan/plan.ts";
 import type { GroupId, ServerId, ServerRecord } from "../common/plan/records.ts";
@@ -89,6 +90,17 @@ export class RemoteAgency implements AgencyAccess {
 
   async metricsOf(server: string, timeoutMs: number): Promise<string | undefined> {
     return (await this.#links.peers.call(server, "Metrics", {}, { timeoutMs }).catch(ignoreCallFailure))?.text;
+  }
+
+  async logOf(server: ServerId, question: LogQuestion): Promise<LogAnswer | undefined> {
+    const asking = this.#links.peers.call(
+      server,
+      "Log",
+      { json: JSON.stringify(question) },
+      { timeoutMs: PROMPT_ANSWER_MS },
+    );
+    const reply = await asking.catch(ignoreCallFailure);
+    return reply?.json ? JSON.parse(reply.json) : undefined;
   }
 
   async compact(thorough: boolean): Promise<ServerRecord[]> {

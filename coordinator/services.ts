@@ -1,5 +1,6 @@
 /** The ways to the agency, to documents and to collections that the parts of a coordinator offer one another. */
 import type { ArangoError } from "../common/errors.ts";
+import type { LogAnswer, LogQuestion } from "../common/monitoring/log-book.ts";
 import type { Command, CommandResult } from "../common/plan/commands.ts";
 import type { CollectionRecord, GroupId, ServerId, ServerRecord, ShardId } from "../common/plan/records.ts";
 import type { ProcessUsage } from "../common/runtime/runtime.ts";
@@ -21,6 +22,8 @@ export interface AgencyAccess {
   usage(): Promise<(ProcessUsage & { readonly id: ServerId })[]>;
   /** A DB server's metrics in Prometheus's format, if it answers. */
   metricsOf(server: ServerId, timeoutMs: number): Promise<string | undefined>;
+  /** Puts a question to a DB server's log book. `undefined` if it does not answer. */
+  logOf(server: ServerId, question: LogQuestion): Promise<LogAnswer | undefined>;
   /** Has every DB server start to compact its store. Gives those that did not answer. */
   compact(thorough: boolean): Promise<ServerRecord[]>;
 }

@@ -77,6 +77,7 @@ export function handlersFor(
     }),
     CompareUsers: (request) => compareUsers(context.membership.plan, request),
     Usage: () => context.runtime.usage?.() ?? { cpuMs: 0, uptimeMs: 0, residentBytes: 0 },
+    Log: ({ json }) => ({ json: JSON.stringify(context.runtime.log.book?.answer(JSON.parse(json))) ?? "" }),
     Compact: ({ thorough }) => {
       void context.disk.compact(thorough);
       return {};

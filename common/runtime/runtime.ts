@@ -1,3 +1,5 @@
+import type { LogBook } from "../monitoring/log-book.ts";
+
 /**
  * All that protocol code may ask of the world, apart from the network and the disk. Servers get the real one from
  * `system.ts`; the simulator passes its own, which is what lets a seed replay a run.
@@ -42,12 +44,14 @@ export interface Timer {
   cancel(): void;
 }
 
-/** The part of pino's interface that we use. */
+/** The part of pino's interface that we use, and the server's memory of what it has logged. */
 export interface Logger {
   debug(fields: object, message: string): void;
   info(fields: object, message: string): void;
   warn(fields: object, message: string): void;
   error(fields: object, message: string): void;
+  /** Absent in the simulator. */
+  readonly book?: LogBook;
 }
 
 /** A process of one of the three roles, as the command line sees it. */

@@ -1,4 +1,5 @@
 import { prioritized, type Route } from "../http/route.ts";
+import { ABSENT_ROUTES } from "./absent.ts";
 import { CHANGE_ROUTES } from "./changes/routes.ts";
 import { CLUSTER_ROUTES } from "./cluster/routes.ts";
 import { COLLECTION_CONTENT_ROUTES } from "./collections/contents.ts";
@@ -15,7 +16,9 @@ import { QUERY_ROUTES } from "./queries/routes.ts";
 import { REPLICATION_ROUTES } from "./replication/routes.ts";
 import { RESTORE_ROUTES } from "./restore/routes.ts";
 import { DEPLOYMENT_ROUTES } from "./server/deployment.ts";
+import { LOG_ROUTES } from "./server/logs.ts";
 import { METRICS_ROUTES } from "./server/metrics.ts";
+import { STATISTICS_ROUTES } from "./server/statistics.ts";
 import { SERVER_ROUTES } from "./server/status.ts";
 import { SIMPLE_ROUTES } from "./simple/routes.ts";
 import { TRANSACTION_ROUTES } from "./transactions/routes.ts";
@@ -40,11 +43,13 @@ export const ROUTES: readonly Route[] = [
   ...USER_ROUTES,
   ...GRANT_ROUTES,
   ...TOKEN_ROUTES,
-  ...prioritized("vital", [...SERVER_ROUTES, ...METRICS_ROUTES]),
+  ...prioritized("vital", [...SERVER_ROUTES, ...METRICS_ROUTES, ...STATISTICS_ROUTES]),
+  ...LOG_ROUTES,
   ...DEPLOYMENT_ROUTES,
   ...CLUSTER_ROUTES,
   ...RESTORE_ROUTES,
   ...CHANGE_ROUTES,
   ...REPLICATION_ROUTES,
+  ...ABSENT_ROUTES,
   ...UI_ROUTES,
 ];

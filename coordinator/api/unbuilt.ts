@@ -6,19 +6,25 @@ import { ROUTES } from "./routes.ts";
 
 /** The parts of ArangoDB's API that we lack, each with the paths under which it lives. */
 const UNBUILT: Readonly<Record<string, RegExp>> = {
-  "the query results cache": /^\/_api\/query-cache(\/|$)/,
-  "user-defined AQL functions": /^\/_api\/aqlfunction(\/|$)/,
+  "user-defined AQL functions": /^\/_api\/aqlfunction\/?$/,
   "geo and full-text indexes": /^\/_api\/simple\/(near|within|within-rectangle|fulltext)\/?$/,
   "index caches and internals": /^\/_api\/index\/(sync-caches|selectivity)\/?$/,
-  "views and analyzers": /^\/_api\/(view|analyzer)(\/|$)/,
-  Foxx: /^\/_api\/foxx(\/|$)/,
+  "upkeep of one collection's files": /^\/_api\/collection\/[^/]+\/(compact|recalculateCount|rotate)\/?$/,
+  "views and analyzers": /^\/_api\/(view\/?$|analyzer(\/|$))/,
+  Foxx: /^\/_api\/(foxx(\/(commit|_local(\/.*)?))?|upload)\/?$/,
+  "ArangoDB's web interface, in place of which there is ours at /": /^\/_admin\/aardvark(\/|$)/,
   "tasks and batches": /^\/_api\/(tasks|batch)(\/|$)/,
-  "ArangoDB's own replication protocol, in place of which there is /_api/changes": /^\/_api\/(replication|wal)(\/|$)/,
+  "routes that ArangoDB has since removed": /^\/_api\/(control_pregel|pregel|traversal|export)(\/|$)/,
+  "ArangoDB's own replication protocol, in place of which there is /_api/changes":
+    /^\/_api\/(replication|wal|dump|log|log-internal|document-state)(\/|$)|^\/_admin\/wal(\/|$)/,
+  "the agency's HTTP API": /^\/_api\/agency(_priv)?(\/|$)/,
   "cluster statistics and internals":
-    /^\/_admin\/cluster\/(statistics|shardStatistics|node(Version|Engine|Statistics)|uniqId)\/?$|^\/_api\/cluster\//,
-  "hot backups": /^\/_admin\/backup\//,
-  monitoring: /^\/_admin\/(log|usage-metrics|statistics|statistics-description|activities|crashes)(\/|$)/,
-  "server administration": /^\/_admin\/(database|echo|execute|options(-\w+)?|routing|server|shutdown)(\/|$)/,
+    /^\/_admin\/cluster\/(statistics|shardStatistics|node(Version|Engine|Statistics)|uniqId|vpackSortMigration\/\w+)\/?$|^\/_admin\/(cluster[A-Z]\w+|actions|supervisionState|repair)(\/|$)|^\/_api\/(cluster\/|(aql|query\/registry)(\/|$))/,
+  "hot backups": /^\/_admin\/backup\/(create|download)\/?$/,
+  monitoring:
+    /^\/_admin\/(log|usage-metrics|statistics\/\w+|activities|async-registry|system-report|telemetrics)(\/|$)/,
+  "server administration": /^\/_admin\/(auth|database|debug|echo|execute|options(-\w+)?|routing|server|shutdown)(\/|$)/,
+  "settings and figures of the TTL thread": /^\/_api\/ttl\/(properties|statistics)\/?$/,
   "storage engine statistics": /^\/_api\/engine\/stats\/?$/,
   "licence keys": /^\/_admin\/license\/?$/,
   "users' settings": /^\/_api\/user\/[^/]+\/config(\/|$)/,

@@ -47,6 +47,7 @@ export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMess
   const connection = connectionOf(raw.socket);
   const origin = { address: connection.address, forwardedFor: headers["x-forwarded-for"]?.toString(), connection };
   let ticket: Ticket | undefined;
+  api.meter.methods.add(method);
   try {
     refuseForeignPages(api, headers);
     const asJob = jobModeIn(headers);
@@ -160,6 +161,7 @@ function startJob(endpoint: Endpoint, request: ApiRequest, keepsReply: boolean):
     requestBytes: request.text.length,
     run,
   });
+  request.api.meter.jobs++;
   return { status: 202, headers: keepsReply ? { [JOB_ID]: id } : undefined };
 }
 

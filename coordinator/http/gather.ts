@@ -58,7 +58,8 @@ async function askOthers(request: ApiRequest): Promise<{ answers: string[]; unre
   };
 }
 
-async function askForPart(request: ApiRequest, other: ServerRecord): Promise<string | undefined> {
+/** `undefined` if it does not answer. */
+export async function askForPart(request: ApiRequest, other: ServerRecord): Promise<string | undefined> {
   const { authorization } = request.headers;
   const bytes = Buffer.from(request.text);
   const question = {

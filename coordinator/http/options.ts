@@ -70,7 +70,12 @@ export class Options {
     return typeof value === "string" && NUMERAL.test(value) ? Number(value) : value;
   }
 
-  #read<T extends Value>(name: string, expected: string, fits: (value: Value) => value is T, value: Value | undefined = this.value(name)): T | undefined {
+  #read<T extends Value>(
+    name: string,
+    expected: string,
+    fits: (value: Value) => value is T,
+    value: Value | undefined = this.value(name),
+  ): T | undefined {
     if (value === undefined || fits(value)) return value;
     throw this.invalid(name, expected);
   }

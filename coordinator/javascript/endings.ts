@@ -32,7 +32,8 @@ export function outOfTime(limits: Limits): ArangoError {
 }
 
 function checkSize(how: "returned" | "threw", text: string, { bodyBytes }: Limits): void {
-  if (Buffer.byteLength(text) > bodyBytes) throw pastLimit(`${how} more than ${bodyBytes} bytes (${LIMIT_FLAGS.bodyBytes})`);
+  if (Buffer.byteLength(text) > bodyBytes)
+    throw pastLimit(`${how} more than ${bodyBytes} bytes (${LIMIT_FLAGS.bodyBytes})`);
 }
 
 function pastLimit(what: string): ArangoError {

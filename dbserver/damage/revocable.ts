@@ -72,9 +72,9 @@ export class Revocable {
   }
 
   #lendLog(log: Runtime["log"]): Runtime["log"] {
-    const at = (level: keyof Runtime["log"]) => (fields: object, message: string) =>
+    const at = (level: Exclude<keyof Runtime["log"], "book">) => (fields: object, message: string) =>
       this.#call(() => log[level](fields, message));
-    return { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") };
+    return { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error"), book: log.book };
   }
 
   #lendNetwork(network: Network): Network {

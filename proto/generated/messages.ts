@@ -959,6 +959,11 @@ export interface MetricsReply {
   readonly text: string;
 }
 
+export interface LogMessage {
+  /** A LogQuestion, or its LogAnswer. Empty from a server that keeps no log. */
+  readonly json: string;
+}
+
 export interface CompactRequest {
   /** Rewrites every file, even where RocksDB expects no gain. */
   readonly thorough: boolean;
@@ -1291,6 +1296,7 @@ export interface Messages {
   ChecksumRequest: ChecksumRequest;
   ChecksumReply: ChecksumReply;
   MetricsReply: MetricsReply;
+  LogMessage: LogMessage;
   CompactRequest: CompactRequest;
   ServerReport: ServerReport;
   Finding: Finding;
@@ -1395,6 +1401,8 @@ export interface Methods {
   /** What this server's process has used. All zero if it cannot tell. */
   Usage: { request: Empty; reply: UsageReply };
   Metrics: { request: Empty; reply: MetricsReply };
+  /** Reads what this server keeps of its log, or changes its level. */
+  Log: { request: LogMessage; reply: LogMessage };
   /** Starts a compaction of this server's whole store, unless one is under way. */
   Compact: { request: CompactRequest; reply: Empty };
   StepRead: { request: ReadStep; reply: StepReply };

@@ -100,7 +100,12 @@ describe("users", () => {
         { ...made("a:b"), status: 400, errorNum: 1700 },
         { send: "PATCH /_api/user/$c", body: { extra: { x: 1 } }, status: 200, has: { extra: { x: 1 } } },
         { send: "PATCH /_api/user/$c", body: { extra: { y: { a: "x".repeat(40_000) } } }, status: 200 },
-        { send: "PATCH /_api/user/$c", body: { extra: { y: { b: 2 } } }, status: 200, has: { extra: { x: 1, y: { a: "x".repeat(40_000), b: 2 } } } },
+        {
+          send: "PATCH /_api/user/$c",
+          body: { extra: { y: { b: 2 } } },
+          status: 200,
+          has: { extra: { x: 1, y: { a: "x".repeat(40_000), b: 2 } } },
+        },
         { send: "PATCH /_api/user/$c", body: { extra: { z: "x".repeat(40_000) } }, status: 400, errorNum: 10 },
         grant("$c/database/_system", "rw"),
         { send: "PUT /_api/user/$c", body: { active: false }, status: 200, has: { active: false } },

@@ -159,7 +159,7 @@ describe("a query", () => {
         fails(FIVE, 400, 10, { batchSize: 0 }),
         ...["0", "1.5", "", "0x10", "two"].map((batchSize) => fails(FIVE, 400, 10, { batchSize })),
         gives(FIVE, [1, 2], { batchSize: "2", ttl: "0.5", options: { memoryLimit: "10000000", maxRuntime: "1e2" } }),
-        fails("FOR i IN 1..100000 RETURN i", 400, 32, { options: { memoryLimit: "100000" } }),
+        fails("FOR i IN 1..100000 RETURN i", 500, 32, { options: { memoryLimit: "100000" } }),
         fails(FIVE, 400, 1550, { bindVars: [1] }),
         fails(FIVE, 400, 10, { options: { optimizer: { rules: [1] } } }),
         fails(FIVE, 501, 9, { options: { forceOneShardAttributeValue: "a" } }),

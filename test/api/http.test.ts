@@ -99,9 +99,7 @@ tell(cluster, [
     name: "what ArangoDB has and we lack is refused, never ignored",
     collection: {},
     steps: [
-      { send: "GET /_api/query-cache/properties", ...UNBUILT },
-      { send: "GET /_db/_system/_api/view", ...UNBUILT },
-      { send: "GET /_api/foxx", ...UNBUILT },
+      { send: "POST /_db/_system/_api/view", ...UNBUILT },
       { send: INSERT, body: "\x0a", headers: { "content-type": "application/x-velocypack" }, ...UNBUILT },
       { send: "GET /_api/collection/$c/count", status: 200, has: { count: 0 } },
     ],

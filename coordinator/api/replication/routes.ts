@@ -11,12 +11,12 @@ import {
   readImported,
   readPosition,
 } from "../../applier/position.ts";
+import { requireSystemDatabase } from "../../auth/access.ts";
 import { Options } from "../../http/options.ts";
 import { json, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
 import { readTick } from "../changes/ticks.ts";
-import { requireSystemDatabase } from "../../auth/access.ts";
 import { DEFAULT_SETTINGS, describeSettings, readSettings } from "./settings.ts";
 import { placesOf, serverIdOf, serverOf, stateOf, timeText } from "./state.ts";
 

@@ -3,12 +3,12 @@ import { hostname } from "node:os";
 import { notImplemented, refusal } from "../../../common/errors.ts";
 import { ARANGODB_VERSION, VERSION } from "../../../common/version.ts";
 import { INDEX_KINDS } from "../../../indexes/registry.ts";
+import { requireSystemDatabase } from "../../auth/access.ts";
 import { Options } from "../../http/options.ts";
 import { json, type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { METHODS, type Route, route } from "../../http/route.ts";
 import { endpointOf } from "../cluster/health.ts";
-import { requireSystemDatabase } from "../../auth/access.ts";
 
 const ROLE = "COORDINATOR";
 

@@ -1,0 +1,88 @@
+/**
+ * Things that Zutano has none of. Tools ask about them while doing something else, so to ask is no error: their lists are
+ * empty, and one that is named is not found. Making one [answers 501](unbuilt.ts).
+ */
+import type { ErrorName } from "../../common/error-numbers.ts";
+import { notImplemented, refusal } from "../../common/errors.ts";
+import type { Access } from "../auth/access.ts";
+import { Options } from "../http/options.ts";
+import { json, type Reply, success } from "../http/reply.ts";
+import type { ApiRequest } from "../http/request.ts";
+import { type Route, route } from "../http/route.ts";
+
+const RESULTS_CACHE = { mode: "off", maxResults: 0, maxResultsSize: 0, maxEntrySize: 0, includeSystem: false };
+
+const bareList = (): Reply => json(200, []);
+const resultList = (): Reply => success({ result: [] });
+
+export const ABSENT_ROUTES: readonly Route[] = [
+  route("GET", "/_api/tasks", "database:read", bareList),
+  ...notFound("TASK_NOT_FOUND", "task", { "GET DELETE": ["/_api/tasks/:name"] }),
+
+  route("GET", "/_api/view", "database:read", resultList),
+  ...notFound("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view", {
+    "GET DELETE": ["/_api/view/:name"],
+    "GET PUT PATCH": ["/_api/view/:name/properties"],
+    PUT: ["/_api/view/:name/rename"],
+  }),
+
+  route("GET", "/_api/foxx", "database:read", bareList),
+  ...notFound("SERVICE_NOT_FOUND", "service", {
+    "GET PUT PATCH DELETE": ["/_api/foxx/service"],
+    "GET PUT PATCH": ["/_api/foxx/configuration", "/_api/foxx/dependencies"],
+    "POST DELETE": ["/_api/foxx/development"],
+    GET: ["/_api/foxx/readme", "/_api/foxx/scripts", "/_api/foxx/swagger"],
+    POST: ["/_api/foxx/download", "/_api/foxx/scripts/:name", "/_api/foxx/tests"],
+  }),
+
+  route("GET", "/_api/aqlfunction", "database:read", resultList),
+  route("DELETE", "/_api/aqlfunction/:name", "database:write", removeFunctions),
+
+  route("POST", "/_admin/backup/list", "admin", listBackups),
+  ...notFound(
+    "NO_SUCH_HOT_BACKUP",
+    "hot backup",
+    { POST: ["/_admin/backup/delete", "/_admin/backup/restore", "/_admin/backup/upload"] },
+    "admin",
+  ),
+
+  route("GET", "/_admin/crashes", "admin", resultList),
+  ...notFound("HTTP_NOT_FOUND", "crash dump", { "GET DELETE": ["/_admin/crashes/:name"] }, "admin"),
+
+  route("GET", "/_api/query-cache/entries", "database:read", bareList),
+  route("DELETE", "/_api/query-cache", "database:write", () => success({})),
+  route("GET", "/_api/query-cache/properties", "database:read", () => json(200, RESULTS_CACHE)),
+  route("PUT", "/_api/query-cache/properties", "admin", configureResultsCache),
+];
+
+/** `paths` are listed under their methods. Reading takes read access to the database and all else write access, by default. */
+function notFound(error: ErrorName, what: string, paths: Record<string, string[]>, access?: Access): Route[] {
+  const refuse = (): never => {
+    throw refusal(error, `${what} not found`);
+  };
+  return Object.entries(paths).flatMap(([methods, listed]) =>
+    (methods.split(" ") as Route["method"][]).flatMap((method) =>
+      listed.map((path) =>
+        route(method, path, access ?? (method === "GET" ? "database:read" : "database:write"), refuse),
+      ),
+    ),
+  );
+}
+
+function removeFunctions(request: ApiRequest): Reply {
+  if (request.query.flag("group")) return success({ deletedCount: 0 });
+  throw refusal("QUERY_FUNCTION_NOT_FOUND", `user function '${request.param("name")}()' not found`);
+}
+
+function listBackups(request: ApiRequest): Reply {
+  if (new Options(request.optionalObject()).value("id")) throw refusal("NO_SUCH_HOT_BACKUP", "hot backup not found");
+  return success({ result: { server: request.api.cluster.self.id, list: {} } });
+}
+
+/** Turning it off, or leaving it as it is, can be done. */
+function configureResultsCache(request: ApiRequest): Reply {
+  const body = new Options(request.object());
+  const isChanged = Object.entries(RESULTS_CACHE).some(([name, value]) => (body.value(name) ?? value) !== value);
+  if (isChanged) throw notImplemented("the query results cache");
+  return json(200, RESULTS_CACHE);
+}

@@ -1,0 +1,164 @@
+/** What drivers and tools ask besides data: about things that we have none of, about logs, and for statistics. */
+import { describe, expect, test } from "vitest";
+import { useCluster } from "../support/fixtures.ts";
+import { aql } from "./query-steps.ts";
+import { type Step, tell } from "./stories.ts";
+
+const cluster = useCluster({ dbservers: 2, coordinators: 2, flags: { coordinator: ["--processes", "2"] } });
+
+const each = (sends: readonly string[], answer: Omit<Step, "send">): Step[] =>
+  sends.map((send) => ({ send, ...(/^P/.test(send) && { body: {} }), ...answer }));
+
+describe("things that we have none of", () => {
+  tell(cluster, [
+    {
+      name: "list as empty",
+      steps: [
+        ...each(["GET /_api/tasks", "GET /_api/foxx", "GET /_api/query-cache/entries"], { status: 200, is: [] }),
+        ...each(["GET /_api/view", "GET /_api/aqlfunction", "GET /_admin/crashes"], {
+          status: 200,
+          has: { result: [] },
+        }),
+        { send: "POST /_admin/backup/list", status: 200, says: '"list":{}' },
+        { send: "DELETE /_api/aqlfunction/my?group=true", status: 200, has: { deletedCount: 0 } },
+        { send: "DELETE /_api/query-cache", status: 200 },
+        { send: "PUT /_api/query-cache/properties", body: { mode: "off" }, status: 200, has: { mode: "off" } },
+        { send: "GET /_db/missing/_api/tasks", status: 404, errorNum: 1228 },
+      ],
+    },
+    {
+      name: "are not found by name",
+      steps: [
+        ...each(["GET /_api/tasks/a", "DELETE /_api/tasks/a"], { status: 404, errorNum: 1852 }),
+        ...each(["GET /_api/view/a", "PATCH /_api/view/a/properties"], { status: 404, errorNum: 1203 }),
+        ...each(["GET /_api/foxx/service?mount=/a", "POST /_api/foxx/tests?mount=/a"], { status: 400, errorNum: 3009 }),
+        ...each(["POST /_admin/backup/list", "POST /_admin/backup/restore"], {
+          body: { id: "a" },
+          status: 404,
+          errorNum: 7007,
+        }),
+        { send: "DELETE /_api/aqlfunction/my::f", status: 404, errorNum: 1582 },
+      ],
+    },
+    {
+      name: "cannot be made",
+      steps: [
+        ...each(
+          [
+            "POST /_api/tasks",
+            "PUT /_api/tasks/a",
+            "POST /_api/view",
+            "POST /_api/foxx",
+            "POST /_api/aqlfunction",
+            "POST /_admin/backup/create",
+          ],
+          { status: 501, errorNum: 9 },
+        ),
+        { send: "PUT /_api/query-cache/properties", body: { mode: "on" }, status: 501, errorNum: 9 },
+      ],
+    },
+    {
+      name: "include routes that ArangoDB's manual leaves out",
+      steps: each(
+        [
+          "GET /_api/ttl/statistics",
+          "POST /_api/agency/read",
+          "GET /_api/control_pregel",
+          "POST /_api/dump/start",
+          "POST /_admin/auth/reload",
+          "GET /_admin/wal/properties",
+          "PUT /_admin/debug/failat/a",
+          "GET /_admin/clusterNodeVersion",
+        ],
+        { status: 501, errorNum: 9 },
+      ),
+    },
+  ]);
+});
+
+describe("logs", () => {
+  interface Entries {
+    readonly total: number;
+    readonly messages: { id: number; level: string; message: string }[];
+  }
+  const entries = (query: string, coordinator = 0): Promise<Entries> =>
+    cluster.client(coordinator).ok<Entries>("GET", `/_admin/log/entries?${query}`);
+
+  test("have what every process of the coordinator logged, filtered and paged", async () => {
+    const { total, messages } = await entries("search=READY&level=info");
+    expect(messages.map(({ level, message }) => `${level} ${message.split(" ")[0]}`)).toEqual([
+      "INFO ready",
+      "INFO ready",
+    ]);
+    expect(await entries("search=ready&level=3&sort=desc&size=1")).toEqual({ total, messages: [messages[1]] });
+    expect(await entries("search=ready&level=3&offset=1")).toEqual({ total, messages: [messages[1]] });
+    expect(await entries(`search=ready&level=3&start=${messages[1]?.id}`)).toEqual({
+      total: 1,
+      messages: [messages[1]],
+    });
+    expect(await entries("upto=fatal")).toEqual({ total: 0, messages: [] });
+    expect(await cluster.client().ok("GET", "/_admin/log?search=ready&level=3")).toMatchObject({
+      totalAmount: 2,
+      lid: messages.map(({ id }) => id),
+      level: [3, 3],
+    });
+  });
+
+  test("of another server are reached by its id", async () => {
+    const { id } = await cluster.client(1).ok("GET", "/_admin/server/id");
+    expect(await entries(`search=ready&serverId=${id}`)).toEqual(await entries("search=ready", 1));
+    const { messages } = await entries("search=ready&serverId=DBServer0001");
+    expect(
+      cluster.dbservers.filter(({ address }) => messages.some(({ message }) => message.includes(address))),
+    ).toHaveLength(1);
+  });
+
+  test("follow the level that is set", async () => {
+    const client = cluster.client();
+    await client.ok("PUT", "/_api/query/properties", { slowQueryThreshold: 0.001 });
+    const isLogged = async (mark: string): Promise<boolean> => {
+      await client.ok("POST", "/_api/cursor", aql(`RETURN [SLEEP(0.01), "${mark}"]`).body);
+      return (await entries(`search=${mark}`)).total > 0;
+    };
+    expect(await client.ok("PUT", "/_admin/log/level", { all: "error" })).toEqual({ general: "ERROR" });
+    expect(await isLogged("unheard")).toBe(false);
+    expect(await cluster.client(1).ok("GET", "/_admin/log/level")).toEqual({ general: "INFO" });
+    expect(await client.ok("DELETE", "/_admin/log/level")).toEqual({ general: "INFO" });
+    expect(await isLogged("noted")).toBe(true);
+  });
+
+  tell(cluster, [
+    {
+      name: "have a level on each DB server, and refuse what they cannot do",
+      steps: [
+        { send: "PUT /_admin/log/level?serverId=DBServer0001", body: '"DEBUG"', status: 200, is: { general: "DEBUG" } },
+        { send: "GET /_admin/log/level?serverId=DBServer0002", status: 200, is: { general: "INFO" } },
+        {
+          send: "GET /_admin/log/level?serverId=DBServer0001&withAppenders=true",
+          status: 200,
+          has: { global: { general: "DEBUG" } },
+        },
+        { send: "GET /_admin/log/level?serverId=nobody", status: 404, errorNum: 404 },
+        { send: "PUT /_admin/log/level", body: { general: "loud" }, status: 400, errorNum: 10 },
+        { send: "PUT /_admin/log/level", body: { agency: "DEBUG" }, status: 501, errorNum: 9 },
+        ...each(["GET /_admin/log?upto=6", "GET /_admin/log?upto=1&level=1"], { status: 400, errorNum: 400 }),
+      ],
+    },
+  ]);
+});
+
+test("statistics count requests, and are described", async () => {
+  type Groups = Record<string, Record<string, unknown>>;
+  const client = cluster.client();
+  const read = (): Promise<Groups> => client.ok<Groups>("GET", "/_admin/statistics");
+  const before = await read();
+  await client.request("PATCH", "/_api/version");
+  const after = await read();
+  expect(after.http?.requestsPatch).toBe(Number(before.http?.requestsPatch) + 1);
+  expect(after.system?.numberOfThreads).toBeGreaterThan(1);
+  const { figures } = await client.ok<{ figures: { group: string; identifier: string }[] }>(
+    "GET",
+    "/_admin/statistics-description",
+  );
+  expect(figures.map(({ group, identifier }) => after[group]?.[identifier])).not.toContain(undefined);
+});
