@@ -92,6 +92,7 @@ export interface ShardReader<T> {
 
 /** Reads a definition's attributes by type, and refuses those of another. */
 export interface DefinitionReader {
+  amount(name: string): number | undefined;
   value(name: string): Value | undefined;
   string(name: string): string | undefined;
   boolean(name: string): boolean | undefined;
