@@ -13,8 +13,8 @@ export function readFlagFile(flagName: string, file: string): string {
 }
 
 /** White space around the secret is not part of it, as in ArangoDB. */
-export function readSecret(file: string): string {
-  const secret = readFlagFile("--jwt-secret-file", file).trim();
+export function readSecret(file: string, flagName = "--jwt-secret-file"): string {
+  const secret = readFlagFile(flagName, file).trim();
   if (secret === "") throw new StartupError(`the secret in ${file} is empty`);
   return secret;
 }

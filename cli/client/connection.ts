@@ -1,4 +1,5 @@
 /** How a command reaches a running cluster: over HTTP, through any coordinator. */
+import { createHmac } from "node:crypto";
 import { type IncomingMessage, type OutgoingHttpHeaders, request as plainRequest } from "node:http";
 import { request as tlsRequest } from "node:https";
 import { text as readText } from "node:stream/consumers";
@@ -10,8 +11,8 @@ import { SYSTEM_DATABASE } from "../../common/plan/records.ts";
 import { peerAddress } from "../flags/addresses.ts";
 import type { Flag, Flags, Values } from "../flags/flag.ts";
 import { TLS_FLAGS } from "../flags/tls.ts";
-import { text } from "../flags/value-types.ts";
-import { choosePassword } from "../secrets.ts";
+import { anyText, text } from "../flags/value-types.ts";
+import { choosePassword, readSecret } from "../secrets.ts";
 import { readAuthorities } from "../tls/pem-files.ts";
 
 /** Longer than a coordinator waits for the agency. */
@@ -29,13 +30,28 @@ export const CONNECTION_FLAGS = {
     default: { host: "127.0.0.1", port: 8529 },
   },
   username: { name: "--server.username", type: text("NAME"), help: "user to log in as", default: "root" },
-  password: { name: "--server.password", type: text("PASSWORD"), help: "that user's password", secret: true },
+  password: { name: "--server.password", type: anyText("PASSWORD"), help: "that user's password", secret: true },
   passwordFile: { name: "--server.password-file", type: text("FILE"), help: "file with that password" },
   caFile: { ...TLS_FLAGS.caFile, help: `${TLS_FLAGS.caFile.help}; turns TLS on` },
   peerName: { ...TLS_FLAGS.peerName, help: `${TLS_FLAGS.peerName.help}; turns TLS on` },
 } satisfies Flags;
 
-type Settings = Partial<Values<typeof CONNECTION_FLAGS>>;
+/** Other ways to log in, which the shell and the data tools have. */
+export const JWT_FLAGS = {
+  jwt: {
+    name: "--server.jwt-token",
+    type: anyText("JWT"),
+    help: "log in with this token, in place of a password",
+    secret: true,
+  },
+  jwtSecretFile: {
+    name: "--server.jwt-secret-keyfile",
+    type: anyText("FILE"),
+    help: "act as the superuser, by the cluster's secret in this file",
+  },
+} satisfies Flags;
+
+type Settings = Partial<Values<typeof CONNECTION_FLAGS & typeof JWT_FLAGS>>;
 
 /** Whom to believe, as options of `https.request`. */
 export interface Trust {
@@ -48,6 +64,24 @@ export function passwordIn({
   passwordFile,
 }: Pick<Settings, "password" | "passwordFile">): string | undefined {
   return choosePassword(CONNECTION_FLAGS.password.name, password, passwordFile);
+}
+
+/** The token to log in with, if the flags give one. */
+export function jwtIn({ jwt, jwtSecretFile }: Pick<Settings, keyof typeof JWT_FLAGS>): string | undefined {
+  const [tokenFlag, secretFlag] = [JWT_FLAGS.jwt.name, JWT_FLAGS.jwtSecretFile.name];
+  if (jwt && jwtSecretFile) throw new CommandFailed(`give either ${tokenFlag} or ${secretFlag}, not both`);
+  if (jwt && !/^[\w-]+(\.[\w-]+){2}$/.test(jwt)) throw new CommandFailed(`${tokenFlag} is no JWT`);
+  if (!jwtSecretFile) return jwt || undefined;
+  const parts = [
+    { alg: "HS256", typ: "JWT" },
+    { iss: "arangodb", server_id: "client" },
+  ];
+  const signed = parts.map((part) => Buffer.from(JSON.stringify(part)).toString("base64url")).join(".");
+  return `${signed}.${createHmac("sha256", readSecret(jwtSecretFile, secretFlag)).update(signed).digest("base64url")}`;
+}
+
+export function authorizationOf(username: string, password: string, jwt: string | undefined): string {
+  return jwt === undefined ? `Basic ${Buffer.from(`${username}:${password}`).toString("base64")}` : `Bearer ${jwt}`;
 }
 
 export function trustIn({ caFile, peerName }: Pick<Settings, "caFile" | "peerName">): Trust {
@@ -102,7 +136,7 @@ export class Connection {
     this.#trust = trustIn(settings);
     this.#isTls = secured(endpoint, this.#trust).isTls ?? false;
     this.#url = urlOf({ ...endpoint, isTls: this.#isTls });
-    this.#authorization = `Basic ${Buffer.from(`${username}:${password}`).toString("base64")}`;
+    this.#authorization = authorizationOf(username, password, jwtIn(settings));
     this.#timeoutMs = timeoutMs;
   }
 
@@ -120,7 +154,10 @@ export class Connection {
       },
     );
     this.#hasAnswered = true;
-    if (status === 401) throw new Refused(status, "not authorized: check --server.username and --server.password");
+    if (status === 401) {
+      const suspects = this.#authorization.startsWith("Basic") ? "--server.username and --server.password" : "the JWT";
+      throw new Refused(status, `not authorized: check ${suspects}`);
+    }
     if (!isJson) throw new CommandFailed(`${this.#url} answers with status ${status}, but is no coordinator`);
     if (status < 300) return reply;
     const refusal = JSON.parse(reply) as { errorMessage?: string } | null;

@@ -1,7 +1,7 @@
 import { MiB } from "../../common/limits.ts";
-import { defineTool, switchFlag } from "../data/tool.ts";
+import { batchSize, defineTool, switchFlag } from "../data/tool.ts";
 import type { Flags, Values } from "../flags/flag.ts";
-import { integer, listOf, size, text } from "../flags/value-types.ts";
+import { clamped, listOf, text, wholeNumber } from "../flags/value-types.ts";
 
 const FLAGS = {
   directory: { name: "--output-directory", type: text("DIR"), help: "where the dump goes", default: "dump" },
@@ -20,11 +20,11 @@ const FLAGS = {
   usesEnvelope: switchFlag("--envelope", "wrap each document as arangodump did before 3.8"),
   batchDocuments: {
     name: "--docs-per-batch",
-    type: integer("N", 1, 25_000),
+    type: clamped(wholeNumber, 1, 25_000),
     help: "the most documents to read at a time",
     default: 10_000,
   },
-  batchBytes: { name: "--batch-size", type: size, help: "about how much to read at a time", default: 4 * MiB },
+  batchBytes: { name: "--batch-size", type: batchSize, help: "about how much to read at a time", default: 4 * MiB },
 } satisfies Flags;
 
 export type DumpOptions = Values<typeof FLAGS>;
@@ -41,13 +41,13 @@ export const dumpCommand = defineTool({
   ],
   flags: FLAGS,
   operand: "directory",
-  withoutEffect: `threads initial-batch-size parallel-dump dump-views dbserver-prefetch-batches dbserver-worker-threads
-    local-network-threads local-writer-threads`,
-  unsupported: {
-    "dump-vpack": "dumps are JSON",
-    maskings: "export a --custom-query that leaves the sensitive attributes out",
-    "shard tick-start tick-end": "a dump holds whole collections",
-    force: "a dump is whole, or there is none",
-  },
+  withoutEffect: `threads= initial-batch-size= parallel-dump dump-views dbserver-prefetch-batches= dbserver-worker-threads=
+    local-network-threads= local-writer-threads=`,
+  refused: [
+    { names: "dump-vpack", reason: "dumps are JSON" },
+    { names: "maskings=", reason: "export a --custom-query that leaves the sensitive attributes out" },
+    { names: "shard= tick-start= tick-end=", reason: "a dump holds whole collections", unless: /^0?$/ },
+    { names: "force", reason: "a dump is whole, or there is none" },
+  ],
   run: async (context, options) => (await import("../data/dump/dump.ts")).dump(context, options),
 });

@@ -1,11 +1,11 @@
 import { defineTool, switchFlag } from "../data/tool.ts";
 import type { Flags, Values } from "../flags/flag.ts";
-import { count, duration, listOf, oneOf, text, type ValueType } from "../flags/value-types.ts";
+import { clamped, duration, listOf, oneOf, text, type ValueType, wholeNumber } from "../flags/value-types.ts";
 
 /** In seconds, of which 0 means no limit. */
 const runtime: ValueType<number> = {
   placeholder: duration.placeholder,
-  parse: (value) => (value === "0" ? 0 : duration.parse(value) / 1000),
+  parse: (value) => (/^0(\.0*)?$/.test(value) ? 0 : duration.parse(value) / 1000),
   format: String,
 };
 
@@ -15,26 +15,43 @@ const FLAGS = {
   collections: { name: "--collection", type: listOf(text("NAME")), help: "collections to export", default: [] },
   query: {
     name: "--custom-query",
+    alias: "--query",
+    mayBeEmpty: true,
     type: text("AQL"),
     help: "a query whose results to export, in place of collections",
   },
-  queryFile: { name: "--custom-query-file", type: text("FILE"), help: "a file with that query" },
-  bindVars: { name: "--custom-query-bindvars", type: text("JSON"), help: "its bind parameters" },
-  maxRuntime: { name: "--custom-query-max-runtime", type: runtime, help: "how long it may run" },
+  queryFile: { name: "--custom-query-file", type: text("FILE"), help: "a file with that query", mayBeEmpty: true },
+  bindVars: { name: "--custom-query-bindvars", type: text("JSON"), help: "its bind parameters", mayBeEmpty: true },
+  maxRuntime: {
+    name: "--custom-query-max-runtime",
+    alias: "--query-max-runtime",
+    type: runtime,
+    help: "how long it may run",
+  },
   type: {
     name: "--type",
     type: oneOf("TYPE", ["jsonl", "json", "csv"]),
     help: "jsonl, json or csv",
     default: "jsonl" as const,
   },
-  fields: { name: "--fields", type: listOf(text("NAME")), help: "CSV: the attributes that are its columns" },
+  fields: {
+    name: "--fields",
+    type: listOf(text("NAME")),
+    help: "CSV: the attributes that are its columns",
+    mayBeEmpty: true,
+  },
   escapesFormulas: switchFlag(
     "--escape-csv-formulae",
     "CSV: put ' before text that a spreadsheet would evaluate",
     true,
   ),
   compresses: switchFlag("--compress-output", "gzip the files"),
-  batchSize: { name: "--documents-per-batch", type: count, help: "results to fetch at a time", default: 1000 },
+  batchSize: {
+    name: "--documents-per-batch",
+    type: clamped(wholeNumber, 1, 1_000_000),
+    help: "results to fetch at a time",
+    default: 1000,
+  },
 } satisfies Flags;
 
 export type ExportOptions = Values<typeof FLAGS>;
@@ -50,6 +67,7 @@ export const exportCommand = defineTool({
   ],
   flags: FLAGS,
   operand: "directory",
-  unsupported: { "graph-name xgmml-label-attribute xgmml-label-only": "there is no export to XML or XGMML" },
+  withoutEffect: "xgmml-label-attribute= xgmml-label-only",
+  refused: [{ names: "graph-name=", reason: "there is no export to XGMML; export the graph's collections" }],
   run: async (context, options) => (await import("../data/export/export.ts")).exportData(context, options),
 });

@@ -1,10 +1,8 @@
 import { InvalidArgumentError } from "commander";
 import { MiB } from "../../common/limits.ts";
-import { assignment, defineTool, switchFlag } from "../data/tool.ts";
+import { assignment, batchSize, defineTool, switchFlag, threadCount } from "../data/tool.ts";
 import type { Flags, Values } from "../flags/flag.ts";
-import { integer, oneOf, repeated, sizeWithin, text, truth, type ValueType } from "../flags/value-types.ts";
-
-const anyText: ValueType<string> = { placeholder: "NAME", parse: (value) => value, format: (value) => value };
+import { anyText, oneOf, repeated, text, truth, type ValueType, wholeNumber } from "../flags/value-types.ts";
 
 const separator: ValueType<string> = {
   ...text("TEXT"),
@@ -60,40 +58,57 @@ const FLAGS = {
   },
   fromPrefix: {
     name: "--from-collection-prefix",
+    mayBeEmpty: true,
     type: text("NAME"),
     help: "the collection of a _from that is only a key",
   },
-  toPrefix: { name: "--to-collection-prefix", type: text("NAME"), help: "the collection of a _to that is only a key" },
+  toPrefix: {
+    name: "--to-collection-prefix",
+    mayBeEmpty: true,
+    type: text("NAME"),
+    help: "the collection of a _to that is only a key",
+  },
   overwritesPrefixes: switchFlag("--overwrite-collection-prefix", "put those prefixes on whole ids too"),
-  removed: { name: "--remove-attribute", type: repeated(anyText), help: "an attribute to leave out", default: [] },
+  removed: {
+    name: "--remove-attribute",
+    type: repeated(anyText("NAME")),
+    help: "an attribute to leave out",
+    default: [],
+  },
   maxErrors: {
     name: "--max-errors",
-    type: integer("N", 0, Number.MAX_SAFE_INTEGER),
+    type: wholeNumber,
     help: "stop once more rows than this were bad",
     default: 20,
   },
   batchBytes: {
     name: "--batch-size",
-    type: sizeWithin(1, 128 * MiB),
+    type: batchSize,
     help: "the size of one request",
     default: 4 * MiB,
   },
   threads: {
     name: "--threads",
-    type: integer("N", 1, 64),
+    type: threadCount,
     help: "requests under way at once; with more than one, rows are written in no fixed order",
     default: 1,
   },
-  separator: { name: "--separator", type: separator, help: "tables: what stands between cells (default: detected)" },
+  separator: {
+    name: "--separator",
+    mayBeEmpty: true,
+    type: separator,
+    help: "tables: what stands between cells (default: detected)",
+  },
   quote: { name: "--quote", type: quote, help: `tables: what encloses a cell, or '' for nothing (default: ")` },
   backslashEscapes: switchFlag("--backslash-escape", 'tables: a quote within quotes is written \\", not ""'),
   skippedLines: {
     name: "--skip-lines",
-    type: integer("N", 0, Number.MAX_SAFE_INTEGER),
+    type: wholeNumber,
     help: "tables: the lines above the header (default: detected)",
   },
   headersFile: {
     name: "--headers-file",
+    mayBeEmpty: true,
     type: text("FILE"),
     help: "tables: a file with the header, if the table has none",
   },
@@ -144,6 +159,8 @@ export const importCommand = defineTool({
   flags: FLAGS,
   operand: "file",
   withoutEffect: "auto-rate-limit latency",
-  unsupported: { "skip-validation": "set the level of the collection's schema to none for the time of the import" },
+  refused: [
+    { names: "skip-validation", reason: "set the level of the collection's schema to none for the time of the import" },
+  ],
   run: async (context, options) => (await import("../data/import/import.ts")).importFile(context, options),
 });

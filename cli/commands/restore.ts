@@ -1,7 +1,7 @@
 import { MiB } from "../../common/limits.ts";
-import { defineTool, switchFlag } from "../data/tool.ts";
+import { batchSize, defineTool, switchFlag, threadCount } from "../data/tool.ts";
 import type { Flag, Flags, Values } from "../flags/flag.ts";
-import { integer, listOf, sizeWithin, text } from "../flags/value-types.ts";
+import { count, integer, listOf, text } from "../flags/value-types.ts";
 
 /** A number for one collection, or else for all. */
 export interface Override {
@@ -37,6 +37,12 @@ const FLAGS = {
   importsData: switchFlag("--import-data", "load the documents", true),
   shards: overrides("--number-of-shards", 1_000_000, "shards, in place of the dump's"),
   copies: overrides("--replication-factor", 10, "copies of each shard, in place of the dump's"),
+  defaultShards: { name: "--default-number-of-shards", type: count, help: "shards, where the dump does not say" },
+  defaultCopies: {
+    name: "--default-replication-factor",
+    type: integer("N", 1, 10),
+    help: "copies, where the dump does not say",
+  },
   writeConcerns: overrides("--write-concern", 10, "the least copies in sync for a write, in place of the dump's"),
   ignoresPrototypes: switchFlag(
     "--ignore-distribute-shards-like-errors",
@@ -45,11 +51,11 @@ const FLAGS = {
   forces: switchFlag("--force", "go on without documents, files or unique indexes that would stop the restore"),
   batchBytes: {
     name: "--batch-size",
-    type: sizeWithin(1, 128 * MiB),
+    type: batchSize,
     help: "the size of one request",
     default: 4 * MiB,
   },
-  threads: { name: "--threads", type: integer("N", 1, 64), help: "requests under way at once", default: 2 },
+  threads: { name: "--threads", type: threadCount, help: "requests under way at once", default: 2 },
 } satisfies Flags;
 
 export type RestoreOptions = Values<typeof FLAGS>;
@@ -67,12 +73,11 @@ export const restoreCommand = defineTool({
   ],
   flags: FLAGS,
   operand: "directory",
-  withoutEffect: "enable-revision-trees initial-connect-retries max-unused-buffers-capacity envelope",
-  unsupported: {
-    view: "Zutano has no views",
-    continue: "run the restore again, or name the collections that are left with --collection",
-    "cleanup-duplicate-attributes": "of two attributes with one name, the last is always kept",
-    "default-number-of-shards default-replication-factor": "use --number-of-shards and --replication-factor",
-  },
+  withoutEffect: "enable-revision-trees initial-connect-retries= max-unused-buffers-capacity= envelope",
+  refused: [
+    { names: "view=", reason: "Zutano has no views" },
+    { names: "continue", reason: "run the restore again, or name the collections that are left with --collection" },
+    { names: "cleanup-duplicate-attributes", reason: "of two attributes with one name, the last is always kept" },
+  ],
   run: async (context, options) => (await import("../data/restore/restore.ts")).restore(context, options),
 });

@@ -1,9 +1,11 @@
 import type { Endpoint } from "../../common/address.ts";
 import type { LogLevel } from "../../shell/host.ts";
-import { CONNECTION_FLAGS, DATABASE_FLAG } from "../client/connection.ts";
+import { CONNECTION_FLAGS, DATABASE_FLAG, JWT_FLAGS } from "../client/connection.ts";
+import { LOG_FILE_FLAGS } from "../client/log-files.ts";
 import { peerAddress } from "../flags/addresses.ts";
-import { defineCommand, type Flag, type Flags, type Values } from "../flags/flag.ts";
-import { duration, oneOf, repeated, text, truth, type ValueType } from "../flags/value-types.ts";
+import { defineCommand, type Flags, type Values } from "../flags/flag.ts";
+import { addForeignFlags, type ForeignFlags } from "../flags/foreign.ts";
+import { anyText, duration, oneOf, repeated, text, truth, type ValueType } from "../flags/value-types.ts";
 
 const endpointOrNone: ValueType<Endpoint | "none"> = {
   placeholder: peerAddress.placeholder,
@@ -11,31 +13,37 @@ const endpointOrNone: ValueType<Endpoint | "none"> = {
   format: (value) => (value === "none" ? value : peerAddress.format(value)),
 };
 
-const anyText = (placeholder: string): ValueType<string> => ({ placeholder, parse: String, format: String });
-
 const LOG_LEVELS = {
   trace: "DEBUG",
   debug: "DEBUG",
   info: "INFO",
   warn: "WARNING",
   warning: "WARNING",
+  err: "ERROR",
   error: "ERROR",
+  fatal: "ERROR",
+  default: "INFO",
 } as const;
 
+/** Only the general topic has messages, so the level of another changes nothing. */
 const logLevel: ValueType<LogLevel> = {
   placeholder: "LEVEL",
-  parse: (value) => LOG_LEVELS[oneOf("LEVEL", Object.keys(LOG_LEVELS) as (keyof typeof LOG_LEVELS)[]).parse(value)],
+  parse(value, earlier = "INFO") {
+    const [, topic = "all", name = ""] = /^(?:(.*)=)?(.*)$/s.exec(value) ?? [];
+    const level = LOG_LEVELS[oneOf("LEVEL", Object.keys(LOG_LEVELS) as (keyof typeof LOG_LEVELS)[]).parse(name)];
+    return topic === "all" || topic === "general" ? level : earlier;
+  },
   format: (level) => level.toLowerCase(),
 };
 
 const onByDefault = (name: string, help: string) => ({ name, type: truth, help, default: true });
-const ignored = (name: string, type: ValueType<unknown>): Flag<unknown> => ({ name, type, help: "has no effect" });
 
 /** The names are arangosh's. */
 const FLAGS = {
   ...CONNECTION_FLAGS,
   endpoint: { ...CONNECTION_FLAGS.endpoint, type: endpointOrNone, help: `${CONNECTION_FLAGS.endpoint.help}; or none` },
-  password: { ...CONNECTION_FLAGS.password, type: anyText("PASSWORD") },
+  ...JWT_FLAGS,
+  ...LOG_FILE_FLAGS,
   database: DATABASE_FLAG,
   authenticates: onByDefault("--server.authentication", "send credentials"),
   connectionTimeoutMs: {
@@ -52,8 +60,14 @@ const FLAGS = {
   },
   files: { name: "--javascript.execute", type: repeated(text("FILE")), help: "run this script, and exit" },
   codes: { name: "--javascript.execute-string", type: repeated(anyText("CODE")), help: "run this code, and exit" },
+  checked: {
+    name: "--javascript.check-syntax",
+    type: repeated(text("FILE")),
+    help: "check this script without running it, and exit",
+  },
   logLevel: {
     name: "--log.level",
+    alias: "--log",
     type: logLevel,
     help: "the least level that console prints: debug, info, warning or error",
     default: "INFO",
@@ -69,14 +83,36 @@ const FLAGS = {
     help: "%E is the endpoint, %d the database and %u the user",
     default: "%E@%d> ",
   },
-  pager: ignored("--console.pager", truth),
-  pagerCommand: ignored("--console.pager-command", anyText("COMMAND")),
-  logColor: ignored("--log.color", truth),
-  startupDirectory: ignored("--javascript.startup-directory", anyText("DIR")),
-  configuration: { ...ignored("--configuration", oneOf("none", ["none"])), alias: "-c" },
 } satisfies Flags;
 
 export type ShellSettings = Values<typeof FLAGS>;
+
+const CONFINEMENT = "a script can do all that its process can; confine the process instead";
+
+const FOREIGN_FLAGS: ForeignFlags = {
+  withoutEffect: `console.pager console.pager-command= default-language-check server.force-json
+    javascript.allow-external-process-control javascript.allow-port-testing javascript.client-module=
+    javascript.copy-directory= javascript.copy-installation javascript.current-module-directory javascript.gc-interval=
+    javascript.startup-directory= javascript.startup-options-allowlist= javascript.startup-options-denylist=
+    javascript.v8-max-heap= javascript.v8-options=`,
+  refused: [
+    {
+      names: "javascript.endpoints-allowlist= javascript.environment-variables-allowlist= javascript.files-allowlist=",
+      reason: CONFINEMENT,
+      unless: /^(\^?\.\*\$?)?$/,
+    },
+    {
+      names:
+        "javascript.endpoints-denylist= javascript.environment-variables-denylist= javascript.files-denylist= javascript.harden",
+      reason: CONFINEMENT,
+    },
+    { names: "javascript.execution-deadline=", reason: "run the shell under timeout(1)", unless: /^0$/ },
+    { names: "javascript.module-directory=", reason: "require a module by its path" },
+    { names: "javascript.unit-tests= javascript.unit-test-filter=", reason: "ArangoDB's test runner is not included" },
+    { names: "console.audit-file=", reason: "record the session with script(1)" },
+    { names: "default-language= icu-language=", reason: "the shell's locale is set by LANG" },
+  ],
+};
 
 export const shellCommand = defineCommand({
   name: "shell",
@@ -86,3 +122,4 @@ export const shellCommand = defineCommand({
   flags: FLAGS,
   run: async (flags, operands) => (await import("../shell/main.ts")).runShell(flags, operands),
 }).argument("[arguments...]", "what the script finds in ARGUMENTS; put -- before them");
+addForeignFlags(shellCommand, FOREIGN_FLAGS);

@@ -1,4 +1,5 @@
 /** What a data tool tells its user while it runs. All of it goes to standard error; only the summary does not. */
+import type { LogCopier } from "../client/log-files.ts";
 import { openProgress, type ProgressDisplay } from "../cluster/progress.ts";
 
 /** The exit status of a run that reached its end, but left something out. One that stopped has status 1. */
@@ -14,10 +15,12 @@ export interface Reporter {
 
 export class Report implements Reporter {
   readonly #showsProgress: boolean;
+  readonly #copyToLog: LogCopier;
   #display: ProgressDisplay | undefined;
   #problems = 0;
 
-  constructor(showsProgress: boolean) {
+  constructor(showsProgress: boolean, copyToLog: LogCopier) {
+    this.#copyToLog = copyToLog;
     this.#showsProgress = showsProgress;
   }
 
@@ -44,6 +47,7 @@ export class Report implements Reporter {
   summary(text: string): void {
     this.close();
     console.log(text);
+    for (const line of text.split("\n")) this.#copyToLog(line);
   }
 
   /** Takes the bar off the screen, until there is more progress. */
@@ -55,6 +59,7 @@ export class Report implements Reporter {
   #print(line: string): void {
     this.close();
     console.error(printable(line));
+    this.#copyToLog(printable(line));
   }
 }
 

@@ -15,6 +15,8 @@ export interface Flag<T> {
   readonly required?: true;
   /** Its value is wiped from the process list. */
   readonly secret?: true;
+  /** An empty value is as good as leaving the flag out, as scripts for ArangoDB's tools expect. */
+  readonly mayBeEmpty?: true;
 }
 
 export type Flags = Readonly<Record<string, Flag<unknown>>>;
@@ -47,12 +49,15 @@ export function variableOf(flag: Flag<unknown>): string {
 export function defineCommand<F extends Flags>(spec: CommandSpec<F>): Command {
   const command = new Command(spec.name).summary(spec.summary).description(spec.description);
   command.addHelpText("after", `\nExamples:\n${spec.examples.map((example) => `  ${example}`).join("\n")}`);
-  const options = Object.entries(spec.flags).map(([key, flag]) => ({ key, option: toOption(flag) }));
+  const options = Object.entries(spec.flags).map(([key, flag]) => ({ key, flag, option: toOption(flag) }));
   for (const { option } of options) command.addOption(option);
   for (const [name, help] of Object.entries(spec.operands ?? {})) command.argument(`<${name}>`, help);
   return command.action(() => {
     hideSecrets(spec.flags);
-    const values = options.map(({ key, option }) => [key, command.getOptionValue(option.attributeName())]);
+    const values = options.map(({ key, flag, option }) => {
+      const value: unknown = command.getOptionValue(option.attributeName());
+      return [key, flag.mayBeEmpty && value === "" ? undefined : value];
+    });
     return spec.run(Object.fromEntries(values) as Values<F>, command.args);
   });
 }
@@ -80,7 +85,7 @@ function toOption(flag: Flag<unknown>): Option {
   const value = flag.type === truth ? `[${truth.placeholder}]` : `<${flag.type.placeholder}>`;
   const option = new Option(`${names} ${value}`, flag.help + (flag.required ? "; required" : ""))
     .env(variableOf(flag))
-    .argParser((text, earlier) => flag.type.parse(text, earlier))
+    .argParser((text, earlier) => (flag.mayBeEmpty && text === "" ? text : flag.type.parse(text, earlier)))
     .makeOptionMandatory(flag.required === true);
   return flag.default === undefined ? option : option.default(flag.default, flag.type.format(flag.default));
 }

@@ -22,6 +22,10 @@ export function text(placeholder: string): ValueType<string> {
   };
 }
 
+export function anyText(placeholder: string): ValueType<string> {
+  return { placeholder, parse: (value) => value, format: (value) => value };
+}
+
 export function oneOf<const T extends string>(placeholder: string, choices: readonly T[]): ValueType<T> {
   return {
     placeholder,
@@ -46,6 +50,11 @@ export function integer(placeholder: string, least: number, most: number): Value
   };
 }
 
+/** For a wish that changes only speed, such as the size of a batch: a value out of bounds means the nearest within them. */
+export function clamped(type: ValueType<number>, least: number, most: number): ValueType<number> {
+  return { ...type, parse: (value) => Math.min(Math.max(type.parse(value), least), most) };
+}
+
 /** A switch, which takes no value on the command line. Only its variable is parsed. */
 export const toggle: ValueType<boolean> = {
   placeholder: "",
@@ -64,6 +73,7 @@ export const truth: ValueType<boolean> = {
   format: String,
 };
 
+export const wholeNumber = integer("N", 0, Number.MAX_SAFE_INTEGER);
 export const count = integer("N", 1, 1_000_000);
 export const port = integer("PORT", 1, 65_535);
 

@@ -1,11 +1,12 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
-import { runInThisContext } from "node:vm";
+import { runInThisContext, Script } from "node:vm";
 import { VERSION } from "../../common/version.ts";
 import { createEnvironment, type Environment } from "../../shell/environment.ts";
 import { ArangoError } from "../../shell/errors.ts";
-import { CommandFailed, passwordIn, secured, trustIn, withTlsAdvice } from "../client/connection.ts";
+import { CommandFailed, jwtIn, passwordIn, secured, trustIn, withTlsAdvice } from "../client/connection.ts";
+import { openLogFiles } from "../client/log-files.ts";
 import type { ShellSettings } from "../commands/shell.ts";
 import { installGlobals } from "./globals.ts";
 import { NodeHost } from "./node-host.ts";
@@ -19,14 +20,20 @@ import { describeUncaught } from "./uncaught.ts";
 const STACK_FRAMES = 30;
 
 export async function runShell(settings: ShellSettings, scriptArguments: readonly string[]): Promise<void> {
-  const { username, files = [], codes = [] } = settings;
-  const missing = files.find((file) => !existsSync(file));
+  const { username, files = [], codes = [], checked = [] } = settings;
+  const missing = [...checked, ...files].find((file) => !existsSync(file));
   if (missing !== undefined) throw new CommandFailed(`there is no file ${missing}`);
+  if (checked.length > 0) {
+    if (files.length + codes.length > 0) throw new CommandFailed("a script is either checked or executed, not both");
+    return checkSyntax(checked);
+  }
 
   const trust = trustIn(settings);
   const endpoint = settings.endpoint === "none" ? "none" : secured(settings.endpoint, trust);
   const password = settings.authenticates ? (passwordIn(settings) ?? "") : undefined;
-  const host = new NodeHost({ endpoint, username, password }, settings.connectionTimeoutMs, settings.logLevel, trust);
+  const login = { endpoint, username, password, jwt: jwtIn(settings) } as const;
+  const host = new NodeHost(login, settings.connectionTimeoutMs, settings.logLevel, trust);
+  host.copyToLog = openLogFiles(settings);
   const colors = settings.colors && process.stdout.isTTY === true && process.stdout.hasColors();
   const environment = createEnvironment(host, {
     database: settings.database,
@@ -50,6 +57,17 @@ export async function runShell(settings: ShellSettings, scriptArguments: readonl
   }
 }
 
+function checkSyntax(files: readonly string[]): void {
+  for (const filename of files) {
+    try {
+      new Script(readFileSync(filename, "utf8").replace(/^\uFEFF/, ""), { filename });
+    } catch (error) {
+      write(STDERR, `${describeUncaught(error)}\n`);
+      process.exitCode = 1;
+    }
+  }
+}
+
 /** Asks for a password only once the server has refused an empty one. */
 async function logIn({ db }: Environment, host: NodeHost, settings: ShellSettings): Promise<void> {
   const attempt = (): ArangoError | undefined => {
@@ -61,6 +79,8 @@ async function logIn({ db }: Environment, host: NodeHost, settings: ShellSetting
     }
   };
   let refusal = attempt();
+  if (refusal?.code === 401 && host.login.jwt)
+    throw new CommandFailed("not authorized: check the JWT and --server.database");
   if (refusal?.code === 401 && settings.authenticates && passwordIn(settings) === undefined && process.stdin.isTTY) {
     host.login = { ...host.login, password: await askPassword(settings.username) };
     refusal = attempt();

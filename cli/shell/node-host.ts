@@ -1,7 +1,8 @@
 import { type Endpoint, formatAddress } from "../../common/address.ts";
 import { failure } from "../../shell/errors.ts";
 import type { Host, HostRequest, HostResponse, LogLevel } from "../../shell/host.ts";
-import type { Trust } from "../client/connection.ts";
+import { authorizationOf, type Trust } from "../client/connection.ts";
+import type { LogCopier } from "../client/log-files.ts";
 import { BlockingHttp } from "./blocking-http.ts";
 import { STDERR, STDOUT, sleep, write } from "./output.ts";
 
@@ -10,6 +11,8 @@ export interface Login {
   readonly username: string;
   /** Without one, no credentials are sent. */
   readonly password: string | undefined;
+  /** Takes the place of both. */
+  readonly jwt?: string;
 }
 
 export interface SentRequest extends HostRequest {
@@ -25,6 +28,7 @@ export class NodeHost implements Host {
   #current: SentRequest | undefined;
   login: Login;
   timeoutMs: number;
+  copyToLog: LogCopier | undefined;
 
   constructor(login: Login, timeoutMs: number, leastLevel: LogLevel, trust?: Trust) {
     this.#http = new BlockingHttp(trust);
@@ -46,10 +50,10 @@ export class NodeHost implements Host {
 
   /** Never sends a request twice: if its answer is lost, it may have been carried out. */
   request(request: HostRequest): HostResponse {
-    const { endpoint, username, password } = this.login;
+    const { endpoint, username, password, jwt } = this.login;
     if (endpoint === "none") throw failure("SIMPLE_CLIENT_COULD_NOT_CONNECT", "not connected: call arango.reconnect");
-    const authorization = `Basic ${Buffer.from(`${username}:${password}`).toString("base64")}`;
-    const headers = password === undefined ? request.headers : { authorization, ...request.headers };
+    const authorization = authorizationOf(username, password ?? "", jwt);
+    const headers = (jwt ?? password) === undefined ? request.headers : { authorization, ...request.headers };
     this.#current = { ...request, sentAtMs: this.nowMs() };
     const outcome = this.#http.request(endpoint, { ...request, headers }, this.timeoutMs);
     this.#current = undefined;
@@ -74,6 +78,7 @@ export class NodeHost implements Host {
   log(level: LogLevel, line: string): void {
     if (LEVELS.indexOf(level) < LEVELS.indexOf(this.#leastLevel)) return;
     write(level === "WARNING" || level === "ERROR" ? STDERR : STDOUT, `[${process.pid}] ${level} ${line}\n`);
+    this.copyToLog?.(`[${process.pid}] ${level} ${line}`);
   }
 
   sleep(ms: number): void {

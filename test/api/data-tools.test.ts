@@ -93,6 +93,19 @@ describe("import and export", () => {
     expect(textOf("table/query.csv")).toBe(`"name","serial","none"\n"'=Zoë",${WIDE},\n"Al",-4,\n`);
   });
 
+  test("a command line written for ArangoDB runs, and its log file has the summary", async () => {
+    tools.save({ "real.csv": "_key,n\na,1\n" });
+    const usual = "-c none --log.level info --log.level requests=debug --log.use-json-format false --ssl.protocol 5";
+    const own = "--create-collection true --batch-size 536870912 --threads 128 --skip-validation false";
+    const empty = ["--separator", "", "--headers-file", "", "--encryption.keyfile", ""];
+    await tools.ok(`import ${usual} ${own} --collection real --log.output file://real.log real.csv`, empty);
+    expect(textOf("real.log")).toMatch(/created: +1$/m);
+    await tools.ok(
+      `dump ${usual} --batch-size 512MiB --docs-per-batch 100000 --force false --check-configuration true unmade`,
+    );
+    expect(readdirSync(tools.path())).not.toContain("unmade");
+  });
+
   test("a query that fails midway leaves no file", async () => {
     const failing = ["--custom-query", "FOR i IN 1..5000 RETURN i < 5000 ? i : FAIL('midway')"];
     expect(await tools.run("export failed --documents-per-batch 500", failing)).toEqual(ended(1, "midway"));
@@ -101,6 +114,11 @@ describe("import and export", () => {
 
   test.each([
     { line: "restore --compress-transfer backup", says: "Expected true or false" },
+    { line: "dump --maskings none", says: "--maskings is not supported" },
+    { line: "dump -c arangodump.conf", says: "no configuration files" },
+    { line: "restore --continue", says: "--continue is not supported" },
+    { line: "export --log.output syslog://user", says: "Expected file://" },
+    { line: "export --log.file missing/x.log", says: "cannot open the log file" },
     { line: "dump --maskings m.json", says: "--maskings is not supported" },
     { line: "import missing.csv --server.database trade --collection items", says: "no such file" },
     { line: `export out ${target} items`, says: "out is not empty" },

@@ -18,6 +18,7 @@ const FILES = {
   "jobs/n.json": '{ "n": 1 }',
   "fails.js": `print("before");\ndb._document("no/such");\nprint("after");`,
   "broken.js": "print(1);\nprint(2 3);",
+  secret: "not the cluster's",
   ".arangosh.rc": "global.fromStartup = 7;",
 };
 
@@ -90,6 +91,36 @@ const cases: { name: string; args?: string[]; input?: string; status: number; ou
     status: 1,
     output: /^error: not auth/,
   },
+  {
+    name: "arangosh's flags that change nothing are accepted, and a topic's level is not the general one",
+    args: [
+      "-c",
+      "none",
+      "--log.level",
+      "warning",
+      "--log",
+      "v8=trace",
+      "--javascript.files-allowlist",
+      ".*",
+      ...code("console.log(1); print(2)"),
+    ],
+    status: 0,
+    output: "2\n",
+  },
+  { name: "a script cannot be confined", args: ["--javascript.harden"], status: 1, output: /harden is not supported/ },
+  { name: "a check runs nothing", args: ["--javascript.check-syntax", "fails.js"], status: 0, output: "" },
+  {
+    name: "a check finds an error",
+    args: ["--javascript.check-syntax", "broken.js"],
+    status: 1,
+    output: /broken\.js:2/,
+  },
+  {
+    name: "a wrong secret is not made up for by the password",
+    args: ["--server.jwt-secret-keyfile", "secret"],
+    status: 1,
+    output: /check the JWT/,
+  },
   { name: "a missing database", args: ["--server.database", "no"], status: 1, output: /^error: database not found/ },
   {
     name: "a missing script",
@@ -109,4 +140,21 @@ test.each(cases)("$name", async ({ args = [], input = "", status, output }) => {
   if (typeof output === "string") expect(shell.output).toBe(output);
   else expect(shell.output).toMatch(output);
   expect(exit.code).toBe(status);
+});
+
+test("the cluster's secret, or a token, takes the place of a password", async () => {
+  writeFileSync(join(home, "real-secret"), `${cluster.secret}\n`);
+  const { jwt } = await cluster.client().ok("POST", "/_open/auth", { username: "root", password: "sesame" });
+  for (const login of [
+    ["--server.jwt-secret-keyfile", "real-secret"],
+    ["--server.jwt-token", String(jwt)],
+  ]) {
+    for (const command of [
+      ["shell", ...code("db._databases()")],
+      ["export", "--query", "RETURN 1", "--overwrite"],
+    ]) {
+      const run = spawnZutano([...command, "--server.endpoint", cluster.urls[0] ?? "", ...login], { cwd: home });
+      expect((await run.ended).code, run.output).toBe(0);
+    }
+  }
 });

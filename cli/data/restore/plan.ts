@@ -47,7 +47,8 @@ export interface RestorePlan {
 export type PlanOptions = Pick<
   RestoreOptions,
   "createsCollections" | "overwrites" | "shards" | "copies" | "writeConcerns" | "ignoresPrototypes" | "forces"
->;
+> &
+  Partial<Pick<RestoreOptions, "defaultShards" | "defaultCopies">>;
 
 export function planRestore(
   dump: Pick<Dump, "collections" | "graphs">,
@@ -214,17 +215,17 @@ function writeConcernFor(dumped: Parameters, copies: Parameters["replicationFact
   return wasDefault ? defaultWriteConcern(copies ?? 1) : Math.min(concern, copies ?? 1);
 }
 
-/** What the dump does not say is left to the cluster. A replication factor of 0 is an old way to say "satellite". */
+/** What the dump does not say is left to the flags, and then to the cluster. A replication factor of 0 is an old way to say "satellite". */
 function placementFor(
   { name, numberOfShards, replicationFactor, shards: placed }: Parameters,
-  { shards, copies }: PlanOptions,
+  { shards, copies, defaultShards, defaultCopies }: PlanOptions,
 ): Pick<Parameters, "numberOfShards" | "replicationFactor"> {
   if (replicationFactor === "satellite" || replicationFactor === 0) return { replicationFactor: "satellite" };
   // A single server places no shards, and says 1 because it can say nothing else.
   const isUnchosen = replicationFactor === 1 && placed !== undefined && Object.keys(placed).length === 0;
   return {
-    numberOfShards: overrideFor(name, shards) ?? (numberOfShards || undefined),
-    replicationFactor: overrideFor(name, copies) ?? (isUnchosen ? undefined : replicationFactor),
+    numberOfShards: overrideFor(name, shards) ?? (numberOfShards || defaultShards),
+    replicationFactor: overrideFor(name, copies) ?? (isUnchosen ? undefined : replicationFactor) ?? defaultCopies,
   };
 }
 

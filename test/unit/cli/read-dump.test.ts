@@ -83,7 +83,7 @@ test.each(cases)("$name", async ({ files, only = [], want }) => {
     writeFileSync(join(directory, name), lines !== undefined && name.endsWith(".gz") ? gzipSync(lines) : text);
   }
   const options = { collections: only, importsData: true } as Partial<RestoreOptions> as RestoreOptions;
-  const counts = readDump(directory, options, new Report(false)).then(({ collections }) =>
+  const counts = readDump(directory, options, new Report(false, () => {})).then(({ collections }) =>
     Object.fromEntries(collections.map(({ parameters, documents }) => [parameters.name, documents])),
   );
   if (typeof want === "string") await expect(counts).rejects.toThrow(want);

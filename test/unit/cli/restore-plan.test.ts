@@ -29,6 +29,12 @@ const cases: Case[] = [
     want: ["create a 2xundefined", "create b 2x1"],
   },
   {
+    name: "defaults count only where the dump says nothing",
+    dumped: [{ name: "a", type: 2 }, b],
+    options: { defaultShards: 5, defaultCopies: 1 },
+    want: ["create a 5x1", "create b 2x2"],
+  },
+  {
     name: "a default write concern follows the copies, and a chosen one stays",
     dumped: [a, { ...b, replicationFactor: 3, writeConcern: 1 }],
     options: { copies: [{ value: 3 }] },
