@@ -4,6 +4,7 @@ import { defaultMemoryBytes } from "../../common/memory-budget.ts";
 import { defineCommand, type Flags } from "../flags/flag.ts";
 import { agency, memory, metricsListen, ROLE_FLAGS, STORAGE_FLAGS, spillFlags } from "../flags/shared.ts";
 import { machineName, text, zoneName } from "../flags/value-types.ts";
+import { restartWithMallocVariables } from "../malloc.ts";
 import { requireRocksDb, roleOptions, runRole } from "../role-process.ts";
 
 export const DBSERVER_FLAGS = {
@@ -31,6 +32,7 @@ export const dbserverCommand = defineCommand({
   examples: ["zutano dbserver --listen 127.0.0.1:8530 --agency 127.0.0.1:8531 --data data/dbserver-1"],
   flags: DBSERVER_FLAGS,
   async run(flags) {
+    restartWithMallocVariables();
     const options = {
       ...roleOptions(flags),
       agency: flags.agency.map(formatAddress),

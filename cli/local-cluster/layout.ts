@@ -1,4 +1,5 @@
 /** Turns the flags of `zutano start` into a command line for each of its children. */
+
 import { mkdirSync, readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { type ListenAddress, urlOf } from "../../common/address.ts";
@@ -11,6 +12,7 @@ import type { StartSettings } from "../commands/start.ts";
 import { reachableAt } from "../flags/addresses.ts";
 import { toArguments, variableOf } from "../flags/flag.ts";
 import { rootPassword } from "../flags/shared.ts";
+import { mallocVariables } from "../malloc.ts";
 import { choosePassword, ensureSecretFile, requireToExpose } from "../secrets.ts";
 import { firstNameIn, loadCertificates, requireCertificateFor } from "../tls/certificates.ts";
 import { hasEtcdAccess, readEtcdAccess } from "../tls/etcd-access.ts";
@@ -61,7 +63,7 @@ export async function layOutCluster(settings: StartSettings): Promise<Layout> {
         listen: dbservers[i],
         data: join(directory, name),
       });
-      return { role: "dbserver", name, args, renews: isTls };
+      return { role: "dbserver", name, args, variables: mallocVariables(), renews: isTls };
     }),
     ...coordinators.map((listen, i): ChildSpec => {
       const args = toArguments(COORDINATOR_FLAGS, {

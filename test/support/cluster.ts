@@ -1,7 +1,9 @@
 /** A cluster of real processes on loopback, for tests and benchmarks. Tests get one through `fixtures.ts`. */
+
 import { join } from "node:path";
 import type { Role } from "../../cli/local-cluster/child.ts";
 import { claimPorts, LOOPBACK_HOST } from "../../cli/local-cluster/ports.ts";
+import { mallocVariables } from "../../cli/malloc.ts";
 import { ensureSecretFile, readSecret } from "../../cli/secrets.ts";
 import { messageOf } from "../../common/errors.ts";
 import { testAuthority } from "./certificates.ts";
@@ -147,7 +149,7 @@ export class TestCluster {
       case "agency":
         return this.#etcd ? { args: ["--etcd", this.#etcd.urls.join(",")] } : { args: [], directory: this.#path(name) };
       case "dbserver":
-        return { args: agency, directory: this.#path(name) };
+        return { args: agency, directory: this.#path(name), env: mallocVariables() };
       case "coordinator":
         return { args: agency, env: rootPassword === undefined ? {} : { ZUTANO_ROOT_PASSWORD: rootPassword } };
     }
