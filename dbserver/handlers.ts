@@ -16,7 +16,7 @@ import { sampleShard } from "./indexes/statistics.ts";
 import type { ServerMeter } from "./metrics.ts";
 import { GroupSnapshot } from "./mvcc/snapshot.ts";
 import { checksum } from "./read/checksum.ts";
-import { figures, inSnapshot, readLatest } from "./read/documents.ts";
+import { figures, readLatest } from "./read/documents.ts";
 import type { Fragments } from "./read/fragments.ts";
 import type { ReadService } from "./read/service.ts";
 import type { Copy } from "./storage/copy.ts";
@@ -152,7 +152,7 @@ function checksumOf(
       request,
       context.membership.plan.shard(target.shard)?.collection.type === "edge",
     );
-  if (timestamp !== undefined) return groups.lead(target, (term) => inSnapshot(term, timestamp, sum));
+  if (timestamp !== undefined) return groups.lead(target, (term) => term.inSnapshot(timestamp, sum));
   return groups.follow(target, () => {
     const snapshot = new GroupSnapshot(context, context.copies.get(target.group) as Copy);
     return sum(snapshot).finally(() => snapshot.release());

@@ -30,6 +30,7 @@ import { Claims } from "../transactions/claims.ts";
 import type { DeadlockDetector } from "../transactions/deadlocks.ts";
 import { type LockOwner, Locks } from "../transactions/locks.ts";
 import { PendingBranches } from "../transactions/pending.ts";
+import type { TermLog } from "./term-log.ts";
 
 const BULK_OPERATIONS = 16;
 /** How far back a snapshot may lie, in time and in steps of the log, to be rewound to within one turn. */
@@ -39,7 +40,7 @@ const COPIES_PATIENCE_MS = FAILOVER_PATIENCE_MS / 2;
 const HOLD_READER_MS = FAILOVER_PATIENCE_MS / 4;
 
 /** All that the leader of a group holds in memory for one epoch. It ends with the epoch; the next starts from the log. */
-export class Term {
+export class Term implements TermLog {
   readonly context: ServerContext;
   readonly leader: Leader;
   readonly copy: Copy;
@@ -111,7 +112,6 @@ export class Term {
     return this.#changedAt;
   }
 
-  /** Holds a writer back while the followers, or the disk, are far behind. */
   async whenRoom(): Promise<void> {
     const { runtime, backlog, disk } = this.context;
     let heldSinceMs: number | undefined;
@@ -240,6 +240,16 @@ export class Term {
   async readClock(): Promise<number> {
     await this.whenCurrent();
     return this.context.clock.now();
+  }
+
+  /** Without a timestamp, reads a snapshot of this group alone, as of now. */
+  async inSnapshot<T>(timestamp: number | undefined, use: (snapshot: GroupSnapshot) => T | Promise<T>): Promise<T> {
+    const lease = await this.snapshots.lease(timestamp ?? (await this.readClock()));
+    try {
+      return await use(lease.snapshot);
+    } finally {
+      lease.release();
+    }
   }
 
   async #openSnapshot(timestamp: number): Promise<GroupSnapshot> {

@@ -16,29 +16,39 @@ import { WHOLE_RANGE } from "../../aql/storage.ts";
 import { keyOf, revisionOf } from "../../common/documents/stored.ts";
 import { ArangoError, isRefusal, refusal } from "../../common/errors.ts";
 import { isReplicated } from "../../common/plan/appliers.ts";
-import type { IndexId, ShardId } from "../../common/plan/records.ts";
+import type { CollectionRecord, IndexId, ShardId } from "../../common/plan/records.ts";
 import { inSlices } from "../../common/runtime/waiting.ts";
 import { type KeyRange, keyAfter, prefixRange, type Row } from "../../common/storage/key-value.ts";
 import { type IndexChange, IndexPhase, type IndexStatus } from "../../proto/generated/messages.ts";
-import type { Term } from "../group/term.ts";
+import type { TermLog } from "../group/term-log.ts";
 import { SLICE_ROWS } from "../mvcc/slices.ts";
 import type { GroupSnapshot } from "../mvcc/snapshot.ts";
 import { scanShard } from "../mvcc/source.ts";
-import { inSnapshot } from "../read/documents.ts";
 import { documentKey } from "../storage/document-key.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
+import type { Branches } from "../transactions/branches.ts";
+import type { Locks } from "../transactions/locks.ts";
+import type { PendingBranches } from "../transactions/pending.ts";
 import { type Indexer, keyIn } from "./entries.ts";
 import { duplicate, excessOf, flawOf } from "./guard.ts";
 
 /** Deriving and storing this many documents' entries takes a few milliseconds. */
 const STEP_DOCUMENTS = 500;
 
+export interface BuildTerm extends TermLog {
+  readonly locks: Locks;
+  readonly branches: Branches;
+  readonly pending: PendingBranches;
+  collectionOf(shard: ShardId): CollectionRecord;
+  inSnapshot<T>(timestamp: undefined, use: (snapshot: GroupSnapshot) => Promise<T>): Promise<T>;
+}
+
 export class Build {
-  readonly #term: Term;
+  readonly #term: BuildTerm;
   readonly #shard: ShardId;
   readonly #id: IndexId;
 
-  constructor(term: Term, shard: ShardId, id: IndexId) {
+  constructor(term: BuildTerm, shard: ShardId, id: IndexId) {
     this.#term = term;
     this.#shard = shard;
     this.#id = id;
@@ -125,7 +135,7 @@ export class Build {
     // A branch that was checked while an unchecked one was still to be applied may clash with it. Hence a second round.
     if (await this.#endBranches()) await this.#endBranches();
     try {
-      const failure = await inSnapshot(this.#term, undefined, (snapshot) => this.#findDuplicate(snapshot));
+      const failure = await this.#term.inSnapshot(undefined, (snapshot) => this.#findDuplicate(snapshot));
       const index = await this.#inTurn();
       if (index !== undefined) this.#settle(index, failure);
     } catch (error) {

@@ -1,12 +1,14 @@
 /** Removes the documents that an index says have expired. These are ordinary writes, which followers only apply. */
 import { isReplicated } from "../../common/plan/appliers.ts";
-import type { IndexId, ShardId } from "../../common/plan/records.ts";
+import type { CollectionRecord, IndexId, ShardId } from "../../common/plan/records.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import type { Value } from "../../common/values/value.ts";
 import { kindOf } from "../../indexes/registry.ts";
 import type { Change } from "../../proto/generated/messages.ts";
-import type { Term } from "../group/term.ts";
+import type { TermLog } from "../group/term-log.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
+import type { Locks } from "../transactions/locks.ts";
+import type { PendingBranches } from "../transactions/pending.ts";
 import { keyIn } from "./entries.ts";
 
 const SWEEP_EVERY_MS = 1000;
@@ -14,8 +16,14 @@ const BATCH_DOCUMENTS = 500;
 /** Locked documents are left for a later sweep. Past this many, so are those behind them. */
 const MOST_PASSED_OVER = 5000;
 
+export interface ExpiryTerm extends TermLog {
+  readonly locks: Locks;
+  readonly pending: PendingBranches;
+  hasCopiesFor(collection: CollectionRecord): boolean;
+}
+
 /** Runs until the index is dropped, or the epoch ends. */
-export async function expireDocuments(term: Term, shard: ShardId, id: IndexId): Promise<void> {
+export async function expireDocuments(term: ExpiryTerm, shard: ShardId, id: IndexId): Promise<void> {
   const { context, copy, leader } = term;
   for (;;) {
     await context.background.turn(true);
@@ -37,12 +45,17 @@ export async function expireDocuments(term: Term, shard: ShardId, id: IndexId): 
 }
 
 /** Resolves to the position of the last entry. The first document that needs [pieces](pieces.ts) goes by itself. */
-async function remove(term: Term, changes: readonly Change[]): Promise<number> {
+async function remove(term: ExpiryTerm, changes: readonly Change[]): Promise<number> {
   const large = changes.find(({ shard, before }) => term.copy.shard(shard).indexesToDefer(before, "").length > 0);
   return large === undefined ? term.append({ changes }).position : term.pending.commitAlone(large);
 }
 
-function removalsBefore({ context, copy, locks }: Term, shard: ShardId, index: StoredIndex, cutoff: Value): Change[] {
+function removalsBefore(
+  { context, copy, locks }: ExpiryTerm,
+  shard: ShardId,
+  index: StoredIndex,
+  cutoff: Value,
+): Change[] {
   const { entryChanges, entryCost } = context.sizes;
   const end = index.prefix + encodeIndexValue(cutoff);
   const changes: Change[] = [];

@@ -14,13 +14,13 @@
 import { invariant } from "../../common/errors.ts";
 import type { IndexId } from "../../common/plan/records.ts";
 import type { Change, IndexPieceEntry } from "../../proto/generated/messages.ts";
-import type { Term } from "../group/term.ts";
+import type { TermLog } from "../group/term-log.ts";
 import { documentKey } from "../storage/document-key.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
 import type { Entries, Indexer } from "./entries.ts";
 
 /** `position` is that of the entry which deferred them. */
-export async function changeDeferredIndexes(term: Term, position: number): Promise<void> {
+export async function changeDeferredIndexes(term: TermLog, position: number): Promise<void> {
   const entry = term.copy.log.entryAt(position);
   invariant(entry?.changes.length === 1, "the log keeps the change that a pending branch has deferred");
   for (const id of entry.deferredIndexes) await changeIndex(term, entry.changes[0] as Change, id);
@@ -39,7 +39,7 @@ export function* piecesNotIn(indexer: Indexer, text: string, other: string, cost
   }
 }
 
-async function changeIndex(term: Term, { shard, key, before, after }: Change, id: IndexId): Promise<void> {
+async function changeIndex(term: TermLog, { shard, key, before, after }: Change, id: IndexId): Promise<void> {
   const { context, copy, leader } = term;
   const { entryCost } = context.sizes;
   /** Nothing, if the index has been dropped, or if its build has failed or will come to the document later. */

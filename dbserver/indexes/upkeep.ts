@@ -10,16 +10,15 @@ import { inBackground } from "../../common/runtime/waiting.ts";
 import { kindOf } from "../../indexes/registry.ts";
 import { type IndexChange, IndexPhase } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
-import type { Term } from "../group/term.ts";
-import { Build } from "./build.ts";
+import { Build, type BuildTerm } from "./build.ts";
 import { definitionsOf } from "./definitions.ts";
-import { expireDocuments } from "./expiry.ts";
+import { type ExpiryTerm, expireDocuments } from "./expiry.ts";
 
 export class IndexUpkeep {
-  readonly #term: Term;
+  readonly #term: BuildTerm & ExpiryTerm;
   readonly #running = new Set<string>();
 
-  constructor(term: Term) {
+  constructor(term: BuildTerm & ExpiryTerm) {
     this.#term = term;
   }
 

@@ -3,12 +3,11 @@ import { MiB } from "../../common/limits.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import type { FiguresRequest, ReadReply, ShardState } from "../../proto/generated/messages.ts";
 import type { Term } from "../group/term.ts";
-import type { GroupSnapshot } from "../mvcc/snapshot.ts";
 
 const REPLY_BYTES = 4 * MiB;
 
 export function figures(term: Term, { target, timestamp }: FiguresRequest): Promise<ShardState> {
-  return inSnapshot(term, timestamp, (snapshot) => snapshot.figures(target.shard));
+  return term.inSnapshot(timestamp, (snapshot) => snapshot.figures(target.shard));
 }
 
 /** The documents of as many of the first keys as fit in a reply. */
@@ -22,20 +21,6 @@ export function readSome(keys: readonly string[], document: (key: string) => str
     if (bytes > REPLY_BYTES) break;
   }
   return documents;
-}
-
-/** Without a timestamp, reads a snapshot of this group alone, as of now. */
-export async function inSnapshot<T>(
-  term: Term,
-  timestamp: number | undefined,
-  use: (snapshot: GroupSnapshot) => T | Promise<T>,
-): Promise<T> {
-  const lease = await term.snapshots.lease(timestamp ?? (await term.readClock()));
-  try {
-    return await use(lease.snapshot);
-  } finally {
-    lease.release();
-  }
 }
 
 /** The usual case, with a lease in hand and no write to the document under way, waits for nothing. */

@@ -20,7 +20,7 @@ import { MICROS_PER_MS } from "../hybrid-clock.ts";
 import type { Copy } from "../storage/copy.ts";
 import { LOG_ENTRY } from "../storage/log.ts";
 import { InSyncSet } from "./in-sync-set.ts";
-import { Replicator } from "./replicator.ts";
+import { type LogSource, type Placement, Replicator } from "./replicator.ts";
 import { Tail } from "./tail.ts";
 import { Watermark } from "./watermark.ts";
 
@@ -28,12 +28,6 @@ import { Watermark } from "./watermark.ts";
 const RESERVE_STEP = 1000 * MICROS_PER_MS;
 
 export type Draft = Partial<Omit<LogEntry, "epoch" | "position" | "timestamp" | "keyCounters" | "finalThrough">>;
-
-/** Who should hold a copy, and the Plan from which the leader knows that. */
-interface Placement {
-  readonly group: GroupRecord;
-  readonly planRevision: number;
-}
 
 /** What the log must know of transactions that are prepared or half applied. */
 export interface Unfinished {
@@ -45,7 +39,7 @@ export interface Unfinished {
 
 const NONE: readonly never[] = [];
 
-export class Leader {
+export class Leader implements LogSource {
   readonly target: Target;
   readonly copy: Copy;
   readonly inSync: InSyncSet;

@@ -10,15 +10,16 @@
 import { invariant, messageOf, refusal } from "../../common/errors.ts";
 import { leadershipOf } from "../../common/plan/group-records.ts";
 import { isServing } from "../../common/plan/plan.ts";
-import type { Incarnation, ServerId } from "../../common/plan/records.ts";
+import type { GroupRecord, Incarnation, ServerId } from "../../common/plan/records.ts";
 import { nextTurn, Signal } from "../../common/runtime/waiting.ts";
 import { BUSY_FOR_MS, FOLLOWER_TIMEOUT_MS, LEASE_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import type { Method, ReplyOf, RequestOf } from "../../proto/codec.ts";
-import type { AppendReply, CatchUp, CopyReport, Sample } from "../../proto/generated/messages.ts";
+import type { AppendReply, CatchUp, CopyReport, Sample, Target } from "../../proto/generated/messages.ts";
 import { type CallOptions, Cancellation } from "../../proto/rpc/channel.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { ServerContext } from "../context.ts";
-import type { Leader } from "./leader.ts";
+import type { Copy } from "../storage/copy.ts";
+import type { InSyncSet } from "./in-sync-set.ts";
 import { commonPosition } from "./log-match.ts";
 import { OutgoingSnapshot } from "./outgoing-snapshot.ts";
 
@@ -29,6 +30,36 @@ const RESUME_WITHIN_MS = 60_000;
 /** An idle follower hears this much later how far it may trim. */
 const TRIM_NOTICE_MS = 1000;
 
+/** Who should hold a copy, and the Plan from which the leader knows that. */
+export interface Placement {
+  readonly group: GroupRecord;
+  readonly planRevision: number;
+}
+
+/** How far a follower has come, in the terms of the leader's watermarks. */
+interface Marks {
+  position: number;
+  synced: number;
+  leaseUntilMs: number;
+  reserved: number;
+}
+
+/** What a replicator uses of its [leader](leader.ts). */
+export interface LogSource {
+  readonly target: Target;
+  readonly copy: Copy;
+  readonly inSync: InSyncSet;
+  readonly placement: Placement;
+  readonly wanted: Readonly<Marks>;
+  readonly acknowledged: number;
+  readonly safeToTrim: number;
+  readonly appendedBytes: number;
+  readonly syncsEveryEntry: boolean;
+  entriesAfter(position: number, through?: number): { entries: Uint8Array[]; reachesEnd: boolean };
+  welcomes(server: ServerId): boolean;
+  onProgress(): void;
+}
+
 /** A sample that the follower is to read when its log ends at `position`. */
 interface Comparison {
   readonly sample: Sample;
@@ -38,10 +69,9 @@ interface Comparison {
 
 export class Replicator {
   readonly server: ServerId;
-  /** What the follower has confirmed, in the terms of the leader's watermarks. */
-  readonly confirmed = { position: 0, synced: 0, leaseUntilMs: 0, reserved: 0 };
+  readonly confirmed: Marks = { position: 0, synced: 0, leaseUntilMs: 0, reserved: 0 };
   readonly #context: ServerContext;
-  readonly #leader: Leader;
+  readonly #leader: LogSource;
   readonly #news: Signal;
   readonly #calls = new Cancellation();
   #snapshot: { readonly source: OutgoingSnapshot; sentBytes: number } | undefined;
@@ -51,7 +81,7 @@ export class Replicator {
   #troubleSinceMs: number | undefined;
   #stopped = false;
 
-  constructor(context: ServerContext, leader: Leader, server: ServerId) {
+  constructor(context: ServerContext, leader: LogSource, server: ServerId) {
     this.#context = context;
     this.#leader = leader;
     this.server = server;

@@ -17,7 +17,7 @@ import { PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import type { Change, PendingBranch } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import { nextBatch } from "../batch-sizes.ts";
-import type { Term } from "../group/term.ts";
+import type { TermLog } from "../group/term-log.ts";
 import { ABORTED_RECORDS, ABORTED_SHARE } from "../storage/copy.ts";
 import { setShareAside } from "../storage/set-aside.ts";
 
@@ -32,12 +32,12 @@ interface Kept {
 }
 
 export class AbortedShares {
-  readonly #term: Term;
+  readonly #term: TermLog;
   /** By the names of their records. */
   readonly #kept = new Map<string, Kept>();
   #isWatching = false;
 
-  constructor(term: Term) {
+  constructor(term: TermLog) {
     this.#term = term;
   }
 

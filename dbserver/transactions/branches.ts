@@ -13,9 +13,10 @@ import type { Timer } from "../../common/runtime/runtime.ts";
 import { BRANCH_EXPIRES_AFTER_MS } from "../../common/timing.ts";
 import type { BranchRef, Step, StepReply } from "../../proto/generated/messages.ts";
 import { branchLost } from "../../proto/refusals.ts";
-import type { Term } from "../group/term.ts";
+import type { TermLog } from "../group/term-log.ts";
 import type { SnapshotLease } from "../mvcc/open-snapshots.ts";
-import { LockOwner } from "./locks.ts";
+import { LockOwner, type Locks } from "./locks.ts";
+import type { PendingBranches } from "./pending.ts";
 import { WriteSet } from "./write-set.ts";
 
 export class Branch {
@@ -42,12 +43,17 @@ export class Branch {
   }
 }
 
+interface BranchesTerm extends TermLog {
+  readonly locks: Locks;
+  readonly pending: PendingBranches;
+}
+
 export class Branches {
-  readonly #term: Term;
+  readonly #term: BranchesTerm;
   readonly #open = new BusyMap<string, Branch>();
   #sweep: Timer | undefined;
 
-  constructor(term: Term) {
+  constructor(term: BranchesTerm) {
     this.#term = term;
   }
 

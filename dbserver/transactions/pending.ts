@@ -12,13 +12,14 @@ import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import type { Change, PendingBranch, RecordChange } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import { KEY_COST, nextBatch } from "../batch-sizes.ts";
-import type { Term } from "../group/term.ts";
+import type { TermLog } from "../group/term-log.ts";
 import { uniqueCostOf, valueLocksOf } from "../indexes/guard.ts";
 import { changeDeferredIndexes } from "../indexes/pieces.ts";
 import type { Draft, Unfinished } from "../replication/leader.ts";
 import { PENDING_BRANCH, PENDING_RECORDS } from "../storage/copy.ts";
 import { AbortedShares } from "./aborted-shares.ts";
-import { LockOwner } from "./locks.ts";
+import type { Claims } from "./claims.ts";
+import { LockOwner, type Locks } from "./locks.ts";
 
 /** A coordinator resolves within milliseconds. After this long, the branch asks the deciding group itself. */
 const ASK_AFTER_MS = 500;
@@ -32,6 +33,11 @@ export interface Pending {
   preparedAtMs?: number;
   /** Set once the outcome is known. Resolves to the position of the entry that ends the branch. */
   ending?: Promise<number>;
+}
+
+interface PendingTerm extends TermLog {
+  readonly locks: Locks;
+  readonly claims: Claims;
 }
 
 /** What a decider adds to the first entry of its commit. */
@@ -58,7 +64,7 @@ export const NEW_RECORD: PendingBranch = {
 };
 
 export class PendingBranches implements Unfinished {
-  readonly #term: Term;
+  readonly #term: PendingTerm;
   readonly #pending = new BusyMap<string, Pending>();
   readonly #ended: Signal;
   readonly #aborted: AbortedShares;
@@ -67,7 +73,7 @@ export class PendingBranches implements Unfinished {
   #recovered = false;
   #asking = false;
 
-  constructor(term: Term) {
+  constructor(term: PendingTerm) {
     this.#term = term;
     this.#ended = new Signal(term.context.runtime.clock);
     this.#aborted = new AbortedShares(term);
