@@ -48,7 +48,7 @@ export interface Effects {
 
 /**
  * Stops early, though never before the first: once its work has cost more than `maxCost`, when time is up, or after a
- * change that the guard has admitted on condition.
+ * change whose index entries must go in pieces.
  */
 export function carryOut(
   workspace: Workspace,
@@ -62,7 +62,7 @@ export function carryOut(
   const read = (key: string): string => written.get(key) ?? workspace.document(key);
   let bytes = 0;
   for (const [index, operation] of operations.entries()) {
-    if (bytes + workspace.guard.cost > maxCost || workspace.guard.deferred || workspace.computer.isSpent) break;
+    if (bytes + workspace.guard.cost > maxCost || workspace.guard.hasDeferred || workspace.computer.isSpent) break;
     const key = operation.key || freshKey(workspace, read);
     const before = operation.key === "" ? "" : read(operation.key);
     let result = key === undefined ? failure("ARANGO_OUT_OF_KEYS", "", "out of keys") : undefined;

@@ -77,7 +77,7 @@ function apply(term: Term, request: WriteRequest, owner?: LockOwner, isAdmitted 
   const effects = carryOut(workspace, operations, options, sizes.entryCost);
   if (!term.locks.areFreeFor(owner, target.shard, workspace.guard.locks)) return { waitFor: workspace.guard.locks };
   const { changes, idle } = effects;
-  if (changes.length + idle.length < operations.length || workspace.guard.deferred) return TOO_LARGE;
+  if (changes.length + idle.length < operations.length || workspace.guard.hasDeferred) return TOO_LARGE;
   if (changes.length === 0 || (allOrNothing && idle.some(({ result }) => result.errorNum !== 0))) {
     return { effects, position: undefined };
   }

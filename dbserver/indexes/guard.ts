@@ -8,7 +8,7 @@
  * at once. If not, it waits for them, and starts again with a new guard.
  *
  * A change whose entries must go in [pieces](pieces.ts) has too many values to lock, or to check in one turn. It is
- * admitted last and on condition: the caller then locks the whole shard, and runs `checkDeferred`.
+ * admitted last. If `mustCheckDeferred`, that was on condition: the caller locks the whole shard, and runs `checkDeferred`.
  */
 import { WHOLE_RANGE } from "../../aql/storage.ts";
 import { type ArangoError, refusal } from "../../common/errors.ts";
@@ -51,18 +51,24 @@ export class IndexGuard {
   readonly locks: string[] = [];
   /** Of the entries that it has had to derive. */
   cost = 0;
-  /** A change that was admitted on condition, and the unique indexes that are yet to check it, if any. */
-  deferred: { readonly change: DocumentChange; readonly unchecked: readonly StoredIndex[] } | undefined;
+  /** It has admitted a change whose entries must go in pieces. No other may follow. */
+  hasDeferred = false;
   readonly #disk: Disk;
   readonly #shard: Shard;
   readonly #writer: Writer | undefined;
   /** By lock, the key that has the value after the changes admitted so far; "" if none has. */
   #admitted: Map<string, string> | undefined;
+  /** That change, if unique indexes are yet to check it. */
+  #unchecked: { readonly change: DocumentChange; readonly indexes: readonly StoredIndex[] } | undefined;
 
   constructor(disk: Disk, shard: Shard, writer?: Writer) {
     this.#disk = disk;
     this.#shard = shard;
     this.#writer = writer;
+  }
+
+  get mustCheckDeferred(): boolean {
+    return this.#unchecked !== undefined;
   }
 
   /** Says why the change cannot be made, or else counts it as made. What `isRestored` was within the limits once. */
@@ -92,19 +98,20 @@ export class IndexGuard {
       this.#admitted.set(lock, takes ? key : "");
     }
     if (deferred.length === 0) return undefined;
-    const unchecked = deferred.filter(
+    this.hasDeferred = true;
+    const indexes = deferred.filter(
       ({ definition, indexer }) => definition.unique && !indexer.givesSame(before, after),
     );
-    this.deferred = { change, unchecked };
+    if (indexes.length > 0) this.#unchecked = { change, indexes };
     return undefined;
   }
 
   /** Gives the rest of the verdict on the change that was admitted on condition. It yields between slices. */
   *checkDeferred(): Generator<void, ArangoError | undefined> {
-    if (this.deferred === undefined) return undefined;
-    const { key, before, after } = this.deferred.change;
+    if (this.#unchecked === undefined) return undefined;
+    const { key, before, after } = this.#unchecked.change;
     const { entryCost, turnCost } = this.#disk.sizes;
-    for (const index of this.deferred.unchecked) {
+    for (const index of this.#unchecked.indexes) {
       for (const repeats of index.indexer.repeatsValues(after, entryCost)) {
         if (repeats) return duplicate(index.definition, key);
         yield;

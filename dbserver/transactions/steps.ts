@@ -68,8 +68,7 @@ async function writeInBranch(
     locks = workspace.guard.locks;
     if (!term.locks.tryKeys(branch.owner, step.shard, locks)) continue;
     branch.memory.hold(bytesToLock(locks));
-    const objection =
-      workspace.guard.deferred?.unchecked.length && (await checkDeferred(term, branch, step, workspace.guard));
+    const objection = workspace.guard.mustCheckDeferred && (await checkDeferred(term, branch, step, workspace.guard));
     if (objection) effects = withLastRefused(effects, objection);
     const journal = effects.changes.map((change) => branch.writes.change(step.serial, change));
     // Without a snapshot, a refusal rests on the latest state, and nothing later would vouch for that.
@@ -159,8 +158,7 @@ export function stepRestore(term: Term, { step, journal }: RestoreStep): Promise
       }
       const guard = new IndexGuard(term.context.disk, term.copy.shard(shard), { writes: branch.writes });
       const objection =
-        guard.admit(change, true) ??
-        (guard.deferred?.unchecked.length && (await checkDeferred(term, branch, step, guard)));
+        guard.admit(change, true) ?? (guard.mustCheckDeferred && (await checkDeferred(term, branch, step, guard)));
       if (objection) throw refusal("ARANGO_CONFLICT", `write-write conflict: ${objection.message}`);
       branch.writes.change(serial, change);
       cost += guard.cost;
