@@ -12,6 +12,7 @@
  *
  * Those are bounded by `MOST_STEPS`, which ends the query with an error and never with a wrong answer.
  */
+import { codeAt } from "../../../../common/code-at.ts";
 import { refusal } from "../../../../common/errors.ts";
 import { MiB } from "../../../../common/limits.ts";
 import type { Context } from "../../../context.ts";
@@ -62,13 +63,13 @@ export class Matcher {
 
   find(): boolean {
     const text = this.#text;
-    const first = this.program.instructions[0] as Instruction;
+    const { instructions, nonStarters, choices } = this.program;
+    const first = instructions[0] as Instruction;
     const lastStart = first.op === Op.anchor && first.anchor === TEXT_START ? 0 : text.length;
     for (let register = 0; register < this.program.registers; register++) this.#registers[register] = FAILED;
     this.#steps += this.program.registers;
     for (let start = this.#nextStart; start <= lastStart; start = after(text, start)) {
-      if (first.op === Op.text) start = text.indexOf(first.text.charAt(0), start);
-      if (start < 0) break;
+      while (start < lastStart && cannotStart(nonStarters, codeAt(text, start))) start++;
       this.#top = 0;
       const end = this.#run(0, start, FAILED);
       if (end === FAILED) continue;
@@ -76,7 +77,6 @@ export class Matcher {
       this.end = end;
       this.#nextStart = end > start ? end : after(text, end);
       // The way to this match did not fail, and the next search may meet it where it ended.
-      const { choices } = this.program;
       if (this.#notes !== undefined)
         for (let choice = 0; choice < choices; choice++) this.#forget(end * choices + choice);
       this.#steps += choices >> 3;
@@ -225,7 +225,7 @@ export class Matcher {
   #matchText(wanted: string, at: number): number {
     const text = this.#text;
     let length = 0;
-    while (length < wanted.length && text.charCodeAt(at + length) === wanted.charCodeAt(length)) length++;
+    while (length < wanted.length && codeAt(text, at + length) === codeAt(wanted, length)) length++;
     this.#steps += length;
     return length === wanted.length ? at + length : FAILED;
   }
@@ -301,6 +301,10 @@ export class Matcher {
     this.#context.spend(notes >> 3);
     this.#notes = new Uint8Array((notes >> 3) + 1);
   }
+}
+
+function cannotStart(nonStarters: Uint8Array, unit: number): boolean {
+  return unit < ASCII_END && nonStarters[unit] === 1;
 }
 
 function tooManyChoices(): Error {

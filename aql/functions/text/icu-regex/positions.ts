@@ -1,4 +1,5 @@
 /** What ICU's anchors and boundaries say of a place in a text, and how far `\R` and `\X` reach from it. */
+import { codeAt } from "../../../../common/code-at.ts";
 import { COMBINING, LINE_END, WORD } from "./characters.ts";
 
 /** `at` counts UTF-16 units. */
@@ -60,7 +61,8 @@ export const WORD_BOUNDARY: Anchor = (text, at) => {
 };
 
 export function codePointAt(text: string, at: number): number {
-  return text.codePointAt(at) as number;
+  const unit = codeAt(text, at);
+  return unit >= 0xd800 ? (text.codePointAt(at) as number) : unit;
 }
 
 /** Where the next character starts. */

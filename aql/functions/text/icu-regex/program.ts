@@ -1,6 +1,6 @@
 /** Compiles a pattern to the instructions of a backtracking [matcher](matcher.ts). */
 import { invalidPattern, patternTooLarge } from "../pattern-cache.ts";
-import { ANY, type CharacterSet, ignoringCase, tabulated } from "./characters.ts";
+import { ANY, ASCII_END, type CharacterSet, fold, ignoringCase, tabulated } from "./characters.ts";
 import { type Anchor, codePointAt, type Span, TEXT_START } from "./positions.ts";
 import { type Node, parsePattern, type Syntax } from "./syntax.ts";
 
@@ -66,6 +66,8 @@ export interface Program extends Omit<Syntax, "root"> {
   readonly choices: number;
   /** What can match from a place depends on more than that place, as it does with a backreference. */
   readonly dependsOnHistory: boolean;
+  /** By ASCII code: 1 if no match starts with that character. */
+  readonly nonStarters: Uint8Array;
 }
 
 /** A group's start, its end, and the start of a match of it that is under way. */
@@ -82,7 +84,27 @@ export function compilePattern(pattern: string, ignoreCase: boolean): Program {
   compiler.node(root);
   compiler.emit(Op.accept);
   const { instructions, registers, choices, dependsOnHistory } = compiler;
-  return { ...syntax, instructions, registers, choices, dependsOnHistory };
+  return { ...syntax, instructions, registers, choices, dependsOnHistory, nonStarters: nonStartersOf(instructions) };
+}
+
+function nonStartersOf(instructions: readonly Instruction[]): Uint8Array {
+  const starters = new Set<CharacterSet>();
+  // The loop also visits what it adds.
+  const reached = new Set([0]);
+  for (const index of reached) {
+    const { op, text, set, min, target } = instructions[index] as Instruction;
+    if (op === Op.text) starters.add((code) => code === text.charCodeAt(0));
+    else if (op === Op.foldedText) starters.add((code) => text.startsWith(fold(code)));
+    else if (op === Op.run && min > 0) starters.add(set);
+    else if (op === Op.jump || op === Op.ahead || op === Op.behind) reached.add(target);
+    else if (op === Op.span || op === Op.reference || op === Op.foldedReference || op === Op.accept) starters.add(ANY);
+    else {
+      if (op === Op.run) starters.add(set);
+      reached.add(index + 1).add(target);
+    }
+  }
+  const sets = [...starters];
+  return Uint8Array.from({ length: ASCII_END }, (_, code) => Number(!sets.some((set) => set(code))));
 }
 
 class Compiler {
