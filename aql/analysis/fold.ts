@@ -4,7 +4,7 @@
  */
 import { ArangoError, refusal } from "../../common/errors.ts";
 import { KiB, MiB } from "../../common/limits.ts";
-import { assign, type Value, type ValueObject } from "../../common/values/value.ts";
+import { assignIfAbsent, type Value, type ValueObject } from "../../common/values/value.ts";
 import { compileExpression } from "../compile/compile.ts";
 import { childrenOf, isVolatile, needsDatabase } from "../compile/walk.ts";
 import type { Context } from "../context.ts";
@@ -85,7 +85,7 @@ function objectOf(namesAndValues: readonly Value[]): ValueObject | undefined {
   for (let index = 0; index < namesAndValues.length; index += 2) {
     const name = namesAndValues[index];
     if (typeof name !== "string") return undefined;
-    assign(object, name, namesAndValues[index + 1] as Value);
+    assignIfAbsent(object, name, namesAndValues[index + 1] as Value);
   }
   return object;
 }

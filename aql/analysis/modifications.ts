@@ -117,7 +117,7 @@ function membersOf(expression: Expression): [string, Expression][] | undefined {
   const members = new Map<string, Expression>();
   for (const { name, value } of expression.members) {
     if (name.kind !== "literal" || typeof name.value !== "string") return undefined;
-    members.set(name.value, value);
+    if (!members.has(name.value)) members.set(name.value, value);
   }
   return [...members];
 }

@@ -162,10 +162,15 @@ class Compiler {
 
   #object({ members }: ExpressionOf<"object">, slot: number): Code {
     const program = this.#program;
-    if (slot + 2 * members.length > LAST_REGISTER_FOR_PARTS) {
+    const names = new Set(
+      members.flatMap(({ name }) => (name.kind === "literal" && typeof name.value === "string" ? name.value : [])),
+    );
+    // In JavaScript's literal, the last of two attributes with one name would count.
+    const mayRepeat = members.length > 1 && names.size < members.length;
+    if (mayRepeat || slot + 2 * members.length > LAST_REGISTER_FOR_PARTS) {
       const object = program.set(slot, "{}");
       for (const { name, value } of members) {
-        program.line(`${invoke("assign", object, this.#name(name, slot + 1), this.value(value, slot + 2))};`);
+        program.line(`${invoke("assignIfAbsent", object, this.#name(name, slot + 1), this.value(value, slot + 2))};`);
       }
       this.#payFor(object, undefined);
       return object;

@@ -6,7 +6,7 @@ import { fromDouble, toNumber, toText } from "../casts.ts";
 import type { Context } from "../context.ts";
 import { CHARACTER_BYTES, ELEMENT_BYTES, spendAtOnce, spendOnWalk, weigh } from "../functions/cost.ts";
 
-export { assign } from "../../common/values/value.ts";
+export { assignIfAbsent } from "../../common/values/value.ts";
 export { isIn, overlaps } from "./membership.ts";
 
 const INTEGER = /^-?\d+$/;

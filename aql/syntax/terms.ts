@@ -1,5 +1,5 @@
 /** Parses expressions, by precedence climbing over the levels in vocabulary.ts. */
-import { assign, type ValueObject } from "../../common/values/value.ts";
+import { assignIfAbsent, type ValueObject } from "../../common/values/value.ts";
 import type { Comparison } from "../query.ts";
 import type { Complexity } from "./complexity.ts";
 import type { TokenKind } from "./lexer.ts";
@@ -191,7 +191,7 @@ export class TermParser {
     for (const { name, value } of members) {
       const isLiteral = name.kind === "literal" && value.kind === "literal";
       if (!isLiteral || typeof name.value !== "string") return { kind: "object", members };
-      assign(object, name.value, value.value);
+      assignIfAbsent(object, name.value, value.value);
     }
     this.#complexity.terms = termsBefore;
     return literal(object);

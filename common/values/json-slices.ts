@@ -7,7 +7,7 @@
 import { codeAt } from "../code-at.ts";
 import { refusal } from "../errors.ts";
 import { KiB } from "../limits.ts";
-import { malformed, parseJson, stringifyJson, tooDeep } from "./json.ts";
+import { malformed, parseJson, parseWithUniqueNames, repeatedName, stringifyJson, tooDeep } from "./json.ts";
 import { COMMA, closes, endOfElement, endOfString, opens, QUOTE } from "./json-scan.ts";
 import { assign, type Value, type ValueObject } from "./value.ts";
 
@@ -25,6 +25,8 @@ export interface ParseOptions {
   /** For each object. Nothing can go through the attributes of one a few at a time. */
   readonly attributes?: number;
   readonly sliceLength?: number;
+  /** Refuses an object that has a name twice. */
+  readonly uniqueNames?: boolean;
   /** Lets `stringifyInSlices` write the value in slices too. Its objects must then gain and lose no attribute. */
   readonly forWriting?: boolean;
   /** Is shown each object that took more than a slice, with the parts that it was made of and its text. */
@@ -38,6 +40,7 @@ export function* parseInSlices(text: string, options: ParseOptions = {}): Genera
     attributes = Number.POSITIVE_INFINITY,
     sliceLength = SLICE_LENGTH,
   } = options;
+  const parse = options.uniqueNames ? parseWithUniqueNames : parseJson;
 
   /** Returns it, and the index of its closing bracket. */
   function* container(start: number, levels: number): Generator<Value, [Value, number]> {
@@ -54,7 +57,7 @@ export function* parseInSlices(text: string, options: ParseOptions = {}): Genera
       const inner = end === undefined ? startOfValue(text, at, open === "{") : undefined;
       let run: Value[] | ValueObject;
       if (inner !== undefined && opens(codeAt(text, inner))) {
-        run = parseJson(`${open}${text.slice(at, inner)}null${close}`) as typeof run;
+        run = parse(`${open}${text.slice(at, inner)}null${close}`) as typeof run;
         yield null;
         const [value, last] = yield* container(inner, levels - 1);
         assign(run as ValueObject, Object.keys(run)[0] as string, value);
@@ -63,13 +66,13 @@ export function* parseInSlices(text: string, options: ParseOptions = {}): Genera
         end ??= endOfElement(text, at);
         const isEmptyContainer = at === start + 1 && text[end] === close;
         if (skipSpace(text, at) === end && !isEmptyContainer) throw malformed(`a value is missing at position ${end}`);
-        run = parseJson(open + text.slice(at, end) + close) as typeof run;
+        run = parse(open + text.slice(at, end) + close) as typeof run;
         yield run;
       }
       if (Array.isArray(run)) {
         runs.push(run);
       } else {
-        addAttributes(object, run, names);
+        addAttributes(object, run, names, options);
         if (options.onLongObject !== undefined) parts.push(run);
       }
       if (names.length > attributes) throw tooWide(attributes);
@@ -86,7 +89,7 @@ export function* parseInSlices(text: string, options: ParseOptions = {}): Genera
 
   const start = skipSpace(text, 0);
   if (text.length <= sliceLength || !opens(codeAt(text, start))) {
-    const value = parseJson(text, depth);
+    const value = parse(text, depth);
     yield value;
     return value;
   }
@@ -150,9 +153,10 @@ function skipSpace(text: string, start: number): number {
   return SPACE.test(text) ? SPACE.lastIndex : start;
 }
 
-function addAttributes(object: ValueObject, more: ValueObject, names: string[]): void {
+function addAttributes(object: ValueObject, more: ValueObject, names: string[], options: ParseOptions): void {
   for (const name of Object.keys(more)) {
     if (!Object.hasOwn(object, name)) names.push(name);
+    else if (options.uniqueNames) throw repeatedName();
     assign(object, name, more[name] as Value);
   }
 }

@@ -9,7 +9,7 @@
 import { codeAt } from "../code-at.ts";
 import { type ArangoError, messageOf, refusal } from "../errors.ts";
 import { LIMIT_FLAGS } from "../limits.ts";
-import { closes, endOfElement, endOfString, opens, QUOTE } from "./json-scan.ts";
+import { closes, countValues, endOfElement, endOfString, opens, QUOTE } from "./json-scan.ts";
 import { assign, type Value, type ValueObject } from "./value.ts";
 
 const FIRST_WIDE = 2 ** 53;
@@ -39,6 +39,27 @@ export function parseJson(text: string, maxDepth = Number.POSITIVE_INFINITY): Va
   const wide = isPlain ? undefined : scan(text, maxDepth);
   if (wide?.some(({ value }) => typeof value === "bigint") !== true) return parseNatively(text);
   return restoreWide(parseNatively(withStandIns(text, wide)), wide);
+}
+
+/** As `parseJson`, but it refuses an object that has a name twice. `values` is what `countValues` says of the text. */
+export function parseWithUniqueNames(text: string, maxDepth?: number, values = countValues(text)): Value {
+  const value = parseJson(text, maxDepth);
+  // Of two attributes with one name, parsing keeps one.
+  if (1 + countParts(value) !== values) throw repeatedName();
+  return value;
+}
+
+export function repeatedName(): ArangoError {
+  return malformed("an object has two attributes with the same name");
+}
+
+/** As `countValues` does, it counts one part in an empty array or object. */
+function countParts(value: Value): number {
+  if (typeof value !== "object" || value === null) return 0;
+  let count = 0;
+  if (Array.isArray(value)) for (const item of value) count += 1 + countParts(item);
+  else for (const name in value) count += 1 + countParts(value[name] as Value);
+  return count || 1;
 }
 
 export function stringifyJson(value: Value): string {

@@ -15,6 +15,11 @@ export function attribute(object: ValueObject, name: string): Value | undefined 
   return Object.hasOwn(object, name) ? object[name] : undefined;
 }
 
+/** As `assign`, unless the object has the attribute. In AQL's `{ a: 1, a: 2 }`, the first counts. */
+export function assignIfAbsent(object: ValueObject, name: string, value: Value): void {
+  if (!Object.hasOwn(object, name)) assign(object, name, value);
+}
+
 /** Sets an attribute, `__proto__` like any other. */
 export function assign(object: ValueObject, name: string, value: Value): void {
   if (name === "__proto__") {

@@ -1,6 +1,6 @@
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
-import { parseJson } from "../../common/values/json.ts";
+import { parseJson, parseWithUniqueNames } from "../../common/values/json.ts";
 import { type ParseOptions, parseInSlices, SLICE_LENGTH } from "../../common/values/json-slices.ts";
 import type { Value } from "../../common/values/value.ts";
 
@@ -16,7 +16,8 @@ export async function runInTurns<T>(clock: Clock, steps: Iterator<unknown, T>): 
 
 /** As `parseJson`, with a turn of the event loop after each slice of a long text. */
 export function parseInTurns(clock: Clock, text: string, options: ParseOptions = {}): Value | Promise<Value> {
-  return text.length <= SLICE_LENGTH ? parseJson(text, options.depth) : runInTurns(clock, parseInSlices(text, options));
+  if (text.length > SLICE_LENGTH) return runInTurns(clock, parseInSlices(text, options));
+  return options.uniqueNames ? parseWithUniqueNames(text, options.depth) : parseJson(text, options.depth);
 }
 
 /** As `Array.map`, for the elements of a request, which may have millions. */

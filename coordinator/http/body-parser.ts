@@ -7,7 +7,7 @@
 import { refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
-import { parseJson } from "../../common/values/json.ts";
+import { parseWithUniqueNames } from "../../common/values/json.ts";
 import { countValues, measureInSlices } from "../../common/values/json-scan.ts";
 import type { Value } from "../../common/values/value.ts";
 import { parseInTurns, runInTurns } from "../data/in-turns.ts";
@@ -37,8 +37,7 @@ export class BodyParser {
 
   /** What it returns counts as held for as long as this parser is used. */
   parse(text: string): Value {
-    this.#admit(text);
-    return parseJson(text, this.#limits.nestingLevels);
+    return parseWithUniqueNames(text, this.#limits.nestingLevels, this.#admit(text));
   }
 
   /**
@@ -56,25 +55,33 @@ export class BodyParser {
       }
       this.#hold(values);
     }
-    return parseInTurns(clock, text, { depth: this.#limits.nestingLevels, attributes: MOST_ATTRIBUTES, forWriting });
+    return parseInTurns(clock, text, {
+      depth: this.#limits.nestingLevels,
+      attributes: MOST_ATTRIBUTES,
+      forWriting,
+      uniqueNames: true,
+    });
   }
 
   /** As `parse`, for a document that is past the limits on attributes or values, and is to be stored all the same. */
   async parseOversized(text: string, clock: Clock): Promise<Value> {
     this.#admit(text);
-    return parseInTurns(clock, text, { depth: this.#limits.nestingLevels, forWriting: true });
+    return parseInTurns(clock, text, { depth: this.#limits.nestingLevels, forWriting: true, uniqueNames: true });
   }
 
   get #longestText(): number {
     return Math.max(TEXT_PER_DOCUMENT_BYTE * this.#limits.documentBytes, LEAST_TEXT_LENGTH);
   }
 
-  #admit(text: string): void {
+  /** Returns how many values the text has. */
+  #admit(text: string): number {
     if (text.length > this.#longestText) {
       const message = `the document is larger than ${this.#limits.documentBytes} bytes (${LIMIT_FLAGS.documentBytes})`;
       throw refusal("ARANGO_DOCUMENT_TOO_LARGE", message);
     }
-    this.#hold(countValues(text));
+    const values = countValues(text);
+    this.#hold(values);
+    return values;
   }
 
   #hold(values: number): void {

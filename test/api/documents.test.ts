@@ -262,6 +262,7 @@ describe("an import", () => {
       steps: [
         { send: `${IMPORT}&overwrite=true&type=list`, body: "{}", status: 400, errorNum: 400 },
         { send: `${IMPORT}&overwrite=true&type=list`, body: "[{},{]", status: 400, errorNum: 600 },
+        { send: `${IMPORT}&overwrite=true&type=list`, body: '[{"a":1,"a":2}]', status: 400, errorNum: 600 },
         { send: `${IMPORT}&overwrite=true&type=csv`, body: "{}", status: 400, errorNum: 400 },
         { send: `${IMPORT}&overwrite=true`, body: "{}", status: 400, errorNum: 400 },
         { send: "POST /_api/import?type=auto", body: "{}", status: 400, errorNum: 1204 },

@@ -47,8 +47,10 @@ export function interpret(e: Expression, row: Row, context: Context): Value {
       return member(context.parameters, e.name);
     case "array":
       return e.items.map(valueOfPart);
-    case "object":
-      return Object.fromEntries(e.members.map(({ name, value }) => [toText(valueOfPart(name)), valueOfPart(value)]));
+    case "object": {
+      const members = e.members.map(({ name, value }) => [toText(valueOfPart(name)), valueOfPart(value)] as const);
+      return Object.fromEntries(members.filter(([name], i) => members.findIndex(([first]) => first === name) === i));
+    }
     case "attribute":
       return member(valueOfPart(e.of), e.name);
     case "index":
