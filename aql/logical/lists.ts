@@ -15,6 +15,7 @@ import {
   attributeOf,
   binary,
   call,
+  type ExpressionOf,
   isPath,
   isQuiet,
   isSelection,
@@ -29,6 +30,7 @@ import {
 } from "./expressions.ts";
 import {
   areIdentical,
+  expansionOf,
   mapBodies,
   ORDERED_AGGREGATES,
   type RuleContext,
@@ -190,7 +192,8 @@ class Summarizer {
     if (parent === undefined) {
       if (statement.kind === "let") return through(statement.variable, column);
       const isOnlyLoop = owner?.kind === "subquery" && owner.guard === undefined && owner.body[0] === statement;
-      return isOnlyLoop ? through(owner.variable, columnOfLoop(owner.body, column)) : undefined;
+      const expansion = isOnlyLoop ? expansionOf(owner.body) : undefined;
+      return isOnlyLoop && expansion ? through(owner.variable, mappedColumn(column, expansion)) : undefined;
     }
     const outer = parent.expression;
     if (!isFirstOperand(list)) return undefined;
@@ -201,26 +204,14 @@ class Summarizer {
       return fits ? [{ ...column, call: outer, name }] : undefined;
     }
     if (outer.kind !== "expansion" || outer.flatten > 0 || outer.offset || outer.count) return undefined;
-    const mapped = mappedColumn(column, outer.element, outer.filter ? [outer.filter] : [], outer.result);
+    const mapped = mappedColumn(column, outer);
     return mapped && this.#summariesAt(parent, mapped, passing);
   }
 }
 
-/** For the body `FOR x IN list FILTER … RETURN …`, which is an expansion in other words. */
-function columnOfLoop([loop, ...rest]: Statements, column: Column): Column | undefined {
-  const last = rest.at(-1);
-  const filters = rest.flatMap((statement) => (statement.kind === "filter" ? statement.condition : []));
-  if (loop?.kind !== "forArray" || last?.kind !== "return" || last.distinct) return undefined;
-  return filters.length === rest.length - 1 ? mappedColumn(column, loop.variable, filters, last.value) : undefined;
-}
-
 /** It will be evaluated for every row, also where the list would never have been read. So it must not warn. */
-function mappedColumn(
-  column: Column,
-  element: Variable,
-  filters: readonly Expression[],
-  result: Expression,
-): Column | undefined {
+function mappedColumn(column: Column, { element, filter, result }: ExpressionOf<"expansion">): Column | undefined {
+  const filters = filter === undefined ? [] : [filter];
   const isMovable = (part: Expression): boolean =>
     isQuiet(part) && [...variablesOf(part)].every((variable) => variable === element);
   if (![result, ...filters].every(isMovable)) return undefined;

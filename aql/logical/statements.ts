@@ -12,6 +12,7 @@ import {
   call,
   callsForEffect,
   countIn,
+  type ExpressionOf,
   isConstant,
   isQuiet,
   isSureList,
@@ -54,6 +55,7 @@ export const ORDERED_AGGREGATES: readonly string[] = ["PUSH", "UNIQUE", "FIRST"]
 
 const MODIFICATIONS = ["insert", "update", "replace", "remove", "upsert"];
 const MOST_PEEKED_PARTS = 100;
+const MOST_JOINED_FILTERS = 16;
 const knownTraits = new WeakMap<Statement, Traits>();
 
 // Making statements
@@ -304,6 +306,16 @@ export function isLookup(statement: Statement): boolean {
 export function isRowByRow(statement: Statement): boolean {
   const { kind } = statement;
   return (isLoop(statement) || kind === "let" || kind === "subquery" || kind === "filter") && !hasEffects(statement);
+}
+
+/** The body `FOR x IN list FILTER … RETURN …` in other words, provided that `list` is an array. */
+export function expansionOf([loop, ...rest]: Statements): ExpressionOf<"expansion"> | undefined {
+  const last = rest.at(-1);
+  const filters = rest.flatMap((statement) => (statement.kind === "filter" ? statement.condition : []));
+  if (loop?.kind !== "forArray" || last?.kind !== "return" || last.distinct) return undefined;
+  if (filters.length !== rest.length - 1 || filters.length > MOST_JOINED_FILTERS) return undefined;
+  const filter = filters.length === 0 ? undefined : filters.reduce((a, b) => binary(a, "&&", b));
+  return { kind: "expansion", of: loop.array, flatten: 0, element: loop.variable, filter, result: last.value };
 }
 
 /** The place of a body's first statement that may give more rows than one, or work across rows. */

@@ -17,10 +17,13 @@ import {
   ternary,
 } from "./expressions.ts";
 import {
+  allIn,
+  expansionOf,
   hasEffects,
   isCalculation,
   isLookup,
   isLoop,
+  isPortableStatement,
   isRowByRow,
   isSteeredByFilters,
   limitTo,
@@ -46,6 +49,7 @@ const MOST_PARTS = 100;
  */
 export function inlineSubqueries(statements: Statements): Statements {
   const uses = Uses.in(statements);
+  const paths = new Set(allIn(statements).flatMap(pathSetBy));
   return mapBodies(statements, (body) => {
     if (body.some(isSteeredByFilters)) return body;
     const subqueries = new Map<Variable, Subquery>();
@@ -53,7 +57,7 @@ export function inlineSubqueries(statements: Statements): Statements {
       loop?.kind === "forArray" && loop.array.kind === "variable" ? subqueries.get(loop.array.variable) : undefined;
     let placed: Statement[] = [];
     for (const [i, original] of body.entries()) {
-      let statement = original;
+      let statement = asExpansion(original, paths) ?? original;
       // A subquery that starts with a loop over another takes that in, if both run equally often.
       const [first, ...rest] = statement.kind === "subquery" ? statement.body : [];
       const source = sourceOf(first) ?? sourceOf(statement);
@@ -78,6 +82,23 @@ export function inlineSubqueries(statements: Statements): Statements {
     }
     return placed;
   });
+}
+
+function pathSetBy(statement: Statement): Variable | [] {
+  if (statement.kind === "traversal") return statement.path ?? [];
+  return statement.kind === "paths" && statement.search !== "SHORTEST_PATH" ? statement.variable : [];
+}
+
+/** `FOR e IN p.edges FILTER … RETURN …` as `p.edges[* FILTER … RETURN …]`, in which form a walk can check it at each step. */
+function asExpansion(statement: Statement, paths: ReadonlySet<Variable>): Statement | undefined {
+  if (statement.kind !== "subquery" || statement.guard !== undefined || !isPortableStatement(statement))
+    return undefined;
+  const expansion = expansionOf(statement.body);
+  if (expansion === undefined) return undefined;
+  const { of } = expansion;
+  const isOfPath = of.kind === "attribute" && of.of.kind === "variable" && paths.has(of.of.variable);
+  if (!isOfPath || (of.name !== "edges" && of.name !== "vertices")) return undefined;
+  return { kind: "let", variable: statement.variable, value: expansion };
 }
 
 function inlined({ body }: Subquery, { variable }: StatementOf<"forArray">): Statement[] {

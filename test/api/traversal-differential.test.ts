@@ -69,6 +69,12 @@ const SEARCH_FILTERS: Condition[] = [
   { text: "3.5 > LENGTH(p.edges)", holds: ({ edges }) => edges.length <= 3 },
   { text: "LENGTH(p.edges) > two", holds: ({ edges }) => edges.length > 2 },
   { text: "3 == COUNT(p.edges)", holds: ({ edges }) => edges.length === 3 },
+  { text: "NOT (p.edges[*].kind ANY > two)", holds: ({ edges }) => edges.every(({ kind }) => kind <= 2) },
+  { text: "MAX(p.edges[*].kind) < 3", holds: ({ edges }) => edges.every(({ kind }) => kind < 3) },
+  {
+    text: "LENGTH(FOR x IN p.edges FILTER x.kind == two RETURN x) == 0",
+    holds: ({ edges }) => edges.every(({ kind }) => kind !== 2),
+  },
   { text: "3 NOT IN p.edges[*].kind", holds: ({ edges }) => edges.every(({ kind }) => kind !== 3) },
   { text: "p.vertices[0].colour != 1", holds: ({ vertices }) => vertices[0]?.colour !== 1 },
   { text: "p.vertices[2].colour != 1", holds: ({ vertices }) => vertices[2]?.colour !== 1 },

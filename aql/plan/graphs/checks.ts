@@ -55,10 +55,38 @@ export function boundsOn(path: Variable, loop: Loop): Bound[] {
 
 type IsPart = (list: Expression) => boolean;
 
-/** `x NOT IN list` is `list NONE == x`. */
+/** What the filter implies of every element of a list, where it says so in other words than `ALL` or `NONE`. */
 function asQuantified(filter: Expression): Expression {
-  if (filter.kind !== "binary" || filter.operator !== "NOT IN") return filter;
-  return { kind: "quantified", quantifier: { kind: "NONE" }, operator: "==", left: filter.right, right: filter.left };
+  if (filter.kind === "unary" && filter.operator === "!") return noneOf(filter.operand) ?? filter;
+  if (filter.kind !== "binary") return filter;
+  const { left, operator, right } = filter;
+  if (operator === "NOT IN") return noneOf({ ...filter, operator: "IN" }) ?? filter;
+  const isZero = (part: Expression): boolean => part.kind === "literal" && part.value === 0;
+  const counted = operator !== "==" ? undefined : isZero(right) ? left : isZero(left) ? right : undefined;
+  if (counted?.kind === "call" && counted.name === "LENGTH") return noneOf(counted) ?? filter;
+  if ((operator === "<" || operator === "<=") && left.kind === "call" && left.name === "MAX")
+    return { kind: "quantified", quantifier: { kind: "ALL" }, operator, left: left.args[0] as Expression, right };
+  return filter;
+}
+
+/** The opposite of a test for whether some element is so. */
+function noneOf(test: Expression): Expression | undefined {
+  const quantifier = { kind: "NONE" } as const;
+  const noneEquals = (left: Expression, right: Expression): Expression => ({
+    kind: "quantified",
+    quantifier,
+    operator: "==",
+    left,
+    right,
+  });
+  if (test.kind === "binary") return test.operator === "IN" ? noneEquals(test.right, test.left) : undefined;
+  if (test.kind === "quantified" || test.kind === "arrayTest")
+    return test.quantifier.kind === "ANY" ? { ...test, quantifier } : undefined;
+  if (test.kind !== "call") return undefined;
+  const [list, value, option] = test.args;
+  if (test.name === "POSITION" && list && value && !option) return noneEquals(list, value);
+  if (test.name !== "LENGTH" || list?.kind !== "expansion" || list.flatten > 0 || list.count) return undefined;
+  return { kind: "arrayTest", quantifier, of: list.of, element: list.element, filter: list.filter };
 }
 
 function onOneStep(filter: Expression, isPart: IsPart, own: Variable, firstDepth: number): Check | undefined {
