@@ -53,8 +53,21 @@ export class Uses {
     let outermost = site;
     for (; outermost.parent?.expression.kind === "attribute"; outermost = outermost.parent)
       path.push(outermost.parent.expression.name);
-    const alias = variableSetTo(outermost);
-    return alias === undefined ? [path] : this.pathsOf(alias).map((rest) => [...path, ...rest]);
+    return this.#pathsBeyond(outermost).map((rest) => [...path, ...rest]);
+  }
+
+  /** Follows a value that is only passed on: to a variable, or into the list that an expansion or a subquery makes. */
+  #pathsBeyond(site: Site): readonly Path[] {
+    const { expression, parent, statement, owner } = site;
+    if (parent === undefined) {
+      if (statement.kind === "let") return this.pathsOf(statement.variable);
+      const isReturned = statement.kind === "return" && !statement.distinct && owner?.kind === "subquery";
+      return isReturned ? this.elementPathsOf(owner.variable) : WHOLE;
+    }
+    const outer = parent.expression;
+    const isResult =
+      outer.kind === "expansion" && childrenOf(outer).indexOf(expression) === childrenOf(outer).length - 1;
+    return isResult ? this.#elementPathsAt(parent) : WHOLE;
   }
 
   #elementPathsAt(list: Site): readonly Path[] {
@@ -67,7 +80,10 @@ export class Uses {
     const outer = parent.expression;
     if (outer.kind === "index") return this.#pathsAt(parent);
     if (outer.kind === "arrayTest" || (outer.kind === "expansion" && outer.flatten === 0))
-      return this.pathsOf(outer.element);
+      // Copies of an expansion share their variable, and one may stand in the array of another.
+      return this.of(outer.element).flatMap((site) =>
+        isWithin(site, parent) && !isWithin(site, list) ? this.#pathsAt(site) : [],
+      );
     if (outer.kind !== "call") return WHOLE;
     if (outer.name === "LENGTH") return [];
     if (PICK_ONE.includes(outer.name)) return this.#pathsAt(parent);
@@ -90,6 +106,10 @@ export class Uses {
     }
     for (const child of childrenOf(expression)) this.#add({ expression: child, parent: site, statement, owner });
   }
+}
+
+function isWithin(site: Site | undefined, outer: Site): boolean {
+  return site !== undefined && (site === outer || isWithin(site.parent, outer));
 }
 
 /** The variable of a `LET` whose whole value the site is. */

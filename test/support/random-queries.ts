@@ -265,6 +265,8 @@ class QueryWriter {
       "0",
       `LENGTH(${group})`,
       `${this.#random.pick(["MIN", "MAX", "SUM", "AVG", "SORTED", "SORTED_UNIQUE", "COUNT_DISTINCT"])}(${group}[*].${field})`,
+      `SORTED(FOR member IN ${group}[*].${field.split(".")[0]} RETURN member.${field.split(".").slice(1).join(".")})`,
+      `SORTED((FOR member IN ${group} RETURN member.${field.split(".")[0]})[* FILTER CURRENT.n > 2].b)`,
       `LENGTH(${group}[* FILTER CURRENT.${field} > 1])`,
       `SUM(FOR member IN ${group} FILTER member.${field} != 2 RETURN member.${field})`,
     ]);
