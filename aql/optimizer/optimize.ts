@@ -27,6 +27,9 @@ import { JoinOrderer, type RegionOrder } from "./join-order.ts";
 import { chooseJoin, gathered, type LazyFlow, lazily, type Position, withEarlyStop } from "./joins.ts";
 import { Loop } from "./loop.ts";
 
+/** Each has its loops planned twice. */
+const MOST_BOUNDED_SORTS = 16;
+
 /** How a body is run. */
 export interface BodySetting {
   /** Its start. */
@@ -60,6 +63,7 @@ export class Optimizer {
   /** The variables that are set once in the query, and those that are sure to hold arrays. */
   readonly #invariants = new Set<Variable>();
   readonly #lists = new Set<Variable>();
+  #boundedSorts = 0;
 
   constructor(planning: Planning, planWrite: WritePlanner) {
     this.#planning = planning;
@@ -73,7 +77,13 @@ export class Optimizer {
 
   #body(statements: Statements, setting: BodySetting, start: Position): Position & OptimizedBody {
     const orderOf = (run: Statements): RegionOrder => this.#order(run, start, setting, true);
-    const rest = [...boundSort(this.#planning, answerAggregates(this.#planning, statements), setting.counted, orderOf)];
+    const answered = answerAggregates(this.#planning, statements);
+    const bounded =
+      this.#boundedSorts < MOST_BOUNDED_SORTS
+        ? boundSort(this.#planning, answered, setting.counted, orderOf)
+        : answered;
+    if (bounded !== answered) this.#boundedSorts++;
+    const rest = [...bounded];
     const body: Planned[] = [];
     let position = start;
     let reading = start.flow;

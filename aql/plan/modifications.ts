@@ -1,6 +1,6 @@
 import { notImplemented } from "../../common/errors.ts";
 import { needsDatabase } from "../compile/walk.ts";
-import { literal, reading } from "../logical/expressions.ts";
+import { literal, reading, replaceParts } from "../logical/expressions.ts";
 import { allIn, expressionsOf, filter, limitTo, returning } from "../logical/statements.ts";
 import type { WriteStatement } from "../optimizer/choices.ts";
 import { Loop } from "../optimizer/loop.ts";
@@ -66,13 +66,22 @@ function observedIn(document: Expression, old: Variable | undefined): Expression
   return document.args.flatMap((argument, place) => (passesOn(place) ? observedIn(argument, old) : argument));
 }
 
+/** `HAS(x, "a")` depends on no more of `x` than `x.a` does. */
+function testedByHas(part: Expression): Expression | undefined {
+  const [of, name] = part.kind === "call" && part.name === "HAS" ? part.args : [];
+  return of && name?.kind === "literal" && typeof name.value === "string"
+    ? { kind: "attribute", of, name: name.value }
+    : undefined;
+}
+
 /** `observed` are the parts of the expressions in which system attributes count. */
 function readsOf(
   document: Variable | undefined,
   expressions: readonly Expression[],
   observed = expressions,
 ): DocumentReads {
-  const namesIn = (parts: readonly Expression[]) => attributesIn(new Needs().read(...parts).take(document));
+  const namesIn = (parts: readonly Expression[]) =>
+    attributesIn(new Needs().read(...parts.map((part) => replaceParts(part, testedByHas))).take(document));
   const names = namesIn(observed);
   const isRead = (name: string): boolean => names?.includes(name) ?? true;
   return { key: isRead("_key") || isRead("_id"), revision: isRead("_rev"), attributes: namesIn(expressions) };

@@ -95,6 +95,12 @@ export interface Remote {
   readonly readsOwnWrites?: boolean;
 }
 
+/** What a DB server needs of a `remote` operator. */
+export interface Fragment extends Pick<Remote, "body" | "inputs" | "outputs" | "passed"> {
+  /** The number of places in a row. */
+  readonly width: number;
+}
+
 interface Writing {
   readonly collection: CollectionRef;
   readonly options: ValueObject;

@@ -6,7 +6,7 @@ import type { CollectionId, CollectionRecord, IndexId, ShardRecord } from "../..
 import { stringifyJson } from "../../common/values/json.ts";
 import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
 import { weigh } from "../functions/cost.ts";
-import type { Fragment } from "../plan/fragment.ts";
+import type { Fragment } from "../plan/operators.ts";
 import { isWalk, operatorsIn, type Use } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import { emptyRow } from "./pipeline.ts";

@@ -10,7 +10,7 @@
 import { withId } from "../../common/documents/stored.ts";
 import { parseJson, stringifyJson } from "../../common/values/json.ts";
 import type { Value } from "../../common/values/value.ts";
-import type { Fragment } from "../plan/fragment.ts";
+import type { Fragment } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import { PIECE_BYTES, parseWithPauses, stringifyWithPauses } from "./json.ts";
 import type { Run } from "./run.ts";

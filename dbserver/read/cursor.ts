@@ -1,5 +1,5 @@
 import { crc32 } from "node:zlib";
-import type { Fragment } from "../../aql/plan/fragment.ts";
+import type { Fragment } from "../../aql/plan/operators.ts";
 import { ROW_SEPARATOR, writeRow } from "../../aql/run/row-text.ts";
 import type { Run } from "../../aql/run/run.ts";
 import { BATCH_ROWS, type Rows } from "../../aql/run/stage.ts";

@@ -1,4 +1,4 @@
-import type { Fragment } from "../../aql/plan/fragment.ts";
+import type { Fragment } from "../../aql/plan/operators.ts";
 import type { DispatchingRun } from "../../aql/run/dispatch.ts";
 import { graphStage } from "../../aql/run/graphs/stage.ts";
 import { Pipeline } from "../../aql/run/pipeline.ts";

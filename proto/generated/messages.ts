@@ -554,7 +554,7 @@ export interface FragmentRequest {
   readonly parts: readonly FragmentPart[];
   /** A hash of `plan`. */
   readonly planId: string;
-  /** A `Fragment` of aql/plan/fragment.ts, as JSON in UTF-8. Left out if the server has had it before. */
+  /** A `Fragment` of aql/plan/operators.ts, as JSON in UTF-8. Left out if the server has had it before. */
   readonly plan?: Uint8Array;
   /** JSON: an object with the bind values that the fragment reads, less those in `parcels`. */
   readonly parameters: string;

@@ -97,6 +97,11 @@ const cases: Case[] = [
     isBatched: false,
   },
   {
+    name: "a test for an attribute",
+    upsert: "{ k: r.k } INSERT { k: r.k } UPDATE { seen: HAS(OLD, 'seen') }",
+    isBatched: true,
+  },
+  {
     name: "computed values",
     upsert: "{ k: r.k } INSERT { k: r.k, n: 1 } UPDATE { n: OLD.twice % 7 }",
     collection: { computedValues: [{ name: "twice", expression: "RETURN 2 * @doc.n", overwrite: true }] },

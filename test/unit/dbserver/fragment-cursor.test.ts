@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import type { Fragment } from "../../../aql/plan/fragment.ts";
+import type { Fragment } from "../../../aql/plan/operators.ts";
 import { Memory } from "../../../aql/run/memory.ts";
 import { Run } from "../../../aql/run/run.ts";
 import { MiB } from "../../../common/limits.ts";
