@@ -5,7 +5,6 @@ import { tuneGarbageCollector } from "../common/runtime/garbage-collector.ts";
 import type { Logger, RunningRole } from "../common/runtime/runtime.ts";
 import { systemRuntime } from "../common/runtime/system.ts";
 import { openSpillSpace, type SpillOptions } from "../common/storage/spill-directory.ts";
-import type { Tls } from "../common/tls.ts";
 import { GrpcNetwork } from "../proto/rpc/grpc.ts";
 import { ROUTES } from "./api/routes.ts";
 import { fallbackFor } from "./api/unbuilt.ts";
@@ -21,31 +20,27 @@ import { Admission } from "./http/admission.ts";
 import { QueueTime } from "./http/queue-time.ts";
 import type { Api } from "./http/request.ts";
 import { RequestMeter } from "./http/request-meter.ts";
-import { HttpServer } from "./http/server.ts";
+import { HttpServer, type PortOptions } from "./http/server.ts";
 import { Siblings } from "./http/siblings.ts";
 import { Actions } from "./javascript/actions.ts";
 import { Jobs } from "./jobs/jobs.ts";
-import type { ProcessGroup } from "./process-group.ts";
 
 /** How long open work has to end after SIGTERM. It is within the ten seconds that Docker gives a process. */
 const DRAIN_MS = 7000;
 
-export interface CoordinatorOptions {
-  readonly listen: { readonly host: string; readonly port: number };
+export interface CoordinatorOptions extends PortOptions {
   /** The `HOST:PORT` at which others reach this coordinator. */
   readonly advertise: string;
   readonly agency: readonly string[];
   /** Without one, authentication is off. */
   readonly secret?: string;
-  readonly tls?: Tls;
   /** Takes effect only while `root` has no password. */
   readonly rootPassword?: string;
+  /** In a group, this and `spill` are those of all its processes together. */
   readonly limits: Limits;
   readonly spill: SpillOptions;
   /** Without one, it goes by the number of DB servers. */
   readonly defaultReplicationFactor?: number;
-  /** If this is one of several processes. `limits` and `spill` are then those of all together. */
-  readonly group?: ProcessGroup;
 }
 
 /** Resolves once the port is open. Until the role is ready, every request is answered with 503. */
@@ -54,7 +49,7 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
   const { limits, spill } = shareOf(options, group?.count ?? 1);
   const spillSpace = await openSpillSpace(spill, tmpdir(), log);
   // The port comes first, so that a coordinator that cannot serve never shows up in the Plan.
-  const server = await HttpServer.listen(options.listen, ROUTES, fallbackFor, tls, group);
+  const server = await HttpServer.listen(options, ROUTES, fallbackFor);
 
   tuneGarbageCollector();
   const runtime = systemRuntime(log);
@@ -84,6 +79,7 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
       advertise,
       agency,
       isTls: tls !== undefined,
+      trustedOrigins: options.trustedOrigins,
       defaultReplicationFactor: options.defaultReplicationFactor,
     },
     isDraining: () => server.isDraining,

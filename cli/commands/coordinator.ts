@@ -4,6 +4,7 @@ import { ASSIGNMENT_VARIABLE, type Assignment } from "../coordinator-processes/p
 import { defineCommand, type Flags, pick, toArguments, variableOf } from "../flags/flag.ts";
 import {
   agency,
+  HTTP_FLAGS,
   REQUEST_LIMIT_FLAGS,
   ROLE_FLAGS,
   replicationFactor,
@@ -27,6 +28,7 @@ export const COORDINATOR_FLAGS = {
   rootPassword,
   rootPasswordFile,
   replicationFactor,
+  ...HTTP_FLAGS,
   ...REQUEST_LIMIT_FLAGS,
   ...spillFlags("TMPDIR, or /tmp"),
 } satisfies Flags;
@@ -45,6 +47,8 @@ export const coordinatorCommand = defineCommand({
   async run(flags) {
     const options = {
       ...roleOptions(flags),
+      trustedOrigins: flags.trustedOrigins ?? [],
+      compressFromBytes: flags.compressFromBytes,
       agency: flags.agency.map(formatAddress),
       rootPassword: choosePassword(rootPassword.name, flags.rootPassword, flags.rootPasswordFile),
       limits: pick(REQUEST_LIMIT_FLAGS, flags),

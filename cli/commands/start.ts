@@ -34,6 +34,7 @@ export const START_FLAGS = {
     ...shared.memory,
     help: "what each DB server may use (default: a share of the container's limit, or half the machine's memory)",
   },
+  ...shared.HTTP_FLAGS,
   ...shared.REQUEST_LIMIT_FLAGS,
   ...shared.spillFlags("that of --data"),
   ...shared.STORAGE_FLAGS,

@@ -77,3 +77,15 @@ function isWildcard(name: string): boolean {
 export function reachableAt(listen: ListenAddress): ListenAddress {
   return isWildcard(listen.host) ? { host: hostname(), port: listen.port } : listen;
 }
+
+/** As a browser writes it in `Origin`, or `*` for any. */
+export const webOrigin: ValueType<string> = {
+  placeholder: "ORIGIN",
+  parse(value) {
+    if (value === "*" || value === "all") return "*";
+    const url = URL.canParse(value) ? new URL(value) : undefined;
+    if (url !== undefined && url.href === `${url.origin}/`) return url.origin;
+    throw new InvalidArgumentError("Expected an origin without a path, such as https://app.example:8443, or *.");
+  },
+  format: (value) => value,
+};

@@ -3,7 +3,7 @@ import { DEFAULT_LIMITS, DEFAULT_LOG_RETENTION, GiB, KiB, LIMIT_FLAGS, type Limi
 import { LEAST_MEMORY_BYTES } from "../../common/memory-budget.ts";
 import { DEFAULT_SPILL_BYTES, SPILL_FLAGS } from "../../common/storage/spill-space.ts";
 import { LOG_LEVELS } from "../log.ts";
-import { address, endpoint, etcdUrl, peerAddress } from "./addresses.ts";
+import { address, endpoint, etcdUrl, peerAddress, webOrigin } from "./addresses.ts";
 import type { Flag, Flags } from "./flag.ts";
 import { TLS_FLAGS } from "./tls.ts";
 import { count, duration, integer, listOf, oneOf, size, sizeWithin, text, type ValueType } from "./value-types.ts";
@@ -143,6 +143,20 @@ type LimitFlag = Flag<number> & { readonly default: number };
 function limit(key: keyof Limits, type: ValueType<number>, help: string): LimitFlag {
   return { name: LIMIT_FLAGS[key], type, help, default: DEFAULT_LIMITS[key] };
 }
+
+export const HTTP_FLAGS = {
+  trustedOrigins: {
+    name: "--http.trusted-origin",
+    type: listOf(webOrigin),
+    help: "origins whose pages may use the API from a browser, or * for all",
+  },
+  compressFromBytes: {
+    name: "--http.compress-response-threshold",
+    type: { ...size, parse: (value) => (value === "0" ? 0 : size.parse(value)), format: String },
+    help: "compress replies of this size or more, for clients that accept it; 0 compresses none",
+    default: 0,
+  },
+} satisfies Flags;
 
 export const REQUEST_LIMIT_FLAGS = {
   documentBytes: limit("documentBytes", size, "the largest document"),

@@ -25,6 +25,8 @@ import { verifyPassword } from "./passwords.ts";
 
 const MAX_REMEMBERED = 4096;
 const MAX_PASSWORDS_WAITING = 256;
+/** The header may be a megabyte long. Proxies add to its end. */
+const FORWARDED_FOR_LENGTH = 1024;
 
 /** Where a request came from. */
 export interface Origin {
@@ -93,7 +95,7 @@ export class PasswordLogins {
 
   /** Answers at once for a password that it remembers. Gives nothing for a wrong one, or that of an inactive user. */
   verify(user: string, password: string, origin: Origin): Credential | Promise<Credential | undefined> {
-    const key = `${origin.address}\n${origin.forwardedFor ?? ""}\n${user}`;
+    const key = `${origin.address}\n${origin.forwardedFor?.slice(-FORWARDED_FOR_LENGTH) ?? ""}\n${user}`;
     const digest = hash("sha256", password, "base64");
     const verified = this.#verifiedAt(key);
     if (verified?.admits(digest, origin.connection)) return verified.answer;

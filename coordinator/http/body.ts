@@ -1,9 +1,13 @@
-/** Gets a request's body off the socket, as text. Its content type says nothing: clients send JSON under any. */
+/** Gets a request's body off the socket, as JSON text. Clients send JSON under any content type but VelocyPack's. */
 import { isUtf8 } from "node:buffer";
 import type { IncomingMessage } from "node:http";
 import { promisify } from "node:util";
 import { unzip } from "node:zlib";
 import { type ArangoError, messageOf, notImplemented, refusal } from "../../common/errors.ts";
+import type { Clock } from "../../common/runtime/runtime.ts";
+import { nextTurn } from "../../common/runtime/waiting.ts";
+import { SLICE_BYTES, VELOCYPACK_TYPE } from "../../common/velocypack/format.ts";
+import { velocyPackToJson } from "../../common/velocypack/to-json.ts";
 
 export interface BodyLimit {
   readonly bytes: number;
@@ -23,14 +27,15 @@ export async function readBody(
   message: IncomingMessage,
   limit: BodyLimit,
   hold: (bytes: number) => void,
+  clock: Clock,
 ): Promise<string> {
   const { "content-type": type, "content-length": length, "content-encoding": encoding } = message.headers;
-  if (type?.includes("x-velocypack")) throw notImplemented("VelocyPack bodies; send JSON");
   if (Number(length) > limit.bytes) throw tooLarge(limit);
 
   let bytes = await collect(message, limit, hold);
   if (encoding !== undefined && encoding !== "identity") bytes = await decompress(bytes, encoding, limit);
   hold(bytes.length);
+  if (type?.includes(VELOCYPACK_TYPE) && bytes.length > 0) bytes = await unpack(bytes, limit, hold, clock);
   // Decoding would put U+FFFD in place of each bad byte, and we would store something that the client never sent.
   if (!isUtf8(bytes)) throw refusal("HTTP_CORRUPTED_JSON", "invalid JSON: the body is not UTF-8");
   const text = bytes.toString();
@@ -69,6 +74,17 @@ async function decompress(bytes: Buffer, encoding: string, limit: BodyLimit): Pr
   } catch (cause) {
     if (cause instanceof RangeError) throw tooLarge(limit);
     throw refusal("HTTP_BAD_PARAMETER", `cannot decompress the request body: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** The limit binds the JSON too, which can be six times as long. */
+async function unpack(bytes: Buffer, limit: BodyLimit, hold: (bytes: number) => void, clock: Clock): Promise<Buffer> {
+  const slices = velocyPackToJson(bytes);
+  for (let step = slices.next(); ; step = slices.next()) {
+    if (step.done) return step.value;
+    if (step.value > limit.bytes) throw tooLarge(limit);
+    hold(step.value);
+    if (bytes.length > SLICE_BYTES) await nextTurn(clock);
   }
 }
 

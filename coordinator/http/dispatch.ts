@@ -45,7 +45,8 @@ export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMess
   const { raw, params, originalUrl: url } = message;
   const { headers, method = "GET" } = raw;
   const connection = connectionOf(raw.socket);
-  const origin = { address: connection.address, forwardedFor: headers["x-forwarded-for"]?.toString(), connection };
+  const forwardedFor = headers["x-forwarded-for"]?.toString();
+  const origin = { address: connection.address, forwardedFor, connection: connection.identity };
   let ticket: Ticket | undefined;
   api.meter.methods.add(method);
   try {
@@ -80,8 +81,10 @@ export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMess
       const reply = await forward(request, raw, id, forwarding);
       if (reply !== undefined) return reply;
     }
-    if (hasBody(raw))
-      request.text = await readBody(raw, bodyLimit(api, endpoint), (bytes) => api.admission.hold(admitted, bytes));
+    if (hasBody(raw)) {
+      const hold = (bytes: number): void => api.admission.hold(admitted, bytes);
+      request.text = await readBody(raw, bodyLimit(api, endpoint), hold, api.runtime.clock);
+    }
     if (priority === "ordinary" || priority === "begun") await api.queueTime.firstTurn();
     // A client can take minutes over its body.
     if (request.refreshCaller()) authorize(endpoint.access, request);

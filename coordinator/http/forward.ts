@@ -14,6 +14,8 @@ import { FORWARDED, MISDIRECTED } from "./siblings.ts";
 
 /** These describe one connection. `Host` and `Origin` have been checked here, and would mean something else there. */
 const NOT_PASSED_ON = new Set(["connection", "keep-alive", "upgrade", "te", "expect", "host", "origin"]);
+/** HTTP/2 forbids it in a reply, and HTTP/1.1 adds it where it is needed. */
+const FRAMING = "transfer-encoding";
 
 /** Gives no reply if the request is for this coordinator to answer: its id is ours, or its home is no more. */
 export async function forward(
@@ -38,7 +40,7 @@ export async function relayToNeighbour(request: ApiRequest, message: IncomingMes
   const neighbour = await cluster.ids.coordinatorWith(meant);
   if (neighbour === undefined || !siblings.isNeighbour(neighbour)) return { status: MISDIRECTED };
   return passOn(request, message, neighbour, ({ maybeDelivered }) => {
-    if (maybeDelivered) message.socket.destroy();
+    if (maybeDelivered) message.socket.destroy(new Error("the neighbour did not answer"));
     return { status: MISDIRECTED };
   });
 }
@@ -57,7 +59,8 @@ async function passOn(
       body: hasBody(message) ? message : undefined,
       cancelled: request.cancelled,
     });
-    return { status: response.statusCode ?? 500, headers: endToEnd(response.headers), relayed: response };
+    const { [FRAMING]: _, ...headers } = endToEnd(response.headers);
+    return { status: response.statusCode ?? 500, headers, relayed: response };
   } catch (error) {
     if (!(error instanceof NoAnswer)) throw error;
     if (request.cancelled?.aborted) throw refusal("REQUEST_CANCELED", "the client has hung up");
@@ -66,6 +69,6 @@ async function passOn(
 }
 
 function endToEnd(headers: IncomingHttpHeaders): Record<string, string> {
-  const kept = Object.entries(headers).filter(([name]) => !NOT_PASSED_ON.has(name));
+  const kept = Object.entries(headers).filter(([name]) => !NOT_PASSED_ON.has(name) && !name.startsWith(":"));
   return Object.fromEntries(kept.map(([name, value]) => [name, String(value)]));
 }

@@ -53,6 +53,7 @@ export interface Api {
     readonly advertise: string;
     readonly agency: readonly string[];
     readonly isTls: boolean;
+    readonly trustedOrigins: readonly string[];
     readonly defaultReplicationFactor: number | undefined;
   };
   isDraining(): boolean;

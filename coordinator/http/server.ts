@@ -5,13 +5,17 @@ import type { Readable } from "node:stream";
 import { Server as TlsServer } from "node:tls";
 import fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
 import { cannotListen, refusal } from "../../common/errors.ts";
+import { MiB } from "../../common/limits.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { sleep } from "../../common/runtime/waiting.ts";
 import type { Tls } from "../../common/tls.ts";
 import type { ProcessGroup } from "../process-group.ts";
+import { withCors } from "./cors.ts";
 import { dispatch, type RoutedMessage, withoutDatabase } from "./dispatch.ts";
+import { type EncodedReply, encodeReply, mayNeedEncoding } from "./encode-reply.ts";
+import { ALPN_PROTOCOLS, endConnectionWith, Http2Port, type PortLimits } from "./http2.ts";
 import { QUEUE_TIME } from "./queue-time.ts";
-import { failure, type Reply } from "./reply.ts";
+import { failure } from "./reply.ts";
 import type { Api } from "./request.ts";
 import { NO_ROUTE } from "./request-meter.ts";
 import { type Endpoint, METHODS, ROUTER_OPTIONS, type Route } from "./route.ts";
@@ -20,10 +24,19 @@ import { FORWARDED, MISDIRECTED } from "./siblings.ts";
 /** Answers what matches no route. `allowed` lists the methods for which the path does have one. */
 export type Fallback = (method: string, path: string, allowed: readonly string[]) => Endpoint;
 
-/** Longer than clients and load balancers keep an idle connection, so that they close it, not we. */
-const KEEP_ALIVE_MS = 300_000;
-/** The time a client has to send a whole request. */
-const RECEIVE_MS = 600_000;
+export interface PortOptions {
+  readonly listen: { readonly host: string; readonly port: number };
+  readonly tls?: Tls;
+  /** If this is one of several processes. */
+  readonly group?: ProcessGroup;
+  /** The origins whose pages may use the API. */
+  readonly trustedOrigins: readonly string[];
+  /** Replies of this size or more are compressed for clients that accept it. With 0, none is. */
+  readonly compressFromBytes: number;
+}
+
+/** Clients and load balancers keep an idle connection for a shorter time, so that they close it, not we. */
+const LIMITS: PortLimits = { headerBytes: MiB, keepAliveMs: 300_000, receiveMs: 600_000 };
 const DRAIN_NOTICE_MS = 1000;
 const DRAIN_DEADLINE_MS = 25_000;
 const DRAIN_POLL_MS = 20;
@@ -32,20 +45,18 @@ const NOT_READY = failure(refusal("HTTP_SERVICE_UNAVAILABLE", "the coordinator i
 
 export class HttpServer {
   readonly #app: FastifyInstance;
+  readonly #http2: Http2Port;
+  readonly #options: PortOptions;
   readonly #sockets = new Set<Socket>();
   readonly #group: ProcessGroup | undefined;
   #api: Api | undefined;
   #isDraining = false;
 
   /** In a group, the parent has the port and hands connections over. This server then listens only for its neighbours. */
-  static async listen(
-    { host, port }: { readonly host: string; readonly port: number },
-    routes: readonly Route[],
-    fallback: Fallback,
-    tls?: Tls,
-    group?: ProcessGroup,
-  ): Promise<HttpServer> {
-    const server = new HttpServer(routes, fallback, tls, group);
+  static async listen(options: PortOptions, routes: readonly Route[], fallback: Fallback): Promise<HttpServer> {
+    const { group } = options;
+    const { host, port } = options.listen;
+    const server = new HttpServer(options, routes, fallback);
     await server.#app.ready();
     const listener = server.#app.server;
     const path = group?.socketPath(group.number);
@@ -62,16 +73,19 @@ export class HttpServer {
     return server;
   }
 
-  private constructor(routes: readonly Route[], fallback: Fallback, tls: Tls | undefined, group?: ProcessGroup) {
+  private constructor(options: PortOptions, routes: readonly Route[], fallback: Fallback) {
+    const { tls, group } = options;
+    const http = { maxHeaderSize: LIMITS.headerBytes };
     const app = fastify({
-      ...(tls && { https: tls.current.identity }),
-      keepAliveTimeout: KEEP_ALIVE_MS,
-      requestTimeout: RECEIVE_MS,
+      http,
+      ...(tls && { https: { ...http, ...tls.current.identity, ALPNProtocols: ALPN_PROTOCOLS } }),
+      keepAliveTimeout: LIMITS.keepAliveMs,
+      requestTimeout: LIMITS.receiveMs,
       exposeHeadRoutes: false,
       routerOptions: ROUTER_OPTIONS,
       rewriteUrl: (message) => withoutDatabase(message.url ?? "/"),
       frameworkErrors: (_error, _request, response) =>
-        this.#send(response, failure(refusal("HTTP_BAD_PARAMETER", "the URL is not properly encoded"))),
+        this.#send(response, failure(refusal("HTTP_BAD_PARAMETER", "the URL is not properly encoded, or too long"))),
       clientErrorHandler: refuseMalformedHttp,
     });
     // Fastify would read and parse a body before the handler runs. We first want to know who sends it.
@@ -92,6 +106,7 @@ export class HttpServer {
       const allowed = METHODS.filter((method) => app.findRoute({ method, url: path }) !== null);
       this.#answer(NO_ROUTE, fallback(request.method, path, allowed), request, response);
     });
+    this.#http2 = new Http2Port(app.server, app.routing, LIMITS);
     const track = (socket: Socket): void => {
       this.#sockets.add(socket);
       socket.once("close", () => this.#sockets.delete(socket));
@@ -100,6 +115,7 @@ export class HttpServer {
     const server: NetServer = app.server.on("connection", track).on("secureConnection", track);
     if (server instanceof TlsServer) tls?.onRenewal(({ identity }) => server.setSecureContext(identity));
     this.#app = app;
+    this.#options = options;
     this.#group = group;
   }
 
@@ -137,6 +153,7 @@ export class HttpServer {
     // Node takes a connection for idle as soon as its reply is complete, even if the client has yet to receive it.
     await until(() => [...this.#sockets].every((socket) => socket.writableLength === 0), DRAIN_DEADLINE_MS);
     this.#app.server.closeIdleConnections();
+    this.#http2.closeWhenIdle();
     await until(() => this.#sockets.size === 0, DRAIN_DEADLINE_MS);
     this.abort();
   }
@@ -162,35 +179,39 @@ export class HttpServer {
       .then((reply) => {
         if (isFromNeighbour) api.meter.recordError(reply);
         else api.meter.record(name, reply, clock.monotonicMs() - startMs);
-        this.#send(response, reply);
+        const { headers } = request.raw;
+        const { compressFromBytes } = this.#options;
+        if (!mayNeedEncoding(headers, compressFromBytes)) return this.#send(response, reply);
+        return encodeReply(reply, headers, compressFromBytes, clock).then((encoded) => this.#send(response, encoded));
       })
       .catch((error: unknown) => {
         api.runtime.log.error({ err: error, url: request.originalUrl }, "a reply could not be sent");
-        response.raw.destroy();
+        response.raw.destroy(new Error("the reply could not be sent"));
       });
   }
 
   /** A reply is complete as it is, so it goes to the socket without Fastify's serializers and hooks. */
-  #send({ raw }: FastifyReply, { status, body, type, headers, relayed }: Reply): void {
-    if (relayed !== undefined) {
-      relay(relayed, raw.writeHead(status, this.#app.server.listening ? headers : { ...headers, connection: "close" }));
-      return;
-    }
+  #send({ raw }: FastifyReply, reply: EncodedReply): void {
+    const { trustedOrigins } = this.#options;
+    const { status, body, type, headers, relayed } =
+      trustedOrigins.length === 0 ? reply : withCors(reply, raw.req, trustedOrigins);
+    if (!this.#app.server.listening) endConnectionWith(raw);
+    if (relayed !== undefined) return void relay(relayed, raw.writeHead(status, headers));
     const fields = ["cache-control", "no-store", "x-content-type-options", "nosniff"];
     fields.push(QUEUE_TIME, this.#api?.queueTime.seconds ?? "0");
     if (body !== undefined) fields.push("content-type", type ?? "application/json; charset=utf-8");
     if (status !== 304 && status !== 204) fields.push("content-length", String(Buffer.byteLength(body ?? "")));
     for (const name in headers) fields.push(name, headers[name] ?? "");
-    if (!this.#app.server.listening) fields.push("connection", "close");
     raw.writeHead(status, fields).end(body);
   }
 }
 
 /** If either side breaks off, so does the other. `pipeline` would do this too, at the price of an error object a call. */
 function relay(from: Readable, to: ServerResponse): void {
-  if (to.destroyed) return void from.destroy();
+  if (to.req.socket.destroyed) return void from.destroy();
   to.on("close", () => from.destroy());
-  from.on("error", () => to.destroy()).pipe(to);
+  // Without the error, an HTTP/2 client could take half a reply for a whole one.
+  from.on("error", (error) => to.destroy(error)).pipe(to);
 }
 
 function refuseMalformedHttp(error: { readonly code: string }, socket: Socket): void {

@@ -6,6 +6,7 @@ import { stemOf } from "../../cli/data/dump-format.ts";
 import { basicAuthorization, Client, type Json } from "../support/client.ts";
 import { DataTools, type ToolRun } from "../support/data-tools.ts";
 import { useCluster } from "../support/fixtures.ts";
+import { pack } from "../support/velocypack.ts";
 
 const PASSWORD = "root's own";
 const WIDE = "18446744073709551615";
@@ -265,7 +266,6 @@ describe("a dump of ours", () => {
       damage: () => tools.save({ "damaged/dump.json": { zutano: { format: 2 } } }),
     },
     { name: "encryption", says: "is encrypted", damage: () => tools.save({ "damaged/ENCRYPTION": "aes-256-ctr" }) },
-    { name: "VelocyPack", says: "--dump-vpack false", damage: () => tools.save({ "damaged/x.data.vpack.gz": "" }) },
   ];
   test.each(damages)("with $name is refused before anything is dropped", async ({ says, damage }) => {
     const idOfOrders = async (): Promise<unknown> =>
@@ -354,7 +354,7 @@ describe("a dump of ArangoDB's", () => {
         { id: "8", type: "geo", fields: ["at"] },
       ]),
       "theirs/towns.0.data.json.gz": gzipSync(jsonLines({ _key: "bonn", _id: "towns/bonn", _rev: "_a", land: "de" })),
-      "theirs/towns.1.data.json.gz": gzipSync(jsonLines({ _key: `${FAR_AHEAD}`, land: "fr" })),
+      "theirs/towns.1.data.vpack.gz": gzipSync(pack(JSON.stringify([{ _key: `${FAR_AHEAD}`, land: "fr" }]))),
       "theirs/roads.structure.json": structure("roads", 3),
       "theirs/roads.data.json": jsonLines(
         { type: 2301, key: "a1", data: { _from: "towns/bonn", _to: "towns/bonn" } },

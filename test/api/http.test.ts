@@ -7,6 +7,7 @@ import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { Client } from "../support/client.ts";
 import { useCluster } from "../support/fixtures.ts";
+import { pack } from "../support/velocypack.ts";
 import { spawnZutano } from "../support/zutano.ts";
 import { type Step, tell } from "./stories.ts";
 
@@ -18,6 +19,7 @@ const cluster = useCluster({
 const INSERT = "POST /_api/document/$c";
 const STILL_WORKS: Step = { send: INSERT, body: {}, status: 202 };
 const UNBUILT = { status: 501, errorNum: 9 };
+const VELOCYPACK = { "content-type": "application/x-velocypack" };
 const nested = (levels: number): string => `${'{"a":'.repeat(levels)}1${"}".repeat(levels)}`;
 const pastLimit = (flag: string, status: number, errorNum: number) => ({ status, errorNum, says: flag });
 
@@ -45,6 +47,21 @@ describe("bad input gets a numbered error, and the next request works", () => {
       headers: { "content-encoding": "gzip" },
       ...pastLimit("--max-body-size", 413, 32),
     },
+    { name: "JSON that claims to be VelocyPack", body: "{}", headers: VELOCYPACK, status: 400, errorNum: 600 },
+    {
+      name: "VelocyPack that is not UTF-8",
+      body: Buffer.from("1407416141ff01", "hex"),
+      headers: VELOCYPACK,
+      status: 400,
+      errorNum: 600,
+    },
+    { name: "deep VelocyPack", body: pack(nested(191)), headers: VELOCYPACK, ...pastLimit("--max-nesting", 400, 600) },
+    {
+      name: "VelocyPack whose JSON is large",
+      body: pack(JSON.stringify(Array(MAX_BODY / 4).fill(false))),
+      headers: VELOCYPACK,
+      ...pastLimit("--max-body-size", 413, 32),
+    },
     { name: "broken gzip", body: "{}", headers: { "content-encoding": "gzip" }, status: 400, errorNum: 400 },
     { name: "a flag that is not one", send: `${INSERT}?waitForSync=maybe`, body: {}, status: 400, errorNum: 400 },
     { name: "a badly encoded path", send: "GET /_api/document/$c/%zz", status: 400, errorNum: 400 },
@@ -55,7 +72,7 @@ describe("bad input gets a numbered error, and the next request works", () => {
     { name: "a path without its second id", send: "DELETE /_api/index/$c/", status: 400, errorNum: 400 },
     { name: "a query without a body", send: "POST /_api/cursor", status: 400, errorNum: 1502 },
     { name: "a job that cannot exist", send: "PUT /_api/job/none", status: 404, errorNum: 404 },
-    { name: "huge headers", headers: { padding: "x".repeat(20_000) }, status: 431, errorNum: 400 },
+    { name: "huge headers", headers: { padding: "x".repeat(2 ** 20) }, status: 431, errorNum: 400 },
     { name: "a foreign Host", body: {}, headers: { host: "zutano.example:8529" }, status: 403, errorNum: 11 },
     { name: "a foreign Origin", body: {}, headers: { origin: "http://zutano.example" }, status: 403, errorNum: 11 },
   ];
@@ -80,6 +97,11 @@ tell(cluster, [
     ],
   },
   {
+    name: "headers may take nearly a megabyte",
+    collection: {},
+    steps: [{ ...STILL_WORKS, headers: { padding: "x".repeat(1_000_000) } }],
+  },
+  {
     name: "a short request cannot ask for an endless reply",
     documents: [{ _key: "a", text: "x".repeat(60_000) }],
     steps: [
@@ -100,7 +122,7 @@ tell(cluster, [
     collection: {},
     steps: [
       { send: "POST /_db/_system/_api/view", ...UNBUILT },
-      { send: INSERT, body: "\x0a", headers: { "content-type": "application/x-velocypack" }, ...UNBUILT },
+      { send: INSERT, body: Buffer.from("14074161c00001", "hex"), headers: VELOCYPACK, ...UNBUILT },
       { send: "GET /_api/collection/$c/count", status: 200, has: { count: 0 } },
     ],
   },

@@ -3,11 +3,12 @@ import { ArangoError } from "../../../common/errors.ts";
 import { parseJson, stringifyJson } from "../../../common/values/json.ts";
 import { isObject, type ValueObject } from "../../../common/values/value.ts";
 import { CommandFailed } from "../../client/connection.ts";
-import { MARKERS } from "../dump-format.ts";
+import { DATA_FILE, MARKERS } from "../dump-format.ts";
 import { decode } from "../input/decode.ts";
 import { type Line, linesOf } from "../input/lines.ts";
 import { Source } from "../input/source.ts";
 import { excerpt } from "../report.ts";
+import { velocyPackLines } from "./velocypack-lines.ts";
 
 export interface StoredDocument extends Line {
   readonly kind: "document";
@@ -71,7 +72,8 @@ export function inFile({ name }: Source, cause: unknown): unknown {
 }
 
 function dataLines(source: Source): AsyncGenerator<Line[]> {
-  return linesOf(decode(source.chunks()));
+  const isVelocyPack = DATA_FILE.exec(source.name)?.groups?.format === "vpack";
+  return isVelocyPack ? velocyPackLines(source.chunks()) : linesOf(decode(source.chunks()));
 }
 
 function toEntry({ line, text }: Line): Entry {

@@ -84,7 +84,7 @@ export async function findCollections(
   }
   for (const name of names.filter((each) => each.includes(".data.") && !DATA_FILE.test(each))) {
     if (ownerOf(name.slice(0, name.indexOf(".")))?.files.length === 0)
-      reportGap(`${join(directory, name)} is no .data.json or .data.json.gz, and cannot be read`);
+      reportGap(`${join(directory, name)} is no .data.json or .data.vpack, plain or .gz, and cannot be read`);
   }
 
   const collections = new Map<string, FoundCollection>();

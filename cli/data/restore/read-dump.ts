@@ -11,7 +11,6 @@ import { CommandFailed } from "../../client/connection.ts";
 import { counted } from "../../cluster/format.ts";
 import type { RestoreOptions } from "../../commands/restore.ts";
 import {
-  DATA_FILE,
   DATABASES_FILE,
   DUMP_FORMAT,
   ENCRYPTION_FILE,
@@ -160,9 +159,6 @@ async function readManifest(directory: string, names: readonly string[]): Promis
   }
   const manifest = hasManifest ? await readJson(join(directory, MANIFEST_FILE), MANIFEST) : {};
   checkFormat(directory, manifest.zutano?.format ?? DUMP_FORMAT);
-  if (manifest.useVPack || names.some((name) => DATA_FILE.exec(name)?.groups?.format === "vpack")) {
-    throw new CommandFailed(`the dump in ${directory} is VelocyPack: dump again with --dump-vpack false`);
-  }
   return manifest;
 }
 

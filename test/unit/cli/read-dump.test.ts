@@ -8,11 +8,12 @@ import { hashOf, type Parameters, stemOf } from "../../../cli/data/dump-format.t
 import { Report } from "../../../cli/data/report.ts";
 import { readDump } from "../../../cli/data/restore/read-dump.ts";
 import { temporaryDirectory } from "../../support/leftovers.ts";
+import { pack } from "../../support/velocypack.ts";
 
 interface Case {
   readonly name: string;
   /** The parameters of a structure file, or the number of documents in a data file, or its bytes. */
-  readonly files: Record<string, Parameters | number | string>;
+  readonly files: Record<string, Parameters | number | string | Buffer>;
   readonly only?: string[];
   /** The documents of each collection, or a part of the refusal. */
   readonly want: Record<string, number> | string;
@@ -26,6 +27,8 @@ const partData = Object.fromEntries(parts.map((name) => [`${stemOf(name)}.data.j
 const partStructures = Object.fromEntries(
   parts.map((name) => [`${name}.structure.json`, { name, isSmartChild: true }]),
 );
+
+const batch = pack(JSON.stringify(Array(30_000).fill({ text: "longer than a chunk" })));
 
 const cases: Case[] = [
   {
@@ -72,12 +75,25 @@ const cases: Case[] = [
   { name: "two dumps in one place", files: { ...a, "a.data.json": 1, [`${A}.data.json`]: 2 }, want: "two sets" },
   { name: "the same, one split", files: { ...a, "a.data.json": 1, "a.0.data.json": 2 }, want: "two sets" },
   { name: "another compression", files: { ...a, [`${A}.data.json.zst`]: "?" }, want: "cannot be read" },
+  {
+    name: "VelocyPack",
+    files: { ...a, "a.data.vpack": Buffer.concat([batch, pack("{}"), batch]) },
+    want: { a: 60_001 },
+  },
+  { name: "VelocyPack, gzipped", files: { ...a, "a.0.data.vpack.gz": gzipSync(batch) }, want: { a: 30_000 } },
+  { name: "VelocyPack that is cut", files: { ...a, "a.data.vpack": batch.subarray(0, -1) }, want: "cut short" },
+  { name: "JSON under its name", files: { ...a, "a.data.vpack": 2 }, want: "invalid VelocyPack" },
+  { name: "both formats at once", files: { ...a, "a.data.vpack": batch, "a.data.json": 1 }, want: "two sets" },
   { name: "a gzip file without bytes", files: { ...a, "a.data.json.gz": "" }, want: "cut short" },
 ];
 
 test.each(cases)("$name", async ({ files, only = [], want }) => {
   const directory = temporaryDirectory();
   for (const [name, content] of Object.entries(files)) {
+    if (Buffer.isBuffer(content)) {
+      writeFileSync(join(directory, name), content);
+      continue;
+    }
     const lines = typeof content === "number" ? "{}\n".repeat(content) : undefined;
     const text = typeof content === "object" ? JSON.stringify({ parameters: content }) : (lines ?? String(content));
     writeFileSync(join(directory, name), lines !== undefined && name.endsWith(".gz") ? gzipSync(lines) : text);
