@@ -16,6 +16,7 @@ import {
   type Http2ServerRequest,
   Http2ServerResponse,
   type Http2Session,
+  type ServerHttp2Stream,
 } from "node:http2";
 import type { Socket } from "node:net";
 import { type TLSSocket, Server as TlsServer } from "node:tls";
@@ -32,6 +33,8 @@ const MAX_STREAMS = 1000;
 const MAX_OPEN_HEADER_BYTES = 16 * MiB;
 /** In megabytes. Node counts unsent replies against this, and would refuse every stream beside one large reply. */
 const MAX_SESSION_MEMORY = 1_000_000;
+/** A client that has sent nothing for this long while its replies are held is taken to be waiting for them. */
+const SETTLE_MS = 100;
 
 export interface PortLimits {
   readonly headerBytes: number;
@@ -41,10 +44,18 @@ export interface PortLimits {
   readonly receiveMs: number;
 }
 
+interface SessionState {
+  readonly streams: Set<ServerHttp2Stream>;
+  headerBytes: number;
+  /** Each lets the body of a reply go. See `endConnectionWith`. */
+  readonly held: (() => void)[];
+  settling?: NodeJS.Timeout;
+}
+
 export class Http2Port {
   readonly #limits: PortLimits;
   readonly #server: Http2Server;
-  readonly #sessions = new Map<Http2Session, { headerBytes: number }>();
+  readonly #sessions = new Map<Http2Session, SessionState>();
   /** Connections that have yet to show their protocol. */
   readonly #undecided = new Set<Socket>();
 
@@ -56,9 +67,12 @@ export class Http2Port {
       if (this.#adopt(request)) route(request as unknown as IncomingMessage, response as unknown as ServerResponse);
     });
     this.#server.on("session", (session) => {
-      this.#sessions.set(session, { headerBytes: 0 });
-      session.once("close", () => this.#sessions.delete(session));
-      session.setTimeout(limits.keepAliveMs, () => session.close());
+      this.#sessions.set(session, { streams: new Set(), headerBytes: 0, held: [] });
+      session.once("close", () => {
+        this.#close(session);
+        this.#sessions.delete(session);
+      });
+      session.setTimeout(limits.keepAliveMs, () => this.#close(session));
     });
 
     const isTls = http1 instanceof TlsServer;
@@ -79,10 +93,36 @@ export class Http2Port {
     });
   }
 
+  /**
+   * Makes this reply one of its connection's last. The caller writes the head at once, and the body when this resolves.
+   *
+   * HTTP/2 ends a connection with `GOAWAY`, and two kinds of request fail in Java's driver around it: one that crosses it,
+   * and one whose reply begins after it. So we send the heads of all replies, then `GOAWAY`, and only then the bodies.
+   * A client that waits for those has no reason to send more meanwhile. `closeWhenIdle` ends the wait for a slow one.
+   */
+  async endConnectionWith(response: ServerResponse | Http2ServerResponse): Promise<void> {
+    if (!(response instanceof Http2ServerResponse)) return void response.setHeader("connection", "close");
+    const { session } = response.stream;
+    const state = session && this.#sessions.get(session);
+    if (session === undefined || state === undefined || session.closed) return;
+    clearTimeout(state.settling);
+    state.settling = setTimeout(() => {
+      if ([...state.streams].every((stream) => stream.headersSent)) this.#close(session);
+    }, SETTLE_MS);
+    return new Promise((resolve) => state.held.push(resolve));
+  }
+
   /** Each connection takes no further requests, and ends once those under way are answered. */
   closeWhenIdle(): void {
-    for (const session of this.#sessions.keys()) session.close();
+    for (const session of this.#sessions.keys()) this.#close(session);
     for (const socket of this.#undecided) socket.destroy();
+  }
+
+  #close(session: Http2Session): void {
+    const state = this.#sessions.get(session);
+    session.close();
+    clearTimeout(state?.settling);
+    for (const release of state?.held.splice(0) ?? []) release();
   }
 
   #sniff(socket: Socket, timeoutMs: number, serve: (socket: Socket, isHttp2: boolean) => void): void {
@@ -118,7 +158,11 @@ export class Http2Port {
       return false;
     }
     session.headerBytes += headerBytes;
-    stream.once("close", () => (session.headerBytes -= headerBytes));
+    session.streams.add(stream);
+    stream.once("close", () => {
+      session.headerBytes -= headerBytes;
+      session.streams.delete(stream);
+    });
     connectionOf(request.socket, session);
     headers.host = request.authority;
     if (stream.endAfterHeaders) return true;
@@ -132,10 +176,4 @@ export class Http2Port {
     stream.once("close", () => clearTimeout(deadline));
     return true;
   }
-}
-
-/** Tells the client, ahead of this reply, to send no more on its connection. */
-export function endConnectionWith(response: ServerResponse | Http2ServerResponse): void {
-  if (response instanceof Http2ServerResponse) response.stream.session?.close();
-  else response.setHeader("connection", "close");
 }

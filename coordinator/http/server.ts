@@ -13,7 +13,7 @@ import type { ProcessGroup } from "../process-group.ts";
 import { withCors } from "./cors.ts";
 import { dispatch, type RoutedMessage, withoutDatabase } from "./dispatch.ts";
 import { type EncodedReply, encodeReply, mayNeedEncoding } from "./encode-reply.ts";
-import { ALPN_PROTOCOLS, endConnectionWith, Http2Port, type PortLimits } from "./http2.ts";
+import { ALPN_PROTOCOLS, Http2Port, type PortLimits } from "./http2.ts";
 import { QUEUE_TIME } from "./queue-time.ts";
 import { failure } from "./reply.ts";
 import type { Api } from "./request.ts";
@@ -195,23 +195,27 @@ export class HttpServer {
     const { trustedOrigins } = this.#options;
     const { status, body, type, headers, relayed } =
       trustedOrigins.length === 0 ? reply : withCors(reply, raw.req, trustedOrigins);
-    if (!this.#app.server.listening) endConnectionWith(raw);
-    if (relayed !== undefined) return void relay(relayed, raw.writeHead(status, headers));
+    const turn = this.#app.server.listening ? undefined : this.#http2.endConnectionWith(raw);
+    if (relayed !== undefined) return void relay(relayed, raw.writeHead(status, headers), turn);
     const fields = ["cache-control", "no-store", "x-content-type-options", "nosniff"];
     fields.push(QUEUE_TIME, this.#api?.queueTime.seconds ?? "0");
     if (body !== undefined) fields.push("content-type", type ?? "application/json; charset=utf-8");
     if (status !== 304 && status !== 204) fields.push("content-length", String(Buffer.byteLength(body ?? "")));
     for (const name in headers) fields.push(name, headers[name] ?? "");
-    raw.writeHead(status, fields).end(body);
+    raw.writeHead(status, fields);
+    if (turn === undefined) raw.end(body);
+    else void turn.then(() => raw.end(body));
   }
 }
 
 /** If either side breaks off, so does the other. `pipeline` would do this too, at the price of an error object a call. */
-function relay(from: Readable, to: ServerResponse): void {
+function relay(from: Readable, to: ServerResponse, turn: Promise<void> | undefined): void {
   if (to.req.socket.destroyed) return void from.destroy();
   to.on("close", () => from.destroy());
   // Without the error, an HTTP/2 client could take half a reply for a whole one.
-  from.on("error", (error) => to.destroy(error)).pipe(to);
+  from.on("error", (error) => to.destroy(error));
+  if (turn === undefined) from.pipe(to);
+  else void turn.then(() => from.pipe(to));
 }
 
 function refuseMalformedHttp(error: { readonly code: string }, socket: Socket): void {

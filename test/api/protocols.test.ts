@@ -32,7 +32,7 @@ beforeAll(async () => {
 });
 
 function open(url = cluster.urls[0] as string): ClientHttp2Session {
-  const session = connect(url, url.startsWith("https:") ? { ca: testAuthority().pem, servername: "localhost" } : {});
+  const session = connect(url, url.startsWith("https:") ? { ca: testAuthority().pem, servername: "" } : {});
   onTestFinished(() => session.destroy());
   return session;
 }
@@ -170,6 +170,23 @@ describe("HTTP/2", () => {
       expect(await ended).toMatchObject({ code: 0 });
     },
   );
+
+  test("on SIGTERM no request of a busy client crosses the GOAWAY, or has its reply begin after it", async () => {
+    const coordinator = await cluster.addCoordinator();
+    const session = open(`http://${coordinator.address}`);
+    let [awaited, awaitedAtGoaway] = [0, -1];
+    session.once("goaway", () => (awaitedAtGoaway = awaited));
+    const keepAsking = async (): Promise<void> => {
+      while (!session.closed) {
+        awaited++;
+        const stream = begin(session, "GET /_api/collection/items/count").once("response", () => awaited--);
+        expect((await answerOn(stream)).status).toBe(200);
+      }
+    };
+    await send(session, "GET /_api/version");
+    await Promise.all([coordinator.kill("SIGTERM"), ...Array.from({ length: 8 }, keepAsking)]);
+    expect(awaitedAtGoaway).toBe(0);
+  });
 
   test("under TLS it is chosen by ALPN, beside HTTP/1.1", async () => {
     const secure = await clusterForTest({ dbservers: 1, isTls: true });
