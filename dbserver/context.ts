@@ -33,5 +33,7 @@ export interface ServerContext {
   readonly findings: Findings;
   /** What queries, open transactions and snapshots hold, all together. */
   readonly memory: Memory;
+  /** A scan of a shard that is no larger may leave all of it in the block cache. */
+  readonly cachedShardBytes: number;
   readonly background: Background;
 }

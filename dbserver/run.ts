@@ -138,6 +138,7 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     sizes: options.sizes,
     durability: options.durability,
     memory: serverMemory(budget?.workBytes, options.spillSpace),
+    cachedShardBytes: (budget?.cacheBytes ?? 0) / 16,
   };
   const deadlocks = new DeadlockDetector(context);
   const groups = new Groups({ context, deadlocks, startedAtMs }, identity);

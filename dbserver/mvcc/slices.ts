@@ -16,8 +16,8 @@ export interface Pace {
 }
 
 /**
- * Holds no iterator of the store between slices. It ends early, after a row that `isLast` picks. Only the first slice
- * fills the cache: it is all of a look-up, and little of a long scan.
+ * Holds no iterator of the store between slices. It ends early, after a row that `isLast` picks. Unless the range says
+ * so, only the first slice fills the cache: it is all of a look-up, and little of a long scan.
  */
 export function* storedSlices(
   reader: Pick<KeyValueReader, "scanText">,
@@ -28,7 +28,7 @@ export function* storedSlices(
   for (let rest: KeyRange | undefined = range; rest !== undefined; ) {
     const { from, to }: KeyRange = rest;
     const slice: Row<string>[] = [];
-    const fillsCache: boolean = rest === range;
+    const fillsCache: boolean = range.fillsCache ?? rest === range;
     let bytes = 0;
     rest = undefined;
     for (const row of reader.scanText({ from, to, reverse: pace.reverse, fillsCache, keyOf: range.keyOf })) {

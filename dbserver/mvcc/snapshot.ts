@@ -123,7 +123,8 @@ export class GroupSnapshot {
     const { state, prefix } = this.#shard(shard);
     const store = { scanText: (keys: KeyRange) => this.#reader.scanText(keys) };
     if (indexer === undefined) {
-      const keys = { ...storedRange(prefix, range), keyOf: (text: string) => prefix + placeOf(text) };
+      const fillsCache = state.bytes <= this.#context.cachedShardBytes || undefined;
+      const keys = { ...storedRange(prefix, range), fillsCache, keyOf: (text: string) => prefix + placeOf(text) };
       for (const slice of storedSlices(store, keys, pace))
         yield slice.map(({ value }) => new KeyedByText(value, placeOf));
       return;
