@@ -35,6 +35,8 @@ export class Options {
   }
 
   integer(name: string, min: number, max = Number.MAX_SAFE_INTEGER): number | undefined {
+    // Most options are absent, and the message costs more to make than all the rest.
+    if (!this.has(name)) return undefined;
     const fits = (value: Value): value is number =>
       typeof value === "number" && Number.isInteger(value) && value >= min && value <= max;
     return this.#read(name, `an integer from ${min} to ${max}`, fits, this.#numeric(name));
