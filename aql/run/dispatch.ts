@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { KiB } from "../../common/limits.ts";
 import type { Plan } from "../../common/plan/plan.ts";
-import type { CollectionId, CollectionRecord, IndexId, ShardRecord } from "../../common/plan/records.ts";
+import type { CollectionId, CollectionRecord, IndexId, ShardId, ShardRecord } from "../../common/plan/records.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
 import { weigh } from "../functions/cost.ts";
@@ -71,6 +71,8 @@ export interface DispatchOptions {
 
 export interface DispatchingRun extends Run {
   readonly plan: Plan;
+  /** The collections whose loops read only some shards, with those. */
+  readonly chosenShards?: ReadonlyMap<CollectionId, ReadonlySet<ShardId>>;
   collection(id: CollectionId): CollectionRecord;
   /** For a name that is found in the data. It throws if the user may not read that collection. */
   collectionNamed(name: string): CollectionRecord | undefined;

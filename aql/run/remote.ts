@@ -49,7 +49,9 @@ export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<
       routes.push(shardsFor(collection, batch[i] as Row, run));
       if (run.isDue()) yield run.pause();
     }
-    const shares = dealOut(fragment, collection, batch, shardsFor && routes);
+    const dealt = dealOut(fragment, collection, batch, shardsFor && routes);
+    const chosen = run.chosenShards?.get(collection.id);
+    const shares = chosen === undefined ? dealt : dealt.filter(({ shard }) => chosen.has(shard.id));
     const firstRows = Math.min(BATCH_ROWS, batch.length * Math.max(FEWEST_ROWS, windowOf?.(run).end ?? BATCH_ROWS));
     const streams = yield* run.dispatch(shares, { operator: id, firstRows, readsOwnWrites });
     const lanes: Lane[] = [];

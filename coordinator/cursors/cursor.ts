@@ -20,6 +20,8 @@ export interface CursorTerms {
   readonly ttlMs: number;
   /** Whether each batch tells the number of all results. */
   readonly counts: boolean;
+  /** The query runs to its end, and its results are thrown away. */
+  readonly isSilent?: boolean;
 }
 
 export interface CursorParts extends Owner {
@@ -129,7 +131,8 @@ export class Cursor {
       const hasMore = this.isRunning || this.#results.length > 0;
       if (!(terms.streams && hasMore)) this.#summary ??= summarize(this.#count);
       const summary = this.#summary;
-      const batch = { id, results, hasMore, summary, count: terms.counts && !terms.streams ? this.#count : undefined };
+      const count = terms.isSilent ? 0 : this.#count;
+      const batch = { id, results, hasMore, summary, count: terms.counts && !terms.streams ? count : undefined };
       if (terms.allowRetry) {
         execution.memory.adjust(results.length - (this.#latest?.results.length ?? 0));
         this.#latest = batch;
@@ -150,7 +153,7 @@ export class Cursor {
     while (!(terms.streams && !this.writes && this.#results.exceedsBatch)) {
       const texts = await execution.next();
       if (texts === undefined) return this.#end(undefined);
-      this.#results.add(texts, !this.writes);
+      if (!terms.isSilent) this.#results.add(texts, !this.writes);
       this.#count += texts.length;
     }
   }

@@ -11,6 +11,7 @@ import type { StatementHost } from "../transactions/stream-transaction.ts";
 import { Execution } from "./execution.ts";
 import { type CacheEntry, PlanCache, whenStatisticsAreCurrent } from "./plan-cache.ts";
 import type { PreparedQuery } from "./prepared.ts";
+import { chosenShards, RULES_FOR_CHOSEN_SHARDS, type ShardChoice } from "./shard-choice.ts";
 import { type CommitOptions, StandaloneWrite } from "./standalone.ts";
 import type { RestartReason } from "./statement-run.ts";
 
@@ -33,6 +34,7 @@ export interface QueryOptions extends CommitOptions {
   /** See `RunSettings`. */
   readonly spillRows?: number;
   readonly spillBytes?: number;
+  readonly shards?: ShardChoice;
 }
 
 export interface Permissions {
@@ -94,8 +96,9 @@ export class Queries {
   }
 
   #plan({ database, text, parameters, options, permissions, transaction }: QueryRequest): CacheEntry {
-    const { rules: asked = [], fullCount = false } = options;
-    const rules = transaction === undefined || transaction.readsFreely ? asked : [...asked, ...IN_A_TRANSACTION];
+    let { rules = [], fullCount = false } = options;
+    if (transaction !== undefined && !transaction.readsFreely) rules = [...rules, ...IN_A_TRANSACTION];
+    if (options.shards !== undefined) rules = [...rules, ...RULES_FOR_CHOSEN_SHARDS];
     const entry = this.cache.prepare({ database: database.id, text, parameters, rules, fullCount });
     const { prepared } = entry;
     for (const collection of prepared.collections) {
@@ -148,6 +151,7 @@ export class Queries {
       settings: { failOnWarning, maxWarnings, profiles, spillRows, spillBytes },
       memoryLimit: Math.min(options.memoryLimit ?? limits.queryBytes, limits.queryBytes),
       databaseRecord: database,
+      chosenShards: options.shards && chosenShards(prepared, options.shards),
       user,
       restarts: this.#restarts,
       mayRead: (collection: CollectionRecord) => permissions.allows(collection, "read"),

@@ -47,6 +47,7 @@ export interface StatementParts {
   readonly memoryLimit: number;
   readonly databaseRecord: DatabaseRecord;
   readonly user: string | null;
+  readonly chosenShards?: DispatchingRun["chosenShards"];
   /** The coordinator's count of tentative runs that had to start again. */
   readonly restarts: CountsBy<RestartReason>;
   mayRead(collection: CollectionRecord): boolean;
@@ -99,6 +100,10 @@ export class StatementRun extends Run implements DispatchingRun {
         if (scope.transaction !== undefined) scope.transaction.snapshot ??= timestamp;
       },
     });
+  }
+
+  get chosenShards(): DispatchingRun["chosenShards"] {
+    return this.parts.chosenShards;
   }
 
   get plan(): Plan {

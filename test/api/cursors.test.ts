@@ -162,8 +162,25 @@ describe("a query", () => {
         fails("FOR i IN 1..100000 RETURN i", 500, 32, { options: { memoryLimit: "100000" } }),
         fails(FIVE, 400, 1550, { bindVars: [1] }),
         fails(FIVE, 400, 10, { options: { optimizer: { rules: [1] } } }),
-        fails(FIVE, 501, 9, { options: { forceOneShardAttributeValue: "a" } }),
+        fails(FIVE, 400, 10, { options: { shardIds: [1] } }),
         aql(FIVE, { cache: true, options: { fillBlockCache: false, maxNumberOfPlans: 1, usePlanCache: true } }),
+      ],
+    },
+    {
+      name: "that is silent does its work, and returns nothing",
+      collection: {},
+      steps: [
+        {
+          ...aql("FOR i IN 1..5 INSERT {} INTO $c RETURN NEW", {
+            batchSize: 2,
+            count: true,
+            options: { silent: true },
+          }),
+          has: { result: [], hasMore: false, count: 0 },
+        },
+        withStats(gives("FOR d IN $c RETURN d", [], { batchSize: 1, options: { silent: true, stream: true } }), {
+          scannedFull: 5,
+        }),
       ],
     },
     {

@@ -7,12 +7,11 @@ import type { CursorTerms } from "../../cursors/cursor.ts";
 import { Options } from "../../http/options.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import type { Permissions, QueryOptions, QueryRequest } from "../../queries/queries.ts";
+import type { ShardChoice } from "../../queries/shard-choice.ts";
 
 const DEFAULT_BATCH_SIZE = 1000;
 const DEFAULT_TTL_SECONDS = 600;
 const MAX_WARNINGS = 10_000;
-/** Each would change the answer. */
-const UNBUILT_OPTIONS = ["forceOneShardAttributeValue", "shardIds", "silent"];
 
 export interface Statement {
   readonly text: string;
@@ -35,7 +34,6 @@ export function optionsIn(body: Options): Options {
 
 export function statementIn(body: Options): Statement {
   const options = optionsIn(body);
-  for (const name of UNBUILT_OPTIONS) if (options.value(name)) throw notImplemented(`the query option '${name}'`);
   const profile = options.value("profile");
   const profileLevel = typeof profile === "boolean" ? Number(profile) : (options.integer("profile", 0) ?? 0);
   const maxRuntime = options.amount("maxRuntime");
@@ -48,6 +46,7 @@ export function statementIn(body: Options): Statement {
     // For a limit, 0 means that there is none.
     options: {
       rules: rulesIn(options),
+      shards: shardChoiceIn(options),
       fullCount: options.boolean("fullCount"),
       failOnWarning: options.boolean("failOnWarning"),
       maxWarnings: atMost(options.amount("maxWarningCount"), MAX_WARNINGS),
@@ -72,6 +71,7 @@ export function cursorTermsIn(body: Options): CursorTerms {
     counts: body.boolean("count") ?? options.boolean("count") ?? false,
     streams: options.boolean("stream") ?? body.boolean("stream") ?? false,
     allowRetry: options.boolean("allowRetry") ?? body.boolean("allowRetry") ?? false,
+    isSilent: options.boolean("silent"),
   };
 }
 
@@ -108,6 +108,15 @@ function rulesIn(options: Options): string[] | undefined {
   const rules = optimizer && new Options(optimizer).array("rules");
   if (rules === undefined || rules.every((rule) => typeof rule === "string")) return rules;
   throw options.invalid("optimizer.rules", "an array of strings");
+}
+
+function shardChoiceIn(options: Options): ShardChoice | undefined {
+  const listed = options.array("shardIds");
+  const names = listed?.length ? listed : undefined;
+  const keyValue = options.string("forceOneShardAttributeValue") || undefined;
+  if (names === undefined) return keyValue === undefined ? undefined : { keyValue };
+  if (names.every((name) => typeof name === "string")) return { names, keyValue };
+  throw options.invalid("shardIds", "an array of strings");
 }
 
 function atMost(amount: number | undefined, most: number): number | undefined {
