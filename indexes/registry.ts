@@ -1,7 +1,9 @@
 /** The kinds of index, and all that the rest of the system asks about an index without knowing its kind. */
+
 import type { Expression } from "../aql/query.ts";
 import { invariant, notImplemented, refusal } from "../common/errors.ts";
 import type { IndexSpec } from "../common/plan/commands.ts";
+import { isLegalName, namingRule } from "../common/plan/names.ts";
 import type { CollectionRecord, IndexRecord } from "../common/plan/records.ts";
 import { valuesEqual } from "../common/values/order.ts";
 import { EDGE } from "./edge/edge.ts";
@@ -53,9 +55,8 @@ export function parseIndexSpec(body: DefinitionReader): IndexSpec {
 /** A name cannot start with a digit, so it is never taken for an id. */
 function parseName(body: DefinitionReader): string | undefined {
   const name = body.string("name") || undefined;
-  if (name === undefined || /^[A-Za-z][\w-]{0,255}$/.test(name)) return name;
-  const rule = "a letter, then up to 255 letters, digits, underscores or dashes";
-  throw refusal("ARANGO_ILLEGAL_NAME", `illegal name: an index's name must be ${rule}`);
+  if (name === undefined || isLegalName("index", name)) return name;
+  throw refusal("ARANGO_ILLEGAL_NAME", `illegal name: ${namingRule("index")}`);
 }
 
 /** Whether collections are born with indexes of this type. Each is named after its type. */

@@ -5,7 +5,6 @@
 import { notImplemented, refusal } from "../../common/errors.ts";
 import { vertexCollectionsOf } from "../../common/plan/graphs.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
-import { printName } from "../compile/print.ts";
 import { parse } from "../syntax/parse.ts";
 import { literal, type Term, type TermOf } from "../syntax/tree.ts";
 import type { Analysis } from "./analysis.ts";
@@ -125,12 +124,16 @@ function oneStep(call: Call, result: string): Template {
 
 function paths(call: Call): Template {
   const collections = vertexCollectionsOf(call.analysis.collections.mentionGraph(call.graph));
-  const ids = collections.map((name) => `(FOR $d IN ${printName(name)} RETURN $d._id)`);
+  const named = collections.map((name, i): [string, Term] => [`vertices${i}`, { kind: "name", name }]);
+  const ids = named.map(([parameter]) => `(FOR $d IN @${parameter} RETURN $d._id)`);
   const text = `(
     FOR $s IN FLATTEN([${ids.join(", ")}])
       FOR $v, $e, $p IN 0..${LONGEST_PATH} ${call.direction(1)} $s GRAPH @graph OPTIONS @options
         RETURN { vertices: $p.vertices, edges: $p.edges, source: $p.vertices[0], destination: $v })`;
-  return { text, terms: { options: literal({ uniqueVertices: call.constant(2) ? "none" : "path" }) } };
+  return {
+    text,
+    terms: { ...Object.fromEntries(named), options: literal({ uniqueVertices: call.constant(2) ? "none" : "path" }) },
+  };
 }
 
 function shortestPath(call: Call): Template {

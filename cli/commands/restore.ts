@@ -14,7 +14,7 @@ function overrides(name: string, most: number, help: string): Flag<readonly Over
   const type = listOf<Override>({
     placeholder: "[COLLECTION=]N",
     parse(given) {
-      const at = given.indexOf("=");
+      const at = given.lastIndexOf("=");
       return { collection: at === -1 ? undefined : given.slice(0, at), value: number.parse(given.slice(at + 1)) };
     },
     format: ({ collection, value }) => (collection === undefined ? `${value}` : `${collection}=${value}`),

@@ -111,9 +111,15 @@ export interface GraphDefinition
 /** Leaves room in a file's name for the hash and the suffix. */
 const MAX_STEM_LENGTH = 200;
 
-/** The hash keeps names apart that differ only in case. */
+/** The hash keeps names apart that differ only in case, or in characters that not every file system takes. */
 export function stemOf(collection: string): string {
-  return `${collection.slice(0, MAX_STEM_LENGTH)}_${hashOf(collection)}`;
+  return `${collection.replace(/[^\w-]/gu, "+").slice(0, MAX_STEM_LENGTH)}_${hashOf(collection)}`;
+}
+
+/** In a dump of all databases. Where it is not the database's name, the manifest within has that. */
+export function directoryOf(database: string): string {
+  const isPlain = /^[A-Za-z_][\w-]{0,63}$/.test(database) && database !== INCOMPLETE_FILE;
+  return isPlain ? database : `+${stemOf(database)}`;
 }
 
 export function hashOf(collection: string): string {

@@ -77,12 +77,15 @@ export const wholeNumber = integer("N", 0, Number.MAX_SAFE_INTEGER);
 export const count = integer("N", 1, 1_000_000);
 export const port = integer("PORT", 1, 65_535);
 
-/** Commas separate the items, and a repeated flag adds more. */
+/** Commas separate the items, and a repeated flag adds more. A comma within an item is written `\,`. */
 export function listOf<T>(item: ValueType<T>): ValueType<readonly T[]> {
   return {
     placeholder: `${item.placeholder},...`,
-    parse: (value, earlier = []) => [...earlier, ...value.split(",").map((part) => item.parse(part.trim()))],
-    format: (values) => values.map((value) => item.format(value)).join(","),
+    parse: (value, earlier = []) => [
+      ...earlier,
+      ...value.split(/(?<!\\),/).map((part) => item.parse(part.replaceAll("\\,", ",").trim())),
+    ],
+    format: (values) => values.map((value) => item.format(value).replaceAll(",", "\\,")).join(","),
   };
 }
 

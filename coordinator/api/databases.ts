@@ -1,4 +1,5 @@
 import { notImplemented, refusal } from "../../common/errors.ts";
+import { isLegalName, namingRule } from "../../common/plan/names.ts";
 import { SYSTEM_DATABASE, type UserRecord } from "../../common/plan/records.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import { requireSystemDatabase } from "../auth/access.ts";
@@ -17,8 +18,6 @@ export const DATABASE_ROUTES: readonly Route[] = [
   route("POST", "/_api/database", "admin:system", create),
   route("DELETE", "/_api/database/:name", "admin:system", drop),
 ];
-
-const DATABASE_NAME = /^[A-Za-z][\w-]{0,63}$/;
 
 function listAll(request: ApiRequest): Reply {
   requireSystemDatabase(request);
@@ -73,9 +72,8 @@ async function create(request: ApiRequest): Promise<Reply> {
 }
 
 export function checkedDatabaseName(name: Value | undefined): string {
-  if (typeof name === "string" && DATABASE_NAME.test(name)) return name;
-  const rule = "a letter, then up to 63 letters, digits, underscores or dashes";
-  throw refusal("ARANGO_DATABASE_NAME_INVALID", `illegal database name: it must be ${rule}`);
+  if (isLegalName("database", name)) return name;
+  throw refusal("ARANGO_DATABASE_NAME_INVALID", `illegal database name: ${namingRule("database")}`);
 }
 
 /** Whoever makes a database owns it, along with the users that they list. */

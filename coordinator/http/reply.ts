@@ -40,3 +40,8 @@ export function failure({ code, errorNum, errorMessage, extra }: ErrorFields, he
 export function entityTag(revision: string): string {
   return `"${revision}"`;
 }
+
+/** The path of something in a collection. Each name may be any text. */
+export function locationOf(database: string, api: string, collection: string, last: string): string {
+  return `/_db/${encodeURIComponent(database)}/_api/${api}/${encodeURIComponent(collection)}/${encodeURIComponent(last)}`;
+}

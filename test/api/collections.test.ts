@@ -40,7 +40,22 @@ describe("a collection", () => {
     {
       name: "is refused bad options",
       steps: [
-        ...["", "1a", "_a", "a/b", "a".repeat(257), 5].map((name) => refused({ name }, 400, 1208)),
+        ...[
+          "",
+          "1a",
+          "_a",
+          "a/b",
+          ".a",
+          " a",
+          "a ",
+          "a\n",
+          "*",
+          "e\u0301",
+          "a\ud800",
+          "犬".repeat(86),
+          "a".repeat(257),
+          5,
+        ].map((name) => refused({ name }, 400, 1208)),
         refused({ type: 4 }, 400, 1218),
         refused({ numberOfShards: 0 }, 400, 10),
         { ...refused({ numberOfShards: 1001 }, 400, 1450), says: "--cluster.max-number-of-shards" },
@@ -220,7 +235,7 @@ describe("a database", () => {
     },
     {
       name: "needs a legal name",
-      steps: ["", "_a", "1a", "a b", "a".repeat(65), null].map((name) => ({
+      steps: ["", "_a", "1a", "a:b", "*", "é".repeat(65), null].map((name) => ({
         send: "POST /_api/database",
         body: { name },
         status: 400,

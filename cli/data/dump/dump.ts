@@ -13,6 +13,7 @@ import {
   DATABASES_FILE,
   type DatabaseList,
   DUMP_FORMAT,
+  directoryOf,
   ENCRYPTION_FILE,
   GRAPHS,
   type GraphDefinition,
@@ -57,8 +58,9 @@ export async function dump({ database, report }: ToolContext, options: DumpOptio
     if (options.allDatabases) {
       const { result: databases } = await database.request<{ result: string[] }>("GET", "/_api/database");
       for (const name of databases) {
-        await makeMarked(join(directory, name));
-        await dumpOne(database.sibling(name), join(directory, name));
+        const own = join(directory, directoryOf(name));
+        await makeMarked(own);
+        await dumpOne(database.sibling(name), own);
       }
       const list: DatabaseList = { zutano: { format: DUMP_FORMAT, databases } };
       await writeJson(join(directory, DATABASES_FILE), list);

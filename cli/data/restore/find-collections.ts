@@ -11,7 +11,7 @@
  */
 import { join } from "node:path";
 import { CommandFailed } from "../../client/connection.ts";
-import { DATA_FILE, hashOf, STRUCTURE_SUFFIX, type Structure } from "../dump-format.ts";
+import { DATA_FILE, hashOf, STRUCTURE_SUFFIX, type Structure, stemOf } from "../dump-format.ts";
 import { readJson, STRUCTURE } from "./shapes.ts";
 
 const HASH = /_[0-9a-f]{32}$/;
@@ -53,7 +53,8 @@ export async function findCollections(
     const stem = file.slice(0, -STRUCTURE_SUFFIX.length);
     const structure = await readJson(join(directory, file), STRUCTURE);
     // Renaming the files, and asking for that name, restores a collection under it.
-    const name = chosen.includes(withoutHash(stem)) ? withoutHash(stem) : structure.parameters.name;
+    const isRenamed = stem !== stemOf(structure.parameters.name) && chosen.includes(withoutHash(stem));
+    const name = isRenamed ? withoutHash(stem) : structure.parameters.name;
     const found = { ...structure, parameters: { ...structure.parameters, name }, files: [], hasSmartParts: false };
     described.push({ stem, structure, found });
   }

@@ -7,6 +7,7 @@
  */
 
 import { defaultWriteConcern } from "../../../common/plan/default-copies.ts";
+import { isLegalName, namingRule } from "../../../common/plan/names.ts";
 import type { EdgeDefinition, RestoreScope } from "../../../common/plan/records.ts";
 import { attributeOf } from "../../../common/sharding/shard-keys.ts";
 import { isBuiltIn } from "../../../indexes/registry.ts";
@@ -16,8 +17,6 @@ import { counted } from "../../cluster/format.ts";
 import type { Override, RestoreOptions } from "../../commands/restore.ts";
 import { GRAPHS, type GraphDefinition, membersOf, type Parameters, USERS } from "../dump-format.ts";
 import type { Dump, DumpedCollection } from "./read-dump.ts";
-
-const COLLECTION_NAME = /^[A-Za-z_][\w-]{0,255}$/;
 
 /** The database as it is now. */
 export interface Target {
@@ -231,9 +230,9 @@ function placementFor(
 
 /** The cluster would refuse these too, but would not name the flag that helps. */
 function checkFits({ name, replicationFactor: copies, writeConcern = 1 }: Parameters, { dbServers }: Target): void {
-  if (!COLLECTION_NAME.test(name)) {
+  if (!isLegalName("collection", name, true)) {
     const advice = "rename it in its structure file, or choose the others with --collection";
-    throw new CommandFailed(`'${name}' is an extended name, which Zutano does not have: ${advice}`);
+    throw new CommandFailed(`'${name}' is no legal name, since ${namingRule("collection")}: ${advice}`);
   }
   if (typeof copies !== "number") return;
   if (copies > dbServers) {

@@ -13,6 +13,7 @@ import type { RestoreOptions } from "../../commands/restore.ts";
 import {
   DATABASES_FILE,
   DUMP_FORMAT,
+  directoryOf,
   ENCRYPTION_FILE,
   GRAPHS,
   type GraphDefinition,
@@ -65,7 +66,7 @@ export async function databasesIn(directory: string, report: Report): Promise<st
   if (names.includes(DATABASES_FILE)) {
     const { zutano } = await readJson(join(directory, DATABASES_FILE), DATABASE_LIST);
     checkFormat(directory, zutano.format);
-    return [...zutano.databases];
+    return zutano.databases.map(directoryOf);
   }
   const found: string[] = [];
   for (const name of names.filter((each) => !each.startsWith(".") && each !== "lost+found")) {

@@ -7,7 +7,14 @@ import { CommandFailed } from "../../client/connection.ts";
 import { type Database, EDGE_COLLECTION, pathOf } from "../../client/database.ts";
 import { counted } from "../../cluster/format.ts";
 import type { RestoreOptions } from "../../commands/restore.ts";
-import { type DatabaseProperties, GRAPHS, type IndexDefinition, type Parameters, USERS } from "../dump-format.ts";
+import {
+  type DatabaseProperties,
+  directoryOf,
+  GRAPHS,
+  type IndexDefinition,
+  type Parameters,
+  USERS,
+} from "../dump-format.ts";
 import type { Report } from "../report.ts";
 import type { ToolContext } from "../tool.ts";
 import { loadAside } from "./aside.ts";
@@ -35,7 +42,8 @@ export async function restore(context: ToolContext, options: RestoreOptions): Pr
   const jobs: Job[] = [];
   for (const name of options.allDatabases ? await databasesIn(options.directory, report) : [undefined]) {
     const dump = await readDump(join(options.directory, name ?? ""), options, report);
-    jobs.push(await planJob(name === undefined ? database : database.sibling(name), dump, options, report));
+    const target = name === undefined ? database : database.sibling(databaseIn(name, dump));
+    jobs.push(await planJob(target, dump, options, report));
   }
   checkNamesInFlags(jobs, options);
 
@@ -48,6 +56,11 @@ export async function restore(context: ToolContext, options: RestoreOptions): Pr
   const collections = jobs.reduce((sum, { plan }) => sum + plan.steps.length, 0);
   const leftOut = report.problems === 0 ? "" : ` Left out: ${counted(report.problems, "item")}, listed above.`;
   report.summary(`Restored ${counted(collections, "collection")} with ${counted(documents, "document")}.${leftOut}`);
+}
+
+/** A directory can be renamed, to restore under another name. arangodump calls that of an extended name by an id. */
+function databaseIn(directory: string, { manifest }: Dump): string {
+  return directoryOf(directory) === directory ? directory : (manifest.database ?? directory);
 }
 
 async function planJob(database: Database, dump: Dump, options: RestoreOptions, report: Report): Promise<Job> {

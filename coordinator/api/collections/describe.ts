@@ -2,7 +2,7 @@
 import type { Plan } from "../../../common/plan/plan.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
-import { type Reply, success } from "../../http/reply.ts";
+import { locationOf, type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 
 const STATUS_LOADED = 3;
@@ -50,6 +50,6 @@ export function propertiesOf(plan: Plan, collection: CollectionRecord): ValueObj
 
 /** The reply of the route `/_api/collection/<name>/<part>`, which ArangoDB gives a `Location`. */
 export function partReply(request: ApiRequest, part: string, fields: ValueObject): Reply {
-  const location = `/_db/${request.database.name}/_api/collection/${request.collectionName}/${part}`;
+  const location = locationOf(request.database.name, "collection", request.collectionName, part);
   return success(fields, 200, { location });
 }

@@ -1,9 +1,11 @@
 /** Reads what a client asks of a collection. Checks that depend on the rest of the Plan are the agency's. */
+
 import { compileSchema } from "../../../common/documents/schema.ts";
 import { notImplemented, refusal } from "../../../common/errors.ts";
 import { KiB, LIMIT_FLAGS, type Limits } from "../../../common/limits.ts";
 import type { CollectionSpec, GraphSpec } from "../../../common/plan/commands.ts";
 import { defaultReplicationFactor, defaultWriteConcern } from "../../../common/plan/default-copies.ts";
+import { isLegalName, namingRule } from "../../../common/plan/names.ts";
 import type { Plan } from "../../../common/plan/plan.ts";
 import type {
   CollectionRecord,
@@ -98,11 +100,8 @@ export function readName(body: Options, isSystem: boolean): string {
 }
 
 export function checkedName(name: Value | undefined, isSystem: boolean): string {
-  if (typeof name === "string" && (isSystem ? /^[A-Za-z_][\w-]{0,255}$/ : /^[A-Za-z][\w-]{0,255}$/).test(name)) {
-    return name;
-  }
-  const rule = "a letter (or, with isSystem, an underscore), then up to 255 letters, digits, underscores or dashes";
-  throw refusal("ARANGO_ILLEGAL_NAME", `illegal name: a collection's name must be ${rule}`);
+  if (isLegalName("collection", name, isSystem)) return name;
+  throw refusal("ARANGO_ILLEGAL_NAME", `illegal name: ${namingRule("collection")}`);
 }
 
 export interface Copies {

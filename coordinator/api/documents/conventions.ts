@@ -92,7 +92,7 @@ export function describeWrite(
   options: WriteOptions,
   { key, revision, oldRevision, old, new: current }: Written,
 ): string {
-  const identity = `"_id":"${collection.name}/${key}","_key":"${key}","_rev":"${revision}"`;
+  const identity = `"_id":${JSON.stringify(`${collection.name}/${key}`)},"_key":"${key}","_rev":"${revision}"`;
   if (options.overwriteMode === "ignore" && oldRevision !== undefined) return `{${identity}}`;
   let text = identity;
   if (oldRevision !== undefined && kind !== "remove") text += `,"_oldRev":"${oldRevision}"`;

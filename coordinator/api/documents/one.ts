@@ -2,7 +2,7 @@
 import { invariant } from "../../../common/errors.ts";
 import type { Value } from "../../../common/values/value.ts";
 import { BodyParser } from "../../http/body-parser.ts";
-import { entityTag, failure, type Reply } from "../../http/reply.ts";
+import { entityTag, failure, locationOf, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import type { Operation } from "../../services.ts";
 import {
@@ -59,7 +59,7 @@ async function writeOne(request: ApiRequest, operation: Operation): Promise<Repl
     body: query.flag("silent") ? "{}" : describeWrite(operation.kind, collection, options, outcome),
     headers: {
       etag: entityTag(outcome.revision),
-      location: `/_db/${request.database.name}/_api/document/${collection.name}/${encodeURIComponent(outcome.key)}`,
+      location: locationOf(request.database.name, "document", collection.name, outcome.key),
     },
   };
 }

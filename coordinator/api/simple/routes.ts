@@ -35,7 +35,8 @@ export const SIMPLE_ROUTES: readonly Route[] = transactional(
 function allKeys(query: SimpleQuery): Promise<Reply> {
   const type = query.body.choice("type", ["id", "key", "path"]) ?? "path";
   const prefix = `/_db/${encodeURIComponent(query.request.database.name)}/_api/document/`;
-  const result = type === "path" ? `CONCAT(${query.bind(prefix)}, doc._id)` : `doc._${type}`;
+  const rest = `ENCODE_URI_COMPONENT(PARSE_COLLECTION(doc._id)), "/", doc._key`;
+  const result = type === "path" ? `CONCAT(${query.bind(prefix)}, ${rest})` : `doc._${type}`;
   return query.cursor(`FOR doc IN ${query.collection} RETURN ${result}`);
 }
 

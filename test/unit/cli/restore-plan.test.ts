@@ -122,7 +122,7 @@ const cases: Case[] = [
     options: { overwrites: false },
     want: "edges in the dump",
   },
-  { name: "an extended name", dumped: [{ ...a, name: "größe" }], want: "extended name" },
+  { name: "an illegal name", dumped: [{ ...a, name: "a/b" }], want: "no legal name" },
   {
     name: "shards that would cost a constraint",
     dumped: [uniqueEmail],
