@@ -56,4 +56,5 @@ export interface DatabaseAccess {
   schema(collection: string): Value;
   shardOf(collection: string, shardKeys: ValueObject): string;
   sleep(seconds: number): void;
+  callUserFunction(name: string, args: Value[]): Value;
 }

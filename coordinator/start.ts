@@ -23,6 +23,7 @@ import { RequestMeter } from "./http/request-meter.ts";
 import { HttpServer, type PortOptions } from "./http/server.ts";
 import { Siblings } from "./http/siblings.ts";
 import { Actions } from "./javascript/actions.ts";
+import { UserFunctions } from "./javascript/user-functions.ts";
 import { Jobs } from "./jobs/jobs.ts";
 
 /** How long open work has to end after SIGTERM. It is within the ten seconds that Docker gives a process. */
@@ -58,6 +59,8 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
   const { links } = cluster.inner;
   const appliers = new ApplierRunner(cluster, tls);
   const admission = new Admission(limits);
+  const userFunctions = new UserFunctions(runtime, cluster);
+  cluster.queries.userFunctions = userFunctions;
   const api: Api = {
     cluster,
     runtime,
@@ -66,6 +69,7 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
     tracker: new Tracker(runtime),
     jobs: new Jobs(runtime, cluster.ids),
     actions: new Actions(runtime.clock, limits, ROUTES),
+    userFunctions,
     queueTime: new QueueTime(runtime.clock, cluster, admission),
     appliers,
     admission,

@@ -1,5 +1,5 @@
 /** Turns a term of the syntax tree into an expression, resolving its names and hoisting its subqueries. */
-import { invariant, notImplemented, refusal } from "../../common/errors.ts";
+import { invariant, refusal } from "../../common/errors.ts";
 import { isCatalogName } from "../../common/plan/catalog.ts";
 import { attribute } from "../../common/values/value.ts";
 import { isPosition } from "../compile/operators.ts";
@@ -209,7 +209,6 @@ function lowerExpansion(analysis: Analysis, term: TermOf<"expansion">, place: Pl
 }
 
 function lowerCall(analysis: Analysis, { name, args }: TermOf<"call">, place: Place): Expression {
-  if (name.includes("::")) throw notImplemented(`user-defined AQL functions, such as '${name}()'`);
   let callee = functionNamed(name);
   checkArgumentCount(callee, args.length);
   if (callee.name === "LENGTH" && args[0] && collectionNamed(analysis, args[0], place) !== undefined) {

@@ -22,6 +22,7 @@ import { TOKENS } from "./text/tokens.ts";
 import { NEST_BY_DEPTH } from "./trees.ts";
 import { TYPE_FUNCTIONS } from "./types.ts";
 import { UNBUILT_FUNCTIONS } from "./unbuilt.ts";
+import { BUILT_IN_NAMESPACE, isUserFunction, userFunction } from "./user-defined.ts";
 
 export const ALL_FUNCTIONS: readonly AqlFunction[] = [
   ...ARRAY_FUNCTIONS,
@@ -56,5 +57,7 @@ const BY_NAME = new Map(
 
 /** In any case, and by an alias too. */
 export function findFunction(name: string): AqlFunction | undefined {
-  return BY_NAME.get(name.toUpperCase());
+  const upper = name.toUpperCase();
+  if (upper.startsWith(BUILT_IN_NAMESPACE)) return BY_NAME.get(upper.slice(BUILT_IN_NAMESPACE.length));
+  return BY_NAME.get(upper) ?? (isUserFunction(upper) ? userFunction(upper) : undefined);
 }

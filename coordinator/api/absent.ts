@@ -35,9 +35,6 @@ export const ABSENT_ROUTES: readonly Route[] = [
     POST: ["/_api/foxx/download", "/_api/foxx/scripts/:name", "/_api/foxx/tests"],
   }),
 
-  route("GET", "/_api/aqlfunction", "database:read", resultList),
-  route("DELETE", "/_api/aqlfunction/:name", "database:write", removeFunctions),
-
   route("POST", "/_admin/backup/list", "admin", listBackups),
   ...notFound(
     "NO_SUCH_HOT_BACKUP",
@@ -67,11 +64,6 @@ function notFound(error: ErrorName, what: string, paths: Record<string, string[]
       ),
     ),
   );
-}
-
-function removeFunctions(request: ApiRequest): Reply {
-  if (request.query.flag("group")) return success({ deletedCount: 0 });
-  throw refusal("QUERY_FUNCTION_NOT_FOUND", `user function '${request.param("name")}()' not found`);
 }
 
 function listBackups(request: ApiRequest): Reply {

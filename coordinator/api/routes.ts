@@ -7,6 +7,7 @@ import { COLLECTION_ROUTES } from "./collections/lifecycle.ts";
 import { DATABASE_ROUTES } from "./databases.ts";
 import { IMPORT_ROUTES } from "./documents/import.ts";
 import { DOCUMENT_ROUTES } from "./documents/routes.ts";
+import { FUNCTION_ROUTES } from "./functions.ts";
 import { GRAPH_ROUTES } from "./graphs/definitions.ts";
 import { EDGE_ROUTES } from "./graphs/edges.ts";
 import { GRAPH_ELEMENT_ROUTES } from "./graphs/elements.ts";
@@ -37,6 +38,7 @@ export const ROUTES: readonly Route[] = [
   ...transactional([...GRAPH_ELEMENT_ROUTES, ...EDGE_ROUTES]),
   ...TRANSACTION_ROUTES,
   ...QUERY_ROUTES,
+  ...FUNCTION_ROUTES,
   ...SIMPLE_ROUTES,
   ...JOB_ROUTES,
   ...DATABASE_ROUTES,

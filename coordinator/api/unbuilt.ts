@@ -6,7 +6,6 @@ import { ROUTES } from "./routes.ts";
 
 /** The parts of ArangoDB's API that we lack, each with the paths under which it lives. */
 const UNBUILT: Readonly<Record<string, RegExp>> = {
-  "user-defined AQL functions": /^\/_api\/aqlfunction\/?$/,
   "geo and full-text indexes": /^\/_api\/simple\/(near|within|within-rectangle|fulltext)\/?$/,
   "index caches and internals": /^\/_api\/index\/(sync-caches|selectivity)\/?$/,
   "upkeep of one collection's files": /^\/_api\/collection\/[^/]+\/(compact|recalculateCount|rotate)\/?$/,

@@ -15,7 +15,7 @@ import type { Cluster } from "../cluster.ts";
 import type { Cursors } from "../cursors/cursors.ts";
 import type { Tracker } from "../cursors/tracker.ts";
 import { catalogData, catalogNamed, isCatalog } from "../data/catalog.ts";
-import type { Action } from "../javascript/messages.ts";
+import type { Action, FunctionSource } from "../javascript/messages.ts";
 import type { Jobs } from "../jobs/jobs.ts";
 import type { StreamTransaction } from "../transactions/stream-transaction.ts";
 import type { Admission } from "./admission.ts";
@@ -37,6 +37,9 @@ export interface Api {
   /** Runs JavaScript transactions. */
   readonly actions: {
     execute(request: ApiRequest, action: Action, begin: () => Promise<StreamTransaction>): Promise<string>;
+  };
+  readonly userFunctions: {
+    check(database: DatabaseRecord, source: FunctionSource, cancelled: AbortSignal | undefined): Promise<void>;
   };
   /** Runs replication from other clusters. */
   readonly appliers: {

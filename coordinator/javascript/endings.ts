@@ -20,15 +20,18 @@ export function resultOf(ending: Ending, limits: Limits): string {
       if (!errorNum) throw refusal("TRANSACTION_INTERNAL", message);
       throw new ArangoError({ errorNum, code: statusFor(errorNum, code), errorMessage: message });
     }
-    case "stack-overflow":
-      throw pastLimit(`overflowed its stack of ${STACK_BYTES} bytes`);
-    case "out-of-memory":
-      throw pastLimit(`needed more than ${limits.javascriptBytes} bytes of memory (${LIMIT_FLAGS.javascriptBytes})`);
+    default:
+      throw outOfRoom(ending.kind, limits);
   }
 }
 
-export function outOfTime(limits: Limits): ArangoError {
-  return pastLimit(`ran for longer than ${limits.javascriptMs / 1000} s (${LIMIT_FLAGS.javascriptMs})`);
+export function outOfRoom(kind: "stack-overflow" | "out-of-memory", limits: Limits, who?: string): ArangoError {
+  if (kind === "stack-overflow") return pastLimit(`overflowed its stack of ${STACK_BYTES} bytes`, who);
+  return pastLimit(`needed more than ${limits.javascriptBytes} bytes of memory (${LIMIT_FLAGS.javascriptBytes})`, who);
+}
+
+export function outOfTime(limits: Limits, who?: string): ArangoError {
+  return pastLimit(`ran for longer than ${limits.javascriptMs / 1000} s (${LIMIT_FLAGS.javascriptMs})`, who);
 }
 
 function checkSize(how: "returned" | "threw", text: string, { bodyBytes }: Limits): void {
@@ -36,8 +39,8 @@ function checkSize(how: "returned" | "threw", text: string, { bodyBytes }: Limit
     throw pastLimit(`${how} more than ${bodyBytes} bytes (${LIMIT_FLAGS.bodyBytes})`);
 }
 
-function pastLimit(what: string): ArangoError {
-  return refusal("RESOURCE_LIMIT", `the JavaScript transaction ${what}`);
+export function pastLimit(what: string, who = "the JavaScript transaction"): ArangoError {
+  return refusal("RESOURCE_LIMIT", `${who} ${what}`);
 }
 
 function statusFor(errorNum: number, code: number | undefined): number {

@@ -9,6 +9,28 @@ export interface Action {
   readonly database: string;
 }
 
+/** Calls of user-defined AQL functions. The sandbox returns a `CallReport` for each of the first few. */
+export interface FunctionCalls {
+  readonly functions: readonly FunctionSource[];
+  /** The index of the function, and its arguments as JSON text. With null in their place, it is only checked. */
+  readonly calls: readonly (readonly [number, string | null])[];
+  readonly database: string;
+}
+
+export interface FunctionSource {
+  readonly name: string;
+  readonly code: string;
+}
+
+export type CallReport =
+  | { readonly kind: "returned"; readonly json: string; readonly warnings: readonly (readonly [number, string])[] }
+  | Failure;
+
+/** The sandbox makes no further call once its reports are this long. */
+export const REPORTS_LENGTH = 1024 * 1024;
+
+export type Task = Action | FunctionCalls;
+
 export interface ActionRequest {
   readonly method: string;
   readonly path: string;

@@ -8,7 +8,7 @@
 import { newQuickJSWASMModule, newVariant, type QuickJSHandle, RELEASE_SYNC } from "quickjs-emscripten";
 import { KiB, MiB } from "../../common/limits.ts";
 import { guestModules } from "./guest-modules.ts";
-import { type Action, STACK_BYTES } from "./messages.ts";
+import { STACK_BYTES, type Task } from "./messages.ts";
 
 /** The functions that the code in the sandbox can call. Only text and numbers cross, and objects as JSON text. */
 export interface Outside {
@@ -37,7 +37,7 @@ const INITIAL_BYTES = 16 * MiB;
 export class Sandbox {
   readonly #memory: Memory;
   readonly #image: Uint8Array;
-  readonly run: (action: Action) => void;
+  readonly run: (task: Task) => void;
 
   /** `onExhausted` must not return, since the engine's bindings take it for granted that they get memory. */
   static async create(outside: Outside, memoryBytes: number, onExhausted: () => never): Promise<Sandbox> {
@@ -68,8 +68,8 @@ export class Sandbox {
     runtime.removeModuleLoader();
     const start = context.callFunction(context.getProp(guest, "prepare"), context.undefined, functions).unwrap();
 
-    return new Sandbox(wasmMemory, (action) => {
-      context.callFunction(start, context.undefined, context.newString(JSON.stringify(action))).unwrap();
+    return new Sandbox(wasmMemory, (task) => {
+      context.callFunction(start, context.undefined, context.newString(JSON.stringify(task))).unwrap();
       runtime.executePendingJobs().unwrap();
     });
   }

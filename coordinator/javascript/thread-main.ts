@@ -1,7 +1,7 @@
 /** The entry point of a sandbox's thread. It runs one action at a time, and blocks while a request is answered. */
 import { parentPort, receiveMessageOnPort, workerData } from "node:worker_threads";
 import { KiB } from "../../common/limits.ts";
-import type { Action, ActionRequest, Ending, Failure, FromThread, ThreadSetup } from "./messages.ts";
+import type { ActionRequest, Ending, Failure, FromThread, Task, ThreadSetup } from "./messages.ts";
 import { type Outside, Sandbox } from "./sandbox.ts";
 
 /** How much of one action's output reaches the log. */
@@ -74,9 +74,9 @@ const outside: Outside = {
 
 const sandbox = await Sandbox.create(outside, memoryBytes, endForLackOfMemory);
 
-parentPort?.on("message", (action: Action) => {
+parentPort?.on("message", (task: Task) => {
   try {
-    sandbox.run(action);
+    sandbox.run(task);
   } catch (error) {
     // The thread's own stack ran out, in a part of the engine that does not watch its depth.
     if (!(error instanceof RangeError)) throw error;

@@ -39,7 +39,7 @@ export class ThreadPool {
     const threads = this.#limits.javascriptThreads;
     if (this.#lent < threads) return void this.#lent++;
     if (this.#waiting.length >= MAX_WAITING) {
-      const message = `${MAX_WAITING} JavaScript transactions already wait for one of ${threads} threads`;
+      const message = `${MAX_WAITING} requests already wait for one of ${threads} JavaScript threads`;
       throw refusal("QUEUE_FULL", `${message} (${LIMIT_FLAGS.javascriptThreads})`);
     }
     await new Promise<void>((resolve) => this.#waiting.push(resolve));

@@ -6,7 +6,7 @@
  */
 import { MessageChannel, type Worker } from "node:worker_threads";
 import { startWorker } from "../../common/runtime/threads.ts";
-import type { Action, ActionReply, ActionRequest, Ending, FromThread, ThreadSetup } from "./messages.ts";
+import type { ActionReply, ActionRequest, Ending, FromThread, Task, ThreadSetup } from "./messages.ts";
 
 /** What an action reaches. */
 export interface Surroundings {
@@ -47,7 +47,7 @@ export class Thread {
   }
 
   /** One at a time. Rejects with the reason given to `stop`. */
-  run(action: Action, surroundings: Surroundings): Promise<Ending> {
+  run(task: Task, surroundings: Surroundings): Promise<Ending> {
     return new Promise((resolve, reject) => {
       if (this.#stopped !== undefined) return reject(this.#stopped.reason);
       const onMessage = (message: FromThread): void => {
@@ -64,7 +64,7 @@ export class Thread {
         if (!message.isReusable) this.stop();
       };
       this.#waiter = { onMessage, reject };
-      this.#worker.postMessage(action);
+      this.#worker.postMessage(task);
     });
   }
 

@@ -31,6 +31,7 @@ import type { Value, ValueObject } from "../../common/values/value.ts";
 import { catalogDocuments, catalogNamed } from "../data/catalog.ts";
 import { keysByShard, lookUp, type ShardReader } from "../data/lookup.ts";
 import { groupsOf, type StatementRun } from "./statement-run.ts";
+import { RowCalls, type UserCall, withNumberedCalls } from "./user-calls.ts";
 
 /** A longer list is fetched this many keys at a time, outside the expression, where the query can pause. */
 const KEYS_AT_ONCE = 10_000;
@@ -38,7 +39,7 @@ const KEYS_AT_ONCE = 10_000;
 type Locate = (item: Value) => DocumentId | undefined;
 
 export function databaseLetStage({ variable, value }: OperatorOf<"let">): Stage<StatementRun> {
-  const evaluate = compileExpression(value);
+  const evaluate = compileExpression(withNumberedCalls(value));
   return function* (input, { run }) {
     const memory = run.memory.share();
     const counts = new Map<CollectionRecord, number>();
@@ -85,6 +86,7 @@ class Evaluation implements Context, DatabaseAccess {
   #replayed = new Map<string, number>();
   #warnings: Warning[] = [];
   #hasMissed = false;
+  #calls: RowCalls | undefined;
 
   constructor(run: StatementRun, fetcher: Fetcher, row: Row) {
     this.#run = run;
@@ -98,6 +100,7 @@ class Evaluation implements Context, DatabaseAccess {
     this.#listsGiven = 0;
     this.#warnings = [];
     this.#hasMissed = false;
+    this.#calls?.beginAttempt();
     try {
       const result = evaluate(this.row, this);
       if (this.#hasMissed) return undefined;
@@ -174,6 +177,13 @@ class Evaluation implements Context, DatabaseAccess {
     });
   }
 
+  callUserFunction(name: string, args: Value[]): Value {
+    this.#calls ??= new RowCalls(this.#fetcher.memory, this.#fetcher.wantedCalls);
+    const result = this.#calls.resultOf(name, args, this.#hasMissed, this);
+    this.#hasMissed ||= result === undefined;
+    return result ?? null;
+  }
+
   collections(): { id: string; name: string }[] {
     const { links, databaseRecord, mayRead } = this.#run.parts;
     const all = links.membership.plan.collectionsIn(databaseRecord.id).filter(mayRead);
@@ -199,7 +209,7 @@ class Evaluation implements Context, DatabaseAccess {
       return ids.map(({ collection, key }) => this.document(collection, key)).filter((found) => found !== null);
     }
     // After a stand-in, this may not be the list that the real evaluation asks for.
-    if (this.#hasMissed) return [];
+    if (this.#hasMissed) return this.#orStandIn(undefined, []);
     const known = this.#lists[this.#listsGiven++];
     if (known === undefined) this.longList = { items, locate };
     return this.#orStandIn(known, []);
@@ -236,8 +246,10 @@ class Evaluation implements Context, DatabaseAccess {
   }
 
   #orStandIn<T>(known: T | undefined, standIn: T): T {
-    this.#hasMissed ||= known === undefined;
-    return known === undefined ? standIn : known;
+    if (known !== undefined) return known;
+    this.#hasMissed = true;
+    this.#calls?.noteMiss();
+    return standIn;
   }
 
   #draw<T extends string | number>(kind: string, fresh: () => T): T {
@@ -255,6 +267,7 @@ class Fetcher {
   sleepMs = 0;
   /** Since the last fetch. */
   missedKeys = 0;
+  readonly wantedCalls: UserCall[] = [];
   readonly #run: StatementRun;
   readonly memory: Memory;
   readonly #counts: Map<CollectionRecord, number>;
@@ -295,6 +308,7 @@ class Fetcher {
     // A transaction takes one step at a time in a group, and collections can share groups.
     for (const [collection, keys] of this.#wantedKeys) await this.#fetchDocuments(collection, [...keys]);
     for (const collection of this.#wantedCounts) await this.#fetchCount(collection);
+    if (this.wantedCalls.length > 0) await this.#run.callUserFunctions(this.wantedCalls.splice(0), this.memory);
     if (this.sleepMs > 0) await this.#run.sleep(this.sleepMs);
     this.#wantedKeys.clear();
     this.#wantedCounts.clear();

@@ -14,6 +14,7 @@ import type { PreparedQuery } from "./prepared.ts";
 import { chosenShards, RULES_FOR_CHOSEN_SHARDS, type ShardChoice } from "./shard-choice.ts";
 import { type CommitOptions, StandaloneWrite } from "./standalone.ts";
 import type { RestartReason } from "./statement-run.ts";
+import type { UserCallers } from "./user-calls.ts";
 
 export const DEFAULT_MAX_WARNINGS = 10;
 
@@ -57,6 +58,8 @@ export interface QueryRequest {
 /** The way in to AQL. */
 export class Queries {
   readonly cache: PlanCache;
+  /** Set by whoever has a sandbox to offer. */
+  userFunctions: UserCallers | undefined;
   readonly #links: Links;
   readonly #keys: KeySupply;
   readonly #transactions: OpenTransactions;
@@ -151,6 +154,7 @@ export class Queries {
       settings: { failOnWarning, maxWarnings, profiles, spillRows, spillBytes },
       memoryLimit: Math.min(options.memoryLimit ?? limits.queryBytes, limits.queryBytes),
       databaseRecord: database,
+      userFunctions: this.userFunctions,
       chosenShards: options.shards && chosenShards(prepared, options.shards),
       user,
       restarts: this.#restarts,

@@ -17,7 +17,7 @@ import { sendFragments } from "../../cluster/fragments.ts";
 import { expand, getDocuments, type Reader } from "../../cluster/pages.ts";
 import { Parcels } from "../../cluster/parcels.ts";
 import { Snapshot } from "../../cluster/snapshots.ts";
-import { isRefusal } from "../../common/errors.ts";
+import { isRefusal, notImplemented } from "../../common/errors.ts";
 import type { CountsBy } from "../../common/monitoring/metric.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
@@ -33,6 +33,7 @@ import type { Operation, Outcome, WriteOptions } from "../services.ts";
 import { runWrite } from "../transactions/atomic-writer.ts";
 import type { Transaction } from "../transactions/transaction.ts";
 import type { PlannedQuery } from "./planned.ts";
+import type { UserCall, UserCaller, UserCallers } from "./user-calls.ts";
 
 export type RestartReason = "write" | "outgrown";
 
@@ -47,6 +48,8 @@ export interface StatementParts {
   readonly memoryLimit: number;
   readonly databaseRecord: DatabaseRecord;
   readonly user: string | null;
+  /** Absent in the simulator, which has no sandbox. */
+  readonly userFunctions?: UserCallers;
   readonly chosenShards?: DispatchingRun["chosenShards"];
   /** The coordinator's count of tentative runs that had to start again. */
   readonly restarts: CountsBy<RestartReason>;
@@ -80,6 +83,7 @@ export class StatementRun extends Run implements DispatchingRun {
   readonly snapshot: Snapshot;
   readonly #stopping: Signal;
   readonly #restoreMark: RestoreMark;
+  #userCalls: { readonly call: UserCaller; readonly stopping: AbortController } | undefined;
 
   constructor(parts: StatementParts, scope: Scope, memory: Memory) {
     super(parts.links.runtime, parts.parameters, parts.settings, memory);
@@ -181,8 +185,19 @@ export class StatementRun extends Run implements DispatchingRun {
     this.resume();
   }
 
+  async callUserFunctions(calls: readonly UserCall[], memory: Memory): Promise<void> {
+    const { userFunctions, databaseRecord } = this.parts;
+    if (userFunctions === undefined) throw notImplemented("user-defined functions without a sandbox");
+    this.snapshot.requireFixed();
+    this.resume();
+    this.#userCalls ??= { call: userFunctions.callerIn(databaseRecord), stopping: new AbortController() };
+    await this.#userCalls.call(calls, memory, this.#userCalls.stopping.signal);
+    this.resume();
+  }
+
   override stop(error: Error): void {
     super.stop(error);
+    this.#userCalls?.stopping.abort(error);
     this.#stopping.notify();
     this.parcels.close();
   }

@@ -25,6 +25,23 @@ export function queriesModule(db: ArangoDatabase) {
   };
 }
 
+export function functionsModule(db: ArangoDatabase) {
+  const remove = (name: string, group?: true): number =>
+    db._client.call<{ deletedCount: number }>("DELETE", path`/_api/aqlfunction/${name}` + queryString({ group }))
+      .deletedCount;
+  return {
+    /** Says whether it replaced one. */
+    register(name: string, code: unknown, isDeterministic = false): boolean {
+      const body = { name, code: String(code), isDeterministic };
+      return !db._client.call<{ isNewlyCreated: boolean }>("POST", "/_api/aqlfunction", body).isNewlyCreated;
+    },
+    unregister: (name: string): boolean => remove(name) > 0,
+    unregisterGroup: (namespace: string): number => remove(namespace, true),
+    toArray: (namespace?: string): Attributes[] =>
+      db._client.result("GET", `/_api/aqlfunction${queryString({ namespace })}`),
+  };
+}
+
 export function planCacheModule(db: ArangoDatabase) {
   return {
     toArray: (): Attributes[] => db._client.call("GET", "/_api/query-plan-cache"),

@@ -15,12 +15,11 @@ describe("things that we have none of", () => {
       name: "list as empty",
       steps: [
         ...each(["GET /_api/tasks", "GET /_api/foxx", "GET /_api/query-cache/entries"], { status: 200, is: [] }),
-        ...each(["GET /_api/view", "GET /_api/aqlfunction", "GET /_admin/crashes"], {
+        ...each(["GET /_api/view", "GET /_admin/crashes"], {
           status: 200,
           has: { result: [] },
         }),
         { send: "POST /_admin/backup/list", status: 200, says: '"list":{}' },
-        { send: "DELETE /_api/aqlfunction/my?group=true", status: 200, has: { deletedCount: 0 } },
         { send: "DELETE /_api/query-cache", status: 200 },
         { send: "PUT /_api/query-cache/properties", body: { mode: "off" }, status: 200, has: { mode: "off" } },
         { send: "GET /_db/missing/_api/tasks", status: 404, errorNum: 1228 },
@@ -37,21 +36,13 @@ describe("things that we have none of", () => {
           status: 404,
           errorNum: 7007,
         }),
-        { send: "DELETE /_api/aqlfunction/my::f", status: 404, errorNum: 1582 },
       ],
     },
     {
       name: "cannot be made",
       steps: [
         ...each(
-          [
-            "POST /_api/tasks",
-            "PUT /_api/tasks/a",
-            "POST /_api/view",
-            "POST /_api/foxx",
-            "POST /_api/aqlfunction",
-            "POST /_admin/backup/create",
-          ],
+          ["POST /_api/tasks", "PUT /_api/tasks/a", "POST /_api/view", "POST /_api/foxx", "POST /_admin/backup/create"],
           { status: 501, errorNum: 9 },
         ),
         { send: "PUT /_api/query-cache/properties", body: { mode: "on" }, status: 501, errorNum: 9 },

@@ -6,6 +6,7 @@
  */
 import { readdir, readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
+import { FUNCTIONS_COLLECTION } from "../../../aql/functions/user-defined.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { CommandFailed } from "../../client/connection.ts";
 import { counted } from "../../cluster/format.ts";
@@ -37,7 +38,6 @@ import { DATABASE_LIST, GRAPH, MANIFEST, readJson } from "./shapes.ts";
 const ARANGODB_INTERNALS = /^_(frontend|queues|jobs|modules|routing|fishbowl|pregel_queries|statistics\w*|appbundles)$/;
 const ARANGODB_FEATURES = new Map([
   ["_analyzers", "analyzer"],
-  ["_aqlfunctions", "user-defined AQL function"],
   ["_apps", "Foxx service"],
 ]);
 
@@ -113,7 +113,9 @@ export async function readDump(directory: string, options: RestoreOptions, repor
     const feature = ARANGODB_FEATURES.get(name);
     if (feature !== undefined && documents > 0)
       report.problem(`not restored: ${counted(documents, feature)} in '${name}'`);
-    if (feature === undefined && name !== GRAPHS && name !== USERS && !ARANGODB_INTERNALS.test(name)) {
+    // ArangoDB has this collection in every database, whether it is used or not.
+    const isUnused = name === FUNCTIONS_COLLECTION && documents === 0 && zutano === undefined;
+    if (feature === undefined && name !== GRAPHS && name !== USERS && !ARANGODB_INTERNALS.test(name) && !isUnused) {
       collections.push(collection);
     }
   }
@@ -125,6 +127,13 @@ export async function readDump(directory: string, options: RestoreOptions, repor
   const takesAll = options.collections.length === 0 || isChosen(GRAPHS);
   if (found.has(USERS) && !isChosen(USERS) && options.collections.length === 0) {
     report.note("the dump has users, which only --include-system-collections restores");
+  }
+  if (
+    !isChosen(FUNCTIONS_COLLECTION) &&
+    options.collections.length === 0 &&
+    (await readAll(pathsOf(FUNCTIONS_COLLECTION))).length > 0
+  ) {
+    report.note("the dump has user-defined AQL functions, which only --include-system-collections restores");
   }
   return {
     manifest,

@@ -42,6 +42,7 @@ const database: DatabaseAccess = {
   catalog: (name) => [{ _id: `${name}/1` }],
   shardOf: (collection, keys) => `${collection}:${Object.keys(keys)}`,
   sleep: () => {},
+  callUserFunction: (name, args) => [name, ...args],
 };
 
 export function call(name: string, args: readonly Value[], limitBytes = 64 * MiB): Outcome {
