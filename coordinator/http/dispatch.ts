@@ -77,18 +77,22 @@ export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMess
     const priority = priorityOf(endpoint, raw, id);
     const admitted = api.admission.admit(priority);
     ticket = admitted;
+    const headBytes = largeHeadBytes(raw, url);
+    api.admission.hold(admitted, headBytes);
     if (forwarding !== undefined && id !== undefined && !request.isForwarded) {
       const reply = await forward(request, raw, id, forwarding);
       if (reply !== undefined) return reply;
     }
     if (hasBody(raw)) {
-      const hold = (bytes: number): void => api.admission.hold(admitted, bytes);
+      const hold = (bytes: number): void => api.admission.hold(admitted, headBytes + bytes);
       request.text = await readBody(raw, bodyLimit(api, endpoint), hold, api.runtime.clock);
     }
     if (priority === "ordinary" || priority === "begun") await api.queueTime.firstTurn();
     // A client can take minutes over its body.
     if (request.refreshCaller()) authorize(endpoint.access, request);
-    return asJob === undefined ? await handle(endpoint, request) : startJob(endpoint, request, asJob === "store");
+    return asJob === undefined
+      ? await handle(endpoint, request)
+      : startJob(endpoint, request, asJob === "store", headBytes);
   } catch (error) {
     return replyTo(error, api, { method, url, headers });
   } finally {
@@ -124,6 +128,13 @@ function priorityOf({ priority }: Endpoint, { headers }: IncomingMessage, id: st
   return priority !== undefined && isSmall ? priority : "ordinary";
 }
 
+/** A URL and headers may take a megabyte, and then count as a body does. */
+function largeHeadBytes({ rawHeaders }: IncomingMessage, url: string): number {
+  let bytes = url.length;
+  for (const text of rawHeaders) bytes += text.length;
+  return bytes > SMALL_BODY_BYTES ? bytes : 0;
+}
+
 function replyTo(
   error: unknown,
   api: Api,
@@ -145,7 +156,7 @@ function jobModeIn(headers: IncomingHttpHeaders): "true" | "store" | undefined {
   throw refusal("HTTP_BAD_PARAMETER", "the header x-arango-async must be true, store or false");
 }
 
-function startJob(endpoint: Endpoint, request: ApiRequest, keepsReply: boolean): Reply {
+function startJob(endpoint: Endpoint, request: ApiRequest, keepsReply: boolean, headBytes: number): Reply {
   const run = async (cancelled: AbortSignal): Promise<Reply> => {
     request.cancelled = cancelled;
     try {
@@ -161,7 +172,7 @@ function startJob(endpoint: Endpoint, request: ApiRequest, keepsReply: boolean):
     ...ownerOf(request.caller),
     database: request.databaseName,
     keepsReply,
-    requestBytes: request.text.length,
+    requestBytes: headBytes + request.text.length,
     run,
   });
   request.api.meter.jobs++;

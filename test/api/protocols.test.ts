@@ -127,6 +127,25 @@ describe("HTTP/2", () => {
     expect((await cluster.client().get("/_api/document/items/half")).status).toBe(404);
   });
 
+  test("an event stream arrives as it is made", async () => {
+    const { lastTick } = await cluster.client().ok("GET", "/_api/changes");
+    const stream = begin(open(), `GET /_api/changes?from=${lastTick}`, { accept: "text/event-stream" });
+    let events = "";
+    stream.on("data", (chunk) => (events += chunk));
+    await cluster.client().ok("POST", "/_api/document/items", { _key: "announced" });
+    await expect.poll(() => events).toContain("announced");
+  });
+
+  test("a forwarded reply that breaks off ends in an error", async () => {
+    const home = await cluster.addCoordinator();
+    const query = "FOR i IN 1..2 RETURN (FOR j IN 1..(i == 1 ? 1 : 300) RETURN REPEAT('x', 100000))";
+    const { body } = await send(open(`http://${home.address}`), "POST /_api/cursor", { query, batchSize: 1 });
+    const stream = begin(open(), `POST /_api/cursor/${body.id}`).end();
+    await once(stream, "response");
+    await home.kill();
+    await expect(text(stream)).rejects.toThrow("NGHTTP2_INTERNAL_ERROR");
+  });
+
   test("a preface may come a byte at a time, and so may an HTTP/1.1 request that begins like it", async () => {
     const trickle = async (bytes: string): Promise<Buffer> => {
       const socket = connectSocket(Number(new URL(cluster.client().url).port), "127.0.0.1").setNoDelay();
@@ -139,14 +158,21 @@ describe("HTTP/2", () => {
     expect(String(await trickle("PUT /_api/nothing HTTP/1.1\r\nhost: localhost\r\n\r\n"))).toMatch(/^HTTP\/1.1 404/);
   });
 
-  test("admission counts streams", async () => {
+  test("admission counts streams, and large headers", async () => {
     const coordinator = await cluster.addCoordinator((spec) => ({
       ...spec,
-      args: [...spec.args, "--server.maximal-queue-size=2"],
+      args: [...spec.args, "--server.maximal-queue-size=2", "--server.max-bytes-in-flight=50000"],
     }));
     const session = open(`http://${coordinator.address}`);
-    for (const _ of [1, 2]) begin(session, "POST /_api/cursor").write("{");
-    expect((await send(session, "POST /_api/cursor", { query: "RETURN 1" })).status).toBe(503);
+    const large = { padding: "x".repeat(30_000) };
+    for (const { headers, limit } of [
+      { headers: large, limit: "--server.max-bytes-in-flight" },
+      { headers: {}, limit: "--server.maximal-queue-size" },
+    ]) {
+      begin(session, "POST /_api/cursor", headers).write("{");
+      const { body } = await send(session, "POST /_api/cursor", { query: "RETURN 1" }, headers);
+      expect(body).toMatchObject({ code: 503, errorMessage: expect.stringContaining(limit) });
+    }
     session.destroy();
     await coordinator.kill("SIGTERM");
   });
