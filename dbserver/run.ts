@@ -36,6 +36,7 @@ import { Janitor } from "./storage/janitor.ts";
 import { LastKnownGroups } from "./storage/last-known-groups.ts";
 import { setCopiesAside } from "./storage/set-aside.ts";
 import { DeadlockDetector } from "./transactions/deadlocks.ts";
+import { upgradeStore } from "./upgrade/upgrade.ts";
 
 export interface RunOptions {
   readonly runtime: Runtime;
@@ -203,5 +204,6 @@ async function recover({ runtime, bootId, durability }: RunOptions, { disk, find
   identity.save();
   await disk.sync();
   store.forgetCut();
+  await upgradeStore(runtime, disk, identity, copies);
   return { identity, copies, clock };
 }

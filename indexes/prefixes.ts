@@ -26,8 +26,8 @@ const MOST_PREFIXES = 256;
 const BEFORE_WILDCARD = /^(?:\\[%_\\]|[^%_])*/;
 /** The characters after `^` that stand for themselves, but for one to which a repetition may apply. */
 const AFTER_ANCHOR = /^\^((?:(?:[^\\.^$|?*+()[\]{}]|\\[!-/:-@[-`{-~])(?![?*+{]|\(\?|\\Q))*)/u;
-/** These match only their own two cases, which have one letter weight. "k" also matches the Kelvin sign, which has another. */
-const CASED_SIMPLY = /^[ -JL-jl-~]*/;
+/** All that folds to these has their letter weights, as "ß" has those of "ss". */
+const CASED_SIMPLY = /^[ -~]*/;
 const STARTS_NUMBER = /^[-\d][-+.\de]*$/;
 
 const FALSE = startingWith(encodeIndexValue(false));

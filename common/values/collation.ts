@@ -1,42 +1,77 @@
 /**
- * The order of strings. It is the Unicode Collation Algorithm over a fixed table, so it never changes with Node's ICU.
+ * The order of strings. It is ICU's root order, upper case first, from a fixed table, so it never changes with Node's ICU.
  *
  * Each character has weights at four levels, and a level matters only if the whole strings tie at those before it:
  *
- *   1. letters   "a" < "B" < "c". Spaces, punctuation and digits come first, then Latin, Greek and Cyrillic, then all
- *                that the table lacks, by code point. Control characters weigh nothing.
+ *   1. letters   "a" < "B" < "c". Spaces, punctuation, symbols and digits come first, then the letters of each script,
+ *                then all that the table lacks, by code point. Control characters weigh nothing.
  *   2. accents   "role" < "rôle" < "roles"
- *   3. case      "Role" < "role" < "rôle"
+ *   3. forms     "Role" < "role" < "rôle". Besides case, these tell "ア" from "あ", and "²" from "2".
  *   4. identity  tells apart what is left, such as "é" from "e" with a combining accent. So the order is total.
  *
- * There are no contractions: a character weighs the same wherever it stands, and a common prefix can be skipped.
+ * A *contraction* is a few characters that weigh as one. Thai "เก" sorts as "กเ", and "и" with a breve as "й". No ASCII
+ * character continues a contraction, and none has its letter changed by one. So ASCII needs no table, which is loaded
+ * when other text is first met.
+ *
  * Index keys hold these weights, which makes them part of the storage format.
  */
 import { codeAt } from "../code-at.ts";
-import { ACCENTS, CAPITALS, LETTERS, SPELLINGS, VARIANT_SPELLINGS } from "./collation-table.ts";
+import { LETTERS, SPELLINGS } from "./collation-table.ts";
 
-export const Level = { letter: 0, accent: 1, case: 2, identity: 3 } as const;
+export const Level = { letter: 0, accent: 1, form: 2, identity: 3 } as const;
 export type Level = (typeof Level)[keyof typeof Level];
 
 /** What follows the last weight of a string. */
 export const END = 0;
 /** The accent weight of a letter, and the identity weight of a character that the first three levels determine. */
 export const PLAIN = 1;
-/** The first of a letter weight's three bytes, for characters that the table lacks. */
-export const UNLISTED_LEAD = 0xf0;
+/** The forms of ASCII. A letter without case has the second. All others lie above the first, and below 256. */
+export const UPPER = 1;
+export const LOWER = 128;
 
-/** Case weights are 1 to 4: each of these, and one more for a variant. */
-const UPPER = 1;
-const LOWER = 3;
-const FIRST_PRIVATE_USE = 0xe000;
+/**
+ * A letter weight has three bytes, of which the first is its *lead*. The leads are laid out for short index keys:
+ *
+ *   up to LAST_ASCII_LEAD   an ASCII character, with zeros; then the letters between it and the next, counting up
+ *   below FIRST_LONG_LEAD   256 letters each, with a zero for the last byte: all the alphabets and syllabaries
+ *   the rest                65,536 each: Han, and what the table lacks
+ *
+ * An ASCII character's lead is its place here, from 1. Those marked "·" are unused. Documents' keys have had these leads
+ * since format 1, so no upgrade need move a document.
+ */
+const ASCII_ORDER =
+  "\t\n\v\f\r· ·_·-·,;·:!·?·.·'·\"·()[]{}·@*·/\\&·#%·`·^·+·<=>·|·~·$·0123456789a·b·c·d·e·f·g·h·i·j·k·l·m·n·o·p·q·r·s·t·u·v·w·xy·z";
+export const LAST_ASCII_LEAD = ASCII_ORDER.length;
+export const FIRST_LONG_LEAD = 0xdc;
+const SHORT_LETTERS = (FIRST_LONG_LEAD - LAST_ASCII_LEAD - 1) << 8;
+
 const ASCII_END = 0x80;
+const CODES_END = 0x110000;
+/** The table has no letter from here on. */
+const LISTED_END = 0x40000;
+/** In UTF-16 units. */
+const LONGEST_CONTRACTION = 6;
+const HANGUL = { first: 0xac00, last: 0xd7a3, initial: 0x1100, vowel: 0x1161, final: 0x11a7, vowels: 21, finals: 28 };
 
-type Weights = readonly [letter: number[], accent: number[], letterCase: number[], identity: number[]];
+/** Of a character, or a contraction, that is more than a letter in its usual form. `length` is in UTF-16 units. */
+interface Spelling {
+  readonly length: number;
+  readonly weights: readonly [letter: number[], accent: number[], form: number[], identity: number[]];
+}
 
-const TABLE = buildTable();
-const UNLISTED_WEIGHTS = [END, PLAIN, LOWER, PLAIN] as const;
+const USUAL_WEIGHTS = [END, PLAIN, LOWER, PLAIN] as const;
+const NO_WEIGHTS: readonly number[] = [];
 /** Zero for those that weigh nothing. */
-const ASCII_LETTER_WEIGHTS = Int32Array.from({ length: ASCII_END }, (_, unit) => TABLE.get(unit)?.[0][0] ?? 0);
+const ASCII_LETTER_WEIGHTS = Int32Array.from(
+  { length: ASCII_END },
+  (_, unit) => (ASCII_ORDER.indexOf(String.fromCharCode(unit).toLowerCase()) + 1) << 16,
+);
+const ASCII_SPELLINGS = Array.from(ASCII_LETTER_WEIGHTS, (letter, unit): Spelling => {
+  if (letter === 0) return { length: 1, weights: [[], [], [], identityOf([unit])] };
+  return { length: 1, weights: [[letter], [PLAIN], [unit >= 0x41 && unit <= 0x5a ? UPPER : LOWER], [PLAIN]] };
+});
+
+let loaded: Table | undefined;
 
 export function compareStrings(a: string, b: string): number {
   const shorter = Math.min(a.length, b.length);
@@ -57,12 +92,23 @@ export function compareStrings(a: string, b: string): number {
   return asciiWeight(next) === 0 ? compareByLevels(a, b, start) : a.length - b.length;
 }
 
+/** The start of `text` that has the same letters whatever follows `text`. */
+export function settledStart(text: string): string {
+  if (!(codeAt(text, text.length - 1) >= ASCII_END)) return text;
+  const whole = text.replace(/[\ud800-\udbff]$/, "");
+  let end = Math.max(0, whole.length - LONGEST_CONTRACTION);
+  while (end < whole.length && !table().unfinished.has(whole.slice(end))) end++;
+  while (end > 0 && mayContinue(whole, end)) end--;
+  return whole.slice(0, end);
+}
+
 /** Reads a string's weights at one level. */
 export class WeightReader {
   readonly #text: string;
   readonly #level: Level;
   #at: number;
-  /** How many weights of the character at `#at` have been read. */
+  /** Those of the character before `#at`, and how many of them have been read. */
+  #weights = NO_WEIGHTS;
   #taken = 0;
 
   constructor(text: string, level: Level, start = 0) {
@@ -72,16 +118,22 @@ export class WeightReader {
   }
 
   next(): number {
-    for (; this.#at < this.#text.length; this.#at++, this.#taken = 0) {
-      const unit = this.#text.charCodeAt(this.#at);
-      const weights = TABLE.get(unit)?.[this.#level];
-      if (weights === undefined) {
-        this.#at++;
-        return this.#level === Level.letter ? unlistedWeight(unit) : UNLISTED_WEIGHTS[this.#level];
+    const text = this.#text;
+    while (this.#taken === this.#weights.length) {
+      const at = this.#at;
+      if (at >= text.length) return END;
+      const code = text.codePointAt(at) as number;
+      const isAscii = code < ASCII_END && (at + 1 === text.length || codeAt(text, at + 1) < ASCII_END);
+      const spelling = isAscii ? ASCII_SPELLINGS[code] : table().spellingAt(text, at, code);
+      if (spelling === undefined) {
+        this.#at += code > 0xffff ? 2 : 1;
+        return this.#level === Level.letter ? table().letterWeight(code) : USUAL_WEIGHTS[this.#level];
       }
-      if (this.#taken < weights.length) return weights[this.#taken++] as number;
+      this.#at += spelling.length;
+      this.#weights = spelling.weights[this.#level];
+      this.#taken = 0;
     }
-    return END;
+    return this.#weights[this.#taken++] as number;
   }
 }
 
@@ -89,7 +141,9 @@ function asciiWeight(unit: number): number {
   return unit < ASCII_END ? (ASCII_LETTER_WEIGHTS[unit] as number) : 0;
 }
 
+/** The strings are the same before `start`. */
 function compareByLevels(a: string, b: string, start: number): number {
+  while (start > 0 && (mayContinue(a, start) || mayContinue(b, start))) start--;
   for (let level: Level = Level.letter; level <= Level.identity; level++) {
     const left = new WeightReader(a, level as Level, start);
     const right = new WeightReader(b, level as Level, start);
@@ -102,53 +156,151 @@ function compareByLevels(a: string, b: string, start: number): number {
   return 0;
 }
 
-/** Surrogates move above all other UTF-16 units, which puts units in the order of code points. */
-function unlistedWeight(unit: number): number {
-  const rank = unit < 0xd800 ? unit : unit < 0xe000 ? unit + 0x2000 : unit - 0x800;
-  return (UNLISTED_LEAD << 16) | rank;
+/** Whether the unit at `at` may weigh as one with the unit before it. */
+function mayContinue(text: string, at: number): boolean {
+  const unit = codeAt(text, at);
+  if (!(unit >= ASCII_END)) return false;
+  return (unit >= 0xdc00 && unit <= 0xdfff) || table().joints.has(jointOf(codeAt(text, at - 1), unit));
 }
 
-function buildTable(): ReadonlyMap<number, Weights> {
-  const table = new Map<number, Weights>();
-  const identity = (unit: number): number[] => [PLAIN + 1 + unit];
-  const accentWeight = (accent: string): number => PLAIN + 1 + ACCENTS.indexOf(accent);
+function jointOf(first: number, second: number): number {
+  return (first << 16) | second;
+}
 
-  for (const [index, weight] of letterWeights().entries()) {
-    table.set(CAPITALS.charCodeAt(index), [[weight], [PLAIN], [UPPER], [PLAIN]]);
-    table.set(LETTERS.charCodeAt(index), [[weight], [PLAIN], [LOWER], [PLAIN]]);
+/** Each fits in two bytes, and they sort as the code points do. */
+function identityOf(codes: readonly number[]): number[] {
+  const least = PLAIN + 1;
+  return codes.flatMap((code) =>
+    code < 0xf000 ? least + code : [least + 0xf000 + (code >> 12), least + (code & 0xfff)],
+  );
+}
+
+function table(): Table {
+  loaded ??= new Table();
+  return loaded;
+}
+
+class Table {
+  /** Each two units that are neighbours in a contraction. */
+  readonly joints = new Set<number>();
+  /** The starts of contractions. */
+  readonly unfinished = new Set<string>();
+  /** By code point, or zero. */
+  readonly #letters = new Int32Array(LISTED_END);
+  /** Of the letters after "z". */
+  #count = 0;
+  readonly #spellings = new Map<number, Spelling>(ASCII_SPELLINGS.entries());
+  readonly #contractions = new Map<string, Spelling>();
+
+  constructor() {
+    this.#readLetters();
+    this.#readSpellings();
   }
-  for (const accent of ACCENTS) {
-    const unit = accent.charCodeAt(0);
-    if (unit < FIRST_PRIVATE_USE) table.set(unit, [[], [accentWeight(accent)], [], identity(unit)]);
+
+  letterWeight(code: number): number {
+    const listed = code < LISTED_END ? (this.#letters[code] as number) : 0;
+    // U+FFFF is made to sort last, for the ends of ranges, and the replacement character just before it.
+    return listed || weightAfterAscii(this.#count + (code === 0xfffd || code === 0xffff ? CODES_END + code : code));
   }
-  for (const [variant, entries] of [SPELLINGS, VARIANT_SPELLINGS].entries()) {
-    for (const entry of entries.split("|").slice(0, -1)) {
-      const weights: Weights = [[], [], [], identity(entry.charCodeAt(0))];
-      for (const part of entry.slice(1)) {
-        const [letter, accent, letterCase] = table.get(part.charCodeAt(0)) ?? [[], [accentWeight(part)], []];
-        weights[Level.letter].push(...letter);
-        weights[Level.accent].push(...accent);
-        weights[Level.case].push(...letterCase.map((weight) => weight + variant));
+
+  /** `code` is the code point at `at`. */
+  spellingAt(text: string, at: number, code: number): Spelling | undefined {
+    const next = at + (code > 0xffff ? 2 : 1);
+    if (next < text.length && mayContinue(text, next)) {
+      let longest: Spelling | undefined;
+      for (
+        let end = next + 1;
+        end <= text.length && mayContinue(text, end - 1) && end - at <= LONGEST_CONTRACTION;
+        end++
+      )
+        longest = this.#contractions.get(text.slice(at, end)) ?? longest;
+      if (longest !== undefined) return longest;
+    }
+    return (
+      this.#spellings.get(code) ?? (code >= HANGUL.first && code <= HANGUL.last ? this.#spellHangul(code) : undefined)
+    );
+  }
+
+  #readLetters(): void {
+    let weight = 0;
+    for (const run of wordsOf(LETTERS)) {
+      const [first = 0, last = first] = run.split("-").map(fromHex);
+      for (let code = first; code <= last; code++) {
+        if (code < ASCII_END) weight = asciiWeight(code);
+        else weight = weight >> 16 < LAST_ASCII_LEAD ? weight + 1 : weightAfterAscii(this.#count++);
+        this.#letters[code] = weight;
       }
-      table.set(entry.charCodeAt(0), weights);
     }
   }
-  return table;
+
+  #readSpellings(): void {
+    /** The first character that is just a letter in some form needs no identity, which keeps capitals short. */
+    const taken = new Set<string>();
+    for (const word of wordsOf(SPELLINGS)) {
+      const [name = "", parts = ""] = word.split("=");
+      const codes = name.split("+").map(fromHex);
+      const isFirstForm = codes.length === 1 && /^\w+:\w+$/.test(parts) && !taken.has(parts);
+      if (isFirstForm) taken.add(parts);
+      const weights: Spelling["weights"] = [[], [], [], isFirstForm ? [PLAIN] : identityOf(codes)];
+      for (const part of parts === "" ? [] : parts.split(",")) {
+        if (part.startsWith("^")) {
+          weights[Level.accent].push(fromHex(part.slice(1)));
+          continue;
+        }
+        const [letter = 0, form = LOWER] = part.split(":").map(fromHex);
+        weights[Level.letter].push(this.letterWeight(letter));
+        weights[Level.accent].push(PLAIN);
+        weights[Level.form].push(form);
+      }
+      const text = String.fromCodePoint(...codes);
+      if (codes.length === 1) this.#spellings.set(codes[0] as number, { length: text.length, weights });
+      else this.#addContraction(text, weights);
+    }
+  }
+
+  #addContraction(text: string, weights: Spelling["weights"]): void {
+    this.#contractions.set(text, { length: text.length, weights });
+    for (let at = 1; at < text.length; at++) {
+      this.joints.add(jointOf(codeAt(text, at - 1), codeAt(text, at)));
+      this.unfinished.add(text.slice(0, at));
+    }
+  }
+
+  #spellHangul(code: number): Spelling {
+    const { first, initial, vowel, final, vowels, finals } = HANGUL;
+    const [open, closing] = [Math.floor((code - first) / finals), (code - first) % finals];
+    const jamo = [
+      initial + Math.floor(open / vowels),
+      vowel + (open % vowels),
+      ...(closing > 0 ? [final + closing] : []),
+    ];
+    const weightsAt = (level: Level): number[] =>
+      jamo.flatMap(
+        (part) =>
+          this.#spellings.get(part)?.weights[level] ??
+          (level === Level.letter ? this.letterWeight(part) : USUAL_WEIGHTS[level]),
+      );
+    const weights = [
+      weightsAt(Level.letter),
+      weightsAt(Level.accent),
+      weightsAt(Level.form),
+      identityOf([code]),
+    ] as const;
+    const spelling: Spelling = { length: 1, weights };
+    this.#spellings.set(code, spelling);
+    return spelling;
+  }
 }
 
-/**
- * A letter weight is three bytes, laid out for short index keys. An ASCII character has a first byte to itself, and
- * zeros after it. The characters between two of those share a first byte and count up in the second.
- */
-function letterWeights(): number[] {
-  let lead = 0;
-  let trail = 0;
-  return Array.from(LETTERS, (letter) => {
-    if (letter.charCodeAt(0) < ASCII_END) {
-      trail = 0;
-      return ++lead << 16;
-    }
-    if (trail === 0 || trail === 0xff) [lead, trail] = [lead + 1, 0];
-    return (lead << 16) | (++trail << 8);
-  });
+function weightAfterAscii(rank: number): number {
+  if (rank < SHORT_LETTERS) return ((LAST_ASCII_LEAD + 1) << 16) + (rank << 8);
+  return (FIRST_LONG_LEAD << 16) + rank - SHORT_LETTERS;
+}
+
+function wordsOf(text: string): string[] {
+  return text.trim().split(/\s/);
+}
+
+function fromHex(digits: string): number {
+  return Number.parseInt(digits, 16);
 }

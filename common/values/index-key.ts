@@ -9,9 +9,9 @@
  *                       29 and the double, from 2^64 up
  *   number < 0          as its magnitude, with 1f-n for the first byte and all others inverted
  *   string              30, then each level of the collation:
- *                         letters    1 to 3 bytes each (1 for ASCII), and 00
+ *                         letters    1 byte each for ASCII, and 4 for what sorts among it; 2 for other alphabets, 3 for Han; and 00
  *                         accents    as exceptions
- *                         case       2 bits for each letter, padded to a byte
+ *                         forms      2 bits for each letter, and 7 more unless it is plain upper or lower case; padded to a byte
  *                         identity   as exceptions
  *   array               40, the elements without trailing nulls, and 00
  *   object              50, each attribute that is not null in order of name (name inverted, then value), and 00
@@ -24,13 +24,34 @@
  * Numbers are big-endian. Keys are not decoded: `{ a: null }` and `{}` have the same one.
  */
 import { codeAt } from "../code-at.ts";
-import { compareStrings, END, Level, PLAIN, UNLISTED_LEAD, WeightReader } from "./collation.ts";
+import {
+  compareStrings,
+  END,
+  FIRST_LONG_LEAD,
+  LAST_ASCII_LEAD,
+  Level,
+  LOWER,
+  PLAIN,
+  settledStart,
+  UPPER,
+  WeightReader,
+} from "./collation.ts";
 import { significantLength, significantNames } from "./order.ts";
 import type { Value } from "./value.ts";
 
-const Tag = { null: 0x02, false: 0x03, true: 0x04, zero: 0x20, string: 0x30, array: 0x40, object: 0x50 } as const;
-const HUGE_NUMBER_CLASS = 9;
-const LONG_RUN = 250;
+export const Tag = {
+  null: 0x02,
+  false: 0x03,
+  true: 0x04,
+  zero: 0x20,
+  string: 0x30,
+  array: 0x40,
+  object: 0x50,
+} as const;
+export const HUGE_NUMBER_CLASS = 9;
+export const LONG_RUN = 250;
+/** After an ASCII letter, makes it one of those between that and the next. No letter starts with it. */
+const BETWEEN = 0xff;
 /** Arguments go on the stack, so `String.fromCharCode` can take only so many. */
 const MOST_ARGUMENTS = 4096;
 
@@ -66,7 +87,7 @@ export function encodePlainText(text: string): string | undefined {
 /** Starts the encoding of each string that starts with `text`, and of those that differ there only in case or accents. */
 export function encodeTextPrefix(text: string): string {
   const bytes: number[] = [Tag.string];
-  writeLetters(bytes, new WeightReader(text, Level.letter));
+  writeLetters(bytes, new WeightReader(settledStart(text), Level.letter));
   return Buffer.from(bytes.slice(0, -1)).toString("latin1");
 }
 
@@ -135,7 +156,7 @@ function writeString(bytes: number[], text: string): void {
   bytes.push(Tag.string);
   writeLetters(bytes, new WeightReader(text, Level.letter));
   writeExceptions(bytes, new WeightReader(text, Level.accent));
-  writeCases(bytes, new WeightReader(text, Level.case));
+  writeForms(bytes, new WeightReader(text, Level.form));
   writeExceptions(bytes, new WeightReader(text, Level.identity));
 }
 
@@ -143,8 +164,9 @@ function writeLetters(bytes: number[], weights: WeightReader): void {
   for (let weight = weights.next(); weight !== END; weight = weights.next()) {
     const lead = weight >> 16;
     const trail = (weight >> 8) & 255;
-    if (lead === UNLISTED_LEAD) bytes.push(lead, trail, weight & 255);
-    else if (trail !== 0) bytes.push(lead, trail);
+    if (lead >= FIRST_LONG_LEAD) bytes.push(lead, trail, weight & 255);
+    else if (lead > LAST_ASCII_LEAD) bytes.push(lead, trail);
+    else if (weight > lead << 16) bytes.push(lead, BETWEEN, trail, weight & 255);
     else bytes.push(lead);
   }
   bytes.push(0);
@@ -165,14 +187,19 @@ function writeExceptions(bytes: number[], weights: WeightReader): void {
 }
 
 /** Needs no terminator: keys that tie up to here have the same number of letters. */
-function writeCases(bytes: number[], weights: WeightReader): void {
-  for (let weight = weights.next(); weight !== END; ) {
-    let packed = 0;
-    for (let shift = 6; shift >= 0 && weight !== END; shift -= 2, weight = weights.next()) {
-      packed |= (weight - 1) << shift;
+function writeForms(bytes: number[], weights: WeightReader): void {
+  let bits = 0;
+  let count = 0;
+  for (let weight = weights.next(); weight !== END; weight = weights.next()) {
+    bits = (bits << 2) | (weight === UPPER ? 0 : weight < LOWER ? 1 : weight === LOWER ? 2 : 3);
+    count += 2;
+    if (weight !== UPPER && weight !== LOWER) {
+      bits = (bits << 7) | (weight & 127);
+      count += 7;
     }
-    bytes.push(packed);
+    for (; count >= 8; count -= 8) bytes.push((bits >> (count - 8)) & 255);
   }
+  if (count > 0) bytes.push((bits << (8 - count)) & 255);
 }
 
 function invertFrom(bytes: number[], start: number): void {

@@ -10,7 +10,14 @@
  */
 import type { Runtime, Timer } from "../../common/runtime/runtime.ts";
 import { inBackground, Serial, Signal } from "../../common/runtime/waiting.ts";
-import type { KeyRange, KeyValueReader, KeyValueSnapshot, KeyValueStore, Row } from "../../common/storage/key-value.ts";
+import {
+  joinRanges,
+  type KeyRange,
+  type KeyValueReader,
+  type KeyValueSnapshot,
+  type KeyValueStore,
+  type Row,
+} from "../../common/storage/key-value.ts";
 import { HUNG_DISK_MS, STALLED_DISK_MS, WAL_SYNC_EVERY_MS } from "../../common/timing.ts";
 import { BATCH_SIZES, type BatchSizes } from "../batch-sizes.ts";
 import { Batch, BatchReader } from "./batch.ts";
@@ -163,10 +170,12 @@ export class Disk implements KeyValueReader {
 
   /** For a range that is being deleted, so that what it held no longer matters. */
   forgetHolesIn(range: KeyRange): void {
-    if (!this.hasHoleIn(range)) return;
-    this.#holes = holesOutside(this.#holes, range);
-    this.#reader = this.#currentReader();
-    this.put(HOLES_KEY, this.#holes.length === 0 ? undefined : JSON.stringify(this.#holes));
+    if (this.hasHoleIn(range)) this.#setHoles(holesOutside(this.#holes, range));
+  }
+
+  /** For a range that can be read, but not trusted. */
+  addHole(range: KeyRange): void {
+    this.#setHoles(joinRanges([...this.#holes, range]));
   }
 
   /** Does nothing if a compaction is under way. */
@@ -204,6 +213,12 @@ export class Disk implements KeyValueReader {
     await this.#progress.until(() => this.#writing === undefined && this.#syncingSinceMs === undefined);
     await this.#store.sync();
     this.#store.close();
+  }
+
+  #setHoles(holes: readonly KeyRange[]): void {
+    this.#holes = holes;
+    this.#reader = this.#currentReader();
+    this.put(HOLES_KEY, holes.length === 0 ? undefined : JSON.stringify(holes));
   }
 
   #currentReader(): KeyValueReader {

@@ -7,6 +7,8 @@ import { DATA_FORMAT, IDENTITY_KEY } from "./keys.ts";
 
 interface Stored {
   readonly format: number;
+  /** The pass that is due, while the directory is being [upgraded](../upgrade/upgrade.ts) to that format. */
+  readonly upgrade?: "lifting" | "placing";
   readonly server: ServerId;
   /** Empty until the server has first joined. */
   readonly cluster: string;
@@ -49,6 +51,8 @@ export class Identity {
     this.#disk = disk;
     this.#stored = {
       ...stored,
+      format: DATA_FORMAT,
+      upgrade: stored.format < DATA_FORMAT ? "lifting" : stored.upgrade,
       runningOn: bootId ?? "unknown",
       syncedAll: syncsAll,
       mayLackCopies: stored.mayLackCopies || wasCutShort || undefined,
@@ -64,6 +68,10 @@ export class Identity {
     return this.#stored.server;
   }
 
+  get upgrade(): Stored["upgrade"] {
+    return this.#stored.upgrade;
+  }
+
   get cluster(): string {
     return this.#stored.cluster;
   }
@@ -77,7 +85,7 @@ export class Identity {
   }
 
   /** The first call marks this run as begun, so it must not come before the copies are marked for a lost WAL. */
-  save(changes: Partial<Pick<Stored, "cluster" | "planMark" | "runningOn" | "mayLackCopies">> = {}): void {
+  save(changes: Partial<Pick<Stored, "cluster" | "upgrade" | "planMark" | "runningOn" | "mayLackCopies">> = {}): void {
     this.#stored = { ...this.#stored, ...changes };
     this.#disk.put(IDENTITY_KEY, JSON.stringify(this.#stored));
   }

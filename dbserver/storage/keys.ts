@@ -11,6 +11,7 @@
  *       <0> <encoded key>                    a document
  *       <index> <values> <encoded key>       an index entry
  *       <index> ff <values>                  how many entries have these values, for a sample of them
+ *       <index> ff ff <values> <encoded key> an entry that an [upgrade](../upgrade/upgrade.ts) is moving
  *   g <prefix> h                             LogHead
  *   g <prefix> l <position>                  LogEntry
  *   g <prefix> q <client> <page>             SlotPage
@@ -24,8 +25,8 @@ import { PRIMARY_INDEX } from "../../common/plan/records.ts";
 import { type KeyRange, numberKey, prefixRange } from "../../common/storage/key-value.ts";
 import type { LogHead, ShardState } from "../../proto/generated/messages.ts";
 
-/** Raised with any change to this layout, to log.proto's meaning, to stored documents, or to the sharding hash. */
-export const DATA_FORMAT = 1;
+/** Raised with any change to this layout, to log.proto's meaning, to stored documents or keys, or to the sharding hash. */
+export const DATA_FORMAT = 2;
 
 export const IDENTITY_KEY = "i";
 export const CLOCK_KEY = "t";

@@ -9,17 +9,26 @@ import { answerTo, READER } from "./sample.ts";
 
 const FIXTURES = join(import.meta.dirname, "fixtures");
 
+/** Format 2 changed the order of strings, so every fixture must give its answers to these. */
+const SORTS_STRINGS = /SORT (d\.value|d\.word|NOOPT\(d\.word\))/;
+
+function answersIn(fixture: string): Record<string, string> {
+  return JSON.parse(readFileSync(join(fixture, "answers.json"), "utf8"));
+}
+
 async function expectSample(root: Client, fixture: string): Promise<void> {
   const client = root.inDatabase("sample");
   const reader = client.with(READER);
-  const answers: Record<string, string> = JSON.parse(readFileSync(join(fixture, "answers.json"), "utf8"));
-  for (const [query, answer] of Object.entries(answers)) expect(await answerTo(reader, query), query).toBe(answer);
+  const inNewOrder = answersIn(join(FIXTURES, "format-2"));
+  for (const [query, answer] of Object.entries(answersIn(fixture)))
+    expect(await answerTo(reader, query), query).toBe(SORTS_STRINGS.test(query) ? inNewOrder[query] : answer);
 
   const insert = async (name: string, document: unknown, as = client) =>
     (await as.post(`/_api/document/${name}?returnNew=true`, document)).body;
   expect(await insert("tickets", {}, reader)).toMatchObject({ errorNum: 1004 });
   expect(Number((await insert("tickets", {}))._key)).toBeGreaterThan(3);
   expect(await insert("customers", { country: "mx", email: "4@example.com" })).toMatchObject({ errorNum: 1210 });
+  expect(await insert("words", { word: "پل" })).toMatchObject({ errorNum: fixture.endsWith("format-1") ? 1203 : 1210 });
   expect(await insert("orders", { country: "mx" })).toMatchObject({ errorNum: 1620 });
   expect(await insert("orders", { country: "mx", price: 4 })).toMatchObject({ new: { gross: 8 } });
 }

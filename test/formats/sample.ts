@@ -11,7 +11,33 @@ const VALUES = [
   ...["[]", '[1,"a"]', '{"__proto__":1}', '{"a":{"b":null}}'],
 ];
 
+/** Their keys changed with format 2. The long ones lie on both sides of the length at which a key is cut. */
+const WORDS = [
+  ...[
+    "تو",
+    "پل",
+    "آب",
+    "เก",
+    "กา",
+    "ขา",
+    "さる",
+    "イヌ",
+    "いぬ",
+    "한국",
+    "Әже",
+    "Юг",
+    "★",
+    "é",
+    "e\u0301",
+    "Straße",
+    "ant",
+  ],
+  ...["ท".repeat(640), "ı".repeat(500), "ア".repeat(3000), { تو: 1, پل: ["イヌ", -0.5] }],
+];
+
 const COLLECTIONS = [
+  { name: "words" },
+  { name: "loans", type: 3 },
   { name: "values", numberOfShards: 3 },
   { name: "customers", numberOfShards: 2, shardKeys: ["country"], keyOptions: { type: "padded" } },
   {
@@ -26,6 +52,9 @@ const COLLECTIONS = [
 ];
 
 const INDEXES = [
+  ["words", { type: "persistent", name: "byWord", fields: ["word"], unique: true }],
+  ["words", { type: "persistent", name: "byKin", fields: ["kin[*]"], storedValues: ["n"] }],
+  ["words", { type: "ttl", name: "wordExpiry", fields: ["until"], expireAfter: 0 }],
   ["values", { type: "persistent", name: "byValue", fields: ["value"], storedValues: ["rank"] }],
   ["customers", { type: "persistent", name: "byEmail", fields: ["country", "email"], unique: true }],
   ["customers", { type: "persistent", name: "byTag", fields: ["tags[*]"], sparse: true }],
@@ -33,6 +62,10 @@ const INDEXES = [
 ] as const;
 
 const STATEMENTS = [
+  `LET words = ${JSON.stringify(WORDS)} FOR n IN 0..LENGTH(words) - 1
+     INSERT { n, word: words[n], kin: SLICE(words, n, 3), until: n % 2 ? "9000-01-01" : words[n] } INTO words`,
+  `FOR w IN words FILTER w.n < 9 INSERT { n: w.n, _from: CONCAT(w.word, "/a"), _to: "words/a" } INTO loans`,
+  `FOR w IN words FILTER w.n < 3 UPDATE w WITH { kin: PUSH(w.kin, "ไก่") } IN words`,
   `FOR code IN ["ar", "mx", "pe"] INSERT { _key: code, name: UPPER(code) } INTO countries`,
   `FOR n IN 1..12 INSERT { n, country: ["ar", "mx", "pe"][n % 3], email: CONCAT(n, "@example.com"), tags: [n % 2, "all"] } INTO customers`,
   `FOR c IN customers INSERT { country: c.country, customer: c.n, price: c.n, until: "9000-01-01" } INTO orders`,
@@ -56,6 +89,11 @@ export const QUERIES = [
   `FOR d IN values ${hinted("byValue")} SORT d.value RETURN d.rank`,
   `FOR c IN customers ${hinted("byEmail")} FILTER c.country == "mx" AND c.email == "4@example.com" RETURN c.n`,
   `FOR c IN customers ${hinted("byTag")} FILTER 1 IN c.tags SORT c.n RETURN c.n`,
+  `FOR a IN words FOR b IN words ${hinted("byWord")} FILTER b.word == a.word SORT a.n RETURN b.n`,
+  `FOR a IN words FOR b IN words ${hinted("byKin")} FILTER a.word IN b.kin SORT a.n, b.n RETURN b.n`,
+  `FOR d IN words ${hinted("byWord")} SORT d.word RETURN d.n`,
+  `FOR w IN words FOR e IN loans FILTER e._from == CONCAT(w.word, "/a") SORT w.n RETURN e.n`,
+  `FOR d IN words SORT NOOPT(d.word) RETURN d.n`,
   `FOR v IN 1..2 OUTBOUND "people/eu:a" GRAPH "friends" RETURN v._key`,
   `FOR v IN 1..2 INBOUND "people/us:c" GRAPH "friends" RETURN v._key`,
 ];
@@ -77,6 +115,8 @@ export async function writeSample(root: Client): Promise<void> {
   });
   await client.ok("POST", "/_api/document/values", { _key: "truncated" });
   await client.ok("PUT", "/_api/collection/values/truncate");
+  await client.ok("POST", "/_api/document/words", { word: "ลบ", kin: ["ลบ", "حذف"] });
+  await client.ok("PUT", "/_api/collection/words/truncate");
   for (const [rank, value] of VALUES.entries())
     await client.ok("POST", "/_api/document/values", `{"_key":"v${rank}","rank":${rank},"value":${value}}`);
   for (const query of STATEMENTS) await client.ok("POST", "/_api/cursor", { query });

@@ -3,6 +3,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { compareStrings } from "../../../common/values/collation.ts";
 import * as table from "../../../common/values/collation-table.ts";
+import { encodeIndexValue, encodeTextPrefix } from "../../../common/values/index-key.ts";
 
 const SEEDED = { seed: 5, numRuns: 40 };
 const icu = new Intl.Collator("en", { caseFirst: "upper" });
@@ -24,7 +25,14 @@ test.each([
   { name: "accents decide before case, and after letters", texts: ["Cote", "cote", "Coté", "côte", "cotes"] },
   { name: "spaces, punctuation, digits, letters", texts: ["", "\t", " ", "_", "-", ".", "$", "10", "9", "a"] },
   { name: "a ligature sorts as its letters", texts: ["strasse", "straße", "strasser"] },
-  { name: "other scripts follow by code point", texts: ["z", "Ω", "ж", "あ", "电", "\uffff", "😀", "😁"] },
+  {
+    name: "symbols, then script by script",
+    texts: ["★", "😀", "1", "z", "Ω", "ж", "پ", "ก", "한", "あ", "电", "\ue000", "\uffff"],
+  },
+  { name: "Kazakh", texts: ["Әже", "Бала", "Юг"] },
+  { name: "Persian", texts: ["بد", "پل", "تو"] },
+  { name: "both kinds of kana are one alphabet", texts: ["いぬ", "イヌ", "さる", "ざる", "サン"] },
+  { name: "a Thai word sorts by its first consonant", texts: ["กา", "เก", "ไก่", "ขา"] },
   { name: "a control character only breaks ties", texts: ["ab", "ab\u0001", "a\u0001b", "ac"] },
   { name: "two forms of one letter differ", texts: ["e", "e\u0301", "é", "f"] },
 ])("$name", ({ texts }) => {
@@ -36,12 +44,24 @@ test.each([
 
 test.each([
   { name: "ASCII", alphabet: between(0, 0x7f) },
-  // ICU reads a middle dot after an "l" as an accent.
-  { name: "Latin-1 and Latin Extended-A", alphabet: between(0, 0x17f).filter((char) => char !== "·") },
+  { name: "Latin-1 and Latin Extended-A", alphabet: between(0, 0x17f) },
   { name: "forms of a few letters", alphabet: [..."aAáÁäåæÆeEéèêoOøØöœsSßšdDđð -'’\u0301\u0308"] },
   { name: "Vietnamese", alphabet: [..."aăâeêoôơuư", ...between(0x1ea0, 0x1ef9)] },
   { name: "typography", alphabet: [..."a1 \u00a0'‘’\"“”„«»-–—.…€£$²½™ﬁfi"] },
-  { name: "Greek and Cyrillic", alphabet: [..."zαΑάβσςΣωΩ", ...between(0x400, 0x45f)] },
+  {
+    name: "Greek and Cyrillic",
+    alphabet: [..."zαΑάβσςΣωΩ", ...between(0x400, 0x52f).filter((char) => /\p{L}/u.test(char))],
+  },
+  { name: "contractions", alphabet: [..."lL·иИй\u0306اآ\u0653เแกขาำ\u0e4d\u0b95\u0bc6\u0bbe\u0bca"] },
+  {
+    name: "Hebrew, Arabic and Persian",
+    alphabet: [...between(0x5d0, 0x5ea), ...between(0x621, 0x64a), ..."پچژکگی\u064e\u200c۱"],
+  },
+  { name: "Devanagari", alphabet: between(0x901, 0x94d).filter((char) => char !== "\u093c") },
+  { name: "Thai", alphabet: [...between(0xe01, 0xe37), ...between(0xe40, 0xe4b)] },
+  { name: "kana", alphabet: [..."かがカガｶゕヵつっツッづーゝ"] },
+  { name: "Hangul", alphabet: [...between(0xac00, 0xac40), ..."ㄱㅏㄳ힣"] },
+  { name: "Han and symbols", alphabet: [..."一丁七电電龍㐀𠀀⼀〇々😀🥑★→∑①"] },
 ])("agrees with ICU on $name", ({ alphabet }) => {
   expect(disagreements(alphabet)).toEqual([]);
   const texts = fc.array(fc.string({ unit: fc.constantFrom(...alphabet), maxLength: 4 }), { minLength: 100 });
@@ -51,9 +71,24 @@ test.each([
   );
 });
 
+test("keys sort as their strings do, and start with the key of each prefix, wherever a contraction is cut", () => {
+  const unit = fc.constantFrom(..."al·и\u0306เก\u0dd9\u0dcf\u0dcaがｶ가★\u{11131}\u{11127}😀\0");
+  const text = fc.string({ unit, maxLength: 4 });
+  const property = fc.property(text, text, text, (start, a, b) => {
+    const [left, right] = [encodeIndexValue(start + a), encodeIndexValue(start + b)];
+    expect(Math.sign(compareStrings(start + a, start + b))).toBe(left < right ? -1 : Number(left > right));
+    expect(left === right).toBe(a === b);
+    for (let end = 0; end <= start.length; end++) {
+      const prefix = encodeTextPrefix(start.slice(0, end));
+      expect(left >= prefix && left < `${prefix}\xff`).toBe(true);
+    }
+  });
+  fc.assert(property, { ...SEEDED, numRuns: 3000 });
+});
+
 test("the table, on which stored index keys depend, is unchanged", () => {
-  const contents = [table.LETTERS, table.CAPITALS, table.ACCENTS, table.SPELLINGS, table.VARIANT_SPELLINGS];
+  const contents = [table.LETTERS, table.SPELLINGS];
   expect(createHash("md5").update(contents.join()).digest("hex")).toMatchInlineSnapshot(
-    `"55b1d4fd0e53464d493fe7d11971f074"`,
+    `"caaa129ee53911e386e8022d8b8c2899"`,
   );
 });

@@ -120,9 +120,9 @@ describe("index keys", () => {
     ["", "30000000"],
     ["ab", "3046480000a000"],
     ["Hello", "30544e5c5c6200002a8000"],
-    ["né", "30604e00fd000500a0fe00eb00"],
-    ["ß²", "306a6a3e00fe002e00acff00e1ff00b400"],
-    ["я电", "30785ff075350000a000"],
+    ["né", "30604e00fd010000a0fe00eb00"],
+    ["ß²", "306a6a3e00fe3f8100c0e07140ff00e100"],
+    ["я电", "307939dcc4bf0000a000"],
     [[1, null, "a", null], "402101000230460000800000"],
     [{ b: true, a: 1, c: null }, "50cfb9ffff7fff210100cfb7ffff7fff0400"],
   ])("the stored form of %o stays %s", (value, hex) => {
