@@ -1,6 +1,7 @@
 /** The kinds of value that flags take. `parse` throws an error whose message completes "argument 'x' is invalid." */
 import { InvalidArgumentError } from "commander";
 import { GiB, KiB, MiB } from "../../common/limits.ts";
+import { splitAtCommas } from "../../common/plan/names.ts";
 
 export interface ValueType<T> {
   /** Stands for the value in `--help`. */
@@ -77,14 +78,11 @@ export const wholeNumber = integer("N", 0, Number.MAX_SAFE_INTEGER);
 export const count = integer("N", 1, 1_000_000);
 export const port = integer("PORT", 1, 65_535);
 
-/** Commas separate the items, and a repeated flag adds more. A comma within an item is written `\,`. */
+/** Commas separate the items, and a repeated flag adds more. */
 export function listOf<T>(item: ValueType<T>): ValueType<readonly T[]> {
   return {
     placeholder: `${item.placeholder},...`,
-    parse: (value, earlier = []) => [
-      ...earlier,
-      ...value.split(/(?<!\\),/).map((part) => item.parse(part.replaceAll("\\,", ",").trim())),
-    ],
+    parse: (value, earlier = []) => [...earlier, ...splitAtCommas(value).map((part) => item.parse(part.trim()))],
     format: (values) => values.map((value) => item.format(value).replaceAll(",", "\\,")).join(","),
   };
 }

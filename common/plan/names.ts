@@ -25,3 +25,8 @@ export function namingRule(kind: NameKind): string {
     "It cannot be *, begin with a digit, dot, underscore or space, or end in a space"
   );
 }
+
+/** The items of a list with commas between them. A comma within an item is written `\,`. */
+export function splitAtCommas(list: string): string[] {
+  return list.split(/(?<!\\),/).map((item) => item.replaceAll("\\,", ","));
+}

@@ -43,6 +43,8 @@ async function furnish(db: Client): Promise<void> {
   const schema = { rule: { required: ["n"] } };
   await create(db, "orders", { shardKeys: ["shop"], keyOptions: { type: "autoincrement", allowUserKeys: false } });
   await create(db, "items", { distributeShardsLike: "orders", shardKeys: ["shop"], computedValues });
+  await create(db, '犬 "a", \\b?');
+  await db.ok("POST", `/_api/document/${encodeURIComponent('犬 "a", \\b?')}`, {});
   await create(db, "unique", { numberOfShards: 1, writeConcern: 3 });
   await db.ok("POST", "/_api/index?collection=unique", { type: "persistent", fields: ["n"], unique: true });
   await db.ok("POST", "/_api/index?collection=items", { type: "ttl", fields: ["at"], expireAfter: 1e10 });

@@ -3,6 +3,7 @@ import { Database } from "arangojs";
 import { describe, expect, test } from "vitest";
 import { basicAuthorization, Client, type Json } from "../support/client.ts";
 import { DataTools } from "../support/data-tools.ts";
+import { pageOf, tickNow } from "../support/feed.ts";
 import { useCluster } from "../support/fixtures.ts";
 
 const cluster = useCluster({ dbservers: 2, rootPassword: "pw" });
@@ -28,8 +29,11 @@ describe.each(NAMES)("%s", (name) => {
     const client = clientOf(name);
     await client.ok("POST", "/_api/collection", { name, numberOfShards: 2 });
     await client.ok("POST", "/_api/collection", { name: LONGEST });
+    const from = await tickNow(client);
     const inserted = await client.post(`/_api/document/${encode(name)}`, { _key: "a", n: 1 });
     expect(inserted.body._id).toBe(id);
+    const { changes } = await pageOf(client, `from=${from}&collections=${encode(name.replace(",", "\\,"))}`);
+    expect(changes).toMatchObject([{ collection: name, new: { _id: id } }]);
     expect(await cluster.client().ok("GET", String(inserted.headers.location))).toMatchObject({ _id: id, n: 1 });
     const { result } = await client.ok<{ result: string[] }>("PUT", "/_api/simple/all-keys", { collection: name });
     expect(await cluster.client().ok("GET", result[0] ?? "")).toMatchObject({ _id: id });

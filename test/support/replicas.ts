@@ -40,7 +40,7 @@ export async function contentsOf(db: Client): Promise<Json> {
     return { ...kept, indexes: (indexes as Json[] | undefined)?.map(portable) };
   };
   const collections = schema.collections.map(async (collection) => {
-    const path = `/_api/collection/${collection.name}/checksum?withData=true&withRevisions=true`;
+    const path = `/_api/collection/${encodeURIComponent(String(collection.name))}/checksum?withData=true&withRevisions=true`;
     return [collection.name, { ...portable(collection), checksum: (await db.ok("GET", path)).checksum }];
   });
   const graphs = schema.graphs.map((graph) => [`graph ${graph.name}`, portable(graph)]);

@@ -1,6 +1,7 @@
 /** Which changes a request asks for, and may see. */
 
 import { POSITIONS } from "../../../common/plan/appliers.ts";
+import { splitAtCommas } from "../../../common/plan/names.ts";
 import type { Plan } from "../../../common/plan/plan.ts";
 import type { CollectionRecord, DatabaseRecord } from "../../../common/plan/records.ts";
 import {
@@ -20,7 +21,8 @@ export async function currentSelection(request: ApiRequest): Promise<Selection> 
   const { api, plan, database, query, headers } = request;
   const caller = (await api.authenticator?.identify(headers.authorization, request.origin)) ?? request.caller;
   if (databaseLevel(caller, database.name) === "none") throw notAuthorized();
-  const names = query.string("collections")?.split(",");
+  const listed = query.string("collections");
+  const names = listed === undefined ? undefined : splitAtCommas(listed);
   for (const name of names ?? []) {
     authorizeCollection(caller, database.name, name, "ro");
     if (!isKnown(plan, database, name)) throw collectionNotFound(name);
