@@ -11,6 +11,7 @@ const CR = 0x0d;
 const LF = 0x0a;
 /** How far a boundary is looked for, so that it takes a bounded time. */
 const REACH = 256;
+const MOST_MARKS = 32;
 
 export const TEXT_START: Anchor = (_, at) => at === 0;
 export const TEXT_END: Anchor = (text, at) => at === text.length;
@@ -56,7 +57,7 @@ export const WORD_BOUNDARY: Anchor = (text, at) => {
   const next = at < text.length ? codePointAt(text, at) : undefined;
   if (next !== undefined && COMBINING(next)) return false;
   let base = before(text, at);
-  while (base >= Math.max(0, at - REACH) && COMBINING(codePointAt(text, base))) base = before(text, base);
+  while (base >= Math.max(0, at - MOST_MARKS) && COMBINING(codePointAt(text, base))) base = before(text, base);
   return (next !== undefined && WORD(next)) !== (base >= 0 && WORD(codePointAt(text, base)));
 };
 

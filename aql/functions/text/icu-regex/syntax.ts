@@ -59,6 +59,7 @@ export interface Syntax {
 
 const DEEPEST_NESTING = 100;
 const LARGEST_COUNT = 0xffffff;
+const BOUNDARY_COST = 3;
 const SEGMENTER_COST = 1000;
 const CONTROL_ESCAPES: Readonly<Record<string, number>> = { a: 7, e: 27, f: 12, n: 10, r: 13, t: 9 };
 const REPEATS: Readonly<Record<string, readonly [number, number]>> = {
@@ -96,7 +97,7 @@ class Parser {
     const root = this.#choice();
     if (this.#at < this.#pattern.length) throw invalidPattern("a ) closes nothing");
     if (this.#highestReference > this.#groups) throw invalidPattern("a backreference to a group that it lacks");
-    return { root, groups: this.#groups, names: this.#names, slowness: 1 + (this.#longestSet >> 5) };
+    return { root, groups: this.#groups, names: this.#names, slowness: 1 + (this.#longestSet >> 3) };
   }
 
   #choice(): Node {
@@ -199,7 +200,9 @@ class Parser {
         return { kind: "span", span: GRAPHEME, longest: Infinity, cost: SEGMENTER_COST };
       case "b":
       case "B": {
-        const [boundary, cost] = this.#has("w") ? [UNICODE_WORD_BOUNDARY, SEGMENTER_COST] : [WORD_BOUNDARY, 0];
+        const [boundary, cost] = this.#has("w")
+          ? [UNICODE_WORD_BOUNDARY, SEGMENTER_COST]
+          : [WORD_BOUNDARY, BOUNDARY_COST];
         return anchor(letter === "b" ? boundary : (text, at) => !boundary(text, at), cost);
       }
       default:
