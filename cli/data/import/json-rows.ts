@@ -1,6 +1,6 @@
 /** Finds the documents in JSON text of any size: an array, JSON Lines, or objects that follow one another. */
 import { ArangoError } from "../../../common/errors.ts";
-import { parseJson, stringifyJson } from "../../../common/values/json.ts";
+import { parseWithUniqueNames, stringifyJson } from "../../../common/values/json.ts";
 import { COMMA, closes, opens, QUOTE } from "../../../common/values/json-scan.ts";
 import { attribute, isObject } from "../../../common/values/value.ts";
 import { CommandFailed } from "../../client/connection.ts";
@@ -37,7 +37,7 @@ function isJsonLines(head: string): boolean {
 
 function toRow({ line, text }: Line, removed: readonly string[]): Row {
   try {
-    const document = parseJson(text, MAX_DEPTH);
+    const document = parseWithUniqueNames(text, MAX_DEPTH);
     if (!isObject(document)) return { line, error: `expected an object, but found ${excerpt(text)}` };
     let isChanged = removed.length > 0;
     for (const name of removed) delete document[name];

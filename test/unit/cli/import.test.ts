@@ -317,6 +317,12 @@ describe("a bad row", () =>
       says: ["line 2: invalid JSON", "line 4: expected an object"],
     },
     {
+      name: "that has a name twice is not changed to fit",
+      file: '{"_key":1,"a":1,"a":2}\n{"a":3}\n',
+      gives: [{ a: 3 }],
+      says: ["line 1: invalid JSON: an object has two attributes"],
+    },
+    {
       name: "among many of JSON Lines spoils no other",
       file: '{"a":"x\n{"a\n{"a":\n{"a":2}\n',
       gives: [{ a: 2 }],
