@@ -77,7 +77,10 @@ export const restoreCommand = defineTool({
   refused: [
     { names: "view=", reason: "Zutano has no views" },
     { names: "continue", reason: "run the restore again, or name the collections that are left with --collection" },
-    { names: "cleanup-duplicate-attributes", reason: "of two attributes with one name, the last is always kept" },
+    {
+      names: "cleanup-duplicate-attributes",
+      reason: "a document that has a name twice is refused: keep the right value in the dump",
+    },
   ],
   run: async (context, options) => (await import("../data/restore/restore.ts")).restore(context, options),
 });
