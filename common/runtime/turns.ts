@@ -17,7 +17,11 @@ const LONG_SLICE_MS = 60;
 /** Of the slice's own time. */
 const REST_SHARE = 1 / 4;
 const LONGEST_REST_MS = 100;
-const MOST_SLICES_PER_TURN = 512;
+/**
+ * Calls to other servers leave at the end of a turn. If one turn began all the requests that wait, they would move from
+ * server to server as one convoy, and each server would idle while the others work.
+ */
+const MOST_SLICES_PER_TURN = 16;
 /** The pace of the line is an average over about this many slices. */
 const PACE_SLICES = 64;
 
