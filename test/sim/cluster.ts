@@ -116,7 +116,7 @@ export class SimCluster {
   }
 
   start(machine: Machine): void {
-    if (machine.process?.alive) return;
+    if (machine.process?.alive || machine.lostPower) return;
     const runtime = new SimProcess(this.world, machine);
     Object.assign(machine, { process: runtime, running: undefined, coordinator: undefined });
     this.world.note(machine.name, "starts");

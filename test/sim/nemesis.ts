@@ -216,7 +216,7 @@ export class Nemesis {
     await this.#world.until(() => !process.alive, durationMs, 50);
     disk.isFull = false;
     await this.#world.sleep(durationMs);
-    if (!machine.lostPower) this.#cluster.start(machine);
+    this.#cluster.start(machine);
   }
 
   freeze(machine: Machine, durationMs: number) {
