@@ -75,6 +75,11 @@ export function unrest(cluster: SimCluster, plan: Plan): string | undefined {
   if (job !== undefined) return `a job has not ended: ${JSON.stringify(job)}`;
   const failed = cluster.all("db").find(({ disk, process }) => disk.hasFailed && process?.alive);
   if (failed !== undefined) return `${failed.name} has yet to recover from damage`;
+  // Its leaders refuse writes for want of it, even if the agency went down before it could shrink any in-sync set.
+  const missed = plan
+    .serversIn("DBServer")
+    .find(({ id, failedAtMs }) => failedAtMs !== undefined && machineOf(cluster, id)?.process?.alive);
+  if (missed !== undefined) return `${missed.shortName} runs, but still counts as failed`;
   const open = plan.serversIn("DBServer").filter(({ id, cleaned }) => !cleaned && machineOf(cluster, id) !== undefined);
   const countMachines = (servers: readonly ServerId[]) =>
     new Set(servers.map((server) => machineOf(cluster, server)?.chassis)).size;
