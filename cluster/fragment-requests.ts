@@ -44,7 +44,11 @@ export interface ShardPart {
 }
 
 /** The parts of all the dispatches, one after another, are in the order of the deliveries. */
-export function encode(caller: Caller, deliveries: readonly Delivery[], options: DispatchOptions): Dispatch[] {
+export function encodeDeliveries(
+  caller: Caller,
+  deliveries: readonly Delivery[],
+  options: DispatchOptions,
+): Dispatch[] {
   const { run, parcels } = caller;
   const { operator, firstRows } = options;
   const replyBytes = Math.min(Math.max(Math.floor(BUFFER_BYTES / deliveries.length), 16 * KiB), 512 * KiB);
@@ -78,11 +82,13 @@ export function requestFor(
   server: ServerId,
   isRetry: boolean,
 ): FragmentRequest {
+  const sendsPlan = isRetry || !serversWithPlan.get(fragment)?.has(server);
+  if (sendsPlan) notePlanSent(fragment, server);
   return {
     point: readPointOf(caller),
     parts: parts.map((part, index) => partFor(caller, part, targets[index] as Target, parts[index - 1])),
     planId: fragment.id,
-    plan: lacksPlan(server, fragment) || isRetry ? fragment.encoded : undefined,
+    plan: sendsPlan ? fragment.encoded : undefined,
     parameters: parameters.text,
     parcels: parameters.refs,
     query: caller.query,
@@ -96,12 +102,9 @@ export function requestFor(
   };
 }
 
-/** From now on the server counts as having it. */
-function lacksPlan(server: ServerId, fragment: PreparedFragment): boolean {
-  const servers = serversWithPlan.get(fragment);
-  if (servers?.has(server)) return false;
-  if (fragment.encoded.length <= LONGEST_KEPT_PLAN) serversWithPlan.set(fragment, (servers ?? new Set()).add(server));
-  return true;
+function notePlanSent(fragment: PreparedFragment, server: ServerId): void {
+  if (fragment.encoded.length > LONGEST_KEPT_PLAN) return;
+  serversWithPlan.set(fragment, (serversWithPlan.get(fragment) ?? new Set<ServerId>()).add(server));
 }
 
 function partFor({ own }: Caller, part: ShardPart, target: Target, before: ShardPart | undefined): FragmentPart {

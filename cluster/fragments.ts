@@ -9,7 +9,7 @@ import { readRows } from "../aql/run/row-text.ts";
 import { type Work, wait } from "../aql/run/work.ts";
 import type { Value } from "../common/values/value.ts";
 import { FragmentStatus } from "../proto/generated/messages.ts";
-import { type Caller, type Dispatch, encode, requestFor } from "./fragment-requests.ts";
+import { type Caller, type Dispatch, encodeDeliveries, requestFor } from "./fragment-requests.ts";
 import { openStreams } from "./fragment-streams.ts";
 import type { Answer } from "./leaders.ts";
 import { Restart } from "./snapshots.ts";
@@ -25,7 +25,7 @@ export function* sendFragments(
   const { run, snapshot, links } = caller;
   if (deliveries.length === 0) return [];
   // Everything is encoded before anything is sent, so that a refusal leaves no stream open.
-  const dispatches = encode(caller, deliveries, options);
+  const dispatches = encodeDeliveries(caller, deliveries, options);
   if (!caller.parcels.isEmpty) snapshot.requireFixed();
   const choosing = snapshot.whenReady(deliveries);
   if (choosing !== undefined) {
@@ -36,19 +36,19 @@ export function* sendFragments(
   run.countRequests(options.operator, links.leaders.countLeaders(deliveries));
   if (!snapshot.isTentative) return dispatches.flatMap(openStreams);
 
-  const all = yield* wait(Promise.all(dispatches.map((dispatch) => runWhole(dispatch, false))));
+  const all = yield* wait(Promise.all(dispatches.map((dispatch) => callLeaders(dispatch, false))));
   const streams: RowStream[] = [];
   for (const [index, dispatch] of dispatches.entries()) {
     const first = all[index] as Answers;
     const isLost = first.some(({ reply }) => reply.status === FragmentStatus.LOST);
-    const answers = isLost ? yield* wait(runWhole(dispatch, true)) : first;
+    const answers = isLost ? yield* wait(callLeaders(dispatch, true)) : first;
     run.resume();
     yield* receive(dispatch, answers, streams);
   }
   return streams;
 }
 
-function runWhole(dispatch: Dispatch, isRetry: boolean): Promise<Answers> {
+function callLeaders(dispatch: Dispatch, isRetry: boolean): Promise<Answers> {
   return dispatch.caller.links.leaders.callAll(dispatch.parts, {
     method: "RunFragment",
     request: (parts, targets, server) => requestFor(dispatch, parts, targets, server, isRetry),

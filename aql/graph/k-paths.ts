@@ -34,5 +34,9 @@ export function* kPaths(root: Path, target: string, { minDepth, maxDepth }: Dept
     canGrow: ({ id, depth }) => id !== target && depth < maxDepth,
     isWanted: () => true,
   };
-  for (const item of depthFirst([root], walk, memory)) yield* Array.isArray(item) ? [undefined, ...item] : [item];
+  for (const item of depthFirst([root], walk, memory)) {
+    // A stretch may hold no path, and is a moment of work all the same.
+    yield Array.isArray(item) ? undefined : item;
+    if (Array.isArray(item)) yield* item;
+  }
 }

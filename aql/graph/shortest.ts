@@ -8,8 +8,12 @@ import type { Path } from "./path.ts";
 import { Queue } from "./queue.ts";
 import type { Hop, Reading, Task } from "./task.ts";
 
-/** The last step of a search is its largest, and often meets the other side within its first vertices. */
+/**
+ * How many vertices of a rim are read first, when one path will do; later reads double. The last step of a search is its
+ * largest, and often meets the other side within these.
+ */
 const FIRST_EXPANDED = 48;
+/** The task yields after this many edges, so that the event loop may have a turn. */
 const HOPS_PER_MOMENT = 32;
 
 export interface Weights {

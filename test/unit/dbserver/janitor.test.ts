@@ -9,16 +9,7 @@ import { LOG_ENTRY } from "../../../dbserver/storage/log.ts";
 import { SimDisk } from "../../sim/world/disk.ts";
 import { SimProcess } from "../../sim/world/process.ts";
 import { World } from "../../sim/world/world.ts";
-
-const EMPTY_ENTRY = {
-  truncations: [],
-  changes: [],
-  keyCounters: [],
-  records: [],
-  staged: [],
-  indexChanges: [],
-  deferredIndexes: [],
-};
+import { EMPTY_ENTRY } from "../../support/log-entries.ts";
 
 test.each([
   { name: "an entry expires on a disk that stays quiet", ageMs: 60_000, bytes: 1e9, keptMs: 59_000, goneMs: 72_000 },

@@ -17,6 +17,7 @@ import { IndexPhase, type LogEntry } from "../../../proto/generated/messages.ts"
 import { SimDisk } from "../../sim/world/disk.ts";
 import { SimProcess } from "../../sim/world/process.ts";
 import { World } from "../../sim/world/world.ts";
+import { EMPTY_ENTRY } from "../../support/log-entries.ts";
 
 const SHARD = 7;
 const keys = fc.string({ unit: fc.constantFrom("\0", "a", "\x80", "\xff"), minLength: 1, maxLength: 3 });
@@ -31,16 +32,7 @@ async function onDisk(
 }
 
 function entry(position: number, draft: Partial<LogEntry>): [LogEntry, Uint8Array] {
-  const empty = {
-    truncations: [],
-    changes: [],
-    keyCounters: [],
-    records: [],
-    staged: [],
-    indexChanges: [],
-    deferredIndexes: [],
-  };
-  const full = { ...empty, ...draft, epoch: 1, position, timestamp: position };
+  const full = { ...EMPTY_ENTRY, ...draft, epoch: 1, position, timestamp: position };
   return [full, LOG_ENTRY.encode(full)];
 }
 

@@ -23,17 +23,9 @@ import { HOLES_KEY } from "../../../../dbserver/storage/keys.ts";
 import { LOG_ENTRY } from "../../../../dbserver/storage/log.ts";
 import type { Shard } from "../../../../dbserver/storage/shard.ts";
 import { type IndexDefinition, IndexPhase } from "../../../../proto/generated/messages.ts";
+import { EMPTY_ENTRY } from "../../../support/log-entries.ts";
 
 export const SHARD = 7;
-const EMPTY_ENTRY = {
-  truncations: [],
-  changes: [],
-  keyCounters: [],
-  records: [],
-  staged: [],
-  indexChanges: [],
-  deferredIndexes: [],
-};
 
 const directory = mkdtempSync(join(tmpdir(), "zutano-indexes-"));
 const runtime = systemRuntime(console as Logger);
