@@ -340,7 +340,7 @@ export class StreamTransaction {
         this.#checkRunning();
         // Steps in several groups may have failed, each in its own way.
         const error = this.#transaction.deadlock ?? thrown;
-        const failure = asClientError(error);
+        const failure = this.#transaction.snapshot === undefined ? asClientError(error) : asStepError(error);
         if (isFatal(error)) this.abortIfOpen(`after an error: ${(failure as Error).message}`, failure);
         else await this.#transaction.rollBackTo(before);
         throw failure;
@@ -376,6 +376,12 @@ function isFatal(error: unknown): boolean {
     isRefusal(error, "DEADLOCK") ||
     (isRefusal(error, "RESOURCE_LIMIT") && !(error instanceof ReplyTooLarge))
   );
+}
+
+/** Once a transaction has begun, to wait in vain for another is a conflict, as in ArangoDB. Clients retry on that number. */
+function asStepError(error: unknown): unknown {
+  if (!isRefusal(error, "LOCK_TIMEOUT")) return asClientError(error);
+  return refusal("ARANGO_CONFLICT", "timeout waiting to lock key: another transaction holds it", { cause: error });
 }
 
 function asClientError(error: unknown): unknown {

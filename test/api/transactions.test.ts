@@ -184,12 +184,16 @@ describe("isolation", () =>
       steps: [
         ...[begin(), begin({ write: "$c" }, { lockTimeout: 0.05 })],
         ...inside(1, update("a", { v: 1 })),
-        ...inside(2, { ...update("a", { v: 2 }), status: 409, errorNum: 18 }, reads("a", { v: 0 })),
+        ...inside(
+          2,
+          { ...update("a", { v: 2 }), status: 409, errorNum: 1200, says: "timeout waiting" },
+          reads("a", { v: 0 }),
+        ),
         { send: BEGIN, body: { collections: { exclusive: "$c" }, lockTimeout: 0.05 }, status: 409, errorNum: 18 },
         abort(1),
         ...inside(2, { ...insert({ _key: "b" }) }),
         ...[abort(2), begin({ exclusive: "$c" }), begin({ write: "$c" }, { lockTimeout: 0.05 })],
-        ...inside(4, { ...insert({}), status: 409, errorNum: 18 }),
+        ...inside(4, { ...insert({}), status: 409, errorNum: 1200 }),
         ...[reads("a", { v: 0 }), abort(3), abort(4)],
       ],
     },
