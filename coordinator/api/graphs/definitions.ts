@@ -73,6 +73,7 @@ function addDefinition(request: ApiRequest): Promise<Reply> {
   );
 }
 
+/** `dropCollections` has nothing to drop: it is about the edge collection, and that stays in the graph. */
 function replaceDefinition(request: ApiRequest): Promise<Reply> {
   const body = request.object();
   const definition = readEdgeDefinition(request, body);
@@ -104,7 +105,7 @@ function authorizeDrop(
 
 function change(request: ApiRequest, change: GraphChange, body: Options): Promise<Reply> {
   const { id, name } = graphOf(request);
-  const synced = change.kind === "removeOrphan" ? 200 : 201;
+  const synced = change.kind === "removeOrphan" || change.kind === "removeEdgeDefinition" ? 200 : 201;
   const status = request.query.flag("waitForSync") ? synced : 202;
   return applied(
     request,

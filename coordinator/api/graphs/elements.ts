@@ -55,8 +55,8 @@ async function write(element: Element, kind: "insert" | "replace" | "update", re
   if (outcome.error !== undefined) throw outcome.error;
 
   const identity = describeWrite(kind, collection, options, { ...outcome, old: undefined, new: undefined });
-  const isCreated = kind === "insert" || (kind === "replace" && element === "edge");
-  const status = statusOf(collection, options, isCreated ? 201 : 200);
+  // The manual has 201 for an edge that is replaced, which ArangoDB's Go driver takes for a failure.
+  const status = statusOf(collection, options, kind === "insert" ? 201 : 200);
   const body = envelope(status, [`"${element}":${identity}`, ...versionsIn(outcome)]);
   return { status, body, headers: { etag: entityTag(outcome.revision) } };
 }
