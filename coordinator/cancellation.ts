@@ -1,3 +1,5 @@
+import { type ArangoError, refusal } from "../common/errors.ts";
+
 /** What each signal is to stop. A connection's signal serves all its requests, and a listener costs a microsecond. */
 const stopsBySignal = new WeakMap<AbortSignal, (() => void)[]>();
 
@@ -15,6 +17,11 @@ export async function stopIfCancelled<T>(
   } finally {
     stops?.splice(stops.indexOf(stop), 1);
   }
+}
+
+/** What a query ends with when it is stopped that way. Clients look for the last word, in this spelling. */
+export function requestCanceled(): ArangoError {
+  return refusal("QUERY_KILLED", "query killed: its request was canceled");
 }
 
 function stopsOf(signal: AbortSignal): (() => void)[] {

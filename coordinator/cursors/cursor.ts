@@ -105,8 +105,8 @@ export class Cursor {
   }
 
   /** The client learns of it from the request under way, or from its next. */
-  kill(): void {
-    this.parts.execution.kill();
+  kill(error?: Error): void {
+    this.parts.execution.kill(error);
     if (!this.isBusy && this.isRunning) this.close();
   }
 

@@ -1,7 +1,7 @@
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
-import { stopIfCancelled } from "../cancellation.ts";
+import { requestCanceled, stopIfCancelled } from "../cancellation.ts";
 import type { Batch, Cursor } from "./cursor.ts";
 
 const MAX_CURSORS = 10_000;
@@ -39,7 +39,7 @@ export class Cursors {
       if (cursor.writes && cursor.parts.execution.parts.prepared.plan.body.result !== undefined) this.#checkRoom(false);
       const batch = await stopIfCancelled(
         cancelled,
-        () => cursor.kill(),
+        () => cursor.kill(requestCanceled()),
         () => cursor.fetch(),
       );
       if (cursor.isSpent) return batch;

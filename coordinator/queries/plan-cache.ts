@@ -70,10 +70,11 @@ export class PlanCache {
     return parse(text, { textBytes: this.#limits.queryTextBytes, nestingLevels: this.#limits.queryNestingLevels });
   }
 
-  prepare(request: QueryText): CacheEntry {
+  prepare(request: QueryText, onParsed?: () => void): CacheEntry {
     const { database, text, parameters } = request;
     const key = `${database} ${text}`;
     const cached = this.#texts.get(key) ?? { database, text, tree: this.parse(text), variants: [] };
+    onParsed?.();
     const hit = cached.variants.find(
       (entry) =>
         this.isCurrent(entry) &&

@@ -2,7 +2,7 @@ import { type Memory, serverMemory } from "../../aql/run/memory.ts";
 import { by, CountsBy, counter, type Metric } from "../../common/monitoring/metric.ts";
 import type { CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
 import type { ValueObject } from "../../common/values/value.ts";
-import { stopIfCancelled } from "../cancellation.ts";
+import { requestCanceled, stopIfCancelled } from "../cancellation.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
 import type { StatisticsCache } from "../data/statistics.ts";
@@ -89,8 +89,12 @@ export class Queries {
    * Parses, plans and checks permissions. It answers at once, unless the statistics that the plan rests on are stale.
    * A plan that is to be described waits for the latest.
    */
-  prepare(request: QueryRequest, isDescribed = request.options.profiles): PreparedQuery | Promise<PreparedQuery> {
-    const entry = this.#plan(request);
+  prepare(
+    request: QueryRequest,
+    isDescribed = request.options.profiles,
+    onParsed?: () => void,
+  ): PreparedQuery | Promise<PreparedQuery> {
+    const entry = this.#plan(request, onParsed);
     const waiting = isDescribed
       ? Promise.all(entry.prepared.collections.map(({ id }) => this.#statistics.of(id).latest()))
       : whenStatisticsAreCurrent(entry);
@@ -98,11 +102,14 @@ export class Queries {
     return waiting.then(() => (this.cache.isCurrent(entry) ? entry : this.#plan(request)).prepared);
   }
 
-  #plan({ database, text, parameters, options, permissions, transaction }: QueryRequest): CacheEntry {
+  #plan(
+    { database, text, parameters, options, permissions, transaction }: QueryRequest,
+    onParsed?: () => void,
+  ): CacheEntry {
     let { rules = [], fullCount = false } = options;
     if (transaction !== undefined && !transaction.readsFreely) rules = [...rules, ...IN_A_TRANSACTION];
     if (options.shards !== undefined) rules = [...rules, ...RULES_FOR_CHOSEN_SHARDS];
-    const entry = this.cache.prepare({ database: database.id, text, parameters, rules, fullCount });
+    const entry = this.cache.prepare({ database: database.id, text, parameters, rules, fullCount }, onParsed);
     const { prepared } = entry;
     for (const collection of prepared.collections) {
       const access = prepared.writesTo(collection) ? "write" : "read";
@@ -117,7 +124,7 @@ export class Queries {
     const next = () =>
       stopIfCancelled(
         cancelled,
-        () => execution.kill(),
+        () => execution.kill(requestCanceled()),
         () => execution.next(),
       );
     const batches: string[][] = [];

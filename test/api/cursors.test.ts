@@ -37,7 +37,7 @@ describe("a cursor", () => {
         next({ result: [3, 4] }, "/2"),
         noBatch(1),
         noBatch(4),
-        next({ result: [5], hasMore: false, id: "$cursor", extra: { warnings: [] } }),
+        { ...next({ result: [5], extra: { warnings: [] } }), says: '"hasMore":false,"extra"' },
         next({ result: [5], hasMore: false, extra: { warnings: [] } }, "/3"),
         noBatch(4),
         DELETED,

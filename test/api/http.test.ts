@@ -72,6 +72,7 @@ describe("bad input gets a numbered error, and the next request works", () => {
     { name: "a path without its second id", send: "DELETE /_api/index/$c/", status: 400, errorNum: 400 },
     { name: "a query without a body", send: "POST /_api/cursor", status: 400, errorNum: 1502 },
     { name: "a job that cannot exist", send: "PUT /_api/job/none", status: 404, errorNum: 404 },
+    { name: "an unknown list of jobs", send: "GET /_api/job/late", status: 400, errorNum: 400 },
     { name: "huge headers", headers: { padding: "x".repeat(2 ** 20) }, status: 431, errorNum: 400 },
     { name: "a foreign Host", body: {}, headers: { host: "zutano.example:8529" }, status: 403, errorNum: 11 },
     { name: "a foreign Origin", body: {}, headers: { origin: "http://zutano.example" }, status: 403, errorNum: 11 },

@@ -189,7 +189,10 @@ describe("a job", () => {
     expect((await ann(1).get("/_api/job/pending")).body).toEqual([id]);
     await ann(1).ok("PUT", `/_api/job/${id}/cancel`);
     await done(ann(1), id);
-    expect((await ann(1).put(`/_api/job/${id}`)).body.errorNum).toBe(1500);
+    expect((await ann(1).put(`/_api/job/${id}`)).body).toMatchObject({
+      errorNum: 1500,
+      errorMessage: expect.stringContaining("canceled"),
+    });
   });
 
   test("is deleted by its id, by its age, or with all others", async () => {

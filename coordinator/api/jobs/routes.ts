@@ -21,7 +21,7 @@ export const JOB_ROUTES: readonly Route[] = ["/_api/job", "/_admin/job"].flatMap
   route("DELETE", `${base}/all`, "database:read", (request) => forgetBefore(request, Number.POSITIVE_INFINITY)),
   route("DELETE", `${base}/expired`, "database:read", forgetExpired),
   ...forwarded(AT_JOB, [
-    route("GET", `${base}/:id`, "database:read", (request) => ({ status: requireJob(request).reply ? 200 : 204 })),
+    route("GET", `${base}/:id`, "database:read", status),
     route("PUT", `${base}/:id`, "database:read", takeReply),
     route("PUT", `${base}/:id/cancel`, "database:read", cancel),
     route("DELETE", `${base}/:id`, "database:read", forget),
@@ -33,6 +33,13 @@ function list(request: ApiRequest, chosen: (job: Job) => boolean): Promise<Reply
   const own = jobsOf(request).filter(chosen).slice(0, count);
   const ids = own.map(({ id }) => id);
   return gatherList(request, ids, (all) => all.sort().slice(0, count));
+}
+
+/** The route also takes the names of lists, so what is no id is a wrong name. */
+function status(request: ApiRequest): Reply {
+  if (!/^\d+$/.test(request.param("id")))
+    throw refusal("HTTP_BAD_PARAMETER", "expecting a job's id, 'pending' or 'done'");
+  return { status: requireJob(request).reply ? 200 : 204 };
 }
 
 function takeReply(request: ApiRequest): Reply {

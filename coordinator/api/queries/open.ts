@@ -6,7 +6,7 @@ import type { Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { described } from "./explain.ts";
 import { queryRequestOf, type Statement } from "./options.ts";
-import { summaryOf } from "./summary.ts";
+import { Stopwatch, summaryOf } from "./summary.ts";
 
 export interface Opened {
   readonly cursor: Cursor;
@@ -15,20 +15,19 @@ export interface Opened {
 
 export async function openCursor(request: ApiRequest, statement: Statement, terms: CursorTerms): Promise<Opened> {
   const { cluster, cursors, tracker, runtime } = request.api;
-  const { clock } = runtime;
+  const stopwatch = new Stopwatch(runtime.clock);
   const query = queryRequestOf(request, statement);
-  const beganAtMs = clock.monotonicMs();
   const { revision } = cluster.plan;
-  const preparing = cluster.queries.prepare(query);
+  stopwatch.lap("initializing");
+  const preparing = cluster.queries.prepare(query, undefined, () => stopwatch.lap("parsing"));
   const prepared = preparing instanceof Promise ? await preparing : preparing;
-  const timing = { preparingMs: clock.monotonicMs() - beganAtMs, executingMs: 0 };
   // Describing it can fail, which must not happen once it has written.
   const plan = statement.options.profiles ? described(cluster, prepared, statement.parameters) : undefined;
   // Until it has a cursor, a lockout cannot find it.
   if (prepared !== preparing && request.refreshCaller()) return openCursor(request, statement, terms);
   const asked = { fullCount: statement.options.fullCount ?? false, phases: Boolean(statement.profileLevel), plan };
 
-  const startedAtMs = clock.monotonicMs();
+  stopwatch.lap("planning");
   const execution = cluster.queries.start(query, prepared);
   const cursor = new Cursor({
     id: cluster.ids.newId(),
@@ -38,10 +37,10 @@ export async function openCursor(request: ApiRequest, statement: Statement, term
     execution,
     terms,
     onEnded(ended, error) {
-      timing.executingMs = clock.monotonicMs() - startedAtMs;
+      stopwatch.lap("executing");
       tracker.ended(ended, error);
     },
-    summarize: (resultCount) => summaryOf(execution, resultCount, timing, asked),
+    summarize: (resultCount) => summaryOf(execution, resultCount, stopwatch.timing, asked),
   });
   tracker.began(cursor, statement.text);
   try {
@@ -62,8 +61,8 @@ export async function openCursor(request: ApiRequest, statement: Statement, term
 export function batchReply({ cursor, batch }: Opened, status: number): Reply {
   const { id, results, hasMore, count, summary } = batch;
   let body = `{"result":${results},"hasMore":${hasMore}`;
-  if (!cursor.isSpent) body += `,"id":"${cursor.parts.id}"`;
-  if (hasMore) body += `,"nextBatchId":"${id + 1}"`;
+  // The manual shows an id in a last batch that is kept for a retry, but ArangoDB gives none, and drivers test for that.
+  if (hasMore) body += `,"id":"${cursor.parts.id}","nextBatchId":"${id + 1}"`;
   if (count !== undefined) body += `,"count":${count}`;
   if (summary !== undefined) body += `,"extra":${summary}`;
   return { status, body: `${body},"cached":false,"error":false,"code":${status}}` };

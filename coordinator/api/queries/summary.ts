@@ -1,14 +1,30 @@
 /** The `extra` of a cursor's reply: what a query did, and how long that took. */
 import type { PlanDescription } from "../../../aql/explain/description.ts";
 import { operatorsIn } from "../../../aql/plan/operators.ts";
+import type { Clock } from "../../../common/runtime/runtime.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import type { Execution, ExecutionReport } from "../../queries/execution.ts";
 
-export interface Timing {
-  /** From the text to a compiled plan, or to the one in the cache. */
-  preparingMs: number;
-  executingMs: number;
+/** Milliseconds in each phase. For a query that is in the cache, parsing and planning are the finding of it. */
+type Timing = Record<"initializing" | "parsing" | "planning" | "executing", number>;
+
+export class Stopwatch {
+  readonly timing: Timing = { initializing: 0, parsing: 0, planning: 0, executing: 0 };
+  readonly #clock: Clock;
+  #lastMs: number;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+    this.#lastMs = clock.monotonicMs();
+  }
+
+  /** Adds the time since the last lap to the phase. */
+  lap(phase: keyof Timing): void {
+    const nowMs = this.#clock.monotonicMs();
+    this.timing[phase] += nowMs - this.#lastMs;
+    this.#lastMs = nowMs;
+  }
 }
 
 /** What the client wants besides the usual statistics. */
@@ -35,7 +51,7 @@ export function summaryOf(
   }
   if (phases) rest += `,"profile":${stringifyJson(phasesOf(timing))}`;
   if (plan !== undefined) {
-    const returned = { calls: 1, items: resultCount, runtimeMs: timing.executingMs, requests: 0 };
+    const returned = { calls: 1, items: resultCount, runtimeMs: timing.executing, requests: 0 };
     const nodes = plan.nodes.flatMap(({ id, type }) => {
       const figures = type === "ReturnNode" ? returned : report.profile?.get(id);
       if (figures === undefined) return [];
@@ -51,7 +67,7 @@ export function summaryOf(
 
 /** The members of a JSON object. Every query has these, and a template takes a fraction of the time of `stringifyJson`. */
 function statsOf({ statistics: counts, peakBytes }: ExecutionReport, timing: Timing): string {
-  const micros = Math.ceil((timing.preparingMs + timing.executingMs) * 1000);
+  const micros = Math.ceil((timing.initializing + timing.parsing + timing.planning + timing.executing) * 1000);
   return (
     `"writesExecuted":${counts.writesExecuted},"writesIgnored":${counts.writesIgnored},` +
     `"documentLookups":${counts.documentLookups},"seeks":${counts.seeks},` +
@@ -63,17 +79,17 @@ function statsOf({ statistics: counts, peakBytes }: ExecutionReport, timing: Tim
   );
 }
 
-/** Clients expect all of ArangoDB's phases. We have two. */
-function phasesOf({ preparingMs, executingMs }: Timing): ValueObject {
+/** Clients expect all of ArangoDB's phases. We have four. */
+function phasesOf({ initializing, parsing, planning, executing }: Timing): ValueObject {
   return {
-    initializing: 0,
-    parsing: 0,
+    initializing: initializing / 1000,
+    parsing: parsing / 1000,
     "optimizing ast": 0,
     "loading collections": 0,
     "instantiating plan": 0,
-    "optimizing plan": preparingMs / 1000,
+    "optimizing plan": planning / 1000,
     "instantiating executors": 0,
-    executing: executingMs / 1000,
+    executing: executing / 1000,
     finalizing: 0,
   };
 }
