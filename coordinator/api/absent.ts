@@ -11,9 +11,12 @@ import type { ApiRequest } from "../http/request.ts";
 import { type Route, route } from "../http/route.ts";
 
 const RESULTS_CACHE = { mode: "off", maxResults: 0, maxResultsSize: 0, maxEntrySize: 0, includeSystem: false };
+const SORT_MIGRATION = "/_admin/cluster/vpackSortMigration";
 
 const bareList = (): Reply => json(200, []);
 const resultList = (): Reply => success({ result: [] });
+const noLegacyIndexes = (): Reply =>
+  success({ result: { affected: [], error: false, errorCode: 0, errorMessage: "all good with sorting order" } });
 
 export const ABSENT_ROUTES: readonly Route[] = [
   route("GET", "/_api/tasks", "database:read", bareList),
@@ -45,6 +48,15 @@ export const ABSENT_ROUTES: readonly Route[] = [
 
   route("GET", "/_admin/crashes", "admin", resultList),
   ...notFound("HTTP_NOT_FOUND", "crash dump", { "GET DELETE": ["/_admin/crashes/:name"] }, "admin"),
+
+  // ArangoDB's answers with its recording turned off.
+  route("GET", "/_admin/server/api-calls", "admin", () => success({ result: { calls: [] } })),
+  route("GET", "/_admin/server/aql-queries", "admin", () => success({ result: { queries: [] } })),
+
+  // Indexes that sort large numbers as ArangoDB did before 3.12.2.
+  route("GET", `${SORT_MIGRATION}/check`, "admin", noLegacyIndexes),
+  route("GET", `${SORT_MIGRATION}/status`, "admin", noLegacyIndexes),
+  route("PUT", `${SORT_MIGRATION}/migrate`, "admin", noLegacyIndexes),
 
   route("GET", "/_api/query-cache/entries", "database:read", bareList),
   route("DELETE", "/_api/query-cache", "database:write", () => success({})),

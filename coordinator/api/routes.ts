@@ -1,5 +1,6 @@
 import { prioritized, type Route } from "../http/route.ts";
 import { ABSENT_ROUTES } from "./absent.ts";
+import { ANALYZER_ROUTES } from "./analyzers.ts";
 import { CHANGE_ROUTES } from "./changes/routes.ts";
 import { CLUSTER_ROUTES } from "./cluster/routes.ts";
 import { COLLECTION_CONTENT_ROUTES } from "./collections/contents.ts";
@@ -39,6 +40,7 @@ export const ROUTES: readonly Route[] = [
   ...TRANSACTION_ROUTES,
   ...QUERY_ROUTES,
   ...FUNCTION_ROUTES,
+  ...ANALYZER_ROUTES,
   ...SIMPLE_ROUTES,
   ...JOB_ROUTES,
   ...DATABASE_ROUTES,

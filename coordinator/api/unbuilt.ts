@@ -9,7 +9,7 @@ const UNBUILT: Readonly<Record<string, RegExp>> = {
   "geo and full-text indexes": /^\/_api\/simple\/(near|within|within-rectangle|fulltext)\/?$/,
   "index caches and internals": /^\/_api\/index\/(sync-caches|selectivity)\/?$/,
   "upkeep of one collection's files": /^\/_api\/collection\/[^/]+\/(compact|recalculateCount|rotate)\/?$/,
-  "views and analyzers": /^\/_api\/(view\/?$|analyzer(\/|$))/,
+  "views and analyzers": /^\/_api\/(view|analyzer)\/?$/,
   Foxx: /^\/_api\/(foxx(\/(commit|_local(\/.*)?))?|upload)\/?$/,
   "ArangoDB's web interface, in place of which there is ours at /": /^\/_admin\/aardvark(\/|$)/,
   "tasks and batches": /^\/_api\/(tasks|batch)(\/|$)/,
@@ -18,7 +18,7 @@ const UNBUILT: Readonly<Record<string, RegExp>> = {
     /^\/_api\/(replication|wal|dump|log|log-internal|document-state)(\/|$)|^\/_admin\/wal(\/|$)/,
   "the agency's HTTP API": /^\/_api\/agency(_priv)?(\/|$)/,
   "cluster statistics and internals":
-    /^\/_admin\/cluster\/(statistics|shardStatistics|node(Version|Engine|Statistics)|uniqId|vpackSortMigration\/\w+)\/?$|^\/_admin\/(cluster[A-Z]\w+|actions|supervisionState|repair)(\/|$)|^\/_api\/(cluster\/|(aql|query\/registry)(\/|$))/,
+    /^\/_admin\/cluster\/(shardStatistics|uniqId)\/?$|^\/_admin\/(cluster[A-Z]\w+|actions|supervisionState|repair)(\/|$)|^\/_api\/(cluster\/|(aql|query\/registry)(\/|$))/,
   "hot backups": /^\/_admin\/backup\/(create|download)\/?$/,
   monitoring:
     /^\/_admin\/(log|usage-metrics|statistics\/\w+|activities|async-registry|system-report|telemetrics)(\/|$)/,

@@ -51,7 +51,7 @@ describe("settings", () => {
     {
       name: "maintenance of the cluster",
       steps: [
-        { send: `PUT ${A}/maintenance`, body: '"on"', status: 200 },
+        { send: `PUT ${A}/maintenance`, body: '"on"', status: 200, says: "no shard fails over" },
         { send: `GET ${A}/maintenance`, status: 200, has: { result: "Maintenance", until: ANY_TEXT } },
         { send: `PUT ${A}/maintenance`, body: '"7200"', status: 200 },
         { send: `PUT ${A}/maintenance`, body: '"off"', status: 200 },
@@ -99,8 +99,9 @@ describe("settings", () => {
         bad(`POST ${A}/rebalance`, { version: 2 }),
         bad(`PUT ${A}/rebalance`, { version: 1, moveLeaders: "yes" }),
         bad(`POST ${A}/rebalance/execute`, { version: 1, moves: [5] }),
-        bad(`GET ${A}/statistics`, undefined, 501),
+        bad(`GET ${A}/shardStatistics`, undefined, 501),
         { send: `POST ${A}/rebalance/execute`, body: { version: 1, moves: [] }, status: 200 },
+        { send: `POST ${A}/rebalance`, body: { version: 1, piFactor: 0.5 }, status: 200 },
         { send: `POST ${A}/rebalanceShards`, status: 200, has: { result: { operations: 0 } } },
       ],
     },

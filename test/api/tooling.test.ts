@@ -19,6 +19,9 @@ describe("things that we have none of", () => {
           status: 200,
           has: { result: [] },
         }),
+        { send: "GET /_admin/server/api-calls", status: 200, has: { result: { calls: [] } } },
+        { send: "GET /_admin/server/aql-queries", status: 200, has: { result: { queries: [] } } },
+        { send: "GET /_admin/cluster/vpackSortMigration/check", status: 200, has: { result: { affected: [] } } },
         { send: "POST /_admin/backup/list", status: 200, says: '"list":{}' },
         { send: "DELETE /_api/query-cache", status: 200 },
         { send: "PUT /_api/query-cache/properties", body: { mode: "off" }, status: 200, has: { mode: "off" } },
@@ -65,6 +68,74 @@ describe("things that we have none of", () => {
       ),
     },
   ]);
+});
+
+describe("analyzers", () => {
+  test("that are listed are those that TOKENS takes", async () => {
+    const { result } = await cluster.client().ok<{ result: { name: string }[] }>("GET", "/_api/analyzer");
+    const bindVars = { names: result.map(({ name }) => name) };
+    const query = "FOR name IN @names RETURN TOKENS('x', name)";
+    expect((await cluster.client().ok("POST", "/_api/cursor", { query, bindVars })).result).toEqual(
+      Array(13).fill(["x"]),
+    );
+  });
+
+  tell(cluster, [
+    {
+      name: "can be read, but neither made nor removed",
+      steps: [
+        { send: "GET /_api/analyzer/text_de", status: 200, has: { type: "text", properties: { locale: "de" } } },
+        ...each(["GET /_api/analyzer/mine", "DELETE /_api/analyzer/mine"], { status: 404, errorNum: 1202 }),
+        { send: "DELETE /_api/analyzer/identity", status: 403, errorNum: 11 },
+        { send: "POST /_api/analyzer", body: { name: "mine", type: "identity" }, status: 501, errorNum: 9 },
+      ],
+    },
+  ]);
+});
+
+describe("any server", () => {
+  tell(cluster, [
+    {
+      name: "tells its version, engine and statistics",
+      steps: [
+        ...["DBServer0002", "Coordinator0001", "Coordinator0004"].flatMap((name): Step[] => [
+          { send: `GET /_admin/cluster/nodeVersion?ServerID=${name}`, status: 200, has: { server: "arango" } },
+          { send: `GET /_admin/cluster/nodeEngine?ServerID=${name}`, status: 200, has: { name: "rocksdb" } },
+          { send: `GET /_admin/cluster/nodeStatistics?ServerID=${name}`, status: 200, says: '"residentSize":' },
+        ]),
+        { send: "GET /_admin/cluster/statistics?DBserver=DBServer0001", status: 200, says: '"uptime":' },
+        { send: "GET /_admin/cluster/statistics?DBserver=Coordinator0001", status: 400, errorNum: 10 },
+        { send: "GET /_admin/cluster/nodeVersion", status: 400, errorNum: 400 },
+        { send: "GET /_admin/cluster/nodeEngine?ServerID=nobody", status: 404, errorNum: 404 },
+      ],
+    },
+  ]);
+});
+
+test("the inventory has each collection's indexes and servers", async () => {
+  await cluster.client().ok("POST", "/_api/database", { name: "stock" });
+  const db = cluster.client().inDatabase("stock");
+  await db.ok("POST", "/_api/collection", { name: "_hidden", isSystem: true });
+  await db.ok("POST", "/_api/collection", { name: "items", numberOfShards: 3, replicationFactor: 2 });
+  await db.ok("POST", "/_api/index?collection=items", { type: "persistent", fields: ["price"] });
+  const { shards } = await db.ok("GET", "/_api/collection/items/shards?details=true");
+  expect(await db.ok("GET", "/_api/replication/clusterInventory?includeSystem=false")).toMatchObject({
+    properties: { name: "stock" },
+    collections: [
+      { parameters: { name: "items", shards }, indexes: [{ fields: ["price"] }], isReady: true, allInSync: true },
+    ],
+  });
+  expect((await db.ok("GET", "/_api/replication/clusterInventory")).collections).toHaveLength(2);
+});
+
+test("a profile gives each phase its own time, and they add up", async () => {
+  type Profiled = { extra: { profile: Record<string, number>; stats: { executionTime: number } } };
+  const { extra } = await cluster
+    .client()
+    .ok<Profiled>("POST", "/_api/cursor", { query: "RETURN 1", options: { profile: 1 } });
+  const timed = Object.entries(extra.profile).filter(([, seconds]) => seconds > 0);
+  expect(timed.map(([phase]) => phase)).toEqual(["initializing", "parsing", "optimizing plan", "executing"]);
+  expect(timed.reduce((sum, [, seconds]) => sum + seconds, 0)).toBeCloseTo(extra.stats.executionTime, 5);
 });
 
 describe("logs", () => {

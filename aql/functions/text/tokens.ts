@@ -27,6 +27,9 @@ const LANGUAGES = {
   zh: undefined,
 } as const;
 
+/** Each has an analyzer, `text_<locale>`. */
+export const TEXT_LOCALES = Object.keys(LANGUAGES);
+
 /** `Intl.Segmenter` copies its whole input for each word, so it is given a little at a time. */
 const PIECES = /\S{1,1000}/gu;
 const ACCENTS = /\p{Mn}/gu;

@@ -13,7 +13,7 @@ const MAX_SECONDS = 365 * 86_400;
 const MODES = ["maintenance", "normal"] as const;
 
 export const MAINTENANCE_ROUTES: readonly Route[] = [
-  route("GET", "/_admin/cluster/maintenance", "database:read", ofCluster),
+  route("GET", "/_admin/cluster/maintenance", "database:read", (request) => success(stateOfCluster(request))),
   route("PUT", "/_admin/cluster/maintenance", "admin", setForCluster),
   route("GET", "/_admin/cluster/maintenance/:server", "database:read", ofServer),
   route("PUT", "/_admin/cluster/maintenance/:server", "admin", setForServer),
@@ -25,14 +25,18 @@ export function maintenanceUntil({ api }: ApiRequest, record: ClusterRecord | Se
   return new Date(record.maintenanceUntilMs ?? 0).toISOString();
 }
 
-function ofCluster(request: ApiRequest): Reply {
+function stateOfCluster(request: ApiRequest): { result: string; until?: string } {
   const until = maintenanceUntil(request, request.plan.cluster);
-  return success(until === undefined ? { result: "Normal" } : { result: "Maintenance", until });
+  return until === undefined ? { result: "Normal" } : { result: "Maintenance", until };
 }
 
 async function setForCluster(request: ApiRequest): Promise<Reply> {
   await request.api.cluster.agency.change({ kind: "setMaintenance", durationMs: 1000 * secondsFor(request.json()) });
-  return ofCluster(request);
+  const state = stateOfCluster(request);
+  const warning = state.until
+    ? `Supervision rests, and no shard fails over, until ${state.until}.`
+    : "Supervision is at work.";
+  return success({ ...state, warning });
 }
 
 function secondsFor(mode: Value): number {

@@ -1,5 +1,5 @@
 /** What several of the administration routes read from a request. */
-import { refusal } from "../../../common/errors.ts";
+import { type ArangoError, refusal } from "../../../common/errors.ts";
 import type { Plan } from "../../../common/plan/plan.ts";
 import type { ServerRecord } from "../../../common/plan/records.ts";
 import { Options } from "../../http/options.ts";
@@ -32,6 +32,10 @@ export function serverNamed(plan: Plan, name: string): ServerRecord {
   const server = plan.serverNamed(name);
   if (server === undefined) throw refusal("HTTP_NOT_FOUND", `unknown server '${name}'`);
   return server;
+}
+
+export function silent({ shortName }: ServerRecord): ArangoError {
+  return refusal("CLUSTER_BACKEND_UNAVAILABLE", `${shortName} does not answer`);
 }
 
 export function dbServerNamed(plan: Plan, name: string): ServerRecord {

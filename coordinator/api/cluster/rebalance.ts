@@ -49,7 +49,7 @@ async function propose(request: ApiRequest): Promise<{ readonly reply: ValueObje
   requireVersion(body);
   const kinds = SWITCHES.filter(({ name, byDefault }) => body.boolean(name) ?? byDefault).map(({ kind }) => kind);
   const maxMoves = Math.min(body.integer("maximumNumberOfMoves", 0) ?? DEFAULT_MAX_MOVES, MAX_MOVES);
-  const piFactor = body.integer("piFactor", 0) ?? DEFAULT_PI_FACTOR;
+  const piFactor = body.amount("piFactor") ?? DEFAULT_PI_FACTOR;
   const skipsSystem = body.boolean("excludeSystemCollections") ?? false;
   const excluded = new Set(strings(body, "databasesExcluded")?.map((name) => plan.databaseNamed(name)?.id));
 

@@ -1,9 +1,11 @@
 import { prioritized, type Route } from "../../http/route.ts";
 import { DISTRIBUTION_ROUTES } from "./distribution.ts";
 import { HEALTH_ROUTES } from "./health.ts";
+import { INVENTORY_ROUTES } from "./inventory.ts";
 import { JOB_ROUTES } from "./jobs.ts";
 import { MAINTENANCE_ROUTES } from "./maintenance.ts";
 import { MOVE_ROUTES } from "./moves.ts";
+import { NODE_ROUTES } from "./nodes.ts";
 import { REBALANCE_ROUTES } from "./rebalance.ts";
 import { MEMBERSHIP_ROUTES } from "./servers.ts";
 import { SUMMARY_ROUTES } from "./summary.ts";
@@ -13,6 +15,8 @@ import { VERIFY_ROUTES } from "./verify.ts";
 export const CLUSTER_ROUTES: readonly Route[] = [
   ...prioritized("vital", HEALTH_ROUTES),
   ...DISTRIBUTION_ROUTES,
+  ...INVENTORY_ROUTES,
+  ...NODE_ROUTES,
   ...SUMMARY_ROUTES,
   ...USAGE_ROUTES,
   ...MEMBERSHIP_ROUTES,

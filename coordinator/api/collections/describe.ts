@@ -1,5 +1,5 @@
 /** A collection's record, in the shapes that ArangoDB reports it in. */
-import type { Plan } from "../../../common/plan/plan.ts";
+import { type Plan, shardName } from "../../../common/plan/plan.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { locationOf, type Reply, success } from "../../http/reply.ts";
@@ -46,6 +46,15 @@ export function propertiesOf(plan: Plan, collection: CollectionRecord): ValueObj
     syncByRevision: true,
     usesRevisionsAsDocumentIds: true,
   };
+}
+
+/** The ids of the servers that are to hold each shard, its leader first. */
+export function serversByShard(plan: Plan, collection: CollectionRecord): Record<string, string[]> {
+  const placed = collection.shards.map((shard) => {
+    const group = plan.groups.get(shard.group);
+    return [shardName(shard.id), group ? [...new Set([group.leader, ...group.servers])] : []];
+  });
+  return Object.fromEntries(placed);
 }
 
 /** The reply of the route `/_api/collection/<name>/<part>`, which ArangoDB gives a `Location`. */

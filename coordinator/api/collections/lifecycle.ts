@@ -11,7 +11,7 @@ import { Options } from "../../http/options.ts";
 import { json, type Reply, success } from "../../http/reply.ts";
 import { type ApiRequest, collectionNotFound } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
-import { partReply, propertiesOf, summaryOf } from "./describe.ts";
+import { partReply, propertiesOf, serversByShard, summaryOf } from "./describe.ts";
 import { KEY_GENERATORS, readCollectionSpec, readCopies, readName, readSettings } from "./options.ts";
 
 export const COLLECTION_ROUTES: readonly Route[] = [
@@ -105,11 +105,8 @@ async function rename(request: ApiRequest): Promise<Reply> {
 
 function shards(request: ApiRequest): Reply {
   const { collection, plan } = request;
-  const placed = collection.shards.map((shard): [string, string[]] => {
-    const group = plan.groups.get(shard.group);
-    return [shardName(shard.id), group ? [...new Set([group.leader, ...group.servers])] : []];
-  });
-  const shards = request.query.flag("details") ? Object.fromEntries(placed) : placed.map(([name]) => name);
+  const placed = serversByShard(plan, collection);
+  const shards = request.query.flag("details") ? placed : Object.keys(placed);
   return partReply(request, "shards", { ...propertiesOf(plan, collection), shards });
 }
 

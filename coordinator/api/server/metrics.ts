@@ -10,6 +10,7 @@ import { ignoreCallFailure } from "../../../proto/rpc/failure.ts";
 import type { Reply } from "../../http/reply.ts";
 import type { Api, ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
+import { silent } from "../cluster/parameters.ts";
 
 const TIMEOUT_MS = 5000;
 
@@ -27,7 +28,7 @@ async function metrics(request: ApiRequest): Promise<Reply> {
   const server = name && !request.isForwarded ? plan.serverNamed(name) : api.cluster.self;
   if (server === undefined) throw refusal("HTTP_NOT_FOUND", `no DB server or coordinator is called '${name}'`);
   const body = await metricsOf(server, request);
-  if (body === undefined) throw refusal("CLUSTER_BACKEND_UNAVAILABLE", `${server.shortName} does not answer`);
+  if (body === undefined) throw silent(server);
   return { status: 200, body, type: METRICS_TYPE };
 }
 

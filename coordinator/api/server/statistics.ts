@@ -87,7 +87,7 @@ const FIGURES: readonly Figure[] = [
   figure("server.physicalMemory", "current", "bytes", "Physical memory", totalmem),
 ];
 
-function statistics({ api }: ApiRequest): Reply {
+export function statistics({ api }: ApiRequest): Reply {
   const groups = Object.keys(GROUPS).map((name) => {
     const figures = FIGURES.filter(({ group }) => group === name);
     return [name, Object.fromEntries(figures.map(({ identifier, read }) => [identifier, read(api)]))];

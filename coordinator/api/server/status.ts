@@ -13,7 +13,7 @@ import { endpointOf } from "../cluster/health.ts";
 const ROLE = "COORDINATOR";
 
 /** Drivers choose what to send by these, so they describe the API. Zutano's own version is given beside them. */
-const PRODUCT = { server: "arango", license: "community", version: ARANGODB_VERSION };
+export const PRODUCT = { server: "arango", license: "community", version: ARANGODB_VERSION };
 
 /** A restart would not help a coordinator that waits for the agency, or one that is finishing its work. */
 const LIVE = success({});
@@ -60,7 +60,7 @@ function version({ query }: ApiRequest): Reply {
   });
 }
 
-function engine(): Reply {
+export function engine(): Reply {
   const aliased = INDEX_KINDS.flatMap(({ types: [name, ...others] }) => others.map((alias) => [alias, name]));
   const aliases = { indexes: Object.fromEntries(aliased) };
   return json(200, { name: "rocksdb", supports: { indexes: INDEX_KINDS.flatMap(({ types }) => types), aliases } });
