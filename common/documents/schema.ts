@@ -9,6 +9,7 @@ import { createRequire } from "node:module";
 import type { CodeKeywordDefinition, KeywordDefinition, Options } from "ajv";
 import { messageOf, refusal } from "../errors.ts";
 import { assign, isObject, type Value, type ValueObject } from "../values/value.ts";
+import { FORMATS } from "./formats.ts";
 
 type AjvModule = typeof import("ajv-draft-04");
 type Ajv = InstanceType<AjvModule["default"]>;
@@ -63,7 +64,7 @@ function newAjv(options: Options): Ajv {
     strict: false,
     logger: false,
     ownProperties: true,
-    validateFormats: false,
+    formats: FORMATS,
     inlineRefs: false,
     code: { regExp: linearRegExp },
     ...options,
