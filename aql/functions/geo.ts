@@ -2,14 +2,13 @@
 import { createRequire } from "node:module";
 import { notImplemented } from "../../common/errors.ts";
 import { isObject, type Value } from "../../common/values/value.ts";
+import type { Context } from "../context.ts";
 import { expectArray, expectNumber } from "./arguments.ts";
 import { walked } from "./cost.ts";
 import { BAD_ARGUMENT, define, Objection } from "./define.ts";
 import type { AqlFunction } from "./definition.ts";
 import { toRadians } from "./numbers.ts";
-
-/** In degrees, and in GeoJSON's order. An elevation may follow. */
-type Position = [longitude: number, latitude: number, ...elevation: number[]];
+import { checkPolygons, type Position } from "./polygon-rules.ts";
 
 const EARTH_RADIUS_METERS = 6_371_000;
 const OTHER_SHAPES: readonly Value[] = ["MultiPoint", "LineString", "MultiLineString", "Polygon", "MultiPolygon"];
@@ -29,16 +28,24 @@ export const GEO_FUNCTIONS: readonly AqlFunction[] = [
   define("GEO_POINT", [2, 3], (args) => ({ type: "Point", coordinates: position([...args]) })),
   shape("MultiPoint", line),
   shape("LineString", line),
-  shape("MultiLineString", (lines) => atLeast(1, lines).map(line)),
-  // One ring may be given without the array around it.
-  shape("Polygon", (rings) => polygon(Array.isArray(expectArray(expectArray(rings)[0])[0]) ? rings : [rings])),
-  shape("MultiPolygon", (polygons) => atLeast(1, polygons).map(polygon)),
+  shape("MultiLineString", (lines) => atLeast(2, lines).map(line)),
+  shape("Polygon", (rings, context) => {
+    // One ring may be given without the array around it.
+    const found = polygon(Array.isArray(expectArray(expectArray(rings)[0])[0]) ? rings : [rings]);
+    checkPolygons(context, [found]);
+    return found;
+  }),
+  shape("MultiPolygon", (polygons, context) => {
+    const found = atLeast(2, polygons).map(polygon);
+    checkPolygons(context, found);
+    return found;
+  }),
 ];
 
-function shape(type: string, readCoordinates: (value: Value) => Value): AqlFunction {
+function shape(type: string, readCoordinates: (value: Value, context: Context) => Value): AqlFunction {
   return define(`GEO_${type.toUpperCase()}`, [1, 1], ([value], context) => ({
     type,
-    coordinates: readCoordinates(walked(context, value)),
+    coordinates: readCoordinates(walked(context, value), context),
   }));
 }
 

@@ -113,5 +113,6 @@ describe("geography", () => testCalls([
   ["GEO_LINESTRING", [[[7, 50]]], warns(1542)],
   ["GEO_POLYGON", [TRIANGLE], { type: "Polygon", coordinates: [TRIANGLE] }],
   ["GEO_POLYGON", [[...TRIANGLE, [1, 1]]], warns(1505)],
-  ["GEO_MULTIPOLYGON", [[[TRIANGLE], [TRIANGLE]]], { type: "MultiPolygon", coordinates: [[TRIANGLE], [TRIANGLE]] }],
+  ["GEO_MULTIPOLYGON", [[[TRIANGLE]]], warns(1542)],
+  ["GEO_MULTILINESTRING", [[TRIANGLE]], warns(1542)],
 ]));
