@@ -1,6 +1,6 @@
 /** Functions about stored documents, their collections and the server. */
 import { compileSchema } from "../../common/documents/schema.ts";
-import { timestampOf } from "../../common/documents/stored.ts";
+import { decodeRevision } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
 import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import { ARANGODB_VERSION } from "../../common/version.ts";
@@ -12,7 +12,6 @@ import type { AqlFunction } from "./definition.ts";
 
 const ON_DATABASE: Traits = { needsDatabase: true };
 const ON_COLLECTION: Traits = { needsDatabase: true, collectionArgs: [0] };
-const MICROS_PER_MS = 1000;
 
 /** A rule is usually a constant or a bind parameter, and so the same object in every row. */
 const validators = new WeakMap<ValueObject, (document: ValueObject) => boolean>();
@@ -64,9 +63,9 @@ export const DATABASE_FUNCTIONS: readonly AqlFunction[] = [
     { collectionArgs: [0] },
   ),
   define("DECODE_REV", [1, 1], ([revision]) => {
-    const micros = timestampOf(expectString(revision));
-    if (micros === undefined) throw BAD_ARGUMENT;
-    return { date: new Date(Math.floor(micros / MICROS_PER_MS)).toISOString(), count: micros % MICROS_PER_MS };
+    const decoded = decodeRevision(expectString(revision));
+    if (decoded === undefined) throw BAD_ARGUMENT;
+    return { date: new Date(decoded.ms).toISOString(), count: decoded.count };
   }),
   define("SCHEMA_VALIDATE", [2, 2], ([document, schema], context) =>
     validate(walked(context, expectObject(document)), walked(context, expectObject(schema ?? {}))),

@@ -1,7 +1,14 @@
 /** Functions on objects and their attributes. */
 import { compareStrings } from "../../common/values/collation.ts";
 import { valuesEqual } from "../../common/values/order.ts";
-import { assign, attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
+import {
+  assign,
+  assignIfAbsent,
+  attribute,
+  isObject,
+  type Value,
+  type ValueObject,
+} from "../../common/values/value.ts";
 import { toBool } from "../casts.ts";
 import type { Context } from "../context.ts";
 import { asText, expectArray, expectObject, isNumber, spreadSoleArray } from "./arguments.ts";
@@ -33,7 +40,7 @@ export const OBJECT_FUNCTIONS: readonly AqlFunction[] = [
     const object: ValueObject = {};
     for (const [index, name] of names.entries()) {
       context.spend(ENTRY_BYTES);
-      assign(object, asText(context, name), items[index] as Value);
+      assignIfAbsent(object, asText(context, name), items[index] as Value);
     }
     return object;
   }),

@@ -50,6 +50,19 @@ export function revisionAt(timestamp: number): string {
 /** The inverse of `revisionAt`. Nothing if the text is not one of our revisions. */
 export function timestampOf(revision: string): number | undefined {
   if (revision.length !== REVISION_LENGTH || !/^_[\w-]+$/.test(revision)) return undefined;
-  const timestamp = [...revision.slice(1)].reduce((sum, digit) => sum * 64 + DIGITS.indexOf(digit), 0);
+  const timestamp = numberOf(revision.slice(1));
   return Number.isSafeInteger(timestamp) ? timestamp : undefined;
+}
+
+/** Also for ArangoDB's revisions, whose 64 bits end in a count of 20. No such revision since 2005 looks like ours. */
+export function decodeRevision(revision: string): { readonly ms: number; readonly count: number } | undefined {
+  const micros = timestampOf(revision);
+  if (micros !== undefined) return { ms: Math.floor(micros / 1000), count: micros % 1000 };
+  if (!/^[-_A-N][\w-]{10}$/.test(revision)) return undefined;
+  const last24Bits = numberOf(revision.slice(-4));
+  return { ms: numberOf(revision.slice(0, -4)) * 16 + (last24Bits >> 20), count: last24Bits % 2 ** 20 };
+}
+
+function numberOf(digits: string): number {
+  return [...digits].reduce((sum, digit) => sum * 64 + DIGITS.indexOf(digit), 0);
 }

@@ -49,6 +49,36 @@ export function parseWithUniqueNames(text: string, maxDepth?: number, values = c
   return value;
 }
 
+/** As `parseJson`, but of two attributes with one name the first counts, as in AQL's `{ a: 1, a: 2 }`. */
+export function parseKeepingFirstNames(text: string, maxDepth: number, values = countValues(text)): Value {
+  const value = parseJson(text, maxDepth);
+  return 1 + countParts(value) === values ? value : parseJson(withoutRepeatedNames(text));
+}
+
+/** The text is valid JSON. */
+function withoutRepeatedNames(text: string): string {
+  const pieces: string[] = [];
+  /** The names so far in each array or object that is open. */
+  const names: (Set<string> | undefined)[] = [];
+  let copied = 0;
+  for (let at = 0; at < text.length; at++) {
+    const char = codeAt(text, at);
+    if (opens(char)) names.push(undefined);
+    else if (closes(char)) names.pop();
+    if (char !== QUOTE) continue;
+    const start = at;
+    at = endOfString(text, start);
+    if (!isFollowedByColon(text, at + 1)) continue;
+    const seen = names.pop() ?? new Set();
+    names.push(seen);
+    if (seen.size < seen.add(JSON.parse(text.slice(start, at + 1)) as string).size) continue;
+    pieces.push(text.slice(copied, text.lastIndexOf(",", start)));
+    copied = endOfElement(text, start);
+    at = copied - 1;
+  }
+  return pieces.join("") + text.slice(copied);
+}
+
 export function repeatedName(): ArangoError {
   return malformed("an object has two attributes with the same name");
 }

@@ -2,7 +2,7 @@
 import { isIPv4 } from "node:net";
 import { isRefusal } from "../../../common/errors.ts";
 import { DEFAULT_LIMITS } from "../../../common/limits.ts";
-import { parseJson, stringifyJson } from "../../../common/values/json.ts";
+import { parseKeepingFirstNames, stringifyJson } from "../../../common/values/json.ts";
 import { countValues } from "../../../common/values/json-scan.ts";
 import { assign, isObject, type Value } from "../../../common/values/value.ts";
 import type { Context } from "../../context.ts";
@@ -52,9 +52,10 @@ export function ofUtf8(name: string, convert: (bytes: Buffer) => string): AqlFun
 }
 
 function parse(context: Context, text: string): Value {
-  spendAtOnce(context, countValues(text) * ENTRY_BYTES);
+  const values = countValues(text);
+  spendAtOnce(context, values * ENTRY_BYTES);
   try {
-    const value = parseJson(text, DEFAULT_LIMITS.nestingLevels);
+    const value = parseKeepingFirstNames(text, DEFAULT_LIMITS.nestingLevels, values);
     return text.includes("-") ? clearNegativeZeros(value) : value;
   } catch (error) {
     if (!isRefusal(error, "HTTP_CORRUPTED_JSON")) throw error;

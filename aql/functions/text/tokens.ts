@@ -5,7 +5,7 @@ import { notImplemented } from "../../../common/errors.ts";
 import type { Value } from "../../../common/values/value.ts";
 import type { Context } from "../../context.ts";
 import { expectString } from "../arguments.ts";
-import { copied } from "../cost.ts";
+import { copied, spendAtOnce } from "../cost.ts";
 import { define } from "../define.ts";
 import type { AqlFunction } from "../definition.ts";
 
@@ -31,7 +31,9 @@ const LANGUAGES = {
 export const TEXT_LOCALES = Object.keys(LANGUAGES);
 
 /** `Intl.Segmenter` copies its whole input for each word, so it is given a little at a time. */
-const PIECES = /\S{1,1000}/gu;
+const PIECE_LENGTH = 1000;
+/** A word that ends closer than this to the end of a piece may depend on what follows. */
+const MARGIN = 100;
 const ACCENTS = /\p{Mn}/gu;
 /** Finding and stemming words is about this much slower than copying them. */
 const BYTES_PER_CHARACTER = 64;
@@ -54,16 +56,32 @@ function textAnalyzer(locale: string, language: string | undefined): Analyzer {
   return (text, context) => {
     tools ??= { segmenter: new Intl.Segmenter(locale, { granularity: "word" }), stemmer: stemmerFor(language) };
     const tokens: string[] = [];
-    for (const [piece] of text.matchAll(PIECES)) {
-      context.spend(piece.length * BYTES_PER_CHARACTER);
-      for (const { segment, isWordLike } of tools.segmenter.segment(piece)) {
-        if (!isWordLike) continue;
-        const word = segment.toLowerCase().normalize("NFD").replace(ACCENTS, "").normalize("NFC");
+    for (const [stretch] of text.matchAll(/\S+/g)) {
+      for (const found of wordsOf(stretch, tools.segmenter, context)) {
+        // A stemmer may copy the word for each of its letters.
+        if (found.length > PIECE_LENGTH) spendAtOnce(context, found.length ** 2);
+        const word = found.toLowerCase().normalize("NFD").replace(ACCENTS, "").normalize("NFC");
         tokens.push(tools.stemmer?.stem(word) ?? word);
       }
     }
     return tokens;
   };
+}
+
+function* wordsOf(text: string, segmenter: Intl.Segmenter, context: Context): Generator<string> {
+  for (let start = 0, length = PIECE_LENGTH; start < text.length; ) {
+    const piece = text.slice(start, start + length);
+    context.spend(piece.length * BYTES_PER_CHARACTER);
+    const settled = start + length >= text.length ? piece.length : length - MARGIN;
+    let taken = 0;
+    for (const { segment, isWordLike } of segmenter.segment(piece)) {
+      if (taken + segment.length > settled || taken > PIECE_LENGTH) break;
+      taken += segment.length;
+      if (isWordLike) yield segment;
+    }
+    start += taken;
+    length = taken === 0 ? 2 * length : PIECE_LENGTH;
+  }
 }
 
 /** The library is large, so only a server that is asked for stems loads it. */

@@ -84,7 +84,15 @@ let caseVariants: ReadonlyMap<number, readonly number[]> | undefined;
 export function ignoringCase(set: CharacterSet): CharacterSet {
   caseVariants ??= findCaseVariants();
   const variants = caseVariants;
-  return (code) => variants.get(code)?.some(set) ?? set(code);
+  // A set within this one is asked about each variant in turn. Without its last answer, nesting would cost exponentially.
+  let lastAsked: readonly number[] | undefined;
+  let lastAnswer = false;
+  return (code) => {
+    const alike = variants.get(code);
+    if (alike === undefined) return set(code);
+    if (alike !== lastAsked) [lastAsked, lastAnswer] = [alike, alike.some(set)];
+    return lastAnswer;
+  };
 }
 
 function findCaseVariants(): Map<number, number[]> {

@@ -219,7 +219,10 @@ class Parser {
     return group;
   }
 
-  /** After its `[`. Union and the operators `&` and `-` go from left to right, and bind tighter than `&&` and `--`. */
+  /**
+   * After its `[`. Union and the operators `&` and `-` go from left to right, and bind tighter than `&&` and `--`.
+   * Other cases are added after all of those, and before a `^` applies. So `(?i)[\p{L}--b]` has "b", since it has "B".
+   */
   #set(): CharacterSet {
     const posix = this.#read(/:(\^?)([^:\]]+):\]/y);
     if (posix !== undefined) return this.#property(posix[2] as string, posix[1] === "^");
@@ -230,7 +233,7 @@ class Parser {
       set = combine(set, operator[0], this.#union());
     }
     this.#take(/\]/y);
-    return isNegated ? not(set) : set;
+    return isNegated ? not(this.#cased(set)) : this.#cased(set);
   }
 
   /** Its first member may be a `]`. */
@@ -252,7 +255,7 @@ class Parser {
     const first = this.#characterInSet();
     const last = this.#take(/-(?![-[\]])/y) ? this.#characterInSet() : first;
     if (last < first) throw invalidPattern("a range ends before it starts");
-    return this.#cased((code) => code >= first && code <= last);
+    return (code) => code >= first && code <= last;
   }
 
   #characterInSet(): number {

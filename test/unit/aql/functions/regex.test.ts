@@ -28,6 +28,10 @@ describe("classes", () => testCalls([
 
 // biome-ignore format: one case to a line
 describe("case", () => testCalls([
+  marks("bB1", r`(?i)[\p{L}--b]`, "<b><B>1"),
+  marks("abB", r`(?i)[\p{L}--[b]]`, "<a>bB"),
+  marks("abB", r`(?i)[^a-c&&B]`, "<a><b><B>"),
+  marks("σς", `(?i)${"[".repeat(90)}θ${"]".repeat(90)}|ς`, "<σ><ς>"),
   marks("Straße STRASSE", "(?i)strasse", "<Straße> <STRASSE>"),
   marks("ß", "(?i)s", "ß"),
   marks("Σσς", "(?i)σ+", "<Σσς>"),

@@ -70,6 +70,12 @@ describe("patterns", () => testCalls([
   ["LIKE", ["a\\b", "a\\b"], true],
   ["LIKE", ["abc", "a.c"], false],
   ["LIKE", ["ÉTÉ", "é%", true], true],
+  ["LIKE", ["Hauptstraße 1", "%STRASSE%", true], true],
+  ["LIKE", ["MASSE\r\n", "m_ße__", true], true],
+  ["LIKE", ["Maße", "ma_e", true], true],
+  ["LIKE", ["Maße", "mas%", true], false],
+  ["LIKE", ["Maße", "%a%ss", true], false],
+  ["LIKE", ["Maße", "Masse"], false],
   ["REGEX_TEST", ["Été", "^\\u00e9\\p{L}+$", true], true],
   ["REGEX_TEST", ["a", "("], warns(1543)],
   ["REGEX_MATCHES", ["x12", "(y)?(\\d+)"], ["12", "", "12"]],
@@ -81,6 +87,19 @@ describe("patterns", () => testCalls([
   ["REGEX_REPLACE", ["ab", "x*", "-"], "-a-b-"],
   ["REGEX_REPLACE", ["ab", "a", "$1"], warns(1543)],
 ]));
+
+test("LIKE takes each character for its upper case, however long that is", () => {
+  const longer = Array.from({ length: 0x10000 }, (_, code) => String.fromCharCode(code))
+    .map((character) => [character, character.toLowerCase().toUpperCase()] as const)
+    .filter(([, upper]) => upper.length > 1);
+  expect(longer.length).toBeGreaterThan(100);
+  expect(longer.filter((pair) => call("LIKE", [...pair, true]).result !== true)).toEqual([]);
+});
+
+test("TOKENS cuts no word of a long text without spaces", () => {
+  const words = ["ab".repeat(1500), ...Array.from({ length: 600 }, (_, n) => `w${n}.5`)];
+  expect(call("TOKENS", [words.join("、"), "text_zh"]).result).toEqual(words);
+});
 
 test("LIKE agrees with the regular expression that its pattern stands for", () => {
   const over = (units: string): fc.Arbitrary<string> => fc.string({ unit: fc.constantFrom(...units), maxLength: 6 });
@@ -108,6 +127,9 @@ describe("similarity", () => testCalls([
 // biome-ignore format: one case to a line
 describe("encodings and hashes", () => testCalls([
   ["JSON_PARSE", ['{"a":[-0, 18446744073709551615]}'], { a: [0, 2n ** 64n - 1n] }],
+  ["JSON_PARSE", ['{"a":1, "a" :{"a":2,"a":3} ,"\\u0061":[4],"b":"a"}'], { a: 1, b: "a" }],
+  ["JSON_PARSE", ['[{"a":{"a":",","b":[],"a":2},"b":18446744073709551615,"b":0},{"a":3}]'], [{ a: { a: ",", b: [] }, b: 2n ** 64n - 1n }, { a: 3 }]],
+  ["JSON_PARSE", ['{"a":1,"a":nothing}'], warns(1542)],
   ["JSON_PARSE", ["{a:1}"], warns(1542)],
   ["JSON_STRINGIFY", [null], "null"],
   ["TO_BASE64", ["é"], "w6k="],
