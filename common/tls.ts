@@ -5,6 +5,8 @@ import { checkServerIdentity, createSecureContext, type SecureContext } from "no
 export interface Renewable<T> {
   readonly current: T;
   onRenewal(listener: (renewed: T) => void): void;
+  /** Reads the files again. If that fails, it rejects, and `current` stays. A copy in another thread lacks this. */
+  renew?(): Promise<void>;
 }
 
 /** A certificate chain and its private key, as PEM. */

@@ -18,7 +18,7 @@ import { Cursors } from "./cursors/cursors.ts";
 import { Tracker } from "./cursors/tracker.ts";
 import { Admission } from "./http/admission.ts";
 import { QueueTime } from "./http/queue-time.ts";
-import type { Api } from "./http/request.ts";
+import type { Api, StartupFlag } from "./http/request.ts";
 import { RequestMeter } from "./http/request-meter.ts";
 import { HttpServer, type PortOptions } from "./http/server.ts";
 import { Siblings } from "./http/siblings.ts";
@@ -42,6 +42,7 @@ export interface CoordinatorOptions extends PortOptions {
   readonly spill: SpillOptions;
   /** Without one, it goes by the number of DB servers. */
   readonly defaultReplicationFactor?: number;
+  readonly flags: readonly StartupFlag[];
 }
 
 /** Resolves once the port is open. Until the role is ready, every request is answered with 503. */
@@ -79,10 +80,11 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
       secret === undefined
         ? undefined
         : new Authenticator(cluster, secret, runtime, new UsersLease(links), group?.throttle),
+    tls,
     settings: {
       advertise,
       agency,
-      isTls: tls !== undefined,
+      flags: options.flags,
       trustedOrigins: options.trustedOrigins,
       defaultReplicationFactor: options.defaultReplicationFactor,
     },

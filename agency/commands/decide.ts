@@ -8,13 +8,14 @@ import { changeGraph, createGraph, defineGraph, dropGraph } from "./graphs.ts";
 import { openFeed, withHistory } from "./history.ts";
 import { createIndex, dropIndex, finishIndex } from "./indexes.ts";
 import { cancelJob, startJobs } from "./jobs.ts";
-import { checkSparesReplicas } from "./replicas.ts";
+import { checkIsNotReadOnly, checkSparesReplicas } from "./replicas.ts";
 import { changeRestore } from "./restores.ts";
-import { removeServer, setMaintenance, setTargets } from "./servers.ts";
+import { removeServer, setMaintenance, setReadOnly, setTargets } from "./servers.ts";
 import { putUser, removeUser } from "./users.ts";
 
 export function decide(plan: Plan, command: Command, nowMs: number): Decision {
   const decision = carryOut(plan, command, nowMs);
+  checkIsNotReadOnly(plan, command, decision.edits);
   checkSparesReplicas(plan, command, decision.edits);
   return withHistory(plan, decision, nowMs);
 }
@@ -62,6 +63,8 @@ function carryOut(plan: Plan, command: Command, nowMs: number): Decision {
       return removeServer(plan, command.server, command.force);
     case "setMaintenance":
       return setMaintenance(plan, command.server, command.durationMs > 0 ? nowMs + command.durationMs : undefined);
+    case "setReadOnly":
+      return setReadOnly(plan, command.isReadOnly);
     case "setTargets":
       return setTargets(plan, command);
     case "openFeed":

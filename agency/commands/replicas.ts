@@ -1,10 +1,17 @@
 /**
- * Refuses a client's change to the schema or the users of a replica.
+ * Refuses a client's change to the schema or the users of a replica, or of a cluster in read-only mode.
  *
  * It judges the edits that a command would make, so a command that reaches further than its name says, as the drop of a
  * graph does, needs no rule of its own. A command that changes nothing goes through, such as ensuring an index that is there.
  */
-import { checkMayWrite, checkNotReplicated, GLOBAL_APPLIER, isIncluded } from "../../common/plan/appliers.ts";
+import { refusal } from "../../common/errors.ts";
+import {
+  checkIsNoReplica,
+  checkNotReplicated,
+  GLOBAL_APPLIER,
+  isIncluded,
+  READ_ONLY_MODE,
+} from "../../common/plan/appliers.ts";
 import type { Command } from "../../common/plan/commands.ts";
 import { collectionsOf } from "../../common/plan/graphs.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
@@ -21,6 +28,19 @@ export function checkSparesReplicas(plan: Plan, command: Command, edits: readonl
   for (const edit of edits) checkEdit(plan, edit);
 }
 
+/** Clients' changes only: an operator's, such as a move, and the clearing away of a restore go on. */
+const REFUSED_WHILE_READ_ONLY: ReadonlySet<Command["kind"]> = new Set([
+  ...(["createDatabase", "dropDatabase", "createCollection", "updateCollection", "dropCollection"] as const),
+  ...(["createIndex", "dropIndex", "createGraph", "changeGraph", "dropGraph"] as const),
+  ...(["beginRestore", "finishRestore", "putUser", "removeUser"] as const),
+]);
+
+export function checkIsNotReadOnly(plan: Plan, command: Command, edits: readonly PlanEdit[]): void {
+  if (!plan.cluster.isReadOnly || edits.length === 0 || !REFUSED_WHILE_READ_ONLY.has(command.kind)) return;
+  if (settlesIndexBuild(plan, command) || (command.kind === "putUser" && setsUpRoot(plan, command.user.name))) return;
+  throw refusal("FORBIDDEN", READ_ONLY_MODE);
+}
+
 function checkEdit(plan: Plan, { table, id, record }: PlanEdit): void {
   if (table === "databases") {
     const name = (plan.databases.get(Number(id)) ?? record)?.name;
@@ -30,7 +50,7 @@ function checkEdit(plan: Plan, { table, id, record }: PlanEdit): void {
     if (before && record && replicatedPartOf(before) === replicatedPartOf(record)) return;
     // A mirror changes only together with its edge collection.
     for (const collection of [before, record]) {
-      if (collection !== undefined && collection.mirrorOf === undefined) checkMayWrite(plan, collection);
+      if (collection !== undefined && collection.mirrorOf === undefined) checkIsNoReplica(plan, collection);
     }
   } else if (table === "graphs") {
     for (const graph of [plan.graphs.get(Number(id)), record]) {

@@ -98,6 +98,10 @@ export function setMaintenance(plan: Plan, id: ServerId | undefined, untilMs: nu
   return { edits: [put("servers", { ...dbServerOf(plan, id), maintenanceUntilMs: untilMs })] };
 }
 
+export function setReadOnly(plan: Plan, isReadOnly: boolean): Decision {
+  return { edits: [put("cluster", { ...plan.cluster, isReadOnly: isReadOnly || undefined })] };
+}
+
 export function setTargets(plan: Plan, command: Extract<AdminCommand, { kind: "setTargets" }>): Decision {
   const { dbServers, coordinators, cleanedServers } = command;
   const cluster = { ...plan.cluster };

@@ -1,7 +1,7 @@
 import { formatAddress } from "../../common/address.ts";
 import { StartupError } from "../../common/errors.ts";
 import { ASSIGNMENT_VARIABLE, type Assignment } from "../coordinator-processes/protocol.ts";
-import { defineCommand, type Flags, pick, toArguments, variableOf } from "../flags/flag.ts";
+import { defineCommand, describeFlags, type Flags, pick, toArguments, variableOf } from "../flags/flag.ts";
 import {
   agency,
   HTTP_FLAGS,
@@ -54,6 +54,7 @@ export const coordinatorCommand = defineCommand({
       limits: pick(REQUEST_LIMIT_FLAGS, flags),
       spill: { directory: flags.spillDirectory, limitBytes: flags.spillBytes },
       defaultReplicationFactor: flags.replicationFactor,
+      flags: describeFlags(COORDINATOR_FLAGS, flags),
     };
     requireToExpose(flags.listen.host, rootPassword.name, options.rootPassword);
     if (options.rootPassword !== undefined && options.secret === undefined) {

@@ -75,6 +75,16 @@ export function toArguments<F extends Flags>(flags: F, values: Partial<Values<F>
   });
 }
 
+/** All but the secret ones, for `/_admin/options`. Numbers and switches stay as they are, and the rest becomes text. */
+export function describeFlags<F extends Flags>(flags: F, values: Values<F>) {
+  const shown = Object.entries(flags).filter(([, { secret }]) => !secret);
+  return shown.map(([key, { name, help, type, default: byDefault, required }]) => {
+    const plain = (value: unknown) =>
+      value === undefined ? null : typeof value === "number" || typeof value === "boolean" ? value : type.format(value);
+    return { name, help, value: plain(values[key]), byDefault: plain(byDefault), isRequired: required === true };
+  });
+}
+
 function toOption(flag: Flag<unknown>): Option {
   // Commander would take a switch's variable for true whatever it says, "false" too.
   if (flag.type === toggle) {

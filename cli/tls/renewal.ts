@@ -6,25 +6,24 @@ import type { Renewable } from "../../common/tls.ts";
 export async function renewedOnSighup<T>(what: string, load: () => T | Promise<T>, log: Logger): Promise<Renewable<T>> {
   const listeners: ((renewed: T) => void)[] = [];
   let current: T = await load();
-  const renew = async (): Promise<void> => {
-    try {
-      current = await load();
-    } catch (error) {
-      log.error({ reason: messageOf(error) }, `kept the old ${what}`);
-      return;
-    }
+  const reload = async (): Promise<void> => {
+    current = await load();
     for (const listener of listeners) listener(current);
     log.info({}, `reloaded the ${what}`);
   };
   // One at a time, so that an earlier reading cannot overtake a later one.
   let renewals = Promise.resolve();
-  process.on("SIGHUP", () => {
-    renewals = renewals.then(renew);
-  });
+  const renew = (): Promise<void> => {
+    const renewal = renewals.then(reload);
+    renewals = renewal.catch((error) => log.error({ reason: messageOf(error) }, `kept the old ${what}`));
+    return renewal;
+  };
+  process.on("SIGHUP", () => void renew());
   return {
     get current() {
       return current;
     },
+    renew,
     onRenewal: (listener) => void listeners.push(listener),
   };
 }

@@ -24,6 +24,8 @@ export const GLOBAL_APPLIER = 0;
 /** The system collection that says how far appliers have got. It is never itself replicated. */
 export const POSITIONS = "_replication";
 
+export const READ_ONLY_MODE = "read only: the cluster is in read-only mode, which PUT /_admin/server/mode ends";
+
 export function isIncluded({ includeSystem, restrictType, restrictCollections }: ApplierScope, name: string): boolean {
   if (name.startsWith("_") && !includeSystem) return false;
   return restrictType === "" || restrictCollections.includes(name) === (restrictType === "include");
@@ -46,14 +48,20 @@ export function isReplicated(plan: Plan, collection: CollectionRecord): boolean 
   return plan.appliers.size > 0 && ownerOf(plan, database, including(plan, collection)) !== undefined;
 }
 
-/** Throws if only an applier may change the collection. */
+/** Throws if a client may not write to the collection. */
 export function checkMayWrite(plan: Plan, collection: CollectionRecord): void {
+  if (plan.cluster.isReadOnly) throw refusal("ARANGO_READ_ONLY", READ_ONLY_MODE);
+  checkIsNoReplica(plan, collection);
+}
+
+/** Throws if only an applier may change the collection. */
+export function checkIsNoReplica(plan: Plan, collection: CollectionRecord): void {
   if (plan.appliers.size === 0) return;
   checkNotReplicated(plan, collection.database, `the collection '${collection.name}'`, including(plan, collection));
 }
 
 /**
- * The same for shards, if this Plan is later than the revision `checkedAt`, by which a coordinator has allowed the write.
+ * `checkMayWrite` for shards, if this Plan is later than the revision `checkedAt`, by which a coordinator has allowed the write.
  * That coordinator may be cut off from the agency, or the write may have waited for a lock while an applier was started.
  * An earlier Plan has no say, or a replica would refuse writes for a moment after it was promoted.
  */

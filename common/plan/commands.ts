@@ -91,6 +91,7 @@ export type AdminCommand =
   | { readonly kind: "removeServer"; readonly server: ServerId; readonly force: boolean }
   /** For one DB server, or else the whole cluster. A duration of zero ends it. */
   | { readonly kind: "setMaintenance"; readonly server?: ServerId; readonly durationMs: number }
+  | { readonly kind: "setReadOnly"; readonly isReadOnly: boolean }
   | {
       readonly kind: "setTargets";
       readonly dbServers?: number | null;

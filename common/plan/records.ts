@@ -46,6 +46,8 @@ export interface ClusterRecord {
   readonly stampsSessionsSinceMs?: number;
   /** Supervision rests until this wall-clock time. */
   readonly maintenanceUntilMs?: number;
+  /** Clients may change no documents, schema or users. */
+  readonly isReadOnly?: boolean;
   /** What an operator said the cluster should have. Kept for deployment tools; nothing here acts on it. */
   readonly targetDBServers?: number;
   readonly targetCoordinators?: number;

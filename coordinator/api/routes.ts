@@ -20,6 +20,7 @@ import { RESTORE_ROUTES } from "./restore/routes.ts";
 import { DEPLOYMENT_ROUTES } from "./server/deployment.ts";
 import { LOG_ROUTES } from "./server/logs.ts";
 import { METRICS_ROUTES } from "./server/metrics.ts";
+import { SETTINGS_ROUTES } from "./server/settings.ts";
 import { STATISTICS_ROUTES } from "./server/statistics.ts";
 import { SERVER_ROUTES } from "./server/status.ts";
 import { SIMPLE_ROUTES } from "./simple/routes.ts";
@@ -50,6 +51,7 @@ export const ROUTES: readonly Route[] = [
   ...prioritized("vital", [...SERVER_ROUTES, ...METRICS_ROUTES, ...STATISTICS_ROUTES]),
   ...LOG_ROUTES,
   ...DEPLOYMENT_ROUTES,
+  ...SETTINGS_ROUTES,
   ...CLUSTER_ROUTES,
   ...RESTORE_ROUTES,
   ...CHANGE_ROUTES,

@@ -69,6 +69,10 @@ export function requireSystemDatabase(request: ApiRequest): void {
   throw refusal("ARANGO_USE_SYSTEM_DATABASE", "operation only allowed in system database");
 }
 
+export function requireSuperuser({ caller }: ApiRequest): void {
+  if (caller.kind !== "superuser") throw forbidden("a superuser's token");
+}
+
 export function readsCollection(access: Access, { query }: ApiRequest): boolean {
   return access === "collection:read" || (access === "collection:write-unless-onlyget" && query.flag("onlyget"));
 }

@@ -14,7 +14,7 @@ import type { UserRecord } from "../../common/plan/records.ts";
 import { type Credential, credentialFor, generationOf } from "./credential.ts";
 
 const ISSUER = "arangodb";
-const SESSION_SECONDS = 3600;
+export const SESSION_SECONDS = 3600;
 
 /** What a JWT proves. The credential is absent for the superuser. */
 export interface VerifiedJwt {

@@ -4,6 +4,7 @@ import type { Exposition } from "../../common/monitoring/exposition.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { ApplierSettings, CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
+import type { Tls } from "../../common/tls.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { Authenticator } from "../auth/authenticator.ts";
 import { holderOf } from "../auth/credential.ts";
@@ -52,14 +53,26 @@ export interface Api {
   readonly exposition: Exposition;
   /** Absent if authentication is off. */
   readonly authenticator: Authenticator | undefined;
+  /** Absent if TLS is off. */
+  readonly tls: Tls | undefined;
   readonly settings: {
     readonly advertise: string;
     readonly agency: readonly string[];
-    readonly isTls: boolean;
+    readonly flags: readonly StartupFlag[];
     readonly trustedOrigins: readonly string[];
     readonly defaultReplicationFactor: number | undefined;
   };
   isDraining(): boolean;
+}
+
+/** One of the coordinator's flags, and never one whose value is secret. What is not set is `null`. */
+export interface StartupFlag {
+  /** With its dashes. */
+  readonly name: string;
+  readonly help: string;
+  readonly value: Value;
+  readonly byDefault: Value;
+  readonly isRequired: boolean;
 }
 
 export interface RequestHead {

@@ -118,7 +118,7 @@ export class Transaction implements Trunk {
     if (this.#deadlock !== undefined) throw this.#deadlock;
   }
 
-  /** Throws if the collection is a replica. */
+  /** Throws if the collection is a replica, or the cluster is in read-only mode. */
   checkMayWrite(collection: CollectionRecord): void {
     if (!this.#options.isApplier) checkMayWrite(this.plan, collection);
   }

@@ -37,7 +37,7 @@ export async function expireDocuments(term: ExpiryTerm, shard: ShardId, id: Inde
     // A replica's documents expire when its source says so, and a restore's once they are in service.
     const { plan } = context.membership;
     const isCopied = isReplicated(plan, collection) || plan.restores.has(collection.database);
-    const mayExpire = term.hasCopiesFor(collection) && !isCopied;
+    const mayExpire = term.hasCopiesFor(collection) && !isCopied && !plan.cluster.isReadOnly;
     const changes = mayExpire ? removalsBefore(term, shard, index, cutoff) : [];
     if (changes.length > 0) await leader.whenCommitted(await remove(term, changes));
     else await leader.changed.until(() => !leader.isActive, SWEEP_EVERY_MS);

@@ -55,6 +55,18 @@ describe("credentials", () => {
     const compact = (client: Client): Promise<number> => client.put("/_admin/compact").then(({ status }) => status);
     const superuser = stranger().with(bearer(await signed(cluster.secret ?? "")));
     expect([await compact(superuser), await compact(cluster.client())]).toEqual([200, 403]);
+    for (const [method, path] of [
+      ["GET", "options"],
+      ["GET", "options-description"],
+      ["POST", "server/tls"],
+    ] as const) {
+      expect((await cluster.client().request(method, `/_admin/${path}`)).status).toBe(403);
+      expect(JSON.stringify(await superuser.ok(method, `/_admin/${path}`))).not.toContain('"root-password"');
+    }
+    expect(await superuser.ok("GET", "/_admin/options")).toMatchObject({
+      listen: cluster.coordinators[1]?.address,
+      processes: 1,
+    });
   });
 
   test("that a browser could have added by itself count only from our own origin", async () => {

@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { connect } from "node:tls";
 import { aql, Database } from "arangojs";
 import { Etcd3 } from "etcd3";
+import { SignJWT } from "jose";
 import { describe, expect, onTestFailed, onTestFinished, test } from "vitest";
 import type { Health } from "../../cli/cluster/replies.ts";
 import { address } from "../../cli/flags/addresses.ts";
@@ -125,6 +126,25 @@ describe.runIf(await hasEtcd())("a cluster", () => {
     }
     expect(cluster.agents[0]?.log).toContain("reloaded the credentials for etcd");
     await cluster.client(1).ok("POST", "/_api/collection", { name: "renewed" });
+  });
+
+  test("shows its certificate, and takes a new one when the superuser asks", async () => {
+    const server = cluster.coordinators[0] as Server;
+    const token = new SignJWT({ iss: "arangodb", server_id: "test" }).setProtectedHeader({ alg: "HS256" });
+    const superuser = cluster
+      .client()
+      .with({ authorization: `bearer ${await token.sign(Buffer.from(cluster.secret ?? ""))}` });
+    const [old, renewed] = [await certificateAt(server.address), authority.issue()];
+    const both = readFileSync(renewed.certFile, "utf8") + readFileSync(renewed.keyFile, "utf8");
+    writeFileSync(fileOf(server, "--tls.cert-file"), both);
+    expect((await superuser.post("/_admin/server/tls")).status).toBe(400);
+    expect(await certificateAt(server.address)).toBe(old);
+    copyFileSync(renewed.keyFile, fileOf(server, "--tls.key-file"));
+    await superuser.ok("POST", "/_admin/server/tls");
+    expect(await certificateAt(server.address)).toBe(fingerprintIn(renewed.certFile));
+    expect((await cluster.client().ok("GET", "/_admin/server/tls")).result).toEqual({
+      keyfile: { certificates: [readFileSync(renewed.certFile, "utf8").trim()] },
+    });
   });
 
   test("goes on serving arangojs when a leader and a coordinator are killed", async () => {

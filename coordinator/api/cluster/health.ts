@@ -12,8 +12,8 @@ export const HEALTH_ROUTES: readonly Route[] = [
   route("GET", "/_admin/cluster/health", "database:read", health),
 ];
 
-export function endpointOf({ settings }: Api, address: string): string {
-  return `${settings.isTls ? "ssl" : "tcp"}://${address}`;
+export function endpointOf({ tls }: Api, address: string): string {
+  return `${tls ? "ssl" : "tcp"}://${address}`;
 }
 
 function endpoints({ api, plan }: ApiRequest): Reply {

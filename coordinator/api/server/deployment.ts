@@ -3,7 +3,7 @@ import { availableParallelism, release, totalmem, type } from "node:os";
 import { isRefusal, refusal } from "../../../common/errors.ts";
 import type { ServerRecord } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
-import { forbidden } from "../../auth/permissions.ts";
+import { requireSuperuser } from "../../auth/access.ts";
 import { gather } from "../../http/gather.ts";
 import { Options } from "../../http/options.ts";
 import { json, type Reply } from "../../http/reply.ts";
@@ -13,11 +13,17 @@ import { endpointOf } from "../cluster/health.ts";
 
 export const DEPLOYMENT_ROUTES: readonly Route[] = [
   route("GET", "/_admin/deployment/id", "database:read", ({ plan }) => json(200, { id: plan.cluster.id })),
-  // ArangoDB's answer when there is no licence key, and no limit that one would lift.
-  route("GET", "/_admin/license", "database:read", () => json(200, { license: "none" })),
+  route("GET", "/_admin/license", "database:read", license),
   route("GET", "/_admin/support-info", "admin:system", supportInfo),
   route("PUT", "/_admin/compact", "admin", compact),
 ];
+
+/** ArangoDB's answer when it has no licence key. We have no limit, which it has no way to say. */
+async function license({ api }: ApiRequest): Promise<Reply> {
+  const bytesUsed = (await api.cluster.agency.groupHealth()).reduce((sum, { bytes }) => sum + bytes, 0);
+  const diskUsage = { bytesUsed, bytesLimit: Number.MAX_SAFE_INTEGER, limitReached: false, status: "good" };
+  return json(200, { upgrading: false, diskUsage });
+}
 
 async function supportInfo(request: ApiRequest): Promise<Reply> {
   const { api, plan } = request;
@@ -76,7 +82,7 @@ function describeHost(): ValueObject {
 }
 
 async function compact(request: ApiRequest): Promise<Reply> {
-  if (request.caller.kind !== "superuser") throw forbidden("a superuser's token");
+  requireSuperuser(request);
   const body = new Options(request.optionalObject());
   const missed = await request.api.cluster.agency.compact(body.boolean("compactBottomMostLevel") ?? false);
   if (missed.length === 0) return json(200, {});

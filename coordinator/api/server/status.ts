@@ -1,6 +1,7 @@
 /** What a coordinator says about itself. */
 import { hostname } from "node:os";
-import { notImplemented, refusal } from "../../../common/errors.ts";
+import { refusal } from "../../../common/errors.ts";
+import type { Plan } from "../../../common/plan/plan.ts";
 import { ARANGODB_VERSION, VERSION } from "../../../common/version.ts";
 import { INDEX_KINDS } from "../../../indexes/registry.ts";
 import { requireSystemDatabase } from "../../auth/access.ts";
@@ -28,17 +29,21 @@ export const SERVER_ROUTES: readonly Route[] = [
     route(method, "/_admin/status", "database:read", status),
     route(method, "/_admin/time", "database:read", ({ api }) => success({ time: api.runtime.clock.wallMs() / 1000 })),
   ]),
+  route("GET", "/_admin/database/target-version", "database:read", targetVersion),
   route("GET", "/_api/engine", "database:read", engine),
   route("GET", "/_api/endpoint", "database:read", ownEndpoint),
-  route("GET", "/_admin/server/mode", "database:read", () => success({ mode: "default" })),
+  route("GET", "/_admin/server/mode", "database:read", ({ plan }) => success({ mode: modeOf(plan) })),
   route("PUT", "/_admin/server/mode", "admin", setMode),
-  route("GET", "/_admin/server/role", "database:read", () => success({ role: ROLE, mode: "default" })),
+  route("GET", "/_admin/server/role", "database:read", ({ plan }) => success({ role: ROLE, mode: modeOf(plan) })),
   route("GET", "/_admin/server/id", "database:read", ({ api }) => success({ id: api.cluster.self.id })),
 ];
 
-function availability({ api }: ApiRequest): Reply {
+const modeOf = ({ cluster }: Plan): string => (cluster.isReadOnly ? "readonly" : "default");
+
+/** It stays 200 in read-only mode, or a load balancer would let through no reads, nor the request that ends the mode. */
+function availability({ api, plan }: ApiRequest): Reply {
   if (api.isDraining()) throw refusal("HTTP_SERVICE_UNAVAILABLE", "the coordinator is shutting down");
-  return success({ mode: "default" });
+  return success({ mode: modeOf(plan) });
 }
 
 function version({ query }: ApiRequest): Reply {
@@ -48,6 +53,7 @@ function version({ query }: ApiRequest): Reply {
     "node-version": process.versions.node,
     license: PRODUCT.license,
     mode: "server",
+    architecture: "64bit",
     platform: process.platform,
     role: ROLE,
   };
@@ -60,6 +66,13 @@ function version({ query }: ApiRequest): Reply {
   });
 }
 
+/** 3.12.10 is "31210". */
+function targetVersion(): Reply {
+  return success({
+    version: String(PRODUCT.version.split(".").reduce((number, part) => 100 * number + Number(part), 0)),
+  });
+}
+
 export function engine(): Reply {
   const aliased = INDEX_KINDS.flatMap(({ types: [name, ...others] }) => others.map((alias) => [alias, name]));
   const aliases = { indexes: Object.fromEntries(aliased) };
@@ -68,19 +81,19 @@ export function engine(): Reply {
 
 function ownEndpoint(request: ApiRequest): Reply {
   requireSystemDatabase(request);
-  const { isTls, advertise } = request.api.settings;
-  return json(200, [{ endpoint: `${isTls ? "ssl" : "http"}://${advertise}` }]);
+  const { tls, settings } = request.api;
+  return json(200, [{ endpoint: `${tls ? "ssl" : "http"}://${settings.advertise}` }]);
 }
 
-function setMode(request: ApiRequest): Reply {
+async function setMode(request: ApiRequest): Promise<Reply> {
   const body = new Options(request.object());
   const mode = body.choice("mode", ["default", "readonly"]);
   if (mode === undefined) throw body.invalid("mode", "given");
-  if (mode === "readonly") throw notImplemented("the read-only mode");
+  await request.api.cluster.agency.change({ kind: "setReadOnly", isReadOnly: mode === "readonly" });
   return success({ mode });
 }
 
-function status({ api }: ApiRequest): Reply {
+function status({ api, plan }: ApiRequest): Reply {
   const { self } = api.cluster;
   return json(200, {
     ...PRODUCT,
@@ -95,8 +108,8 @@ function status({ api }: ApiRequest): Reply {
       progress: { phase: api.isDraining() ? "in shutdown" : "in wait", feature: "", recoveryTick: 0 },
       maintenance: false,
       role: ROLE,
-      writeOpsEnabled: true,
-      readOnly: false,
+      writeOpsEnabled: !plan.cluster.isReadOnly,
+      readOnly: plan.cluster.isReadOnly ?? false,
       persistedId: self.id,
       serverId: self.id,
       rebootId: self.incarnation,
