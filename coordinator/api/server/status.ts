@@ -51,6 +51,8 @@ function version({ query }: ApiRequest): Reply {
     "server-version": PRODUCT.version,
     "zutano-version": VERSION,
     "node-version": process.versions.node,
+    // Without it, clients conclude that there are no JavaScript transactions or user-defined functions.
+    "v8-version": process.versions.v8,
     license: PRODUCT.license,
     mode: "server",
     architecture: "64bit",
