@@ -22,19 +22,26 @@ export async function openLog(name: string, level: LogLevel): Promise<Logger> {
   const book = new LogBook(SEVERITY_OF[level], (severity) => {
     log.level = severity === "WARNING" ? "warn" : severity.toLowerCase();
   });
+  // The book reads the finished line, so that it shows nothing that the log has redacted.
   const write = (line: string): void => {
+    const {
+      level,
+      topic = "general",
+      msg,
+      time: _time,
+      pid: _pid,
+      hostname: _host,
+      name: _name,
+      ...fields
+    } = JSON.parse(line);
+    const severity = SEVERITY_OF[levels.labels[level] as LogLevel] ?? "ERROR";
+    if (!book.wants(topic, severity)) return;
     stream.write(line);
-    note(book, line);
+    const text = Object.keys(fields).length === 0 ? String(msg) : `${msg} ${JSON.stringify(fields)}`;
+    book.add(systemClock.wallMicros(), topic, severity, text);
   };
   const log = pino({ name, level, redact: ["secret", "password", "rootPassword"] }, { write });
   return Object.assign(log, { book });
-}
-
-/** From the finished line, so that the book shows nothing that the log has redacted. */
-function note(book: LogBook, line: string): void {
-  const { level, msg, time: _time, pid: _pid, hostname: _hostname, name: _name, ...fields } = JSON.parse(line);
-  const text = Object.keys(fields).length === 0 ? String(msg) : `${msg} ${JSON.stringify(fields)}`;
-  book.add(systemClock.wallMicros(), SEVERITY_OF[levels.labels[level] as LogLevel] ?? "ERROR", text);
 }
 
 async function terminalStream(): Promise<DestinationStream> {

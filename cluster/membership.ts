@@ -173,7 +173,7 @@ export class Membership {
 
   async #beat(beat: HeartbeatRequest): Promise<void> {
     await this.agency.call("Heartbeat", beat, PROMPT_ANSWER_MS);
-    if (this.#contact.complained) this.#runtime.log.info({}, "the agency answers");
+    if (this.#contact.complained) this.#runtime.log.info({ topic: "agencycomm" }, "the agency answers");
     this.#contact = { atMs: this.#runtime.clock.monotonicMs(), complained: false };
   }
 
@@ -181,7 +181,7 @@ export class Membership {
     ignoreCallFailure(error);
     if (this.#closed || this.#contact.complained || this.agencySilentMs < COMPLAIN_AFTER_MS) return;
     this.#contact.complained = true;
-    this.#runtime.log.warn({ reason: (error as Error).message }, "waiting for the agency");
+    this.#runtime.log.warn({ topic: "agencycomm", reason: (error as Error).message }, "waiting for the agency");
   }
 
   async #followPlan(): Promise<void> {

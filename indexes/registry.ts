@@ -3,7 +3,7 @@
 import type { Expression } from "../aql/query.ts";
 import { invariant, notImplemented, refusal } from "../common/errors.ts";
 import type { IndexSpec } from "../common/plan/commands.ts";
-import { isLegalName, namingRule } from "../common/plan/names.ts";
+import { illegalNameMessage, isLegalName } from "../common/plan/names.ts";
 import type { CollectionRecord, IndexRecord } from "../common/plan/records.ts";
 import { valuesEqual } from "../common/values/order.ts";
 import { EDGE } from "./edge/edge.ts";
@@ -56,7 +56,7 @@ export function parseIndexSpec(body: DefinitionReader): IndexSpec {
 function parseName(body: DefinitionReader): string | undefined {
   const name = body.string("name") || undefined;
   if (name === undefined || isLegalName("index", name)) return name;
-  throw refusal("ARANGO_ILLEGAL_NAME", `illegal name: ${namingRule("index")}`);
+  throw refusal("ARANGO_ILLEGAL_NAME", illegalNameMessage("index", name));
 }
 
 /** Whether collections are born with indexes of this type. Each is named after its type. */

@@ -5,6 +5,13 @@ export type Site = "coordinator" | "dbserver";
 
 export type VariableDescription = { id: number; name: string };
 
+/** For a node's `expression` or `condition`. Typed drivers expect a tree there, so the text is the one leaf of one. */
+export type ExpressionDescription = { type: "aql"; value: string };
+
+export function asTree(text: string): ExpressionDescription {
+  return { type: "aql", value: text };
+}
+
 /** What a node says of itself, before it has its place in the list. */
 export type Node = ValueObject & { type: string; summary: string };
 

@@ -6,7 +6,7 @@ import { printExpression, printName } from "../compile/print.ts";
 import { reading } from "../logical/expressions.ts";
 import type { Remote, Scan, Step, Use, Values } from "../plan/operators.ts";
 import type { Aggregate, Expression, SortKey, Variable } from "../query.ts";
-import type { Node, VariableDescription } from "./description.ts";
+import { asTree, type Node, type VariableDescription } from "./description.ts";
 import type { Facts } from "./facts.ts";
 import { graphNode } from "./graphs.ts";
 
@@ -39,18 +39,22 @@ export class Nodes {
       case "paths":
         return graphNode(step, this.#names);
       case "forArray": {
-        const expression = this.#text(step.array);
-        const summary = `FOR ${this.#name(step.variable)} IN ${expression}`;
+        const expression = asTree(this.#text(step.array));
+        const summary = `FOR ${this.#name(step.variable)} IN ${expression.value}`;
         return { type: "EnumerateListNode", summary, outVariable: this.variable(step.variable), expression };
       }
       case "let": {
-        const expression = this.#text(step.value);
-        const summary = `LET ${this.#name(step.variable)} = ${expression}`;
+        const expression = asTree(this.#text(step.value));
+        const summary = `LET ${this.#name(step.variable)} = ${expression.value}`;
         return { type: "CalculationNode", summary, outVariable: this.variable(step.variable), expression };
       }
       case "filter": {
-        const expression = this.#text(step.condition);
-        return { type: "FilterNode", summary: `FILTER ${expression}${step.isEarly ? ", early" : ""}`, expression };
+        const expression = asTree(this.#text(step.condition));
+        return {
+          type: "FilterNode",
+          summary: `FILTER ${expression.value}${step.isEarly ? ", early" : ""}`,
+          expression,
+        };
       }
       case "subquery": {
         const { variable, body, guard } = step;
@@ -184,7 +188,7 @@ export class Nodes {
       summary: [loop, ...notes].join(", "),
       ...common,
       indexes,
-      condition,
+      condition: asTree(condition),
       ascending: !reverse,
       ...covers,
     };

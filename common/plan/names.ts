@@ -18,7 +18,13 @@ export function isLegalName(kind: NameKind, name: unknown, isSystem = false): na
   return fits && name === name.normalize("NFC") && (isSystem || !name.startsWith("_"));
 }
 
-/** For an error message. */
+/** The message for a name that is not legal. Clients match on the one about normalization. */
+export function illegalNameMessage(kind: NameKind, name: unknown): string {
+  const isUnnormalized = typeof name === "string" && name.length <= MAX_BYTES[kind] && name !== name.normalize("NFC");
+  if (isUnnormalized) return `${kind} name is not properly UTF-8 NFC-normalized`;
+  return `illegal ${kind === "database" ? "database name" : "name"}: ${namingRule(kind)}`;
+}
+
 export function namingRule(kind: NameKind): string {
   return (
     `the ${kind}'s name must be 1 to ${MAX_BYTES[kind]} bytes of Unicode in NFC, without a slash, colon or control character. ` +

@@ -3,14 +3,13 @@
  * empty, and one that is named is not found. Making one [answers 501](unbuilt.ts).
  */
 import type { ErrorName } from "../../common/error-numbers.ts";
-import { notImplemented, refusal } from "../../common/errors.ts";
+import { refusal } from "../../common/errors.ts";
 import type { Access } from "../auth/access.ts";
 import { Options } from "../http/options.ts";
 import { json, type Reply, success } from "../http/reply.ts";
 import type { ApiRequest } from "../http/request.ts";
-import { type Route, route } from "../http/route.ts";
+import { METHODS, type Route, route } from "../http/route.ts";
 
-const RESULTS_CACHE = { mode: "off", maxResults: 0, maxResultsSize: 0, maxEntrySize: 0, includeSystem: false };
 const SORT_MIGRATION = "/_admin/cluster/vpackSortMigration";
 
 const bareList = (): Reply => json(200, []);
@@ -30,6 +29,7 @@ export const ABSENT_ROUTES: readonly Route[] = [
   }),
 
   route("GET", "/_api/foxx", "database:read", bareList),
+  ...METHODS.map((method) => route(method, "/_admin/routing/reload", "database:read", () => success({}))),
   ...notFound("SERVICE_NOT_FOUND", "service", {
     "GET PUT PATCH DELETE": ["/_api/foxx/service"],
     "GET PUT PATCH": ["/_api/foxx/configuration", "/_api/foxx/dependencies"],
@@ -57,11 +57,6 @@ export const ABSENT_ROUTES: readonly Route[] = [
   route("GET", `${SORT_MIGRATION}/check`, "admin", noLegacyIndexes),
   route("GET", `${SORT_MIGRATION}/status`, "admin", noLegacyIndexes),
   route("PUT", `${SORT_MIGRATION}/migrate`, "admin", noLegacyIndexes),
-
-  route("GET", "/_api/query-cache/entries", "database:read", bareList),
-  route("DELETE", "/_api/query-cache", "database:write", () => success({})),
-  route("GET", "/_api/query-cache/properties", "database:read", () => json(200, RESULTS_CACHE)),
-  route("PUT", "/_api/query-cache/properties", "admin", configureResultsCache),
 ];
 
 /** `paths` are listed under their methods. Reading takes read access to the database and all else write access, by default. */
@@ -81,12 +76,4 @@ function notFound(error: ErrorName, what: string, paths: Record<string, string[]
 function listBackups(request: ApiRequest): Reply {
   if (new Options(request.optionalObject()).value("id")) throw refusal("NO_SUCH_HOT_BACKUP", "hot backup not found");
   return success({ result: { server: request.api.cluster.self.id, list: {} } });
-}
-
-/** Turning it off, or leaving it as it is, can be done. */
-function configureResultsCache(request: ApiRequest): Reply {
-  const body = new Options(request.object());
-  const isChanged = Object.entries(RESULTS_CACHE).some(([name, value]) => (body.value(name) ?? value) !== value);
-  if (isChanged) throw notImplemented("the query results cache");
-  return json(200, RESULTS_CACHE);
 }

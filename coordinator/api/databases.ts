@@ -1,5 +1,5 @@
 import { notImplemented, refusal } from "../../common/errors.ts";
-import { isLegalName, namingRule } from "../../common/plan/names.ts";
+import { illegalNameMessage, isLegalName } from "../../common/plan/names.ts";
 import { SYSTEM_DATABASE, type UserRecord } from "../../common/plan/records.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import { requireSystemDatabase } from "../auth/access.ts";
@@ -73,7 +73,7 @@ async function create(request: ApiRequest): Promise<Reply> {
 
 export function checkedDatabaseName(name: Value | undefined): string {
   if (isLegalName("database", name)) return name;
-  throw refusal("ARANGO_DATABASE_NAME_INVALID", `illegal database name: ${namingRule("database")}`);
+  throw refusal("ARANGO_DATABASE_NAME_INVALID", illegalNameMessage("database", name));
 }
 
 /** Whoever makes a database owns it, along with the users that they list. */

@@ -18,6 +18,7 @@ import { QUERY_ROUTES } from "./queries/routes.ts";
 import { REPLICATION_ROUTES } from "./replication/routes.ts";
 import { RESTORE_ROUTES } from "./restore/routes.ts";
 import { DEPLOYMENT_ROUTES } from "./server/deployment.ts";
+import { ECHO_ROUTES } from "./server/echo.ts";
 import { LOG_ROUTES } from "./server/logs.ts";
 import { METRICS_ROUTES } from "./server/metrics.ts";
 import { SETTINGS_ROUTES } from "./server/settings.ts";
@@ -50,6 +51,7 @@ export const ROUTES: readonly Route[] = [
   ...TOKEN_ROUTES,
   ...prioritized("vital", [...SERVER_ROUTES, ...METRICS_ROUTES, ...STATISTICS_ROUTES]),
   ...LOG_ROUTES,
+  ...ECHO_ROUTES,
   ...DEPLOYMENT_ROUTES,
   ...SETTINGS_ROUTES,
   ...CLUSTER_ROUTES,

@@ -22,7 +22,7 @@ const UNBUILT: Readonly<Record<string, RegExp>> = {
   "hot backups": /^\/_admin\/backup\/(create|download)\/?$/,
   monitoring:
     /^\/_admin\/(log|usage-metrics|statistics\/\w+|activities|async-registry|system-report|telemetrics)(\/|$)/,
-  "server administration": /^\/_admin\/(auth|database|debug|echo|execute|routing|server|shutdown)(\/|$)/,
+  "server administration": /^\/_admin\/(auth|database|debug|execute|server|shutdown)(\/|$)/,
   "settings and figures of the TTL thread": /^\/_api\/ttl\/(properties|statistics)\/?$/,
   "storage engine statistics": /^\/_api\/engine\/stats\/?$/,
   "licence keys": /^\/_admin\/license\/?$/,

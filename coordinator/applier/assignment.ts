@@ -95,11 +95,11 @@ export class Assignment {
   /** Logged only under `verbose`. */
   note(fields: object, message: string): void {
     if (this.settings.verbose)
-      this.cluster.inner.links.runtime.log.info({ applier: this.applier.id, ...fields }, message);
+      this.cluster.inner.links.runtime.log.info({ topic: "replication", applier: this.applier.id, ...fields }, message);
   }
 
   warn(fields: object, message: string): void {
-    this.cluster.inner.links.runtime.log.warn({ applier: this.applier.id, ...fields }, message);
+    this.cluster.inner.links.runtime.log.warn({ topic: "replication", applier: this.applier.id, ...fields }, message);
   }
 
   /** Whether the settings let the collection through. */

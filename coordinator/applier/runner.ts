@@ -76,7 +76,10 @@ export class ApplierRunner {
     const { id, task, term } = applier;
     const settings = taskSettings(applier) as ApplierSettings;
     const assignment = new Assignment(this.#cluster, applier, settings, end.signal, this.#tls);
-    this.#log.info({ applier: id, task: task?.kind, source: settings.endpoint }, "this coordinator runs an applier");
+    this.#log.info(
+      { topic: "replication", applier: id, task: task?.kind, source: settings.endpoint },
+      "this coordinator runs an applier",
+    );
     const failure = await (task?.kind === "sync" ? syncTask : followTask)(assignment).then(
       () => undefined,
       (error: unknown) => (end.signal.aborted ? undefined : this.#explain(applier, error)),
@@ -94,7 +97,7 @@ export class ApplierRunner {
 
   #explain({ id }: ApplierRecord, error: unknown): { errorNum: number; errorMessage: string } {
     if (!(error instanceof ArangoError)) {
-      this.#log.error({ applier: id, err: error }, "an applier met a bug");
+      this.#log.error({ topic: "replication", applier: id, err: error }, "an applier met a bug");
       return {
         errorNum: ERRORS.INTERNAL.errorNum,
         errorMessage: "internal error; the coordinator's log has the details",
@@ -102,7 +105,7 @@ export class ApplierRunner {
     }
     const { errorNum, errorMessage } = error;
     if (!isRefusal(error, "REPLICATION_APPLIER_STOPPED"))
-      this.#log.warn({ applier: id, errorNum, reason: errorMessage }, "an applier has stopped");
+      this.#log.warn({ topic: "replication", applier: id, errorNum, reason: errorMessage }, "an applier has stopped");
     return { errorNum, errorMessage };
   }
 }

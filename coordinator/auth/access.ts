@@ -15,6 +15,8 @@ import {
 export type Access =
   /** Anybody, with no credentials. */
   | "public"
+  /** Anybody who has logged in. Under `_system`, they need no grant. */
+  | "user"
   /** The user in the path, or an administrator. Under `_system`, that user needs no grant. */
   | "self"
   /** Write access to `_system`. */
@@ -37,13 +39,14 @@ export function authorize(access: Access, request: ApiRequest): void {
   if (access === "public") return;
   const { caller, databaseName } = request;
   const isSelf = access === "self" && caller.kind === "user" && caller.user.name === request.param("user");
-  if (isSelf && databaseName === SYSTEM_DATABASE) return;
+  const needsNoGrant = isSelf || access === "user";
+  if (needsNoGrant && databaseName === SYSTEM_DATABASE) return;
 
   const inDatabase = databaseLevel(caller, databaseName);
   if (inDatabase === "none") throw notAuthorized();
   const { name: database } = request.database;
 
-  if (access === "database:read" || isSelf) return;
+  if (access === "database:read" || needsNoGrant) return;
   if (access === "admin:system") requireSystemDatabase(request);
   if (access === "self" || access === "admin" || access === "admin:system") {
     if (!isAdministrator(caller)) throw forbidden("write access to the _system database");

@@ -81,7 +81,7 @@ export async function ensureRoot(
       await cluster.agency.change({ kind: "putUser", user });
     } catch (error) {
       if (!(error instanceof ArangoError)) throw error;
-      runtime.log.debug({ reason: error.errorMessage }, "the root user is not set up yet");
+      runtime.log.debug({ topic: "authentication", reason: error.errorMessage }, "the root user is not set up yet");
       await sleep(runtime.clock, ROOT_RETRY_MS);
     }
   }

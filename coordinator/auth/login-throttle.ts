@@ -95,7 +95,8 @@ export class LoginThrottle {
     try {
       if (await verify()) return true;
       const usedUp = tallies.map((tally) => tally.fail(clock.monotonicMs()));
-      if (usedUp.includes(true)) log.warn({ source }, "slowing down logins after repeated failures");
+      if (usedUp.includes(true))
+        log.warn({ topic: "authentication", source }, "slowing down logins after repeated failures");
       return false;
     } finally {
       for (const tally of tallies) tally.running--;

@@ -86,7 +86,7 @@ export class Tracker {
     this.#trimSlow(database.id);
     // Parameters are users' data, and more people read a log than may read that.
     const { bindVars: _withheld, ...logged } = listed.description;
-    this.#runtime.log.warn(logged, "slow query");
+    this.#runtime.log.warn({ topic: "queries", ...logged }, "slow query");
   }
 
   /** One whose query still runs. */

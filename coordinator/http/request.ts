@@ -62,6 +62,8 @@ export interface Api {
     readonly trustedOrigins: readonly string[];
     readonly defaultReplicationFactor: number | undefined;
   };
+  /** Absent until a client sets them. */
+  resultsCacheSettings?: ValueObject;
   isDraining(): boolean;
 }
 

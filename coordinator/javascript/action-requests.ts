@@ -51,7 +51,10 @@ export class ActionRequests implements Surroundings {
 
   write(text: string): void {
     const { id, terms } = this.#stream;
-    this.#outer.api.runtime.log.info({ transaction: id, user: terms.user, text }, "a JavaScript transaction printed");
+    this.#outer.api.runtime.log.info(
+      { topic: "v8", transaction: id, user: terms.user, text },
+      "a JavaScript transaction printed",
+    );
   }
 
   /** Ends the query that the action was waiting for, and the cursors that it left open. */

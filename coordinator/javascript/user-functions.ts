@@ -121,7 +121,7 @@ export class UserFunctions implements UserCallers {
     const { limits } = this.#cluster;
     const surroundings: Surroundings = {
       answer: async () => NO_DATABASE,
-      write: (text) => log.info({ database: task.database, text }, `${WHO} printed`),
+      write: (text) => log.info({ topic: "v8", database: task.database, text }, `${WHO} printed`),
     };
     let borrowed: Thread | undefined;
     const work = async (thread: Thread): Promise<Ending> => {

@@ -44,6 +44,8 @@ export interface Terms extends Owner {
   readonly maxBytes: number;
   /** Whether a JavaScript action drives it. That has a time limit of its own, and no client may step in. */
   readonly hasAction?: boolean;
+  /** Only confirmed to the client: leaders answer its reads all the same. */
+  readonly allowsDirtyReads?: boolean;
 }
 
 export interface Metrics {

@@ -82,7 +82,10 @@ export class InSyncSet {
       this.#onChange();
     } else if (standing === "member") {
       const follower = this.#context.membership.plan.shortNameOf(server);
-      this.#context.runtime.log.info({ group: this.#target.group, follower, why }, "dropping a follower");
+      this.#context.runtime.log.info(
+        { topic: "replication", group: this.#target.group, follower, why },
+        "dropping a follower",
+      );
       this.#propose(server, "leaving");
     }
   }

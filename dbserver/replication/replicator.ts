@@ -253,7 +253,7 @@ export class Replicator {
     const snapshot = this.#snapshot;
     leader.onProgress();
     this.#context.runtime.log.info(
-      { group: leader.target.group, follower: this.server, resumes },
+      { topic: "replication", group: leader.target.group, follower: this.server, resumes },
       "sending a snapshot",
     );
 

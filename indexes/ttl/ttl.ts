@@ -15,7 +15,7 @@ export const TTL: IndexKind = {
     if (fields.length > 1 || fields.some(isExpanded)) throw body.invalid("fields", "one path, without [*]");
     if (body.boolean("unique")) throw body.invalid("unique", "false for a TTL index");
     const expireAfter = body.amount("expireAfter");
-    if (expireAfter === undefined) throw body.invalid("expireAfter", "a number of seconds, zero or more");
+    if (expireAfter === undefined) throw refusal("BAD_PARAMETER", "expireAfter attribute must be a number of seconds");
     return { fields, storedValues: [], unique: false, sparse: true, expireAfter };
   },
 

@@ -1,5 +1,5 @@
 /** A query's plan as text for people, with estimates or with what a run of it measured. */
-import type { NodeDescription, PlanDescription } from "../../aql/explain/description.ts";
+import type { ExpressionDescription, NodeDescription, PlanDescription } from "../../aql/explain/description.ts";
 import { paint } from "../printing/colors.ts";
 import { type Cell, table } from "../printing/table.ts";
 import type { Warning } from "./cursor.ts";
@@ -133,7 +133,7 @@ function indexRows(node: NodeDescription): Row[] {
   });
   if (node.type === "IndexNode") {
     return (node.indexes as unknown as UsedIndex[]).map((index) =>
-      row(node.collection, index.name, index, node.condition),
+      row(node.collection, index.name, index, (node.condition as ExpressionDescription).value),
     );
   }
   const reads = (node.edgeReads ?? []) as { collection: string; direction: string; indexes: string[] }[];

@@ -27,6 +27,12 @@ describe("credentials", () => {
     expect([quiet.status, quiet.headers["www-authenticate"]]).toEqual([401, undefined]);
   });
 
+  test("are not echoed", async () => {
+    const { user, headers } = await cluster.client().ok("GET", "/_admin/echo");
+    expect(user).toBe("root");
+    expect(headers).not.toHaveProperty("authorization");
+  });
+
   test("stop working the moment that the user changes, on every coordinator", async () => {
     const old = await addUser("fickle", "ro");
     const { jwt } = await stranger().ok("POST", "/_open/auth", { username: "fickle", password: "pw" });
@@ -137,6 +143,8 @@ describe("users", () => {
         { send: "GET /_api/document/$c/a", headers: ann, status: 401, errorNum: 11 },
         { send: "GET /_db/missing/_api/version", headers: ann, status: 401, errorNum: 11 },
         { send: "PATCH /_api/user/ann", body: { extra: {} }, headers: ann, status: 200 },
+        { send: "GET /_db/_system/_api/cluster/endpoints", headers: ann, status: 200, says: "tcp://" },
+        { send: "GET /_db/missing/_api/cluster/endpoints", headers: ann, status: 401, errorNum: 11 },
         grant("ann/database/_system", "ro"),
         { send: "PUT /_api/document/$c?onlyget=true", body: ["a"], headers: ann, status: 200 },
         { send: "PUT /_api/document/$c?onlyget=true&onlyget=no", body: [], headers: ann, status: 403, errorNum: 1004 },

@@ -44,7 +44,10 @@ describe("explain", () => {
       "coordinator CalculationNode 2",
       "coordinator ReturnNode 2",
     ]);
-    expect(nodes[2]).toMatchObject({ indexes: [{ name: "byN" }], condition: "n > 10", ascending: false });
+    expect(nodes[2]).toMatchObject({ indexes: [{ name: "byN" }], ascending: false });
+    expect([nodes[2]?.condition, nodes[3]?.expression, nodes[4]?.expression]).toEqual(
+      ["n > 10", "d.n > 10", "d.n"].map((value) => ({ type: "aql", value })),
+    );
     expect(nodes[7]).toMatchObject({ sortmode: "heap", elements: [{ ascending: false }] });
     expect(rules).toContain("use-index-for-sort");
   });

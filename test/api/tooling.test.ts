@@ -1,5 +1,6 @@
 /** What drivers and tools ask besides data: about things that we have none of, about logs, and for statistics. */
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
+import type { Headers } from "../support/client.ts";
 import { useCluster } from "../support/fixtures.ts";
 import { aql } from "./query-steps.ts";
 import { type Step, tell } from "./stories.ts";
@@ -24,7 +25,7 @@ describe("things that we have none of", () => {
         { send: "GET /_admin/cluster/vpackSortMigration/check", status: 200, has: { result: { affected: [] } } },
         { send: "POST /_admin/backup/list", status: 200, says: '"list":{}' },
         { send: "DELETE /_api/query-cache", status: 200 },
-        { send: "PUT /_api/query-cache/properties", body: { mode: "off" }, status: 200, has: { mode: "off" } },
+        { send: "POST /_admin/routing/reload", status: 200 },
         { send: "GET /_db/missing/_api/tasks", status: 404, errorNum: 1228 },
       ],
     },
@@ -48,7 +49,17 @@ describe("things that we have none of", () => {
           ["POST /_api/tasks", "PUT /_api/tasks/a", "POST /_api/view", "POST /_api/foxx", "POST /_admin/backup/create"],
           { status: 501, errorNum: 9 },
         ),
-        { send: "PUT /_api/query-cache/properties", body: { mode: "on" }, status: 501, errorNum: 9 },
+      ],
+    },
+    {
+      name: "include cached results, though all coordinators keep the settings for them",
+      steps: [
+        { send: "GET /_api/query-cache/properties", status: 200, has: { mode: "off", maxResults: 128 } },
+        { send: "PUT /_api/query-cache/properties", body: { maxResults: 32 }, status: 200, has: { maxResults: 32 } },
+        { send: "PUT /_api/query-cache/properties", body: { mode: "on" }, status: 200 },
+        { send: "GET /_api/query-cache/properties", status: 200, has: { mode: "on", maxResults: 32 } },
+        { send: "PUT /_api/query-cache/properties", body: { mode: "maybe" }, status: 400, errorNum: 10 },
+        ...[1, 2].map(() => ({ ...aql("RETURN 1"), status: 201, has: { cached: false } })),
       ],
     },
     {
@@ -182,10 +193,18 @@ describe("logs", () => {
       await client.ok("POST", "/_api/cursor", aql(`RETURN [SLEEP(0.01), "${mark}"]`).body);
       return (await entries(`search=${mark}`)).total > 0;
     };
-    expect(await client.ok("PUT", "/_admin/log/level", { all: "error" })).toEqual({ general: "ERROR" });
+    expect(await client.ok("PUT", "/_admin/log/level", { all: "error" })).toMatchObject({
+      general: "ERROR",
+      queries: "ERROR",
+    });
     expect(await isLogged("unheard")).toBe(false);
-    expect(await cluster.client(1).ok("GET", "/_admin/log/level")).toEqual({ general: "INFO" });
-    expect(await client.ok("DELETE", "/_admin/log/level")).toEqual({ general: "INFO" });
+    await client.ok("PUT", "/_admin/log/level", { queries: "warning" });
+    expect(await isLogged("chosen")).toBe(true);
+    expect((await entries("search=chosen")).messages).toMatchObject([{ topic: "queries" }]);
+    await client.ok("PUT", "/_admin/log/level", { all: "debug", queries: "error" });
+    expect(await isLogged("excepted")).toBe(false);
+    expect(await cluster.client(1).ok("GET", "/_admin/log/level")).toMatchObject({ general: "INFO" });
+    expect(await client.ok("DELETE", "/_admin/log/level")).toMatchObject({ general: "INFO", queries: "INFO" });
     expect(await isLogged("noted")).toBe(true);
   });
 
@@ -193,8 +212,13 @@ describe("logs", () => {
     {
       name: "have a level on each DB server, and refuse what they cannot do",
       steps: [
-        { send: "PUT /_admin/log/level?serverId=DBServer0001", body: '"DEBUG"', status: 200, is: { general: "DEBUG" } },
-        { send: "GET /_admin/log/level?serverId=DBServer0002", status: 200, is: { general: "INFO" } },
+        {
+          send: "PUT /_admin/log/level?serverId=DBServer0001",
+          body: '"DEBUG"',
+          status: 200,
+          has: { general: "DEBUG", agency: "INFO" },
+        },
+        { send: "GET /_admin/log/level?serverId=DBServer0002", status: 200, has: { general: "INFO" } },
         {
           send: "GET /_admin/log/level?serverId=DBServer0001&withAppenders=true",
           status: 200,
@@ -202,8 +226,102 @@ describe("logs", () => {
         },
         { send: "GET /_admin/log/level?serverId=nobody", status: 404, errorNum: 404 },
         { send: "PUT /_admin/log/level", body: { general: "loud" }, status: 400, errorNum: 10 },
-        { send: "PUT /_admin/log/level", body: { agency: "DEBUG" }, status: 501, errorNum: 9 },
+        { send: "PUT /_admin/log/level", body: { gossip: "DEBUG" }, status: 400, errorNum: 10 },
         ...each(["GET /_admin/log?upto=6", "GET /_admin/log?upto=1&level=1"], { status: 400, errorNum: 400 }),
+      ],
+    },
+  ]);
+});
+
+const DIRTY = { "x-arango-allow-dirty-read": "true" };
+
+test("a client that allows dirty reads has that confirmed for reads, and only for those", async () => {
+  const client = cluster.client();
+  await client.ok("POST", "/_api/collection", { name: "links", type: 3 });
+  await client.ok("POST", "/_api/document/links", { _key: "a", _from: "v/1", _to: "v/2" });
+  const within = async (collections: object, headers = {}) => {
+    const { body } = await client.with(headers).post("/_api/transaction/begin", { collections });
+    onTestFinished(async () => void (await client.ok("DELETE", `/_api/transaction/${body.result.id}`)));
+    return { "x-arango-trx-id": body.result.id };
+  };
+  const reads = [
+    ["GET", "/_api/document/links/a"],
+    ["PUT", "/_api/document/links?onlyget=true", ["a"]],
+    ["GET", "/_api/edges/links?vertex=v/1"],
+    ["POST", "/_api/cursor", { query: "FOR l IN links RETURN l" }],
+  ] as const;
+  const isConfirmed = async (headers: Headers, [method, path, body]: readonly [string, string, unknown?]) => {
+    const reply = await client.request(method, path, body, headers);
+    expect(reply.status).toBeLessThan(300);
+    return reply.headers["x-arango-potential-dirty-read"] === "true";
+  };
+  for (const [headers, want] of [
+    [DIRTY, true],
+    [{}, false],
+    [await within({ read: "links" }, DIRTY), true],
+    [await within({ write: "links" }, DIRTY), false],
+    [{ ...(await within({ read: "links" })), ...DIRTY }, false],
+  ] as const) {
+    for (const read of reads) expect(await isConfirmed(headers, read), read[1]).toBe(want);
+  }
+  const options = { allowDirtyReads: true };
+  expect(await isConfirmed({}, ["POST", "/_api/cursor", { query: "RETURN 1", options }])).toBe(true);
+  expect(await isConfirmed({}, ["POST", "/_api/cursor", { query: "REMOVE 'a' IN links", options }])).toBe(false);
+});
+
+describe("drivers and their users", () => {
+  const unnormalized = "cafe\u0301";
+  tell(cluster, [
+    {
+      name: "can have a request echoed",
+      steps: [
+        {
+          send: "PUT /_db/_system/_admin/echo/a%20b/c?x=1",
+          body: '"é"',
+          headers: { "x-mark": "here" },
+          status: 200,
+          has: {
+            requestType: "PUT",
+            url: "/_admin/echo/a%20b/c?x=1",
+            suffix: ["a b", "c"],
+            parameters: { x: "1" },
+            headers: { "x-mark": "here" },
+            requestBody: '"é"',
+            rawRequestBody: { data: [34, 195, 169, 34] },
+          },
+        },
+        { send: "GET /_admin/echo", status: 200, has: { path: "/", database: "_system" } },
+        { send: "GET /_admin/echo/%zz", status: 400 },
+        { send: "POST /_admin/echo", body: "x".repeat(2 ** 20 + 1), status: 413, errorNum: 32 },
+      ],
+    },
+    {
+      name: "find the words that they look for in messages",
+      collection: {},
+      steps: [
+        ...each(["POST /_api/database", "POST /_api/collection"], {
+          body: { name: unnormalized },
+          status: 400,
+          says: "NFC-normalized",
+        }),
+        {
+          send: "POST /_api/index?collection=$c",
+          body: { type: "persistent", fields: ["a"], name: unnormalized },
+          status: 400,
+          says: "NFC-normalized",
+        },
+        {
+          send: "POST /_api/index?collection=$c",
+          body: { type: "ttl", fields: ["a"] },
+          status: 400,
+          says: "expireAfter attribute",
+        },
+        { send: "POST /_api/cursor/1", status: 404, has: { errorMessage: "cursor not found" } },
+        {
+          send: "GET /_api/version?details=true",
+          status: 200,
+          has: { details: { "v8-version": process.versions.v8 } },
+        },
       ],
     },
   ]);

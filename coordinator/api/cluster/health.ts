@@ -8,7 +8,8 @@ import { type Route, route } from "../../http/route.ts";
 import type { AgentHealth, ServerHealth } from "../../services.ts";
 
 export const HEALTH_ROUTES: readonly Route[] = [
-  route("GET", "/_api/cluster/endpoints", "database:read", endpoints),
+  // Drivers ask this in `_system`, whichever database they work in.
+  route("GET", "/_api/cluster/endpoints", "user", endpoints),
   route("GET", "/_admin/cluster/health", "database:read", health),
 ];
 

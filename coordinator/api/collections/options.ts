@@ -5,7 +5,7 @@ import { notImplemented, refusal } from "../../../common/errors.ts";
 import { KiB, LIMIT_FLAGS, type Limits } from "../../../common/limits.ts";
 import type { CollectionSpec, GraphSpec } from "../../../common/plan/commands.ts";
 import { defaultReplicationFactor, defaultWriteConcern } from "../../../common/plan/default-copies.ts";
-import { isLegalName, namingRule } from "../../../common/plan/names.ts";
+import { illegalNameMessage, isLegalName } from "../../../common/plan/names.ts";
 import type { Plan } from "../../../common/plan/plan.ts";
 import type {
   CollectionRecord,
@@ -101,7 +101,7 @@ export function readName(body: Options, isSystem: boolean): string {
 
 export function checkedName(name: Value | undefined, isSystem: boolean): string {
   if (isLegalName("collection", name, isSystem)) return name;
-  throw refusal("ARANGO_ILLEGAL_NAME", `illegal name: ${namingRule("collection")}`);
+  throw refusal("ARANGO_ILLEGAL_NAME", illegalNameMessage("collection", name));
 }
 
 export interface Copies {

@@ -5,10 +5,11 @@ import { checkReplySize } from "../../data/reply-size.ts";
 import type { Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
+import { confirmingDirtyReads } from "../dirty-reads.ts";
 import { permissionsOf } from "../queries/options.ts";
 
 export const EDGE_ROUTES: readonly Route[] = [
-  route("GET", "/_api/edges/:collection", "collection:read", edgesOfVertex),
+  route("GET", "/_api/edges/:collection", "collection:read", confirmingDirtyReads(edgesOfVertex)),
 ];
 
 const OUTBOUND = "FOR edge IN @@edges FILTER edge._from == @vertex RETURN edge";

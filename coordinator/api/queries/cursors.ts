@@ -5,9 +5,10 @@ import { Options } from "../../http/options.ts";
 import { failure, type Reply, success } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Forwarding, forwarded, type Route, route } from "../../http/route.ts";
+import { allowsDirtyReads, asPotentiallyDirty } from "../dirty-reads.ts";
 import { transactional } from "../transactions/steps.ts";
 import { batchReply, openCursor } from "./open.ts";
-import { cursorTermsIn, statementIn } from "./options.ts";
+import { cursorTermsIn, optionsIn, statementIn } from "./options.ts";
 
 const AT_CURSOR: Forwarding = {
   idIn: (request) => request.param("id"),
@@ -26,7 +27,10 @@ export const CURSOR_ROUTES: readonly Route[] = [
 
 async function create(request: ApiRequest): Promise<Reply> {
   const body = new Options(await request.largeObject());
-  return batchReply(await openCursor(request, statementIn(body), cursorTermsIn(body)), 201);
+  const mayBeDirty = allowsDirtyReads(request, optionsIn(body).boolean("allowDirtyReads"));
+  const opened = await openCursor(request, statementIn(body), cursorTermsIn(body));
+  const reply = batchReply(opened, 201);
+  return mayBeDirty && !opened.cursor.writes ? asPotentiallyDirty(reply) : reply;
 }
 
 async function fetch(request: ApiRequest): Promise<Reply> {
@@ -52,9 +56,10 @@ function requireCursor(request: ApiRequest): Cursor {
   const cursor = request.api.cursors.find(request.param("id"));
   const isOwn = cursor?.parts.user === userNameOf(request.caller) && cursor.parts.action === request.action?.id;
   if (isOwn && cursor.parts.database.id === request.database.id) return cursor;
-  throw cursorNotFound("it has ended, expired or never existed");
+  throw cursorNotFound();
 }
 
-function cursorNotFound(why: string): ArangoError {
-  return refusal("CURSOR_NOT_FOUND", `cursor not found: ${why}`);
+/** Clients compare the whole message to tell that a cursor has expired. */
+function cursorNotFound(detail?: string): ArangoError {
+  return refusal("CURSOR_NOT_FOUND", `cursor not found${detail ? `: ${detail}` : ""}`);
 }

@@ -9,6 +9,7 @@ import { CURSOR_ROUTES } from "./cursors.ts";
 import { explain } from "./explain.ts";
 import { queryTextIn } from "./options.ts";
 import { PLAN_CACHE_ROUTES } from "./plan-cache.ts";
+import { RESULTS_CACHE_ROUTES } from "./results-cache.ts";
 import { TRACKING_ROUTES } from "./tracking.ts";
 
 const RULE_FLAGS = {
@@ -27,6 +28,7 @@ export const QUERY_ROUTES: readonly Route[] = [
   route("GET", "/_api/query/rules", "database:read", listRules),
   ...TRACKING_ROUTES,
   ...PLAN_CACHE_ROUTES,
+  ...RESULTS_CACHE_ROUTES,
 ];
 
 function parse(request: ApiRequest): Reply {

@@ -4,11 +4,15 @@
  */
 import { notImplemented, refusal } from "../../../common/errors.ts";
 import {
+  type ByTopic,
+  forAllTopics,
   type LevelChange,
   type LogAnswer,
   type LogEntry,
   type LogQuestion,
+  mostVerbose,
   SEVERITIES,
+  TOPICS,
 } from "../../../common/monitoring/log-book.ts";
 import { isServing } from "../../../common/plan/plan.ts";
 import type { ServerRecord } from "../../../common/plan/records.ts";
@@ -19,15 +23,17 @@ import { json, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
 
-/** Our messages have no topics, so all are under the one that ArangoDB has for the rest. */
-const TOPIC = "general";
-
 export const LOG_ROUTES: readonly Route[] = [
   route("GET", "/_admin/log/entries", "admin", (request) => entries(request, asMessages)),
   route("GET", "/_admin/log", "admin", (request) => entries(request, asColumns)),
-  route("GET", "/_admin/log/level", "admin", (request) => level(request, undefined)),
-  route("PUT", "/_admin/log/level", "admin", (request) => level(request, changeIn(request))),
-  route("DELETE", "/_admin/log/level", "admin", (request) => level(request, "DEFAULT")),
+  route("GET", "/_admin/log/level", "admin", (request) => level(request, {})),
+  route("PUT", "/_admin/log/level", "admin", (request) => level(request, changesIn(request))),
+  route("DELETE", "/_admin/log/level", "admin", (request) =>
+    level(
+      request,
+      forAllTopics(() => "DEFAULT"),
+    ),
+  ),
 ];
 
 function entries(request: ApiRequest, present: (page: LogEntry[], total: number) => ValueObject): Promise<Reply> {
@@ -68,7 +74,7 @@ const secondsOf = ({ id }: LogEntry): number => Math.floor(id / 1e6);
 function asMessages(page: LogEntry[], total: number): ValueObject {
   const messages = page.map((entry) => ({
     id: entry.id,
-    topic: TOPIC,
+    topic: entry.topic,
     level: entry.severity,
     date: new Date(secondsOf(entry) * 1000).toISOString().replace(".000", ""),
     message: entry.text,
@@ -81,33 +87,36 @@ function asColumns(page: LogEntry[], total: number): ValueObject {
   return {
     totalAmount: total,
     lid: page.map(({ id }) => id),
-    topic: page.map(() => TOPIC),
+    topic: page.map(({ topic }) => topic),
     level: page.map(({ severity }) => SEVERITIES.indexOf(severity)),
     timestamp: page.map(secondsOf),
     text: page.map(({ text }) => text),
   };
 }
 
-function level(request: ApiRequest, change: LevelChange | undefined): Promise<Reply> {
+function level(request: ApiRequest, changes: ByTopic<LevelChange>): Promise<Reply> {
   const withAppenders = request.query.flag("withAppenders");
-  return consult(request, { change }, (answers) => {
+  return consult(request, { changes }, (answers) => {
     // A process that has restarted is back at its initial level. We tell the most that any of them logs.
-    const levels = { [TOPIC]: SEVERITIES.findLast((each) => answers.some(({ level }) => level === each)) ?? null };
+    const levels = forAllTopics((topic) => mostVerbose(answers.map((answer) => answer.levels[topic])));
     return withAppenders ? { global: levels, appenders: { "+": levels } } : levels;
   });
 }
 
-function changeIn(request: ApiRequest): LevelChange | undefined {
+function changesIn(request: ApiRequest): ByTopic<LevelChange> {
   let body = request.json();
   if (request.query.flag("withAppenders") && isObject(body)) {
     if (Object.keys(body.appenders ?? {}).length > 0) throw notImplemented("a log level for one output");
     body = body.global ?? {};
   }
-  if (!isObject(body)) return levelNamed(body);
-  const { all, [TOPIC]: general = all, ...others } = body;
-  const [other] = Object.keys(others);
-  if (other !== undefined) throw notImplemented(`log topics other than '${TOPIC}' and 'all', such as '${other}'`);
-  return general === undefined ? undefined : levelNamed(general);
+  if (!isObject(body)) return { general: levelNamed(body) };
+  const { all, ...named } = body;
+  const changes = all === undefined ? {} : { ...forAllTopics(() => levelNamed(all)) };
+  for (const [topic, name] of Object.entries(named)) {
+    if (!TOPICS.includes(topic)) throw refusal("BAD_PARAMETER", `there is no log topic '${topic}'`);
+    changes[topic] = levelNamed(name);
+  }
+  return changes;
 }
 
 function levelNamed(name: Value): LevelChange {

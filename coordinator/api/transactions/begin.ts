@@ -9,14 +9,18 @@ import { type Reply, success } from "../../http/reply.ts";
 import type { Api } from "../../http/request.ts";
 import { type ApiRequest, collectionNotFound, findCollection } from "../../http/request.ts";
 import type { StreamTransaction, Terms } from "../../transactions/stream-transaction.ts";
+import { allowsDirtyReads, asPotentiallyDirty } from "../dirty-reads.ts";
 
 const DEFAULT_LOCK_TIMEOUT_SECONDS = 900;
 
 export async function begin(request: ApiRequest): Promise<Reply> {
   const body = new Options(request.object());
   if (body.value("action") !== undefined) throw body.invalid("action", "left out of a stream transaction");
-  const { id } = await beginOn(request.api, termsOf(body, request));
-  return success({ result: { id, status: "running" } }, 201);
+  const terms = termsOf(body, request);
+  const mayBeDirty = terms.write.length + terms.exclusive.length === 0 && allowsDirtyReads(request);
+  const { id } = await beginOn(request.api, { ...terms, allowsDirtyReads: mayBeDirty });
+  const reply = success({ result: { id, status: "running" } }, 201);
+  return mayBeDirty ? asPotentiallyDirty(reply) : reply;
 }
 
 export async function beginOn(api: Api, terms: Terms): Promise<StreamTransaction> {
