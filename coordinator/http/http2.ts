@@ -20,8 +20,8 @@ import {
 } from "node:http2";
 import type { Socket } from "node:net";
 import { type TLSSocket, Server as TlsServer } from "node:tls";
-import { MiB } from "../../common/limits.ts";
 import { connectionOf } from "./connection.ts";
+import { Session } from "./http2-session.ts";
 
 export const ALPN_PROTOCOLS = ["h2", "http/1.1"];
 
@@ -29,12 +29,10 @@ export const ALPN_PROTOCOLS = ["h2", "http/1.1"];
 const PREFACE = Buffer.from("PRI ");
 /** Clients queue further requests, or open another connection. */
 const MAX_STREAMS = 1000;
-/** Of a connection's open streams. Headers are compressed, so a few bytes can stand for many. */
-const MAX_OPEN_HEADER_BYTES = 16 * MiB;
+/** As many as Node reads over HTTP/1.1. */
+const MAX_HEADERS = 2000;
 /** In megabytes. Node counts unsent replies against this, and would refuse every stream beside one large reply. */
 const MAX_SESSION_MEMORY = 1_000_000;
-/** A client that has sent nothing for this long while its replies are held is taken to be waiting for them. */
-const SETTLE_MS = 100;
 
 export interface PortLimits {
   readonly headerBytes: number;
@@ -44,35 +42,29 @@ export interface PortLimits {
   readonly receiveMs: number;
 }
 
-interface SessionState {
-  readonly streams: Set<ServerHttp2Stream>;
-  headerBytes: number;
-  /** Each lets the body of a reply go. See `endConnectionWith`. */
-  readonly held: (() => void)[];
-  settling?: NodeJS.Timeout;
-}
-
 export class Http2Port {
   readonly #limits: PortLimits;
   readonly #server: Http2Server;
-  readonly #sessions = new Map<Http2Session, SessionState>();
+  readonly #sessions = new Map<Http2Session, Session>();
   /** Connections that have yet to show their protocol. */
   readonly #undecided = new Set<Socket>();
 
   /** Steps between `http1` and its connections. Call it before anything else listens for those. */
   constructor(http1: Server, route: RequestListener, limits: PortLimits) {
     this.#limits = limits;
-    const settings = { maxConcurrentStreams: MAX_STREAMS, maxHeaderListSize: limits.headerBytes };
-    this.#server = createServer({ settings, maxSessionMemory: MAX_SESSION_MEMORY }, (request, response) => {
+    const settings = {
+      maxConcurrentStreams: MAX_STREAMS,
+      maxHeaderListSize: limits.headerBytes,
+      // Node takes a request's headers in nine frames at most, which by default have 16 KiB each.
+      maxFrameSize: limits.headerBytes,
+    };
+    const options = { settings, maxSessionMemory: MAX_SESSION_MEMORY, maxHeaderListPairs: MAX_HEADERS };
+    this.#server = createServer(options, (request, response) => {
       if (this.#adopt(request)) route(request as unknown as IncomingMessage, response as unknown as ServerResponse);
     });
     this.#server.on("session", (session) => {
-      this.#sessions.set(session, { streams: new Set(), headerBytes: 0, held: [] });
-      session.once("close", () => {
-        this.#close(session);
-        this.#sessions.delete(session);
-      });
-      session.setTimeout(limits.keepAliveMs, () => this.#close(session));
+      this.#sessions.set(session, new Session(session, limits.keepAliveMs));
+      session.once("close", () => this.#sessions.delete(session));
     });
 
     const isTls = http1 instanceof TlsServer;
@@ -93,36 +85,20 @@ export class Http2Port {
     });
   }
 
-  /**
-   * Makes this reply one of its connection's last. The caller writes the head at once, and the body when this resolves.
-   *
-   * HTTP/2 ends a connection with `GOAWAY`, and two kinds of request fail in Java's driver around it: one that crosses it,
-   * and one whose reply begins after it. So we send the heads of all replies, then `GOAWAY`, and only then the bodies.
-   * A client that waits for those has no reason to send more meanwhile. `closeWhenIdle` ends the wait for a slow one.
-   */
+  /** Makes this reply one of its connection's last. The caller writes the head at once, and the body when this resolves. */
   async endConnectionWith(response: ServerResponse | Http2ServerResponse): Promise<void> {
     if (!(response instanceof Http2ServerResponse)) return void response.setHeader("connection", "close");
-    const { session } = response.stream;
-    const state = session && this.#sessions.get(session);
-    if (session === undefined || state === undefined || session.closed) return;
-    clearTimeout(state.settling);
-    state.settling = setTimeout(() => {
-      if ([...state.streams].every((stream) => stream.headersSent)) this.#close(session);
-    }, SETTLE_MS);
-    return new Promise((resolve) => state.held.push(resolve));
+    return this.#sessionOf(response.stream)?.holdBody(response.stream);
   }
 
-  /** Each connection takes no further requests, and ends once those under way are answered. */
-  closeWhenIdle(): void {
-    for (const session of this.#sessions.keys()) this.#close(session);
+  /** By `withinMs` from now, no connection takes further requests. Each ends once those under way are answered. */
+  closeWhenIdle(withinMs: number): void {
+    for (const session of this.#sessions.values()) session.end(withinMs);
     for (const socket of this.#undecided) socket.destroy();
   }
 
-  #close(session: Http2Session): void {
-    const state = this.#sessions.get(session);
-    session.close();
-    clearTimeout(state?.settling);
-    for (const release of state?.held.splice(0) ?? []) release();
+  #sessionOf({ session }: ServerHttp2Stream): Session | undefined {
+    return session && this.#sessions.get(session);
   }
 
   #sniff(socket: Socket, timeoutMs: number, serve: (socket: Socket, isHttp2: boolean) => void): void {
@@ -151,18 +127,11 @@ export class Http2Port {
   /** Gives a stream's request the ways of an HTTP/1.1 one, or refuses the stream. */
   #adopt(request: Http2ServerRequest): boolean {
     const { stream, headers } = request;
-    const session = stream.session && this.#sessions.get(stream.session);
-    const headerBytes = request.rawHeaders.reduce((sum, text) => sum + text.length, 0);
-    if (session === undefined || session.headerBytes + headerBytes > MAX_OPEN_HEADER_BYTES) {
+    const session = this.#sessionOf(stream);
+    if (!session?.admit(request)) {
       stream.close(constants.NGHTTP2_REFUSED_STREAM);
       return false;
     }
-    session.headerBytes += headerBytes;
-    session.streams.add(stream);
-    stream.once("close", () => {
-      session.headerBytes -= headerBytes;
-      session.streams.delete(stream);
-    });
     connectionOf(request.socket, session);
     headers.host = request.authority;
     if (stream.endAfterHeaders) return true;

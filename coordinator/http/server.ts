@@ -150,7 +150,7 @@ export class HttpServer {
     // The HTTP server's own `close` would also end the idle connections.
     NetServer.prototype.close.call(this.#app.server);
     await until(() => this.#sockets.size === 0, clock.monotonicMs() - startMs + DRAIN_NOTICE_MS);
-    this.#http2.closeWhenIdle();
+    this.#http2.closeWhenIdle(startMs + DRAIN_DEADLINE_MS - DRAIN_NOTICE_MS - clock.monotonicMs());
     // Node takes a connection for idle as soon as its reply is complete, even if the client has yet to receive it.
     await until(() => [...this.#sockets].every((socket) => socket.writableLength === 0), DRAIN_DEADLINE_MS);
     this.#app.server.closeIdleConnections();

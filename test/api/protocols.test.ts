@@ -15,6 +15,7 @@ import { pack, unpack } from "../support/velocypack.ts";
 const MAX_BODY = 1024 * 1024;
 const TRUSTED = "https://app.zutano.example";
 const VELOCYPACK = "application/x-velocypack";
+const JAVA = { "x-arango-driver": "JavaDriver/7.26.0 (JVM/17)" };
 const cluster = useCluster({
   dbservers: 1,
   coordinators: 2,
@@ -197,22 +198,29 @@ describe("HTTP/2", () => {
     },
   );
 
-  test("on SIGTERM no request of a busy client crosses the GOAWAY, or has its reply begin after it", async () => {
-    const coordinator = await cluster.addCoordinator();
-    const session = open(`http://${coordinator.address}`);
-    let [awaited, awaitedAtGoaway] = [0, -1];
-    session.once("goaway", () => (awaitedAtGoaway = awaited));
-    const keepAsking = async (): Promise<void> => {
-      while (!session.closed) {
-        awaited++;
-        const stream = begin(session, "GET /_api/collection/items/count").once("response", () => awaited--);
-        expect((await answerOn(stream)).status).toBe(200);
-      }
-    };
-    await send(session, "GET /_api/version");
-    await Promise.all([coordinator.kill("SIGTERM"), ...Array.from({ length: 8 }, keepAsking)]);
-    expect(awaitedAtGoaway).toBe(0);
-  });
+  test.each([
+    { client: "a busy client", headers: {}, sleeps: [] },
+    { client: "Java's driver, with a slow query", headers: JAVA, sleeps: [4] },
+    { client: "Java's driver, with slow queries that overlap", headers: JAVA, sleeps: [2.3, 3] },
+  ])(
+    "on SIGTERM no request crosses the GOAWAY, or has its reply begin after it: $client",
+    async ({ headers, sleeps }) => {
+      const coordinator = await cluster.addCoordinator();
+      const session = open(`http://${coordinator.address}`);
+      let [awaited, awaitedAtGoaway] = [0, -1];
+      session.once("goaway", () => (awaitedAtGoaway = awaited));
+      const keepAsking = async (seconds: number): Promise<void> => {
+        while (!session.closed) {
+          awaited++;
+          const stream = begin(session, "POST /_api/cursor", headers).once("response", () => awaited--);
+          expect((await answerOn(stream.end(`{"query":"RETURN SLEEP(${seconds})"}`))).status).toBe(201);
+        }
+      };
+      await send(session, "GET /_api/version");
+      await Promise.all([coordinator.kill("SIGTERM"), ...[0, 0, 0, 0, 0, 0, 0, 0, ...sleeps].map(keepAsking)]);
+      expect(awaitedAtGoaway).toBe(0);
+    },
+  );
 
   test("under TLS it is chosen by ALPN, beside HTTP/1.1", async () => {
     const secure = await clusterForTest({ dbservers: 1, isTls: true });
