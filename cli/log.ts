@@ -40,7 +40,15 @@ export async function openLog(name: string, level: LogLevel): Promise<Logger> {
     const text = Object.keys(fields).length === 0 ? String(msg) : `${msg} ${JSON.stringify(fields)}`;
     book.add(systemClock.wallMicros(), topic, severity, text);
   };
-  const log = pino({ name, level, redact: ["secret", "password", "rootPassword"] }, { write });
+  const log = pino(
+    {
+      name,
+      level,
+      formatters: { log: (fields) => book.shown(fields) },
+      redact: ["secret", "password", "rootPassword"],
+    },
+    { write },
+  );
   return Object.assign(log, { book });
 }
 

@@ -25,6 +25,11 @@ export function forAllTopics<Level>(levelOf: (topic: string) => Level): ByTopic<
   return Object.fromEntries(TOPICS.map((topic) => [topic, levelOf(topic)]));
 }
 
+/** What a message may tell about its request, under ArangoDB's names, with the field that holds it. Each can be left out. */
+export const PARAMETER_FIELDS = { database: "database", url: "url", username: "user" } as const;
+export type LogParameter = keyof typeof PARAMETER_FIELDS;
+export const PARAMETERS = Object.keys(PARAMETER_FIELDS) as LogParameter[];
+
 export interface LogEntry {
   /** Microseconds since 1970, raised if need be so that ids rise. Those of several processes therefore sort together. */
   readonly id: number;
@@ -35,11 +40,14 @@ export interface LogEntry {
 
 export interface LogQuestion {
   readonly changes?: ByTopic<LevelChange>;
+  readonly parameters?: Readonly<Partial<Record<LogParameter, boolean>>>;
   readonly withEntries?: boolean;
 }
 
 export interface LogAnswer {
   readonly levels: ByTopic<Severity>;
+  /** Those that are logged. */
+  readonly parameters: readonly LogParameter[];
   /** The oldest first. */
   readonly entries: readonly LogEntry[];
 }
@@ -52,6 +60,7 @@ export class LogBook {
   readonly #applyLevel: (level: Severity) => void;
   readonly #entries: LogEntry[] = [];
   #levels: ByTopic<Severity>;
+  #parameters = PARAMETERS;
 
   /** `applyLevel` is told the most verbose level of any topic, beyond which no message need be put together. */
   constructor(level: Severity, applyLevel: (level: Severity) => void) {
@@ -64,6 +73,14 @@ export class LogBook {
     return SEVERITIES.indexOf(severity) <= SEVERITIES.indexOf(this.#levels[topic] ?? this.#initialLevel);
   }
 
+  /** A message's fields, less the parameters that are turned off. */
+  shown(fields: Record<string, unknown>): Record<string, unknown> {
+    const hidden: string[] = PARAMETERS.filter((name) => !this.#parameters.includes(name)).map(
+      (name) => PARAMETER_FIELDS[name],
+    );
+    return Object.fromEntries(Object.entries(fields).filter(([field]) => !hidden.includes(field)));
+  }
+
   add(wallMicros: number, topic: string, severity: Severity, text: string): void {
     const id = Math.max(wallMicros, (this.#entries.at(-1)?.id ?? 0) + 1);
     // A slice would keep the whole of a long text alive.
@@ -71,11 +88,12 @@ export class LogBook {
     if (this.#entries.push({ id, topic, severity, text: kept }) > MAX_ENTRIES) this.#entries.shift();
   }
 
-  answer({ changes = {}, withEntries }: LogQuestion): LogAnswer {
+  answer({ changes = {}, parameters = {}, withEntries }: LogQuestion): LogAnswer {
     for (const [topic, change] of Object.entries(changes)) {
       this.#levels = { ...this.#levels, [topic]: change === "DEFAULT" ? this.#initialLevel : change };
     }
     this.#applyLevel(mostVerbose(Object.values(this.#levels)));
-    return { levels: this.#levels, entries: withEntries ? [...this.#entries] : [] };
+    this.#parameters = PARAMETERS.filter((name) => parameters[name] ?? this.#parameters.includes(name));
+    return { levels: this.#levels, parameters: this.#parameters, entries: withEntries ? [...this.#entries] : [] };
   }
 }

@@ -253,8 +253,8 @@ export class ArangoDatabase {
     return this._client.call("PUT", "/_admin/compact", options);
   }
 
-  _getLicense(): never {
-    throw notImplemented("license keys");
+  _getLicense(): Attributes {
+    return this._client.call("GET", "/_admin/license");
   }
 
   _setLicense(): never {

@@ -208,6 +208,23 @@ describe("logs", () => {
     expect(await isLogged("noted")).toBe(true);
   });
 
+  test("leave out the parameters that are turned off", async () => {
+    const client = cluster.client();
+    await client.ok("PUT", "/_api/query/properties", { slowQueryThreshold: 0.001 });
+    const lineOf = async (mark: string): Promise<string | undefined> => {
+      await client.ok("POST", "/_api/cursor", aql(`RETURN [SLEEP(0.01), "${mark}"]`).body);
+      return (await entries(`search=${mark}`)).messages[0]?.message;
+    };
+    expect(await client.ok("PUT", "/_admin/log/structured", { database: false })).toEqual({
+      url: true,
+      username: true,
+    });
+    expect(await lineOf("nameless")).toMatch(/^slow query(?!.*"database")/);
+    await client.ok("PUT", "/_admin/log/structured", { database: true, url: false });
+    expect(await client.ok("GET", "/_admin/log/structured")).toEqual({ database: true, username: true });
+    expect(await lineOf("named")).toContain('"database":"_system"');
+  });
+
   tell(cluster, [
     {
       name: "have a level on each DB server, and refuse what they cannot do",

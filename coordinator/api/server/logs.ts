@@ -11,6 +11,7 @@ import {
   type LogEntry,
   type LogQuestion,
   mostVerbose,
+  PARAMETERS,
   SEVERITIES,
   TOPICS,
 } from "../../../common/monitoring/log-book.ts";
@@ -18,10 +19,12 @@ import { isServing } from "../../../common/plan/plan.ts";
 import type { ServerRecord } from "../../../common/plan/records.ts";
 import { isObject, type Value, type ValueObject } from "../../../common/values/value.ts";
 import { askForPart } from "../../http/gather.ts";
+import { Options } from "../../http/options.ts";
 import type { Query } from "../../http/query.ts";
 import { json, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
+import { silent } from "../cluster/parameters.ts";
 
 export const LOG_ROUTES: readonly Route[] = [
   route("GET", "/_admin/log/entries", "admin", (request) => entries(request, asMessages)),
@@ -34,6 +37,8 @@ export const LOG_ROUTES: readonly Route[] = [
       forAllTopics(() => "DEFAULT"),
     ),
   ),
+  route("GET", "/_admin/log/structured", "admin", (request) => parameters(request, new Options({}))),
+  route("PUT", "/_admin/log/structured", "admin", (request) => parameters(request, new Options(request.object()))),
 ];
 
 function entries(request: ApiRequest, present: (page: LogEntry[], total: number) => ValueObject): Promise<Reply> {
@@ -126,6 +131,14 @@ function levelNamed(name: Value): LevelChange {
   return chosen;
 }
 
+/** As in ArangoDB, the reply names only those that are on. */
+function parameters(request: ApiRequest, changes: Options): Promise<Reply> {
+  const question = { parameters: Object.fromEntries(PARAMETERS.map((name) => [name, changes.boolean(name)])) };
+  return consult(request, question, (answers) =>
+    Object.fromEntries(answers.flatMap((answer) => answer.parameters).map((name) => [name, true])),
+  );
+}
+
 /** Other coordinators run the same route, and so come here too. They give their answer as it is. */
 async function consult(
   request: ApiRequest,
@@ -135,7 +148,7 @@ async function consult(
   if (request.isForwarded) return { status: 200, body: JSON.stringify(request.api.runtime.log.book?.answer(question)) };
   const answers = processesAskedAbout(request).map(async (server) => {
     const answer = await answerOf(server, question, request);
-    if (answer === undefined) throw refusal("CLUSTER_BACKEND_UNAVAILABLE", `${server.shortName} does not answer`);
+    if (answer === undefined) throw silent(server);
     return answer;
   });
   return json(200, merge(await Promise.all(answers)));
