@@ -179,8 +179,9 @@ export class HttpServer {
       .then((reply) => {
         if (isFromNeighbour) api.meter.recordError(reply);
         else api.meter.record(name, reply, clock.monotonicMs() - startMs);
-        const { headers } = request.raw;
-        const { compressFromBytes } = this.#options;
+        const { headers, method } = request.raw;
+        // A client that is told of an encoding tries to undo it, and Go's driver crashes if there is no body.
+        const compressFromBytes = method === "HEAD" ? 0 : this.#options.compressFromBytes;
         if (!mayNeedEncoding(headers, compressFromBytes)) return this.#send(response, reply);
         return encodeReply(reply, headers, compressFromBytes, clock).then((encoded) => this.#send(response, encoded));
       })

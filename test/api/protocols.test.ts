@@ -279,6 +279,14 @@ test.each([
   expect(JSON.parse(String(want ? unzipSync(bytes) : bytes)).result).toEqual(["x".repeat(length)]);
 });
 
+test("a reply to HEAD names no encoding, since it has no body to decode", async () => {
+  await cluster.client().ok("POST", "/_api/document/items", { _key: "long", text: "x".repeat(10_000) });
+  const { status, headers } = await cluster
+    .client()
+    .request("HEAD", "/_api/document/items/long", undefined, { "accept-encoding": "gzip" });
+  expect([status, headers["content-encoding"]]).toEqual([200, undefined]);
+});
+
 describe("CORS", () => {
   const allowed = { "access-control-allow-origin": TRUSTED, "access-control-allow-credentials": "true" };
 
