@@ -403,6 +403,12 @@ describe("a satellite or a SmartJoin", () => {
       collection: {},
       steps: [
         { send: "POST /_api/collection", body: { ...joined, shardKeys: ["_key"] }, status: 400, errorNum: 4006 },
+        {
+          send: "POST /_api/collection",
+          body: { ...joined, name: "$c-alone", distributeShardsLike: undefined },
+          status: 200,
+        },
+        refused({ send: "POST /_api/document/$c-alone", body: { _key: "a:1", parent: "b" }, status: 202 }, 400, 4007),
         { send: "POST /_api/collection", body: joined, status: 200, has: { smartJoinAttribute: "parent" } },
         insert("$c-j", { _key: "p:1", parent: "p" }),
         refused(insert("$c-j", { _key: "p:2", parent: "q" }), 400, 4007),

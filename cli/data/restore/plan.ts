@@ -201,7 +201,7 @@ function parametersFor(
     shardKeys: losesSmartness ? ["_key"] : shardKeys,
     shardingStrategy: dumped.isSmart ? undefined : dumped.shardingStrategy,
     distributeShardsLike: prototype && (prototype.distributeShardsLike ?? prototype.name),
-    smartJoinAttribute: (prototype && dumped.smartJoinAttribute) || undefined,
+    smartJoinAttribute: dumped.smartJoinAttribute || undefined,
     ...(isSmart && { isSmart, smartGraphAttribute, isDisjoint: dumped.isDisjoint }),
   };
 }

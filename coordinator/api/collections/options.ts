@@ -73,7 +73,7 @@ export function readCollectionSpec(request: ApiRequest, body: Options): Collecti
     shardingStrategy: prototype?.shardingStrategy ?? body.choice("shardingStrategy", SHARDING_STRATEGIES) ?? "hash",
     distributeShardsLike: prototype?.id,
     isSatellite,
-    smartJoinAttribute: readSmartJoinAttribute(body, shardKeys, prototype),
+    smartJoinAttribute: readSmartJoinAttribute(body, shardKeys),
     numberOfShards,
     ...copies,
     enforceReplicationFactor: request.query.flag("enforceReplicationFactor", !hasDefaultReplicationFactor),
@@ -195,16 +195,12 @@ function readPrototype(request: ApiRequest, body: Options, shardKeys: readonly s
   return prototype;
 }
 
-function readSmartJoinAttribute(
-  body: Options,
-  shardKeys: readonly string[],
-  prototype: CollectionRecord | undefined,
-): string | undefined {
+function readSmartJoinAttribute(body: Options, shardKeys: readonly string[]): string | undefined {
   const name = body.value("smartJoinAttribute");
   if (name === undefined) return undefined;
   const hasPrefixKey = shardKeys.length === 1 && shardKeys[0]?.endsWith(":");
-  if (isSmartAttributeName(name) && prototype !== undefined && hasPrefixKey) return name;
-  const rule = "must name an ordinary attribute, and needs distributeShardsLike and one shard key that ends in a colon";
+  if (isSmartAttributeName(name) && hasPrefixKey) return name;
+  const rule = "must name an ordinary attribute, and needs one shard key that ends in a colon";
   throw refusal("INVALID_SMART_JOIN_ATTRIBUTE", `smartJoinAttribute ${rule}`);
 }
 
