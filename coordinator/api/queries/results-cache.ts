@@ -24,7 +24,7 @@ export const RESULTS_CACHE_ROUTES: readonly Route[] = [
   route("GET", "/_api/query-cache/properties", "database:read", ({ api }) =>
     json(200, api.resultsCacheSettings ?? DEFAULTS),
   ),
-  route("PUT", "/_api/query-cache/properties", "admin", configure),
+  route("PUT", "/_api/query-cache/properties", "database:write", configure),
 ];
 
 function configure(request: ApiRequest): Promise<Reply> {
