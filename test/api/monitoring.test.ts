@@ -77,6 +77,14 @@ describe("metrics", () => {
     expect([...samples.keys()].filter((each) => /made-up|items/.test(each))).toEqual([]);
   });
 
+  test("ArangoDB's statistics have their own names too", async () => {
+    const name = "arangodb_http_request_statistics_http_patch_requests_total";
+    const before = await own(name);
+    await root.request("PATCH", "/_api/version");
+    expect(await own(name)).toBe(before + 1);
+    expect(await own("arangodb_process_statistics_resident_set_size")).toBeGreaterThan(2 ** 20);
+  });
+
   test("a coordinator asks for credentials, and passes on a DB server's metrics", async () => {
     expect((await new Client(root.url).get("/_admin/metrics")).status).toBe(401);
     expect((await root.get("/_admin/metrics")).headers["content-type"]).toMatch(/^text\/plain/);

@@ -11,6 +11,7 @@ import type { Reply } from "../../http/reply.ts";
 import type { Api, ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
 import { silent } from "../cluster/parameters.ts";
+import { statisticsAsMetrics } from "./statistics.ts";
 
 const TIMEOUT_MS = 5000;
 
@@ -49,7 +50,8 @@ async function metricsOf(server: ServerRecord, { api, url, headers }: ApiRequest
   return response?.statusCode === 200 ? body : undefined;
 }
 
-function ownMetrics({ cluster, meter, admission, queueTime, tracker }: Api): Metric[] {
+function ownMetrics(api: Api): Metric[] {
+  const { cluster, meter, admission, queueTime, tracker } = api;
   const refusals = [...admission.refusals].map(([limit, count]) => [LIMIT_FLAGS[limit], count] as const);
   return [
     ...meter.metrics(),
@@ -62,5 +64,6 @@ function ownMetrics({ cluster, meter, admission, queueTime, tracker }: Api): Met
     counter("zutano_slow_queries_total", "Queries that were logged as slow.", tracker.slowCount),
     ...cluster.queries.metrics(),
     ...planMetrics(cluster.plan),
+    ...statisticsAsMetrics(api),
   ];
 }

@@ -1,7 +1,7 @@
 /** ArangoDB's older figures, of the process that answers. Those that we do not measure are left out, not given as zero. */
 import { readFileSync } from "node:fs";
 import { totalmem } from "node:os";
-import { BUCKETS_MS } from "../../../common/monitoring/metric.ts";
+import { BUCKETS_MS, counter, gauge, type Metric } from "../../../common/monitoring/metric.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
 import { type Reply, success } from "../../http/reply.ts";
 import type { Api, ApiRequest } from "../../http/request.ts";
@@ -86,6 +86,38 @@ const FIGURES: readonly Figure[] = [
   figure("server.uptime", "current", "seconds", "Uptime", () => process.uptime()),
   figure("server.physicalMemory", "current", "bytes", "Physical memory", totalmem),
 ];
+
+const [PROCESS, REQUESTS, SERVER] = ["process", "http_request", "server"].map(
+  (group) => `arangodb_${group}_statistics`,
+);
+
+/** What ArangoDB calls each figure among its metrics. */
+const METRIC_NAMES: Readonly<Record<string, string>> = {
+  minorPageFaults: `${PROCESS}_minor_page_faults_total`,
+  majorPageFaults: `${PROCESS}_major_page_faults_total`,
+  userTime: `${PROCESS}_user_time`,
+  systemTime: `${PROCESS}_system_time`,
+  numberOfThreads: `${PROCESS}_number_of_threads`,
+  residentSize: `${PROCESS}_resident_set_size`,
+  residentSizePercent: `${PROCESS}_resident_set_size_percent`,
+  virtualSize: `${PROCESS}_virtual_memory_size`,
+  requestsTotal: `${REQUESTS}_total_requests_total`,
+  requestsAsync: `${REQUESTS}_async_requests_total`,
+  ...Object.fromEntries(
+    VERBS.map((verb) => [`requests${verb}`, `${REQUESTS}_http_${verb.toLowerCase()}_requests_total`]),
+  ),
+  requestsOther: `${REQUESTS}_other_http_requests_total`,
+  uptime: `${SERVER}_server_uptime_total`,
+  physicalMemory: `${SERVER}_physical_memory`,
+};
+
+/** For dashboards and alerts that were made for ArangoDB. */
+export function statisticsAsMetrics(api: Api): Metric[] {
+  return FIGURES.flatMap(({ identifier, name: help, read }) => {
+    const name = METRIC_NAMES[identifier];
+    return name === undefined ? [] : (name.endsWith("_total") ? counter : gauge)(name, `${help}.`, Number(read(api)));
+  });
+}
 
 export function statistics({ api }: ApiRequest): Reply {
   const groups = Object.keys(GROUPS).map((name) => {
