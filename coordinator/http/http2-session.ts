@@ -18,6 +18,11 @@ const MAX_OPEN_HEADER_BYTES = 16 * MiB;
 const SETTLE_MS = 100;
 /** Before a `GOAWAY` that can wait no longer, bodies are held for this long, so that only the slow requests are lost. */
 const LAST_HOLD_MS = 1000;
+/**
+ * Java's driver turns to its next host for each request that finds our port closed, so several at once lead it back here
+ * until it gives up. The bodies are spread over this time, and the first request to follow one moves it on for the rest.
+ */
+const FAILOVER_MS = 500;
 
 const isUnanswered = (stream: ServerHttp2Stream): boolean => !stream.destroyed && !stream.headersSent;
 
@@ -27,7 +32,7 @@ export class Session {
   /** Each lets the body of a reply go. */
   readonly #held: (() => void)[] = [];
   #headerBytes = 0;
-  #dropsLateReplies = false;
+  #isJavaDriver = false;
   /** The streams that were open when the connection began to end. */
   #earlier: readonly ServerHttp2Stream[] | undefined;
   #settling: NodeJS.Timeout | undefined;
@@ -43,7 +48,7 @@ export class Session {
   admit({ stream, headers, rawHeaders }: Http2ServerRequest): boolean {
     const headerBytes = rawHeaders.reduce((sum, text) => sum + text.length, 0);
     if (this.#headerBytes + headerBytes > MAX_OPEN_HEADER_BYTES) return false;
-    this.#dropsLateReplies ||= String(headers["x-arango-driver"]).startsWith("JavaDriver/");
+    this.#isJavaDriver ||= String(headers["x-arango-driver"]).startsWith("JavaDriver/");
     this.#headerBytes += headerBytes;
     this.#streams.add(stream);
     stream.once("close", () => {
@@ -58,14 +63,14 @@ export class Session {
   async holdBody(stream: ServerHttp2Stream): Promise<void> {
     if (this.#session.closed) return;
     this.#earlier ??= [...this.#streams];
-    if (this.#dropsLateReplies && this.#earlier.some((other) => other !== stream && isUnanswered(other))) return;
+    if (this.#isJavaDriver && this.#earlier.some((other) => other !== stream && isUnanswered(other))) return;
     this.#settle();
     return new Promise((resolve) => this.#held.push(resolve));
   }
 
   /** Sends `GOAWAY` now or, to a client that would then drop replies, when it has them or `withinMs` have passed. */
   end(withinMs: number): void {
-    if (!this.#dropsLateReplies) return void this.#close();
+    if (!this.#isJavaDriver) return void this.#close();
     this.#earlier ??= [...this.#streams];
     this.#settle();
     setTimeout(() => (this.#earlier = []), Math.max(0, withinMs - LAST_HOLD_MS)).unref();
@@ -84,6 +89,7 @@ export class Session {
   #close(): void {
     this.#session.close();
     clearTimeout(this.#settling);
-    for (const release of this.#held.splice(0)) release();
+    const spreadMs = this.#isJavaDriver ? FAILOVER_MS : 0;
+    for (const [n, release] of this.#held.splice(0).entries()) setTimeout(release, (spreadMs * n) / (n + 1));
   }
 }

@@ -52,6 +52,24 @@ test("a slow request holds up no other while its connection waits to end, which 
   await goaway;
 });
 
+test("held bodies are let go one by one, so that Java's driver changes host once", async () => {
+  const { http2, ask, goaway } = await javaClient();
+  const replies = [(await ask()).response, (await ask()).response, (await ask()).response];
+  // In the last second, every body is held.
+  http2.closeWhenIdle(1000);
+  await sleep(1);
+  const seen: string[] = [];
+  const releases = replies.map(async (response, n) => {
+    const turn = http2.endConnectionWith(response);
+    response.writeHead(200);
+    await turn;
+    seen.push(`body ${n}`);
+    if (n === 0) setTimeout(() => seen.push("pause"), 5);
+  });
+  await Promise.all([goaway, ...releases]);
+  expect(seen).toEqual(["body 0", "pause", "body 1", "body 2"]);
+});
+
 test("a request that is never answered delays GOAWAY only as long as is allowed", async () => {
   const { http2, session, ask, goaway } = await javaClient();
   await ask();
