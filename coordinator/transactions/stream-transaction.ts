@@ -342,7 +342,7 @@ export class StreamTransaction {
         this.#checkRunning();
         // Steps in several groups may have failed, each in its own way.
         const error = this.#transaction.deadlock ?? thrown;
-        const failure = this.#transaction.snapshot === undefined ? asClientError(error) : asStepError(error);
+        const failure = asClientError(error);
         if (isFatal(error)) this.abortIfOpen(`after an error: ${(failure as Error).message}`, failure);
         else await this.#transaction.rollBackTo(before);
         throw failure;
@@ -380,13 +380,10 @@ function isFatal(error: unknown): boolean {
   );
 }
 
-/** Once a transaction has begun, to wait in vain for another is a conflict, as in ArangoDB. Clients retry on that number. */
-function asStepError(error: unknown): unknown {
-  if (!isRefusal(error, "LOCK_TIMEOUT")) return asClientError(error);
-  return refusal("ARANGO_CONFLICT", "timeout waiting to lock key: another transaction holds it", { cause: error });
-}
-
 function asClientError(error: unknown): unknown {
+  // To ArangoDB, waiting in vain for a document is a conflict, and clients retry on that number.
+  if (isRefusal(error, "LOCK_TIMEOUT") && (error as ArangoError).extra?.isKey)
+    return refusal("ARANGO_CONFLICT", "timeout waiting to lock key: another transaction holds it", { cause: error });
   if (isBranchLost(error))
     return refusal("TRANSACTION_ABORTED", "one of the transaction's shards kept changing its leader");
   return error instanceof RestoreFailed ? error.cause : error;

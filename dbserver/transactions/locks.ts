@@ -96,7 +96,7 @@ export class Locks {
     const whole = this.#acquire(owner, String(shard), "shared", deadlineMs);
     if (whole !== undefined) await whole;
     for (const key of keys.toSorted()) {
-      const wait = key === "" ? undefined : this.#acquire(owner, resourceOf(shard, key), modeOf(key), deadlineMs);
+      const wait = key === "" ? undefined : this.#acquire(owner, resourceOf(shard, key), modeOf(key), deadlineMs, true);
       if (wait !== undefined) await wait;
     }
   }
@@ -151,7 +151,13 @@ export class Locks {
     return lock;
   }
 
-  #acquire(owner: LockOwner, resource: string, mode: Mode, deadlineMs: number): Promise<void> | undefined {
+  #acquire(
+    owner: LockOwner,
+    resource: string,
+    mode: Mode,
+    deadlineMs: number,
+    isKey = false,
+  ): Promise<void> | undefined {
     if (owner.ended !== undefined) return Promise.reject(owner.ended);
     const lock = this.#lockOn(resource);
     // One who holds the lock already goes to the front, since everyone in the queue waits for it anyway.
@@ -162,7 +168,7 @@ export class Locks {
     }
     const sinceMs = this.#clock.monotonicMs();
     const timedOut = (): ArangoError =>
-      refusal("LOCK_TIMEOUT", "timed out waiting for a lock that another transaction holds");
+      refusal("LOCK_TIMEOUT", "timed out waiting for a lock that another transaction holds", { extra: { isKey } });
     if (deadlineMs <= sinceMs) return Promise.reject(timedOut());
     return new Promise((grant, refuse) => {
       const timer = this.#clock.after(deadlineMs - sinceMs, () => this.interrupt(waiter, timedOut()));

@@ -193,7 +193,7 @@ describe("isolation", () =>
         abort(1),
         ...inside(2, { ...insert({ _key: "b" }) }),
         ...[abort(2), begin({ exclusive: "$c" }), begin({ write: "$c" }, { lockTimeout: 0.05 })],
-        ...inside(4, { ...insert({}), status: 409, errorNum: 1200 }),
+        ...inside(4, { ...insert({}), status: 409, errorNum: 18 }),
         ...[reads("a", { v: 0 }), abort(3), abort(4)],
       ],
     },
