@@ -243,13 +243,10 @@ class Table {
       if (isFirstForm) taken.add(parts);
       const weights: Spelling["weights"] = [[], [], [], isFirstForm ? [PLAIN] : identityOf(codes)];
       for (const part of parts === "" ? [] : parts.split(",")) {
-        if (part.startsWith("^")) {
-          weights[Level.accent].push(fromHex(part.slice(1)));
-          continue;
-        }
-        const [letter = 0, form = LOWER] = part.split(":").map(fromHex);
-        weights[Level.letter].push(this.letterWeight(letter));
-        weights[Level.accent].push(PLAIN);
+        const isAccent = part.startsWith("^");
+        const [code = 0, form = LOWER] = part.slice(Number(isAccent)).split(":").map(fromHex);
+        if (!isAccent) weights[Level.letter].push(this.letterWeight(code));
+        weights[Level.accent].push(isAccent ? code : PLAIN);
         weights[Level.form].push(form);
       }
       const text = String.fromCodePoint(...codes);

@@ -11,7 +11,7 @@
  *   string              30, then each level of the collation:
  *                         letters    1 byte each for ASCII, and 4 for what sorts among it; 2 for other alphabets, 3 for Han; and 00
  *                         accents    as exceptions
- *                         forms      2 bits for each letter, and 7 more unless it is plain upper or lower case; padded to a byte
+ *                         forms      2 bits for each letter and accent, and 7 more unless it is plain or a capital; padded to a byte
  *                         identity   as exceptions
  *   array               40, the elements without trailing nulls, and 00
  *   object              50, each attribute that is not null in order of name (name inverted, then value), and 00
@@ -186,7 +186,7 @@ function writeExceptions(bytes: number[], weights: WeightReader): void {
   bytes.push(0);
 }
 
-/** Needs no terminator: keys that tie up to here have the same number of letters. */
+/** Needs no terminator: keys that tie up to here have the same number of letters and accents. */
 function writeForms(bytes: number[], weights: WeightReader): void {
   let bits = 0;
   let count = 0;

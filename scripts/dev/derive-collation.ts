@@ -6,15 +6,16 @@
  *
  * ICU only compares, so each level is found by search. A character is a letter of its own unless it sorts among the words
  * that start with the letter before it, as "æ" does. Any other is spelled with the greatest letters, then accents, then
- * forms of those letters, that do not sort after it.
+ * forms of both, that do not sort after it.
  */
 type Compare = (a: string, b: string) => number;
 
-/** A letter in one of its forms, or an accent. An accent has no text if no character is that accent alone. */
+/** A letter or an accent, in one of its forms. An accent has no text if no character is that accent alone. */
 interface Part {
   readonly letter?: string;
+  readonly accent?: number;
   readonly text: string;
-  readonly weight: number;
+  readonly form: number;
 }
 
 const UPPER = 1;
@@ -29,6 +30,7 @@ const byLetter = new Intl.Collator("en", { sensitivity: "base" }).compare;
 const byAccent = new Intl.Collator("en", { sensitivity: "accent" }).compare;
 const byForm = new Intl.Collator("en", { caseFirst: "upper" }).compare;
 const apart = (texts: Iterable<string>): string => [...texts].join(JOINER);
+const hex = (text: string): string => Array.from(text, (char) => char.codePointAt(0)?.toString(16)).join("+");
 const textOf = (parts: readonly Part[]): string => apart(parts.map(({ text }) => text));
 
 /** Hangul syllables are spelled by a formula, and U+FFFD sorts after all that is not listed. */
@@ -37,7 +39,7 @@ const characters = Array.from({ length: 0x110000 }, (_, code) => String.fromCode
 );
 
 function contractions(): string[] {
-  const candidates = new Set(["l·", "L·", "l\u0387", "L\u0387"]);
+  const candidates = new Set(["l·", "L·", "l\u0387", "L\u0387", "\u0fb2\u0f81", "\u0fb3\u0f81"]);
   for (const char of characters) {
     for (const [first = "", ...rest] of [char.normalize("NFD"), char.normalize("NFKD")]) {
       if (rest.length === 0 || rest.length > 2) continue;
@@ -93,14 +95,19 @@ const [weightless = [], ...families] = runsOf([...characters, ...contractions()]
 const accentRuns = runsOf(weightless, byAccent).slice(1);
 const highestAccent = accentRuns.at(-1)?.[0] as string;
 const accents: Part[] = [];
-for (const [text = ""] of accentRuns) {
-  const last = accents.at(-1);
-  if (last === undefined || byAccent(text, apart([last.text, highestAccent, highestAccent])) > 0)
-    accents.push({ text, weight: (accents.length + 1) * ACCENT_STEP });
+/** By letter or accent, in order. The weights leave a gap after each form. */
+const forms = new Map<string | number | undefined, Part[]>();
+for (const run of accentRuns) {
+  const [last, text = ""] = [accents.at(-1), run[0]];
+  if (last !== undefined && byAccent(text, apart([last.text, highestAccent, highestAccent])) <= 0) continue;
+  const accent = (accents.length + 1) * ACCENT_STEP;
+  accents.push({ accent, text, form: LOWER });
+  forms.set(
+    accent,
+    runsOf(run, byForm).map(([text = ""], i) => ({ accent, text, form: LOWER + 2 * i })),
+  );
 }
 
-/** By letter, in order. The weights leave a gap after each form. */
-const forms = new Map<string, Part[]>();
 const letters: string[] = [];
 for (const family of families) {
   const last = letters.at(-1);
@@ -119,7 +126,7 @@ for (const family of families) {
   const weightAt = (i: number): number => (i < plain ? UPPER + 2 * i : LOWER + 2 * (i - plain));
   forms.set(
     letter,
-    bare.map((text, i) => ({ letter, text, weight: weightAt(i) })),
+    bare.map((text, i) => ({ letter, text, form: weightAt(i) })),
   );
 }
 
@@ -130,7 +137,7 @@ function lettersOf(text: string): Part[] {
     if (next === undefined) break;
     found.push(next);
   }
-  return found.map((letter) => ({ letter, text: letter, weight: LOWER }));
+  return found.map((letter) => ({ letter, text: letter, form: LOWER }));
 }
 
 /** `unwritten` has the texts of the family that got an accent without a character, in order. */
@@ -143,21 +150,59 @@ function withAccents(text: string, bare: readonly Part[], unwritten: string[]): 
     if (accent === undefined) continue;
     if (trying(accent.text, highestAccent, highestAccent) < 0) {
       unwritten.push(text);
-      return parts.toSpliced(at, 0, { text: "", weight: accent.weight + runsOf(unwritten, byAccent).length });
+      return parts.toSpliced(at, 0, {
+        accent: Number(accent.accent) + runsOf(unwritten, byAccent).length,
+        text: "",
+        form: LOWER,
+      });
     }
     parts.splice(at, 0, accent);
   }
   return parts;
 }
 
-function withForms(text: string, plain: readonly Part[]): Part[] {
-  const formsOf = (part: Part): Part[] => forms.get(part.letter ?? "") ?? [part];
-  const parts = plain.map((part) => formsOf(part)[0] as Part);
-  for (const [at, part] of parts.entries())
-    parts[at] = lastOf(formsOf(part), (form) => byForm(textOf(parts.with(at, form)), text) <= 0) ?? part;
-  const last = parts.findLastIndex(({ letter }) => letter !== undefined);
-  if (last < 0 || byForm(textOf(parts), text) >= 0) return parts;
-  return parts.with(last, { ...(parts[last] as Part), weight: (parts[last] as Part).weight + 1 });
+const formsOf = (part: Part): Part[] => forms.get(part.letter ?? part.accent) as Part[];
+
+/** Compares `start`, with the lowest or the highest forms of `rest` after it, with the text. */
+function tryForms(start: string, rest: readonly Part[], end: 0 | -1, text: string): number {
+  return byForm(apart([start, textOf(rest.map((part) => formsOf(part).at(end) as Part))]), text);
+}
+
+/** `rank` is the text's place among the characters that have its letters and accents. `start` stands for `known`. */
+function withForms(
+  text: string,
+  plain: readonly Part[],
+  rank: number,
+  start = "",
+  known: readonly Part[] = [],
+): Part[] {
+  const [part, ...rest] = plain.slice(known.length);
+  if (part === undefined) return [...known];
+  const found = lastOf(formsOf(part), (form) => tryForms(apart([start, form.text]), rest, 0, text) <= 0);
+  if (found !== undefined && tryForms(apart([start, found.text]), rest, -1, text) >= 0)
+    return withForms(text, plain, rank, apart([start, found.text]), [...known, found]);
+  // No character has this form alone.
+  const parts = [
+    ...known,
+    { ...part, form: found === undefined ? (formsOf(part)[0] as Part).form - 1 : found.form + 1 },
+  ];
+  // A shorter one may start with it, as "㎞" starts like "㎢". Otherwise only ranks can order those that have it.
+  const printed = (some: readonly Part[]): string => some.map(printPart).join();
+  const unformed = (some: readonly Part[]): string => printed(ranked(some, 0));
+  const stem = [...spellings].findLast(
+    ([other, spelled]) =>
+      spelled.length >= parts.length &&
+      spelled.length < plain.length &&
+      spelled[0]?.letter === plain[0]?.letter &&
+      unformed(spelled) === unformed(plain.slice(0, spelled.length)) &&
+      printed(spelled.slice(0, parts.length)) === printed(parts) &&
+      tryForms(other, plain.slice(spelled.length), 0, text) <= 0,
+  );
+  return stem === undefined ? [...parts, ...ranked(rest, rank + 1)] : withForms(text, plain, rank, ...stem);
+}
+
+function ranked(parts: readonly Part[], rank: number): Part[] {
+  return parts.map((part) => ({ ...part, form: LOWER + rank }));
 }
 
 const spellings = new Map<string, Part[]>();
@@ -175,8 +220,10 @@ for (const family of [weightless, ...families]) {
         }
         const parts = withAccents(text, bare, unwritten);
         // With an accent that cannot be written there is nothing to compare with but the others that have it.
-        const ranked = (part: Part): Part => (part.letter === undefined ? part : { ...part, weight: LOWER + rank });
-        spellings.set(text, parts.some((part) => part.text === "") ? parts.map(ranked) : withForms(text, parts));
+        spellings.set(
+          text,
+          parts.some((part) => part.text === "") ? ranked(parts, rank) : withForms(text, parts, rank),
+        );
       }
     }
   }
@@ -184,11 +231,9 @@ for (const family of [weightless, ...families]) {
 for (const [text, pieces] of composed) {
   spellings.set(
     text,
-    pieces.flatMap((piece) => spellings.get(piece) ?? { letter: piece, text: piece, weight: LOWER }),
+    pieces.flatMap((piece) => spellings.get(piece) ?? { letter: piece, text: piece, form: LOWER }),
   );
 }
-
-const hex = (text: string): string => Array.from(text, (char) => char.codePointAt(0)?.toString(16)).join("+");
 
 function letterRuns(): string[] {
   const runs: [first: string, last: string][] = [];
@@ -200,9 +245,9 @@ function letterRuns(): string[] {
   return runs.map(([first, last]) => (first === last ? first : `${first}-${last}`));
 }
 
-function printPart({ letter, weight }: Part): string {
-  if (letter === undefined) return `^${weight.toString(16)}`;
-  return weight === LOWER ? hex(letter) : `${hex(letter)}:${weight.toString(16)}`;
+function printPart({ letter, accent, form }: Part): string {
+  const name = letter === undefined ? `^${accent?.toString(16)}` : hex(letter);
+  return form === LOWER ? name : `${name}:${form.toString(16)}`;
 }
 
 function constant(name: string, comment: string, words: readonly string[]): string {
@@ -219,7 +264,7 @@ const sections = [
   ),
   constant(
     "SPELLINGS",
-    "All others, as `character=part,part`. A part is a `letter`, a `letter:form` or an `^accent`.",
+    "All others, as `character=part,part`. A part is a `letter` or an `^accent`, perhaps with a `:form`.",
     Array.from(spellings, ([text, parts]) => `${hex(text)}=${parts.map(printPart).join()}`),
   ),
 ];

@@ -60,6 +60,9 @@ test.each([
   { name: "Devanagari", alphabet: between(0x901, 0x94d).filter((char) => char !== "\u093c") },
   { name: "Thai", alphabet: [...between(0xe01, 0xe37), ...between(0xe40, 0xe4b)] },
   { name: "kana", alphabet: [..."かがカガｶゕヵつっツッづーゝ"] },
+  { name: "forms of kana's accents", alphabet: [..."かｶカ\u3099\uff9e\u309a\uff9f"] },
+  { name: "forms of an Arabic vowel", alphabet: [..."ب\u064e\ufe76\ufe77"] },
+  { name: "forms that only occur within a character", alphabet: [..."(（aA)⒜🄐⅟⅓3㎞㎢2²′″‴\u06c0\ufba4\ufba5"] },
   { name: "Hangul", alphabet: [...between(0xac00, 0xac40), ..."ㄱㅏㄳ힣"] },
   { name: "Han and symbols", alphabet: [..."一丁七电電龍㐀𠀀⼀〇々😀🥑★→∑①"] },
 ])("agrees with ICU on $name", ({ alphabet }) => {
@@ -89,6 +92,6 @@ test("keys sort as their strings do, and start with the key of each prefix, wher
 test("the table, on which stored index keys depend, is unchanged", () => {
   const contents = [table.LETTERS, table.SPELLINGS];
   expect(createHash("md5").update(contents.join()).digest("hex")).toMatchInlineSnapshot(
-    `"caaa129ee53911e386e8022d8b8c2899"`,
+    `"39217b7774105475ff6de7dc531eb176"`,
   );
 });
