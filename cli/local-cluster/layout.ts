@@ -8,7 +8,6 @@ import { containerBytes, LEAST_MEMORY_BYTES } from "../../common/memory-budget.t
 import { AGENCY_FLAGS } from "../commands/agency.ts";
 import { COORDINATOR_FLAGS } from "../commands/coordinator.ts";
 import { DBSERVER_FLAGS } from "../commands/dbserver.ts";
-import type { StartSettings } from "../commands/start.ts";
 import { reachableAt } from "../flags/addresses.ts";
 import { toArguments, variableOf } from "../flags/flag.ts";
 import { rootPassword } from "../flags/shared.ts";
@@ -17,6 +16,7 @@ import { choosePassword, ensureSecretFile, requireToExpose } from "../secrets.ts
 import { firstNameIn, loadCertificates, requireCertificateFor } from "../tls/certificates.ts";
 import { hasEtcdAccess, readEtcdAccess } from "../tls/etcd-access.ts";
 import type { ChildSpec } from "./child.ts";
+import type { StartSettings } from "./flags.ts";
 import { claimPorts, LOOPBACK_HOST, requireFreePort } from "./ports.ts";
 
 const DEFAULT_DBSERVERS = 3;
