@@ -1,6 +1,6 @@
 /** JSON for values that may be too large to write or read within one turn of the event loop. */
 import { MiB } from "../../common/limits.ts";
-import { stringifyJson } from "../../common/values/json.ts";
+import { parseJson, stringifyJson } from "../../common/values/json.ts";
 import { parseInSlices } from "../../common/values/json-slices.ts";
 import type { Value, ValueObject } from "../../common/values/value.ts";
 import { weigh, weighByParts } from "../functions/cost.ts";
@@ -30,7 +30,12 @@ export function* parseSteps(text: string): Generator<undefined, Value> {
   }
 }
 
-export async function parseWithPauses(text: string, run: Pick<Run, "pause">): Promise<Value> {
+/** Gives a promise only for a text of more than `PIECE_BYTES`. */
+export function parseInRun(text: string, run: Pick<Run, "pause">): Value | Promise<Value> {
+  return text.length > PIECE_BYTES ? parseWithPauses(text, run) : parseJson(text);
+}
+
+async function parseWithPauses(text: string, run: Pick<Run, "pause">): Promise<Value> {
   for (const steps = parseSteps(text); ; await run.pause()) {
     const { done, value } = steps.next();
     if (done) return value;

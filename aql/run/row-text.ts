@@ -8,11 +8,11 @@
  *   [1,"Paris"]⇥{"_key":"bob","city":"Paris"}
  */
 import { withId } from "../../common/documents/stored.ts";
-import { parseJson, stringifyJson } from "../../common/values/json.ts";
+import { stringifyJson } from "../../common/values/json.ts";
 import type { Value } from "../../common/values/value.ts";
 import type { Fragment } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
-import { PIECE_BYTES, parseWithPauses, stringifyWithPauses } from "./json.ts";
+import { PIECE_BYTES, parseInRun, stringifyWithPauses } from "./json.ts";
 import type { Run } from "./run.ts";
 import { project } from "./stage.ts";
 
@@ -38,7 +38,7 @@ export function writeValue(value: Value, run: Run): string | Promise<string> {
 /** What was passed on ends each row, as a string. Gives a promise only for a text of more than `PIECE_BYTES`. */
 export function readRows({ passed }: Fragment, text: string, run: Run): Value[][] | Promise<Value[][]> {
   if (text === "") return [];
-  if (passed === undefined) return parseRows(text, run);
+  if (passed === undefined) return parseInRun(`[${text}]`, run) as Value[][] | Promise<Value[][]>;
   const tails: string[] = [];
   let heads = "";
   for (let start = 0; start < text.length; ) {
@@ -52,11 +52,6 @@ export function readRows({ passed }: Fragment, text: string, run: Run): Value[][
     for (let i = 0; i < rows.length; i++) rows[i]?.push(tails[i] as string);
     return rows;
   };
-  const rows = parseRows(heads, run);
+  const rows = parseInRun(`[${heads}]`, run) as Value[][] | Promise<Value[][]>;
   return Array.isArray(rows) ? withTails(rows) : rows.then(withTails);
-}
-
-function parseRows(text: string, run: Run): Value[][] | Promise<Value[][]> {
-  const json = `[${text}]`;
-  return (text.length > PIECE_BYTES ? parseWithPauses(json, run) : parseJson(json)) as Value[][] | Promise<Value[][]>;
 }

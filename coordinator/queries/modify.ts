@@ -2,13 +2,12 @@
 import { compileExpression } from "../../aql/compile/compile.ts";
 import type { Modify, Upsert } from "../../aql/plan/operators.ts";
 import type { Row } from "../../aql/query.ts";
-import { PIECE_BYTES, parseWithPauses } from "../../aql/run/json.ts";
+import { PIECE_BYTES, parseInRun } from "../../aql/run/json.ts";
 import { eachRow, type Stage } from "../../aql/run/stage.ts";
 import { isWait, wait } from "../../aql/run/work.ts";
 import { tooLarge } from "../../common/documents/size.ts";
 import { ArangoError, refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
-import { parseJson } from "../../common/values/json.ts";
 import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { Operation, Outcome, WriteOptions } from "../services.ts";
 import type { StatementRun } from "./statement-run.ts";
@@ -130,9 +129,9 @@ export async function settle(
 }
 
 function documentFrom(text = "null", run: StatementRun): Value | Promise<Value> {
-  if (text.length > PIECE_BYTES) return parseWithPauses(text, run);
-  run.spend(text.length);
-  return parseJson(text);
+  // A longer text is parsed with pauses of its own.
+  if (text.length <= PIECE_BYTES) run.spend(text.length);
+  return parseInRun(text, run);
 }
 
 export function writeOptionsOf({ options, old, new: next }: Modify | Upsert): WriteOptions {

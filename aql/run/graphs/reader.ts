@@ -3,7 +3,6 @@ import { isLegalKey } from "../../../common/documents/stored.ts";
 import type { CollectionRecord, IndexId, ShardRecord } from "../../../common/plan/records.ts";
 import { edgeHomes, hasEdgesEverywhere } from "../../../common/sharding/edge-homes.ts";
 import { isShardedByKey, keyRouter } from "../../../common/sharding/shard-keys.ts";
-import { parseJson } from "../../../common/values/json.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
 import { farEndIn } from "../../../indexes/edge/edge.ts";
 import type { EdgeRead, Hop, VertexRead } from "../../graph/task.ts";
@@ -12,7 +11,7 @@ import { FAR_END } from "../../plan/graphs/sources.ts";
 import type { OperatorOf } from "../../plan/operators.ts";
 import type { Row } from "../../query.ts";
 import { type Delivery, type DispatchingRun, type KeysRequest, PreparedFragment, type RowStream } from "../dispatch.ts";
-import { PIECE_BYTES, parseWithPauses } from "../json.ts";
+import { parseInRun } from "../json.ts";
 import type { Memory } from "../memory.ts";
 import { emptyRow } from "../pipeline.ts";
 import { BATCH_ROWS, continued } from "../stage.ts";
@@ -119,8 +118,8 @@ export class GraphReader {
   *#receive(run: DispatchingRun, text: string, share: KeyShare, documents: Map<string, Value>, memory: Memory): Work {
     memory.hold(2 * text.length);
     run.spend(text.length);
-    const json = `[${text.replaceAll("\n", ",")}]`;
-    const found = (json.length > PIECE_BYTES ? yield* wait(parseWithPauses(json, run)) : parseJson(json)) as Value[];
+    const parsed = parseInRun(`[${text.replaceAll("\n", ",")}]`, run);
+    const found = (parsed instanceof Promise ? yield* wait(parsed) : parsed) as Value[];
     const needsId = this.#operator.vertexAttributes?.includes("_id") ?? true;
     run.statistics.seeks += found.length;
     const keys = share.keys.splice(0, found.length);
