@@ -47,6 +47,19 @@ export function textPicker(names: readonly string[] = []): (stored: string) => s
   };
 }
 
+/** What it returns says where the value at `path` starts in a stored document, if it has one. */
+export function pathFinder(path: readonly string[]): (stored: string) => number | undefined {
+  const finders = path.map((name) => new Finder([name], []));
+  return (stored) => {
+    let at = 0;
+    for (const finder of finders) {
+      if (codeAt(stored, at) !== BRACE || finder.find(stored, at) === 0) return undefined;
+      at = (finder.found[0] as Wanted).start;
+    }
+    return at;
+  };
+}
+
 /** `brace` is where the object opens. */
 function pickFrom(text: string, brace: number, finder: Finder): ValueObject {
   const picked: ValueObject = {};

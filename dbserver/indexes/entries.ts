@@ -11,7 +11,7 @@
 import { createHash } from "node:crypto";
 import type { IndexEntry } from "../../aql/storage.ts";
 import { codeAt } from "../../common/code-at.ts";
-import { attributePicker } from "../../common/documents/pick.ts";
+import { attributePicker, pathFinder } from "../../common/documents/pick.ts";
 import { invariant } from "../../common/errors.ts";
 import { KiB, MiB } from "../../common/limits.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
@@ -49,6 +49,8 @@ export interface Expansion {
 const NO_EXPANSION: Expansion = { entries: 0, bytes: 0 };
 const ONE_ENTRY: Expansion = { entries: 1, bytes: 0 };
 
+type PathFinder = ReturnType<typeof pathFinder>;
+
 export class Indexer {
   readonly definition: IndexDefinition;
   readonly #fields: readonly Field[];
@@ -60,6 +62,10 @@ export class Indexer {
   readonly #keepsValues: boolean;
   /** Parses only the attributes that the index has a use for, since the rest may be megabytes. */
   readonly #pick: (text: string) => ValueObject;
+  /** These find in a document's text all the fields, the expanded array, and what each of its entries repeats. */
+  readonly #findFields: readonly PathFinder[];
+  readonly #findExpanded: PathFinder | undefined;
+  readonly #findRepeated: readonly PathFinder[];
 
   constructor(definition: IndexDefinition) {
     const tuplesOf = kindOf(definition).tuplesOf?.(definition);
@@ -70,7 +76,13 @@ export class Indexer {
     this.#stored = definition.storedValues.map(splitField);
     this.#expanded = this.#fields.find(({ inner }) => inner !== undefined)?.path;
     this.#keepsValues = !definition.storedValues.includes("_id");
-    this.#pick = attributePicker(["_key", ...[...this.#fields, ...this.#stored].map(({ path }) => path[0] as string)]);
+    const all = [...this.#fields, ...this.#stored];
+    this.#pick = attributePicker(["_key", ...all.map(({ path }) => path[0] as string)]);
+    this.#findFields = all.map(({ path }) => pathFinder(path));
+    this.#findExpanded = this.#expanded && pathFinder(this.#expanded);
+    this.#findRepeated = [["_key"], ...all.filter(({ inner }) => inner === undefined).map(({ path }) => path)].map(
+      pathFinder,
+    );
   }
 
   get isOverArray(): boolean {
@@ -114,8 +126,8 @@ export class Indexer {
 
   /** Whether two versions of a document agree in all that their entries are made of. */
   givesSame(before: string, after: string): boolean {
-    const isSame = ({ path }: Field): boolean => textAt(before, path) === textAt(after, path);
-    return before !== "" && after !== "" && this.#fields.every(isSame) && this.#stored.every(isSame);
+    const isSame = (find: PathFinder): boolean => textAt(before, find(before)) === textAt(after, find(after));
+    return before !== "" && after !== "" && this.#findFields.every(isSame);
   }
 
   /** Says after each piece of about that cost whether the document has broken a unique array index all by itself. */
@@ -135,12 +147,12 @@ export class Indexer {
   /** It parses nothing, since it is asked several times about each write, of documents of any size. */
   expansionOf(text: string): Expansion {
     if (text === "") return NO_EXPANSION;
-    if (this.#expanded === undefined) return ONE_ENTRY;
-    const entries = lengthAt(text, this.#expanded);
+    if (this.#findExpanded === undefined) return ONE_ENTRY;
+    const entries = lengthAt(text, this.#findExpanded(text));
     if (entries === 0) return NO_EXPANSION;
-    let each = "[]".length + textAt(text, ["_key"]).length;
-    for (const { path, inner } of [...this.#fields, ...this.#stored])
-      if (inner === undefined) each += ",".length + textAt(text, path).length;
+    // As a JSON array: each value comes after a bracket or a comma, and a bracket ends it.
+    let each = 1;
+    for (const find of this.#findRepeated) each += 1 + textAt(text, find(text)).length;
     return { entries, bytes: entries * each };
   }
 
@@ -157,30 +169,13 @@ export class Indexer {
   }
 }
 
-/** Where the value at `path` starts in a stored document, if it has one. */
-function startOf(text: string, path: readonly string[]): number | undefined {
-  let at = 0;
-  for (const name of path) {
-    if (text[at] !== "{") return undefined;
-    const label = `${JSON.stringify(name)}:`;
-    while (!text.startsWith(label, ++at)) {
-      at = endOfElement(text, at);
-      if (codeAt(text, at) !== COMMA) return undefined;
-    }
-    at += label.length;
-  }
-  return at;
-}
-
-/** The JSON of what `valueAt` gives. */
-function textAt(text: string, path: readonly string[]): string {
-  const start = startOf(text, path);
+/** The JSON of the value at `start`, or of null if there is none. */
+function textAt(text: string, start: number | undefined): string {
   return start === undefined ? "null" : text.slice(start, endOfElement(text, start));
 }
 
-/** That of the array at `path`, or 0 if there is none. */
-function lengthAt(text: string, path: readonly string[]): number {
-  const start = startOf(text, path);
+/** That of the array at `start`, or 0 if there is none. */
+function lengthAt(text: string, start: number | undefined): number {
   if (start === undefined || text[start] !== "[" || text[start + 1] === "]") return 0;
   let length = 1;
   for (let at = endOfElement(text, start + 1); codeAt(text, at) === COMMA; at = endOfElement(text, at + 1)) length++;
