@@ -29,6 +29,8 @@ const STEPS_PER_CHARGE = 4096;
 const STEPS_BEFORE_NOTES = 256;
 const MOST_NOTES = 8 * 64 * MiB;
 const MOST_OPEN_CHOICES = 2_000_000;
+/** A native search cannot be interrupted. */
+const LONGEST_PREFILTERED = MiB;
 const FAILED = -1;
 
 export class Matcher {
@@ -63,9 +65,11 @@ export class Matcher {
 
   find(): boolean {
     const text = this.#text;
-    const { instructions, nonStarters, choices } = this.program;
+    const { instructions, nonStarters, choices, prefilters } = this.program;
     const first = instructions[0] as Instruction;
     const lastStart = first.op === Op.anchor && first.anchor === TEXT_START ? 0 : text.length;
+    if (this.#nextStart === 0 && lastStart > 0 && text.length <= LONGEST_PREFILTERED)
+      for (const prefilter of prefilters) if (!prefilter.test(text)) return false;
     for (let register = 0; register < this.program.registers; register++) this.#registers[register] = FAILED;
     this.#steps += this.program.registers;
     for (let start = this.#nextStart; start <= lastStart; start = after(text, start)) {

@@ -2,6 +2,7 @@
 import { invalidPattern, patternTooLarge } from "../pattern-cache.ts";
 import { ANY, ASCII_END, type CharacterSet, fold, ignoringCase, tabulated } from "./characters.ts";
 import { type Anchor, codePointAt, type Span, TEXT_START } from "./positions.ts";
+import { prefiltersOf } from "./prefilter.ts";
 import { type Node, parsePattern, type Syntax } from "./syntax.ts";
 
 export const Op = {
@@ -68,6 +69,8 @@ export interface Program extends Omit<Syntax, "root"> {
   readonly dependsOnHistory: boolean;
   /** By ASCII code: 1 if no match starts with that character. */
   readonly nonStarters: Uint8Array;
+  /** Each finds something in every text that has a match. */
+  readonly prefilters: readonly RegExp[];
 }
 
 /** A group's start, its end, and the start of a match of it that is under way. */
@@ -84,7 +87,8 @@ export function compilePattern(pattern: string, ignoreCase: boolean): Program {
   compiler.node(root);
   compiler.emit(Op.accept);
   const { instructions, registers, choices, dependsOnHistory } = compiler;
-  return { ...syntax, instructions, registers, choices, dependsOnHistory, nonStarters: nonStartersOf(instructions) };
+  const [nonStarters, prefilters] = [nonStartersOf(instructions), prefiltersOf(root)];
+  return { ...syntax, instructions, registers, choices, dependsOnHistory, nonStarters, prefilters };
 }
 
 function nonStartersOf(instructions: readonly Instruction[]): Uint8Array {

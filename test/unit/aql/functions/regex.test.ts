@@ -70,6 +70,21 @@ describe("groups", () => testCalls([
   ["REGEX_REPLACE", ["a", "a", "$"], warns(1543)],
 ]));
 
+// biome-ignore format: one case to a line
+describe("texts are ruled out only by what every match holds", () => testCalls([
+  marks("a", "(?:long)?a(?:long)*", "<a>"),
+  marks("1", r`long|\d`, "<1>"),
+  marks("a", "(?!long)a", "<a>"),
+  marks("x.*(", r`\.\*\(`, "x<.*(>"),
+  marks("1234567😀", "1234567😀", "<1234567😀>"),
+  marks("\u212a", "(?i)k", "<\u212a>"),
+  marks("B", "a|(?i)b", "<B>"),
+]));
+
+test("a text without a required literal costs no search", () => {
+  expect(call("REGEX_TEST", ["a".repeat(100), r`(a+)+\1b`], MiB).result).toBe(false);
+});
+
 describe("what ICU refuses is a warning", () =>
   testCalls(
     ["a**", "a{2,1}", "{", "[b-a]", "[a", ")", r`\2`, "(?<=a*)", "(?P<x>a)", r`\u12`, "\\"].map((pattern) =>
@@ -85,7 +100,8 @@ describe("what only Zutano refuses is an error", () => testCalls([
   marks("a", "(".repeat(101) + ")".repeat(101), fails(32)),
 ]));
 
-test.each(["^(a+)+$", "(a|aa)*b", "(.*)*b", "a*a*a*b", "(?:a*?)+b", "^(?=(a+)+b)", r`(\w+\s?)+$`])(
+// With a plain `b`, the text would be ruled out before any search.
+test.each(["^(a+)+$", "(a|aa)*[b]", "(.*)*[b]", "a*a*a*[b]", "(?:a*?)+[b]", "^(?=(a+)+b)", r`(\w+\s?)+$`])(
   "%s takes linear work",
   (pattern) => expect(call("REGEX_TEST", [`${"a".repeat(50_000)}!`, pattern], 16 * MiB).result).toBe(false),
 );
@@ -95,7 +111,7 @@ test("all the searches of a text together take linear work", () => {
 });
 
 test("a pattern that must backtrack meets a limit of its own", () => {
-  expect(call("REGEX_TEST", ["a".repeat(100), r`(a+)+\1b`], Number.POSITIVE_INFINITY)).toEqual(fails(32));
+  expect(call("REGEX_TEST", ["a".repeat(100), r`(a+)+\1[b]`], Number.POSITIVE_INFINITY)).toEqual(fails(32));
 });
 
 test("matches agree with JavaScript's where the two dialects do, in texts long enough for notes to be taken", () => {
