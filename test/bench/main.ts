@@ -17,10 +17,9 @@ const NAMES = WORKLOADS.map((workload) => workload.name);
 const ONE_CLIENT_SECONDS = 12;
 const seconds = integer("SECONDS", 1, 3600);
 
-/** Zutano runs as durably as its peer. PostgreSQL syncs only in the workload that asks, and MongoDB in all. */
 const PEERS = {
-  postgresql: { start: startPostgres, durability: "background", tools: ["postgres", "pgbench"].map(postgresProgram) },
-  mongodb: { start: startMongoDb, durability: "synced", tools: [] },
+  postgresql: { start: startPostgres, canSkipSyncs: true, tools: ["postgres", "pgbench"].map(postgresProgram) },
+  mongodb: { start: startMongoDb, canSkipSyncs: false, tools: [] },
 } as const;
 
 const FLAGS = {
@@ -95,23 +94,29 @@ async function compare(
 }
 
 async function benchmark(flags: Values<typeof FLAGS>): Promise<void> {
-  const { start, durability, tools } = PEERS[flags.peer];
+  const { start, canSkipSyncs, tools } = PEERS[flags.peer];
   const missing = ["wrk", ...tools].filter((tool) => spawnSync(tool, ["--version"]).error !== undefined);
   if (missing.length > 0) command.error(`Missing: ${missing.join(", ")}. On Debian: apt-get install wrk postgresql`);
+  const possible = WORKLOADS.filter(({ isUnsynced }) => canSkipSyncs || !isUnsynced);
+  const impossible = flags.workloads?.find((wanted) => !possible.some(({ name }) => name === wanted));
+  if (impossible !== undefined) command.error(`${flags.peer} has no workload ${impossible}`);
 
-  const [zutano, peer] = await Promise.all([startZutano(durability), start()]);
+  const [zutano, peer] = await Promise.all([startZutano("synced"), start()]);
   try {
     console.log(`${zutano.description}\n${peer.description}`);
     console.log(`${availableParallelism()} cores of ${cpus()[0]?.model}, ${flags.connections} connections\n`);
     const results = new Map<string, Round[]>();
     const besideWrites = new Map<string, Round[]>();
-    // Where every write is synced, the workload that asks for that repeats another.
-    const usual = WORKLOADS.filter(({ waitsForSync }) => !waitsForSync || durability !== "synced");
-    for (const workload of flags.workloads ? WORKLOADS.filter(({ name }) => flags.workloads?.includes(name)) : usual) {
-      for (const contender of [zutano, peer]) await contender.createTable(workload);
-      results.set(workload.title, await compare(zutano, peer, workload, flags));
-      if (workload.writes === undefined || flags.writes === 0) continue;
-      besideWrites.set(workload.title, await compare(zutano, peer, workload, flags, flags.writes));
+    for (const workload of possible.filter(({ name }) => flags.workloads?.includes(name) ?? true)) {
+      const ours = workload.isUnsynced ? await startZutano("background") : zutano;
+      try {
+        for (const contender of [ours, peer]) await contender.createTable(workload);
+        results.set(workload.title, await compare(ours, peer, workload, flags));
+        if (workload.writes === undefined || flags.writes === 0) continue;
+        besideWrites.set(workload.title, await compare(ours, peer, workload, flags, flags.writes));
+      } finally {
+        if (ours !== zutano) await ours.stop();
+      }
     }
     console.log(`\nMedians of ${flags.rounds} × ${flags.seconds} s:\n\n${formatTable(peer.name, results)}`);
     if (peer.processorMs !== undefined) {

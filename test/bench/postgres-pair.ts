@@ -5,14 +5,13 @@ import { claimPorts, LOOPBACK_HOST } from "../../cli/local-cluster/ports.ts";
 import { removeDirectory, temporaryDirectory } from "../support/leftovers.ts";
 import { type ProcessOptions, run, TestProcess } from "../support/test-process.ts";
 
-/** A commit waits until the standby has written it and for no disk, which is what Zutano does by default. */
+/** A commit waits until both servers have synced it, which is what Zutano does by default. */
 const SETTINGS = `
 listen_addresses = '${LOOPBACK_HOST}'
 unix_socket_directories = ''
 max_connections = 350
 shared_buffers = 1GB
 max_wal_size = 8GB
-fsync = off
 synchronous_commit = on
 synchronous_standby_names = '*'
 `;
@@ -23,7 +22,7 @@ export interface PostgresPair {
   /** Runs one of PostgreSQL's client programs against the primary. */
   client(program: string, args: readonly string[]): Promise<string>;
   sql(statement: string): Promise<string>;
-  /** On both servers. It is off at first. */
+  /** On both servers. It is on at first. */
   setFsync(isOn: boolean): Promise<void>;
   /** A file that the primary can COPY from. */
   save(name: string, text: string): void;

@@ -24,8 +24,8 @@ export async function startPostgres(): Promise<Contender> {
   return {
     name: "PostgreSQL",
     description: `PostgreSQL ${version}: JSONB, prepared statements, a synchronous standby`,
-    async createTable({ name: table, documents, document = person, indexed, waitsForSync = false, postgres }) {
-      await pair.setFsync(waitsForSync);
+    async createTable({ name: table, documents, document = person, indexed, isUnsynced = false, postgres }) {
+      await pair.setFsync(!isUnsynced);
       if (postgres.rows !== undefined) pair.save("rows", postgres.rows);
       await pair.sql(`
         CREATE SEQUENCE ${table}_keys START ${documents + 1};

@@ -17,8 +17,8 @@ export interface Workload {
   readonly indexed?: string;
   /** For a request that takes seconds, whatever `--connections` says. */
   readonly hasOneClient?: boolean;
-  /** A write is answered only once both copies have synced it to disk. */
-  readonly waitsForSync?: boolean;
+  /** Both databases answer a write before they have synced it. Otherwise both copies have. */
+  readonly isUnsynced?: boolean;
   /** Lua for wrk. */
   readonly zutano: string;
   /** If so, `zutano` defines `transaction()`, as wrk-transactions.ts describes, and the figures count those. */
@@ -77,7 +77,7 @@ const TRANSFER_AQL =
 export const WORKLOADS: readonly Workload[] = [
   pointReads("reads", PEOPLE),
   inserts("inserts", "Single insert"),
-  { ...inserts("synced", "Single insert, synced"), waitsForSync: true },
+  { ...inserts("unsynced", "Single insert, unsynced"), isUnsynced: true },
   {
     name: "updates",
     title: "Single update",

@@ -31,15 +31,10 @@ export function zutanoOn(cluster: TestCluster): Contender {
   return {
     name: "Zutano",
     description: `Zutano ${VERSION} on Node.js ${process.versions.node}: ${servers} DB servers, ${SHARDS} shards, ${replicationFactor} copies`,
-    async createTable({ name, documents, document = person, indexed, isTransaction, waitsForSync = false }) {
+    async createTable({ name, documents, document = person, indexed, isTransaction }) {
       // With a lower write concern, a run that lost its followers would go on, and look faster for it.
       const copies = { replicationFactor, writeConcern: replicationFactor };
-      await client.ok("POST", "/_api/collection", {
-        name,
-        numberOfShards: SHARDS,
-        waitForSync: waitsForSync,
-        ...copies,
-      });
+      await client.ok("POST", "/_api/collection", { name, numberOfShards: SHARDS, ...copies });
       await importDocuments(client, name, documents, (n) => ({ _key: String(n), ...document(n) }), IMPORTS_AT_ONCE);
       if (indexed) await client.ok("POST", `/_api/index?collection=${name}`, { type: "persistent", fields: [indexed] });
       if (isTransaction) shardsByTable.set(name, await shardsOf(client, name, documents));

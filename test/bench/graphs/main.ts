@@ -99,9 +99,7 @@ async function compare(contenders: readonly GraphContender[], flags: Values<type
 }
 
 async function benchmark(flags: Values<typeof FLAGS>): Promise<void> {
-  // As in PostgreSQL beside it, a write waits for both copies and for no disk.
-  const options = { dbservers: DBSERVERS, flags: { dbserver: ["--durability", "background"] } };
-  const [cluster, pair] = await Promise.all([startCluster(options), startPostgresPair()]);
+  const [cluster, pair] = await Promise.all([startCluster({ dbservers: DBSERVERS }), startPostgresPair()]);
   try {
     console.log(
       `${flags.people} people, ${flags.people * FRIENDS_EACH} edges, and one vertex with ${flags.follows} more`,
