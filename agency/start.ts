@@ -3,7 +3,7 @@ import type { MonitoredRole } from "../common/monitoring/metric.ts";
 import type { Logger, Runtime } from "../common/runtime/runtime.ts";
 import { systemRuntime } from "../common/runtime/system.ts";
 import type { Renewable, Tls } from "../common/tls.ts";
-import { GrpcNetwork } from "../proto/rpc/grpc.ts";
+import { SocketNetwork } from "../proto/rpc/sockets.ts";
 import { runAgent } from "./agent.ts";
 import type { EtcdAccess } from "./store/etcd.ts";
 import type { Store } from "./store/store.ts";
@@ -24,7 +24,7 @@ export async function startAgency(options: AgencyOptions, log: Logger): Promise<
   const runtime = systemRuntime(log);
   return runAgent({
     runtime,
-    network: new GrpcNetwork(options.secret, log, options.tls),
+    network: new SocketNetwork(options.secret, log, options.tls),
     store: await openStore(runtime, options.store),
     listen: formatAddress(options.listen),
     advertise: options.advertise,

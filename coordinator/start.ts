@@ -5,7 +5,7 @@ import { tuneGarbageCollector } from "../common/runtime/garbage-collector.ts";
 import type { Logger, RunningRole } from "../common/runtime/runtime.ts";
 import { systemRuntime } from "../common/runtime/system.ts";
 import { openSpillSpace, type SpillOptions } from "../common/storage/spill-directory.ts";
-import { GrpcNetwork } from "../proto/rpc/grpc.ts";
+import { SocketNetwork } from "../proto/rpc/sockets.ts";
 import { ROUTES } from "./api/routes.ts";
 import { fallbackFor } from "./api/unbuilt.ts";
 import { ApplierRunner } from "./applier/runner.ts";
@@ -55,7 +55,7 @@ export async function startCoordinator(options: CoordinatorOptions, log: Logger)
 
   tuneGarbageCollector();
   const runtime = systemRuntime(log);
-  const network = new GrpcNetwork(secret, log, tls);
+  const network = new SocketNetwork(secret, log, tls);
   const cluster = new Coordinator({ runtime, network, agency, address: advertise, group, limits, spillSpace });
   const { links } = cluster.inner;
   const appliers = new ApplierRunner(cluster, tls);

@@ -9,7 +9,7 @@ import type { Logger } from "../common/runtime/runtime.ts";
 import { systemRuntime } from "../common/runtime/system.ts";
 import { openSpillSpace, type SpillOptions } from "../common/storage/spill-directory.ts";
 import type { Tls } from "../common/tls.ts";
-import { GrpcNetwork } from "../proto/rpc/grpc.ts";
+import { SocketNetwork } from "../proto/rpc/sockets.ts";
 import { BATCH_SIZES } from "./batch-sizes.ts";
 import type { Durability } from "./context.ts";
 import type { ScrubPace } from "./damage/scrub.ts";
@@ -44,7 +44,7 @@ export async function startDbServer(options: DbServerOptions, log: Logger): Prom
   const limit = gauge("zutano_memory_limit_bytes", "The value of --memory.", options.memoryBytes);
   return runDbServer({
     runtime,
-    network: new GrpcNetwork(options.secret, log, options.tls),
+    network: new SocketNetwork(options.secret, log, options.tls),
     stores,
     budget,
     spillSpace: await openSpillSpace(options.spill, options.directory, log),

@@ -33,14 +33,14 @@ async function beatWhileBusy(message: NonNullable<ThreadMessage>): Promise<void>
 }
 
 async function connect({ tls }: NonNullable<ThreadMessage>) {
-  const [{ systemRuntime }, { certificatesOf }, { AgencyClient }, { GrpcNetwork }] = await Promise.all([
+  const [{ systemRuntime }, { certificatesOf }, { AgencyClient }, { SocketNetwork }] = await Promise.all([
     import("../../common/runtime/system.ts"),
     import("../../common/tls.ts"),
     import("../../cluster/agency-client.ts"),
-    import("../../proto/rpc/grpc.ts"),
+    import("../../proto/rpc/sockets.ts"),
   ]);
   // Whatever is wrong with the agency, the main thread will say.
   const log = { debug() {}, info() {}, warn() {}, error() {} };
   const fixed = tls && { current: certificatesOf(tls.identity, tls.terms), onRenewal() {} };
-  return new AgencyClient(systemRuntime(log), new GrpcNetwork(secret, log, fixed), addresses);
+  return new AgencyClient(systemRuntime(log), new SocketNetwork(secret, log, fixed), addresses);
 }

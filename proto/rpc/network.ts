@@ -1,4 +1,4 @@
-/** Connections that carry frames: gRPC streams in a server, queues of events in the simulator. */
+/** Connections that carry frames: sockets in a server, queues of events in the simulator. */
 export interface Network {
   /** `events.ready` is called when the link can first be written to, and `events.closed` if it never can. */
   connect(address: string, events: LinkEvents): Link;

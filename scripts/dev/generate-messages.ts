@@ -53,8 +53,7 @@ const types = members.filter((member) => member instanceof protobuf.Type);
 const enums = members.filter((member) => member instanceof protobuf.Enum);
 const methods = members
   .filter((member) => member instanceof protobuf.Service)
-  .flatMap((service) => service.methodsArray)
-  .filter((method) => !method.requestStream);
+  .flatMap((service) => service.methodsArray);
 
 const sections = [
   HEADER,

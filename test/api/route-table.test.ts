@@ -8,7 +8,7 @@ import { SIMPLE_ROUTES } from "../../coordinator/api/simple/routes.ts";
 import { TRANSACTION_ROUTES } from "../../coordinator/api/transactions/routes.ts";
 import type { Route } from "../../coordinator/http/route.ts";
 import { Channel } from "../../proto/rpc/channel.ts";
-import { GrpcNetwork } from "../../proto/rpc/grpc.ts";
+import { SocketNetwork } from "../../proto/rpc/sockets.ts";
 import { basicAuthorization, Client, type Json } from "../support/client.ts";
 import { useCluster } from "../support/fixtures.ts";
 import { Operator } from "../support/operator.ts";
@@ -208,7 +208,7 @@ test.each(["agents", "dbservers"] as const)("%s serve no peer without the secret
   const log = { debug() {}, info() {}, warn() {}, error: (_: object, message: string) => errors.push(message) };
   const address = cluster[role][0]?.address ?? "";
   const isHeard = (secret: string | undefined): Promise<boolean> => {
-    const channel = new Channel(systemRuntime(log), new GrpcNetwork(secret, log), address, "");
+    const channel = new Channel(systemRuntime(log), new SocketNetwork(secret, log), address, "");
     onTestFinished(() => channel.close("the test is over"));
     // A refusal is an answer too.
     return channel.call("Health", {}, { timeoutMs: 60_000 }).then(

@@ -9,8 +9,8 @@ import { StartupError } from "../../../common/errors.ts";
 import { systemRuntime } from "../../../common/runtime/system.ts";
 import type { Certificates, Tls } from "../../../common/tls.ts";
 import { Channel } from "../../../proto/rpc/channel.ts";
-import { GrpcNetwork } from "../../../proto/rpc/grpc.ts";
 import { serve } from "../../../proto/rpc/server.ts";
+import { SocketNetwork } from "../../../proto/rpc/sockets.ts";
 import { Authority, testAuthority } from "../../support/certificates.ts";
 
 const [ours, theirs] = [testAuthority(), new Authority("theirs.example")];
@@ -79,9 +79,9 @@ test.each(links)("calling $name", async ({ server, caller, isServed = false, log
   const fixed = (current?: Certificates): Tls | undefined => current && { current, onRenewal() {} };
   const [runtime, address] = [systemRuntime(log), `127.0.0.1:${await claimPorts()}`];
   const handlers = { Read: () => ({ document: "served" }) };
-  const network = new GrpcNetwork("secret", log, fixed(server));
+  const network = new SocketNetwork("secret", log, fixed(server));
   const listener = await serve({ runtime, network, address, id: "db1", handlers });
-  const channel = new Channel(runtime, new GrpcNetwork("secret", log, fixed(caller)), address, "db1");
+  const channel = new Channel(runtime, new SocketNetwork("secret", log, fixed(caller)), address, "db1");
   onTestFinished(() => {
     channel.close("the test is over");
     listener.close();
