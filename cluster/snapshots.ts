@@ -140,7 +140,7 @@ export class Snapshot {
     if (!this.isTentative) return;
     invariant(this.#since <= this.#until, "a reader whose answers disagree has been restarted");
     this.isTentative = false;
-    this.timestamp = this.#until;
+    if (this.#firstReadAtMs !== undefined) this.#fixAt(this.#until);
   }
 
   #choose(first: readonly GroupId[]): Promise<void> {
@@ -155,7 +155,7 @@ export class Snapshot {
   }
 }
 
-/** Whether one kind of reader does well to start tentative. After each restart in a row, it waits twice as long to try. */
+/** Whether a short cut, such as a tentative snapshot, is worth trying. After each failure in a row, it waits twice as long. */
 export class Optimism {
   #failures = 0;
   #skips = 0;
@@ -166,9 +166,9 @@ export class Optimism {
     return false;
   }
 
-  note(restart: Restart | undefined): void {
-    if (restart === undefined) this.#failures = 0;
-    else this.#failures = restart.isOutgrown ? MOST_FAILURES : Math.min(this.#failures + 1, MOST_FAILURES);
+  note(outcome: "worked" | "failed" | "hopeless"): void {
+    if (outcome === "worked") this.#failures = 0;
+    else this.#failures = outcome === "hopeless" ? MOST_FAILURES : Math.min(this.#failures + 1, MOST_FAILURES);
     this.#skips = 2 ** this.#failures - 1;
   }
 }

@@ -7,6 +7,7 @@ import type { Background } from "./background.ts";
 import type { BatchSizes } from "./batch-sizes.ts";
 import type { Findings } from "./damage/findings.ts";
 import type { HybridClock } from "./hybrid-clock.ts";
+import type { ReadCache } from "./read/cache.ts";
 import type { Backlog } from "./replication/backlog.ts";
 import type { Copies } from "./storage/copies.ts";
 import type { Stores } from "./storage/data-directory.ts";
@@ -33,6 +34,7 @@ export interface ServerContext {
   readonly findings: Findings;
   /** What queries, open transactions and snapshots hold, all together. */
   readonly memory: Memory;
+  readonly readCache: ReadCache;
   /** A scan of a shard that is no larger may leave all of it in the block cache. */
   readonly cachedShardBytes: number;
   readonly background: Background;

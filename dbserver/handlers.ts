@@ -1,4 +1,11 @@
-import type { ChecksumReply, ChecksumRequest, GroupReport, Step } from "../proto/generated/messages.ts";
+import type {
+  ChecksumReply,
+  ChecksumRequest,
+  CommitRequest,
+  GroupReport,
+  PrepareRequest,
+  Step,
+} from "../proto/generated/messages.ts";
 import type { Handlers } from "../proto/rpc/server.ts";
 import { compareUsers } from "../proto/user-versions.ts";
 import { Background } from "./background.ts";
@@ -41,6 +48,8 @@ export function handlersFor(
     shard,
     version,
   });
+  const commitTarget = ({ branch, onlyStep }: PrepareRequest | CommitRequest): AnyTarget =>
+    onlyStep === undefined ? branch.target : stepTarget(onlyStep.write.step);
   // These calls have deadlines, so they do not wait behind the chores.
   const catchingUp = new Background(context.runtime.clock, context.disk, { waitsForRoom: false });
   return {
@@ -127,8 +136,8 @@ export function handlersFor(
       groups.lead(target, async (term) => ({ timestamp: await term.whenChanged(after) })),
     ScanShard: (request) => groups.lead(request.target, (term) => scanPage(term, request)),
 
-    Prepare: (request) => groups.lead(request.branch.target, (term) => prepare(term, request)),
-    Commit: (request) => groups.lead(request.branch.target, (term) => commit(term, request)),
+    Prepare: (request) => groups.lead(commitTarget(request), (term) => prepare(term, request)),
+    Commit: (request) => groups.lead(commitTarget(request), (term) => commit(term, request)),
     Resolve: (request) => groups.lead(request.target, (term) => resolve(term, request)),
     Outcome: (request) => groups.lead(request.target, (term) => outcome(term, request)),
     LockWaits: () => ({ waits: deadlocks.localWaits() }),

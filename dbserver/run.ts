@@ -24,6 +24,7 @@ import { handOver } from "./group/handover.ts";
 import { handlersFor } from "./handlers.ts";
 import { HybridClock } from "./hybrid-clock.ts";
 import { ServerMeter, stateMetrics } from "./metrics.ts";
+import { ReadCache } from "./read/cache.ts";
 import { Fragments } from "./read/fragments.ts";
 import { ReadService } from "./read/service.ts";
 import { obstacleToReadiness } from "./readiness.ts";
@@ -139,18 +140,19 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     sizes: options.sizes,
     durability: options.durability,
     memory: serverMemory(budget?.workBytes, options.spillSpace),
+    readCache: new ReadCache(disk, budget?.readCacheBytes),
     cachedShardBytes: (budget?.cacheBytes ?? 0) / 16,
   };
   const deadlocks = new DeadlockDetector(context);
   const groups = new Groups({ context, deadlocks, startedAtMs }, identity);
-  const reads = new ReadService(context, groups, budget?.readCacheBytes);
+  const reads = new ReadService(context, groups);
   const fragments = new Fragments(reads);
   const scrubber = new Scrubber(context, groups, options.scrub);
   Object.assign(handlers, handlersFor(context, groups, deadlocks, reads, fragments, meter, scrubber));
   const metrics = (): Metric[] => [
     ...meter.metrics(),
     ...stateMetrics(context, groups.terms(), queueMs()),
-    ...reads.cache.metrics(),
+    ...context.readCache.metrics(),
     ...scrubber.metrics(),
     ...findings.metrics(),
     ...(options.spillSpace?.metrics() ?? []),

@@ -15,7 +15,7 @@ import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { RocksDatabase, Transaction } from "@harperfast/rocksdb-js";
 import { messageOf, StartupError } from "../errors.ts";
-import { MiB } from "../limits.ts";
+import { KiB, MiB } from "../limits.ts";
 import type { MemoryBudget } from "../memory-budget.ts";
 import { counter, Durations, gauge, histogram, type Metric } from "../monitoring/metric.ts";
 import {
@@ -73,6 +73,13 @@ type Borrowed = Buffer & { end?: number };
 
 const toText = (value: Borrowed): string => value.toString("utf8", 0, value.end ?? value.length);
 const toBytes = (value: Borrowed): Uint8Array => Buffer.from(value.subarray(0, value.end ?? value.length));
+
+const LENT = Buffer.allocUnsafeSlow(64 * KiB);
+
+/** The text as UTF-8, until the next call. The binding copies what it is given. */
+function lendBytes(text: string): Uint8Array {
+  return 3 * text.length > LENT.length ? Buffer.from(text) : new Uint8Array(LENT.buffer, 0, LENT.write(text));
+}
 
 /** The key of the row that a scan is at. It is in a shared buffer too, and is decoded only if it is wanted. */
 const borrowedKey = { buffer: Buffer.alloc(0) as Buffer, start: 0, end: 0 as number | undefined };
@@ -194,7 +201,7 @@ class RocksStore extends RocksReader implements KeyValueStore {
     const transaction = new Transaction(this.#db.store, { disableSnapshot: true });
     for (const [key, value] of batch) {
       if (value === undefined) transaction.removeSync(key);
-      else transaction.putSync(key, value);
+      else transaction.putSync(key, typeof value === "string" ? lendBytes(value) : value);
     }
     this.#lastWrite = this.#checked(transaction.commit());
     await this.#lastWrite;

@@ -12,7 +12,7 @@ import type { StatementHost } from "../transactions/stream-transaction.ts";
 import type { Transaction } from "../transactions/transaction.ts";
 import type { PreparedQuery } from "./prepared.ts";
 import { type StandaloneWrite, waitsForSync } from "./standalone.ts";
-import { type Scope, type StatementParts, StatementRun } from "./statement-run.ts";
+import { noteRestart, type Scope, type StatementParts, StatementRun } from "./statement-run.ts";
 
 const TEXT_BYTES = 32;
 const MAX_RESTARTS = 5;
@@ -55,6 +55,8 @@ export class Execution {
   #isBusy = false;
   #isClosed = false;
   #killed: Error | undefined;
+  /** It counts if the commit fails, and the statement would run again. */
+  #lateKill: Error | undefined;
   #hasRunToEnd = false;
 
   constructor(
@@ -102,6 +104,7 @@ export class Execution {
 
   /** It fails with error 1500, and changes nothing; unless it is already committing. */
   kill(error: Error = KILLED): void {
+    this.#lateKill ??= error;
     if (this.#isPastKilling) return;
     this.#killed ??= error;
     this.#run?.stop(this.#killed);
@@ -157,11 +160,10 @@ export class Execution {
         }
       } catch (error) {
         if (!(error instanceof Restart)) throw error;
-        optimism?.note(error);
-        this.parts.restarts.add(error.isOutgrown ? "outgrown" : "write");
+        noteRestart(this.parts, error);
         continue;
       }
-      if (isTentative) optimism?.note(undefined);
+      if (isTentative) optimism?.note("worked");
       run.snapshot.conclude();
       if (held.length > 0) yield held;
       return;
@@ -183,6 +185,7 @@ export class Execution {
   }
 
   #start(scope: Scope): StatementRun {
+    this.#killed ??= this.#lateKill;
     if (this.#killed !== undefined) throw this.#killed;
     this.#run?.memory.close();
     this.#hasRunToEnd = false;

@@ -10,6 +10,7 @@ import { ArangoError, refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
 import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
 import type { Operation, Outcome, WriteOptions } from "../services.ts";
+import { MOST_DEFERRED_WRITES } from "../transactions/transaction.ts";
 import type { StatementRun } from "./statement-run.ts";
 
 const OVERWRITE_MODES: readonly Value[] = ["conflict", "ignore", "replace", "update"];
@@ -28,13 +29,15 @@ export function modifyStage(modify: Modify): Stage<StatementRun> {
   );
   return function* (input, { run }) {
     const memory = run.memory.share();
+    // A few writes are held back until it is known whether they are all.
+    let mayBeAll = run.scope.mayDefer === true && run.parts.prepared.finalWrite?.writer === modify;
+    let writes: RowWrite[] = [];
     try {
       for (const batch of eachRow(input, run, () => true)) {
         if (isWait(batch)) {
           yield batch;
           continue;
         }
-        let writes: RowWrite[] = [];
         for (const [index, row] of batch.entries()) {
           const document = documentOf?.(row, run) ?? null;
           if (run.spentBytes > MiB) yield run.pause();
@@ -44,13 +47,16 @@ export function modifyStage(modify: Modify): Stage<StatementRun> {
             operation: operationFor(modify.operation, keyOf ? keyOf(row, run) : document, document, modify, run),
           });
           if (run.isDue()) yield run.pause();
-          if (memory.used < BATCH_BYTES && index < batch.length - 1) continue;
+          mayBeAll &&= writes.length <= MOST_DEFERRED_WRITES && memory.used < BATCH_BYTES;
+          if (mayBeAll || (memory.used < BATCH_BYTES && index < batch.length - 1)) continue;
           const written = yield* wait(writeRows(modify, writes, run));
           writes = [];
           memory.release();
           if (written.length > 0) yield written;
         }
       }
+      const written = writes.length === 0 ? [] : yield* wait(writeRows(modify, writes, run, true));
+      if (written.length > 0) yield written;
     } finally {
       memory.release();
     }
@@ -80,10 +86,15 @@ export function operationFor(
   return kind === "remove" ? { kind, key, ifRevision } : { kind, key, document, ifRevision };
 }
 
-async function writeRows(modify: Modify, writes: readonly RowWrite[], run: StatementRun): Promise<Row[]> {
+async function writeRows(
+  modify: Modify,
+  writes: readonly RowWrite[],
+  run: StatementRun,
+  isAll = false,
+): Promise<Row[]> {
   const operations = writes.map(({ operation }) => operation);
   const rows = writes.map(({ row }) => row);
-  return settle(modify, rows, await send(modify, operations, run), run);
+  return settle(modify, rows, await send(modify, operations, run, isAll), run);
 }
 
 /** A write that met a conflict which a rerun will deal with has no outcome. */
@@ -91,9 +102,12 @@ export async function send(
   writer: Modify | Upsert,
   operations: readonly (Operation | ArangoError)[],
   run: StatementRun,
+  isAll = false,
 ): Promise<(Outcome | undefined)[]> {
   const valid = operations.flatMap((operation) => (operation instanceof ArangoError ? [] : operation));
-  const outcomes = (await run.write(run.collection(writer.collection.id), valid, writeOptionsOf(writer))).values();
+  const outcomes = (
+    await run.write(run.collection(writer.collection.id), valid, writeOptionsOf(writer), isAll)
+  ).values();
   return operations.map((operation) =>
     operation instanceof ArangoError ? { error: operation } : outcomes.next().value,
   );

@@ -3,15 +3,19 @@
  *
  * When it meets a conflict it already holds the lock on that document. So it takes back its writes but keeps its locks,
  * takes a new snapshot, and runs again: nobody can get in ahead of it, and a client never sees the conflict.
+ *
+ * One that reads only once may do so on a tentative snapshot, which is fixed by the time that it writes. That may be
+ * stale for a group that it has not read, but then a document that has changed since is a conflict. And if its last act
+ * is a few writes, those go with its commit. A transfer between two shards then takes two reads and three calls.
  */
 
-import { freshTimestamp } from "../../cluster/snapshots.ts";
+import { freshTimestamp, Restart } from "../../cluster/snapshots.ts";
 import { isRefusal, refusal } from "../../common/errors.ts";
 import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
 import { isBranchLost } from "../../proto/refusals.ts";
 import type { OpenTransactions } from "../transactions/open-transactions.ts";
 import type { Transaction } from "../transactions/transaction.ts";
-import { groupsOf, type Scope, type StatementParts, type StatementRun } from "./statement-run.ts";
+import { groupsOf, noteRestart, type Scope, type StatementParts, type StatementRun } from "./statement-run.ts";
 
 const MAX_RUNS = 200;
 
@@ -46,8 +50,15 @@ export class StandaloneWrite {
   }
 
   async run<T>(attempt: Attempt<T>): Promise<T> {
-    for (let inOrder = false; ; ) {
+    const { optimism, finalWrite } = this.#parts.prepared;
+    const { intermediateCommitCount, intermediateCommitBytes } = this.#options;
+    let isTentative = optimism?.shouldTry() ?? false;
+    let mayDefer =
+      (intermediateCommitCount ?? intermediateCommitBytes) === undefined && finalWrite?.optimism.shouldTry();
+    for (let inOrder = false; ; isTentative = false) {
       const scope = {
+        isTentative,
+        mayDefer,
         transaction: this.#begin(),
         reruns: true,
         inOrder,
@@ -57,12 +68,20 @@ export class StandaloneWrite {
       try {
         await this.#lockExclusive(scope.transaction);
         const results = await this.#runKeepingLocks(scope, attempt);
+        if (isTentative) optimism?.note("worked");
         await scope.transaction.commit(waitsForSync(this.#parts));
+        if (mayDefer) finalWrite?.optimism.note("worked");
         return results;
       } catch (thrown) {
+        if (thrown instanceof Restart) {
+          noteRestart(this.#parts, thrown);
+          continue;
+        }
         const error = scope.transaction.deadlock ?? thrown;
         inOrder ||= isRefusal(error, "DEADLOCK");
         if (!isBranchLost(error) && !isRefusal(error, "DEADLOCK")) throw error;
+        if (mayDefer) finalWrite?.optimism.note("failed");
+        mayDefer = false;
         if (!scope.reruns)
           throw refusal("TRANSACTION_ABORTED", "the query was interrupted after an intermediate commit", {
             cause: error,

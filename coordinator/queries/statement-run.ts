@@ -16,7 +16,7 @@ import type { Caller } from "../../cluster/fragment-requests.ts";
 import { sendFragments } from "../../cluster/fragments.ts";
 import { expand, getDocuments, type Reader } from "../../cluster/pages.ts";
 import { Parcels } from "../../cluster/parcels.ts";
-import { Snapshot } from "../../cluster/snapshots.ts";
+import { type Restart, Snapshot } from "../../cluster/snapshots.ts";
 import { isRefusal, notImplemented } from "../../common/errors.ts";
 import type { CountsBy } from "../../common/monitoring/metric.ts";
 import type { Plan } from "../../common/plan/plan.ts";
@@ -36,6 +36,9 @@ import type { PlannedQuery } from "./planned.ts";
 import type { UserCall, UserCaller, UserCallers } from "./user-calls.ts";
 
 export type RestartReason = "write" | "outgrown";
+
+/** Nothing reads it. The statement runs again unless the write succeeds. */
+const DEFERRED: Outcome = { key: "", revision: "" };
 
 /** What all the runs of one statement have in common. */
 export interface StatementParts {
@@ -66,6 +69,8 @@ export interface Scope {
   reruns: boolean;
   /** It reads on a tentative snapshot, and so may be told to restart. */
   readonly isTentative?: boolean;
+  /** Its final writer may leave its writes to the commit. */
+  readonly mayDefer?: boolean;
   /** Takes locks in the order that cannot deadlock, at the price of writing to one shard at a time. */
   readonly inOrder?: boolean;
   /** Called after each batch of writes. */
@@ -152,11 +157,12 @@ export class StatementRun extends Run implements DispatchingRun {
     await super.pause();
   }
 
-  /** An operation that met a conflict which a rerun will deal with has no outcome. */
+  /** An operation that met a conflict which a rerun will deal with has no outcome. `isAll` says that no others follow. */
   async write(
     collection: CollectionRecord,
     operations: Operation[],
     options: WriteOptions,
+    isAll = false,
   ): Promise<(Outcome | undefined)[]> {
     const { links, keys } = this.parts;
     const transaction = this.scope.transaction as Transaction;
@@ -166,6 +172,7 @@ export class StatementRun extends Run implements DispatchingRun {
       await lookUp(wanted, (shard, few) => transaction.read(collection, shard, few), visit);
     };
     const plan = await WritePlan.of(links, keys, { collection, operations, options }, search);
+    if (isAll && !plan.hasFailures && transaction.writeOnCommit(plan)) return operations.map(() => DEFERRED);
     await runWrite(transaction, collection, { plan, truncateFirst: false }, this.scope.inOrder ?? false);
     this.resume();
     return plan.outcomes.map((outcome) => (this.defersConflict(outcome.error) ? undefined : outcome));
@@ -231,7 +238,7 @@ export class StatementRun extends Run implements DispatchingRun {
         asOfSerial,
         branchAt: (target) => this.scope.transaction?.branchWithWrites(target.group, asOfSerial)?.refForReading(target),
       };
-      yield transaction.restoreLostWrites();
+      if (transaction.serial > 0) yield transaction.restoreLostWrites();
     }
     const keepSnapshot = !prepared.readsOnce || prepared.writers.length > 0;
     return {
@@ -260,6 +267,11 @@ export class StatementRun extends Run implements DispatchingRun {
       collections: [],
     };
   }
+}
+
+export function noteRestart({ prepared, restarts }: StatementParts, restart: Restart): void {
+  prepared.optimism?.note(restart.isOutgrown ? "hopeless" : "failed");
+  restarts.add(restart.isOutgrown ? "outgrown" : "write");
 }
 
 export function groupsOf(collections: readonly CollectionRecord[]): GroupId[] {

@@ -2,8 +2,9 @@
  * Commits one request's writes atomically when they span shards or are too large for one log entry.
  *
  * Its transaction has no snapshot: it works on the latest version of what it locks, so it never meets a conflict.
- * It first tries all shards at once, without waiting for any lock. If one is taken, it starts again and takes its locks
- * in the order of groups and keys, as all such requests do, so that they wait in line instead of deadlocking.
+ * A small one first sends its writes with its commit. Otherwise, or if that fails, it tries all shards at once, without
+ * waiting for any lock. If one is taken, it starts again and takes its locks in the order of groups and keys, as all such
+ * requests do, so that they wait in line instead of deadlocking.
  */
 import { isRefusal, refusal } from "../../common/errors.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
@@ -41,7 +42,8 @@ export class AtomicWriter {
       const lockTimeoutMs = inOrder ? WRITE_LOCK_TIMEOUT_MS : 0;
       const transaction = this.#transactions.begin({ lockTimeoutMs, maxBytes: this.#links.limits.transactionBytes });
       try {
-        await runWrite(transaction, collection, write, inOrder);
+        const isDeferred = run === 1 && mayDefer(write) && transaction.writeOnCommit(write.plan);
+        if (!isDeferred) await runWrite(transaction, collection, write, inOrder);
         if (!(write.allOrNothing && write.plan?.hasFailures)) await transaction.commit(write.waitForSync);
         return;
       } catch (error) {
@@ -55,7 +57,14 @@ export class AtomicWriter {
   }
 }
 
-/** Every write that is part of a transaction comes through here, which is why none can miss the mirror of an edge. */
+/** Documents that are to be returned could pass the limit on a reply, which must not show only after the commit. */
+function mayDefer(write: AtomicWrite): write is AtomicWrite & { readonly plan: WritePlan } {
+  const { plan, truncateFirst, allOrNothing } = write;
+  if (plan === undefined || truncateFirst || (allOrNothing && plan.hasFailures)) return false;
+  return !plan.options.returnOld && !plan.options.returnNew;
+}
+
+/** Every write of a transaction that is not left to its commit comes through here, so none misses an edge's mirror. */
 export async function runWrite(
   transaction: Transaction,
   collection: CollectionRecord,

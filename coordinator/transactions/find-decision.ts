@@ -39,7 +39,7 @@ export async function findDecision(
 
 /** As after any commit, the participants hear of it before the client does. */
 async function finish({ leaders }: Links, decision: Decision): Promise<Decision> {
-  const request = { resolutions: [decision], waitForSync: false };
+  const request = { resolutions: [decision], confirms: false };
   const tell = (group: GroupId) => leaders.call(group, "Resolve", (target) => ({ target, ...request }));
   await Promise.all(decision.participants.map((group) => tell(group).catch(ignoreCallFailure)));
   return decision;

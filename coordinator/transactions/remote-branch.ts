@@ -9,7 +9,16 @@ import { isRefusal } from "../../common/errors.ts";
 import type { GroupId, ShardId } from "../../common/plan/records.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import type { RequestOf } from "../../proto/codec.ts";
-import type { BranchRef, JournalEntry, Step, StepReply, Target } from "../../proto/generated/messages.ts";
+import type {
+  BranchRef,
+  JournalEntry,
+  OnlyStep,
+  OperationResult,
+  Step,
+  StepReply,
+  Target,
+  WriteStep,
+} from "../../proto/generated/messages.ts";
 import { branchLost, isBranchLost } from "../../proto/refusals.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
@@ -51,6 +60,12 @@ export interface StepPlace {
 
 const NO_SHARD: StepPlace = { shard: 0, version: 0 };
 
+/** Writes that are kept back, and go to the group with its Prepare or Commit. */
+export interface Deferred extends StepPlace, Omit<WriteStep, "step"> {
+  readonly maxBytes: number;
+  onResults(results: readonly OperationResult[]): void;
+}
+
 export class RemoteBranch {
   readonly group: GroupId;
   readonly #links: Links;
@@ -61,6 +76,7 @@ export class RemoteBranch {
   /** What each step that wrote added to the size of the transaction. */
   #steps: { readonly serial: number; readonly shard: ShardId; readonly bytes: number }[] = [];
   readonly #lockedShards = new Set<ShardId>();
+  #deferred: Deferred | undefined;
   #bytes = 0;
   #isRestoring = false;
 
@@ -98,6 +114,25 @@ export class RemoteBranch {
 
   ref(target: Target): BranchRef {
     return { target, transaction: this.#trunk.name, instance: this.#open?.instance ?? 0 };
+  }
+
+  /** The branch must not have been opened, and takes no step afterwards. */
+  defer(deferred: Deferred): void {
+    this.#deferred = deferred;
+    this.#bytes = deferred.operations.reduce((bytes, { key, body }) => bytes + key.length + body.length, 0);
+    this.#steps = [{ serial: this.#trunk.nextSerial(), shard: deferred.shard, bytes: this.#bytes }];
+  }
+
+  get deferred(): Deferred | undefined {
+    return this.#deferred;
+  }
+
+  onlyStep(target: Target): OnlyStep | undefined {
+    if (this.#deferred === undefined) return undefined;
+    const { shard, version, operations, options, maxBytes } = this.#deferred;
+    const { snapshot, restartable } = this.#trunk;
+    const step = { branch: this.ref(target), shard, version, serial: 1, snapshot, lockTimeoutMs: 0, restartable };
+    return { write: { step, operations, options }, maxBytes };
   }
 
   async step<M extends StepMethod>(
@@ -138,6 +173,7 @@ export class RemoteBranch {
   }
 
   async restoreIfLost(): Promise<void> {
+    if (this.#deferred !== undefined) return;
     if (this.#open?.epoch === this.#links.membership.plan.groups.get(this.group)?.epoch && this.#open) return;
     this.forget();
     if (!this.takesPart) return;

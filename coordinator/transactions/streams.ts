@@ -21,6 +21,8 @@ export class Streams {
   readonly #parts: StreamParts;
   readonly #running = new BusyMap<string, StreamTransaction>();
   readonly #ended = new Map<string, StreamTransaction>();
+  /** Goes on to the keys that are added later. A new iterator would first step over all that were deleted. */
+  readonly #oldestEnded = this.#ended.keys();
   readonly #oneEnded: Signal;
 
   constructor(links: Links, open: OpenTransactions, keys: KeySupply, collections: Collections) {
@@ -79,7 +81,7 @@ export class Streams {
   #retire(stream: StreamTransaction): void {
     this.#running.delete(stream.id);
     this.#ended.set(stream.id, stream);
-    if (this.#ended.size > ENDED_KEPT) this.#ended.delete(this.#ended.keys().next().value as string);
+    if (this.#ended.size > ENDED_KEPT) this.#ended.delete(this.#oldestEnded.next().value as string);
     this.#oneEnded.notify();
   }
 }

@@ -5,22 +5,36 @@
  * an entry in the log of one of its groups; and after it, the other groups ask that one if we do not tell them.
  */
 import { isRefusal, refusal } from "../../common/errors.ts";
-import { LIMIT_FLAGS } from "../../common/limits.ts";
+import { KiB, LIMIT_FLAGS } from "../../common/limits.ts";
 import { checkMayWrite, recheckMayWrite } from "../../common/plan/appliers.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord, GroupId, ShardRecord } from "../../common/plan/records.ts";
 import { allEnded, inBackground } from "../../common/runtime/waiting.ts";
 import { BRANCH_EXPIRES_AFTER_MS } from "../../common/timing.ts";
 import type { RequestOf } from "../../proto/codec.ts";
-import type { CommitReply, ShardState, Step, StepReply, Target } from "../../proto/generated/messages.ts";
+import type {
+  CommitReply,
+  CommitRequest,
+  OperationResult,
+  PrepareReply,
+  PrepareRequest,
+  RequestId,
+  ShardState,
+  Step,
+  StepReply,
+  Target,
+} from "../../proto/generated/messages.ts";
 import { isBranchLost } from "../../proto/refusals.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
 import { checkReplySize } from "../data/reply-size.ts";
-import { type Batch, chunkAt, type WriteRecorder } from "../data/write-plan.ts";
+import { type Batch, chunkAt, type WritePlan, type WriteRecorder } from "../data/write-plan.ts";
 import { RemoteBranch, type StepMethod, type Trunk } from "./remote-branch.ts";
 
 const MAX_ATTEMPTS = 5;
+/** With more, the round that is saved matters little, and the work that may be wasted does. */
+export const MOST_DEFERRED_WRITES = 64;
+const MOST_DEFERRED_BYTES = 64 * KiB;
 /** Logging a transaction of the largest size takes a while. */
 const COMMIT_TIMEOUT_MS = 600_000;
 
@@ -184,6 +198,24 @@ export class Transaction implements Trunk {
     }
   }
 
+  /**
+   * Keeps the plan's writes for the commit, which must come next and so saves a round. Says whether it could. If one of
+   * them cannot simply be made, the commit finds a branch lost.
+   */
+  writeOnCommit(plan: WritePlan): boolean {
+    const { collection, options, batches } = plan;
+    if (!this.restartable || this.#serial > 0 || plan.crossesGroups || !isSmall(batches)) return false;
+    this.checkMayWrite(collection);
+    const maxBytes = this.#options.maxBytes / batches.length;
+    for (const { shard, operations } of batches) {
+      const branch = new RemoteBranch(this.#links, this, shard.group);
+      const onResults = (results: readonly OperationResult[]): void => plan.record(operations, results);
+      branch.defer({ shard: shard.id, version: collection.version, operations, options, maxBytes, onResults });
+      this.#branches.set(shard.group, branch);
+    }
+    return true;
+  }
+
   async rollBackTo(serial: number): Promise<void> {
     await allEnded(this.branches.map((branch) => branch.rollBackTo(serial)));
   }
@@ -213,7 +245,6 @@ export class Transaction implements Trunk {
   }
 
   async #tryCommit(waitForSync: boolean): Promise<void> {
-    const { leaders } = this.#links;
     const parts = this.branches.filter((branch) => branch.takesPart);
     const readers = this.branches.filter((branch) => !branch.takesPart);
     // The decider's changes are logged once and the others' twice, so it is the one with the most.
@@ -225,48 +256,58 @@ export class Transaction implements Trunk {
     for (const { writtenShards } of parts) recheckMayWrite(this.plan, writtenShards, this.#checkedAt);
     if (this.#checkedAt !== undefined) this.#checkedAt = this.plan.revision;
 
-    const prepare = (branch: RemoteBranch) => {
-      const terms = {
-        decider: decider.group,
-        waitForSync,
-        writtenShards: branch.writtenShards,
-        checkedAt: this.#checkedAt,
-      };
-      const request = (target: Target) => ({ branch: branch.ref(target), ...terms });
-      return leaders.call(branch.group, "Prepare", request, { timeoutMs: COMMIT_TIMEOUT_MS });
-    };
-    const preparedAt = Math.max(0, ...(await allEnded(participants.map(prepare))).map(({ timestamp }) => timestamp));
+    const prepared = await allEnded(participants.map((branch) => this.#prepare(branch, decider.group, waitForSync)));
 
     this.#decider = decider.group;
     let decided: CommitReply;
     try {
-      decided = await this.#decide(decider, participants, preparedAt, waitForSync);
+      decided = await this.#decide(decider, participants, prepared, waitForSync);
     } catch (error) {
       if (!isCertainAbort(error)) this.#end("unknown", readers);
       throw error;
     }
     this.#end("committed", readers);
+    decider.deferred?.onResults(decided.results);
     // The client's next snapshot may ask only a participant for the time, so each must have seen the timestamp first.
     await Promise.all(participants.map(({ group }) => this.#resolve(group, decided.timestamp, COMMIT_TIMEOUT_MS)));
     if (decided.shortfall !== undefined) throw refusal("REPLICATION_WRITE_CONCERN_NOT_FULFILLED", decided.shortfall);
   }
 
-  #decide(decider: RemoteBranch, others: readonly RemoteBranch[], preparedAt: number, waitForSync: boolean) {
+  /** Resolves to the branch's timestamp. */
+  async #prepare(branch: RemoteBranch, decider: GroupId, waitForSync: boolean): Promise<number> {
     const { leaders, requestIds } = this.#links;
-    const participants = others.map(({ group }) => group);
-    const terms = {
-      participants,
-      preparedAt,
-      waitForSync,
-      user: this.#options.user,
-      writtenShards: decider.writtenShards,
-      checkedAt: this.#checkedAt,
+    const { group, writtenShards, deferred } = branch;
+    const call = (idOf?: (attempt: number) => RequestId): Promise<PrepareReply> => {
+      const request = (target: Target, attempt: number): PrepareRequest => ({
+        branch: branch.ref(target),
+        decider,
+        waitForSync,
+        writtenShards,
+        checkedAt: this.#checkedAt,
+        onlyStep: branch.onlyStep(target),
+        id: idOf?.(attempt),
+      });
+      return leaders.call(group, "Prepare", request, { timeoutMs: COMMIT_TIMEOUT_MS });
     };
+    const { timestamp, results } = await (deferred === undefined ? call() : requestIds.during(group, call));
+    deferred?.onResults(results);
+    return timestamp;
+  }
+
+  #decide(decider: RemoteBranch, others: readonly RemoteBranch[], prepared: readonly number[], waitForSync: boolean) {
+    const { leaders, requestIds } = this.#links;
     return requestIds.during(decider.group, (idOf) => {
-      const request = (target: Target, attempt: number) => ({
+      const request = (target: Target, attempt: number): CommitRequest => ({
         branch: decider.ref(target),
         id: idOf(attempt),
-        ...terms,
+        participants: others.map(({ group }) => group),
+        preparedAt: Math.max(0, ...prepared),
+        firstPreparedAt: prepared.length === 0 ? undefined : Math.min(...prepared),
+        waitForSync,
+        user: this.#options.user,
+        writtenShards: decider.writtenShards,
+        checkedAt: this.#checkedAt,
+        onlyStep: decider.onlyStep(target),
       });
       return leaders.call(decider.group, "Commit", request, { writes: true, timeoutMs: COMMIT_TIMEOUT_MS });
     });
@@ -289,7 +330,7 @@ export class Transaction implements Trunk {
 
   async #resolve(group: GroupId, commitTimestamp: number, timeoutMs: number): Promise<void> {
     const resolutions = [{ transaction: this.name, commitTimestamp }];
-    const request = (target: Target) => ({ target, resolutions, waitForSync: false });
+    const request = (target: Target) => ({ target, resolutions, confirms: false });
     const options = commitTimestamp > 0 ? { timeoutMs } : { timeoutMs, patienceMs: timeoutMs };
     await this.#links.leaders.call(group, "Resolve", request, options).catch(ignoreCallFailure);
   }
@@ -328,6 +369,16 @@ export class Transaction implements Trunk {
     const limit = maxBytes < this.#links.limits.transactionBytes ? "maxTransactionSize" : LIMIT_FLAGS.transactionBytes;
     throw refusal("RESOURCE_LIMIT", `the transaction is larger than its limit of ${maxBytes} bytes (${limit})`);
   }
+}
+
+function isSmall(batches: readonly Batch[]): boolean {
+  let [count, bytes] = [0, 0];
+  for (const { operations } of batches) {
+    count += operations.length;
+    if (count > MOST_DEFERRED_WRITES) return false;
+    for (const { body } of operations) bytes += body.length;
+  }
+  return bytes <= MOST_DEFERRED_BYTES;
 }
 
 /** The refusals of a commit that prove that no try of it was logged, or ever will be. */

@@ -52,6 +52,8 @@ export class Term implements TermLog {
   readonly snapshots: OpenSnapshots;
   readonly claims: Claims;
   readonly indexes: IndexUpkeep;
+  /** A participant that prepared at or below this may have been [told](../transactions/decisions.ts) to abort. */
+  abortedThrough: number;
   readonly #latest: LatestSnapshot;
   readonly #changed: Signal;
   #changedAt: number;
@@ -62,6 +64,7 @@ export class Term implements TermLog {
   constructor(context: ServerContext, group: GroupRecord, copy: Copy, deadlocks: DeadlockDetector) {
     this.context = context;
     this.copy = copy;
+    this.abortedThrough = context.clock.now();
     this.#changed = new Signal(context.runtime.clock);
     this.#changedAt = copy.log.timestamp;
     this.#nearSince = copy.log.timestamp;
@@ -200,10 +203,15 @@ export class Term implements TermLog {
    * the prepared transactions that could still commit below it are waited out. Returns nothing if it is final already.
    */
   whenSettled(timestamp: number): Promise<void> | undefined {
-    this.context.clock.observe(timestamp);
-    const reserving = this.leader.whenReserved(timestamp);
+    const reserving = this.whenReserved(timestamp);
     const waitOutPrepared = () => this.pending.whenSettled(timestamp);
     return reserving === undefined ? waitOutPrepared() : reserving.then(waitOutPrepared);
+  }
+
+  /** The first part of that. It is enough for a reader of documents that no prepared transaction holds. */
+  whenReserved(timestamp: number): Promise<void> | undefined {
+    this.context.clock.observe(timestamp);
+    return this.leader.whenReserved(timestamp);
   }
 
   /** For a follower that wants to serve the snapshot. Every copy that is in sync then holds the entry returned. */
@@ -233,8 +241,7 @@ export class Term implements TermLog {
    * decision has yet to reach us. Returns nothing if it is so already.
    */
   whenCurrent(): Promise<void> | undefined {
-    if (this.pending.isEmpty) return this.leader.confirmLease();
-    return this.pending.whenNoneOverdue().then(() => this.leader.confirmLease());
+    return this.pending.whenNoneOverdue()?.then(() => this.leader.confirmLease()) ?? this.leader.confirmLease();
   }
 
   async readClock(): Promise<number> {
@@ -252,6 +259,7 @@ export class Term implements TermLog {
     }
   }
 
+  /** It is yet to be rewound. */
   async #openSnapshot(timestamp: number): Promise<GroupSnapshot> {
     await this.whenSettled(timestamp);
     this.leader.check();
@@ -260,7 +268,7 @@ export class Term implements TermLog {
       snapshot.release();
       throw error;
     });
-    return snapshot.rewindTo(timestamp);
+    return snapshot;
   }
 
   /** Keeps `#nearSince` between one and two steps of bytes behind the end of the log. */

@@ -9,15 +9,21 @@ const LINGER_MS = 2000;
 /** A snapshot keeps what the other groups of the server overwrite, so even one in steady use is replaced this often. */
 const LATEST_LASTS_MS = 1000;
 
-export interface SnapshotLease {
-  readonly snapshot: GroupSnapshot;
+export interface SnapshotPin {
   readonly timestamp: number;
   /** With `linger`, the snapshot stays open a little longer, for whoever comes next. */
   release(linger?: boolean): void;
 }
 
+export interface SnapshotLease extends SnapshotPin {
+  readonly snapshot: GroupSnapshot;
+}
+
 interface Shared {
+  readonly timestamp: number;
   readonly opening: Promise<GroupSnapshot>;
+  /** Absent while nobody has wanted to read it. */
+  rewinding?: Promise<GroupSnapshot>;
   users: number;
   timer?: Timer;
 }
@@ -28,33 +34,58 @@ export class OpenSnapshots {
   readonly #open: (timestamp: number) => Promise<GroupSnapshot>;
   readonly #shared = new BusyMap<number, Shared>();
 
+  /** `open` gives a snapshot that can be rewound to the timestamp. */
   constructor(clock: Clock, open: (timestamp: number) => Promise<GroupSnapshot>) {
     this.#clock = clock;
     this.#open = open;
   }
 
   async lease(timestamp: number): Promise<SnapshotLease> {
-    const shared = this.#shared.get(timestamp) ?? { opening: this.#open(timestamp), users: 0 };
+    const shared = this.#share(timestamp);
+    shared.rewinding ??= shared.opening.then((snapshot) => snapshot.rewindTo(timestamp));
+    const snapshot = await shared.rewinding.catch((error: unknown) => {
+      this.#forget(shared);
+      throw error;
+    });
+    return { snapshot, timestamp, release: this.#releaser(shared) };
+  }
+
+  /** Sees to it that a lease can be had later, however the log is trimmed, but leaves the rewinding until then. */
+  pin(timestamp: number): SnapshotPin {
+    const shared = this.#share(timestamp);
+    shared.opening.catch(() => this.#forget(shared));
+    return { timestamp, release: this.#releaser(shared) };
+  }
+
+  #share(timestamp: number): Shared {
+    const shared = this.#shared.get(timestamp) ?? { timestamp, opening: this.#open(timestamp), users: 0 };
     this.#shared.set(timestamp, shared);
     shared.timer?.cancel();
     shared.users++;
-    const snapshot = await shared.opening.catch((error: unknown) => {
-      if (this.#shared.get(timestamp) === shared) this.#shared.delete(timestamp);
-      throw error;
-    });
+    return shared;
+  }
+
+  /** The count of a snapshot that could not be rewound never comes down to 0, since it has released itself. */
+  #releaser(shared: Shared): SnapshotPin["release"] {
     const close = (): void => {
-      this.#shared.delete(timestamp);
-      snapshot.release();
+      this.#forget(shared);
+      shared.opening.then(
+        (snapshot) => snapshot.release(),
+        () => {},
+      );
     };
     let released = false;
-    const release = (linger = false): void => {
+    return (linger = false) => {
       if (released) return;
       released = true;
       if (--shared.users > 0) return;
       if (linger) shared.timer = this.#clock.after(LINGER_MS, close);
       else close();
     };
-    return { snapshot, timestamp, release };
+  }
+
+  #forget(shared: Shared): void {
+    if (this.#shared.get(shared.timestamp) === shared) this.#shared.delete(shared.timestamp);
   }
 }
 

@@ -149,7 +149,12 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
 
   /** Returns `waiting`, with the snapshot held for the time that it takes. */
   holding<W extends Wait>(waiting: W): W {
-    this.holdSnapshot();
+    try {
+      this.holdSnapshot();
+    } catch (error) {
+      waiting.catch(() => {});
+      throw error;
+    }
     return waiting;
   }
 

@@ -24,7 +24,7 @@ import { toFailure } from "../../proto/rpc/failure.ts";
 import { Accounts } from "./accounts.ts";
 import { FragmentCursor } from "./cursor.ts";
 import { type FragmentCall, FragmentRun } from "./fragment-run.ts";
-import type { GroupReader } from "./group-reader.ts";
+import { type GroupReader, UNSETTLED } from "./group-reader.ts";
 import { ReceivedParcels } from "./parcels.ts";
 import { type Compiled, CompiledPlans, QUICK_MS } from "./plans.ts";
 import type { ReadService } from "./service.ts";
@@ -122,8 +122,16 @@ export class Fragments {
     const received = yield* this.#receive(request, true);
     if (received === undefined) return LOST_WHOLE;
     const { call, compiled, inputs } = received;
-    const reply = runWhole(call, compiled, inputs, yield* this.#service.open(request.parts, request.point));
-    return reply instanceof Promise ? yield* wait(reply) : reply;
+    // One that reads a few documents by their keys seldom has to wait for any prepared transaction.
+    for (let isHasty = compiled.isQuick && hasRoomNow(this.#clock); ; isHasty = false) {
+      const readers = yield* this.#service.open(request.parts, request.point, isHasty);
+      try {
+        const reply = runWhole(call, compiled, inputs, readers);
+        return reply instanceof Promise ? yield* wait(reply) : reply;
+      } catch (error) {
+        if (error !== UNSETTLED) throw error;
+      }
+    }
   }
 
   *#openCursors(request: FragmentRequest): Work<FragmentReply[]> {

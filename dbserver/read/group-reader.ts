@@ -18,6 +18,7 @@ import type { GroupSnapshot } from "../mvcc/snapshot.ts";
 import { type OwnWrites, shardSource } from "../mvcc/source.ts";
 import type { Leader } from "../replication/leader.ts";
 import type { Copy } from "../storage/copy.ts";
+import type { PendingBranches } from "../transactions/pending.ts";
 import type { CacheUse, ListFormat, ReadCache, ShardCache } from "./cache.ts";
 
 const MOST_FILLS = 10_000;
@@ -27,7 +28,10 @@ const ROW_END = "\0";
 
 const AS_ROWS: ListFormat = (rows) => rows.join(ROW_END);
 
-/** A copy whose commits up to the timestamp are final. */
+/** Thrown by a reader that has come to need what a prepared transaction may change. No `Error`, since it is routine. */
+export const UNSETTLED = Symbol("a prepared transaction must end first");
+
+/** A copy whose commits up to the timestamp are final, but for those of `pending`. */
 export interface SettledGroup {
   readonly copy: Copy;
   readonly timestamp: number;
@@ -35,6 +39,8 @@ export interface SettledGroup {
   readonly leader?: Leader;
   /** What the reader's transaction has written there. */
   readonly own?: OwnWrites;
+  /** Present if some of them have not been waited for. Only documents that they do not hold can be read then. */
+  readonly pending?: Pick<PendingBranches, "mayChange">;
   /** Must be called in the turn in which the group was found settled. */
   open(): SnapshotLease;
 }
@@ -80,8 +86,16 @@ export class GroupReader {
     if (changedAt > this.#restsOn) this.#restsOn = Math.min(changedAt, this.#logEnd);
   }
 
+  /** Throws `UNSETTLED` unless the document is final, or with none given, the whole group. */
+  requireSettled(document?: { readonly shard: ShardId; readonly key: string }): void {
+    const { pending, timestamp } = this.#group;
+    if (pending === undefined) return;
+    if (document === undefined || pending.mayChange(document.shard, document.key, timestamp)) throw UNSETTLED;
+  }
+
   /** Opens the snapshot, if it is not open. A reader that is to be used after a wait must do that before it. */
   hold(): GroupSnapshot {
+    this.requireSettled();
     this.#lease ??= this.#group.open();
     return this.#lease.snapshot;
   }
@@ -135,6 +149,7 @@ export class ShardReader implements ShardSource {
   }
 
   document(key: string): string {
+    this.#group.requireSettled({ shard: this.#id, key });
     return (
       this.#own?.writes.document(this.#id, key, this.#own.asOfSerial) ??
       this.#cacheFor(key)?.document(key, this.cacheUse) ??
@@ -160,6 +175,7 @@ export class ShardReader implements ShardSource {
   /** The entries that have these encoded values, if they are few and can be had without a snapshot. */
   list(index: IndexId, values: string, format: ListFormat): string | undefined {
     if (this.#own !== undefined) return undefined;
+    this.#group.requireSettled();
     return this.#cacheFor(values)?.list(index, values, format, this.cacheUse);
   }
 

@@ -24,7 +24,6 @@ import type { ServerContext } from "../context.ts";
 import type { AnyTarget, Groups } from "../group/groups.ts";
 import type { Term } from "../group/term.ts";
 import type { SnapshotLease } from "../mvcc/open-snapshots.ts";
-import { ReadCache } from "./cache.ts";
 import { GroupReader, type ShardReader, validityOf, whenAllCommitted } from "./group-reader.ts";
 import { documentsPage, edgesPage, PAGES_BYTES, type PageBudget, type Paging } from "./pages.ts";
 import { FollowedSatellites } from "./satellites.ts";
@@ -36,13 +35,11 @@ export interface ReadPart {
 
 export class ReadService {
   readonly context: ServerContext;
-  readonly cache: ReadCache;
   readonly #groups: Groups;
   readonly #satellites: FollowedSatellites;
 
-  constructor(context: ServerContext, groups: Groups, cacheBytes?: number) {
+  constructor(context: ServerContext, groups: Groups) {
     this.context = context;
-    this.cache = new ReadCache(context.disk, cacheBytes);
     this.#groups = groups;
     this.#satellites = new FollowedSatellites(context);
   }
@@ -85,8 +82,10 @@ export class ReadService {
   /**
    * A reader for each part, all at one timestamp. The caller must release them, and `hold` them before it waits for
    * anything. It is a generator so that the caller goes on in the very step in which they are opened.
+   *
+   * With `isHasty`, it does not wait for prepared transactions, and the readers may throw `UNSETTLED`.
    */
-  *open(parts: readonly ReadPart[], { timestamp: asked, asOfSerial }: ReadPoint): Work<GroupReader[]> {
+  *open(parts: readonly ReadPart[], { timestamp: asked, asOfSerial }: ReadPoint, isHasty = false): Work<GroupReader[]> {
     const terms: Term[] = [];
     for (const { target } of parts)
       terms.push(
@@ -99,7 +98,7 @@ export class ReadService {
     const catchingUp = asked === undefined ? whenAll(terms, (term) => term.whenCurrent()) : undefined;
     if (catchingUp !== undefined) yield catchingUp;
     const timestamp = asked ?? this.context.clock.now();
-    const settling = whenAll(terms, (term) => term.whenSettled(timestamp));
+    const settling = whenAll(terms, (term) => (isHasty ? term.whenReserved(timestamp) : term.whenSettled(timestamp)));
     if (settling !== undefined) yield settling;
 
     const leases: (SnapshotLease | undefined)[] = [];
@@ -118,7 +117,9 @@ export class ReadService {
     return terms.map((term, i) => {
       const { copy, leader } = term;
       const open = (): SnapshotLease => term.openAtOnce(timestamp);
-      return new GroupReader(this.cache, { copy, leader, timestamp, own: owns[i], open }, leases[i]);
+      const pending = isHasty && term.pending.mayCommitBy(timestamp) ? term.pending : undefined;
+      const group = { copy, leader, timestamp, own: owns[i], open, pending };
+      return new GroupReader(this.context.readCache, group, leases[i]);
     });
   }
 
@@ -127,7 +128,9 @@ export class ReadService {
     const target = { group, epoch: this.context.membership.plan.groups.get(group)?.epoch ?? 0 };
     try {
       if (this.#groups.termAt(target) === undefined)
-        return timestamp === undefined ? undefined : await this.#satellites.open(this.cache, group, timestamp);
+        return timestamp === undefined
+          ? undefined
+          : await this.#satellites.open(this.context.readCache, group, timestamp);
       return await drive(this.#openHeld(target, timestamp));
     } catch (error) {
       if (isNotLeader(error)) return undefined;

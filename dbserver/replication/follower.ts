@@ -84,6 +84,7 @@ export class Follower implements Promises {
     const entries = request.entries.map((encoded) => LOG_ENTRY.decode(encoded));
     const hasRoom = !this.#isBulk(request, entries) || disk.bulk.isClear || (await disk.bulk.wait(WAIT_FOR_ROOM_MS));
     this.#checkSession(request);
+    if (request.runsAhead && request.after !== this.#copy.log.position) return { accepted: 0 };
     this.leaseUntilMs = runtime.clock.monotonicMs() + LEASE_MS + LEASE_MARGIN_MS;
     this.leaseHolder = this.#context.membership.plan.groups.get(this.#group)?.leader;
     this.reserved = Math.max(this.reserved, request.reserved);

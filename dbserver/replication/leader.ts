@@ -62,7 +62,7 @@ export class Leader implements LogSource {
   readonly #unfinished: Unfinished;
   #heldForSync: number[] = [];
   #placement: Placement;
-  #isTurnOpen = false;
+  #isInOpenBatch = false;
   #resigned = false;
 
   constructor(context: ServerContext, group: GroupRecord, copy: Copy, unfinished: Unfinished) {
@@ -138,8 +138,8 @@ export class Leader implements LogSource {
     this.copy.apply(entry, encoded);
     this.#tail.push({ entry, encoded, cost: disk.spent - spent, atMs: runtime.clock.monotonicMs() });
     this.appendedBytes += encoded.length;
-    if (!this.#isTurnOpen) runtime.clock.defer(() => this.#endTurn());
-    this.#isTurnOpen = true;
+    if (!this.#isInOpenBatch) disk.beforeFlush(() => this.#endBatch(), this.syncsEveryEntry);
+    this.#isInOpenBatch = true;
     return entry;
   }
 
@@ -298,9 +298,12 @@ export class Leader implements LogSource {
     this.changed.notify();
   }
 
-  /** The turn's entries go to our disk and to the followers side by side. Ours may be the copy that lacks them. */
-  #endTurn(): void {
-    this.#isTurnOpen = false;
+  /**
+   * A batch's entries go to our disk and to the followers side by side, so ours may be the copy that lacks them. All the
+   * groups of the server do this at one moment, and their calls to each peer share a frame.
+   */
+  #endBatch(): void {
+    this.#isInOpenBatch = false;
     if (this.#resigned) return;
     const { position } = this.copy.log;
     this.wanted.position = position;
@@ -311,7 +314,7 @@ export class Leader implements LogSource {
 
   #syncThrough(position: number): void {
     this.wanted.synced = position;
-    void this.#context.disk.sync().then(() => this.#confirmOwn({ position, synced: position }));
+    this.#context.disk.afterSync(() => this.#confirmOwn({ position, synced: position }));
   }
 
   #confirmOwn({ position = 0, synced = 0, reserved = 0 }): void {

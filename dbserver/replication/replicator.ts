@@ -1,8 +1,11 @@
 /**
  * Keeps one follower up to date: finds where its log meets the leader's, or sends a snapshot, and then streams entries.
  *
- * One call is under way at a time. What is written meanwhile goes in the next, so batches grow with the load. After
- * any failure it starts again from a probe, so there is only one path by which a follower is ever brought back.
+ * After any failure it starts again from a probe, so there is only one path by which a follower is ever brought back.
+ *
+ * One call is under way at a time, until the follower is in sync and has taken all that it was sent. Its log is then
+ * known to end where ours did, and a few calls may *run ahead* of the answers, so that no write waits for the sync
+ * of another. Before that it would be unsafe: the follower may hold rival entries just where such a call goes on.
  *
  * A follower that is busy takes only some of the entries, or none, and says so in time. It then slows the writers
  * down, and stays in sync. It is dropped only if it does not answer, or takes nothing for many seconds.
@@ -14,7 +17,14 @@ import type { GroupRecord, Incarnation, ServerId } from "../../common/plan/recor
 import { nextTurn, Signal } from "../../common/runtime/waiting.ts";
 import { BUSY_FOR_MS, FOLLOWER_TIMEOUT_MS, LEASE_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import type { Method, ReplyOf, RequestOf } from "../../proto/codec.ts";
-import type { AppendReply, CatchUp, CopyReport, Sample, Target } from "../../proto/generated/messages.ts";
+import type {
+  AppendReply,
+  AppendRequest,
+  CatchUp,
+  CopyReport,
+  Sample,
+  Target,
+} from "../../proto/generated/messages.ts";
 import { type CallOptions, Cancellation } from "../../proto/rpc/channel.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { ServerContext } from "../context.ts";
@@ -29,6 +39,8 @@ const MAX_RETRY_MS = 1000;
 const RESUME_WITHIN_MS = 60_000;
 /** An idle follower hears this much later how far it may trim. */
 const TRIM_NOTICE_MS = 1000;
+/** Under way at once, to one follower. */
+const MOST_CALLS = 4;
 
 /** Who should hold a copy, and the Plan from which the leader knows that. */
 export interface Placement {
@@ -67,6 +79,18 @@ interface Comparison {
   answer(reply: AppendReply | undefined): void;
 }
 
+/** An append that has been sent. */
+interface Sent {
+  readonly request: AppendRequest;
+  readonly reply: Promise<AppendReply>;
+  readonly atMs: number;
+  readonly bytes: number;
+  /** Whether its entries were the last of the log. */
+  readonly reachesEnd: boolean;
+  readonly placement: Placement;
+  readonly isJoining: boolean;
+}
+
 export class Replicator {
   readonly server: ServerId;
   readonly confirmed: Marks = { position: 0, synced: 0, leaseUntilMs: 0, reserved: 0 };
@@ -75,6 +99,11 @@ export class Replicator {
   readonly #news: Signal;
   readonly #calls = new Cancellation();
   #snapshot: { readonly source: OutgoingSnapshot; sentBytes: number } | undefined;
+  /** The calls that have not been answered, oldest first. */
+  #window: Sent[] = [];
+  /** The follower has taken all that the last call brought. */
+  #keepsUp = false;
+  #fullSinceMs: number | undefined;
   #appendedAtLastBatch = 0;
   #comparison: Comparison | undefined;
   #probed = false;
@@ -116,6 +145,7 @@ export class Replicator {
   }
 
   wake(): void {
+    this.#runAhead();
     this.#news.notify();
   }
 
@@ -179,50 +209,90 @@ export class Replicator {
     this.#releaseSnapshot();
     leader.onProgress();
     // A restarted follower may have lost its tail, so even an idle group probes it again.
-    await this.#stream(report.session, () => this.#isWanted() && this.#incarnation === incarnation);
+    try {
+      await this.#stream(report.session, () => this.#isWanted() && this.#incarnation === incarnation);
+    } finally {
+      this.#window = [];
+      this.#keepsUp = false;
+      this.#fullSinceMs = undefined;
+    }
   }
 
   async #stream(session: number, isCurrent: () => boolean): Promise<void> {
-    const { clock } = this.#context.runtime;
+    const leader = this.#leader;
+    const hasNews = (): boolean => !isCurrent() || this.#hasWork();
+    while (isCurrent() && this.confirmed.position >= leader.copy.log.trimmed) {
+      const sent = this.#window[0] ?? this.#send(session, this.confirmed.position);
+      const reply = await sent.reply;
+      if (this.#stopped) return;
+      this.#window.shift();
+      if (sent.request.runsAhead && reply.accepted === 0) this.#keepsUp = false;
+      else this.#confirm(sent, reply);
+      this.#runAhead();
+
+      if (this.#window.length > 0 || hasNews() || (await this.#news.until(hasNews, TRIM_NOTICE_MS))) continue;
+      if (leader.safeToTrim === sent.request.safeToTrim) await this.#news.until(hasNews);
+    }
+  }
+
+  #runAhead(): void {
+    const last = this.#window.at(-1);
+    if (!last?.reachesEnd || !this.#keepsUp || this.#window.length === MOST_CALLS || this.#stopped) return;
+    const { wanted, inSync } = this.#leader;
+    const after = last.request.after + last.request.entries.length;
+    if (after >= wanted.position || this.#comparison !== undefined) return;
+    const bytes = this.#window.reduce((sum, sent) => sum + sent.bytes, 0);
+    if (inSync.standingOf(this.server) !== "member" || bytes >= this.#context.sizes.sendBytes) return;
+    // If an earlier call fails, nobody will ask about this one.
+    this.#send(last.request.session, after).reply.catch(() => {});
+  }
+
+  #send(session: number, after: number): Sent {
+    const leader = this.#leader;
+    const { target, acknowledged, safeToTrim, placement, wanted } = leader;
+    const standing = leader.inSync.standingOf(this.server);
+    const isJoining = standing === "joining";
+    const { entries, reachesEnd } = leader.entriesAfter(after, this.#comparison?.position);
+    const bytes = entries.reduce((sum, { length }) => sum + length, 0);
+    const request: AppendRequest = {
+      target,
+      session,
+      after,
+      entries,
+      acknowledged,
+      safeToTrim,
+      sync: isJoining || wanted.synced > this.confirmed.synced || (leader.syncsEveryEntry && entries.length > 0),
+      reserved: wanted.reserved,
+      planRevision: isJoining || standing === "behind" ? placement.planRevision : 0,
+      hurry: this.#mustHurry(bytes),
+      sample: this.#comparison?.position === after + entries.length ? this.#comparison.sample : undefined,
+      inSync: leader.inSync.newsFor(this.server),
+      runsAhead: this.#window.length > 0,
+    };
+    const atMs = this.#context.runtime.clock.monotonicMs();
+    const sent = { request, reply: this.#call("Append", request), atMs, bytes, reachesEnd, placement, isJoining };
+    this.#window.push(sent);
+    return sent;
+  }
+
+  #confirm({ request, atMs, reachesEnd, placement, isJoining }: Sent, reply: AppendReply): void {
     const { confirmed, server } = this;
     const leader = this.#leader;
-    let fullSinceMs: number | undefined;
-    while (isCurrent() && confirmed.position >= leader.copy.log.trimmed) {
-      const standing = leader.inSync.standingOf(server);
-      const joining = standing === "joining";
-      const { placement } = leader;
-      const planRevision = joining || standing === "behind" ? placement.planRevision : 0;
-      const { entries, reachesEnd } = leader.entriesAfter(confirmed.position, this.#comparison?.position);
-      const sample =
-        this.#comparison?.position === confirmed.position + entries.length ? this.#comparison.sample : undefined;
-      const { target, acknowledged, safeToTrim } = leader;
-      const { reserved } = leader.wanted;
-      const sync = joining || leader.wanted.synced > confirmed.synced || (leader.syncsEveryEntry && entries.length > 0);
-      const sentAtMs = clock.monotonicMs();
-      const after = confirmed.position;
-      const hurry = this.#mustHurry(entries.reduce((bytes, { length }) => bytes + length, 0));
-      const inSync = leader.inSync.newsFor(server);
-      const marks = { acknowledged, safeToTrim, reserved, planRevision, inSync };
-      const reply = await this.#call("Append", { target, session, after, entries, sync, hurry, sample, ...marks });
-      if (this.#stopped) return;
-
-      const { accepted } = reply;
-      if (inSync !== undefined) leader.inSync.confirmNews(server, inSync);
-      if (sample !== undefined && accepted === entries.length) this.#endComparison(reply);
-      fullSinceMs = accepted === 0 && entries.length > 0 ? (fullSinceMs ?? sentAtMs) : undefined;
-      if (sentAtMs - (fullSinceMs ?? sentAtMs) > BUSY_FOR_MS) leader.inSync.drop(server, "its disk has no room");
-      confirmed.position += accepted;
-      if (sync) confirmed.synced = confirmed.position;
-      confirmed.leaseUntilMs = sentAtMs + LEASE_MS;
-      confirmed.reserved = reserved;
-      if (joining && confirmed.position >= leader.acknowledged) leader.inSync.admit(server, placement.group);
-      else if (reachesEnd && accepted === entries.length && leader.welcomes(server)) leader.inSync.join(server);
-      leader.onProgress();
-
-      const hasNews = (): boolean => !isCurrent() || this.#hasWork();
-      if (hasNews() || (await this.#news.until(hasNews, TRIM_NOTICE_MS))) continue;
-      if (leader.safeToTrim === safeToTrim) await this.#news.until(hasNews);
-    }
+    const { accepted } = reply;
+    const tookAll = accepted === request.entries.length;
+    invariant(request.after === confirmed.position, "a follower takes entries in the order that they were sent");
+    this.#keepsUp = tookAll && (accepted > 0 || this.#keepsUp);
+    if (request.inSync !== undefined) leader.inSync.confirmNews(server, request.inSync);
+    if (request.sample !== undefined && tookAll) this.#endComparison(reply);
+    this.#fullSinceMs = accepted === 0 && !tookAll ? (this.#fullSinceMs ?? atMs) : undefined;
+    if (atMs - (this.#fullSinceMs ?? atMs) > BUSY_FOR_MS) leader.inSync.drop(server, "its disk has no room");
+    confirmed.position += accepted;
+    if (request.sync) confirmed.synced = confirmed.position;
+    confirmed.leaseUntilMs = atMs + LEASE_MS;
+    confirmed.reserved = request.reserved;
+    if (isJoining && confirmed.position >= leader.acknowledged) leader.inSync.admit(server, placement.group);
+    else if (reachesEnd && tookAll && leader.welcomes(server)) leader.inSync.join(server);
+    leader.onProgress();
   }
 
   #hasWork(): boolean {

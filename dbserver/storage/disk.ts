@@ -5,6 +5,10 @@
  * without an `await` in between is atomic. The event loop never waits for a write, and a server with a slow disk still
  * sends its heartbeats and serves its reads.
  *
+ * Much of the cost is for each batch, and not for each write, so a batch that is to be synced gathers for as long as that
+ * delays nobody much: while the last one is synced, and a little longer if the processors are short. That shows in the
+ * time that a write takes, which is a few microseconds unless threads wait for one another.
+ *
  * A write that fails stops the server before anything that rests on it is acknowledged: memory is ahead of the disk by
  * then, and the other copies are the way on.
  */
@@ -32,8 +36,26 @@ export interface Saver {
 
 interface Write {
   readonly batch: Batch;
+  /** Who is told when it is handed to the store, and who when it has been written. */
+  readonly beforehand: (() => void)[];
+  readonly afterwards: (() => void)[];
+  entries: number;
+  willBeSynced: boolean;
+}
+
+interface Sync {
+  /** How many batches it makes durable. */
+  readonly covers: number;
+  readonly sinceMs: number;
   readonly afterwards: (() => void)[];
 }
+
+const newWrite = (): Write => ({ batch: new Batch(), beforehand: [], afterwards: [], entries: 0, willBeSynced: false });
+
+/** A batch with this many log entries is taken to have several writers, who will be back. */
+const SHARED_ENTRIES = 4;
+/** The next batch then gathers for so many times as long as that one took to write. No timer is shorter than 1 ms. */
+const GATHERING = { factor: 2, leastMs: 1, mostMs: 4 };
 
 export class Disk implements KeyValueReader {
   /** Work that writes much waits here first. */
@@ -46,16 +68,21 @@ export class Disk implements KeyValueReader {
   readonly #progress: Signal;
   readonly #compactions = new Serial();
   readonly #unsaved = new Set<Saver>();
-  #open: Write = { batch: new Batch(), afterwards: [] };
+  #open = newWrite();
   #writing: Write | undefined;
   #holes: readonly KeyRange[];
   #reader: KeyValueReader;
+  /** A write often looks at its document twice. */
+  #lastRead: { readonly key: string; readonly text: string | undefined } | undefined;
   #isScheduled = false;
   /** These two count batches. A process that died may have left one that only the operating system holds. */
   #written = 1;
   #synced = 0;
   #writingSinceMs: number | undefined;
-  #syncingSinceMs: number | undefined;
+  #syncing: Sync | undefined;
+  #awaitingSync: (() => void)[] = [];
+  /** Present while the next batch is left to fill. */
+  #gathering: Timer | undefined;
   #syncTimer: Timer | undefined;
   #isClosed = false;
   #isHalted = false;
@@ -84,13 +111,14 @@ export class Disk implements KeyValueReader {
   /** A disk that is merely slow has RocksDB stall its writes, and is given far longer than one that does not answer. */
   get isHung(): boolean {
     const nowMs = this.#runtime.clock.monotonicMs();
-    const waitedMs = nowMs - Math.min(this.#writingSinceMs ?? nowMs, this.#syncingSinceMs ?? nowMs);
+    const waitedMs = nowMs - Math.min(this.#writingSinceMs ?? nowMs, this.#syncing?.sinceMs ?? nowMs);
     if (Math.max(waitedMs, this.bulk.stuckMs) > STALLED_DISK_MS) return true;
     return waitedMs > HUNG_DISK_MS && this.#store.pressure() === "none";
   }
 
   put(key: string, value: string | Uint8Array | undefined): void {
     const { batch } = this.#open;
+    this.#lastRead = undefined;
     this.spent -= batch.cost;
     batch.put(key, value);
     this.spent += batch.cost;
@@ -102,10 +130,20 @@ export class Disk implements KeyValueReader {
     this.#schedule();
   }
 
+  countEntry(): void {
+    this.#open.entries++;
+  }
+
+  /** Calls back when the open batch is about to be written. `willSync` says that the callback will ask for a sync. */
+  beforeFlush(callback: () => void, willSync: boolean): void {
+    this.#open.willBeSynced ||= willSync;
+    this.#open.beforehand.push(callback);
+    this.#schedule();
+  }
+
   /** Calls back once what was put so far would survive the death of this process. */
   afterFlush(callback: () => void): void {
-    const hasNews = this.#open.batch.values.size + this.#unsaved.size > 0;
-    (hasNews ? this.#open : (this.#writing ?? this.#open)).afterwards.push(callback);
+    this.#latest.afterwards.push(callback);
     this.#schedule();
   }
 
@@ -113,14 +151,18 @@ export class Disk implements KeyValueReader {
     return new Promise((resolve) => this.afterFlush(resolve));
   }
 
-  /** Resolves once what was put so far would survive a loss of power. Callers share syncs. */
-  async sync(): Promise<void> {
-    await this.flushed();
-    const wanted = this.#written;
-    while (this.#synced < wanted) {
-      if (this.#syncingSinceMs === undefined && !this.#isClosed) inBackground(this.#runtime, this.#syncOnce());
-      await this.#progress.wait();
-    }
+  /** Calls back once what was put so far would survive a loss of power. Callers share syncs. */
+  afterSync(callback: () => void): void {
+    this.#latest.willBeSynced = true;
+    this.afterFlush(() => {
+      if (this.#synced === this.#written) callback();
+      else (this.#syncing?.covers === this.#written ? this.#syncing.afterwards : this.#awaitingSync).push(callback);
+      this.#syncIfAwaited();
+    });
+  }
+
+  sync(): Promise<void> {
+    return new Promise((resolve) => this.afterSync(resolve));
   }
 
   getBytes(key: string): Uint8Array | undefined {
@@ -128,7 +170,8 @@ export class Disk implements KeyValueReader {
   }
 
   getText(key: string): string | undefined {
-    return this.#reader.getText(key);
+    if (key !== this.#lastRead?.key) this.#lastRead = { key, text: this.#reader.getText(key) };
+    return this.#lastRead.text;
   }
 
   scanBytes(range: KeyRange): Iterable<Row<Uint8Array>> {
@@ -210,9 +253,15 @@ export class Disk implements KeyValueReader {
     await this.flushed();
     this.#isClosed = true;
     this.#syncTimer?.cancel();
-    await this.#progress.until(() => this.#writing === undefined && this.#syncingSinceMs === undefined);
+    await this.#progress.until(() => this.#writing === undefined && this.#syncing === undefined);
     await this.#store.sync();
     this.#store.close();
+  }
+
+  /** The batch that holds the last thing that was put, unless that has been written. */
+  get #latest(): Write {
+    const hasNews = this.#open.batch.values.size + this.#unsaved.size > 0;
+    return hasNews ? this.#open : (this.#writing ?? this.#open);
   }
 
   #setHoles(holes: readonly KeyRange[]): void {
@@ -243,15 +292,18 @@ export class Disk implements KeyValueReader {
 
   #flush(): void {
     if (this.#writing !== undefined || this.#isClosed) return;
-    this.#save();
     const write = this.#open;
+    const isSmall = write.batch.cost < this.sizes.turnCost;
+    if (write.willBeSynced && isSmall && (this.#syncing ?? this.#gathering) !== undefined) return;
+    for (const callback of write.beforehand.splice(0)) callback();
+    this.#save();
     if (write.batch.values.size > 0) inBackground(this.#runtime, this.#write(write));
     else for (const callback of write.afterwards.splice(0)) callback();
   }
 
   async #write(write: Write): Promise<void> {
     const { clock } = this.#runtime;
-    this.#open = { batch: new Batch(), afterwards: [] };
+    this.#open = newWrite();
     this.#writing = write;
     this.#writingSinceMs = clock.monotonicMs();
     this.#reader = this.#currentReader();
@@ -259,6 +311,7 @@ export class Disk implements KeyValueReader {
     await this.#store.write(write.batch.values);
     if (this.#isHalted) return;
 
+    if (write.willBeSynced && write.entries >= SHARED_ENTRIES) this.#gather(clock.monotonicMs() - this.#writingSinceMs);
     this.#writing = undefined;
     this.#writingSinceMs = undefined;
     this.#reader = this.#currentReader();
@@ -273,14 +326,32 @@ export class Disk implements KeyValueReader {
     this.#flush();
   }
 
-  async #syncOnce(): Promise<void> {
-    const covered = this.#written;
-    this.#syncingSinceMs = this.#runtime.clock.monotonicMs();
+  #gather(writeMs: number): void {
+    const { factor, leastMs, mostMs } = GATHERING;
+    if (factor * writeMs < leastMs || this.#isClosed) return;
+    this.#gathering ??= this.#runtime.clock.after(Math.min(factor * writeMs, mostMs), () => {
+      this.#gathering = undefined;
+      this.#schedule();
+    });
+  }
+
+  #syncIfAwaited(): void {
+    if (this.#syncing !== undefined || this.#awaitingSync.length === 0 || this.#isClosed) return;
+    const afterwards = this.#awaitingSync;
+    this.#awaitingSync = [];
+    this.#syncing = { covers: this.#written, sinceMs: this.#runtime.clock.monotonicMs(), afterwards };
+    inBackground(this.#runtime, this.#syncOnce(this.#syncing));
+  }
+
+  async #syncOnce({ covers, afterwards }: Sync): Promise<void> {
     await this.#store.sync();
     if (this.#isHalted) return;
-    this.#synced = covered;
-    this.#syncingSinceMs = undefined;
+    this.#synced = covers;
+    this.#syncing = undefined;
     this.#progress.notify();
+    for (const callback of afterwards) callback();
+    this.#syncIfAwaited();
+    this.#schedule();
   }
 
   /** One that fails has lost nothing, so it is only logged. */

@@ -114,6 +114,7 @@ export class Log implements Saver {
     this.#timestamp = Math.max(this.#timestamp, timestamp);
     this.#bytes += encoded.length;
     this.#disk.put(this.#keys.entry(position), encoded);
+    this.#disk.countEntry();
     this.#disk.saveWithBatch(this);
   }
 

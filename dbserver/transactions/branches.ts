@@ -14,10 +14,13 @@ import { BRANCH_EXPIRES_AFTER_MS } from "../../common/timing.ts";
 import type { BranchRef, Step, StepReply } from "../../proto/generated/messages.ts";
 import { branchLost } from "../../proto/refusals.ts";
 import type { TermLog } from "../group/term-log.ts";
-import type { SnapshotLease } from "../mvcc/open-snapshots.ts";
+import type { OpenSnapshots, SnapshotLease, SnapshotPin } from "../mvcc/open-snapshots.ts";
 import { LockOwner, type Locks } from "./locks.ts";
 import type { PendingBranches } from "./pending.ts";
 import { WriteSet } from "./write-set.ts";
+
+/** Well within the time for which the log keeps every entry. */
+const SWEEP_EVERY_MS = BRANCH_EXPIRES_AFTER_MS / 6;
 
 export class Branch {
   readonly owner: LockOwner;
@@ -26,6 +29,9 @@ export class Branch {
   readonly memory: Memory;
   readonly writes = new WriteSet();
   readonly lockedShards = new Set<ShardId>();
+  /** The timestamp that it has last read at. If the branch lasts, that snapshot is pinned. */
+  snapshot: number | undefined;
+  pin: SnapshotPin | undefined;
   lease: SnapshotLease | undefined;
   lastStep: { readonly serial: number; readonly reply: Promise<StepReply> } | undefined;
   /** Set while its changes are being staged, to the timestamp that it will be prepared with. */
@@ -46,6 +52,7 @@ export class Branch {
 interface BranchesTerm extends TermLog {
   readonly locks: Locks;
   readonly pending: PendingBranches;
+  readonly snapshots: OpenSnapshots;
 }
 
 export class Branches {
@@ -98,7 +105,14 @@ export class Branches {
     if (branch === undefined) return;
     const { clock } = this.#term.context.runtime;
     branch.heardAtMs = clock.monotonicMs();
-    this.#sweep ??= clock.after(BRANCH_EXPIRES_AFTER_MS / 6, () => this.#dropSilent());
+    this.#sweep ??= clock.after(SWEEP_EVERY_MS, () => this.#sweepOnce());
+  }
+
+  /** From now on the branch can read its snapshot, however much of the log is trimmed. */
+  pin(branch: Branch): void {
+    if (branch.snapshot === undefined || branch.snapshot === branch.pin?.timestamp) return;
+    branch.pin?.release();
+    branch.pin = this.#term.snapshots.pin(branch.snapshot);
   }
 
   /** Aborts the branch. */
@@ -110,6 +124,7 @@ export class Branches {
   /** The branch is no longer open, but its locks stay with whoever has taken them over. */
   close(branch: Branch): void {
     this.#open.delete(branch.name);
+    branch.pin?.release();
     branch.lease?.release();
     branch.memory.close();
   }
@@ -119,11 +134,13 @@ export class Branches {
     for (const branch of this.#open.values()) this.close(branch);
   }
 
-  #dropSilent(): void {
+  #sweepOnce(): void {
     const { clock } = this.#term.context.runtime;
     const silentSinceMs = clock.monotonicMs() - BRANCH_EXPIRES_AFTER_MS;
-    for (const branch of this.#open.values()) if (branch.heardAtMs < silentSinceMs) this.drop(branch);
-    this.#sweep =
-      this.#open.size === 0 ? undefined : clock.after(BRANCH_EXPIRES_AFTER_MS / 6, () => this.#dropSilent());
+    for (const branch of this.#open.values()) {
+      if (branch.heardAtMs < silentSinceMs) this.drop(branch);
+      else this.pin(branch);
+    }
+    this.#sweep = this.#open.size === 0 ? undefined : clock.after(SWEEP_EVERY_MS, () => this.#sweepOnce());
   }
 }

@@ -4,30 +4,61 @@
  * All the groups but one prepare. The last, the decider, then logs the decision in the same entry as its own changes;
  * a transaction within one group is just the case with nobody to prepare. The commit timestamp is the decider's, taken
  * above every prepare's, so no snapshot that a participant has already served can reach it.
+ *
+ * A small transaction of the server's own may bring each group its writes in that same call, as the branch's *only
+ * step*. That waits for no lock and gives no refusals: if anything is amiss, the branch is lost, and the coordinator runs
+ * the transaction again, step by step.
  */
-import { type ArangoError, isRefusal } from "../../common/errors.ts";
+import { ArangoError, isRefusal } from "../../common/errors.ts";
 import { recheckMayWrite } from "../../common/plan/appliers.ts";
 import { endedSetBacks } from "../../common/plan/group-records.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import type {
+  BranchRef,
   Change,
-  ClockReply,
   CommitReply,
   CommitRequest,
   Empty,
   LogEntry,
+  OnlyStep,
+  OperationResult,
+  PrepareReply,
   PrepareRequest,
   ResolveRequest,
 } from "../../proto/generated/messages.ts";
-import { branchLost } from "../../proto/refusals.ts";
+import { branchLost, isNotLeader } from "../../proto/refusals.ts";
 import { nextBatch } from "../batch-sizes.ts";
+import { resultsOf } from "../documents/operations.ts";
 import type { Term } from "../group/term.ts";
 import type { Branch } from "./branches.ts";
 import { decisionRecord } from "./decisions.ts";
 import { NEW_RECORD, type Pending } from "./pending.ts";
+import { writeInBranch } from "./steps.ts";
 
-export async function prepare(term: Term, request: PrepareRequest): Promise<ClockReply> {
-  const { branch: ref, waitForSync, writtenShards } = request;
+const NO_RESULTS: readonly OperationResult[] = [];
+
+interface Written {
+  readonly branch: Branch;
+  readonly results: readonly OperationResult[];
+}
+
+export function prepare(term: Term, request: PrepareRequest): Promise<PrepareReply> {
+  const { id, onlyStep } = request;
+  if (id === undefined || onlyStep === undefined) return prepareOpen(term, request, request.branch, NO_RESULTS);
+  return term.requests.once(id, async () => {
+    const { branch, results } = await takeOnlyStep(term, onlyStep);
+    const { target, transaction } = request.branch;
+    return prepareOpen(term, request, { target, transaction, instance: branch.instance }, results);
+  });
+}
+
+async function prepareOpen(
+  term: Term,
+  request: PrepareRequest,
+  ref: BranchRef,
+  results: readonly OperationResult[],
+): Promise<PrepareReply> {
+  const { waitForSync, writtenShards } = request;
   let timestamp = term.pending.get(ref.transaction)?.record.timestamp;
   if (timestamp === undefined) {
     const branch = term.branches.get(ref);
@@ -38,37 +69,35 @@ export async function prepare(term: Term, request: PrepareRequest): Promise<Cloc
   // That wait may have ended because a follower was dropped. Nothing is decided yet, so a refusal is still clean.
   await requireCopies(term, writtenShards, "before");
   recheckMayWrite(term.context.membership.plan, writtenShards, request.checkedAt);
-  return { timestamp };
+  return { timestamp, results };
 }
 
 export function commit(term: Term, request: CommitRequest): Promise<CommitReply> {
   return term.requests.once(request.id, async () => {
     const { transaction } = request.branch;
-    const logged: LogEntry | undefined = term.requests.logged(request.id);
-    const timestamp = logged?.commitTimestamp ?? (await commitBranch(term, term.branches.get(request.branch), request));
+    const { timestamp, results } = replay(term.requests.logged(request.id)) ?? (await decide(term, request));
     await term.pending.get(transaction)?.ending;
     await whenDurable(term, request.waitForSync);
     try {
       await requireCopies(term, request.writtenShards, "after");
-      return { timestamp };
+      return { timestamp, results };
     } catch (error) {
       if (!isRefusal(error, "REPLICATION_WRITE_CONCERN_NOT_FULFILLED")) throw error;
-      return { timestamp, shortfall: (error as ArangoError).errorMessage };
+      return { timestamp, results, shortfall: (error as ArangoError).errorMessage };
     }
   });
 }
 
-export async function resolve(term: Term, { resolutions, waitForSync }: ResolveRequest): Promise<Empty> {
+export async function resolve(term: Term, { resolutions, confirms }: ResolveRequest): Promise<Empty> {
   const endings = resolutions.map(({ transaction, commitTimestamp }) => {
     const open = term.branches.named(transaction);
     if (open !== undefined) term.branches.drop(open);
     const pending = term.pending.get(transaction);
     return pending && term.pending.resolve(pending, commitTimestamp);
   });
-  if (endings.every((ending) => ending === undefined) && resolutions.every((r) => r.commitTimestamp === 0)) return {};
   await Promise.all(endings);
-  // Where we found nothing to do, that too must be certain: the decider will forget its decision on our word.
-  await Promise.all([whenDurable(term, waitForSync), term.leader.confirmLease()]);
+  // Where we found nothing to do, that too must be certain.
+  if (confirms) await Promise.all([whenDurable(term, true), term.leader.confirmLease()]);
   return {};
 }
 
@@ -96,8 +125,34 @@ async function prepareBranch(term: Term, branch: Branch, { decider, checkedAt }:
   return pending.record.timestamp;
 }
 
-async function commitBranch(term: Term, branch: Branch, request: CommitRequest): Promise<number> {
-  const { id, participants, preparedAt, user } = request;
+function replay(entry: LogEntry | undefined): CommitReply | undefined {
+  if (entry?.commitTimestamp === undefined) return undefined;
+  return { timestamp: entry.commitTimestamp, results: entry.request?.idle.map(({ result }) => result) ?? NO_RESULTS };
+}
+
+/** Opens the branch, and leaves none behind if it fails. */
+async function takeOnlyStep(term: Term, { write, maxBytes }: OnlyStep): Promise<Written> {
+  const { step, operations, options } = write;
+  const branch = term.branches.for(step);
+  try {
+    const { effects } = await writeInBranch(term, branch, step, operations, options);
+    if (effects.changes.length < operations.length || branch.writes.size > maxBytes) throw branchLost(branch.name);
+    branch.memory.hold(branch.writes.size);
+    return { branch, results: resultsOf(effects, options) };
+  } catch (error) {
+    term.branches.drop(branch);
+    throw error instanceof ArangoError && !isNotLeader(error) ? branchLost(branch.name) : error;
+  }
+}
+
+async function decide(term: Term, request: CommitRequest): Promise<CommitReply> {
+  const { id, participants, preparedAt, firstPreparedAt, user, onlyStep } = request;
+  if (onlyStep !== undefined && (firstPreparedAt ?? Number.POSITIVE_INFINITY) <= term.abortedThrough)
+    throw branchLost(request.branch.transaction);
+  const { branch, results } =
+    onlyStep === undefined
+      ? { branch: term.branches.get(request.branch), results: NO_RESULTS }
+      : await takeOnlyStep(term, onlyStep);
   const pending = await readyToLog(term, branch, request.checkedAt);
   const { entryChanges, entryCost } = term.context.sizes;
   if (pending.changes.length > entryChanges || branch.writes.size > entryCost)
@@ -118,10 +173,11 @@ async function commitBranch(term: Term, branch: Branch, request: CommitRequest):
   const records = participants.length > 0 || user !== undefined ? [decisionRecord(decision)] : [];
   pending.record = { ...pending.record, timestamp: commitTimestamp };
   term.branches.close(branch);
-  const applied = term.pending.commit(pending, commitTimestamp, { request: { id, idle: [] }, records });
+  const idle = results.map((result, index) => ({ index, result }));
+  const applied = term.pending.commit(pending, commitTimestamp, { request: { id, idle }, records });
   // Asking in the same turn keeps the decision from participants in doubt until it is on every disk.
   await Promise.all([applied, whenDurable(term, request.waitForSync)]);
-  return commitTimestamp;
+  return { timestamp: commitTimestamp, results };
 }
 
 async function readyToLog(term: Term, branch: Branch, checkedAt: number | undefined): Promise<Pending> {

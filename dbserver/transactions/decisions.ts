@@ -1,9 +1,14 @@
 /**
  * The commit decisions that a group has made.
  *
- * Only commits are recorded. A transaction can commit only through the open branch that it had here before anyone
- * prepared; so if there is neither that branch nor a decision, it has aborted, for good. That presumption is why a
- * decision may be forgotten only once every participant has durably ended its branch.
+ * Only commits are recorded. A transaction can commit only through an open branch here; so if there is neither a branch
+ * nor a decision, it is presumed to have aborted. That is why a decision may be forgotten only once every participant
+ * has durably ended its branch.
+ *
+ * The presumption must hold for good. Most transactions have their branch before anyone prepares, and cannot get it
+ * back. But one whose writes come with its commit has none yet while that call is under way. So before a participant is
+ * told of an abort, `abortedThrough` passes the timestamp with which it prepared, and such a commit is refused if any of
+ * its participants prepared at or below that. The timestamp is reserved too, so a later leader begins above it.
  */
 import { isRefusal } from "../../common/errors.ts";
 import type { GroupId } from "../../common/plan/records.ts";
@@ -23,13 +28,17 @@ export function decisionRecord(decision: Decision): RecordChange {
   return { name: RECORDS + decision.transaction, after: DECISION.encode(decision) };
 }
 
-export async function outcome(term: Term, { transaction }: OutcomeRequest): Promise<OutcomeReply> {
+export async function outcome(term: Term, { transaction, preparedAt }: OutcomeRequest): Promise<OutcomeReply> {
   const anyAttempt = transaction.endsWith(".");
   const matches = (name: string): boolean => (anyAttempt ? name.startsWith(transaction) : name === transaction);
   const decision = [...term.copy.records(RECORDS + transaction)]
     .map(({ value }) => DECISION.decode(value))
     .find((found) => matches(found.transaction));
   const undecided = decision === undefined && [...term.branches.all()].some(({ name }) => matches(name));
+  if (!undecided && decision === undefined && preparedAt !== undefined) {
+    term.abortedThrough = Math.max(term.abortedThrough, preparedAt);
+    await term.whenReserved(preparedAt);
+  }
   if (!undecided) await term.confirmRead();
   return { undecided, decision };
 }
@@ -84,7 +93,7 @@ async function forget(term: Term, due: readonly { record: RecordChange; decision
 async function confirmResolved({ context }: Term, group: GroupId, decisions: readonly Decision[]): Promise<boolean> {
   const resolutions = decisions.filter(({ participants }) => participants.includes(group));
   try {
-    await context.leaders.call(group, "Resolve", (target) => ({ target, resolutions, waitForSync: true }));
+    await context.leaders.call(group, "Resolve", (target) => ({ target, resolutions, confirms: true }));
     return true;
   } catch (error) {
     ignoreCallFailure(error);

@@ -7,9 +7,10 @@
  */
 import { BusyMap } from "../../common/busy-map.ts";
 import { invariant, refusal } from "../../common/errors.ts";
+import type { ShardId } from "../../common/plan/records.ts";
 import { inBackground, nextTurn, Signal } from "../../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
-import type { Change, PendingBranch, RecordChange } from "../../proto/generated/messages.ts";
+import type { Change, PendingBranch, RecordChange, Target } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import { KEY_COST, nextBatch } from "../batch-sizes.ts";
 import type { TermLog } from "../group/term-log.ts";
@@ -20,6 +21,7 @@ import { PENDING_BRANCH, PENDING_RECORDS } from "../storage/copy.ts";
 import { AbortedShares } from "./aborted-shares.ts";
 import type { Claims } from "./claims.ts";
 import { LockOwner, type Locks } from "./locks.ts";
+import type { FinalChange } from "./write-set.ts";
 
 /** A coordinator resolves within milliseconds. After this long, the branch asks the deciding group itself. */
 const ASK_AFTER_MS = 500;
@@ -27,8 +29,10 @@ const DOUBT_PATIENCE_MS = FAILOVER_PATIENCE_MS * 0.75;
 
 export interface Pending {
   readonly owner: LockOwner;
-  readonly changes: readonly Change[];
+  readonly changes: readonly FinalChange[];
   record: PendingBranch;
+  /** The record as the copy has it, if it does. */
+  stored?: Uint8Array;
   /** Monotonic time. Absent if it was prepared in an earlier epoch. */
   preparedAtMs?: number;
   /** Set once the outcome is known. Resolves to the position of the entry that ends the branch. */
@@ -121,18 +125,32 @@ export class PendingBranches implements Unfinished {
     return pending && this.#waitFor([pending]);
   }
 
-  /** Waits for those that could commit at or below `timestamp`. The clock is past it, so no more can come. */
+  /** Whether any could commit at or below `timestamp`. The clock is past it, so no more can come. */
+  mayCommitBy(timestamp: number): boolean {
+    return (this.finalThrough ?? timestamp) < timestamp;
+  }
+
+  /** Whether one of those holds the document. */
+  mayChange(shard: ShardId, key: string, timestamp: number): boolean {
+    const holder = this.#term.locks.holderOf(shard, key);
+    const pending = holder && this.#pending.get(holder.name);
+    return pending !== undefined && pending.record.timestamp <= timestamp;
+  }
+
+  /** Waits for all of those. Returns nothing if there are none. */
   whenSettled(timestamp: number): Promise<void> | undefined {
-    if (this.isEmpty) return undefined;
+    if (!this.mayCommitBy(timestamp)) return undefined;
     return this.#waitFor([...this.#pending.values()].filter(({ record }) => record.timestamp <= timestamp));
   }
 
   /** Waits for those that have been in doubt for so long that their commit may have been acknowledged without us. */
-  whenNoneOverdue(): Promise<void> {
+  whenNoneOverdue(): Promise<void> | undefined {
+    if (this.isEmpty) return undefined;
     const overdueAtMs = this.#term.context.runtime.clock.monotonicMs() - ASK_AFTER_MS;
     const isOverdue = ({ ending, preparedAtMs = overdueAtMs }: Pending): boolean =>
       ending === undefined && preparedAtMs <= overdueAtMs;
-    return this.#waitFor([...this.#pending.values()].filter(isOverdue));
+    const overdue = [...this.#pending.values()].filter(isOverdue);
+    return overdue.length === 0 ? undefined : this.#waitFor(overdue);
   }
 
   /** Logs the record, with the last changes to be staged, and starts waiting for the decision. */
@@ -180,7 +198,7 @@ export class PendingBranches implements Unfinished {
     for (const { name, value } of [...copy.records(PENDING_RECORDS)]) {
       const record = { ...NEW_RECORD, ...PENDING_BRANCH.decode(value) };
       const owner = new LockOwner(name.slice(PENDING_RECORDS.length), false);
-      const pending = { owner, record, changes: await this.#relock(owner, record) };
+      const pending = { owner, record, stored: value, changes: await this.#relock(owner, record) };
       this.#pending.set(owner.name, pending);
       this.hold(pending, record.stagedAt[0] ?? Number.POSITIVE_INFINITY);
     }
@@ -246,8 +264,8 @@ export class PendingBranches implements Unfinished {
 
   #nextToApply({ changes, record: { truncatedShards, applied } }: Pending): Portion {
     const { context, copy } = this.#term;
-    const withBefore = ({ shard, key, after }: Change): Change => {
-      const before = truncatedShards.includes(shard) ? "" : copy.shard(shard).document(key);
+    const withBefore = ({ shard, key, after, isNew }: FinalChange): Change => {
+      const before = isNew || truncatedShards.includes(shard) ? "" : copy.shard(shard).document(key);
       return { shard, key, before, after };
     };
     const costOf = ({ shard, before, after }: Change): number => copy.shard(shard).costOf(before, after);
@@ -304,9 +322,11 @@ export class PendingBranches implements Unfinished {
     return position;
   }
 
-  #recordChange({ owner }: Pending, after: PendingBranch | undefined): RecordChange {
-    const name = PENDING_RECORDS + owner.name;
-    return { name, before: this.#term.copy.record(name), after: after && PENDING_BRANCH.encode(after) };
+  /** The caller appends it at once. */
+  #recordChange(pending: Pending, after: PendingBranch | undefined): RecordChange {
+    const before = pending.stored;
+    pending.stored = after && PENDING_BRANCH.encode(after);
+    return { name: PENDING_RECORDS + pending.owner.name, before, after: pending.stored };
   }
 
   /** One that is being applied will end. One whose decider is down may not, and its readers must not pile up. */
@@ -326,7 +346,7 @@ export class PendingBranches implements Unfinished {
     const asked = new Set<Pending>();
     for (let waitMs = firstWaitMs; this.#pending.size > 0; waitMs = ASK_AFTER_MS) {
       const earlier = [...this.#pending.values()];
-      await this.#ended.until(() => !this.#term.leader.isActive, waitMs);
+      await this.#term.leader.changed.until(() => !this.#term.leader.isActive, waitMs);
       for (const pending of earlier) {
         if (pending.ending !== undefined || asked.has(pending) || !this.#term.leader.isActive) continue;
         asked.add(pending);
@@ -342,13 +362,14 @@ export class PendingBranches implements Unfinished {
 
   async #ask(pending: Pending): Promise<void> {
     const { leaders, membership } = this.#term.context;
-    const { decider } = pending.record;
+    const { decider, timestamp: preparedAt } = pending.record;
     const transaction = pending.owner.name;
     if (membership.plan.hasIssued(decider) && !membership.plan.groups.has(decider)) {
       // A group settles its decisions before it goes, so it made none for us; unless all its copies were lost.
       return this.#presumeAbort(pending);
     }
-    const { undecided, decision } = await leaders.call(decider, "Outcome", (target) => ({ target, transaction }));
+    const question = (target: Target) => ({ target, transaction, preparedAt });
+    const { undecided, decision } = await leaders.call(decider, "Outcome", question);
     if (undecided || pending.ending !== undefined) return;
     await (decision === undefined ? this.#presumeAbort(pending) : this.resolve(pending, decision.commitTimestamp));
   }

@@ -20,10 +20,10 @@ import { branchLost } from "../../proto/refusals.ts";
 import { carryOut, type Effects, resultsOf, type Workspace, withLastRefused } from "../documents/operations.ts";
 import type { Term } from "../group/term.ts";
 import { IndexGuard, valueLocksOf } from "../indexes/guard.ts";
-import type { GroupSnapshot } from "../mvcc/snapshot.ts";
 import { readSome } from "../read/documents.ts";
 import type { Branch } from "./branches.ts";
 import { claimKey, pinKey, pinnedBy } from "./claims.ts";
+import { exactView, quickView, type ShardView, snapshotOf } from "./shard-view.ts";
 
 const LOCK_BYTES = 180;
 
@@ -31,10 +31,12 @@ type Findings = Partial<Omit<StepReply, "instance" | "bytes">>;
 
 export function stepRead(term: Term, { step, keys }: ReadStep): Promise<StepReply> {
   return runStep(term, step, async (branch) => {
-    const stored = await snapshotOf(term, branch, step);
-    return {
-      documents: readSome(keys, (key) => branch.writes.document(step.shard, key) ?? stored.document(step.shard, key)),
-    };
+    for (let view = await quickView(term, branch, step); ; view = await exactView(term, branch, step)) {
+      const documents = readSome(keys, (key) => branch.writes.document(step.shard, key) ?? view.document(key));
+      if (!view.isRight) continue;
+      await view.whenCommitted();
+      return { documents };
+    }
   });
 }
 
@@ -53,7 +55,7 @@ export function stepWrite(term: Term, { step, operations, options }: WriteStep):
 }
 
 /** Locks, carries out as many of the operations as fit in one step, and adds their changes to the branch. */
-async function writeInBranch(
+export async function writeInBranch(
   term: Term,
   branch: Branch,
   step: Step,
@@ -61,9 +63,15 @@ async function writeInBranch(
   options: OperationOptions,
 ): Promise<{ effects: Effects; journal: JournalEntry[] }> {
   if (term.isLongWork(step.shard, operations)) await nextTurn(term.context.runtime.clock);
+  let view = step.snapshot === undefined ? undefined : await quickView(term, branch, step);
   for (let locks = operations.map(({ key }) => key); ; ) {
-    const workspace = await lockWorkspace(term, branch, step, step.shard, locks);
+    const workspace = await lockWorkspace(term, branch, step, locks, view);
     let effects = carryOut(workspace, operations, options, term.context.sizes.entryCost);
+    // The check of deferred indexes takes many turns, in which a glance could go wrong.
+    if (view !== undefined && (!view.isRight || (view.isGlance && workspace.guard.mustCheckDeferred))) {
+      view = await exactView(term, branch, step);
+      continue;
+    }
     // Which values of unique indexes it needs is known only now.
     locks = workspace.guard.locks;
     if (!term.locks.tryKeys(branch.owner, step.shard, locks)) continue;
@@ -73,6 +81,7 @@ async function writeInBranch(
     const journal = effects.changes.map((change) => branch.writes.change(step.serial, change));
     // Without a snapshot, a refusal rests on the latest state, and nothing later would vouch for that.
     if (step.snapshot === undefined && effects.idle.length > 0) await term.confirmRead();
+    await view?.whenCommitted();
     return { effects, journal };
   }
 }
@@ -96,7 +105,7 @@ export function stepClaim(term: Term, { step, keys: names }: ReadStep): Promise<
   return runStep(term, step, async (branch) => {
     const { shard, serial } = step;
     const keys = names.map(claimKey);
-    const workspace = await lockWorkspace(term, branch, step, shard, keys);
+    const workspace = await lockWorkspace(term, branch, step, keys);
     if (keys.some((key) => workspace.isOutdated(key)))
       throw conflict("the edges of the vertex, or the document that an UPSERT searched for");
     return { journal: keys.map((key) => branch.writes.change(serial, { shard, key, before: "", after: "" })) };
@@ -106,7 +115,7 @@ export function stepClaim(term: Term, { step, keys: names }: ReadStep): Promise<
 export function stepPin(term: Term, { step, keys }: ReadStep): Promise<StepReply> {
   return runStep(term, step, async (branch) => {
     const { shard, serial } = step;
-    const workspace = await lockWorkspace(term, branch, step, shard, keys.map(pinKey));
+    const workspace = await lockWorkspace(term, branch, step, keys.map(pinKey));
     const found = keys.filter((key) => workspace.document(key) !== "");
     const removed = found.find((key) => workspace.isOutdated(pinKey(key)));
     if (removed !== undefined) throw conflict(`'${removed}'`);
@@ -138,13 +147,13 @@ export function stepRestore(term: Term, { step, journal }: RestoreStep): Promise
   return runStep(term, step, async (branch) => {
     const keys = journal.map(({ key }) => key);
     if (keys.includes("")) await lockShard(term, branch, step, step.shard);
-    let workspace = await lockWorkspace(term, branch, step, step.shard, keys);
+    let workspace = await lockWorkspace(term, branch, step, keys);
     let cost = 0;
     for (const { serial, shard, key, after } of journal) {
       if (cost > term.context.sizes.entryCost) {
         cost = 0;
         await nextTurn(term.context.runtime.clock);
-        workspace = await lockWorkspace(term, branch, step, shard, []);
+        workspace = await lockWorkspace(term, branch, step, []);
       }
       if (key === "") {
         branch.writes.truncate(serial, shard);
@@ -154,7 +163,7 @@ export function stepRestore(term: Term, { step, journal }: RestoreStep): Promise
       const change = { shard, key, before: workspace.document(key), after };
       const locksFor = (): string[] => valueLocksOf(term.copy.shard(shard), change);
       while (!term.locks.tryKeys(branch.owner, shard, locksFor())) {
-        workspace = await lockWorkspace(term, branch, step, shard, locksFor());
+        workspace = await lockWorkspace(term, branch, step, locksFor());
       }
       const guard = new IndexGuard(term.context.disk, term.copy.shard(shard), { writes: branch.writes });
       const objection =
@@ -189,21 +198,6 @@ function runStep(term: Term, step: Step, work: (branch: Branch) => Promise<Findi
   return reply;
 }
 
-/** A statement that is run again after a conflict keeps its branch, and comes with a later snapshot. */
-async function snapshotOf(term: Term, branch: Branch, { snapshot }: Step): Promise<GroupSnapshot> {
-  if (branch.lease !== undefined && branch.lease.timestamp === snapshot) return branch.lease.snapshot;
-  const lease = await term.snapshots.lease(snapshot ?? (await term.readClock()));
-  try {
-    term.branches.check(branch);
-  } catch (error) {
-    lease.release();
-    throw error;
-  }
-  branch.lease?.release();
-  branch.lease = lease;
-  return lease.snapshot;
-}
-
 async function lockShard(term: Term, branch: Branch, step: Step, shard: ShardId): Promise<void> {
   term.branches.check(branch);
   if (branch.lockedShards.has(shard)) return;
@@ -220,18 +214,19 @@ async function lockWorkspace(
   term: Term,
   branch: Branch,
   step: Step,
-  shard: ShardId,
   keys: string[],
+  view?: ShardView,
 ): Promise<Workspace> {
+  const { shard } = step;
   if (!term.hasCopiesFor(term.collectionOf(shard))) await term.requireCopies(shard, "before");
-  const stored = step.snapshot === undefined ? undefined : await snapshotOf(term, branch, step);
+  const stored = view ?? (step.snapshot === undefined ? undefined : await exactView(term, branch, step));
   term.branches.check(branch);
   const unlocked = keys.filter((key) => term.locks.holderOf(shard, key) !== branch.owner);
   branch.memory.hold(bytesToLock(unlocked));
   await term.locks.lockKeys(branch.owner, shard, keys, step.lockTimeoutMs);
   const guard = new IndexGuard(term.context.disk, term.copy.shard(shard), {
     writes: branch.writes,
-    seen: stored && ((key) => stored.document(shard, key)),
+    seen: stored && ((key) => stored.document(key)),
   });
   // Only then can it have written a document whose unique entries are too many to sort in one turn.
   if (term.locks.holdsAlone(branch.owner, shard)) await inSlices(term.context.runtime.clock, guard.sortOwnEntries());
@@ -241,13 +236,13 @@ async function lockWorkspace(
   return {
     ...latest,
     guard,
-    document: (key) => own(key) ?? stored?.document(shard, key) ?? latest.document(key),
+    document: (key) => own(key) ?? stored?.document(key) ?? latest.document(key),
     isOutdated(key) {
       if (stored === undefined || own(key) !== undefined) return false;
       // A pin minds only that its document is gone, not that it has changed.
       const pinned = pinnedBy(key);
       if (pinned !== undefined) return own(pinned) === undefined && latest.document(pinned) === "";
-      return stored.document(shard, key) !== latest.document(key) || term.claims.isOutdated(shard, key, step.snapshot);
+      return stored.hasChanged(key) || term.claims.isOutdated(shard, key, step.snapshot);
     },
   };
 }

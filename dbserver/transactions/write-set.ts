@@ -11,6 +11,7 @@ interface Write extends JournalEntry {
   readonly bytes: number;
   /** What it counts for in the size of the transaction. */
   readonly size: number;
+  readonly isNew: boolean;
 }
 
 export interface WrittenLayer {
@@ -25,6 +26,13 @@ interface ShardWrites extends WrittenLayer {
   readonly earlier: ShardWrites | undefined;
   count: number;
   bytes: number;
+  /** None of them has met a document that was there. */
+  hasOnlyNew: boolean;
+}
+
+/** The last version of a document. Its before image is read when it is applied, unless it is known to be new. */
+export interface FinalChange extends Change {
+  readonly isNew?: boolean;
 }
 
 /** A branch's own writes, laid over whatever it reads. They are kept in order too, so that the last can be taken back. */
@@ -65,11 +73,11 @@ export class WriteSet {
     return { ...base, count: count + writes.count, bytes: bytes + writes.bytes };
   }
 
-  /** The final version of each document. Their before images are read when they are applied. */
-  changes(): Change[] {
-    const changes: Change[] = [];
-    for (const [shard, { documents }] of this.#shards) {
-      for (const { key, value: after } of documents.documents()) changes.push({ shard, key, before: "", after });
+  changes(): FinalChange[] {
+    const changes: FinalChange[] = [];
+    for (const [shard, { documents, hasOnlyNew }] of this.#shards) {
+      for (const { key, value: after } of documents.documents())
+        changes.push({ shard, key, before: "", after, isNew: hasOnlyNew });
     }
     return changes;
   }
@@ -77,11 +85,20 @@ export class WriteSet {
   change(serial: number, { shard, key, before, after }: Change): JournalEntry {
     const [was, is] = [Buffer.byteLength(before), Buffer.byteLength(after)];
     const count = Number(is > 0) - Number(was > 0);
-    return this.#add({ serial, shard, key, after, count, bytes: is - was, size: was + is + OVERHEAD_BYTES });
+    return this.#add({
+      serial,
+      shard,
+      key,
+      after,
+      count,
+      bytes: is - was,
+      size: was + is + OVERHEAD_BYTES,
+      isNew: was === 0,
+    });
   }
 
   truncate(serial: number, shard: ShardId): JournalEntry {
-    return this.#add({ serial, shard, key: "", after: "", count: 0, bytes: 0, size: OVERHEAD_BYTES });
+    return this.#add({ serial, shard, key: "", after: "", count: 0, bytes: 0, size: OVERHEAD_BYTES, isNew: true });
   }
 
   rollBackTo(serial: number): void {
@@ -100,9 +117,18 @@ export class WriteSet {
     let writes = this.#shards.get(write.shard);
     if (writes === undefined || write.key === "") {
       const truncated = write.key === "";
-      writes = { truncated, since: write.serial, earlier: writes, documents: new Layer(), count: 0, bytes: 0 };
+      writes = {
+        truncated,
+        since: write.serial,
+        earlier: writes,
+        documents: new Layer(),
+        count: 0,
+        bytes: 0,
+        hasOnlyNew: true,
+      };
       this.#shards.set(write.shard, writes);
     }
+    writes.hasOnlyNew &&= write.isNew;
     if (write.key !== "") writes.documents.add(write.serial, write.key, write.after);
     this.#count(writes, write, 1);
     this.#journal.push(write);

@@ -379,7 +379,8 @@ export interface RequestId {
   readonly attempt: number;
 }
 
-/** Enough to answer a request again: each of its operations either made the next change, or is listed here. */
+/** Enough to answer a request again: each of its operations either made the next change, or is listed here. A commit
+ * lists all of its own. */
 export interface LoggedRequest {
   readonly id: RequestId;
   readonly idle: readonly IdleOperation[];
@@ -759,6 +760,8 @@ export interface AppendRequest {
   readonly sample?: Sample;
   /** Another copy has been dropped. This one stores that before it answers. */
   readonly inSync?: InSyncNews;
+  /** It was sent before the last call was answered. If the copy has not taken all of that one, it takes none of this. */
+  readonly runsAhead: boolean;
 }
 
 /** An in-sync set of the target's epoch, as the agency has recorded it. */
@@ -811,7 +814,9 @@ export interface SnapshotRow {
   readonly value: Uint8Array;
 }
 
-/** What one turn of the event loop had to say. A frame with no calls is a ping, and is answered by an empty frame. */
+/** One long-lived connection carries every call of one peer to another, in frames.
+ * 
+ * What one turn of the event loop had to say. A frame with no calls is a ping, and is answered by an empty frame. */
 export interface Frame {
   /** The server that the caller means to reach. Another one that has taken over its address hangs up. */
   readonly to: string;
@@ -1073,6 +1078,12 @@ export interface JournalEntry {
   readonly after: string;
 }
 
+/** All the writes of a branch, sent with its Prepare or Commit. It is reported as lost unless each of them makes a change. */
+export interface OnlyStep {
+  readonly write: WriteStep;
+  readonly maxBytes: number;
+}
+
 export interface PrepareRequest {
   readonly branch: BranchRef;
   readonly decider: number;
@@ -1081,6 +1092,15 @@ export interface PrepareRequest {
   readonly writtenShards: readonly number[];
   /** As in `WriteRequest`. */
   readonly checkedAt?: number;
+  readonly onlyStep?: OnlyStep;
+  /** Comes with that, so that a try which was overtaken does not open the branch again. */
+  readonly id?: RequestId;
+}
+
+export interface PrepareReply {
+  readonly timestamp: number;
+  /** Those of the only step. */
+  readonly results: readonly OperationResult[];
 }
 
 export interface CommitRequest {
@@ -1095,18 +1115,24 @@ export interface CommitRequest {
   readonly writtenShards: readonly number[];
   /** As in `WriteRequest`. */
   readonly checkedAt?: number;
+  readonly onlyStep?: OnlyStep;
+  /** The lowest of the participants' timestamps. */
+  readonly firstPreparedAt?: number;
 }
 
 export interface CommitReply {
   readonly timestamp: number;
   /** It has committed, but on fewer copies than the write concern. This says so, in words for the client. */
   readonly shortfall?: string;
+  readonly results: readonly OperationResult[];
 }
 
 export interface ResolveRequest {
   readonly target: Target;
   readonly resolutions: readonly Resolution[];
-  readonly waitForSync: boolean;
+  /** The decider will forget its decisions on this answer, so the ends must be on every disk first. A coordinator need
+   * not wait for that: the changes and the decision are both durable, and a new leader would put them together again. */
+  readonly confirms: boolean;
 }
 
 export interface Resolution {
@@ -1119,6 +1145,8 @@ export interface OutcomeRequest {
   readonly target: Target;
   /** One attempt's name; or the id and a dot, for any attempt. */
   readonly transaction: string;
+  /** From a participant: the timestamp with which it prepared. */
+  readonly preparedAt?: number;
 }
 
 export interface OutcomeReply {
@@ -1312,7 +1340,9 @@ export interface Messages {
   RollbackStep: RollbackStep;
   StepReply: StepReply;
   JournalEntry: JournalEntry;
+  OnlyStep: OnlyStep;
   PrepareRequest: PrepareRequest;
+  PrepareReply: PrepareReply;
   CommitRequest: CommitRequest;
   CommitReply: CommitReply;
   ResolveRequest: ResolveRequest;
@@ -1419,7 +1449,7 @@ export interface Methods {
   StepRestore: { request: RestoreStep; reply: StepReply };
   StepRollback: { request: RollbackStep; reply: StepReply };
   /** Makes a branch's writes and locks durable. From then on only the deciding group can end it. */
-  Prepare: { request: PrepareRequest; reply: ClockReply };
+  Prepare: { request: PrepareRequest; reply: PrepareReply };
   /** To the deciding group: logs the decision together with its own branch's writes. Answers the commit timestamp. */
   Commit: { request: CommitRequest; reply: CommitReply };
   /** Ends branches, prepared or not. */

@@ -4,6 +4,7 @@
  */
 import { expect, test } from "vitest";
 import type { CollectionRecord } from "../../common/plan/records.ts";
+import { shardOf } from "../../common/sharding/shard-keys.ts";
 import { BATCH_SIZES, type BatchSizes } from "../../dbserver/batch-sizes.ts";
 import type { Machine } from "./cluster.ts";
 import { storedDocuments } from "./disks.ts";
@@ -11,7 +12,7 @@ import { comeToRest } from "./simulate.ts";
 import { runStory } from "./story.ts";
 import { inserts, succeeded, termsFor } from "./workloads/workload.ts";
 
-const KEYS = [..."abcdefghij"];
+const KEYS = [..."abcdefghijklmn"];
 
 interface Ending {
   readonly crashed: boolean;
@@ -29,6 +30,9 @@ function commitWithCrash(sizes: BatchSizes, victimName: string, atFrame: number)
     const stream = await connection.send(({ transactions }) => transactions.begin(termsFor([collection], "write")));
     const documents = () => inserts(KEYS.map((_key) => ({ _key })));
     succeeded(await connection.send(() => stream.documents.write(collection, documents(), {})));
+
+    const shards = KEYS.map((key) => shardOf(collection, key, {}));
+    expect(new Set(shards).size).toBe(3);
 
     let frames = 0;
     cluster.network.onSend = ({ from, to }) => {

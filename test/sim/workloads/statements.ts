@@ -5,12 +5,21 @@ import { aql } from "./aql.ts";
 import { collectionFor, judge, type Setting, termsFor, verify, type Workload } from "./workload.ts";
 
 const WALLETS = 6;
+const KEYS = Array.from({ length: WALLETS }, (_, i) => `w${i}`);
 const COPIES = 400;
 
 const TRANSFER = `
   FOR move IN [[@from, -@amount], [@to, @amount]]
     FOR wallet IN wallets FILTER wallet._key == move[0]
       UPDATE wallet WITH { coins: wallet.coins + move[1] } IN wallets`;
+/** It reads once, so it does that on a tentative snapshot. */
+const KEYED_TRANSFER = `
+  FOR wallet IN wallets FILTER wallet._key IN [@from, @to]
+    UPDATE wallet WITH { coins: wallet.coins + (wallet._key == @to ? @amount : -@amount) } IN wallets`;
+/** It waits only for the prepared transactions that hold these. */
+const KEYED_TOTAL = `
+  FOR wallet IN wallets FILTER wallet._key IN ${JSON.stringify(KEYS)}
+    COLLECT AGGREGATE total = SUM(wallet.coins), n = COUNT(1) RETURN [total, n]`;
 const TOTAL = "FOR wallet IN wallets COLLECT AGGREGATE total = SUM(wallet.coins), n = COUNT(1) RETURN [total, n]";
 const VOTE =
   "UPSERT { word: @word } INSERT { word: @word, votes: [@vote] } UPDATE { votes: PUSH(OLD.votes, @vote) } IN words";
@@ -39,7 +48,7 @@ export async function statements(setting: Setting): Promise<Workload> {
       }),
     );
   const transfer = () => {
-    const [from = "", to = ""] = random.shuffled(Array.from({ length: WALLETS }, (_, i) => `w${i}`));
+    const [from = "", to = ""] = random.shuffled(KEYS);
     return { from, to, amount: random.int(1, 9) };
   };
   const verifyTotal = (results: unknown[]) =>
@@ -49,7 +58,8 @@ export async function statements(setting: Setting): Promise<Workload> {
   const steps = [
     total,
     () => alone((coordinator) => aql(coordinator, TRANSFER, transfer())),
-    () => alone((coordinator) => aql(coordinator, TRANSFER, transfer())),
+    () => alone((coordinator) => aql(coordinator, KEYED_TRANSFER, transfer())),
+    () => alone(async (coordinator) => verifyTotal(await aql(coordinator, KEYED_TOTAL))),
     async () => {
       const vote = votes.push("unknown") - 1;
       // Each word is new for a moment, so that its first votes race to insert it.

@@ -81,7 +81,7 @@ test.each(cases)("$name", async ({ options, steps, want }) => {
   expect(await outcome().catch(reasonOf)).toBe(want);
 });
 
-const [WRITE, OUTGROWN] = [new Restart(false), new Restart(true)];
+const [WRITE, OUTGROWN] = ["failed", "hopeless"] as const;
 
 test.each([
   { name: "a new kind of reader tries at once", tries: [], skips: 0 },
@@ -89,10 +89,10 @@ test.each([
   { name: "each in a row doubles that", tries: [WRITE, WRITE, WRITE], skips: 7 },
   { name: "up to a limit", tries: new Array(20).fill(WRITE), skips: 255 },
   { name: "a long reader goes there at once", tries: [OUTGROWN], skips: 255 },
-  { name: "a success forgives all", tries: [OUTGROWN, undefined, WRITE], skips: 1 },
+  { name: "a success forgives all", tries: [OUTGROWN, "worked", WRITE], skips: 1 },
 ])("$name", ({ tries, skips }) => {
   const optimism = new Optimism();
-  for (const restart of tries) optimism.note(restart);
+  for (const outcome of tries) optimism.note(outcome);
   const answers = Array.from({ length: skips + 2 }, () => optimism.shouldTry());
   expect(answers).toEqual([...new Array(skips).fill(false), true, true]);
 });
