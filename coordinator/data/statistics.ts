@@ -55,6 +55,10 @@ interface Tolerance {
 
 const FOR_PLANS: Tolerance = { share: 1 / 5, changes: 1000 };
 const FOR_REPORTS: Tolerance = { share: 1 / 50, changes: 1 };
+/** For a collection that is rewritten all the time. Its plans would otherwise be made again several times a second. */
+const FOR_RESTLESS: Tolerance = { share: 0, changes: Number.POSITIVE_INFINITY };
+const RESTLESS_SAMPLES = 8;
+const RESTLESS_WITHIN_MS = 30_000;
 
 /** A sample is also stale once the collection has doubled or halved, give or take this many. */
 const FEW_DOCUMENTS = 20;
@@ -89,6 +93,8 @@ export class TrackedStatistics {
   /** The check that queries are waiting for. */
   #awaited: Promise<void> | undefined;
   #sample: Sample | undefined;
+  /** Of the last few, oldest first. */
+  #sampledAtMs: number[] = [];
   #growth = 0;
   /** As it was when a check was last asked for. */
   #record: CollectionRecord | undefined;
@@ -107,10 +113,13 @@ export class TrackedStatistics {
     const nowMs = runtime.clock.monotonicMs();
     const record = membership.plan.collections.get(this.#id);
     if (record === undefined) return undefined;
-    const isOutdated = record !== this.#record || isTooMany(recentWrites.get(record) ?? 0, this.current, FOR_PLANS);
+    const isRestless =
+      this.#sampledAtMs.length === RESTLESS_SAMPLES && nowMs - (this.#sampledAtMs[0] as number) < RESTLESS_WITHIN_MS;
+    const tolerance = isRestless ? FOR_RESTLESS : FOR_PLANS;
+    const isOutdated = record !== this.#record || isTooMany(recentWrites.get(record) ?? 0, this.current, tolerance);
     if (!isOutdated && (nowMs < this.#checkAtMs || this.#checks.pending > 0)) return this.#awaited;
 
-    const check = this.#checkSoon(FOR_PLANS);
+    const check = this.#checkSoon(tolerance);
     if (nowMs < this.#silentUntilMs || (!isOutdated && nowMs < this.#trustedUntilMs)) return undefined;
     const awaited = this.#atMost(check, QUERY_WAIT_MS).then(() => {
       if (this.#awaited === awaited) this.#awaited = undefined;
@@ -153,7 +162,7 @@ export class TrackedStatistics {
         })
         .catch((error: unknown) => runtime.panic(error)),
     };
-    if (tolerance === FOR_REPORTS) this.#next.tolerance = tolerance;
+    if (tolerance.changes < this.#next.tolerance.changes) this.#next.tolerance = tolerance;
     return this.#next.done;
   }
 
@@ -176,6 +185,8 @@ export class TrackedStatistics {
     }
 
     const nowMs = runtime.clock.monotonicMs();
+    if (isStale && tolerance !== FOR_REPORTS)
+      this.#sampledAtMs = [...this.#sampledAtMs, nowMs].slice(-RESTLESS_SAMPLES);
     const isWhole = replies.size === shards.length;
     const loadMs = Math.min((this.current?.documents ?? 0) / DOCUMENTS_PER_MS, LONGEST_TRUST_MS);
     const trustMs = Math.max(loadMs, SHORTEST_TRUST_MS + shards.length * TRUST_PER_SHARD_MS);
