@@ -3,6 +3,9 @@ export interface ListenAddress {
   readonly port: number;
 }
 
+/** Clients' connections that the kernel holds until we accept them. One that finds no room tries again after a second. */
+export const BACKLOG = 4096;
+
 export function formatAddress({ host, port }: ListenAddress): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }

@@ -10,7 +10,7 @@
 import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { createServer, type Socket } from "node:net";
-import type { ListenAddress } from "../../common/address.ts";
+import { BACKLOG, type ListenAddress } from "../../common/address.ts";
 import { cannotListen } from "../../common/errors.ts";
 import type { Logger } from "../../common/runtime/runtime.ts";
 import type { Phase } from "../../coordinator/process-group.ts";
@@ -43,7 +43,7 @@ export class SharedPort {
   }
 
   async listen(at: ListenAddress): Promise<void> {
-    await once(this.#server.listen(at.port, at.host), "listening").catch((cause: unknown) => {
+    await once(this.#server.listen(at.port, at.host, BACKLOG), "listening").catch((cause: unknown) => {
       throw cannotListen(`${at.host}:${at.port}`, cause);
     });
     this.#server.on("error", (error) => this.#log.warn({ reason: error.message }, "could not accept a connection"));

@@ -37,6 +37,8 @@ export interface Clock {
     readonly waiting: number;
     enqueue(slice: () => void): void;
     hasRoomNow(): boolean;
+    /** For a server that has clients. */
+    readonly connections?: { noteConnection(): void; whenOver(): Promise<void> | undefined };
   };
 }
 

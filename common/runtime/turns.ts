@@ -8,6 +8,7 @@
  * Some work cannot be sliced, such as one long expression. A write takes several turns on each server, and would wait
  * for such a slice in every one of them. So after a long slice the line rests, and lets short work run to its end.
  */
+import { ConnectionBurst } from "./connection-burst.ts";
 import type { Clock } from "./runtime.ts";
 
 const TURN_MS = 20;
@@ -32,6 +33,8 @@ interface Waiter {
 }
 
 export class Turns {
+  /** No slice runs during one. */
+  readonly connections: ConnectionBurst;
   readonly #clock: Pick<Clock, "monotonicMs" | "defer" | "after">;
   #first: Waiter | undefined;
   #last: Waiter | undefined;
@@ -48,6 +51,7 @@ export class Turns {
 
   constructor(clock: Pick<Clock, "monotonicMs" | "defer" | "after">) {
     this.#clock = clock;
+    this.connections = new ConnectionBurst(clock);
   }
 
   /** How many slices are in line. */
@@ -95,7 +99,7 @@ export class Turns {
     const nowMs = this.#clock.monotonicMs();
     if (opensTurn) {
       this.#isNextTurnBooked = false;
-      this.#turnEndsAtMs = nowMs + TURN_MS;
+      this.#turnEndsAtMs = this.connections.isUnderWay ? nowMs : nowMs + TURN_MS;
     }
     this.#places--;
     const waiter = nowMs < this.#turnEndsAtMs && !this.#isResting ? this.#first : undefined;

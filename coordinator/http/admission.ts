@@ -11,10 +11,13 @@
  * A queue that is long only with requests yet to begin is given more time. A thousand small statements that arrive
  * together make one, and it is gone once each has had a slice. Work that has had a slice and queues again has shown
  * itself to be long, so a queue of that is acted on at once.
+ *
+ * Until then, the [waiting room](waiting-room.ts) keeps more work from beginning than ends.
  */
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import { KiB, LIMIT_FLAGS, type Limits } from "../../common/limits.ts";
 import { CountsBy } from "../../common/monitoring/metric.ts";
+import { WaitingRoom } from "./waiting-room.ts";
 
 /**
  * - `vital`: tells how the server is, or ends work. It is never refused.
@@ -37,11 +40,17 @@ const RECOVERED_AFTER_MS = 1000;
 /** Shedding itself shortens the queue, so it goes on until that is down to this share of the limit. */
 const RECOVERED_SHARE = 0.1;
 const HORIZON_MS = 1000;
+/** From this share of the limit on, the waiting room is used. */
+const QUEUEING_SHARE = 0.1;
+/** While newcomers are refused, so are those that have waited this long to begin. */
+const MOST_WAITING_MS = 500;
 
 export interface QueueSample {
   /** How long work now queues. */
   readonly queueMs: number;
-  /** How long it would without the requests that have yet to begin. */
+  /** How long it would without the waiting room. */
+  readonly admittedMs: number;
+  /** How long it would without any of the requests that have yet to begin. */
   readonly begunMs: number;
 }
 
@@ -56,6 +65,8 @@ interface Lane {
 export interface Ticket {
   readonly lane: Lane | undefined;
   bytes: number;
+  /** Of an ordinary request that has come to the waiting room. */
+  stage?: "waiting" | "begun";
 }
 
 export class Admission {
@@ -65,6 +76,9 @@ export class Admission {
   readonly #limits: AdmissionLimits;
   readonly #light: Lane = { floor: 1024, inFlight: 0, finished: 0 };
   readonly #others: Lane = { floor: 16, inFlight: 0, finished: 0 };
+  readonly #room = new WaitingRoom();
+  /** Requests that have waited to begin since before this are refused. */
+  #staleBeforeMs = Number.NEGATIVE_INFINITY;
   #sampledAtMs = 0;
   /** Since when the queue has been at odds with `isShedding`. */
   #turningSinceMs: number | undefined;
@@ -80,13 +94,14 @@ export class Admission {
   /** Throws, or gives a ticket that must be released. */
   admit(priority: Priority): Ticket {
     if (priority === "vital") return { lane: undefined, bytes: 0 };
-    const { requestsInFlight, queueMs } = this.#limits;
+    const { requestsInFlight } = this.#limits;
     if (this.requestsInFlight >= requestsInFlight) {
       throw this.#refuse("requestsInFlight", `this coordinator has ${requestsInFlight} requests in flight`);
     }
     const lane = priority === "light" ? this.#light : this.#others;
     if (this.isShedding && priority !== "begun" && lane.inFlight >= Math.max(lane.floor, lane.finished)) {
-      throw this.#refuse("queueMs", `the cluster is overloaded, and work has queued for more than ${queueMs} ms`);
+      this.#staleBeforeMs = this.#sampledAtMs - MOST_WAITING_MS;
+      throw this.#overloaded();
     }
     lane.inFlight++;
     return { lane, bytes: 0 };
@@ -103,19 +118,36 @@ export class Admission {
     ticket.bytes = bytes;
   }
 
-  release({ lane, bytes }: Ticket): void {
+  /** For an ordinary request. Returns nothing if it may begin at once. `admittedMs` is as in `QueueSample`. */
+  whenMayBegin(ticket: Ticket, nowMs: number, admittedMs: () => number): Promise<void> | undefined {
+    const waiting = this.#room.enter(nowMs, () => this.#isQueueing(admittedMs()));
+    ticket.stage = waiting === undefined ? "begun" : "waiting";
+    return waiting?.then(() => {
+      ticket.stage = "begun";
+    });
+  }
+
+  release({ lane, bytes, stage }: Ticket): void {
     this.bytesInFlight -= bytes;
     if (lane === undefined) return;
     lane.inFlight--;
-    lane.finished++;
+    if (stage !== "waiting") lane.finished++;
+    if (stage === "begun") this.#room.noteEnd();
+  }
+
+  /** How long an ordinary request would wait to begin. */
+  waitingMs(nowMs: number): number {
+    return this.#room.queueMs(nowMs);
   }
 
   /** Called several times a second. */
-  observe({ queueMs, begunMs }: QueueSample, nowMs: number): void {
+  observe({ queueMs, admittedMs, begunMs }: QueueSample, nowMs: number): void {
     const kept = Math.exp((this.#sampledAtMs - nowMs) / HORIZON_MS);
     this.#sampledAtMs = nowMs;
     this.#light.finished *= kept;
     this.#others.finished *= kept;
+    this.#room.refuseFrom(this.#staleBeforeMs, () => this.#overloaded());
+    this.#room.adjust(kept, this.#others.finished, this.#isQueueing(admittedMs));
 
     const limitMs = this.#limits.queueMs;
     const isLong = queueMs > limitMs * (this.isShedding ? RECOVERED_SHARE : 1);
@@ -125,6 +157,17 @@ export class Admission {
     if (nowMs - (this.#turningSinceMs ?? nowMs) < (isLong ? patienceMs : RECOVERED_AFTER_MS)) return;
     this.isShedding = isLong;
     this.#turningSinceMs = undefined;
+  }
+
+  #isQueueing(admittedMs: number): boolean {
+    return admittedMs > QUEUEING_SHARE * this.#limits.queueMs;
+  }
+
+  #overloaded(): ArangoError {
+    return this.#refuse(
+      "queueMs",
+      `the cluster is overloaded, and work has queued for more than ${this.#limits.queueMs} ms`,
+    );
   }
 
   #refuse(limit: keyof AdmissionLimits, why: string): ArangoError {

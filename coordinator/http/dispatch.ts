@@ -87,7 +87,11 @@ export async function dispatch(api: Api, endpoint: Endpoint, message: RoutedMess
       const hold = (bytes: number): void => api.admission.hold(admitted, headBytes + bytes);
       request.text = await readBody(raw, bodyLimit(api, endpoint), hold, api.runtime.clock);
     }
-    if (priority === "ordinary" || priority === "begun") await api.queueTime.firstTurn();
+    const starting =
+      priority === "ordinary" || priority === "begun"
+        ? api.queueTime.firstTurn(priority === "ordinary" ? admitted : undefined)
+        : api.runtime.clock.turns?.connections?.whenOver();
+    if (starting !== undefined) await starting;
     // A client can take minutes over its body.
     if (request.refreshCaller()) authorize(endpoint.access, request);
     return asJob === undefined

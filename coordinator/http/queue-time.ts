@@ -3,7 +3,7 @@ import type { IncomingHttpHeaders } from "node:http";
 import { refusal } from "../../common/errors.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
-import type { Admission, QueueSample } from "./admission.ts";
+import type { Admission, QueueSample, Ticket } from "./admission.ts";
 
 export const QUEUE_TIME = "x-arango-queue-time-seconds";
 
@@ -39,7 +39,9 @@ export class QueueTime {
   }
 
   /** Resolves when a request may begin. It may do so with milliseconds of work, and a thousand may arrive in one turn. */
-  async firstTurn(): Promise<void> {
+  async firstTurn(ordinary?: Ticket): Promise<void> {
+    const waiting = ordinary && this.#admission.whenMayBegin(ordinary, this.#clock.monotonicMs(), this.#admittedMs);
+    if (waiting !== undefined) await waiting;
     this.#arrivals++;
     await nextTurn(this.#clock);
     this.#arrivals--;
@@ -62,10 +64,14 @@ export class QueueTime {
     });
   }
 
+  readonly #admittedMs = (): number => this.#sample(0).admittedMs;
+
   #sample(loopDelayMs: number): QueueSample {
     const { queueMs: lineMs = 0, waiting = 0 } = this.#clock.turns ?? {};
     const begunShare = waiting === 0 ? 0 : 1 - this.#arrivals / waiting;
     const elsewhereMs = Math.max(loopDelayMs, this.#dbservers.queueMs);
-    return { queueMs: Math.max(elsewhereMs, lineMs), begunMs: Math.max(elsewhereMs, lineMs * begunShare) };
+    const admittedMs = Math.max(elsewhereMs, lineMs);
+    const queueMs = Math.max(admittedMs, this.#admission.waitingMs(this.#clock.monotonicMs()));
+    return { queueMs, admittedMs, begunMs: Math.max(elsewhereMs, lineMs * begunShare) };
   }
 }

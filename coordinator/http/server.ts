@@ -4,6 +4,7 @@ import { Server as NetServer, type Socket } from "node:net";
 import type { Readable } from "node:stream";
 import { Server as TlsServer } from "node:tls";
 import fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
+import { BACKLOG } from "../../common/address.ts";
 import { cannotListen, refusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
@@ -63,7 +64,9 @@ export class HttpServer {
     try {
       // Not `app.listen`, which opens a second server for `localhost` that draining would have to find.
       await new Promise<void>((resolve, reject) =>
-        listener.once("error", reject).listen(path === undefined ? { host, port } : { path }, resolve),
+        listener
+          .once("error", reject)
+          .listen(path === undefined ? { host, port, backlog: BACKLOG } : { path }, resolve),
       );
     } catch (cause) {
       throw cannotListen(path ?? `${host}:${port}`, cause);
@@ -108,6 +111,7 @@ export class HttpServer {
     });
     this.#http2 = new Http2Port(app.server, app.routing, LIMITS);
     const track = (socket: Socket): void => {
+      this.#api?.runtime.clock.turns?.connections?.noteConnection();
       this.#sockets.add(socket);
       socket.once("close", () => this.#sockets.delete(socket));
     };

@@ -1,6 +1,7 @@
 /** Long, timed runs with default settings. The tests ask whether the cluster is right; these ask whether it is quick. */
 import { Argument, Command } from "commander";
 import { bank } from "./bank.ts";
+import { coldStart } from "./cold-start.ts";
 import { dataTools } from "./data-tools.ts";
 import { agencyOutage, failover } from "./failures.ts";
 import { type Drill, formatFigure, passes } from "./figure.ts";
@@ -31,6 +32,7 @@ const DRILLS: Readonly<Record<string, Drill>> = {
   "feed-lag": feedLag,
   "replicated-bank": replicatedBank,
   overload,
+  "cold-start": coldStart,
   memory: memoryLimit,
   spill,
   growth,

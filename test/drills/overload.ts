@@ -75,7 +75,7 @@ async function* overloadWith(cluster: TestCluster, what: string, send: Send): As
   yield { what: `${what}: runs without a refusal`, value: Number(refused.length === 0), atMost: 0 };
   yield { what: `${what}: median time to a refusal`, value: median(refused), unit: "ms", atMost: 1000 };
   yield { what: `${what}: median time to an answer, in the last third`, value: median(lastThird(served)), unit: "ms" };
-  yield { what: `${what}: longest time to an answer`, value: Math.max(...served), unit: "ms" };
+  yield { what: `${what}: longest time to an answer`, value: Math.max(...served), unit: "ms", atMost: 3000 };
   yield { what: `${what}: other errors`, value: problems.length, atMost: 0 };
   yield {
     what: `${what}: failed servers, dropped followers`,

@@ -4,19 +4,18 @@ import { quantile } from "../bench/report.ts";
 import { anyOf } from "../faults/bank.ts";
 import { BANK_CLUSTER } from "../faults/bank-run.ts";
 import { REPLICA_CLUSTER, runReplicatedBank } from "../faults/replicated-bank.ts";
-import type { Client } from "../support/client.ts";
 import { type ClusterOptions, startCluster, type TestCluster } from "../support/cluster.ts";
 import { openStream } from "../support/feed.ts";
 import { caughtUp } from "../support/replicas.ts";
 import { countOf } from "../support/transactions.ts";
 import type { Drill, Figure } from "./figure.ts";
+import { writeWhenDue } from "./paced-writes.ts";
 
 const WRITES_PER_SECOND = 2000;
 /** The rate rises evenly through the warm-up, so that servers whose code is not compiled yet build up no backlog. */
 const WARM_UP_MS = 16_000;
 const MEASURED_MS = 20_000;
 const LOOK_EVERY_MS = 100;
-const MOST_IN_FLIGHT = 256;
 const KILLS = 12;
 
 function onPair(
@@ -59,7 +58,11 @@ export const feedLag = onPair([{}, { dbservers: 2 }], async function* (sources, 
       if (count >= warmUp && count < total) behindMs.push(performance.now() - dueMs(count));
     }
   };
-  const [writtenMs] = await Promise.all([write(source, total, dueMs), read(), watch()]);
+  const [writtenMs] = await Promise.all([
+    writeWhenDue(source, total, dueMs).then(() => performance.now()),
+    read(),
+    watch(),
+  ]);
   await caughtUp(source, replica);
   yield { what: "Writes a second", value: (1000 * (total - warmUp)) / (writtenMs - dueMs(warmUp)) };
   yield { what: "From a write to a reader of the feed: median", value: quantile(readerMs, 0.5), unit: "ms" };
@@ -72,19 +75,6 @@ export const feedLag = onPair([{}, { dbservers: 2 }], async function* (sources, 
   yield { what: "The replica is behind by: median", value: quantile(behindMs, 0.5), unit: "ms" };
   yield { what: "The replica is behind by: at most", value: Math.max(...behindMs), unit: "ms", atMost: 1000 };
 });
-
-async function write(client: Client, total: number, dueMs: (n: number) => number): Promise<number> {
-  let next = 0;
-  const writer = async (): Promise<void> => {
-    for (let n = next++; n < total; n = next++) {
-      const earlyMs = dueMs(n) - performance.now();
-      if (earlyMs > 0) await sleep(earlyMs);
-      await client.ok("POST", "/_api/document/c", { n, name: `Person ${n}`, city: "Lisbon", tags: ["a", "b"] });
-    }
-  };
-  await Promise.all(Array.from({ length: MOST_IN_FLIGHT }, writer));
-  return performance.now();
-}
 
 export const replicatedBank = onPair([BANK_CLUSTER, REPLICA_CLUSTER], async function* (source, replica) {
   const victims = Array.from({ length: KILLS }, () => anyOf(["dbserver", "coordinator"] as const));

@@ -16,7 +16,7 @@ function admittedAfter(history: readonly Step[], priority: Priority): number {
   const admission = new Admission(DEFAULT_LIMITS);
   for (const [index, [queueMs, finished = 0, begunMs = queueMs]] of history.entries()) {
     for (let i = 0; i < finished; i++) admission.release(admission.admit("ordinary"));
-    admission.observe({ queueMs, begunMs }, 100 * index);
+    admission.observe({ queueMs, admittedMs: queueMs, begunMs }, 100 * index);
   }
   for (let admitted = 0; admitted < OFFERED; admitted++) {
     try {

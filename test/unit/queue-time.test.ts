@@ -13,10 +13,12 @@ interface Load {
   readonly everyMs: number;
   readonly slices: number;
   readonly sliceMs: number;
+  /** After its slices, a request waits this long without a processor. */
+  readonly idleMs?: number;
 }
 
-/** Offers the load until shedding begins. Says when that was, and the longest queue time up to then. */
-async function offer({ requests, everyMs, slices, sliceMs }: Load) {
+/** Says when shedding began, the longest queue time up to then, and how long the requests took that were served. */
+async function offer({ requests, everyMs, slices, sliceMs, idleMs = 0 }: Load) {
   let nowMs = 0;
   let sampler: { atMs: number; callback: () => void } | undefined;
   const deferred: (() => void)[] = [];
@@ -33,28 +35,39 @@ async function offer({ requests, everyMs, slices, sliceMs }: Load) {
   };
   const admission = new Admission(DEFAULT_LIMITS);
   const queueTime = new QueueTime(clock, { queueMs: 0 }, admission);
-  const serve = async (): Promise<void> => {
+  const servedMs: number[] = [];
+  const sleepers = new Map<() => void, number>();
+  const serve = async (sentAtMs: number): Promise<void> => {
     queueTime.check({});
     const ticket = admission.admit("ordinary");
-    for (let slice = 0; slice < slices; slice++) {
-      await (slice === 0 ? queueTime.firstTurn() : nextTurn(clock));
-      nowMs += sliceMs;
+    try {
+      for (let slice = 0; slice < slices; slice++) {
+        await (slice === 0 ? queueTime.firstTurn(ticket) : nextTurn(clock));
+        nowMs += sliceMs;
+      }
+      if (idleMs > 0) await new Promise<void>((wake) => sleepers.set(wake, nowMs + idleMs));
+      servedMs.push(nowMs - sentAtMs);
+    } finally {
+      admission.release(ticket);
     }
-    admission.release(ticket);
   };
 
   let longestQueueMs = 0;
+  let shedAtMs: number | undefined;
   for (let sent = 0; sent < requests || admission.requestsInFlight > 0; nowMs++) {
     if (sampler !== undefined && sampler.atMs <= nowMs) sampler.callback();
-    longestQueueMs = Math.max(longestQueueMs, 1000 * Number(queueTime.seconds));
-    if (admission.isShedding) return { shedAtMs: nowMs, longestQueueMs };
-    for (; sent < requests && sent * everyMs <= nowMs; sent++) void serve();
+    if (admission.isShedding) shedAtMs ??= nowMs;
+    if (shedAtMs === undefined) longestQueueMs = Math.max(longestQueueMs, 1000 * Number(queueTime.seconds));
+    for (; sent < requests && sent * everyMs <= nowMs; sent++)
+      serve(sent * everyMs).catch((error) => expect(error).toMatchObject({ errorNum: 21003 }));
+    for (const [wake, atMs] of sleepers) if (atMs <= nowMs && sleepers.delete(wake)) wake();
+    await settled();
     for (const callback of deferred.splice(0)) {
       callback();
       await settled();
     }
   }
-  return { shedAtMs: undefined, longestQueueMs };
+  return { shedAtMs, longestQueueMs, servedMs, endedAtMs: nowMs };
 }
 
 test("a burst of small statements is taken whole, though it queues for twice the limit", async () => {
@@ -70,6 +83,19 @@ const floods = [
 ];
 
 test.each(floods)("a flood of $name, is shed within $withinMs ms", async ({ withinMs, ...load }) => {
-  const { shedAtMs } = await offer({ ...load, requests: 10_000 });
+  const { shedAtMs, servedMs, endedAtMs } = await offer({ ...load, requests: 6000 / load.everyMs });
   expect(shedAtMs).toBeLessThan(withinMs);
+  expect(Math.max(...servedMs)).toBeLessThan(3000);
+  expect(servedMs.length * load.slices * load.sliceMs).toBeGreaterThan(0.85 * endedAtMs);
+});
+
+test("a burst of long queries is served whole, since no others are refused", async () => {
+  const { servedMs } = await offer({ requests: 100, everyMs: 0.01, slices: 10, sliceMs: 5 });
+  expect(servedMs).toHaveLength(100);
+});
+
+test("a burst of requests that mostly wait is not held back until they end", async () => {
+  const { servedMs } = await offer({ requests: 500, everyMs: 0.01, slices: 3, sliceMs: 1, idleMs: 5000 });
+  expect(servedMs).toHaveLength(500);
+  expect(Math.max(...servedMs)).toBeLessThan(8000);
 });
