@@ -4,6 +4,8 @@
  * The rule comes from a user and runs on a DB server, so no rule may stall or crash one. Patterns run on RE2, which
  * never backtracks; `uniqueItems` takes linear time; and following `$ref` draws on a budget, since references are the
  * only way for a short rule to ask for endless or exponential work.
+ *
+ * Ajv knows no 64-bit integers, so it sees the nearest doubles. The keywords that compare values look up the exact ones.
  */
 import { createRequire } from "node:module";
 import type { CodeKeywordDefinition, KeywordDefinition, Options } from "ajv";
@@ -12,6 +14,7 @@ import { assign, isObject, type Value, type ValueObject } from "../values/value.
 import { FORMATS } from "./formats.ts";
 
 type AjvModule = typeof import("ajv-draft-04");
+type Numeric = number | bigint;
 type Ajv = InstanceType<AjvModule["default"]>;
 type RegExpEngine = NonNullable<NonNullable<Options["code"]>["regExp"]>;
 
@@ -22,6 +25,8 @@ const REFERENCES_PER_VALUE = 100;
 // Loading these libraries takes longer than the rest of a server's start, and most collections have no schema.
 const load = createRequire(import.meta.url);
 let ruleChecker: Ajv | undefined;
+/** What each array or object that has a 64-bit integer somewhere in it was copied from. */
+const ORIGINALS = new WeakMap<object, Value[] | ValueObject>();
 
 /** The caller removes system attributes and applies the schema's level. Throws VALIDATION_BAD_PARAMETER. */
 export function compileSchema(rule: ValueObject): (document: ValueObject) => boolean {
@@ -45,7 +50,8 @@ export function compileSchema(rule: ValueObject): (document: ValueObject) => boo
 
 function compile(rule: ValueObject, onReference: () => void): (document: Value) => boolean {
   // `$schema` would choose another draft, and `$async` is Ajv's own way to ask for a promise.
-  const { $schema: _draft, $async: _async, ...schema } = withoutBigints(rule, { values: 0 }) as ValueObject;
+  const { $schema: _draft, $async: _async, ...exact } = rule;
+  const schema = withoutBigints(exact, { values: 0 }) as ValueObject;
   try {
     ruleChecker ??= newAjv({});
     if (!ruleChecker.validateSchema(schema)) throw new Error(ruleChecker.errorsText(undefined, { dataVar: "rule" }));
@@ -97,16 +103,46 @@ const linearRegExp: RegExpEngine = Object.assign(
 );
 
 /** Ajv's own compare every pair of items, and call a document's `valueOf` attribute as if it were a method. */
-const COMPARING_KEYWORDS: readonly (KeywordDefinition & { readonly keyword: string })[] = [
-  {
-    keyword: "uniqueItems",
-    type: "array",
-    errors: false,
-    validate: (wanted: Value, items: Value[]) => !wanted || new Set(items.map(canonicalText)).size === items.length,
-  },
-  { keyword: "enum", schemaType: "array", errors: false, compile: isOneOf },
-  { keyword: "const", errors: false, compile: (allowed: Value) => isOneOf([allowed]) },
+const COMPARING_KEYWORDS = [
+  comparing("uniqueItems", "array", (wanted) => (items: Value[]) => {
+    return !wanted || new Set(items.map(canonicalText)).size === items.length;
+  }),
+  comparing("enum", undefined, isOneOf),
+  comparing("const", undefined, (allowed) => isOneOf([allowed])),
+  comparing("minimum", "number", (least: Numeric, { exclusiveMinimum }) => (number: Numeric) => {
+    return exclusiveMinimum ? number > least : number >= least;
+  }),
+  comparing("maximum", "number", (most: Numeric, { exclusiveMaximum }) => (number: Numeric) => {
+    return exclusiveMaximum ? number < most : number <= most;
+  }),
+  comparing("multipleOf", "number", (factor: Numeric) => (number: Numeric) => {
+    const areWhole = Number.isInteger(Number(number)) && Number.isInteger(Number(factor));
+    return areWhole ? BigInt(number) % BigInt(factor) === 0n : Number.isInteger(Number(number) / Number(factor));
+  }),
 ];
+
+/** A keyword whose check is given the exact values of the rule and of the document. */
+function comparing<Operand extends Value, Data extends Value>(
+  keyword: string,
+  type: "array" | "number" | undefined,
+  checkFor: (operand: Operand, rule: ValueObject) => (data: Data) => boolean,
+): KeywordDefinition & { readonly keyword: string } {
+  return {
+    keyword,
+    type,
+    errors: false,
+    compile(_operand, copy: ValueObject) {
+      const rule = (ORIGINALS.get(copy) ?? copy) as ValueObject;
+      const check = checkFor(rule[keyword] as Operand, rule);
+      return (data: Value, place) => {
+        const parent = place?.parentData && (ORIGINALS.get(place.parentData) as ValueObject | undefined);
+        const exact =
+          typeof data === "number" ? parent?.[place?.parentDataProperty ?? ""] : ORIGINALS.get(data as object);
+        return check((exact ?? data) as Data);
+      };
+    },
+  };
+}
 
 function isOneOf(allowed: Value[]): (value: Value) => boolean {
   const texts = new Set(allowed.map(canonicalText));
@@ -116,6 +152,8 @@ function isOneOf(allowed: Value[]): (value: Value) => boolean {
 /** The same for equal values, whatever the order of their attributes. */
 function canonicalText(value: Value): string {
   if (Array.isArray(value)) return `[${value.map(canonicalText).join()}]`;
+  if (typeof value === "bigint") return String(value);
+  if (typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER) return String(BigInt(value));
   if (!isObject(value)) return JSON.stringify(value);
   const members = Object.entries(value).map(([name, item]) => `${JSON.stringify(name)}:${canonicalText(item)}`);
   return `{${members.sort().join()}}`;
@@ -125,9 +163,16 @@ function canonicalText(value: Value): string {
 function withoutBigints(value: Value, tally: { values: number }): Value {
   tally.values++;
   if (typeof value === "bigint") return Number(value);
-  if (Array.isArray(value)) return value.map((item) => withoutBigints(item, tally));
-  if (!isObject(value)) return value;
-  const copy: ValueObject = {};
-  for (const [name, item] of Object.entries(value)) assign(copy, name, withoutBigints(item, tally));
+  if (typeof value !== "object" || value === null) return value;
+  let isRounded = false;
+  const copyOf = (item: Value): Value => {
+    const copy = withoutBigints(item, tally);
+    isRounded ||= typeof item === "bigint" || ORIGINALS.has(copy as object);
+    return copy;
+  };
+  const copy: Value[] | ValueObject = Array.isArray(value) ? value.map(copyOf) : {};
+  if (isObject(value))
+    for (const [name, item] of Object.entries(value)) assign(copy as ValueObject, name, copyOf(item));
+  if (isRounded) ORIGINALS.set(copy, value);
   return copy;
 }

@@ -9,6 +9,8 @@ for (let level = 0; level < 60; level++) {
   doubling[`d${level}`] = { allOf: [next, next] };
 }
 
+const WIDE = 2n ** 60n;
+
 interface Case {
   readonly name: string;
   /** The rule for the attribute `a`. */
@@ -21,6 +23,27 @@ interface Case {
 const cases: readonly Case[] = [
   { name: "draft 4's boolean bounds", rule: { minimum: 1, exclusiveMinimum: true }, valid: [2], invalid: [1] },
   { name: "64-bit integers", rule: { type: "integer", minimum: 2n ** 60n }, valid: [2n ** 63n], invalid: [1.5, 1] },
+  { name: "a wide minimum is exact", rule: { minimum: WIDE + 1n }, valid: [WIDE + 1n], invalid: [WIDE, 2 ** 60] },
+  {
+    name: "so is a wide maximum, in a list too",
+    rule: { items: { maximum: WIDE + 1n, exclusiveMaximum: true } },
+    valid: [[WIDE]],
+    invalid: [[WIDE, WIDE + 1n]],
+  },
+  {
+    name: "and a wide enum",
+    rule: { enum: [WIDE, [WIDE]] },
+    valid: [2 ** 60, [WIDE]],
+    invalid: [WIDE + 1n, [WIDE + 1n]],
+  },
+  { name: "wide multiples", rule: { multipleOf: 2 }, valid: [WIDE + 2n, 4], invalid: [WIDE + 1n, 3, 0.5] },
+  { name: "multiples of a fraction", rule: { multipleOf: 0.5 }, valid: [1.5, 2, WIDE + 1n], invalid: [0.75] },
+  {
+    name: "wide items that differ only in their last digit",
+    rule: { uniqueItems: true },
+    valid: [[{ id: WIDE }, { id: WIDE + 1n }]],
+    invalid: [[WIDE, 2 ** 60]],
+  },
   { name: "inherited names are absent", rule: { required: ["toString"] }, valid: [{ toString: 1 }], invalid: [{}] },
   { name: "enum", rule: { enum: [{ x: 1, y: 2 }] }, valid: [{ y: 2, x: 1 }], invalid: [{ valueOf: 1, y: 2 }] },
   {
