@@ -61,7 +61,11 @@ export function isExpendable(cluster: SimCluster, machine: Machine, allSynced: b
     copyOn(other, group)?.complete === true &&
     copyOn(other, group)?.isDamaged === false;
   // Otherwise its last request to the agency might yet drop the copy that we count on.
-  const agencyIsQuiet = cluster.etcd.underWay === 0 && !cluster.all("agent").some(({ process }) => process?.isFrozen);
+  const isHeldUp = [...cluster.network.carrying].some(
+    ({ from, to }) => from === machine.name && to.startsWith("agent"),
+  );
+  const isFrozen = cluster.all("agent").some(({ process }) => process?.isFrozen);
+  const agencyIsQuiet = cluster.etcd.underWay === 0 && !isHeldUp && !isFrozen;
   return [...cluster.storedPlan().groups.values()].every(({ id, leader, inSync, servers }) => {
     if (server === undefined || ![...inSync, ...servers].includes(server)) return true;
     if (leader === server && !agencyIsQuiet) return false;

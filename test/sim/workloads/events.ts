@@ -1,6 +1,9 @@
 /** Inserts with generated keys, one or several at a time. Each is stored once if acknowledged, and never in part. */
 import { storedDocuments } from "../disks.ts";
+import { aql } from "./aql.ts";
 import { collectionFor, inserts, judge, type Setting, succeeded, verify, type Workload } from "./workload.ts";
+
+const APPLIED_WITHIN_MS = 1000;
 
 export async function events(setting: Setting): Promise<Workload> {
   const { cluster } = setting;
@@ -23,17 +26,24 @@ export async function events(setting: Setting): Promise<Workload> {
     }
   }
 
+  function verifyBatches(documents: readonly Record<string, unknown>[], how: string) {
+    for (const [id, { size, fate }] of batches.entries()) {
+      const found = documents.filter(({ batch }) => batch === id).length;
+      const allowed = { acknowledged: [size], refused: [0], unknown: [0, size] }[fate];
+      verify(allowed.includes(found), () => `batch ${id} of ${size} inserts was ${fate}, and ${found} are ${how}`);
+    }
+  }
+
   return {
     clients: 1,
     step,
     async check() {
       await step();
-      const stored = storedDocuments(cluster, collection);
-      for (const [id, { size, fate }] of batches.entries()) {
-        const found = stored.filter(({ batch }) => batch === id).length;
-        const allowed = { acknowledged: [size], refused: [0], unknown: [0, size] }[fate];
-        verify(allowed.includes(found), () => `batch ${id} of ${size} inserts was ${fate}, and ${found} are stored`);
-      }
+      // A reader sees the last batch at once. A participant's disk may have it only as prepared for a moment.
+      const seen = await (await cluster.connect()).send((coordinator) => aql(coordinator, "FOR e IN events RETURN e"));
+      verifyBatches(seen as Record<string, unknown>[], "seen");
+      await cluster.world.sleep(APPLIED_WITHIN_MS);
+      verifyBatches(storedDocuments(cluster, collection), "stored");
     },
   };
 }

@@ -29,6 +29,7 @@ class Pipe {
 
   push(arrive: () => void): void {
     this.#queue.push({ dueMs: this.#net.world.nowMs + this.#net.latencyMs(), arrive });
+    this.#net.carrying.add(this);
     this.pump();
   }
 
@@ -43,6 +44,7 @@ class Pipe {
 
   pump(): void {
     const [first] = this.#queue;
+    if (first === undefined) this.#net.carrying.delete(this);
     if (this.#scheduled || first === undefined) return;
     const { world } = this.#net;
     this.#scheduled = true;
@@ -115,6 +117,8 @@ export class SimNetwork {
   readonly world: World;
   readonly ends = new Set<End>();
   readonly blocked = new Set<Pipe>();
+  /** Those that have something yet to deliver, even if their sender is dead. */
+  readonly carrying = new Set<Pipe>();
   onSend: ((frame: SentFrame) => void) | undefined;
   readonly #typicalMs: number;
   readonly #listeners = new Map<
