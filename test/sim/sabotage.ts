@@ -312,5 +312,6 @@ export const SABOTAGES: readonly Sabotage[] = [
     file: "dbserver/indexes/build.ts",
     find: "if (await this.#endBranches()) await this.#endBranches();",
     replace: "",
+    story: "test/sim/unchecked-branch.test.ts",
   },
 ];
