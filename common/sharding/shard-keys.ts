@@ -21,6 +21,11 @@ export function isShardedByKey({ shardKeys }: CollectionRecord): boolean {
   return shardKeys.length === 1 && attributeOf(shardKeys[0] ?? "") === "_key";
 }
 
+/** Whether a document can be found by its key only by asking every shard. */
+export function mustSearchShards(collection: CollectionRecord): boolean {
+  return collection.shards.length > 1 && !isShardedByKey(collection);
+}
+
 /** An attribute whose value alone decides a document's shard, if there is one. */
 export function placingPathOf({ shardKeys, type, isSmart, smartGraphAttribute }: CollectionRecord): string | undefined {
   if (isSmart === true) return type === "edge" ? "_from" : smartGraphAttribute;

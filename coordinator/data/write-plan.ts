@@ -5,7 +5,7 @@ import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError, refusal } from "../../common/errors.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
-import { isShardedByKey, shardOf } from "../../common/sharding/shard-keys.ts";
+import { mustSearchShards, shardOf } from "../../common/sharding/shard-keys.ts";
 import { crossesGroups } from "../../common/sharding/smart-keys.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { hasOutline, stringifyInSlices } from "../../common/values/json-slices.ts";
@@ -88,8 +88,7 @@ export class WritePlan implements WriteRecorder {
   static async of(links: Links, keys: KeySupply, request: WriteRequest, search: Search): Promise<WritePlan> {
     const { collection, operations } = request;
     const plan = new WritePlan(links, request);
-    const mustLocate = collection.shards.length > 1 && !isShardedByKey(collection);
-    const located = mustLocate ? await locate(request, search) : undefined;
+    const located = mustSearchShards(collection) ? await locate(request, search) : undefined;
     for (const [index, operation] of operations.entries()) {
       plan.#work += OPERATION_WORK;
       if (plan.#work > WORK_PER_TURN) {

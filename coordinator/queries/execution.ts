@@ -55,7 +55,7 @@ export class Execution {
   #isBusy = false;
   #isClosed = false;
   #killed: Error | undefined;
-  /** It counts if the commit fails, and the statement would run again. */
+  /** A kill that came during the commit. It takes effect if that fails, and the statement would run again. */
   #lateKill: Error | undefined;
   #hasRunToEnd = false;
 

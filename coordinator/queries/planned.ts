@@ -7,7 +7,7 @@ import type { PlanOptions, Schema } from "../../aql/plan/planning.ts";
 import type { Query } from "../../aql/query.ts";
 import { Optimism, type ReadScope } from "../../cluster/snapshots.ts";
 import type { CollectionRecord, DatabaseId, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
-import { isShardedByKey } from "../../common/sharding/shard-keys.ts";
+import { mustSearchShards } from "../../common/sharding/shard-keys.ts";
 
 /** A query that is expected to read more is likely to outgrow a tentative snapshot, and to have to start again. */
 const MOST_TENTATIVE_ROWS = 20_000;
@@ -73,7 +73,7 @@ export class PlannedQuery {
   #searchesShards(writer: Modify | Upsert): boolean {
     const collection = this.collections.find(({ id }) => id === writer.collection.id) as CollectionRecord;
     const isInsert = writer.kind === "modify" && writer.operation === "insert";
-    return !isInsert && collection.shards.length > 1 && !isShardedByKey(collection);
+    return !isInsert && mustSearchShards(collection);
   }
 
   writesTo({ id }: CollectionRecord): boolean {

@@ -37,7 +37,7 @@ import type { UserCall, UserCaller, UserCallers } from "./user-calls.ts";
 
 export type RestartReason = "write" | "outgrown";
 
-/** Nothing reads it. The statement runs again unless the write succeeds. */
+/** Stands for the outcome of a write that is left to the commit. If that write fails, the statement runs again. */
 const DEFERRED: Outcome = { key: "", revision: "" };
 
 /** What all the runs of one statement have in common. */

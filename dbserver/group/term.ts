@@ -259,7 +259,7 @@ export class Term implements TermLog {
     }
   }
 
-  /** It is yet to be rewound. */
+  /** Shows the copy as it is once `timestamp` is settled. The caller rewinds it to there. */
   async #openSnapshot(timestamp: number): Promise<GroupSnapshot> {
     await this.whenSettled(timestamp);
     this.leader.check();

@@ -39,8 +39,8 @@ const MAX_RETRY_MS = 1000;
 const RESUME_WITHIN_MS = 60_000;
 /** An idle follower hears this much later how far it may trim. */
 const TRIM_NOTICE_MS = 1000;
-/** Under way at once, to one follower. */
-const MOST_CALLS = 4;
+/** To one follower. */
+const MOST_CALLS_UNDER_WAY = 4;
 
 /** Who should hold a copy, and the Plan from which the leader knows that. */
 export interface Placement {
@@ -237,7 +237,7 @@ export class Replicator {
 
   #runAhead(): void {
     const last = this.#window.at(-1);
-    if (!last?.reachesEnd || !this.#keepsUp || this.#window.length === MOST_CALLS || this.#stopped) return;
+    if (!last?.reachesEnd || !this.#keepsUp || this.#window.length === MOST_CALLS_UNDER_WAY || this.#stopped) return;
     const { wanted, inSync } = this.#leader;
     const after = last.request.after + last.request.entries.length;
     if (after >= wanted.position || this.#comparison !== undefined) return;
