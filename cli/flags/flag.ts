@@ -3,6 +3,8 @@
  * the type of the value, and the arguments by which `zutano start` passes the flag on to a child.
  */
 import { Command, Option } from "commander";
+import type { Value } from "../../common/values/value.ts";
+import type { StartupFlag } from "../../coordinator/http/request.ts";
 import { toggle, truth, type ValueType } from "./value-types.ts";
 
 export interface Flag<T> {
@@ -76,10 +78,10 @@ export function toArguments<F extends Flags>(flags: F, values: Partial<Values<F>
 }
 
 /** All but the secret ones, for `/_admin/options`. Numbers and switches stay as they are, and the rest becomes text. */
-export function describeFlags<F extends Flags>(flags: F, values: Values<F>) {
+export function describeFlags<F extends Flags>(flags: F, values: Values<F>): StartupFlag[] {
   const shown = Object.entries(flags).filter(([, { secret }]) => !secret);
   return shown.map(([key, { name, help, type, default: byDefault, required }]) => {
-    const plain = (value: unknown) =>
+    const plain = (value: unknown): Value =>
       value === undefined ? null : typeof value === "number" || typeof value === "boolean" ? value : type.format(value);
     return { name, help, value: plain(values[key]), byDefault: plain(byDefault), isRequired: required === true };
   });

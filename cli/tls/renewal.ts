@@ -1,5 +1,6 @@
 import { messageOf } from "../../common/errors.ts";
 import type { Logger } from "../../common/runtime/runtime.ts";
+import { Serial } from "../../common/runtime/waiting.ts";
 import type { Renewable } from "../../common/tls.ts";
 
 /** Calls `load` now, and at each SIGHUP. Only the first call may fail the server: later, it keeps what it has. */
@@ -12,10 +13,10 @@ export async function renewedOnSighup<T>(what: string, load: () => T | Promise<T
     log.info({}, `reloaded the ${what}`);
   };
   // One at a time, so that an earlier reading cannot overtake a later one.
-  let renewals = Promise.resolve();
+  const renewals = new Serial();
   const renew = (): Promise<void> => {
-    const renewal = renewals.then(reload);
-    renewals = renewal.catch((error) => log.error({ reason: messageOf(error) }, `kept the old ${what}`));
+    const renewal = renewals.run(reload);
+    renewal.catch((error) => log.error({ reason: messageOf(error) }, `kept the old ${what}`));
     return renewal;
   };
   process.on("SIGHUP", () => void renew());

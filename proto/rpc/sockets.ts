@@ -9,7 +9,7 @@ import { once } from "node:events";
 import { connect, createServer, isIP, type Server, type Socket } from "node:net";
 import { connect as connectTls, createServer as createTlsServer } from "node:tls";
 import type { ListenAddress } from "../../common/address.ts";
-import { messageOf, StartupError } from "../../common/errors.ts";
+import { cannotListen } from "../../common/errors.ts";
 import type { Logger } from "../../common/runtime/runtime.ts";
 import type { Tls } from "../../common/tls.ts";
 import type { Link, LinkEvents, Listener, Network } from "./network.ts";
@@ -79,7 +79,7 @@ export class SocketNetwork implements Network {
       socket.once("close", () => sockets.delete(socket));
     });
     await once(server.listen(splitAddress(address)), "listening").catch((cause: unknown) => {
-      throw new StartupError(`cannot listen on ${address}: ${messageOf(cause)}`, { cause });
+      throw cannotListen(address, cause);
     });
     server.on("error", (err) => this.#log.warn({ err }, "a connection could not be accepted"));
     return {

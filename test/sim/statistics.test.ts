@@ -63,3 +63,25 @@ test("a query that runs often never waits for them, and keeps its plan beside a 
     );
   });
 });
+
+test("a collection that is rewritten all the time is sampled at most 8 times in 30 s", async () => {
+  await runStory({}, async (cluster, world) => {
+    const { id } = (await cluster.createCollection({ name: "c", replicationFactor: 1 })) as CollectionRecord;
+    const { send } = await cluster.connect();
+    await send(async (coordinator) => {
+      const statistics = coordinator.statistics.of(id);
+      /** Each sample gives a new version. */
+      const samplesAfter = async (statement: string, pauseMs: number): Promise<number> => {
+        await aql(coordinator, statement);
+        await world.sleep(pauseMs);
+        await statistics.whenCurrent();
+        return statistics.version;
+      };
+      const rewrite = "FOR d IN c UPDATE d WITH { n: d.n + 1 } IN c";
+      const samples = [await samplesAfter("FOR n IN 1..1300 INSERT { n } INTO c", 1000)];
+      for (let round = 0; round < 10; round++) samples.push(await samplesAfter(rewrite, 1000));
+      samples.push(await samplesAfter(rewrite, 30_000));
+      expect(samples).toEqual([1, 2, 3, 4, 5, 6, 7, 8, 8, 8, 8, 9]);
+    });
+  });
+});
