@@ -13,17 +13,22 @@
  * character continues a contraction, and none has its letter changed by one. So ASCII needs no table, which is loaded
  * when other text is first met.
  *
+ * Where several marks are on one letter, they are read in their [canonical order](./combining-marks.ts), and a contraction
+ * may skip some: "и" with a dot below and a breve is "й" with a dot below.
+ *
  * Index keys hold these weights, which makes them part of the storage format.
  */
 import { codeAt } from "../code-at.ts";
 import { LETTERS, SPELLINGS } from "./collation-table.ts";
+import { codesOfRun, fromHex, LISTED_END, wordsOf } from "./collation-text.ts";
+import { after, CombiningMarks } from "./combining-marks.ts";
 
 export const Level = { letter: 0, accent: 1, form: 2, identity: 3 } as const;
 export type Level = (typeof Level)[keyof typeof Level];
 
 /** What follows the last weight of a string. */
 export const END = 0;
-/** The accent weight of a letter, and the identity weight of a character that the first three levels determine. */
+/** The accent weight of most letters, and the identity weight of a character that the first three levels determine. */
 export const PLAIN = 1;
 /** The forms of ASCII. A letter without case has the second. All others lie above the first, and below 256. */
 export const UPPER = 1;
@@ -47,10 +52,11 @@ const SHORT_LETTERS = (FIRST_LONG_LEAD - LAST_ASCII_LEAD - 1) << 8;
 
 const ASCII_END = 0x80;
 const CODES_END = 0x110000;
-/** The table has no letter from here on. */
-const LISTED_END = 0x40000;
+/** U+FFFE is made to sort first, to separate fields. Its lead is that of `END`, and its next byte is above any accent's. */
+const SEPARATOR = { code: 0xfffe, weight: 0xff00 };
 /** In UTF-16 units. */
 const LONGEST_CONTRACTION = 6;
+const PART = /^(\w*)\^?(\w*):?(\w*)$/;
 const HANGUL = { first: 0xac00, last: 0xd7a3, initial: 0x1100, vowel: 0x1161, final: 0x11a7, vowels: 21, finals: 28 };
 
 /** Of a character, or a contraction, that is more than a letter in its usual form. `length` is in UTF-16 units. */
@@ -95,7 +101,7 @@ export function compareStrings(a: string, b: string): number {
 /** The start of `text` that has the same letters whatever follows `text`. */
 export function settledStart(text: string): string {
   if (!(codeAt(text, text.length - 1) >= ASCII_END)) return text;
-  const whole = text.replace(/[\ud800-\udbff]$/, "");
+  const whole = table().marks.withoutLastMarks(text.replace(/[\ud800-\udbff]$/, ""));
   let end = Math.max(0, whole.length - LONGEST_CONTRACTION);
   while (end < whole.length && !table().unfinished.has(whole.slice(end))) end++;
   while (end > 0 && mayContinue(whole, end)) end--;
@@ -125,12 +131,15 @@ export class WeightReader {
       const code = text.codePointAt(at) as number;
       const isAscii = code < ASCII_END && (at + 1 === text.length || codeAt(text, at + 1) < ASCII_END);
       const spelling = isAscii ? ASCII_SPELLINGS[code] : table().spellingAt(text, at, code);
-      if (spelling === undefined) {
-        this.#at += code > 0xffff ? 2 : 1;
-        return this.#level === Level.letter ? table().letterWeight(code) : USUAL_WEIGHTS[this.#level];
+      this.#at += spelling?.length ?? (code > 0xffff ? 2 : 1);
+      if (!isAscii && table().marks.areStackedAt(text, this.#at)) {
+        this.#at = table().marks.endOfMarks(text, this.#at);
+        this.#weights = table().stackedWeights(text.slice(at, this.#at), this.#level);
+      } else if (spelling === undefined) {
+        return table().usualWeight(code, this.#level);
+      } else {
+        this.#weights = spelling.weights[this.#level];
       }
-      this.#at += spelling.length;
-      this.#weights = spelling.weights[this.#level];
       this.#taken = 0;
     }
     return this.#weights[this.#taken++] as number;
@@ -156,23 +165,29 @@ function compareByLevels(a: string, b: string, start: number): number {
   return 0;
 }
 
-/** Whether the unit at `at` may weigh as one with the unit before it. */
+/** Whether the unit at `at` may weigh as one with what is before it, or change places with it. */
 function mayContinue(text: string, at: number): boolean {
   const unit = codeAt(text, at);
   if (!(unit >= ASCII_END)) return false;
-  return (unit >= 0xdc00 && unit <= 0xdfff) || table().joints.has(jointOf(codeAt(text, at - 1), unit));
+  if (unit >= 0xdc00 && unit <= 0xdfff) return true;
+  return table().marks.isMarkAt(text, at) || table().isJoint(text, at);
 }
 
 function jointOf(first: number, second: number): number {
   return (first << 16) | second;
 }
 
-/** Each fits in two bytes, and they sort as the code points do. */
 function identityOf(codes: readonly number[]): number[] {
+  const weights: number[] = [];
+  for (const code of codes) addIdentity(weights, code);
+  return weights;
+}
+
+/** Each weight fits in two bytes, and they sort as the code points do. */
+function addIdentity(weights: number[], code: number): void {
   const least = PLAIN + 1;
-  return codes.flatMap((code) =>
-    code < 0xf000 ? least + code : [least + 0xf000 + (code >> 12), least + (code & 0xfff)],
-  );
+  if (code < 0xf000) weights.push(least + code);
+  else weights.push(least + 0xf000 + (code >> 12), least + (code & 0xfff));
 }
 
 function table(): Table {
@@ -181,10 +196,13 @@ function table(): Table {
 }
 
 class Table {
+  readonly marks = new CombiningMarks();
   /** Each two units that are neighbours in a contraction. */
-  readonly joints = new Set<number>();
+  readonly #joints = new Set<number>();
   /** The starts of contractions. */
   readonly unfinished = new Set<string>();
+  /** Their first code points. */
+  readonly #firsts = new Set<number>();
   /** By code point, or zero. */
   readonly #letters = new Int32Array(LISTED_END);
   /** Of the letters after "z". */
@@ -203,16 +221,54 @@ class Table {
     return listed || weightAfterAscii(this.#count + (code === 0xfffd || code === 0xffff ? CODES_END + code : code));
   }
 
+  /** Whether some contraction has the unit at `at` after the one before it. */
+  isJoint(text: string, at: number): boolean {
+    const unit = codeAt(text, at);
+    return unit >= ASCII_END && this.#joints.has(jointOf(codeAt(text, at - 1), unit));
+  }
+
+  /** Of a character that has no spelling. */
+  usualWeight(code: number, level: Level): number {
+    return level === Level.letter ? this.letterWeight(code) : USUAL_WEIGHTS[level];
+  }
+
+  /** Of one letter with several marks. A contraction can take the first mark that is left of each class. */
+  stackedWeights(text: string, level: Level): number[] {
+    const weights: number[] = [];
+    if (level === Level.identity) {
+      for (let at = 0; at < text.length; at = after(text, at)) addIdentity(weights, text.codePointAt(at) as number);
+      return weights;
+    }
+    const { base, marks } = this.marks.split(text);
+    const add = (code: number, unit?: string): void => {
+      const spelling = unit === undefined ? this.#spellings.get(code) : this.spellingAt(unit, 0, code);
+      if (spelling === undefined) weights.push(this.usualWeight(code, level));
+      else for (const weight of spelling.weights[level]) weights.push(weight);
+    };
+    if (base !== "") add(base.codePointAt(0) as number, this.#withMarks(base, marks));
+    for (const ofClass of marks) {
+      for (let mark = ofClass.pop(); mark !== undefined; mark = ofClass.pop())
+        add(mark, this.#firsts.has(mark) ? this.#withMarks(String.fromCodePoint(mark), marks) : undefined);
+    }
+    return weights;
+  }
+
+  /** The longest contraction that `start` makes with some of `marks`, from which it takes those. */
+  #withMarks(start: string, marks: readonly number[][]): string {
+    let unit = start;
+    for (const ofClass of marks) {
+      while (ofClass.length > 0 && this.#contractions.has(unit + String.fromCodePoint(ofClass.at(-1) as number)))
+        unit += String.fromCodePoint(ofClass.pop() as number);
+    }
+    return unit;
+  }
+
   /** `code` is the code point at `at`. */
   spellingAt(text: string, at: number, code: number): Spelling | undefined {
     const next = at + (code > 0xffff ? 2 : 1);
-    if (next < text.length && mayContinue(text, next)) {
+    if (this.isJoint(text, next)) {
       let longest: Spelling | undefined;
-      for (
-        let end = next + 1;
-        end <= text.length && mayContinue(text, end - 1) && end - at <= LONGEST_CONTRACTION;
-        end++
-      )
+      for (let end = next + 1; this.isJoint(text, end - 1) && end - at <= LONGEST_CONTRACTION; end++)
         longest = this.#contractions.get(text.slice(at, end)) ?? longest;
       if (longest !== undefined) return longest;
     }
@@ -223,9 +279,9 @@ class Table {
 
   #readLetters(): void {
     let weight = 0;
+    this.#letters[SEPARATOR.code] = SEPARATOR.weight;
     for (const run of wordsOf(LETTERS)) {
-      const [first = 0, last = first] = run.split("-").map(fromHex);
-      for (let code = first; code <= last; code++) {
+      for (const code of codesOfRun(run)) {
         if (code < ASCII_END) weight = asciiWeight(code);
         else weight = weight >> 16 < LAST_ASCII_LEAD ? weight + 1 : weightAfterAscii(this.#count++);
         this.#letters[code] = weight;
@@ -243,11 +299,10 @@ class Table {
       if (isFirstForm) taken.add(parts);
       const weights: Spelling["weights"] = [[], [], [], isFirstForm ? [PLAIN] : identityOf(codes)];
       for (const part of parts === "" ? [] : parts.split(",")) {
-        const isAccent = part.startsWith("^");
-        const [code = 0, form = LOWER] = part.slice(Number(isAccent)).split(":").map(fromHex);
-        if (!isAccent) weights[Level.letter].push(this.letterWeight(code));
-        weights[Level.accent].push(isAccent ? code : PLAIN);
-        weights[Level.form].push(form);
+        const [, letter, accent, form] = PART.exec(part) as RegExpExecArray;
+        if (letter) weights[Level.letter].push(this.letterWeight(fromHex(letter)));
+        weights[Level.accent].push(accent ? fromHex(accent) : PLAIN);
+        weights[Level.form].push(form ? fromHex(form) : LOWER);
       }
       const text = String.fromCodePoint(...codes);
       if (codes.length === 1) this.#spellings.set(codes[0] as number, { length: text.length, weights });
@@ -257,8 +312,9 @@ class Table {
 
   #addContraction(text: string, weights: Spelling["weights"]): void {
     this.#contractions.set(text, { length: text.length, weights });
+    this.#firsts.add(text.codePointAt(0) as number);
     for (let at = 1; at < text.length; at++) {
-      this.joints.add(jointOf(codeAt(text, at - 1), codeAt(text, at)));
+      this.#joints.add(jointOf(codeAt(text, at - 1), codeAt(text, at)));
       this.unfinished.add(text.slice(0, at));
     }
   }
@@ -272,11 +328,7 @@ class Table {
       ...(closing > 0 ? [final + closing] : []),
     ];
     const weightsAt = (level: Level): number[] =>
-      jamo.flatMap(
-        (part) =>
-          this.#spellings.get(part)?.weights[level] ??
-          (level === Level.letter ? this.letterWeight(part) : USUAL_WEIGHTS[level]),
-      );
+      jamo.flatMap((part) => this.#spellings.get(part)?.weights[level] ?? this.usualWeight(part, level));
     const weights = [
       weightsAt(Level.letter),
       weightsAt(Level.accent),
@@ -292,12 +344,4 @@ class Table {
 function weightAfterAscii(rank: number): number {
   if (rank < SHORT_LETTERS) return ((LAST_ASCII_LEAD + 1) << 16) + (rank << 8);
   return (FIRST_LONG_LEAD << 16) + rank - SHORT_LETTERS;
-}
-
-function wordsOf(text: string): string[] {
-  return text.trim().split(/\s/);
-}
-
-function fromHex(digits: string): number {
-  return Number.parseInt(digits, 16);
 }

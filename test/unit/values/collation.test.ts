@@ -35,6 +35,11 @@ test.each([
   { name: "a Thai word sorts by its first consonant", texts: ["กา", "เก", "ไก่", "ขา"] },
   { name: "a control character only breaks ties", texts: ["ab", "ab\u0001", "a\u0001b", "ac"] },
   { name: "two forms of one letter differ", texts: ["e", "e\u0301", "é", "f"] },
+  { name: "a contraction skips a mark of another class", texts: ["ия", "й", "и\u0323\u0306", "йя"] },
+  { name: "but none of its own class", texts: ["и\u0301\u0306", "ия", "й"] },
+  { name: "a mark below counts before one above", texts: ["e\u0302", "e\u0323", "e\u0302\u0323", "ệ", "f"] },
+  { name: "a ligature is a form of its letters", texts: ["st", "ﬆ", "ſT", "ſt", "ﬅ"] },
+  { name: "U+FFFE comes before all that weighs anything", texts: ["a", "a\ufffe", "a\ufffez", "a\t"] },
 ])("$name", ({ texts }) => {
   for (const [index, text] of texts.entries()) {
     const signs = texts.map((other) => Math.sign(compareStrings(text, other)));
@@ -57,8 +62,13 @@ test.each([
     name: "Hebrew, Arabic and Persian",
     alphabet: [...between(0x5d0, 0x5ea), ...between(0x621, 0x64a), ..."پچژکگی\u064e\u200c۱"],
   },
-  { name: "Devanagari", alphabet: between(0x901, 0x94d).filter((char) => char !== "\u093c") },
-  { name: "Thai", alphabet: [...between(0xe01, 0xe37), ...between(0xe40, 0xe4b)] },
+  { name: "Devanagari", alphabet: between(0x901, 0x95f) },
+  { name: "Thai", alphabet: [...between(0xe01, 0xe3a), ...between(0xe40, 0xe4e)] },
+  { name: "several marks on a letter", alphabet: [..."eêẹệ\u0301\u0302\u0323\u0334\u0344\u0364\u034f"] },
+  { name: "marks within Cyrillic contractions", alphabet: [..."иИйӣя\u0306\u0304\u0323\u0334"] },
+  { name: "marks within Arabic contractions", alphabet: [..."اآأإ\u064e\u0651\u0653\u0654\u0655"] },
+  { name: "marks within Indic contractions", alphabet: [..."\u0dd9\u0dcf\u0dca\u0ddc\u0ddd\u0c46\u0c56\u093c"] },
+  { name: "Tibetan vowels", alphabet: [...between(0xf71, 0xf77), ..."\u0f80\u0f81\u0fb2\u0f39"] },
   { name: "kana", alphabet: [..."かがカガｶゕヵつっツッづーゝ"] },
   { name: "forms of kana's accents", alphabet: [..."かｶカ\u3099\uff9e\u309a\uff9f"] },
   { name: "forms of an Arabic vowel", alphabet: [..."ب\u064e\ufe76\ufe77"] },
@@ -74,8 +84,23 @@ test.each([
   );
 });
 
-test("keys sort as their strings do, and start with the key of each prefix, wherever a contraction is cut", () => {
-  const unit = fc.constantFrom(..."al·и\u0306เก\u0dd9\u0dcf\u0dcaがｶ가★\u{11131}\u{11127}😀\0");
+test("agrees with ICU on the ways to write what one character expands to", () => {
+  const expansions = table.SPELLINGS.trim()
+    .split(/\s/)
+    .filter((spelling) => /^\w{1,4}=.*,/.test(spelling))
+    .map((spelling) => String.fromCharCode(Number.parseInt(spelling, 16)))
+    .filter((char) => char.normalize("NFKD") !== char.normalize("NFD"));
+  const ways = (char: string): string[] => [char, char.normalize("NFKC"), char.normalize("NFKD").toUpperCase()];
+  const others = ["ſt", "ſT", "ſs", "ß", "ẞ", "æ", "Æ", "\u1dd3e", "ᛯ", "ᛘᛘ", "ᛘᛗ", "︰︰", "︙．", "㎢K", "⩵⩵", "⩶＝"];
+  const texts = [...expansions.flatMap(ways), ...others].flatMap((text) => [`${text}a`, `${text}A`]);
+  expect(disagreements(texts)).toEqual([]);
+});
+
+test.each([
+  { name: "a contraction is", alphabet: "aKl·и\u0306เก\u0dd9\u0dcf\u0dcaがｶ가★\u{11131}\u{11127}😀\0\ufffe" },
+  { name: "marks are", alphabet: "eéиآ\u0306\u0323\u0364\u0655\u0e38\u094d\u0f71\u0f72\u0f76\u0ddd\u{11046}" },
+])("keys sort as their strings do, and start with the key of each prefix, wherever $name cut", ({ alphabet }) => {
+  const unit = fc.constantFrom(...alphabet);
   const text = fc.string({ unit, maxLength: 4 });
   const property = fc.property(text, text, text, (start, a, b) => {
     const [left, right] = [encodeIndexValue(start + a), encodeIndexValue(start + b)];
@@ -90,8 +115,8 @@ test("keys sort as their strings do, and start with the key of each prefix, wher
 });
 
 test("the table, on which stored index keys depend, is unchanged", () => {
-  const contents = [table.LETTERS, table.SPELLINGS];
+  const contents = [table.LETTERS, table.SPELLINGS, table.MARKS, table.DECOMPOSITIONS];
   expect(createHash("md5").update(contents.join()).digest("hex")).toMatchInlineSnapshot(
-    `"39217b7774105475ff6de7dc531eb176"`,
+    `"9a89c1a38d4dcc099a25504f311d3c1e"`,
   );
 });
