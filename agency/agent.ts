@@ -67,6 +67,7 @@ class Agent {
       Abdicate: (request) => this.#leading().abdicate(request),
       Disband: (request) => this.#leading().disband(request),
       StampHistory: (request) => this.#leading().stampHistory(request),
+      ReportReshard: (request) => this.#leading().reportReshard(request),
       Health: () => this.#leading().health(),
       Announce: (request) => this.#leading().announce(request),
     };

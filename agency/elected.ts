@@ -14,6 +14,7 @@ import { foundCluster } from "./commands/databases.ts";
 import { decide } from "./commands/decide.ts";
 import { stamp, withHistory } from "./commands/history.ts";
 import { abdicate, disband, setInSync } from "./commands/leadership.ts";
+import { completeSwitches, hearDriver } from "./commands/reshards.ts";
 import { register } from "./commands/servers.ts";
 import { adjustWriteConcerns } from "./commands/write-concern.ts";
 import { put } from "./edits.ts";
@@ -50,8 +51,8 @@ export class Elected {
     this.#supervisor = new Supervisor(runtime, ledger, this.#heartbeats, replaceAfterMs);
     if (ledger.plan.databases.size === 0) ledger.edit(foundCluster(runtime.uuid()));
     this.#takenOverAt = ledger.feed.revision;
-    // Taking the ledger over has raised the revision by one.
-    this.#beginTenure(this.#takenOverAt - 1);
+    // Taking the ledger over has raised the revision by one. Watchers are held back until this first unit is stored.
+    this.#beginTenure(this.#takenOverAt - 1, completeSwitches(ledger.plan, runtime.clock.wallMs()));
     if (past.isBroken) this.#beginSetBack();
     const { cluster } = ledger.plan;
     if (past.mark !== cluster.storeMark) ledger.edit([put("cluster", { ...cluster, storeMark: past.mark })]);
@@ -167,6 +168,11 @@ export class Elected {
     return {};
   }
 
+  async reportReshard(report: Messages.ReshardReport): Promise<Messages.Empty> {
+    await this.#decide(() => this.#ledger.edit(hearDriver(this.#ledger.plan, report, this.#runtime.clock.wallMs())));
+    return {};
+  }
+
   announce(agent: Messages.Agent): Messages.Empty {
     this.#standbys.set(agent.id, agent);
     this.#heartbeats.record(agent.id);
@@ -210,8 +216,8 @@ export class Elected {
     return true;
   }
 
-  #beginTenure(after: number): void {
-    this.#ledger.edit(beginTenure(this.#ledger.plan, this.#runtime.uuid().slice(0, 8), after));
+  #beginTenure(after: number, further: readonly PlanEdit[] = []): void {
+    this.#ledger.edit([...beginTenure(this.#ledger.plan, this.#runtime.uuid().slice(0, 8), after), ...further]);
   }
 
   #beginSetBack(): void {
@@ -249,7 +255,7 @@ export class Elected {
 }
 
 function shardsOf(plan: Plan, group: GroupId): string[] {
-  return plan.shardsIn(group).map(({ shard, collection }) => {
+  return plan.storedIn(group).map(({ shard, collection }) => {
     const database = plan.databases.get(collection.database)?.name;
     return `${shardName(shard.id)} of ${database}/${collection.name}`;
   });

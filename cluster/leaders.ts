@@ -1,19 +1,21 @@
 /**
  * Calls the leader of a group, whoever that is by now. Through a failover, the caller sees a pause.
  *
- * It repeats a call that got no answer, so whatever is sent through it must be safe to repeat.
+ * It repeats a call that got no answer, so whatever is sent through it must be safe to repeat. If it says that a shard has
+ * moved, the Plan has the reshard's switch by then, so the caller can route afresh at once.
  */
 import { BusyMap } from "../common/busy-map.ts";
 import { ArangoError, refusal } from "../common/errors.ts";
 import { unheardHolders } from "../common/plan/group-records.ts";
 import { type PlanEdit, shardName } from "../common/plan/plan.ts";
 import type { CollectionRecord, GroupId, GroupRecord, ServerId, ShardRecord } from "../common/plan/records.ts";
+import { currentGroups, hasSwitched } from "../common/plan/reshards.ts";
 import type { Clock } from "../common/runtime/runtime.ts";
 import { nextTurn } from "../common/runtime/waiting.ts";
 import { FAILED_AFTER_MS, FAILOVER_PATIENCE_MS } from "../common/timing.ts";
 import type { Method, ReplyOf, RequestOf } from "../proto/codec.ts";
 import type { ShardTarget, Target } from "../proto/generated/messages.ts";
-import { isNotLeader, outcomeUnknown } from "../proto/refusals.ts";
+import { isMoved, isNotLeader, outcomeUnknown } from "../proto/refusals.ts";
 import { Cancellation } from "../proto/rpc/channel.ts";
 import { NoAnswer } from "../proto/rpc/failure.ts";
 import type { Membership } from "./membership.ts";
@@ -102,6 +104,7 @@ export class Leaders {
           options,
         );
       } catch (error) {
+        if (isMoved(error)) await this.#whenSwitched(error.extra.reshard, patienceMs);
         if (!(error instanceof NoAnswer || isNotLeader(error))) throw error;
         maybeApplied ||= error instanceof ArangoError ? error.extra?.untouched !== true : error.maybeDelivered;
         const nowMs = this.#clock.monotonicMs();
@@ -175,21 +178,41 @@ export class Leaders {
   }
 
   /**
-   * The highest clock among the leaders of these groups. All who ask about the same ones in one turn share the calls,
+   * The highest clock among the leaders of these groups, or of their heirs. All who ask about the same ones in one turn share the calls,
    * which are made after the last of them asked, so the answer is fresh for each.
    */
   readClocks(groups: readonly GroupId[]): Promise<number> {
     const key = groups.join();
     let reading = this.#clockReadings.get(key);
     if (reading === undefined) {
-      reading = nextTurn(this.#clock).then(async () => {
+      reading = nextTurn(this.#clock).then(() => {
         this.#clockReadings.delete(key);
-        const parts = groups.map((group) => ({ shard: { group } }));
-        return (await this.callAll(parts, READ_CLOCK)).reduce((most, { reply }) => Math.max(most, reply.timestamp), 0);
+        return this.#highestClock(groups);
       });
       this.#clockReadings.set(key, reading);
     }
     return reading;
+  }
+
+  async #highestClock(groups: readonly GroupId[]): Promise<number> {
+    const { plan } = this.#membership;
+    const asked = currentGroups(plan, groups);
+    try {
+      const answers = await this.callAll(
+        asked.map((group) => ({ shard: { group } })),
+        READ_CLOCK,
+      );
+      return answers.reduce((most, { reply }) => Math.max(most, reply.timestamp), 0);
+    } catch (error) {
+      if (!isMoved(error) || currentGroups(plan, asked) === asked) throw error;
+      return this.#highestClock(asked);
+    }
+  }
+
+  async #whenSwitched(reshard: number, patienceMs: number): Promise<void> {
+    const { plan, planChanged } = this.#membership;
+    if (await planChanged.until(() => hasSwitched(plan, reshard), patienceMs)) return;
+    throw refusal("CLUSTER_BACKEND_UNAVAILABLE", "the collection has been resharded, but the agency has not said how");
   }
 
   #byLeader<P extends Part>(parts: readonly P[]): Share<P>[] {
@@ -225,7 +248,7 @@ export class Leaders {
 
   /** Goes on after a shared call has failed with `error`, unless that is final. */
   #callAlone<M extends Method, P extends Part>(error: unknown, part: P, call: SharedCall<M, P>): Promise<ReplyOf<M>> {
-    if (!(error instanceof NoAnswer || isNotLeader(error))) return Promise.reject(error);
+    if (!(error instanceof NoAnswer || isNotLeader(error) || isMoved(error))) return Promise.reject(error);
     const { group } = part.shard;
     const leader = (): ServerId => this.#membership.plan.groups.get(group)?.leader ?? "";
     return this.call(group, call.method, (target) => call.request([part], [target], leader()));
@@ -252,7 +275,7 @@ export class Leaders {
   #explain(group: GroupRecord, error: Error): string {
     const { plan } = this.#membership;
     const leader = plan.servers.get(group.leader);
-    const placed = plan.shardsIn(group.id)[0];
+    const placed = plan.storedIn(group.id)[0];
     const what = placed
       ? `shard ${shardName(placed.shard.id)} of '${placed.collection.name}'`
       : `shard group ${group.id}`;

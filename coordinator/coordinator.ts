@@ -20,6 +20,7 @@ import { Indexes } from "./data/indexes.ts";
 import { KeySupply } from "./data/key-supply.ts";
 import type { Links } from "./data/links.ts";
 import { RequestIds } from "./data/request-ids.ts";
+import { EarlyReaders } from "./data/resharded.ts";
 import { StatisticsCache } from "./data/statistics.ts";
 import { Graphs } from "./graphs/graphs.ts";
 import type { ProcessGroup } from "./process-group.ts";
@@ -110,12 +111,13 @@ export class Coordinator implements Cluster {
     this.documents = new StandaloneDocuments(links, keys, atomic);
     this.collections = new StandaloneCollections(links, atomic);
     this.indexes = new Indexes(links, this.agency);
-    this.transactions = new Streams(links, open, keys, this.collections);
+    const readers = new EarlyReaders(runtime, membership, this.agency);
+    this.transactions = new Streams(links, open, keys, this.collections, readers);
     this.statistics = new StatisticsCache(links);
-    this.queries = new Queries(links, keys, open, this.statistics);
+    this.queries = new Queries(links, keys, open, this.statistics, readers);
     this.graphs = new Graphs({ links, keys, queries: this.queries }, open);
     this.feed = new Feed(links, this.agency);
-    this.past = new PastDocuments(links);
+    this.past = new PastDocuments(links, readers);
     this.inner = { links, keys, open };
     this.ready = membership.ready;
   }

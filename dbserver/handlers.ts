@@ -136,6 +136,9 @@ export function handlersFor(
       groups.lead(target, async (term) => ({ timestamp: await term.whenChanged(after) })),
     ScanShard: (request) => groups.lead(request.target, (term) => scanPage(term, request)),
 
+    SealSource: ({ target, reshard }) => groups.lead(target, (term) => term.succession.seal(reshard)),
+    FillHeir: (request) => groups.fill(request),
+
     Prepare: (request) => groups.lead(commitTarget(request), (term) => prepare(term, request)),
     Commit: (request) => groups.lead(commitTarget(request), (term) => commit(term, request)),
     Resolve: (request) => groups.lead(request.target, (term) => resolve(term, request)),
@@ -169,7 +172,7 @@ function checksumOf(
 }
 
 function reportOn({ context, copy, leader }: Term): GroupReport {
-  const shards = context.membership.plan.shardsIn(copy.group);
+  const shards = context.membership.plan.storedIn(copy.group);
   const bytes = shards.reduce((sum, { shard }) => sum + copy.shard(shard.id).state.bytes, 0);
   return { group: copy.group, bytes, catchingUp: leader.catchingUp(bytes) };
 }

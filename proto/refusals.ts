@@ -34,6 +34,18 @@ export function isBranchLost(error: unknown): boolean {
 }
 
 /**
+ * The group has been sealed by a reshard. No try of the request has taken effect or ever will, so it may be routed afresh.
+ * Should a client come to see this, its status says as much.
+ */
+export function shardMoved(reshard: number): ArangoError {
+  return refusal("CLUSTER_BACKEND_UNAVAILABLE", "the collection has just been resharded", { extra: { reshard } });
+}
+
+export function isMoved(error: unknown): error is ArangoError & { readonly extra: { readonly reshard: number } } {
+  return isRefusal(error, "CLUSTER_BACKEND_UNAVAILABLE") && (error as ArangoError).extra?.reshard !== undefined;
+}
+
+/**
  * The feed cannot go on from a tick. `oldestTick` is the first from which this cause would not stop it.
  * `isYounger` says that the database was made after the tick, so the reader's copy is of another one.
  */

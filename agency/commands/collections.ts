@@ -5,7 +5,7 @@ import { graphsUsing } from "../../common/plan/graphs.ts";
 import { openServers } from "../../common/plan/placement.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, GroupRecord, ShardRecord } from "../../common/plan/records.ts";
-import { HASH_SPACE } from "../../common/sharding/hash.ts";
+import { firstHashOf } from "../../common/sharding/hash.ts";
 import { Ids, put, remove } from "../edits.ts";
 import { databaseOf } from "./databases.ts";
 import type { Decision } from "./decision.ts";
@@ -33,7 +33,7 @@ export function createCollection(plan: Plan, spec: CollectionSpec, owner: string
   } else {
     const wanted = { count: numberOfShards, replicationFactor, enforce: enforceReplicationFactor };
     groups = spec.isSatellite ? [placeSatelliteGroup(plan, ids)] : placeNewGroups(plan, ids, wanted);
-    ranges = groups.map((group, i) => ({ group: group.id, firstHash: Math.ceil((HASH_SPACE * i) / numberOfShards) }));
+    ranges = groups.map((group, i) => ({ group: group.id, firstHash: firstHashOf(i, numberOfShards) }));
   }
   const shards = ranges.map(({ group, firstHash }) => ({ id: ids.next(), group, firstHash }));
   const shardGroups = groups.length > 0 ? groups : groupsOf(plan, { shards });

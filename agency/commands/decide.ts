@@ -9,6 +9,7 @@ import { openFeed, withHistory } from "./history.ts";
 import { createIndex, dropIndex, finishIndex } from "./indexes.ts";
 import { cancelJob, startJobs } from "./jobs.ts";
 import { checkIsNotReadOnly, checkSparesReplicas } from "./replicas.ts";
+import { keepSources, startReshard } from "./reshards.ts";
 import { changeRestore } from "./restores.ts";
 import { removeServer, setMaintenance, setReadOnly, setTargets } from "./servers.ts";
 import { putUser, removeUser } from "./users.ts";
@@ -59,8 +60,12 @@ function carryOut(plan: Plan, command: Command, nowMs: number): Decision {
       return startJobs(plan, command.tasks, nowMs);
     case "cancelJob":
       return cancelJob(plan, command.job, nowMs);
+    case "startReshard":
+      return startReshard(plan, command, nowMs);
+    case "keepSources":
+      return keepSources(plan, command.reshard);
     case "removeServer":
-      return removeServer(plan, command.server, command.force);
+      return removeServer(plan, command.server, command.force, nowMs);
     case "setMaintenance":
       return setMaintenance(plan, command.server, command.durationMs > 0 ? nowMs + command.durationMs : undefined);
     case "setReadOnly":

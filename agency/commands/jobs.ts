@@ -1,14 +1,17 @@
 /** Accepts and cancels jobs. The supervisor carries them out. */
 import { refusal } from "../../common/errors.ts";
-import { isUnfinished, type MoveTask, openServers } from "../../common/plan/placement.ts";
+import { isUnfinished, type MoveTask, openServers, type PlacementTask } from "../../common/plan/placement.ts";
 import { holdersOf, type Plan } from "../../common/plan/plan.ts";
-import type { GroupId, JobRecord, JobTask, ServerId } from "../../common/plan/records.ts";
+import type { GroupId, JobRecord, ServerId } from "../../common/plan/records.ts";
 import { Ids, put, without } from "../edits.ts";
 import { failedDependents, obstacleToMove, withoutBegunCopy } from "../supervision/move-job.ts";
 import type { Decision } from "./decision.ts";
+import { giveUp, mayGiveUp } from "./reshards.ts";
 import { dbServerOf } from "./servers.ts";
 
-export function startJobs(plan: Plan, tasks: readonly JobTask[], nowMs: number): Decision {
+const CANCELLED = "aborted on request";
+
+export function startJobs(plan: Plan, tasks: readonly PlacementTask[], nowMs: number): Decision {
   const open = openServers(plan);
   const moving = new Set<GroupId>();
   for (const job of plan.jobs.values())
@@ -29,12 +32,19 @@ export function cancelJob(plan: Plan, id: number, nowMs: number): Decision {
   const job = plan.jobs.get(id);
   if (job === undefined) throw refusal("HTTP_NOT_FOUND", `job ${id} not found`);
   if (!isUnfinished(job)) throw refusal("HTTP_BAD_PARAMETER", `job ${id} has already ended, as ${job.status}`);
+  const reshard = plan.reshards.get(id);
+  if (reshard !== undefined) {
+    if (mayGiveUp(plan, reshard)) return { edits: giveUp(plan, reshard, CANCELLED, nowMs) };
+    const why =
+      reshard.phase === "copying" ? "may have switched before the agency's store was set back" : "has switched";
+    throw refusal("HTTP_BAD_PARAMETER", `job ${id} can no longer be cancelled: it ${why}`);
+  }
   const group = withoutBegunCopy(plan, job);
   return {
     edits: [
       ...failedDependents(plan, job, nowMs).map((dependent) => put("jobs", dependent)),
       ...(group === undefined ? [] : [put("groups", group)]),
-      put("jobs", { ...job, status: "Failed", reason: "aborted on request", endedAtMs: nowMs }),
+      put("jobs", { ...job, status: "Failed", reason: CANCELLED, endedAtMs: nowMs }),
     ],
   };
 }
@@ -59,7 +69,7 @@ function checkCleanOut(plan: Plan, id: ServerId, open: readonly ServerId[]): voi
   if (left === 0) throw refuse("no other DB server can take shards");
   for (const group of plan.groups.values()) {
     if (!holdersOf(group).includes(id) || !plan.isLive(group.id)) continue;
-    const collections = plan.shardsIn(group.id).map((placed) => placed.collection);
+    const collections = plan.storedIn(group.id).map((placed) => placed.collection);
     const [collection] = collections;
     const what = collection === undefined ? "a OneShard database" : `collection '${collection.name}'`;
     const [setting, needed] = group.isSatellite

@@ -27,7 +27,8 @@ export function disband(plan: Plan, { group: id, epoch }: Target): PlanEdit[] {
   return plan.isInUse(groupAt(plan, id, epoch).id) ? [] : [remove("groups", id)];
 }
 
-function groupAt(plan: Plan, id: GroupId, epoch: number): GroupRecord {
+/** Throws unless that epoch is the group's current one. */
+export function groupAt(plan: Plan, id: GroupId, epoch: number): GroupRecord {
   const group = plan.groups.get(id);
   if (group?.epoch !== epoch) throw refusal("CLUSTER_NOT_LEADER", `epoch ${epoch} of group ${id} has ended`);
   requireSettled(plan, group);

@@ -5,9 +5,13 @@ import { mirrorOf } from "../../common/sharding/edge-homes.ts";
 import { BY_TARGET } from "../../common/sharding/smart-keys.ts";
 import { type Ids, put } from "../edits.ts";
 
-/** Nothing if no edge of the collection could ever leave its group. */
-export function newMirrorFor(edges: CollectionRecord, ids: Ids): CollectionRecord | undefined {
-  if (edges.type !== "edge" || !edges.isSmart || edges.isDisjoint || edges.shards.length === 1) return undefined;
+/** Nothing if, with that many shards, no edge of the collection could leave its group. */
+export function newMirrorFor(
+  edges: CollectionRecord,
+  ids: Ids,
+  numberOfShards = edges.shards.length,
+): CollectionRecord | undefined {
+  if (edges.type !== "edge" || !edges.isSmart || edges.isDisjoint || numberOfShards === 1) return undefined;
   const id = ids.next();
   const shards = edges.shards.map((shard) => ({ ...shard, id: ids.next() }));
   return { ...edges, id, mirrorOf: edges.id, shardKeys: BY_TARGET, shards };

@@ -2,7 +2,7 @@ import { refusal } from "../../common/errors.ts";
 import { FailureDomains } from "../../common/plan/failure-domains.ts";
 import { openServers } from "../../common/plan/placement.ts";
 import type { Plan } from "../../common/plan/plan.ts";
-import type { GroupRecord, ServerId } from "../../common/plan/records.ts";
+import type { GroupId, GroupRecord, ServerId } from "../../common/plan/records.ts";
 import type { Ids } from "../edits.ts";
 import { cheapest, Load } from "../supervision/load.ts";
 
@@ -47,10 +47,20 @@ export function placeNewGroups(plan: Plan, ids: Ids, wanted: GroupsWanted): Grou
       copies.set(follower, (copies.get(follower) ?? 0) + 1);
       servers.push(follower);
     }
-    const leaderIncarnation = plan.servers.get(leader)?.incarnation ?? 0;
-    const id = ids.next();
-    return { id, replicationFactor, servers, epoch: 1, leader, leaderIncarnation, inSync: servers, inSyncSerial: 0 };
+    return newGroup(plan, ids.next(), servers, replicationFactor);
   });
+}
+
+/** The first of `servers` leads it. */
+export function newGroup(
+  plan: Plan,
+  id: GroupId,
+  servers: readonly ServerId[],
+  replicationFactor: number,
+): GroupRecord {
+  const leader = servers[0] as ServerId;
+  const leaderIncarnation = plan.servers.get(leader)?.incarnation ?? 0;
+  return { id, replicationFactor, servers, epoch: 1, leader, leaderIncarnation, inSync: servers, inSyncSerial: 0 };
 }
 
 /** It starts on the servers that can take it. The supervisor brings it to the others. */

@@ -8,6 +8,7 @@ import { Ids, ledBy, placedOn, preferring, put, remove, without } from "../edits
 import { holdsWhatWasLost } from "../set-back.ts";
 import { cheapest, Load } from "../supervision/load.ts";
 import type { Decision } from "./decision.ts";
+import { giveUpAfterLoss } from "./reshards.ts";
 
 /** Gives a starting process a new incarnation. `uuid` is used if it is a coordinator at a new address. */
 export function register(
@@ -59,7 +60,7 @@ function knownDbServer(plan: Plan, request: RegisterRequest): ServerRecord | und
   return known;
 }
 
-export function removeServer(plan: Plan, id: ServerId, force: boolean): Decision {
+export function removeServer(plan: Plan, id: ServerId, force: boolean, nowMs: number): Decision {
   const server = serverOf(plan, id);
   const held = [...plan.groups.values()].filter((group) => holdersOf(group).includes(id));
   if (server.failedAtMs === undefined) {
@@ -79,7 +80,8 @@ export function removeServer(plan: Plan, id: ServerId, force: boolean): Decision
     load.replace(group, after);
     return put("groups", after);
   });
-  return { edits: [...groups, remove("servers", id)] };
+  const lossy = held.filter(({ inSync }) => without(inSync, id).length === 0).map((group) => group.id);
+  return { edits: [...giveUpAfterLoss(plan, lossy, nowMs), ...groups, remove("servers", id)] };
 }
 
 /** If this was the last copy in sync, the group goes on from a lagging copy, or else empty. */

@@ -3,7 +3,7 @@
  * so a process that takes over carries on from the Plan alone. Each inner list of edits is stored as one.
  */
 
-import { isInMaintenance, isUnfinished, unfinishedJobs } from "../../common/plan/placement.ts";
+import { isInMaintenance, isUnfinished, type PlacementTask, unfinishedJobs } from "../../common/plan/placement.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
 import type { DatabaseId, GroupId, JobRecord, ServerId } from "../../common/plan/records.ts";
 import { settleRestores } from "../commands/restores.ts";
@@ -15,6 +15,7 @@ import { chooseLeader } from "./failover.ts";
 import { forgetHistory } from "./forget-history.ts";
 import type { JobStep } from "./job-step.ts";
 import { failedDependents, stepMove } from "./move-job.ts";
+import { steerReshards } from "./reshard-job.ts";
 import { stepCleanOut, stepResign } from "./server-jobs.ts";
 import { type Facts, Survey } from "./survey.ts";
 
@@ -28,6 +29,7 @@ export const PASSES: readonly Pass[] = [
   recordHealth,
   endSetBack,
   settleRestores,
+  steerReshards,
   collectGarbage,
   steerGroups,
   assignAppliers,
@@ -79,9 +81,10 @@ function steerGroups(plan: Plan, facts: Facts): PlanEdit[][] {
   const failedWithAnother = new Set<number>();
 
   for (const job of unfinishedJobs(plan)) {
-    if (failedWithAnother.has(job.id)) continue;
-    const group = job.task.type === "moveShard" ? job.task.group : undefined;
-    const step = stepJob(survey, job, group !== undefined && moves.has(group));
+    const { task } = job;
+    if (task.type === "reshard" || failedWithAnother.has(job.id)) continue;
+    const group = task.type === "moveShard" ? task.group : undefined;
+    const step = stepJob(survey, job, task, group !== undefined && moves.has(group));
     const dependents = step.status === "Failed" ? failedDependents(plan, job, facts.nowMs) : [];
     for (const { id } of dependents) failedWithAnother.add(id);
     const edits = [...dependents.map((dependent) => put("jobs", dependent)), ...jobEdits(job, step, facts.nowMs)];
@@ -100,8 +103,8 @@ function steerGroups(plan: Plan, facts: Facts): PlanEdit[][] {
   return [...groups, ...serverJobs].filter((edits) => edits.length > 0);
 }
 
-function stepJob(survey: Survey, job: JobRecord, behindAnother: boolean): JobStep {
-  const { task, status } = job;
+function stepJob(survey: Survey, job: JobRecord, task: PlacementTask, behindAnother: boolean): JobStep {
+  const { status } = job;
   if (survey.resting) return { status, reason: "waiting for maintenance mode to end" };
   if (behindAnother) return { status, reason: "waiting for an earlier move of the same shard" };
   if (task.type === "moveShard") return stepMove(survey, job, task);

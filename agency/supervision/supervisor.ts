@@ -1,4 +1,6 @@
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
+import type { ReshardRecord } from "../../common/plan/records.ts";
+import { SOURCES_KEPT_MS } from "../../common/plan/reshards.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
 import { Signal, sleep } from "../../common/runtime/waiting.ts";
 import type { Ledger } from "../ledger.ts";
@@ -19,6 +21,7 @@ export class Supervisor {
   readonly #heartbeats: Heartbeats;
   readonly #replaceAfterMs: number;
   readonly #news: Signal;
+  readonly #firstSeenAtMs = new WeakMap<ReshardRecord, number>();
 
   constructor(runtime: Runtime, ledger: Ledger, heartbeats: Heartbeats, replaceAfterMs: number) {
     this.#runtime = runtime;
@@ -54,13 +57,22 @@ export class Supervisor {
   #gather(): Facts {
     const heartbeats = this.#heartbeats;
     const ids = [...this.#ledger.plan.servers.keys()];
+    const reshards = [...this.#ledger.plan.reshards.values()];
     return {
       nowMs: this.#runtime.clock.wallMs(),
       heard: new Set(ids.filter((id) => heartbeats.status(id) === "GOOD")),
       steady: new Set(ids.filter((id) => heartbeats.isSteady(id))),
       silent: new Set(ids.filter((id) => heartbeats.status(id) === "FAILED")),
       replaceAfterMs: this.#replaceAfterMs,
+      unreadReshards: new Set(reshards.filter((each) => this.#ageOf(each) > SOURCES_KEPT_MS).map(({ id }) => id)),
     };
+  }
+
+  #ageOf(reshard: ReshardRecord): number {
+    const nowMs = this.#runtime.clock.monotonicMs();
+    const sinceMs = this.#firstSeenAtMs.get(reshard) ?? nowMs;
+    this.#firstSeenAtMs.set(reshard, sinceMs);
+    return nowMs - sinceMs;
   }
 
   #apply(edits: readonly PlanEdit[]): void {

@@ -15,6 +15,8 @@ export interface Facts {
   /** Servers that have been silent for too long. Just after a takeover, a server is in none of the three. */
   readonly silent: ReadonlySet<ServerId>;
   readonly replaceAfterMs: number;
+  /** The reshards whose records this process has seen unchanged for as long as sources are kept, by its monotonic clock. */
+  readonly unreadReshards?: ReadonlySet<number>;
 }
 
 /** Copying is throttled, so that a server that joins is not swamped while it already serves. */

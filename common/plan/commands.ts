@@ -1,4 +1,5 @@
 /** The changes to the Plan that a coordinator can ask the agency for. */
+import type { PlacementTask } from "./placement.ts";
 import type {
   ApplierFailure,
   ApplierSettings,
@@ -12,7 +13,6 @@ import type {
   GraphRecord,
   IndexId,
   IndexRecord,
-  JobTask,
   RestoreScope,
   ServerId,
   UserRecord,
@@ -85,8 +85,19 @@ export type SchemaCommand =
 
 export type AdminCommand =
   /** The jobs get consecutive ids, from the one in the result. */
-  | { readonly kind: "startJobs"; readonly tasks: readonly JobTask[] }
+  | { readonly kind: "startJobs"; readonly tasks: readonly PlacementTask[] }
   | { readonly kind: "cancelJob"; readonly job: number }
+  | {
+      readonly kind: "startReshard";
+      /** All that are sharded like it go along. */
+      readonly collection: CollectionId;
+      /** The servers of each new shard, its leader first. */
+      readonly placements: readonly (readonly ServerId[])[];
+      /** About how many there are to copy. */
+      readonly documents: number;
+    }
+  /** Somebody still reads the old shards of this reshard. */
+  | { readonly kind: "keepSources"; readonly reshard: number }
   /** With `force`, gives up the copies on a failed server, even those that are the last in sync. */
   | { readonly kind: "removeServer"; readonly server: ServerId; readonly force: boolean }
   /** For one DB server, or else the whole cluster. A duration of zero ends it. */

@@ -2,6 +2,8 @@
 import { isServing, type Plan } from "./plan.ts";
 import type { GroupRecord, JobRecord, JobTask, ServerId } from "./records.ts";
 
+/** The jobs that supervision carries out by moving copies and leaderships. */
+export type PlacementTask = Exclude<JobTask, { type: "reshard" }>;
 export type MoveTask = Extract<JobTask, { type: "moveShard" }>;
 
 export function isUnfinished(job: JobRecord): boolean {

@@ -13,26 +13,24 @@ import type {
   GroupRecord,
   HistoryRecord,
   JobRecord,
+  ReshardRecord,
   RestoreRecord,
   ServerId,
   ServerRecord,
   ServerRole,
   ShardId,
-  ShardRecord,
   TableName,
   Tables,
   UserRecord,
 } from "./records.ts";
+import { indexSchema, type PlacedShard, type SchemaIndex } from "./schema-index.ts";
+
+export type { PlacedShard };
 
 /** One record's new state; without `record`, its removal. */
 export type PlanEdit = {
   [T in TableName]: { readonly table: T; readonly id: string; readonly record?: Tables[T] };
 }[TableName];
-
-export interface PlacedShard {
-  readonly collection: CollectionRecord;
-  readonly shard: ShardRecord;
-}
 
 /**
  * The Plan at one revision, indexed for look-ups. Every process has one, which moves forward in place; the records
@@ -53,6 +51,7 @@ export class Plan {
   readonly #history = new Map<number, HistoryRecord>();
   readonly #appliers = new Map<number, ApplierRecord>();
   readonly #restores = new Map<DatabaseId, RestoreRecord>();
+  readonly #reshards = new Map<number, ReshardRecord>();
   readonly #tables = {
     servers: this.#servers,
     databases: this.#databases,
@@ -64,6 +63,7 @@ export class Plan {
     history: this.#history,
     appliers: this.#appliers,
     restores: this.#restores,
+    reshards: this.#reshards,
   };
   #index: SchemaIndex | undefined;
   #past: HistoryIndex | undefined;
@@ -115,6 +115,10 @@ export class Plan {
     return this.#restores;
   }
 
+  get reshards(): ReadonlyMap<number, ReshardRecord> {
+    return this.#reshards;
+  }
+
   get history(): HistoryIndex {
     this.#past ??= indexHistory(this.#history.values());
     return this.#past;
@@ -141,22 +145,40 @@ export class Plan {
     return [...(this.#schema().graphs.get(database)?.values() ?? [])];
   }
 
+  /** Also one that a reshard is filling, or keeps. Its collection is then given with the shards of that layout. */
   shard(id: ShardId): PlacedShard | undefined {
     return this.#schema().shards.get(id);
   }
 
+  /** Those that are in service. */
   shardsIn(group: GroupId): readonly PlacedShard[] {
     return this.#schema().groups.get(group) ?? [];
   }
 
-  /** Whether the group has shards, or may be given some, as that of a OneShard database may. */
-  isLive(group: GroupId): boolean {
-    return this.#schema().groups.has(group);
+  /** Those, and the ones that a reshard is filling or keeps. */
+  storedIn(group: GroupId): readonly PlacedShard[] {
+    return this.#schema().stored.get(group) ?? [];
   }
 
-  /** False once it is no longer live, and the change feed has no need of it. */
+  /** The reshard of which the group is a source. */
+  reshardOutOf(group: GroupId): ReshardRecord | undefined {
+    return this.#reshards.size === 0 ? undefined : this.#schema().sources.get(group);
+  }
+
+  /** The one of which it is an heir. */
+  reshardInto(group: GroupId): ReshardRecord | undefined {
+    return this.#reshards.size === 0 ? undefined : this.#schema().heirs.get(group);
+  }
+
+  /** Whether the group stores shards, or may be given some, as that of a OneShard database may. */
+  isLive(group: GroupId): boolean {
+    return this.#schema().stored.has(group);
+  }
+
+  /** False once it is no longer live, and neither a reshard nor the change feed has need of it. */
   isInUse(group: GroupId): boolean {
-    return this.isLive(group) || group === this.#feed?.group || this.history.groups.has(group);
+    const isResharded = (this.reshardOutOf(group) ?? this.reshardInto(group)) !== undefined;
+    return this.isLive(group) || isResharded || group === this.#feed?.group || this.history.groups.has(group);
   }
 
   /** In the order of their short names. */
@@ -198,7 +220,8 @@ export class Plan {
   }
 
   #applyEdit({ table, id, record }: PlanEdit): void {
-    if (table === "databases" || table === "collections" || table === "graphs") this.#index = undefined;
+    if (table === "databases" || table === "collections" || table === "graphs" || table === "reshards")
+      this.#index = undefined;
     if (table === "restores" && this.#restores.has(Number(id)) !== (record !== undefined)) this.#index = undefined;
     if (table === "history") this.#past = undefined;
     if (table === "cluster") this.#cluster = record;
@@ -207,7 +230,7 @@ export class Plan {
   }
 
   #schema(): SchemaIndex {
-    this.#index ??= indexSchema(this.#databases, this.#restores, this.#collections, this.#graphs);
+    this.#index ??= indexSchema(this.#tables);
     return this.#index;
   }
 }
@@ -215,50 +238,6 @@ export class Plan {
 function store(map: Map<unknown, unknown>, key: string | number, value: object | undefined): void {
   if (value === undefined) map.delete(key);
   else map.set(key, value);
-}
-
-interface SchemaIndex {
-  readonly databases: Map<string, DatabaseRecord>;
-  readonly collections: Map<DatabaseId, Map<string, CollectionRecord>>;
-  readonly graphs: Map<DatabaseId, Map<string, GraphRecord>>;
-  readonly shards: Map<ShardId, PlacedShard>;
-  readonly groups: Map<GroupId, PlacedShard[]>;
-}
-
-function indexSchema(
-  databases: ReadonlyMap<DatabaseId, DatabaseRecord>,
-  restores: ReadonlyMap<DatabaseId, RestoreRecord>,
-  collections: ReadonlyMap<CollectionId, CollectionRecord>,
-  graphs: ReadonlyMap<GraphId, GraphRecord>,
-): SchemaIndex {
-  const index: SchemaIndex = {
-    databases: new Map(),
-    collections: new Map(),
-    graphs: new Map(),
-    shards: new Map(),
-    groups: new Map(),
-  };
-  for (const database of databases.values()) index.databases.set(database.name, database);
-  for (const database of [...databases.values(), ...restores.values()]) {
-    index.collections.set(database.id, new Map());
-    index.graphs.set(database.id, new Map());
-    if (database.singleGroup !== undefined) index.groups.set(database.singleGroup, []);
-  }
-  for (const collection of collections.values()) {
-    // A collection outlives its database for a moment if the agency dies halfway through a drop.
-    const siblings = index.collections.get(collection.database);
-    if (siblings === undefined) continue;
-    if (collection.mirrorOf === undefined) siblings.set(collection.name, collection);
-    for (const shard of collection.shards) {
-      const placed = { collection, shard };
-      index.shards.set(shard.id, placed);
-      const group = index.groups.get(shard.group);
-      if (group === undefined) index.groups.set(shard.group, [placed]);
-      else group.push(placed);
-    }
-  }
-  for (const graph of graphs.values()) index.graphs.get(graph.database)?.set(graph.name, graph);
-  return index;
 }
 
 /** What the API calls a shard. */

@@ -32,6 +32,7 @@ export interface Tables {
   readonly history: HistoryRecord;
   readonly appliers: ApplierRecord;
   readonly restores: RestoreRecord;
+  readonly reshards: ReshardRecord;
 }
 
 export type TableName = keyof Tables;
@@ -244,11 +245,15 @@ export interface IndexRecord extends IndexShape {
   readonly expireAfter?: number;
 }
 
-export interface ShardRecord {
-  readonly id: ShardId;
+export interface HashRange {
   readonly group: GroupId;
-  /** The shard owns the hashes from this one up to the next shard's first. */
+  /** It has the hashes from this one up to the next range's first. */
   readonly firstHash: number;
+}
+
+/** A collection's shards have consecutive ids. */
+export interface ShardRecord extends HashRange {
+  readonly id: ShardId;
 }
 
 /** Shards that stay together: one leader, one epoch, one log. */
@@ -318,6 +323,12 @@ export type JobTask =
       readonly remainsFollower: boolean;
       /** What the request called the group, for the job's report. */
       readonly names: { readonly database: string; readonly collection: string; readonly shard: string };
+    }
+  | {
+      readonly type: "reshard";
+      readonly collection: CollectionId;
+      readonly numberOfShards: number;
+      readonly names: { readonly database: string; readonly collection: string };
     };
 
 export type JobStatus = "ToDo" | "Pending" | "Finished" | "Failed";
@@ -331,8 +342,25 @@ export interface JobRecord {
   readonly endedAtMs?: number;
   /** What an unfinished job waits for, or why it failed. */
   readonly reason?: string;
-  /** Counted in shard groups. */
+  /** Counted in shard groups, or by a reshard in documents. */
   readonly progress: { readonly done: number; readonly total: number };
+}
+
+// Resharding; see reshards.ts
+
+export interface ReshardRecord {
+  /** That of its job, which it outlasts. */
+  readonly id: number;
+  readonly database: DatabaseId;
+  readonly from: readonly HashRange[];
+  readonly to: readonly HashRange[];
+  /** For each collection, in the order in which they are copied: the id of its first shard in either layout. */
+  readonly members: readonly (readonly [from: ShardId, to: ShardId])[];
+  readonly phase: "copying" | "switching" | "kept" | "released";
+  /** Once the new groups are open: the old ones have no commit above this timestamp, and the new ones none up to it. */
+  readonly switchedAt?: number;
+  /** How often readers have asked for the old shards to be kept. They go once this has stood still for a while. */
+  readonly renewals?: number;
 }
 
 // Replication from another cluster; see appliers.ts

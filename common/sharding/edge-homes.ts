@@ -11,6 +11,7 @@
 import { invariant } from "../errors.ts";
 import type { PlacedShard, Plan } from "../plan/plan.ts";
 import type { CollectionRecord, ShardRecord } from "../plan/records.ts";
+import { firstShardOf, inLayoutOf } from "../plan/reshards.ts";
 import { shardOfValues } from "./shard-keys.ts";
 
 export type EdgeDirection = "outbound" | "inbound";
@@ -39,11 +40,12 @@ export function hasEdgesEverywhere(
   return shards.length > 1 && isSmart !== true && !isShardedByThisEnd;
 }
 
+/** In the same layout as `edges`. */
 export function mirrorOf(plan: Plan, edges: CollectionRecord): CollectionRecord | undefined {
   if (edges.mirror === undefined) return undefined;
   const mirror = plan.collections.get(edges.mirror);
   invariant(mirror !== undefined || !plan.collections.has(edges.id), "a mirror lasts as long as its collection");
-  return mirror;
+  return mirror && inLayoutOf(plan, firstShardOf(edges).group, mirror);
 }
 
 function soleShard(

@@ -39,6 +39,21 @@ export function canonicalText(value: Value): string {
   return JSON.stringify(value);
 }
 
+/** Where each of so many equal ranges begins. */
+export function firstHashOf(index: number, count: number): number {
+  return Math.ceil((HASH_SPACE * index) / count);
+}
+
+/** Those of `others` that have hashes in common with the shard at `index` of `shards`. */
+export function overlapping(
+  shards: readonly ShardRecord[],
+  index: number,
+  others: readonly ShardRecord[],
+): ShardRecord[] {
+  const [first, end] = [shards[index]?.firstHash ?? 0, shards[index + 1]?.firstHash ?? HASH_SPACE];
+  return others.filter(({ firstHash }, i) => firstHash < end && (others[i + 1]?.firstHash ?? HASH_SPACE) > first);
+}
+
 export function shardAt(shards: readonly ShardRecord[], hash: number): ShardRecord {
   let low = 0;
   let high = shards.length - 1;

@@ -11,10 +11,11 @@ import { refusal } from "../../common/errors.ts";
 import { KiB } from "../../common/limits.ts";
 import { historyStart, type SchemaState, schemaSince } from "../../common/plan/history.ts";
 import type { CollectionRecord, DatabaseId, FeedRecord, GroupId, ShardId } from "../../common/plan/records.ts";
+import { switchedReshards } from "../../common/plan/reshards.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import type { Target } from "../../proto/generated/messages.ts";
-import { tickTooOld } from "../../proto/refusals.ts";
+import { isMoved, tickTooOld } from "../../proto/refusals.ts";
 import { isCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
 import type { AgencyAccess } from "../services.ts";
@@ -59,7 +60,8 @@ export class Feed {
     const room = { events: request.limit, bytes: request.maxBytes, isUntouched: true };
     for (let round = 0; from < until && room.events > 0 && room.bytes > 0; round++) {
       const merge = new Merge(this.#links, request, ...this.#historySince(request.database, from));
-      const replies = await this.#read(merge.shardsByGroup(until), { ...request, from }, until, round);
+      const replies = await this.#read(merge.shardsByGroup(from, until), { ...request, from }, until, round);
+      if (replies === undefined) continue;
       const reached = yield* merge.events(replies, until, room);
       if (reached.isFull) return reached.tick;
       from = reached.tick;
@@ -149,23 +151,38 @@ export class Feed {
     return schemaSince(plan, database, from);
   }
 
-  /** Each group is asked for its share of the page, and for more each round, in case a few have all the changes. */
+  /**
+   * Each group is asked for its share of the page, and for more each round, in case a few have all the changes. Gives
+   * nothing if a reshard has switched meanwhile, so that there are other groups to ask.
+   */
   async #read(
     groups: ReadonlyMap<GroupId, ShardId[]>,
     { database, from, limit, maxBytes: pageBytes }: PageRequest & { readonly from: number },
     until: number,
     round: number,
-  ): Promise<GroupChanges[]> {
+  ): Promise<GroupChanges[] | undefined> {
+    const reshards = switchedReshards(this.#links.membership.plan);
     const maxChanges = Math.min(limit, Math.ceil((2 ** (round + 1) * limit) / groups.size));
     const maxBytes = Math.max(LEAST_SHARE_BYTES, Math.min(pageBytes, (2 * pageBytes) / groups.size));
     const ask = async ([group, shards]: [GroupId, ShardId[]]): Promise<GroupChanges> => {
-      const request = (target: Target) => ({ target, from, until, shards, maxChanges, maxBytes });
+      const request = (target: Target) => ({
+        target,
+        from,
+        until,
+        shards,
+        maxChanges,
+        maxBytes,
+        reshards,
+        waitsForSync: false,
+      });
       const { entries, through } = await this.#links.leaders.call(group, "ReadChanges", request);
       return { group, shards, entries, through };
     };
     try {
       return await allEnded([...groups].sort(([a], [b]) => a - b).map(ask));
     } catch (error) {
+      if (isMoved(error) && switchedReshards(this.#links.membership.plan).some((id) => !reshards.includes(id)))
+        return undefined;
       // A group that has gone meanwhile is better explained by its history having gone too.
       this.#historySince(database, from);
       throw error;

@@ -9,6 +9,7 @@ import { isRefusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
 import { type SchemaState, type SchemaStep, takeStep } from "../../common/plan/history.ts";
 import type { CollectionRecord, GroupId, ShardId } from "../../common/plan/records.ts";
+import { earlierShards, laterShards } from "../../common/plan/reshards.ts";
 import type { Change, LoggedChanges, Target } from "../../proto/generated/messages.ts";
 import { restoreTooOld } from "../../proto/refusals.ts";
 import type { Links } from "../data/links.ts";
@@ -72,17 +73,21 @@ export class Merge {
 
   /**
    * Those of every collection that is wanted at some point up to `until`. Mirrors are in no version of the schema. The
-   * round ends at a restore, so the logs of its load are never read.
+   * round ends at a restore, so the logs of its load are never read. The tick of a reshard's switch is only near the point
+   * where the old shards' commits end and the new ones' begin, so both are asked.
    */
-  shardsByGroup(until: number): Map<GroupId, ShardId[]> {
+  shardsByGroup(from: number, until: number): Map<GroupId, ShardId[]> {
     const end = Math.min(until + 1, this.#steps.find((step) => this.#isWantedRestore(step))?.tick ?? until + 1);
     const later = this.#steps.flatMap(
       ({ table, tick, after }) => (table === "collections" && tick < end && after) || [],
     );
+    const { plan } = this.#links.membership;
     const groups = new Map<GroupId, ShardId[]>();
     for (const collection of [...this.#state.collections.values(), ...later]) {
       if (!this.#selection.wants(collection)) continue;
-      for (const { id, group } of collection.shards.filter((shard) => !this.#owners.has(shard.id))) {
+      const { shards } = collection;
+      const layouts = [...earlierShards(plan, shards, from), shards, ...laterShards(plan, shards)];
+      for (const { id, group } of layouts.flat().filter((shard) => !this.#owners.has(shard.id))) {
         this.#owners.set(id, collection);
         groups.get(group)?.push(id) ?? groups.set(group, [id]);
       }

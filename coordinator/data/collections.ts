@@ -13,6 +13,7 @@ import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { ChecksumOptions, Collections, ShardChecksum, ShardFigures } from "../services.ts";
 import type { AtomicWriter } from "../transactions/atomic-writer.ts";
 import type { Links } from "./links.ts";
+import { onCurrentShards } from "./resharded.ts";
 
 /** A checksum reads the whole shard. */
 const CHECKSUM_CALL = { timeoutMs: 3_600_000 };
@@ -33,7 +34,11 @@ export class StandaloneCollections implements Collections {
     this.#atomic = atomic;
   }
 
-  async figures(collection: CollectionRecord): Promise<ShardFigures[]> {
+  figures(collection: CollectionRecord): Promise<ShardFigures[]> {
+    return onCurrentShards(this.#links.membership.plan, collection, (current) => this.#figures(current));
+  }
+
+  async #figures(collection: CollectionRecord): Promise<ShardFigures[]> {
     const timestamp = collection.shards.length > 1 ? await this.#snapshotOf(collection) : undefined;
     return Promise.all(
       collection.shards.map(async (shard) => {
@@ -45,7 +50,8 @@ export class StandaloneCollections implements Collections {
 
   truncate(collection: CollectionRecord, options: { readonly waitForSync: boolean }): Promise<void> {
     const waitForSync = options.waitForSync || collection.waitForSync;
-    return this.#atomic.write(collection, { truncateFirst: true, allOrNothing: false, waitForSync });
+    const write = { truncateFirst: true, allOrNothing: false, waitForSync };
+    return onCurrentShards(this.#links.membership.plan, collection, (current) => this.#atomic.write(current, write));
   }
 
   async checksums(collection: CollectionRecord, options: ChecksumOptions): Promise<ShardChecksum[]> {

@@ -14,6 +14,7 @@ import type { AtomicWriter } from "../transactions/atomic-writer.ts";
 import type { KeySupply } from "./key-supply.ts";
 import type { Links } from "./links.ts";
 import { type Found, keysByShardInTurns, lookUp, readTexts, type Search, type Visitor } from "./lookup.ts";
+import { afterMove, onCurrentShards } from "./resharded.ts";
 import { type Batch, chunkAt, WritePlan } from "./write-plan.ts";
 
 const WRITE_CALL = { writes: true, timeoutMs: WRITE_LOCK_TIMEOUT_MS + FAILOVER_PATIENCE_MS };
@@ -31,17 +32,26 @@ export class StandaloneDocuments implements Documents {
 
   async read(collection: CollectionRecord, key: string): Promise<string | undefined> {
     if (!isLegalKey(key)) return undefined;
-    const text = isShardedByKey(collection)
-      ? (await this.#readLatest(collection, shardOf(collection, key, {}), key)).document
-      : (await this.#searchShards(collection, key))?.text;
-    return text ? withId(text, collection.name) : undefined;
+    try {
+      const text = isShardedByKey(collection)
+        ? (await this.#readLatest(collection, shardOf(collection, key, {}), key)).document
+        : (await this.#searchShards(collection, key))?.text;
+      return text ? withId(text, collection.name) : undefined;
+    } catch (error) {
+      return this.read(afterMove(this.#links.membership.plan, collection, error), key);
+    }
   }
 
   readMany(collection: CollectionRecord, keys: readonly string[]): Promise<(string | undefined)[]> {
-    return readTexts(collection, keys, this.#searchIn(collection), this.#links.limits);
+    const { membership, limits } = this.#links;
+    return onCurrentShards(membership.plan, collection, (on) => readTexts(on, keys, this.#searchIn(on), limits));
   }
 
-  async write(
+  write(collection: CollectionRecord, operations: readonly Operation[], options: WriteOptions): Promise<Outcome[]> {
+    return onCurrentShards(this.#links.membership.plan, collection, (on) => this.#write(on, operations, options));
+  }
+
+  async #write(
     collection: CollectionRecord,
     operations: readonly Operation[],
     options: WriteOptions,

@@ -10,6 +10,7 @@ import { refusal } from "../../common/errors.ts";
 import type { CollectionId, CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import type { ReserveReply, ReserveRequest } from "../../proto/generated/messages.ts";
 import type { Links } from "./links.ts";
+import { onCurrentShards } from "./resharded.ts";
 
 /** Autoincrement keys are meant to be seen, so a restart should skip few. The others follow a microsecond clock. */
 const AUTOINCREMENT_BLOCK = 100;
@@ -58,12 +59,15 @@ export class KeySupply {
 
   /** Blocks that are taken from now on lie above `lastValue`. Change the collection afterwards, to end the others. */
   async advance(collection: CollectionRecord, lastValue: number): Promise<void> {
-    await this.#ask(collection, { count: 0, lastValue });
+    const { plan } = this.#links.membership;
+    await onCurrentShards(plan, collection, (current) => this.#ask(current, { count: 0, lastValue }));
   }
 
   async #reserve(collection: CollectionRecord, block: Block, wanted: number): Promise<void> {
     const count = Math.max(wanted, collection.keyOptions.type === "autoincrement" ? AUTOINCREMENT_BLOCK : CLOCK_BLOCK);
-    const reserved = await this.#ask(collection, { count });
+    const { plan } = this.#links.membership;
+    // Requests that hold different layouts share this call.
+    const reserved = await onCurrentShards(plan, collection, (current) => this.#ask(current, { count }));
     if (reserved.count === 0) throw refusal("ARANGO_OUT_OF_KEYS", "out of keys");
     block.next = reserved.first;
     block.left = reserved.count;

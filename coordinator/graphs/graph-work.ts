@@ -4,6 +4,7 @@ import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { refusal } from "../../common/errors.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord, DatabaseRecord, ShardRecord } from "../../common/plan/records.ts";
+import { currentOf } from "../../common/plan/reshards.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
 import { isShardedByKey } from "../../common/sharding/shard-keys.ts";
 import type { ValueObject } from "../../common/values/value.ts";
@@ -53,8 +54,8 @@ export class GraphWork {
   }
 
   /** Throws unless the document exists. */
-  async pin({ collection, key }: DocumentRef): Promise<void> {
-    this.#use(collection, "read");
+  async pin({ collection: named, key }: DocumentRef): Promise<void> {
+    const collection = this.#use(named, "read");
     const [shard] = (await this.#locate(collection, [key])).keys();
     if (shard === undefined || !(await this.#transaction.pin(collection, shard, key))) {
       throw refusal("ARANGO_DOCUMENT_NOT_FOUND", `document not found: ${collection.name}/${key}`);
@@ -62,20 +63,16 @@ export class GraphWork {
   }
 
   /** Waits for the edges that are being attached to these documents, and keeps further ones out. */
-  async claim(collection: CollectionRecord, keys: readonly string[]): Promise<void> {
-    this.#use(collection, "write");
+  async claim(named: CollectionRecord, keys: readonly string[]): Promise<void> {
+    const collection = this.#use(named, "write");
     const located = await this.#locate(collection, keys);
     await allEnded([...located].map(([shard, some]) => this.#transaction.claim(collection, shard, some)));
   }
 
   /** Throws the first refusal. */
-  async write(
-    collection: CollectionRecord,
-    operations: readonly Operation[],
-    options: WriteOptions,
-  ): Promise<Written[]> {
+  async write(named: CollectionRecord, operations: readonly Operation[], options: WriteOptions): Promise<Written[]> {
     const { links, keys } = this.#parts;
-    this.#use(collection, "write");
+    const collection = this.#use(named, "write");
     const plan = await WritePlan.of(links, keys, { collection, operations, options }, this.#searchIn(collection));
     await runWrite(this.#transaction, collection, { plan, truncateFirst: false }, false);
     this.waitsForSync ||= collection.waitForSync;
@@ -101,10 +98,12 @@ export class GraphWork {
     return this.#parts.queries.all({ database, text, parameters, options: {}, user: null, permissions, transaction });
   }
 
-  #use(collection: CollectionRecord, access: "read" | "write"): void {
+  /** Gives the collection with the shards that serve now. */
+  #use(collection: CollectionRecord, access: "read" | "write"): CollectionRecord {
     const { permissions, stream } = this.#request;
     if (!permissions.allows(collection, access)) throw permissions.denial(collection, access);
     stream?.declareUse(collection, access);
+    return currentOf(this.plan, collection);
   }
 
   /** Each key under the one shard that can have it. Where only a search can tell, those that it misses are left out. */

@@ -10,7 +10,7 @@
 import { isRefusal, refusal } from "../../common/errors.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
-import { isBranchLost } from "../../proto/refusals.ts";
+import { isBranchLost, isMoved } from "../../proto/refusals.ts";
 import type { Operation, WriteOptions, Written } from "../services.ts";
 import type { OpenTransactions } from "../transactions/open-transactions.ts";
 import { removeWithEdges } from "./cascade.ts";
@@ -77,7 +77,7 @@ export class Graphs {
           if (isWriteConflict(error) && transaction.phase === "open") {
             await transaction.rollBackTo(0);
             transaction.snapshot = undefined;
-          } else if (isBranchLost(error) || isRefusal(error, "DEADLOCK")) {
+          } else if (isBranchLost(error) || isMoved(error) || isRefusal(error, "DEADLOCK")) {
             transaction.abort();
             transaction = this.#transactions.begin(terms);
           } else {

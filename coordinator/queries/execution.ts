@@ -7,7 +7,8 @@ import { Restart } from "../../cluster/snapshots.ts";
 import { refusal } from "../../common/errors.ts";
 import { KiB } from "../../common/limits.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
-import { isBranchLost } from "../../proto/refusals.ts";
+import { isBranchLost, isMoved } from "../../proto/refusals.ts";
+import type { Cohort } from "../data/resharded.ts";
 import type { StatementHost } from "../transactions/stream-transaction.ts";
 import type { Transaction } from "../transactions/transaction.ts";
 import type { PreparedQuery } from "./prepared.ts";
@@ -49,6 +50,7 @@ export class Execution {
   /** Results that are being kept for a client can be charged here. */
   readonly memory: Memory;
   readonly #destination: Destination;
+  readonly #cohort: Cohort;
   readonly #deadline: Timer | undefined;
   #run: StatementRun | undefined;
   #results: Texts | undefined;
@@ -64,7 +66,9 @@ export class Execution {
     destination: Destination,
     serverMemory: Memory,
     maxRuntimeMs: number | undefined,
+    cohort: Cohort,
   ) {
+    this.#cohort = cohort;
     this.parts = parts;
     this.#destination = destination;
     this.memory = new Memory(parts.memoryLimit, QUERY_LIMIT_NAME, serverMemory);
@@ -114,6 +118,7 @@ export class Execution {
   close(): void {
     this.kill();
     this.#deadline?.cancel();
+    if (!this.#isClosed) this.#cohort.running--;
     // Whatever it is still doing ends with the error that we have just given it.
     this.#isClosed = true;
     if (!this.#isBusy) this.#results?.return(undefined);
@@ -139,6 +144,7 @@ export class Execution {
   /** Results are held back for as long as the snapshot is tentative, since the run may have to start again. */
   *#read(): Texts {
     const { optimism } = this.parts.prepared;
+    let [hasResults, moves] = [false, 0];
     for (let isTentative = optimism?.shouldTry() ?? false; ; isTentative = false) {
       const run = this.#start({ transaction: undefined, reruns: false, isTentative });
       let held: string[] = [];
@@ -155,10 +161,13 @@ export class Execution {
             if (heldBytes < MOST_HELD_BYTES) continue;
           }
           run.snapshot.requireFixed();
+          hasResults = true;
           yield held;
           held = [];
         }
       } catch (error) {
+        // Only a read at a server's own clock is refused so, and results come after the timestamp has been chosen.
+        if (isMoved(error) && !hasResults && ++moves <= MAX_RESTARTS) continue;
         if (!(error instanceof Restart)) throw error;
         noteRestart(this.parts, error);
         continue;
@@ -189,6 +198,7 @@ export class Execution {
     if (this.#killed !== undefined) throw this.#killed;
     this.#run?.memory.close();
     this.#hasRunToEnd = false;
+    this.parts.followShards();
     this.#run = new StatementRun(this.parts, scope, this.memory.share());
     for (const { code, message } of this.parts.prepared.query.warnings) this.#run.warn(code, message);
     return this.#run;

@@ -1,10 +1,12 @@
 import { type Memory, serverMemory } from "../../aql/run/memory.ts";
 import { by, CountsBy, counter, type Metric } from "../../common/monitoring/metric.ts";
 import type { CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
+import { isSuperseded } from "../../common/plan/reshards.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import { requestCanceled, stopIfCancelled } from "../cancellation.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
+import type { EarlyReaders } from "../data/resharded.ts";
 import type { StatisticsCache } from "../data/statistics.ts";
 import type { OpenTransactions } from "../transactions/open-transactions.ts";
 import type { StatementHost } from "../transactions/stream-transaction.ts";
@@ -64,11 +66,19 @@ export class Queries {
   readonly #keys: KeySupply;
   readonly #transactions: OpenTransactions;
   readonly #statistics: StatisticsCache;
+  readonly #readers: EarlyReaders;
   readonly #memory: Memory;
   readonly #restarts = new CountsBy<RestartReason>(["write", "outgrown"]);
   #started = 0;
 
-  constructor(links: Links, keys: KeySupply, transactions: OpenTransactions, statistics: StatisticsCache) {
+  constructor(
+    links: Links,
+    keys: KeySupply,
+    transactions: OpenTransactions,
+    statistics: StatisticsCache,
+    readers: EarlyReaders,
+  ) {
+    this.#readers = readers;
     this.#memory = serverMemory(links.workBytes, links.spillSpace, "the memory, among --processes");
     this.#links = links;
     this.#keys = keys;
@@ -150,8 +160,7 @@ export class Queries {
       spillRows,
       spillBytes,
     } = options;
-    for (const collection of prepared.collections)
-      stream?.declareUse(collection, prepared.writesTo(collection) ? "write" : "read");
+    declareUses(stream, prepared);
     const parts = {
       id: `${membership.incarnation}.${++this.#started}`,
       links: this.#links,
@@ -165,6 +174,12 @@ export class Queries {
       chosenShards: options.shards && chosenShards(prepared, options.shards),
       user,
       restarts: this.#restarts,
+      followShards: (): void => {
+        if (!parts.prepared.collections.some((collection) => isSuperseded(membership.plan, collection))) return;
+        parts.prepared = this.#plan(request).prepared;
+        parts.chosenShards = options.shards && chosenShards(parts.prepared, options.shards);
+        declareUses(stream, parts.prepared);
+      },
       mayRead: (collection: CollectionRecord) => permissions.allows(collection, "read"),
       checkReadable(collection: CollectionRecord) {
         if (!permissions.allows(collection, "read")) throw permissions.denial(collection, "read");
@@ -175,6 +190,17 @@ export class Queries {
       stream === undefined && prepared.writers.length > 0
         ? new StandaloneWrite(parts, this.#transactions, options)
         : undefined;
-    return new Execution(parts, { stream, standalone }, this.#memory, options.maxRuntimeMs);
+    return new Execution(
+      parts,
+      { stream, standalone },
+      this.#memory,
+      options.maxRuntimeMs,
+      this.#readers.join(database.id),
+    );
   }
+}
+
+function declareUses(stream: StatementHost | undefined, prepared: PreparedQuery): void {
+  for (const collection of prepared.collections)
+    stream?.declareUse(collection, prepared.writesTo(collection) ? "write" : "read");
 }

@@ -12,7 +12,7 @@
 import { freshTimestamp, Restart } from "../../cluster/snapshots.ts";
 import { isRefusal, refusal } from "../../common/errors.ts";
 import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
-import { isBranchLost } from "../../proto/refusals.ts";
+import { isBranchLost, isMoved } from "../../proto/refusals.ts";
 import type { OpenTransactions } from "../transactions/open-transactions.ts";
 import type { Transaction } from "../transactions/transaction.ts";
 import { groupsOf, noteRestart, type Scope, type StatementParts, type StatementRun } from "./statement-run.ts";
@@ -66,6 +66,7 @@ export class StandaloneWrite {
       };
       this.#scope = scope;
       try {
+        this.#parts.followShards();
         await this.#lockExclusive(scope.transaction);
         const results = await this.#runKeepingLocks(scope, attempt);
         if (isTentative) optimism?.note("worked");
@@ -79,7 +80,7 @@ export class StandaloneWrite {
         }
         const error = scope.transaction.deadlock ?? thrown;
         inOrder ||= isRefusal(error, "DEADLOCK");
-        if (!isBranchLost(error) && !isRefusal(error, "DEADLOCK")) throw error;
+        if (!isBranchLost(error) && !isMoved(error) && !isRefusal(error, "DEADLOCK")) throw error;
         if (mayDefer) finalWrite?.optimism.note("failed");
         mayDefer = false;
         if (!scope.reruns)

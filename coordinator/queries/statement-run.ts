@@ -45,6 +45,7 @@ export interface StatementParts {
   readonly id: string;
   readonly links: Links;
   readonly keys: KeySupply;
+  /** Between runs, `followShards` may replace it. */
   readonly prepared: PlannedQuery;
   readonly parameters: ValueObject;
   readonly settings: RunSettings;
@@ -56,6 +57,8 @@ export interface StatementParts {
   readonly chosenShards?: DispatchingRun["chosenShards"];
   /** The coordinator's count of tentative runs that had to start again. */
   readonly restarts: CountsBy<RestartReason>;
+  /** Plans the statement again if a reshard has replaced shards that it names. */
+  followShards(): void;
   mayRead(collection: CollectionRecord): boolean;
   /** Throws unless the user, and the transaction, may read the collection. */
   checkReadable(collection: CollectionRecord): void;

@@ -66,6 +66,12 @@ export interface Deferred extends StepPlace, Omit<WriteStep, "step"> {
   onResults(results: readonly OperationResult[]): void;
 }
 
+/** What it takes to make a branch again. */
+export interface BranchWork {
+  readonly journal: readonly JournalEntry[];
+  readonly lockedShards: ReadonlySet<ShardId>;
+}
+
 export class RemoteBranch {
   readonly group: GroupId;
   readonly #links: Links;
@@ -84,6 +90,23 @@ export class RemoteBranch {
     this.#links = links;
     this.#trunk = trunk;
     this.group = group;
+  }
+
+  /** Takes over what was done in groups that a reshard has replaced. It is restored before it is next used. */
+  inherit({ journal, lockedShards }: BranchWork): void {
+    this.forget();
+    this.#journal = [...this.#journal, ...journal].sort((a, b) => a.serial - b.serial);
+    for (const shard of lockedShards) this.#lockedShards.add(shard);
+    this.#steps = this.#journal.map(({ serial, shard, key, after }) => ({
+      serial,
+      shard,
+      bytes: key.length + after.length,
+    }));
+    this.#bytes = this.#steps.reduce((sum, { bytes }) => sum + bytes, 0);
+  }
+
+  get work(): BranchWork {
+    return { journal: this.#journal, lockedShards: this.#lockedShards };
   }
 
   get bytes(): number {

@@ -9,17 +9,19 @@ import { freshTimestamp } from "../../cluster/snapshots.ts";
 import { type ArangoError, isRefusal, notImplemented, refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts";
+import { currentOf } from "../../common/plan/reshards.ts";
 import { isRestoredSince, type RestoreMark, restoreMarkOf } from "../../common/plan/restores.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
 import { allEnded, Serial } from "../../common/runtime/waiting.ts";
 import { DECISIONS_KEPT_MS } from "../../common/timing.ts";
-import { isBranchLost, outcomeUnknown } from "../../proto/refusals.ts";
+import { isBranchLost, isMoved, outcomeUnknown } from "../../proto/refusals.ts";
 import type { Owner } from "../auth/credential.ts";
 import { shardFigures } from "../data/collections.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
 import { keysByShardInTurns, lookUp, readTexts, type Search } from "../data/lookup.ts";
 import { ReplyTooLarge } from "../data/reply-size.ts";
+import type { Cohort, EarlyReaders } from "../data/resharded.ts";
 import { WritePlan } from "../data/write-plan.ts";
 import type { Collections, Documents, Operation, Outcome, WriteOptions } from "../services.ts";
 import { runWrite } from "./atomic-writer.ts";
@@ -29,6 +31,7 @@ import type { Transaction } from "./transaction.ts";
 
 const MAX_WAITING_REQUESTS = 10_000;
 const MAX_SAVEPOINTS = 10_000;
+const MAX_MOVES = 5;
 
 export type Status = "running" | "committed" | "aborted";
 
@@ -63,6 +66,7 @@ export interface StreamParts {
   readonly links: Links;
   readonly keys: KeySupply;
   readonly collections: Collections;
+  readonly readers: EarlyReaders;
   /** Called once, when the outcome is known or has been found to be unknown. */
   readonly onEnded: (stream: StreamTransaction) => void;
 }
@@ -84,6 +88,7 @@ export class StreamTransaction {
   readonly #written = new Set<string>();
   readonly #began: { readonly wallMs: number; readonly monotonicMs: number };
   readonly #restoreMark: RestoreMark;
+  readonly #cohort: Cohort;
   #savepoints: { readonly name: string; readonly serial: number }[] = [];
   #waitForSync: boolean;
   #operations = 0;
@@ -104,20 +109,19 @@ export class StreamTransaction {
     this.#waitForSync = terms.waitForSync;
     this.#began = { wallMs: clock.wallMs(), monotonicMs: clock.monotonicMs() };
     this.#restoreMark = restoreMarkOf(transaction.plan);
+    this.#cohort = parts.readers.join(terms.database);
     this.documents = {
       read: async (collection, key) => (await this.documents.readMany(collection, [key]))[0],
       readMany: (collection, keys) =>
-        this.#reading(collection, keys.length, () =>
-          readTexts(collection, keys, this.#searchIn(collection), parts.links.limits),
+        this.#reading(collection, keys.length, (current) =>
+          readTexts(current, keys, this.#searchIn(current), parts.links.limits),
         ),
       write: (collection, operations, options) => this.#write(collection, operations, options),
     };
     this.collections = {
       figures: (collection) =>
-        this.#reading(collection, 0, () =>
-          allEnded(
-            collection.shards.map(async (shard) => shardFigures(shard, await transaction.figures(collection, shard))),
-          ),
+        this.#reading(collection, 0, (current) =>
+          allEnded(current.shards.map(async (shard) => shardFigures(shard, await transaction.figures(current, shard)))),
         ),
       truncate: async (collection, options) =>
         void (await this.#write(collection, [], { ...options, truncateFirst: true })),
@@ -287,6 +291,7 @@ export class StreamTransaction {
     this.#status = status;
     this.#final = metrics;
     this.#savepoints = [];
+    this.#cohort.running--;
     this.#idleTimer?.cancel();
     this.#parts.onEnded(this);
   }
@@ -302,18 +307,23 @@ export class StreamTransaction {
     };
   }
 
-  #reading<T>(collection: CollectionRecord, documents: number, work: () => Promise<T>): Promise<T> {
+  #reading<T>(
+    collection: CollectionRecord,
+    documents: number,
+    work: (current: CollectionRecord) => Promise<T>,
+  ): Promise<T> {
     return this.#request(async () => {
       this.declareUse(collection, "read");
       this.#operations += documents;
-      return work();
+      return work(currentOf(this.#transaction.plan, collection));
     });
   }
 
-  #write(collection: CollectionRecord, operations: readonly Operation[], options: WriteOptions): Promise<Outcome[]> {
+  #write(named: CollectionRecord, operations: readonly Operation[], options: WriteOptions): Promise<Outcome[]> {
     const { links, keys } = this.#parts;
     const transaction = this.#transaction;
     return this.#request(async () => {
+      const collection = currentOf(transaction.plan, named);
       this.declareUse(collection, "write");
       const before = transaction.serial;
       const plan = await WritePlan.of(links, keys, { collection, operations, options }, this.#searchIn(collection));
@@ -337,7 +347,7 @@ export class StreamTransaction {
       this.#idleTimer?.cancel();
       const before = this.#transaction.serial;
       try {
-        return await work();
+        return await this.#onCurrentShards(work, before);
       } catch (thrown) {
         this.#checkRunning();
         // Steps in several groups may have failed, each in its own way.
@@ -350,6 +360,19 @@ export class StreamTransaction {
         this.#watchIdleness();
       }
     });
+  }
+
+  /** If a reshard has switched, the transaction's writes follow, and a request that was under way is made again. */
+  async #onCurrentShards<T>(work: () => Promise<T>, before: number): Promise<T> {
+    for (let moves = 0; ; moves++) {
+      try {
+        if (this.#transaction.hasMoved) await this.#transaction.followShards();
+        return await work();
+      } catch (error) {
+        if (!isMoved(error) || moves === MAX_MOVES) throw error;
+        await this.#transaction.rollBackTo(before);
+      }
+    }
   }
 
   #checkRunning(): void {

@@ -4,6 +4,7 @@ import type { DatabaseId } from "../../common/plan/records.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
+import type { EarlyReaders } from "../data/resharded.ts";
 import { incarnationOf } from "../routable-ids.ts";
 import type { Collections } from "../services.ts";
 import { findDecision } from "./find-decision.ts";
@@ -25,10 +26,10 @@ export class Streams {
   readonly #oldestEnded = this.#ended.keys();
   readonly #oneEnded: Signal;
 
-  constructor(links: Links, open: OpenTransactions, keys: KeySupply, collections: Collections) {
+  constructor(links: Links, open: OpenTransactions, keys: KeySupply, collections: Collections, readers: EarlyReaders) {
     this.#links = links;
     this.#open = open;
-    this.#parts = { links, keys, collections, onEnded: (stream) => this.#retire(stream) };
+    this.#parts = { links, keys, collections, readers, onEnded: (stream) => this.#retire(stream) };
     this.#oneEnded = new Signal(links.runtime.clock);
   }
 
@@ -59,7 +60,11 @@ export class Streams {
     const { plan } = this.#links.membership;
     const incarnation = incarnationOf(id);
     if (incarnation === undefined || !plan.hasIssued(incarnation)) return undefined;
-    const groups = new Set(plan.collectionsIn(database).flatMap(({ shards }) => shards.map(({ group }) => group)));
+    const sources = [...plan.reshards.values()].filter(
+      (each) => each.database === database && each.phase !== "released",
+    );
+    const layouts = [...plan.collectionsIn(database).map(({ shards }) => shards), ...sources.map(({ from }) => from)];
+    const groups = new Set(layouts.flatMap((layout) => layout.map(({ group }) => group)));
     return (await findDecision(this.#links, [...groups], id))?.user;
   }
 

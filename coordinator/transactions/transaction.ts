@@ -8,7 +8,8 @@ import { isRefusal, refusal } from "../../common/errors.ts";
 import { KiB, LIMIT_FLAGS } from "../../common/limits.ts";
 import { checkMayWrite, recheckMayWrite } from "../../common/plan/appliers.ts";
 import type { Plan } from "../../common/plan/plan.ts";
-import type { CollectionRecord, GroupId, ShardRecord } from "../../common/plan/records.ts";
+import type { CollectionRecord, GroupId, ReshardRecord, ShardRecord } from "../../common/plan/records.ts";
+import { currentOf, supersededBy } from "../../common/plan/reshards.ts";
 import { allEnded, inBackground } from "../../common/runtime/waiting.ts";
 import { BRANCH_EXPIRES_AFTER_MS } from "../../common/timing.ts";
 import type { RequestOf } from "../../proto/codec.ts";
@@ -24,11 +25,12 @@ import type {
   StepReply,
   Target,
 } from "../../proto/generated/messages.ts";
-import { isBranchLost } from "../../proto/refusals.ts";
+import { isBranchLost, isMoved, shardMoved } from "../../proto/refusals.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
 import { checkReplySize } from "../data/reply-size.ts";
 import { type Batch, chunkAt, type WritePlan, type WriteRecorder } from "../data/write-plan.ts";
+import { moveBranches } from "./moved-branches.ts";
 import { RemoteBranch, type StepMethod, type Trunk } from "./remote-branch.ts";
 
 const MAX_ATTEMPTS = 5;
@@ -73,6 +75,8 @@ export class Transaction implements Trunk {
   #deadlock: unknown;
   /** A revision of the Plan by which none of its writes is to a replica. An applier's needs none. */
   #checkedAt: number | undefined;
+  /** A revision of the Plan by which none of its groups has been replaced by a reshard. */
+  #unmovedAt = 0;
 
   constructor(links: Links, id: string, options: TransactionOptions, owner: TransactionOwner) {
     this.#links = links;
@@ -121,6 +125,23 @@ export class Transaction implements Trunk {
     return this.#serial;
   }
 
+  /** Whether it has a branch in a group that a reshard has replaced. It can do nothing then until it has followed. */
+  get hasMoved(): boolean {
+    return this.#movedBy() !== undefined;
+  }
+
+  /** Only for one that is not restartable, and between its steps. Locks are taken in the order of the groups, as always. */
+  async followShards(): Promise<void> {
+    const old = this.branches.filter(({ group }) => supersededBy(this.plan, group) !== undefined);
+    const works = old.map(({ work }) => work);
+    const dealt = await moveBranches(this.#links, works, this.snapshot);
+    this.checkOpen();
+    for (const { group } of old) this.#branches.delete(group);
+    const groups = [...dealt.keys()].sort((a, b) => a - b);
+    for (const [group, work] of dealt) this.#branchIn(group).inherit(work);
+    for (const group of groups) await this.#branchIn(group).restoreIfLost();
+  }
+
   nextSerial(): number {
     return ++this.#serial;
   }
@@ -148,7 +169,8 @@ export class Transaction implements Trunk {
   /** Holds the collections exclusively. Everyone takes such locks in the same order, so they wait and do not deadlock. */
   async lock(collections: readonly CollectionRecord[]): Promise<void> {
     for (const collection of collections) this.checkMayWrite(collection);
-    const shards = collections.flatMap((collection) => collection.shards.map((shard) => ({ collection, shard })));
+    const current = collections.map((collection) => currentOf(this.plan, collection));
+    const shards = current.flatMap((collection) => collection.shards.map((shard) => ({ collection, shard })));
     shards.sort((a, b) => a.shard.group - b.shard.group || a.shard.id - b.shard.id);
     for (const { collection, shard } of shards) await this.#step("StepLock", collection, shard, (step) => step);
   }
@@ -165,11 +187,13 @@ export class Transaction implements Trunk {
 
   /** For a query that reads the group and should see the writes up to a step. */
   branchWithWrites(group: GroupId, serial: number): RemoteBranch | undefined {
+    this.#checkNotMoved();
     const branch = this.#branches.get(group);
     return branch?.hasWritesUpTo(serial) ? branch : undefined;
   }
 
   async restoreLostWrites(): Promise<void> {
+    this.#checkNotMoved();
     await allEnded(this.branches.map((branch) => branch.restoreIfLost()));
   }
 
@@ -233,7 +257,7 @@ export class Transaction implements Trunk {
         return await this.#tryCommit(waitForSync);
       } catch (error) {
         if (this.phase === "unknown" || this.phase === "committed") throw error;
-        if (!isBranchLost(error) || this.restartable || this.#attempt === MAX_ATTEMPTS) {
+        if (!(isBranchLost(error) || isMoved(error)) || this.restartable || this.#attempt === MAX_ATTEMPTS) {
           this.#end("aborted", this.branches);
           throw error;
         }
@@ -245,6 +269,7 @@ export class Transaction implements Trunk {
   }
 
   async #tryCommit(waitForSync: boolean): Promise<void> {
+    if (!this.restartable && this.hasMoved) await this.followShards();
     const parts = this.branches.filter((branch) => branch.takesPart);
     const readers = this.branches.filter((branch) => !branch.takesPart);
     // The decider's changes are logged once and the others' twice, so it is the one with the most.
@@ -342,8 +367,8 @@ export class Transaction implements Trunk {
     request: (step: Step) => RequestOf<M>,
   ): Promise<StepReply> {
     this.checkOpen();
-    const branch = this.#branches.get(group) ?? new RemoteBranch(this.#links, this, group);
-    this.#branches.set(group, branch);
+    const branch = this.#branchIn(group);
+    this.#checkNotMoved();
     try {
       const reply = await branch.step(method, { shard: id, version }, request);
       if (reply.bytes > 0) this.#checkSize();
@@ -352,6 +377,33 @@ export class Transaction implements Trunk {
       if (isRefusal(error, "DEADLOCK")) this.#giveWay(error);
       throw error;
     }
+  }
+
+  #branchIn(group: GroupId): RemoteBranch {
+    let branch = this.#branches.get(group);
+    if (branch === undefined) {
+      branch = new RemoteBranch(this.#links, this, group);
+      this.#branches.set(group, branch);
+      if (supersededBy(this.plan, group) !== undefined) this.#unmovedAt = 0;
+    }
+    return branch;
+  }
+
+  /** It must not work in two layouts at once: what it read in one would lack what it wrote in the other. */
+  #checkNotMoved(): void {
+    const reshard = this.#movedBy();
+    if (reshard !== undefined) throw shardMoved(reshard.id);
+  }
+
+  #movedBy(): ReshardRecord | undefined {
+    const { plan } = this;
+    if (plan.reshards.size === 0 || this.#unmovedAt === plan.revision) return undefined;
+    for (const group of this.#branches.keys()) {
+      const reshard = supersededBy(plan, group);
+      if (reshard !== undefined) return reshard;
+    }
+    this.#unmovedAt = plan.revision;
+    return undefined;
   }
 
   /** At once, since the request's steps in other groups may be waiting for locks that have no part in the cycle. */

@@ -27,23 +27,26 @@ import { LOG_ENTRY, type Log } from "../storage/log.ts";
 const SCAN_BYTES = 32 * SLICE_BYTES;
 
 export async function readChanges(term: Term, request: ChangesRequest): Promise<ChangesReply> {
-  const { leader, copy } = term;
+  const { leader, copy, succession } = term;
   await term.whenSettled(request.until);
   const end = copy.log.position;
-  await leader.whenCommitted(end);
+  await (request.waitsForSync ? leader.whenSynced(end) : leader.whenCommitted(end));
   leader.check();
+  succession.checkSpan(request);
+  const isSealed = request.until > succession.sealedAt;
   const { found, through } = await scan(term, request, end);
 
   const entries: LoggedChanges[] = [];
   let [count, bytes] = [0, 0];
   for (const entry of found) {
     const isFull = count >= request.maxChanges || bytes >= request.maxBytes;
-    if (isFull && entry.timestamp !== entries.at(-1)?.timestamp) return { entries, through: entry.timestamp - 1 };
+    if (isFull && entry.timestamp !== entries.at(-1)?.timestamp)
+      return { entries, through: entry.timestamp - 1, isSealed };
     entries.push(bytes < request.maxBytes ? entry : { ...entry, changes: [] });
     count += entry.count;
     bytes += entry.bytes;
   }
-  return { entries, through };
+  return { entries, through, isSealed };
 }
 
 /** A committed position means the same on every leader. */
@@ -55,7 +58,10 @@ export function readEntry({ copy: { log } }: Term, { position, shards }: EntryRe
 
 async function scan(term: Term, request: ChangesRequest, end: number) {
   const { log } = term.copy;
-  const { from, until, maxChanges, maxBytes } = request;
+  const { until, maxChanges, maxBytes } = request;
+  // What the heir of a reshard logged before it opened was copied from its sources, which tell it themselves.
+  const from = Math.max(request.from, term.succession.openedAt);
+  if (from >= Math.min(until, term.succession.sealedAt)) return { found: [], through: until };
   if (log.head.trimmedTimestamp > from) throw trimmed(log);
   const shards = new Set(request.shards);
   const found: LoggedChanges[] = [];

@@ -21,7 +21,7 @@ export async function audit(context: ServerContext, { keys, log, group }: Copy):
   const visitAll = (range: KeyRange, visit: (value: Uint8Array) => void) => visitRange(context, store, range, visit);
   try {
     const states = new Map<number, ShardState>();
-    for (const { shard } of context.membership.plan.shardsIn(group))
+    for (const { shard } of context.membership.plan.storedIn(group))
       states.set(shard.id, readShardState(store, keys, shard.id));
     let contradictions = 0;
 

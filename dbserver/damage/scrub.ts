@@ -165,7 +165,7 @@ export class Scrubber {
   /** In the order of their keys. */
   #partsOf({ copy }: Term, lastEntry: number): Part[] {
     const { keys } = copy;
-    const shards = this.#context.membership.plan.shardsIn(copy.group).map(({ shard }) => shard.id);
+    const shards = this.#context.membership.plan.storedIn(copy.group).map(({ shard }) => shard.id);
     const contents = shards
       .sort((a, b) => a - b)
       .flatMap((shard) =>

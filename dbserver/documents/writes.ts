@@ -30,6 +30,7 @@ export function write(term: Term, request: WriteRequest): Promise<WriteReply> {
     const collection = term.collectionOf(shard);
     let done = replay(term.requests.logged(request.id));
     if (done === undefined) {
+      term.succession.checkNotClosed();
       if (term.isLongWork(shard, request.operations)) await nextTurn(term.context.runtime.clock);
       if (!term.hasCopiesFor(collection)) await term.requireCopies(shard, "before");
       if (leader.isCongested) await term.whenRoom();
@@ -50,6 +51,7 @@ export function write(term: Term, request: WriteRequest): Promise<WriteReply> {
 }
 
 export async function reserveKeys(term: Term, { target, count, lastValue = 0 }: ReserveRequest): Promise<ReserveReply> {
+  term.succession.checkNotClosed();
   term.keys.advance(target.shard, lastValue);
   const reserved = term.keys.take(target.shard, term.collectionOf(target.shard).keyOptions, count);
   // These keys go into other groups' logs, which may survive a loss of power that this entry would not.
@@ -72,6 +74,7 @@ function apply(term: Term, request: WriteRequest, owner?: LockOwner, isAdmitted 
   term.leader.check();
   const earlier = replay(term.requests.logged(id));
   if (earlier !== undefined) return earlier;
+  term.succession.checkNotClosed();
   recheckMayWrite(term.context.membership.plan, [target.shard], request.checkedAt);
   const workspace = term.workspace(target.shard, owner);
   const effects = carryOut(workspace, operations, options, sizes.entryCost);

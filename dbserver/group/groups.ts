@@ -1,13 +1,14 @@
 /** Keeps this server's copies and roles in step with the Plan, and finds the one that a request is meant for. */
 import { refusal } from "../../common/errors.ts";
-import { groupsIn, holdersOf, type PlanEdit } from "../../common/plan/plan.ts";
-import type { GroupId, GroupRecord } from "../../common/plan/records.ts";
+import { groupsIn, holdersOf, type Plan, type PlanEdit } from "../../common/plan/plan.ts";
+import type { GroupId, GroupRecord, ReshardRecord } from "../../common/plan/records.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
 import { PROMPT_ANSWER_MS } from "../../common/timing.ts";
-import type { ShardTarget, Target } from "../../proto/generated/messages.ts";
+import type { FillReply, FillRequest, ShardTarget, Target } from "../../proto/generated/messages.ts";
 import { notLeader } from "../../proto/refusals.ts";
 import type { ServerContext } from "../context.ts";
 import { isRetired } from "../documents/requests.ts";
+import type { Heir } from "../reshard/heir.ts";
 import type { Identity } from "../storage/identity.ts";
 import { Member, type MemberOptions } from "./member.ts";
 import type { Term } from "./term.ts";
@@ -42,7 +43,8 @@ export class Groups {
   /** The term that the target names, if it serves right now. */
   termAt(target: AnyTarget): Term | undefined {
     const member = this.#members.get(target.group);
-    return member?.epoch === target.epoch && this.#knowsShard(target) ? member.serving : undefined;
+    const term = member?.epoch === target.epoch && this.#knowsShard(target) ? member.serving : undefined;
+    return term?.succession.isOpen ? term : undefined;
   }
 
   /** Runs `work` on the leader, in this very turn if it can. */
@@ -54,8 +56,23 @@ export class Groups {
       const ready = this.termAt(target);
       if (ready !== undefined) return work(ready);
       if (this.#isDropped(target)) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
-      throw notLeader(this.#members.get(target.group)?.obstacle || "this server does not know of it yet");
+      throw this.#notServing(target);
     });
+  }
+
+  /** The one request that the heir of a reshard takes before it is open. */
+  async fill(request: FillRequest): Promise<FillReply> {
+    const { target, planRevision } = request;
+    const heir = (): Heir | undefined => {
+      const member = this.#members.get(target.group);
+      const isInformed = member?.epoch === target.epoch && this.#context.membership.plan.revision >= planRevision;
+      return isInformed ? member.serving?.heir : undefined;
+    };
+    await this.#changed.until(() => heir() !== undefined || this.#hasEnded(target), CATCH_UP_MS);
+    const reply = await heir()?.fill(request);
+    if (reply === undefined) throw this.#notServing(target);
+    if (request.opening !== undefined) this.#changed.notify();
+    return reply;
   }
 
   /**
@@ -84,6 +101,12 @@ export class Groups {
     for (const member of this.#members.values()) member.leave();
     this.#members.clear();
     this.#changed.notify();
+  }
+
+  #notServing({ group }: Target): Error {
+    const member = this.#members.get(group);
+    if (member?.serving?.succession.isOpen === false) return notLeader("it is taking over from a reshard's old shards");
+    return notLeader(member?.obstacle || "this server does not know of it yet");
   }
 
   #knowsShard({ shard, version = 0 }: AnyTarget): boolean {
@@ -122,7 +145,8 @@ export class Groups {
       if (isOurs) this.#join(group);
       else if (plan.hasIssued(id)) this.#leave(id);
     }
-    for (const id of new Set(edits.flatMap(groupsAlteredBy))) this.#members.get(id)?.serving?.indexes.followPlan();
+    const altered = new Set(edits.flatMap((edit) => groupsAlteredBy(plan, edit)));
+    for (const id of altered) this.#members.get(id)?.serving?.indexes.followPlan();
     this.#forgetWhatIsGone(edits);
     if (this.#identity.mayLackCopies) this.#identity.save({ mayLackCopies: undefined });
     this.#changed.notify();
@@ -159,13 +183,20 @@ export class Groups {
       for (const { id } of lastKnownGroups.all())
         if (plan.hasIssued(id) && !plan.groups.has(id)) lastKnownGroups.forget(id);
     }
-    if (isFirst || edits.some(({ table, record }) => table === "collections" && record === undefined)) {
+    const dropsShards = ({ table, record }: PlanEdit): boolean =>
+      (table === "collections" && record === undefined) || table === "reshards";
+    if (isFirst || edits.some(dropsShards)) {
       for (const copy of usable) copy.forgetShards((shard) => plan.hasIssued(shard) && plan.shard(shard) === undefined);
     }
   }
 }
 
-function groupsAlteredBy({ table, record }: PlanEdit): GroupId[] {
-  if (table === "collections") return record?.shards.map(({ group }) => group) ?? [];
+function groupsAlteredBy(plan: Plan, { table, record }: PlanEdit): GroupId[] {
+  const heirsOf = (reshard: ReshardRecord | undefined): GroupId[] => reshard?.to.map(({ group }) => group) ?? [];
+  if (table === "reshards") return heirsOf(record);
+  if (table === "collections") {
+    const groups = record?.shards.map(({ group }) => group) ?? [];
+    return [...groups, ...heirsOf(plan.reshardOutOf(groups[0] ?? 0))];
+  }
   return table === "history" && record?.tick !== undefined ? groupsIn(record) : [];
 }

@@ -7,6 +7,7 @@ import { stampHistory } from "../changes/history.ts";
 import type { ServerContext } from "../context.ts";
 import { Follower } from "../replication/follower.ts";
 import { giveWay, takeOver } from "../replication/takeover.ts";
+import { driveReshard } from "../reshard/driver.ts";
 import type { Copy } from "../storage/copy.ts";
 import type { DeadlockDetector } from "../transactions/deadlocks.ts";
 import { sweepDecisions } from "../transactions/decisions.ts";
@@ -104,6 +105,7 @@ export class Member {
     term.indexes.followPlan();
     this.serving = term;
     onServing();
+    inBackground(context.runtime, driveReshard(term).catch(ignoreCallFailure));
     await (copy.group === context.membership.plan.feed?.group ? stampHistory(term) : sweepDecisions(term));
   }
 

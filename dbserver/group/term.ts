@@ -1,5 +1,5 @@
 import { revisionAt } from "../../common/documents/stored.ts";
-import { refusal } from "../../common/errors.ts";
+import { invariant, refusal } from "../../common/errors.ts";
 import { KiB } from "../../common/limits.ts";
 import { shardName } from "../../common/plan/plan.ts";
 import type { CollectionRecord, GroupRecord, ShardId } from "../../common/plan/records.ts";
@@ -22,8 +22,11 @@ import { MICROS_PER_MS } from "../hybrid-clock.ts";
 import { IndexGuard } from "../indexes/guard.ts";
 import { IndexUpkeep } from "../indexes/upkeep.ts";
 import { LatestSnapshot, OpenSnapshots, type SnapshotLease } from "../mvcc/open-snapshots.ts";
-import type { GroupSnapshot } from "../mvcc/snapshot.ts";
+import { GroupSnapshot } from "../mvcc/snapshot.ts";
 import { type Draft, Leader } from "../replication/leader.ts";
+import { carryAcross } from "../reshard/across.ts";
+import { Heir } from "../reshard/heir.ts";
+import { Succession } from "../reshard/succession.ts";
 import type { Copy } from "../storage/copy.ts";
 import { Branches } from "../transactions/branches.ts";
 import { Claims } from "../transactions/claims.ts";
@@ -52,6 +55,8 @@ export class Term implements TermLog {
   readonly snapshots: OpenSnapshots;
   readonly claims: Claims;
   readonly indexes: IndexUpkeep;
+  readonly succession: Succession;
+  readonly heir: Heir;
   /** A participant that prepared at or below this may have been [told](../transactions/decisions.ts) to abort. */
   abortedThrough: number;
   readonly #latest: LatestSnapshot;
@@ -73,7 +78,13 @@ export class Term implements TermLog {
     this.requests = new Requests(copy, context.membership.plan);
     this.keys = new KeyCounters(copy, context.clock);
     this.#latest = new LatestSnapshot(context, copy);
-    this.snapshots = new OpenSnapshots(context.runtime.clock, (timestamp) => this.#openSnapshot(timestamp));
+    this.succession = new Succession(this);
+    this.heir = new Heir(this);
+    this.snapshots = new OpenSnapshots(
+      context.runtime.clock,
+      (at) => this.#openSnapshot(at),
+      (snapshot, at) => (this.succession.covers(at) ? snapshot.rewindTo(at) : carryAcross(this, snapshot, at)),
+    );
     this.claims = new Claims(copy);
     this.branches = new Branches(this);
     this.pending = new PendingBranches(this);
@@ -103,6 +114,7 @@ export class Term implements TermLog {
     const entry = this.leader.append(draft, this.keys.drain());
     this.#markLog(entry);
     if (entry.changes.length + entry.truncations.length > 0) {
+      invariant(entry.timestamp <= this.succession.sealedAt, "a group that is sealed commits nothing");
       this.#changedAt = entry.timestamp;
       this.#changed.notify();
     }
@@ -226,6 +238,7 @@ export class Term implements TermLog {
   /** Whether `openAtOnce` may be used. An older snapshot is worth sharing and keeping, since the log may be trimmed. */
   isRecent(timestamp: number): boolean {
     const { log } = this.copy;
+    if (!this.succession.covers(timestamp)) return false;
     const isNear = timestamp >= this.#nearSince && timestamp >= log.timestamp - NEAR_MS * MICROS_PER_MS;
     return timestamp >= log.timestamp || (isNear && timestamp >= log.head.trimmedTimestamp);
   }
@@ -241,6 +254,7 @@ export class Term implements TermLog {
    * decision has yet to reach us. Returns nothing if it is so already.
    */
   whenCurrent(): Promise<void> | undefined {
+    if (this.succession.isClosed) return Promise.resolve().then(() => this.succession.checkNotClosed());
     return this.pending.whenNoneOverdue()?.then(() => this.leader.confirmLease()) ?? this.leader.confirmLease();
   }
 
@@ -263,7 +277,8 @@ export class Term implements TermLog {
   async #openSnapshot(timestamp: number): Promise<GroupSnapshot> {
     await this.whenSettled(timestamp);
     this.leader.check();
-    const snapshot = this.#latest.toRewindTo(timestamp);
+    const isOwn = this.succession.covers(timestamp);
+    const snapshot = isOwn ? this.#latest.toRewindTo(timestamp) : new GroupSnapshot(this.context, this.copy);
     await this.leader.whenCommitted().catch((error: unknown) => {
       snapshot.release();
       throw error;

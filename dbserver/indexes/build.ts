@@ -39,6 +39,7 @@ export interface BuildTerm extends TermLog {
   readonly locks: Locks;
   readonly branches: Branches;
   readonly pending: PendingBranches;
+  readonly succession: { readonly isOpen: boolean; readonly isClosed: boolean };
   collectionOf(shard: ShardId): CollectionRecord;
   inSnapshot<T>(timestamp: undefined, use: (snapshot: GroupSnapshot) => Promise<T>): Promise<T>;
 }
@@ -82,7 +83,9 @@ export class Build {
       return this.#settle(index, refusal("ARANGO_CONFLICT", "a large document changed while it was being indexed"));
     }
     const keys: string[] = [];
-    let phase: IndexPhase = index.definition.unique ? IndexPhase.CHECKING : IndexPhase.READY;
+    // What the heir of a reshard is sent has been checked by its sources, and may clash for a moment when it is sent again.
+    const mustCheck = index.definition.unique && this.#term.succession.isOpen;
+    let phase: IndexPhase = mustCheck ? IndexPhase.CHECKING : IndexPhase.READY;
     let cost = 0;
     for (const { value } of context.disk.scanText(this.#rest(index))) {
       const [key, entriesCost] = [keyOf(value), index.indexer.costOf(value)];

@@ -19,12 +19,13 @@ const MOST_PASSED_OVER = 5000;
 export interface ExpiryTerm extends TermLog {
   readonly locks: Locks;
   readonly pending: PendingBranches;
+  readonly succession: { readonly isOpen: boolean; readonly isClosed: boolean };
   hasCopiesFor(collection: CollectionRecord): boolean;
 }
 
 /** Runs until the index is dropped, or the epoch ends. */
 export async function expireDocuments(term: ExpiryTerm, shard: ShardId, id: IndexId): Promise<void> {
-  const { context, copy, leader } = term;
+  const { context, copy, leader, succession } = term;
   for (;;) {
     await context.background.turn(true);
     leader.check();
@@ -32,11 +33,11 @@ export async function expireDocuments(term: ExpiryTerm, shard: ShardId, id: Inde
     const record = collection?.indexes?.find((index) => index.id === id);
     const cutoff = record && kindOf(record).expiredBelow?.(record, context.runtime.clock.wallMs());
     const index = collection && copy.shard(shard).index(id);
-    if (collection === undefined || cutoff === undefined || index === undefined) return;
+    if (collection === undefined || cutoff === undefined || index === undefined || succession.isClosed) return;
 
-    // A replica's documents expire when its source says so, and a restore's once they are in service.
+    // A replica's documents expire when its source says so, and a restore's or a reshard's once they are in service.
     const { plan } = context.membership;
-    const isCopied = isReplicated(plan, collection) || plan.restores.has(collection.database);
+    const isCopied = isReplicated(plan, collection) || plan.restores.has(collection.database) || !succession.isOpen;
     const mayExpire = term.hasCopiesFor(collection) && !isCopied && !plan.cluster.isReadOnly;
     const changes = mayExpire ? removalsBefore(term, shard, index, cutoff) : [];
     if (changes.length > 0) await leader.whenCommitted(await remove(term, changes));

@@ -24,7 +24,8 @@ export class IndexUpkeep {
 
   followPlan(): void {
     const term = this.#term;
-    const shards = term.context.membership.plan.shardsIn(term.copy.group);
+    if (term.succession.isClosed) return;
+    const shards = term.context.membership.plan.storedIn(term.copy.group);
     const indexChanges = shards.flatMap((placed) => this.#changesFor(placed));
     if (indexChanges.length > 0) term.append({ indexChanges });
 
@@ -41,7 +42,9 @@ export class IndexUpkeep {
   }
 
   #changesFor({ collection, shard: { id: shard } }: PlacedShard): IndexChange[] {
-    const wanted = definitionsOf(collection);
+    // The heir of a reshard takes on an index once the sources have found that it can be built.
+    const ready = collection.indexes?.filter((index) => index.ready);
+    const wanted = definitionsOf(this.#term.succession.isOpen ? collection : { ...collection, indexes: ready });
     // Until its drop has a tick, a unique index holds for the writes that were under way, as the feed will say it did.
     const lingering = this.#term.context.membership.plan.history.unstamped.flatMap(({ table, before }) =>
       table === "collections" && before?.id === collection.id

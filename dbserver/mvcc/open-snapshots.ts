@@ -19,6 +19,9 @@ export interface SnapshotLease extends SnapshotPin {
   readonly snapshot: GroupSnapshot;
 }
 
+/** If it fails, it has released the snapshot. */
+type Rewind = (snapshot: GroupSnapshot, timestamp: number) => Promise<GroupSnapshot>;
+
 interface Shared {
   readonly timestamp: number;
   readonly opening: Promise<GroupSnapshot>;
@@ -32,17 +35,23 @@ interface Shared {
 export class OpenSnapshots {
   readonly #clock: Clock;
   readonly #open: (timestamp: number) => Promise<GroupSnapshot>;
+  readonly #rewind: Rewind;
   readonly #shared = new BusyMap<number, Shared>();
 
   /** `open` gives a snapshot that can be rewound to the timestamp. */
-  constructor(clock: Clock, open: (timestamp: number) => Promise<GroupSnapshot>) {
+  constructor(
+    clock: Clock,
+    open: (timestamp: number) => Promise<GroupSnapshot>,
+    rewind: Rewind = (snapshot, timestamp) => snapshot.rewindTo(timestamp),
+  ) {
     this.#clock = clock;
     this.#open = open;
+    this.#rewind = rewind;
   }
 
   async lease(timestamp: number): Promise<SnapshotLease> {
     const shared = this.#share(timestamp);
-    shared.rewinding ??= shared.opening.then((snapshot) => snapshot.rewindTo(timestamp));
+    shared.rewinding ??= shared.opening.then((snapshot) => this.#rewind(snapshot, timestamp));
     const snapshot = await shared.rewinding.catch((error: unknown) => {
       this.#forget(shared);
       throw error;

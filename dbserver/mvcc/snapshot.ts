@@ -20,7 +20,13 @@ import {
   numberKey,
   prefixRange,
 } from "../../common/storage/key-value.ts";
-import { IndexPhase, type LogEntry, type LogHead, type ShardState } from "../../proto/generated/messages.ts";
+import {
+  type Change,
+  IndexPhase,
+  type LogEntry,
+  type LogHead,
+  type ShardState,
+} from "../../proto/generated/messages.ts";
 import type { ServerContext } from "../context.ts";
 import { definitionsOf } from "../indexes/definitions.ts";
 import { Indexer } from "../indexes/entries.ts";
@@ -49,12 +55,17 @@ interface ShardSnapshot {
   readonly indexers: Map<IndexId, Indexer>;
 }
 
+/** No shard has this generation, so nothing is stored under it. */
+const EMPTY_GENERATION = 2 ** 47;
+
 export class GroupSnapshot {
   readonly #context: ServerContext;
   readonly #keys: CopyKeys;
   readonly #head: LogHead;
   readonly #store: KeyValueSnapshot;
   readonly #shards = new Map<ShardId, ShardSnapshot>();
+  /** Those that it cannot show, since they were truncated in another layout. */
+  readonly #lost = new Set<ShardId>();
   readonly #memory: Memory;
   #users = 1;
 
@@ -77,6 +88,22 @@ export class GroupSnapshot {
   rewindAtOnceTo(timestamp: number): this {
     Array.from(this.#rewind(timestamp));
     return this;
+  }
+
+  /**
+   * Takes the snapshot a step further, by a change that is [not in its own log](../reshard/across.ts). Unless it
+   * `isDecisive`, another has given the document its version, and this one only counts.
+   */
+  lay(change: Change, isDecisive: boolean): void {
+    if (this.#lost.has(change.shard)) return;
+    this.#memory.hold(this.#change(change, isDecisive));
+    if (this.#memory.used > MAX_OVERLAY_BYTES) throw tooOld();
+  }
+
+  /** The same for a truncation. What it removed is in no log, so it cannot be undone. */
+  layTruncation(id: ShardId, isUndone: boolean): void {
+    if (isUndone) this.#lost.add(id);
+    else this.#enter(id, { ...this.#shard(id).state, generation: EMPTY_GENERATION, count: 0, bytes: 0 });
   }
 
   /** The stored text, or "" if there was no such document. */
@@ -157,6 +184,7 @@ export class GroupSnapshot {
   }
 
   #shard(id: ShardId): ShardSnapshot {
+    if (this.#lost.size > 0 && this.#lost.has(id)) throw tooOld();
     return this.#shards.get(id) ?? this.#enter(id, readShardState(this.#reader, this.#keys, id));
   }
 
@@ -196,17 +224,8 @@ export class GroupSnapshot {
   /** Returns how much the overlay grew. */
   #undo({ changes, truncations }: LogEntry): number {
     let grown = 0;
-    for (const { shard: id, key, before, after } of changes.toReversed()) {
-      const shard = this.#shard(id);
-      grown += before.length - (shard.overlay.get(key)?.length ?? -key.length);
-      shard.overlay.set(key, before);
-      const count = shard.state.count + Number(before !== "") - Number(after !== "");
-      shard.state = {
-        ...shard.state,
-        count,
-        bytes: shard.state.bytes + Buffer.byteLength(before) - Buffer.byteLength(after),
-      };
-    }
+    for (const { shard, key, before, after } of changes.toReversed())
+      grown += this.#change({ shard, key, before: after, after: before }, true);
     for (const { shard: id, before } of truncations) {
       const marker = this.#store.getText(this.#keys.garbageOf(id, before.generation));
       if (marker === undefined || marker === PURGING) throw tooOld();
@@ -215,9 +234,21 @@ export class GroupSnapshot {
     }
     return grown;
   }
+
+  /** Returns the same. */
+  #change({ shard: id, key, before, after }: Change, isDecisive: boolean): number {
+    const shard = this.#shard(id);
+    const count = shard.state.count + Number(after !== "") - Number(before !== "");
+    const bytes = shard.state.bytes + Buffer.byteLength(after) - Buffer.byteLength(before);
+    shard.state = { ...shard.state, count, bytes };
+    if (!isDecisive) return 0;
+    const grown = after.length - (shard.overlay.get(key)?.length ?? -key.length);
+    shard.overlay.set(key, after);
+    return grown;
+  }
 }
 
-function tooOld(): Error {
+export function tooOld(): Error {
   return refusal(
     "RESOURCE_LIMIT",
     "the snapshot is too old: more has changed since it began than the shard can look back over",

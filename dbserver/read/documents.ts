@@ -32,8 +32,13 @@ export function readLatest(term: Term, shard: ShardId, key: string): ReadReply |
   return Promise.all([lease, prepared]).then(() => readCommitted(term, shard, key));
 }
 
-function readCommitted({ leader, copy }: Term, shard: ShardId, key: string): ReadReply | Promise<ReadReply> {
+function readCommitted(
+  { leader, copy, succession }: Term,
+  shard: ShardId,
+  key: string,
+): ReadReply | Promise<ReadReply> {
   leader.check();
+  succession.checkNotClosed();
   const reply = { document: copy.shard(shard).document(key) };
   const position = leader.pendingChange(shard, key);
   return position === 0 ? reply : leader.whenCommitted(position).then(() => reply);

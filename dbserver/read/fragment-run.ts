@@ -28,6 +28,7 @@ import { Snapshot } from "../../cluster/snapshots.ts";
 import { invariant, refusal } from "../../common/errors.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, GroupId } from "../../common/plan/records.ts";
+import { inLayoutOf } from "../../common/plan/reshards.ts";
 import { checkNotRestored } from "../../common/plan/restores.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
 import type { Value, ValueObject } from "../../common/values/value.ts";
@@ -106,7 +107,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     if (collection === undefined && !this.plan.hasIssued(id)) throw planIsBehind();
     if (collection === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
     checkNotRestored(this.#call.request.restoreMark, collection);
-    return collection;
+    return this.#inOwnLayout(collection);
   }
 
   collectionNamed(name: string): CollectionRecord | undefined {
@@ -119,7 +120,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     if (forbidden.includes(collection.id))
       throw refusal("FORBIDDEN", `forbidden: this needs access to the collection '${name}'`);
     checkNotRestored(this.#call.request.restoreMark, collection);
-    return collection.id > lastId ? undefined : collection;
+    return collection.id > lastId ? undefined : this.#inOwnLayout(collection);
   }
 
   *dispatch(deliveries: readonly Delivery[], options: DispatchOptions): Work<RowStream[]> {
@@ -198,6 +199,11 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
       names: () => names,
     };
     return this.#caller;
+  }
+
+  /** Around a reshard, a collection is read in the layout that the query was planned on. */
+  #inOwnLayout(collection: CollectionRecord): CollectionRecord {
+    return inLayoutOf(this.plan, this.#readers[0]?.group ?? 0, collection);
   }
 
   #listedAs(name: string, collections: NameScope["collections"]): CollectionRecord | undefined {

@@ -41,6 +41,8 @@ export interface SettledGroup {
   readonly own?: OwnWrites;
   /** Present if some of them have not been waited for. Only documents that they do not hold can be read then. */
   readonly pending?: Pick<PendingBranches, "mayChange">;
+  /** The timestamp is [across a reshard](../reshard/across.ts), so the copy's cache cannot tell what has changed. */
+  readonly isCarried?: boolean;
   /** Must be called in the turn in which the group was found settled. */
   open(): SnapshotLease;
 }
@@ -76,8 +78,8 @@ export class GroupReader {
   }
 
   shard(id: ShardId, usesCache = true): ShardReader {
-    const { copy, own } = this.#group;
-    const cache = usesCache ? copy.currentShard(id) : undefined;
+    const { copy, own, isCarried } = this.#group;
+    const cache = usesCache && !isCarried ? copy.currentShard(id) : undefined;
     return new ShardReader(this, id, cache && this.#cache.of(copy, cache), own);
   }
 

@@ -115,10 +115,10 @@ export class ReadService {
       throw error;
     }
     return terms.map((term, i) => {
-      const { copy, leader } = term;
+      const { copy, leader, succession } = term;
       const open = (): SnapshotLease => term.openAtOnce(timestamp);
       const pending = isHasty && term.pending.mayCommitBy(timestamp) ? term.pending : undefined;
-      const group = { copy, leader, timestamp, own: owns[i], open, pending };
+      const group = { copy, leader, timestamp, own: owns[i], open, pending, isCarried: !succession.covers(timestamp) };
       return new GroupReader(this.context.readCache, group, leases[i]);
     });
   }

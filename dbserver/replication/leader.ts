@@ -129,6 +129,7 @@ export class Leader implements LogSource {
       staged: draft.staged ?? NONE,
       indexChanges: draft.indexChanges ?? NONE,
       deferredIndexes: draft.deferredIndexes ?? NONE,
+      inherited: draft.inherited ?? NONE,
       finalThrough: this.#unfinished.finalThrough,
       byClient: draft.byClient ?? false,
     };

@@ -125,6 +125,11 @@ export class Copy {
     );
   }
 
+  /** Those, and the ones whose state is yet to be saved. */
+  knownShards(): ShardId[] {
+    return [...new Set([...this.storedShards(), ...this.#shards.keys()])].sort((a, b) => a - b);
+  }
+
   /** Leaves the documents of dropped shards to the janitor. */
   forgetShards(isDropped: (shard: ShardId) => boolean): void {
     // One that has only been read is open, but not stored.
@@ -167,6 +172,7 @@ export class Copy {
       this.mayHaveGarbage ||= change.after === undefined;
     }
     for (const { shard, lastKey } of entry.keyCounters) this.shard(shard).raiseLastKey(lastKey);
+    for (const marks of entry.inherited) this.shard(marks.shard).inherit(marks);
     for (const { name, after } of entry.records) this.#disk.put(this.keys.records + name, after);
     if (entry.request !== undefined) this.slots.record(entry.request.id, position);
   }

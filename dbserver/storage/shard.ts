@@ -1,7 +1,13 @@
 import type { IndexId, ShardId } from "../../common/plan/records.ts";
 import type { KeyValueReader } from "../../common/storage/key-value.ts";
 import { codecOf } from "../../proto/codec.ts";
-import { type IndexChange, IndexPhase, type IndexState, type ShardState } from "../../proto/generated/messages.ts";
+import {
+  type IndexChange,
+  IndexPhase,
+  type IndexState,
+  type ShardMarks,
+  type ShardState,
+} from "../../proto/generated/messages.ts";
 import { KEY_COST } from "../batch-sizes.ts";
 import type { Disk, Saver } from "./disk.ts";
 import { documentKey } from "./document-key.ts";
@@ -148,6 +154,13 @@ export class Shard implements Saver {
 
   raiseLastKey(lastKey: number): void {
     this.#state.lastKey = Math.max(this.#state.lastKey, lastKey);
+    this.#disk.saveWithBatch(this);
+  }
+
+  /** The revision falls to that of the last real change. Nobody has read the shard yet, so nobody has seen a later one. */
+  inherit({ revision, lastKey, lastClientWrite }: ShardMarks): void {
+    this.endObserver();
+    this.#state = { ...this.#state, revision, lastKey, lastClientWrite };
     this.#disk.saveWithBatch(this);
   }
 

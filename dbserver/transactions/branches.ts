@@ -53,6 +53,7 @@ interface BranchesTerm extends TermLog {
   readonly locks: Locks;
   readonly pending: PendingBranches;
   readonly snapshots: OpenSnapshots;
+  readonly succession: { checkNotClosed(): void };
 }
 
 export class Branches {
@@ -73,6 +74,7 @@ export class Branches {
   }
 
   get({ transaction, instance }: BranchRef): Branch {
+    this.#term.succession.checkNotClosed();
     const branch = this.#open.get(transaction);
     if (branch?.instance !== instance) throw branchLost(transaction);
     this.keepAlive(transaction);
@@ -82,6 +84,7 @@ export class Branches {
   /** The branch that the step names, or a new one if it names none. */
   for({ branch: ref, serial, restartable }: Step): Branch {
     if (ref.instance !== 0) return this.get(ref);
+    this.#term.succession.checkNotClosed();
     const existing = this.#open.get(ref.transaction);
     if (existing !== undefined && (existing.lastStep?.serial ?? 0) >= serial) return existing;
     // The coordinator never learned of this one, and has started again.

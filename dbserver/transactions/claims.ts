@@ -11,32 +11,13 @@
 
 import { LruCache } from "../../common/lru-cache.ts";
 import type { ShardId } from "../../common/plan/records.ts";
+import { claimKey, isClaim, isClaimKey, pinnedBy } from "../../proto/claim-keys.ts";
 import type { Change, RecordChange } from "../../proto/generated/messages.ts";
 import type { Copy } from "../storage/copy.ts";
 
-const PREFIX = " claim ";
-const PIN_PREFIX = " pin ";
 /** Holds the timestamp of the last claim that committed in the group. */
 const RECORD = "claimed";
 const CLAIMS_KEPT = 100_000;
-
-export function claimKey(name: string): string {
-  return PREFIX + name;
-}
-
-export function pinKey(documentKey: string): string {
-  return PIN_PREFIX + documentKey;
-}
-
-/** The key of the document, if `key` is that of a pin. */
-export function pinnedBy(key: string): string | undefined {
-  return key.startsWith(PIN_PREFIX) ? key.slice(PIN_PREFIX.length) : undefined;
-}
-
-/** Pins count too. */
-export function isClaim({ key }: Change): boolean {
-  return key.startsWith(PREFIX) || key.startsWith(PIN_PREFIX);
-}
 
 export class Claims {
   readonly #committedAt = new LruCache<string, number>(CLAIMS_KEPT);
@@ -46,7 +27,7 @@ export class Claims {
 
   constructor(copy: Copy) {
     this.#copy = copy;
-    this.#floor = this.#loggedAt();
+    this.#floor = this.lastCommittedAt;
   }
 
   /** Takes the changes of a transaction as it commits, and returns what to log with them for the next leader. */
@@ -59,16 +40,26 @@ export class Claims {
       const latest = Math.max(commitTimestamp, this.#committedAt.get(name) ?? this.#floor);
       this.#floor = Math.max(this.#floor, this.#committedAt.set(name, latest) ?? 0);
     }
-    if (claims.length === 0 || commitTimestamp <= this.#loggedAt()) return [];
-    return [{ name: RECORD, before: this.#copy.record(RECORD), after: Buffer.from(String(commitTimestamp)) }];
+    return claims.length === 0 ? [] : this.#recordsFor(commitTimestamp);
   }
 
-  #loggedAt(): number {
+  /** The same for the heir of a reshard, which knows only when the last claim on its sources committed. */
+  inherit(timestamp: number): RecordChange[] {
+    this.#floor = Math.max(this.#floor, timestamp);
+    return this.#recordsFor(timestamp);
+  }
+
+  get lastCommittedAt(): number {
     return Number(Buffer.from(this.#copy.record(RECORD) ?? []).toString());
   }
 
+  #recordsFor(timestamp: number): RecordChange[] {
+    if (timestamp <= this.lastCommittedAt) return [];
+    return [{ name: RECORD, before: this.#copy.record(RECORD), after: Buffer.from(String(timestamp)) }];
+  }
+
   isOutdated(shard: ShardId, key: string, snapshot: number | undefined): boolean {
-    if (snapshot === undefined || !key.startsWith(PREFIX)) return false;
+    if (snapshot === undefined || !isClaimKey(key)) return false;
     return (this.#committedAt.get(shard + key) ?? this.#floor) > snapshot;
   }
 }

@@ -7,7 +7,7 @@ import { BusyMap } from "../../common/busy-map.ts";
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import type { Clock, Timer } from "../../common/runtime/runtime.ts";
-import { claimKey, pinnedBy } from "./claims.ts";
+import { claimKey, pinnedBy } from "../../proto/claim-keys.ts";
 
 export class LockOwner {
   /** The same on every server, for the deadlock detector. */

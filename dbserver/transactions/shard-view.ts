@@ -30,7 +30,8 @@ export interface ShardView {
 /** A glance, unless the branch has the exact view at hand. */
 export async function quickView(term: Term, branch: Branch, step: Step): Promise<ShardView> {
   const { snapshot, shard } = step;
-  if (snapshot === undefined || snapshot === branch.lease?.timestamp) return exactView(term, branch, step);
+  if (snapshot === undefined || snapshot === branch.lease?.timestamp || !term.succession.covers(snapshot))
+    return exactView(term, branch, step);
   branch.snapshot = snapshot;
   if (term.context.clock.now() - snapshot > PIN_AFTER_MICROS) term.branches.pin(branch);
   await term.whenReserved(snapshot);

@@ -5,6 +5,7 @@
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import { inSlices, nextTurn } from "../../common/runtime/waiting.ts";
+import { claimKey, pinKey, pinnedBy } from "../../proto/claim-keys.ts";
 import type {
   JournalEntry,
   OperationOptions,
@@ -22,7 +23,6 @@ import type { Term } from "../group/term.ts";
 import { IndexGuard, valueLocksOf } from "../indexes/guard.ts";
 import { readSome } from "../read/documents.ts";
 import type { Branch } from "./branches.ts";
-import { claimKey, pinKey, pinnedBy } from "./claims.ts";
 import { exactView, quickView, type ShardView, snapshotOf } from "./shard-view.ts";
 
 const LOCK_BYTES = 180;

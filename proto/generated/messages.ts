@@ -9,6 +9,9 @@ export type Damage = (typeof Damage)[keyof typeof Damage];
 export const FragmentStatus = { ROWS: 0, LOST: 1, OUTGROWN: 2 } as const;
 export type FragmentStatus = (typeof FragmentStatus)[keyof typeof FragmentStatus];
 
+export const ReshardState = { COPYING: 0, CAUGHT_UP: 1, OPENED: 2, FLAWED: 3 } as const;
+export type ReshardState = (typeof ReshardState)[keyof typeof ReshardState];
+
 export const OperationKind = { INSERT: 0, REPLACE: 1, UPDATE: 2, REMOVE: 3, MIRROR: 4 } as const;
 export type OperationKind = (typeof OperationKind)[keyof typeof OperationKind];
 
@@ -180,6 +183,10 @@ export interface ChangesRequest {
   /** It stops at the end of the timestamp that reaches either. */
   readonly maxChanges: number;
   readonly maxBytes: number;
+  /** The reshards of which the caller reads both sides. Without that, a span that crosses the group's own is refused. */
+  readonly reshards: readonly number[];
+  /** The answer must hold even after a loss of power. */
+  readonly waitsForSync: boolean;
 }
 
 export interface ChangesReply {
@@ -187,6 +194,8 @@ export interface ChangesReply {
   readonly entries: readonly LoggedChanges[];
   /** They are all that there are, or ever will be, up to here. */
   readonly through: number;
+  /** The group is the source of a reshard, and will commit nothing more. */
+  readonly isSealed: boolean;
 }
 
 /** What one log entry did to the shards that were asked for. */
@@ -315,6 +324,16 @@ export interface LogEntry {
   readonly byClient: boolean;
   /** The entry has one change, which is too large for these indexes to take at once. Later entries bring it in pieces. */
   readonly deferredIndexes: readonly number[];
+  /** The entry opens the heir of a reshard, whose shards take these over from the sources'. */
+  readonly inherited: readonly ShardMarks[];
+}
+
+/** The parts of a shard's state that its documents do not give. An entry that sets them can be made again, so it is not undone. */
+export interface ShardMarks {
+  readonly shard: number;
+  readonly revision: number;
+  readonly lastKey: number;
+  readonly lastClientWrite: number;
 }
 
 /** A document's stored text before and after. Empty means that there is no such document. */
@@ -814,6 +833,74 @@ export interface SnapshotRow {
   readonly value: Uint8Array;
 }
 
+export interface SealRequest {
+  readonly target: Target;
+  readonly reshard: number;
+}
+
+/** Truncations are applied first, then the changes in their order, and then the opening. All is on every disk before the answer. */
+export interface FillRequest {
+  readonly target: Target;
+  /** The heir must know the members and their indexes as the driver does. */
+  readonly planRevision: number;
+  readonly mark: FillMark;
+  readonly truncated: readonly number[];
+  /** Only a removal from a collection that is not sharded by key has its `before`. */
+  readonly changes: readonly Change[];
+  /** The sources' seals, merged, with the marks of this heir's shards. */
+  readonly opening?: Seal;
+  /** The changes are commits that the heir must keep up with, and not a page of the copy. */
+  readonly hurry: boolean;
+  /** The switch has been decided, so no flaw can call the reshard off any more. */
+  readonly isFinal: boolean;
+}
+
+export interface FillReply {
+  /** An index of one of its shards is not built yet. */
+  readonly isBuilding: boolean;
+  /** Why it should not be put in service. */
+  readonly flaw?: string;
+}
+
+export interface ReshardReport {
+  /** The driver's own group, which is the first heir. */
+  readonly target: Target;
+  readonly state: ReshardState;
+  /** Documents. */
+  readonly copied: number;
+  /** The flaw of an heir, or what the driver is waiting for. */
+  readonly problem: string;
+  /** Of the members that have caught up. See `schemaVersionOf`. */
+  readonly schemaVersion: number;
+  readonly switchedAt: number;
+}
+
+/** Where a source's commits end. An heir keeps one too, for where its own begin. */
+export interface Seal {
+  readonly reshard: number;
+  readonly timestamp: number;
+  /** That of the last claim that committed. */
+  readonly claimedAt: number;
+  readonly shards: readonly ShardMarks[];
+}
+
+/** The last call that an heir has begun on. It refuses earlier ones. */
+export interface FillMark {
+  /** That of the driver's group. */
+  readonly epoch: number;
+  readonly serial: number;
+}
+
+/** In the first heir. Every heir has the commits up to `through`, and the documents up to the key `after` of that source's
+ * shard of that member. */
+export interface Checkpoint {
+  readonly through: number;
+  readonly member: number;
+  readonly source: number;
+  readonly after: string;
+  readonly copied: number;
+}
+
 /** One long-lived connection carries every call of one peer to another, in frames.
  * 
  * What one turn of the event loop had to say. A frame with no calls is a ping, and is answered by an empty frame. */
@@ -1246,6 +1333,7 @@ export interface Messages {
   IndexCounts: IndexCounts;
   SampleColumn: SampleColumn;
   LogEntry: LogEntry;
+  ShardMarks: ShardMarks;
   Change: Change;
   Truncation: Truncation;
   IndexChange: IndexChange;
@@ -1303,6 +1391,13 @@ export interface Messages {
   InstallReply: InstallReply;
   AuditReply: AuditReply;
   SnapshotRow: SnapshotRow;
+  SealRequest: SealRequest;
+  FillRequest: FillRequest;
+  FillReply: FillReply;
+  ReshardReport: ReshardReport;
+  Seal: Seal;
+  FillMark: FillMark;
+  Checkpoint: Checkpoint;
   Frame: Frame;
   Call: Call;
   Reply: Reply;
@@ -1373,6 +1468,8 @@ export interface Methods {
   Disband: { request: Target; reply: Empty };
   /** From the leader of the feed's group: gives changes of the schema their place among the commits. */
   StampHistory: { request: StampRequest; reply: Empty };
+  /** From the driver of a reshard. The agency switches when it hears that the new groups have caught up. */
+  ReportReshard: { request: ReshardReport; reply: Empty };
   Health: { request: Empty; reply: HealthReply };
   /** The heartbeat of an agency process that stands by. */
   Announce: { request: Agent; reply: Empty };
@@ -1415,6 +1512,9 @@ export interface Methods {
   Audit: { request: Target; reply: AuditReply };
   /** The copy has been found wrong. It counts as damaged from now on, under any leader. */
   Condemn: { request: Target; reply: Empty };
+  /** Ends a source's commits for good. */
+  SealSource: { request: SealRequest; reply: Seal };
+  FillHeir: { request: FillRequest; reply: FillReply };
   /** The latest version of one document. */
   Read: { request: ReadRequest; reply: ReadReply };
   Write: { request: WriteRequest; reply: WriteReply };

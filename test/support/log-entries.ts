@@ -7,4 +7,5 @@ export const EMPTY_ENTRY = {
   staged: [],
   indexChanges: [],
   deferredIndexes: [],
+  inherited: [],
 };

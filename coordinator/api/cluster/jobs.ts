@@ -1,7 +1,7 @@
 /** Starts, reports and cancels the agency's jobs. They are records in the Plan, so a query asks nobody. */
 import { refusal } from "../../../common/errors.ts";
-import { unfinishedJobs } from "../../../common/plan/placement.ts";
-import type { JobRecord, JobTask } from "../../../common/plan/records.ts";
+import { type PlacementTask, unfinishedJobs } from "../../../common/plan/placement.ts";
+import type { JobRecord } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { type Caller, collectionLevel, forbidden, isAdministrator } from "../../auth/permissions.ts";
 import { type Reply, success } from "../../http/reply.ts";
@@ -17,13 +17,13 @@ export const JOB_ROUTES: readonly Route[] = [
   route("POST", "/_admin/cluster/cancelAgencyJob", "admin", cancel),
 ];
 
-export async function startJob(request: ApiRequest, task: JobTask): Promise<Reply> {
+export async function startJob(request: ApiRequest, task: PlacementTask): Promise<Reply> {
   const [id = ""] = await startJobs(request, [task]);
   return success({ id }, 202);
 }
 
 /** Gives their ids. If one is refused, none starts. */
-export async function startJobs({ api }: ApiRequest, tasks: readonly JobTask[]): Promise<string[]> {
+export async function startJobs({ api }: ApiRequest, tasks: readonly PlacementTask[]): Promise<string[]> {
   if (tasks.length === 0) return [];
   const { id } = await api.cluster.agency.change({ kind: "startJobs", tasks });
   return tasks.map((_, index) => String(id + index));
@@ -72,7 +72,9 @@ export function describeJob(job: JobRecord): ValueObject {
   const subject: ValueObject =
     task.type === "moveShard"
       ? { ...task.names, fromServer: task.from, toServer: task.to, remainsFollower: task.remainsFollower }
-      : { server: task.server };
+      : task.type === "reshard"
+        ? { ...task.names, numberOfShards: task.numberOfShards }
+        : { server: task.server };
   return {
     job: String(job.id),
     jobId: String(job.id),

@@ -1,0 +1,116 @@
+/**
+ * Shows a group at a timestamp on the other side of a reshard's switch, where another layout has the commits.
+ *
+ * A transaction that began before the switch goes on in the heirs, and must still see its snapshot. A query that was planned
+ * before it may choose a later timestamp, and read the sources. Either way, the group's own store shows the switch, and what
+ * lies between that and the timestamp is read from the logs of the other layouts, and laid over it.
+ *
+ *                   sources' commits │ heirs' commits
+ *   an heir, at T      T ◄───undo────┤
+ *   a source, at T                   ├────redo───► T
+ */
+import { isRefusal } from "../../common/errors.ts";
+import type { Plan } from "../../common/plan/plan.ts";
+import type { ShardId, ShardRecord } from "../../common/plan/records.ts";
+import { earlierShards, laterShards, supersededBy, switchedReshards } from "../../common/plan/reshards.ts";
+import { inSlices } from "../../common/runtime/waiting.ts";
+import { overlapping } from "../../common/sharding/hash.ts";
+import { followsFromEdges, Places } from "../../common/sharding/places.ts";
+import type { Change } from "../../proto/generated/messages.ts";
+import { isMoved, notLeader } from "../../proto/refusals.ts";
+import type { TermLog } from "../group/term-log.ts";
+import { type GroupSnapshot, tooOld } from "../mvcc/snapshot.ts";
+import { readCommits, shardsByGroup } from "./commits.ts";
+import type { Succession } from "./succession.ts";
+
+interface AcrossTerm extends TermLog {
+  readonly succession: Succession;
+}
+
+/** The shards of one other layout that bear on ours, each with where its documents belong here. */
+type Relatives = Map<ShardRecord, Places>;
+
+/** `snapshot` shows the copy as it is now, and is shared with nobody. If this fails, it is released. */
+export async function carryAcross(
+  term: AcrossTerm,
+  snapshot: GroupSnapshot,
+  timestamp: number,
+): Promise<GroupSnapshot> {
+  const { openedAt, sealedAt } = term.succession;
+  // This needs no log, so the driver can copy a sealed source however much of that has been trimmed.
+  if (timestamp === sealedAt) return snapshot;
+  const isBack = timestamp < openedAt;
+  if (isBack) await snapshot.rewindTo(openedAt);
+  try {
+    const span = isBack ? { from: timestamp, until: openedAt } : { from: sealedAt, until: timestamp };
+    await layOver(term, snapshot, span, isBack);
+    return snapshot;
+  } catch (error) {
+    snapshot.release();
+    if (isMoved(error)) throw planLacksSwitch();
+    throw isRefusal(error, "REPLICATION_START_TICK_NOT_PRESENT") ? tooOld() : error;
+  }
+}
+
+async function layOver(
+  { context, copy }: AcrossTerm,
+  snapshot: GroupSnapshot,
+  { from, until }: { readonly from: number; readonly until: number },
+  isBack: boolean,
+): Promise<void> {
+  const { plan } = context.membership;
+  if (isBack && plan.reshardInto(copy.group) === undefined) throw tooOld();
+  if (!isBack && supersededBy(plan, copy.group) === undefined) throw planLacksSwitch();
+  const reshards = switchedReshards(plan);
+  const undone = new Set<string>();
+  function* lay(changes: readonly Change[], placesOf: ReadonlyMap<ShardId, Places>): Generator<void, void> {
+    for (const { shard: relative, key, before, after } of changes) {
+      for (const { id: shard, group } of placesOf.get(relative)?.of(key, after || before) ?? []) {
+        if (group !== copy.group) continue;
+        // Commits come oldest first. Going back, it is the first of them that has the version at the timestamp.
+        const name = `${shard}/${key}`;
+        if (isBack) snapshot.lay({ shard, key, before: after, after: before }, !undone.has(name));
+        else snapshot.lay({ shard, key, before, after }, true);
+        if (isBack) undone.add(name);
+      }
+      yield;
+    }
+  }
+
+  for (const relatives of relativesOf(plan, copy.group, isBack ? from : undefined)) {
+    const placesOf = new Map([...relatives].map(([{ id }, places]) => [id, places]));
+    const groups = shardsByGroup([...relatives.keys()]);
+    for (let through = from; through < until; ) {
+      const stretch = await readCommits(context, groups, { from: through, until, waitsForSync: false }, reshards);
+      for await (const { truncated, changes } of stretch.commits) {
+        const emptied = truncated.flatMap((shard) => placesOf.get(shard)?.shards ?? []);
+        for (const { id } of emptied.filter(({ group }) => group === copy.group)) snapshot.layTruncation(id, isBack);
+        await inSlices(context.runtime.clock, lay(changes, placesOf));
+      }
+      through = stretch.through;
+    }
+  }
+}
+
+/** For each earlier layout that has commits above `since`, or without that for each later one. The oldest comes first. */
+function relativesOf(plan: Plan, group: number, since: number | undefined): Relatives[] {
+  const layouts = new Map<number, Relatives>();
+  for (const { collection, shard } of plan.storedIn(group)) {
+    if (followsFromEdges(plan, collection)) continue;
+    const { shards } = collection;
+    const places = new Places(plan, collection);
+    for (const others of since === undefined ? laterShards(plan, shards) : earlierShards(plan, shards, since)) {
+      // A mirror here may be of an edge from anywhere.
+      const near = collection.mirror === undefined ? overlapping(shards, shards.indexOf(shard), others) : others;
+      const layout = (others[0] as ShardRecord).group;
+      const relatives = layouts.get(layout) ?? new Map();
+      layouts.set(layout, relatives);
+      for (const relative of near) relatives.set(relative, places);
+    }
+  }
+  return [...layouts].sort(([a], [b]) => a - b).map(([, relatives]) => relatives);
+}
+
+function planLacksSwitch(): Error {
+  return notLeader("its leader has yet to hear of a reshard's switch from the agency");
+}
