@@ -2,6 +2,7 @@ import protobuf from "protobufjs/light.js";
 import { MiB } from "../common/limits.ts";
 import { DESCRIPTOR } from "./generated/descriptor.ts";
 import type { Messages, Methods } from "./generated/messages.ts";
+import { compileMessages, type MessageCode } from "./message-code.ts";
 
 export interface Codec<T> {
   encode(message: T): Uint8Array;
@@ -20,35 +21,28 @@ export interface MethodCodec<M extends Method> {
 const root = protobuf.Root.fromJSON({ nested: DESCRIPTOR });
 root.resolveAll();
 
-for (const type of root.nestedArray) {
-  if (!(type instanceof protobuf.Type)) continue;
-  // protobufjs reads an absent optional field as null. Our types, like the rest of our code, say undefined.
-  for (const field of type.fieldsArray) if (field.partOf) type.ctor.prototype[field.name] = undefined;
-}
+const CODE = compileMessages(root.nestedArray.filter((member) => member instanceof protobuf.Type));
 
 const LARGEST_SPARE_BYTES = 4 * MiB;
 
 /** A new writer starts with a tiny buffer, and allocates several more on its way to the size of a document. */
 let spare: protobuf.Writer | undefined;
 
-function encode(type: protobuf.Type, message: object): Uint8Array {
+function encode(code: MessageCode, message: object): Uint8Array {
   const writer = spare ?? protobuf.Writer.create();
   // One that is left in the middle of a message is not used again.
   spare = undefined;
-  const bytes = type.encode(message, writer).finish();
+  const bytes = code.write(writer, message).finish();
   if (bytes.length <= LARGEST_SPARE_BYTES) spare = writer.reset();
   return bytes;
 }
 
-/**
- * A decoded message inherits the fields that are at their defaults, so spreading one loses them: name the fields.
- * Its `bytes` fields share memory with the input.
- */
+/** The `bytes` fields of a decoded message share memory with the input. */
 export function codecOf<N extends keyof Messages>(name: N): Codec<Messages[N]> {
-  const type = root.lookupType(name);
+  const code = CODE[name] as MessageCode;
   return {
-    encode: (message) => encode(type, message),
-    decode: (bytes) => type.decode(bytes) as unknown as Messages[N],
+    encode: (message) => encode(code, message),
+    decode: (bytes) => code.read(protobuf.Reader.create(bytes), bytes.length) as Messages[N],
   };
 }
 

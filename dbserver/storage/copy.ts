@@ -49,11 +49,11 @@ export class Copy {
   #state: CopyState;
   #isRetired = false;
 
-  constructor(disk: Disk, group: GroupId, { prefix, complete, installing, damage }: CopyState) {
+  constructor(disk: Disk, group: GroupId, state: CopyState) {
     this.#disk = disk;
     this.group = group;
-    this.#state = { prefix, complete, installing, damage };
-    this.keys = new CopyKeys(prefix);
+    this.#state = state;
+    this.keys = new CopyKeys(state.prefix);
     this.log = new Log(disk, this.keys);
     this.slots = new RequestSlots(disk, this.keys);
   }

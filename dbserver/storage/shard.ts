@@ -212,8 +212,5 @@ export class Shard implements Saver {
 }
 
 export function readShardState(reader: KeyValueReader, keys: CopyKeys, id: ShardId): ShardState {
-  const { generation, count, bytes, revision, lastKey, indexes, lastClientWrite } = SHARD_STATE.decode(
-    reader.getBytes(keys.shard(id)) ?? new Uint8Array(),
-  );
-  return { generation, count, bytes, revision, lastKey, indexes, lastClientWrite };
+  return SHARD_STATE.decode(reader.getBytes(keys.shard(id)) ?? new Uint8Array());
 }

@@ -196,7 +196,7 @@ export class PendingBranches implements Unfinished {
     const { copy, leader, context } = this.#term;
     leader.check();
     for (const { name, value } of [...copy.records(PENDING_RECORDS)]) {
-      const record = { ...NEW_RECORD, ...PENDING_BRANCH.decode(value) };
+      const record = PENDING_BRANCH.decode(value);
       const owner = new LockOwner(name.slice(PENDING_RECORDS.length), false);
       const pending = { owner, record, stored: value, changes: await this.#relock(owner, record) };
       this.#pending.set(owner.name, pending);

@@ -182,8 +182,8 @@ export const SABOTAGES: readonly Sabotage[] = [
     name: "lose-pieces",
     what: "a new leader takes a document's index entries to be complete, although pieces of them are missing",
     file: "dbserver/transactions/pending.ts",
-    find: "...PENDING_BRANCH.decode(value) }",
-    replace: "...PENDING_BRANCH.decode(value), deferredAt: undefined }",
+    find: "PENDING_BRANCH.decode(value)",
+    replace: "{ ...PENDING_BRANCH.decode(value), deferredAt: undefined }",
     story: "test/sim/large-documents.test.ts",
   },
   {
