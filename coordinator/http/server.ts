@@ -15,6 +15,7 @@ import { withCors } from "./cors.ts";
 import { dispatch, type RoutedMessage, withoutDatabase } from "./dispatch.ts";
 import { type EncodedReply, encodeReply, mayNeedEncoding } from "./encode-reply.ts";
 import { ALPN_PROTOCOLS, Http2Port, type PortLimits } from "./http2.ts";
+import { IncomingRequest } from "./incoming.ts";
 import { QUEUE_TIME } from "./queue-time.ts";
 import { failure } from "./reply.ts";
 import type { Api } from "./request.ts";
@@ -78,7 +79,7 @@ export class HttpServer {
 
   private constructor(options: PortOptions, routes: readonly Route[], fallback: Fallback) {
     const { tls, group } = options;
-    const http = { maxHeaderSize: LIMITS.headerBytes };
+    const http = { maxHeaderSize: LIMITS.headerBytes, IncomingMessage: IncomingRequest };
     const app = fastify({
       http,
       ...(tls && { https: { ...http, ...tls.current.identity, ALPNProtocols: ALPN_PROTOCOLS } }),
