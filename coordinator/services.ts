@@ -70,7 +70,12 @@ export interface Documents {
 
 /** Documents are as the client sent them, and may be changed in place. `_id` and `_rev` in them are ignored. */
 export type Operation =
-  | { readonly kind: "insert"; readonly document: Value }
+  | {
+      readonly kind: "insert";
+      readonly document: Value;
+      /** The text to store, if that is at hand. `document` then needs only its system and `plannedAttributes`. */
+      readonly body?: string;
+    }
   | {
       readonly kind: "replace" | "update";
       readonly key: string;

@@ -7,6 +7,9 @@ const KEY_TO_REVISION = '","_rev":"'.length;
 const REVISION_LENGTH = 11;
 const DIGITS = "-_ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789";
 
+/** Those that a document's *body* lacks. */
+export const SYSTEM_ATTRIBUTES: readonly string[] = ["_key", "_id", "_rev"];
+
 const LEGAL_KEY = /^[A-Za-z0-9_\-:.@()+,=;$!*'%]{1,254}$/;
 
 export function isLegalKey(key: unknown): key is string {

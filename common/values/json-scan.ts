@@ -13,6 +13,10 @@ export function closes(char: number): boolean {
   return char === 0x5d || char === 0x7d;
 }
 
+export function isDigit(char: number): boolean {
+  return char >= 0x30 && char <= 0x39;
+}
+
 /** The index of the quote that ends the string opened at `start`, or the text's length if there is none. */
 export function endOfString(text: string, start: number): number {
   for (let end = text.indexOf('"', start + 1); end !== -1; end = text.indexOf('"', end + 1)) {

@@ -9,7 +9,7 @@
 import { codeAt } from "../code-at.ts";
 import { type ArangoError, messageOf, refusal } from "../errors.ts";
 import { LIMIT_FLAGS } from "../limits.ts";
-import { closes, countValues, endOfElement, endOfString, opens, QUOTE } from "./json-scan.ts";
+import { closes, countValues, endOfElement, endOfString, isDigit, opens, QUOTE } from "./json-scan.ts";
 import { assign, type Value, type ValueObject } from "./value.ts";
 
 const FIRST_WIDE = 2 ** 53;
@@ -182,10 +182,6 @@ function scan(text: string, maxDepth: number): WideNumber[] | undefined {
 function isFollowedByColon(text: string, at: number): boolean {
   COLON.lastIndex = at;
   return COLON.test(text);
-}
-
-function isDigit(char: number): boolean {
-  return char >= 0x30 && char <= 0x39;
 }
 
 function endOfDigits(text: string, start: number): number {

@@ -1,11 +1,11 @@
 /** Turns a client's operations into one batch per shard, and the shards' results back into the client's order. */
 import { checkSize } from "../../common/documents/size.ts";
-import { isLegalKey, withId } from "../../common/documents/stored.ts";
+import { isLegalKey, SYSTEM_ATTRIBUTES, withId } from "../../common/documents/stored.ts";
 import { ERRORS } from "../../common/error-numbers.ts";
 import { ArangoError, refusal } from "../../common/errors.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
-import { mustSearchShards, shardOf } from "../../common/sharding/shard-keys.ts";
+import { attributeOf, mustSearchShards, shardOf } from "../../common/sharding/shard-keys.ts";
 import { crossesGroups } from "../../common/sharding/smart-keys.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { hasOutline, stringifyInSlices } from "../../common/values/json-slices.ts";
@@ -44,7 +44,6 @@ const STATUS_OF = new Map<number, number>(Object.values(ERRORS).map(({ errorNum,
 const WORK_PER_TURN = 1024 * 1024;
 const OPERATION_WORK = 256;
 const NO_ATTRIBUTES: ValueObject = {};
-const SYSTEM_ATTRIBUTES = ["_key", "_id", "_rev"];
 
 export interface IndexedOperation extends ShardOperation {
   /** Its place in the client's request. */
@@ -100,8 +99,8 @@ export class WritePlan implements WriteRecorder {
         plan.outcomes[index] = { error };
         continue;
       }
-      let body = "";
-      if (operation.kind !== "remove") {
+      let body = (operation.kind === "insert" && operation.body) || "";
+      if (operation.kind !== "remove" && body === "") {
         body = hasOutline(operation.document)
           ? await runInTurns(links.runtime.clock, stringifyInSlices(operation.document, SYSTEM_ATTRIBUTES))
           : bodyText(operation.document as ValueObject);
@@ -213,6 +212,11 @@ export class WritePlan implements WriteRecorder {
     this.#batches.set(shard, batch);
     batch.operations.push({ index, kind: KINDS[operation.kind], key, body, ifRevision, overwrite, revision });
   }
+}
+
+/** All that a plan reads of a document, besides its system attributes. */
+export function plannedAttributes({ type, shardKeys, smartGraphAttribute }: CollectionRecord): string[] {
+  return shardKeys.map(attributeOf).concat(smartGraphAttribute ?? [], type === "edge" ? ["_from", "_to"] : []);
 }
 
 async function locate({ operations, options }: WriteRequest, search: Search): Promise<Map<string, ShardRecord>> {

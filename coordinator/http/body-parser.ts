@@ -4,6 +4,8 @@
  * The limit on a body's length bounds neither: 256 MiB of `[{},{},…]` would take gigabytes of heap, and hold the event
  * loop for a minute. So arrays are parsed an element at a time, and each element is weighed before it is parsed.
  */
+import type { CanonicalReader, SplitDocument } from "../../common/documents/canonical.ts";
+import { checkContents } from "../../common/documents/size.ts";
 import { refusal } from "../../common/errors.ts";
 import { LIMIT_FLAGS, type Limits, MiB } from "../../common/limits.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
@@ -38,6 +40,13 @@ export class BodyParser {
   /** What it returns counts as held for as long as this parser is used. */
   parse(text: string): Value {
     return parseWithUniqueNames(text, this.#limits.nestingLevels, this.#admit(text));
+  }
+
+  /** Spares the parsing of a document, if its text is canonical and within the limits. It counts the same. */
+  split(text: string, reader: CanonicalReader): SplitDocument | undefined {
+    const document = checkContents(text, this.#limits) === undefined ? reader.split(text) : undefined;
+    if (document !== undefined) this.#hold(document.values);
+    return document;
   }
 
   /**

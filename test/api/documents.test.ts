@@ -234,6 +234,7 @@ describe("an import", () => {
   const IMPORT = "POST /_api/import?collection=$c";
   const counted = (counts: object): object => ({ created: 0, errors: 0, empty: 0, updated: 0, ignored: 0, ...counts });
   const count = (count: number) => ({ send: "GET /_api/collection/$c/count", status: 200, has: { count } });
+  const REGIONS = ["north", "east", "south", "west", "é"];
   const manyLines = Array.from({ length: 12_000 }, (_, n) => `{"_key":"k${n}"}\n`).join("");
 
   tell(cluster, [
@@ -267,6 +268,24 @@ describe("an import", () => {
         { send: `${IMPORT}&overwrite=true`, body: "{}", status: 400, errorNum: 400 },
         { send: "POST /_api/import?type=auto", body: "{}", status: 400, errorNum: 1204 },
         count(1),
+      ],
+    },
+    {
+      name: "stores and places a document alike, however its text is spelled",
+      collection: { numberOfShards: 3, shardKeys: ["region"] },
+      steps: [
+        {
+          send: `${IMPORT}&type=documents`,
+          body: REGIONS.map((it) => `{"_rev":"x","region":"${it}","n":1}\n{ "region": "${it}", "n": 1.0 }`).join("\n"),
+          status: 201,
+          has: counted({ created: 2 * REGIONS.length }),
+        },
+        ...REGIONS.map((region) => ({
+          send: "PUT /_api/simple/by-example",
+          body: `{"collection":"$c","example":{"region":"${region}","n":1}}`,
+          status: 201,
+          has: { count: 2 },
+        })),
       ],
     },
     {

@@ -10,6 +10,8 @@ import { parseDocument, requireDocument } from "./conventions.ts";
 export interface ImportSource {
   /** The text of each document, or a blank line. */
   readonly entries: Iterable<string>;
+  /** If so, an entry is only the values of a document. */
+  readonly isTable: boolean;
   /** How much longer a document is than its entry. */
   readonly addedLength: number;
   toDocument(entry: Value): ValueObject;
@@ -21,10 +23,10 @@ export async function openSource(request: ApiRequest): Promise<ImportSource> {
   const type = query.choice("type", ["documents", "array", "list", "auto"]);
   if (type === undefined) return openTable(request);
   if (type === "documents" || (type === "auto" && !isArrayText(text))) {
-    return { entries: linesOf(text), addedLength: 0, toDocument: requireObject };
+    return { entries: linesOf(text), isTable: false, addedLength: 0, toDocument: requireObject };
   }
   await checkArray(request);
-  return { entries: elementsOf(text), addedLength: 0, toDocument: requireObject };
+  return { entries: elementsOf(text), isTable: false, addedLength: 0, toDocument: requireObject };
 }
 
 /** Parses the array once only to see that it is JSON. Keeping the values would save time, but not fit in memory. */
@@ -51,6 +53,7 @@ async function openTable(request: ApiRequest): Promise<ImportSource> {
   }
   return {
     entries: lines,
+    isTable: true,
     addedLength: header.length,
     toDocument(row) {
       if (!Array.isArray(row)) throw refusal("HTTP_BAD_PARAMETER", "expected a JSON array of values");

@@ -1,17 +1,21 @@
 /**
  * Bulk import. The body is parsed and written a slice at a time, so that its size decides neither the memory taken nor
  * how long other requests wait. With `complete=true` the slices are gathered into one write, which is all or nothing.
+ *
+ * Most of the coordinator's work would be to parse each document and write it again, so canonical text is passed on as it is.
  */
+import { CanonicalReader } from "../../../common/documents/canonical.ts";
 import { ArangoError } from "../../../common/errors.ts";
 import type { CollectionRecord } from "../../../common/plan/records.ts";
 import { nextTurn } from "../../../common/runtime/waiting.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
+import { plannedAttributes } from "../../data/write-plan.ts";
 import { BodyParser, inSlices } from "../../http/body-parser.ts";
 import type { Query } from "../../http/query.ts";
 import { json, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
-import type { Documents, Outcome, WriteOptions } from "../../services.ts";
+import type { Documents, Operation, Outcome, WriteOptions } from "../../services.ts";
 import { readIsRestore, requireDocument } from "./conventions.ts";
 import { type ImportSource, openSource } from "./import-formats.ts";
 
@@ -33,12 +37,14 @@ class Import {
   readonly #collection: CollectionRecord;
   readonly #documents: Documents;
   readonly #isComplete: boolean;
-  readonly #addPrefixes: (edge: ValueObject) => void;
+  readonly #addPrefixes: ((edge: ValueObject) => void) | undefined;
+  /** Absent if every document must be parsed. */
+  readonly #canonical: CanonicalReader | undefined;
   readonly #counts = { created: 0, errors: 0, empty: 0, updated: 0, ignored: 0 };
   readonly #problems: { readonly position: number; readonly message: string }[] = [];
   #options: WriteOptions;
   #position = 0;
-  readonly #pending: (Entry & { readonly document: ValueObject })[] = [];
+  readonly #pending: (Entry & Operation)[] = [];
 
   constructor(request: ApiRequest) {
     const { query } = request;
@@ -47,6 +53,11 @@ class Import {
     this.#collection = request.collection;
     this.#documents = request.data.documents;
     this.#addPrefixes = edgePrefixer(query);
+    if (this.#addPrefixes === undefined)
+      this.#canonical = new CanonicalReader(
+        plannedAttributes(this.#collection),
+        request.api.cluster.limits.nestingLevels,
+      );
     this.#isComplete = query.flag("complete");
     this.#options = {
       overwriteMode: onDuplicate === "error" ? "conflict" : onDuplicate,
@@ -63,7 +74,10 @@ class Import {
     const source = await openSource(this.#request);
     let parser = new BodyParser(api.cluster.limits);
     for (const slice of inSlices(source.entries, (text) => text.length + source.addedLength)) {
-      for (const text of slice) await this.#read(text, parser, source);
+      for (const text of slice) {
+        const entry = { position: ++this.#position, text };
+        if (!this.#takeAsText(entry, parser, source)) await this.#parse(entry, parser, source);
+      }
       if (!this.#isComplete) {
         await this.#write();
         parser = new BodyParser(api.cluster.limits);
@@ -76,18 +90,28 @@ class Import {
     return json(201, { error: false, ...this.#counts, ...(withDetails && { details }) });
   }
 
-  async #read(text: string, parser: BodyParser, source: ImportSource): Promise<void> {
-    const position = ++this.#position;
+  /** Says whether the entry is dealt with. */
+  #takeAsText({ position, text }: Entry, parser: BodyParser, source: ImportSource): boolean {
+    try {
+      const split = source.isTable || !this.#canonical ? undefined : parser.split(text, this.#canonical);
+      if (split === undefined) return false;
+      this.#pending.push({ position, text, kind: "insert", document: split.attributes, body: split.body });
+    } catch (error) {
+      this.#fail({ position, text }, error);
+    }
+    return true;
+  }
+
+  async #parse({ position, text }: Entry, parser: BodyParser, source: ImportSource): Promise<void> {
     if (text.trim() === "") {
       this.#counts.empty++;
       return;
     }
     try {
       const document = source.toDocument(await requireDocument(this.#request, parser, text));
-      this.#addPrefixes(document);
-      this.#pending.push({ position, text, document });
+      this.#addPrefixes?.(document);
+      this.#pending.push({ position, text, kind: "insert", document });
     } catch (error) {
-      if (!(error instanceof ArangoError)) throw error;
       this.#fail({ position, text }, error);
     }
   }
@@ -95,8 +119,7 @@ class Import {
   async #write(): Promise<void> {
     const entries = this.#pending.splice(0);
     if (entries.length === 0 && !this.#options.truncateFirst) return;
-    const operations = entries.map(({ document }) => ({ kind: "insert" as const, document }));
-    const outcomes = await this.#documents.write(this.#collection, operations, this.#options);
+    const outcomes = await this.#documents.write(this.#collection, entries, this.#options);
     this.#options = { ...this.#options, truncateFirst: false };
     for (const [index, entry] of entries.entries()) this.#count(entry, outcomes[index] as Outcome);
   }
@@ -108,7 +131,9 @@ class Import {
     else this.#counts.updated++;
   }
 
-  #fail({ position, text }: Entry, { errorNum, code, errorMessage }: ArangoError): void {
+  #fail({ position, text }: Entry, error: unknown): void {
+    if (!(error instanceof ArangoError)) throw error;
+    const { errorNum, code, errorMessage } = error;
     const located = `at position ${position}: ${errorMessage}`;
     if (this.#isComplete) throw new ArangoError({ errorNum, code, errorMessage: located });
     if (++this.#counts.errors > MAX_DETAILS) return;
@@ -117,10 +142,11 @@ class Import {
   }
 }
 
-/** Lets a file of edges give only the keys of their vertices. */
-function edgePrefixer(query: Query): (edge: ValueObject) => void {
+/** Lets a file of edges give only the keys of their vertices. Absent if no prefix is asked for. */
+function edgePrefixer(query: Query): ((edge: ValueObject) => void) | undefined {
   const overwrites = query.flag("overwriteCollectionPrefix");
   const prefixes = { _from: query.string("fromPrefix"), _to: query.string("toPrefix") };
+  if ((prefixes._from ?? prefixes._to) === undefined) return undefined;
   return (edge) => {
     for (const end of ["_from", "_to"] as const) {
       const [prefix, vertex] = [prefixes[end], edge[end]];
