@@ -3,6 +3,7 @@ import type { Leaders } from "../cluster/leaders.ts";
 import type { Membership } from "../cluster/membership.ts";
 import type { Peers } from "../cluster/peers.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
+import type { DiskRoom } from "../proto/generated/messages.ts";
 import type { Background } from "./background.ts";
 import type { BatchSizes } from "./batch-sizes.ts";
 import type { Findings } from "./damage/findings.ts";
@@ -38,4 +39,6 @@ export interface ServerContext {
   /** A scan of a shard that is no larger may leave all of it in the block cache. */
   readonly cachedShardBytes: number;
   readonly background: Background;
+  /** Asks the file system. The simulator has none. */
+  readonly room?: () => DiskRoom | undefined;
 }

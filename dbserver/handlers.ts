@@ -83,6 +83,7 @@ export function handlersFor(
       groups: groups.terms().map(reportOn),
       damaged: context.copies.all().flatMap(({ group, isDamaged }) => (isDamaged ? [group] : [])),
       findings: context.findings.latest,
+      room: context.room?.(),
     }),
     CompareUsers: (request) => compareUsers(context.membership.plan, request),
     Usage: () => context.runtime.usage?.() ?? { cpuMs: 0, uptimeMs: 0, residentBytes: 0 },
@@ -172,7 +173,12 @@ function checksumOf(
 }
 
 function reportOn({ context, copy, leader }: Term): GroupReport {
-  const shards = context.membership.plan.storedIn(copy.group);
-  const bytes = shards.reduce((sum, { shard }) => sum + copy.shard(shard.id).state.bytes, 0);
-  return { group: copy.group, bytes, catchingUp: leader.catchingUp(bytes) };
+  let [documents, bytes, indexBytes] = [0, 0, 0];
+  for (const { shard } of context.membership.plan.storedIn(copy.group)) {
+    const { state } = copy.shard(shard.id);
+    documents += state.count;
+    bytes += state.bytes;
+    for (const index of state.indexes) indexBytes += index.bytes;
+  }
+  return { group: copy.group, documents, bytes, indexBytes, catchingUp: leader.catchingUp(bytes) };
 }

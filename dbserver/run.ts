@@ -11,7 +11,7 @@ import type { Runtime } from "../common/runtime/runtime.ts";
 import { inBackground } from "../common/runtime/waiting.ts";
 import type { KeyValueStore } from "../common/storage/key-value.ts";
 import type { SpillSpace } from "../common/storage/spill-space.ts";
-import { Damage, type HeartbeatRequest } from "../proto/generated/messages.ts";
+import { Damage, type DiskRoom, type HeartbeatRequest } from "../proto/generated/messages.ts";
 import type { Network } from "../proto/rpc/network.ts";
 import { type Handlers, serve } from "../proto/rpc/server.ts";
 import { Background } from "./background.ts";
@@ -57,6 +57,7 @@ export interface RunOptions {
   readonly spillSpace?: SpillSpace;
   /** These concern the process, so the simulator has none of them. */
   readonly budget?: MemoryBudget;
+  readonly room?: () => DiskRoom | undefined;
   readonly onHeartbeat?: (beat: HeartbeatRequest) => void;
   readonly monitoring?: { metrics(): Metric[]; render(metrics: readonly Metric[]): Promise<string> };
 }
@@ -139,6 +140,7 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     findings,
     sizes: options.sizes,
     durability: options.durability,
+    room: options.room,
     memory: serverMemory(budget?.workBytes, options.spillSpace),
     readCache: new ReadCache(disk, budget?.readCacheBytes),
     cachedShardBytes: (budget?.cacheBytes ?? 0) / 16,

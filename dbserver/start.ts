@@ -42,6 +42,8 @@ export async function startDbServer(options: DbServerOptions, log: Logger): Prom
   const stores = new DataDirectory(options.directory, budget);
   const exposition = new Exposition("dbserver");
   const limit = gauge("zutano_memory_limit_bytes", "The value of --memory.", options.memoryBytes);
+  // Only Linux has this.
+  const bootId = await readFile("/proc/sys/kernel/random/boot_id", "utf8").catch(() => undefined);
   return runDbServer({
     runtime,
     network: new SocketNetwork(options.secret, log, options.tls),
@@ -50,8 +52,12 @@ export async function startDbServer(options: DbServerOptions, log: Logger): Prom
     spillSpace: await openSpillSpace(options.spill, options.directory, log),
     onHeartbeat: startHeartbeatThread({ agency: options.agency, secret: options.secret }, options.tls, log),
     monitoring: { metrics: () => [limit, ...stores.metrics()], render: (metrics) => exposition.render(metrics) },
-    // Only Linux has this.
-    bootId: await readFile("/proc/sys/kernel/random/boot_id", "utf8").catch(() => undefined),
+    bootId,
+    room() {
+      // Containers on one kernel may share a file system under different host names.
+      const room = stores.room(bootId?.trim() ?? options.machine);
+      return room && { ...room, logLimitBytes: options.logRetention.bytes };
+    },
     listen: formatAddress(options.listen),
     advertise: options.advertise,
     zone: options.zone,

@@ -2,7 +2,7 @@ export const HELP = `Databases
   db._databases()  db._useDatabase(name)  db._createDatabase(name)  db._dropDatabase(name)
 Collections
   db._collections()  db._create(name, properties)  db._createEdgeCollection(name)  db._drop(name)
-  db.NAME.properties()  .count()  .truncate()  .shards(true)  .indexes()  .ensureIndex(description)
+  db.NAME.properties()  .count()  .truncate()  .shards(true)  .reshard(n)  .indexes()  .ensureIndex(description)
 Documents
   db.NAME.save(data)  .document(key)  .update(key, data)  .replace(key, data)  .remove(key)
   db.NAME.toArray()  .byExample(example)  .edges(vertex)  db._document(id)

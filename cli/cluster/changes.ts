@@ -1,10 +1,11 @@
 /** The commands that change where shards are, and which servers there are. */
 import { setTimeout as sleep } from "node:timers/promises";
+import { formatBytes } from "../../common/limits.ts";
 import { FAILED_AFTER_MS, LOOK_AGAIN_MS } from "../../common/timing.ts";
-import type { Connection } from "../client/connection.ts";
-import { counted, formatBytes, table } from "./format.ts";
+import { CommandFailed, type Connection } from "../client/connection.ts";
+import { counted, table } from "./format.ts";
 import { awaitJobs } from "./jobs.ts";
-import type { Health, Proposal, ProposedMove, Summary } from "./replies.ts";
+import type { Health, Proposal, ProposedMove, ReshardProposal, Summary } from "./replies.ts";
 import { nameIn } from "./status.ts";
 
 export interface Waiting {
@@ -71,6 +72,49 @@ function moveTable(summary: Summary, moves: readonly ProposedMove[]): string {
     isSwap ? "" : formatBytes(bytes),
   ]);
   return table(["SHARD", "MOVES", "FROM", "TO", "DATA"], rows, ["DATA"]);
+}
+
+export interface Resharding extends Waiting {
+  readonly database: string;
+  readonly dryRun?: boolean;
+}
+
+export async function reshard(
+  connection: Connection,
+  collection: string,
+  shards: string,
+  options: Resharding,
+): Promise<void> {
+  if (!/^\d+$/.test(shards)) throw new CommandFailed(`the number of shards must be a whole number, not '${shards}'`);
+  const { database, dryRun, detach } = options;
+  const body = { database, collection, numberOfShards: Number(shards), dryRun };
+  const proposal = await connection.request<ReshardProposal>("POST", "/_admin/cluster/reshard", body);
+  const { id, collections, oldNumberOfShards, numberOfShards, documents, bytes } = proposal;
+  const change = `${collections.join(", ")} from ${counted(oldNumberOfShards, "shard")} to ${numberOfShards}`;
+  const work = `${counted(documents, "document")} (${formatBytes(bytes)}) to copy`;
+  if (id === undefined) return console.log(`${reshardTables(proposal)}\n\nWould take ${change}, with ${work}.`);
+  console.log(`Taking ${change}, with ${work}, as job ${id}.`);
+  if (detach) return;
+  await awaitJobs(connection, [id]);
+  console.log("Done.");
+}
+
+function reshardTables({ shards, disks }: ReshardProposal): string {
+  const places = shards.map(({ leader, followers, bytes }, i) => [
+    i + 1,
+    leader,
+    followers.join(", "),
+    formatBytes(bytes),
+  ]);
+  const needs = disks.map(({ servers, neededBytes, freeBytes }) => [
+    servers.join(", "),
+    formatBytes(neededBytes),
+    formatBytes(freeBytes),
+  ]);
+  return [
+    table(["SHARD", "LEADER", "FOLLOWERS", "DATA"], places, ["SHARD", "DATA"]),
+    table(["DISK OF", "NEEDS", "FREE"], needs, ["NEEDS", "FREE"]),
+  ].join("\n\n");
 }
 
 export async function remove(connection: Connection, server: string, force: boolean): Promise<void> {

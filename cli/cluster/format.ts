@@ -3,7 +3,6 @@ import Table from "cli-table3";
 
 const BORDERS = "top top-mid top-left top-right bottom bottom-mid bottom-left bottom-right left left-mid mid mid-mid";
 const NO_BORDERS = Object.fromEntries(`${BORDERS} right right-mid`.split(" ").map((name) => [name, ""]));
-const BYTE_UNITS = ["B", "KiB", "MiB", "GiB", "TiB"];
 
 /** The columns named in `numeric` are aligned to the right. */
 export function table(head: string[], rows: readonly (string | number)[][], numeric: readonly string[] = []): string {
@@ -15,11 +14,6 @@ export function table(head: string[], rows: readonly (string | number)[][], nume
   });
   layout.push(...rows);
   return layout.toString().replace(/ +$/gm, "");
-}
-
-export function formatBytes(bytes: number): string {
-  const power = Math.min(Math.floor(Math.log2(Math.max(1, bytes)) / 10), BYTE_UNITS.length - 1);
-  return `${(bytes / 1024 ** power).toFixed(power === 0 ? 0 : 1)} ${BYTE_UNITS[power]}`;
 }
 
 export function counted(count: number, noun: string): string {

@@ -1,5 +1,6 @@
+import { formatBytes } from "../../common/limits.ts";
 import { CommandFailed, type Connection } from "../client/connection.ts";
-import { counted, formatBytes, table } from "./format.ts";
+import { counted, table } from "./format.ts";
 import { shareDone } from "./jobs.ts";
 import type { Health, HealthById, Job, ServerHealth, ServerSummary, Summary } from "./replies.ts";
 
@@ -73,8 +74,10 @@ function noteOn({ cleaned, retiring, maintenanceUntil }: ServerSummary, health: 
 }
 
 function jobTable(summary: Summary): string {
-  const subjectOf = (job: Job): string =>
-    job.type === "moveShard" ? `${job.collection}/${job.shard}` : nameIn(summary, job.server);
+  const subjectOf = (job: Job): string => {
+    if (job.type === "reshard") return `${job.collection} to ${counted(job.numberOfShards, "shard")}`;
+    return job.type === "moveShard" ? `${job.collection}/${job.shard}` : nameIn(summary, job.server);
+  };
   const rows = summary.jobs
     .slice(0, JOBS_SHOWN)
     .map((job) => [job.job, job.type, subjectOf(job), `${Math.floor(100 * shareDone(job))}%`, job.reason ?? ""]);

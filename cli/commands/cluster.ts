@@ -66,6 +66,25 @@ const move = defineCommand({
   },
 });
 
+const reshard = defineCommand({
+  name: "reshard",
+  summary: "change the number of a collection's shards",
+  description:
+    "Changes the number of a collection's shards, up or down, while it is in use. The collections that are sharded " +
+    "like it go along, and so does all of a SmartGraph. It is refused if the disks lack room for a second copy.",
+  examples: ["zutano cluster reshard orders 12 --dry-run", "zutano cluster reshard orders 12 --server.database shop"],
+  operands: { collection: "the collection's name", shards: "how many shards it should have" },
+  flags: {
+    ...CONNECTION_FLAGS,
+    database: DATABASE_FLAG,
+    dryRun: { name: "--dry-run", type: toggle, help: "show what would be copied and where to, and do nothing" },
+    detach,
+  },
+  async run(flags, [collection = "", shards = ""]) {
+    await (await changes()).reshard(new Connection(flags), collection, shards, flags);
+  },
+});
+
 const remove = defineCommand({
   name: "remove",
   summary: "take a stopped server out of the cluster",
@@ -106,7 +125,7 @@ export const clusterCommand = new Command("cluster")
   .summary("inspect a running cluster, and change its shape")
   .description("Inspects a running cluster, and changes its shape. It needs an administrator's credentials.");
 
-for (const command of [status, cleanOut, rebalance, move, remove, verify]) {
+for (const command of [status, cleanOut, rebalance, move, reshard, remove, verify]) {
   command.configureHelp(stackedHelp).showHelpAfterError(`Run 'zutano cluster ${command.name()} --help' for its flags.`);
   clusterCommand.addCommand(command);
 }

@@ -1,6 +1,6 @@
 /** Where copies may go, and where a move leaves them. The agency acts by these rules, and coordinators plan by them. */
 import { isServing, type Plan } from "./plan.ts";
-import type { GroupRecord, JobRecord, JobTask, ServerId } from "./records.ts";
+import type { GroupId, GroupRecord, JobRecord, JobTask, ServerId } from "./records.ts";
 
 /** The jobs that supervision carries out by moving copies and leaderships. */
 export type PlacementTask = Exclude<JobTask, { type: "reshard" }>;
@@ -35,6 +35,14 @@ export function openServers(plan: Plan): ServerId[] {
     .serversIn("DBServer")
     .filter((server) => isServing(server) && !retiring.has(server.id))
     .map(({ id }) => id);
+}
+
+/** Whether clients' requests go to the group. They do not to those that a reshard is filling, or has replaced. */
+export function isInService(plan: Plan, group: GroupId): boolean {
+  return (
+    plan.isLive(group) &&
+    (plan.shardsIn(group).length > 0 || (plan.reshardInto(group) ?? plan.reshardOutOf(group)) === undefined)
+  );
 }
 
 /** Whether the server leads the group, or should. */

@@ -80,6 +80,17 @@ export class DataDirectory implements Stores {
     return [...(this.#store?.metrics() ?? []), gauge("zutano_set_aside_files", help, files)];
   }
 
+  /** `host` tells apart the file systems of machines that number them alike. */
+  room(host: string): { readonly fileSystem: string; readonly freeBytes: number } | undefined {
+    try {
+      const { bavail, bsize } = fs.statfsSync(this.#root);
+      return { fileSystem: `${host}/${fs.statSync(this.#root).dev}`, freeBytes: bavail * bsize };
+    } catch {
+      // A report must not fail with the disk. The store finds that out by itself.
+      return undefined;
+    }
+  }
+
   async hasRoomForAnother(): Promise<boolean> {
     const { bavail, bsize } = await fs.promises.statfs(this.#root);
     const sizes = filesIn(this.#pathOf(this.#current)).map(

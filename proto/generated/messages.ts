@@ -1067,6 +1067,15 @@ export interface ServerReport {
   readonly damaged: readonly number[];
   /** The latest damage that this process has found, oldest first. */
   readonly findings: readonly Finding[];
+  readonly room?: DiskRoom;
+}
+
+export interface DiskRoom {
+  /** The same for servers whose data directories are on one file system. */
+  readonly fileSystem: string;
+  readonly freeBytes: number;
+  /** The value of --shard-log.max-size. */
+  readonly logLimitBytes: number;
 }
 
 export interface Finding {
@@ -1092,6 +1101,9 @@ export interface GroupReport {
   readonly group: number;
   readonly bytes: number;
   readonly catchingUp: readonly CatchUp[];
+  readonly documents: number;
+  /** `bytes` counts only the documents. */
+  readonly indexBytes: number;
 }
 
 export interface CatchUp {
@@ -1422,6 +1434,7 @@ export interface Messages {
   LogMessage: LogMessage;
   CompactRequest: CompactRequest;
   ServerReport: ServerReport;
+  DiskRoom: DiskRoom;
   Finding: Finding;
   VerifyReply: VerifyReply;
   UsageReply: UsageReply;

@@ -98,6 +98,13 @@ export class ArangoCollection {
     return this.#call("GET", "shards", { details }).shards;
   }
 
+  /** Starts the job, and gives its `id` with what it will copy. With `dryRun`, it only gives the latter. */
+  reshard(numberOfShards: number, ...options: unknown[]): Attributes {
+    const { dryRun } = optionsOf(options, "dryRun");
+    const body = { collection: this.#name, numberOfShards, dryRun };
+    return payloadOf(this.#client.call("POST", "/_admin/cluster/reshard", body));
+  }
+
   getResponsibleShard(document: unknown): unknown {
     return this.#call("PUT", "responsibleShard", {}, isObject(document) ? document : { _key: String(document) })
       .shardId;

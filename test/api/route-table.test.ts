@@ -48,6 +48,7 @@ const body: Json = {
   fields: ["other"],
   waitForSync: true,
   lastValue: 10 ** 9,
+  numberOfShards: 2,
   database: "_system",
   endpoint: "tcp://127.0.0.1:1",
 };
@@ -175,6 +176,7 @@ const CHECKED_BY_BODY = [
   "PUT /_api/simple/remove-by-keys",
   "PUT /_api/simple/remove-by-example",
   "POST /_admin/cluster/moveShard",
+  "POST /_admin/cluster/reshard",
 ];
 
 test.each(CHECKED_BY_BODY)("the same %s that is refused them does change the state for root", async (name) => {

@@ -17,10 +17,14 @@ export function drillMs(seconds: number): number {
 
 const PROBLEMS_SHOWN = 5;
 
-export function problemsIn(what: string, { problems, writes }: Outcome): Figure {
+/** There must be none. The first few are printed. */
+export function problemCount(what: string, problems: readonly string[]): Figure {
   for (const problem of problems.slice(0, PROBLEMS_SHOWN)) console.error(problem);
-  const total = writes.toLocaleString("en");
-  return { what: `${what}: errors, stale, lost or doubled, in ${total} writes`, value: problems.length, atMost: 0 };
+  return { what, value: problems.length, atMost: 0 };
+}
+
+export function problemsIn(what: string, { problems, writes }: Outcome): Figure {
+  return problemCount(`${what}: errors, stale, lost or doubled, in ${writes.toLocaleString("en")} writes`, problems);
 }
 
 export function passes({ value, atMost = Number.POSITIVE_INFINITY }: Figure): boolean {

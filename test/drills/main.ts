@@ -15,6 +15,7 @@ import { idle, scaleOut } from "./processor.ts";
 import { runaways, streaming } from "./queries.ts";
 import { feedLag, replicatedBank } from "./replication.ts";
 import { reshape } from "./reshape.ts";
+import { reshard } from "./reshard.ts";
 import { soak } from "./soak.ts";
 import { spill } from "./spill.ts";
 
@@ -23,6 +24,7 @@ const DRILLS: Readonly<Record<string, Drill>> = {
   failover,
   outage: agencyOutage,
   reshape,
+  reshard,
   bank,
   streaming,
   runaways,

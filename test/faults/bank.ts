@@ -7,7 +7,7 @@
  */
 import { randomInt, randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { ERRORS } from "../../common/error-numbers.ts";
+import { ERRORS, type ErrorName } from "../../common/error-numbers.ts";
 import type { Client, Json, Reply } from "../support/client.ts";
 import { type Begun, countOf, TestTransaction } from "../support/transactions.ts";
 import { waitFor } from "../support/waiting.ts";
@@ -22,19 +22,16 @@ const TELLERS = 6;
 const PAUSE_MS = 20;
 const KEYS_PER_READ = 5000;
 
-/** What contention and the death of a server explain. Any other error is a problem. */
-const EXPECTED = new Set<unknown>(
-  (
-    [
-      "ARANGO_CONFLICT",
-      "DEADLOCK",
-      "TRANSACTION_ABORTED",
-      "TRANSACTION_NOT_FOUND",
-      "CLUSTER_TIMEOUT",
-      "CLUSTER_BACKEND_UNAVAILABLE",
-      "HTTP_SERVICE_UNAVAILABLE",
-    ] as const
-  ).map((name) => ERRORS[name].errorNum),
+const numbersOf = (...names: ErrorName[]): Set<unknown> => new Set(names.map((name) => ERRORS[name].errorNum));
+
+/** What contention explains, and what the death of a server does. Any other error is a problem. */
+const CONTENTION = numbersOf("ARANGO_CONFLICT", "DEADLOCK");
+const FAULTS = numbersOf(
+  "TRANSACTION_ABORTED",
+  "TRANSACTION_NOT_FOUND",
+  "CLUSTER_TIMEOUT",
+  "CLUSTER_BACKEND_UNAVAILABLE",
+  "HTTP_SERVICE_UNAVAILABLE",
 );
 
 interface Transfer {
@@ -63,19 +60,29 @@ export function anyOf<T>(items: readonly T[]): T {
 export class Bank {
   readonly figures: BankFigures = { committed: 0, aborted: 0, inDoubt: 0, audits: 0 };
   readonly problems: string[] = [];
+  /** The errors that only a fault explains. */
+  readonly mishaps: string[] = [];
   readonly #clients: readonly Client[];
   readonly #transfers: { readonly transfer: Transfer; readonly committed: boolean }[] = [];
   #loops: Promise<void>[] = [];
   #isOpen = false;
+  #longestWaitMs = 0;
 
   constructor(clients: readonly Client[]) {
     this.#clients = clients;
   }
 
-  async open(): Promise<void> {
+  /** The slowest request that has ended since the last call. */
+  takeLongestWaitMs(): number {
+    const longest = this.#longestWaitMs;
+    this.#longestWaitMs = 0;
+    return longest;
+  }
+
+  async open(placement: Json = { numberOfShards: 4, replicationFactor: 2 }): Promise<void> {
     const client = anyOf(this.#clients);
     for (const name of BANK_COLLECTIONS) {
-      await client.ok("POST", "/_api/collection", { name, numberOfShards: 4, replicationFactor: 2 });
+      await client.ok("POST", "/_api/collection", { name, ...placement });
     }
     await client.ok(
       "POST",
@@ -190,19 +197,31 @@ export class Bank {
     let tries = 0;
     const { status } = await waitFor(`an answer to the ${verb} of ${result.id}`, async () => {
       if (++tries === 2 && verb === "commit") this.figures.inDoubt++;
-      const reply = await transaction[verb](anyOf(this.#clients)).catch(() => undefined);
+      const reply = await this.#watch(transaction[verb](anyOf(this.#clients))).catch(() => undefined);
       return reply !== undefined && reply.status < 500 && reply;
     });
     return verb === "commit" && status === 200;
   }
 
   async #send<Body>(request: (client: Client) => Promise<Reply<Body>>): Promise<Body> {
-    const reply = await request(anyOf(this.#clients)).catch((error: NodeJS.ErrnoException) => {
+    const reply = await this.#watch(request(anyOf(this.#clients))).catch((error: NodeJS.ErrnoException) => {
       // A request that hangs has no code.
       throw error.code === undefined ? error : new Interrupted(error.code);
     });
     if (reply.status < 300) return reply.body;
-    throw EXPECTED.has((reply.body as Json).errorNum) ? new Interrupted(reply.text) : new Error(reply.text);
+    const { errorNum } = reply.body as Json;
+    throw CONTENTION.has(errorNum) || FAULTS.has(errorNum) ? new Interrupted(reply.text) : new Error(reply.text);
+  }
+
+  async #watch<Body>(request: Promise<Reply<Body>>): Promise<Reply<Body>> {
+    const startedAtMs = performance.now();
+    const reply = await request.catch((error: unknown) => {
+      this.mishaps.push(String(error));
+      throw error;
+    });
+    this.#longestWaitMs = Math.max(this.#longestWaitMs, performance.now() - startedAtMs);
+    if (reply.status >= 300 && !CONTENTION.has((reply.body as Json).errorNum)) this.mishaps.push(reply.text);
+    return reply;
   }
 }
 

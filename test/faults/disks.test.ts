@@ -2,10 +2,12 @@
 import { randomBytes } from "node:crypto";
 import { mkdirSync, renameSync } from "node:fs";
 import { afterAll, describe, expect, test } from "vitest";
+import type { TestCluster } from "../support/cluster.ts";
 import { hasEtcd } from "../support/etcd.ts";
 import { clusterForTest, useCluster } from "../support/fixtures.ts";
 import { Namespace } from "../support/namespace.ts";
 import { Operator } from "../support/operator.ts";
+import { importDocuments, person } from "../support/people.ts";
 import { Server } from "../support/server.ts";
 import { waitFor } from "../support/waiting.ts";
 import { underTraffic } from "./traffic.ts";
@@ -27,6 +29,17 @@ const fileSizeLimit: SmallDisk = async (directory) => {
 
 const namespaces: Namespace[] = [];
 
+async function addSmallServer(cluster: TestCluster, disk: SmallDisk) {
+  let enlarge!: () => Promise<void>;
+  const server = await cluster.addDbServer(async (spec) => {
+    mkdirSync(spec.directory as string);
+    const small = await disk(spec.directory as string);
+    enlarge = small.enlarge;
+    return { ...spec, launcher: small.launcher };
+  });
+  return { server, enlarge };
+}
+
 const canMount = await Namespace.isAvailable("mount", "mount -t tmpfs tmpfs /mnt");
 const disks = [
   {
@@ -45,13 +58,7 @@ describe.runIf(await hasEtcd())("disks", () => {
   test.each(disks.filter(({ isAvailable }) => isAvailable))(
     "$name stops a leader, and loses nothing",
     async ({ disk }) => {
-      let enlarge!: () => Promise<void>;
-      const server = await cluster.addDbServer(async (spec) => {
-        mkdirSync(spec.directory as string);
-        const small = await disk(spec.directory as string);
-        enlarge = small.enlarge;
-        return { ...spec, launcher: small.launcher };
-      });
+      const { server, enlarge } = await addSmallServer(cluster, disk);
       const [traffic, bulk] = [`traffic-${disk.name}`, `bulk-${disk.name}`];
       for (const name of [traffic, bulk]) {
         await operator.client.ok("POST", "/_api/collection", { name, replicationFactor: 2 });
@@ -75,6 +82,22 @@ describe.runIf(await hasEtcd())("disks", () => {
       expect(await operator.countAgreed(bulk)).toBe(stored);
     },
   );
+
+  test.runIf(canMount)("a reshard is refused while a disk lacks room for it", async () => {
+    const own = await clusterForTest({ dbservers: 1 });
+    const admin = new Operator(own);
+    await admin.client.ok("POST", "/_api/collection", { name: "people", replicationFactor: 1 });
+    await importDocuments(admin.client, "people", 20_000, person);
+    const { server, enlarge } = await addSmallServer(own, smallTmpfs);
+    await admin.untilStatus(await admin.nameOf(server), "GOOD");
+
+    const { body } = await admin.client.post("/_admin/cluster/reshard", { collection: "people", numberOfShards: 2 });
+    const figures = /the disk of DBServer0002 needs \d\.\d MiB and has \d\.\d MiB free$/;
+    expect(body).toMatchObject({ code: 412, errorMessage: expect.stringMatching(figures) });
+    await enlarge();
+    await admin.reshard("people", 2);
+    expect(await admin.countAgreed("people")).toBe(20_000);
+  });
 
   test("a data directory of another cluster is refused, and left as it was", async () => {
     const home = await clusterForTest({ dbservers: 1 });

@@ -47,9 +47,8 @@ export async function runReplicatedBank(
       if (error.message.includes("does not follow on")) throw error;
       return 0;
     });
-    const accounts = [...(replay.collections.get("accounts")?.values() ?? [])];
-    const total = accounts.reduce((sum, { balance }) => sum + Number(balance), 0);
-    if (accounts.length > 0 && total !== TOTAL) problems.push(`a page of the feed ends with a total of ${total}`);
+    const total = replay.sumOf("accounts", "balance") ?? TOTAL;
+    if (total !== TOTAL) problems.push(`a page of the feed ends with a total of ${total}`);
   };
   const auditReplica = async (): Promise<void> => {
     const reply = await anyClientOf(replica)

@@ -73,6 +73,12 @@ export class Replay {
     return changes.length;
   }
 
+  /** `undefined` while the collection has no documents. */
+  sumOf(collection: string, attribute: string): number | undefined {
+    const documents = [...(this.collections.get(collection)?.values() ?? [])];
+    return documents.length === 0 ? undefined : documents.reduce((sum, each) => sum + Number(each[attribute]), 0);
+  }
+
   #apply({ type, collection, key, old, new: current }: Change): void {
     const documents = this.collections.get(collection);
     if (type === "createCollection" || type === "truncate") this.collections.set(collection, new Map());

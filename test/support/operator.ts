@@ -100,6 +100,10 @@ export class Operator {
     return this.finished(await this.startJob(route, body));
   }
 
+  reshard(collection: string, numberOfShards: number): Promise<Job> {
+    return this.runJob("reshard", { collection, numberOfShards });
+  }
+
   job(id: string): Promise<Job> {
     return this.admin("GET", `queryAgencyJob?id=${id}`);
   }

@@ -40,6 +40,15 @@ describe.runIf(browser)("the web UI", () => {
     await visitor.sees("Finished", visitor.row(`Move ${shard} of fruit from ${leader} to ${followers[0]}`).first());
   });
 
+  test("lists a reshard with the documents that it has copied", async () => {
+    const visitor = await arrive();
+    await visitor.open("Shards");
+    for (const count of [4, 3]) await operator.reshard("fruit", count);
+    await visitor.sees("100 of 100 documents", visitor.row("Reshard fruit to 4 shards"));
+    const { shard, leader } = await operator.firstShard("fruit");
+    await visitor.button(`${shard} of fruit on ${leader}: leader`).waitFor();
+  });
+
   test("cleans a server out, turns killed servers red, and removes them", async () => {
     const visitor = await arrive();
     const doomed = [cluster.dbservers[0], cluster.coordinators[1]].filter((server) => server !== undefined);

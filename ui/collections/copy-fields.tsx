@@ -6,7 +6,7 @@ export function CopyFields(): VNode {
   const count = { type: "number", min: 1, placeholder: "Default" } as const;
   return (
     <div class="row">
-      <Field {...count} label="Shards" name="numberOfShards" hint="Cannot change later" />
+      <Field {...count} label="Shards" name="numberOfShards" hint="A reshard can change it" />
       <Field {...count} label="Replication factor" name="replicationFactor" hint="Copies of each shard" />
       <Field {...count} label="Write concern" name="writeConcern" hint="Copies that a write needs" />
     </div>

@@ -5,7 +5,7 @@ import type { Database } from "../api/client.ts";
 import type { Server } from "../api/cluster.ts";
 import { useWorkspace } from "../app/workspace.ts";
 import { Confirm } from "../widgets/dialog.tsx";
-import { counted } from "../widgets/format.ts";
+import { counted, formatCount } from "../widgets/format.ts";
 import { Progress, Section, Table } from "../widgets/layout.tsx";
 import { Badge } from "../widgets/notices.tsx";
 
@@ -25,18 +25,19 @@ export function Jobs(props: JobList & { servers: readonly Server[]; onCancelled(
   const { db } = useWorkspace();
   const nameOf = (id: string): string => servers.find((server) => server.id === id)?.name ?? "a removed server";
   const describe = (task: JobSubject): string => {
-    if (task.type !== "moveShard") {
+    if (task.type !== "moveShard" && task.type !== "reshard") {
       return `${task.type === "cleanOutServer" ? "Clean out" : "Pass on the leaderships of"} ${nameOf(task.server)}`;
     }
     const collection = task.database === db.name ? task.collection : `${task.database}/${task.collection}`;
+    if (task.type === "reshard") return `Reshard ${collection} to ${counted(task.numberOfShards, "shard")}`;
     return `Move ${task.shard} of ${collection} from ${nameOf(task.fromServer)} to ${nameOf(task.toServer)}`;
   };
   return (
     <Section title="Jobs">
       {jobs.length === 0 ? (
-        <p class="muted">Moves, clean-outs and rebalances will be listed here.</p>
+        <p class="muted">Moves, clean-outs, rebalances and reshards will be listed here.</p>
       ) : (
-        <Table class="tall" columns={["Job", "Status", "Shard groups", "Created", ""]}>
+        <Table class="tall" columns={["Job", "Status", "Done", "Created", ""]}>
           {jobs.map((job) => (
             <tr key={job.jobId}>
               <td class="wraps">
@@ -47,8 +48,9 @@ export function Jobs(props: JobList & { servers: readonly Server[]; onCancelled(
                 <Badge tone={STATUSES[job.status].tone}>{STATUSES[job.status].text}</Badge>
               </td>
               <td>
-                <Progress {...job.progress} label="Shard groups done">
-                  {job.progress.done} of {job.progress.total}
+                <Progress {...job.progress} label={job.type === "reshard" ? "Documents copied" : "Shard groups done"}>
+                  {formatCount(job.progress.done)} of{" "}
+                  {counted(job.progress.total, job.type === "reshard" ? "document" : "shard group")}
                 </Progress>
               </td>
               <td class="muted">{new Date(job.timeCreated).toLocaleString()}</td>
@@ -58,7 +60,7 @@ export function Jobs(props: JobList & { servers: readonly Server[]; onCancelled(
                     icon="close"
                     label={`Cancel job ${job.jobId}`}
                     question="Cancel this job?"
-                    consequence={`${describe(job)}. What it has moved stays moved.`}
+                    consequence={`${describe(job)}. ${job.type === "reshard" ? "The old shards stay" : "What it has moved stays moved"}.`}
                     action="Cancel the job"
                     onConfirm={() =>
                       db.send("POST", "/_admin/cluster/cancelAgencyJob", { id: job.jobId }).then(onCancelled)

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { MiB } from "../../../common/limits.ts";
+import { formatBytes, MiB } from "../../../common/limits.ts";
 import { SYSTEM_DATABASE } from "../../../common/plan/records.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
@@ -7,7 +7,7 @@ import { VERSION } from "../../../common/version.ts";
 import { isBuiltIn } from "../../../indexes/registry.ts";
 import { CommandFailed } from "../../client/connection.ts";
 import type { CollectionSummary, Database } from "../../client/database.ts";
-import { counted, formatBytes } from "../../cluster/format.ts";
+import { counted } from "../../cluster/format.ts";
 import type { DumpOptions } from "../../commands/dump.ts";
 import {
   DATABASES_FILE,

@@ -1,9 +1,10 @@
 /** Writes collections, or the results of a query. Each file is one streaming cursor, and so one snapshot. */
 import { rename, rm } from "node:fs/promises";
 import { join } from "node:path";
+import { formatBytes } from "../../../common/limits.ts";
 import { CommandFailed } from "../../client/connection.ts";
 import { type Database, pathOf } from "../../client/database.ts";
-import { counted, formatBytes } from "../../cluster/format.ts";
+import { counted } from "../../cluster/format.ts";
 import type { ExportOptions } from "../../commands/export.ts";
 import { claimDirectory, writeOutput } from "../output.ts";
 import type { Reporter } from "../report.ts";

@@ -1,11 +1,12 @@
 /** Starts, reports and cancels the agency's jobs. They are records in the Plan, so a query asks nobody. */
 import { refusal } from "../../../common/errors.ts";
 import { type PlacementTask, unfinishedJobs } from "../../../common/plan/placement.ts";
-import type { JobRecord } from "../../../common/plan/records.ts";
+import type { CollectionRecord, JobRecord, JobTask } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { type Caller, collectionLevel, forbidden, isAdministrator } from "../../auth/permissions.ts";
+import type { Options } from "../../http/options.ts";
 import { type Reply, success } from "../../http/reply.ts";
-import type { ApiRequest } from "../../http/request.ts";
+import { type ApiRequest, collectionNotFound, databaseNamed, findCollection } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
 import { bodyOf, requiredId } from "./parameters.ts";
 
@@ -33,6 +34,17 @@ export function mayMove(caller: Caller, database: string, collection: string): b
   return isAdministrator(caller) || collectionLevel(caller, database, collection) === "rw";
 }
 
+/** The one that `body` names. Whoever may not move it is not told whether it exists. */
+export function movableCollection({ plan, caller }: ApiRequest, databaseName: string, body: Options): CollectionRecord {
+  const name = requiredId(body, "collection");
+  const database = plan.databaseNamed(databaseName);
+  const collection = database && findCollection(plan, database, name);
+  if (!mayMove(caller, databaseName, collection?.name ?? name)) throw forbidden(`write access to '${name}'`);
+  databaseNamed(plan, databaseName);
+  if (collection === undefined) throw collectionNotFound(name);
+  return collection;
+}
+
 /** Zutano's own. Unfinished jobs come first, in the order that they run, and then those that ended last. */
 function list({ plan }: ApiRequest): Reply {
   const unfinished = unfinishedJobs(plan);
@@ -48,7 +60,7 @@ function query(request: ApiRequest): Reply {
   const job = jobWithId(request, id);
   const { task } = job;
   const mayStart =
-    task.type === "moveShard"
+    "names" in task
       ? mayMove(request.caller, task.names.database, task.names.collection)
       : isAdministrator(request.caller);
   if (!mayStart) throw forbidden("the access that it takes to start the job");
@@ -69,17 +81,11 @@ function jobWithId({ plan }: ApiRequest, id: string): JobRecord {
 
 export function describeJob(job: JobRecord): ValueObject {
   const { task, status, reason, progress, createdAtMs, startedAtMs, endedAtMs } = job;
-  const subject: ValueObject =
-    task.type === "moveShard"
-      ? { ...task.names, fromServer: task.from, toServer: task.to, remainsFollower: task.remainsFollower }
-      : task.type === "reshard"
-        ? { ...task.names, numberOfShards: task.numberOfShards }
-        : { server: task.server };
   return {
     job: String(job.id),
     jobId: String(job.id),
     type: task.type,
-    ...subject,
+    ...subjectOf(task),
     status,
     ...(reason !== undefined && { reason }),
     progress: { ...progress },
@@ -87,4 +93,10 @@ export function describeJob(job: JobRecord): ValueObject {
     ...(startedAtMs !== undefined && { timeStarted: new Date(startedAtMs).toISOString() }),
     ...(endedAtMs !== undefined && { timeFinished: new Date(endedAtMs).toISOString() }),
   };
+}
+
+function subjectOf(task: JobTask): ValueObject {
+  if (task.type === "reshard") return { ...task.names, numberOfShards: task.numberOfShards };
+  if (task.type !== "moveShard") return { server: task.server };
+  return { ...task.names, fromServer: task.from, toServer: task.to, remainsFollower: task.remainsFollower };
 }

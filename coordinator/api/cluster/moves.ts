@@ -4,13 +4,12 @@ import { leads, type MoveTask } from "../../../common/plan/placement.ts";
 import { type PlacedShard, type Plan, shardName } from "../../../common/plan/plan.ts";
 import type { CollectionRecord, ServerId } from "../../../common/plan/records.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
-import { forbidden } from "../../auth/permissions.ts";
 import { Options } from "../../http/options.ts";
 import { type Reply, success } from "../../http/reply.ts";
 import { type ApiRequest, collectionNotFound, databaseNamed, findCollection } from "../../http/request.ts";
 import { type Route, route } from "../../http/route.ts";
 import { Forecast } from "../../rebalancer/forecast.ts";
-import { mayMove, startJob, startJobs } from "./jobs.ts";
+import { movableCollection, startJob, startJobs } from "./jobs.ts";
 import { bodyOf, dbServerNamed, requiredId, requiredString } from "./parameters.ts";
 
 export const MAX_MOVES = 5000;
@@ -36,15 +35,9 @@ export function requireVersion(body: Options): void {
 }
 
 function moveShard(request: ApiRequest): Promise<Reply> {
-  const { plan, caller } = request;
+  const { plan } = request;
   const body = bodyOf(request);
-  const [databaseName, name] = [requiredString(body, "database"), requiredId(body, "collection")];
-  const database = plan.databaseNamed(databaseName);
-  const collection = database && findCollection(plan, database, name);
-  if (!mayMove(caller, databaseName, collection?.name ?? name)) throw forbidden(`write access to '${name}'`);
-  databaseNamed(plan, databaseName);
-  if (collection === undefined) throw collectionNotFound(name);
-
+  const collection = movableCollection(request, requiredString(body, "database"), body);
   const placed = movableShard(plan, collection, requiredString(body, "shard"));
   const [from, to] = [serverIn(plan, body, "fromServer"), serverIn(plan, body, "toServer")];
   const isSwap = new Forecast(plan).group(placed.shard.group)?.servers.includes(to) ?? false;

@@ -13,6 +13,12 @@ export type JobSubject =
   | ({ readonly type: "moveShard" } & Readonly<
       Record<"database" | "collection" | "shard" | "fromServer" | "toServer", string>
     >)
+  | {
+      readonly type: "reshard";
+      readonly database: string;
+      readonly collection: string;
+      readonly numberOfShards: number;
+    }
   | { readonly type: "cleanOutServer" | "resignLeadership"; readonly server: string };
 
 export type Job = JobSubject & {
@@ -21,7 +27,7 @@ export type Job = JobSubject & {
   readonly jobId: string;
   readonly status: JobStatus;
   readonly reason?: string;
-  /** In shard groups. */
+  /** In shard groups, or of a reshard in documents. */
   readonly progress: Progress;
   /** Of a move that is copying. Only a `Summary` has it. */
   readonly bytes?: Progress;
@@ -124,6 +130,22 @@ export interface Proposal {
   /** Once the moves were started. */
   readonly jobs?: readonly string[];
 }
+
+/** Servers go by their short names. Not an interface, so that it passes as JSON. */
+export type ReshardProposal = {
+  /** Of the job, unless it is a dry run. */
+  readonly id?: string;
+  /** All that go along. */
+  readonly collections: string[];
+  readonly oldNumberOfShards: number;
+  readonly numberOfShards: number;
+  /** These two are of one copy. They count the mirrors of edges, and the entries of global indexes. */
+  readonly documents: number;
+  readonly bytes: number;
+  readonly shards: { readonly leader: string; readonly followers: string[]; readonly bytes: number }[];
+  /** For each file system. */
+  readonly disks: { readonly servers: string[]; readonly neededBytes: number; readonly freeBytes: number }[];
+};
 
 export interface DamageReport {
   readonly groups: readonly { readonly id: number; readonly name: string }[];

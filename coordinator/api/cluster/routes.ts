@@ -7,6 +7,7 @@ import { MAINTENANCE_ROUTES } from "./maintenance.ts";
 import { MOVE_ROUTES } from "./moves.ts";
 import { NODE_ROUTES } from "./nodes.ts";
 import { REBALANCE_ROUTES } from "./rebalance.ts";
+import { RESHARD_ROUTES } from "./reshard.ts";
 import { MEMBERSHIP_ROUTES } from "./servers.ts";
 import { SUMMARY_ROUTES } from "./summary.ts";
 import { USAGE_ROUTES } from "./usage.ts";
@@ -23,6 +24,7 @@ export const CLUSTER_ROUTES: readonly Route[] = [
   ...MAINTENANCE_ROUTES,
   ...MOVE_ROUTES,
   ...REBALANCE_ROUTES,
+  ...RESHARD_ROUTES,
   ...JOB_ROUTES,
   ...VERIFY_ROUTES,
 ];

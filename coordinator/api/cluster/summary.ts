@@ -2,7 +2,7 @@
  * The whole cluster at a glance, for `zutano cluster status`. ArangoDB has no such route. It needs no agency, so it
  * answers when that is down too.
  */
-import { retiringServers, unfinishedJobs } from "../../../common/plan/placement.ts";
+import { isInService, retiringServers, unfinishedJobs } from "../../../common/plan/placement.ts";
 import { holdersOf, type Plan } from "../../../common/plan/plan.ts";
 import type { GroupId, GroupRecord, JobRecord, ServerId } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
@@ -36,7 +36,8 @@ async function summary(request: ApiRequest): Promise<Reply> {
 
   const groups: Record<GroupCondition, number> = { healthy: 0, moving: 0, degraded: 0, unavailable: 0 };
   for (const group of plan.groups.values()) {
-    if (plan.isLive(group.id)) groups[reports.has(group.id) ? conditionOf(plan, group) : "unavailable"]++;
+    if (!isInService(plan, group.id)) continue;
+    groups[reports.has(group.id) ? conditionOf(plan, group) : "unavailable"]++;
     for (const server of holdersOf(group).flatMap((id) => servers.get(id) ?? [])) {
       server.copies++;
       server.bytes += reports.get(group.id)?.bytes ?? 0;

@@ -1,5 +1,6 @@
 /** Has copies read and compared now, for `zutano cluster verify`. ArangoDB has no such route. */
 import { refusal } from "../../../common/errors.ts";
+import { isInService } from "../../../common/plan/placement.ts";
 import { type Plan, shardName } from "../../../common/plan/plan.ts";
 import type { GroupId } from "../../../common/plan/records.ts";
 import { type Reply, success } from "../../http/reply.ts";
@@ -14,7 +15,7 @@ export const VERIFY_ROUTES: readonly Route[] = [
 
 async function report({ api, plan }: ApiRequest): Promise<Reply> {
   const reports = await api.cluster.agency.serverReports();
-  const groups = [...plan.groups.keys()].filter((id) => plan.isLive(id));
+  const groups = [...plan.groups.keys()].filter((id) => isInService(plan, id));
   return success({
     groups: groups.map((id) => ({ id, name: groupName(plan, id) })),
     servers: [...reports].map(([id, { damaged, findings }]) => ({

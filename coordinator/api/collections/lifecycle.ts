@@ -29,6 +29,8 @@ export const COLLECTION_ROUTES: readonly Route[] = [
 
 const NEW_COPIES_PATIENCE_MS = 3000;
 
+const RESHARDING = "resharding: run 'zutano cluster reshard COLLECTION N', or POST /_admin/cluster/reshard";
+
 const FIXED_PROPERTIES = [
   "numberOfShards",
   "shardKeys",
@@ -85,7 +87,9 @@ async function changeProperties(request: ApiRequest): Promise<Reply> {
   for (const name of FIXED_PROPERTIES) {
     const value = body.value(name);
     if (value && stringifyJson(value) !== stringifyJson(current[name] ?? null)) {
-      throw refusal("BAD_PARAMETER", `'${name}' cannot be changed once a collection is made`);
+      const rule =
+        name === "numberOfShards" ? `is changed by ${RESHARDING}` : "cannot be changed once a collection is made";
+      throw refusal("BAD_PARAMETER", `'${name}' ${rule}`);
     }
   }
   const { replicationFactor: asked, isSatellite } = readCopies(body);
