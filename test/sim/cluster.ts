@@ -6,6 +6,7 @@ import { ArangoError } from "../../common/errors.ts";
 import { DEFAULT_LIMITS, type LogRetention, MiB } from "../../common/limits.ts";
 import { COLLECTION_DEFAULTS } from "../../common/plan/collection-defaults.ts";
 import type { CollectionSpec, Command } from "../../common/plan/commands.ts";
+import { openServers } from "../../common/plan/placement.ts";
 import { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import type { RunningRole } from "../../common/runtime/runtime.ts";
@@ -192,6 +193,18 @@ export class SimCluster {
     } as const;
     const id = await this.command({ kind: "createCollection", spec: { ...defaults, ...spec } });
     return this.storedPlan().collections.get(id ?? 0);
+  }
+
+  /** Resolves to the job's id. */
+  reshard({ id: collection }: Pick<CollectionRecord, "id">, numberOfShards: number): Promise<number | undefined> {
+    const plan = this.storedPlan();
+    const record = plan.collections.get(collection);
+    const copies = record === undefined ? 1 : plan.replicationFactorOf(record);
+    const placements = Array.from({ length: numberOfShards }, () =>
+      this.world.random.shuffled(openServers(plan)).slice(0, copies),
+    );
+    if (placements[0]?.length === 0) return Promise.resolve(undefined);
+    return this.command({ kind: "startReshard", collection, placements, documents: 0 });
   }
 
   async #run(machine: Machine, runtime: SimProcess): Promise<RunningRole> {

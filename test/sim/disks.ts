@@ -1,6 +1,8 @@
 /** Looks at what is on the DB servers' disks, behind their backs. */
+import { keyOf } from "../../common/documents/stored.ts";
 import type { Plan } from "../../common/plan/plan.ts";
-import type { CollectionRecord, GroupId, ServerId, ShardId } from "../../common/plan/records.ts";
+import type { CollectionRecord, GroupId, ServerId, ShardId, ShardRecord } from "../../common/plan/records.ts";
+import { followsFromEdges, Places } from "../../common/sharding/places.ts";
 import { type KeyRange, numberKey, prefixRange } from "../../common/storage/key-value.ts";
 import { COPY_STATE } from "../../dbserver/storage/copy.ts";
 import { overlaps } from "../../dbserver/storage/holes.ts";
@@ -38,8 +40,9 @@ export function copyOn(machine: Machine | undefined, group: GroupId) {
   };
 }
 
-export function storedDocuments(cluster: SimCluster, { shards }: CollectionRecord): Record<string, unknown>[] {
+export function storedDocuments(cluster: SimCluster, collection: CollectionRecord): Record<string, unknown>[] {
   const plan = cluster.storedPlan();
+  const { shards } = plan.collections.get(collection.id) ?? collection;
   return shards.flatMap(({ id, group }) => {
     const copy = copyOn(machineOf(cluster, plan.groups.get(group)?.leader ?? ""), group);
     return copy?.shard(id).documents.map((text) => JSON.parse(text)) ?? [];
@@ -73,6 +76,19 @@ export function isExpendable(cluster: SimCluster, machine: Machine, allSynced: b
   });
 }
 
+/** Whether a document is stored where it does not belong, or an edge's mirror is not as the edge is. */
+function placeFault(cluster: SimCluster, plan: Plan, collection: CollectionRecord): string | undefined {
+  if (followsFromEdges(plan, collection)) return undefined;
+  const places = new Places(plan, collection);
+  const textsIn = ({ id, group }: ShardRecord) =>
+    copyOn(machineOf(cluster, plan.groups.get(group)?.leader ?? ""), group)?.shard(id).documents ?? [];
+  const stored = places.shards.flatMap((shard) => textsIn(shard).map((text) => `${shard.id} ${text}`));
+  const due = collection.shards
+    .flatMap(textsIn)
+    .flatMap((text) => places.of(keyOf(text), text).map(({ id }) => `${id} ${text}`));
+  return stored.sort().join() === due.sort().join() ? undefined : `'${collection.name}' is not stored where it belongs`;
+}
+
 /** The first sign that the cluster has not come to rest, if there is one. */
 export function unrest(cluster: SimCluster, plan: Plan): string | undefined {
   const job = [...plan.jobs.values()].find(({ endedAtMs }) => endedAtMs === undefined);
@@ -102,7 +118,7 @@ export function unrest(cluster: SimCluster, plan: Plan): string | undefined {
       const copy = copyOn(machineOf(cluster, server), group.id);
       return {
         records: copy?.records ?? [],
-        shards: plan.shardsIn(group.id).map(({ shard }) => copy?.shard(shard.id)),
+        shards: plan.storedIn(group.id).map(({ shard }) => copy?.shard(shard.id)),
       };
     });
     if (new Set(contents.map((content) => JSON.stringify(content))).size > 1)
@@ -121,6 +137,8 @@ export function unrest(cluster: SimCluster, plan: Plan): string | undefined {
       }
     }
   }
+  const misplaced = [...plan.collections.values()].map((collection) => placeFault(cluster, plan, collection));
+  if (misplaced.some(Boolean)) return misplaced.find(Boolean);
   const hoarding = cluster.all("db").find(({ disk }) => disk.supersededStores > 0);
   if (hoarding !== undefined) return `${hoarding.name} keeps its damaged files`;
   const leaking = cluster.all("db").find(({ disk }) => disk.openSnapshots > 0);

@@ -1,6 +1,7 @@
 /**
  *   npm run sim                            10,000 seeds, on every core
  *   npm run sim -- --from 500 --seeds 100  other seeds
+ *   npm run sim -- --every 3 --seeds 100   every third, which from seed 1 are those that reshard
  *   npm run sim -- --seed 42               one seed, with all that happens in it
  *   npm run sim -- --sabotage all          plants each bug of sabotage.ts in turn, and fails if 200 seeds miss one
  */
@@ -23,14 +24,17 @@ const { values: flags } = parseArgs({
   options: {
     from: { type: "string", default: "1" },
     seeds: { type: "string" },
+    every: { type: "string", default: "1" },
     seed: { type: "string" },
     sabotage: { type: "string" },
     jobs: { type: "string", default: String(availableParallelism()) },
   },
 });
 const seeds = Number(flags.seeds ?? (flags.sabotage === undefined ? 10_000 : 200));
+const every = Number(flags.every);
 const first = Number(flags.seed ?? flags.from);
-const last = flags.seed === undefined ? first + seeds - 1 : first;
+const last = flags.seed === undefined ? first + (seeds - 1) * every : first;
+const count = (last - first) / every + 1;
 
 function editsOf(sabotage: Sabotage): Edit[] {
   return sabotage.also === undefined ? [sabotage] : [sabotage, sabotage.also];
@@ -63,14 +67,15 @@ async function runSeeds(sabotage: Sabotage | undefined, onResult: (result: SeedR
 
   const tracing = flags.seed !== undefined;
   const options = tracing ? { env: { TRACE: "1" }, execArgv: ["--enable-source-maps"] } : { execArgv: BULK_FLAGS };
-  const jobs = Math.min(Number(flags.jobs), last - first + 1);
-  const workers = Array.from({ length: jobs }, (_, i) => fork(outfile, [first + i, last, jobs].map(String), options));
+  const jobs = Math.min(Number(flags.jobs), count);
+  const start = (job: number) => fork(outfile, [first + job * every, last, jobs * every].map(String), options);
+  const workers = Array.from({ length: jobs }, (_, job) => start(job));
   let stopped = false;
   for (const [index, worker] of workers.entries()) {
-    let running = first + index;
+    let running = first + index * every;
     let silentSeconds = 0;
     const take = (result: SeedResult) => {
-      running = result.seed + jobs;
+      running = result.seed + jobs * every;
       silentSeconds = 0;
       stopped ||= !onResult(result);
       if (stopped) for (const other of workers) other.kill();
@@ -107,7 +112,7 @@ async function verify(sabotage?: Sabotage): Promise<boolean> {
   console.log(
     `${(virtualMs / 3_600_000).toFixed(1)} simulated hours in ${minutes} minutes\n${passed} passed, ${failed} failed`,
   );
-  return passed === last - first + 1;
+  return passed === count;
 }
 
 async function catchBySeed(sabotage: Sabotage): Promise<string | undefined> {

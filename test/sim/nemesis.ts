@@ -1,6 +1,6 @@
 /** Does harm, and planned work, at random. */
+import type { PlacementTask } from "../../common/plan/placement.ts";
 import { holdersOf } from "../../common/plan/plan.ts";
-import type { JobTask } from "../../common/plan/records.ts";
 import { codecOf } from "../../proto/codec.ts";
 import type { Machine, SimCluster } from "./cluster.ts";
 import { identityOn, isExpendable } from "./disks.ts";
@@ -19,6 +19,15 @@ const MOMENTS = [
   "Commit",
   "Resolve",
   "StepWrite",
+];
+const RESHARD_MOMENTS = [
+  "ReadChanges",
+  "ScanShard",
+  "FillHeir",
+  "FillHeir",
+  "SealSource",
+  "SealSource",
+  "ReportReshard",
 ];
 
 const PLAIN_INDEX = { type: "persistent", storedValues: [], unique: false, sparse: false } as const;
@@ -59,7 +68,7 @@ export const PLANNED = [
   "createIndex",
   "dropIndex",
 ] as const;
-export type Deed = (typeof HARM)[number] | (typeof PLANNED)[number] | "agencyOutage" | "machineLoss";
+export type Deed = (typeof HARM)[number] | (typeof PLANNED)[number] | "agencyOutage" | "machineLoss" | "reshard";
 
 export interface Mandate {
   readonly deeds: readonly Deed[];
@@ -92,8 +101,9 @@ export class Nemesis {
       await this.#world.sleep(this.#mandate.everyMs * random.scale(0.1, 3));
       const deed = random.pick(this.#mandate.deeds);
       const victim = random.pick(random.chance(0.6) ? this.#cluster.all("db") : machines);
+      const isReshardMoment = this.#mandate.deeds.includes("reshard") && deed !== "reshard" && random.chance(0.5);
       if (random.chance(0.4)) this.#begin(deed, victim);
-      else this.#lieInWait(deed, random.pick(MOMENTS));
+      else this.#lieInWait(deed, random.pick(isReshardMoment ? RESHARD_MOMENTS : MOMENTS));
     }
     network.onSend = undefined;
     await this.#world.sleep(10 * this.#cluster.shape.latencyMs);
@@ -313,6 +323,18 @@ export class Nemesis {
     return this.#startJob({ type: "resignLeadership", server: identityOn(machine).server ?? "" });
   }
 
+  /** Often twice in a row, so that some transactions and cursors outlast two switches. */
+  async reshard() {
+    const { random } = this.#world;
+    const collection = random.pick(this.#visibleCollections());
+    do {
+      const job = await this.#cluster.reshard(collection, random.int(1, 4));
+      const status = () => this.#cluster.storedPlan().jobs.get(job ?? 0)?.status;
+      await this.#world.until(() => status() !== "Pending", 5000, 200);
+      if (status() === "Finished") this.#world.count("a reshard finished among the faults");
+    } while (random.chance(0.4));
+  }
+
   cancelJob() {
     const job = [...this.#cluster.storedPlan().jobs.values()].find(({ endedAtMs }) => endedAtMs === undefined);
     return job && this.#cluster.command({ kind: "cancelJob", job: job.id });
@@ -369,7 +391,7 @@ export class Nemesis {
     return [...this.#cluster.storedPlan().collections.values()].filter(({ mirrorOf }) => mirrorOf === undefined);
   }
 
-  #startJob(task: JobTask) {
+  #startJob(task: PlacementTask) {
     return this.#cluster.command({ kind: "startJobs", tasks: [task] });
   }
 
