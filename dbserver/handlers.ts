@@ -143,6 +143,11 @@ export function handlersFor(
     Prepare: (request) => groups.lead(commitTarget(request), (term) => prepare(term, request)),
     Commit: (request) => groups.lead(commitTarget(request), (term) => commit(term, request)),
     Resolve: (request) => groups.lead(request.target, (term) => resolve(term, request)),
+    Returned: ({ target, transaction }) =>
+      groups.lead(target, ({ returning }) => {
+        returning.note(transaction);
+        return {};
+      }),
     Outcome: (request) => groups.lead(request.target, (term) => outcome(term, request)),
     LockWaits: () => ({ waits: deadlocks.localWaits() }),
     KeepAlive: ({ branches }) => {

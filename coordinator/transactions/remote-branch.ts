@@ -3,10 +3,12 @@
  *
  * The branch itself is in the leader's memory and goes when the leader does. So we keep a journal of what it wrote,
  * and make it again on the next leader. The transaction then fails only if someone has written the same documents in
- * between, which is an ordinary conflict. This is how open transactions come through failovers and shard moves.
+ * between, which is an ordinary conflict, and which a planned change of leader does not allow. This is how open transactions
+ * come through failovers, shard moves and reshards.
  */
 import { isRefusal } from "../../common/errors.ts";
 import type { GroupId, ShardId } from "../../common/plan/records.ts";
+import { inBackground } from "../../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import type { RequestOf } from "../../proto/codec.ts";
 import type {
@@ -24,6 +26,7 @@ import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
 
 const MAX_RESTORES = 5;
+const IN_PASSING = { patienceMs: 0 };
 const RESTORE_ENTRIES = 1000;
 const RESTORE_BYTES = 512 * 1024;
 
@@ -121,6 +124,12 @@ export class RemoteBranch {
     return [...new Set(this.#steps.map(({ shard }) => shard))];
   }
 
+  /** It has locks to take back, since the leader that had them has gone. */
+  get isDisplaced(): boolean {
+    const epoch = this.#links.membership.plan.groups.get(this.group)?.epoch;
+    return this.#open !== undefined && this.#open.epoch !== epoch && this.takesPart;
+  }
+
   /** Whether the commit must make sure that its locks were held throughout. */
   get takesPart(): boolean {
     return this.hasWrites || this.#lockedShards.size > 0;
@@ -214,6 +223,7 @@ export class RemoteBranch {
       throw cause;
     } finally {
       this.#isRestoring = false;
+      announceReturn(this.#links, this.#trunk.name, [this.group]);
     }
   }
 
@@ -225,7 +235,9 @@ export class RemoteBranch {
     const build = (target: Target): RequestOf<M> => {
       trunk.checkOpen();
       epoch = target.epoch;
-      return request({ branch: this.ref(target), shard, version, serial, snapshot, lockTimeoutMs, restartable });
+      const isRestoring = this.#isRestoring || undefined;
+      const branch = this.ref(target);
+      return request({ branch, shard, version, serial, snapshot, lockTimeoutMs, restartable, isRestoring });
     };
     try {
       const options = { timeoutMs: lockTimeoutMs + FAILOVER_PATIENCE_MS };
@@ -240,6 +252,14 @@ export class RemoteBranch {
       if (!isClean) this.forget();
       throw error;
     }
+  }
+}
+
+/** Tells leaders that they need no longer [hold other writers back](../../dbserver/transactions/returning.ts) for it. */
+export function announceReturn({ runtime, leaders }: Links, transaction: string, groups: readonly GroupId[]): void {
+  for (const group of groups) {
+    const telling = leaders.call(group, "Returned", (target) => ({ target, transaction, instance: 0 }), IN_PASSING);
+    inBackground(runtime, telling.catch(ignoreCallFailure));
   }
 }
 

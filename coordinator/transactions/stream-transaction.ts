@@ -15,6 +15,7 @@ import type { Timer } from "../../common/runtime/runtime.ts";
 import { allEnded, Serial } from "../../common/runtime/waiting.ts";
 import { DECISIONS_KEPT_MS } from "../../common/timing.ts";
 import { isBranchLost, isMoved, outcomeUnknown } from "../../proto/refusals.ts";
+import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Owner } from "../auth/credential.ts";
 import { shardFigures } from "../data/collections.ts";
 import type { KeySupply } from "../data/key-supply.ts";
@@ -222,6 +223,15 @@ export class StreamTransaction {
       if (savepoint === undefined) throw refusal("HTTP_NOT_FOUND", `the transaction has no savepoint '${name}'`);
       this.#savepoints = this.#savepoints.slice(0, index + 1);
       await this.#transaction.rollBackTo(savepoint.serial);
+    });
+  }
+
+  /** Called when leaders have changed. Its client may be idle, and its locks would be free until the next request. */
+  async takeLocksBack(): Promise<void> {
+    const transaction = this.#transaction;
+    if (!this.isOpen || !transaction.isDisplaced) return;
+    await this.#turns.run(async () => {
+      if (this.isOpen) await transaction.takeLocksBack().catch((error) => ignoreCallFailure(asClientError(error)));
     });
   }
 

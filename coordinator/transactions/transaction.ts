@@ -9,7 +9,7 @@ import { KiB, LIMIT_FLAGS } from "../../common/limits.ts";
 import { checkMayWrite, recheckMayWrite } from "../../common/plan/appliers.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord, GroupId, ReshardRecord, ShardRecord } from "../../common/plan/records.ts";
-import { currentOf, supersededBy } from "../../common/plan/reshards.ts";
+import { currentGroups, currentOf, supersededBy } from "../../common/plan/reshards.ts";
 import { allEnded, inBackground } from "../../common/runtime/waiting.ts";
 import { BRANCH_EXPIRES_AFTER_MS } from "../../common/timing.ts";
 import type { RequestOf } from "../../proto/codec.ts";
@@ -31,7 +31,7 @@ import type { Links } from "../data/links.ts";
 import { checkReplySize } from "../data/reply-size.ts";
 import { type Batch, chunkAt, type WritePlan, type WriteRecorder } from "../data/write-plan.ts";
 import { moveBranches } from "./moved-branches.ts";
-import { RemoteBranch, type StepMethod, type Trunk } from "./remote-branch.ts";
+import { announceReturn, RemoteBranch, type StepMethod, type Trunk } from "./remote-branch.ts";
 
 const MAX_ATTEMPTS = 5;
 /** With more, the round that is saved matters little, and the work that may be wasted does. */
@@ -134,12 +134,26 @@ export class Transaction implements Trunk {
   async followShards(): Promise<void> {
     const old = this.branches.filter(({ group }) => supersededBy(this.plan, group) !== undefined);
     const works = old.map(({ work }) => work);
-    const dealt = await moveBranches(this.#links, works, this.snapshot);
-    this.checkOpen();
-    for (const { group } of old) this.#branches.delete(group);
-    const groups = [...dealt.keys()].sort((a, b) => a - b);
-    for (const [group, work] of dealt) this.#branchIn(group).inherit(work);
-    for (const group of groups) await this.#branchIn(group).restoreIfLost();
+    try {
+      const dealt = await moveBranches(this.#links, works, this.snapshot);
+      this.checkOpen();
+      for (const { group } of old) this.#branches.delete(group);
+      for (const [group, work] of dealt) this.#branchIn(group).inherit(work);
+      for (const group of [...dealt.keys()].sort((a, b) => a - b)) await this.#branchIn(group).restoreIfLost();
+    } finally {
+      this.#announceReturn(old);
+    }
+  }
+
+  /** Whether it has locks to take back, after a change of leader or a reshard. */
+  get isDisplaced(): boolean {
+    return this.hasMoved || this.branches.some(({ isDisplaced }) => isDisplaced);
+  }
+
+  /** Does now what its next steps would. If that fails, so will they. */
+  async takeLocksBack(): Promise<void> {
+    if (this.hasMoved) await this.followShards();
+    await this.restoreLostWrites();
   }
 
   nextSerial(): number {
@@ -340,9 +354,16 @@ export class Transaction implements Trunk {
 
   #end(phase: Phase, toRelease: readonly RemoteBranch[]): void {
     this.#phase = phase;
+    const isLeft = ({ isDisplaced, group }: RemoteBranch): boolean => isDisplaced || !!supersededBy(this.plan, group);
+    if (!this.restartable) this.#announceReturn(toRelease.filter(isLeft));
     this.#release(toRelease);
     this.#branches.clear();
     this.#owner.onEnded();
+  }
+
+  #announceReturn(branches: readonly RemoteBranch[]): void {
+    const groups = branches.map(({ group }) => group);
+    announceReturn(this.#links, this.name, currentGroups(this.plan, groups));
   }
 
   /** Nobody waits for this: a branch that is not told expires, or asks. */

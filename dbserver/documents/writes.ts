@@ -31,6 +31,7 @@ export function write(term: Term, request: WriteRequest): Promise<WriteReply> {
     let done = replay(term.requests.logged(request.id));
     if (done === undefined) {
       term.succession.checkNotClosed();
+      if (!term.returning.isOver) await term.returning.whenOver();
       if (term.isLongWork(shard, request.operations)) await nextTurn(term.context.runtime.clock);
       if (!term.hasCopiesFor(collection)) await term.requireCopies(shard, "before");
       if (leader.isCongested) await term.whenRoom();

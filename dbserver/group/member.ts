@@ -63,7 +63,9 @@ export class Member {
   }
 
   #stepDown(): void {
-    this.#mandate?.term?.end();
+    const term = this.#mandate?.term;
+    if (term !== undefined) this.follower.displaced = { epoch: this.#group.epoch, names: term.branches.restorable };
+    term?.end();
     this.#mandate = undefined;
     this.serving = undefined;
     this.obstacle = "its leader has changed";
@@ -85,7 +87,14 @@ export class Member {
       this.obstacle = obstacle;
     };
     const isUnchecked = !this.#hasLed && this.follower.leaseHolder === undefined;
-    await takeOver(context, { group: this.#group, copy, promises: this.follower, isUnchecked, isCurrent, report });
+    const displaced = await takeOver(context, {
+      group: this.#group,
+      copy,
+      promises: this.follower,
+      isUnchecked,
+      isCurrent,
+      report,
+    });
     if (!isCurrent()) return;
 
     // It is the best copy that there is, so from now on it is what the others are held to.
@@ -103,6 +112,7 @@ export class Member {
     });
     if (!isCurrent()) return;
     term.indexes.followPlan();
+    term.returning.expect([...displaced, ...this.follower.displacedBy(this.#group.epoch)]);
     this.serving = term;
     onServing();
     inBackground(context.runtime, driveReshard(term).catch(ignoreCallFailure));

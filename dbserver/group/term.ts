@@ -33,6 +33,7 @@ import { Claims } from "../transactions/claims.ts";
 import type { DeadlockDetector } from "../transactions/deadlocks.ts";
 import { type LockOwner, Locks } from "../transactions/locks.ts";
 import { PendingBranches } from "../transactions/pending.ts";
+import { Returning } from "../transactions/returning.ts";
 import type { TermLog } from "./term-log.ts";
 
 const BULK_OPERATIONS = 16;
@@ -57,6 +58,7 @@ export class Term implements TermLog {
   readonly indexes: IndexUpkeep;
   readonly succession: Succession;
   readonly heir: Heir;
+  readonly returning: Returning;
   /** A participant that prepared at or below this may have been [told](../transactions/decisions.ts) to abort. */
   abortedThrough: number;
   readonly #latest: LatestSnapshot;
@@ -79,6 +81,7 @@ export class Term implements TermLog {
     this.keys = new KeyCounters(copy, context.clock);
     this.#latest = new LatestSnapshot(context, copy);
     this.succession = new Succession(this);
+    this.returning = new Returning(context.runtime.clock);
     this.heir = new Heir(this);
     this.snapshots = new OpenSnapshots(
       context.runtime.clock,
@@ -106,6 +109,7 @@ export class Term implements TermLog {
     this.locks.waiters.clear();
     this.branches.endAll();
     this.pending.abandon();
+    this.returning.end();
     this.#latest.drop();
     this.#changed.notify();
   }

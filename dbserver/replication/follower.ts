@@ -42,6 +42,8 @@ export class Follower implements Promises {
   leaseHolder: ServerId | undefined;
   /** A restart loses this, but the restarted clock is already above it. */
   reserved = 0;
+  /** The branches that were open when this server last led, and that epoch. */
+  displaced: { readonly epoch: number; readonly names: readonly string[] } | undefined;
   readonly #context: ServerContext;
   readonly #group: GroupId;
   #session: number | undefined;
@@ -52,6 +54,11 @@ export class Follower implements Promises {
     this.#context = context;
     this.#group = group;
     this.leaseUntilMs = startedAtMs + LEASE_MS + LEASE_MARGIN_MS;
+  }
+
+  /** The branches that [want their locks back](../transactions/returning.ts) from the leader of that epoch. */
+  displacedBy(epoch: number): readonly string[] {
+    return this.displaced?.epoch === epoch - 1 ? this.displaced.names : [];
   }
 
   async probe(request: ProbeRequest): Promise<CopyReport> {
@@ -71,6 +78,7 @@ export class Follower implements Promises {
       installing: state.installing,
       clock: clock.now(),
       damaged: isDamaged,
+      displaced: this.displacedBy(request.target.epoch),
     };
     // A copy that has answered must exist after a loss of power, or it would be made anew and think that it lacks nothing.
     await disk.sync();

@@ -23,7 +23,7 @@ const NO_LOG: LogHead = { trimmed: 0, trimmedTimestamp: 0, position: 0, timestam
 
 type Holding = Pick<CopyReport, "log" | "complete" | "damaged">;
 
-type Report = Holding & Pick<CopyReport, "clock">;
+type Report = Holding & Pick<CopyReport, "clock" | "displaced">;
 
 /** `undefined` for a copy that does not answer. */
 type Reports = ReadonlyMap<ServerId, Holding | undefined>;
@@ -84,8 +84,8 @@ export interface Takeover {
   report(obstacle: string): void;
 }
 
-/** Resolves when this server may lead, or when the epoch has ended. */
-export async function takeOver(context: ServerContext, takeover: Takeover): Promise<void> {
+/** Resolves when this server may lead, or when the epoch has ended. It gives the branches that the last leader had open. */
+export async function takeOver(context: ServerContext, takeover: Takeover): Promise<string[]> {
   const { runtime, membership, clock, disk } = context;
   const { group, copy, promises, isUnchecked } = takeover;
   const target = { group: group.id, epoch: group.epoch };
@@ -108,7 +108,7 @@ export async function takeOver(context: ServerContext, takeover: Takeover): Prom
       probe(context, group, behind, false),
       disk.sync(),
     ]);
-    if (!takeover.isCurrent()) return;
+    if (!takeover.isCurrent()) break;
     // A group that only waits to be removed needs nothing of what its copy held.
     const verdict = decideTakeover(
       { ...own, isLost: own.isLost && membership.plan.isLive(group.id) },
@@ -128,12 +128,17 @@ export async function takeOver(context: ServerContext, takeover: Takeover): Prom
       // Asking again may spare us the rest of the wait, which matters when the whole cluster is starting.
       if (remainingMs > 0) continue;
       clock.observe(promises.reserved);
-      return;
+      return displacedIn(reports);
     } else {
       for (const report of reports.values()) clock.observe(report?.clock ?? 0);
-      return;
+      return displacedIn(reports);
     }
   }
+  return [];
+}
+
+function displacedIn(reports: ReadonlyMap<ServerId, Report | undefined>): string[] {
+  return [...reports.values()].flatMap((report) => report?.displaced ?? []);
 }
 
 /**
@@ -168,7 +173,9 @@ async function probe(
     // Half a snapshot is nothing to lead from.
     return [
       server,
-      report?.installing ? { log: NO_LOG, complete: false, damaged: false, clock: report.clock } : report,
+      report?.installing
+        ? { log: NO_LOG, complete: false, damaged: false, clock: report.clock, displaced: [] }
+        : report,
     ];
   };
   return new Map(await Promise.all(servers.filter((server) => server !== membership.id).map(ask)));

@@ -92,7 +92,8 @@ export class Dealer {
     }
     const timestamp = highest(seals, (seal) => seal.timestamp);
     const claimedAt = highest(seals, (seal) => seal.claimedAt);
-    const openingOf = (group: GroupId): Seal => ({ reshard, timestamp, claimedAt, shards: inherited.get(group) ?? [] });
+    const merged = { reshard, timestamp, claimedAt, displaced: [...new Set(seals.flatMap((seal) => seal.displaced))] };
+    const openingOf = (group: GroupId): Seal => ({ ...merged, shards: inherited.get(group) ?? [] });
     await this.#send([...inherited.keys()], true, openingOf);
   }
 

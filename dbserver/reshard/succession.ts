@@ -17,15 +17,17 @@ import type { TermLog } from "../group/term-log.ts";
 import type { Branches } from "../transactions/branches.ts";
 import type { Claims } from "../transactions/claims.ts";
 import type { PendingBranches } from "../transactions/pending.ts";
+import type { Returning } from "../transactions/returning.ts";
 
 const SEAL = codecOf("Seal");
 const SEALED_RECORD = "reshard/sealed";
 const OPENED_RECORD = "reshard/opened";
 
 interface SuccessionTerm extends TermLog {
-  readonly branches: Pick<Branches, "all" | "drop">;
+  readonly branches: Pick<Branches, "all" | "drop" | "restorable">;
   readonly pending: PendingBranches;
   readonly claims: Claims;
+  readonly returning: Returning;
 }
 
 export class Succession {
@@ -88,10 +90,11 @@ export class Succession {
   async seal(reshard: number): Promise<Seal> {
     const { leader, branches, pending } = this.#term;
     this.#closedBy = reshard;
+    const displaced = branches.restorable;
     for (const branch of [...branches.all()]) branches.drop(branch);
     while (!pending.isEmpty) await pending.whenSettled(Number.POSITIVE_INFINITY);
     leader.check();
-    this.#sealed ??= this.#logSeal(reshard);
+    this.#sealed ??= this.#logSeal(reshard, displaced);
     await leader.whenSynced(this.#term.copy.log.position);
     return this.#sealed;
   }
@@ -102,16 +105,17 @@ export class Succession {
     const { reshard, claimedAt, shards } = sealed;
     if (this.#opened === undefined) {
       term.context.clock.observe(sealed.timestamp);
-      const opened = { reshard, claimedAt, shards: [], timestamp: term.context.clock.next() };
+      const opened = { reshard, claimedAt, shards: [], displaced: [], timestamp: term.context.clock.next() };
       const records = [{ name: OPENED_RECORD, after: SEAL.encode(opened) }, ...term.claims.inherit(claimedAt)];
       term.append({ records, inherited: shards });
       this.#opened = opened;
     }
     await term.leader.whenSynced(term.copy.log.position);
+    term.returning.expect(sealed.displaced);
     this.#isOpen = true;
   }
 
-  #logSeal(reshard: number): Seal {
+  #logSeal(reshard: number, displaced: readonly string[]): Seal {
     const term = this.#term;
     const { context, copy, claims, branches } = term;
     invariant([...branches.all()].length === 0, "no branch is opened on a group that is being sealed");
@@ -122,7 +126,7 @@ export class Succession {
       const { revision, lastKey, lastClientWrite } = copy.shard(shard).state;
       return { shard, revision, lastKey, lastClientWrite };
     });
-    const sealed = { reshard, timestamp: context.clock.next(), claimedAt: claims.lastCommittedAt, shards };
+    const sealed = { reshard, timestamp: context.clock.next(), claimedAt: claims.lastCommittedAt, shards, displaced };
     term.append({ records: [{ name: SEALED_RECORD, after: SEAL.encode(sealed) }] });
     return sealed;
   }

@@ -69,6 +69,12 @@ export class Branches {
     return this.#open.values();
   }
 
+  /** The names of those that their coordinators will restore if they are lost. */
+  get restorable(): string[] {
+    const holding = [...this.#open.values()].filter(({ writes, lockedShards }) => writes.size + lockedShards.size > 0);
+    return holding.filter(({ owner }) => !owner.restartable).map(({ name }) => name);
+  }
+
   named(transaction: string): Branch | undefined {
     return this.#open.get(transaction);
   }

@@ -199,6 +199,7 @@ function runStep(term: Term, step: Step, work: (branch: Branch) => Promise<Findi
 }
 
 async function lockShard(term: Term, branch: Branch, step: Step, shard: ShardId): Promise<void> {
+  if (!term.returning.isOver) await giveWayToReturning(term, branch, step);
   term.branches.check(branch);
   if (branch.lockedShards.has(shard)) return;
   await term.locks.lockShard(branch.owner, shard, step.lockTimeoutMs);
@@ -218,6 +219,7 @@ async function lockWorkspace(
   view?: ShardView,
 ): Promise<Workspace> {
   const { shard } = step;
+  if (!term.returning.isOver) await giveWayToReturning(term, branch, step);
   if (!term.hasCopiesFor(term.collectionOf(shard))) await term.requireCopies(shard, "before");
   const stored = view ?? (step.snapshot === undefined ? undefined : await exactView(term, branch, step));
   term.branches.check(branch);
@@ -245,6 +247,13 @@ async function lockWorkspace(
       return stored.hasChanged(key) || term.claims.isOutdated(shard, key, step.snapshot);
     },
   };
+}
+
+/** A transaction takes a new step only once it has been restored, so it never waits for itself. */
+async function giveWayToReturning({ returning }: Term, branch: Branch, { isRestoring }: Step): Promise<void> {
+  if (isRestoring) return;
+  returning.note(branch.name);
+  await returning.whenOver();
 }
 
 function bytesToLock(keys: readonly string[]): number {

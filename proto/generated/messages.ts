@@ -753,6 +753,8 @@ export interface CopyReport {
   readonly clock: number;
   /** It has to be rebuilt. */
   readonly damaged: boolean;
+  /** If it led the epoch before: the branches of clients' transactions that held locks at the end. */
+  readonly displaced: readonly string[];
 }
 
 export interface AppendRequest {
@@ -882,6 +884,8 @@ export interface Seal {
   /** That of the last claim that committed. */
   readonly claimedAt: number;
   readonly shards: readonly ShardMarks[];
+  /** The branches of clients' transactions that lost locks by it. */
+  readonly displaced: readonly string[];
 }
 
 /** The last call that an heir has begun on. It refuses earlier ones. */
@@ -1132,6 +1136,8 @@ export interface Step {
   readonly lockTimeoutMs: number;
   /** The coordinator will run it again if it is chosen to end a deadlock, so choosing it costs no client an error. */
   readonly restartable: boolean;
+  /** It makes again what a lost branch had done. */
+  readonly isRestoring?: boolean;
 }
 
 export interface ReadStep {
@@ -1567,6 +1573,8 @@ export interface Methods {
   Commit: { request: CommitRequest; reply: CommitReply };
   /** Ends branches, prepared or not. */
   Resolve: { request: ResolveRequest; reply: Empty };
+  /** The transaction has restored what it had in the group under the last leader, or in a reshard's sources; or it never will. */
+  Returned: { request: BranchRef; reply: Empty };
   /** To the deciding group, from whoever is in doubt. */
   Outcome: { request: OutcomeRequest; reply: OutcomeReply };
   /** These two go to a server, not a group. */

@@ -4,7 +4,7 @@ import type { CollectionRecord } from "../../common/plan/records.ts";
 import { SOURCES_KEPT_MS } from "../../common/plan/reshards.ts";
 import type { Coordinator } from "../../coordinator/coordinator.ts";
 import { codecOf } from "../../proto/codec.ts";
-import type { Machine, SimCluster } from "./cluster.ts";
+import type { Connection, Machine, SimCluster } from "./cluster.ts";
 import { copyOn, storedDocuments } from "./disks.ts";
 import { comeToRest } from "./simulate.ts";
 import { KeyBook, leaderOf, runStory } from "./story.ts";
@@ -70,6 +70,32 @@ test.each([
     await send(() => transaction.commit());
     expect(await book.lost()).toEqual(["k1002", "k1003"]);
     expect(await book.read("own")).toBeDefined();
+  });
+});
+
+test.each([
+  { work: "reshard", access: "write" },
+  { work: "reshard", access: "exclusive" },
+  { work: "move", access: "write" },
+  { work: "move", access: "exclusive" },
+] as const)("an idle $access transaction keeps its locks through a $work", async ({ work, access }) => {
+  await runStory({ coordinators: 2 }, async (cluster, world) => {
+    const book = await bookOf(cluster, 1);
+    const { collection } = book;
+    const [holder, rival] = await Promise.all(cluster.all("coord").map((machine) => cluster.connect(machine)));
+    const { send } = holder as Connection;
+    const update = (by: string) => [{ kind: "update", key: "k1000", document: { by } }] as const;
+    const stream = await send(({ transactions }) => transactions.begin(termsFor([collection], access)));
+    succeeded(await send(() => stream.documents.write(collection, update("holder"), {})));
+    const waiting = (rival as Connection).send(({ documents }) => documents.write(collection, update("rival"), {}));
+
+    if (work === "reshard") await reshard(cluster, collection, 3);
+    for (const { id: server } of work === "move" ? cluster.storedPlan().serversIn("DBServer") : [])
+      await ended(cluster, await cluster.command({ kind: "startJobs", tasks: [{ type: "resignLeadership", server }] }));
+    await world.sleep(5000);
+    await send(() => stream.commit());
+    succeeded(await waiting);
+    expect(await book.read("k1000")).toContain('"by":"rival"');
   });
 });
 
