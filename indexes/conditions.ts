@@ -22,6 +22,8 @@ export interface Values {
   readonly isList: boolean;
   /** They are document ids, and stand for their keys. */
   readonly areIds?: boolean;
+  /** Those ids are of the vertices at which walks start, and not of the collection that is read. */
+  readonly areStarts?: boolean;
 }
 
 export interface Bound {

@@ -3,7 +3,7 @@
 import { refusal } from "../../common/errors.ts";
 import { COLLECTION_DEFAULTS } from "../../common/plan/collection-defaults.ts";
 import type { CollectionSpec, NewMembers } from "../../common/plan/commands.ts";
-import { collectionsOf, edgeCollectionsOf, vertexCollectionsOf } from "../../common/plan/graphs.ts";
+import { collectionsOf, edgeCollectionsOf, isSmartGraph, vertexCollectionsOf } from "../../common/plan/graphs.ts";
 import type { CollectionRecord, GraphRecord } from "../../common/plan/records.ts";
 import { BY_SOURCE } from "../../common/sharding/smart-keys.ts";
 import { put } from "../edits.ts";
@@ -38,7 +38,7 @@ export function putGraph(draft: Draft, wanted: GraphRecord, { satellites, owner 
     if (type === "edge" && member.type !== "edge") {
       throw refusal("GRAPH_EDGE_DEFINITION_IS_DOCUMENT", `'${name}' is a document collection, and cannot hold edges`);
     }
-    if (member.isSmart ? graph.smartGraphAttribute !== undefined : kind === "smart") checkSmartMember(graph, member);
+    if (member.isSmart ? isSmartGraph(graph) : kind === "smart") checkSmartMember(graph, member);
     if (!member.isSatellite && (graph.isSatellite || satellites.includes(name))) {
       throw refusal("BAD_PARAMETER", `'${name}' exists, and is not a satellite`);
     }
@@ -54,18 +54,18 @@ function checkNewMembers(
   if (collectionsOf(graph).filter((name) => named(name) === undefined).length > MAX_NEW_COLLECTIONS) {
     throw refusal("RESOURCE_LIMIT", `one request can make at most ${MAX_NEW_COLLECTIONS} collections for a graph`);
   }
-  if (satellites.length > 0 && graph.smartGraphAttribute === undefined && !graph.isSatellite) {
-    throw refusal("BAD_PARAMETER", "'satellites' is an option of SmartGraphs");
+  if (satellites.length > 0 && !isSmartGraph(graph) && !graph.isSatellite) {
+    throw refusal("BAD_PARAMETER", "'satellites' is an option of SmartGraphs and EnterpriseGraphs");
   }
 }
 
 function kindOf(graph: GraphRecord, isSatellite: boolean): Kind {
-  if (graph.smartGraphAttribute === undefined) return graph.isSatellite ? "satellite" : "plain";
+  if (!isSmartGraph(graph)) return graph.isSatellite ? "satellite" : "plain";
   return isSatellite ? "satellite" : "smart";
 }
 
 function specFor(graph: GraphRecord, name: string, type: CollectionRecord["type"], kind: Kind): CollectionSpec {
-  const { database, numberOfShards, replicationFactor, writeConcern, initial, isDisjoint } = graph;
+  const { database, numberOfShards, replicationFactor, writeConcern, initial, isDisjoint, isEnterprise } = graph;
   const plain: CollectionSpec = {
     database,
     name,
@@ -83,21 +83,33 @@ function specFor(graph: GraphRecord, name: string, type: CollectionRecord["type"
     const distributeShardsLike = graph.isSatellite ? initial : undefined;
     return { ...plain, isSatellite: true, numberOfShards: 1, distributeShardsLike };
   }
-  const smart = { ...plain, isSmart: true, isDisjoint, shardKeys: BY_SOURCE, distributeShardsLike: initial };
-  return type === "edge"
-    ? { ...smart, shardingStrategy: "enterprise-hash-smart-edge" }
+  const smart = {
+    ...plain,
+    isSmart: true,
+    isEnterprise,
+    isDisjoint,
+    shardKeys: BY_SOURCE,
+    distributeShardsLike: initial,
+  };
+  if (type === "edge") return { ...smart, shardingStrategy: "enterprise-hash-smart-edge" };
+  return isEnterprise
+    ? { ...smart, shardKeys: plain.shardKeys, shardingStrategy: "enterprise-hex-smart-vertex" }
     : { ...smart, smartGraphAttribute: graph.smartGraphAttribute };
 }
 
 function checkSmartMember(graph: GraphRecord, member: CollectionRecord): void {
   const { name, smartGraphAttribute = graph.smartGraphAttribute } = member;
   if (!member.isSmart) throw refusal("NO_SMART_COLLECTION", `collection '${name}' exists, and is not smart`);
+  if (member.isEnterprise !== graph.isEnterprise) {
+    const kind = member.isEnterprise ? "an EnterpriseGraph" : "a SmartGraph";
+    throw refusal("SMART_GRAPH_ATTRIBUTE_MISMATCH", `collection '${name}' was made for ${kind}`);
+  }
   if (smartGraphAttribute !== graph.smartGraphAttribute) {
     const message = `the smart attribute of '${name}' is '${smartGraphAttribute}', not '${graph.smartGraphAttribute}'`;
     throw refusal("SMART_GRAPH_ATTRIBUTE_MISMATCH", message);
   }
   const isAlike = (member.distributeShardsLike ?? member.id) === graph.initial;
   if (!isAlike || member.isDisjoint !== graph.isDisjoint || member.shards.length !== graph.numberOfShards) {
-    throw refusal("BAD_PARAMETER", `collection '${name}' was made for a SmartGraph that is sharded differently`);
+    throw refusal("BAD_PARAMETER", `collection '${name}' was made for a graph that is sharded differently`);
   }
 }

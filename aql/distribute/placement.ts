@@ -3,7 +3,7 @@
  * rows before it. The optimizer asks in order to price a plan, and distribution in order to build it.
  */
 import type { CollectionRecord } from "../../common/plan/records.ts";
-import { attributeOf } from "../../common/sharding/shard-keys.ts";
+import { attributeOf, hasHashesInKeys } from "../../common/sharding/shard-keys.ts";
 import { equalityOn } from "../../indexes/conditions.ts";
 import { pathFrom } from "../compile/walk.ts";
 import { binary, call } from "../logical/expressions.ts";
@@ -66,12 +66,13 @@ export function anchorsAfter(
 /** An attribute that decides one shard key's hash, and which part of its value does. */
 interface Determinant {
   readonly attribute: string;
-  readonly part: "whole" | "prefix" | "suffix";
+  readonly part: "whole" | "prefix" | "suffix" | "hash";
 }
 
 /** A smart attribute is what the shard key begins with, so it decides the shard as well as that does. */
 function determinantsOf(collection: CollectionRecord, shardKey: string): Determinant[] {
   if (shardKey.includes(".")) return [];
+  if (hasHashesInKeys(collection)) return [{ attribute: "_key", part: "hash" }];
   const part = shardKey.endsWith(":") ? "prefix" : shardKey.startsWith(":") ? "suffix" : "whole";
   const smart = part === "prefix" ? (collection.smartJoinAttribute ?? collection.smartGraphAttribute) : undefined;
   const own: Determinant = { attribute: attributeOf(shardKey), part };
@@ -139,7 +140,7 @@ function startsBeside(anchors: Anchors, { start }: GraphStatement, home: Collect
   if (home.isSatellite) return true;
   return [...anchors].some(([variable, anchor]) => {
     const path = pathFrom(variable, start)?.join(".");
-    const isStart = anchor.smartGraphAttribute !== undefined && (path === "" || path === "_id");
+    const isStart = anchor.isSmart === true && anchor.type === "document" && (path === "" || path === "_id");
     return areTogether(anchor, home) && (home.shards.length === 1 || isStart);
   });
 }
@@ -147,7 +148,7 @@ function startsBeside(anchors: Anchors, { start }: GraphStatement, home: Collect
 /** Leads to one shard whatever `start` is, so that an invalid one is reported once. */
 export function routeBy(start: Expression): Values[] {
   const id = binary({ kind: "attribute", of: start, name: "_id" }, "||", start);
-  return [{ expression: call("TO_STRING", id), isList: false, areIds: true }];
+  return [{ expression: call("TO_STRING", id), isList: false, areIds: true, areStarts: true }];
 }
 
 function areTogether(a: CollectionRecord, b: CollectionRecord): boolean {

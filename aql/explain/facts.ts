@@ -1,6 +1,6 @@
 /** What a description needs besides the plan: the query's collections, their statistics, and its bind values. */
 import type { CollectionRecord, IndexId, ShardRecord } from "../../common/plan/records.ts";
-import { shardOfValues } from "../../common/sharding/shard-keys.ts";
+import { shardBeside, shardOfValues } from "../../common/sharding/shard-keys.ts";
 import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
 import { BindValues } from "../optimizer/bind-values.ts";
 import { CostModel } from "../optimizer/cost.ts";
@@ -51,7 +51,9 @@ export class Facts {
       if (list === undefined || combinations.length * list.length > MAX_COMBINATIONS) return undefined;
       combinations = combinations.flatMap((head) => list.map((value) => [...head, value]));
     }
-    const asked = new Set(combinations.map((values) => shardOfValues(record, values)));
+    const shardFor = (values: Value[]): ShardRecord =>
+      route[0]?.areStarts ? shardBeside(record, values[0] as Value) : shardOfValues(record, values);
+    const asked = new Set(combinations.map(shardFor));
     return record.shards.filter((shard) => asked.has(shard));
   }
 

@@ -3,7 +3,7 @@
  * row, then by the fragment's sort keys, then by shard. So the order of a result does not depend on timing.
  */
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
-import { shardOfValues } from "../../common/sharding/shard-keys.ts";
+import { shardBeside, shardOfValues } from "../../common/sharding/shard-keys.ts";
 import { compareValues } from "../../common/values/order.ts";
 import type { Value } from "../../common/values/value.ts";
 import { spendOnWalk } from "../functions/cost.ts";
@@ -142,7 +142,7 @@ function compileRoute(
       values.push(value);
       rest = Math.floor(rest / list.length);
     }
-    return shardOfValues(collection, values);
+    return route[0]?.areStarts ? shardBeside(collection, values[0] as Value) : shardOfValues(collection, values);
   };
   return (collection, row, run) => {
     const lists = candidatesOf.map((candidates) => candidates(row, run));

@@ -73,6 +73,8 @@ export interface Parameters {
   readonly writeConcern?: number;
   readonly minReplicationFactor?: number;
   readonly isSmart?: boolean;
+  /** ArangoDB does not say it. */
+  readonly isEnterprise?: boolean;
   /** One of the hidden collections in which ArangoDB keeps smart edges. */
   readonly isSmartChild?: boolean;
   readonly isDisjoint?: boolean;

@@ -39,7 +39,7 @@ export type GraphChange =
 
 /** For the collections that a graph names and that do not exist yet. */
 export interface NewMembers {
-  /** The vertex collections of a SmartGraph that are to be satellites. */
+  /** The vertex collections of a smart graph that are to be satellites. */
   readonly satellites: readonly string[];
   readonly owner?: string;
 }

@@ -19,3 +19,8 @@ export function collectionsOf(graph: Members): string[] {
 export function graphsUsing(plan: Plan, database: DatabaseId, collection: string): GraphRecord[] {
   return plan.graphsIn(database).filter((graph) => collectionsOf(graph).includes(collection));
 }
+
+/** A SmartGraph, or an EnterpriseGraph. */
+export function isSmartGraph(graph: Pick<GraphRecord, "smartGraphAttribute" | "isEnterprise">): boolean {
+  return graph.smartGraphAttribute !== undefined || graph.isEnterprise === true;
+}

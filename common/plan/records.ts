@@ -164,8 +164,10 @@ export interface CollectionRecord extends CollectionSettings {
   readonly distributeShardsLike?: CollectionId;
   /** It has one shard, of which every DB server keeps a copy. */
   readonly isSatellite?: boolean;
-  /** It holds vertices or edges of a SmartGraph, whose keys begin with a smart value. */
+  /** It holds vertices or edges of a SmartGraph or an EnterpriseGraph, where edges are kept with their vertices. */
   readonly isSmart?: boolean;
+  /** Of a smart collection: a vertex may have any key, and its smart value is the hash of that key. */
+  readonly isEnterprise?: boolean;
   /** Of a smart collection: every edge stays within one smart value. */
   readonly isDisjoint?: boolean;
   /** Of a smart vertex collection: the attribute whose value each key begins with. */
@@ -210,9 +212,11 @@ export interface GraphRecord {
   readonly hasDefaultWriteConcern?: boolean;
   /** Makes it a SmartGraph. Those of its vertex collections that are satellites say so themselves. */
   readonly smartGraphAttribute?: string;
+  /** Makes it an EnterpriseGraph, which is smart without an attribute. */
+  readonly isEnterprise?: boolean;
   readonly isDisjoint?: boolean;
   readonly isSatellite?: boolean;
-  /** Of a SmartGraph or SatelliteGraph: the collection that the others are distributed like. */
+  /** Of all but a general graph: the collection that the others are distributed like. */
   readonly initial?: CollectionId;
 }
 

@@ -12,7 +12,7 @@ import { invariant } from "../errors.ts";
 import type { PlacedShard, Plan } from "../plan/plan.ts";
 import type { CollectionRecord, ShardRecord } from "../plan/records.ts";
 import { firstShardOf, inLayoutOf } from "../plan/reshards.ts";
-import { shardOfValues } from "./shard-keys.ts";
+import { shardBeside, shardOfValues } from "./shard-keys.ts";
 
 export type EdgeDirection = "outbound" | "inbound";
 
@@ -58,7 +58,7 @@ function soleShard(
   if (edges.isSmart === true) {
     const slash = vertexId.indexOf("/");
     const vertices = plan.collectionNamed(edges.database, vertexId.slice(0, slash));
-    return vertices?.isSmart === true ? shardOfValues(edges, [vertexId.slice(slash + 1)]) : undefined;
+    return vertices?.isSmart === true ? shardBeside(edges, vertexId.slice(slash + 1)) : undefined;
   }
   return hasEdgesEverywhere(edges, direction) ? undefined : shardOfValues(edges, [vertexId]);
 }

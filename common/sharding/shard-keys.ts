@@ -16,6 +16,18 @@ function shardingValue(shardKey: string, value: Value | undefined): Value {
   return colon === -1 ? value : value.slice(0, colon);
 }
 
+/** The keys of an EnterpriseGraph's edges [spell out](./smart-keys.ts) the hashes of their ends. */
+export function hasHashesInKeys({ isEnterprise, type }: CollectionRecord): boolean {
+  return isEnterprise === true && type === "edge";
+}
+
+/** `values` are the parts of a document that its shard keys read. */
+export function hashOfParts(collection: CollectionRecord, values: readonly Value[]): number {
+  if (!hasHashesInKeys(collection)) return hashValues(values);
+  // What is no hash names no edge, and can be looked for in any shard.
+  return typeof values[0] === "string" ? Number.parseInt(values[0], 16) >>> 0 : 0;
+}
+
 /** Whether a document's key is enough to find its shard, which is also what keeps users' keys unique. */
 export function isShardedByKey({ shardKeys }: CollectionRecord): boolean {
   return shardKeys.length === 1 && attributeOf(shardKeys[0] ?? "") === "_key";
@@ -28,7 +40,7 @@ export function mustSearchShards(collection: CollectionRecord): boolean {
 
 /** An attribute whose value alone decides a document's shard, if there is one. */
 export function placingPathOf({ shardKeys, type, isSmart, smartGraphAttribute }: CollectionRecord): string | undefined {
-  if (isSmart === true) return type === "edge" ? "_from" : smartGraphAttribute;
+  if (isSmart === true) return type === "edge" ? "_from" : (smartGraphAttribute ?? "_key");
   return shardKeys.length === 1 ? attributeOf(shardKeys[0] as string) : undefined;
 }
 
@@ -40,25 +52,34 @@ export function shardOf(collection: CollectionRecord, key: string, attributes: V
     const name = attributeOf(shardKey);
     values.push(shardingValue(shardKey, name === "_key" ? key : attribute(attributes, name)));
   }
-  return shardAt(collection.shards, hashValues(values));
+  return shardAt(collection.shards, hashOfParts(collection, values));
 }
 
 /** For a collection that is sharded by key. In a SmartGraph, one key after another hashes the same, which is done once. */
-export function keyRouter({ shards, shardKeys: [shardKey = "_key"] }: CollectionRecord): (key: string) => ShardRecord {
+export function keyRouter(collection: CollectionRecord): (key: string) => ShardRecord {
+  const {
+    shards,
+    shardKeys: [shardKey = "_key"],
+  } = collection;
   let last: { readonly value: Value; readonly shard: ShardRecord } | undefined;
   return (key) => {
     const value = shardingValue(shardKey, key);
-    if (last?.value !== value) last = { value, shard: shardAt(shards, shards.length === 1 ? 0 : hashValues([value])) };
+    if (last?.value !== value)
+      last = { value, shard: shardAt(shards, shards.length === 1 ? 0 : hashOfParts(collection, [value])) };
     return last.shard;
   };
 }
 
 /** `values` are those of the attributes that the shard keys read. */
-export function shardOfValues(
-  { shards, shardKeys }: CollectionRecord,
-  values: readonly (Value | undefined)[],
-): ShardRecord {
-  return shardAt(shards, hashValues(shardKeys.map((shardKey, i) => shardingValue(shardKey, values[i]))));
+export function shardOfValues(collection: CollectionRecord, values: readonly (Value | undefined)[]): ShardRecord {
+  const parts = collection.shardKeys.map((shardKey, i) => shardingValue(shardKey, values[i]));
+  return shardAt(collection.shards, hashOfParts(collection, parts));
+}
+
+/** Of a smart collection: its shard in the group that has the vertex with this key. */
+export function shardBeside(collection: CollectionRecord, vertexKey: Value): ShardRecord {
+  if (collection.isEnterprise) return shardAt(collection.shards, hashValues([vertexKey]));
+  return shardOfValues(collection, [vertexKey]);
 }
 
 export function changesShardKeys({ shardKeys }: CollectionRecord, before: ValueObject, after: ValueObject): boolean {

@@ -1,12 +1,16 @@
 /**
  * Keys that carry their own place. A smart vertex has the key `<smart value>:<rest>`, and a smart edge
  * `<source's smart value>:<rest>:<target's smart value>`. A smart value has no colon.
+ *
+ * In an EnterpriseGraph a vertex has any key, and is placed by it as any document is. Its smart value is that key's hash
+ * in 8 hexadecimal digits, which an edge's key holds and which is not hashed again. So an edge's key is short however long
+ * those of its ends are, and stays right for any number of shards. This is a storage format.
  */
 import { type ArangoError, refusal } from "../errors.ts";
-import type { CollectionRecord } from "../plan/records.ts";
+import type { CollectionRecord, ShardRecord } from "../plan/records.ts";
 import { attribute, type Value, type ValueObject } from "../values/value.ts";
 import { hashValues, shardAt } from "./hash.ts";
-import { attributeOf } from "./shard-keys.ts";
+import { attributeOf, hashOfParts } from "./shard-keys.ts";
 
 /** The shard keys of smart collections, and of the mirrors of edges. */
 export const BY_SOURCE: readonly string[] = ["_key:"];
@@ -18,15 +22,29 @@ export function smartValueOf(key: string): string | undefined {
   return colon === -1 ? undefined : key.slice(0, colon);
 }
 
+/** The smart value that a vertex with this key has in the keys of its edges. */
+export function smartValueIn(
+  { isEnterprise }: Pick<CollectionRecord, "isEnterprise">,
+  vertexKey: string,
+): string | undefined {
+  return isEnterprise ? hashValues([vertexKey]).toString(16).padStart(8, "0") : smartValueOf(vertexKey);
+}
+
+/** Whether its keys begin with a smart value. */
+export function hasSmartKeys({ isSmart, isEnterprise, type }: CollectionRecord): boolean {
+  return isSmart === true && (type === "edge" || !isEnterprise);
+}
+
 export function targetValueOf(edgeKey: string): string {
   return edgeKey.slice(edgeKey.lastIndexOf(":") + 1);
 }
 
 /** Whether the edge with this key has a mirror. */
-export function crossesGroups({ mirror, shards }: CollectionRecord, key: string): boolean {
-  if (mirror === undefined) return false;
+export function crossesGroups(edges: CollectionRecord, key: string): boolean {
+  if (edges.mirror === undefined) return false;
   const [source, target] = [smartValueOf(key) ?? key, targetValueOf(key)];
-  return source !== target && shardAt(shards, hashValues([source])) !== shardAt(shards, hashValues([target]));
+  const shardWith = (value: string): ShardRecord => shardAt(edges.shards, hashOfParts(edges, [value]));
+  return source !== target && shardWith(source) !== shardWith(target);
 }
 
 export function hasSmartAttribute({ smartGraphAttribute, smartJoinAttribute }: CollectionRecord): boolean {

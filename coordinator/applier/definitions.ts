@@ -59,6 +59,7 @@ export function readCollection(value: Value | undefined, limits: Limits): Collec
     shardingStrategy: fields.string("shardingStrategy") ?? "hash",
     prototypeName: fields.string("distributeShardsLike"),
     isSmart: fields.boolean("isSmart") || undefined,
+    isEnterprise: fields.boolean("isEnterprise") || undefined,
     smartJoinAttribute: fields.string("smartJoinAttribute"),
     indexes: (fields.array("indexes") ?? []).map(readIndex),
   };
@@ -75,6 +76,7 @@ export function readGraph(value: Value | undefined, limits: Limits): GraphDefini
   return {
     ...readSharding(fields, limits),
     name: readGraphName(fields),
+    isEnterprise: (fields.boolean("isSmart") && fields.string("smartGraphAttribute") === undefined) || undefined,
     edgeDefinitions: (fields.array("edgeDefinitions") ?? []).map(fieldsOf).map((definition) => ({
       collection: checkedName(definition.value("collection"), true),
       from: namesIn(definition, "from"),

@@ -157,7 +157,9 @@ export class Schema {
 /** What cannot change once a collection is made, and matters to its documents or graphs. */
 function essenceOf(collection: Omit<CollectionRecord, "id" | "version" | "shards">): string {
   const { type, shardKeys, keyOptions, distributeShardsLike, smartGraphAttribute, smartJoinAttribute } = collection;
-  const kinds = [collection.isSmart, collection.isDisjoint, collection.isSatellite].map(Boolean);
+  const kinds = [collection.isSmart, collection.isEnterprise, collection.isDisjoint, collection.isSatellite].map(
+    Boolean,
+  );
   return JSON.stringify([
     type,
     shardKeys,

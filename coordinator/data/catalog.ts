@@ -4,6 +4,7 @@ import { revisionAt } from "../../common/documents/stored.ts";
 import { notImplemented } from "../../common/errors.ts";
 import { type CatalogName, catalogIsReadOnly, isCatalogName } from "../../common/plan/catalog.ts";
 import { COLLECTION_DEFAULTS } from "../../common/plan/collection-defaults.ts";
+import { isSmartGraph } from "../../common/plan/graphs.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import {
   type CollectionRecord,
@@ -93,9 +94,10 @@ export function graphDocument(plan: Plan, graph: GraphRecord): ValueObject {
     replicationFactor: isSatellite ? "satellite" : graph.replicationFactor,
     minReplicationFactor: writeConcern,
     writeConcern,
-    isSmart: smartGraphAttribute !== undefined,
+    isSmart: isSmartGraph(graph),
     isSatellite,
-    ...(smartGraphAttribute !== undefined && { smartGraphAttribute, isDisjoint }),
+    ...(isSmartGraph(graph) && { isDisjoint }),
+    ...(smartGraphAttribute !== undefined && { smartGraphAttribute }),
     ...(initial !== undefined && { initial: initial.name, initialCid: initial.id }),
   };
 }

@@ -1,13 +1,14 @@
 /**
  * Generates keys where the coordinator must know them to pick a shard. It takes them in blocks from the collection's
  * counter, which is in the first shard's log and not in the agency, so inserts go on while the agency is down.
- * A collection with one shard needs none of this, unless it is smart: its leader counts, and leaves no gaps.
+ * A collection with one shard needs none of this, unless its keys are smart: its leader counts, and leaves no gaps.
  */
 
 import { shardTarget } from "../../cluster/leaders.ts";
 import { formatKey, keyStep } from "../../common/documents/key-sequence.ts";
 import { refusal } from "../../common/errors.ts";
 import type { CollectionId, CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
+import { hasSmartKeys } from "../../common/sharding/smart-keys.ts";
 import type { ReserveReply, ReserveRequest } from "../../proto/generated/messages.ts";
 import type { Links } from "./links.ts";
 import { onCurrentShards } from "./resharded.ts";
@@ -37,9 +38,10 @@ export class KeySupply {
   }
 
   /** "" leaves the key to the leader; `undefined` means that `refill` must come first. */
-  take({ id, keyOptions, shards, isSmart, version }: CollectionRecord): string | undefined {
+  take(collection: CollectionRecord): string | undefined {
+    const { id, keyOptions, shards, version } = collection;
     if (keyOptions.type === "uuid") return this.#links.runtime.uuid();
-    if (shards.length === 1 && !isSmart) return "";
+    if (shards.length === 1 && !hasSmartKeys(collection)) return "";
     const block = this.#blocks.get(id);
     if (block === undefined || block.left === 0 || block.version < version) return undefined;
     const value = block.next;

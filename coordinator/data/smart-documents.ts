@@ -1,5 +1,5 @@
 /**
- * Makes and checks the keys of a SmartGraph's documents.
+ * Makes and checks the keys of a SmartGraph's documents, and of an EnterpriseGraph's edges.
  *
  * Invariant: the key of an edge names the smart values of its ends. It alone then says where the edge and its mirror
  * are, and neither ever moves. Each end is checked against the key by itself, so a patch needs no look at the edge.
@@ -7,7 +7,7 @@
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionRecord } from "../../common/plan/records.ts";
-import { checkSmartVertex, smartValueOf, targetValueOf } from "../../common/sharding/smart-keys.ts";
+import { checkSmartVertex, smartValueIn, smartValueOf, targetValueOf } from "../../common/sharding/smart-keys.ts";
 import { attribute, type ValueObject } from "../../common/values/value.ts";
 
 /** An end in a satellite has no smart value, and takes that of the other end. */
@@ -62,11 +62,16 @@ function checkSmartEdge(
   }
   const fits = ends.every(({ value, inKey }) => (value === BORROWED ? source === target : value === inKey));
   if (fits && (ends.length === 0 || key.indexOf(":") < key.lastIndexOf(":"))) return undefined;
+  if (edges.isEnterprise) {
+    const message = "must not specify _key for an edge of an EnterpriseGraph, or change its _from or _to";
+    return refusal("CLUSTER_MUST_NOT_SPECIFY_KEY", message);
+  }
   const rule = "<smart value of _from>:<any text>:<smart value of _to>, so its ends cannot move to other smart values";
   return refusal("CLUSTER_MUST_NOT_SPECIFY_KEY", `the key of a smart edge must be ${rule}`);
 }
 
-function valueOfEnd(plan: Plan, { database }: CollectionRecord, id: string): EndValue {
+function valueOfEnd(plan: Plan, edges: CollectionRecord, id: string): EndValue {
   const slash = id.indexOf("/");
-  return plan.collectionNamed(database, id.slice(0, slash))?.isSatellite ? BORROWED : smartValueOf(id.slice(slash + 1));
+  if (plan.collectionNamed(edges.database, id.slice(0, slash))?.isSatellite) return BORROWED;
+  return smartValueIn(edges, id.slice(slash + 1));
 }

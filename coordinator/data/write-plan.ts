@@ -6,7 +6,7 @@ import { ArangoError, refusal } from "../../common/errors.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
 import { attributeOf, mustSearchShards, shardOf } from "../../common/sharding/shard-keys.ts";
-import { crossesGroups } from "../../common/sharding/smart-keys.ts";
+import { crossesGroups, hasSmartKeys } from "../../common/sharding/smart-keys.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { hasOutline, stringifyInSlices } from "../../common/values/json-slices.ts";
 import { isObject, type Value, type ValueObject } from "../../common/values/value.ts";
@@ -116,7 +116,7 @@ export class WritePlan implements WriteRecorder {
           // Every request that waited for these keys wakes in the same turn.
           if (operations.length > 1) await nextTurn(links.runtime.clock);
         }
-        if (collection.isSmart && document._key === undefined) {
+        if (hasSmartKeys(collection) && document._key === undefined) {
           key = smartKeyFor(links.membership.plan, collection, document, key);
           if (!isLegalKey(key)) {
             plan.outcomes[index] = { error: refusal("ARANGO_DOCUMENT_KEY_BAD", `illegal document key: ${key}`) };
@@ -185,7 +185,7 @@ export class WritePlan implements WriteRecorder {
     if (!isObject(document)) return refusal("ARANGO_DOCUMENT_TYPE_INVALID", "invalid document type");
     const keyError = kind === "insert" && document._key !== undefined ? this.#checkKey(document._key) : undefined;
     const error = keyError ?? (this.collection.type === "edge" ? checkEdge(document, kind === "update") : undefined);
-    if (error !== undefined || !this.collection.isSmart) return error;
+    if (error !== undefined || !hasSmartKeys(this.collection)) return error;
     const key = kind === "insert" ? (document._key as string | undefined) : operation.key;
     return checkSmartWrite(this.#links.membership.plan, this.collection, key, document);
   }

@@ -9,7 +9,7 @@ import { isWalk, operatorsIn } from "../../aql/plan/operators.ts";
 import { notImplemented, refusal } from "../../common/errors.ts";
 import { shardName } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, ShardId, ShardRecord } from "../../common/plan/records.ts";
-import { shardOfValues } from "../../common/sharding/shard-keys.ts";
+import { shardBeside, shardOfValues } from "../../common/sharding/shard-keys.ts";
 import type { PlannedQuery } from "./planned.ts";
 
 export interface ShardChoice {
@@ -54,6 +54,7 @@ function checkListed({ collections, plan }: PlannedQuery, names: readonly string
 }
 
 function shardWithValue(collection: CollectionRecord, value: string): ShardRecord {
+  if (collection.isSmart) return shardBeside(collection, value);
   if (collection.shards.length === 1 || collection.shardKeys.length === 1) return shardOfValues(collection, [value]);
   throw refusal(
     "BAD_PARAMETER",

@@ -7,6 +7,7 @@ export interface GraphDefinition {
   readonly edgeDefinitions: readonly EdgeDefinition[];
   readonly orphanCollections: readonly string[];
   readonly isSmart: boolean;
+  readonly smartGraphAttribute?: string;
   readonly isSatellite: boolean;
   /** The name and id of the collection that the others are distributed like. */
   readonly initial?: string;

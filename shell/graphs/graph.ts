@@ -157,8 +157,9 @@ export class Graph {
   }
 
   _PRINT(context: PrintContext): void {
-    const { isSmart, isSatellite } = this.#definition;
-    const kind = isSmart ? "SmartGraph" : isSatellite ? "SatelliteGraph" : "GeneralGraph";
+    const { isSmart, smartGraphAttribute, isSatellite } = this.#definition;
+    const smartKind = smartGraphAttribute === undefined ? "EnterpriseGraph" : "SmartGraph";
+    const kind = isSmart ? smartKind : isSatellite ? "SatelliteGraph" : "GeneralGraph";
     const members = [...this.#collections].map(
       ([name, each]) => `  ${context.inspect(name)} : ${context.inspect(each)}`,
     );

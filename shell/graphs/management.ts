@@ -20,7 +20,10 @@ const KINDS = {
     if (replicationFactor === "satellite") return { options: { ...options, replicationFactor } };
     throw failure("BAD_PARAMETER", "the replicationFactor of a SatelliteGraph is always 'satellite'");
   },
-  enterprise: (options) => ({ isSmart: true, options }),
+  enterprise(options) {
+    if (options.smartGraphAttribute === undefined) return { isSmart: true, options };
+    throw failure("BAD_PARAMETER", "an EnterpriseGraph has no 'smartGraphAttribute'");
+  },
 } satisfies Record<string, (options: Options) => Attributes>;
 
 export type GraphModule = ReturnType<typeof graphModule>;

@@ -53,6 +53,14 @@ async function furnish(db: Client): Promise<void> {
     edgeDefinitions: [{ collection: "e", from: ["v"], to: ["v", "tags"] }],
     options: { smartGraphAttribute: "r", numberOfShards: 3, satellites: ["tags"] },
   });
+  await db.ok("POST", "/_api/gharial", {
+    name: "web",
+    edgeDefinitions: [{ collection: "links", from: ["pages"], to: ["pages"] }],
+    isSmart: true,
+    options: { numberOfShards: 3 },
+  });
+  await db.ok("POST", "/_api/document/pages", { _key: "a:b" });
+  await aql(db, `FOR n IN 0..9 INSERT {} INTO pages INSERT { _from: NEW._id, _to: "pages/a:b" } INTO links`);
   await aql(
     db,
     "FOR n IN 1..20 INSERT { shop: n % 5 } INTO orders INSERT { shop: n % 5, big: 9007199254740993 } INTO items",
@@ -71,6 +79,7 @@ test.each(["is copied", "comes through the feed"])("every kind of schema %s", as
   await caughtUp(source, replica);
   await expectAlike();
   expect(await aql(replica, `FOR v IN INBOUND "v/0:x" GRAPH "g" RETURN 1`)).toHaveLength(9);
+  expect(await aql(replica, `FOR v IN INBOUND "pages/a:b" GRAPH "web" RETURN 1`)).toHaveLength(10);
 
   await aql(source, "FOR d IN unique UPDATE d WITH { n: d.n + 100 } IN unique");
   await aql(source, "FOR d IN unique UPDATE d WITH { n: 121 - d.n } IN unique");

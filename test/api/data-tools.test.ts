@@ -413,4 +413,37 @@ describe("a dump of ArangoDB's", () => {
     expect(await query(atlas, inbound)).toEqual([["de:bonn", "de:a2:fr"]]);
     expect((await atlas.ok<{ result: Json[] }>("GET", "/_api/collection")).result).toHaveLength(2);
   });
+
+  test("of an EnterpriseGraph gives one, whose own dump then keeps every key on other shards", async () => {
+    const smart = (name: string, type: number, more: Json): Json => ({
+      indexes: [],
+      parameters: { name, type, isSmart: true, numberOfShards: 3, replicationFactor: 1, ...more },
+    });
+    const towns = ["bonn", "de:kiel", `${FAR_AHEAD}`];
+    const roads = towns.map((key, n) => ({ _key: `a${n}:${n}:b0`, _from: `towns/${key}`, _to: "towns/de:kiel" }));
+    tools.save({
+      "spread/towns.structure.json": smart("towns", 2, { shardingStrategy: "enterprise-hex-smart-vertex" }),
+      "spread/towns.data.json": jsonLines(...towns.map((_key) => ({ _key }))),
+      "spread/roads.structure.json": smart("roads", 3, { shardKeys: ["_key:"], distributeShardsLike: "towns" }),
+      "spread/_from_roads.data.json": jsonLines(...roads),
+      "spread/_to_roads.data.json": jsonLines(...roads),
+      "spread/_graphs.structure.json": structure("_graphs", 2),
+      "spread/_graphs.data.json": jsonLines({ _key: "map", isSmart: true, edgeDefinitions: ROADS.edgeDefinitions }),
+    });
+    await tools.ok("restore spread --server.database spread --create-database");
+    await tools.ok("dump respread --server.database spread");
+    await tools.ok("restore respread --server.database respread --create-database --number-of-shards 5");
+
+    const db = inDatabase("respread");
+    expect(await db.ok("GET", "/_api/gharial/map")).toMatchObject({ graph: { isSmart: true, numberOfShards: 5 } });
+    expect(await contents(db, "roads")).toBe(await contents(inDatabase("spread"), "roads"));
+    const inbound =
+      "FOR v, e IN INBOUND 'towns/de:kiel' GRAPH 'map' SORT v._key RETURN [v._key, SPLIT(e._key, ':')[2]]";
+    expect(await query(db, inbound)).toEqual([
+      [`${FAR_AHEAD}`, "2"],
+      ["bonn", "0"],
+      ["de:kiel", "1"],
+    ]);
+    expect(Number((await db.ok("POST", "/_api/document/towns", {}))._key)).toBeGreaterThan(FAR_AHEAD);
+  });
 });

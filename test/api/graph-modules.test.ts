@@ -26,10 +26,13 @@ const cluster = useCluster();
 
 function shellIn(database = "_system") {
   const { db, require } = environmentFor(cluster.urls[0] as string, database);
-  const [general, smart, satellite] = ["general", "smart", "satellite"].map((kind) =>
+  const [general, smart, enterprise, satellite] = ["general", "smart", "enterprise", "satellite"].map((kind) =>
     require(`@arangodb/${kind}-graph`),
   );
-  const modules = { general, smart, satellite } as Record<"general" | "smart" | "satellite", GraphModule>;
+  const modules = { general, smart, enterprise, satellite } as Record<
+    "general" | "smart" | "enterprise" | "satellite",
+    GraphModule
+  >;
   const examples = require("@arangodb/graph-examples/example-graph") as ExampleModule;
   return { db, examples, ...modules };
 }
@@ -378,6 +381,7 @@ test.each([
     options: { smartGraphAttribute: "r", numberOfShards: 2 },
     properties: { isSmart: true },
   },
+  { kind: "enterprise", printed: "EnterpriseGraph", options: { numberOfShards: 2 }, properties: { isSmart: true } },
   { kind: "satellite", printed: "SatelliteGraph", options: undefined, properties: { replicationFactor: "satellite" } },
 ] as const)("a $kind graph is made, changed and dropped", ({ kind, printed, options, properties }) => {
   const { db, [kind]: module } = shellIn();

@@ -20,6 +20,7 @@ const cluster = useCluster({ coordinators: 2 });
 
 const SHARDED = { numberOfShards: 3, replicationFactor: 2 };
 const SMART = { ...SHARDED, smartGraphAttribute: "region" };
+const ENTERPRISE = { ...SHARDED, isSmart: true };
 const ABC = vertices({ _key: "a" }, { _key: "b" }, { _key: "c" });
 const T1 = { "x-arango-trx-id": "$t1" };
 const T2 = { "x-arango-trx-id": "$t2" };
@@ -70,7 +71,9 @@ describe("a named graph", () => {
         refused(graph({ replicationFactor: 4 }), 400, 1487),
         refused(graph(SMART, { orphanCollections: ["$c"] }), 400, 4000),
         refused(graph({ smartGraphAttribute: "_key" }), 400, 4004),
-        refused(graph({}, { isSmart: true }), 501, 9),
+        refused(graph(ENTERPRISE, { orphanCollections: ["$c"] }), 400, 4000),
+        refused(graph(ENTERPRISE, { isDisjoint: true }), 400, 10),
+        refused(graph({ isSmart: true, replicationFactor: "satellite" }), 400, 10),
         missing("$c-v"),
       ],
     },
@@ -259,6 +262,7 @@ describe("a named graph", () => {
   test.each([
     { kind: "general", options: SHARDED },
     { kind: "smart", options: SMART },
+    { kind: "enterprise", options: ENTERPRISE },
   ])("has no dangling edge after inserts race removals ($kind)", async ({ kind, options }) => {
     const [first, second] = [cluster.client(0), cluster.client(1)];
     const [v, e] = [`${kind}V`, `${kind}E`];
@@ -376,6 +380,93 @@ describe("a SmartGraph", () => {
         query("FOR v IN 2 ANY '$c-v/b:1' GRAPH '$c' RETURN v._key", ["a:1"]),
         { send: `DELETE ${GRAPH}/vertex/$c-s/tag`, status: 202 },
         count("$c-e", 1),
+      ],
+    },
+  ]);
+});
+
+describe("an EnterpriseGraph", () => {
+  const keys = ["a", "b", ":", "a:b", "a:b:c", "0000ffff:1:ffff0000", "x".repeat(254), ":".repeat(254)];
+  const people = vertices(...keys.map((_key, n) => ({ _key, n })));
+  const allPairs = query("FOR a IN `$c-v` FOR b IN `$c-v` INSERT { _from: a._id, _to: b._id } INTO `$c-e`", []);
+  const degrees = (direction: string, degree: number): Step =>
+    query(`FOR v IN \`$c-v\` RETURN DISTINCT COUNT(FOR w IN ${direction} v GRAPH '$c' FILTER w RETURN 1)`, [degree]);
+  /** Part of the storage format. */
+  const aToB = "c5ed31b7:k:d128373c";
+
+  tell(cluster, [
+    {
+      name: "takes any key for a vertex, and finds each edge from both ends and by its key",
+      steps: [
+        { ...graph(SHARDED, { isSmart: true }), has: { graph: { isSmart: true, initial: "$c-v" } } },
+        properties("$c-v", { isSmart: true, shardKeys: ["_key"], shardingStrategy: "enterprise-hex-smart-vertex" }),
+        properties("$c-e", { isSmart: true, distributeShardsLike: "$c-v" }),
+        people,
+        allPairs,
+        count("$c-e", 64),
+        degrees("OUTBOUND", 8),
+        degrees("INBOUND", 8),
+        query("FOR v IN `$c-v` FOR e IN `$c-e` FILTER e._to == v._id COLLECT WITH COUNT INTO n RETURN n", [64]),
+        query("FOR e IN `$c-e` FOR same IN `$c-e` FILTER same._id == e._id COLLECT WITH COUNT INTO n RETURN n", [64]),
+        query("FOR e IN `$c-e` RETURN DISTINCT DOCUMENT(e._id) == e", [true]),
+        { send: "GET /_api/document/$c-e/nothing", status: 404, errorNum: 1202 },
+        { send: `DELETE ${VERTICES}/a:b`, status: 202 },
+        degrees("ANY", 14),
+        query("INSERT {} INTO `$c-v` RETURN NEW._key =~ '^[0-9]+$'", [true]),
+      ],
+    },
+    {
+      name: "makes the keys of its edges, whose ends then stay",
+      steps: [
+        graph(ENTERPRISE),
+        people,
+        refused(edge("a", "b", { _key: "mine" }), 400, 1466),
+        refused(edge("a", "b", { _key: "a:1:b" }), 400, 1466),
+        edge("a", "b", { _key: aToB }),
+        { send: `PATCH ${EDGES}/${aToB}`, body: { n: 1 }, status: 202 },
+        { send: `PUT ${EDGES}/${aToB}`, body: { _from: "$c-v/a", _to: "$c-v/b", n: 2 }, status: 202 },
+        { send: `PATCH ${EDGES}/${aToB}`, body: { _to: "$c-v/a" }, status: 400, errorNum: 1466 },
+        { send: `PATCH ${EDGES}/${aToB}`, body: { _from: "$c-v/a:b" }, status: 400, errorNum: 1466 },
+        {
+          send: "POST /_api/import?collection=$c-e&type=array&fromPrefix=$c-v&toPrefix=$c-v",
+          body: [
+            { _from: ":", _to: "b", n: 3 },
+            { _key: "121", _from: "a", _to: "b" },
+          ],
+          status: 201,
+          has: { created: 1, errors: 1 },
+        },
+        query("FOR v, e IN INBOUND '$c-v/b' GRAPH '$c' SORT e.n RETURN [v._key, e.n]", [
+          ["a", 2],
+          [":", 3],
+        ]),
+      ],
+    },
+    {
+      name: "is joined rightly with a collection that is distributed like it, and has the keys of its edges",
+      steps: [
+        graph(ENTERPRISE),
+        people,
+        allPairs,
+        {
+          send: "POST /_api/collection",
+          body: { name: "$c-j", distributeShardsLike: "$c-v", shardKeys: ["_key:"] },
+          status: 200,
+        },
+        query("FOR e IN `$c-e` INSERT { _key: e._key } INTO `$c-j`", []),
+        query("FOR e IN `$c-e` FOR j IN `$c-j` FILTER j._key == e._key COLLECT WITH COUNT INTO n RETURN n", [64]),
+      ],
+    },
+    {
+      name: "has satellites, and shares no collection with a SmartGraph",
+      steps: [
+        graph({ ...ENTERPRISE, satellites: ["$c-s"] }, { edgeDefinitions: [{ ...DEFINITION, to: ["$c-s"] }] }),
+        properties("$c-s", { replicationFactor: "satellite", isSmart: false }),
+        people,
+        insert("$c-s", { _key: "tag" }),
+        query("FOR v IN `$c-v` INSERT { _from: v._id, _to: '$c-s/tag' } INTO `$c-e`", []),
+        query("FOR v IN 2 ANY '$c-v/a' GRAPH '$c' SORT v.n RETURN v.n", [1, 2, 3, 4, 5, 6, 7]),
+        refused(graph(SMART, { name: "$c-2", edgeDefinitions: [], orphanCollections: ["$c-v"] }), 400, 4005),
       ],
     },
   ]);

@@ -81,6 +81,11 @@ describe("a JavaScript transaction", () => {
       options: { collections: { write: ["notes", "replies"] } },
       want: [1, true, 0],
     },
+    {
+      name: "has the module of each kind of graph",
+      code: `return ["smart", "enterprise", "satellite"].map((kind) => require("@arangodb/" + kind + "-graph")._list())`,
+      want: [["threads"], ["threads"], ["threads"]],
+    },
     { name: "takes waitForSync", code: "return 1", options: { waitForSync: true }, want: 1 },
     {
       name: "finds nothing of Node.js",

@@ -80,7 +80,19 @@ describe("messages", () => {
     await expectMessages(smart, query, 1);
   });
 
-  test("so it is in a transaction that only reads", async () => {
+  test("in an EnterpriseGraph, a vertex has its edges in both directions beside it", async () => {
+    const enterprise = await populate(await createGraph(cluster, "enterprise", "enterprise"));
+    for (let n = 1; n <= 8; n++) {
+      const query = `FOR v, e IN ANY "people/r4:${n}" knows RETURN e`;
+      expect(await resultOf(enterprise, query)).toHaveLength(6);
+      await expectMessages(enterprise, query, 1);
+    }
+    const fromAll = "FOR p IN people FOR v, e IN INBOUND p knows COLLECT WITH COUNT INTO n RETURN n";
+    expect(await resultOf(enterprise, fromAll)).toEqual([909]);
+    await expectMessages(enterprise, fromAll, SERVERS);
+  });
+
+  test("one message is all in a transaction that only reads, too", async () => {
     const begun = await smart.ok<{ result: { id: string } }>("POST", "/_api/transaction/begin", { collections: {} });
     const query = `FOR v IN 3 OUTBOUND "people/r4:12" knows RETURN v`;
     await expectMessages(smart.with({ "x-arango-trx-id": begun.result.id }), query, 1);

@@ -35,6 +35,8 @@ export const LAYOUTS = {
   "smart, with a satellite": {
     graph: { isSmart: true, options: { smartGraphAttribute: "region", numberOfShards: 4, satellites: ["places"] } },
   },
+  enterprise: { graph: { isSmart: true, options: { numberOfShards: 4 } } },
+  "enterprise, with a satellite": { graph: { isSmart: true, options: { numberOfShards: 4, satellites: ["places"] } } },
   satellite: { graph: { options: { replicationFactor: "satellite" } } },
   OneShard: { graph: {}, database: { sharding: "single" } },
 } satisfies Record<string, { graph: object; database?: object }>;

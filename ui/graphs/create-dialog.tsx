@@ -13,7 +13,8 @@ export function CreateGraphDialog({ onClose }: { onClose(): void }): VNode {
   const [kind, setKind] = useState<Kind>("general");
   /** Each edge definition has a number that names its fields. */
   const [rows, setRows] = useState([0]);
-  const isSmart = kind === "smart" || kind === "disjoint";
+  const hasAttribute = kind === "smart" || kind === "disjoint";
+  const isSmart = hasAttribute || kind === "enterprise";
 
   const create = async (values: FormValues): Promise<void> => {
     const edgeDefinitions = rows.map((row) => ({
@@ -64,7 +65,9 @@ export function CreateGraphDialog({ onClose }: { onClose(): void }): VNode {
       />
       {isSmart && (
         <div class="row">
-          <Field label="Smart attribute" name="attribute" hint="Vertices with one value share a shard" required />
+          {hasAttribute && (
+            <Field label="Smart attribute" name="attribute" hint="Vertices with one value share a shard" required />
+          )}
           <Field label="Satellite collections" name="satellites" hint="Kept whole on every DB server" />
         </div>
       )}

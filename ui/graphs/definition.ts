@@ -5,6 +5,7 @@ export interface Graph {
   readonly orphanCollections: readonly string[];
   readonly numberOfShards: number;
   readonly replicationFactor: number | "satellite";
+  readonly isSmart: boolean;
   readonly smartGraphAttribute?: string;
   readonly isDisjoint?: boolean;
 }
@@ -13,13 +14,14 @@ export const KINDS = {
   general: "General",
   smart: "SmartGraph",
   disjoint: "Disjoint SmartGraph",
+  enterprise: "EnterpriseGraph",
   satellite: "SatelliteGraph",
 } as const;
 
 export type Kind = keyof typeof KINDS;
 
-export function kindOf({ replicationFactor, smartGraphAttribute, isDisjoint }: Graph): Kind {
+export function kindOf({ replicationFactor, isSmart, smartGraphAttribute, isDisjoint }: Graph): Kind {
   if (replicationFactor === "satellite") return "satellite";
-  if (!smartGraphAttribute) return "general";
+  if (!smartGraphAttribute) return isSmart ? "enterprise" : "general";
   return isDisjoint ? "disjoint" : "smart";
 }

@@ -3,7 +3,7 @@ import { parseKey } from "../../../common/documents/key-sequence.ts";
 import type { KeyOptions } from "../../../common/plan/records.ts";
 import type { Value } from "../../../common/values/value.ts";
 import { CommandFailed } from "../../client/connection.ts";
-import { type Database, pathOf } from "../../client/database.ts";
+import { type Database, EDGE_COLLECTION, pathOf } from "../../client/database.ts";
 import { counted } from "../../cluster/format.ts";
 import type { RestoreOptions } from "../../commands/restore.ts";
 import type { Parameters } from "../dump-format.ts";
@@ -52,9 +52,7 @@ export class CollectionLoad {
     const body = { lastValue: this.#lastValue };
     if (body.lastValue > 0) await database.request("PUT", pathOf("/_admin/restore/key-generator", name), body);
     if (this.#adapted > 0) {
-      reporter.note(
-        `${counted(this.#adapted, "document")} of '${name}' got the keys or ends that the SmartGraph needs`,
-      );
+      reporter.note(`${counted(this.#adapted, "document")} of '${name}' got the keys or ends that its graph needs`);
     }
     return written;
   }
@@ -90,11 +88,13 @@ export class CollectionLoad {
 
   async #apply({ documents, removedKeys }: Run, loader: Loader): Promise<void> {
     const { database, smartKeys } = this.#context;
+    const { isSmart, isEnterprise, type } = this.#collection;
+    const hasSmartKeys = isSmart && (type === EDGE_COLLECTION || !isEnterprise);
     const adapted = await smartKeys.adapt(this.#collection, documents);
     for (const [index, entry] of adapted.entries()) {
       if (entry !== documents[index]) this.#adapted++;
       const key = String(entry.document._key);
-      this.#noteValue(parseKey(this.#keyOptions, this.#collection.isSmart ? (key.split(":")[1] ?? "") : key));
+      this.#noteValue(parseKey(this.#keyOptions, hasSmartKeys ? (key.split(":")[1] ?? "") : key));
     }
     // Only the text, so that the parsed documents do not live as long as their batch.
     await loader.add(adapted.map(({ line, text }) => ({ line, text })));

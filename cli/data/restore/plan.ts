@@ -2,8 +2,8 @@
  * Decides what a restore does to one database, before it does any of it.
  *
  * A collection of the dump that exists is replaced by a new one, unless something that stays needs it: a graph, or a
- * collection that is distributed like it. Then it is refilled instead, and keeps its sharding. A SmartGraph that exists
- * always stays, which is how data gets into one that was made beforehand.
+ * collection that is distributed like it. Then it is refilled instead, and keeps its sharding. A SmartGraph or an
+ * EnterpriseGraph that exists always stays, which is how data gets into one that was made beforehand.
  */
 
 import { defaultWriteConcern } from "../../../common/plan/default-copies.ts";
@@ -185,9 +185,12 @@ function parametersFor(
     throw new CommandFailed(`'${name}' is distributed like '${wanted}', so give shards and copies for that one`);
   }
   const smartGraphAttribute = type === EDGE_COLLECTION ? undefined : dumped.smartGraphAttribute || undefined;
-  const isSmart = dumped.isSmart === true && (smartGraphAttribute !== undefined || prototype?.isSmart === true);
+  const isEnterprise =
+    smartGraphAttribute === undefined && (prototype ? prototype.isEnterprise : type !== EDGE_COLLECTION);
+  const isSmart =
+    dumped.isSmart === true && (smartGraphAttribute !== undefined || isEnterprise || prototype?.isSmart === true);
   const losesSmartness = dumped.isSmart === true && !isSmart;
-  if (losesSmartness) notes.push(`'${name}' has no smart attribute to go by, and becomes an ordinary collection`);
+  if (losesSmartness) notes.push(`'${name}' has no smart vertices to go by, and becomes an ordinary collection`);
 
   const { numberOfShards, replicationFactor } = prototype ?? placementFor(dumped, options);
   const { lastValue, ...keyOptions } = dumped.keyOptions ?? {};
@@ -202,7 +205,7 @@ function parametersFor(
     shardingStrategy: dumped.isSmart ? undefined : dumped.shardingStrategy,
     distributeShardsLike: prototype && (prototype.distributeShardsLike ?? prototype.name),
     smartJoinAttribute: dumped.smartJoinAttribute || undefined,
-    ...(isSmart && { isSmart, smartGraphAttribute, isDisjoint: dumped.isDisjoint }),
+    ...(isSmart && { isSmart, isEnterprise, smartGraphAttribute, isDisjoint: dumped.isDisjoint }),
   };
 }
 

@@ -85,11 +85,12 @@ export class Schema {
       : (model ?? graph);
     const { smartGraphAttribute, isDisjoint } =
       graph.isSmart && graph.smartGraphAttribute ? (smart ?? graph) : NOT_SMART;
-    const options = { numberOfShards, replicationFactor, writeConcern, smartGraphAttribute, isDisjoint };
+    const isSmart = smartGraphAttribute !== undefined || (graph.isSmart && (model === undefined || model.isEnterprise));
+    const options = { numberOfShards, replicationFactor, writeConcern, isSmart, smartGraphAttribute, isDisjoint };
     await this.#attempt(`the graph '${name}'`, "POST", GRAPHS, { name, edgeDefinitions, orphanCollections, options });
   }
 
-  /** Only a SmartGraph makes smart collections. They outlive it, and the dump may lack theirs, so we use one of our own. */
+  /** Only a graph makes smart collections. They outlive it, and the dump may lack theirs, so we use one of our own. */
   async #createSmart(parameters: Parameters): Promise<void> {
     const { name, type, distributeShardsLike: prototype } = parameters;
     const model = prototype === undefined ? parameters : await this.#propertiesOf(prototype);
@@ -98,6 +99,7 @@ export class Schema {
       numberOfShards,
       replicationFactor,
       writeConcern: parameters.writeConcern,
+      isSmart: true,
       smartGraphAttribute,
       isDisjoint,
     };

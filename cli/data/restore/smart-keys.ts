@@ -3,9 +3,11 @@
  *
  * A vertex `ann` with the smart value `eu` becomes `eu:ann`, and every edge that is restored with it follows. There can
  * be more vertices than fit in memory, so the new key of each is kept in a collection of its own until the end.
+ *
+ * In an EnterpriseGraph only the keys of edges change. ArangoDB's own do too, since it has another hash.
  */
 import { randomUUID } from "node:crypto";
-import { smartValueOf, targetValueOf } from "../../../common/sharding/smart-keys.ts";
+import { smartValueIn, smartValueOf, targetValueOf } from "../../../common/sharding/smart-keys.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
 import { attribute, type ValueObject } from "../../../common/values/value.ts";
 import { type Database, EDGE_COLLECTION, pathOf } from "../../client/database.ts";
@@ -36,7 +38,10 @@ export class SmartKeys {
       const [_from, _to] = ENDS.map((end) => moved.get(entry.document[end]) ?? entry.document[end] ?? null);
       const { _key } = entry.document;
       const ends = { _from: _from ?? null, _to: _to ?? null };
-      return changed(entry, isSmart && typeof _key === "string" ? { ...ends, _key: this.#edgeKey(_key, ends) } : ends);
+      return changed(
+        entry,
+        isSmart && typeof _key === "string" ? { ...ends, _key: this.#edgeKey(collection, _key, ends) } : ends,
+      );
     });
   }
 
@@ -87,10 +92,12 @@ export class SmartKeys {
   }
 
   /** An end in a satellite takes the smart value of the other. */
-  #edgeKey(key: string, edge: ValueObject): string {
+  #edgeKey(edges: Parameters, key: string, edge: ValueObject): string {
     const values = ENDS.flatMap((end) => {
       const [vertices = "", vertex = ""] = String(edge[end]).split("/");
-      return this.#collections.get(vertices)?.replicationFactor === "satellite" ? [] : (smartValueOf(vertex) ?? []);
+      return this.#collections.get(vertices)?.replicationFactor === "satellite"
+        ? []
+        : (smartValueIn(edges, vertex) ?? []);
     });
     const [source, target] = [values[0], values.at(-1)];
     const fits =

@@ -38,6 +38,7 @@ export function propertiesOf(plan: Plan, collection: CollectionRecord): ValueObj
     writeConcern: collection.writeConcern,
     minReplicationFactor: collection.writeConcern,
     isSmart: collection.isSmart ?? false,
+    ...(collection.isEnterprise && { isEnterprise: true }),
     isSmartChild: false,
     isDisjoint: collection.isDisjoint ?? false,
     ...(smartGraphAttribute !== undefined && { smartGraphAttribute }),

@@ -37,6 +37,7 @@ const FIXED_PROPERTIES = [
   "shardingStrategy",
   "distributeShardsLike",
   "isSmart",
+  "isEnterprise",
   "isDisjoint",
   "smartGraphAttribute",
   "smartJoinAttribute",

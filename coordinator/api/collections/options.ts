@@ -29,10 +29,11 @@ const SHARDING_STRATEGIES = [
   "enterprise-compat",
   "enterprise-smart-edge-compat",
   "enterprise-hash-smart-edge",
+  "enterprise-hex-smart-vertex",
 ];
 
-/** Only a SmartGraph makes such collections. */
-const SMART_OPTIONS = ["isSmart", "isDisjoint", "smartGraphAttribute"];
+/** Only a graph makes such collections. */
+const SMART_OPTIONS = ["isSmart", "isEnterprise", "isDisjoint", "smartGraphAttribute"];
 
 const MAX_REPLICATION_FACTOR = 10;
 const MAX_SHARD_KEYS = 8;
@@ -44,7 +45,7 @@ const MAX_SCHEMA_BYTES = 256 * KiB;
 export function readCollectionSpec(request: ApiRequest, body: Options): CollectionSpec {
   refuseUnbuilt(body);
   const smartOption = SMART_OPTIONS.find((option) => body.value(option));
-  if (smartOption !== undefined) throw notImplemented(`'${smartOption}' for a collection; create a SmartGraph instead`);
+  if (smartOption !== undefined) throw notImplemented(`'${smartOption}' for a collection; create a graph instead`);
   const { api, database, plan } = request;
   const name = readName(body, body.boolean("isSystem") ?? false);
   const shardKeys = readShardKeys(body);
@@ -153,7 +154,6 @@ export function withDefaults(
 
 function refuseUnbuilt(body: Options): void {
   if (body.array("avoidServers")?.length) throw notImplemented("the collection option 'avoidServers'");
-  if (body.value("shardingStrategy") === "enterprise-hex-smart-vertex") throw notImplemented("EnterpriseGraphs");
 }
 
 export function readType(body: Options): CollectionRecord["type"] {

@@ -1,7 +1,8 @@
 /** Reads what a client asks of a graph. Checks that depend on the rest of the Plan are the agency's. */
 import { isLegalKey } from "../../../common/documents/stored.ts";
-import { notImplemented, refusal } from "../../../common/errors.ts";
+import { refusal } from "../../../common/errors.ts";
 import type { GraphSpec, NewMembers } from "../../../common/plan/commands.ts";
+import { isSmartGraph } from "../../../common/plan/graphs.ts";
 import { openServers } from "../../../common/plan/placement.ts";
 import type { EdgeDefinition } from "../../../common/plan/records.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
@@ -33,8 +34,8 @@ export function readGraphSpec(request: ApiRequest, body: Options): GraphSpec {
     throw refusal("GRAPH_CREATE_MALFORMED_ORPHAN_LIST", `malformed orphan list: give up to ${MAX_NAMES_IN_LIST} names`);
   }
   const smart = readSmartOptions(body, options);
-  if (isSatellite && smart.smartGraphAttribute !== undefined) {
-    throw options.invalid("replicationFactor", "a number in a SmartGraph; name its satellites in 'satellites'");
+  if (isSatellite && isSmartGraph(smart)) {
+    throw options.invalid("replicationFactor", "a number in a smart graph; name its satellites in 'satellites'");
   }
   return {
     database: database.id,
@@ -79,14 +80,16 @@ export function readGraphName(body: Options): string {
   return name;
 }
 
-function readSmartOptions(body: Options, options: Options): Pick<GraphSpec, "smartGraphAttribute" | "isDisjoint"> {
+function readSmartOptions(
+  body: Options,
+  options: Options,
+): Pick<GraphSpec, "smartGraphAttribute" | "isEnterprise" | "isDisjoint"> {
   const smartGraphAttribute = options.value("smartGraphAttribute");
   const isSmart = body.boolean("isSmart") ?? options.boolean("isSmart");
   const isDisjoint = body.boolean("isDisjoint") || options.boolean("isDisjoint") || undefined;
   if (smartGraphAttribute === undefined) {
-    if (isSmart) throw notImplemented("EnterpriseGraphs; give a smartGraphAttribute to make a SmartGraph");
-    if (isDisjoint) throw refusal("BAD_PARAMETER", "only a SmartGraph can be disjoint");
-    return {};
+    if (isDisjoint) throw refusal("BAD_PARAMETER", "only a SmartGraph, with a smartGraphAttribute, can be disjoint");
+    return isSmart ? { isEnterprise: true } : {};
   }
   if (isSmartAttributeName(smartGraphAttribute)) return { smartGraphAttribute, isDisjoint };
   throw refusal("ILLEGAL_SMART_GRAPH_ATTRIBUTE", "smartGraphAttribute must name an attribute, and no system attribute");
