@@ -9,7 +9,7 @@ import type { Expression, Query } from "./query.ts";
 import { parse } from "./syntax/parse.ts";
 
 /** Fixed, and no flags: what one coordinator has let into the Plan, every DB server must be able to compile. */
-const LIMITS = { textBytes: 64 * KiB, nestingLevels: 200 };
+export const STORED_QUERY_LIMITS = { textBytes: 64 * KiB, nestingLevels: 200 };
 
 export interface CompiledValue {
   /** It needs no row, and finds the document in the parameter `doc`. */
@@ -21,7 +21,7 @@ export interface CompiledValue {
 /** Refuses all but a lone `RETURN` that reads nothing besides `@doc`. */
 export function compileComputedValue({ name, expression }: ComputedValue): CompiledValue {
   try {
-    const tree = parse(expression, LIMITS);
+    const tree = parse(expression, STORED_QUERY_LIMITS);
     const parameters: ValueObject = tree.parameters.has("doc") ? { doc: {} } : {};
     const query = analyze(tree, parameters, () => false);
     return { evaluate: compileExpression(returnedBy(query)), warnings: query.warnings };

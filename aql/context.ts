@@ -1,3 +1,4 @@
+import type { Analyzer } from "../analyzers/analyzer.ts";
 import type { Value, ValueObject } from "../common/values/value.ts";
 
 /** What an expression can ask of the query that it runs in. */
@@ -15,6 +16,8 @@ export interface Context {
    * evaluated only once.
    */
   kept?(by: "run" | "query"): KeptValues;
+  /** One that a user made. Absent where only the built-in ones may be used, as in a computed value. */
+  analyzer?(name: string): Analyzer | undefined;
   nowMs(): number;
   random(): number;
   uuid(): string;

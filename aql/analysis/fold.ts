@@ -19,9 +19,9 @@ const BYTES_TO_START = KiB;
 
 const NOT_NOW = refusal("RESOURCE_LIMIT", "an expression cannot be evaluated before the query runs");
 
-/** A context with no clock, no randomness and no database. */
+/** A context with no clock, no randomness and no database. It has no analyzers of users either, so that no plan holds their tokens. */
 export function planningContext(parts: Pick<Context, "parameters" | "warn" | "spend">): Context {
-  return { ...parts, nowMs: notNow, random: notNow, uuid: notNow };
+  return { ...parts, nowMs: notNow, random: notNow, uuid: notNow, analyzer: notNow };
 }
 
 function notNow(): never {

@@ -32,7 +32,7 @@ type AtLeast<Count extends number, Known extends Value[] = []> = Known["length"]
   ? readonly [...Known, ...Value[]]
   : AtLeast<Count, [...Known, Value]>;
 
-export type Traits = Pick<AqlFunction, "aliases" | "volatile" | "needsDatabase" | "collectionArgs">;
+export type Traits = Pick<AqlFunction, "aliases" | "volatile" | "needsDatabase" | "usesAnalyzer" | "collectionArgs">;
 
 export function define<Min extends number>(
   name: string,

@@ -12,6 +12,8 @@ export interface AqlFunction {
   readonly volatile?: boolean;
   /** It uses `context.database`. */
   readonly needsDatabase?: boolean;
+  /** It looks an analyzer up by its name. */
+  readonly usesAnalyzer?: boolean;
   /** The places at which a bare collection name is allowed. It arrives as a string. */
   readonly collectionArgs?: readonly number[];
   /** Never changes its arguments, which other rows may share. */

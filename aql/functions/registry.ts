@@ -18,7 +18,7 @@ import { REGEX_FUNCTIONS } from "./text/regex.ts";
 import { SEARCH_FUNCTIONS } from "./text/search.ts";
 import { SIMILARITY_FUNCTIONS } from "./text/similarity.ts";
 import { STRING_FUNCTIONS } from "./text/strings.ts";
-import { TOKENS } from "./text/tokens.ts";
+import { ANALYZER_FUNCTIONS } from "./text/tokens.ts";
 import { NEST_BY_DEPTH } from "./trees.ts";
 import { TYPE_FUNCTIONS } from "./types.ts";
 import { UNBUILT_FUNCTIONS } from "./unbuilt.ts";
@@ -36,7 +36,7 @@ export const ALL_FUNCTIONS: readonly AqlFunction[] = [
   ...STRING_FUNCTIONS,
   ...SEARCH_FUNCTIONS,
   LIKE,
-  TOKENS,
+  ...ANALYZER_FUNCTIONS,
   ...REGEX_FUNCTIONS,
   ...SIMILARITY_FUNCTIONS,
   ...ENCODING_FUNCTIONS,

@@ -1,5 +1,6 @@
 import type { GroupId } from "../../common/plan/records.ts";
 import type { Value } from "../../common/values/value.ts";
+import { compileWindow } from "../compile/loops.ts";
 import { WeighedList } from "../functions/cost.ts";
 import type { Body, Operator, OperatorOf } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
@@ -10,7 +11,7 @@ import { subqueryStage } from "./nested.ts";
 import type { Run } from "./run.ts";
 import { sortStage } from "./sort.ts";
 import { continued, type Frame, type Rows, type Stage } from "./stage.ts";
-import { compileWindow, countStage, filterStage, forArrayStage, letStage, limitStage } from "./streaming.ts";
+import { countStage, filterStage, forArrayStage, letStage, limitStage } from "./streaming.ts";
 import { windowStage } from "./window-stage.ts";
 import { isWait, type Work } from "./work.ts";
 

@@ -6,6 +6,7 @@ import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts
 import { shardBeside, shardOfValues } from "../../common/sharding/shard-keys.ts";
 import { compareValues } from "../../common/values/order.ts";
 import type { Value } from "../../common/values/value.ts";
+import { compileWindow } from "../compile/loops.ts";
 import { spendOnWalk } from "../functions/cost.ts";
 import type { OperatorOf, Remote, Values } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
@@ -13,7 +14,6 @@ import { type DispatchingRun, dealOut, PreparedFragment, type RowStream, type Sh
 import type { Run } from "./run.ts";
 import { type Compare, Heap } from "./sorter.ts";
 import { BATCH_ROWS, type Frame, isCutOff, type Rows, type Stage } from "./stage.ts";
-import { compileWindow } from "./streaming.ts";
 import { type Candidates, compileValues, keyOfId, WholeNumbers } from "./values.ts";
 import { isWait, type Work } from "./work.ts";
 

@@ -2,6 +2,7 @@
 import { KiB } from "../../common/limits.ts";
 import type { Value } from "../../common/values/value.ts";
 import { compileExpression } from "../compile/compile.ts";
+import { compileWindow } from "../compile/loops.ts";
 import type { Evaluator } from "../compile/program.ts";
 import { spendOnWalk, weigh } from "../functions/cost.ts";
 import type { OperatorOf, Use } from "../plan/operators.ts";
@@ -13,7 +14,6 @@ import type { Entries, Entry } from "./spill/blocks.ts";
 import { SortedRuns } from "./spill/sorted-runs.ts";
 import { SpillTrigger } from "./spill/trigger.ts";
 import { type Frame, type Produced, project, type Stage } from "./stage.ts";
-import { compileWindow } from "./streaming.ts";
 
 interface CompiledSort {
   readonly keys: readonly Evaluator[];

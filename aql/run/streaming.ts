@@ -1,14 +1,13 @@
 /** The stages that pass rows on as they come. */
 
-import { refusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
 import type { Value } from "../../common/values/value.ts";
-import { fromDouble, toBool, toNumber } from "../casts.ts";
+import { toBool } from "../casts.ts";
 import { compileExpression } from "../compile/compile.ts";
+import { compileElements, compileWindow } from "../compile/loops.ts";
 import { compileEarlyTest } from "../compile/muted.ts";
-import { endsOfRange } from "../compile/walk.ts";
 import { weigh } from "../functions/cost.ts";
-import type { OperatorOf, Window } from "../plan/operators.ts";
+import type { OperatorOf } from "../plan/operators.ts";
 import type { Expression, Row } from "../query.ts";
 import type { Run } from "./run.ts";
 import { continued, eachBatch, eachRow, type Frame, isCutOff, type Produced, type Stage, scopeOf } from "./stage.ts";
@@ -46,7 +45,7 @@ export function filterStage({ condition, isEarly }: OperatorOf<"filter">): Stage
 }
 
 export function forArrayStage({ variable, array }: OperatorOf<"forArray">): Stage {
-  const elementsOf = compileElements(array);
+  const elementsOf = compileElements(array, compileHeld);
   function* rowsFor(batch: Row[], frame: Frame): Produced {
     for (const row of batch) {
       yield undefined;
@@ -58,42 +57,6 @@ export function forArrayStage({ variable, array }: OperatorOf<"forArray">): Stag
     }
   }
   return (input, frame) => eachBatch(input, frame.run, (batch) => rowsFor(batch, frame));
-}
-
-/** A range is counted through, never built. */
-function compileElements(array: Expression): (row: Row, run: Run) => Iterable<Value> {
-  const ends = endsOfRange(array)?.map(compileExpression);
-  if (ends !== undefined) {
-    return function* (row, run) {
-      const [first = 0, last = 0] = ends.map((end) => Math.trunc(toNumber(end(row, run))) + 0);
-      const step = first <= last ? 1 : -1;
-      for (let index = 0; index <= Math.abs(last - first); index++) yield fromDouble(first + index * step);
-    };
-  }
-  const evaluate = compileHeld(array);
-  return (row, run) => {
-    const value = evaluate(row, run);
-    if (Array.isArray(value)) return value;
-    const type =
-      value === null ? "null" : ({ boolean: "bool", bigint: "number" }[typeof value as string] ?? typeof value);
-    throw refusal(
-      "QUERY_ARRAY_EXPECTED",
-      `collection or array expected as operand to FOR loop; you provided a value of type '${type}'`,
-    );
-  };
-}
-
-/** Gives the numbers of the first row in the window, and of the first after it. */
-export function compileWindow({ offset, count }: Window): (run: Run) => { start: number; end: number } {
-  const [offsetOf, countOf] = [compileExpression(offset), compileExpression(count)];
-  const checked = (value: Value): number => {
-    if ((typeof value === "number" || typeof value === "bigint") && value >= 0) return Math.trunc(Number(value));
-    throw refusal("QUERY_NUMBER_OUT_OF_RANGE", "LIMIT value is not a number or out of range");
-  };
-  return (run) => {
-    const start = checked(offsetOf([], run) ?? 0);
-    return { start, end: start + checked(countOf([], run) ?? Number.POSITIVE_INFINITY) };
-  };
 }
 
 export function limitStage(limit: OperatorOf<"limit">): Stage {

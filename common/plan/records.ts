@@ -220,6 +220,14 @@ export interface GraphRecord {
   readonly initial?: CollectionId;
 }
 
+export type AnalyzerFeature = "frequency" | "position" | "offset" | "norm";
+
+/** What decides an analyzer's tokens. Every default of the properties is filled in. */
+export type AnalyzerSpec = { readonly type: string; readonly properties: ValueObject };
+
+/** As the API reports it. The name begins with that of its database and `::`, unless the analyzer is built in. */
+export type AnalyzerDefinition = AnalyzerSpec & { readonly name: string; readonly features: AnalyzerFeature[] };
+
 /** The id of the index that the documents themselves are stored as, in the order of their keys. */
 export const PRIMARY_INDEX = 0;
 

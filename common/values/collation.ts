@@ -57,7 +57,15 @@ const SEPARATOR = { code: 0xfffe, weight: 0xff00 };
 /** In UTF-16 units. */
 const LONGEST_CONTRACTION = 6;
 const PART = /^(\w*)\^?(\w*):?(\w*)$/;
-const HANGUL = { first: 0xac00, last: 0xd7a3, initial: 0x1100, vowel: 0x1161, final: 0x11a7, vowels: 21, finals: 28 };
+export const HANGUL = {
+  first: 0xac00,
+  last: 0xd7a3,
+  initial: 0x1100,
+  vowel: 0x1161,
+  final: 0x11a7,
+  vowels: 21,
+  finals: 28,
+};
 
 /** Of a character, or a contraction, that is more than a letter in its usual form. `length` is in UTF-16 units. */
 interface Spelling {

@@ -1,20 +1,12 @@
 /** The built-in analyzers, which `TOKENS` takes. Making another [answers 501](unbuilt.ts). */
-import { TEXT_LOCALES } from "../../aql/functions/text/tokens.ts";
+import { BUILT_IN_ANALYZERS } from "../../analyzers/built-in.ts";
 import { refusal } from "../../common/errors.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import { success } from "../http/reply.ts";
 import type { ApiRequest } from "../http/request.ts";
 import { type Route, route } from "../http/route.ts";
 
-const BUILT_IN: ValueObject[] = [
-  { name: "identity", type: "identity", properties: {}, features: ["frequency", "norm"] },
-  ...TEXT_LOCALES.map((locale) => ({
-    name: `text_${locale}`,
-    type: "text",
-    properties: { locale, case: "lower", stopwords: [], accent: false, stemming: true },
-    features: ["frequency", "norm", "position"],
-  })),
-];
+const BUILT_IN = [...BUILT_IN_ANALYZERS.values()];
 
 export const ANALYZER_ROUTES: readonly Route[] = [
   route("GET", "/_api/analyzer", "database:read", () => success({ result: BUILT_IN })),

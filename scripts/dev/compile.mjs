@@ -18,6 +18,7 @@ export const CACHE = join(ROOT, ".cache");
 const CONFIG = "tsconfig.build.json";
 const STAMP = ".sources-digest";
 const ENTRY_POINT = "cli/main.js";
+const DICTIONARIES = "analyzers/unicode/dictionaries";
 const UNUSED_BUILD_LIFETIME_MS = 24 * 3_600_000;
 
 /** Brings `dist/` up to date. */
@@ -84,6 +85,7 @@ function compileAside(digest) {
   const options = ["--project", CONFIG, "--noCheck", "--outDir", directory];
   execFileSync(process.execPath, [tsc, ...options], { cwd: ROOT, stdio: ["ignore", 2, 2] });
   fs.chmodSync(join(directory, ENTRY_POINT), 0o755);
+  fs.cpSync(join(ROOT, DICTIONARIES), join(directory, DICTIONARIES), { recursive: true });
   fs.cpSync(uiBundle(), join(directory, UI), { recursive: true });
   fs.writeFileSync(join(directory, STAMP), digest);
   return directory;

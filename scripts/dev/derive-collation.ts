@@ -10,6 +10,7 @@
  */
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
+import { between, constant, hex, printRuns } from "./table-notation.ts";
 
 /** Each weight is its bytes in hexadecimal, and so sorts as a string. A mark has no letter. */
 interface Element {
@@ -29,11 +30,8 @@ const source = readFileSync(process.argv[2] as string, "utf8");
 const version = /^\[UCA version = (\d+\.\d+)/m.exec(source)?.[1];
 assert.equal(process.versions.unicode, version, "combining marks are taken from Node.js, which must have this Unicode");
 
-const hex = (text: string): string => Array.from(text, (char) => char.codePointAt(0)?.toString(16)).join("+");
 const textOf = (codes: string): string =>
   String.fromCodePoint(...Array.from(codes.matchAll(/[0-9A-F]+/g), ([code]) => Number(`0x${code}`)));
-const between = (first: number, last: number): string[] =>
-  Array.from({ length: last - first + 1 }, (_, offset) => String.fromCodePoint(first + offset));
 
 // Reading
 
@@ -132,21 +130,6 @@ for (const mark of [...marks].sort((a, b) => Number(swaps(a, b)) - Number(swaps(
 }
 
 // Printing
-
-function printRuns(chars: readonly string[]): string[] {
-  const runs: [first: string, last: string][] = [];
-  for (const code of chars.map(hex)) {
-    const run = runs.at(-1);
-    if (run !== undefined && Number(`0x${code}`) === Number(`0x${run[1]}`) + 1) run[1] = code;
-    else runs.push([code, code]);
-  }
-  return runs.map(([first, last]) => (first === last ? first : `${first}-${last}`));
-}
-
-function constant(name: string, comment: string, words: readonly string[]): string {
-  const text = words.join(" ").replace(/(.{1,119}|\S+)(?: |$)/g, "$1\n");
-  return `/** ${comment} */\nexport const ${name} = \`\n${text}\`;\n`;
-}
 
 const sections = [
   `// Derived from CLDR's root order for Unicode ${version} by scripts/dev/derive-collation.ts. See NOTICE for the licence.

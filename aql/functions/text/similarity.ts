@@ -1,7 +1,7 @@
 /** How alike two strings are, in spelling or in sound. */
 import type { Value } from "../../../common/values/value.ts";
 import type { Context } from "../../context.ts";
-import { asText, expectNumber, expectString } from "../arguments.ts";
+import { asText, expectBoolean, expectNumber, expectString, expectUnsigned } from "../arguments.ts";
 import { BAD_ARGUMENT, define } from "../define.ts";
 import type { AqlFunction } from "../definition.ts";
 import { charactersOf } from "./characters.ts";
@@ -18,6 +18,18 @@ export const SIMILARITY_FUNCTIONS: readonly AqlFunction[] = [
   define("LEVENSHTEIN_DISTANCE", [2, 2], ([a, b], context) =>
     editDistance(context, spell(context, a), spell(context, b)),
   ),
+  // Its fifth argument bounds the terms that an index looks up, and means nothing for one string.
+  define(
+    "LEVENSHTEIN_MATCH",
+    [3, 6],
+    ([input, target, distance, transpositions = true, _terms, start = ""], context) => {
+      const [text, prefix, swaps] = [expectString(input), expectString(start), expectBoolean(transpositions)];
+      const [wanted, most] = [spell(context, expectString(target)), expectUnsigned(distance, swaps ? 3 : 4)];
+      if (!text.startsWith(prefix)) return false;
+      const found = spell(context, text.slice(prefix.length));
+      return Math.abs(found.length - wanted.length) <= most && editDistance(context, found, wanted, swaps) <= most;
+    },
+  ),
   ngramMeasure("NGRAM_SIMILARITY", { creditsParts: false }),
   ngramMeasure("NGRAM_POSITIONAL_SIMILARITY", { creditsParts: true }),
   define("SOUNDEX", [1, 1], ([text], context) => soundex(asText(context, text))),
@@ -27,8 +39,8 @@ function spell(context: Context, value: Value): Characters {
   return charactersOf(context, asText(context, value));
 }
 
-/** Counts insertions, deletions, substitutions and swaps of neighbours, with no character edited twice. */
-function editDistance(context: Context, a: Characters, b: Characters): number {
+/** Counts insertions, deletions, substitutions and perhaps swaps of neighbours, with no character edited twice. */
+function editDistance(context: Context, a: Characters, b: Characters, swaps = true): number {
   let [older, previous] = [new Uint32Array(b.length + 1), new Uint32Array(b.length + 1)];
   let row = previous.map((_, column) => column);
   for (let i = 0; i < a.length; i++) {
@@ -38,7 +50,8 @@ function editDistance(context: Context, a: Characters, b: Characters): number {
     for (let j = 0; j < b.length; j++) {
       const substituted = (previous[j] as number) + (a[i] === b[j] ? 0 : 1);
       let best = Math.min(substituted, (previous[j + 1] as number) + 1, (row[j] as number) + 1);
-      if (i > 0 && j > 0 && a[i] === b[j - 1] && a[i - 1] === b[j]) best = Math.min(best, (older[j - 1] as number) + 1);
+      if (swaps && i > 0 && j > 0 && a[i] === b[j - 1] && a[i - 1] === b[j])
+        best = Math.min(best, (older[j - 1] as number) + 1);
       row[j + 1] = best;
     }
   }
@@ -58,19 +71,32 @@ function ngramMeasure(name: string, { creditsParts }: { creditsParts: boolean })
     if (rows < 1 || columns < 1) return input === target ? 1 : 0;
 
     // Scores count characters, so that they stay whole numbers.
-    let [previous, row] = [new Float64Array(columns + 1), new Float64Array(columns + 1)];
-    for (let i = 0; i < rows; i++) {
-      context.spend(columns * size * CELL_BYTES);
-      [previous, row] = [row, previous];
-      for (let j = 0; j < columns; j++) {
-        let same = 0;
-        for (let offset = 0; offset < size; offset++) if (a[i + offset] === b[j + offset]) same++;
-        const credit = creditsParts || same === size ? same : 0;
-        row[j + 1] = Math.max((previous[j] as number) + credit, previous[j + 1] as number, row[j] as number);
-      }
-    }
-    return Math.fround((row[columns] as number) / size / (creditsParts ? Math.max(rows, columns) : columns));
+    const credit = (i: number, j: number): number => {
+      let same = 0;
+      for (let offset = 0; offset < size; offset++) if (a[i + offset] === b[j + offset]) same++;
+      return creditsParts || same === size ? same : 0;
+    };
+    const common = commonSubsequence(context, rows, columns, credit, size);
+    return Math.fround(common / size / (creditsParts ? Math.max(rows, columns) : columns));
   });
+}
+
+/** The most credit that pairs of a row and a column can get, if both rise from pair to pair. A credit takes `steps`. */
+export function commonSubsequence(
+  context: Context,
+  rows: number,
+  columns: number,
+  credit: (row: number, column: number) => number,
+  steps = 1,
+): number {
+  let [previous, row] = [new Float64Array(columns + 1), new Float64Array(columns + 1)];
+  for (let i = 0; i < rows; i++) {
+    context.spend(columns * steps * CELL_BYTES);
+    [previous, row] = [row, previous];
+    for (let j = 0; j < columns; j++)
+      row[j + 1] = Math.max((previous[j] as number) + credit(i, j), previous[j + 1] as number, row[j] as number);
+  }
+  return row[columns] as number;
 }
 
 function soundex(text: string): string {

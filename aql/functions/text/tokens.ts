@@ -1,92 +1,100 @@
-/** `TOKENS` with the built-in analyzers: words in lower case, without accents, and stemmed as Snowball does. */
-import { createRequire } from "node:module";
-import type { Stemmer } from "snowball-stemmers";
-import { notImplemented } from "../../../common/errors.ts";
-import type { Value } from "../../../common/values/value.ts";
+/** The functions that analyse text, as they work without an index. */
+import type { Analyzer } from "../../../analyzers/analyzer.ts";
+import { builtInAnalyzer } from "../../../analyzers/built-in.ts";
+import { signatureOf } from "../../../analyzers/minhash.ts";
+import { refusal } from "../../../common/errors.ts";
+import { valueKey } from "../../../common/values/order.ts";
+import { isObject, type Value } from "../../../common/values/value.ts";
+import { fromDouble } from "../../casts.ts";
 import type { Context } from "../../context.ts";
-import { expectString } from "../arguments.ts";
-import { copied, spendAtOnce } from "../cost.ts";
-import { define } from "../define.ts";
+import { expectArray, expectNumber, expectString } from "../arguments.ts";
+import { copied, spendAtOnce, walked } from "../cost.ts";
+import { BAD_ARGUMENT, define, Objection } from "../define.ts";
 import type { AqlFunction } from "../definition.ts";
+import { commonSubsequence } from "./similarity.ts";
 
-type Analyzer = (text: string, context: Context) => string[];
+const USES_ANALYZER = { usesAnalyzer: true };
+const DEFAULT_NGRAM_THRESHOLD = 0.7;
+const BAD_THRESHOLD = new Objection("BAD_PARAMETER", "the threshold must be from 0 to 1");
+const NO_MINHASH = new Objection("BAD_PARAMETER", "an analyzer of type 'minhash' is expected");
 
-/** Chinese has no stems. */
-const LANGUAGES = {
-  de: "german",
-  en: "english",
-  es: "spanish",
-  fi: "finnish",
-  fr: "french",
-  it: "italian",
-  nl: "dutch",
-  no: "norwegian",
-  pt: "portuguese",
-  ru: "russian",
-  sv: "swedish",
-  zh: undefined,
-} as const;
+export const ANALYZER_FUNCTIONS: readonly AqlFunction[] = [
+  define(
+    "TOKENS",
+    [1, 2],
+    ([input, name = "identity"], context) => {
+      const analyzer = analyzerNamed(context, name);
+      const analyze = (value: Value): Value => {
+        if (Array.isArray(value)) return copied(context, value).map(analyze);
+        if (isObject(value)) throw BAD_ARGUMENT;
+        return typeof value === "string" ? tokensOf(context, analyzer, value) : [value];
+      };
+      return analyze(input);
+    },
+    USES_ANALYZER,
+  ),
 
-/** Each has an analyzer, `text_<locale>`. */
-export const TEXT_LOCALES = Object.keys(LANGUAGES);
+  // The longest sequence of the target's n-grams that the text has in that order, as a share of them all.
+  matching("NGRAM_MATCH", DEFAULT_NGRAM_THRESHOLD, (found, wanted, context) =>
+    wanted.length === 0
+      ? 0
+      : commonSubsequence(context, found.length, wanted.length, (i, j) => Number(found[i] === wanted[j])) /
+        wanted.length,
+  ),
+  matching("MINHASH_MATCH", 0, (found, wanted, _context, analyzer) => {
+    if (analyzer.definition.type !== "minhash") throw NO_MINHASH;
+    const all = new Set([...found, ...wanted]).size;
+    return all === 0 ? 0 : (found.length + wanted.length - all) / all;
+  }),
 
-/** `Intl.Segmenter` copies its whole input for each word, so it is given a little at a time. */
-const PIECE_LENGTH = 1000;
-/** A word that ends closer than this to the end of a piece may depend on what follows. */
-const MARGIN = 100;
-const ACCENTS = /\p{Mn}/gu;
-/** Finding and stemming words is about this much slower than copying them. */
-const BYTES_PER_CHARACTER = 64;
+  define("MINHASH", [2, 2], ([values, numHashes], context) => {
+    const size = Math.trunc(expectNumber(numHashes));
+    if (size < 1) throw BAD_ARGUMENT;
+    // A string is hashed as a `minhash` analyzer hashes it.
+    const keyOf = (value: Value): string => (typeof value === "string" ? value : `\0${valueKey(value)}`);
+    const members = new Set(walked(context, copied(context, expectArray(values))).map(keyOf));
+    return signatureOf(members, size, (bytes) => spendAtOnce(context, bytes));
+  }),
+];
 
-const ANALYZERS = new Map<string, Analyzer>([
-  ["identity", (text) => [text]],
-  ...Object.entries(LANGUAGES).map(([locale, language]) => [`text_${locale}`, textAnalyzer(locale, language)] as const),
-]);
-
-export const TOKENS: AqlFunction = define("TOKENS", [1, 2], ([input, name = "identity"], context) => {
-  const analyze = ANALYZERS.get(expectString(name));
-  if (analyze === undefined) throw notImplemented("analyzers other than identity and the built-in text_* ones");
-  const tokensOf = (value: Value): Value =>
-    Array.isArray(value) ? copied(context, value).map(tokensOf) : analyze(expectString(value), context);
-  return tokensOf(input);
-});
-
-function textAnalyzer(locale: string, language: string | undefined): Analyzer {
-  let tools: { readonly segmenter: Intl.Segmenter; readonly stemmer: Stemmer | undefined } | undefined;
-  return (text, context) => {
-    tools ??= { segmenter: new Intl.Segmenter(locale, { granularity: "word" }), stemmer: stemmerFor(language) };
-    const tokens: string[] = [];
-    for (const [stretch] of text.matchAll(/\S+/g)) {
-      for (const found of wordsOf(stretch, tools.segmenter, context)) {
-        // A stemmer may copy the word for each of its letters.
-        if (found.length > PIECE_LENGTH) spendAtOnce(context, found.length ** 2);
-        const word = found.toLowerCase().normalize("NFD").replace(ACCENTS, "").normalize("NFC");
-        tokens.push(tools.stemmer?.stem(word) ?? word);
-      }
-    }
-    return tokens;
-  };
+/** Throws if the query's database sees no analyzer of that name. */
+export function analyzerNamed(context: Context, name: Value | undefined): Analyzer {
+  const text = expectString(name);
+  const analyzer = builtInAnalyzer(text) ?? context.analyzer?.(text);
+  if (analyzer === undefined) throw refusal("BAD_PARAMETER", `analyzer not found: ${text}`);
+  return analyzer;
 }
 
-function* wordsOf(text: string, segmenter: Intl.Segmenter, context: Context): Generator<string> {
-  for (let start = 0, length = PIECE_LENGTH; start < text.length; ) {
-    const piece = text.slice(start, start + length);
-    context.spend(piece.length * BYTES_PER_CHARACTER);
-    const settled = start + length >= text.length ? piece.length : length - MARGIN;
-    let taken = 0;
-    for (const { segment, isWordLike } of segmenter.segment(piece)) {
-      if (taken + segment.length > settled || taken > PIECE_LENGTH) break;
-      taken += segment.length;
-      if (isWordLike) yield segment;
-    }
-    start += taken;
-    length = taken === 0 ? 2 * length : PIECE_LENGTH;
-  }
+function tokensOf(context: Context, analyzer: Analyzer, text: string): Value[] {
+  const tokens: Value[] = [];
+  const spend = (bytes: number): void => context.spend(bytes);
+  spend(text.length);
+  analyzer.visit(text, (token) => tokens.push(typeof token === "number" ? fromDouble(token) : token), spend);
+  return tokens;
 }
 
-/** The library is large, so only a server that is asked for stems loads it. */
-function stemmerFor(language: string | undefined): Stemmer | undefined {
-  if (language === undefined) return undefined;
-  const library = createRequire(import.meta.url)("snowball-stemmers") as typeof import("snowball-stemmers");
-  return library.newStemmer(language);
+/** A function of `(text, target, threshold?, analyzer)`. Texts that have nothing in common never match. */
+function matching(
+  name: string,
+  defaultThreshold: number,
+  similarity: (found: Value[], wanted: Value[], context: Context, analyzer: Analyzer) => number,
+): AqlFunction {
+  return define(
+    name,
+    [3, 4],
+    (args, context) => {
+      const [text, target] = [expectString(args[0]), expectString(args[1])];
+      const threshold = args.length === 4 ? expectNumber(args[2]) : defaultThreshold;
+      if (threshold < 0 || threshold > 1) throw BAD_THRESHOLD;
+      const analyzer = analyzerNamed(context, args.at(-1));
+      const score = similarity(
+        tokensOf(context, analyzer, text),
+        tokensOf(context, analyzer, target),
+        context,
+        analyzer,
+      );
+      return score > 0 && score >= threshold;
+    },
+    USES_ANALYZER,
+  );
 }

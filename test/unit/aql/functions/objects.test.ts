@@ -89,5 +89,5 @@ describe("control", () => testCalls([
   ["APPLY", ["LEFT", ["abc", 2]], "ab"],
   ["APPLY", ["LEFT", ["abc"]], fails(1541)],
   ["CALL", ["constructor"], fails(1540)],
-  ["TOKENS", ["a", "my_own"], fails(9)],
+  ["TOKENS", ["a", "my_own"], fails(10)],
 ]));
