@@ -132,6 +132,8 @@ describe("the data", () => {
     { options: smart, from: 4, to: 1 },
     { options: { ...smart, isDisjoint: true }, from: 2, to: 3 },
     { options: { ...smart, satellites: ["tags"] }, from: 3, to: 2 },
+    { options: { isSmart: true }, from: 1, to: 4 },
+    { options: { isSmart: true, satellites: ["tags"] }, from: 5, to: 3 },
   ])("of a graph with $options is walked alike on $from and $to shards", async ({ options, from, to }) => {
     const { db, operator } = await fresh();
     const edgeDefinitions = [{ collection: "e", from: ["v"], to: ["v", "tags"] }];

@@ -185,6 +185,23 @@ describe.runIf(browser)("the web UI", () => {
     expect(colours.map((colour) => colours.indexOf(colour))).toEqual(shards.map((shard) => shards.indexOf(shard)));
   });
 
+  test("creates an EnterpriseGraph, and names its kind", async () => {
+    const visitor = await asRoot();
+    await visitor.open("Graphs");
+    await visitor.press("New graph");
+    await visitor.page.getByLabel("Kind").selectOption({ label: "EnterpriseGraph" });
+    await visitor.fill({
+      Name: "web",
+      "Edge collection": "links",
+      "From collections": "sites",
+      "To collections": "sites",
+    });
+    await visitor.confirm("Create");
+    await visitor.sees("This graph has no vertices yet");
+    await visitor.open("Graphs");
+    await visitor.sees("EnterpriseGraph");
+  });
+
   test("shows hostile text as text", async () => {
     await api("POST", "/_api/collection", { name: "hostile" });
     await api("POST", "/_api/document/hostile", { _key: "x", name: HOSTILE, [HOSTILE]: [HOSTILE] });
