@@ -255,7 +255,8 @@ export class Elected {
 }
 
 function shardsOf(plan: Plan, group: GroupId): string[] {
-  return plan.storedIn(group).map(({ shard, collection }) => {
+  const shown = plan.storedIn(group).filter(({ collection }) => collection.mirrorOf === undefined);
+  return shown.map(({ shard, collection }) => {
     const database = plan.databases.get(collection.database)?.name;
     return `${shardName(shard.id)} of ${database}/${collection.name}`;
   });

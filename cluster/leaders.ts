@@ -275,7 +275,7 @@ export class Leaders {
   #explain(group: GroupRecord, error: Error): string {
     const { plan } = this.#membership;
     const leader = plan.servers.get(group.leader);
-    const placed = plan.storedIn(group.id)[0];
+    const placed = plan.storedIn(group.id).find(({ collection }) => collection.mirrorOf === undefined);
     const what = placed
       ? `shard ${shardName(placed.shard.id)} of '${placed.collection.name}'`
       : `shard group ${group.id}`;

@@ -117,6 +117,12 @@ export class Snapshot {
     if (this.#since > this.#until) throw new Restart(false);
   }
 
+  /** Whether it shows all commits up to `timestamp`. One that is tentative is made to, or else restarted. */
+  isAtLeast(timestamp: number): boolean {
+    if (this.isTentative) this.accept({ since: timestamp, until: Number.POSITIVE_INFINITY });
+    return this.isTentative || (this.timestamp ?? 0) >= timestamp;
+  }
+
   /** For a read that cannot be tentative. */
   async fixed(groups: readonly GroupId[]): Promise<number> {
     this.requireFixed();

@@ -43,3 +43,6 @@ export const BRANCH_EXPIRES_AFTER_MS = 3000;
 
 /** How long after its end a transaction's outcome can be asked for. */
 export const DECISIONS_KEPT_MS = 300_000;
+
+/** How often a shard with a TTL index is searched for documents that have expired. */
+export const EXPIRE_EVERY_MS = 1000;

@@ -18,7 +18,8 @@ import type { Scrubber } from "./damage/scrub.ts";
 import { reserveKeys, write } from "./documents/writes.ts";
 import type { AnyTarget, Groups } from "./group/groups.ts";
 import type { Term } from "./group/term.ts";
-import { reportIndexes } from "./indexes/report.ts";
+import { listExpired } from "./indexes/expiry.ts";
+import { dislodge, listKeys, reportIndexes } from "./indexes/report.ts";
 import { sampleShard } from "./indexes/statistics.ts";
 import type { ServerMeter } from "./metrics.ts";
 import { GroupSnapshot } from "./mvcc/snapshot.ts";
@@ -48,8 +49,9 @@ export function handlersFor(
     shard,
     version,
   });
+  // Entries come without a version. If their index has been dropped, the branch is lost and no client hears of it.
   const commitTarget = ({ branch, onlyStep }: PrepareRequest | CommitRequest): AnyTarget =>
-    onlyStep === undefined ? branch.target : stepTarget(onlyStep.write.step);
+    onlyStep?.write.step.version ? stepTarget(onlyStep.write.step) : branch.target;
   // These calls have deadlines, so they do not wait behind the chores.
   const catchingUp = new Background(context.runtime.clock, context.disk, { waitsForRoom: false });
   return {
@@ -78,6 +80,9 @@ export function handlersFor(
     Checksum: (request) => checksumOf(context, groups, request),
     ReportIndexes: (request) => groups.lead(request.target, (term) => reportIndexes(term, request)),
     SampleShard: (request) => groups.lead(request.target, (term) => sampleShard(term, request)),
+    ListKeys: (request) => groups.lead(request.target, (term) => listKeys(term, request)),
+    Dislodge: (request) => groups.lead(request.target, (term) => dislodge(term, request)),
+    ListExpired: (target) => groups.lead(target, (term) => listExpired(term, target.shard)),
     Verify: (target) => groups.lead(target, async (term) => ({ servers: await scrubber.verify(term) })),
     Report: () => ({
       groups: groups.terms().map(reportOn),

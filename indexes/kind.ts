@@ -6,7 +6,7 @@
  *
  *   asked by          for
  *   the HTTP API      `parse`, `describe`
- *   the agency        `checkFits`, `identityOf`
+ *   the agency        `checkFits`, `spansShards`, `identityOf`
  *   every copy        `tuplesOf`
  *   a leader          `expiredBelow`
  *   the optimizer     `accessPaths`, and then `inputsOf`, `heldPaths` and `print` of the look-up that it chose
@@ -34,6 +34,8 @@ export interface IndexKind<L extends Lookup = Lookup> {
   parse?(body: DefinitionReader): Omit<IndexSpec, "type" | "name">;
   /** Throws if the collection, with the indexes that it has, cannot take this one. */
   checkFits?(spec: IndexSpec, collection: CollectionRecord): void;
+  /** Whether it makes a promise about documents that may lie in different shards, which only a global index can keep. */
+  spansShards?(spec: IndexSpec, collection: CollectionRecord): boolean;
   /** Of two indexes of this kind with equal identities, one is needless. */
   identityOf?(spec: IndexSpec): Value;
   /** The attributes that the API reports for this kind, besides those that all have. */
@@ -60,6 +62,8 @@ export interface IndexReads<L extends Lookup = Lookup> {
   accessPaths(index: IndexRecord, request: AccessRequest): AccessPath<L>[];
   /** All the expressions that the look-up evaluates. */
   inputsOf(lookup: L): Expression[];
+  /** If the look-up is an equality on each of the index's fields: what they must equal. */
+  pointOf?(lookup: L): readonly Values[] | undefined;
   /** The paths whose values the entries hold. A query that reads no others need fetch no document. */
   heldPaths(lookup: L): string[];
   /** The look-up's condition, for `explain`. */

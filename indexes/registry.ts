@@ -6,6 +6,7 @@ import type { IndexSpec } from "../common/plan/commands.ts";
 import { illegalNameMessage, isLegalName } from "../common/plan/names.ts";
 import type { CollectionRecord, IndexRecord } from "../common/plan/records.ts";
 import { valuesEqual } from "../common/values/order.ts";
+import type { Values } from "./conditions.ts";
 import { EDGE } from "./edge/edge.ts";
 import type {
   AccessPath,
@@ -96,6 +97,10 @@ export function usableIndexes(collection: CollectionRecord): IndexRecord[] {
     .filter((index) => index.ready && kindOf(index).reads !== undefined);
 }
 
+export function expiresDocuments(index: IndexRecord): boolean {
+  return index.ready && kindOf(index).expiredBelow !== undefined;
+}
+
 // Queries
 
 /** Every way in which one of the indexes could serve the loop, in the order of the indexes. */
@@ -112,6 +117,10 @@ export function sampledPaths(indexes: readonly IndexRecord[]): string[][] {
 
 export function inputsOf(lookup: Lookup): Expression[] {
   return readsOf(lookup.index).inputsOf(lookup);
+}
+
+export function pointOf(lookup: Lookup): readonly Values[] | undefined {
+  return readsOf(lookup.index).pointOf?.(lookup);
 }
 
 export function heldPaths(lookup: Lookup): string[] {

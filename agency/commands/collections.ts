@@ -1,15 +1,16 @@
 import { refusal } from "../../common/errors.ts";
 import { isCatalogName } from "../../common/plan/catalog.ts";
 import type { CollectionSpec, SchemaCommand } from "../../common/plan/commands.ts";
+import { companionIdsOf } from "../../common/plan/companions.ts";
 import { graphsUsing } from "../../common/plan/graphs.ts";
 import { openServers } from "../../common/plan/placement.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, GroupRecord, ShardRecord } from "../../common/plan/records.ts";
 import { firstHashOf } from "../../common/sharding/hash.ts";
 import { Ids, put, remove } from "../edits.ts";
+import { newMirrorFor, putWithCompanions } from "./companions.ts";
 import { databaseOf } from "./databases.ts";
 import type { Decision } from "./decision.ts";
-import { newMirrorFor, putWithMirror } from "./mirrors.ts";
 import { placeNewGroups, placeSatelliteGroup } from "./new-groups.ts";
 import { grantCollection, moveCollectionGrants } from "./users.ts";
 import { adjustWriteConcerns, groupsOf, writeConcernFor } from "./write-concern.ts";
@@ -69,7 +70,7 @@ export function updateCollection(plan: Plan, command: Extract<SchemaCommand, { k
     checkNameIsFree(plan, after);
     edits.push(...moveGrants(plan, before, after.name));
   }
-  return { edits: [...edits, ...putWithMirror(plan, after)] };
+  return { edits: [...edits, ...putWithCompanions(plan, after)] };
 }
 
 /** The groups that are left empty then disband. */
@@ -82,7 +83,7 @@ export function dropCollection(plan: Plan, id: CollectionId): Decision {
     throw refusal("CLUSTER_MUST_NOT_DROP_COLL_OTHER_DISTRIBUTESHARDSLIKE", message);
   }
   checkNotInitial(plan, collection);
-  const removals = [id, collection.mirror ?? []].flat().map((each) => remove("collections", each));
+  const removals = [id, ...companionIdsOf(collection)].map((each) => remove("collections", each));
   return { edits: [...moveGrants(plan, collection, undefined), ...removals] };
 }
 
@@ -117,7 +118,7 @@ function changeReplicationFactor(plan: Plan, collection: CollectionRecord, repli
     throw refusal("CLUSTER_INSUFFICIENT_DBSERVERS", message);
   }
   const sharers = plan.shardsIn(collection.shards[0]?.group ?? 0).map((placed) => placed.collection);
-  const isOther = (id: CollectionId): boolean => id !== collection.id && id !== collection.mirror;
+  const isOther = (id: CollectionId): boolean => id !== collection.id && !companionIdsOf(collection).includes(id);
   for (const other of sharers) {
     if (isOther(other.id) && !other.hasDefaultWriteConcern) checkWriteConcern(other, replicationFactor);
   }

@@ -6,7 +6,7 @@ import { createDatabase, dropDatabase } from "./databases.ts";
 import type { Decision } from "./decision.ts";
 import { changeGraph, createGraph, defineGraph, dropGraph } from "./graphs.ts";
 import { openFeed, withHistory } from "./history.ts";
-import { createIndex, dropIndex, finishIndex } from "./indexes.ts";
+import { closeIndex, createIndex, dropIndex, endFill, finishIndex } from "./indexes.ts";
 import { cancelJob, startJobs } from "./jobs.ts";
 import { checkIsNotReadOnly, checkSparesReplicas } from "./replicas.ts";
 import { keepSources, startReshard } from "./reshards.ts";
@@ -37,6 +37,10 @@ function carryOut(plan: Plan, command: Command, nowMs: number): Decision {
       return createIndex(plan, command.collection, command.spec);
     case "finishIndex":
       return finishIndex(plan, command.collection, command.index);
+    case "endFill":
+      return endFill(plan, command.collection, command.index, command.outcome);
+    case "closeIndex":
+      return closeIndex(plan, command.collection, command.index);
     case "dropIndex":
       return dropIndex(plan, command.collection, command.index);
     case "createGraph":

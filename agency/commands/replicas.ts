@@ -31,7 +31,7 @@ export function checkSparesReplicas(plan: Plan, command: Command, edits: readonl
 /** Clients' changes only: an operator's, such as a move, and the clearing away of a restore go on. */
 const REFUSED_WHILE_READ_ONLY: ReadonlySet<Command["kind"]> = new Set([
   ...(["createDatabase", "dropDatabase", "createCollection", "updateCollection", "dropCollection"] as const),
-  ...(["createIndex", "dropIndex", "createGraph", "changeGraph", "dropGraph"] as const),
+  ...(["createIndex", "closeIndex", "dropIndex", "createGraph", "changeGraph", "dropGraph"] as const),
   ...(["beginRestore", "finishRestore", "putUser", "removeUser"] as const),
 ]);
 
@@ -48,7 +48,7 @@ function checkEdit(plan: Plan, { table, id, record }: PlanEdit): void {
   } else if (table === "collections") {
     const before = plan.collections.get(Number(id));
     if (before && record && replicatedPartOf(before) === replicatedPartOf(record)) return;
-    // A mirror changes only together with its edge collection.
+    // A companion changes only together with its owner.
     for (const collection of [before, record]) {
       if (collection !== undefined && collection.mirrorOf === undefined) checkIsNoReplica(plan, collection);
     }
@@ -73,11 +73,11 @@ function checkUsers(plan: Plan): void {
   checkNotReplicated(plan, system, "the list of users", hasUsers);
 }
 
-/** Any coordinator finishes an index that the applier began, or drops one that could not be built. */
+/** Any coordinator finishes an index that the applier began, or drops one that could not be built or was left closed. */
 function settlesIndexBuild(plan: Plan, command: Command): boolean {
-  if (command.kind !== "finishIndex" && command.kind !== "dropIndex") return false;
+  if (command.kind !== "dropIndex") return command.kind === "finishIndex" || command.kind === "endFill";
   const indexes = plan.collections.get(command.collection)?.indexes ?? [];
-  return command.kind === "finishIndex" || indexes.some(({ id, ready }) => id === command.index && !ready);
+  return indexes.some(({ id, ready, global }) => id === command.index && (!ready || global?.isClosed));
 }
 
 /** A coordinator that is given a password for root does not serve until root has one. */

@@ -12,6 +12,7 @@ import { collectionOf } from "./collections.ts";
 import { databaseOf } from "./databases.ts";
 import type { Decision } from "./decision.ts";
 import { withHistory } from "./history.ts";
+import { isUniqueAcrossShards } from "./indexes.ts";
 import { groupAt } from "./leadership.ts";
 import { newGroup } from "./new-groups.ts";
 
@@ -129,6 +130,7 @@ function obstacleToSwitch(plan: Plan, reshard: ReshardRecord, version: number, n
   if (collections.some(({ database }) => plan.restores.has(database))) return "waiting for a restore to end";
   if (collections.some(({ indexes = [] }) => indexes.some(({ ready }) => !ready)))
     return "waiting for an index to be built";
+  if (reshard.to.length > 1 && !collections.every(isUniqueAcrossShards)) return "making its unique indexes global";
   if (version !== schemaVersionOf(plan, reshard) || !collections.every((each) => enlisted.has(firstShardOf(each).id)))
     return "catching up with a change of the schema";
   if ((plan.cluster.maintenanceUntilMs ?? 0) > nowMs) return "waiting for maintenance mode to end";

@@ -1,6 +1,7 @@
 /** Begins a restore, and puts what it has loaded in service. See common/plan/restores.ts. */
 import { refusal } from "../../common/errors.ts";
 import type { RestoreCommand } from "../../common/plan/commands.ts";
+import { companionIdsOf, companionsOf } from "../../common/plan/companions.ts";
 import { collectionsOf } from "../../common/plan/graphs.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
 import type {
@@ -11,14 +12,13 @@ import type {
   RestoreScope,
 } from "../../common/plan/records.ts";
 import { namesRestoredBy, RESTORE_LEASE_MS, restoreNotFound } from "../../common/plan/restores.ts";
-import { mirrorOf } from "../../common/sharding/edge-homes.ts";
 import { Ids, put, remove } from "../edits.ts";
+import { newMirrorFor } from "./companions.ts";
 import { databaseOf } from "./databases.ts";
 import type { Decision } from "./decision.ts";
 import { Draft } from "./draft.ts";
 import { checkAgreesWithOthers } from "./graphs.ts";
 import { withHistory } from "./history.ts";
-import { newMirrorFor } from "./mirrors.ts";
 import { moveCollectionGrants } from "./users.ts";
 
 export function changeRestore(plan: Plan, command: RestoreCommand, nowMs: number): Decision {
@@ -121,9 +121,9 @@ function switchOver(plan: Plan, restore: RestoreRecord): PlanEdit[] {
     ...withoutGrants(plan, dropped),
     ...prototypesFirst([...replaced, ...dropped])
       .toReversed()
-      .flatMap((old) => withMirror(plan, old).map((each) => remove("collections", each.id))),
+      .flatMap((old) => withCompanions(plan, old).map((each) => remove("collections", each.id))),
     ...prototypesFirst(made).flatMap((collection) =>
-      withMirror(plan, collection).map((each) => put("collections", moved(each))),
+      withCompanions(plan, collection).map((each) => put("collections", moved(each))),
     ),
     ...graphs.map((graph) => put("graphs", { ...graph, database: into, initial: real(graph.initial) })),
     ...refilled.flatMap((standIn) => refill(plan, restore, standIn)),
@@ -142,13 +142,13 @@ function withoutGrants(plan: Plan, dropped: readonly CollectionRecord[]): PlanEd
 function refill(plan: Plan, restore: RestoreRecord, standIn: CollectionRecord): PlanEdit[] {
   const original = plan.collections.get(standIn.standsFor?.id ?? 0);
   if (original === undefined) return [];
-  const { id, database, distributeShardsLike, mirror: oldMirror } = original;
+  const { id, database, distributeShardsLike } = original;
   const version = Math.max(original.version, standIn.version) + 1;
   const inPlace = { database, distributeShardsLike, version, standsFor: undefined, restoredBy: restore.id };
-  const mirror = mirrorOf(plan, standIn);
+  const outdated = companionIdsOf(original).filter((old) => !companionIdsOf(standIn).includes(old));
   return [
-    ...(mirror === undefined ? [] : [put("collections", { ...mirror, ...inPlace, mirrorOf: id })]),
-    ...(oldMirror === undefined || oldMirror === standIn.mirror ? [] : [remove("collections", oldMirror)]),
+    ...companionsOf(plan, standIn).map((companion) => put("collections", { ...companion, ...inPlace, mirrorOf: id })),
+    ...outdated.map((old) => remove("collections", old)),
     put("collections", { ...standIn, ...inPlace, id }),
     remove("collections", standIn.id),
   ];
@@ -200,7 +200,7 @@ function prototypesFirst(collections: readonly CollectionRecord[]): CollectionRe
   return collections.toSorted((a, b) => follows(a) - follows(b));
 }
 
-/** The mirror comes first, since it is the edge collection that clients see. */
-function withMirror(plan: Plan, collection: CollectionRecord): CollectionRecord[] {
-  return [mirrorOf(plan, collection) ?? [], collection].flat();
+/** The companions come first, since it is their owner that clients see. */
+function withCompanions(plan: Plan, collection: CollectionRecord): CollectionRecord[] {
+  return [...companionsOf(plan, collection), collection];
 }

@@ -7,7 +7,7 @@
 import { defaultWriteConcern } from "../../common/plan/default-copies.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
 import type { CollectionRecord, GroupRecord } from "../../common/plan/records.ts";
-import { putWithMirror } from "./mirrors.ts";
+import { putWithCompanions } from "./companions.ts";
 
 /** `groups` are those of the collection's shards. */
 export function writeConcernFor(
@@ -26,7 +26,7 @@ export function adjustWriteConcerns(plan: Plan, { id, replicationFactor }: Group
     if (!collection.hasDefaultWriteConcern || collection.mirrorOf !== undefined) return [];
     const writeConcern = writeConcernFor(collection, replicationFactor, groupsOf(plan, collection));
     if (writeConcern === collection.writeConcern) return [];
-    return putWithMirror(plan, { ...collection, writeConcern, version: collection.version + 1 });
+    return putWithCompanions(plan, { ...collection, writeConcern, version: collection.version + 1 });
   });
 }
 

@@ -3,8 +3,9 @@ import { invariant } from "../../common/errors.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
 import type { CollectionRecord, ReshardRecord } from "../../common/plan/records.ts";
 import { firstShardOf } from "../../common/plan/reshards.ts";
+import { newMirrorFor } from "../commands/companions.ts";
 import { withHistory } from "../commands/history.ts";
-import { newMirrorFor } from "../commands/mirrors.ts";
+import { makeUniqueIndexesGlobal } from "../commands/indexes.ts";
 import { giveUp } from "../commands/reshards.ts";
 import { Ids, put, remove } from "../edits.ts";
 import type { Facts } from "./survey.ts";
@@ -44,8 +45,11 @@ function stepCopying(plan: Plan, reshard: ReshardRecord, nowMs: number): PlanEdi
 
 /** Gives a collection with one shard what it will need with several. */
 function prepare(plan: Plan, collection: CollectionRecord, numberOfShards: number): PlanEdit[] {
-  if (collection.mirror !== undefined || collection.mirrorOf !== undefined) return [];
+  if (collection.mirrorOf !== undefined || numberOfShards === 1) return [];
   const ids = new Ids(plan);
+  const spanning = makeUniqueIndexesGlobal(plan, collection, ids);
+  if (spanning.length > 0) return [ids.edit(), ...spanning];
+  if (collection.mirror !== undefined) return [];
   const edges = { ...collection, version: collection.version + 1 };
   const mirror = newMirrorFor(edges, ids, numberOfShards);
   if (mirror === undefined) return [];

@@ -39,6 +39,8 @@ export function distribute(planning: Planning, statements: readonly Planned[], p
   return new Distributor(planning, statements, placement).body();
 }
 
+type Routing = Pick<Remote, "route" | "via">;
+
 /** One for each body. */
 class Distributor {
   readonly #planning: Planning;
@@ -132,9 +134,10 @@ class Distributor {
     this.#planning.reads[scan.id] = estimate;
   }
 
-  #routeOf({ record, loop }: PlannedRead): Remote["route"] {
+  #routeOf({ record, loop, access: { via } }: PlannedRead): Routing {
     const route = routeFor(record, loop);
-    return route !== undefined && this.#planning.applies("restrict-to-single-shard") ? route : undefined;
+    if (route !== undefined && this.#planning.applies("restrict-to-single-shard")) return { route };
+    return via !== undefined && this.#planning.applies("use-global-indexes") ? { via } : {};
   }
 
   /** The first loop gives the order that the next sort asks for, and every step between them keeps it. */
@@ -173,7 +176,7 @@ class Distributor {
     const fragment = sequence.branch();
     fragment.add(walk.operation);
     const route = home.shards.length > 1 ? routeBy(walk.start) : undefined;
-    this.#fragment(new Map([[planning.newVariable(), home]]), home, route, undefined, fragment, sequence);
+    this.#fragment(new Map([[planning.newVariable(), home]]), home, { route }, undefined, fragment, sequence);
   }
 
   /** A satellite's loop within a fragment is a fragment itself, which the DB server runs on its own copy. */
@@ -184,14 +187,14 @@ class Distributor {
     sequence: Sequence,
   ): void {
     while (this.#rest[0]?.kind === "filter") fragment.add(this.#rest.shift() as StatementOf<"filter">);
-    this.#close(record, undefined, mergeKeys(order ?? [], fragment), fragment, sequence);
+    this.#close(record, {}, mergeKeys(order ?? [], fragment), fragment, sequence);
   }
 
   /** `fragment` has its first loop. With `presorted`, that gives its rows in the order of the next sort. */
   #fragment(
     first: Anchors,
     record: CollectionRecord,
-    route: Remote["route"],
+    routing: Routing,
     presorted: readonly SortKey[] | undefined,
     fragment: Sequence,
     sequence: Sequence,
@@ -211,18 +214,18 @@ class Distributor {
     if (merged === undefined && next?.kind === "collect" && planning.applies("collect-in-cluster")) {
       rest.shift();
       fragment.collect(next, "partial", undefined);
-      this.#close(record, route, [], fragment, sequence);
+      this.#close(record, routing, [], fragment, sequence);
       sequence.collect(next, "final", rest[0]);
       return;
     }
     const isSole =
-      !sequence.hasLooped && (record.shards.length === 1 || route?.every(({ isList }) => !isList) === true);
+      !sequence.hasLooped && (record.shards.length === 1 || routing.route?.every(({ isList }) => !isList) === true);
     let order = mergeKeys(merged ?? [], fragment);
     if (merged === undefined && next?.kind === "sort")
       order = this.#splitSort(next, presorted !== undefined, fragment, sequence);
     else if (next?.kind === "return") this.#splitReturn(next, fragment, merged !== undefined, isSole);
     else this.#splitLimit(fragment);
-    this.#close(record, route, order, fragment, sequence);
+    this.#close(record, routing, order, fragment, sequence);
   }
 
   /** Returns the order in which the shards' rows are to be merged. */
@@ -259,7 +262,7 @@ class Distributor {
 
   #close(
     { id, name }: CollectionRecord,
-    route: Remote["route"],
+    routing: Routing,
     order: Remote["order"],
     fragment: Sequence,
     sequence: Sequence,
@@ -269,7 +272,17 @@ class Distributor {
     const isWanted = ahead?.kind === "limit" && ahead !== counted && body.operators.at(-1)?.kind !== "limit";
     const wanted = isWanted && !sequence.hasLooped ? { offset: ahead.offset, count: ahead.count } : undefined;
     const collection = { id, name };
-    sequence.add({ kind: "remote", collection, route, body, inputs: [], outputs: [], order, wanted, readsOwnWrites });
+    sequence.add({
+      kind: "remote",
+      collection,
+      ...routing,
+      body,
+      inputs: [],
+      outputs: [],
+      order,
+      wanted,
+      readsOwnWrites,
+    });
   }
 
   /** The limit that comes next, but for calculations. */

@@ -42,7 +42,8 @@ export class Facts {
   }
 
   /** `undefined` if each row has its own. */
-  shardsOf({ collection, route }: Remote): readonly ShardRecord[] | undefined {
+  shardsOf({ collection, route, via }: Remote): readonly ShardRecord[] | undefined {
+    if (via !== undefined) return undefined;
     const record = this.recordOf(collection);
     if (route === undefined) return record.shards;
     let combinations: Value[][] = [[]];

@@ -118,15 +118,23 @@ export class Nodes {
 
   /** Where rows leave for the shards. */
   sending(remote: Remote): Node {
-    const { collection, route, inputs } = remote;
-    const { shardKeys } = this.#facts.recordOf(collection);
-    const routedBy = route?.map((values, i) => this.#equality(shardKeys[i] ?? "", values)).join(" && ");
+    const { collection, route, via, inputs } = remote;
+    const { shardKeys, indexes = [] } = this.#facts.recordOf(collection);
+    const equalities = (fields: readonly string[], all: readonly Values[]): string =>
+      all.map((values, i) => this.#equality(fields[i] ?? "", values)).join(" && ");
+    const fieldsOf = (id: number): readonly string[] => indexes.find((index) => index.id === id)?.fields ?? [];
+    const routedBy = route
+      ? equalities(shardKeys, route)
+      : via?.map(({ index, values }) => equalities(fieldsOf(index), values)).join(" || ");
+    const globalIndexes = indexes.filter(({ id }) => via?.some(({ index }) => index === id)).map(({ name }) => name);
     const target = routedBy === undefined ? "every shard" : "the shards";
+    const means = via === undefined ? "" : `, found by the global index ${globalIndexes.map(printName).join(" and ")}`;
     return {
       type: routedBy === undefined ? "ScatterNode" : "DistributeNode",
-      summary: `ask ${target} of ${printName(collection.name)}${routedBy === undefined ? "" : ` where ${routedBy}`}`,
+      summary: `ask ${target} of ${printName(collection.name)}${routedBy === undefined ? "" : ` where ${routedBy}`}${means}`,
       collection: collection.name,
       ...(routedBy !== undefined && { routedBy }),
+      ...(via !== undefined && { globalIndexes }),
       sends: inputs.map((use) => this.#use(use)),
     };
   }
@@ -171,9 +179,17 @@ export class Nodes {
       return { type: "EnumerateCollectionNode", summary: `${loop}, reading all of it`, ...common };
 
     const used = usableIndexes(record).filter(({ id }) => lookups.some(({ index }) => index.id === id));
-    const indexes = used.map(({ id, name, type, fields, unique, sparse }) => {
+    const indexes = used.map(({ id, name, type, fields, unique, sparse, global }) => {
       const selectivityEstimate = unique ? 1 : this.#facts.selectivity(collection, id);
-      const index = { id: String(id), name, type, fields: [...fields], unique, sparse };
+      const index = {
+        id: String(id),
+        name,
+        type,
+        fields: [...fields],
+        unique,
+        sparse,
+        ...(global && { global: true }),
+      };
       return selectivityEstimate === undefined ? index : { ...index, selectivityEstimate };
     });
     const condition = lookups.map((lookup) => printLookup(lookup, (expression) => this.#text(expression))).join(" || ");

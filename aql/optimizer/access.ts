@@ -8,6 +8,7 @@ import { refusal } from "../../common/errors.ts";
 import type { CollectionRecord, IndexRecord } from "../../common/plan/records.ts";
 import type { Value, ValueObject } from "../../common/values/value.ts";
 import { type Condition, conditionsIn, type LoopFilters } from "../../indexes/conditions.ts";
+import { type GlobalRoute, globalRouteOf } from "../../indexes/global/routes.ts";
 import type { AccessPath, Lookup } from "../../indexes/kind.ts";
 import { accessPaths, usableIndexes } from "../../indexes/registry.ts";
 import { operandsOf } from "../compile/walk.ts";
@@ -30,6 +31,8 @@ export interface Access {
   /** Their union. With none, it is a full scan. */
   readonly lookups: readonly Lookup[];
   readonly served: readonly Condition[];
+  /** One for each look-up, if global indexes can say which shards have its matches. */
+  readonly via?: readonly GlobalRoute[] | undefined;
   /** How many documents it finds each time that it runs, before the filters and any limit. */
   readonly rows: number;
   /** Of running once on the shards that are asked, up to the limit, and of the sort if it leaves that to be done. */
@@ -46,7 +49,7 @@ export interface AccessRequest {
   readonly options: ValueObject;
   readonly loop: Omit<LoopFilters, "filters">;
   readonly filters: readonly Expression[];
-  /** How many shards each run asks. By default, all. */
+  /** How many shards each run asks. By default, all; and then no global index is asked for fewer. */
   readonly shards?: number;
   readonly order: readonly SortKey[] | undefined;
   /** The limit after the filters and that sort, if the loop may stop once it is reached. */
@@ -95,12 +98,14 @@ class Chooser {
   readonly #loop: LoopFilters;
   readonly #estimator: CollectionEstimates;
   readonly #shards: number;
+  readonly #mayRoute: boolean;
   /** How many rows the shards must give between them before the limit is sure to be reached. */
   readonly #wantedRows: number;
   /** How many documents pass all the filters. Only a sort or a limit needs this. */
   readonly #matches: number;
 
-  constructor({ estimator }: Planning, request: AccessRequest, estimates: CollectionEstimates) {
+  constructor(planning: Planning, request: AccessRequest, estimates: CollectionEstimates) {
+    const { estimator } = planning;
     const { collection, loop, filters, order, limit } = request;
     this.#request = request;
     this.#loop = { variable: loop.variable, filters, isKnownBefore: loop.isKnownBefore };
@@ -108,6 +113,7 @@ class Chooser {
     const numberOf = (part: Expression): number => estimator.bindValues.numberOf(part) ?? Number.POSITIVE_INFINITY;
     const end = limit === undefined ? Number.POSITIVE_INFINITY : numberOf(limit.offset) + numberOf(limit.count);
     this.#shards = request.shards ?? collection.shards.length;
+    this.#mayRoute = (request.shards ?? 1) > 1 && planning.allows("use-global-indexes");
     this.#wantedRows = Math.max(1, end) * this.#shards;
     const share = order === undefined && limit === undefined ? 1 : this.#estimator.filterSelectivity(this.#loop);
     this.#matches = this.#estimator.documents * share;
@@ -162,8 +168,10 @@ class Chooser {
       parts.reduce((total, part) => total + figure(part), 0);
     const { isOrdered, reverse } = parts[0] as AccessPath;
     const upFront = sum((part) => part.seeksUpFront * this.#seekCostOf(part));
+    const via = parts.map((part) => this.#routeOf(part));
     return {
       lookups: parts.map(({ lookup }) => lookup),
+      via: via.every((route) => route !== undefined) ? via : undefined,
       served: parts.flatMap(({ served }) => served),
       rows: Math.min(
         sum(({ entries }) => entries),
@@ -181,9 +189,15 @@ class Chooser {
   }
 
   /** On all the shards that are asked. */
-  #seekCostOf({ holdsDocuments, served }: AccessPath): number {
+  #seekCostOf(path: AccessPath): number {
+    const { holdsDocuments, served, entries, seeks } = path;
     const isByKey = holdsDocuments && served[0]?.kind === "equal";
-    return this.#shards * (isByKey ? PRICES.key : PRICES.seek);
+    if (this.#routeOf(path) === undefined) return this.#shards * (isByKey ? PRICES.key : PRICES.seek);
+    return PRICES.key + Math.min(this.#shards, Math.max(1, entries / Math.max(1, seeks))) * PRICES.seek;
+  }
+
+  #routeOf(path: AccessPath): GlobalRoute | undefined {
+    return this.#mayRoute ? globalRouteOf(this.#request.collection, path) : undefined;
   }
 
   /** A limit saves part of `rest`, unless a sort has to see every row first. */

@@ -106,8 +106,9 @@ function nestedJoin(planning: Planning, request: JoinRequest): Join {
   const place = placeOf(planning, anchors, record, request.loop);
   const shards = place === "remote" ? shardsAsked(planning, record, request.loop) : 1;
   const planned = planRead(planning, statement, request, shards);
+  const asked = planned.access.via === undefined ? shards : Math.min(shards, 1 + planned.access.rows);
   const flow = lazily(() => {
-    const before = place === "remote" ? costs.send(gathered(planning, request).flow(), shards) : request.flow();
+    const before = place === "remote" ? costs.send(gathered(planning, request).flow(), asked) : request.flow();
     return costs.read(before, statement.variable, record, planned.estimate);
   });
   if (place === "satellite") return { planned, flow, anchors };

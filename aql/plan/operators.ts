@@ -14,6 +14,7 @@ import type { PartlyRead } from "../../common/documents/pick.ts";
 import type { CollectionId } from "../../common/plan/records.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import type { Values } from "../../indexes/conditions.ts";
+import type { GlobalRoute } from "../../indexes/global/routes.ts";
 import type { Lookup } from "../../indexes/kind.ts";
 import type { Aggregate, Binding, Expression, SortKey, Variable, WindowFrame } from "../query.ts";
 // biome-ignore lint/suspicious/noImportCycles: a body holds walks, and a walk holds bodies.
@@ -81,8 +82,10 @@ export interface Passed {
 export interface Remote {
   readonly kind: "remote";
   readonly collection: CollectionRef;
-  /** One for each shard key. Without them, every shard is asked. */
+  /** One for each shard key. Without them or `via`, every shard is asked. */
   readonly route?: readonly Values[];
+  /** The shards that any of these leads to. */
+  readonly via?: readonly GlobalRoute[];
   readonly body: Body;
   readonly inputs: readonly Use[];
   readonly outputs: readonly Use[];

@@ -15,6 +15,7 @@ const PLANNING_RULES = {
   "use-stored-count": "Takes the number of all documents from the collection's count.",
   "interchange-adjacent-enumerations": "Puts loops in the order that is cheapest.",
   "restrict-to-single-shard": "Asks only the shards that the filters on the shard keys allow.",
+  "use-global-indexes": "Asks only the shards in which a global index has the values that are looked up.",
   "distribute-filtercalc-to-cluster": "Filters and calculates on the DB servers.",
   "distribute-sort-to-cluster": "Sorts on the DB servers, and merges their rows.",
   "distribute-limit-to-cluster": "Has each shard stop at the limit.",
@@ -48,7 +49,7 @@ export interface PlanOptions {
 export interface Schema {
   /** Those that the query names, by itself or through a graph. */
   readonly collections: readonly CollectionRecord[];
-  /** Of the smart edge collections among them. */
+  /** Their [companions](../../common/plan/companions.ts). */
   readonly mirrors: readonly CollectionRecord[];
   readonly graphs: readonly GraphRecord[];
 }

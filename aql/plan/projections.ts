@@ -50,7 +50,8 @@ class Projector {
         const body = this.body(operator.body, inner);
         const inputs = inner.uses(this.isProjecting);
         needs.takeOver(inner);
-        needs.read(...(operator.route ?? []).map(({ expression }) => expression));
+        const routedBy = operator.route ?? operator.via?.flatMap(({ values }) => values) ?? [];
+        needs.read(...routedBy.map(({ expression }) => expression));
         return { ...operator, body, outputs, inputs };
       }
       case "traversal":

@@ -1,6 +1,7 @@
 /** How a run reaches the shards. The coordinator and the DB servers each do it in their own way. */
 import { createHash } from "node:crypto";
 import { KiB } from "../../common/limits.ts";
+import type { GlobalIndex } from "../../common/plan/companions.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, IndexId, ShardId, ShardRecord } from "../../common/plan/records.ts";
 import { stringifyJson } from "../../common/values/json.ts";
@@ -61,12 +62,15 @@ export interface Page {
   readonly cacheMisses: number;
 }
 
-export interface DispatchOptions {
+export interface ReadOptions {
   /** The one that the messages are counted for. */
   readonly operator: number;
+  readonly readsOwnWrites?: boolean | undefined;
+}
+
+export interface DispatchOptions extends ReadOptions {
   /** The size of each stream's first reply. Later ones grow. */
   readonly firstRows: number;
-  readonly readsOwnWrites?: boolean;
 }
 
 export interface DispatchingRun extends Run {
@@ -81,6 +85,8 @@ export interface DispatchingRun extends Run {
   /** These two give a page for each request. `operator` is the one that the messages are counted for. */
   getDocuments(requests: readonly KeysRequest[], operator: number): Work<Page[]>;
   expand(requests: readonly EdgesRequest[], operator: number): Work<Page[]>;
+  /** For each digest, the hashes that place its documents. It leaves out those for which the entries cannot tell. */
+  findHolders?(index: GlobalIndex, digests: readonly string[], options: ReadOptions): Work<Map<string, number[]>>;
 }
 
 /** The values of one variable in a batch of rows. One that rows in a run share, such as a list, is there once. */

@@ -2,23 +2,17 @@
  * Sends a batch of rows to the shards that can match them, and merges what comes back: by input
  * row, then by the fragment's sort keys, then by shard. So the order of a result does not depend on timing.
  */
-import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
-import { shardBeside, shardOfValues } from "../../common/sharding/shard-keys.ts";
 import { compareValues } from "../../common/values/order.ts";
 import type { Value } from "../../common/values/value.ts";
 import { compileWindow } from "../compile/loops.ts";
-import { spendOnWalk } from "../functions/cost.ts";
-import type { OperatorOf, Remote, Values } from "../plan/operators.ts";
+import type { OperatorOf, Remote } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import { type DispatchingRun, dealOut, PreparedFragment, type RowStream, type Share } from "./dispatch.ts";
-import type { Run } from "./run.ts";
+import { compileRouting } from "./routing.ts";
 import { type Compare, Heap } from "./sorter.ts";
 import { BATCH_ROWS, type Frame, isCutOff, type Rows, type Stage } from "./stage.ts";
-import { type Candidates, compileValues, keyOfId, WholeNumbers } from "./values.ts";
 import { isWait, type Work } from "./work.ts";
 
-/** With more values than this for its shard keys, a row goes to every shard. */
-const MAX_COMBINATIONS = 20_000;
 /** The rows after a fragment may yet be filtered, so a shard's first reply has room for this many under any limit. */
 const FEWEST_ROWS = 32;
 
@@ -38,18 +32,13 @@ export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<
   const { id, body, inputs, outputs, passed, readsOwnWrites } = remote;
   const fragment = new PreparedFragment({ body, inputs, outputs, passed, width });
   const received = [...outputs, ...(passed ? [passed] : [])].map(({ variable }) => variable);
-  const shardsFor = remote.route && compileRoute(remote.route);
+  const routesOf = compileRouting(remote);
   const compare = laneOrder(remote);
   const windowOf = remote.wanted && compileWindow(remote.wanted);
 
   function* open(batch: readonly Row[], run: DispatchingRun): Work<Lane[]> {
     const collection = run.collection(remote.collection.id);
-    const routes: Iterable<ShardRecord>[] = [];
-    for (let i = 0; shardsFor !== undefined && i < batch.length; i++) {
-      routes.push(shardsFor(collection, batch[i] as Row, run));
-      if (run.isDue()) yield run.pause();
-    }
-    const dealt = dealOut(fragment, collection, batch, shardsFor && routes);
+    const dealt = dealOut(fragment, collection, batch, routesOf && (yield* routesOf(collection, batch, run)));
     const chosen = run.chosenShards?.get(collection.id);
     const shares = chosen === undefined ? dealt : dealt.filter(({ shard }) => chosen.has(shard.id));
     const firstRows = Math.min(BATCH_ROWS, batch.length * Math.max(FEWEST_ROWS, windowOf?.(run).end ?? BATCH_ROWS));
@@ -123,41 +112,5 @@ function laneOrder({ order, outputs }: Remote): Compare<Lane> {
       if (result !== 0) return sign * result;
     }
     return a.rank - b.rank;
-  };
-}
-
-/** It stops once every shard is chosen, which a long list soon brings about. */
-function compileRoute(
-  route: readonly Values[],
-): (collection: CollectionRecord, row: Row, run: Run) => Iterable<ShardRecord> {
-  const candidatesOf = route.map(compileValues);
-  const shardFor = (collection: CollectionRecord, lists: readonly Candidates[], number: number, run: Run) => {
-    const values: Value[] = [];
-    for (let i = 0, rest = number; i < lists.length; i++) {
-      const list = lists[i] as Candidates;
-      const candidate = list.at(rest % list.length);
-      const value = route[i]?.areIds ? keyOfId(candidate) : candidate;
-      if (value === undefined) return undefined;
-      spendOnWalk(run, value);
-      values.push(value);
-      rest = Math.floor(rest / list.length);
-    }
-    return route[0]?.areStarts ? shardBeside(collection, values[0] as Value) : shardOfValues(collection, values);
-  };
-  return (collection, row, run) => {
-    const lists = candidatesOf.map((candidates) => candidates(row, run));
-    const combinations = lists.reduce((count, { length }) => count * length, 1);
-    const isInexact = lists.some((list) => list instanceof WholeNumbers && !list.isExact);
-    if (combinations > MAX_COMBINATIONS || isInexact) return collection.shards;
-    if (combinations === 1) {
-      const shard = shardFor(collection, lists, 0, run);
-      return shard === undefined ? [] : [shard];
-    }
-    const shards = new Set<ShardRecord>();
-    for (let number = 0; number < combinations && shards.size < collection.shards.length; number++) {
-      const shard = shardFor(collection, lists, number, run);
-      if (shard !== undefined) shards.add(shard);
-    }
-    return shards;
   };
 }

@@ -6,7 +6,7 @@ export function planMetrics(plan: Plan): Metric[] {
   const isUp = (id: string): boolean => plan.servers.has(id) && plan.servers.get(id)?.failedAtMs === undefined;
   const shards = { all: 0, underReplicated: 0, leaderless: 0 };
   for (const { id, leader, inSync, replicationFactor } of plan.groups.values()) {
-    const count = plan.shardsIn(id).length;
+    const count = plan.shardsIn(id).filter(({ collection }) => collection.mirrorOf === undefined).length;
     shards.all += count;
     if (inSync.filter(isUp).length < replicationFactor) shards.underReplicated += count;
     if (!isUp(leader)) shards.leaderless += count;

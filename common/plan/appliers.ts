@@ -98,7 +98,7 @@ function ownerOf(
   );
 }
 
-/** The mirror of an edge collection goes by that collection's name. */
+/** A companion goes by its owner's name. */
 function including(plan: Plan, collection: CollectionRecord): (scope: ApplierScope) => boolean {
   const { name } = plan.collections.get(collection.mirrorOf ?? 0) ?? collection;
   return (scope) => name === POSITIONS || isIncluded(scope, name);

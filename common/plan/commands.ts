@@ -9,6 +9,7 @@ import type {
   CollectionSettings,
   DatabaseId,
   EdgeDefinition,
+  FillOutcome,
   GraphId,
   GraphRecord,
   IndexId,
@@ -27,7 +28,11 @@ export interface CollectionSpec extends Omit<CollectionRecord, "id" | "version" 
 }
 
 /** A new index. Without a name, it gets one from its id. */
-export type IndexSpec = Omit<IndexRecord, "id" | "name" | "ready"> & { readonly name?: string };
+export interface IndexSpec extends Omit<IndexRecord, "id" | "name" | "ready" | "global"> {
+  readonly name?: string;
+  /** By default, it is global only if it could not be unique otherwise. */
+  readonly isGlobal?: boolean;
+}
 
 export type GraphSpec = Omit<GraphRecord, "id" | "version" | "initial">;
 
@@ -68,7 +73,17 @@ export type SchemaCommand =
   | { readonly kind: "dropCollection"; readonly collection: CollectionId }
   /** The result's id is 0 if an equal index was there already. */
   | { readonly kind: "createIndex"; readonly collection: CollectionId; readonly spec: IndexSpec }
-  | { readonly kind: "finishIndex" | "dropIndex"; readonly collection: CollectionId; readonly index: IndexId }
+  | {
+      readonly kind: "finishIndex" | "closeIndex" | "dropIndex";
+      readonly collection: CollectionId;
+      readonly index: IndexId;
+    }
+  | {
+      readonly kind: "endFill";
+      readonly collection: CollectionId;
+      readonly index: IndexId;
+      readonly outcome: FillOutcome;
+    }
   | { readonly kind: "createGraph"; readonly spec: GraphSpec; readonly members: NewMembers }
   | {
       readonly kind: "changeGraph";

@@ -132,7 +132,7 @@ export class Plan {
     return this.#schema().collections.get(database)?.get(name);
   }
 
-  /** Without the mirrors of smart edge collections. */
+  /** Without their [companions](companions.ts). */
   collectionsIn(database: DatabaseId): CollectionRecord[] {
     return [...(this.#schema().collections.get(database)?.values() ?? [])];
   }

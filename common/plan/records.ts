@@ -176,8 +176,10 @@ export interface CollectionRecord extends CollectionSettings {
   readonly smartJoinAttribute?: string;
   /** Of a smart edge collection whose edges can leave their shard group: where their targets find them. */
   readonly mirror?: CollectionId;
-  /** Marks that companion, which bears the same name, though no look-up finds it and no list shows it. */
+  /** Marks a [companion](companions.ts) of that collection. It has the same name, but no look-up or list shows it. */
   readonly mirrorOf?: CollectionId;
+  /** Marks the companion that holds the entries of this global index. */
+  readonly entriesOf?: IndexId;
   /** Marks the stand-in of this version of a collection, in a restore. */
   readonly standsFor?: { readonly id: CollectionId; readonly version: number };
   /** The restore that loaded its shards aside. What they held before that put them in service was never to be seen. */
@@ -255,6 +257,22 @@ export interface IndexRecord extends IndexShape {
   readonly cacheEnabled?: boolean;
   /** Of a TTL index, in seconds, as in the API. */
   readonly expireAfter?: number;
+  readonly global?: GlobalPart;
+}
+
+/** How the filling of a global index has ended. */
+export type FillOutcome = Pick<GlobalPart, "filledAt" | "duplicate">;
+
+/** What a global index has besides the entries that each shard keeps of its own documents. */
+export interface GlobalPart {
+  /** The companion that says which documents have a value, in whatever shard they are. */
+  readonly entries: CollectionId;
+  /** The timestamp from which that covers every document. Absent while it is being filled. */
+  readonly filledAt?: number;
+  /** The refusal of a duplicate that has ended the filling. */
+  readonly duplicate?: string;
+  /** It is about to be dropped. Writers still keep the entries up, but nobody may read them. */
+  readonly isClosed?: boolean;
 }
 
 export interface HashRange {

@@ -47,12 +47,17 @@ export function placingPathOf({ shardKeys, type, isSmart, smartGraphAttribute }:
 /** `attributes` may be empty if the collection is sharded by key. */
 export function shardOf(collection: CollectionRecord, key: string, attributes: ValueObject): ShardRecord {
   if (collection.shards.length === 1) return collection.shards[0] as ShardRecord;
+  return shardAt(collection.shards, hashOf(collection, key, attributes));
+}
+
+/** What places a document, however many shards there are. */
+export function hashOf(collection: CollectionRecord, key: string, attributes: ValueObject): number {
   const values: Value[] = [];
   for (const shardKey of collection.shardKeys) {
     const name = attributeOf(shardKey);
     values.push(shardingValue(shardKey, name === "_key" ? key : attribute(attributes, name)));
   }
-  return shardAt(collection.shards, hashOfParts(collection, values));
+  return hashOfParts(collection, values);
 }
 
 /** For a collection that is sharded by key. In a SmartGraph, one key after another hashes the same, which is done once. */

@@ -82,10 +82,9 @@ export class Schema {
   }
 
   async dropIndexes(collection: CollectionRecord, isDropped: (name: string) => boolean): Promise<void> {
-    for (const { id: index, name } of collection.indexes ?? []) {
-      if (isDropped(name))
-        await this.#assignment.agency.change({ kind: "dropIndex", collection: collection.id, index });
-    }
+    const { cluster, agency } = this.#assignment;
+    for (const index of collection.indexes ?? [])
+      if (isDropped(index.name)) await cluster.indexes.drop(collection.id, index, agency);
   }
 
   /** Whether all the graph's collections are replicated. */

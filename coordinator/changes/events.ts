@@ -1,6 +1,6 @@
 /** What the change feed tells, and how steps of the schema's history turn into that. */
 import type { SchemaState, SchemaStep } from "../../common/plan/history.ts";
-import type { CollectionRecord, GraphRecord, IndexRecord } from "../../common/plan/records.ts";
+import type { CollectionRecord, GraphRecord, IndexId, IndexRecord } from "../../common/plan/records.ts";
 import { toJson } from "../../proto/plan-records.ts";
 
 /** A collection as it was at some tick, with the name that its prototype had then. */
@@ -39,7 +39,9 @@ export function happeningsIn(step: SchemaStep, state: SchemaState): Happening[] 
   return [
     ...(settingsOf(before) === settingsOf(after) ? [] : [{ kind: "collection", before, after } as const]),
     ...onlyIn(before, after).map((index) => ({ kind: "index", owner: after, before: index }) as const),
-    ...onlyIn(after, before).map((index) => ({ kind: "index", owner: after, after: index }) as const),
+    ...[...onlyIn(after, before), ...madeGlobal(before, after)].map(
+      (index) => ({ kind: "index", owner: after, after: index }) as const,
+    ),
   ];
 }
 
@@ -64,6 +66,12 @@ export function readyIndexes({ indexes = [] }: CollectionRecord): IndexRecord[] 
 
 function onlyIn(collection: CollectionRecord, other: CollectionRecord): IndexRecord[] {
   return readyIndexes(collection).filter(({ id }) => !readyIndexes(other).some((index) => index.id === id));
+}
+
+/** These are told as if they were made again. A unique index is global or not as each cluster's sharding needs. */
+function madeGlobal(before: CollectionRecord, after: CollectionRecord): IndexRecord[] {
+  const wasLocal = (id: IndexId): boolean => readyIndexes(before).some((index) => index.id === id && !index.global);
+  return readyIndexes(after).filter(({ id, unique, global }) => global !== undefined && !unique && wasLocal(id));
 }
 
 function settingsOf({ name, waitForSync, cacheEnabled, writeConcern, schema, computedValues = [] }: CollectionRecord) {

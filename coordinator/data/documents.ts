@@ -5,10 +5,12 @@ import { getTexts } from "../../cluster/pages.ts";
 import { Snapshot } from "../../cluster/snapshots.ts";
 import { isLegalKey, withId } from "../../common/documents/stored.ts";
 import { checkMayWrite } from "../../common/plan/appliers.ts";
+import { hasGlobalIndex } from "../../common/plan/companions.ts";
 import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
 import { isShardedByKey, shardOf } from "../../common/sharding/shard-keys.ts";
 import { FAILOVER_PATIENCE_MS, WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
 import type { ReadReply, WriteRequest } from "../../proto/generated/messages.ts";
+import { mayKeepEntries } from "../indexes/entry-writes.ts";
 import type { Documents, Operation, Outcome, WriteOptions } from "../services.ts";
 import type { AtomicWriter } from "../transactions/atomic-writer.ts";
 import type { KeySupply } from "./key-supply.ts";
@@ -63,8 +65,10 @@ export class StandaloneDocuments implements Documents {
     const { allOrNothing = false, truncateFirst = false } = options;
     const waitForSync = options.waitForSync === true || collection.waitForSync;
     const { batches } = plan;
-    if (!truncateFirst && batches.length <= 1 && !plan.crossesGroups && !(allOrNothing && plan.hasFailures)) {
-      const [batch] = batches;
+    const [batch] = batches;
+    const hasCompanion =
+      plan.crossesGroups || (hasGlobalIndex(collection) && batch?.operations.every(mayKeepEntries) === false);
+    if (!truncateFirst && batches.length <= 1 && !hasCompanion && !(allOrNothing && plan.hasFailures)) {
       if (batch === undefined || (await this.#writeInOneEntry(plan, batch, { waitForSync, allOrNothing, checkedAt })))
         return plan.outcomes;
     }
@@ -72,7 +76,7 @@ export class StandaloneDocuments implements Documents {
     return plan.outcomes;
   }
 
-  /** The fast path: one round trip, and no transaction. Does nothing, and says so, if the batch is too large for it. */
+  /** The fast path: one round trip, and no transaction. Does nothing, and says so, if the batch needs one. */
   async #writeInOneEntry(
     plan: WritePlan,
     batch: Batch,

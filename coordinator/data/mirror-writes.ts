@@ -5,8 +5,7 @@
  * The edge is written first, and its shard answers with what it stored; that is copied in the same transaction. So
  * patches, computed values and revisions are worked out once, and the lock on an edge stands for its mirror too.
  */
-import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
-import { shardOf } from "../../common/sharding/shard-keys.ts";
+import type { CollectionRecord } from "../../common/plan/records.ts";
 import { crossesGroups } from "../../common/sharding/smart-keys.ts";
 import {
   OperationKind,
@@ -14,7 +13,15 @@ import {
   type OperationResult,
   OverwriteMode,
 } from "../../proto/generated/messages.ts";
-import { type Batch, type IndexedOperation, outcomeOf, type WritePlan, type WriteRecorder } from "./write-plan.ts";
+import {
+  type Batch,
+  batchesByKey,
+  type IndexedOperation,
+  outcomeOf,
+  recordingBy,
+  type WritePlan,
+  type WriteRecorder,
+} from "./write-plan.ts";
 
 /** Good for one run of a plan. */
 export class MirrorWrites implements WriteRecorder {
@@ -24,24 +31,24 @@ export class MirrorWrites implements WriteRecorder {
   /** Stands in for the plan while the edges are written. */
   readonly edges: WriteRecorder;
   readonly #plan: WritePlan;
-  readonly #batches = new Map<ShardRecord, Batch>();
+  /** By their places in the request. An edge may be written again, or taken back, for the sake of a global index. */
+  readonly #operations: (IndexedOperation | undefined)[];
 
   constructor(mirror: CollectionRecord, plan: WritePlan) {
     this.collection = mirror;
     this.options = { ...plan.options, returnOld: false, returnNew: false };
     this.#plan = plan;
-    this.edges = {
-      collection: plan.collection,
-      options: { ...plan.options, returnNew: true },
-      get returnedBytes(): number {
-        return plan.returnedBytes;
-      },
-      record: (operations, results) => this.#recordEdges(operations, results),
-    };
+    this.#operations = new Array(plan.outcomes.length);
+    this.edges = recordingBy(plan, { ...plan.options, returnNew: true }, (operations, results) =>
+      this.#recordEdges(operations, results),
+    );
   }
 
   get batches(): Batch[] {
-    return [...this.#batches.values()];
+    return batchesByKey(
+      this.collection,
+      this.#operations.filter((operation) => operation !== undefined),
+    );
   }
 
   /** The edge is already written, so a mirror that is refused must fail the whole request. */
@@ -55,11 +62,10 @@ export class MirrorWrites implements WriteRecorder {
     for (const [i, { errorNum, key, revision, oldRevision, new: body = "" }] of results.entries()) {
       const { kind, index } = operations[i] as IndexedOperation;
       const hasChanged = errorNum === 0 && (kind === OperationKind.REMOVE || revision !== oldRevision);
-      if (!hasChanged || !crossesGroups(plan.collection, key)) continue;
-      const shard = shardOf(this.collection, key, {});
-      const batch = this.#batches.get(shard) ?? { shard, operations: [] };
-      this.#batches.set(shard, batch);
-      batch.operations.push({ index, kind: OperationKind.MIRROR, key, body, overwrite: OverwriteMode.CONFLICT });
+      this.#operations[index] =
+        hasChanged && crossesGroups(plan.collection, key)
+          ? { index, kind: OperationKind.MIRROR, key, body, overwrite: OverwriteMode.CONFLICT }
+          : undefined;
     }
     plan.record(operations, results);
   }

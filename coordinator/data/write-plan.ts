@@ -69,6 +69,22 @@ export interface WriteRecorder {
   record(operations: readonly IndexedOperation[], results: readonly OperationResult[]): void;
 }
 
+/** Stands in for `recorder`, whose replies it counts as its own. */
+export function recordingBy(
+  recorder: WriteRecorder,
+  options: OperationOptions,
+  record: WriteRecorder["record"],
+): WriteRecorder {
+  return {
+    collection: recorder.collection,
+    options,
+    get returnedBytes(): number {
+      return recorder.returnedBytes;
+    },
+    record,
+  };
+}
+
 export class WritePlan implements WriteRecorder {
   readonly collection: CollectionRecord;
   readonly options: OperationOptions;
@@ -274,6 +290,16 @@ export function outcomeOf(result: OperationResult, { collection, options }: Writ
   }
   const extra = { _id: `${collection.name}/${key}`, _key: key, _rev: revision };
   return { error: new ArangoError({ errorNum, code: 412, errorMessage: message, extra }) };
+}
+
+/** For a companion, whose keys tell their shards. */
+export function batchesByKey(collection: CollectionRecord, operations: readonly IndexedOperation[]): Batch[] {
+  const batches = new Map<ShardRecord, Batch>();
+  for (const operation of operations) {
+    const shard = shardOf(collection, operation.key, NO_ATTRIBUTES);
+    batches.get(shard)?.operations.push(operation) ?? batches.set(shard, { shard, operations: [operation] });
+  }
+  return [...batches.values()];
 }
 
 const CHUNK_OPERATIONS = 1000;

@@ -13,10 +13,10 @@ import { parse } from "../../aql/syntax/parse.ts";
 import type { SyntaxTree } from "../../aql/syntax/tree.ts";
 import { KiB, type Limits } from "../../common/limits.ts";
 import { LruCache } from "../../common/lru-cache.ts";
+import { companionsOf } from "../../common/plan/companions.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, DatabaseId, GraphRecord } from "../../common/plan/records.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
-import { mirrorOf } from "../../common/sharding/edge-homes.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { attribute, type ValueObject } from "../../common/values/value.ts";
 import type { StatisticsCache, TrackedStatistics } from "../data/statistics.ts";
@@ -91,7 +91,7 @@ export class PlanCache {
     const graphNamed = (name: string): GraphRecord | undefined => this.#plan.graphNamed(database, name);
     const query = analyze(cached.tree, parameters, (name) => named(name) !== undefined, graphNamed);
     const collections = query.collections.flatMap((name) => named(name) ?? []);
-    const mirrors = collections.flatMap((collection) => mirrorOf(this.#plan, collection) ?? []);
+    const mirrors = collections.flatMap((collection) => companionsOf(this.#plan, collection));
     const graphs = query.graphs.flatMap((name) => graphNamed(name) ?? []);
     const consulted = new Set<TrackedStatistics>();
     const get = (id: CollectionId) => {

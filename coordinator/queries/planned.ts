@@ -34,6 +34,7 @@ export class PlannedQuery {
   hits = 0;
   readonly #groups: readonly GroupId[];
   readonly #isDisjoint: boolean;
+  readonly #readsEntries: boolean;
 
   constructor(query: Query, schema: Schema, options: PlanOptions, estimator: Estimator) {
     this.query = query;
@@ -55,6 +56,7 @@ export class PlannedQuery {
     const searchesShards = this.writers.some((writer) => this.#searchesShards(writer));
     this.readsOnce = !callsDatabase && !searchesShards && first?.kind === "remote" && reads.length === 1;
     this.#groups = [...new Set(this.collections.flatMap(({ shards }) => shards.map(({ group }) => group)))];
+    this.#readsEntries = all.some((operator) => operator.kind === "remote" && operator.via !== undefined);
     this.#isDisjoint = schema.graphs.length > 0 && this.collections.every(({ isDisjoint }) => isDisjoint);
     // A follower can serve a satellite only at a timestamp that it is given.
     const readsFollowers = this.#groups.length > 1 && this.collections.some(({ isSatellite }) => isSatellite);
@@ -65,7 +67,8 @@ export class PlannedQuery {
   /** What a fixed snapshot must be fresh for, besides the groups that it reads first. */
   readScopeIn({ id, singleGroup }: DatabaseRecord): ReadScope {
     // No edge leads out of a group of a disjoint graph, or of a OneShard database.
-    if (this.readsOnce && (!this.readsByName || this.#isDisjoint || singleGroup !== undefined)) return {};
+    const staysThere = !this.readsByName || this.#isDisjoint || singleGroup !== undefined;
+    if (this.readsOnce && staysThere && !this.#readsEntries) return {};
     return { groups: this.#groups, database: this.readsByName ? id : undefined };
   }
 

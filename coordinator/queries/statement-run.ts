@@ -6,6 +6,7 @@ import type {
   EdgesRequest,
   KeysRequest,
   Page,
+  ReadOptions,
   RowStream,
   ShardRequest,
 } from "../../aql/run/dispatch.ts";
@@ -19,6 +20,7 @@ import { Parcels } from "../../cluster/parcels.ts";
 import { type Restart, Snapshot } from "../../cluster/snapshots.ts";
 import { isRefusal, notImplemented } from "../../common/errors.ts";
 import type { CountsBy } from "../../common/monitoring/metric.ts";
+import { type GlobalIndex, isClosed } from "../../common/plan/companions.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
 import { checkNotRestored, type RestoreMark, restoreMarkOf } from "../../common/plan/restores.ts";
@@ -29,6 +31,7 @@ import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
 import { keysByShard, lookUp, type Search } from "../data/lookup.ts";
 import { WritePlan } from "../data/write-plan.ts";
+import { type PageSource, readHolders } from "../indexes/holders.ts";
 import type { Operation, Outcome, WriteOptions } from "../services.ts";
 import { runWrite } from "../transactions/atomic-writer.ts";
 import type { Transaction } from "../transactions/transaction.ts";
@@ -150,6 +153,24 @@ export class StatementRun extends Run implements DispatchingRun {
     return this.#pages(requests, operator, expand);
   }
 
+  *findHolders(index: GlobalIndex, digests: readonly string[], options: ReadOptions): Work<Map<string, number[]>> {
+    const { operator, readsOwnWrites } = options;
+    const entries = this.collection(index.global.entries);
+    if (this.scope.transaction?.owedEntries.isOwedTo(entries.mirrorOf ?? 0, index.id)) return new Map();
+    const source: PageSource = {
+      getDocuments: (requests) => this.#pages(requests, operator, getDocuments, readsOwnWrites),
+      expand: (requests) => this.#pages(requests, operator, expand, readsOwnWrites),
+    };
+    try {
+      const found = yield* readHolders(source, index, entries, digests);
+      if (!isClosed(this.plan, entries) && this.snapshot.isAtLeast(index.global.filledAt as number)) return found;
+    } catch (error) {
+      // The index is being dropped.
+      if (!isRefusal(error, "ARANGO_DATA_SOURCE_NOT_FOUND")) throw error;
+    }
+    return new Map();
+  }
+
   /** For the groups in which its transaction has no writes. */
   get reader(): Reader {
     return { links: this.parts.links, snapshot: this.snapshot, keepSnapshot: true };
@@ -216,10 +237,11 @@ export class StatementRun extends Run implements DispatchingRun {
     requests: readonly R[],
     operator: number,
     fetch: (reader: Reader, requests: readonly R[]) => Promise<Page[]>,
+    readsOwnWrites = false,
   ): Work<Page[]> {
     if (requests.length === 0) return [];
     this.countRequests(operator, this.parts.links.leaders.countLeaders(requests));
-    const pages = yield* wait(fetch(yield* this.#caller(requests), requests));
+    const pages = yield* wait(fetch(yield* this.#caller(requests, readsOwnWrites), requests));
     this.resume();
     return pages;
   }

@@ -7,15 +7,17 @@
  * requests do, so that they wait in line instead of deadlocking.
  */
 import { isRefusal, refusal } from "../../common/errors.ts";
-import type { CollectionRecord, ShardRecord } from "../../common/plan/records.ts";
-import { allEnded } from "../../common/runtime/waiting.ts";
+import type { CollectionRecord } from "../../common/plan/records.ts";
 import { mirrorOf } from "../../common/sharding/edge-homes.ts";
 import { WRITE_LOCK_TIMEOUT_MS } from "../../common/timing.ts";
 import { isBranchLost } from "../../proto/refusals.ts";
 import type { Links } from "../data/links.ts";
 import { MirrorWrites } from "../data/mirror-writes.ts";
-import type { Batch, WritePlan, WriteRecorder } from "../data/write-plan.ts";
+import type { WritePlan } from "../data/write-plan.ts";
+import { truncateEntries } from "../indexes/entry-writes.ts";
+import { writeWithEntries } from "../indexes/unique-writes.ts";
 import type { OpenTransactions } from "./open-transactions.ts";
+import { truncateShards, writeBatches } from "./shard-writes.ts";
 import type { Transaction } from "./transaction.ts";
 
 const MAX_RUNS = 50;
@@ -64,37 +66,23 @@ function mayDefer(write: AtomicWrite): write is AtomicWrite & { readonly plan: W
   return !plan.options.returnOld && !plan.options.returnNew;
 }
 
-/** Every write of a transaction that is not left to its commit comes through here, so none misses an edge's mirror. */
+/** Every write of a transaction that is not left to its commit comes through here, so none misses a companion. */
 export async function runWrite(
   transaction: Transaction,
   collection: CollectionRecord,
   { plan, truncateFirst }: Pick<AtomicWrite, "plan" | "truncateFirst">,
   inOrder: boolean,
 ): Promise<void> {
-  const writeShards = async (
-    target: CollectionRecord,
-    recorder: WriteRecorder | undefined,
-    all: readonly Batch[],
-  ): Promise<void> => {
-    const batches = new Map(all.map((batch) => [batch.shard, inOrder ? sortedByKey(batch) : batch]));
-    const shards = truncateFirst ? target.shards : [...batches.keys()];
-    const writeShard = async (shard: ShardRecord): Promise<void> => {
-      const batch = batches.get(shard);
-      if (truncateFirst) await transaction.truncate(target, shard);
-      if (recorder !== undefined && batch !== undefined) await transaction.write(recorder, batch);
-    };
-    if (inOrder) for (const shard of shards.toSorted((a, b) => a.group - b.group)) await writeShard(shard);
-    else await allEnded(shards.map(writeShard));
-  };
-
   transaction.checkMayWrite(collection);
+  if (!transaction.restartable) transaction.owedEntries.noteWrite(collection.id);
   const mirror = mirrorOf(transaction.plan, collection);
-  const mirrors = mirror && plan?.crossesGroups ? new MirrorWrites(mirror, plan) : undefined;
-  await writeShards(collection, mirrors?.edges ?? plan, plan?.batches ?? []);
-  if (mirror !== undefined) await writeShards(mirror, mirrors, mirrors?.batches ?? []);
-}
-
-/** The sort is stable, so operations on one key keep their order. */
-function sortedByKey({ shard, operations }: Batch): Batch {
-  return { shard, operations: operations.toSorted((a, b) => Number(a.key > b.key) - Number(a.key < b.key)) };
+  if (truncateFirst) {
+    await truncateShards(transaction, collection, inOrder);
+    if (mirror !== undefined) await truncateShards(transaction, mirror, inOrder);
+    await truncateEntries(transaction, collection.id, transaction.owedEntries.promptIndexesOf(collection.id), inOrder);
+  }
+  if (plan === undefined) return;
+  const mirrors = mirror && plan.crossesGroups ? new MirrorWrites(mirror, plan) : undefined;
+  await writeWithEntries(transaction, mirrors?.edges ?? plan, plan.batches, inOrder);
+  if (mirrors !== undefined) await writeBatches(transaction, mirrors, mirrors.batches, inOrder);
 }

@@ -6,7 +6,7 @@
  * between, which is an ordinary conflict, and which a planned change of leader does not allow. This is how open transactions
  * come through failovers, shard moves and reshards.
  */
-import { isRefusal } from "../../common/errors.ts";
+import { isRefusal, refusal } from "../../common/errors.ts";
 import type { GroupId, ShardId } from "../../common/plan/records.ts";
 import { inBackground } from "../../common/runtime/waiting.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
@@ -51,6 +51,8 @@ export interface Trunk {
   nextSerial(): number;
   /** Throws if the transaction has ended. */
   checkOpen(): void;
+  /** Whether the shard held entries of a global index that is gone. */
+  isOfDroppedIndex(shard: ShardId): boolean;
 }
 
 /** Restoring a branch met a conflict, or could not get its locks back. The transaction cannot go on. */
@@ -66,6 +68,7 @@ const NO_SHARD: StepPlace = { shard: 0, version: 0 };
 /** Writes that are kept back, and go to the group with its Prepare or Commit. */
 export interface Deferred extends StepPlace, Omit<WriteStep, "step"> {
   readonly maxBytes: number;
+  readonly foreseen: string;
   onResults(results: readonly OperationResult[]): void;
 }
 
@@ -85,7 +88,7 @@ export class RemoteBranch {
   /** What each step that wrote added to the size of the transaction. */
   #steps: { readonly serial: number; readonly shard: ShardId; readonly bytes: number }[] = [];
   readonly #lockedShards = new Set<ShardId>();
-  #deferred: Deferred | undefined;
+  readonly #deferred: Deferred[] = [];
   #bytes = 0;
   #isRestoring = false;
 
@@ -109,7 +112,8 @@ export class RemoteBranch {
   }
 
   get work(): BranchWork {
-    return { journal: this.#journal, lockedShards: this.#lockedShards };
+    const journal = this.#journal.filter(({ shard }) => !this.#trunk.isOfDroppedIndex(shard));
+    return { journal, lockedShards: this.#lockedShards };
   }
 
   get bytes(): number {
@@ -139,6 +143,11 @@ export class RemoteBranch {
     return (this.#steps[0]?.serial ?? Number.POSITIVE_INFINITY) <= serial;
   }
 
+  /** "" stands for a truncate. A restartable transaction keeps no such list. */
+  keysWrittenIn(shard: ShardId): string[] {
+    return this.#journal.flatMap((entry) => (entry.shard === shard ? entry.key : []));
+  }
+
   /** A query reads beside the steps, so it could meet a branch that is half restored. To it, that one is lost. */
   refForReading(target: Target): BranchRef {
     return this.#isRestoring ? { ...this.ref(target), instance: 0 } : this.ref(target);
@@ -148,23 +157,27 @@ export class RemoteBranch {
     return { target, transaction: this.#trunk.name, instance: this.#open?.instance ?? 0 };
   }
 
-  /** The branch must not have been opened, and takes no step afterwards. */
+  /** The branch must not have been opened, and takes no step afterwards. Only the first writes get results. */
   defer(deferred: Deferred): void {
-    this.#deferred = deferred;
-    this.#bytes = deferred.operations.reduce((bytes, { key, body }) => bytes + key.length + body.length, 0);
-    this.#steps = [{ serial: this.#trunk.nextSerial(), shard: deferred.shard, bytes: this.#bytes }];
+    const bytes = deferred.operations.reduce((sum, { key, body }) => sum + key.length + body.length, 0);
+    this.#deferred.push(deferred);
+    this.#bytes += bytes;
+    this.#steps.push({ serial: this.#trunk.nextSerial(), shard: deferred.shard, bytes });
   }
 
   get deferred(): Deferred | undefined {
-    return this.#deferred;
+    return this.#deferred[0];
   }
 
   onlyStep(target: Target): OnlyStep | undefined {
-    if (this.#deferred === undefined) return undefined;
-    const { shard, version, operations, options, maxBytes } = this.#deferred;
+    const { deferred } = this;
+    if (deferred === undefined) return undefined;
     const { snapshot, restartable } = this.#trunk;
-    const step = { branch: this.ref(target), shard, version, serial: 1, snapshot, lockTimeoutMs: 0, restartable };
-    return { write: { step, operations, options }, maxBytes };
+    const [write, ...more] = this.#deferred.map(({ shard, version, operations, options }) => {
+      const step = { branch: this.ref(target), shard, version, serial: 1, snapshot, lockTimeoutMs: 0, restartable };
+      return { step, operations, options };
+    });
+    return { write: write as WriteStep, more, maxBytes: deferred.maxBytes, foreseen: deferred.foreseen };
   }
 
   async step<M extends StepMethod>(
@@ -190,9 +203,7 @@ export class RemoteBranch {
   /** Never fails: a branch that cannot be told is given up, and restored from the shortened journal. */
   async rollBackTo(toSerial: number): Promise<void> {
     if ((this.#steps.at(-1)?.serial ?? 0) <= toSerial) return;
-    this.#steps = this.#steps.filter(({ serial }) => serial <= toSerial);
-    this.#journal = this.#journal.filter(({ serial }) => serial <= toSerial);
-    this.#bytes = this.#steps.reduce((sum, { bytes }) => sum + bytes, 0);
+    this.#keepOnly(({ serial }) => serial <= toSerial);
     if (this.#open === undefined) return;
     await this.#send("StepRollback", NO_SHARD, (step) => ({ step, toSerial })).catch((error: unknown) => {
       this.forget();
@@ -205,9 +216,10 @@ export class RemoteBranch {
   }
 
   async restoreIfLost(): Promise<void> {
-    if (this.#deferred !== undefined) return;
+    if (this.#deferred.length > 0) return;
     if (this.#open?.epoch === this.#links.membership.plan.groups.get(this.group)?.epoch && this.#open) return;
     this.forget();
+    this.#keepOnly(({ shard }) => !this.#trunk.isOfDroppedIndex(shard));
     if (!this.takesPart) return;
     if (this.#trunk.restartable) throw branchLost(this.#trunk.name);
     this.#isRestoring = true;
@@ -227,6 +239,19 @@ export class RemoteBranch {
     }
   }
 
+  #keepOnly(isKept: (write: Pick<JournalEntry, "serial" | "shard">) => boolean): void {
+    this.#steps = this.#steps.filter(isKept);
+    this.#journal = this.#journal.filter(isKept);
+    this.#bytes = this.#steps.reduce((sum, { bytes }) => sum + bytes, 0);
+  }
+
+  /** A shard may know of a global index before we do. */
+  async #catchUpWith(id: number): Promise<void> {
+    const { plan, planChanged } = this.#links.membership;
+    if (await planChanged.until(() => plan.hasIssued(id), FAILOVER_PATIENCE_MS)) return;
+    throw refusal("CLUSTER_BACKEND_UNAVAILABLE", "this coordinator has not learned of the collection's latest index");
+  }
+
   async #send<M extends StepMethod>(method: M, { shard, version }: StepPlace, request: (step: Step) => RequestOf<M>) {
     const trunk = this.#trunk;
     const { snapshot, lockTimeoutMs, restartable } = trunk;
@@ -242,6 +267,7 @@ export class RemoteBranch {
     try {
       const options = { timeoutMs: lockTimeoutMs + FAILOVER_PATIENCE_MS };
       const reply = (await this.#links.leaders.call(this.group, method, build, options)) as StepReply;
+      if (reply.newestEntries !== undefined) await this.#catchUpWith(reply.newestEntries);
       this.#open = { instance: reply.instance, epoch };
       return { reply, serial };
     } catch (error) {

@@ -8,7 +8,14 @@ import { isRefusal, refusal } from "../../common/errors.ts";
 import { KiB, LIMIT_FLAGS } from "../../common/limits.ts";
 import { checkMayWrite, recheckMayWrite } from "../../common/plan/appliers.ts";
 import type { Plan } from "../../common/plan/plan.ts";
-import type { CollectionRecord, GroupId, ReshardRecord, ShardRecord } from "../../common/plan/records.ts";
+import type {
+  CollectionId,
+  CollectionRecord,
+  GroupId,
+  ReshardRecord,
+  ShardId,
+  ShardRecord,
+} from "../../common/plan/records.ts";
 import { currentGroups, currentOf, supersededBy } from "../../common/plan/reshards.ts";
 import { allEnded, inBackground } from "../../common/runtime/waiting.ts";
 import { BRANCH_EXPIRES_AFTER_MS } from "../../common/timing.ts";
@@ -30,8 +37,10 @@ import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
 import { checkReplySize } from "../data/reply-size.ts";
 import { type Batch, chunkAt, type WritePlan, type WriteRecorder } from "../data/write-plan.ts";
+import { foreseeEntries } from "../indexes/entry-writes.ts";
+import { OwedEntries } from "../indexes/owed-entries.ts";
 import { moveBranches } from "./moved-branches.ts";
-import { announceReturn, RemoteBranch, type StepMethod, type Trunk } from "./remote-branch.ts";
+import { announceReturn, type Deferred, RemoteBranch, type StepMethod, type Trunk } from "./remote-branch.ts";
 
 const MAX_ATTEMPTS = 5;
 /** With more, the round that is saved matters little, and the work that may be wasted does. */
@@ -61,14 +70,17 @@ export type Phase = "open" | "committing" | "committed" | "aborted" | "unknown";
 export class Transaction implements Trunk {
   readonly id: string;
   readonly lockTimeoutMs: number;
-  readonly restartable: boolean;
+  readonly owedEntries: OwedEntries;
   /** Without one, it reads the latest version of what it has locked. */
   snapshot: number | undefined;
   readonly #links: Links;
   readonly #options: TransactionOptions;
   readonly #owner: TransactionOwner;
   readonly #branches = new Map<GroupId, RemoteBranch>();
+  /** The shards of global indexes that it has written to, with their collections. */
+  readonly #entryShards = new Map<ShardId, CollectionId>();
   #phase: Phase = "open";
+  #isSettling = false;
   #attempt = 1;
   #decider: GroupId | undefined;
   #serial = 0;
@@ -85,7 +97,16 @@ export class Transaction implements Trunk {
     this.#owner = owner;
     this.lockTimeoutMs = options.lockTimeoutMs;
     this.#checkedAt = options.isApplier ? undefined : links.membership.plan.revision;
-    this.restartable = options.user === undefined;
+    this.owedEntries = new OwedEntries(links.membership.plan);
+  }
+
+  get links(): Links {
+    return this.#links;
+  }
+
+  /** Entries that were owed are not restored either: the next attempt to commit works them out again. */
+  get restartable(): boolean {
+    return this.#options.user === undefined || this.#isSettling;
   }
 
   get name(): string {
@@ -139,6 +160,8 @@ export class Transaction implements Trunk {
       this.checkOpen();
       for (const { group } of old) this.#branches.delete(group);
       for (const [group, work] of dealt) this.#branchIn(group).inherit(work);
+      for (const entries of new Set(this.#entryShards.values()))
+        for (const { id } of this.plan.collections.get(entries)?.shards ?? []) this.#entryShards.set(id, entries);
       for (const group of [...dealt.keys()].sort((a, b) => a - b)) await this.#branchIn(group).restoreIfLost();
     } finally {
       this.#announceReturn(old);
@@ -165,6 +188,11 @@ export class Transaction implements Trunk {
       throw refusal("TRANSACTION_ABORTED", `transaction ${this.id} was aborted`);
     }
     if (this.#deadlock !== undefined) throw this.#deadlock;
+  }
+
+  isOfDroppedIndex(shard: ShardId): boolean {
+    const entries = this.#entryShards.get(shard);
+    return entries !== undefined && !this.plan.collections.has(entries);
   }
 
   /** Throws if the collection is a replica, or the cluster is in read-only mode. */
@@ -244,12 +272,18 @@ export class Transaction implements Trunk {
     const { collection, options, batches } = plan;
     if (!this.restartable || this.#serial > 0 || plan.crossesGroups || !isSmall(batches)) return false;
     this.checkMayWrite(collection);
-    const maxBytes = this.#options.maxBytes / batches.length;
-    for (const { shard, operations } of batches) {
-      const branch = new RemoteBranch(this.#links, this, shard.group);
-      const onResults = (results: readonly OperationResult[]): void => plan.record(operations, results);
-      branch.defer({ shard: shard.id, version: collection.version, operations, options, maxBytes, onResults });
-      this.#branches.set(shard.group, branch);
+    const entries = foreseeEntries(this.plan, collection, batches);
+    if (entries === undefined) return false;
+    const maxBytes = this.#options.maxBytes / (batches.length + entries.batches.length);
+    const defer = ({ shard, operations }: Batch, terms: Pick<Deferred, "version" | "foreseen" | "onResults">): void =>
+      this.#branchIn(shard.group).defer({ shard: shard.id, operations, options, maxBytes, ...terms });
+    for (const [i, batch] of batches.entries()) {
+      const onResults = (results: readonly OperationResult[]): void => plan.record(batch.operations, results);
+      defer(batch, { version: collection.version, foreseen: entries.summaries[i] ?? "", onResults });
+    }
+    for (const batch of entries.batches) {
+      this.#entryShards.set(batch.shard.id, this.plan.shard(batch.shard.id)?.collection.id ?? 0);
+      defer(batch, { version: 0, foreseen: "", onResults() {} });
     }
     return true;
   }
@@ -267,6 +301,7 @@ export class Transaction implements Trunk {
     this.checkOpen();
     this.#phase = "committing";
     for (;;) {
+      const before = this.#serial;
       try {
         return await this.#tryCommit(waitForSync);
       } catch (error) {
@@ -278,18 +313,23 @@ export class Transaction implements Trunk {
         // Those that prepared may have been told that this attempt aborted, so the next has a name of its own.
         this.#release(this.branches);
         this.#attempt++;
+        await this.rollBackTo(before);
       }
     }
   }
 
-  async #tryCommit(waitForSync: boolean): Promise<void> {
+  async #tryCommit(isSyncWanted: boolean): Promise<void> {
     if (!this.restartable && this.hasMoved) await this.followShards();
+    // A branch that is restored may bring word of a new global index.
+    if (this.branches.some((branch) => branch.hasWrites)) await this.restoreLostWrites();
+    if (!this.owedEntries.isEmpty) await this.#settleEntries();
+    // Under `--durability background`, a loss of power could otherwise part documents from their entries.
+    const waitForSync = isSyncWanted || this.#entryShards.size > 0;
     const parts = this.branches.filter((branch) => branch.takesPart);
     const readers = this.branches.filter((branch) => !branch.takesPart);
     // The decider's changes are logged once and the others' twice, so it is the one with the most.
     const [decider, ...participants] = parts.sort((a, b) => b.bytes - a.bytes);
     if (!decider?.hasWrites) return this.#end("committed", this.branches);
-    await allEnded(parts.map((branch) => branch.restoreIfLost()));
 
     // An applier may have been started since the writes were made.
     for (const { writtenShards } of parts) recheckMayWrite(this.plan, writtenShards, this.#checkedAt);
@@ -310,6 +350,18 @@ export class Transaction implements Trunk {
     // The client's next snapshot may ask only a participant for the time, so each must have seen the timestamp first.
     await Promise.all(participants.map(({ group }) => this.#resolve(group, decided.timestamp, COMMIT_TIMEOUT_MS)));
     if (decided.shortfall !== undefined) throw refusal("REPLICATION_WRITE_CONCERN_NOT_FULFILLED", decided.shortfall);
+  }
+
+  async #settleEntries(): Promise<void> {
+    this.#isSettling = true;
+    try {
+      await this.owedEntries.settle(
+        this,
+        ({ id, group }) => this.branchWithWrites(group, this.#serial)?.keysWrittenIn(id) ?? [],
+      );
+    } finally {
+      this.#isSettling = false;
+    }
   }
 
   /** Resolves to the branch's timestamp. */
@@ -383,15 +435,16 @@ export class Transaction implements Trunk {
 
   async #step<M extends StepMethod>(
     method: M,
-    { version }: CollectionRecord,
+    collection: CollectionRecord,
     { id, group }: ShardRecord,
     request: (step: Step) => RequestOf<M>,
   ): Promise<StepReply> {
     this.checkOpen();
     const branch = this.#branchIn(group);
     this.#checkNotMoved();
+    if (collection.entriesOf !== undefined) this.#entryShards.set(id, collection.id);
     try {
-      const reply = await branch.step(method, { shard: id, version }, request);
+      const reply = await branch.step(method, { shard: id, version: collection.version }, request);
       if (reply.bytes > 0) this.#checkSize();
       return reply;
     } catch (error) {

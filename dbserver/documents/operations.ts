@@ -9,6 +9,7 @@ import type { CollectionRecord, ComputeEvent, ShardId } from "../../common/plan/
 import { attributeOf, changesShardKeys, isShardedByKey } from "../../common/sharding/shard-keys.ts";
 import { checkSmartAttribute, hasSmartAttribute } from "../../common/sharding/smart-keys.ts";
 import type { ValueObject } from "../../common/values/value.ts";
+import { type EntryChange, globalEntriesOf } from "../../indexes/global/entries.ts";
 import {
   type Change,
   type IdleOperation,
@@ -18,6 +19,7 @@ import {
   OverwriteMode,
   type ShardOperation,
 } from "../../proto/generated/messages.ts";
+import { KEY_COST } from "../batch-sizes.ts";
 import type { IndexGuard } from "../indexes/guard.ts";
 import type { Computer } from "./computed-values.ts";
 import { checksSchema, passesSchema } from "./validation.ts";
@@ -31,6 +33,8 @@ export interface Workspace {
   readonly computer: Computer;
   /** The stored text, or "" if there is none. */
   document(key: string): string;
+  /** The same, without the writes of its own transaction. */
+  latest(key: string): string;
   /** Whether another transaction has changed the document since the version that `document` gives. */
   isOutdated(key: string): boolean;
   /** The generator's next key, or `undefined` if it has run out. */
@@ -44,6 +48,8 @@ export interface Workspace {
 export interface Effects {
   readonly changes: readonly Change[];
   readonly idle: readonly IdleOperation[];
+  /** What must change in global indexes along with them, by the place of the operation. Absent if nothing must. */
+  readonly entries?: ReadonlyMap<number, readonly EntryChange[]>;
 }
 
 /**
@@ -60,19 +66,33 @@ export function carryOut(
   const idle: IdleOperation[] = [];
   const written = new Map<string, string>();
   const read = (key: string): string => written.get(key) ?? workspace.document(key);
+  const global = globalEntriesOf(workspace.collection);
+  let entries: Map<number, EntryChange[]> | undefined;
   let bytes = 0;
   for (const [index, operation] of operations.entries()) {
     if (bytes + workspace.guard.cost > maxCost || workspace.guard.hasDeferred || workspace.computer.isSpent) break;
     const key = operation.key || freshKey(workspace, read);
     const before = operation.key === "" ? "" : read(operation.key);
     let result = key === undefined ? failure("ARANGO_OUT_OF_KEYS", "", "out of keys") : undefined;
-    if (key !== undefined && !written.has(key) && workspace.isOutdated(key)) {
+    if (key !== undefined && !written.has(key) && canConflict(operation, before) && workspace.isOutdated(key)) {
       result = failure("ARANGO_CONFLICT", key, `write-write conflict: another transaction has changed '${key}'`);
+      if (operation.kind === OperationKind.TAKE) result = { ...result, old: before };
     }
     const next = result ?? nextVersion(workspace, operation, options, key ?? "", before);
+    const reindexes = operation.kind === OperationKind.REINDEX;
     const objection =
-      typeof next === "string" && workspace.guard.admit({ key: key ?? "", before, after: next }, options.isRestore);
+      typeof next === "string" &&
+      !reindexes &&
+      workspace.guard.admit({ key: key ?? "", before, after: next }, options.isRestore);
     const after = objection ? failureFrom(objection, key ?? "") : next;
+    const changed = reindexes
+      ? global?.changes(workspace.latest(operation.key), before, true)
+      : typeof after === "string" && global?.changes(before, after);
+    if (changed && changed.length > 0) {
+      entries ??= new Map();
+      entries.set(index, changed);
+      bytes += changed.length * KEY_COST;
+    }
     if (typeof after === "string") {
       changes.push({ shard: workspace.shard, key: key ?? "", before, after });
       if (operations.length > 1) written.set(key ?? "", after);
@@ -84,22 +104,31 @@ export function carryOut(
       bytes += before.length + (after.old?.length ?? 0) + (after.new?.length ?? 0);
     }
   }
-  return { changes, idle };
+  return { changes, idle, entries };
+}
+
+/** An entry that is the document's own may be newer than the snapshot all the same, if its index is. */
+function canConflict({ kind, body }: ShardOperation, before: string): boolean {
+  return kind !== OperationKind.RELEASE && (kind !== OperationKind.TAKE || before !== body);
 }
 
 /** For a change that was admitted on condition, and has failed it. */
-export function withLastRefused({ changes, idle }: Effects, objection: ArangoError): Effects {
+export function withLastRefused({ changes, idle, entries }: Effects, objection: ArangoError): Effects {
   const refused = {
     index: changes.length + idle.length - 1,
     result: failureFrom(objection, changes.at(-1)?.key ?? ""),
   };
-  return { changes: changes.slice(0, -1), idle: [...idle, refused] };
+  return { changes: changes.slice(0, -1), idle: [...idle, refused], entries };
 }
 
 /** What the client is told. A retry gets the same from the log. */
-export function resultsOf({ changes, idle }: Effects, options: OperationOptions): OperationResult[] {
+export function resultsOf({ changes, idle, entries }: Effects, options: OperationOptions): OperationResult[] {
   const results = changes.map(({ key, before, after }) => success(key, before, after, options));
   for (const { index, result } of idle) results.splice(index, 0, result);
+  for (const [index, changed] of entries ?? []) {
+    const result = results[index] as OperationResult;
+    if (result.errorNum === 0) results[index] = { ...result, global: { changes: changed } };
+  }
   return results;
 }
 
@@ -120,6 +149,9 @@ function nextVersion(
 ): string | OperationResult {
   const { kind, overwrite, ifRevision, body, revision } = operation;
   if (kind === OperationKind.MIRROR) return body;
+  if (kind === OperationKind.TAKE || kind === OperationKind.RELEASE) return nextEntry(operation, before);
+  // To write a document as it is changes nothing, but holds its lock until the commit, through failovers too.
+  if (kind === OperationKind.REINDEX) return before === workspace.latest(key) ? before : idleSuccess(key);
   if (kind === OperationKind.INSERT) {
     if (before === "") return newVersion(workspace, "insert", { key, revision, body }, "", options);
     if (overwrite === OverwriteMode.IGNORE) {
@@ -145,6 +177,16 @@ function nextVersion(
   if (tooLarge !== undefined) return failureFrom(tooLarge, key);
   const merged = merges ? applyPatchToText(bodyOf(before), body, options) : body;
   return newVersion(workspace, merges ? "update" : "replace", { key, revision, body: merged }, before, options);
+}
+
+function nextEntry({ kind, key, body }: ShardOperation, before: string): string | OperationResult {
+  if (kind === OperationKind.RELEASE) return before === body ? "" : idleSuccess(key);
+  if (before === "") return body;
+  return before === body ? idleSuccess(key) : { ...failure("ARANGO_UNIQUE_CONSTRAINT_VIOLATED", key, ""), old: before };
+}
+
+function idleSuccess(key: string): OperationResult {
+  return { errorNum: 0, key, revision: "" };
 }
 
 function newVersion(

@@ -21,7 +21,7 @@ type Done = { readonly effects: Effects; readonly position: number | undefined }
 /** Nothing was done: someone holds one of these locks on a unique index's values, or bulk writes have to wait. */
 type Blocked = { readonly waitFor: readonly string[] | "disk" };
 
-const TOO_LARGE: Done = { effects: { changes: [], idle: [] }, position: undefined };
+const NEEDS_TRANSACTION: Done = { effects: { changes: [], idle: [] }, position: undefined };
 
 export function write(term: Term, request: WriteRequest): Promise<WriteReply> {
   return term.requests.once(request.id, async () => {
@@ -76,17 +76,20 @@ function apply(term: Term, request: WriteRequest, owner?: LockOwner, isAdmitted 
   const earlier = replay(term.requests.logged(id));
   if (earlier !== undefined) return earlier;
   term.succession.checkNotClosed();
-  recheckMayWrite(term.context.membership.plan, [target.shard], request.checkedAt);
+  const { plan } = term.context.membership;
+  recheckMayWrite(plan, [target.shard], request.checkedAt);
   const workspace = term.workspace(target.shard, owner);
   const effects = carryOut(workspace, operations, options, sizes.entryCost);
   if (!term.locks.areFreeFor(owner, target.shard, workspace.guard.locks)) return { waitFor: workspace.guard.locks };
   const { changes, idle } = effects;
-  if (changes.length + idle.length < operations.length || workspace.guard.hasDeferred) return TOO_LARGE;
+  if (changes.length + idle.length < operations.length || workspace.guard.hasDeferred) return NEEDS_TRANSACTION;
+  // While a collection is unannounced, it may have lost a global index that the feed will say it still had.
+  if (effects.entries !== undefined || plan.history.unannounced.has(workspace.collection.id)) return NEEDS_TRANSACTION;
   if (changes.length === 0 || (allOrNothing && idle.some(({ result }) => result.errorNum !== 0))) {
     return { effects, position: undefined };
   }
   const cost = term.copy.costOf(changes);
-  if (cost > sizes.entryCost && changes.length > 1) return TOO_LARGE;
+  if (cost > sizes.entryCost && changes.length > 1) return NEEDS_TRANSACTION;
   if (cost >= sizes.bulkCost && !isAdmitted && !disk.bulk.isClear) return { waitFor: "disk" };
   const byClient = request.checkedAt !== undefined;
   return { effects, position: term.append({ request: { id, idle }, changes, byClient }).position };

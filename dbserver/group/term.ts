@@ -197,9 +197,10 @@ export class Term implements TermLog {
     return {
       collection,
       shard: id,
-      guard: new IndexGuard(this.context.disk, shard),
+      guard: new IndexGuard(this.context.disk, shard, collection),
       computer: new Computer(this.context.runtime, collection),
       document: (key) => shard.document(key),
+      latest: (key) => shard.document(key),
       isOutdated: () => false,
       newRevision: () => revisionAt(this.context.clock.next()),
       noteKey: (key) => this.keys.note(id, collection.keyOptions, key),

@@ -18,7 +18,8 @@ import { ArangoError, isRefusal, refusal } from "../../common/errors.ts";
 import { isReplicated } from "../../common/plan/appliers.ts";
 import type { CollectionRecord, IndexId, ShardId } from "../../common/plan/records.ts";
 import { inSlices } from "../../common/runtime/waiting.ts";
-import { type KeyRange, keyAfter, prefixRange, type Row } from "../../common/storage/key-value.ts";
+import type { KeyRange, Row } from "../../common/storage/key-value.ts";
+import { duplicate } from "../../indexes/persistent/duplicates.ts";
 import { type IndexChange, IndexPhase, type IndexStatus } from "../../proto/generated/messages.ts";
 import type { TermLog } from "../group/term-log.ts";
 import { SLICE_ROWS } from "../mvcc/slices.ts";
@@ -30,10 +31,10 @@ import type { Branches } from "../transactions/branches.ts";
 import type { Locks } from "../transactions/locks.ts";
 import type { PendingBranches } from "../transactions/pending.ts";
 import { type Indexer, keyIn } from "./entries.ts";
-import { duplicate, excessOf, flawOf } from "./guard.ts";
+import { excessOf, flawOf } from "./guard.ts";
 
 /** Deriving and storing this many documents' entries takes a few milliseconds. */
-const STEP_DOCUMENTS = 500;
+export const STEP_DOCUMENTS = 500;
 
 export interface BuildTerm extends TermLog {
   readonly locks: Locks;
@@ -125,8 +126,7 @@ export class Build {
 
   /** The documents that the index does not cover yet. */
   #rest({ status }: StoredIndex): KeyRange {
-    const { prefix } = this.#term.copy.shard(this.#shard);
-    return { from: keyAfter(prefix + documentKey(status.builtThrough)), to: prefixRange(prefix).to };
+    return this.#term.copy.shard(this.#shard).documentsAfter(status.builtThrough);
   }
 
   #nextDocument(index: StoredIndex): string | undefined {
@@ -147,14 +147,9 @@ export class Build {
     }
   }
 
-  /** Open branches are restored by their coordinators, and checked then. Says whether any were past that. */
   async #endBranches(): Promise<boolean> {
-    const { branches, pending, locks } = this.#term;
     await this.#inTurn();
-    for (const branch of [...branches.all()]) if (locks.isInShard(branch.owner, this.#shard)) branches.drop(branch);
-    if (pending.isEmpty) return false;
-    await pending.whenSettled(Number.POSITIVE_INFINITY);
-    return true;
+    return endBranches(this.#term, this.#shard);
   }
 
   async #findDuplicate(snapshot: GroupSnapshot): Promise<ArangoError | undefined> {
@@ -212,6 +207,17 @@ export class Build {
     leader.check();
     return context.membership.plan.shard(this.#shard) && copy.shard(this.#shard).index(this.#id);
   }
+}
+
+/**
+ * Ends the transactions that may have written to the shard unchecked. Open branches are restored by their coordinators,
+ * and checked then. Says whether any were past that, and had to be waited for.
+ */
+export async function endBranches({ branches, pending, locks }: BuildTerm, shard: ShardId): Promise<boolean> {
+  for (const branch of [...branches.all()]) if (locks.isInShard(branch.owner, shard)) branches.drop(branch);
+  if (pending.isEmpty) return false;
+  await pending.whenSettled(Number.POSITIVE_INFINITY);
+  return true;
 }
 
 /** Gives the key of the first of the documents that repeats a value. */

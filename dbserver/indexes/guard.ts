@@ -5,7 +5,8 @@
  * against the latest state, under its branch's own writes and the earlier changes of its batch. The verdict stays true
  * until the write is applied, since every writer holds a lock on each value that it takes or gives up; or else finds
  * those locks free and is applied in the same turn. So a caller acts on a verdict only if it can have all of `locks`
- * at once. If not, it waits for them, and starts again with a new guard.
+ * at once. If not, it waits for them, and starts again with a new guard. A global index is checked so only until it is
+ * filled. From then on its [entries](../../coordinator/indexes/unique-writes.ts) decide.
  *
  * A change whose entries must go in [pieces](pieces.ts) has too many values to lock, or to check in one turn. It is
  * admitted last. If `mustCheckDeferred`, that was on condition: the caller locks the whole shard, and runs `checkDeferred`.
@@ -13,8 +14,10 @@
 import { WHOLE_RANGE } from "../../aql/storage.ts";
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import { KiB, MiB } from "../../common/limits.ts";
+import type { CollectionRecord } from "../../common/plan/records.ts";
 import { prefixRange } from "../../common/storage/key-value.ts";
-import { type Change, type IndexDefinition, IndexPhase } from "../../proto/generated/messages.ts";
+import { duplicate, valueConflict } from "../../indexes/persistent/duplicates.ts";
+import { type Change, IndexPhase } from "../../proto/generated/messages.ts";
 import { MAX_ENTRIES_PER_DOCUMENT } from "../batch-sizes.ts";
 import { LATEST } from "../mvcc/layer.ts";
 import type { Disk } from "../storage/disk.ts";
@@ -55,13 +58,15 @@ export class IndexGuard {
   hasDeferred = false;
   readonly #disk: Disk;
   readonly #shard: Shard;
+  readonly #collection: CollectionRecord;
   readonly #writer: Writer | undefined;
   /** By lock, the key that has the value after the changes admitted so far; "" if none has. */
   #admitted: Map<string, string> | undefined;
   /** That change, if unique indexes are yet to check it. */
   #unchecked: { readonly change: DocumentChange; readonly indexes: readonly StoredIndex[] } | undefined;
 
-  constructor(disk: Disk, shard: Shard, writer?: Writer) {
+  constructor(disk: Disk, shard: Shard, collection: CollectionRecord, writer?: Writer) {
+    this.#collection = collection;
     this.#disk = disk;
     this.#shard = shard;
     this.#writer = writer;
@@ -87,7 +92,7 @@ export class IndexGuard {
         return duplicate(index.definition, key);
     }
     this.cost += uniqueCostOf(this.#shard, change);
-    const claims = claimsOf(this.#shard, change, deferred);
+    const claims = claimsOf(this.#shard, change, (index) => deferred.includes(index) || this.#isGlobal(index));
     for (const { lock } of claims) this.locks.push(lock);
     for (const claim of claims) {
       const holder = claim.takes ? this.#holderOf(claim) : "";
@@ -137,6 +142,10 @@ export class IndexGuard {
     }
   }
 
+  #isGlobal({ definition }: StoredIndex): boolean {
+    return this.#collection.indexes?.find(({ id }) => id === definition.id)?.global?.filledAt !== undefined;
+  }
+
   #holderOf({ index, values, lock }: Claim): string {
     const admitted = this.#admitted?.get(lock);
     if (admitted !== undefined) return admitted;
@@ -160,13 +169,14 @@ export class IndexGuard {
     if (seen === undefined || index.indexer.entriesOf(seen).has(values)) {
       return duplicate(index.definition, holder);
     }
-    return refusal("ARANGO_CONFLICT", `write-write conflict - ${placeOf(index.definition, holder)}`);
+    return valueConflict(index.definition, holder);
   }
 }
 
 /** The locks that a branch which made this change holds on values. */
 export function valueLocksOf(shard: Shard, change: DocumentChange): string[] {
-  return claimsOf(shard, change, shard.indexesToDefer(change.before, change.after)).map(({ lock }) => lock);
+  const deferred = shard.indexesToDefer(change.before, change.after);
+  return claimsOf(shard, change, (index) => deferred.includes(index)).map(({ lock }) => lock);
 }
 
 /** What it takes to check the change against the unique indexes, or to lock its values. */
@@ -198,18 +208,8 @@ function entriesIn({ indexes }: Shard, text: string): number {
   return kept.reduce((sum, { indexer }) => sum + indexer.expansionOf(text).entries, 0);
 }
 
-export function duplicate(definition: IndexDefinition, holder: string): ArangoError {
-  return refusal("ARANGO_UNIQUE_CONSTRAINT_VIOLATED", `unique constraint violated - ${placeOf(definition, holder)}`);
-}
-
-function placeOf({ name, type, fields }: IndexDefinition, holder: string): string {
-  return `in index ${name} of type ${type} over '${fields.join(", ")}'; conflicting key: ${holder}`;
-}
-
-function claimsOf(shard: Shard, { before, after }: DocumentChange, deferred: readonly StoredIndex[]): Claim[] {
-  const enforced = shard.indexes.filter(
-    (index) => index.definition.unique && index.isComplete && !deferred.includes(index),
-  );
+function claimsOf(shard: Shard, { before, after }: DocumentChange, isExempt: (index: StoredIndex) => boolean): Claim[] {
+  const enforced = shard.indexes.filter((index) => index.definition.unique && index.isComplete && !isExempt(index));
   return enforced.flatMap((index) => {
     const [was, is] = [index.indexer.entriesOf(before), index.indexer.entriesOf(after)];
     return [...was.keys(), ...is.keys()]

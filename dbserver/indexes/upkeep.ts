@@ -7,7 +7,7 @@
  */
 import type { PlacedShard } from "../../common/plan/plan.ts";
 import { inBackground } from "../../common/runtime/waiting.ts";
-import { kindOf } from "../../indexes/registry.ts";
+import { expiresDocuments } from "../../indexes/registry.ts";
 import { type IndexChange, IndexPhase } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import { Build, type BuildTerm } from "./build.ts";
@@ -35,7 +35,7 @@ export class IndexUpkeep {
         if (!isSettled) this.#start(`build ${shard.id}/${id}`, () => new Build(term, shard.id, id).run());
       }
       for (const index of collection.indexes ?? []) {
-        if (!index.ready || kindOf(index).expiredBelow === undefined) continue;
+        if (!expiresDocuments(index)) continue;
         this.#start(`expire ${shard.id}/${index.id}`, () => expireDocuments(term, shard.id, index.id));
       }
     }

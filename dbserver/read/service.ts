@@ -8,6 +8,7 @@
 import { SLICE_MS } from "../../aql/run/run.ts";
 import { drive, type Work, wait } from "../../aql/run/work.ts";
 import { refusal } from "../../common/errors.ts";
+import { isClosed } from "../../common/plan/companions.ts";
 import type { GroupId, ShardId } from "../../common/plan/records.ts";
 import { allEnded, hasRoomNow, nextTurn, whenAll } from "../../common/runtime/waiting.ts";
 import type {
@@ -74,7 +75,9 @@ export class ReadService {
 
   /** The shard may have been dropped while its read waited. It would then seem to be empty. */
   shardIn(reader: GroupReader, id: ShardId, usesCache = true): ShardReader {
-    if (this.context.membership.plan.shard(id) === undefined)
+    const { plan } = this.context.membership;
+    const placed = plan.shard(id);
+    if (placed === undefined || isClosed(plan, placed.collection))
       throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
     return reader.shard(id, usesCache);
   }

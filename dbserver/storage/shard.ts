@@ -1,5 +1,5 @@
 import type { IndexId, ShardId } from "../../common/plan/records.ts";
-import type { KeyValueReader } from "../../common/storage/key-value.ts";
+import { type KeyRange, type KeyValueReader, keyAfter, prefixRange } from "../../common/storage/key-value.ts";
 import { codecOf } from "../../proto/codec.ts";
 import {
   type IndexChange,
@@ -72,6 +72,11 @@ export class Shard implements Saver {
   /** The stored text, or "" if there is none. */
   document(key: string): string {
     return this.#disk.getText(this.#prefix + documentKey(key)) ?? "";
+  }
+
+  /** Where the documents with later keys are stored. "" comes before all. */
+  documentsAfter(key: string): KeyRange {
+    return { from: keyAfter(this.#prefix + documentKey(key)), to: prefixRange(this.#prefix).to };
   }
 
   /** What `change` takes. See `BatchSizes`. */

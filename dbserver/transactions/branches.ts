@@ -29,6 +29,8 @@ export class Branch {
   readonly memory: Memory;
   readonly writes = new WriteSet();
   readonly lockedShards = new Set<ShardId>();
+  /** The shards of global indexes that it has written to. It can commit though they have been dropped. */
+  readonly entryShards: ShardId[] = [];
   /** The timestamp that it has last read at. If the branch lasts, that snapshot is pinned. */
   snapshot: number | undefined;
   pin: SnapshotPin | undefined;

@@ -13,6 +13,7 @@ import { ArangoError, isRefusal } from "../../common/errors.ts";
 import { recheckMayWrite } from "../../common/plan/appliers.ts";
 import { endedSetBacks } from "../../common/plan/group-records.ts";
 import type { ShardId } from "../../common/plan/records.ts";
+import { summaryOf } from "../../indexes/global/entries.ts";
 import type {
   BranchRef,
   Change,
@@ -25,10 +26,11 @@ import type {
   PrepareReply,
   PrepareRequest,
   ResolveRequest,
+  WriteStep,
 } from "../../proto/generated/messages.ts";
 import { branchLost, isNotLeader } from "../../proto/refusals.ts";
 import { nextBatch } from "../batch-sizes.ts";
-import { resultsOf } from "../documents/operations.ts";
+import { type Effects, resultsOf } from "../documents/operations.ts";
 import type { Term } from "../group/term.ts";
 import type { Branch } from "./branches.ts";
 import { decisionRecord } from "./decisions.ts";
@@ -131,14 +133,19 @@ function replay(entry: LogEntry | undefined): CommitReply | undefined {
 }
 
 /** Opens the branch, and leaves none behind if it fails. */
-async function takeOnlyStep(term: Term, { write, maxBytes }: OnlyStep): Promise<Written> {
-  const { step, operations, options } = write;
-  const branch = term.branches.for(step);
-  try {
+async function takeOnlyStep(term: Term, { write, more, maxBytes, foreseen }: OnlyStep): Promise<Written> {
+  const branch = term.branches.for(write.step);
+  const take = async ({ step, operations, options }: WriteStep): Promise<Effects> => {
     const { effects } = await writeInBranch(term, branch, step, operations, options);
     if (effects.changes.length < operations.length || branch.writes.size > maxBytes) throw branchLost(branch.name);
+    return effects;
+  };
+  try {
+    const { entries, ...effects } = await take(write);
+    if ((entries ? summaryOf([...entries.values()].flat()) : "") !== foreseen) throw branchLost(branch.name);
+    for (const other of more) await take(other);
     branch.memory.hold(branch.writes.size);
-    return { branch, results: resultsOf(effects, options) };
+    return { branch, results: resultsOf(effects, write.options) };
   } catch (error) {
     term.branches.drop(branch);
     throw error instanceof ArangoError && !isNotLeader(error) ? branchLost(branch.name) : error;
@@ -181,6 +188,7 @@ async function decide(term: Term, request: CommitRequest): Promise<CommitReply> 
 }
 
 async function readyToLog(term: Term, branch: Branch, checkedAt: number | undefined): Promise<Pending> {
+  for (const shard of branch.entryShards) if (!term.context.membership.plan.shard(shard)) branch.writes.discard(shard);
   for (const shard of branch.writes.shards) {
     if (!term.hasCopiesFor(term.collectionOf(shard))) await term.requireCopies(shard, "before");
   }

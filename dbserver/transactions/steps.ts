@@ -5,6 +5,8 @@
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import { inSlices, nextTurn } from "../../common/runtime/waiting.ts";
+import { PROMPT_ANSWER_MS } from "../../common/timing.ts";
+import { globalEntriesOf } from "../../indexes/global/entries.ts";
 import { claimKey, pinKey, pinnedBy } from "../../proto/claim-keys.ts";
 import type {
   JournalEntry,
@@ -27,7 +29,7 @@ import { exactView, quickView, type ShardView, snapshotOf } from "./shard-view.t
 
 const LOCK_BYTES = 180;
 
-type Findings = Partial<Omit<StepReply, "instance" | "bytes">>;
+type Findings = Partial<Omit<StepReply, "instance" | "bytes" | "newestEntries">>;
 
 export function stepRead(term: Term, { step, keys }: ReadStep): Promise<StepReply> {
   return runStep(term, step, async (branch) => {
@@ -159,13 +161,17 @@ export function stepRestore(term: Term, { step, journal }: RestoreStep): Promise
         branch.writes.truncate(serial, shard);
         continue;
       }
-      if (workspace.isOutdated(key)) throw conflict(`'${key}'`);
+      // An entry can be released for as long as its document is unchanged, and that is restored too.
+      const releases = after === "" && branch.entryShards.includes(shard);
+      if (!releases && workspace.isOutdated(key)) throw conflict(`'${key}'`);
       const change = { shard, key, before: workspace.document(key), after };
       const locksFor = (): string[] => valueLocksOf(term.copy.shard(shard), change);
       while (!term.locks.tryKeys(branch.owner, shard, locksFor())) {
         workspace = await lockWorkspace(term, branch, step, locksFor());
       }
-      const guard = new IndexGuard(term.context.disk, term.copy.shard(shard), { writes: branch.writes });
+      const guard = new IndexGuard(term.context.disk, term.copy.shard(shard), workspace.collection, {
+        writes: branch.writes,
+      });
       const objection =
         guard.admit(change, true) ?? (guard.mustCheckDeferred && (await checkDeferred(term, branch, step, guard)));
       if (objection) throw refusal("ARANGO_CONFLICT", `write-write conflict: ${objection.message}`);
@@ -192,7 +198,10 @@ function runStep(term: Term, step: Step, work: (branch: Branch) => Promise<Findi
   const reply = work(branch).then(({ documents = [], results = [], figures, journal = [] }) => {
     const bytes = branch.writes.size - sizeBefore;
     branch.memory.hold(bytes);
-    return { instance: branch.instance, documents, results, figures, journal: step.restartable ? [] : journal, bytes };
+    const owner = term.context.membership.plan.shard(step.shard)?.collection;
+    const newestEntries = owner && globalEntriesOf(owner)?.newest;
+    const { instance } = branch;
+    return { instance, documents, results, figures, journal: step.restartable ? [] : journal, bytes, newestEntries };
   });
   branch.lastStep = { serial: step.serial, reply };
   return reply;
@@ -204,11 +213,21 @@ async function lockShard(term: Term, branch: Branch, step: Step, shard: ShardId)
   if (branch.lockedShards.has(shard)) return;
   await term.locks.lockShard(branch.owner, shard, step.lockTimeoutMs);
   term.branches.check(branch);
-  // To hold a whole shard is to write all of it.
-  if (term.copy.shard(shard).state.revision > (step.snapshot ?? Number.POSITIVE_INFINITY)) {
+  // To hold a whole shard is to write all of it. For entries, it is the shards of their documents that tell.
+  if (
+    !writesEntries(term, branch, shard) &&
+    term.copy.shard(shard).state.revision > (step.snapshot ?? Number.POSITIVE_INFINITY)
+  ) {
     throw conflict(`'${term.collectionOf(shard).name}'`);
   }
   branch.lockedShards.add(shard);
+}
+
+/** Says whether the shard holds the entries of a global index, and has the branch remember that. */
+function writesEntries(term: Term, { entryShards }: Branch, shard: ShardId): boolean {
+  const isOfEntries = term.collectionOf(shard).entriesOf !== undefined;
+  if (isOfEntries && !entryShards.includes(shard)) entryShards.push(shard);
+  return isOfEntries;
 }
 
 async function lockWorkspace(
@@ -226,7 +245,11 @@ async function lockWorkspace(
   const unlocked = keys.filter((key) => term.locks.holderOf(shard, key) !== branch.owner);
   branch.memory.hold(bytesToLock(unlocked));
   await term.locks.lockKeys(branch.owner, shard, keys, step.lockTimeoutMs);
-  const guard = new IndexGuard(term.context.disk, term.copy.shard(shard), {
+  // Until the drop of a global index has its tick, the feed will say that the index still held.
+  const { plan, planChanged } = term.context.membership;
+  const isAnnounced = (): boolean => !plan.history.unannounced.has(term.collectionOf(shard).id);
+  if (!isAnnounced() && !(await planChanged.until(isAnnounced, PROMPT_ANSWER_MS))) throw branchLost(branch.name);
+  const guard = new IndexGuard(term.context.disk, term.copy.shard(shard), term.collectionOf(shard), {
     writes: branch.writes,
     seen: stored && ((key) => stored.document(key)),
   });
@@ -235,10 +258,12 @@ async function lockWorkspace(
   term.branches.check(branch);
   const latest = term.workspace(shard, branch.owner);
   const own = (key: string): string | undefined => branch.writes.document(shard, key);
+  // Entries are checked against the latest state, as those of a local index are.
+  const seen = writesEntries(term, branch, shard) ? undefined : stored;
   return {
     ...latest,
     guard,
-    document: (key) => own(key) ?? stored?.document(key) ?? latest.document(key),
+    document: (key) => own(key) ?? seen?.document(key) ?? latest.document(key),
     isOutdated(key) {
       if (stored === undefined || own(key) !== undefined) return false;
       // A pin minds only that its document is gone, not that it has changed.

@@ -101,6 +101,11 @@ export class WriteSet {
     return this.#add({ serial, shard, key: "", after: "", count: 0, bytes: 0, size: OVERHEAD_BYTES, isNew: true });
   }
 
+  /** Nothing can be rolled back afterwards. */
+  discard(shard: ShardId): void {
+    this.#shards.delete(shard);
+  }
+
   rollBackTo(serial: number): void {
     while ((this.#journal.at(-1)?.serial ?? serial) > serial) {
       const write = this.#journal.pop() as Write;

@@ -1,5 +1,4 @@
-/** The persistent index: entries sorted by the values of its fields. It may be unique, sparse, or over an array. */
-import { refusal } from "../../common/errors.ts";
+/** The persistent index: entries sorted by the values of its fields. It may be unique, sparse, global, or over an array. */
 import { attributeOf } from "../../common/sharding/shard-keys.ts";
 import { isExpanded, parseFields, parseStoredValues } from "../fields.ts";
 import type { IndexKind } from "../kind.ts";
@@ -21,18 +20,16 @@ export const PERSISTENT: IndexKind<RangeLookup> = {
       deduplicate: body.boolean("deduplicate") ?? true,
       estimates: (body.boolean("estimates") ?? true) || unique,
       cacheEnabled: body.boolean("cacheEnabled") ?? false,
+      isGlobal: body.boolean("global"),
     };
   },
 
   /** Each shard checks only its own documents for duplicates. That is enough if equal values are all in one shard. */
-  checkFits({ unique, fields }, { shards, shardKeys, smartGraphAttribute }) {
+  spansShards({ unique, fields }, { shardKeys, smartGraphAttribute }) {
     // A shard key is the name of one attribute, whereas in a field these characters lead into it.
     const isCovered = (name: string): boolean => fields.includes(name) && !/\.|\[\*\]/.test(name);
-    if (!unique || shards.length === 1 || (smartGraphAttribute !== undefined && isCovered(smartGraphAttribute))) return;
-    const missing = shardKeys.map(attributeOf).find((name) => !isCovered(name));
-    if (missing !== undefined) {
-      throw refusal("CLUSTER_UNSUPPORTED", `shard key '${missing}' must be present in unique index`);
-    }
+    if (!unique || (smartGraphAttribute !== undefined && isCovered(smartGraphAttribute))) return false;
+    return !shardKeys.map(attributeOf).every(isCovered);
   },
 
   /** As in ArangoDB, names, stored values and the type's alias do not count. */
@@ -40,10 +37,11 @@ export const PERSISTENT: IndexKind<RangeLookup> = {
     return [[...fields], unique, sparse, unique && !deduplicate && fields.some(isExpanded)];
   },
 
-  describe: ({ deduplicate = true, cacheEnabled = false, estimates = false }) => ({
+  describe: ({ deduplicate = true, cacheEnabled = false, estimates = false, global }) => ({
     deduplicate,
     cacheEnabled,
     estimates,
+    ...(global !== undefined && { global: true }),
   }),
 
   tuplesOf: sortedTuples,

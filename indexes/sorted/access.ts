@@ -31,6 +31,8 @@ export const SORTED_READS: IndexReads<RangeLookup> = {
   inputsOf: ({ equal, lower, upper, prefix, unlessNull }) =>
     [...equal, ...lower, ...upper, ...(prefix ? [prefix] : []), ...unlessNull].map(({ expression }) => expression),
 
+  pointOf: ({ index, equal }) => (equal.length === index.fields.length ? equal : undefined),
+
   heldPaths: ({ index }) => ["_key", "_id", ...index.fields, ...index.storedValues].filter((path) => !isExpanded(path)),
 
   print({ index, equal, lower, upper, prefix }, text: (expression: Expression) => string) {

@@ -12,7 +12,7 @@ export type FragmentStatus = (typeof FragmentStatus)[keyof typeof FragmentStatus
 export const ReshardState = { COPYING: 0, CAUGHT_UP: 1, OPENED: 2, FLAWED: 3 } as const;
 export type ReshardState = (typeof ReshardState)[keyof typeof ReshardState];
 
-export const OperationKind = { INSERT: 0, REPLACE: 1, UPDATE: 2, REMOVE: 3, MIRROR: 4 } as const;
+export const OperationKind = { INSERT: 0, REPLACE: 1, UPDATE: 2, REMOVE: 3, MIRROR: 4, TAKE: 5, RELEASE: 6, REINDEX: 7 } as const;
 export type OperationKind = (typeof OperationKind)[keyof typeof OperationKind];
 
 export const OverwriteMode = { CONFLICT: 0, IGNORE: 1, OVERWRITE: 2, MERGE: 3 } as const;
@@ -243,6 +243,8 @@ export interface IndexReportRequest {
 export interface IndexReportReply {
   readonly documents: number;
   readonly indexes: readonly IndexReport[];
+  /** Of the documents. */
+  readonly bytes: number;
 }
 
 export interface IndexReport {
@@ -250,6 +252,23 @@ export interface IndexReport {
   readonly status: IndexStatus;
   readonly entries: number;
   readonly bytes: number;
+}
+
+export interface KeyListRequest {
+  readonly target: ShardTarget;
+  /** Empty for the first page. */
+  readonly afterKey: string;
+}
+
+export interface KeyListReply {
+  readonly keys: readonly string[];
+  readonly isLast: boolean;
+}
+
+/** The two lists run side by side. */
+export interface ExpiredReply {
+  readonly keys: readonly string[];
+  readonly revisions: readonly string[];
 }
 
 export interface SampleRequest {
@@ -419,6 +438,21 @@ export interface OperationResult {
   readonly oldRevision?: string;
   readonly old?: string;
   readonly new?: string;
+  /** In the answer to a step: what its transaction must write to the collection's global indexes, or would have had to if
+   * it had not been a duplicate here. It is never logged. */
+  readonly global?: EntryChanges;
+}
+
+export interface EntryChanges {
+  readonly changes: readonly EntryChange[];
+}
+
+/** As in indexes/global/entries.ts. */
+export interface EntryChange {
+  readonly entries: number;
+  readonly key: string;
+  readonly text: string;
+  readonly takes: boolean;
 }
 
 export interface ShardState {
@@ -1004,7 +1038,7 @@ export interface WriteRequest {
 }
 
 export interface WriteReply {
-  /** Empty if the changes would not fit in one log entry. Nothing was done then. */
+  /** Empty if the changes would not fit in one log entry, or concern a global index. Nothing was done then. */
   readonly results: readonly OperationResult[];
 }
 
@@ -1172,6 +1206,8 @@ export interface StepReply {
   readonly journal: readonly JournalEntry[];
   /** What the step added to the size of the transaction. */
   readonly bytes: number;
+  /** The highest id among the companions of the shard's global indexes. A coordinator must know of them before it goes on. */
+  readonly newestEntries?: number;
 }
 
 export interface JournalEntry {
@@ -1187,6 +1223,10 @@ export interface JournalEntry {
 export interface OnlyStep {
   readonly write: WriteStep;
   readonly maxBytes: number;
+  /** Those to other shards of the group, which have no results. */
+  readonly more: readonly WriteStep[];
+  /** The `summaryOf` what the first must change in global indexes, since the transaction has brought just that. */
+  readonly foreseen: string;
 }
 
 export interface PrepareRequest {
@@ -1345,6 +1385,9 @@ export interface Messages {
   IndexReportRequest: IndexReportRequest;
   IndexReportReply: IndexReportReply;
   IndexReport: IndexReport;
+  KeyListRequest: KeyListRequest;
+  KeyListReply: KeyListReply;
+  ExpiredReply: ExpiredReply;
   SampleRequest: SampleRequest;
   PathList: PathList;
   SampleReply: SampleReply;
@@ -1363,6 +1406,8 @@ export interface Messages {
   LoggedRequest: LoggedRequest;
   IdleOperation: IdleOperation;
   OperationResult: OperationResult;
+  EntryChanges: EntryChanges;
+  EntryChange: EntryChange;
   ShardState: ShardState;
   IndexDefinition: IndexDefinition;
   IndexStatus: IndexStatus;
@@ -1504,6 +1549,12 @@ export interface Methods {
   ReportIndexes: { request: IndexReportRequest; reply: IndexReportReply };
   /** For estimates only: it reads the shard as it is, with no snapshot and no lease. */
   SampleShard: { request: SampleRequest; reply: SampleReply };
+  /** For filling a global index. Each document that is not listed is written by somebody who knows of the target's version. */
+  ListKeys: { request: KeyListRequest; reply: KeyListReply };
+  /** Makes a client's open transaction let go of that document, by dropping its branch. It is restored when it is next used. */
+  Dislodge: { request: ReadRequest; reply: Empty };
+  /** The next documents that have expired, if the leader cannot remove them by itself. */
+  ListExpired: { request: ShardTarget; reply: ExpiredReply };
   GetDocuments: { request: DocumentsRequest; reply: PagesReply };
   /** One step of a traversal: the edges of some vertices, from the edge index alone. */
   Expand: { request: ExpandRequest; reply: PagesReply };

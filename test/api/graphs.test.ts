@@ -327,12 +327,6 @@ describe("a SmartGraph", () => {
         refused(edge("a:1", "b:1", { _key: "a:b" }), 400, 1466),
         refused(insert("$c-e", { _from: "$c-v/a:1", _to: "$c-v/plain" }), 400, 1233),
         { send: `PATCH ${EDGES}/a:x:b`, body: { _to: "$c-v/c:1" }, status: 400, errorNum: 1466 },
-        {
-          send: "POST /_api/index?collection=$c-e",
-          body: { type: "ttl", fields: ["at"], expireAfter: 1 },
-          status: 501,
-          errorNum: 9,
-        },
         { send: `DELETE ${EDGES}?dropCollections=true`, status: 202 },
         { send: `DELETE ${VERTICES}?dropCollection=true`, status: 400, errorNum: 4002 },
       ],

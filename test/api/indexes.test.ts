@@ -86,32 +86,38 @@ describe("an index", () => {
   ]);
 });
 
-describe("a unique index", () => {
+describe.each([
+  { kind: "local", sharding: ONE_SHARD },
+  { kind: "global", sharding: { numberOfShards: 5 } },
+])("a $kind unique index", ({ kind, sharding }) => {
   const UNIQUE = { name: "one", fields: ["a"], unique: true, sparse: true };
   const LONG = "x".repeat(5000);
 
   tell(cluster, [
     {
-      name: "must have every shard key",
-      collection: { shardKeys: ["a", "b"] },
+      name: "takes values that AQL finds equal to be the same",
+      collection: { shardKeys: kind === "local" ? ["a", "b"] : ["d"] },
       steps: [
-        create({ fields: ["a"], unique: true }, 400, 1470),
-        create({ fields: ["a[*]", "b"], unique: true }, 400, 1470),
         create({ fields: ["c", "b", "a"], unique: true }),
         insert({ a: 1, b: {}, c: 1 }),
         insert({ a: 1, b: {}, c: 2 }),
-        ...["x", "y", "z"].map((name) => insert({ a: 1, b: { [name]: null }, c: 1 }, 1210)),
+        ...["x", "y", "z"].map((d) => insert({ a: 1, b: { [d]: null }, c: 1, d }, 1210)),
+        insert({ a: [0], b: { p: 1, q: 2 }, c: "é" }),
+        { ...insert({}, 1210), body: '{"a": [-0.0, null], "b": {"q": 2e0, "p": 1}, "c": "\\u00e9", "d": 1}' },
+        insert({ a: [0], b: { p: 1, q: 2 }, c: "É" }),
+        insert({ d: 1 }),
+        insert({ d: 2, a: null }, 1210),
       ],
     },
     {
       name: "is not made over duplicates, and leaves nothing behind",
-      collection: ONE_SHARD,
+      collection: sharding,
       documents: [
         { _key: "x", a: 1 },
         { _key: "y", a: 1 },
       ],
       steps: [
-        { ...create(UNIQUE, 400, 1210), says: "conflicting key: x" },
+        { ...create(UNIQUE, 400, 1210), says: kind === "local" ? "conflicting key: x" : "conflicting key: " },
         { send: `${LIST}&withHidden=true`, status: 200, has: { indexes: [{ type: "primary" }] } },
         update("y", { a: 2 }),
         create(UNIQUE),
@@ -119,7 +125,7 @@ describe("a unique index", () => {
     },
     {
       name: "refuses a value until its holder gives it up",
-      collection: ONE_SHARD,
+      collection: sharding,
       documents: [{ _key: "x", a: 1 }, { _key: "y" }, { a: `${LONG}1` }],
       steps: [
         create(UNIQUE),
@@ -139,7 +145,7 @@ describe("a unique index", () => {
     },
     {
       name: "over an array takes repeats in one document only if it deduplicates",
-      collection: ONE_SHARD,
+      collection: sharding,
       documents: [{ a: [1, 1], b: [1, 1] }],
       steps: [
         create({ fields: ["a[*]"], unique: true }),
@@ -152,7 +158,7 @@ describe("a unique index", () => {
     },
     {
       name: "sees a transaction's own writes, and tells a newer rival from a duplicate",
-      collection: ONE_SHARD,
+      collection: sharding,
       documents: [
         { _key: "x", a: 1 },
         { _key: "y", a: 2 },
@@ -173,7 +179,7 @@ describe("a unique index", () => {
     },
     {
       name: "checks the transactions that were open while it was built",
-      collection: ONE_SHARD,
+      collection: sharding,
       documents: [{ a: 1 }],
       steps: [
         BEGIN,
@@ -189,10 +195,10 @@ describe("a unique index", () => {
   ]);
 
   test("lets exactly one of many racing writers have each value", async () => {
-    await cluster.client().ok("POST", "/_api/collection", { name: "race", replicationFactor: 2 });
-    await cluster.client().ok("POST", "/_api/index?collection=race", { type: "persistent", ...UNIQUE });
+    await cluster.client().ok("POST", "/_api/collection", { name: kind, replicationFactor: 2, ...sharding });
+    await cluster.client().ok("POST", `/_api/index?collection=${kind}`, { type: "persistent", ...UNIQUE });
     const writes = Array.from({ length: 60 }, (_, i) =>
-      cluster.client(i % 2).request("POST", "/_api/document/race", { a: i % 5 }),
+      cluster.client(i % 2).request("POST", `/_api/document/${kind}`, { a: i % 5 }),
     );
     const statuses = (await Promise.all(writes)).map(({ status }) => status);
     expect([202, 409].map((status) => statuses.filter((each) => each === status).length)).toEqual([5, 55]);

@@ -8,6 +8,7 @@ import { COPY_STATE } from "../../dbserver/storage/copy.ts";
 import { overlaps } from "../../dbserver/storage/holes.ts";
 import { COPY_STATES, CopyKeys, HOLES_KEY, IDENTITY_KEY } from "../../dbserver/storage/keys.ts";
 import { readShardState } from "../../dbserver/storage/shard.ts";
+import { globalIndexFault } from "./checkers/entries.ts";
 import { indexFault } from "./checkers/indexes.ts";
 import type { Machine, SimCluster } from "./cluster.ts";
 
@@ -139,6 +140,8 @@ export function unrest(cluster: SimCluster, plan: Plan): string | undefined {
   }
   const misplaced = [...plan.collections.values()].map((collection) => placeFault(cluster, plan, collection));
   if (misplaced.some(Boolean)) return misplaced.find(Boolean);
+  const disagreement = globalIndexFault(plan, (collection) => storedDocuments(cluster, collection));
+  if (disagreement !== undefined) return disagreement;
   const hoarding = cluster.all("db").find(({ disk }) => disk.supersededStores > 0);
   if (hoarding !== undefined) return `${hoarding.name} keeps its damaged files`;
   const leaking = cluster.all("db").find(({ disk }) => disk.openSnapshots > 0);

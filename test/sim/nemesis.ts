@@ -375,15 +375,22 @@ export class Nemesis {
   createIndex() {
     const { random } = this.#world;
     const collection = random.pick(this.#visibleCollections()).id;
-    const spec = { ...PLAIN_INDEX, fields: random.pick(INDEXED_FIELDS), sparse: random.chance(0.3) };
+    const spec = {
+      ...PLAIN_INDEX,
+      fields: random.pick(INDEXED_FIELDS),
+      sparse: random.chance(0.3),
+      isGlobal: random.chance(0.3),
+    };
     return this.#cluster.command({ kind: "createIndex", collection, spec });
   }
 
-  dropIndex() {
+  async dropIndex() {
     const all = this.#visibleCollections().flatMap(({ id: collection, indexes = [] }) =>
-      indexes.map(({ id: index }) => ({ collection, index })),
+      indexes.map((index) => ({ collection, index })),
     );
-    return all.length > 0 && this.#cluster.command({ kind: "dropIndex", ...this.#world.random.pick(all) });
+    if (all.length === 0) return;
+    const { collection, index } = this.#world.random.pick(all);
+    await (await this.#cluster.connect()).send(({ indexes }) => indexes.drop(collection, index)).catch(() => {});
   }
 
   /** No client can name a mirror, whose indexes follow those of its edge collection. */

@@ -9,6 +9,7 @@ import { events } from "./workloads/events.ts";
 import { feed } from "./workloads/feed.ts";
 import { handles } from "./workloads/handles.ts";
 import { lists } from "./workloads/lists.ts";
+import { members } from "./workloads/members.ts";
 import { registers } from "./workloads/registers.ts";
 import { relay } from "./workloads/relay.ts";
 import { statements } from "./workloads/statements.ts";
@@ -92,6 +93,7 @@ async function story(world: World, sharesMachines: boolean): Promise<void> {
     [handles, events],
     [statements, registers],
     [relay, events],
+    [members, events],
   ]);
   const workloads: Workload[] = [];
   // It begins before the others make their collections, and is checked after their last writes.

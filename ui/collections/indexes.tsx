@@ -16,6 +16,7 @@ interface Index {
   readonly fields: readonly string[];
   readonly storedValues?: readonly string[];
   readonly unique?: boolean;
+  readonly global?: boolean;
   readonly sparse?: boolean;
   readonly expireAfter?: number;
   readonly selectivityEstimate?: number;
@@ -82,10 +83,11 @@ export function Indexes({ collection, denied }: { collection: string; denied: st
   );
 }
 
-function Options({ unique, sparse, expireAfter, storedValues = [], progress }: Index): VNode {
+function Options({ unique, global, sparse, expireAfter, storedValues = [], progress }: Index): VNode {
   return (
     <span class="badges">
       {unique && <Badge>Unique</Badge>}
+      {global && <Badge>Global</Badge>}
       {sparse && <Badge>Sparse</Badge>}
       {expireAfter !== undefined && <Badge>Expires after {formatCount(expireAfter)} s</Badge>}
       {storedValues.length > 0 && <Badge>Stores {storedValues.join(", ")}</Badge>}

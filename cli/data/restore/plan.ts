@@ -9,8 +9,6 @@
 import { defaultWriteConcern } from "../../../common/plan/default-copies.ts";
 import { isLegalName, namingRule } from "../../../common/plan/names.ts";
 import type { EdgeDefinition, RestoreScope } from "../../../common/plan/records.ts";
-import { attributeOf } from "../../../common/sharding/shard-keys.ts";
-import { isBuiltIn } from "../../../indexes/registry.ts";
 import { CommandFailed } from "../../client/connection.ts";
 import { EDGE_COLLECTION } from "../../client/database.ts";
 import { counted } from "../../cluster/format.ts";
@@ -84,9 +82,6 @@ export function planRestore(
     notes.push(`'${name}' is refilled and not made anew, since ${needs.get(name)}; it keeps its sharding`);
     return { kind: "refill", dumped };
   });
-  for (const { kind, dumped } of options.forces || target.isOneShard ? [] : steps) {
-    if (kind !== "append") checkUniqueIndexes(dumped, after.get(dumped.parameters.name) as Parameters);
-  }
 
   const problems: string[] = [];
   const graphs = (options.createsCollections ? dump.graphs : []).filter((graph) => {
@@ -246,19 +241,4 @@ function checkFits({ name, replicationFactor: copies, writeConcern = 1 }: Parame
   }
   if (writeConcern > copies)
     throw new CommandFailed(`--write-concern for '${name}' is above its replication factor, ${copies}`);
-}
-
-/** Each shard checks only its own documents, so more shards can cost a collection one of its constraints. */
-function checkUniqueIndexes({ indexes = [] }: DumpedCollection, collection: Parameters): void {
-  const { name, numberOfShards = 1, shardKeys = [], smartGraphAttribute } = collection;
-  const keys = shardKeys.map(attributeOf);
-  const lost = indexes.find(({ type, unique, fields = [] }) => {
-    const isEnforced = keys.every((key) => fields.includes(key)) || fields.some((each) => each === smartGraphAttribute);
-    return unique && !isBuiltIn({ type }) && numberOfShards > 1 && !isEnforced;
-  });
-  if (lost === undefined) return;
-  throw new CommandFailed(
-    `'${name}' cannot have ${numberOfShards} shards and its unique index on ${lost.fields?.join(", ")}, which lacks ` +
-      `the shard key ${keys.join(", ")}: pass --number-of-shards ${name}=1, or --force to go without the index`,
-  );
 }

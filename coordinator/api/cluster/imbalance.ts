@@ -21,7 +21,9 @@ export function describeImbalance(plan: Plan, { servers, groups }: Inventory, pi
   const leaderDupl = surplusLeaders(servers, groups);
   const sizeUsed = perServer(holders, (group) => group.bytes);
   const copies = perServer(holders, shards);
-  const system = groups.flatMap(({ id }) => plan.shardsIn(id)).filter(({ collection }) => collection.isSystem);
+  const system = groups
+    .flatMap(({ id }) => plan.shardsIn(id))
+    .filter(({ collection }) => collection.isSystem && collection.mirrorOf === undefined);
   return {
     servers: [...servers],
     leader: {

@@ -40,7 +40,7 @@ async function verify(request: ApiRequest): Promise<Reply> {
 
 /** A group is known by its first shard. */
 function groupName(plan: Plan, id: GroupId): string {
-  const [first] = plan.shardsIn(id);
+  const first = plan.shardsIn(id).find(({ collection }) => collection.mirrorOf === undefined);
   if (first === undefined) return `shard group ${id}`;
   return `${plan.databases.get(first.collection.database)?.name}/${first.collection.name}/${shardName(first.shard.id)}`;
 }

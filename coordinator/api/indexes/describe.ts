@@ -3,7 +3,7 @@ import type { CollectionStatistics } from "../../../aql/optimizer/statistics.ts"
 import type { CollectionRecord, IndexId, IndexRecord } from "../../../common/plan/records.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { kindOf, partsOf } from "../../../indexes/registry.ts";
-import type { IndexFigures } from "../../data/indexes.ts";
+import type { IndexFigures } from "../../indexes/indexes.ts";
 
 export type FiguresById = ReadonlyMap<IndexId, IndexFigures>;
 

@@ -61,7 +61,7 @@ async function drop(request: ApiRequest): Promise<Reply> {
   const { api, collection } = request;
   const index = indexNamedBy(request);
   if (isBuiltIn(index)) throw refusal("FORBIDDEN", `forbidden: the ${index.type} index cannot be dropped`);
-  await api.cluster.agency.change({ kind: "dropIndex", collection: collection.id, index: index.id });
+  await api.cluster.indexes.drop(collection.id, index);
   return success({ id: handleOf(collection, index) });
 }
 

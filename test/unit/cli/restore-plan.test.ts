@@ -124,15 +124,9 @@ const cases: Case[] = [
   },
   { name: "an illegal name", dumped: [{ ...a, name: "a/b" }], want: "no legal name" },
   {
-    name: "shards that would cost a constraint",
+    name: "more shards for a collection with a unique index",
     dumped: [uniqueEmail],
     options: { shards: [{ value: 3 }] },
-    want: "--number-of-shards a=1",
-  },
-  {
-    name: "the same, forced",
-    dumped: [uniqueEmail],
-    options: { shards: [{ value: 3 }], forces: true },
     want: ["create a 3x2"],
   },
 ];

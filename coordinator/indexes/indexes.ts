@@ -1,14 +1,16 @@
 /**
  * Sees indexes through their builds, and gathers their figures.
  *
- * Leaders build whatever the Plan lists. What is left for a coordinator is to wait until all have, and then to mark the
- * index as ready in the Plan, or to drop it if one has failed. Both are safe to repeat, so every coordinator does that
- * for any index which stays unfinished: the one that was asked to make it may have died.
+ * Leaders build whatever the Plan lists, and the entries of a global index are [filled](fill.ts) unasked too. What is left
+ * is to wait for all that, and then to mark the index as ready in the Plan, or to drop it if a part has failed. Both are
+ * safe to repeat, so every coordinator does that for any index which stays unfinished: the one that was asked to make it
+ * may have died.
  */
 
 import { shardTarget } from "../../cluster/leaders.ts";
 import { ArangoError, refusal } from "../../common/errors.ts";
 import type { IndexSpec } from "../../common/plan/commands.ts";
+import { globalIndexesOf, isFilling } from "../../common/plan/companions.ts";
 import type { PlacedShard } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, IndexId, IndexRecord, ShardRecord } from "../../common/plan/records.ts";
 import { inBackground, sleep } from "../../common/runtime/waiting.ts";
@@ -21,13 +23,16 @@ import {
   type Target,
 } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
+import type { Links } from "../data/links.ts";
 import type { AgencyAccess } from "../services.ts";
-import type { Links } from "./links.ts";
+import { keepDoing } from "./chores.ts";
 
 const FIRST_POLL_MS = 5;
 const LAST_POLL_MS = 250;
 /** Others hold back this long, so that the client who asked for an index is the one to learn why it failed. */
 const ADOPT_AFTER_MS = 5000;
+
+type Asking = Pick<AgencyAccess, "change">;
 
 /** Summed over the shards. */
 export interface IndexFigures {
@@ -46,6 +51,7 @@ export class Indexes {
     this.#links = links;
     this.#agency = agency;
     const { membership, runtime } = links;
+    keepDoing(links, { isDue: (_, { global }) => global?.isClosed === true, begin: () => this.#adoptDrop.bind(this) });
     membership.onPlanChange((edits) => {
       for (const edit of edits) {
         if (edit.table !== "collections" || edit.record === undefined || edit.record.mirrorOf !== undefined) continue;
@@ -60,15 +66,25 @@ export class Indexes {
   async ensure(
     collection: CollectionId,
     spec: IndexSpec,
-    asking: Pick<AgencyAccess, "change"> = this.#agency,
+    asking: Asking = this.#agency,
   ): Promise<{ index: IndexRecord; isNew: boolean }> {
     const { id } = await asking.change({ kind: "createIndex", collection, spec });
     const index = id || equalIndexIn(this.#collection(collection), spec)?.id;
     if (index === undefined) throw droppedMeanwhile();
-    const failure = await this.#awaitShards(collection, index);
+    const failure = await this.#awaitBuild(collection, index);
     if (failure === undefined) return { index: await this.#finish(collection, index), isNew: id !== 0 };
     await this.#agency.change({ kind: "dropIndex", collection, index }).catch(ignoreCallFailure);
     throw failure;
+  }
+
+  /** No shard stops writing the entries of a global index until all have stopped answering from them. */
+  async drop(collection: CollectionId, { id: index, global }: IndexRecord, asking: Asking = this.#agency) {
+    if (global !== undefined) {
+      await asking.change({ kind: "closeIndex", collection, index });
+      const closed = this.#collection(collection);
+      await Promise.all(closed.shards.map((shard) => this.#ask(closed, shard, {})));
+    }
+    await asking.change({ kind: "dropIndex", collection, index });
   }
 
   async figures(collection: CollectionRecord, patienceMs?: number): Promise<Map<IndexId, IndexFigures>> {
@@ -85,7 +101,23 @@ export class Indexes {
         });
       }
     }
+    for (const index of globalIndexesOf(collection)) {
+      const [own, entries] = [sums.get(index.id), this.#links.membership.plan.collections.get(index.global.entries)];
+      if (own === undefined || entries === undefined) continue;
+      const reports = await Promise.all(entries.shards.map((shard) => this.#ask(entries, shard, {}, patienceMs)));
+      const sum = (figure: (report: IndexReportReply) => number): number =>
+        reports.reduce((total, report) => total + figure(report), 0);
+      const filled = isFilling(index) ? Math.min(1, sum(({ documents }) => documents) / (own.entries || 1)) : 1;
+      const bytes = own.bytes + sum((report) => report.bytes + (report.indexes[0]?.bytes ?? 0));
+      sums.set(index.id, { entries: own.entries, bytes, progress: own.progress * filled });
+    }
     return sums;
+  }
+
+  async #adoptDrop(collection: CollectionRecord, index: IndexRecord): Promise<void> {
+    const { plan, planChanged } = this.#links.membership;
+    const isDropped = (): boolean => !plan.collections.get(collection.id)?.indexes?.some(({ id }) => id === index.id);
+    if (!(await planChanged.until(isDropped, ADOPT_AFTER_MS))) await this.drop(collection.id, index);
   }
 
   async #watch(collection: CollectionId, id: IndexId): Promise<void> {
@@ -94,7 +126,7 @@ export class Indexes {
       membership.isClosed ||
       !membership.plan.collections.get(collection)?.indexes?.some((index) => index.id === id && !index.ready);
     const settle = async (): Promise<void> => {
-      if ((await this.#awaitShards(collection, id)) === undefined) {
+      if ((await this.#awaitBuild(collection, id)) === undefined) {
         await this.#finish(collection, id);
       } else {
         await sleep(runtime.clock, ADOPT_AFTER_MS);
@@ -106,9 +138,23 @@ export class Indexes {
     this.#watched.delete(id);
   }
 
+  /** Resolves to nothing once all its parts are built, or to the reason why one cannot be. */
+  async #awaitBuild(collection: CollectionId, id: IndexId): Promise<ArangoError | undefined> {
+    const failure = await this.#awaitShards(collection, id);
+    if (failure !== undefined) return failure;
+    const { membership } = this.#links;
+    for (let index = this.#index(collection, id); isFilling(index); index = this.#index(collection, id)) {
+      const duplicate = index.global?.duplicate;
+      if (duplicate !== undefined) return refusal("ARANGO_UNIQUE_CONSTRAINT_VIOLATED", duplicate, { code: 400 });
+      if (membership.isClosed) throw refusal("CLUSTER_BACKEND_UNAVAILABLE", "this coordinator is stopping");
+      await membership.planChanged.wait(LAST_POLL_MS);
+    }
+    return undefined;
+  }
+
   /** Resolves to nothing once every shard has built the index, or to the reason why one cannot. */
   async #awaitShards(collectionId: CollectionId, awaited: IndexId): Promise<ArangoError | undefined> {
-    let waiting = this.#placesOf(this.#collection(collectionId));
+    let waiting = this.#placesOf(this.#collection(collectionId), awaited);
     for (let pollMs = FIRST_POLL_MS; !this.#index(collectionId, awaited).ready; ) {
       const statuses = await Promise.all(
         waiting.map(async ({ collection, shard }) => {
@@ -127,9 +173,10 @@ export class Indexes {
     return undefined;
   }
 
-  /** The mirrors of edges have the same indexes. */
-  #placesOf(owner: CollectionRecord): PlacedShard[] {
-    const collections = [owner, mirrorOf(this.#links.membership.plan, owner) ?? []].flat();
+  /** The mirrors of edges have most of the same indexes. */
+  #placesOf(owner: CollectionRecord, index: IndexId): PlacedShard[] {
+    const mirror = mirrorOf(this.#links.membership.plan, owner);
+    const collections = mirror?.indexes?.some(({ id }) => id === index) ? [owner, mirror] : [owner];
     return collections.flatMap((collection) => collection.shards.map((shard) => ({ collection, shard })));
   }
 
