@@ -58,14 +58,14 @@ export class IndexGuard {
   hasDeferred = false;
   readonly #disk: Disk;
   readonly #shard: Shard;
-  readonly #collection: CollectionRecord;
+  readonly #collection: Pick<CollectionRecord, "indexes">;
   readonly #writer: Writer | undefined;
   /** By lock, the key that has the value after the changes admitted so far; "" if none has. */
   #admitted: Map<string, string> | undefined;
   /** That change, if unique indexes are yet to check it. */
   #unchecked: { readonly change: DocumentChange; readonly indexes: readonly StoredIndex[] } | undefined;
 
-  constructor(disk: Disk, shard: Shard, collection: CollectionRecord, writer?: Writer) {
+  constructor(disk: Disk, shard: Shard, collection: Pick<CollectionRecord, "indexes">, writer?: Writer) {
     this.#collection = collection;
     this.#disk = disk;
     this.#shard = shard;

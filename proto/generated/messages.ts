@@ -438,8 +438,7 @@ export interface OperationResult {
   readonly oldRevision?: string;
   readonly old?: string;
   readonly new?: string;
-  /** In the answer to a step: what its transaction must write to the collection's global indexes, or would have had to if
-   * it had not been a duplicate here. It is never logged. */
+  /** In the answer to a step: what its transaction must write to the collection's global indexes. It is never logged. */
   readonly global?: EntryChanges;
 }
 
