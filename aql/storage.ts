@@ -1,5 +1,8 @@
 import type { IndexId } from "../common/plan/records.ts";
 import type { Value } from "../common/values/value.ts";
+import type { LiveSegments } from "../indexes/segments/format.ts";
+import type { Steps } from "../indexes/segments/steps.ts";
+import type { Memory } from "./run/memory.ts";
 
 /**
  * One shard as a query sees it: a snapshot, under the writes that its transaction had made when it began.
@@ -14,6 +17,8 @@ export interface ShardSource {
   entries(index: IndexId, range: IndexRange, reverse: boolean): Cursor<IndexEntry>;
   /** As `entries`, for a reader that wants only some of those in the range. */
   placedEntries(index: IndexId, range: IndexRange, reverse: boolean): Cursor<PlacedEntry>;
+  /** For an index that keeps segments. It holds in `memory` those that it has to make. */
+  segments(index: IndexId, memory: Memory): Steps<LiveSegments>;
 }
 
 /**

@@ -19,9 +19,11 @@ export interface MemoryBudget {
   readonly writeBufferBytes: number;
   /** Documents and index lists that queries have read, and filters of indexed values. */
   readonly readCacheBytes: number;
+  /** The pages of search indexes, and what has been decoded of them. */
+  readonly segmentCacheBytes: number;
   /** Queries, open transactions and their snapshots. */
   readonly workBytes: number;
-  /** V8's old generation: the last two, and garbage. */
+  /** V8's old generation: the last three, and garbage. */
   readonly heapBytes: number;
 }
 
@@ -33,6 +35,7 @@ export function divideMemory(totalBytes: number): MemoryBudget {
     writeBufferBytes: Math.min(share(0.12), 384 * MiB),
     // It is on the heap, so more would make collections long.
     readCacheBytes: Math.min(share(0.04), 512 * MiB),
+    segmentCacheBytes: Math.min(share(0.04), 512 * MiB),
     workBytes: share(0.28),
     heapBytes: share(0.45),
   };

@@ -22,6 +22,9 @@ export interface BatchSizes {
   readonly sendBytes: number;
   /** With this much uncommitted, writers wait. That is how a slow follower slows them down. */
   readonly uncommittedCost: number;
+  /** How much of an index's tail is [sealed](indexes/segments/sealer.ts) at once, and how many segments are merged. */
+  readonly segmentCost: number;
+  readonly mergedSegments: number;
 }
 
 /** Deriving and storing a key takes about as long as this many bytes of a document. */
@@ -38,6 +41,8 @@ export const BATCH_SIZES: BatchSizes = {
   bulkCost: 32 * KiB,
   sendBytes: 256 * KiB,
   uncommittedCost: 8 * MiB,
+  segmentCost: 4 * MiB,
+  mergedSegments: 8,
 };
 
 /** The changes that go in the next entry, each as `complete` makes it, and their cost. */

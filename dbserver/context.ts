@@ -3,6 +3,8 @@ import type { Leaders } from "../cluster/leaders.ts";
 import type { Membership } from "../cluster/membership.ts";
 import type { Peers } from "../cluster/peers.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
+import type { Serial } from "../common/runtime/waiting.ts";
+import type { SegmentCache } from "../indexes/segments/cache.ts";
 import type { DiskRoom } from "../proto/generated/messages.ts";
 import type { Background } from "./background.ts";
 import type { BatchSizes } from "./batch-sizes.ts";
@@ -17,6 +19,9 @@ import type { LastKnownGroups } from "./storage/last-known-groups.ts";
 
 /** Whether a write is acknowledged only once it is synced on its in-sync copies, or is synced a moment later. */
 export type Durability = "synced" | "background";
+
+/** A server does one job of each sort on segments at a time, which bounds their memory however many indexes it has. */
+export type SegmentLines = Readonly<Record<"seals" | "smallMerges" | "largeMerges", Serial>>;
 
 /** The parts of a DB server that all its groups share. */
 export interface ServerContext {
@@ -36,6 +41,8 @@ export interface ServerContext {
   /** What queries, open transactions and snapshots hold, all together. */
   readonly memory: Memory;
   readonly readCache: ReadCache;
+  readonly segmentCache: SegmentCache;
+  readonly segmentLines: SegmentLines;
   /** A scan of a shard that is no larger may leave all of it in the block cache. */
   readonly cachedShardBytes: number;
   readonly background: Background;

@@ -8,9 +8,10 @@ import type { MemoryBudget } from "../common/memory-budget.ts";
 import type { Metric, MonitoredRole } from "../common/monitoring/metric.ts";
 import type { GroupId } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
-import { inBackground } from "../common/runtime/waiting.ts";
+import { inBackground, Serial } from "../common/runtime/waiting.ts";
 import type { KeyValueStore } from "../common/storage/key-value.ts";
 import type { SpillSpace } from "../common/storage/spill-space.ts";
+import { SegmentCache } from "../indexes/segments/cache.ts";
 import { Damage, type DiskRoom, type HeartbeatRequest } from "../proto/generated/messages.ts";
 import type { Network } from "../proto/rpc/network.ts";
 import { type Handlers, serve } from "../proto/rpc/server.ts";
@@ -143,6 +144,8 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     room: options.room,
     memory: serverMemory(budget?.workBytes, options.spillSpace),
     readCache: new ReadCache(disk, budget?.readCacheBytes),
+    segmentCache: new SegmentCache(budget?.segmentCacheBytes),
+    segmentLines: { seals: new Serial(), smallMerges: new Serial(), largeMerges: new Serial() },
     cachedShardBytes: (budget?.cacheBytes ?? 0) / 16,
   };
   const deadlocks = new DeadlockDetector(context);

@@ -7,7 +7,7 @@
  *   asked by          for
  *   the HTTP API      `parse`, `describe`
  *   the agency        `checkFits`, `spansShards`, `identityOf`
- *   every copy        `tuplesOf`
+ *   every copy        `tuplesOf`, or else `segmentsOf`
  *   a leader          `expiredBelow`
  *   the optimizer     `accessPaths`, and then `inputsOf`, `heldPaths` and `print` of the look-up that it chose
  *   a query's run     `compile`
@@ -21,6 +21,7 @@ import type { CollectionRecord, IndexId, IndexRecord, IndexShape } from "../comm
 import type { Value, ValueObject } from "../common/values/value.ts";
 import type { Condition, LoopFilters, Prefix, Values } from "./conditions.ts";
 import type { Found } from "./cursors.ts";
+import type { SegmentsDefinition } from "./segments/format.ts";
 
 export type TuplesOf = (document: ValueObject, start?: number, end?: number) => Value[][];
 
@@ -49,6 +50,8 @@ export interface IndexKind<L extends Lookup = Lookup> {
    * up to `end`, if it is asked to.
    */
   tuplesOf?(index: IndexShape): TuplesOf;
+  /** For a kind that [keeps segments](segments/format.ts) in place of entries. */
+  segmentsOf?(index: IndexRecord): SegmentsDefinition;
   /** For a kind that removes documents: those with an entry below this value have expired. */
   expiredBelow?(index: IndexRecord, nowMs: number): Value;
 

@@ -8,6 +8,7 @@
  * - All but STARTS_WITH turn any value into text. The number 120 matches "12%", `true` matches "t%", and an array matches "[%".
  */
 import { toText } from "../aql/casts.ts";
+import { splitLike } from "../aql/functions/text/like.ts";
 import { type IndexRange, WHOLE_RANGE } from "../aql/storage.ts";
 import { joinRanges } from "../common/storage/key-value.ts";
 import { encodeIndexValue, encodeTextPrefix } from "../common/values/index-key.ts";
@@ -23,7 +24,6 @@ export type PrefixSyntax = "plain" | "text" | "like" | "likeAnyCase" | "regex" |
 const LONGEST_PREFIX = 256;
 const MOST_PREFIXES = 256;
 
-const BEFORE_WILDCARD = /^(?:\\[%_\\]|[^%_])*/;
 /** The characters after `^` that stand for themselves, but for one to which a repetition may apply. */
 const AFTER_ANCHOR = /^\^((?:(?:[^\\.^$|?*+()[\]{}]|\\[!-/:-@[-`{-~])(?![?*+{]|\(\?|\\Q))*)/u;
 /** All that folds to these has their letter weights, as "ß" has those of "ss". */
@@ -63,7 +63,7 @@ export function rangesOfPrefix(argument: Value, syntax: PrefixSyntax): IndexRang
 function startOfLike(pattern: string): string {
   // The cut may part a backslash from what it escapes, so those at its end do not count.
   const head = pattern.length > LONGEST_PREFIX ? pattern.slice(0, LONGEST_PREFIX).replace(/\\+$/, "") : pattern;
-  return (BEFORE_WILDCARD.exec(head)?.[0] ?? "").replace(/\\([%_\\])/g, "$1");
+  return splitLike(head).start;
 }
 
 function startOfRegex(pattern: string): string {

@@ -83,11 +83,11 @@ export function partsOf(index: IndexRecord): IndexRecord[] {
   return kindOf(index).partsOf?.(index) ?? [index];
 }
 
-/** Those for which each shard keeps entries, ready or not. */
+/** Those for which each shard keeps entries or segments, ready or not. */
 export function storedIndexes(collection: CollectionRecord): IndexRecord[] {
   return listedIndexes(collection)
     .flatMap(partsOf)
-    .filter((index) => kindOf(index).tuplesOf !== undefined);
+    .filter((index) => (kindOf(index).tuplesOf ?? kindOf(index).segmentsOf) !== undefined);
 }
 
 /** Those that a query may read. */

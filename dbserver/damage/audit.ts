@@ -5,7 +5,13 @@
  */
 import { revisionOf } from "../../common/documents/stored.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
-import { type KeyRange, type KeyValueReader, keyAfter, prefixRange } from "../../common/storage/key-value.ts";
+import {
+  type KeyRange,
+  type KeyValueReader,
+  keyAfter,
+  numberKey,
+  prefixRange,
+} from "../../common/storage/key-value.ts";
 import type { LogEntry, ShardState } from "../../proto/generated/messages.ts";
 import { KEY_COST } from "../batch-sizes.ts";
 import type { ServerContext } from "../context.ts";
@@ -26,7 +32,11 @@ export async function audit(context: ServerContext, { keys, log, group }: Copy):
     let contradictions = 0;
 
     for (const [shard, state] of states) {
-      const [documents, ...indexes] = keys.contentsOf(shard, state) as [KeyRange, ...KeyRange[]];
+      const withEntries = state.indexes.filter(({ definition }) => definition.segments === undefined);
+      const [documents, ...indexes] = keys.contentsOf(shard, { ...state, indexes: withEntries }) as [
+        KeyRange,
+        ...KeyRange[],
+      ];
       let bytes = 0;
       const count = await visitAll(documents, (value) => {
         bytes += value.length;
@@ -34,7 +44,17 @@ export async function audit(context: ServerContext, { keys, log, group }: Copy):
       contradictions += Math.abs(count - state.count) + Number(bytes !== state.bytes);
       for (const [i, { from }] of indexes.entries()) {
         const entries = await visitAll({ from, to: from + ENTRIES_END }, () => {});
-        contradictions += Math.abs(entries - (state.indexes[i]?.entries ?? 0));
+        contradictions += Math.abs(entries - (withEntries[i]?.entries ?? 0));
+      }
+      for (const { definition, segments } of state.indexes) {
+        for (const { id, bytes, isOpen } of segments?.segments ?? []) {
+          const from = keys.generationOf(shard, state.generation) + numberKey(definition.id) + numberKey(id);
+          let missing = bytes;
+          await visitAll({ from, to: from + ENTRIES_END }, (page) => {
+            missing -= page.length;
+          });
+          contradictions += Number(!isOpen && missing !== 0);
+        }
       }
     }
 

@@ -36,7 +36,10 @@ export function write(term: Term, request: WriteRequest): Promise<WriteReply> {
       if (!term.hasCopiesFor(collection)) await term.requireCopies(shard, "before");
       if (leader.isCongested) await term.whenRoom();
       const { disk, sizes } = term.context;
-      const mustQueue = leastCostOf(request) >= sizes.bulkCost && !disk.bulk.isClear;
+      const isBulk = leastCostOf(request) >= sizes.bulkCost;
+      const sealing = isBulk ? term.segments.whenRoom([shard]) : undefined;
+      if (sealing !== undefined) await sealing;
+      const mustQueue = isBulk && !disk.bulk.isClear;
       const atOnce = !mustQueue && term.locks.areFree(shard, request.operations) ? apply(term, request) : undefined;
       done = atOnce === undefined || "waitFor" in atOnce ? await applyInTurn(term, request, mustQueue) : atOnce;
     }

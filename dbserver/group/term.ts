@@ -20,6 +20,7 @@ import type { Workspace } from "../documents/operations.ts";
 import { Requests } from "../documents/requests.ts";
 import { MICROS_PER_MS } from "../hybrid-clock.ts";
 import { IndexGuard } from "../indexes/guard.ts";
+import { SegmentUpkeep } from "../indexes/segments/upkeep.ts";
 import { IndexUpkeep } from "../indexes/upkeep.ts";
 import { LatestSnapshot, OpenSnapshots, type SnapshotLease } from "../mvcc/open-snapshots.ts";
 import { GroupSnapshot } from "../mvcc/snapshot.ts";
@@ -56,6 +57,7 @@ export class Term implements TermLog {
   readonly snapshots: OpenSnapshots;
   readonly claims: Claims;
   readonly indexes: IndexUpkeep;
+  readonly segments: SegmentUpkeep;
   readonly succession: Succession;
   readonly heir: Heir;
   readonly returning: Returning;
@@ -92,6 +94,7 @@ export class Term implements TermLog {
     this.branches = new Branches(this);
     this.pending = new PendingBranches(this);
     this.indexes = new IndexUpkeep(this);
+    this.segments = new SegmentUpkeep(this);
     this.leader = new Leader(context, group, copy, this.pending);
   }
 
@@ -110,6 +113,7 @@ export class Term implements TermLog {
     this.branches.endAll();
     this.pending.abandon();
     this.returning.end();
+    this.segments.end();
     this.#latest.drop();
     this.#changed.notify();
   }
@@ -117,6 +121,7 @@ export class Term implements TermLog {
   append(draft: Draft): LogEntry {
     const entry = this.leader.append(draft, this.keys.drain());
     this.#markLog(entry);
+    this.segments.noteEntry();
     if (entry.changes.length + entry.truncations.length > 0) {
       invariant(entry.timestamp <= this.succession.sealedAt, "a group that is sealed commits nothing");
       this.#changedAt = entry.timestamp;

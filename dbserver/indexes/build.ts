@@ -26,17 +26,20 @@ import { SLICE_ROWS } from "../mvcc/slices.ts";
 import type { GroupSnapshot } from "../mvcc/snapshot.ts";
 import { scanShard } from "../mvcc/source.ts";
 import { documentKey } from "../storage/document-key.ts";
+import { SegmentedIndex } from "../storage/segmented-index.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
 import type { Branches } from "../transactions/branches.ts";
 import type { Locks } from "../transactions/locks.ts";
 import type { PendingBranches } from "../transactions/pending.ts";
 import { type Indexer, keyIn } from "./entries.ts";
 import { excessOf, flawOf } from "./guard.ts";
+import type { SegmentUpkeep } from "./segments/upkeep.ts";
 
 /** Deriving and storing this many documents' entries takes a few milliseconds. */
 export const STEP_DOCUMENTS = 500;
 
 export interface BuildTerm extends TermLog {
+  readonly segments: SegmentUpkeep;
   readonly locks: Locks;
   readonly branches: Branches;
   readonly pending: PendingBranches;
@@ -61,6 +64,7 @@ export class Build {
     for (let index = await this.#inTurn(); index !== undefined && !index.isSettled; index = await this.#inTurn()) {
       try {
         if (index.status.phase === IndexPhase.BUILDING) await this.#backfill(index);
+        else if (index instanceof SegmentedIndex) await this.#awaitSeals(index);
         else await this.#check();
       } catch (error) {
         if (!isRefusal(error, "ARANGO_CORRUPTED_DATAFILE")) throw error;
@@ -69,7 +73,15 @@ export class Build {
       }
       // An entry is small, but costs a follower as much as it cost us. This keeps them from falling behind.
       await this.#term.leader.whenCommitted();
+      if (index instanceof SegmentedIndex) await this.#term.segments.whenSealed(this.#shard, index, "backlog");
     }
+  }
+
+  /** A step only adds its documents to the tail, and the first searches should not have to make up for that. */
+  async #awaitSeals(index: SegmentedIndex): Promise<void> {
+    await this.#term.segments.whenSealed(this.#shard, index, "all");
+    const current = await this.#inTurn();
+    if (current !== undefined) this.#settle(current, undefined);
   }
 
   async #backfill(index: StoredIndex): Promise<void> {
@@ -85,7 +97,7 @@ export class Build {
     }
     const keys: string[] = [];
     // What the heir of a reshard is sent has been checked by its sources, and may clash for a moment when it is sent again.
-    const mustCheck = index.definition.unique && this.#term.succession.isOpen;
+    const mustCheck = (index.definition.unique && this.#term.succession.isOpen) || index instanceof SegmentedIndex;
     let phase: IndexPhase = mustCheck ? IndexPhase.CHECKING : IndexPhase.READY;
     let cost = 0;
     for (const { value } of context.disk.scanText(this.#rest(index))) {

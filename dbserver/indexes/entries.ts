@@ -68,7 +68,7 @@ export class Indexer {
   readonly #findRepeated: readonly PathFinder[];
 
   constructor(definition: IndexDefinition) {
-    const tuplesOf = kindOf(definition).tuplesOf?.(definition);
+    const tuplesOf = definition.segments === undefined ? kindOf(definition).tuplesOf?.(definition) : () => [];
     invariant(tuplesOf !== undefined, "a stored index has entries");
     this.definition = definition;
     this.#tuplesOf = tuplesOf;

@@ -21,6 +21,7 @@ import { type Change, IndexPhase } from "../../proto/generated/messages.ts";
 import { MAX_ENTRIES_PER_DOCUMENT } from "../batch-sizes.ts";
 import { LATEST } from "../mvcc/layer.ts";
 import type { Disk } from "../storage/disk.ts";
+import { SegmentedIndex } from "../storage/segmented-index.ts";
 import type { Shard } from "../storage/shard.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
 import type { WriteSet } from "../transactions/write-set.ts";
@@ -188,8 +189,10 @@ export function uniqueCostOf(shard: Shard, { before, after }: DocumentChange): n
   return cost;
 }
 
-/** Refuses a document whose entries in the index would take too many bytes. */
-export function flawOf({ indexer, definition }: StoredIndex, key: string, text: string): ArangoError | undefined {
+/** Refuses a document of which the index would have to hold too much. */
+export function flawOf(index: StoredIndex, key: string, text: string): ArangoError | undefined {
+  if (index instanceof SegmentedIndex) return index.format.flawOf(text);
+  const { indexer, definition } = index;
   if (text.length <= SHORT_TEXT || indexer.expansionOf(text).bytes <= MAX_EXPANDED_BYTES) return undefined;
   const limit = `${MAX_EXPANDED_BYTES / MiB} MiB`;
   return refusal("RESOURCE_LIMIT", `the entries of '${key}' in index ${definition.name} would take over ${limit}`);

@@ -32,6 +32,7 @@ export class IndexUpkeep {
     for (const { collection, shard } of shards) {
       for (const { definition, isSettled } of term.copy.shard(shard.id).indexes) {
         const { id } = definition;
+        term.segments.keep(shard.id, id);
         if (!isSettled) this.#start(`build ${shard.id}/${id}`, () => new Build(term, shard.id, id).run());
       }
       for (const index of collection.indexes ?? []) {

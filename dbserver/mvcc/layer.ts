@@ -38,6 +38,8 @@ interface Replay {
 }
 
 export class Layer {
+  /** Another object from each `removeLast` on. While it is the same, the list of versions only grows. */
+  history: object = {};
   readonly #versions: Version[] = [];
   readonly #byKey = new Map<string, Version[]>();
   readonly #replays = new Map<IndexId, Replay[]>();
@@ -57,6 +59,15 @@ export class Layer {
     for (const [key, versions] of this.#byKey) yield { key, value: (versions.at(-1) as Version).text };
   }
 
+  /** How many versions it has up to the serial. */
+  lengthAsOf(asOfSerial: number): number {
+    return partitionPoint(this.#versions, ({ serial }) => serial <= asOfSerial);
+  }
+
+  versionAt(at: number): Version {
+    return this.#versions[at] as Version;
+  }
+
   /** Serials never fall. */
   add(serial: number, key: string, text: string): void {
     const versions = this.#byKey.get(key);
@@ -70,6 +81,7 @@ export class Layer {
     const { key, text, replaced } = this.#versions.pop() as Version;
     const versions = this.#byKey.get(key) as Version[];
     versions.pop();
+    this.history = {};
     if (versions.length === 0) this.#byKey.delete(key);
     for (const replays of this.#replays.values()) {
       for (const replay of replays.filter(({ played }) => played > this.#versions.length)) {
@@ -86,7 +98,7 @@ export class Layer {
     const scanText = (rest: KeyRange): Iterable<Row<string>> => (replay as Replay).rows.scanText(rest);
     const slices = storedSlices({ scanText }, range, pace)[Symbol.iterator]();
     for (;;) {
-      const wanted = partitionPoint(this.#versions, ({ serial }) => serial <= asOfSerial);
+      const wanted = this.lengthAsOf(asOfSerial);
       replay = this.#nearestReplay(indexer, wanted);
       const next = this.#advance(replay, wanted) ? slices.next() : { done: false, value: [] };
       if (next.done) return;

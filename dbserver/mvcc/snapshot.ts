@@ -20,13 +20,7 @@ import {
   numberKey,
   prefixRange,
 } from "../../common/storage/key-value.ts";
-import {
-  type Change,
-  IndexPhase,
-  type LogEntry,
-  type LogHead,
-  type ShardState,
-} from "../../proto/generated/messages.ts";
+import type { Change, LogEntry, LogHead, ShardState } from "../../proto/generated/messages.ts";
 import type { ServerContext } from "../context.ts";
 import { definitionsOf } from "../indexes/definitions.ts";
 import { Indexer } from "../indexes/entries.ts";
@@ -35,7 +29,9 @@ import type { Copy } from "../storage/copy.ts";
 import { documentKey } from "../storage/document-key.ts";
 import type { CopyKeys } from "../storage/keys.ts";
 import { readEntry } from "../storage/log.ts";
+import { NO_SEGMENTS } from "../storage/segmented-index.ts";
 import { PURGING, readShardState } from "../storage/shard.ts";
+import { isComplete } from "../storage/stored-index.ts";
 import { Layer } from "./layer.ts";
 import { type Pace, SLICE_BYTES, SLICE_ROWS, type Slices, storedSlices } from "./slices.ts";
 
@@ -46,6 +42,7 @@ const placeOf = (text: string): string => documentKey(keyOf(text));
 interface ShardSnapshot {
   /** Its indexes are as in the snapshot of the store, where their entries are: they are not rewound. */
   state: ShardState;
+  readonly storedCount: number;
   /** Starts the keys of the documents. */
   readonly prefix: string;
   /** Earlier versions by key; "" where there was no document. */
@@ -59,7 +56,8 @@ interface ShardSnapshot {
 const EMPTY_GENERATION = 2 ** 47;
 
 export class GroupSnapshot {
-  readonly #context: ServerContext;
+  readonly context: ServerContext;
+  readonly #history: object;
   readonly #keys: CopyKeys;
   readonly #head: LogHead;
   readonly #store: KeyValueSnapshot;
@@ -71,7 +69,8 @@ export class GroupSnapshot {
 
   /** Shows the copy as it is now, until `rewindTo`. */
   constructor(context: ServerContext, copy: Copy) {
-    this.#context = context;
+    this.context = context;
+    this.#history = copy.history;
     this.#keys = copy.keys;
     this.#head = copy.log.head;
     this.#memory = context.memory.share();
@@ -80,7 +79,7 @@ export class GroupSnapshot {
 
   /** If it fails, the snapshot is released. */
   async rewindTo(timestamp: number): Promise<this> {
-    for (const _ of this.#rewind(timestamp)) await nextTurn(this.#context.runtime.clock);
+    for (const _ of this.#rewind(timestamp)) await nextTurn(this.context.runtime.clock);
     return this;
   }
 
@@ -108,8 +107,30 @@ export class GroupSnapshot {
 
   /** The stored text, or "" if there was no such document. */
   document(shard: ShardId, key: string): string {
-    const { overlay, prefix } = this.#shard(shard);
-    return overlay.get(key) ?? this.#reader.getText(prefix + documentKey(key)) ?? "";
+    return this.#shard(shard).overlay.get(key) ?? this.storedDocument(shard, key);
+  }
+
+  /** The same without the overlay. */
+  storedDocument(shard: ShardId, key: string): string {
+    return this.#reader.getText(this.#shard(shard).prefix + documentKey(key)) ?? "";
+  }
+
+  /** How many documents there are without the overlay. */
+  storedCount(shard: ShardId): number {
+    return this.#shard(shard).storedCount;
+  }
+
+  /** Where an index has its segments in the snapshot of the store, unless it does not cover every document there. */
+  storedSegments(shard: ShardId, id: IndexId) {
+    const { generation, indexes } = this.#shard(shard).state;
+    const index = indexes.find(({ definition }) => definition.id === id);
+    if (index === undefined || !isComplete(index.status) || generation === EMPTY_GENERATION) return undefined;
+    const store = {
+      getBytes: (key: string) => this.#reader.getBytes(key),
+      getText: (key: string) => this.#reader.getText(key),
+    };
+    const prefix = this.#keys.generationOf(shard, generation) + numberKey(id);
+    return { store, prefix, history: this.#history, state: index.segments ?? NO_SEGMENTS };
   }
 
   figures(shard: ShardId): ShardState {
@@ -131,7 +152,7 @@ export class GroupSnapshot {
     const { state, indexers } = this.#shard(shard);
     let indexer = indexers.get(index);
     if (indexer === undefined) {
-      const collection = this.#context.membership.plan.shard(shard)?.collection;
+      const collection = this.context.membership.plan.shard(shard)?.collection;
       const known = [
         ...state.indexes.map(({ definition }) => definition),
         ...(collection ? definitionsOf(collection) : []),
@@ -150,15 +171,15 @@ export class GroupSnapshot {
     const { state, prefix } = this.#shard(shard);
     const store = { scanText: (keys: KeyRange) => this.#reader.scanText(keys) };
     if (indexer === undefined) {
-      const fillsCache = state.bytes <= this.#context.cachedShardBytes || undefined;
+      const fillsCache = state.bytes <= this.context.cachedShardBytes || undefined;
       const keys = { ...storedRange(prefix, range), fillsCache, keyOf: (text: string) => prefix + placeOf(text) };
       for (const slice of storedSlices(store, keys, pace))
         yield slice.map(({ value }) => new KeyedByText(value, placeOf));
       return;
     }
     const { id } = indexer.definition;
-    const phase = state.indexes.find(({ definition }) => definition.id === id)?.status.phase;
-    if (phase === IndexPhase.READY || phase === IndexPhase.CHECKING) {
+    const status = state.indexes.find(({ definition }) => definition.id === id)?.status;
+    if (status !== undefined && isComplete(status)) {
       yield* storedEntries(store, this.#keys.generationOf(shard, state.generation) + numberKey(id), range, pace);
     } else {
       const documents = storedSlices(store, prefixRange(prefix), { reverse: false, count: SLICE_ROWS });
@@ -190,7 +211,7 @@ export class GroupSnapshot {
 
   #enter(id: ShardId, state: ShardState): ShardSnapshot {
     const prefix = this.#keys.documentsOf(id, state.generation);
-    const shard = { state, prefix, overlay: new Map(), indexers: new Map() };
+    const shard = { state, storedCount: state.count, prefix, overlay: new Map(), indexers: new Map() };
     this.#shards.set(id, shard);
     return shard;
   }

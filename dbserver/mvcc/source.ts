@@ -6,6 +6,7 @@ import type { IndexRange, ShardSource } from "../../aql/storage.ts";
 import { keyOf } from "../../common/documents/stored.ts";
 import type { ShardId } from "../../common/plan/records.ts";
 import { decodeEntry, type Indexer, keyIn } from "../indexes/entries.ts";
+import { liveSegments } from "../indexes/segments/reader.ts";
 import type { WriteSet } from "../transactions/write-set.ts";
 import { LATEST, type Layer } from "./layer.ts";
 import { cursorOver, merged, type Pace, type Slices } from "./slices.ts";
@@ -38,6 +39,10 @@ export function shardSource(snapshot: GroupSnapshot, shard: ShardId, own?: OwnWr
         reverse,
         ({ key, value }) => ({ place: key, read: () => decodeEntry(value) }),
       ),
+    segments(index, memory) {
+      const written = own?.writes.layer(shard, own.asOfSerial);
+      return liveSegments(snapshot, shard, index, own && written && { ...written, asOfSerial: own.asOfSerial }, memory);
+    },
   };
 }
 

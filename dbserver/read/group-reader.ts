@@ -8,9 +8,12 @@
  * Invariant: what has been read depends on no log entry later than `restsOn`. So it is the same in every snapshot from
  * there up to `timestamp`, and may be sent once the entries up to there are committed, however many follow them.
  */
+import type { Memory } from "../../aql/run/memory.ts";
 import type { Cursor, IndexEntry, IndexRange, PlacedEntry, ShardSource } from "../../aql/storage.ts";
 import type { GroupId, IndexId, ShardId } from "../../common/plan/records.ts";
 import { whenAll } from "../../common/runtime/waiting.ts";
+import type { LiveSegments } from "../../indexes/segments/format.ts";
+import type { Steps } from "../../indexes/segments/steps.ts";
 import type { Validity } from "../../proto/generated/messages.ts";
 import { decodeEntry } from "../indexes/entries.ts";
 import type { SnapshotLease } from "../mvcc/open-snapshots.ts";
@@ -172,6 +175,10 @@ export class ShardReader implements ShardSource {
 
   placedEntries(index: IndexId, range: IndexRange, reverse: boolean): Cursor<PlacedEntry> {
     return this.#stored().placedEntries(index, range, reverse);
+  }
+
+  segments(index: IndexId, memory: Memory): Steps<LiveSegments> {
+    return this.#stored().segments(index, memory);
   }
 
   /** The entries that have these encoded values, if they are few and can be had without a snapshot. */

@@ -8,6 +8,7 @@ import { LOOK_AGAIN_MS } from "../../common/timing.ts";
 import { codecOf } from "../../proto/codec.ts";
 import type { Change, FillMark, FillReply, FillRequest, RecordChange } from "../../proto/generated/messages.ts";
 import type { TermLog } from "../group/term-log.ts";
+import type { SegmentUpkeep } from "../indexes/segments/upkeep.ts";
 import type { IndexUpkeep } from "../indexes/upkeep.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
 import type { PendingBranches } from "../transactions/pending.ts";
@@ -20,6 +21,7 @@ interface HeirTerm extends TermLog {
   readonly pending: PendingBranches;
   readonly succession: Succession;
   readonly indexes: IndexUpkeep;
+  readonly segments: SegmentUpkeep;
 }
 
 export class Heir {
@@ -76,6 +78,7 @@ export class Heir {
     if (truncated.length + changes.length === 0) return;
     const stored = truncated.filter((shard) => context.membership.plan.shard(shard) !== undefined);
     term.append({ records, truncations: stored.map((shard) => ({ shard, before: copy.shard(shard).state })) });
+    if (!hurry) await term.segments.whenRoom([...new Set(changes.map(({ shard }) => shard))]);
     for (let done = 0; done < changes.length; ) {
       if (done > 0 || !hurry) await context.background.turn(hurry);
       await term.whenRoom();

@@ -14,7 +14,7 @@ import type { Disk } from "./disk.ts";
 import { COPY_STATES, CopyKeys } from "./keys.ts";
 import { Log } from "./log.ts";
 import { RequestSlots } from "./request-slots.ts";
-import { PURGING, Shard } from "./shard.ts";
+import { PURGING, Shard, UNDOING } from "./shard.ts";
 
 export const COPY_STATE = codecOf("CopyState");
 export const PENDING_BRANCH = codecOf("PendingBranch");
@@ -44,6 +44,8 @@ export class Copy {
   wantedAfter = Number.POSITIVE_INFINITY;
   /** False once the janitor has found none. */
   mayHaveGarbage = true;
+  /** Another object from each undo on. While it is the same, what an entry has stored stands for the same contents. */
+  history: object = {};
   readonly #disk: Disk;
   readonly #shards = new Map<ShardId, Shard>();
   #state: CopyState;
@@ -169,7 +171,7 @@ export class Copy {
     }
     for (const change of entry.indexChanges) {
       this.shard(change.shard).changeIndex(change, position);
-      this.mayHaveGarbage ||= change.after === undefined;
+      this.mayHaveGarbage ||= change.after === undefined || change.step !== undefined;
     }
     for (const { shard, lastKey } of entry.keyCounters) this.shard(shard).raiseLastKey(lastKey);
     for (const marks of entry.inherited) this.shard(marks.shard).inherit(marks);
@@ -180,12 +182,13 @@ export class Copy {
   #undoLast(): void {
     invariant(this.log.position > this.log.trimmed, "only entries that are still in the log are undone");
     const entry = this.log.removeLast();
+    this.history = {};
     for (const { shard } of entry.changes) this.shard(shard).endObserver();
     if (entry.request !== undefined) this.slots.record(entry.request.id, 0);
     for (const { name, before } of entry.records.toReversed()) this.#disk.put(this.keys.records + name, before);
     for (const change of entry.indexChanges.toReversed()) this.shard(change.shard).undoIndexChange(change);
     for (const { shard, key, before, after } of entry.changes.toReversed())
-      this.shard(shard).change(key, after, before, 0, entry.deferredIndexes);
+      this.shard(shard).change(key, after, before, UNDOING, entry.deferredIndexes);
     for (const { shard, before } of entry.truncations.toReversed()) this.shard(shard).undoTruncate(before);
   }
 }

@@ -12,6 +12,7 @@
  *       <index> <values> <encoded key>       an index entry
  *       <index> ff <values>                  how many entries have these values, for a sample of them
  *       <index> ff ff <values> <encoded key> an entry that an [upgrade](../upgrade/upgrade.ts) is moving
+ *       <index> <segment> …                  for an index that [keeps segments](segmented-index.ts) in place of entries
  *   g <prefix> h                             LogHead
  *   g <prefix> l <position>                  LogEntry
  *   g <prefix> q <client> <page>             SlotPage
@@ -34,6 +35,9 @@ export const HOLES_KEY = "h";
 export const COPY_STATES = "c";
 export const GROUP_RECORDS = "p";
 export const DISCARDED_COPIES = "x";
+
+/** In an index that keeps segments, this stands where a segment's id would. */
+export const JOURNAL = 0;
 
 export class CopyKeys {
   readonly all: string;
@@ -69,10 +73,14 @@ export class CopyKeys {
     return this.generationOf(shard, generation) + numberKey(PRIMARY_INDEX);
   }
 
-  /** The keys of a shard's documents, and those of each of its indexes. */
+  /** The keys of a shard's documents, and those of each of its indexes, in order. Dropped segments are not among them. */
   contentsOf(shard: number, { generation, indexes }: ShardState): KeyRange[] {
-    const ids = [PRIMARY_INDEX, ...indexes.map(({ definition }) => definition.id)];
-    return ids.map((id) => prefixRange(this.generationOf(shard, generation) + numberKey(id)));
+    const paths = indexes.flatMap(({ definition, segments }) => {
+      if (definition.segments === undefined) return [[definition.id]];
+      return [{ id: JOURNAL }, ...(segments?.segments ?? [])].map(({ id }) => [definition.id, id]);
+    });
+    const start = this.generationOf(shard, generation);
+    return [[PRIMARY_INDEX], ...paths].map((path) => prefixRange(start + path.map(numberKey).join("")));
   }
 
   rangeOfLog({ trimmed, position }: LogHead): KeyRange {
@@ -87,8 +95,8 @@ export class CopyKeys {
     return this.shards + numberKey(shard);
   }
 
-  /** Covers a whole shard, one generation of it, or one index in that. */
-  garbageOf(...path: [shard: number, generation?: number, index?: number]): string {
+  /** Covers a whole shard, one generation of it, one index in that, or one of its segments. */
+  garbageOf(...path: [shard: number, generation?: number, index?: number, segment?: number]): string {
     return this.garbage + path.map((part) => numberKey(part ?? 0)).join("");
   }
 }

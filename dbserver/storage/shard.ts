@@ -12,6 +12,7 @@ import { KEY_COST } from "../batch-sizes.ts";
 import type { Disk, Saver } from "./disk.ts";
 import { documentKey } from "./document-key.ts";
 import type { CopyKeys } from "./keys.ts";
+import { droppedBy, SegmentedIndex } from "./segmented-index.ts";
 import { type IndexObserver, StoredIndex } from "./stored-index.ts";
 
 const SHARD_STATE = codecOf("ShardState");
@@ -19,6 +20,9 @@ const NONE: readonly never[] = [];
 
 /** What a garbage marker holds once its keys are being deleted. Until then it says when they were given up. */
 export const PURGING = "purging";
+
+/** The timestamp of a change that takes back the last one. */
+export const UNDOING = 0;
 
 type Counters = { -readonly [K in Exclude<keyof ShardState, "indexes">]: number };
 
@@ -108,8 +112,9 @@ export class Shard implements Saver {
     this.#disk.put(this.#prefix + encodedKey, after === "" ? undefined : after);
     this.observer?.documentChanged(key, timestamp);
     for (const index of this.#indexes) {
-      if (index.covers(encodedKey) && !deferred.includes(index.definition.id))
-        index.change(encodedKey, before, after, this.observer);
+      if (!index.covers(encodedKey) || deferred.includes(index.definition.id)) continue;
+      if (timestamp === UNDOING) index.undoChange(encodedKey, after, before);
+      else index.change(encodedKey, before, after, this.observer);
     }
     this.changes++;
     this.#state.count += Number(after !== "") - Number(before !== "");
@@ -120,7 +125,13 @@ export class Shard implements Saver {
   /** Takes constant time: documents and entries stay where they are, under a generation that is no longer read. */
   truncate(position: number, timestamp: number): void {
     this.#disk.put(this.#keys.garbageOf(this.id, this.#state.generation), JSON.stringify({ position, timestamp }));
-    const indexes = this.#indexes.map(({ state }) => ({ ...state, entries: 0, bytes: 0, sampledValues: 0 }));
+    const indexes = this.#indexes.map(({ state }) => ({
+      ...state,
+      entries: 0,
+      bytes: 0,
+      sampledValues: 0,
+      segments: undefined,
+    }));
     this.#enter({ generation: this.#state.generation + 1, count: 0, bytes: 0, indexes });
     this.#touch(timestamp);
   }
@@ -131,7 +142,8 @@ export class Shard implements Saver {
   }
 
   /** The index may be missing: a follower forgets a dropped shard when its own Plan says so, with entries still to come. */
-  changeIndex({ index: id, before, after, backfilled, piece }: IndexChange, position: number): void {
+  changeIndex(change: IndexChange, position: number): void {
+    const { index: id, before, after, backfilled, piece } = change;
     const index = this.index(id);
     if (after === undefined) {
       // Snapshots need no grace: one that reads the index has it in its snapshot of the store.
@@ -142,6 +154,11 @@ export class Shard implements Saver {
     } else if (index !== undefined) {
       for (const key of backfilled) index.change(documentKey(key), "", this.document(key));
       if (piece !== undefined) index.changePiece(piece, this.observer);
+      if (change.step !== undefined && index instanceof SegmentedIndex) {
+        index.takeStep(change, "after");
+        for (const segment of droppedBy(change))
+          this.#disk.put(this.#garbageOf(id, segment), JSON.stringify({ position, timestamp: 0 }));
+      }
       const { isComplete } = index;
       index.status = after.status;
       if (index.isComplete !== isComplete) this.endObserver();
@@ -149,11 +166,16 @@ export class Shard implements Saver {
     }
   }
 
-  undoIndexChange({ index: id, before, after, backfilled, piece }: IndexChange): void {
+  undoIndexChange(change: IndexChange): void {
+    const { index: id, before, after, backfilled, piece } = change;
+    const index = this.index(id);
     if (after === undefined) this.#disk.put(this.#garbageOf(id), undefined);
-    for (const key of backfilled) this.index(id)?.change(documentKey(key), this.document(key), "");
-    if (piece !== undefined)
-      this.index(id)?.changePiece({ key: piece.key, added: piece.removed, removed: piece.added });
+    for (const key of backfilled.toReversed()) index?.undoChange(documentKey(key), "", this.document(key));
+    if (piece !== undefined) index?.changePiece({ key: piece.key, added: piece.removed, removed: piece.added });
+    if (change.step !== undefined && index instanceof SegmentedIndex) {
+      index.takeStep(change, "before");
+      for (const segment of droppedBy(change)) this.#disk.put(this.#garbageOf(id, segment), undefined);
+    }
     this.#replaceIndex(id, before);
   }
 
@@ -193,7 +215,8 @@ export class Shard implements Saver {
   }
 
   #open(state: IndexState): StoredIndex {
-    return new StoredIndex(this.#disk, this.#keys.generationOf(this.id, this.#state.generation), state);
+    const Index = state.definition.segments === undefined ? StoredIndex : SegmentedIndex;
+    return new Index(this.#disk, this.#keys.generationOf(this.id, this.#state.generation), state);
   }
 
   #replaceIndex(id: IndexId, state: IndexState | undefined): void {
@@ -205,8 +228,8 @@ export class Shard implements Saver {
     this.#disk.saveWithBatch(this);
   }
 
-  #garbageOf(index: IndexId): string {
-    return this.#keys.garbageOf(this.id, this.#state.generation, index);
+  #garbageOf(...path: [index: IndexId, segment?: number]): string {
+    return this.#keys.garbageOf(this.id, this.#state.generation, ...path);
   }
 
   /** It rises with every change, an undone one too, so one copy never has two contents under one revision. */

@@ -78,9 +78,8 @@ export class StoredIndex {
     this.#builtThrough = documentKey(status.builtThrough);
   }
 
-  /** Whether it covers every document. */
   get isComplete(): boolean {
-    return this.#status.phase === IndexPhase.CHECKING || this.#status.phase === IndexPhase.READY;
+    return isComplete(this.#status);
   }
 
   /** Whether its build has ended, one way or the other. */
@@ -100,6 +99,11 @@ export class StoredIndex {
     };
     for (const [values, row] of was) if (is.get(values) !== row) write(values, row, -1);
     for (const [values, row] of is) if (was.get(values) !== row) write(values, row, 1);
+  }
+
+  /** Changes are undone in the opposite order. */
+  undoChange(encodedKey: string, before: string, after: string): void {
+    this.change(encodedKey, after, before);
   }
 
   /** Those of a document's entries that the index lacks. */
@@ -149,6 +153,11 @@ export class StoredIndex {
     this.#disk.put(tally, had + step === 0 ? undefined : String(had + step));
     this.#sampledValues += Math.sign(had + step) - Math.sign(had);
   }
+}
+
+/** Whether the index covers every document. */
+export function isComplete({ phase }: IndexStatus): boolean {
+  return phase === IndexPhase.CHECKING || phase === IndexPhase.READY;
 }
 
 /** The encoded values of an entry that is stored under `prefix`, as they appear in its key. */

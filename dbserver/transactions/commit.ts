@@ -192,8 +192,9 @@ async function readyToLog(term: Term, branch: Branch, checkedAt: number | undefi
   for (const shard of branch.writes.shards) {
     if (!term.hasCopiesFor(term.collectionOf(shard))) await term.requireCopies(shard, "before");
   }
-  await term.whenRoom();
   const { disk, sizes } = term.context;
+  if (branch.writes.size >= sizes.bulkCost) await term.segments.whenRoom(branch.writes.shards);
+  await term.whenRoom();
   if (branch.writes.size >= sizes.bulkCost && !disk.bulk.isClear) await disk.bulk.wait();
   const { shards, truncatedShards } = branch.writes;
   const heldAlone = shards.filter((shard) => term.locks.holdsAlone(branch.owner, shard));

@@ -2,11 +2,11 @@
  * What an inverted index takes from a document. An `inverted` index, a link of an `arangosearch` view and a `fulltext`
  * index all come down to this. It is plain data with nothing left to inherit or look up, since it travels in the log.
  */
-import type { ValueObject } from "../../common/values/value.ts";
+import type { AnalyzerDefinition } from "../../common/plan/records.ts";
 
 export interface SearchDefinition {
   /** Each analyzer that a rule names, once. */
-  readonly analyzers: readonly EmbeddedAnalyzer[];
+  readonly analyzers: readonly AnalyzerDefinition[];
   /** The rule for the document itself. */
   readonly root: FieldRule;
   /** Matches come in this order, and then in that of their keys. */
@@ -15,11 +15,11 @@ export interface SearchDefinition {
   readonly storedValues: readonly (readonly string[])[];
 }
 
-export interface EmbeddedAnalyzer {
-  readonly name: string;
-  readonly type: string;
-  readonly properties: ValueObject;
-  readonly features: readonly string[];
+export const INVERTED_FORMAT = "inverted";
+
+/** For the `segmentsOf` of a kind. */
+export function invertedSegments(definition: SearchDefinition): { format: string; settings: string } {
+  return { format: INVERTED_FORMAT, settings: JSON.stringify(definition) };
 }
 
 /** What is done with the value at one place in a document. */

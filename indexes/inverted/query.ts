@@ -1,5 +1,5 @@
 /**
- * A search as a shard runs it: a tree whose leaves are constants. All of it is plain data, which JSON can carry.
+ * A search as a shard runs it: a tree whose leaves are constants. All of it is plain data.
  *
  * Terms are compared as they are, by their UTF-8 bytes: whoever makes the tree has applied any analyzer to them. A leaf
  * whose field is not indexed, or lacks a feature that the leaf needs, matches nothing.
@@ -10,7 +10,7 @@
 import type { Value } from "../../common/values/value.ts";
 import type { Path } from "./definition.ts";
 
-export type Term = string | number | boolean | null;
+export type Term = string | number | bigint | boolean | null;
 
 export interface FieldName {
   /** From the document, or from the element if it is in a `nested` query. */
@@ -81,7 +81,7 @@ export interface ExistsQuery {
   readonly type: "any" | "null" | "bool" | "numeric" | "type" | "string" | "analyzer" | "nested";
 }
 
-/** Counts the objects in the array at `path` that match. A document without such an array does not match. */
+/** Counts the elements of the array at `path` that match. A document without such an array does not match. */
 export interface NestedQuery {
   readonly kind: "nested";
   readonly path: Path;

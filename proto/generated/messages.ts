@@ -379,6 +379,19 @@ export interface IndexChange {
   /** The documents that the index covers after this step, and did not before. */
   readonly backfilled: readonly string[];
   readonly piece?: IndexPiece;
+  /** For an index that keeps segments. Their state is then taken from `after`. */
+  readonly step?: SegmentsStep;
+}
+
+export interface SegmentsStep {
+  readonly writes: readonly IndexWrite[];
+}
+
+export interface IndexWrite {
+  /** What follows the index's prefix, one byte per character. */
+  readonly key: string;
+  readonly before?: Uint8Array;
+  readonly after?: Uint8Array;
 }
 
 /** Some entries of a document that has too many for one step. */
@@ -476,6 +489,14 @@ export interface IndexDefinition {
   readonly unique: boolean;
   readonly sparse: boolean;
   readonly deduplicate: boolean;
+  /** Present if it keeps segments. It has no fields then, and no entries. */
+  readonly segments?: SegmentsDefinition;
+}
+
+/** As in indexes/segments/formats.ts. */
+export interface SegmentsDefinition {
+  readonly format: string;
+  readonly settings: string;
 }
 
 export interface IndexStatus {
@@ -495,6 +516,27 @@ export interface IndexState {
   readonly bytes: number;
   /** How many different values are in its sample. */
   readonly sampledValues: number;
+  readonly segments?: SegmentsState;
+}
+
+/** See dbserver/indexes/segments/sealer.ts. */
+export interface SegmentsState {
+  /** The rows of the journal that no segment has taken in, and the sum of their costs. */
+  readonly tailStart: number;
+  readonly tailEnd: number;
+  readonly tailCost: number;
+  readonly lastId: number;
+  /** In the order of their ids. */
+  readonly segments: readonly SegmentState[];
+}
+
+export interface SegmentState {
+  readonly id: number;
+  readonly documents: number;
+  readonly tombstones: number;
+  readonly bytes: number;
+  /** It is still being written. */
+  readonly isOpen: boolean;
 }
 
 /** The extent of a copy's log. It holds the entries after `trimmed`, up to `position`. */
@@ -1397,6 +1439,8 @@ export interface Messages {
   Change: Change;
   Truncation: Truncation;
   IndexChange: IndexChange;
+  SegmentsStep: SegmentsStep;
+  IndexWrite: IndexWrite;
   IndexPiece: IndexPiece;
   IndexPieceEntry: IndexPieceEntry;
   KeyCounter: KeyCounter;
@@ -1409,8 +1453,11 @@ export interface Messages {
   EntryChange: EntryChange;
   ShardState: ShardState;
   IndexDefinition: IndexDefinition;
+  SegmentsDefinition: SegmentsDefinition;
   IndexStatus: IndexStatus;
   IndexState: IndexState;
+  SegmentsState: SegmentsState;
+  SegmentState: SegmentState;
   LogHead: LogHead;
   EpochStart: EpochStart;
   SlotPage: SlotPage;

@@ -44,6 +44,8 @@ export function randomShape(random: Random): Shape {
     bulkCost: random.scale(100, 2000),
     sendBytes: 3000,
     uncommittedCost: 5000,
+    segmentCost: 1000,
+    mergedSegments: 2,
   };
   return {
     agents: random.pick([1, 2, 3]),

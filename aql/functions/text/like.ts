@@ -35,6 +35,21 @@ export const LIKE: AqlFunction = define("LIKE", [2, 3], ([value, search, ignoreC
   context.spend(text.length * longestRun);
   if (ignoresCase && (FOLDS_TO_SEVERAL.test(pattern) || FOLDS_TO_SEVERAL.test(text)))
     return new Matcher(foldingPatterns.get(pattern, true), text, context).find();
+  return hasRuns(text, runs);
+});
+
+/** For many texts, with regard to case. `start` is what all matches start with, and `rest` the pattern after that. */
+export function likeTestOf(pattern: string) {
+  const { runs, longestRun } = patterns.get(pattern, false);
+  return { test: (text: string) => hasRuns(text, runs), longestRun, ...splitLike(pattern) };
+}
+
+export function splitLike(pattern: string): { start: string; rest: string } {
+  const literal = /^(?:\\[%_\\]|[^%_])*/.exec(pattern)?.[0] ?? "";
+  return { start: literal.replace(/\\([%_\\])/g, "$1"), rest: pattern.slice(literal.length) };
+}
+
+function hasRuns(text: string, runs: readonly RegExp[]): boolean {
   let at = 0;
   for (const run of runs) {
     run.lastIndex = at;
@@ -42,7 +57,7 @@ export const LIKE: AqlFunction = define("LIKE", [2, 3], ([value, search, ignoreC
     at = run.lastIndex;
   }
   return true;
-});
+}
 
 /** Gives each character of each run in a regular expression: `any` for a `_`, and otherwise by its code after `lead`. */
 function runsOf(pattern: string, any: string, lead: string): string[][] {

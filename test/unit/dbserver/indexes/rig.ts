@@ -13,6 +13,7 @@ import { type KeyRange, keyAfter, prefixRange } from "../../../../common/storage
 import { openRocksDb } from "../../../../common/storage/rocksdb.ts";
 import { stringifyJson } from "../../../../common/values/json.ts";
 import type { ValueObject } from "../../../../common/values/value.ts";
+import { BATCH_SIZES, type BatchSizes } from "../../../../dbserver/batch-sizes.ts";
 import type { ServerContext } from "../../../../dbserver/context.ts";
 import { GroupSnapshot } from "../../../../dbserver/mvcc/snapshot.ts";
 import type { Draft } from "../../../../dbserver/replication/leader.ts";
@@ -22,6 +23,7 @@ import { documentKey } from "../../../../dbserver/storage/document-key.ts";
 import { HOLES_KEY } from "../../../../dbserver/storage/keys.ts";
 import { LOG_ENTRY } from "../../../../dbserver/storage/log.ts";
 import type { Shard } from "../../../../dbserver/storage/shard.ts";
+import { SegmentCache } from "../../../../indexes/segments/cache.ts";
 import { type IndexDefinition, IndexPhase } from "../../../../proto/generated/messages.ts";
 import { EMPTY_ENTRY } from "../../../support/log-entries.ts";
 
@@ -31,6 +33,7 @@ const directory = mkdtempSync(join(tmpdir(), "zutano-indexes-"));
 const runtime = systemRuntime(console as Logger);
 const store = openRocksDb(directory, runtime.panic);
 export const disk = new Disk(runtime, store);
+const segmentCache = new SegmentCache();
 let lastPrefix = 0;
 
 afterAll(async () => {
@@ -56,9 +59,11 @@ export function drain<T>(cursor: Cursor<T>, count = 100): T[] {
 export class Rig {
   readonly copy = new Copy(disk, 1, { prefix: ++lastPrefix, complete: true });
   readonly index: IndexDefinition;
+  readonly sizes: BatchSizes;
 
-  constructor(index: IndexDefinition) {
+  constructor(index: IndexDefinition, sizes = BATCH_SIZES) {
     this.index = index;
+    this.sizes = sizes;
   }
 
   get shard(): Shard {
@@ -66,11 +71,11 @@ export class Rig {
   }
 
   write(key: string, body: ValueObject | undefined): void {
-    this.#append({ changes: [{ shard: SHARD, key, before: this.shard.document(key), after: textOf(key, body) }] });
+    this.append({ changes: [{ shard: SHARD, key, before: this.shard.document(key), after: textOf(key, body) }] });
   }
 
   truncate(): void {
-    this.#append({ truncations: [{ shard: SHARD, before: this.shard.state }] });
+    this.append({ truncations: [{ shard: SHARD, before: this.shard.state }] });
   }
 
   /** Defines the index, or else takes its build on by `count` documents. */
@@ -84,7 +89,7 @@ export class Rig {
     const phase = backfilled.length === rest.length ? IndexPhase.READY : IndexPhase.BUILDING;
     const status = { phase, builtThrough: backfilled.at(-1) ?? "", backfilled: 0 };
     const after = { definition: this.index, status, entries: 0, bytes: 0, sampledValues: 0 };
-    this.#append({ indexChanges: [{ shard: SHARD, index: this.index.id, before, after, backfilled }] });
+    this.append({ indexChanges: [{ shard: SHARD, index: this.index.id, before, after, backfilled }] });
   }
 
   /** Drops the index and takes that back, as a copy with a diverged tail would. */
@@ -92,7 +97,7 @@ export class Rig {
     const before = this.shard.index(this.index.id)?.state;
     if (before === undefined) return;
     const { position } = this.copy.log;
-    this.#append({ indexChanges: [{ shard: SHARD, index: this.index.id, before, backfilled: [] }] });
+    this.append({ indexChanges: [{ shard: SHARD, index: this.index.id, before, backfilled: [] }] });
     this.write("meanwhile", { a: 1, list: [1] });
     this.undoAfter(position);
   }
@@ -111,16 +116,17 @@ export class Rig {
 
   /** An entry's timestamp is its position. */
   async viewAt(position: number): Promise<GroupSnapshot> {
-    const plan = { shard: () => ({ collection: { indexes: [this.index] } }) } as unknown as Plan;
+    const indexes = this.index.segments === undefined ? [this.index] : [];
+    const plan = { shard: () => ({ collection: { indexes } }) } as unknown as Plan;
     const view = new GroupSnapshot(
-      { runtime, disk, memory: serverMemory(), membership: { plan } } as ServerContext,
+      { runtime, disk, segmentCache, sizes: this.sizes, memory: serverMemory(), membership: { plan } } as ServerContext,
       this.copy,
     );
     await view.rewindTo(position);
     return view;
   }
 
-  #append(draft: Draft): void {
+  append(draft: Draft): void {
     const position = this.copy.log.position + 1;
     const entry = { ...EMPTY_ENTRY, ...draft, epoch: 1, position, timestamp: position };
     const encoded = LOG_ENTRY.encode(entry);
