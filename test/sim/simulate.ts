@@ -13,6 +13,7 @@ import { members } from "./workloads/members.ts";
 import { registers } from "./workloads/registers.ts";
 import { relay } from "./workloads/relay.ts";
 import { statements } from "./workloads/statements.ts";
+import { tokens } from "./workloads/tokens.ts";
 import type { Setting, Workload } from "./workloads/workload.ts";
 import type { Random } from "./world/random.ts";
 import { World } from "./world/world.ts";
@@ -31,7 +32,7 @@ export interface Report {
 /** Rejects if the seed finds a fault. The same seed always runs the same way. */
 export async function simulate(seed: number, trace?: (line: string) => void): Promise<Report> {
   const world = new World(seed, trace);
-  await world.run(() => story(world, seed % 4 === 3));
+  await world.run(() => story(world, { sharesMachines: seed % 4 === 3, reshards: seed % 3 === 1 }));
   return { events: world.events, virtualMs: world.nowMs, counts: world.counts };
 }
 
@@ -70,11 +71,12 @@ function randomDeeds(random: Random): { deeds: Deed[]; harmless: boolean } {
   return { deeds: [random.pick(HARM), ...some(HARM, 0.45), ...some(PLANNED, 0.3)], harmless: false };
 }
 
-async function story(world: World, sharesMachines: boolean): Promise<void> {
+async function story(world: World, { sharesMachines, reshards }: Record<string, boolean>): Promise<void> {
   const { random } = world;
   const { deeds, harmless } = randomDeeds(random);
   const shape = { ...randomShape(random), ...(sharesMachines && { sharedMachines: random.int(1, 3) }) };
   if (sharesMachines && !harmless) deeds.push("machineLoss");
+  if (reshards) deeds.push(...Array.from({ length: Math.ceil(deeds.length / 2) }, () => "reshard" as const));
   const replicationFactor = random.int(2, 3);
   const writeConcern = !harmless && random.chance(0.2) ? 2 : 1;
   const spec = { replicationFactor, writeConcern, waitForSync: random.chance(0.25) };
@@ -101,6 +103,7 @@ async function story(world: World, sharesMachines: boolean): Promise<void> {
   // It begins before the others make their collections, and is checked after their last writes.
   const reader = random.chance(0.4) ? [await feed(setting)] : [];
   for (const kind of kinds) workloads.push(await kind(setting));
+  if (reshards && random.chance(0.3)) workloads.push(await tokens(setting));
   workloads.push(...reader);
 
   setting.mayFail = !harmless;
