@@ -414,7 +414,7 @@ describe("a dump of ArangoDB's", () => {
     expect((await atlas.ok<{ result: Json[] }>("GET", "/_api/collection")).result).toHaveLength(2);
   });
 
-  test("of an EnterpriseGraph gives one, whose own dump then keeps every key on other shards", async () => {
+  test("of an EnterpriseGraph keeps its keys, or else fills one, whose own dump then keeps every key", async () => {
     const smart = (name: string, type: number, more: Json): Json => ({
       indexes: [],
       parameters: { name, type, isSmart: true, numberOfShards: 3, replicationFactor: 1, ...more },
@@ -430,7 +430,15 @@ describe("a dump of ArangoDB's", () => {
       "spread/_graphs.structure.json": structure("_graphs", 2),
       "spread/_graphs.data.json": jsonLines({ _key: "map", isSmart: true, edgeDefinitions: ROADS.edgeDefinitions }),
     });
-    await tools.ok("restore spread --server.database spread --create-database");
+    await tools.ok("restore spread --server.database plain --create-database");
+    const plain = inDatabase("plain");
+    expect(await plain.ok("GET", "/_api/gharial/map")).toMatchObject({ graph: { isSmart: false } });
+    expect(await query(plain, "FOR e IN roads SORT e._key RETURN e._key")).toEqual(roads.map(({ _key }) => _key));
+
+    await inDatabase("_system").ok("POST", "/_api/database", { name: "spread" });
+    const map = { name: "map", isSmart: true, edgeDefinitions: ROADS.edgeDefinitions, options: { numberOfShards: 3 } };
+    await inDatabase("spread").ok("POST", "/_api/gharial", map);
+    await tools.ok("restore spread --server.database spread");
     await tools.ok("dump respread --server.database spread");
     await tools.ok("restore respread --server.database respread --create-database --number-of-shards 5");
 

@@ -180,12 +180,12 @@ function parametersFor(
     throw new CommandFailed(`'${name}' is distributed like '${wanted}', so give shards and copies for that one`);
   }
   const smartGraphAttribute = type === EDGE_COLLECTION ? undefined : dumped.smartGraphAttribute || undefined;
-  const isEnterprise =
-    smartGraphAttribute === undefined && (prototype ? prototype.isEnterprise : type !== EDGE_COLLECTION);
+  // ArangoDB's EnterpriseGraphs have another hash in their edges' keys. To keep those keys, they become general graphs.
+  const isEnterprise = smartGraphAttribute === undefined && (prototype ?? dumped).isEnterprise === true;
   const isSmart =
     dumped.isSmart === true && (smartGraphAttribute !== undefined || isEnterprise || prototype?.isSmart === true);
   const losesSmartness = dumped.isSmart === true && !isSmart;
-  if (losesSmartness) notes.push(`'${name}' has no smart vertices to go by, and becomes an ordinary collection`);
+  if (losesSmartness) notes.push(`'${name}' has no smart attribute to go by, and becomes an ordinary collection`);
 
   const { numberOfShards, replicationFactor } = prototype ?? placementFor(dumped, options);
   const { lastValue, ...keyOptions } = dumped.keyOptions ?? {};
