@@ -46,6 +46,8 @@ export interface ServerContext {
   /** A scan of a shard that is no larger may leave all of it in the block cache. */
   readonly cachedShardBytes: number;
   readonly background: Background;
+  /** Each line reads one stretch of commits at a time, for [snapshots across a reshard](reshard/across.ts). */
+  readonly carrying: readonly Serial[];
   /** Asks the file system. The simulator has none. */
   readonly room?: () => DiskRoom | undefined;
 }

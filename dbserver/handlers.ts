@@ -148,16 +148,15 @@ export function handlersFor(
     Prepare: (request) => groups.lead(commitTarget(request), (term) => prepare(term, request)),
     Commit: (request) => groups.lead(commitTarget(request), (term) => commit(term, request)),
     Resolve: (request) => groups.lead(request.target, (term) => resolve(term, request)),
-    Returned: ({ target, transaction }) =>
-      groups.lead(target, ({ returning }) => {
-        returning.note(transaction);
-        return {};
-      }),
+    Returned: async ({ targets, transaction }) => {
+      await Promise.all(targets.map((target) => groups.lead(target, (term) => term.returning.note(transaction))));
+      return {};
+    },
     Outcome: (request) => groups.lead(request.target, (term) => outcome(term, request)),
     LockWaits: () => ({ waits: deadlocks.localWaits() }),
     KeepAlive: ({ branches }) => {
-      for (const { target, transaction } of branches) groups.termAt(target)?.branches.keepAlive(transaction);
-      return {};
+      const isKept = branches.map(({ target, transaction }) => groups.termAt(target)?.branches.keepAlive(transaction));
+      return { lost: isKept.flatMap((kept, place) => (kept === false ? place : [])) };
     },
   };
 }

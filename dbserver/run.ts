@@ -40,6 +40,9 @@ import { setCopiesAside } from "./storage/set-aside.ts";
 import { DeadlockDetector } from "./transactions/deadlocks.ts";
 import { upgradeStore } from "./upgrade/upgrade.ts";
 
+/** Each is a few megabytes. */
+const STRETCHES_AT_ONCE = 8;
+
 export interface RunOptions {
   readonly runtime: Runtime;
   readonly network: Network;
@@ -137,6 +140,7 @@ export async function startRun(options: RunOptions, start: RunStart): Promise<Ru
     lastKnownGroups,
     clock,
     background,
+    carrying: Array.from({ length: STRETCHES_AT_ONCE }, () => new Serial()),
     backlog,
     findings,
     sizes: options.sizes,

@@ -10,6 +10,18 @@ export function isClaimKey(key: string): boolean {
   return key.startsWith(CLAIM_PREFIX);
 }
 
+/** The name under which a search is claimed. It begins with the hash that places it, and a space, which no key has. */
+export function searchName(hash: number, digest: string): string {
+  return `${hash} ${digest}`;
+}
+
+/** What places the claim or the pin: a hash, or else the key of a document. */
+export function subjectOf(key: string): number | string {
+  const name = pinnedBy(key) ?? key.slice(CLAIM_PREFIX.length);
+  const space = name.indexOf(" ");
+  return space < 0 ? name : Number(name.slice(0, space));
+}
+
 /** Pins count too. */
 export function isClaim({ key }: { readonly key: string }): boolean {
   return isClaimKey(key) || key.startsWith(PIN_PREFIX);

@@ -8,6 +8,7 @@ import { Ids, put } from "../edits.ts";
 import { collectionOf } from "./collections.ts";
 import { newEntriesFor, putWithCompanions } from "./companions.ts";
 import type { Decision } from "./decision.ts";
+import { unseenByRestores } from "./stand-ins.ts";
 
 /** Each costs every write, and room in a record that etcd stores in one piece. */
 const MAX_INDEXES = 64;
@@ -85,7 +86,8 @@ export function endFill(plan: Plan, id: CollectionId, index: IndexId, outcome: F
   const collection = collectionOf(plan, id);
   const { global } = indexOf(collection, index);
   if (global === undefined || (global.filledAt ?? global.duplicate) !== undefined) return { edits: [] };
-  return changeIndex(plan, collection, index, { global: { ...global, ...outcome } });
+  const { edits } = changeIndex(plan, collection, index, { global: { ...global, ...outcome } });
+  return { edits: unseenByRestores(plan, collection, edits) };
 }
 
 /** Every shard has built it, so queries may use it. */

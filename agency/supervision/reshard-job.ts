@@ -7,6 +7,7 @@ import { newMirrorFor } from "../commands/companions.ts";
 import { withHistory } from "../commands/history.ts";
 import { makeUniqueIndexesGlobal } from "../commands/indexes.ts";
 import { giveUp } from "../commands/reshards.ts";
+import { unseenByRestores } from "../commands/stand-ins.ts";
 import { Ids, put, remove } from "../edits.ts";
 import type { Facts } from "./survey.ts";
 
@@ -30,7 +31,8 @@ function stepCopying(plan: Plan, reshard: ReshardRecord, nowMs: number): PlanEdi
 
   for (const collection of collections) {
     const edits = prepare(plan, collection, reshard.to.length);
-    if (edits.length > 0) return [...withHistory(plan, { edits }, nowMs).edits];
+    if (edits.length > 0)
+      return [...withHistory(plan, { edits: unseenByRestores(plan, collection, edits) }, nowMs).edits];
   }
   const enlisted = new Set(reshard.members.map(([from]) => from));
   const newcomers = collections.filter((collection) => !enlisted.has(firstShardOf(collection).id));

@@ -77,8 +77,12 @@ export function keyRouter(collection: CollectionRecord): (key: string) => ShardR
 
 /** `values` are those of the attributes that the shard keys read. */
 export function shardOfValues(collection: CollectionRecord, values: readonly (Value | undefined)[]): ShardRecord {
+  return shardAt(collection.shards, hashOfValues(collection, values));
+}
+
+export function hashOfValues(collection: CollectionRecord, values: readonly (Value | undefined)[]): number {
   const parts = collection.shardKeys.map((shardKey, i) => shardingValue(shardKey, values[i]));
-  return shardAt(collection.shards, hashOfParts(collection, parts));
+  return hashOfParts(collection, parts);
 }
 
 /** Of a smart collection: its shard in the group that has the vertex with this key. */

@@ -18,8 +18,9 @@ import { MiB } from "../../common/limits.ts";
 import type { ShardRecord } from "../../common/plan/records.ts";
 import { allEnded } from "../../common/runtime/waiting.ts";
 import { canonicalText, hashValues, shardAt, significantPart } from "../../common/sharding/hash.ts";
-import { attributeOf, isShardedByKey, shardOfValues } from "../../common/sharding/shard-keys.ts";
+import { attributeOf, hashOfValues, isShardedByKey } from "../../common/sharding/shard-keys.ts";
 import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
+import { searchName } from "../../proto/claim-keys.ts";
 import type { Operation, Outcome } from "../services.ts";
 import type { Transaction } from "../transactions/transaction.ts";
 import { operationFor, send, settle } from "./modify.ts";
@@ -161,16 +162,12 @@ export function upsertStage(upsert: Upsert, pipelineOf: (body: Body) => Pipeline
       run.memory.checkValue(example);
       // In the shard that the document will go to, if we can tell, so that the commit needs only one phase.
       const values = collection.shardKeys.map((key) => attribute(example, attributeOf(key)));
-      const shard = values.includes(undefined)
-        ? shardAt(collection.shards, hashValues([example]))
-        : shardOfValues(collection, values as Value[]);
-      names.set(shard, [
-        ...(names.get(shard) ?? []),
-        createHash("sha256")
-          .update(canonicalText(significantPart(example)))
-          .digest("base64")
-          .slice(0, 22),
-      ]);
+      const hash = values.includes(undefined) ? hashValues([example]) : hashOfValues(collection, values);
+      const shard = shardAt(collection.shards, hash);
+      const digest = createHash("sha256")
+        .update(canonicalText(significantPart(example)))
+        .digest("base64");
+      names.set(shard, [...(names.get(shard) ?? []), searchName(hash, digest.slice(0, 22))]);
     }
     try {
       await allEnded([...names].map(async ([shard, some]) => run.scope.transaction?.claim(collection, shard, some)));

@@ -10,10 +10,10 @@ import { refusal } from "../../common/errors.ts";
 import type { PlacedShard, Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, GroupId, ShardId, ShardRecord } from "../../common/plan/records.ts";
 import { currentOf } from "../../common/plan/reshards.ts";
-import { overlapping } from "../../common/sharding/hash.ts";
+import { overlapping, shardAt } from "../../common/sharding/hash.ts";
 import { followsFromEdges, Places } from "../../common/sharding/places.ts";
 import { mustSearchShards } from "../../common/sharding/shard-keys.ts";
-import { isClaimKey, pinnedBy } from "../../proto/claim-keys.ts";
+import { isClaim, subjectOf } from "../../proto/claim-keys.ts";
 import type { JournalEntry } from "../../proto/generated/messages.ts";
 import { mapInTurns } from "../data/in-turns.ts";
 import type { Links } from "../data/links.ts";
@@ -63,7 +63,7 @@ export async function moveBranches(
 class MovedCollection {
   readonly #plan: Plan;
   readonly #places: Places;
-  /** Where a key does not tell its shard, a removal or a pin does not either. It has the place of the version before it. */
+  /** Where a key does not tell its shard, a removal or a claim does not either. It has the place of the version before it. */
   readonly #lastPlaces = new Map<string, ShardRecord[]>();
   readonly #unplaced: string[] = [];
   /** A truncate has an entry for each old shard. The first of them stands for all. */
@@ -76,7 +76,9 @@ class MovedCollection {
   }
 
   noteUnplaced({ key, after }: JournalEntry): void {
-    if (after === "" && mustSearchShards(this.#places.collection)) this.#unplaced.push(pinnedBy(key) ?? key);
+    if (after !== "" || !mustSearchShards(this.#places.collection)) return;
+    const subject = isClaim({ key }) ? subjectOf(key) : key;
+    if (typeof subject === "string") this.#unplaced.push(subject);
   }
 
   findUnplaced(links: Links, timestamp: number | undefined): Promise<void> {
@@ -96,13 +98,12 @@ class MovedCollection {
 
   shardsFor(source: ShardId, key: string, after: string): readonly ShardRecord[] {
     if (key === "") return this.#isNewTruncate(source) ? this.#places.shards : [];
-    // The name of a claim does not tell its shard, and to hold it in others too does no harm.
-    if (isClaimKey(key)) return this.heirsOf(source);
-    const pinned = pinnedBy(key);
-    if (!mustSearchShards(this.#places.collection))
-      return this.#places.of(pinned ?? key, after).slice(0, pinned ? 1 : 2);
+    const { collection } = this.#places;
+    const subject = isClaim({ key }) ? subjectOf(key) : key;
+    if (typeof subject === "number") return [shardAt(collection.shards, subject)];
+    if (!mustSearchShards(collection)) return this.#places.of(subject, after).slice(0, subject === key ? 2 : 1);
     if (after !== "") this.#lastPlaces.set(key, this.#places.of(key, after));
-    return this.#lastPlaces.get(pinned ?? key) ?? [];
+    return this.#lastPlaces.get(subject) ?? [];
   }
 
   #isNewTruncate(source: ShardId): boolean {

@@ -4,14 +4,21 @@ import { LIMIT_FLAGS } from "../../common/limits.ts";
 import type { ServerId } from "../../common/plan/records.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
 import { KEEP_ALIVE_EVERY_MS } from "../../common/timing.ts";
-import type { BranchRef } from "../../proto/generated/messages.ts";
+import type { BranchRef, KeepAliveReply } from "../../proto/generated/messages.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
 import type { RoutableIds } from "../routable-ids.ts";
+import type { RemoteBranch } from "./remote-branch.ts";
 import { Transaction, type TransactionOptions } from "./transaction.ts";
 
 /** Open transactions are held in memory, so together they may come to only this many of the largest size. */
 const TOTAL_IN_LARGEST = 2;
+
+interface Vouched {
+  readonly transaction: Transaction;
+  readonly branch: RemoteBranch;
+  readonly ref: BranchRef;
+}
 
 /** Begins transactions, and vouches for them to the leaders of their branches until they end. */
 export class OpenTransactions {
@@ -24,6 +31,10 @@ export class OpenTransactions {
   constructor(links: Links, ids: RoutableIds) {
     this.#links = links;
     this.#ids = ids;
+    links.membership.onPlanChange((edits) => {
+      if (!edits.some(({ table }) => table === "groups" || table === "reshards")) return;
+      for (const transaction of this.#open.values()) transaction.onDisplaced?.();
+    });
   }
 
   begin(options: TransactionOptions): Transaction {
@@ -55,19 +66,30 @@ export class OpenTransactions {
 
   #keepAlive(): void {
     const { membership, peers } = this.#links;
-    const byLeader = new Map<ServerId, BranchRef[]>();
-    for (const branch of [...this.#open.values()].flatMap(({ branches }) => branches)) {
-      const group = membership.plan.groups.get(branch.group);
-      if (group === undefined) continue;
-      const refs = byLeader.get(group.leader) ?? [];
-      byLeader.set(group.leader, refs);
-      refs.push(branch.ref({ group: group.id, epoch: group.epoch }));
+    const byLeader = new Map<ServerId, Vouched[]>();
+    for (const transaction of this.#open.values()) {
+      for (const branch of transaction.branches) {
+        const group = membership.plan.groups.get(branch.group);
+        if (group === undefined) continue;
+        const vouched = { transaction, branch, ref: branch.ref({ group: group.id, epoch: group.epoch }) };
+        byLeader.get(group.leader)?.push(vouched) ?? byLeader.set(group.leader, [vouched]);
+      }
     }
-    for (const [leader, branches] of byLeader) {
+    for (const [leader, vouched] of byLeader) {
+      const branches = vouched.map(({ ref }) => ref);
       void peers
         .call(leader, "KeepAlive", { branches }, { timeoutMs: KEEP_ALIVE_EVERY_MS * 2 })
-        .catch(ignoreCallFailure);
+        .then((reply) => noteLosses(vouched, reply), ignoreCallFailure);
     }
+  }
+}
+
+/** The branch of a transaction that is committing may be gone only because it has been prepared. */
+function noteLosses(vouched: readonly Vouched[], { lost }: KeepAliveReply): void {
+  for (const { transaction, branch, ref } of lost.flatMap((place) => vouched[place] ?? [])) {
+    if (transaction.phase !== "open" || transaction.onDisplaced === undefined) continue;
+    branch.noteLost(ref.instance);
+    transaction.onDisplaced();
   }
 }
 

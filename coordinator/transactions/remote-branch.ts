@@ -26,7 +26,6 @@ import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
 import type { Links } from "../data/links.ts";
 
 const MAX_RESTORES = 5;
-const IN_PASSING = { patienceMs: 0 };
 const RESTORE_ENTRIES = 1000;
 const RESTORE_BYTES = 512 * 1024;
 
@@ -101,7 +100,7 @@ export class RemoteBranch {
   /** Takes over what was done in groups that a reshard has replaced. It is restored before it is next used. */
   inherit({ journal, lockedShards }: BranchWork): void {
     this.forget();
-    this.#journal = [...this.#journal, ...journal].sort((a, b) => a.serial - b.serial);
+    this.#journal = [...this.#journal, ...journal].sort((a, b) => a.serial - b.serial || a.shard - b.shard);
     for (const shard of lockedShards) this.#lockedShards.add(shard);
     this.#steps = this.#journal.map(({ serial, shard, key, after }) => ({
       serial,
@@ -112,6 +111,7 @@ export class RemoteBranch {
   }
 
   get work(): BranchWork {
+    this.#keepOnly(({ shard }) => !this.#trunk.isOfDroppedIndex(shard));
     const journal = this.#journal.filter(({ shard }) => !this.#trunk.isOfDroppedIndex(shard));
     return { journal, lockedShards: this.#lockedShards };
   }
@@ -128,7 +128,7 @@ export class RemoteBranch {
     return [...new Set(this.#steps.map(({ shard }) => shard))];
   }
 
-  /** It has locks to take back, since the leader that had them has gone. */
+  /** It has locks to take back, since the leader that had them has gone, or has let them go. */
   get isDisplaced(): boolean {
     const epoch = this.#links.membership.plan.groups.get(this.group)?.epoch;
     return this.#open !== undefined && this.#open.epoch !== epoch && this.takesPart;
@@ -211,6 +211,11 @@ export class RemoteBranch {
     });
   }
 
+  /** Its leader has said that it no longer has this instance. */
+  noteLost(instance: number): void {
+    if (this.#open?.instance === instance) this.#open = { instance, epoch: 0 };
+  }
+
   forget(): void {
     this.#open = undefined;
   }
@@ -283,10 +288,9 @@ export class RemoteBranch {
 
 /** Tells leaders that they need no longer [hold other writers back](../../dbserver/transactions/returning.ts) for it. */
 export function announceReturn({ runtime, leaders }: Links, transaction: string, groups: readonly GroupId[]): void {
-  for (const group of groups) {
-    const telling = leaders.call(group, "Returned", (target) => ({ target, transaction, instance: 0 }), IN_PASSING);
-    inBackground(runtime, telling.catch(ignoreCallFailure));
-  }
+  const parts = groups.map((group) => ({ shard: { group } }));
+  const telling = leaders.callAll(parts, { method: "Returned", request: (_, targets) => ({ targets, transaction }) });
+  inBackground(runtime, telling.catch(ignoreCallFailure));
 }
 
 /** Runs of one shard's entries, each small enough for one call. */

@@ -12,7 +12,7 @@ import type { CollectionRecord, DatabaseId } from "../../common/plan/records.ts"
 import { currentOf } from "../../common/plan/reshards.ts";
 import { isRestoredSince, type RestoreMark, restoreMarkOf } from "../../common/plan/restores.ts";
 import type { Timer } from "../../common/runtime/runtime.ts";
-import { allEnded, Serial } from "../../common/runtime/waiting.ts";
+import { allEnded, inBackground, Serial } from "../../common/runtime/waiting.ts";
 import { DECISIONS_KEPT_MS } from "../../common/timing.ts";
 import { isBranchLost, isMoved, outcomeUnknown } from "../../proto/refusals.ts";
 import { ignoreCallFailure } from "../../proto/rpc/failure.ts";
@@ -111,6 +111,7 @@ export class StreamTransaction {
     this.#began = { wallMs: clock.wallMs(), monotonicMs: clock.monotonicMs() };
     this.#restoreMark = restoreMarkOf(transaction.plan);
     this.#cohort = parts.readers.join(terms.database);
+    transaction.onDisplaced = () => inBackground(parts.links.runtime, this.#takeLocksBack());
     this.documents = {
       read: async (collection, key) => (await this.documents.readMany(collection, [key]))[0],
       readMany: (collection, keys) =>
@@ -226,8 +227,8 @@ export class StreamTransaction {
     });
   }
 
-  /** Called when leaders have changed. Its client may be idle, and its locks would be free until the next request. */
-  async takeLocksBack(): Promise<void> {
+  /** Its client may be idle, and its locks would then be free until the next request. */
+  async #takeLocksBack(): Promise<void> {
     const transaction = this.#transaction;
     if (!this.isOpen || !transaction.isDisplaced) return;
     await this.#turns.run(async () => {

@@ -1,7 +1,7 @@
 import { BusyMap } from "../../common/busy-map.ts";
 import { refusal } from "../../common/errors.ts";
 import type { DatabaseId } from "../../common/plan/records.ts";
-import { inBackground, Signal } from "../../common/runtime/waiting.ts";
+import { Signal } from "../../common/runtime/waiting.ts";
 import type { KeySupply } from "../data/key-supply.ts";
 import type { Links } from "../data/links.ts";
 import type { EarlyReaders } from "../data/resharded.ts";
@@ -31,10 +31,6 @@ export class Streams {
     this.#open = open;
     this.#parts = { links, keys, collections, readers, onEnded: (stream) => this.#retire(stream) };
     this.#oneEnded = new Signal(links.runtime.clock);
-    links.membership.onPlanChange((edits) => {
-      if (!edits.some(({ table }) => table === "groups" || table === "reshards")) return;
-      for (const stream of this.#running.values()) inBackground(links.runtime, stream.takeLocksBack());
-    });
   }
 
   async begin(terms: Terms): Promise<StreamTransaction> {

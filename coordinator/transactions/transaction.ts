@@ -73,6 +73,8 @@ export class Transaction implements Trunk {
   readonly owedEntries: OwedEntries;
   /** Without one, it reads the latest version of what it has locked. */
   snapshot: number | undefined;
+  /** Called when it may have locks to take back. */
+  onDisplaced: (() => void) | undefined;
   readonly #links: Links;
   readonly #options: TransactionOptions;
   readonly #owner: TransactionOwner;
@@ -414,8 +416,8 @@ export class Transaction implements Trunk {
   }
 
   #announceReturn(branches: readonly RemoteBranch[]): void {
-    const groups = branches.map(({ group }) => group);
-    announceReturn(this.#links, this.name, currentGroups(this.plan, groups));
+    const groups = branches.filter(({ takesPart }) => takesPart).map(({ group }) => group);
+    if (groups.length > 0) announceReturn(this.#links, this.name, currentGroups(this.plan, groups));
   }
 
   /** Nobody waits for this: a branch that is not told expires, or asks. */

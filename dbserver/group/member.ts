@@ -9,6 +9,7 @@ import { Follower } from "../replication/follower.ts";
 import { giveWay, takeOver } from "../replication/takeover.ts";
 import { driveReshard } from "../reshard/driver.ts";
 import type { Copy } from "../storage/copy.ts";
+import { restorableAmong } from "../transactions/branches.ts";
 import type { DeadlockDetector } from "../transactions/deadlocks.ts";
 import { sweepDecisions } from "../transactions/decisions.ts";
 import { Term } from "./term.ts";
@@ -64,7 +65,8 @@ export class Member {
 
   #stepDown(): void {
     const term = this.#mandate?.term;
-    if (term !== undefined) this.follower.displaced = { epoch: this.#group.epoch, names: term.branches.restorable };
+    if (term !== undefined)
+      this.follower.displaced = { epoch: this.#group.epoch, names: restorableAmong(term.branches.all()) };
     term?.end();
     this.#mandate = undefined;
     this.serving = undefined;

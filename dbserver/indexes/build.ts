@@ -226,7 +226,7 @@ export class Build {
  * and checked then. Says whether any were past that, and had to be waited for.
  */
 export async function endBranches({ branches, pending, locks }: BuildTerm, shard: ShardId): Promise<boolean> {
-  for (const branch of [...branches.all()]) if (locks.isInShard(branch.owner, shard)) branches.drop(branch);
+  for (const branch of [...branches.all()]) if (locks.isInShard(branch.owner, shard)) branches.suspend(branch);
   if (pending.isEmpty) return false;
   await pending.whenSettled(Number.POSITIVE_INFINITY);
   return true;

@@ -13,7 +13,7 @@ import { isRefusal } from "../../common/errors.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { ShardId, ShardRecord } from "../../common/plan/records.ts";
 import { earlierShards, laterShards, supersededBy, switchedReshards } from "../../common/plan/reshards.ts";
-import { inSlices } from "../../common/runtime/waiting.ts";
+import { inSlices, type Serial } from "../../common/runtime/waiting.ts";
 import { overlapping } from "../../common/sharding/hash.ts";
 import { followsFromEdges, Places } from "../../common/sharding/places.ts";
 import type { Change } from "../../proto/generated/messages.ts";
@@ -80,15 +80,17 @@ async function layOver(
   for (const relatives of relativesOf(plan, copy.group, isBack ? from : undefined)) {
     const placesOf = new Map([...relatives].map(([{ id }, places]) => [id, places]));
     const groups = shardsByGroup([...relatives.keys()]);
-    for (let through = from; through < until; ) {
-      const stretch = await readCommits(context, groups, { from: through, until, waitsForSync: false }, reshards);
+    const layStretch = async (after: number): Promise<number> => {
+      const stretch = await readCommits(context, groups, { from: after, until, waitsForSync: false }, reshards);
       for await (const { truncated, changes } of stretch.commits) {
         const emptied = truncated.flatMap((shard) => placesOf.get(shard)?.shards ?? []);
         for (const { id } of emptied.filter(({ group }) => group === copy.group)) snapshot.layTruncation(id, isBack);
         await inSlices(context.runtime.clock, lay(changes, placesOf));
       }
-      through = stretch.through;
-    }
+      return stretch.through;
+    };
+    for (let through = from; through < until; )
+      through = await shortest(context.carrying).run(() => layStretch(through));
   }
 }
 
@@ -109,6 +111,10 @@ function relativesOf(plan: Plan, group: number, since: number | undefined): Rela
     }
   }
   return [...layouts].sort(([a], [b]) => a - b).map(([, relatives]) => relatives);
+}
+
+function shortest(lines: readonly Serial[]): Serial {
+  return lines.reduce((best, line) => (line.pending < best.pending ? line : best));
 }
 
 function planLacksSwitch(): Error {

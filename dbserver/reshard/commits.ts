@@ -1,11 +1,10 @@
 /** Reads the commits of several groups as one sequence, a stretch at a time. */
 import type { GroupId, ShardId, ShardRecord } from "../../common/plan/records.ts";
-import { allEnded } from "../../common/runtime/waiting.ts";
+import { allEnded, nextTurn } from "../../common/runtime/waiting.ts";
 import type { Change, ChangesRequest, LoggedChanges, Target } from "../../proto/generated/messages.ts";
 import type { ServerContext } from "../context.ts";
 
-/** However many groups share a stretch, each may answer with this part of it. */
-const LEAST_SHARE = 1 / 32;
+const CHANGES_PER_TURN = 1000;
 
 /** A part of a commit. */
 export interface Commit {
@@ -40,7 +39,7 @@ export async function readCommits(
   reshards: readonly number[],
 ): Promise<Stretch> {
   const { leaders, sizes } = context;
-  const maxBytes = Math.ceil(sizes.uncommittedCost * Math.max(LEAST_SHARE, 1 / (2 * groups.size)));
+  const maxBytes = Math.ceil(sizes.uncommittedCost / (2 * groups.size));
   const replies = await allEnded(
     [...groups].map(async ([group, shards]) => {
       const request = (target: Target) => ({ ...span, target, shards, reshards, maxBytes, maxChanges: maxBytes });
@@ -56,7 +55,8 @@ export async function readCommits(
 }
 
 /** A transaction truncates in every group before it writes, so the truncations of a timestamp come before its changes. */
-async function* inOrder({ leaders }: ServerContext, listed: readonly Listed[]): AsyncGenerator<Commit> {
+async function* inOrder({ leaders, runtime }: ServerContext, listed: readonly Listed[]): AsyncGenerator<Commit> {
+  let sinceTurn = 0;
   for (let start = 0, end = 1; start < listed.length; start = end++) {
     while (listed[end]?.entry.timestamp === listed[start]?.entry.timestamp) end++;
     const together = listed.slice(start, end);
@@ -64,6 +64,11 @@ async function* inOrder({ leaders }: ServerContext, listed: readonly Listed[]): 
     if (truncated.length > 0) yield { truncated, changes: [] };
     for (const { group, shards, entry } of together) {
       const { position, count } = entry;
+      sinceTurn += count;
+      if (sinceTurn > CHANGES_PER_TURN) {
+        sinceTurn = 0;
+        await nextTurn(runtime.clock);
+      }
       const isWhole = entry.changes.length === count;
       const { changes } = isWhole
         ? entry

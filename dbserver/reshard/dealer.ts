@@ -1,6 +1,6 @@
 /** Deals what the [driver](driver.ts) has read in one round out to the heirs, with one call to each that gets anything. */
 import { keyOf } from "../../common/documents/stored.ts";
-import type { GroupId, ReshardRecord, ShardId } from "../../common/plan/records.ts";
+import type { GroupId, ReshardRecord, ShardId, ShardRecord } from "../../common/plan/records.ts";
 import type { Member } from "../../common/plan/reshards.ts";
 import { allEnded, inSlices } from "../../common/runtime/waiting.ts";
 import { followsFromEdges, Places } from "../../common/sharding/places.ts";
@@ -48,6 +48,15 @@ export class Dealer {
       const places = new Places(plan, to);
       for (const { id } of from.shards) this.#places.set(id, places);
     }
+  }
+
+  /** The shards of the sources whose documents it deals out. */
+  get sources(): ShardRecord[] {
+    return this.#members.flatMap(({ from }) => from.shards.filter(({ id }) => this.takes(id)));
+  }
+
+  takes(source: ShardId): boolean {
+    return this.#places.has(source);
   }
 
   truncateAll(): void {

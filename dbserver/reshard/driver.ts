@@ -3,7 +3,7 @@
  *
  * The leader of the first heir drives it. It reads each source once, and deals what it reads out to the heirs, so the work
  * grows with the data and not with the number of shards. Each round first passes on the commits of all sources up to one
- * timestamp, in their order, and then the next page of documents as of that same timestamp.
+ * timestamp, in their order, and then the next pages of documents as of that same timestamp.
  *
  * Invariant: after a round, every document that an heir holds is as it was at the round's timestamp, and it holds all that
  * come before the cursor. Heirs just store what they are sent, so to go back to an earlier round and do it all again ends
@@ -34,7 +34,6 @@ import type { Plan } from "../../common/plan/plan.ts";
 import type { GroupId, ReshardRecord } from "../../common/plan/records.ts";
 import { isUnderWay, type Member, membersOf, schemaVersionOf } from "../../common/plan/reshards.ts";
 import { allEnded, inBackground } from "../../common/runtime/waiting.ts";
-import { followsFromEdges } from "../../common/sharding/places.ts";
 import { LOOK_AGAIN_MS, PROMPT_ANSWER_MS } from "../../common/timing.ts";
 import { codecOf } from "../../proto/codec.ts";
 import {
@@ -56,6 +55,9 @@ const REPORT_EVERY_MS = 500;
 const CAUGHT_UP_WITHIN_MS = 100;
 /** Where rounds never get that short, as over a slow link, it makes do with one that is no longer than the one before. */
 const MOST_SLOW_ROUNDS = 10;
+const PAGING_PER_FOLLOWING = 4;
+/** The sources must rewind to the round's timestamp, so it must not get old. */
+const MOST_PAGING_MS = 1000;
 /** A page grows with the number of heirs, so that each still gets an entry's worth, up to this many. */
 const MOST_ENTRIES_PER_PAGE = 8;
 
@@ -123,7 +125,7 @@ class Driver {
     let checkpoint = await this.#follow(round, this.#checkpoint ?? this.#beginAfresh(round, until), until);
     const isCurrent = checkpoint.through >= until;
     const hasPage = isCurrent && checkpoint.member < members.length;
-    if (hasPage) checkpoint = await this.#copyPage(round, checkpoint);
+    if (hasPage) checkpoint = await this.#copyPages(round, checkpoint, runtime.clock.monotonicMs() - startedAtMs);
     const isWhole = isCurrent && !hasPage;
     if (isWhole && seals !== undefined) {
       await dealer.open(seals);
@@ -159,16 +161,24 @@ class Driver {
   }
 
   /** Passes on the next commits. It may stop short of `until`. */
-  async #follow({ reshard, members, dealer }: Round, checkpoint: Checkpoint, until: number): Promise<Checkpoint> {
+  async #follow({ reshard, dealer }: Round, checkpoint: Checkpoint, until: number): Promise<Checkpoint> {
     const { member, source, after, copied } = checkpoint;
-    const shards = members.flatMap((each) =>
-      each && !followsFromEdges(this.#plan, each.from) ? each.from.shards : [],
-    );
     const span = { from: checkpoint.through, until, waitsForSync: true };
-    const reading = await readCommits(this.#term.context, shardsByGroup(shards), span, [reshard.id]);
+    const reading = await readCommits(this.#term.context, shardsByGroup(dealer.sources), span, [reshard.id]);
     this.#isAnySealed ||= reading.isAnySealed;
     for await (const commit of reading.commits) await dealer.addCommit(commit);
     return { through: Math.max(checkpoint.through, reading.through), member, source, after, copied };
+  }
+
+  /** To follow takes a call to every source, so the more of those there are, the more pages share a round. */
+  async #copyPages(round: Round, first: Checkpoint, followingMs: number): Promise<Checkpoint> {
+    const { clock } = this.#term.context.runtime;
+    const untilMs = clock.monotonicMs() + Math.min(PAGING_PER_FOLLOWING * followingMs, MOST_PAGING_MS);
+    for (let checkpoint = first; ; ) {
+      checkpoint = await this.#copyPage(round, checkpoint);
+      if (checkpoint.member === round.members.length || clock.monotonicMs() >= untilMs) return checkpoint;
+      await round.dealer.flush({ toAll: false, hurry: this.#heirs.isFinal });
+    }
   }
 
   async #copyPage({ reshard, members, dealer }: Round, checkpoint: Checkpoint): Promise<Checkpoint> {
@@ -176,7 +186,7 @@ class Driver {
     const { through, member, source, after: afterKey, copied } = checkpoint;
     const from = members[member]?.from;
     const shard = from?.shards[source];
-    if (from === undefined || shard === undefined || followsFromEdges(this.#plan, from))
+    if (from === undefined || shard === undefined || !dealer.takes(shard.id))
       return { through, member: member + 1, source: 0, after: "", copied };
 
     // Above its seal, a source would ask the heirs what has happened since.

@@ -14,7 +14,7 @@ import { codecOf } from "../../proto/codec.ts";
 import type { ChangesRequest, Seal } from "../../proto/generated/messages.ts";
 import { shardMoved, tickTooOld } from "../../proto/refusals.ts";
 import type { TermLog } from "../group/term-log.ts";
-import type { Branches } from "../transactions/branches.ts";
+import { type Branches, restorableAmong } from "../transactions/branches.ts";
 import type { Claims } from "../transactions/claims.ts";
 import type { PendingBranches } from "../transactions/pending.ts";
 import type { Returning } from "../transactions/returning.ts";
@@ -24,7 +24,7 @@ const SEALED_RECORD = "reshard/sealed";
 const OPENED_RECORD = "reshard/opened";
 
 interface SuccessionTerm extends TermLog {
-  readonly branches: Pick<Branches, "all" | "drop" | "restorable">;
+  readonly branches: Pick<Branches, "all" | "abortAll">;
   readonly pending: PendingBranches;
   readonly claims: Claims;
   readonly returning: Returning;
@@ -90,8 +90,8 @@ export class Succession {
   async seal(reshard: number): Promise<Seal> {
     const { leader, branches, pending } = this.#term;
     this.#closedBy = reshard;
-    const displaced = branches.restorable;
-    for (const branch of [...branches.all()]) branches.drop(branch);
+    const displaced = restorableAmong(branches.all());
+    branches.abortAll();
     while (!pending.isEmpty) await pending.whenSettled(Number.POSITIVE_INFINITY);
     leader.check();
     this.#sealed ??= this.#logSeal(reshard, displaced);

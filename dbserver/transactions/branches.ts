@@ -40,15 +40,21 @@ export class Branch {
   preparing: Promise<number> | undefined;
   heardAtMs = 0;
 
-  constructor(name: string, restartable: boolean, instance: number, memory: Memory) {
+  constructor(owner: LockOwner, instance: number, memory: Memory) {
     this.memory = memory;
-    this.owner = new LockOwner(name, restartable);
+    this.owner = owner;
     this.instance = instance;
   }
 
   get name(): string {
     return this.owner.name;
   }
+}
+
+/** The names of those that have locks to lose, and that their coordinators will restore. */
+export function restorableAmong(branches: Iterable<Branch>): string[] {
+  const holding = [...branches].filter(({ writes, lockedShards }) => writes.size + lockedShards.size > 0);
+  return holding.filter(({ owner }) => !owner.restartable).map(({ name }) => name);
 }
 
 interface BranchesTerm extends TermLog {
@@ -61,6 +67,8 @@ interface BranchesTerm extends TermLog {
 export class Branches {
   readonly #term: BranchesTerm;
   readonly #open = new BusyMap<string, Branch>();
+  /** The locks of branches that were ended for their coordinators to restore. */
+  readonly #parked = new Map<string, { readonly owner: LockOwner; readonly expiry: Timer }>();
   #sweep: Timer | undefined;
 
   constructor(term: BranchesTerm) {
@@ -69,12 +77,6 @@ export class Branches {
 
   all(): Iterable<Branch> {
     return this.#open.values();
-  }
-
-  /** The names of those that their coordinators will restore if they are lost. */
-  get restorable(): string[] {
-    const holding = [...this.#open.values()].filter(({ writes, lockedShards }) => writes.size + lockedShards.size > 0);
-    return holding.filter(({ owner }) => !owner.restartable).map(({ name }) => name);
   }
 
   named(transaction: string): Branch | undefined {
@@ -99,7 +101,8 @@ export class Branches {
     if (existing !== undefined) this.drop(existing);
     if (this.#term.pending.has(ref.transaction)) throw branchLost(ref.transaction);
     const { clock, memory } = this.#term.context;
-    const branch = new Branch(ref.transaction, restartable, clock.next(), memory.share());
+    const owner = this.#unpark(ref.transaction) ?? new LockOwner(ref.transaction, restartable);
+    const branch = new Branch(owner, clock.next(), memory.share());
     this.#open.set(branch.name, branch);
     this.keepAlive(branch.name);
     return branch;
@@ -111,12 +114,14 @@ export class Branches {
     if (this.#open.get(branch.name) !== branch) throw branchLost(branch.name);
   }
 
-  keepAlive(transaction: string): void {
+  /** Says whether there is such a branch. */
+  keepAlive(transaction: string): boolean {
     const branch = this.#open.get(transaction);
-    if (branch === undefined) return;
+    if (branch === undefined) return false;
     const { clock } = this.#term.context.runtime;
     branch.heardAtMs = clock.monotonicMs();
     this.#sweep ??= clock.after(SWEEP_EVERY_MS, () => this.#sweepOnce());
+    return true;
   }
 
   /** From now on the branch can read its snapshot, however much of the log is trimmed. */
@@ -132,6 +137,30 @@ export class Branches {
     this.#term.locks.end(branch.owner, branchLost(branch.name));
   }
 
+  /** Makes its coordinator restore the branch. Its locks are kept for that, so that nobody gets in between. */
+  suspend(branch: Branch): void {
+    const { name } = branch;
+    if (restorableAmong([branch]).length === 0) {
+      this.drop(branch);
+      return;
+    }
+    this.close(branch);
+    const owner = this.#term.locks.renew(branch.owner, branchLost(name));
+    const expiry = this.#term.context.runtime.clock.after(BRANCH_EXPIRES_AFTER_MS, () => this.abort(name));
+    this.#parked.set(name, { owner, expiry });
+  }
+
+  /** Frees all that the transaction holds here, unless it has prepared. */
+  abort(transaction: string): void {
+    const [branch, parked] = [this.#open.get(transaction), this.#unpark(transaction)];
+    if (branch !== undefined) this.drop(branch);
+    if (parked !== undefined) this.#term.locks.release(parked);
+  }
+
+  abortAll(): void {
+    for (const name of [...this.#open.keys(), ...this.#parked.keys()]) this.abort(name);
+  }
+
   /** The branch is no longer open, but its locks stay with whoever has taken them over. */
   close(branch: Branch): void {
     this.#open.delete(branch.name);
@@ -143,6 +172,15 @@ export class Branches {
   endAll(): void {
     this.#sweep?.cancel();
     for (const branch of this.#open.values()) this.close(branch);
+    for (const name of [...this.#parked.keys()]) this.#unpark(name);
+  }
+
+  #unpark(transaction: string): LockOwner | undefined {
+    if (this.#parked.size === 0) return undefined;
+    const parked = this.#parked.get(transaction);
+    parked?.expiry.cancel();
+    this.#parked.delete(transaction);
+    return parked?.owner;
   }
 
   #sweepOnce(): void {

@@ -92,8 +92,7 @@ export function commit(term: Term, request: CommitRequest): Promise<CommitReply>
 
 export async function resolve(term: Term, { resolutions, confirms }: ResolveRequest): Promise<Empty> {
   const endings = resolutions.map(({ transaction, commitTimestamp }) => {
-    const open = term.branches.named(transaction);
-    if (open !== undefined) term.branches.drop(open);
+    term.branches.abort(transaction);
     const pending = term.pending.get(transaction);
     return pending && term.pending.resolve(pending, commitTimestamp);
   });

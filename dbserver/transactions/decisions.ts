@@ -76,7 +76,7 @@ export async function sweepDecisions(term: Term): Promise<void> {
 
 async function disband({ branches, context, leader }: Term): Promise<void> {
   // No branch can be opened on a dropped shard, and these can no longer commit, so no decision will follow.
-  for (const branch of [...branches.all()]) branches.drop(branch);
+  branches.abortAll();
   await context.membership.agency.call("Disband", leader.target, PROMPT_ANSWER_MS);
 }
 

@@ -126,6 +126,18 @@ export class Locks {
     this.release(owner);
   }
 
+  /** The same, but its locks pass to a new owner of the same name, which is returned. */
+  renew(owner: LockOwner, error: ArangoError): LockOwner {
+    const heir = new LockOwner(owner.name, owner.restartable);
+    for (const lock of owner.held.splice(0)) {
+      if (lock.exclusive === owner) lock.exclusive = heir;
+      if (lock.shared?.delete(owner)) lock.shared.add(heir);
+      heir.held.push(lock);
+    }
+    this.end(owner, error);
+    return heir;
+  }
+
   /** Makes the wait fail. The owner keeps what it holds. */
   interrupt(waiter: Waiter | undefined, error: ArangoError): void {
     if (waiter === undefined || !this.waiters.has(waiter)) return;

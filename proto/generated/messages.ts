@@ -1345,6 +1345,16 @@ export interface KeepAliveRequest {
   readonly branches: readonly BranchRef[];
 }
 
+export interface KeepAliveReply {
+  /** The places, in the request, of those that their leader has dropped. */
+  readonly lost: readonly number[];
+}
+
+export interface ReturnRequest {
+  readonly targets: readonly Target[];
+  readonly transaction: string;
+}
+
 export interface LockWaitsReply {
   readonly waits: readonly LockWait[];
 }
@@ -1555,6 +1565,8 @@ export interface Messages {
   OutcomeRequest: OutcomeRequest;
   OutcomeReply: OutcomeReply;
   KeepAliveRequest: KeepAliveRequest;
+  KeepAliveReply: KeepAliveReply;
+  ReturnRequest: ReturnRequest;
   LockWaitsReply: LockWaitsReply;
   LockWait: LockWait;
   PendingBranch: PendingBranch;
@@ -1670,11 +1682,11 @@ export interface Methods {
   Commit: { request: CommitRequest; reply: CommitReply };
   /** Ends branches, prepared or not. */
   Resolve: { request: ResolveRequest; reply: Empty };
-  /** The transaction has restored what it had in the group under the last leader, or in a reshard's sources; or it never will. */
-  Returned: { request: BranchRef; reply: Empty };
+  /** The transaction has restored what it had in these groups under the last leader, or in a reshard's sources; or it never will. */
+  Returned: { request: ReturnRequest; reply: Empty };
   /** To the deciding group, from whoever is in doubt. */
   Outcome: { request: OutcomeRequest; reply: OutcomeReply };
   /** These two go to a server, not a group. */
-  KeepAlive: { request: KeepAliveRequest; reply: Empty };
+  KeepAlive: { request: KeepAliveRequest; reply: KeepAliveReply };
   LockWaits: { request: Empty; reply: LockWaitsReply };
 }

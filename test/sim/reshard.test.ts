@@ -13,6 +13,7 @@ import { inserts, succeeded, termsFor } from "./workloads/workload.ts";
 
 const FRAME = codecOf("Frame");
 const ALL_KEYS = "FOR d IN book SORT d._key RETURN d._key";
+const UNIQUE = { type: "persistent", fields: ["by"], storedValues: [], unique: true, sparse: true };
 
 /** Calls `act` as the first such call is sent. */
 function onCall(cluster: SimCluster, method: string, act: (from: Machine, to: Machine) => void): void {
@@ -76,12 +77,15 @@ test.each([
 test.each([
   { work: "reshard", access: "write" },
   { work: "reshard", access: "exclusive" },
+  { work: "reshard that makes its unique index global", access: "write" },
   { work: "move", access: "write" },
   { work: "move", access: "exclusive" },
 ] as const)("an idle $access transaction keeps its locks through a $work", async ({ work, access }) => {
   await runStory({ coordinators: 2 }, async (cluster, world) => {
-    const book = await bookOf(cluster, 1);
+    const book = await KeyBook.create(cluster);
     const { collection } = book;
+    await book.add(1);
+    if (work.includes("unique")) await ask(cluster, ({ indexes }) => indexes.ensure(collection.id, UNIQUE));
     const [holder, rival] = await Promise.all(cluster.all("coord").map((machine) => cluster.connect(machine)));
     const { send } = holder as Connection;
     const update = (by: string) => [{ kind: "update", key: "k1000", document: { by } }] as const;
@@ -90,12 +94,34 @@ test.each([
     const waiting = (rival as Connection).send(({ documents }) => documents.write(collection, update("rival"), {}));
 
     if (work === "reshard") await reshard(cluster, collection, 3);
+    // That one cannot get on until the transaction has ended.
+    if (work.includes("unique")) await cluster.reshard(collection, 3);
     for (const { id: server } of work === "move" ? cluster.storedPlan().serversIn("DBServer") : [])
       await ended(cluster, await cluster.command({ kind: "startJobs", tasks: [{ type: "resignLeadership", server }] }));
-    await world.sleep(5000);
+    await world.sleep(4000);
     await send(() => stream.commit());
     succeeded(await waiting);
     expect(await book.read("k1000")).toContain('"by":"rival"');
+  });
+});
+
+test("a restore that refills a collection outlasts what a reshard does to that", async () => {
+  await runStory({}, async (cluster, world) => {
+    const { collection } = await KeyBook.create(cluster);
+    await ask(cluster, ({ indexes }) => indexes.ensure(collection.id, UNIQUE));
+    const scope = { replace: [], refill: ["book"], append: [], refer: [], replaceGraphs: [] };
+    const restore = (await cluster.command({ kind: "beginRestore", database: 1, scope })) as number;
+    const standIn = cluster.storedPlan().collectionNamed(restore, "book") as CollectionRecord;
+    const loaded = inserts(["a", "b", "c"].map((_key) => ({ _key, by: _key })));
+    succeeded(await ask(cluster, ({ documents }) => documents.write(standIn, loaded, {})));
+
+    const job = await cluster.reshard(collection, 3);
+    await world.sleep(20_000);
+    expect(cluster.storedPlan().jobs.get(job ?? 0)?.reason).toBe("waiting for a restore to end");
+    await ask(cluster, ({ agency }) => agency.change({ kind: "finishRestore", restore, alsoRefill: [] }));
+    expect(await ended(cluster, job)).toMatchObject({ status: "Finished" });
+    await comeToRest(cluster);
+    expect(await ask(cluster, (coordinator) => aql(coordinator, ALL_KEYS))).toEqual(["a", "b", "c"]);
   });
 });
 
