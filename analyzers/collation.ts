@@ -29,7 +29,7 @@ const CROATIAN = "c<č<ć d<dž<đ l<lj n<nj s<š z<ž";
 /** Stored keys depend on these. A locale can be added, but none can change. */
 const TAILORINGS = new Map<string, Tailoring>(
   Object.entries({
-    be: { rules: "е~ё у<ў", script: CYRILLIC },
+    be: { rules: "е<ё у<ў", script: CYRILLIC },
     bg: { script: CYRILLIC },
     bs: { rules: CROATIAN },
     cs: { rules: "c<č h<ch r<ř s<š z<ž" },

@@ -43,14 +43,17 @@ const FEATURES = new Map<AnalyzerFeature, AnalyzerFeature | undefined>([
   ["norm", undefined],
 ]);
 
+const NAME = /^[a-zA-Z][\w-]{0,253}$/;
 /** Every server holds the definitions in memory, and each index that uses one has a copy. */
 const MOST_PROPERTY_BYTES = 128 * KiB;
 /** Those within pipelines count. Each runs within the one before it, on the stack. */
 const MOST_PARTS = 64;
 const CACHED_ANALYZERS = 256;
 
-/** Checks the `type`, `properties` and `features` that a user gave, and fills in every default. */
+/** Checks a bare name, and the `type`, `properties` and `features` that a user gave. It fills in every default. */
 export function parseDefinition(name: string, given: ValueObject): AnalyzerDefinition {
+  if (!NAME.test(name))
+    throw refusal("BAD_PARAMETER", "an analyzer's 'name' must be a letter and up to 253 letters, digits, '_' and '-'");
   if (Buffer.byteLength(stringifyJson(given.properties ?? null)) > MOST_PROPERTY_BYTES)
     throw refusal("BAD_PARAMETER", `the properties of an analyzer may take ${MOST_PROPERTY_BYTES} bytes`);
   let parts = 0;

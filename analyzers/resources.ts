@@ -2,12 +2,12 @@
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { brotliDecompressSync } from "node:zlib";
-import type { Stemmer } from "snowball-stemmers";
 
 /** The library's version is pinned, since stored tokens depend on it. */
-export function loadStemmer(algorithm: string): Stemmer {
+export function loadStemmer(algorithm: string): (word: string) => string {
   const library = createRequire(import.meta.url)("snowball-stemmers") as typeof import("snowball-stemmers");
-  return library.newStemmer(algorithm);
+  const stemmer = library.newStemmer(algorithm);
+  return (word) => stemmer.stem(word);
 }
 
 export function readDictionary(name: string): string {

@@ -2,6 +2,7 @@
 import { notImplemented } from "../common/errors.ts";
 import { after } from "../common/values/combining-marks.ts";
 import type { Spend, Tokenizer, TokenVisitor } from "./analyzer.ts";
+import { stemEnglish } from "./english-stemmer.ts";
 import { loadStemmer } from "./resources.ts";
 import { type AnalyzerType, languageOf, type PropertyReader } from "./type.ts";
 import { codesOf, hasTrait, isAscii, Trait, textOf } from "./unicode/characters.ts";
@@ -11,14 +12,13 @@ import { cached, LONGEST_CACHED } from "./word-cache.ts";
 
 const CASES = ["lower", "upper", "none"] as const;
 
-/** Snowball's algorithms, by language. Words of other languages are left as they are. */
+/** Snowball's algorithms, by language. Words of any other but English are left as they are. */
 const STEMMERS = new Map(
   Object.entries({
     ar: "arabic",
     ca: "catalan",
     da: "danish",
     de: "german",
-    en: "english",
     es: "spanish",
     eu: "basque",
     fi: "finnish",
@@ -166,10 +166,10 @@ function checkStemmer(locale: string): void {
 }
 
 function stemmerFor(locale: string): (word: string) => string {
-  const algorithm = STEMMERS.get(languageOf(locale));
-  if (algorithm === undefined) return (word) => word;
-  const stemmer = loadStemmer(algorithm);
-  return (word) => (word.length > LONGEST_STEMMED ? word : stemmer.stem(word));
+  const language = languageOf(locale);
+  const algorithm = STEMMERS.get(language);
+  const stem = language === "en" ? stemEnglish : algorithm && loadStemmer(algorithm);
+  return (word) => (!stem || word.length > LONGEST_STEMMED ? word : stem(word));
 }
 
 /** As in ArangoDB, only what was given is reported. */

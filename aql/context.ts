@@ -52,7 +52,7 @@ export interface DatabaseAccess {
   document(collection: string, key: string): Value;
   /** Those that exist, in order. `locate` gives the collection and the key for an item, if it names a document. */
   documents(items: readonly Value[], locate: (item: Value) => DocumentId | undefined): Value[];
-  /** The documents of `_graphs` or `_users`. */
+  /** The documents of `_graphs`, `_analyzers` or `_users`. */
   catalog(name: string): Value[];
   /** These three throw error 1203 if there is no such collection. */
   count(collection: string): number;

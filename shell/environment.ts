@@ -6,6 +6,7 @@ import { ArangoDatabase } from "./database/database.ts";
 import { ArangoError, notImplemented } from "./errors.ts";
 import { graphModules } from "./graphs/modules.ts";
 import type { Host } from "./host.ts";
+import { analyzersModule } from "./modules/analyzers.ts";
 import { explainerModule, functionsModule, planCacheModule, queriesModule } from "./modules/aql.ts";
 import { arangodbModule, internalModule } from "./modules/arangodb.ts";
 import { consoleModule } from "./modules/console.ts";
@@ -45,6 +46,7 @@ export function createEnvironment(host: Host, options: EnvironmentOptions): Envi
 
   const makers = new Map<string, () => unknown>([
     ["@arangodb", () => arangodbModule(basics)],
+    ["@arangodb/analyzers", () => analyzersModule(db)],
     ["@arangodb/aql/explainer", () => explainerModule(db, printer)],
     ["@arangodb/aql/functions", () => functionsModule(db)],
     ["@arangodb/aql/plan-cache", () => planCacheModule(db)],

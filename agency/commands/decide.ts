@@ -1,5 +1,6 @@
 import type { Command } from "../../common/plan/commands.ts";
 import type { Plan } from "../../common/plan/plan.ts";
+import { createAnalyzer, dropAnalyzer } from "./analyzers.ts";
 import { changeApplier, checkTerm } from "./appliers.ts";
 import { createCollection, dropCollection, updateCollection } from "./collections.ts";
 import { createDatabase, dropDatabase } from "./databases.ts";
@@ -51,6 +52,10 @@ function carryOut(plan: Plan, command: Command, nowMs: number): Decision {
       return defineGraph(plan, command.spec);
     case "dropGraph":
       return dropGraph(plan, command.graph, command.dropCollections);
+    case "createAnalyzer":
+      return createAnalyzer(plan, command.database, command.definition);
+    case "dropAnalyzer":
+      return dropAnalyzer(plan, command.analyzer, command.force);
     case "beginRestore":
     case "renewRestore":
     case "abandonRestore":

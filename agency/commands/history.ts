@@ -70,6 +70,11 @@ function pastOf(plan: Plan, { table, id, record }: PlanEdit): Past | undefined {
     const graph = before ?? inService(record);
     return graph && { table, subject, database: graph.database, before };
   }
+  if (table === "analyzers") {
+    const before = inService(plan.analyzers.get(subject));
+    const analyzer = before ?? inService(record);
+    return analyzer && { table, subject, database: analyzer.database, before };
+  }
   if (table !== "collections") return undefined;
   const before = inService(plan.collections.get(subject));
   const collection = before ?? inService(record);

@@ -32,6 +32,7 @@ export function checkSparesReplicas(plan: Plan, command: Command, edits: readonl
 const REFUSED_WHILE_READ_ONLY: ReadonlySet<Command["kind"]> = new Set([
   ...(["createDatabase", "dropDatabase", "createCollection", "updateCollection", "dropCollection"] as const),
   ...(["createIndex", "closeIndex", "dropIndex", "createGraph", "changeGraph", "dropGraph"] as const),
+  ...(["createAnalyzer", "dropAnalyzer"] as const),
   ...(["beginRestore", "finishRestore", "putUser", "removeUser"] as const),
 ]);
 
@@ -52,6 +53,10 @@ function checkEdit(plan: Plan, { table, id, record }: PlanEdit): void {
     for (const collection of [before, record]) {
       if (collection !== undefined && collection.mirrorOf === undefined) checkIsNoReplica(plan, collection);
     }
+  } else if (table === "analyzers") {
+    // A replica of some collections has others of its own, which may need analyzers.
+    const { database = 0, name } = plan.analyzers.get(Number(id)) ?? record ?? {};
+    checkNotReplicated(plan, database, `the analyzer '${name}'`, ({ restrictType }) => restrictType === "");
   } else if (table === "graphs") {
     for (const graph of [plan.graphs.get(Number(id)), record]) {
       if (graph === undefined) continue;

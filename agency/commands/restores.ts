@@ -13,6 +13,7 @@ import type {
 } from "../../common/plan/records.ts";
 import { namesRestoredBy, RESTORE_LEASE_MS, restoreNotFound } from "../../common/plan/restores.ts";
 import { Ids, put, remove } from "../edits.ts";
+import { switchAnalyzers } from "./analyzers.ts";
 import { newMirrorFor } from "./companions.ts";
 import { databaseOf } from "./databases.ts";
 import type { Decision } from "./decision.ts";
@@ -122,6 +123,7 @@ function switchOver(plan: Plan, restore: RestoreRecord): PlanEdit[] {
     ...prototypesFirst([...replaced, ...dropped])
       .toReversed()
       .flatMap((old) => withCompanions(plan, old).map((each) => remove("collections", each.id))),
+    ...switchAnalyzers(plan, restore),
     ...prototypesFirst(made).flatMap((collection) =>
       withCompanions(plan, collection).map((each) => put("collections", moved(each))),
     ),

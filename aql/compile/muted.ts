@@ -43,6 +43,7 @@ function muted(context: Context, warn: () => void): Context {
     warn,
     spend: (bytes) => context.spend(bytes),
     kept: context.kept?.bind(context),
+    analyzer: context.analyzer?.bind(context),
     nowMs: () => context.nowMs(),
     random: () => context.random(),
     uuid: () => context.uuid(),

@@ -25,7 +25,7 @@ export const DATABASE_FUNCTIONS: readonly AqlFunction[] = [
     ON_DATABASE,
   ),
   define("COLLECTION_COUNT", [1, 1], ([name], context) => databaseOf(context).count(expectString(name)), ON_COLLECTION),
-  // What `_graphs` and `_users` stand for in a query.
+  // What `_graphs`, `_analyzers` and `_users` stand for in a query.
   define(
     "CATALOG",
     [1, 1],

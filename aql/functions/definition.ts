@@ -12,7 +12,7 @@ export interface AqlFunction {
   readonly volatile?: boolean;
   /** It uses `context.database`. */
   readonly needsDatabase?: boolean;
-  /** It looks an analyzer up by its name. */
+  /** Its last argument, if it has several, is the name of an analyzer. */
   readonly usesAnalyzer?: boolean;
   /** The places at which a bare collection name is allowed. It arrives as a string. */
   readonly collectionArgs?: readonly number[];

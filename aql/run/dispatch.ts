@@ -7,11 +7,12 @@ import type { CollectionId, CollectionRecord, IndexId, ShardId, ShardRecord } fr
 import { stringifyJson } from "../../common/values/json.ts";
 import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
 import { weigh } from "../functions/cost.ts";
+import { findFunction } from "../functions/registry.ts";
 import type { Fragment } from "../plan/operators.ts";
 import { isWalk, operatorsIn, type Use } from "../plan/operators.ts";
-import type { Row } from "../query.ts";
+import type { Expression, Row } from "../query.ts";
 import { emptyRow } from "./pipeline.ts";
-import type { Run } from "./run.ts";
+import { ANALYZERS_PARAMETER, type Run } from "./run.ts";
 import { project } from "./stage.ts";
 import type { Work } from "./work.ts";
 
@@ -106,6 +107,8 @@ export class PreparedFragment {
   readonly dispatches: boolean;
   /** Those that it reads. Each has a value here if it stands for a literal. */
   readonly #parameters = new Map<string, Value | undefined>();
+  /** The arguments by which it names analyzers. */
+  readonly #analyzerNames: Expression[] = [];
 
   constructor(fragment: Fragment) {
     this.plan = fragment;
@@ -116,8 +119,20 @@ export class PreparedFragment {
   }
 
   /** Visits those that it reads. */
-  eachParameter({ parameters }: Run, visit: (name: string, value: Value) => void): void {
-    for (const [name, literal] of this.#parameters) visit(name, literal ?? attribute(parameters, name) ?? null);
+  eachParameter(run: Run, visit: (name: string, value: Value) => void): void {
+    for (const [name, literal] of this.#parameters) visit(name, literal ?? attribute(run.parameters, name) ?? null);
+    if (this.#analyzerNames.length > 0) visit(ANALYZERS_PARAMETER, this.#analyzersFor(run));
+  }
+
+  /**
+   * The definitions travel with each call. So no plan holds one that has gone, and a DB server whose Plan lags uses the same
+   * as the coordinator. A name that is known only from a row may be that of any.
+   */
+  #analyzersFor({ parameters, analyzers }: Run): ValueObject {
+    const names = this.#analyzerNames.map((name) =>
+      name.kind === "literal" ? name.value : name.kind === "parameter" ? attribute(parameters, name.name) : undefined,
+    );
+    return Object.fromEntries([...analyzers].filter(([name]) => names.includes(undefined) || names.includes(name)));
   }
 
   columnsOf(rows: readonly Row[], run: Run): Column[] {
@@ -144,6 +159,8 @@ export class PreparedFragment {
     if (typeof node !== "object" || node === null) return node;
     if (Array.isArray(node)) return node.map((child) => this.#withParameters(child));
     if (node.kind === "parameter") this.#parameters.set(node.name as string, undefined);
+    if (node.kind === "call" && findFunction(node.name as string)?.usesAnalyzer)
+      this.#analyzerNames.push(...(node.args as Expression[]).slice(1).slice(-1));
     if (node.kind !== "literal")
       return Object.fromEntries(Object.entries(node).map(([name, child]) => [name, this.#withParameters(child)]));
     const { value = null } = node;

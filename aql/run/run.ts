@@ -1,5 +1,8 @@
+import type { Analyzer } from "../../analyzers/analyzer.ts";
+import { analyzerOf } from "../../analyzers/registry.ts";
 import { ArangoError, refusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
+import type { AnalyzerDefinition } from "../../common/plan/records.ts";
 import type { Runtime } from "../../common/runtime/runtime.ts";
 import { nextTurn } from "../../common/runtime/waiting.ts";
 import type { ValueObject } from "../../common/values/value.ts";
@@ -15,6 +18,9 @@ const STARVED_EVALUATION_MS = 1500;
 const ROWS_PER_LOOK = 64;
 const CALLS_PER_LOOK = 1024;
 const SLICE_BYTES = 8 * MiB;
+
+/** Brings a fragment the definitions of its analyzers, by name. No bind parameter has such a name. */
+export const ANALYZERS_PARAMETER = "#analyzers";
 
 export interface Warning {
   readonly code: number;
@@ -101,6 +107,7 @@ export class Run implements Context {
   peakBytes = 0;
   protected readonly runtime: Runtime;
   #kept: Kept | undefined;
+  #analyzers: ReadonlyMap<string, AnalyzerDefinition> | undefined;
   #stopped: object | undefined;
   #rows = 0;
   #calls = 0;
@@ -155,6 +162,21 @@ export class Run implements Context {
   kept(_by: "run" | "query"): Kept {
     this.#kept ??= new Kept(this.memory);
     return this.#kept;
+  }
+
+  /** Those that users made, by the names that find them. They stay as they were when the run first asked. */
+  get analyzers(): ReadonlyMap<string, AnalyzerDefinition> {
+    this.#analyzers ??= this.findAnalyzers();
+    return this.#analyzers;
+  }
+
+  protected findAnalyzers(): ReadonlyMap<string, AnalyzerDefinition> {
+    return new Map(Object.entries((this.parameters[ANALYZERS_PARAMETER] ?? {}) as Record<string, AnalyzerDefinition>));
+  }
+
+  analyzer(name: string): Analyzer | undefined {
+    const definition = this.analyzers.get(name);
+    return definition && analyzerOf(definition);
   }
 
   nowMs(): number {

@@ -29,6 +29,7 @@ export const VIEW_SUFFIX = ".view.json";
 export const DATA_FILE = /^(?<stem>.+?)(?:\.(?<part>\d+))?\.data\.(?<format>json|vpack)(?<gz>\.gz)?$/;
 
 export const GRAPHS = "_graphs";
+export const ANALYZERS = "_analyzers";
 export const USERS = "_users";
 
 /** In the envelopes that arangodump used to put around each document. */
@@ -94,6 +95,11 @@ export interface Structure {
   readonly indexes?: readonly IndexDefinition[];
   /** Without `documents`, the dump was taken without data. */
   readonly zutano?: { readonly documents?: number };
+}
+
+/** A document of `_analyzers`. The cluster checks the rest. */
+export interface DumpedAnalyzer {
+  readonly name: string;
 }
 
 /** A document of `_graphs`. */

@@ -1,12 +1,12 @@
-/** ArangoDB keeps graphs and users in collections, and clients read those. Ours are in the Plan, and only look so. */
+/** Clients read graphs, analyzers and users as collections, which they are in ArangoDB. Ours are in the Plan. */
 import { type ArangoError, refusal } from "../errors.ts";
 
-const CHANGED_THROUGH = { _graphs: "/_api/gharial", _users: "/_api/user" } as const;
+const CHANGED_THROUGH = { _graphs: "/_api/gharial", _analyzers: "/_api/analyzer", _users: "/_api/user" } as const;
 
 export type CatalogName = keyof typeof CHANGED_THROUGH;
 
 export function isCatalogName(name: string): name is CatalogName {
-  return name === "_graphs" || name === "_users";
+  return Object.hasOwn(CHANGED_THROUGH, name);
 }
 
 export function catalogIsReadOnly(name: CatalogName): ArangoError {

@@ -1,6 +1,7 @@
 /** The changes to the Plan that a coordinator can ask the agency for. */
 import type { PlacementTask } from "./placement.ts";
 import type {
+  AnalyzerDefinition,
   ApplierFailure,
   ApplierSettings,
   ApplierTask,
@@ -94,6 +95,10 @@ export type SchemaCommand =
   /** Makes the graph, or gives the one of that name these definitions. Its collections must be there. */
   | { readonly kind: "defineGraph"; readonly spec: GraphSpec }
   | { readonly kind: "dropGraph"; readonly graph: GraphId; readonly dropCollections: boolean }
+  /** The name has no prefix. The result's id is 0 if an equal analyzer was there already. */
+  | { readonly kind: "createAnalyzer"; readonly database: DatabaseId; readonly definition: AnalyzerDefinition }
+  /** Without `force`, it is refused while an index uses the analyzer. */
+  | { readonly kind: "dropAnalyzer"; readonly analyzer: number; readonly force: boolean }
   /** `user.version` is one more than the stored one, or 1 for a new user. Otherwise: USER_DUPLICATE or a conflict. */
   | { readonly kind: "putUser"; readonly user: UserRecord }
   | { readonly kind: "removeUser"; readonly name: string };

@@ -7,7 +7,7 @@
  * that it has, but without a tick, the reader waits.
  */
 import type { Plan } from "./plan.ts";
-import type { CollectionRecord, DatabaseId, DatabaseRecord, GraphRecord } from "./records.ts";
+import type { AnalyzerRecord, CollectionRecord, DatabaseId, DatabaseRecord, GraphRecord } from "./records.ts";
 
 /** The oldest tick from which the database's history is whole. */
 export function historyStart(plan: Plan, { madeAt = 0, forgottenThrough = 0 }: DatabaseRecord): number {
@@ -17,6 +17,7 @@ export function historyStart(plan: Plan, { madeAt = 0, forgottenThrough = 0 }: D
 export interface SchemaState {
   readonly collections: Map<number, CollectionRecord>;
   readonly graphs: Map<number, GraphRecord>;
+  readonly analyzers: Map<number, AnalyzerRecord>;
 }
 
 interface Step<Table, Record> {
@@ -29,13 +30,15 @@ interface Step<Table, Record> {
   readonly restoreEnd?: number;
 }
 
-export type SchemaStep = Step<"collections", CollectionRecord> | Step<"graphs", GraphRecord>;
+export type SchemaStep =
+  Step<"collections", CollectionRecord> | Step<"graphs", GraphRecord> | Step<"analyzers", AnalyzerRecord>;
 
 /** A database's schema at a tick, and what has become of it since. Steps that await their ticks have infinite ones. */
 export function schemaSince(plan: Plan, database: DatabaseId, from: number): [SchemaState, SchemaStep[]] {
   const state: SchemaState = {
     collections: new Map(plan.collectionsIn(database).map((collection) => [collection.id, collection])),
     graphs: new Map(plan.graphsIn(database).map((graph) => [graph.id, graph])),
+    analyzers: new Map(plan.analyzersIn(database).map((analyzer) => [analyzer.id, analyzer])),
   };
   const steps: SchemaStep[] = [];
   const restoreEnds = new Map<number | undefined, number>();

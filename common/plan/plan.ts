@@ -1,5 +1,6 @@
 import { invariant } from "../errors.ts";
 import type {
+  AnalyzerRecord,
   ApplierRecord,
   ClusterRecord,
   CollectionId,
@@ -32,6 +33,8 @@ export type PlanEdit = {
   [T in TableName]: { readonly table: T; readonly id: string; readonly record?: Tables[T] };
 }[TableName];
 
+const INDEXED_TABLES: ReadonlySet<TableName> = new Set(["databases", "collections", "graphs", "analyzers", "reshards"]);
+
 /**
  * The Plan at one revision, indexed for look-ups. Every process has one, which moves forward in place; the records
  * in it never change, so a request that holds one sees the same schema throughout.
@@ -45,6 +48,7 @@ export class Plan {
   readonly #databases = new Map<DatabaseId, DatabaseRecord>();
   readonly #collections = new Map<CollectionId, CollectionRecord>();
   readonly #graphs = new Map<GraphId, GraphRecord>();
+  readonly #analyzers = new Map<number, AnalyzerRecord>();
   readonly #groups = new Map<GroupId, GroupRecord>();
   readonly #users = new Map<string, UserRecord>();
   readonly #jobs = new Map<number, JobRecord>();
@@ -57,6 +61,7 @@ export class Plan {
     databases: this.#databases,
     collections: this.#collections,
     graphs: this.#graphs,
+    analyzers: this.#analyzers,
     groups: this.#groups,
     users: this.#users,
     jobs: this.#jobs,
@@ -87,6 +92,10 @@ export class Plan {
 
   get graphs(): ReadonlyMap<GraphId, GraphRecord> {
     return this.#graphs;
+  }
+
+  get analyzers(): ReadonlyMap<number, AnalyzerRecord> {
+    return this.#analyzers;
   }
 
   get groups(): ReadonlyMap<GroupId, GroupRecord> {
@@ -143,6 +152,15 @@ export class Plan {
 
   graphsIn(database: DatabaseId): GraphRecord[] {
     return [...(this.#schema().graphs.get(database)?.values() ?? [])];
+  }
+
+  /** One that a user made in that very database. */
+  analyzerNamed(database: DatabaseId, name: string): AnalyzerRecord | undefined {
+    return this.#schema().analyzers.get(database)?.get(name);
+  }
+
+  analyzersIn(database: DatabaseId): AnalyzerRecord[] {
+    return [...(this.#schema().analyzers.get(database)?.values() ?? [])];
   }
 
   /** Also one that a reshard is filling, or keeps. Its collection is then given with the shards of that layout. */
@@ -220,8 +238,7 @@ export class Plan {
   }
 
   #applyEdit({ table, id, record }: PlanEdit): void {
-    if (table === "databases" || table === "collections" || table === "graphs" || table === "reshards")
-      this.#index = undefined;
+    if (INDEXED_TABLES.has(table)) this.#index = undefined;
     if (table === "restores" && this.#restores.has(Number(id)) !== (record !== undefined)) this.#index = undefined;
     if (table === "history") this.#past = undefined;
     if (table === "cluster") this.#cluster = record;

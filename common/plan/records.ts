@@ -25,6 +25,7 @@ export interface Tables {
   readonly databases: DatabaseRecord;
   readonly collections: CollectionRecord;
   readonly graphs: GraphRecord;
+  readonly analyzers: AnalyzerRecord;
   readonly groups: GroupRecord;
   readonly users: UserRecord;
   readonly jobs: JobRecord;
@@ -229,6 +230,14 @@ export type AnalyzerSpec = { readonly type: string; readonly properties: ValueOb
 
 /** As the API reports it. The name begins with that of its database and `::`, unless the analyzer is built in. */
 export type AnalyzerDefinition = AnalyzerSpec & { readonly name: string; readonly features: AnalyzerFeature[] };
+
+/** It never changes. A namesake that is made later has another id. */
+export interface AnalyzerRecord extends AnalyzerDefinition {
+  readonly id: number;
+  readonly database: DatabaseId;
+  /** Without that of the database. */
+  readonly name: string;
+}
 
 /** The id of the index that the documents themselves are stored as, in the order of their keys. */
 export const PRIMARY_INDEX = 0;
@@ -480,7 +489,8 @@ export interface FeedRecord {
 export type HistorySubject =
   | { readonly table: "databases"; readonly before?: undefined }
   | { readonly table: "collections"; readonly before?: CollectionRecord }
-  | { readonly table: "graphs"; readonly before?: GraphRecord };
+  | { readonly table: "graphs"; readonly before?: GraphRecord }
+  | { readonly table: "analyzers"; readonly before?: AnalyzerRecord };
 
 /** `before` is absent if the subject is being made. What it became is the next `before`, or else what it is now. */
 export type HistoryRecord = HistorySubject & {
@@ -514,6 +524,8 @@ export interface RestoreScope {
   readonly drop?: readonly string[];
   /** Graphs that go at the switch. */
   readonly replaceGraphs: readonly string[];
+  /** Analyzers that go at the switch, besides the namesakes of those that are made aside. */
+  readonly dropAnalyzers?: readonly string[];
 }
 
 export interface RestoreRecord extends DatabaseRecord, RestoreScope {

@@ -1,5 +1,6 @@
 /** The look-ups that a [Plan](plan.ts) offers on its schema. They are worked out afresh after each change to it. */
 import type {
+  AnalyzerRecord,
   CollectionRecord,
   DatabaseId,
   DatabaseRecord,
@@ -21,6 +22,7 @@ export interface SchemaIndex {
   readonly databases: Map<string, DatabaseRecord>;
   readonly collections: Map<DatabaseId, Map<string, CollectionRecord>>;
   readonly graphs: Map<DatabaseId, Map<string, GraphRecord>>;
+  readonly analyzers: Map<DatabaseId, Map<string, AnalyzerRecord>>;
   readonly shards: Map<ShardId, PlacedShard>;
   /** The shards that are in service, and all that are stored. */
   readonly groups: Map<GroupId, PlacedShard[]>;
@@ -34,14 +36,17 @@ interface SchemaTables {
   readonly restores: ReadonlyMap<DatabaseId, RestoreRecord>;
   readonly collections: ReadonlyMap<number, CollectionRecord>;
   readonly graphs: ReadonlyMap<number, GraphRecord>;
+  readonly analyzers: ReadonlyMap<number, AnalyzerRecord>;
   readonly reshards: ReadonlyMap<number, ReshardRecord>;
 }
 
-export function indexSchema({ databases, restores, collections, graphs, reshards }: SchemaTables): SchemaIndex {
+export function indexSchema(tables: SchemaTables): SchemaIndex {
+  const { databases, restores, collections, graphs, analyzers, reshards } = tables;
   const index: SchemaIndex = {
     databases: new Map(),
     collections: new Map(),
     graphs: new Map(),
+    analyzers: new Map(),
     shards: new Map(),
     groups: new Map(),
     stored: new Map(),
@@ -52,6 +57,7 @@ export function indexSchema({ databases, restores, collections, graphs, reshards
   for (const database of [...databases.values(), ...restores.values()]) {
     index.collections.set(database.id, new Map());
     index.graphs.set(database.id, new Map());
+    index.analyzers.set(database.id, new Map());
     if (database.singleGroup !== undefined) index.stored.set(database.singleGroup, []);
   }
   for (const collection of collections.values()) {
@@ -62,6 +68,7 @@ export function indexSchema({ databases, restores, collections, graphs, reshards
     addShards(index, collection, [index.groups, index.stored]);
   }
   for (const graph of graphs.values()) index.graphs.get(graph.database)?.set(graph.name, graph);
+  for (const analyzer of analyzers.values()) index.analyzers.get(analyzer.database)?.set(analyzer.name, analyzer);
   // The latest comes first, since the one before it knows its members by the shards that this one has replaced.
   for (const reshard of [...reshards.values()].sort((a, b) => b.id - a.id)) addReshard(index, reshard);
   return index;

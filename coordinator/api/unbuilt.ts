@@ -9,7 +9,7 @@ const UNBUILT: Readonly<Record<string, RegExp>> = {
   "geo and full-text indexes": /^\/_api\/simple\/(near|within|within-rectangle|fulltext)\/?$/,
   "index caches and internals": /^\/_api\/index\/(sync-caches|selectivity)\/?$/,
   "upkeep of one collection's files": /^\/_api\/collection\/[^/]+\/(compact|recalculateCount|rotate)\/?$/,
-  "views and analyzers": /^\/_api\/(view|analyzer)\/?$/,
+  views: /^\/_api\/view\/?$/,
   Foxx: /^\/_api\/(foxx(\/(commit|_local(\/.*)?))?|upload)\/?$/,
   "ArangoDB's web interface, in place of which there is ours at /": /^\/_admin\/aardvark(\/|$)/,
   "tasks and batches": /^\/_api\/(tasks|batch)(\/|$)/,

@@ -19,7 +19,7 @@ import type { Options } from "../http/options.ts";
 import { groupsOf } from "../queries/statement-run.ts";
 import { Aside } from "./aside.ts";
 import type { Batch } from "./batch.ts";
-import { type CollectionDefinition, readCollection, readGraph } from "./definitions.ts";
+import { type CollectionDefinition, readAnalyzer, readCollection, readGraph } from "./definitions.ts";
 import { findDivergence } from "./divergence.ts";
 import type { Replica } from "./replica.ts";
 import { type Call, fieldsOf, invalidResponse, listIn } from "./source.ts";
@@ -119,6 +119,9 @@ class Copy {
       created: restored?.created ?? new Set(),
       graphs: listIn(inventory, "graphs").map((each) => readGraph(each, limits)),
       importedGraphs: imported.graphs,
+      // A source of an earlier release has no such list.
+      analyzers: (inventory.array("analyzers") ?? []).map(readAnalyzer),
+      importedAnalyzers: imported.analyzers,
     };
   }
 
@@ -128,6 +131,8 @@ class Copy {
     const { scope, graphs } = switchScope(replica, wanted);
     const aside = await assignment.persistently(() => Aside.begin(assignment, database.id, scope));
     try {
+      for (const analyzer of wanted.analyzers)
+        await assignment.persistently(() => aside.schema.defineAnalyzer(analyzer));
       // Prototypes come first on the source.
       for (const definition of wanted.collections)
         await assignment.persistently(() => aside.schema.defineCollection(definition));
@@ -137,6 +142,7 @@ class Copy {
         await this.#load(aside, definition, scope.refill.includes(definition.name));
       await this.#list("collections", wanted.collections);
       await this.#list("graphs", graphs);
+      await this.#list("analyzers", wanted.analyzers);
       await aside.switchOver();
     } catch (error) {
       this.hasLostAside = aside.isGone;
@@ -148,10 +154,11 @@ class Copy {
       const hasGraph = (name: string): boolean => assignment.plan.graphNamed(database.id, name) !== undefined;
       await replica.setImported("collections", (names) => names.filter((name) => !wanted.gone.includes(name)));
       await replica.setImported("graphs", (names) => names.filter(hasGraph));
+      await replica.setImported("analyzers", () => wanted.analyzers.map(({ name }) => name));
     });
   }
 
-  #list(kind: "collections" | "graphs", imported: readonly { readonly name: string }[]): Promise<void> {
+  #list(kind: "collections" | "graphs" | "analyzers", imported: readonly { readonly name: string }[]): Promise<void> {
     const replica = this.#replica;
     const add = (names: readonly string[]): string[] => [...names, ...imported.map(({ name }) => name)];
     return replica.assignment.persistently(() => replica.setImported(kind, add));

@@ -1,9 +1,11 @@
-/** Reads the source's descriptions of collections and graphs, with the checks that a client's would get. */
+/** Reads the source's descriptions of collections, graphs and analyzers, with the checks that a client's would get. */
 
+import { parseDefinition } from "../../analyzers/registry.ts";
 import type { Limits } from "../../common/limits.ts";
 import { COLLECTION_DEFAULTS } from "../../common/plan/collection-defaults.ts";
 import type { CollectionSpec, GraphSpec, IndexSpec } from "../../common/plan/commands.ts";
-import type { Value } from "../../common/values/value.ts";
+import type { AnalyzerDefinition } from "../../common/plan/records.ts";
+import type { Value, ValueObject } from "../../common/values/value.ts";
 import { parseIndexSpec } from "../../indexes/registry.ts";
 import { readComputedValues } from "../api/collections/computed-values.ts";
 import {
@@ -84,6 +86,10 @@ export function readGraph(value: Value | undefined, limits: Limits): GraphDefini
     })),
     orphans: namesIn(fields, "orphanCollections"),
   };
+}
+
+export function readAnalyzer(value: Value | undefined): AnalyzerDefinition {
+  return parseDefinition(fieldsOf(value).string("name") ?? "", value as ValueObject);
 }
 
 function readSharding(fields: Options, limits: Limits) {

@@ -18,7 +18,7 @@ import { copyDatabase, copyRestored, type Restored } from "./copy.ts";
 import { findDivergence } from "./divergence.ts";
 import type { Position } from "./position.ts";
 import type { Replica } from "./replica.ts";
-import { applySchemaChange } from "./schema-change.ts";
+import { applySchemaChange, isOfNoCollection } from "./schema-change.ts";
 import { fieldsOf, invalidResponse } from "./source.ts";
 
 /** `chunkSize` is what bounds a page. */
@@ -175,11 +175,11 @@ class Follower {
   #restoreEndOf(change: ValueObject): number | undefined {
     const { restoreEnd: tick } = change;
     if (tick === undefined) return undefined;
-    return isOfGraph(change) || this.#replicatedIn(change).length > 0 ? tickOf({ tick }) : undefined;
+    return isOfNoCollection(change.type) || this.#replicatedIn(change).length > 0 ? tickOf({ tick }) : undefined;
   }
 
   #replicatedIn(change: ValueObject): string[] {
-    if (isOfGraph(change)) return [];
+    if (isOfNoCollection(change.type)) return [];
     const oldName = change.type === "renameCollection" ? fieldsOf(change.old).string("name") : undefined;
     return [String(change.collection), oldName ?? []].flat().filter((name) => this.#replica.assignment.includes(name));
   }
@@ -226,10 +226,6 @@ class Follower {
 
 function isOfDocuments({ type }: ValueObject): boolean {
   return OF_DOCUMENTS.includes(type as string);
-}
-
-function isOfGraph({ type }: ValueObject): boolean {
-  return String(type).endsWith("Graph");
 }
 
 function tickOf({ tick }: ValueObject): number {

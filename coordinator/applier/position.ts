@@ -91,6 +91,7 @@ export async function readPosition(cluster: Cluster, place: Place): Promise<Stor
 export interface Imported {
   readonly collections: readonly string[];
   readonly graphs: readonly string[];
+  readonly analyzers: readonly string[];
   readonly users: readonly string[];
 }
 
@@ -99,7 +100,8 @@ export function importedKey(place: Place, source: string | null): string {
 }
 
 export async function readImported(cluster: Cluster, place: Place, source: string | null): Promise<Imported> {
-  return { collections: [], graphs: [], users: [], ...(await read(cluster, place, importedKey(place, source))) };
+  const stored = await read(cluster, place, importedKey(place, source));
+  return { collections: [], graphs: [], analyzers: [], users: [], ...stored };
 }
 
 /** What came from the source is from then on the replica's own. */

@@ -1,9 +1,14 @@
 /** Carries out one of the feed's changes of the schema. It may be the last one over again. */
 import { refusal } from "../../common/errors.ts";
 import type { Options } from "../http/options.ts";
-import { readCollection, readGraph, readIndex } from "./definitions.ts";
+import { readAnalyzer, readCollection, readGraph, readIndex } from "./definitions.ts";
 import type { Replica } from "./replica.ts";
 import { fieldsOf, invalidResponse } from "./source.ts";
+
+/** Such a change concerns a replica whatever collections it has. */
+export function isOfNoCollection(type: unknown): boolean {
+  return /(Graph|Analyzer)$/.test(String(type));
+}
 
 export async function applySchemaChange(replica: Replica, change: Options): Promise<void> {
   const { assignment, schema } = replica;
@@ -15,7 +20,7 @@ export async function applySchemaChange(replica: Replica, change: Options): Prom
   if (type === "renameCollection" && assignment.includes(name) && !assignment.includes(oldName)) {
     throw refusal("REPLICATION_START_TICK_NOT_PRESENT", `'${name}' was left out under its earlier name: sync again`);
   }
-  if (!type.endsWith("Graph") && !assignment.includes(name)) return void replica.counts.totalOperationsExcluded++;
+  if (!isOfNoCollection(type) && !assignment.includes(name)) return void replica.counts.totalOperationsExcluded++;
 
   switch (type) {
     case "createCollection":
@@ -48,6 +53,14 @@ export async function applySchemaChange(replica: Replica, change: Options): Prom
     }
     case "dropGraph":
       return dropImportedGraph(replica, oldName);
+    case "createAnalyzer": {
+      const analyzer = readAnalyzer(current);
+      await replica.setImported("analyzers", (names) => [...names, analyzer.name]);
+      return schema.defineAnalyzer(analyzer);
+    }
+    case "dropAnalyzer":
+      await schema.dropAnalyzer(oldName);
+      return replica.setImported("analyzers", without);
     default:
       throw invalidResponse(`a change has the unknown type '${type.slice(0, 100)}'`);
   }

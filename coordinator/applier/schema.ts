@@ -1,14 +1,15 @@
 /**
- * Makes the replica's collections, indexes and graphs what the source describes.
+ * Makes the replica's collections, indexes, graphs and analyzers what the source describes.
  *
  * A change of the schema cannot commit with the applier's position. So each method may be repeated, and the applier
  * stores its position before each change: after a crash, only the last is made again. How many copies a shard has is
  * the replica's own business, and so is the number of shards of a collection that it already had.
  */
+import { isSameAnalyzer } from "../../common/plan/analyzers.ts";
 import type { CollectionSpec, GraphSpec, IndexSpec } from "../../common/plan/commands.ts";
 import { collectionsOf, graphsUsing } from "../../common/plan/graphs.ts";
 import { openServers } from "../../common/plan/placement.ts";
-import type { CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
+import type { AnalyzerDefinition, CollectionRecord, DatabaseRecord } from "../../common/plan/records.ts";
 import { toJson } from "../../proto/plan-records.ts";
 import type { Assignment } from "./assignment.ts";
 import { type CollectionDefinition, type GraphDefinition, SYSTEM_COLLECTION } from "./definitions.ts";
@@ -106,6 +107,23 @@ export class Schema {
     const { agency, plan } = this.#assignment;
     const graph = plan.graphNamed(this.#database.id, name)?.id;
     if (graph !== undefined) await agency.change({ kind: "dropGraph", graph, dropCollections: false });
+  }
+
+  hasAnalyzer(definition: AnalyzerDefinition): boolean {
+    const existing = this.#assignment.plan.analyzerNamed(this.#database.id, definition.name);
+    return existing !== undefined && isSameAnalyzer(existing, definition);
+  }
+
+  async defineAnalyzer(definition: AnalyzerDefinition): Promise<void> {
+    if (this.hasAnalyzer(definition)) return;
+    await this.dropAnalyzer(definition.name);
+    await this.#assignment.agency.change({ kind: "createAnalyzer", database: this.#database.id, definition });
+  }
+
+  async dropAnalyzer(name: string): Promise<void> {
+    const { agency, plan } = this.#assignment;
+    const analyzer = plan.analyzerNamed(this.#database.id, name)?.id;
+    if (analyzer !== undefined) await agency.change({ kind: "dropAnalyzer", analyzer, force: true });
   }
 
   #specFor({ id, indexes, prototypeName = "", ...definition }: CollectionDefinition): CollectionSpec {

@@ -1,7 +1,7 @@
 /** Works out what the switch at the end of a copy makes, refills and drops. It changes nothing. */
 import { refusal } from "../../common/errors.ts";
 import { collectionsOf } from "../../common/plan/graphs.ts";
-import type { CollectionId, GraphRecord, RestoreScope } from "../../common/plan/records.ts";
+import type { AnalyzerDefinition, CollectionId, GraphRecord, RestoreScope } from "../../common/plan/records.ts";
 import type { CollectionDefinition, GraphDefinition } from "./definitions.ts";
 import type { Replica } from "./replica.ts";
 
@@ -15,6 +15,8 @@ export interface Wanted {
   /** All that the source has. */
   readonly graphs: readonly GraphDefinition[];
   readonly importedGraphs: readonly string[];
+  readonly analyzers: readonly AnalyzerDefinition[];
+  readonly importedAnalyzers: readonly string[];
 }
 
 export interface SwitchScope {
@@ -59,7 +61,11 @@ export function switchScope(replica: Replica, wanted: Wanted): SwitchScope {
   const refer = staying
     .filter(({ name, isSmart, isSatellite }) => (isSmart || isSatellite || named.has(name)) && !refill.includes(name))
     .map(({ name }) => name);
-  return { scope: { replace, refill, append: [], refer, drop, replaceGraphs }, graphs };
+  const dropAnalyzers = [
+    ...wanted.importedAnalyzers.filter((name) => !wanted.analyzers.some((analyzer) => analyzer.name === name)),
+    ...wanted.analyzers.flatMap((analyzer) => (replica.schema.hasAnalyzer(analyzer) ? [] : analyzer.name)),
+  ];
+  return { scope: { replace, refill, append: [], refer, drop, replaceGraphs, dropAnalyzers }, graphs };
 }
 
 /** Those that the replica lacks, or has in a form that cannot hold the same documents, and what is distributed like them. */

@@ -1,6 +1,6 @@
 /** What the change feed tells, and how steps of the schema's history turn into that. */
 import type { SchemaState, SchemaStep } from "../../common/plan/history.ts";
-import type { CollectionRecord, GraphRecord, IndexId, IndexRecord } from "../../common/plan/records.ts";
+import type { AnalyzerRecord, CollectionRecord, GraphRecord, IndexId, IndexRecord } from "../../common/plan/records.ts";
 import { toJson } from "../../proto/plan-records.ts";
 
 /** A collection as it was at some tick, with the name that its prototype had then. */
@@ -14,7 +14,8 @@ export type Happening =
   | { readonly kind: "truncate"; readonly collection: string }
   | { readonly kind: "collection"; readonly before?: PastCollection; readonly after?: PastCollection }
   | { readonly kind: "index"; readonly owner: CollectionRecord; readonly before?: IndexRecord; after?: IndexRecord }
-  | { readonly kind: "graph"; readonly before?: GraphRecord; readonly after?: GraphRecord };
+  | { readonly kind: "graph"; readonly before?: GraphRecord; readonly after?: GraphRecord }
+  | { readonly kind: "analyzer"; readonly before?: AnalyzerRecord; readonly after?: AnalyzerRecord };
 
 export type FeedEvent = Happening & {
   readonly tick: number;
@@ -29,6 +30,10 @@ export function inPast(collection: CollectionRecord, { collections }: SchemaStat
 
 /** A step may have changed nothing that readers see. An index, for one, is made when it is ready. */
 export function happeningsIn(step: SchemaStep, state: SchemaState): Happening[] {
+  if (step.table === "analyzers") {
+    const { before, after } = step;
+    return before?.id === after?.id ? [] : [{ kind: "analyzer", before, after }];
+  }
   if (step.table === "graphs") {
     const { before, after } = step;
     return before?.version === after?.version ? [] : [{ kind: "graph", before, after }];

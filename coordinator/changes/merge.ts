@@ -24,6 +24,7 @@ export interface Selection {
   /** It is asked about each version of a collection, so a name means whatever bore it at the time. */
   wants(collection: CollectionRecord): boolean;
   readonly wantsGraphs: boolean;
+  readonly wantsAnalyzers?: boolean;
   /** A restore is told without its documents, for a reader that fetches them by itself. */
   readonly omitsRestored?: boolean;
   /** Ends a wait for changes: the reader's rights have changed, or the reader has gone. */
@@ -165,9 +166,11 @@ export class Merge {
 
   #schemaEvents(tick: number, step: SchemaStep | undefined): FeedEvent[] {
     if (step === undefined) return [];
-    const { wants, wantsGraphs } = this.#selection;
+    const { wants, wantsGraphs, wantsAnalyzers } = this.#selection;
     const isWanted =
-      step.table === "graphs" ? wantsGraphs : [step.before, step.after].some((each) => each && wants(each));
+      step.table === "collections"
+        ? [step.before, step.after].some((each) => each && wants(each))
+        : { graphs: wantsGraphs, analyzers: wantsAnalyzers }[step.table];
     const happenings: Happening[] = isWanted ? happeningsIn(step, this.#state) : [];
     takeStep(this.#state, step);
     const when = { tick, transaction: SCHEMA_TRANSACTION + step.id, restoreEnd: step.restoreEnd };

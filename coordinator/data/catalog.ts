@@ -1,4 +1,4 @@
-/** Shows the Plan's graphs and users as the documents of `_graphs` and `_users`. They are read as they are now. */
+/** Shows the Plan's graphs, analyzers and users as the documents of collections. They are read as they are now. */
 
 import { revisionAt } from "../../common/documents/stored.ts";
 import { notImplemented } from "../../common/errors.ts";
@@ -7,6 +7,7 @@ import { COLLECTION_DEFAULTS } from "../../common/plan/collection-defaults.ts";
 import { isSmartGraph } from "../../common/plan/graphs.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import {
+  type AnalyzerRecord,
   type CollectionRecord,
   type DatabaseRecord,
   type GraphRecord,
@@ -18,7 +19,7 @@ import type { ValueObject } from "../../common/values/value.ts";
 import type { Collections, Documents } from "../services.ts";
 
 /** Below every id that the agency gives out. */
-const IDS = { _graphs: 2, _users: 3 } as const;
+const IDS = { _graphs: 2, _users: 3, _analyzers: 4 } as const;
 /** Keeps the revisions of a graph apart from those of an earlier namesake. */
 const VERSIONS_PER_GRAPH = 2 ** 20;
 
@@ -47,6 +48,7 @@ export function isCatalog(collection: CollectionRecord | undefined): collection 
 
 export function catalogDocuments(plan: Plan, { name, database }: Catalog): ValueObject[] {
   if (name === "_users") return [...plan.users.values()].map(userDocument);
+  if (name === "_analyzers") return plan.analyzersIn(database).map(analyzerDocument);
   return plan.graphsIn(database).map((graph) => graphDocument(plan, graph));
 }
 
@@ -100,6 +102,10 @@ export function graphDocument(plan: Plan, graph: GraphRecord): ValueObject {
     ...(smartGraphAttribute !== undefined && { smartGraphAttribute }),
     ...(initial !== undefined && { initial: initial.name, initialCid: initial.id }),
   };
+}
+
+export function analyzerDocument({ id, name, type, properties, features }: AnalyzerRecord): ValueObject {
+  return { _key: name, _id: `_analyzers/${name}`, _rev: revisionAt(id), name, type, properties, features };
 }
 
 /** Without the password's hash or any token. A user's name can have characters that a key cannot. */

@@ -41,6 +41,9 @@ const ALLOWED: ReadonlyMap<string, string> = new Map([
   ...under("/_api/gharial/:graph", "POST", ["vertex/:collection", "edge/:collection"]),
   ...under("/_api/gharial/:graph", "GET PUT PATCH DELETE", ["vertex/:collection/:key", "edge/:collection/:key"]),
 
+  ["/_api/analyzer", "GET"],
+  ["/_api/analyzer/:name", "GET"],
+
   ["/_api/database/current", "GET"],
   ["/_api/version", "GET"],
   ["/_api/engine", "GET"],

@@ -5,6 +5,7 @@
  * batch has been through, all that was missed is fetched together, and those rows are evaluated again. Time and chance
  * are recorded for each row and replayed, so that it asks for the same things the second time.
  */
+import type { Analyzer } from "../../analyzers/analyzer.ts";
 import { notFound } from "../../aql/analysis/collections.ts";
 import { compileExpression } from "../../aql/compile/compile.ts";
 import type { Context, DatabaseAccess, DocumentId } from "../../aql/context.ts";
@@ -153,6 +154,10 @@ class Evaluation implements Context, DatabaseAccess {
 
   spend(bytes: number): void {
     this.#run.spend(bytes);
+  }
+
+  analyzer(name: string): Analyzer | undefined {
+    return this.#run.analyzer(name);
   }
 
   nowMs(): number {

@@ -20,9 +20,16 @@ import { Parcels } from "../../cluster/parcels.ts";
 import { type Restart, Snapshot } from "../../cluster/snapshots.ts";
 import { isRefusal, notImplemented } from "../../common/errors.ts";
 import type { CountsBy } from "../../common/monitoring/metric.ts";
+import { analyzersByName } from "../../common/plan/analyzers.ts";
 import { type GlobalIndex, isClosed } from "../../common/plan/companions.ts";
 import type { Plan } from "../../common/plan/plan.ts";
-import type { CollectionId, CollectionRecord, DatabaseRecord, GroupId } from "../../common/plan/records.ts";
+import type {
+  AnalyzerDefinition,
+  CollectionId,
+  CollectionRecord,
+  DatabaseRecord,
+  GroupId,
+} from "../../common/plan/records.ts";
 import { checkNotRestored, type RestoreMark, restoreMarkOf } from "../../common/plan/restores.ts";
 import { Signal } from "../../common/runtime/waiting.ts";
 import type { ValueObject } from "../../common/values/value.ts";
@@ -123,6 +130,10 @@ export class StatementRun extends Run implements DispatchingRun {
 
   get plan(): Plan {
     return this.parts.links.membership.plan;
+  }
+
+  protected override findAnalyzers(): ReadonlyMap<string, AnalyzerDefinition> {
+    return analyzersByName(this.plan, this.parts.databaseRecord.id);
   }
 
   collection(id: CollectionId): CollectionRecord {

@@ -69,6 +69,9 @@ async function furnish(db: Client): Promise<void> {
   await aql(db, `FOR n IN 0..9 INSERT { _key: CONCAT(n, ":x"), r: TO_STRING(n) } INTO v`);
   await aql(db, `FOR n IN 1..9 INSERT { _from: CONCAT("v/", n, ":x"), _to: "v/0:x" } INTO e`);
   await db.ok("PUT", "/_api/collection/items/properties", { schema });
+  await db.ok("POST", "/_api/analyzer", { name: "words", type: "segmentation" });
+  await db.ok("DELETE", "/_api/analyzer/words");
+  await db.ok("POST", "/_api/analyzer", { name: "words", type: "text", properties: { locale: "de" } });
 }
 
 test.each(["is copied", "comes through the feed"])("every kind of schema %s", async (way) => {

@@ -257,8 +257,20 @@ const cases: { name: string; script: string; want: unknown }[] = [
     want: [false, true, "ro", 10, "none", false, false],
   },
   {
+    name: "analyzers are saved, read and removed, and can be read in a transaction",
+    script: `const analyzers = require("@arangodb/analyzers");
+      const { name } = analyzers.save("csv", "delimiter", { delimiter: "," }, ["frequency"]);
+      const found = analyzers.analyzer(name);
+      const action = () => require("@arangodb/analyzers").analyzer("csv").type();
+      const seen = [found.properties(), found.features(), db._executeTransaction({ collections: {}, action })];
+      const listed = analyzers.toArray().some((each) => each.name() === name);
+      analyzers.remove("csv");
+      return [...seen, listed, analyzers.analyzer("csv"), errorOf(() => analyzers.remove("csv"))];`,
+    want: [{ delimiter: "," }, ["frequency"], "delimiter", true, null, 1202],
+  },
+  {
     name: "what is not built says so",
-    script: `return [() => require("@arangodb/analyzers"), () => db._createView("v"), () => db._engineStats()].map(errorOf);`,
+    script: `return [() => require("@arangodb/foxx"), () => db._createView("v"), () => db._engineStats()].map(errorOf);`,
     want: [9, 9, 9],
   },
 ];

@@ -81,29 +81,6 @@ describe("things that we have none of", () => {
   ]);
 });
 
-describe("analyzers", () => {
-  test("that are listed are those that TOKENS takes", async () => {
-    const { result } = await cluster.client().ok<{ result: { name: string }[] }>("GET", "/_api/analyzer");
-    const bindVars = { names: result.map(({ name }) => name) };
-    const query = "FOR name IN @names RETURN TOKENS('x', name)";
-    expect((await cluster.client().ok("POST", "/_api/cursor", { query, bindVars })).result).toEqual(
-      Array(13).fill(["x"]),
-    );
-  });
-
-  tell(cluster, [
-    {
-      name: "can be read, but neither made nor removed",
-      steps: [
-        { send: "GET /_api/analyzer/text_de", status: 200, has: { type: "text", properties: { locale: "de" } } },
-        ...each(["GET /_api/analyzer/mine", "DELETE /_api/analyzer/mine"], { status: 404, errorNum: 1202 }),
-        { send: "DELETE /_api/analyzer/identity", status: 403, errorNum: 11 },
-        { send: "POST /_api/analyzer", body: { name: "mine", type: "identity" }, status: 501, errorNum: 9 },
-      ],
-    },
-  ]);
-});
-
 describe("any server", () => {
   tell(cluster, [
     {

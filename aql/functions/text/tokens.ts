@@ -3,6 +3,7 @@ import type { Analyzer } from "../../../analyzers/analyzer.ts";
 import { builtInAnalyzer } from "../../../analyzers/built-in.ts";
 import { signatureOf } from "../../../analyzers/minhash.ts";
 import { refusal } from "../../../common/errors.ts";
+import { splitAnalyzerName } from "../../../common/plan/analyzers.ts";
 import { valueKey } from "../../../common/values/order.ts";
 import { isObject, type Value } from "../../../common/values/value.ts";
 import { fromDouble } from "../../casts.ts";
@@ -60,9 +61,10 @@ export const ANALYZER_FUNCTIONS: readonly AqlFunction[] = [
 /** Throws if the query's database sees no analyzer of that name. */
 export function analyzerNamed(context: Context, name: Value | undefined): Analyzer {
   const text = expectString(name);
-  const analyzer = builtInAnalyzer(text) ?? context.analyzer?.(text);
-  if (analyzer === undefined) throw refusal("BAD_PARAMETER", `analyzer not found: ${text}`);
-  return analyzer;
+  const analyzer = builtInAnalyzer(splitAnalyzerName(text).bare) ?? context.analyzer?.(text);
+  if (analyzer !== undefined) return analyzer;
+  const reason = context.analyzer === undefined ? "only the built-in analyzers can be used here" : "analyzer not found";
+  throw refusal("BAD_PARAMETER", `${reason}: ${text}`);
 }
 
 function tokensOf(context: Context, analyzer: Analyzer, text: string): Value[] {

@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { formatBytes, MiB } from "../../../common/limits.ts";
+import { splitAnalyzerName } from "../../../common/plan/analyzers.ts";
 import { SYSTEM_DATABASE } from "../../../common/plan/records.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
 import type { Value, ValueObject } from "../../../common/values/value.ts";
@@ -10,9 +11,11 @@ import type { CollectionSummary, Database } from "../../client/database.ts";
 import { counted } from "../../cluster/format.ts";
 import type { DumpOptions } from "../../commands/dump.ts";
 import {
+  ANALYZERS,
   DATABASES_FILE,
   type DatabaseList,
   DUMP_FORMAT,
+  type DumpedAnalyzer,
   directoryOf,
   ENCRYPTION_FILE,
   GRAPHS,
@@ -50,7 +53,7 @@ export async function dump({ database, report }: ToolContext, options: DumpOptio
     throw new CommandFailed("give either --collection or --ignore-collection");
   }
   const totals = { collections: 0, documents: 0, bytes: 0 };
-  const found = new Set([GRAPHS, USERS]);
+  const found = new Set([GRAPHS, ANALYZERS, USERS]);
   const dumpOne = async (source: Database, directory: string): Promise<void> => {
     for (const name of await new DatabaseDump(source, directory, options, report, totals).run()) found.add(name);
   };
@@ -98,7 +101,7 @@ class DatabaseDump {
     try {
       // The Plan has no snapshots, so all that it says is read now, as close to the documents' instant as can be.
       for (const collection of snapshot.collections) await this.#writeStructure(collection, names);
-      names.push(...(await this.#writeGraphs(names)), ...(await this.#writeUsers()));
+      names.push(...(await this.#writeGraphs(names)), ...(await this.#writeAnalyzers()), ...(await this.#writeUsers()));
       if (this.#options.dumpsData) await this.#writeDocuments(snapshot);
     } finally {
       await snapshot.close();
@@ -119,7 +122,7 @@ class DatabaseDump {
 
   #choose(all: readonly CollectionSummary[]): CollectionSummary[] {
     const { collections, allDatabases } = this.#options;
-    if (!allDatabases) checkFound(collections, new Set([GRAPHS, USERS, ...all.map(({ name }) => name)]));
+    if (!allDatabases) checkFound(collections, new Set([GRAPHS, ANALYZERS, USERS, ...all.map(({ name }) => name)]));
     return all.filter(({ name }) => this.#wants(name));
   }
 
@@ -159,6 +162,17 @@ class DatabaseDump {
       this.#report.note(`the graph '${graph._key}' is left out, since some of its collections are`);
     }
     return whole.length > 0 ? [await this.#writeCatalog(GRAPHS, whole)] : [];
+  }
+
+  /** They go along with any collection, since its indexes may need them. */
+  async #writeAnalyzers(): Promise<string[]> {
+    if (this.#options.ignored.includes(ANALYZERS)) return [];
+    const { result } = await this.#database.request<{ result: DumpedAnalyzer[] }>("GET", "/_api/analyzer");
+    const own = result.flatMap((analyzer) => {
+      const { database, bare } = splitAnalyzerName(analyzer.name);
+      return database === this.#database.name ? { _key: bare, ...analyzer, name: bare } : [];
+    });
+    return own.length > 0 ? [await this.#writeCatalog(ANALYZERS, own)] : [];
   }
 
   async #writeUsers(): Promise<string[]> {

@@ -12,8 +12,10 @@ import { CommandFailed } from "../../client/connection.ts";
 import { counted } from "../../cluster/format.ts";
 import type { RestoreOptions } from "../../commands/restore.ts";
 import {
+  ANALYZERS,
   DATABASES_FILE,
   DUMP_FORMAT,
+  type DumpedAnalyzer,
   directoryOf,
   ENCRYPTION_FILE,
   GRAPHS,
@@ -32,14 +34,13 @@ import { Source } from "../input/source.ts";
 import type { Report } from "../report.ts";
 import { readAll, survey } from "./data-files.ts";
 import { type FoundCollection, findCollections, type ReportGap } from "./find-collections.ts";
-import { DATABASE_LIST, GRAPH, MANIFEST, readJson } from "./shapes.ts";
+import { ANALYZER, DATABASE_LIST, GRAPH, MANIFEST, readJson } from "./shapes.ts";
 
 /** ArangoDB's own system collections. Those that hold something of the user's say what it is. */
 const ARANGODB_INTERNALS = /^_(frontend|queues|jobs|modules|routing|fishbowl|pregel_queries|statistics\w*|appbundles)$/;
-const ARANGODB_FEATURES = new Map([
-  ["_analyzers", "analyzer"],
-  ["_apps", "Foxx service"],
-]);
+const ARANGODB_FEATURES = new Map([["_apps", "Foxx service"]]);
+/** They are restored without being asked for. */
+const SCHEMA_CATALOGS = [GRAPHS, ANALYZERS];
 
 export interface DumpedCollection extends Structure {
   readonly files: readonly string[];
@@ -57,6 +58,7 @@ export interface Dump {
   readonly manifest: Manifest;
   readonly collections: readonly DumpedCollection[];
   readonly graphs: readonly GraphDefinition[];
+  readonly analyzers: readonly DumpedAnalyzer[];
   readonly users: readonly ValueObject[];
 }
 
@@ -93,14 +95,14 @@ export async function readDump(directory: string, options: RestoreOptions, repor
       ? options.collections.includes(name)
       : options.includesSystem || !name.startsWith("_");
   for (const name of manifest.zutano?.collections ?? []) {
-    const isNeeded = isChosen(name) || (name === GRAPHS && options.collections.length === 0);
+    const isNeeded = isChosen(name) || (SCHEMA_CATALOGS.includes(name) && options.collections.length === 0);
     if (isNeeded && !found.has(name)) reportGap(`${directory} lacks the structure of '${name}'`);
   }
 
   const collections: DumpedCollection[] = [];
   for (const [name, structure] of found) {
-    if (!isChosen(name) && name !== GRAPHS && !(ARANGODB_FEATURES.has(name) && options.collections.length === 0))
-      continue;
+    const isOfSchema = SCHEMA_CATALOGS.includes(name);
+    if (!isChosen(name) && !isOfSchema && !(ARANGODB_FEATURES.has(name) && options.collections.length === 0)) continue;
     const isLoaded = options.importsData || name.startsWith("_");
     const collection = await surveyed(structure, isLoaded, report);
     const { documents, zutano } = collection;
@@ -115,7 +117,7 @@ export async function readDump(directory: string, options: RestoreOptions, repor
       report.problem(`not restored: ${counted(documents, feature)} in '${name}'`);
     // ArangoDB has this collection in every database, whether it is used or not.
     const isUnused = name === FUNCTIONS_COLLECTION && documents === 0 && zutano === undefined;
-    if (feature === undefined && name !== GRAPHS && name !== USERS && !ARANGODB_INTERNALS.test(name) && !isUnused) {
+    if (feature === undefined && !isOfSchema && name !== USERS && !ARANGODB_INTERNALS.test(name) && !isUnused) {
       collections.push(collection);
     }
   }
@@ -139,6 +141,7 @@ export async function readDump(directory: string, options: RestoreOptions, repor
     manifest,
     collections,
     graphs: graphs.filter((graph) => takesAll || (membersOf(graph).length > 0 && membersOf(graph).every(isChosen))),
+    analyzers: (await readAll(pathsOf(ANALYZERS))).map((each) => ANALYZER(each, `an analyzer in ${directory}`)),
     users: isChosen(USERS) ? await readAll(pathsOf(USERS)) : [],
   };
 }

@@ -8,6 +8,7 @@ import { type Database, EDGE_COLLECTION, pathOf } from "../../client/database.ts
 import { counted } from "../../cluster/format.ts";
 import type { RestoreOptions } from "../../commands/restore.ts";
 import {
+  ANALYZERS,
   type DatabaseProperties,
   directoryOf,
   GRAPHS,
@@ -48,7 +49,10 @@ export async function restore(context: ToolContext, options: RestoreOptions): Pr
   checkNamesInFlags(jobs, options);
 
   let documents = 0;
-  for (const job of jobs) documents += await carryOut(job, options, report);
+  // The indexes of any database may use the analyzers of `_system`.
+  const isSystem = (job: Job): number => Number(job.database.name === SYSTEM_DATABASE);
+  for (const job of jobs.toSorted((a, b) => isSystem(b) - isSystem(a)))
+    documents += await carryOut(job, options, report);
   for (const { database: target, dump } of jobs.filter(({ dump }) => dump.users.length > 0)) {
     if (target.name === SYSTEM_DATABASE) await restoreUsers(context, dump.users);
     else report.problem(`not restored: the users, which can only go into ${SYSTEM_DATABASE}`);
@@ -119,6 +123,7 @@ function propertiesFor({ manifest }: Dump, dbServers: number, { copies }: Restor
 function checkNamesInFlags(jobs: readonly Job[], { collections, shards, copies, writeConcerns }: RestoreOptions): void {
   const known = new Set([
     GRAPHS,
+    ANALYZERS,
     USERS,
     ...jobs.flatMap(({ dump }) => dump.collections.map(({ parameters }) => parameters.name)),
   ]);
@@ -138,12 +143,14 @@ async function carryOut(job: Job, options: RestoreOptions, report: Report): Prom
 
 /** The dump's indexes come after the documents, since they are built faster than kept up. */
 async function load(
-  { database, plan }: Job,
+  { database, dump, plan }: Job,
   aside: Database,
   options: RestoreOptions,
   report: Report,
 ): Promise<number> {
   const [inService, schema] = [new Schema(database, report), new Schema(aside, report)];
+  const isWhole = options.createsCollections && options.collections.length === 0;
+  await schema.createAnalyzers(dump.analyzers, isWhole || options.collections.includes(ANALYZERS));
   await schema.prepare(plan);
   const deferred = new Map<string, IndexDefinition[]>();
   for (const name of [...plan.scope.refill, ...plan.scope.append]) {

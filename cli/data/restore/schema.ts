@@ -1,15 +1,23 @@
-/** Reads and changes the collections, indexes and graphs of a database, or of what a restore has aside. */
+/** Reads and changes the collections, indexes, graphs and analyzers of a database, or of what a restore has aside. */
 import { randomUUID } from "node:crypto";
+import { splitAnalyzerName } from "../../../common/plan/analyzers.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
 import { isBuiltIn } from "../../../indexes/registry.ts";
 import { CommandFailed, Refused } from "../../client/connection.ts";
 import { type Database, EDGE_COLLECTION, pathOf } from "../../client/database.ts";
-import { type GraphDefinition, type IndexDefinition, membersOf, type Parameters } from "../dump-format.ts";
+import {
+  type DumpedAnalyzer,
+  type GraphDefinition,
+  type IndexDefinition,
+  membersOf,
+  type Parameters,
+} from "../dump-format.ts";
 import type { Reporter } from "../report.ts";
 import type { RestorePlan } from "./plan.ts";
 
 const COLLECTIONS = "/_api/collection";
 const GRAPHS = "/_api/gharial";
+const ANALYZERS = "/_api/analyzer";
 
 export class Schema {
   readonly #database: Database;
@@ -32,6 +40,15 @@ export class Schema {
 
   async indexesOf(name: string): Promise<IndexDefinition[]> {
     return (await this.#database.request<{ indexes: IndexDefinition[] }>("GET", indexesPath(name))).indexes;
+  }
+
+  /** Unless it `replaces` them, the database's own stay as they are. */
+  async createAnalyzers(analyzers: readonly DumpedAnalyzer[], replaces: boolean): Promise<void> {
+    for (const analyzer of analyzers) {
+      const name = splitAnalyzerName(analyzer.name).bare;
+      if (replaces || (await this.#database.find(pathOf(ANALYZERS, name))) === undefined)
+        await this.#attempt(`the analyzer '${name}'`, "POST", ANALYZERS, { ...analyzer, name });
+    }
   }
 
   /** Leaves every collection of the plan in place, empty and with its settings. */

@@ -4,7 +4,7 @@ import { Ajv, type SchemaObject } from "ajv";
 import { messageOf } from "../../../common/errors.ts";
 import { parseJson } from "../../../common/values/json.ts";
 import { CommandFailed } from "../../client/connection.ts";
-import type { DatabaseList, GraphDefinition, Manifest, Structure } from "../dump-format.ts";
+import type { DatabaseList, DumpedAnalyzer, GraphDefinition, Manifest, Structure } from "../dump-format.ts";
 
 export type Shape<T> = (value: unknown, place: string) => T;
 
@@ -56,6 +56,8 @@ export const GRAPH = shape<GraphDefinition>(
     ["_key"],
   ),
 );
+
+export const ANALYZER = shape<DumpedAnalyzer>(object({ name: TEXT }, ["name"]));
 
 export async function readJson<T>(path: string, check: Shape<T>): Promise<T> {
   const text = await readFile(path, "utf8");

@@ -4,7 +4,7 @@ import type { Plan } from "../../../common/plan/plan.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { type FeedEvent, type Happening, type PastCollection, readyIndexes } from "../../changes/events.ts";
-import { graphDocument } from "../../data/catalog.ts";
+import { analyzerDocument, graphDocument } from "../../data/catalog.ts";
 import { propertiesOf } from "../collections/describe.ts";
 import { describe } from "../indexes/describe.ts";
 
@@ -65,6 +65,10 @@ function fieldsOf(plan: Plan, happening: Exclude<Happening, { kind: "document" }
         (each) => each && describe(owner, each, undefined),
       );
       return { collection: owner.name, key: null, type: `${verb}Index`, old, new: current };
+    }
+    case "analyzer": {
+      const [old, current] = [happening.before, happening.after].map((each) => each && analyzerDocument(each));
+      return { collection: "_analyzers", key: name, type: `${verb}Analyzer`, old, new: current };
     }
     case "graph": {
       const [old, current] = [happening.before, happening.after].map((each) => each && graphDocument(plan, each));

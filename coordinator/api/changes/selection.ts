@@ -30,6 +30,7 @@ export async function currentSelection(request: ApiRequest): Promise<Selection> 
   const wanted = new WeakMap<CollectionRecord, boolean>();
   return {
     wantsGraphs: names === undefined || names.includes("_graphs"),
+    wantsAnalyzers: names === undefined || names.includes("_analyzers"),
     omitsRestored: !query.flag("restoredDocuments", true),
     isOutdated: () =>
       request.cancelled?.aborted || (caller.kind === "user" && plan.users.get(caller.user.name) !== caller.user),
@@ -43,7 +44,7 @@ export async function currentSelection(request: ApiRequest): Promise<Selection> 
 
 /** A reader that follows a collection is not refused because that has been dropped or renamed. */
 function isKnown(plan: Plan, { id }: DatabaseRecord, name: string): boolean {
-  if (name === "_graphs" || plan.collectionNamed(id, name) !== undefined) return true;
+  if (name === "_graphs" || name === "_analyzers" || plan.collectionNamed(id, name) !== undefined) return true;
   return plan.history.records.some(
     (past) => past.database === id && past.table === "collections" && past.before?.name === name,
   );

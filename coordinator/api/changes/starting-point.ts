@@ -4,7 +4,7 @@ import { refusal } from "../../../common/errors.ts";
 import type { Plan } from "../../../common/plan/plan.ts";
 import type { DatabaseId } from "../../../common/plan/records.ts";
 import { inPast } from "../../changes/events.ts";
-import { graphDocument, isCatalog } from "../../data/catalog.ts";
+import { analyzerDocument, graphDocument, isCatalog } from "../../data/catalog.ts";
 import { json, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { describeDatabase } from "../databases.ts";
@@ -14,7 +14,7 @@ import { readPageBytes, readTick } from "./ticks.ts";
 
 export async function schemaAtTick(request: ApiRequest): Promise<Reply> {
   const { api, plan, database } = request;
-  const { wants, wantsGraphs } = await currentSelection(request);
+  const { wants, wantsGraphs, wantsAnalyzers } = await currentSelection(request);
   const tick = outsideRestore(plan, database.id, await tickOf(request));
   const state = api.cluster.feed.schemaAt(database.id, tick);
   const collections = [...state.collections.values()].filter(wants).sort((a, b) => a.id - b.id);
@@ -22,6 +22,7 @@ export async function schemaAtTick(request: ApiRequest): Promise<Reply> {
     tick: String(tick),
     database: describeDatabase(request),
     collections: collections.map((collection) => describeCollection(plan, inPast(collection, state))),
+    analyzers: wantsAnalyzers ? [...state.analyzers.values()].map(analyzerDocument) : [],
     graphs: wantsGraphs ? [...state.graphs.values()].map((graph) => graphDocument(plan, graph)) : [],
   });
 }

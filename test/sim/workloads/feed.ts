@@ -46,7 +46,7 @@ class Reader {
   }
 
   #applyOne(event: FeedEvent): void {
-    if (event.kind === "graph") return;
+    if (event.kind === "graph" || event.kind === "analyzer") return;
     if (event.kind === "collection") {
       const copy = event.before
         ? this.#copyOf(event.before.name)

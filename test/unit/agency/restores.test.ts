@@ -14,6 +14,12 @@ class Restoring extends Scene {
     this.make("old");
     this.graph("plain", 1, "links", "old");
     this.graph("smart", 1, "knows", "people", "region");
+    for (const name of ["changed", "same", "gone", "own"]) this.analyzer(name, 1, ",");
+  }
+
+  analyzer(name: string, database: number, delimiter: string): void {
+    const definition = { name, type: "delimiter", properties: { delimiter }, features: [] };
+    this.run({ kind: "createAnalyzer", database, definition });
   }
 
   named(name: string, database = 1): CollectionRecord {
@@ -37,15 +43,18 @@ class Restoring extends Scene {
 
   /** One that replaces a graph, refills a SmartGraph, and adds a collection that is distributed like one of those. */
   beginAll(): number {
-    const id = this.begin({ replace: ["old", "links"], refill: ["people", "knows"], replaceGraphs: ["plain"] });
+    const collections = { replace: ["old", "links"], refill: ["people", "knows"] };
+    const id = this.begin({ ...collections, replaceGraphs: ["plain"], dropAnalyzers: ["gone", "changed"] });
+    this.analyzer("changed", id, ";");
+    this.analyzer("same", id, ",");
     this.graph("plain", id, "links", "old");
     this.make("notes", id, "people");
     return id;
   }
 
   get schema(): unknown {
-    const { collections, graphs, restores } = this.plan;
-    const records = [...collections.values(), ...graphs.values(), ...restores.values()];
+    const { collections, graphs, analyzers, restores } = this.plan;
+    const records = [...collections.values(), ...graphs.values(), ...analyzers.values(), ...restores.values()];
     return records.toSorted((a, b) => a.id - b.id).map((record) => ({ ...record, version: 0 }));
   }
 }
@@ -81,6 +90,13 @@ test("a refilled collection keeps its id and its followers, and gets new shards 
   expect(scene.plan.collections.get(mirror)).toMatchObject({ database: 1, mirrorOf: before.id });
   expect(scene.plan.collections.has(before.mirror ?? 0)).toBe(false);
   expect(scene.named("notes").distributeShardsLike).toBe(distributeShardsLike);
+});
+
+test("the switch replaces the analyzers that differ, and keeps those that it is not told of", () => {
+  const scene = new Restoring();
+  scene.run({ kind: "finishRestore", restore: scene.beginAll(), alsoRefill: [] });
+  const analyzers = scene.plan.analyzersIn(1).map(({ name, properties }) => name + properties.delimiter);
+  expect(analyzers.sort()).toEqual(["changed;", "own,", "same,"]);
 });
 
 test("a switch that is cut short after any of its edits is completed", () => {
