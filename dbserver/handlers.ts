@@ -183,9 +183,9 @@ function checksumOf(
 
 function reportOn({ context, copy, leader }: Term): GroupReport {
   let [documents, bytes, indexBytes] = [0, 0, 0];
-  for (const { shard } of context.membership.plan.storedIn(copy.group)) {
+  for (const { collection, shard } of context.membership.plan.storedIn(copy.group)) {
     const { state } = copy.shard(shard.id);
-    documents += state.count;
+    if (collection.mirrorOf === undefined) documents += state.count;
     bytes += state.bytes;
     for (const index of state.indexes) indexBytes += index.bytes;
   }

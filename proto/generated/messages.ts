@@ -1180,6 +1180,7 @@ export interface GroupReport {
   readonly group: number;
   readonly bytes: number;
   readonly catchingUp: readonly CatchUp[];
+  /** Those that users see, without mirrors and the entries of global indexes. */
   readonly documents: number;
   /** `bytes` counts only the documents. */
   readonly indexBytes: number;

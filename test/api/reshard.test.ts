@@ -154,7 +154,9 @@ describe("the data", () => {
 
     const before = await edges();
     await expectWalks(before);
-    await operator.reshard("e", to);
+    const id = await operator.startJob("reshard", { collection: "e", numberOfShards: to });
+    const { total } = (await operator.job(id)).progress;
+    expect([total, (await operator.finished(id)).progress.done]).toEqual([40 + before.length, total]);
     await expectWalks(before);
     expect(await db.ok("GET", "/_api/gharial/g")).toMatchObject({ graph: { numberOfShards: to } });
 
@@ -164,6 +166,31 @@ describe("the data", () => {
     await db.ok("POST", "/_api/gharial/g/vertex", { collection: "late" });
     expect(await propertiesOf(db, "late")).toMatchObject({ numberOfShards: to });
   });
+});
+
+test.each([
+  { from: 1, to: 4 },
+  { from: 3, to: 2 },
+])("an EnterpriseGraph is walked alike on $from and $to shards", async ({ from, to }) => {
+  const { db, operator } = await fresh();
+  const edgeDefinitions = [{ collection: "e", from: ["v"], to: ["v"] }];
+  await db.ok("POST", "/_api/gharial", {
+    name: "g",
+    edgeDefinitions,
+    isSmart: true,
+    options: { numberOfShards: from },
+  });
+  await aql(db, "FOR n IN 0..39 INSERT { _key: TO_STRING(n) } INTO v");
+  for (const step of [3, 7]) {
+    await aql(db, `FOR n IN 0..39 INSERT { _from: CONCAT("v/", n), _to: CONCAT("v/", (n + ${step}) % 40) } INTO e`);
+    if (step === 3) await operator.reshard("v", to);
+  }
+  const edges = await aql(db, "FOR edge IN e SORT edge._key RETURN DOCUMENT(edge._id)");
+  expect(edges).toHaveLength(80);
+  for (const direction of ["OUTBOUND", "INBOUND"])
+    expect(await aql(db, `FOR s IN v FOR t, edge IN ${direction} s GRAPH "g" SORT edge._key RETURN edge`)).toEqual(
+      edges,
+    );
 });
 
 describe("indexes and keys", () => {

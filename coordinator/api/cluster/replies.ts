@@ -139,8 +139,8 @@ export type ReshardProposal = {
   readonly collections: string[];
   readonly oldNumberOfShards: number;
   readonly numberOfShards: number;
-  /** These two are of one copy. They count the mirrors of edges, and the entries of global indexes. */
   readonly documents: number;
+  /** Of one copy, with its indexes and the mirrors of its edges. */
   readonly bytes: number;
   readonly shards: { readonly leader: string; readonly followers: string[]; readonly bytes: number }[];
   /** For each file system. */
