@@ -369,19 +369,22 @@ describe("what was open before the job, and still is after it", () => {
     expect([await read(db, "k1"), await read(db, "k2")]).toEqual([1, -2]);
   });
 
-  test.each(["write", "exclusive"])(
-    "of one that has a %s lock and a later writer, exactly one commits",
-    async (mode) => {
-      const { db, other, operator } = await fresh();
-      const holder = await TestTransaction.begin(db, { [mode]: "c" });
-      await holder.inside().ok("PATCH", "/_api/document/c/k1", { n: -1 });
-      await operator.reshard("c", 5);
-      const rival = await TestTransaction.begin(other, { write: "c" }, { lockTimeout: 0.2 }).catch(() => undefined);
-      const isAdmitted = (await rival?.inside().patch("/_api/document/c/k1", { n: -2 }))?.status === 202;
-      await (isAdmitted ? rival?.commit() : rival?.abort());
-      expect([await errorOf(holder.commit()), await read(db, "k1")]).toEqual(isAdmitted ? [1200, -2] : [undefined, -1]);
-    },
-  );
+  test.each([
+    { mode: "write", key: "k1", errorNum: 1200 },
+    { mode: "exclusive", key: "k2", errorNum: 18 },
+  ])("one that is idle still holds its $mode lock", async ({ mode, key, errorNum }) => {
+    const { db, other, operator } = await fresh();
+    const holder = await TestTransaction.begin(db, { [mode]: "c" });
+    await holder.inside().ok("PATCH", "/_api/document/c/k1", { n: -1 });
+    await operator.reshard("c", 5);
+    const action = `() => require("@arangodb").db.c.update("${key}", { n: -2 })`;
+    const rival = other.post("/_api/transaction", { collections: { write: "c" }, lockTimeout: 0.5, action });
+    expect([await errorOf(rival), await errorOf(holder.commit()), await read(db, "k1")]).toEqual([
+      errorNum,
+      undefined,
+      -1,
+    ]);
+  });
 
   test("a JavaScript transaction commits", async () => {
     const { db, other, operator } = await fresh();
