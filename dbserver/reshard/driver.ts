@@ -58,7 +58,11 @@ const MOST_SLOW_ROUNDS = 10;
 const PAGING_PER_FOLLOWING = 4;
 /** The sources must rewind to the round's timestamp, so it must not get old. */
 const MOST_PAGING_MS = 1000;
-/** A page grows with the number of heirs, so that each still gets an entry's worth, up to this many. */
+/**
+ * A page is about one log entry's worth, since clients wait while all its copies are stored. It grows only for so many heirs
+ * that their shares would not be worth a call.
+ */
+const HEIRS_PER_ENTRY = 16;
 const MOST_ENTRIES_PER_PAGE = 8;
 
 /** What one round works with. A member that joins meanwhile waits for the next. */
@@ -191,7 +195,8 @@ class Driver {
 
     // Above its seal, a source would ask the heirs what has happened since.
     const timestamp = Math.min(through, this.#seals?.get(shard.group)?.timestamp ?? through);
-    const maxBytes = (sizes.entryCost / 2) * Math.min(reshard.to.length, MOST_ENTRIES_PER_PAGE);
+    const entries = Math.min(Math.ceil(reshard.to.length / HEIRS_PER_ENTRY), MOST_ENTRIES_PER_PAGE);
+    const maxBytes = (sizes.entryCost / 2) * entries;
     const request = (target: Target) => ({ target: shardTarget(target, from, shard), timestamp, afterKey, maxBytes });
     const { documents, isLast } = await leaders.call(shard.group, "ScanShard", request);
     await dealer.addDocuments(shard.id, documents);
