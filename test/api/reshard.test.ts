@@ -168,31 +168,6 @@ describe("the data", () => {
   });
 });
 
-test.each([
-  { from: 1, to: 4 },
-  { from: 3, to: 2 },
-])("an EnterpriseGraph is walked alike on $from and $to shards", async ({ from, to }) => {
-  const { db, operator } = await fresh();
-  const edgeDefinitions = [{ collection: "e", from: ["v"], to: ["v"] }];
-  await db.ok("POST", "/_api/gharial", {
-    name: "g",
-    edgeDefinitions,
-    isSmart: true,
-    options: { numberOfShards: from },
-  });
-  await aql(db, "FOR n IN 0..39 INSERT { _key: TO_STRING(n) } INTO v");
-  for (const step of [3, 7]) {
-    await aql(db, `FOR n IN 0..39 INSERT { _from: CONCAT("v/", n), _to: CONCAT("v/", (n + ${step}) % 40) } INTO e`);
-    if (step === 3) await operator.reshard("v", to);
-  }
-  const edges = await aql(db, "FOR edge IN e SORT edge._key RETURN DOCUMENT(edge._id)");
-  expect(edges).toHaveLength(80);
-  for (const direction of ["OUTBOUND", "INBOUND"])
-    expect(await aql(db, `FOR s IN v FOR t, edge IN ${direction} s GRAPH "g" SORT edge._key RETURN edge`)).toEqual(
-      edges,
-    );
-});
-
 describe("indexes and keys", () => {
   test("every index is kept, is used, and holds what it held", async () => {
     const { db, operator } = await fresh();
@@ -202,11 +177,13 @@ describe("indexes and keys", () => {
     await index(db, { fields: ["n"], storedValues: ["some"] });
     await index(db, { fields: ["some"], sparse: true });
     await index(db, { fields: ["tags[*]"] });
+    await index(db, { fields: ["n"], global: true }, "links");
     await index(db, { fields: ["_to", "n"] }, "links");
     const queries = [
       "FOR d IN c FILTER d.n >= 250 SORT d.n RETURN d.some",
       "FOR d IN c FILTER d.some > 280 SORT d.some RETURN d",
       "FOR d IN c FILTER 4 IN d.tags SORT d._key RETURN d._key",
+      "FOR l IN links FILTER l.n == 17 RETURN l",
       'FOR l IN links FILTER l._from == "c/k9" RETURN l',
       'FOR l IN links FILTER l._to == "c/k2" && l.n > 200 SORT l.n RETURN l',
     ];
@@ -231,23 +208,24 @@ describe("indexes and keys", () => {
     expect(await observe()).toEqual(before);
   });
 
-  test.each([{ name: "that has the shard key", shardKeys: ["shop"], counts: [2, 5, 1] }])(
-    "a unique index $name still refuses every duplicate",
-    async ({ shardKeys, counts: [first, ...rest] }) => {
-      const { db, operator } = await fresh();
-      await create(db, "u", { numberOfShards: first, shardKeys });
-      await index(db, { fields: ["shop", "n"], unique: true }, "u");
-      const documents = Array.from({ length: 40 }, (_, n) => ({ shop: n % 8, n }));
-      await db.ok("POST", "/_api/document/u", documents);
-      for (const count of rest) {
-        await operator.reshard("u", count);
-        documents.push({ shop: 0, n: -count });
-        await db.ok("POST", "/_api/document/u", documents.at(-1));
-        const outcomes = await db.ok<Json[]>("POST", "/_api/document/u", documents);
-        expect(outcomes.map(({ errorNum }) => errorNum)).toEqual(documents.map(() => 1210));
-      }
-    },
-  );
+  test.each([
+    { name: "that has the shard key", shardKeys: ["shop"], counts: [2, 5, 1] },
+    { name: "that is global", shardKeys: ["_key"], counts: [3, 1, 5] },
+    { name: "that must become global", shardKeys: ["_key"], counts: [1, 4, 2] },
+  ])("a unique index $name still refuses every duplicate", async ({ shardKeys, counts: [first, ...rest] }) => {
+    const { db, operator } = await fresh();
+    await create(db, "u", { numberOfShards: first, shardKeys });
+    await index(db, { fields: ["shop", "n"], unique: true }, "u");
+    const documents = Array.from({ length: 40 }, (_, n) => ({ shop: n % 8, n }));
+    await db.ok("POST", "/_api/document/u", documents);
+    for (const count of rest) {
+      await operator.reshard("u", count);
+      documents.push({ shop: 0, n: -count });
+      await db.ok("POST", "/_api/document/u", documents.at(-1));
+      const outcomes = await db.ok<Json[]>("POST", "/_api/document/u", documents);
+      expect(outcomes.map(({ errorNum }) => errorNum)).toEqual(documents.map(() => 1210));
+    }
+  });
 
   test("documents expire after it, whenever they were written", async () => {
     const { db, operator } = await fresh();

@@ -38,9 +38,11 @@ export async function* reshard(): AsyncIterable<Figure> {
   const small: Trial = { name: "A quarter", documents: DOCUMENTS / 4, withKills: false, tookMs: 0 };
   const whole: Trial = { name: "All", documents: DOCUMENTS, withKills: false, tookMs: 0 };
   const flags = { dbserver: ["--memory", `${MEMORY_MIB}M`] };
-  for (const trial of [small, whole, { ...whole, name: "With kills", withKills: true }]) {
+  const trials = [small, whole, { ...whole, name: "With kills", withKills: true }];
+  for (const trial of trials.filter(({ name }) => new RegExp(process.env.DRILL_ONLY ?? "").test(name))) {
     yield* onCluster((cluster) => run(cluster, trial), { store: "etcd", coordinators: 2, flags })();
   }
+  if (small.tookMs === 0 || whole.tookMs === 0) return;
   const value = (100 * (whole.tookMs / whole.documents)) / (small.tookMs / small.documents);
   yield { what: "Time for each document, against a quarter's", value, unit: "%", atMost: IN_PROPORTION };
 }
