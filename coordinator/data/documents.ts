@@ -68,11 +68,12 @@ export class StandaloneDocuments implements Documents {
     const [batch] = batches;
     const hasCompanion =
       plan.crossesGroups || (hasGlobalIndex(collection) && batch?.operations.every(mayKeepEntries) === false);
-    if (!truncateFirst && batches.length <= 1 && !hasCompanion && !(allOrNothing && plan.hasFailures)) {
+    const isSimple = !truncateFirst && batches.length <= 1 && !hasCompanion && !(allOrNothing && plan.hasFailures);
+    if (isSimple) {
       if (batch === undefined || (await this.#writeInOneEntry(plan, batch, { waitForSync, allOrNothing, checkedAt })))
         return plan.outcomes;
     }
-    await this.#atomic.write(collection, { plan, truncateFirst, allOrNothing, waitForSync });
+    await this.#atomic.write(collection, { plan, truncateFirst, allOrNothing, waitForSync, needsSteps: isSimple });
     return plan.outcomes;
   }
 

@@ -101,8 +101,9 @@ class Fill {
     });
     try {
       const duplicate = await reindex(transaction, owner, [index], new Map([[shard, some]]));
-      if (duplicate !== undefined) return duplicate;
+      // Only the commit shows that the documents were still locked when their entries were tried.
       await transaction.commit(true);
+      if (duplicate !== undefined) return duplicate;
       keys.splice(0, some.length);
       this.#stride *= 2;
     } catch (error) {

@@ -62,7 +62,7 @@ export class Indexes {
     });
   }
 
-  /** Resolves once queries can use the index, or an equal one. One whose build fails is dropped. */
+  /** Resolves once queries can use the index, or an equal one. One whose build fails is dropped, unless it was in use. */
   async ensure(
     collection: CollectionId,
     spec: IndexSpec,
@@ -73,7 +73,8 @@ export class Indexes {
     if (index === undefined) throw droppedMeanwhile();
     const failure = await this.#awaitBuild(collection, index);
     if (failure === undefined) return { index: await this.#finish(collection, index), isNew: id !== 0 };
-    await this.#agency.change({ kind: "dropIndex", collection, index }).catch(ignoreCallFailure);
+    if (!this.#isReady(collection, index))
+      await this.#agency.change({ kind: "dropIndex", collection, index }).catch(ignoreCallFailure);
     throw failure;
   }
 
@@ -82,7 +83,8 @@ export class Indexes {
     if (global !== undefined) {
       await asking.change({ kind: "closeIndex", collection, index });
       const closed = this.#collection(collection);
-      await Promise.all(closed.shards.map((shard) => this.#ask(closed, shard, {})));
+      if (!closed.indexes?.some((each) => each.id === index && isFilling(each)))
+        await Promise.all(closed.shards.map((shard) => this.#ask(closed, shard, {})));
     }
     await asking.change({ kind: "dropIndex", collection, index });
   }
@@ -199,6 +201,11 @@ export class Indexes {
     const collection = this.#links.membership.plan.collections.get(id);
     if (collection === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");
     return collection;
+  }
+
+  #isReady(collection: CollectionId, id: IndexId): boolean {
+    const indexes = this.#links.membership.plan.collections.get(collection)?.indexes ?? [];
+    return indexes.some((index) => index.id === id && index.ready);
   }
 
   #index(collection: CollectionId, id: IndexId): IndexRecord {

@@ -57,13 +57,8 @@ export async function writeWithEntries(
     const ordered = [...attempts.values()].sort((a, b) => a.operation.index - b.operation.index);
     let refusals = await inSlices(clock, judge(indexes, ordered, known));
     const admitted = ordered.filter(({ operation }) => !refusals.has(operation.index));
-    const obstacles = await writeEntries(
-      transaction,
-      owner,
-      indexes,
-      admitted.flatMap(({ changes }) => changes),
-      inOrder,
-    );
+    const changes = admitted.flatMap((attempt) => attempt.changes);
+    const obstacles = await writeEntries(transaction, owner, indexes, changes, inOrder);
     const isSettled = ({ operation: { index } }: Attempt): boolean => leftOut.has(index) === refusals.has(index);
     if (obstacles.size === 0 && ordered.every(isSettled)) return recordRefusals(recorder, ordered, refusals);
 
@@ -73,18 +68,9 @@ export async function writeWithEntries(
     const all = batches.flatMap(({ operations }) => operations).sort((a, b) => a.index - b.index);
     if (all.length > 1 && (round === MOST_ROUNDS || refusesLaterWrite(all, refusals))) {
       const middle = (all[all.length >> 1] as IndexedOperation).index;
-      await writeWithEntries(
-        transaction,
-        recorder,
-        only(batches, ({ index }) => index < middle),
-        inOrder,
-      );
-      return writeWithEntries(
-        transaction,
-        recorder,
-        only(batches, ({ index }) => index >= middle),
-        inOrder,
-      );
+      const halves = [only(batches, ({ index }) => index < middle), only(batches, ({ index }) => index >= middle)];
+      for (const half of halves) await writeWithEntries(transaction, recorder, half, inOrder);
+      return;
     }
     leftOut = refusals;
   }

@@ -27,6 +27,8 @@ export interface AtomicWrite {
   readonly truncateFirst: boolean;
   readonly allOrNothing: boolean;
   readonly waitForSync: boolean;
+  /** Its shard has already refused to take it in one call. */
+  readonly needsSteps?: boolean;
 }
 
 export class AtomicWriter {
@@ -62,7 +64,7 @@ export class AtomicWriter {
 /** Documents that are to be returned could pass the limit on a reply, which must not show only after the commit. */
 function mayDefer(write: AtomicWrite): write is AtomicWrite & { readonly plan: WritePlan } {
   const { plan, truncateFirst, allOrNothing } = write;
-  if (plan === undefined || truncateFirst || (allOrNothing && plan.hasFailures)) return false;
+  if (plan === undefined || truncateFirst || write.needsSteps || (allOrNothing && plan.hasFailures)) return false;
   return !plan.options.returnOld && !plan.options.returnNew;
 }
 

@@ -9,7 +9,7 @@ import type { CollectionRecord, ComputeEvent, ShardId } from "../../common/plan/
 import { attributeOf, changesShardKeys, isShardedByKey } from "../../common/sharding/shard-keys.ts";
 import { checkSmartAttribute, hasSmartAttribute } from "../../common/sharding/smart-keys.ts";
 import type { ValueObject } from "../../common/values/value.ts";
-import { type EntryChange, globalEntriesOf } from "../../indexes/global/entries.ts";
+import { type EntryChange, type GlobalEntries, globalEntriesOf } from "../../indexes/global/entries.ts";
 import {
   type Change,
   type IdleOperation,
@@ -79,19 +79,16 @@ export function carryOut(
       if (operation.kind === OperationKind.TAKE) result = { ...result, old: before };
     }
     const next = result ?? nextVersion(workspace, operation, options, key ?? "", before);
-    const reindexes = operation.kind === OperationKind.REINDEX;
     const objection =
       typeof next === "string" &&
-      !reindexes &&
+      operation.kind !== OperationKind.REINDEX &&
       workspace.guard.admit({ key: key ?? "", before, after: next }, options.isRestore);
     const after = objection ? failureFrom(objection, key ?? "") : next;
-    const changed = reindexes
-      ? global?.changes(workspace.latest(operation.key), before, true)
-      : typeof after === "string" && global?.changes(before, after);
-    if (changed && changed.length > 0) {
+    const due = global && entriesDue(global, workspace, operation, before, after);
+    if (due?.length) {
       entries ??= new Map();
-      entries.set(index, changed);
-      bytes += changed.length * KEY_COST;
+      entries.set(index, due);
+      bytes += due.length * KEY_COST;
     }
     if (typeof after === "string") {
       changes.push({ shard: workspace.shard, key: key ?? "", before, after });
@@ -105,6 +102,17 @@ export function carryOut(
     }
   }
   return { changes, idle, entries };
+}
+
+function entriesDue(
+  global: GlobalEntries,
+  workspace: Workspace,
+  { kind, key }: ShardOperation,
+  before: string,
+  after: string | OperationResult,
+): EntryChange[] {
+  if (kind === OperationKind.REINDEX) return global.changes(workspace.latest(key), before, true);
+  return typeof after === "string" ? global.changes(before, after) : [];
 }
 
 /** An entry that is the document's own may be newer than the snapshot all the same, if its index is. */

@@ -370,6 +370,10 @@ describe("a global index", () => {
     await tools.ok("dump --server.database shop --output-directory out");
     await shop.ok("DELETE", "/_api/document/users/c");
     await tools.ok("restore --server.database shop --input-directory out");
+    // A collection that another is distributed like is not made anew, but refilled.
+    await shop.ok("POST", "/_api/collection", { name: "notes", distributeShardsLike: "users" });
+    await shop.ok("DELETE", "/_api/document/users/c");
+    expect(await tools.ok("restore --server.database shop --input-directory out")).toContain("refilled");
     for (const db of [shop, replica]) {
       const indexes = [{ type: "primary" }, { global: true }, { global: true }];
       expect(await db.ok("GET", "/_api/index?collection=users")).toMatchObject({ indexes });
