@@ -3,6 +3,7 @@
  * and subqueries are statements of their own. It is plain data, so parts of it can be sent to DB servers as JSON.
  */
 import type { Value, ValueObject } from "../common/values/value.ts";
+import type { Operand, ScorerCall, SearchCondition, SearchTarget } from "./search/tree.ts";
 
 /** Numbers a variable. It is unique in the whole query, and is the variable's place in a row. */
 export type Variable = number;
@@ -126,6 +127,19 @@ export type Statement =
       readonly collection: string;
       readonly options: ValueObject;
     }
+  /** A loop over the documents that [inverted indexes find](search/tree.ts). */
+  | {
+      readonly kind: "search";
+      readonly variable: Variable;
+      readonly target: SearchTarget;
+      readonly condition: SearchCondition;
+      readonly operands: readonly Expression[];
+      /** The condition as the query has it, for `explain`. */
+      readonly written: Expression;
+      readonly scores: readonly (ScorerCall & { readonly variable: Variable })[];
+      /** The calls of `OFFSET_INFO`. */
+      readonly highlights: readonly { readonly variable: Variable; readonly rules: Operand }[];
+    }
   | { readonly kind: "forArray"; readonly variable: Variable; readonly array: Expression }
   | ({ readonly kind: "let" } & Binding)
   /**
@@ -210,6 +224,8 @@ export interface Query {
   readonly collections: readonly string[];
   /** The named graphs that it walks. */
   readonly graphs: readonly string[];
+  /** Those that it searches. Their collections are among the others. */
+  readonly views: readonly string[];
   /** The bind parameters whose values were built into the statements. A plan is good only for those same values. */
   readonly builtInParameters: readonly string[];
   /** Found during analysis, such as an unknown option. Each run reports them. */

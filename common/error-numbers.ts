@@ -95,6 +95,7 @@ export const ERRORS = {
   QUERY_ARRAY_EXPECTED: { errorNum: 1563, code: 400 },
   QUERY_COLLECTION_USED_IN_EXPRESSION: { errorNum: 1568, code: 400 },
   QUERY_FAIL_CALLED: { errorNum: 1569, code: 400 },
+  QUERY_FULLTEXT_INDEX_MISSING: { errorNum: 1571, code: 400 },
   QUERY_INVALID_DATE_VALUE: { errorNum: 1572, code: 400 },
   QUERY_MULTI_MODIFY: { errorNum: 1573, code: 400 },
   QUERY_INVALID_AGGREGATE_EXPRESSION: { errorNum: 1574, code: 400 },

@@ -5,9 +5,9 @@ import type { DefinitionReader } from "./kind.ts";
 
 const MAX_PATHS = 32;
 const MAX_PATHS_BYTES = 4 * KiB;
-const EXPANSION = "[*]";
+export const EXPANSION = "[*]";
 /** Names with dots between them, of which one may be followed by `[*]`. */
-const PATH = /^[^.[]+(\.[^.[]+)*(\[\*\](\.[^.[]+)*)?$/;
+export const PATH = /^[^.[]+(\.[^.[]+)*(\[\*\](\.[^.[]+)*)?$/;
 
 export interface Field {
   readonly path: readonly string[];

@@ -6,7 +6,7 @@
  *
  *   asked by          for
  *   the HTTP API      `parse`, `describe`
- *   the agency        `checkFits`, `spansShards`, `identityOf`
+ *   the agency        `complete`, `checkFits`, `spansShards`, `identityOf`
  *   every copy        `tuplesOf`, or else `segmentsOf`
  *   a leader          `expiredBelow`
  *   the optimizer     `accessPaths`, and then `inputsOf`, `heldPaths` and `print` of the look-up that it chose
@@ -17,11 +17,14 @@ import type { Run } from "../aql/run/run.ts";
 import type { IndexEntry, ShardSource } from "../aql/storage.ts";
 import type { ArangoError } from "../common/errors.ts";
 import type { IndexSpec } from "../common/plan/commands.ts";
-import type { CollectionRecord, IndexId, IndexRecord, IndexShape } from "../common/plan/records.ts";
+import type { AnalyzerDefinition, CollectionRecord, IndexId, IndexRecord, IndexShape } from "../common/plan/records.ts";
 import type { Value, ValueObject } from "../common/values/value.ts";
 import type { Condition, LoopFilters, Prefix, Values } from "./conditions.ts";
 import type { Found } from "./cursors.ts";
 import type { SegmentsDefinition } from "./segments/format.ts";
+
+/** Gives the analyzer that a client means by a name, under the name that definitions have for it. Throws if there is none. */
+export type AnalyzerLookup = (name: string) => AnalyzerDefinition;
 
 export type TuplesOf = (document: ValueObject, start?: number, end?: number) => Value[][];
 
@@ -33,6 +36,8 @@ export interface IndexKind<L extends Lookup = Lookup> {
   builtInFor?(collection: CollectionRecord): IndexRecord | undefined;
   /** Reads a client's definition, apart from its type and its name. Absent if the kind is built in. */
   parse?(body: DefinitionReader): Omit<IndexSpec, "type" | "name">;
+  /** Fills in what depends on the analyzers that the definition names. */
+  complete?(spec: IndexSpec, lookUp: AnalyzerLookup): IndexSpec;
   /** Throws if the collection, with the indexes that it has, cannot take this one. */
   checkFits?(spec: IndexSpec, collection: CollectionRecord): void;
   /** Whether it makes a promise about documents that may lie in different shards, which only a global index can keep. */
@@ -104,7 +109,11 @@ export interface DefinitionReader {
   string(name: string): string | undefined;
   boolean(name: string): boolean | undefined;
   array(name: string): Value[] | undefined;
+  object(name: string): ValueObject | undefined;
+  choice<const T extends string>(name: string, choices: readonly T[]): T | undefined;
   invalid(name: string, expected: string): ArangoError;
+  /** For an object within the definition. */
+  readerOf(object: ValueObject): DefinitionReader;
 }
 
 /** One read of an index. A kind adds what it needs, as plain data, since plans travel as JSON. */

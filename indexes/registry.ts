@@ -8,9 +8,13 @@ import type { CollectionRecord, IndexRecord } from "../common/plan/records.ts";
 import { valuesEqual } from "../common/values/order.ts";
 import type { Values } from "./conditions.ts";
 import { EDGE } from "./edge/edge.ts";
+import { FULLTEXT } from "./fulltext/fulltext.ts";
+import { INVERTED } from "./inverted/inverted.ts";
+import { LINK } from "./inverted/link.ts";
 import type {
   AccessPath,
   AccessRequest,
+  AnalyzerLookup,
   CompiledLookup,
   DefinitionReader,
   IndexKind,
@@ -21,10 +25,10 @@ import { PERSISTENT } from "./persistent/persistent.ts";
 import { PRIMARY } from "./primary/primary.ts";
 import { TTL } from "./ttl/ttl.ts";
 
-export const INDEX_KINDS: readonly IndexKind[] = [PRIMARY, EDGE, PERSISTENT, TTL];
+export const INDEX_KINDS: readonly IndexKind[] = [PRIMARY, EDGE, PERSISTENT, TTL, INVERTED, LINK, FULLTEXT];
 
 /** ArangoDB has these too. */
-const UNBUILT_TYPES = ["geo", "geo1", "geo2", "fulltext", "inverted", "mdi", "mdi-prefixed", "zkd", "vector"];
+const UNBUILT_TYPES = ["geo", "geo1", "geo2", "mdi", "mdi-prefixed", "zkd", "vector"];
 
 const BY_TYPE = new Map(INDEX_KINDS.flatMap((kind) => kind.types.map((type) => [type, kind] as const)));
 
@@ -46,11 +50,17 @@ export function parseIndexSpec(body: DefinitionReader): IndexSpec {
     const creatable = INDEX_KINDS.filter(({ parse }) => parse !== undefined).map(({ types }) => `"${types[0]}"`);
     throw body.invalid("type", creatable.join(" or "));
   }
-  if (kind.parse === undefined) throw refusal("FORBIDDEN", `forbidden: ${type} indexes are built in`);
+  if (kind.parse === undefined)
+    throw refusal("FORBIDDEN", `forbidden: ${type} indexes are ${kind === LINK ? "made by their views" : "built in"}`);
   const name = parseName(body);
   // Every build runs in the background.
   body.boolean("inBackground");
   return { type, name, ...kind.parse(body) };
+}
+
+/** Only such a definition can be compared with others, or stored. */
+export function completed(spec: IndexSpec, lookUp: AnalyzerLookup): IndexSpec {
+  return kindOf(spec).complete?.(spec, lookUp) ?? spec;
 }
 
 /** A name cannot start with a digit, so it is never taken for an id. */

@@ -5,7 +5,14 @@ import { companionIdsOf } from "../../common/plan/companions.ts";
 import { graphsUsing } from "../../common/plan/graphs.ts";
 import { openServers } from "../../common/plan/placement.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
-import type { CollectionId, CollectionRecord, GroupRecord, ShardRecord } from "../../common/plan/records.ts";
+import type {
+  CollectionId,
+  CollectionRecord,
+  GroupRecord,
+  IndexRecord,
+  ShardRecord,
+} from "../../common/plan/records.ts";
+import { linksOf } from "../../common/plan/views.ts";
 import { firstHashOf } from "../../common/sharding/hash.ts";
 import { Ids, put, remove } from "../edits.ts";
 import { newMirrorFor, putWithCompanions } from "./companions.ts";
@@ -52,9 +59,15 @@ export function createCollection(plan: Plan, spec: CollectionSpec, owner: string
     ...groups.map((group) => put("groups", group)),
     ...(user === undefined ? [] : [grantCollection(user, database.name, spec.name)]),
     ...(mirror === undefined ? [] : [put("collections", mirror)]),
-    put("collections", { ...collection, mirror: mirror?.id }),
+    put("collections", { ...collection, mirror: mirror?.id, indexes: inheritedLinks(plan, spec) }),
   ];
   return { edits, id };
+}
+
+/** A collection that a restore makes in place of another has that one's links, so that its views are whole at the switch. */
+function inheritedLinks(plan: Plan, { database, name }: CollectionSpec): IndexRecord[] | undefined {
+  const restore = plan.restores.get(database);
+  return linksOf(restore && plan.collectionNamed(restore.into, name));
 }
 
 export function updateCollection(plan: Plan, command: Extract<SchemaCommand, { kind: "updateCollection" }>): Decision {
@@ -156,8 +169,10 @@ function prototypeFor(plan: Plan, spec: CollectionSpec): CollectionRecord {
   return prototype;
 }
 
-function checkNameIsFree(plan: Plan, { database, name }: Pick<CollectionRecord, "database" | "name">): void {
-  if (plan.collectionNamed(database, name) !== undefined || isCatalogName(name)) {
+/** Collections and views have one set of names. A restore's collections are to join the views of its database. */
+export function checkNameIsFree(plan: Plan, { database, name }: Pick<CollectionRecord, "database" | "name">): void {
+  const view = plan.viewNamed(plan.restores.get(database)?.into ?? database, name);
+  if ((view ?? plan.collectionNamed(database, name)) !== undefined || isCatalogName(name)) {
     throw refusal("ARANGO_DUPLICATE_NAME", `duplicate name: ${name}`);
   }
 }

@@ -14,6 +14,7 @@ import { keepSources, startReshard } from "./reshards.ts";
 import { changeRestore } from "./restores.ts";
 import { removeServer, setMaintenance, setReadOnly, setTargets } from "./servers.ts";
 import { putUser, removeUser } from "./users.ts";
+import { changeView, createView, dropView } from "./views.ts";
 
 export function decide(plan: Plan, command: Command, nowMs: number): Decision {
   const decision = carryOut(plan, command, nowMs);
@@ -56,6 +57,12 @@ function carryOut(plan: Plan, command: Command, nowMs: number): Decision {
       return createAnalyzer(plan, command.database, command.definition);
     case "dropAnalyzer":
       return dropAnalyzer(plan, command.analyzer, command.force);
+    case "createView":
+      return createView(plan, command.spec, command.members);
+    case "changeView":
+      return changeView(plan, command.view, command.change);
+    case "dropView":
+      return dropView(plan, command.view);
     case "beginRestore":
     case "renewRestore":
     case "abandonRestore":

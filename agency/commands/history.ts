@@ -75,6 +75,11 @@ function pastOf(plan: Plan, { table, id, record }: PlanEdit): Past | undefined {
     const analyzer = before ?? inService(record);
     return analyzer && { table, subject, database: analyzer.database, before };
   }
+  if (table === "views") {
+    const before = inService(plan.views.get(subject));
+    const view = before ?? inService(record);
+    return view && { table, subject, database: view.database, before };
+  }
   if (table !== "collections") return undefined;
   const before = inService(plan.collections.get(subject));
   const collection = before ?? inService(record);

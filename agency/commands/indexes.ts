@@ -1,9 +1,13 @@
 import { refusal } from "../../common/errors.ts";
+import { KiB } from "../../common/limits.ts";
+import { analyzerLookupIn } from "../../common/plan/analyzers.ts";
 import type { IndexSpec } from "../../common/plan/commands.ts";
 import { isFilling } from "../../common/plan/companions.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, FillOutcome, IndexId, IndexRecord } from "../../common/plan/records.ts";
-import { equalIndexIn, isBuiltIn, kindOf } from "../../indexes/registry.ts";
+import { isLink } from "../../common/plan/views.ts";
+import { completed, equalIndexIn, isBuiltIn, kindOf } from "../../indexes/registry.ts";
+import { toJson } from "../../proto/plan-records.ts";
 import { Ids, put } from "../edits.ts";
 import { collectionOf } from "./collections.ts";
 import { newEntriesFor, putWithCompanions } from "./companions.ts";
@@ -12,10 +16,12 @@ import { unseenByRestores } from "./stand-ins.ts";
 
 /** Each costs every write, and room in a record that etcd stores in one piece. */
 const MAX_INDEXES = 64;
+const MAX_DEFINITIONS_BYTES = 512 * KiB;
 
 /** Makes nothing if an equal index is there, ready or not. That one becomes global, if it is asked to be. */
-export function createIndex(plan: Plan, id: CollectionId, { isGlobal, ...spec }: IndexSpec): Decision {
+export function createIndex(plan: Plan, id: CollectionId, asked: IndexSpec): Decision {
   const collection = collectionOf(plan, id);
+  const { isGlobal, ...spec } = completed(asked, analyzerLookupIn(plan, collection.database));
   const { indexes = [] } = collection;
   const equal = equalIndexIn(collection, spec);
   const namesake = indexes.find(({ name }) => name === spec.name);
@@ -41,6 +47,10 @@ export function createIndex(plan: Plan, id: CollectionId, { isGlobal, ...spec }:
   while (indexes.some(({ name }) => name === `idx_${indexId}`)) indexId = ids.next();
   const index = { ...spec, id: indexId, name: spec.name ?? `idx_${indexId}`, ready: false };
   const all = [...indexes, index];
+  if (Buffer.byteLength(toJson(all)) > MAX_DEFINITIONS_BYTES) {
+    const what = "the definitions of a collection's indexes and links, with their analyzers,";
+    throw refusal("BAD_PARAMETER", `${what} can take at most ${MAX_DEFINITIONS_BYTES} bytes`);
+  }
   const edits =
     isGlobal || mustBeGlobal
       ? makeGlobal(plan, { ...collection, indexes: all }, ids, (each) => each === index)
@@ -90,10 +100,14 @@ export function endFill(plan: Plan, id: CollectionId, index: IndexId, outcome: F
   return { edits: unseenByRestores(plan, collection, edits) };
 }
 
-/** Every shard has built it, so queries may use it. */
+/** Every shard has built it, so queries may use it. A link takes the place of the one that its view had before. */
 export function finishIndex(plan: Plan, id: CollectionId, index: IndexId): Decision {
   const collection = collectionOf(plan, id);
-  return indexOf(collection, index).ready ? { edits: [] } : changeIndex(plan, collection, index, { ready: true });
+  const built = indexOf(collection, index);
+  const isReplaced = (other: IndexRecord): boolean =>
+    isLink(other) && other.id < index && other.views?.[0] === built.views?.[0];
+  const indexes = collection.indexes?.filter((other) => !isReplaced(other));
+  return built.ready ? { edits: [] } : changeIndex(plan, { ...collection, indexes }, index, { ready: true });
 }
 
 /** Comes before the drop of a global index, so that no server answers from entries that another has stopped writing. */
@@ -122,7 +136,7 @@ function indexOf(collection: CollectionRecord, id: IndexId): IndexRecord {
   return index;
 }
 
-function withIndexes(
+export function withIndexes(
   plan: Plan,
   collection: CollectionRecord,
   indexes: readonly IndexRecord[] | undefined,

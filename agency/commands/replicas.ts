@@ -15,7 +15,8 @@ import {
 import type { Command } from "../../common/plan/commands.ts";
 import { collectionsOf } from "../../common/plan/graphs.ts";
 import type { Plan, PlanEdit } from "../../common/plan/plan.ts";
-import { type CollectionRecord, type Replicated, SYSTEM_DATABASE } from "../../common/plan/records.ts";
+import { type CollectionRecord, type Replicated, SYSTEM_DATABASE, type ViewRecord } from "../../common/plan/records.ts";
+import { membersIn } from "../../common/plan/views.ts";
 import { toJson } from "../../proto/plan-records.ts";
 
 export function checkSparesReplicas(plan: Plan, command: Command, edits: readonly PlanEdit[]): void {
@@ -33,6 +34,7 @@ const REFUSED_WHILE_READ_ONLY: ReadonlySet<Command["kind"]> = new Set([
   ...(["createDatabase", "dropDatabase", "createCollection", "updateCollection", "dropCollection"] as const),
   ...(["createIndex", "closeIndex", "dropIndex", "createGraph", "changeGraph", "dropGraph"] as const),
   ...(["createAnalyzer", "dropAnalyzer"] as const),
+  ...(["createView", "changeView", "dropView"] as const),
   ...(["beginRestore", "finishRestore", "putUser", "removeUser"] as const),
 ]);
 
@@ -57,6 +59,12 @@ function checkEdit(plan: Plan, { table, id, record }: PlanEdit): void {
     // A replica of some collections has others of its own, which may need analyzers.
     const { database = 0, name } = plan.analyzers.get(Number(id)) ?? record ?? {};
     checkNotReplicated(plan, database, `the analyzer '${name}'`, ({ restrictType }) => restrictType === "");
+  } else if (table === "views") {
+    const { database, name } = plan.views.get(Number(id)) ?? (record as ViewRecord);
+    const members = membersIn(plan.collectionsIn(database), Number(id));
+    const hasAny = (scope: Replicated): boolean =>
+      scope.restrictType === "" || members.some(({ collection }) => isIncluded(scope, collection.name));
+    checkNotReplicated(plan, database, `the view '${name}'`, hasAny);
   } else if (table === "graphs") {
     for (const graph of [plan.graphs.get(Number(id)), record]) {
       if (graph === undefined) continue;

@@ -12,6 +12,7 @@ import type {
   RestoreScope,
 } from "../../common/plan/records.ts";
 import { namesRestoredBy, RESTORE_LEASE_MS, restoreNotFound } from "../../common/plan/restores.ts";
+import { linksOf } from "../../common/plan/views.ts";
 import { Ids, put, remove } from "../edits.ts";
 import { switchAnalyzers } from "./analyzers.ts";
 import { newMirrorFor } from "./companions.ts";
@@ -21,6 +22,7 @@ import { Draft } from "./draft.ts";
 import { checkAgreesWithOthers } from "./graphs.ts";
 import { withHistory } from "./history.ts";
 import { moveCollectionGrants } from "./users.ts";
+import { joinViews } from "./views.ts";
 
 export function changeRestore(plan: Plan, command: RestoreCommand, nowMs: number): Decision {
   if (command.kind === "beginRestore") return begin(plan, command.database, command.scope, nowMs);
@@ -33,10 +35,12 @@ export function changeRestore(plan: Plan, command: RestoreCommand, nowMs: number
     case "finishRestore": {
       if (restore.isSwitching) return { edits: switchOver(plan, restore) };
       const decided = { ...restore, refill: [...restore.refill, ...command.alsoRefill], isSwitching: true };
-      const edits = switchOver(plan, decided);
+      const draft = new Draft(plan);
+      draft.add({ edits: joinViews(plan, restore) });
+      const edits = switchOver(draft.plan, decided);
       checkSwitch(plan, decided, edits);
       // The decision is stored first, so that supervision can complete a switch that is cut short.
-      return { edits: [put("restores", decided), ...edits] };
+      return { edits: [...draft.edits, put("restores", decided), ...edits] };
     }
   }
 }
@@ -75,7 +79,7 @@ function begin(plan: Plan, into: DatabaseId, scope: RestoreScope, nowMs: number)
       standsFor: { id, version },
       distributeShardsLike: standInIds.get(prototype ?? 0) ?? prototype,
       shards: shards.map((shard) => ({ ...shard, id: ids.next() })),
-      indexes: undefined,
+      indexes: linksOf(original),
       mirror: undefined,
     };
     const mirror = newMirrorFor(standIn, ids);
@@ -169,6 +173,9 @@ function checkSwitch(plan: Plan, restore: RestoreRecord, edits: readonly PlanEdi
         ? namesake === undefined || restore.replace.includes(name)
         : namesake?.id === standsFor.id && (namesake.version === standsFor.version || !restore.refill.includes(name));
     if (!isAsItWas) throw changed(`the collection '${name}'`);
+    const lacksLink = linksOf(namesake)?.some((link) => !indexes.some(({ id }) => id === link.id));
+    if (lacksLink && [...restore.replace, ...restore.refill].includes(name)) throw changed(`a view of '${name}'`);
+    if (plan.viewNamed(into, name) !== undefined) throw changed(`the view '${name}'`);
     if (indexes.some(({ ready }) => !ready)) throw refusal("ARANGO_CONFLICT", `an index of '${name}' is not built yet`);
   }
   for (const { name } of plan.graphsIn(restore.id)) {

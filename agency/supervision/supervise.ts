@@ -51,6 +51,7 @@ function collectGarbage(plan: Plan, { nowMs, silent, replaceAfterMs }: Facts): P
   );
   const graphs = [...plan.graphs.values()].filter(({ database }) => isGone(database));
   const analyzers = [...plan.analyzers.values()].filter(({ database }) => isGone(database));
+  const views = [...plan.views.values()].filter(({ database }) => isGone(database));
   // Giving a log up cannot be undone, so this process must have missed the server itself: it may have just taken over.
   const isLost = (id: ServerId): boolean => {
     const server = plan.servers.get(id);
@@ -68,6 +69,7 @@ function collectGarbage(plan: Plan, { nowMs, silent, replaceAfterMs }: Facts): P
     ...collections.map(({ id }) => [remove("collections", id)]),
     ...graphs.map(({ id }) => [remove("graphs", id)]),
     ...analyzers.map(({ id }) => [remove("analyzers", id)]),
+    ...views.map(({ id }) => [remove("views", id)]),
     ...groups.map(({ id }) => [remove("groups", id)]),
     ...forgetHistory(plan, nowMs, isAbandoned),
     ...jobs.slice(ENDED_JOBS_KEPT).map(({ id }) => [remove("jobs", id)]),

@@ -8,6 +8,7 @@ import { Constants } from "./constants.ts";
 import { Folder } from "./fold.ts";
 import { Parameters } from "./parameters.ts";
 import { Scope } from "./scope.ts";
+import type { OpenSearch } from "./search.ts";
 
 /** Each run reports them, and a cached plan keeps them. */
 const MOST_WARNINGS = 100;
@@ -19,6 +20,8 @@ export class Analysis {
   readonly collections: Collections;
   readonly constants: Constants;
   readonly warnings: Query["warnings"][number][] = [];
+  /** By the variable of each loop over a view. */
+  readonly searches = new Map<Variable, OpenSearch>();
   readonly #folder = new Folder();
   readonly #nestingLevels: number;
   readonly #added = new Map<Measure, number>();

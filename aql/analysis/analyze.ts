@@ -6,7 +6,7 @@ import type { ValueObject } from "../../common/values/value.ts";
 import type { Query } from "../query.ts";
 import type { SyntaxTree } from "../syntax/tree.ts";
 import { Analysis } from "./analysis.ts";
-import { Collections, type GraphLookup } from "./collections.ts";
+import { Collections, type GraphLookup, type Searchable } from "./collections.ts";
 import { checkParameters } from "./parameters.ts";
 import { lowerBody } from "./statements.ts";
 
@@ -17,17 +17,24 @@ export function analyze(
   parameters: ValueObject,
   isCollection: (name: string) => boolean,
   graphNamed: GraphLookup = () => undefined,
+  searchable?: Searchable,
 ): Query {
   checkParameters(tree, parameters);
-  const analysis = new Analysis(tree.nestingLevels, parameters, new Collections(isCollection, graphNamed));
-  const declared = new Set(tree.declared.map((source) => analysis.collections.mention(analysis.nameOf(source))));
+  const analysis = new Analysis(tree.nestingLevels, parameters, new Collections(isCollection, graphNamed, searchable));
+  const { collections } = analysis;
+  const declared = new Set(
+    tree.declared
+      .map((source) => analysis.nameOf(source))
+      .flatMap((name) => (collections.view(name) ? [] : collections.mention(name))),
+  );
   const statements = lowerBody(analysis, tree.operations);
   return {
     statements,
     variableNames: analysis.scope.variableNames,
     declaredCollections: [...declared],
-    collections: [...analysis.collections.named],
-    graphs: [...analysis.collections.graphs],
+    collections: [...collections.named],
+    graphs: [...collections.graphs],
+    views: [...collections.views],
     builtInParameters: [...analysis.parameters.builtIn],
     warnings: analysis.warnings,
   };

@@ -5,20 +5,32 @@
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import { catalogIsReadOnly, isCatalogName } from "../../common/plan/catalog.ts";
 import { collectionsOf } from "../../common/plan/graphs.ts";
-import type { GraphRecord } from "../../common/plan/records.ts";
+import type { GraphRecord, IndexRecord } from "../../common/plan/records.ts";
+import type { View } from "../../common/plan/views.ts";
 
 type GraphMembers = Pick<GraphRecord, "edgeDefinitions" | "orphans">;
 
 export type GraphLookup = (name: string) => GraphMembers | undefined;
 
+/** What the database has that can be searched. */
+export interface Searchable {
+  viewNamed(name: string): View | undefined;
+  indexesOf(collection: string): readonly IndexRecord[];
+}
+
+const NOTHING_TO_SEARCH: Searchable = { viewNamed: () => undefined, indexesOf: () => [] };
+
 export class Collections {
   readonly named = new Set<string>();
   readonly graphs = new Set<string>();
+  readonly views = new Set<string>();
+  readonly searchable: Searchable;
   readonly exists: (name: string) => boolean;
   readonly #graphNamed: GraphLookup;
   readonly #modified = new Set<string>();
 
-  constructor(exists: (name: string) => boolean, graphNamed: GraphLookup) {
+  constructor(exists: (name: string) => boolean, graphNamed: GraphLookup, searchable = NOTHING_TO_SEARCH) {
+    this.searchable = searchable;
     this.exists = exists;
     this.#graphNamed = graphNamed;
   }
@@ -29,7 +41,7 @@ export class Collections {
 
   /** Each of these three returns the name. */
   mention(name: string): string {
-    if (!this.named.has(name) && !this.exists(name)) throw notFound(name);
+    if (!this.named.has(name) && !this.exists(name)) throw notFound(name, this.view(name) && ONLY_IN_FOR);
     this.named.add(name);
     return name;
   }
@@ -54,11 +66,20 @@ export class Collections {
     return graph;
   }
 
+  /** Nothing if there is none of that name. */
+  view(name: string): View | undefined {
+    const view = this.searchable.viewNamed(name);
+    if (view !== undefined) this.views.add(name);
+    return view;
+  }
+
   /** For a reader that learns its collections only as it runs. */
   readAny(reader: string): void {
     if (this.#modified.size > 0) throw accessAfterModification(reader);
   }
 }
+
+export const ONLY_IN_FOR = "it is a view, which only FOR can read";
 
 export function notFound(name: string, hint?: string): ArangoError {
   return refusal("ARANGO_DATA_SOURCE_NOT_FOUND", `collection or view not found: ${name}${hint ? ` (${hint})` : ""}`);

@@ -9,9 +9,10 @@ import type { Expression, Quantifier, Statement, Variable } from "../query.ts";
 import { literal, type Member, type Name, type QuantifierTerm, type Term, type TermOf } from "../syntax/tree.ts";
 import { type Analysis, reference } from "./analysis.ts";
 import { Branches, type Guard } from "./branches.ts";
-import { notFound } from "./collections.ts";
+import { notFound, ONLY_IN_FOR } from "./collections.ts";
 import { expandGraphCall } from "./graph-functions.ts";
 import { badParameter } from "./parameters.ts";
+import { fulltextSubquery, lowerRanking, RANKING_FUNCTIONS } from "./search.ts";
 import { lowerBody } from "./statements.ts";
 
 /** What the place of a term means for it. None of this reaches into a subquery. */
@@ -105,6 +106,7 @@ function variableNamed(analysis: Analysis, name: string, place: Place): Variable
 }
 
 function whyUnknown(analysis: Analysis, { name }: Name): string | undefined {
+  if (analysis.collections.view(name)) return ONLY_IN_FOR;
   if (name === "CURRENT") return "CURRENT exists only in an inline expression, and not in a subquery within one";
   return analysis.scope.variableNames.includes(name) ? "the variable of that name is out of scope" : undefined;
 }
@@ -219,6 +221,8 @@ function lowerCall(analysis: Analysis, { name, args }: TermOf<"call">, place: Pl
     if (collection === undefined) return lower(analysis, arg, place);
     return literal(isCatalogName(collection) ? collection : analysis.collections.read(collection));
   });
+  if (RANKING_FUNCTIONS.includes(callee.name)) return lowerRanking(analysis, callee.name, lowered);
+  if (callee.name === "FULLTEXT") return hoist(analysis, place, () => fulltextSubquery(analysis, lowered, place));
   if (callee.name === "DOCUMENT") analysis.collections.readAny("function 'DOCUMENT'");
   return analysis.fold({ kind: "call", name: callee.name, args: lowered });
 }

@@ -22,7 +22,16 @@ const WRITE_OPTIONS = [
 ];
 
 const KNOWN_OPTIONS = {
-  FOR: [...INDEX_OPTIONS, "maxProjections", "lookahead"],
+  FOR: [...INDEX_OPTIONS, "maxProjections", "lookahead", "waitForSync"],
+  SEARCH: [
+    "collections",
+    "conditionOptimization",
+    "countApproximate",
+    "parallelism",
+    "waitForSync",
+    "noMaterialization",
+    "filterOptimization",
+  ],
   COLLECT: ["method", "disableIndex", "aggregateIntoExpressionOnDBServers"],
   WINDOW: ["preceding", "following"],
   INSERT: WRITE_OPTIONS,

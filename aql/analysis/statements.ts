@@ -1,4 +1,4 @@
-import { notImplemented, refusal } from "../../common/errors.ts";
+import { refusal } from "../../common/errors.ts";
 import { isCatalogName } from "../../common/plan/catalog.ts";
 import { isVolatile, needsDatabase, variablesOf } from "../compile/walk.ts";
 import type { Expression, Statement } from "../query.ts";
@@ -19,6 +19,7 @@ import { lowerModification } from "./modifications.ts";
 import { optionsOf } from "./options.ts";
 import { badParameter } from "./parameters.ts";
 import { assignTo, setVariable } from "./patterns.ts";
+import { lowerSearch, viewIn } from "./search.ts";
 
 /** A query or a subquery, in a scope of its own. */
 export function lowerBody(analysis: Analysis, operations: readonly Operation[]): Statement[] {
@@ -32,9 +33,12 @@ export function lowerBody(analysis: Analysis, operations: readonly Operation[]):
 
 function lowerOperation(analysis: Analysis, operation: Operation): void {
   switch (operation.kind) {
-    case "for":
-      lowerFor(analysis, operation);
+    case "for": {
+      const view = viewIn(analysis, operation.source);
+      if (view === undefined) lowerFor(analysis, operation);
+      else lowerSearch(analysis, view, operation);
       break;
+    }
     case "let":
       for (const { target, value } of operation.bindings) lowerLet(analysis, target, value);
       break;
@@ -84,9 +88,10 @@ function lowerLet(analysis: Analysis, target: Pattern, value: Term): void {
 }
 
 function lowerFor(analysis: Analysis, operation: OperationOf<"for">): void {
-  if (operation.search) throw notImplemented("SEARCH, since there are no Views");
   const { source, target } = operation;
   const name = collectionNamed(analysis, source);
+  if (name !== undefined && !isCatalogName(name)) analysis.collections.mention(name);
+  if (operation.search) throw refusal("QUERY_PARSE", "SEARCH condition used on non-view");
   const loop =
     name === undefined || isCatalogName(name)
       ? ({ kind: "forArray", array: lower(analysis, source) } as const)

@@ -20,11 +20,11 @@ import {
   traitsOf,
   varyingKeys,
 } from "../logical/statements.ts";
-import type { HashTable, Planned, PlannedRead, PlannedWalk } from "../optimizer/choices.ts";
-import type { Body, Remote } from "../plan/operators.ts";
+import type { HashTable, Planned, PlannedRead, PlannedSearch, PlannedWalk } from "../optimizer/choices.ts";
+import type { Body, Remote, SearchedIndex } from "../plan/operators.ts";
 import type { Planning } from "../plan/planning.ts";
 import type { SortKey, Statement, StatementOf, Variable } from "../query.ts";
-import { type Anchors, anchorsAfter, homeOf, placeOf, routeBy, routeFor } from "./placement.ts";
+import { type Anchors, anchorsAfter, anchorsOf, homeOf, placeOf, routeBy, routeFor } from "./placement.ts";
 import { Sequence } from "./sequence.ts";
 
 export interface BodyPlacement {
@@ -39,7 +39,7 @@ export function distribute(planning: Planning, statements: readonly Planned[], p
   return new Distributor(planning, statements, placement).body();
 }
 
-type Routing = Pick<Remote, "route" | "via">;
+type Routing = Pick<Remote, "route" | "via" | "searched">;
 
 /** One for each body. */
 class Distributor {
@@ -69,6 +69,9 @@ class Distributor {
     switch (statement.kind) {
       case "forCollection":
         this.#read(statement, sequence, anchors);
+        break;
+      case "search":
+        this.#search(statement, sequence);
         break;
       case "forArray":
         if (statement.hashTable === undefined) sequence.add(statement);
@@ -132,6 +135,49 @@ class Distributor {
     const { lookups, reverse } = access;
     const scan = sequence.add({ kind: "scan", variable, collection: { id, name }, lookups, reverse, needsId: true });
     this.#planning.reads[scan.id] = estimate;
+  }
+
+  /** Its fragment is made for the first of its indexes, and [serves](../plan/operators.ts) the others as well. */
+  #search(planned: PlannedSearch, sequence: Sequence): void {
+    const { variable, target, records, condition, operands, written, scores, highlights, order } = planned;
+    const request = this.#planning.newVariable();
+    const searched = records.map(({ id, name }, i) => ({
+      collection: { id, name },
+      index: target.indexes[i]?.index ?? 0,
+    }));
+    const [first, offsetRules] = [searched[0] as SearchedIndex, highlights.map(({ rules }) => rules)];
+    const { type, name } = target;
+    const asked = { condition, scorers: scores, offsetRules, operands, written };
+    sequence.add({ kind: "prepareSearch", variable: request, type, indexes: searched, ...asked });
+
+    const fragment = sequence.branch();
+    const index = { id: first.index, name, type, fields: [], storedValues: planned.storedValues };
+    const search = { index, request, scores: scores.map((score) => score.variable), best: planned.best };
+    const scan = fragment.add({
+      kind: "scan",
+      variable,
+      collection: first.collection,
+      lookups: [],
+      search,
+      reverse: false,
+      needsId: true,
+    });
+    this.#planning.reads[scan.id] = planned.estimate;
+    for (const [rules, highlight] of highlights.entries()) {
+      const step = {
+        kind: "highlight",
+        variable: highlight.variable,
+        document: variable,
+        request,
+        rules,
+        ...first,
+      } as const;
+      if (planned.highlightsLast) fragment.defer(step);
+      else fragment.add(step);
+    }
+    const presorted = order !== undefined && this.#planning.applies("distribute-sort-to-cluster") ? order : undefined;
+    if (presorted !== undefined && !sequence.hasLooped) this.#dropSort();
+    this.#fragment(anchorsOf(planned), records[0] as CollectionRecord, { searched }, presorted, fragment, sequence);
   }
 
   #routeOf({ record, loop, access: { via } }: PlannedRead): Routing {
@@ -218,8 +264,8 @@ class Distributor {
       sequence.collect(next, "final", rest[0]);
       return;
     }
-    const isSole =
-      !sequence.hasLooped && (record.shards.length === 1 || routing.route?.every(({ isList }) => !isList) === true);
+    const isOneShard = record.shards.length === 1 && (routing.searched?.length ?? 1) === 1;
+    const isSole = !sequence.hasLooped && (isOneShard || routing.route?.every(({ isList }) => !isList) === true);
     let order = mergeKeys(merged ?? [], fragment);
     if (merged === undefined && next?.kind === "sort")
       order = this.#splitSort(next, presorted !== undefined, fragment, sequence);

@@ -8,7 +8,7 @@ import { equalityOn } from "../../indexes/conditions.ts";
 import { pathFrom } from "../compile/walk.ts";
 import { binary, call } from "../logical/expressions.ts";
 import { isPortableStatement, isWalk } from "../logical/statements.ts";
-import type { Planned } from "../optimizer/choices.ts";
+import type { Planned, PlannedSearch } from "../optimizer/choices.ts";
 import type { Loop } from "../optimizer/loop.ts";
 import { waysOf } from "../plan/graphs/sources.ts";
 import type { Values } from "../plan/operators.ts";
@@ -45,7 +45,8 @@ export function anchorsAfter(
   anchors: Anchors | undefined,
   statement: Planned,
 ): Anchors | undefined {
-  if (anchors === undefined || !isPortableStatement(statement)) return undefined;
+  // A search begins on the coordinator, which makes its request.
+  if (anchors === undefined || statement.kind === "search" || !isPortableStatement(statement)) return undefined;
   if (statement.kind === "forCollection") {
     const place = placeOf(planning, anchors, statement.record, statement.loop);
     if (place === "beside") return withAnchor(anchors, statement.variable, statement.record);
@@ -59,6 +60,11 @@ export function anchorsAfter(
   for (const nested of statement.kind === "subquery" ? statement.body : [])
     inner = anchorsAfter(planning, inner, nested);
   return inner && anchors;
+}
+
+/** Those of the fragment that a search opens. With several collections, no group is sure to have all that it finds. */
+export function anchorsOf({ variable, records }: PlannedSearch): Anchors {
+  return new Map(records.length === 1 ? records.map((record) => [variable, record]) : []);
 }
 
 // Collections

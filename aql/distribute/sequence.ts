@@ -12,6 +12,7 @@ export class Sequence {
   hasLooped = false;
   readonly #planning: Planning;
   readonly #operators: Operator[] = [];
+  readonly #deferred: Step[] = [];
   /** The limit whose incoming rows `fullCount` reports, until they are counted. */
   #uncounted: Statement | undefined;
   /** A step so far writes or counts, so no limit may stop it. */
@@ -35,7 +36,13 @@ export class Sequence {
     return { ...fragment.finish(), result: undefined };
   }
 
+  /** Adds it after all others. */
+  defer(step: Step): void {
+    this.#deferred.push(step);
+  }
+
   finish(): Body {
+    for (const step of this.#deferred.splice(0)) this.add(step);
     return { scope: this.#planning.newVariable(), operators: this.#operators, result: this.#result };
   }
 

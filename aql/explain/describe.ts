@@ -137,6 +137,7 @@ class Layout {
     switch (operator.kind) {
       case "scan": {
         const estimate = this.#plan.reads[operator.id] as ReadEstimate;
+        if (operator.search) return costs.search(flow, operator.variable, estimate);
         return costs.read(flow, operator.variable, this.#facts.recordOf(operator.collection), estimate);
       }
       case "forArray":
@@ -158,6 +159,9 @@ class Layout {
         return costs.write(flow);
       case "countRows":
         return costs.drain(flow);
+      case "prepareSearch":
+      case "searchStatistics":
+      case "highlight":
       case "distinct":
       case "window":
         return costs.inspect(flow);

@@ -29,6 +29,10 @@ export class Facts {
     return this.collections.find((record) => record.id === id) as CollectionRecord;
   }
 
+  recordsOf(remote: Remote): CollectionRecord[] {
+    return (remote.searched ?? [remote]).map(({ collection }) => this.recordOf(collection));
+  }
+
   /** The share of an index's entries that differ, if that is known. */
   selectivity({ id }: CollectionRef, index: IndexId): number | undefined {
     const { entries = 0, distinct = 0 } = this.#statistics.get(id)?.indexes.get(index) ?? {};
@@ -42,10 +46,11 @@ export class Facts {
   }
 
   /** `undefined` if each row has its own. */
-  shardsOf({ collection, route, via }: Remote): readonly ShardRecord[] | undefined {
+  shardsOf(remote: Remote): readonly ShardRecord[] | undefined {
+    const { collection, route, via } = remote;
     if (via !== undefined) return undefined;
+    if (route === undefined) return this.recordsOf(remote).flatMap(({ shards }) => shards);
     const record = this.recordOf(collection);
-    if (route === undefined) return record.shards;
     let combinations: Value[][] = [[]];
     for (const values of route) {
       const list = this.#listOf(values);

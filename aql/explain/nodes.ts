@@ -4,13 +4,12 @@ import type { ValueObject } from "../../common/values/value.ts";
 import { printLookup, usableIndexes } from "../../indexes/registry.ts";
 import { printExpression, printName } from "../compile/print.ts";
 import { reading } from "../logical/expressions.ts";
-import type { Remote, Scan, Step, Use, Values } from "../plan/operators.ts";
+import type { Remote, Scan, Step, StepOf, Use, Values } from "../plan/operators.ts";
 import type { Aggregate, Expression, SortKey, Variable } from "../query.ts";
 import { asTree, type Node, type VariableDescription } from "./description.ts";
 import type { Facts } from "./facts.ts";
 import { graphNode } from "./graphs.ts";
-
-type StepOf<Kind extends Step["kind"]> = Extract<Step, { readonly kind: Kind }>;
+import { searchNode, searchScanNode } from "./search.ts";
 
 const MODIFICATIONS = { insert: "InsertNode", update: "UpdateNode", replace: "ReplaceNode", remove: "RemoveNode" };
 const PHASES = { whole: "", partial: ", within each shard", final: ", merging the shards' groups" };
@@ -32,7 +31,11 @@ export class Nodes {
   of(step: Step): Node {
     switch (step.kind) {
       case "scan":
-        return this.#scan(step);
+        return step.search ? searchScanNode(step, step.search, this.#names, this.#facts) : this.#scan(step);
+      case "prepareSearch":
+      case "searchStatistics":
+      case "highlight":
+        return searchNode(step, this.#names);
       case "remote":
         return this.#gather(step);
       case "traversal":
@@ -128,10 +131,11 @@ export class Nodes {
       : via?.map(({ index, values }) => equalities(fieldsOf(index), values)).join(" || ");
     const globalIndexes = indexes.filter(({ id }) => via?.some(({ index }) => index === id)).map(({ name }) => name);
     const target = routedBy === undefined ? "every shard" : "the shards";
+    const names = this.#facts.recordsOf(remote).map(({ name }) => printName(name));
     const means = via === undefined ? "" : `, found by the global index ${globalIndexes.map(printName).join(" and ")}`;
     return {
       type: routedBy === undefined ? "ScatterNode" : "DistributeNode",
-      summary: `ask ${target} of ${printName(collection.name)}${routedBy === undefined ? "" : ` where ${routedBy}`}${means}`,
+      summary: `ask ${target} of ${names.join(" and ")}${routedBy === undefined ? "" : ` where ${routedBy}`}${means}`,
       collection: collection.name,
       ...(routedBy !== undefined && { routedBy }),
       ...(via !== undefined && { globalIndexes }),
@@ -142,7 +146,7 @@ export class Nodes {
   /** Where they come back from. */
   answering(remote: Remote): Node {
     const { collection, outputs } = remote;
-    const all = this.#facts.recordOf(collection).shards;
+    const all = this.#facts.recordsOf(remote).flatMap(({ shards }) => shards);
     const asked = this.#facts.shardsOf(remote);
     const sends = outputs.map((use) => this.#use(use));
     const from = asked === undefined ? "each row's shards" : `${asked.length} of ${all.length} shards`;

@@ -9,6 +9,7 @@ import { GEO_FUNCTIONS } from "./geo.ts";
 import { NUMBER_FUNCTIONS } from "./numbers.ts";
 import { OBJECT_FUNCTIONS } from "./objects.ts";
 import { SCORING_FUNCTIONS } from "./scoring.ts";
+import { SEARCHING_FUNCTIONS } from "./searching.ts";
 import { SET_FUNCTIONS } from "./sets.ts";
 import { STATISTICS_FUNCTIONS } from "./statistics.ts";
 import { ENCODING_FUNCTIONS } from "./text/encodings.ts";
@@ -35,6 +36,7 @@ export const ALL_FUNCTIONS: readonly AqlFunction[] = [
   ...TYPE_FUNCTIONS,
   ...STRING_FUNCTIONS,
   ...SEARCH_FUNCTIONS,
+  ...SEARCHING_FUNCTIONS,
   LIKE,
   ...ANALYZER_FUNCTIONS,
   ...REGEX_FUNCTIONS,

@@ -4,9 +4,7 @@ import { define, MANY } from "./define.ts";
 import type { AqlFunction } from "./definition.ts";
 
 const BY_FEATURE = {
-  views: ["ANALYZER", "PHRASE", "BOOST", "EXISTS", "BM25", "TFIDF", "OFFSET_INFO"],
   "vector indexes": ["APPROX_NEAR_COSINE", "APPROX_NEAR_INNER_PRODUCT", "APPROX_NEAR_L2"],
-  "fulltext indexes": ["FULLTEXT"],
   "geo indexes": ["NEAR", "WITHIN", "WITHIN_RECTANGLE"],
   "the geometry of shapes": [
     "GEO_AREA",

@@ -103,6 +103,8 @@ function unlessUnchanged(statement: Statement, rewrite: Rewrite, copy: (f: Rewri
 function withInputs(statement: Statement, f: Rewrite): Statement {
   const maybe = (expression: Expression | undefined): Expression | undefined => expression && f(expression);
   switch (statement.kind) {
+    case "search":
+      return { ...statement, operands: statement.operands.map((operand) => f(operand)) };
     case "forArray":
       return { ...statement, array: f(statement.array) };
     case "let":
@@ -203,6 +205,7 @@ function variablesSetBy(statement: Statement): Variable[] {
   const listed = [
     ...("groups" in statement ? statement.groups : []),
     ...("aggregates" in statement ? statement.aggregates : []),
+    ...(statement.kind === "search" ? [...statement.scores, ...statement.highlights] : []),
   ];
   return [variable, vertex, edge, path, old, next, ...listed.map((item) => item.variable)].filter(
     (v) => v !== undefined,
@@ -246,7 +249,7 @@ function mayItselfRaise(statement: Statement, expressions: readonly Expression[]
   if (statement.kind === "forArray") return !isSureList(statement.array);
   if (statement.kind === "filter" && statement.isEarly) return false;
   if (statement.kind === "limit") return [statement.offset, statement.count].map(countIn).includes(undefined);
-  return isWalk(statement) || statement.kind === "window" || !expressions.every(isQuiet);
+  return isWalk(statement) || statement.kind === "window" || statement.kind === "search" || !expressions.every(isQuiet);
 }
 
 /** Whether it can run for rows that would never have reached it. For a constant, the bind values tell. */
@@ -272,7 +275,8 @@ export function isWalk(statement: Statement): statement is GraphStatement {
 }
 
 export function isLoop(statement: Statement): boolean {
-  return statement.kind === "forCollection" || statement.kind === "forArray" || isWalk(statement);
+  const { kind } = statement;
+  return kind === "forCollection" || kind === "forArray" || kind === "search" || isWalk(statement);
 }
 
 /** Whether DB servers can evaluate all its expressions. */

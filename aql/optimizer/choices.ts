@@ -1,7 +1,7 @@
 /** The optimizer's result: the statements of the logical plan in their best order, each with what was chosen for it. */
 import type { CollectionRecord } from "../../common/plan/records.ts";
 import type { GraphOperation } from "../plan/graphs/operators.ts";
-import type { Modify, ReadEstimate, Upsert } from "../plan/operators.ts";
+import type { BestMatches, Modify, ReadEstimate, Upsert } from "../plan/operators.ts";
 import type { Expression, GraphStatement, SortKey, Statement, StatementOf } from "../query.ts";
 import type { Access } from "./access.ts";
 import type { Loop } from "./loop.ts";
@@ -37,6 +37,19 @@ export interface PlannedRead extends StatementOf<"forCollection"> {
 
 export type PlannedJoin = PlannedRead | (StatementOf<"forArray"> & { readonly hashTable?: HashTable });
 
+export interface PlannedSearch extends StatementOf<"search"> {
+  /** The collection of each of its indexes. */
+  readonly records: readonly CollectionRecord[];
+  /** The paths whose values all of those give with a match. */
+  readonly storedValues: readonly string[];
+  readonly best?: BestMatches;
+  /** As for a `PlannedRead`. */
+  readonly order: readonly SortKey[] | undefined;
+  /** Nothing in its fragment reads the highlights. */
+  readonly highlightsLast: boolean;
+  readonly estimate: ReadEstimate;
+}
+
 export type PlannedWalk = GraphStatement & { readonly operation: GraphOperation };
 
 export interface PlannedSubquery extends StatementOf<"subquery"> {
@@ -45,10 +58,11 @@ export interface PlannedSubquery extends StatementOf<"subquery"> {
 
 export type Planned =
   | PlannedJoin
+  | PlannedSearch
   | PlannedWalk
   | PlannedSubquery
   | (WriteStatement & { readonly operation: Modify | Upsert })
-  | Exclude<Statement, JoinStatement | GraphStatement | WriteStatement | StatementOf<"subquery">>;
+  | Exclude<Statement, JoinStatement | GraphStatement | WriteStatement | StatementOf<"subquery" | "search">>;
 
 export function isJoinable(statement: Statement): statement is JoinStatement {
   return statement.kind === "forCollection" || statement.kind === "forArray";

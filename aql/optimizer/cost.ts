@@ -22,6 +22,8 @@ export const PRICES = {
   /** Looking for a key, on one shard. */
   key: 3,
   entry: 1,
+  /** A match of a search, before its document is read. */
+  posting: 0.2,
   /** Reading the document that an entry names. */
   fetch: 4,
   scannedDocument: 2,
@@ -108,6 +110,11 @@ export class CostModel {
     const estimates = this.#estimator.of(collection);
     this.#documents.set(variable, estimates);
     return looped(spent(flow, flow.rows * cost, flow.rows * rows), variable, estimates.documents, rows, mostRows);
+  }
+
+  /** Nothing is known of the documents that it finds, so later filters are guessed at. */
+  search(flow: Flow, variable: Variable, { rows, mostRows, cost }: ReadEstimate): Flow {
+    return looped(spent(flow, flow.rows * cost, flow.rows * rows), variable, rows, rows, mostRows);
   }
 
   forArray(flow: Flow, variable: Variable, array: Expression): Flow {

@@ -20,9 +20,9 @@ import {
   ignoresOrder,
   isCalculation,
   isHarmless,
+  isLoop,
   isPortableStatement,
   isRowByRow,
-  isWalk,
   type Statements,
   sizeOf,
   traitsOf,
@@ -115,7 +115,7 @@ export class JoinOrderer {
 function regionAt(statements: Statements): Statements {
   let loops = 0;
   const end = statements.findIndex(
-    (statement) => !isRowByRow(statement) || isWalk(statement) || (isJoinable(statement) && ++loops > MOST_LOOPS),
+    (statement) => !isRowByRow(statement) || (isLoop(statement) && (!isJoinable(statement) || ++loops > MOST_LOOPS)),
   );
   // A loop with effects is a region by itself.
   return end < 0 ? statements : statements.slice(0, Math.max(1, end));

@@ -3,14 +3,13 @@
  * [order](join-order.ts) of each run of loops, and for each loop its [index and join method](joins.ts). It keeps track
  * of how many rows there are, and of whether they are on the DB servers, since both decide what a loop costs.
  */
-import { anchorsAfter } from "../distribute/placement.ts";
+import { anchorsAfter, anchorsOf } from "../distribute/placement.ts";
 import { call, isConstant, isSureList } from "../logical/expressions.ts";
 import {
   isLookup,
   isLoop,
   isRowByRow,
   isSteeredByFilters,
-  isWalk,
   nestedIn,
   type Statements,
   traitsOf,
@@ -26,6 +25,7 @@ import type { Flow } from "./cost.ts";
 import { JoinOrderer, type RegionOrder } from "./join-order.ts";
 import { chooseJoin, gathered, type LazyFlow, lazily, type Position, withEarlyStop } from "./joins.ts";
 import { Loop } from "./loop.ts";
+import { planSearch } from "./search.ts";
 
 /** Each has its loops planned twice. */
 const MOST_BOUNDED_SORTS = 16;
@@ -104,7 +104,7 @@ export class Optimizer {
       const step: Step = isJoinable(statement)
         ? this.#join(statement, rest, position, setting, { isFirst, mayPresort })
         : this.#step(statement, rest, position, setting, { isOnce, isPresorted });
-      if (isFirst && step.planned.kind === "forCollection") isPresorted = step.planned.order !== undefined;
+      if (isFirst && "order" in step.planned) isPresorted = step.planned.order !== undefined;
       if (statement.kind === "sort") isPresorted = false;
       if (readsData(statement) || (statement.kind === "limit" && reading !== start.flow)) reading = step.flow;
       this.#remember(statement, rest, isOnce);
@@ -182,6 +182,14 @@ export class Optimizer {
         const inner = this.#body(statement.body, { flow: inside, isOnce }, { flow: inside, anchors: position.anchors });
         return step({ ...statement, body: inner.body }, (flow) => costs.leave(flow, inner.flow(), statement.variable));
       }
+      case "search": {
+        const planned = planSearch(planning, statement, following, counted);
+        const shards = planned.records.reduce((sum, { shards }) => sum + shards.length, 0);
+        const flow = lazily(() =>
+          costs.search(costs.send(gathered(planning, position).flow(), shards), statement.variable, planned.estimate),
+        );
+        return { planned, flow, anchors: anchorsOf(planned) };
+      }
       case "traversal":
       case "paths": {
         const variable = statement.kind === "traversal" ? statement.vertex : statement.variable;
@@ -229,7 +237,5 @@ function limitOf(following: Statements, { counted }: BodySetting): Window | unde
 }
 
 function readsData(statement: Statement): boolean {
-  return (
-    statement.kind === "forCollection" || isWalk(statement) || isLookup(statement) || nestedIn(statement).length > 0
-  );
+  return (isLoop(statement) && statement.kind !== "forArray") || isLookup(statement) || nestedIn(statement).length > 0;
 }

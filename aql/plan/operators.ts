@@ -11,12 +11,13 @@
  *                               └ limit 5, and send back #1 and u.email
  */
 import type { PartlyRead } from "../../common/documents/pick.ts";
-import type { CollectionId } from "../../common/plan/records.ts";
+import type { CollectionId, IndexId } from "../../common/plan/records.ts";
 import type { ValueObject } from "../../common/values/value.ts";
 import type { Values } from "../../indexes/conditions.ts";
 import type { GlobalRoute } from "../../indexes/global/routes.ts";
 import type { Lookup } from "../../indexes/kind.ts";
 import type { Aggregate, Binding, Expression, SortKey, Variable, WindowFrame } from "../query.ts";
+import type { Operand, ScorerCall, SearchCondition, SearchTarget } from "../search/tree.ts";
 // biome-ignore lint/suspicious/noImportCycles: a body holds walks, and a walk holds bodies.
 import type { GraphOperation } from "./graphs/operators.ts";
 
@@ -57,6 +58,8 @@ export interface Scan {
   readonly collection: CollectionRef;
   /** Their union. With none, it reads every document. */
   readonly lookups: readonly Lookup[];
+  /** It takes their place, and finds exactly what the search asks for. */
+  readonly search?: SearchLookup;
   readonly reverse: boolean;
   readonly needsId: boolean;
   /** All that the query reads of a document lies within these. No other need be parsed. */
@@ -69,6 +72,46 @@ export interface Scan {
   readonly usesCache?: boolean;
   /** It also sets this, to the document's stored text. */
   readonly text?: Variable;
+}
+
+export interface SearchedIndex {
+  readonly collection: CollectionRef;
+  readonly index: IndexId;
+}
+
+/** `index` has the name and type of the view, if it is searched through one. */
+export interface SearchLookup extends Lookup {
+  /** Set by a `prepareSearch`. */
+  readonly request: Variable;
+  /** It sets these too, one for each of the request's scorers. */
+  readonly scores: readonly Variable[];
+  readonly best?: BestMatches;
+}
+
+/** Only the matches that the first score puts before the end of this window are wanted. */
+export interface BestMatches extends Window {
+  /** So are all that tie with the last of them, since the sort has further keys. */
+  readonly keepsTies: boolean;
+  /** The others count for `fullCount`. */
+  readonly isCounted: boolean;
+}
+
+/** Sets `variable` to what the shards are to search for. See aql/run/search.ts. */
+export interface PrepareSearch {
+  readonly kind: "prepareSearch";
+  readonly variable: Variable;
+  readonly type: SearchTarget["type"];
+  readonly indexes: readonly SearchedIndex[];
+  readonly condition: SearchCondition;
+  readonly scorers: readonly ScorerCall[];
+  readonly offsetRules: readonly Operand[];
+  readonly operands: readonly Expression[];
+  readonly written: Expression;
+}
+
+interface SearchStep extends SearchedIndex {
+  readonly variable: Variable;
+  readonly request: Variable;
 }
 
 /** An output that the query only returns. It comes back as JSON text, which is what its variable then holds. */
@@ -86,6 +129,8 @@ export interface Remote {
   readonly route?: readonly Values[];
   /** The shards that any of these leads to. */
   readonly via?: readonly GlobalRoute[];
+  /** Present if the body begins with a search. It is run for each of these, on the shards of that one's collection. */
+  readonly searched?: readonly SearchedIndex[];
   readonly body: Body;
   readonly inputs: readonly Use[];
   readonly outputs: readonly Use[];
@@ -149,6 +194,10 @@ export type Step =
   | Modify
   | Upsert
   | GraphOperation
+  | PrepareSearch
+  | ({ readonly kind: "searchStatistics" } & SearchStep)
+  /** `rules` is a place in the request's `offsetRules`. */
+  | ({ readonly kind: "highlight"; readonly document: Variable; readonly rules: number } & SearchStep)
   | { readonly kind: "forArray"; readonly variable: Variable; readonly array: Expression }
   | ({ readonly kind: "let" } & Binding)
   | { readonly kind: "filter"; readonly condition: Expression; readonly isEarly?: boolean }
@@ -185,6 +234,8 @@ export type Step =
 
 export type Operator = Step & { readonly id: number };
 
+export type StepOf<Kind extends Step["kind"]> = Extract<Step, { readonly kind: Kind }>;
+
 export type OperatorOf<Kind extends Step["kind"]> = Extract<Operator, { readonly kind: Kind }>;
 
 /** What one run of a loop over a collection finds, before its filters, and what that takes. */
@@ -219,6 +270,25 @@ export function bodiesOf(step: Step): Body[] {
   return step.kind === "remote" || step.kind === "subquery" ? [step.body] : [];
 }
 
+/** One for each collection that it is sent to, or for each index that it searches. */
+export function perCollection(remote: Remote): Remote[] {
+  if (remote.searched === undefined || remote.searched.length === 1) return [remote];
+  return remote.searched.map((searched) => {
+    const { collection, index } = searched;
+    const operators = remote.body.operators.map((operator): Operator => {
+      if (operator.kind === "highlight") return { ...operator, ...searched };
+      if (operator.kind !== "scan" || operator.search === undefined) return operator;
+      return {
+        ...operator,
+        collection,
+        search: { ...operator.search, index: { ...operator.search.index, id: index } },
+      };
+    });
+    const passed = remote.passed?.storedIn ? { ...remote.passed, storedIn: collection.name } : remote.passed;
+    return { ...remote, collection, body: { ...remote.body, operators }, passed };
+  });
+}
+
 /** Every operator, those of nested bodies too. */
 export function* operatorsIn({ operators }: Body): Iterable<Operator> {
   for (const operator of operators) {
@@ -235,8 +305,8 @@ export function variablesSetBy(operator: Operator): Variable[] {
   ];
   const own = "variable" in operator && operator.kind !== "distinct" ? [operator.variable] : [];
   const written = "options" in operator ? [operator.old, operator.new] : [];
-  const text = operator.kind === "scan" ? operator.text : undefined;
-  return [...own, text, ...written, ...bindings.map(({ variable }) => variable)].filter(
+  const scanned = operator.kind === "scan" ? [operator.text, ...(operator.search?.scores ?? [])] : [];
+  return [...own, ...scanned, ...written, ...bindings.map(({ variable }) => variable)].filter(
     (variable) => variable !== undefined,
   );
 }

@@ -7,6 +7,7 @@
  *   4. projections   cuts what each operator passes on down to the attributes that are read
  */
 import { distribute } from "../distribute/distribute.ts";
+import { searchHintedIndexes } from "../logical/hinted-filters.ts";
 import { rewrite } from "../logical/rules.ts";
 import type { Statements } from "../logical/statements.ts";
 import { storedFullCount } from "../optimizer/aggregates.ts";
@@ -30,7 +31,10 @@ export function planQuery(query: Query, schema: Schema, options: PlanOptions, es
 
   // It is the query's own last limit, and not one that a rule has taken out of a subquery.
   const limit = options.fullCount ? query.statements.findLast((statement) => statement.kind === "limit") : undefined;
-  const statements = rewrite(query.statements, planning);
+  const statements = rewrite(
+    searchHintedIndexes(query.statements, (name) => planning.collection(name)),
+    planning,
+  );
   const fullCount = limit && storedFullCount(planning, statements, limit);
   const setting = { flow: () => START, isOnce: true, counted: fullCount === undefined ? limit : undefined };
   const optimized = optimizer.optimize(statements, setting);

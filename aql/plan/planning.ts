@@ -20,6 +20,7 @@ const PLANNING_RULES = {
   "distribute-sort-to-cluster": "Sorts on the DB servers, and merges their rows.",
   "distribute-limit-to-cluster": "Has each shard stop at the limit.",
   "sort-limit": "Keeps only the first rows of a sort that a limit follows.",
+  "arangosearch-constrained-sort": "Has each shard find only its best matches, for a sort by a score under a limit.",
   "collect-in-cluster": "Aggregates on the DB servers, and merges their results.",
   "smart-joins": "Joins within each shard group, where the collections are sharded alike.",
   "satellite-joins": "Joins with a satellite on each DB server, from that server's own copy.",

@@ -39,7 +39,8 @@ class Projector {
     const paths = needs.take("variable" in operator && operator.kind !== "distinct" ? operator.variable : undefined);
     switch (operator.kind) {
       case "scan":
-        needs.take(operator.text);
+        needs.split(variablesSetBy(operator));
+        needs.add(operator.search?.request, []);
         needs.read(...operator.lookups.flatMap(inputsOf));
         return { ...operator, ...this.#scan(operator, paths) };
       case "remote": {
@@ -81,14 +82,15 @@ class Projector {
   }
 
   #scan(
-    { lookups, text }: Scan,
+    { lookups, search, text }: Scan,
     paths: readonly Path[],
   ): Pick<Scan, "needsId" | "attributes" | "partlyRead" | "covering"> {
     const needsId = paths.some(([name = "_id"]) => name === "_id");
     const attributes = this.isProjecting ? attributesIn(paths) : undefined;
     const partlyRead = attributes && partlyReadIn(paths);
     const [first] = lookups;
-    const held = first && lookups.every(({ index }) => index.id === first.index.id) ? heldPaths(first) : [];
+    const isOfOneIndex = first && lookups.every(({ index }) => index.id === first.index.id);
+    const held = search ? ["_key", "_id", ...search.index.storedValues] : isOfOneIndex ? heldPaths(first) : [];
     if (held.length === 0 || text !== undefined) return { needsId, attributes, partlyRead };
     const holderOf = (path: Path): string | undefined =>
       held
@@ -105,6 +107,8 @@ function readInputs(operator: Operator, needs: Needs): void {
   if (operator.kind === "forArray") needs.read(operator.array);
   if (operator.kind === "let") needs.read(operator.value);
   if (operator.kind === "filter") needs.read(operator.condition);
+  if (operator.kind === "prepareSearch") needs.read(...operator.operands);
+  if (operator.kind === "highlight") needs.add(operator.document, []).add(operator.request, []);
   if (operator.kind === "distinct") needs.add(operator.variable, []);
   if (operator.kind === "countRows") needs.add(operator.given, []);
   if (operator.kind === "collect") needs.read(...operator.groups.map(({ value }) => value));

@@ -3,14 +3,22 @@ import { createHash } from "node:crypto";
 import { KiB } from "../../common/limits.ts";
 import type { GlobalIndex } from "../../common/plan/companions.ts";
 import type { Plan } from "../../common/plan/plan.ts";
-import type { CollectionId, CollectionRecord, IndexId, ShardId, ShardRecord } from "../../common/plan/records.ts";
+import type {
+  CollectionId,
+  CollectionRecord,
+  GroupId,
+  IndexId,
+  ShardId,
+  ShardRecord,
+} from "../../common/plan/records.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { attribute, type Value, type ValueObject } from "../../common/values/value.ts";
 import { weigh } from "../functions/cost.ts";
 import { findFunction } from "../functions/registry.ts";
-import type { Fragment } from "../plan/operators.ts";
+import type { Fragment, Scan } from "../plan/operators.ts";
 import { isWalk, operatorsIn, type Use } from "../plan/operators.ts";
 import type { Expression, Row } from "../query.ts";
+import type { ShardSource } from "../storage.ts";
 import { emptyRow } from "./pipeline.ts";
 import { ANALYZERS_PARAMETER, type Run } from "./run.ts";
 import { project } from "./stage.ts";
@@ -72,6 +80,11 @@ export interface ReadOptions {
 export interface DispatchOptions extends ReadOptions {
   /** The size of each stream's first reply. Later ones grow. */
   readonly firstRows: number;
+}
+
+/** A run on a DB server. */
+export interface ShardRun extends Run {
+  source(scan: Pick<Scan, "collection" | "usesCache">, group: GroupId | undefined): ShardSource;
 }
 
 export interface DispatchingRun extends Run {

@@ -15,7 +15,17 @@ import { countStage, filterStage, forArrayStage, letStage, limitStage } from "./
 import { windowStage } from "./window-stage.ts";
 import { isWait, type Work } from "./work.ts";
 
-type SiteKind = "scan" | "remote" | "modify" | "upsert" | "let" | "traversal" | "paths";
+type SiteKind =
+  | "prepareSearch"
+  | "searchStatistics"
+  | "highlight"
+  | "scan"
+  | "remote"
+  | "modify"
+  | "upsert"
+  | "let"
+  | "traversal"
+  | "paths";
 
 type WindowOf = ReturnType<typeof compileWindow>;
 

@@ -5,7 +5,7 @@
 import { compareValues } from "../../common/values/order.ts";
 import type { Value } from "../../common/values/value.ts";
 import { compileWindow } from "../compile/loops.ts";
-import type { OperatorOf, Remote } from "../plan/operators.ts";
+import { type OperatorOf, perCollection, type Remote } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import { type DispatchingRun, dealOut, PreparedFragment, type RowStream, type Share } from "./dispatch.ts";
 import { compileRouting } from "./routing.ts";
@@ -29,18 +29,24 @@ interface Lane {
 }
 
 export function remoteStage(remote: OperatorOf<"remote">, width: number): Stage<DispatchingRun> {
-  const { id, body, inputs, outputs, passed, readsOwnWrites } = remote;
-  const fragment = new PreparedFragment({ body, inputs, outputs, passed, width });
+  const { id, inputs, outputs, passed, readsOwnWrites } = remote;
+  const targets = perCollection(remote).map(({ collection, body, passed }) => ({
+    id: collection.id,
+    fragment: new PreparedFragment({ body, inputs, outputs, passed, width }),
+  }));
   const received = [...outputs, ...(passed ? [passed] : [])].map(({ variable }) => variable);
   const routesOf = compileRouting(remote);
   const compare = laneOrder(remote);
   const windowOf = remote.wanted && compileWindow(remote.wanted);
 
   function* open(batch: readonly Row[], run: DispatchingRun): Work<Lane[]> {
-    const collection = run.collection(remote.collection.id);
-    const dealt = dealOut(fragment, collection, batch, routesOf && (yield* routesOf(collection, batch, run)));
-    const chosen = run.chosenShards?.get(collection.id);
-    const shares = chosen === undefined ? dealt : dealt.filter(({ shard }) => chosen.has(shard.id));
+    const shares: Share[] = [];
+    for (const target of targets) {
+      const [collection, chosen] = [run.collection(target.id), run.chosenShards?.get(target.id)];
+      const routes = routesOf && (yield* routesOf(collection, batch, run));
+      for (const share of dealOut(target.fragment, collection, batch, routes))
+        if (chosen?.has(share.shard.id) !== false) shares.push(share);
+    }
     const firstRows = Math.min(BATCH_ROWS, batch.length * Math.max(FEWEST_ROWS, windowOf?.(run).end ?? BATCH_ROWS));
     const streams = yield* run.dispatch(shares, { operator: id, firstRows, readsOwnWrites });
     const lanes: Lane[] = [];

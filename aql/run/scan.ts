@@ -4,7 +4,6 @@ import { attributePicker } from "../../common/documents/pick.ts";
 import { keyOf, withId } from "../../common/documents/stored.ts";
 import { refusal } from "../../common/errors.ts";
 import { LargeSet } from "../../common/large-map.ts";
-import type { GroupId } from "../../common/plan/records.ts";
 import { assign, attribute, type Value, type ValueObject } from "../../common/values/value.ts";
 import { drain, type Found } from "../../indexes/cursors.ts";
 import type { CompiledLookup, ShardReader } from "../../indexes/kind.ts";
@@ -12,15 +11,13 @@ import { compileLookup } from "../../indexes/registry.ts";
 import type { Lookup, Scan } from "../plan/operators.ts";
 import type { Row } from "../query.ts";
 import { type IndexEntry, type ShardSource, WHOLE_RANGE } from "../storage.ts";
+import type { ShardRun } from "./dispatch.ts";
 import { holdEntry } from "./hashing.ts";
 import { PIECE_BYTES, parseSteps } from "./json.ts";
 import type { Memory } from "./memory.ts";
 import type { Run } from "./run.ts";
+import { compileSearch } from "./search.ts";
 import { eachBatch, FLUSH, type Frame, isCutOff, type Produced, type Stage } from "./stage.ts";
-
-export interface ShardRun extends Run {
-  source(scan: Scan, group: GroupId | undefined): ShardSource;
-}
 
 type Document = ValueObject | Unparsed;
 type Match = Document | typeof FLUSH;
@@ -46,7 +43,7 @@ interface CompiledScan extends Scan {
 }
 
 export function scanStage(scan: Scan): Stage<ShardRun> {
-  const ways = scan.lookups.map(compileLookup);
+  const ways = scan.search ? [compileSearch(scan.search, scan.collection)] : scan.lookups.map(compileLookup);
   const mayRepeat = ways.length > 1 || ways.some((way) => way.mayRepeat);
   const compiled: CompiledScan = {
     ...scan,
@@ -61,8 +58,8 @@ export function scanStage(scan: Scan): Stage<ShardRun> {
   };
 }
 
-function compileAssembly({ covering, collection, lookups }: Scan): Assemble | undefined {
-  const index = lookups[0]?.index;
+function compileAssembly({ covering, collection, lookups, search }: Scan): Assemble | undefined {
+  const index = (search ?? lookups[0])?.index;
   if (covering === undefined || index === undefined) return undefined;
   const indexed = [...index.fields, ...index.storedValues];
   const parts = covering

@@ -14,6 +14,7 @@ const FLAGS = {
     "--ignore-distribute-shards-like-errors",
     "dump a collection without the one that it is distributed like",
   ),
+  dumpsViews: switchFlag("--dump-views", "write the definitions of views", true),
   dumpsData: switchFlag("--dump-data", "dump the documents, and not only the structure", true),
   compresses: switchFlag("--compress-output", "gzip the data files", true),
   splitsFiles: switchFlag("--split-files", "start a new data file after each 256 MiB of documents"),
@@ -41,7 +42,7 @@ export const dumpCommand = defineTool({
   ],
   flags: FLAGS,
   operand: "directory",
-  withoutEffect: `threads= initial-batch-size= parallel-dump dump-views dbserver-prefetch-batches= dbserver-worker-threads=
+  withoutEffect: `threads= initial-batch-size= parallel-dump dbserver-prefetch-batches= dbserver-worker-threads=
     local-network-threads= local-writer-threads=`,
   refused: [
     { names: "dump-vpack", reason: "dumps are JSON" },

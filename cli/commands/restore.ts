@@ -28,11 +28,16 @@ const FLAGS = {
   createsDatabase: switchFlag("--create-database", "make the database if it is missing"),
   forcesSameDatabase: switchFlag("--force-same-database", "refuse the dump of a database with another name"),
   collections: { name: "--collection", type: listOf(text("NAME")), help: "restore only these", default: [] },
+  views: { name: "--view", type: listOf(text("NAME")), help: "restore only these views", default: [] },
   includesSystem: switchFlag(
     "--include-system-collections",
     "restore system collections too, and in _system the users",
   ),
-  createsCollections: switchFlag("--create-collection", "make the collections, with their indexes and graphs", true),
+  createsCollections: switchFlag(
+    "--create-collection",
+    "make the collections, with their indexes, graphs and views",
+    true,
+  ),
   overwrites: switchFlag("--overwrite", "replace collections that exist; otherwise, add to them", true),
   importsData: switchFlag("--import-data", "load the documents", true),
   shards: overrides("--number-of-shards", 1_000_000, "shards, in place of the dump's"),
@@ -75,7 +80,6 @@ export const restoreCommand = defineTool({
   operand: "directory",
   withoutEffect: "enable-revision-trees initial-connect-retries= max-unused-buffers-capacity= envelope",
   refused: [
-    { names: "view=", reason: "Zutano has no views" },
     { names: "continue", reason: "run the restore again, or name the collections that are left with --collection" },
     {
       names: "cleanup-duplicate-attributes",

@@ -4,6 +4,7 @@
  *
  *     dump.json, ENCRYPTION
  *     <collection>_<MD5 of its name>.structure.json
+ *     <view>_<MD5 of its name>.view.json
  *     <collection>_<MD5 of its name>[.<part>].data.json[.gz]     one document on each line
  *
  * A dump of all databases has such a directory for each. What we add is under the attribute `zutano`, and lets a
@@ -47,7 +48,12 @@ export interface Manifest {
   readonly useEnvelope?: boolean;
   readonly useVPack?: boolean;
   readonly properties?: DatabaseProperties;
-  readonly zutano?: { readonly format: number; readonly version: string; readonly collections: readonly string[] };
+  readonly zutano?: {
+    readonly format: number;
+    readonly version: string;
+    readonly collections: readonly string[];
+    readonly views?: readonly string[];
+  };
 }
 
 export interface DatabaseList {
@@ -116,6 +122,14 @@ export interface GraphDefinition
   readonly initial?: string;
 }
 
+/** A view's properties. */
+export interface ViewDefinition {
+  readonly name: string;
+  readonly type: string;
+  readonly links?: ValueObject;
+  readonly indexes?: readonly { readonly collection: string; readonly index: string }[];
+}
+
 /** Leaves room in a file's name for the hash and the suffix. */
 const MAX_STEM_LENGTH = 200;
 
@@ -137,6 +151,10 @@ export function hashOf(collection: string): string {
 export function isDumpFile(name: string): boolean {
   const isFixed = [MANIFEST_FILE, ENCRYPTION_FILE, DATABASES_FILE].includes(name);
   return isFixed || name.endsWith(STRUCTURE_SUFFIX) || name.endsWith(VIEW_SUFFIX) || DATA_FILE.test(name);
+}
+
+export function collectionsOfView({ links = {}, indexes = [] }: ViewDefinition): string[] {
+  return [...Object.keys(links), ...indexes.map(({ collection }) => collection)];
 }
 
 export function membersOf({ edgeDefinitions = [], orphanCollections = [] }: GraphDefinition): string[] {

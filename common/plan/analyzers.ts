@@ -2,13 +2,13 @@
  * Which analyzer a name means. A database sees the built-in ones and its own by their bare names, its own also as
  * `database::name`, and those of `_system` as `_system::name` or `::name`. It sees none of any other database.
  */
+import { refusal } from "../errors.ts";
 import type { Plan } from "./plan.ts";
 import {
   type AnalyzerDefinition,
   type AnalyzerRecord,
   type CollectionRecord,
   type DatabaseId,
-  type IndexRecord,
   SYSTEM_DATABASE,
 } from "./records.ts";
 
@@ -45,6 +45,24 @@ export function findAnalyzer(plan: Plan, database: DatabaseId, name: string): An
   if (builtIn !== undefined) return builtIn;
   const record = findAnalyzerRecord(plan, database, name);
   return record && definitionOf(plan, record);
+}
+
+/**
+ * What the indexes of a database call an analyzer: its bare name, unless it is another database's. So a definition means
+ * the same in a copy of the database that has another name.
+ */
+export function ownAnalyzerName(databaseName: string | undefined, name: string): string {
+  const { database = databaseName, bare } = splitAnalyzerName(name);
+  return database === databaseName || BUILT_IN_ANALYZERS.has(bare) ? bare : database + SEPARATOR + bare;
+}
+
+/** For the definition of an index. */
+export function analyzerLookupIn(plan: Plan, database: DatabaseId): (name: string) => AnalyzerDefinition {
+  return (name) => {
+    const analyzer = findAnalyzer(plan, database, name);
+    if (analyzer === undefined) throw refusal("BAD_PARAMETER", `analyzer not found: ${name}`);
+    return { ...analyzer, name: ownAnalyzerName(databaseNameOf(plan, database), name) };
+  };
 }
 
 export function findAnalyzerRecord(plan: Plan, database: DatabaseId, name: string): AnalyzerRecord | undefined {
@@ -94,15 +112,10 @@ export function isSameAnalyzer(a: AnalyzerDefinition, b: AnalyzerDefinition): bo
 /** The collections, of any database, with an index that uses the analyzer. */
 export function usersOfAnalyzer(plan: Plan, analyzer: AnalyzerRecord): CollectionRecord[] {
   return [...plan.collections.values()].filter(({ database, indexes = [] }) => {
-    const isIt = (name: string): boolean => findAnalyzerRecord(plan, database, name) === analyzer;
+    const isIt = ({ name }: AnalyzerDefinition): boolean => findAnalyzerRecord(plan, database, name) === analyzer;
     const isThere = plan.databases.has(database) || plan.restores.has(database);
-    return isThere && indexes.some((index) => analyzersOf(index).some(isIt));
+    return isThere && indexes.some(({ search }) => search?.analyzers.some(isIt));
   });
-}
-
-/** The names of those that an index uses. No kind of index uses any. */
-function analyzersOf(_index: IndexRecord): string[] {
-  return [];
 }
 
 function databaseNameOf(plan: Plan, database: DatabaseId): string | undefined {

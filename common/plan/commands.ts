@@ -1,4 +1,5 @@
 /** The changes to the Plan that a coordinator can ask the agency for. */
+import type { ValueObject } from "../values/value.ts";
 import type { PlacementTask } from "./placement.ts";
 import type {
   AnalyzerDefinition,
@@ -18,6 +19,8 @@ import type {
   RestoreScope,
   ServerId,
   UserRecord,
+  ViewId,
+  ViewRecord,
 } from "./records.ts";
 
 /** A new collection, with every default filled in. The agency checks what depends on the rest of the Plan. */
@@ -48,6 +51,21 @@ export interface NewMembers {
   /** The vertex collections of a smart graph that are to be satellites. */
   readonly satellites: readonly string[];
   readonly owner?: string;
+}
+
+export type ViewSpec = Omit<ViewRecord, "id" | "version">;
+
+export type MemberChange = { readonly collection: CollectionId } & (
+  | { readonly kind: "link"; readonly link: ValueObject | null }
+  | { readonly kind: "add" | "remove"; readonly index: IndexId }
+);
+
+export interface ViewChange {
+  readonly name?: string;
+  readonly settings?: ValueObject;
+  readonly members?: readonly MemberChange[];
+  /** The members that those do not mention leave the view. */
+  readonly dropsOthers?: boolean;
 }
 
 export type SchemaCommand =
@@ -99,6 +117,10 @@ export type SchemaCommand =
   | { readonly kind: "createAnalyzer"; readonly database: DatabaseId; readonly definition: AnalyzerDefinition }
   /** Without `force`, it is refused while an index uses the analyzer. */
   | { readonly kind: "dropAnalyzer"; readonly analyzer: number; readonly force: boolean }
+  /** The links that these two make are not built yet. */
+  | { readonly kind: "createView"; readonly spec: ViewSpec; readonly members: readonly MemberChange[] }
+  | { readonly kind: "changeView"; readonly view: ViewId; readonly change: ViewChange }
+  | { readonly kind: "dropView"; readonly view: ViewId }
   /** `user.version` is one more than the stored one, or 1 for a new user. Otherwise: USER_DUPLICATE or a conflict. */
   | { readonly kind: "putUser"; readonly user: UserRecord }
   | { readonly kind: "removeUser"; readonly name: string };

@@ -7,7 +7,14 @@
  * that it has, but without a tick, the reader waits.
  */
 import type { Plan } from "./plan.ts";
-import type { AnalyzerRecord, CollectionRecord, DatabaseId, DatabaseRecord, GraphRecord } from "./records.ts";
+import type {
+  AnalyzerRecord,
+  CollectionRecord,
+  DatabaseId,
+  DatabaseRecord,
+  GraphRecord,
+  ViewRecord,
+} from "./records.ts";
 
 /** The oldest tick from which the database's history is whole. */
 export function historyStart(plan: Plan, { madeAt = 0, forgottenThrough = 0 }: DatabaseRecord): number {
@@ -18,6 +25,7 @@ export interface SchemaState {
   readonly collections: Map<number, CollectionRecord>;
   readonly graphs: Map<number, GraphRecord>;
   readonly analyzers: Map<number, AnalyzerRecord>;
+  readonly views: Map<number, ViewRecord>;
 }
 
 interface Step<Table, Record> {
@@ -31,7 +39,10 @@ interface Step<Table, Record> {
 }
 
 export type SchemaStep =
-  Step<"collections", CollectionRecord> | Step<"graphs", GraphRecord> | Step<"analyzers", AnalyzerRecord>;
+  | Step<"collections", CollectionRecord>
+  | Step<"graphs", GraphRecord>
+  | Step<"analyzers", AnalyzerRecord>
+  | Step<"views", ViewRecord>;
 
 /** A database's schema at a tick, and what has become of it since. Steps that await their ticks have infinite ones. */
 export function schemaSince(plan: Plan, database: DatabaseId, from: number): [SchemaState, SchemaStep[]] {
@@ -39,6 +50,7 @@ export function schemaSince(plan: Plan, database: DatabaseId, from: number): [Sc
     collections: new Map(plan.collectionsIn(database).map((collection) => [collection.id, collection])),
     graphs: new Map(plan.graphsIn(database).map((graph) => [graph.id, graph])),
     analyzers: new Map(plan.analyzersIn(database).map((analyzer) => [analyzer.id, analyzer])),
+    views: new Map([...plan.views].filter(([, view]) => view.database === database)),
   };
   const steps: SchemaStep[] = [];
   const restoreEnds = new Map<number | undefined, number>();

@@ -1,10 +1,10 @@
 /**
- * What databases, collections and indexes may be called: ArangoDB's extended names.
+ * What databases, collections, views and indexes may be called: ArangoDB's extended names.
  *
  * A name may hold quotes, backslashes, spaces, percent signs and any script, so whoever puts one into JSON, a URL, a query
  * or a file's name must encode it. It never holds the slash that ends it in an id, and never passes for a numeric id.
  */
-const MAX_BYTES = { database: 128, collection: 256, index: 256 } as const;
+const MAX_BYTES = { database: 128, collection: 256, view: 256, index: 256 } as const;
 
 export type NameKind = keyof typeof MAX_BYTES;
 

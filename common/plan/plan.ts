@@ -23,8 +23,11 @@ import type {
   TableName,
   Tables,
   UserRecord,
+  ViewId,
+  ViewRecord,
 } from "./records.ts";
 import { indexSchema, type PlacedShard, type SchemaIndex } from "./schema-index.ts";
+import type { View } from "./views.ts";
 
 export type { PlacedShard };
 
@@ -33,7 +36,14 @@ export type PlanEdit = {
   [T in TableName]: { readonly table: T; readonly id: string; readonly record?: Tables[T] };
 }[TableName];
 
-const INDEXED_TABLES: ReadonlySet<TableName> = new Set(["databases", "collections", "graphs", "analyzers", "reshards"]);
+const INDEXED_TABLES: ReadonlySet<TableName> = new Set([
+  "databases",
+  "collections",
+  "graphs",
+  "analyzers",
+  "views",
+  "reshards",
+]);
 
 /**
  * The Plan at one revision, indexed for look-ups. Every process has one, which moves forward in place; the records
@@ -49,6 +59,7 @@ export class Plan {
   readonly #collections = new Map<CollectionId, CollectionRecord>();
   readonly #graphs = new Map<GraphId, GraphRecord>();
   readonly #analyzers = new Map<number, AnalyzerRecord>();
+  readonly #views = new Map<ViewId, ViewRecord>();
   readonly #groups = new Map<GroupId, GroupRecord>();
   readonly #users = new Map<string, UserRecord>();
   readonly #jobs = new Map<number, JobRecord>();
@@ -62,6 +73,7 @@ export class Plan {
     collections: this.#collections,
     graphs: this.#graphs,
     analyzers: this.#analyzers,
+    views: this.#views,
     groups: this.#groups,
     users: this.#users,
     jobs: this.#jobs,
@@ -96,6 +108,10 @@ export class Plan {
 
   get analyzers(): ReadonlyMap<number, AnalyzerRecord> {
     return this.#analyzers;
+  }
+
+  get views(): ReadonlyMap<ViewId, ViewRecord> {
+    return this.#views;
   }
 
   get groups(): ReadonlyMap<GroupId, GroupRecord> {
@@ -161,6 +177,14 @@ export class Plan {
 
   analyzersIn(database: DatabaseId): AnalyzerRecord[] {
     return [...(this.#schema().analyzers.get(database)?.values() ?? [])];
+  }
+
+  viewNamed(database: DatabaseId, name: string): View | undefined {
+    return this.#schema().views.get(database)?.get(name);
+  }
+
+  viewsIn(database: DatabaseId): View[] {
+    return [...(this.#schema().views.get(database)?.values() ?? [])];
   }
 
   /** Also one that a reshard is filling, or keeps. Its collection is then given with the shards of that layout. */

@@ -6,6 +6,9 @@
  * `lastId` and has no record was dropped, whereas a higher one only means that this copy of the Plan is behind.
  */
 import type { ValueObject } from "../values/value.ts";
+import type { AnalyzerDefinition, SearchDefinition } from "./search-records.ts";
+
+export type { AnalyzerDefinition, AnalyzerFeature, AnalyzerSpec } from "./search-records.ts";
 
 export const PLAN_FORMAT = 1;
 
@@ -13,6 +16,7 @@ export type ServerId = string;
 export type DatabaseId = number;
 export type CollectionId = number;
 export type GraphId = number;
+export type ViewId = number;
 export type ShardId = number;
 export type GroupId = number;
 export type IndexId = number;
@@ -26,6 +30,7 @@ export interface Tables {
   readonly collections: CollectionRecord;
   readonly graphs: GraphRecord;
   readonly analyzers: AnalyzerRecord;
+  readonly views: ViewRecord;
   readonly groups: GroupRecord;
   readonly users: UserRecord;
   readonly jobs: JobRecord;
@@ -223,20 +228,23 @@ export interface GraphRecord {
   readonly initial?: CollectionId;
 }
 
-export type AnalyzerFeature = "frequency" | "position" | "offset" | "norm";
-
-/** What decides an analyzer's tokens. Every default of the properties is filled in. */
-export type AnalyzerSpec = { readonly type: string; readonly properties: ValueObject };
-
-/** As the API reports it. The name begins with that of its database and `::`, unless the analyzer is built in. */
-export type AnalyzerDefinition = AnalyzerSpec & { readonly name: string; readonly features: AnalyzerFeature[] };
-
 /** It never changes. A namesake that is made later has another id. */
 export interface AnalyzerRecord extends AnalyzerDefinition {
   readonly id: number;
   readonly database: DatabaseId;
   /** Without that of the database. */
   readonly name: string;
+}
+
+/** Its indexes [name it](views.ts), and not the other way round. */
+export interface ViewRecord {
+  readonly id: ViewId;
+  readonly database: DatabaseId;
+  readonly name: string;
+  readonly version: number;
+  readonly type: "arangosearch" | "search-alias";
+  /** As the API reports them. */
+  readonly settings: ValueObject;
 }
 
 /** The id of the index that the documents themselves are stored as, in the order of their keys. */
@@ -267,6 +275,11 @@ export interface IndexRecord extends IndexShape {
   /** Of a TTL index, in seconds, as in the API. */
   readonly expireAfter?: number;
   readonly global?: GlobalPart;
+  /** Of the kinds that are searched: the definition as the API reports it, and what shards make of that. Neither changes. */
+  readonly settings?: ValueObject;
+  readonly search?: SearchDefinition;
+  /** The views that search it. A link has exactly one. */
+  readonly views?: readonly ViewId[];
 }
 
 /** How the filling of a global index has ended. */
@@ -490,7 +503,8 @@ export type HistorySubject =
   | { readonly table: "databases"; readonly before?: undefined }
   | { readonly table: "collections"; readonly before?: CollectionRecord }
   | { readonly table: "graphs"; readonly before?: GraphRecord }
-  | { readonly table: "analyzers"; readonly before?: AnalyzerRecord };
+  | { readonly table: "analyzers"; readonly before?: AnalyzerRecord }
+  | { readonly table: "views"; readonly before?: ViewRecord };
 
 /** `before` is absent if the subject is being made. What it became is the next `before`, or else what it is now. */
 export type HistoryRecord = HistorySubject & {

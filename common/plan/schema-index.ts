@@ -11,7 +11,9 @@ import type {
   RestoreRecord,
   ShardId,
   ShardRecord,
+  ViewRecord,
 } from "./records.ts";
+import { type View, withMembers } from "./views.ts";
 
 export interface PlacedShard {
   readonly collection: CollectionRecord;
@@ -23,6 +25,7 @@ export interface SchemaIndex {
   readonly collections: Map<DatabaseId, Map<string, CollectionRecord>>;
   readonly graphs: Map<DatabaseId, Map<string, GraphRecord>>;
   readonly analyzers: Map<DatabaseId, Map<string, AnalyzerRecord>>;
+  readonly views: Map<DatabaseId, Map<string, View>>;
   readonly shards: Map<ShardId, PlacedShard>;
   /** The shards that are in service, and all that are stored. */
   readonly groups: Map<GroupId, PlacedShard[]>;
@@ -36,17 +39,19 @@ interface SchemaTables {
   readonly restores: ReadonlyMap<DatabaseId, RestoreRecord>;
   readonly collections: ReadonlyMap<number, CollectionRecord>;
   readonly graphs: ReadonlyMap<number, GraphRecord>;
+  readonly views: ReadonlyMap<number, ViewRecord>;
   readonly analyzers: ReadonlyMap<number, AnalyzerRecord>;
   readonly reshards: ReadonlyMap<number, ReshardRecord>;
 }
 
 export function indexSchema(tables: SchemaTables): SchemaIndex {
-  const { databases, restores, collections, graphs, analyzers, reshards } = tables;
+  const { databases, restores, collections, graphs, analyzers, views, reshards } = tables;
   const index: SchemaIndex = {
     databases: new Map(),
     collections: new Map(),
     graphs: new Map(),
     analyzers: new Map(),
+    views: new Map(),
     shards: new Map(),
     groups: new Map(),
     stored: new Map(),
@@ -58,6 +63,7 @@ export function indexSchema(tables: SchemaTables): SchemaIndex {
     index.collections.set(database.id, new Map());
     index.graphs.set(database.id, new Map());
     index.analyzers.set(database.id, new Map());
+    index.views.set(database.id, new Map());
     if (database.singleGroup !== undefined) index.stored.set(database.singleGroup, []);
   }
   for (const collection of collections.values()) {
@@ -69,6 +75,10 @@ export function indexSchema(tables: SchemaTables): SchemaIndex {
   }
   for (const graph of graphs.values()) index.graphs.get(graph.database)?.set(graph.name, graph);
   for (const analyzer of analyzers.values()) index.analyzers.get(analyzer.database)?.set(analyzer.name, analyzer);
+  for (const view of views.values()) {
+    const siblings = index.collections.get(view.database)?.values() ?? [];
+    index.views.get(view.database)?.set(view.name, withMembers(view, siblings));
+  }
   // The latest comes first, since the one before it knows its members by the shards that this one has replaced.
   for (const reshard of [...reshards.values()].sort((a, b) => b.id - a.id)) addReshard(index, reshard);
   return index;

@@ -21,13 +21,6 @@ export const ABSENT_ROUTES: readonly Route[] = [
   route("GET", "/_api/tasks", "database:read", bareList),
   ...notFound("TASK_NOT_FOUND", "task", { "GET DELETE": ["/_api/tasks/:name"] }),
 
-  route("GET", "/_api/view", "database:read", resultList),
-  ...notFound("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view", {
-    "GET DELETE": ["/_api/view/:name"],
-    "GET PUT PATCH": ["/_api/view/:name/properties"],
-    PUT: ["/_api/view/:name/rename"],
-  }),
-
   route("GET", "/_api/foxx", "database:read", bareList),
   ...METHODS.map((method) => route(method, "/_admin/routing/reload", "database:read", () => success({}))),
   ...notFound("SERVICE_NOT_FOUND", "service", {

@@ -31,11 +31,13 @@ import { UI_ROUTES } from "./ui.ts";
 import { GRANT_ROUTES } from "./users/grants.ts";
 import { TOKEN_ROUTES } from "./users/tokens.ts";
 import { USER_ROUTES } from "./users/users.ts";
+import { VIEW_ROUTES } from "./views.ts";
 
 /** Everything that a coordinator serves. */
 export const ROUTES: readonly Route[] = [
   ...COLLECTION_ROUTES,
   ...INDEX_ROUTES,
+  ...VIEW_ROUTES,
   ...transactional([...prioritized("light", DOCUMENT_ROUTES), ...IMPORT_ROUTES, ...COLLECTION_CONTENT_ROUTES]),
   ...GRAPH_ROUTES,
   ...transactional([...GRAPH_ELEMENT_ROUTES, ...EDGE_ROUTES]),

@@ -6,10 +6,9 @@ import { ROUTES } from "./routes.ts";
 
 /** The parts of ArangoDB's API that we lack, each with the paths under which it lives. */
 const UNBUILT: Readonly<Record<string, RegExp>> = {
-  "geo and full-text indexes": /^\/_api\/simple\/(near|within|within-rectangle|fulltext)\/?$/,
+  "geo indexes": /^\/_api\/simple\/(near|within|within-rectangle)\/?$/,
   "index caches and internals": /^\/_api\/index\/(sync-caches|selectivity)\/?$/,
   "upkeep of one collection's files": /^\/_api\/collection\/[^/]+\/(compact|recalculateCount|rotate)\/?$/,
-  views: /^\/_api\/view\/?$/,
   Foxx: /^\/_api\/(foxx(\/(commit|_local(\/.*)?))?|upload)\/?$/,
   "ArangoDB's web interface, in place of which there is ours at /": /^\/_admin\/aardvark(\/|$)/,
   "tasks and batches": /^\/_api\/(tasks|batch)(\/|$)/,

@@ -24,6 +24,7 @@ import { findDivergence } from "./divergence.ts";
 import type { Replica } from "./replica.ts";
 import { type Call, fieldsOf, invalidResponse, listIn } from "./source.ts";
 import { switchScope, type Wanted } from "./switch-scope.ts";
+import { defineView, dropViews } from "./views.ts";
 
 const STRETCH_BYTES = 2 * MiB;
 const MAX_ATTEMPTS = 5;
@@ -96,7 +97,13 @@ class Copy {
     this.#tick = tick;
     await this.#commit("copying the schema", async () => {});
     const wanted = await assignment.persistently(() => this.#wanted(inventory));
+    // Views are not loaded aside. Those that the replica has keep their links through the switch.
+    const views = (inventory.array("views") ?? []).map(fieldsOf);
+    await assignment.persistently(() =>
+      dropViews(replica, (name) => !views.some((view) => view.value("name") === name)),
+    );
     await this.#copyAside(wanted);
+    for (const view of views) await assignment.persistently(() => defineView(replica, view));
     const [copied, what] = this.#restored === undefined ? [{ copiedAt: tick }, "the source"] : [{}, "a restore"];
     const position = { tick, ...copied, message: `copied ${what} at tick ${tick}` };
     await assignment.persistently(() =>

@@ -92,6 +92,7 @@ export interface Imported {
   readonly collections: readonly string[];
   readonly graphs: readonly string[];
   readonly analyzers: readonly string[];
+  readonly views: readonly string[];
   readonly users: readonly string[];
 }
 
@@ -101,7 +102,7 @@ export function importedKey(place: Place, source: string | null): string {
 
 export async function readImported(cluster: Cluster, place: Place, source: string | null): Promise<Imported> {
   const stored = await read(cluster, place, importedKey(place, source));
-  return { collections: [], graphs: [], analyzers: [], users: [], ...stored };
+  return { collections: [], graphs: [], analyzers: [], views: [], users: [], ...stored };
 }
 
 /** What came from the source is from then on the replica's own. */

@@ -4,10 +4,11 @@ import type { Options } from "../http/options.ts";
 import { readAnalyzer, readCollection, readGraph, readIndex } from "./definitions.ts";
 import type { Replica } from "./replica.ts";
 import { fieldsOf, invalidResponse } from "./source.ts";
+import { defineView, dropViews } from "./views.ts";
 
 /** Such a change concerns a replica whatever collections it has. */
 export function isOfNoCollection(type: unknown): boolean {
-  return /(Graph|Analyzer)$/.test(String(type));
+  return /(Graph|View|Analyzer)$/.test(String(type));
 }
 
 export async function applySchemaChange(replica: Replica, change: Options): Promise<void> {
@@ -61,6 +62,13 @@ export async function applySchemaChange(replica: Replica, change: Options): Prom
     case "dropAnalyzer":
       await schema.dropAnalyzer(oldName);
       return replica.setImported("analyzers", without);
+    case "createView":
+    case "changeView":
+      return defineView(replica, fieldsOf(current));
+    case "renameView":
+      return defineView(replica, fieldsOf(current), oldName);
+    case "dropView":
+      return dropViews(replica, (view) => view === oldName);
     default:
       throw invalidResponse(`a change has the unknown type '${type.slice(0, 100)}'`);
   }

@@ -1,6 +1,14 @@
 /** What the change feed tells, and how steps of the schema's history turn into that. */
-import type { SchemaState, SchemaStep } from "../../common/plan/history.ts";
-import type { AnalyzerRecord, CollectionRecord, GraphRecord, IndexId, IndexRecord } from "../../common/plan/records.ts";
+import { type SchemaState, type SchemaStep, takeStep } from "../../common/plan/history.ts";
+import type {
+  AnalyzerRecord,
+  CollectionRecord,
+  GraphRecord,
+  IndexId,
+  IndexRecord,
+  ViewId,
+} from "../../common/plan/records.ts";
+import { isLink, type View, withMembers } from "../../common/plan/views.ts";
 import { toJson } from "../../proto/plan-records.ts";
 
 /** A collection as it was at some tick, with the name that its prototype had then. */
@@ -15,7 +23,8 @@ export type Happening =
   | { readonly kind: "collection"; readonly before?: PastCollection; readonly after?: PastCollection }
   | { readonly kind: "index"; readonly owner: CollectionRecord; readonly before?: IndexRecord; after?: IndexRecord }
   | { readonly kind: "graph"; readonly before?: GraphRecord; readonly after?: GraphRecord }
-  | { readonly kind: "analyzer"; readonly before?: AnalyzerRecord; readonly after?: AnalyzerRecord };
+  | { readonly kind: "analyzer"; readonly before?: AnalyzerRecord; readonly after?: AnalyzerRecord }
+  | { readonly kind: "view"; readonly before?: View; readonly after?: View };
 
 export type FeedEvent = Happening & {
   readonly tick: number;
@@ -34,6 +43,7 @@ export function happeningsIn(step: SchemaStep, state: SchemaState): Happening[] 
     const { before, after } = step;
     return before?.id === after?.id ? [] : [{ kind: "analyzer", before, after }];
   }
+  if (step.table === "views") return [];
   if (step.table === "graphs") {
     const { before, after } = step;
     return before?.version === after?.version ? [] : [{ kind: "graph", before, after }];
@@ -48,6 +58,39 @@ export function happeningsIn(step: SchemaStep, state: SchemaState): Happening[] 
       (index) => ({ kind: "index", owner: after, after: index }) as const,
     ),
   ];
+}
+
+/**
+ * Takes the step, and tells what that does to views. One changes with its own record, and when a collection gains or loses
+ * an index of it. Each is told with those of its members that the reader wants.
+ */
+export function takeStepWithViews(step: SchemaStep, state: SchemaState, selection: ViewSelection): Happening[] {
+  const indexes = step.table === "collections" ? [step.before, step.after].flatMap((each) => each?.indexes ?? []) : [];
+  const own = step.table === "views" ? [(step.before ?? step.after)?.id ?? 0] : [];
+  const ids = [...new Set([...own, ...indexes.flatMap(({ views = [] }) => views)])];
+  const viewsNow = (): (View | undefined)[] => ids.map((id) => viewAt(state, id, selection));
+  const earlier = viewsNow();
+  takeStep(state, step);
+  const stateOf = (view: View | undefined): string =>
+    toJson([view?.version ?? 0, view?.members.map(({ index }) => index.id) ?? []]);
+  return viewsNow().flatMap((after, place) => {
+    const before = earlier[place];
+    return stateOf(before) === stateOf(after) ? [] : { kind: "view", before, after };
+  });
+}
+
+export interface ViewSelection {
+  wants(collection: CollectionRecord): boolean;
+  readonly wantsViews: boolean;
+}
+
+export function viewAt(
+  { views, collections }: SchemaState,
+  id: ViewId,
+  { wants, wantsViews }: ViewSelection,
+): View | undefined {
+  const view = wantsViews ? views.get(id) : undefined;
+  return view && withMembers(view, [...collections.values()].filter(wants));
 }
 
 /** The collection that a restore puts in service by this step, with documents that no log has at that tick. */
@@ -65,8 +108,9 @@ export function aroundRestore(step: SchemaStep, state: SchemaState): [first: Hap
   ];
 }
 
+/** Links are told as part of their views. */
 export function readyIndexes({ indexes = [] }: CollectionRecord): IndexRecord[] {
-  return indexes.filter(({ ready }) => ready);
+  return indexes.filter((index) => index.ready && !isLink(index));
 }
 
 function onlyIn(collection: CollectionRecord, other: CollectionRecord): IndexRecord[] {

@@ -24,7 +24,7 @@ import { type GroupChanges, Merge, type Selection } from "./merge.ts";
 import { Watch } from "./watch.ts";
 
 const LEAST_SHARE_BYTES = 32 * KiB;
-const NOTHING: Selection = { wants: () => false, wantsGraphs: false };
+const NOTHING: Selection = { wants: () => false, wantsGraphs: false, wantsViews: false };
 
 export interface PageTerms {
   readonly database: DatabaseId;

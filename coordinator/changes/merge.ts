@@ -7,13 +7,20 @@
 import { keyOf } from "../../common/documents/stored.ts";
 import { isRefusal } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
-import { type SchemaState, type SchemaStep, takeStep } from "../../common/plan/history.ts";
+import type { SchemaState, SchemaStep } from "../../common/plan/history.ts";
 import type { CollectionRecord, GroupId, ShardId } from "../../common/plan/records.ts";
 import { earlierShards, laterShards } from "../../common/plan/reshards.ts";
 import type { Change, LoggedChanges, Target } from "../../proto/generated/messages.ts";
 import { restoreTooOld } from "../../proto/refusals.ts";
 import type { Links } from "../data/links.ts";
-import { aroundRestore, type FeedEvent, type Happening, happeningsIn, restoredIn } from "./events.ts";
+import {
+  aroundRestore,
+  type FeedEvent,
+  type Happening,
+  happeningsIn,
+  restoredIn,
+  takeStepWithViews,
+} from "./events.ts";
 import { PastDocuments } from "./past-documents.ts";
 
 /** Begins the `transaction` of the changes that a step of the schema makes. */
@@ -25,6 +32,7 @@ export interface Selection {
   wants(collection: CollectionRecord): boolean;
   readonly wantsGraphs: boolean;
   readonly wantsAnalyzers?: boolean;
+  readonly wantsViews: boolean;
   /** A restore is told without its documents, for a reader that fetches them by itself. */
   readonly omitsRestored?: boolean;
   /** Ends a wait for changes: the reader's rights have changed, or the reader has gone. */
@@ -170,9 +178,9 @@ export class Merge {
     const isWanted =
       step.table === "collections"
         ? [step.before, step.after].some((each) => each && wants(each))
-        : { graphs: wantsGraphs, analyzers: wantsAnalyzers }[step.table];
+        : { graphs: wantsGraphs, analyzers: wantsAnalyzers, views: false }[step.table];
     const happenings: Happening[] = isWanted ? happeningsIn(step, this.#state) : [];
-    takeStep(this.#state, step);
+    happenings.push(...takeStepWithViews(step, this.#state, this.#selection));
     const when = { tick, transaction: SCHEMA_TRANSACTION + step.id, restoreEnd: step.restoreEnd };
     return happenings.map((happening) => ({ ...happening, ...when }));
   }
@@ -185,8 +193,9 @@ export class Merge {
   async *#restore(step: SchemaStep): AsyncGenerator<FeedEvent[]> {
     const restored = restoredIn(step) as CollectionRecord;
     const when = { tick: step.tick, transaction: SCHEMA_TRANSACTION + step.id, restoreEnd: step.restoreEnd };
-    const [first, last] = aroundRestore(step, this.#state).map((some) => some.map((each) => ({ ...each, ...when })));
-    takeStep(this.#state, step);
+    const [before, after] = aroundRestore(step, this.#state);
+    after.push(...takeStepWithViews(step, this.#state, this.#selection));
+    const [first, last] = [before, after].map((some) => some.map((each) => ({ ...each, ...when })));
     if (this.#selection.omitsRestored) return yield [first, last].flat() as FeedEvent[];
     const insert = { ...when, kind: "document", collection: restored.name, before: "" } as const;
     let due = first as FeedEvent[];

@@ -63,6 +63,11 @@ export class Options {
     return this.#read(name, "an object", isObject);
   }
 
+  /** For an object within the body. */
+  readerOf(object: ValueObject): Options {
+    return new Options(object, this.#errorName);
+  }
+
   invalid(name: string, expected: string): ArangoError {
     return refusal(this.#errorName, `'${name}' must be ${expected}`);
   }

@@ -9,13 +9,14 @@
 
 import { shardTarget } from "../../cluster/leaders.ts";
 import { ArangoError, refusal } from "../../common/errors.ts";
+import { analyzerLookupIn } from "../../common/plan/analyzers.ts";
 import type { IndexSpec } from "../../common/plan/commands.ts";
 import { globalIndexesOf, isFilling } from "../../common/plan/companions.ts";
 import type { PlacedShard } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, IndexId, IndexRecord, ShardRecord } from "../../common/plan/records.ts";
 import { inBackground, sleep } from "../../common/runtime/waiting.ts";
 import { mirrorOf } from "../../common/sharding/edge-homes.ts";
-import { equalIndexIn } from "../../indexes/registry.ts";
+import { completed, equalIndexIn } from "../../indexes/registry.ts";
 import {
   IndexPhase,
   type IndexReportReply,
@@ -69,10 +70,17 @@ export class Indexes {
     asking: Asking = this.#agency,
   ): Promise<{ index: IndexRecord; isNew: boolean }> {
     const { id } = await asking.change({ kind: "createIndex", collection, spec });
-    const index = id || equalIndexIn(this.#collection(collection), spec)?.id;
+    const owner = this.#collection(collection);
+    const index =
+      id || equalIndexIn(owner, completed(spec, analyzerLookupIn(this.#links.membership.plan, owner.database)))?.id;
     if (index === undefined) throw droppedMeanwhile();
+    return { index: await this.whenBuilt(collection, index), isNew: id !== 0 };
+  }
+
+  /** As `ensure`, for one that is in the Plan already. */
+  async whenBuilt(collection: CollectionId, index: IndexId): Promise<IndexRecord> {
     const failure = await this.#awaitBuild(collection, index);
-    if (failure === undefined) return { index: await this.#finish(collection, index), isNew: id !== 0 };
+    if (failure === undefined) return this.#finish(collection, index);
     if (!this.#isReady(collection, index))
       await this.#agency.change({ kind: "dropIndex", collection, index }).catch(ignoreCallFailure);
     throw failure;

@@ -24,7 +24,7 @@ const ALLOWED: ReadonlyMap<string, string> = new Map([
   ["/_api/cursor/:id/:batch", "POST"],
   ["/_api/explain", "POST"],
   ["/_api/query", "POST"],
-  ...under("/_api/simple", "PUT", ["all", "all-keys", "any", "first", "last", "range"]),
+  ...under("/_api/simple", "PUT", ["all", "all-keys", "any", "first", "last", "range", "fulltext"]),
   ...under("/_api/simple", "PUT", ["by-example", "first-example", "lookup-by-keys", "remove-by-keys"]),
   ...under("/_api/simple", "PUT", ["remove-by-example", "replace-by-example", "update-by-example"]),
 
@@ -34,6 +34,8 @@ const ALLOWED: ReadonlyMap<string, string> = new Map([
   ...under("/_api/collection/:collection", "PUT", ["truncate", "responsibleShard"]),
   ["/_api/index", "GET"],
   ["/_api/index/:collection/:index", "GET"],
+  ["/_api/view", "GET"],
+  ...under("/_api/view", "GET", [":view", ":view/properties"]),
 
   ["/_api/gharial", "GET"],
   ["/_api/gharial/:graph", "GET"],

@@ -16,6 +16,7 @@ import { LruCache } from "../../common/lru-cache.ts";
 import { companionsOf } from "../../common/plan/companions.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord, DatabaseId, GraphRecord } from "../../common/plan/records.ts";
+import type { View } from "../../common/plan/views.ts";
 import type { Clock } from "../../common/runtime/runtime.ts";
 import { stringifyJson } from "../../common/values/json.ts";
 import { attribute, type ValueObject } from "../../common/values/value.ts";
@@ -36,6 +37,7 @@ export interface CacheEntry {
   readonly text: string;
   readonly signature: string;
   readonly prepared: PreparedQuery;
+  readonly views: readonly View[];
   readonly assumptions: readonly Assumption[];
   /** Of each collection that the optimizer asked about. */
   readonly statistics: readonly { readonly tracked: TrackedStatistics; readonly version: number }[];
@@ -89,7 +91,9 @@ export class PlanCache {
 
     const named = (name: string): CollectionRecord | undefined => this.#plan.collectionNamed(database, name);
     const graphNamed = (name: string): GraphRecord | undefined => this.#plan.graphNamed(database, name);
-    const query = analyze(cached.tree, parameters, (name) => named(name) !== undefined, graphNamed);
+    const viewNamed = (name: string): View | undefined => this.#plan.viewNamed(database, name);
+    const searchable = { viewNamed, indexesOf: (name: string) => named(name)?.indexes ?? [] };
+    const query = analyze(cached.tree, parameters, (name) => named(name) !== undefined, graphNamed, searchable);
     const collections = query.collections.flatMap((name) => named(name) ?? []);
     const mirrors = collections.flatMap((collection) => companionsOf(this.#plan, collection));
     const graphs = query.graphs.flatMap((name) => graphNamed(name) ?? []);
@@ -105,6 +109,7 @@ export class PlanCache {
       text,
       signature: signatureOf(query, request),
       prepared,
+      views: query.views.flatMap((name) => viewNamed(name) ?? []),
       assumptions: estimator.bindValues.assumptions,
       statistics: Array.from(consulted, (tracked) => ({ tracked, version: tracked.version })),
       fullCount: request.fullCount,
@@ -128,16 +133,24 @@ export class PlanCache {
     for (const [key, cached] of [...this.#texts.entries()]) if (cached.database === database) this.#texts.delete(key);
   }
 
-  isCurrent({ prepared, statistics }: CacheEntry): boolean {
+  isCurrent({ prepared, views, statistics }: CacheEntry): boolean {
     const { collections, mirrors, graphs } = prepared.schema;
     const plan = this.#plan;
     return (
       statistics.every(({ tracked, version }) => tracked.version === version) &&
       collections.every((record) => plan.collectionNamed(record.database, record.name) === record) &&
       mirrors.every((record) => plan.collections.get(record.id) === record) &&
+      views.every((view) => hasSameMembers(view, plan.viewNamed(view.database, view.name))) &&
       graphs.every((record) => plan.graphs.get(record.id) === record)
     );
   }
+}
+
+function hasSameMembers({ id, members }: View, now: View | undefined): boolean {
+  if (now?.id !== id || now.members.length !== members.length) return false;
+  return members.every(
+    ({ collection, index }, i) => now.members[i]?.collection === collection && now.members[i].index === index,
+  );
 }
 
 /** What a query should wait for before it relies on the plan, if anything. The plan may be out of date afterwards. */

@@ -4,6 +4,7 @@ import type { Operator, QueryPlan } from "../../aql/plan/operators.ts";
 import { graphStage } from "../../aql/run/graphs/stage.ts";
 import { Pipeline } from "../../aql/run/pipeline.ts";
 import { remoteStage } from "../../aql/run/remote.ts";
+import { prepareSearchStage } from "../../aql/run/search.ts";
 import { databaseLetStage } from "./database-access.ts";
 import { modifyStage } from "./modify.ts";
 import { PlannedQuery } from "./planned.ts";
@@ -18,6 +19,7 @@ function compile({ body, passingBody, variableNames }: QueryPlan): Pipeline<Stat
   const stageOf = (operator: Operator) => {
     if (operator.kind === "remote") return remoteStage(operator, variableNames.length);
     if (operator.kind === "traversal" || operator.kind === "paths") return graphStage(operator, variableNames.length);
+    if (operator.kind === "prepareSearch") return prepareSearchStage(operator);
     if (operator.kind === "modify") return modifyStage(operator);
     if (operator.kind === "upsert") return upsertStage(operator, pipelineOf);
     return operator.kind === "let" && needsDatabase(operator.value) ? databaseLetStage(operator) : undefined;

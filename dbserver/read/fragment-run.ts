@@ -14,10 +14,10 @@ import type {
   Page,
   RowStream,
   ShardRequest,
+  ShardRun,
 } from "../../aql/run/dispatch.ts";
 import type { Kept } from "../../aql/run/memory.ts";
 import { type Report, Run, type RunSettings } from "../../aql/run/run.ts";
-import type { ShardRun } from "../../aql/run/scan.ts";
 import { nextOf, type Wait, type Work, wait } from "../../aql/run/work.ts";
 import type { ShardSource } from "../../aql/storage.ts";
 import type { Caller } from "../../cluster/fragment-requests.ts";
@@ -81,7 +81,7 @@ export class FragmentRun extends Run implements ShardRun, DispatchingRun {
     return whenAllCommitted(this.#readers);
   }
 
-  source({ collection, usesCache }: Scan, group: GroupId | undefined): ShardSource {
+  source({ collection, usesCache }: Pick<Scan, "collection" | "usesCache">, group: GroupId | undefined): ShardSource {
     const shard = this.collection(collection.id).shards.find((candidate) => candidate.group === group);
     const reader = this.#readerOf(group);
     invariant(shard !== undefined && reader !== undefined, "a scan runs where its collection has a shard");

@@ -1,9 +1,10 @@
 import type { Fragment } from "../../aql/plan/operators.ts";
-import type { DispatchingRun } from "../../aql/run/dispatch.ts";
+import type { DispatchingRun, ShardRun } from "../../aql/run/dispatch.ts";
 import { graphStage } from "../../aql/run/graphs/stage.ts";
 import { Pipeline } from "../../aql/run/pipeline.ts";
 import { remoteStage } from "../../aql/run/remote.ts";
-import { type ShardRun, scanStage } from "../../aql/run/scan.ts";
+import { scanStage } from "../../aql/run/scan.ts";
+import { shardSearchStage } from "../../aql/run/search.ts";
 import { LONGEST_KEPT_PLAN } from "../../cluster/fragment-requests.ts";
 import { LruCache } from "../../common/lru-cache.ts";
 import { parseJson } from "../../common/values/json.ts";
@@ -39,6 +40,7 @@ export class CompiledPlans {
 function compile(fragment: Fragment): Compiled {
   const pipeline: Compiled["pipeline"] = new Pipeline<ShardRun & DispatchingRun>(fragment.body, (operator) => {
     if (operator.kind === "scan") return scanStage(operator);
+    if (operator.kind === "searchStatistics" || operator.kind === "highlight") return shardSearchStage(operator);
     if (operator.kind === "remote") return remoteStage(operator, fragment.width);
     if (operator.kind === "traversal" || operator.kind === "paths") return graphStage(operator, fragment.width);
     return undefined;

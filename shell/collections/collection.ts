@@ -245,6 +245,10 @@ export class ArangoCollection {
     return new SimpleQuery(this.#client, "range", { collection: this.#name, attribute, left, right, closed: true });
   }
 
+  fulltext(attribute: string, query: string): SimpleQuery {
+    return new SimpleQuery(this.#client, "fulltext", { collection: this.#name, attribute, query });
+  }
+
   removeByExample(example: Attributes, ...given: unknown[]): unknown {
     const options = optionsOf(given, "waitForSync", "limit");
     return this.#simple("remove-by-example", { example: exampleOf([example]), options }).deleted;

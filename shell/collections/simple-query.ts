@@ -4,9 +4,9 @@ import type { PrintContext } from "../printing/inspect.ts";
 import { ArangoQueryCursor, type Batch } from "../queries/cursor.ts";
 import type { Document } from "./documents.ts";
 
-const TITLES = { all: "All", "by-example": "ByExample", range: "Range" } as const;
+const TITLES = { all: "All", "by-example": "ByExample", range: "Range", fulltext: "Fulltext" } as const;
 
-/** What `all`, `byExample` and `range` give: a cursor that can be narrowed until it is first read. */
+/** What `all`, `byExample`, `range` and `fulltext` give: a cursor that can be narrowed until it is first read. */
 export class SimpleQuery {
   readonly #client: Client;
   readonly #route: keyof typeof TITLES;

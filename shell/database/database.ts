@@ -13,13 +13,15 @@ import type { ArangoQueryCursor } from "../queries/cursor.ts";
 import { explanationOf, profileOf } from "../queries/explainer.ts";
 import { ArangoStatement, type QuerySource } from "../queries/statement.ts";
 import { ArangoTransaction, type TransactionStatus, termsOf } from "./transaction.ts";
+import { ArangoView, type ViewDescription } from "./view.ts";
 
-/** A collection's handle, name or id. */
+/** A handle, a name or an id. */
 type CollectionSelector = ArangoCollection | string | number;
+type ViewSelector = ArangoView | string | number;
 
 const TYPES: Attributes = { document: ArangoCollection.TYPE_DOCUMENT, edge: ArangoCollection.TYPE_EDGE };
 
-/** `db`: the current database. Any property that it lacks is looked up as a collection. */
+/** `db`: the current database. Any property that it lacks is looked up as a collection, and then as a view. */
 export class ArangoDatabase {
   readonly #printer: Printer;
   readonly _connection: ArangoConnection;
@@ -37,7 +39,9 @@ export class ArangoDatabase {
         get(inherited, name, db: object) {
           if (typeof name === "symbol" || name in inherited || !(#printer in db))
             return Reflect.get(inherited, name, db);
-          return db._client.session.collections.get(db.#keyOf(name)) ?? db._collection(name) ?? undefined;
+          return (
+            db._client.session.collections.get(db.#keyOf(name)) ?? db._collection(name) ?? db._view(name) ?? undefined
+          );
         },
       },
     );
@@ -219,20 +223,27 @@ export class ArangoDatabase {
     return this._client.result("POST", "/_api/transaction", { ...terms, action: text });
   }
 
-  // Views, of which a database can have none
+  // Views
 
-  _views(): never[] {
-    return [];
+  _views(): ArangoView[] {
+    return this._client.result<ViewDescription[]>("GET", "/_api/view").map((one) => new ArangoView(this._client, one));
   }
 
-  _view(): null {
-    return null;
+  _view(view: ViewSelector): ArangoView | null {
+    const target = path`/_api/view/${view instanceof ArangoView ? view._id : String(view)}`;
+    return unless(
+      "ARANGO_DATA_SOURCE_NOT_FOUND",
+      null,
+      () => new ArangoView(this._client, this._client.call("GET", target)),
+    );
   }
 
-  _dropView(): void {}
+  _createView(name: string, type: string, properties?: Attributes): ArangoView {
+    return new ArangoView(this._client, this._client.call("POST", "/_api/view", { ...properties, name, type }));
+  }
 
-  _createView(): never {
-    throw notImplemented("views");
+  _dropView(view: ViewSelector): void {
+    this._view(view)?.drop();
   }
 
   // The server

@@ -373,17 +373,22 @@ describe("a dump of ArangoDB's", () => {
           databases: { "*": { permissions: { read: true, write: user === "root" } } },
         })),
       ),
-      "theirs/search.view.json": { name: "search", type: "arangosearch" },
+      "theirs/search.view.json": {
+        name: "search",
+        type: "arangosearch",
+        links: { towns: { includeAllFields: true, version: 1 } },
+      },
     }),
   );
 
   test("is restored, and what cannot be is named", async () => {
     const { code, output } = await tools.run("restore theirs --include-system-collections");
-    expect([code, output.match(/(?<=not restored: )the \w+/g)]).toEqual([2, ["the view", "the geo", "the password"]]);
+    expect([code, output.match(/(?<=not restored: )the \w+/g)]).toEqual([2, ["the geo", "the password"]]);
     const system = cluster.client();
     expect(await query(system, "FOR v, e IN OUTBOUND 'towns/bonn' GRAPH 'map' RETURN [e._key, v.land]")).toEqual([
       ["a2", "fr"],
     ]);
+    expect(await query(system, "FOR t IN search SEARCH t._key == 'bonn' RETURN t._id")).toEqual(["towns/bonn"]);
     expect(Number((await system.ok("POST", "/_api/document/towns", {}))._key)).toBeGreaterThan(FAR_AHEAD);
     expect(await system.ok("GET", "/_api/user/guide/database/shop")).toMatchObject({ result: "ro" });
     expect((await new Client(system.url, basicAuthorization("guide", "")).get("/_api/version")).status).toBe(401);

@@ -122,7 +122,7 @@ tell(cluster, [
     name: "what ArangoDB has and we lack is refused, never ignored",
     collection: {},
     steps: [
-      { send: "POST /_db/_system/_api/view", ...UNBUILT },
+      { send: "POST /_db/_system/_api/tasks", ...UNBUILT },
       { send: INSERT, body: Buffer.from("14074161c00001", "hex"), headers: VELOCYPACK, ...UNBUILT },
       { send: "GET /_api/collection/$c/count", status: 200, has: { count: 0 } },
     ],

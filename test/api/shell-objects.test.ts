@@ -38,6 +38,18 @@ function run(script: string): { value: unknown; output: string } {
 
 const cases: { name: string; script: string; want: unknown }[] = [
   {
+    name: "a view is made, changed, renamed and dropped through its object",
+    script: `
+      const view = db._createView("v", "arangosearch", { links: { c: { includeAllFields: true } } });
+      const found = db._query("FOR d IN v SEARCH d.n > 3 RETURN d").toArray();
+      const { cleanupIntervalStep, links } = view.properties({ cleanupIntervalStep: 9 }, false);
+      view.rename("w");
+      const seen = [ns(found), cleanupIntervalStep, links, db.w.type(), db._views().map((each) => each.name())];
+      db._dropView("w");
+      return [...seen, db._view("w")];`,
+    want: [[4, 5], 9, {}, "arangosearch", ["w"], null],
+  },
+  {
     name: "db.<name> follows drops and renames, by whichever route",
     script: `
       const seen = [db.c === c, db._collection(Number(c._id)).name(), db.missing, db._collection("missing")];

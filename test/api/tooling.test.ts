@@ -45,10 +45,10 @@ describe("things that we have none of", () => {
     {
       name: "cannot be made",
       steps: [
-        ...each(
-          ["POST /_api/tasks", "PUT /_api/tasks/a", "POST /_api/view", "POST /_api/foxx", "POST /_admin/backup/create"],
-          { status: 501, errorNum: 9 },
-        ),
+        ...each(["POST /_api/tasks", "PUT /_api/tasks/a", "POST /_api/foxx", "POST /_admin/backup/create"], {
+          status: 501,
+          errorNum: 9,
+        }),
       ],
     },
     {

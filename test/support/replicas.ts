@@ -32,9 +32,12 @@ export function stopped(replica: Client, query = ""): Promise<ApplierState> {
   });
 }
 
-/** All that should be the same on both sides: checksums with data and revisions, properties, indexes, graphs and analyzers. */
+/** All that should be the same on both sides: checksums with data and revisions, properties, indexes, graphs, views and analyzers. */
 export async function contentsOf(db: Client): Promise<Json> {
-  const schema = await db.ok<{ collections: Json[]; graphs: Json[]; analyzers: Json[] }>("GET", "/_api/changes/schema");
+  const schema = await db.ok<Record<"collections" | "graphs" | "views" | "analyzers", Json[]>>(
+    "GET",
+    "/_api/changes/schema",
+  );
   const portable = ({ id, globallyUniqueId, _rev, initialCid, ...rest }: Json): Json => {
     const { replicationFactor, writeConcern, minReplicationFactor, indexes, ...kept } = rest;
     return { ...kept, indexes: (indexes as Json[] | undefined)?.map(portable) };
@@ -44,6 +47,7 @@ export async function contentsOf(db: Client): Promise<Json> {
     return [collection.name, { ...portable(collection), checksum: (await db.ok("GET", path)).checksum }];
   });
   const graphs = schema.graphs.map((graph) => [`graph ${graph.name}`, portable(graph)]);
+  const views = schema.views.map(({ id, globallyUniqueId, ...view }) => [`view ${view.name}`, view]);
   const analyzers = schema.analyzers.map((analyzer) => [`analyzer ${analyzer.name}`, portable(analyzer)]);
-  return Object.fromEntries([...(await Promise.all(collections)), ...graphs, ...analyzers]);
+  return Object.fromEntries([...(await Promise.all(collections)), ...graphs, ...views, ...analyzers]);
 }

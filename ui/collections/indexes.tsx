@@ -13,7 +13,8 @@ import { Badge, Problem, toast } from "../widgets/notices.tsx";
 interface Index {
   readonly name: string;
   readonly type: string;
-  readonly fields: readonly string[];
+  /** Those of an inverted index are objects. */
+  readonly fields: readonly (string | { readonly name: string })[];
   readonly storedValues?: readonly string[];
   readonly unique?: boolean;
   readonly global?: boolean;
@@ -56,7 +57,9 @@ export function Indexes({ collection, denied }: { collection: string; denied: st
           <tr key={index.name}>
             <th scope="row">{index.name}</th>
             <td>{index.type}</td>
-            <td class="mono wraps">{index.fields.join(", ")}</td>
+            <td class="mono wraps">
+              {index.fields.map((field) => (typeof field === "string" ? field : field.name)).join(", ")}
+            </td>
             <td>
               <Options {...index} />
             </td>

@@ -7,11 +7,12 @@ import type { Value, ValueObject } from "../../../common/values/value.ts";
 import { VERSION } from "../../../common/version.ts";
 import { isBuiltIn } from "../../../indexes/registry.ts";
 import { CommandFailed } from "../../client/connection.ts";
-import type { CollectionSummary, Database } from "../../client/database.ts";
+import { type CollectionSummary, type Database, pathOf } from "../../client/database.ts";
 import { counted } from "../../cluster/format.ts";
 import type { DumpOptions } from "../../commands/dump.ts";
 import {
   ANALYZERS,
+  collectionsOfView,
   DATABASES_FILE,
   type DatabaseList,
   DUMP_FORMAT,
@@ -29,6 +30,8 @@ import {
   type Structure,
   stemOf,
   USERS,
+  VIEW_SUFFIX,
+  type ViewDefinition,
 } from "../dump-format.ts";
 import { OWNER_ONLY, writeOutput } from "../output.ts";
 import type { Report } from "../report.ts";
@@ -98,9 +101,11 @@ class DatabaseDump {
     const createdAt = new Date().toISOString().replace(/\.\d+/, "");
     const snapshot = await Snapshot.open(database, (all) => this.#choose(all));
     const names = snapshot.collections.map(({ name }) => name);
+    const views: string[] = [];
     try {
       // The Plan has no snapshots, so all that it says is read now, as close to the documents' instant as can be.
       for (const collection of snapshot.collections) await this.#writeStructure(collection, names);
+      if (this.#options.dumpsViews) views.push(...(await this.#writeViews(names)));
       names.push(...(await this.#writeGraphs(names)), ...(await this.#writeAnalyzers()), ...(await this.#writeUsers()));
       if (this.#options.dumpsData) await this.#writeDocuments(snapshot);
     } finally {
@@ -112,7 +117,7 @@ class DatabaseDump {
       useEnvelope: this.#options.usesEnvelope,
       useVPack: false,
       properties,
-      zutano: { format: DUMP_FORMAT, version: VERSION, collections: names },
+      zutano: { format: DUMP_FORMAT, version: VERSION, collections: names, views },
     };
     await writeOutput(join(this.#directory, ENCRYPTION_FILE), ["none"]);
     await writeJson(join(this.#directory, MANIFEST_FILE), manifest);
@@ -162,6 +167,28 @@ class DatabaseDump {
       this.#report.note(`the graph '${graph._key}' is left out, since some of its collections are`);
     }
     return whole.length > 0 ? [await this.#writeCatalog(GRAPHS, whole)] : [];
+  }
+
+  /** Likewise. One without collections goes along unless only some are asked for. */
+  async #writeViews(dumped: readonly string[]): Promise<string[]> {
+    const { result } = await this.#database.request<{ result: { id: string }[] }>("GET", "/_api/view");
+    const written: string[] = [];
+    for (const { id } of result) {
+      const path = pathOf("/_api/view", id, "properties");
+      const { error, code, ...view } = await this.#database.request<ViewDefinition & { error: boolean; code: number }>(
+        "GET",
+        path,
+      );
+      const members = collectionsOfView(view);
+      const found = members.filter((name) => dumped.includes(name)).length;
+      if (found === members.length && (found > 0 || this.#options.collections.length === 0)) {
+        await writeJson(join(this.#directory, stemOf(view.name) + VIEW_SUFFIX), view);
+        written.push(view.name);
+      } else if (found > 0) {
+        this.#report.note(`the view '${view.name}' is left out, since some of its collections are`);
+      }
+    }
+    return written;
   }
 
   /** They go along with any collection, since its indexes may need them. */

@@ -29,12 +29,13 @@ import {
   type Structure,
   USERS,
   VIEW_SUFFIX,
+  type ViewDefinition,
 } from "../dump-format.ts";
 import { Source } from "../input/source.ts";
 import type { Report } from "../report.ts";
 import { readAll, survey } from "./data-files.ts";
 import { type FoundCollection, findCollections, type ReportGap } from "./find-collections.ts";
-import { ANALYZER, DATABASE_LIST, GRAPH, MANIFEST, readJson } from "./shapes.ts";
+import { ANALYZER, DATABASE_LIST, GRAPH, MANIFEST, readJson, VIEW } from "./shapes.ts";
 
 /** ArangoDB's own system collections. Those that hold something of the user's say what it is. */
 const ARANGODB_INTERNALS = /^_(frontend|queues|jobs|modules|routing|fishbowl|pregel_queries|statistics\w*|appbundles)$/;
@@ -59,6 +60,7 @@ export interface Dump {
   readonly collections: readonly DumpedCollection[];
   readonly graphs: readonly GraphDefinition[];
   readonly analyzers: readonly DumpedAnalyzer[];
+  readonly views: readonly ViewDefinition[];
   readonly users: readonly ValueObject[];
 }
 
@@ -121,8 +123,9 @@ export async function readDump(directory: string, options: RestoreOptions, repor
       collections.push(collection);
     }
   }
-  for (const view of options.collections.length > 0 ? [] : names.filter((name) => name.endsWith(VIEW_SUFFIX))) {
-    report.problem(`not restored: the view '${view.slice(0, -VIEW_SUFFIX.length)}', since Zutano has no views`);
+  const views = await readViews(directory, names, options);
+  for (const name of options.collections.length + options.views.length > 0 ? [] : (manifest.zutano?.views ?? [])) {
+    if (!views.some((view) => view.name === name)) reportGap(`${directory} lacks the view '${name}'`);
   }
 
   const graphs = (await readAll(pathsOf(GRAPHS))).map((graph) => GRAPH(graph, `a graph in ${directory}`));
@@ -142,8 +145,22 @@ export async function readDump(directory: string, options: RestoreOptions, repor
     collections,
     graphs: graphs.filter((graph) => takesAll || (membersOf(graph).length > 0 && membersOf(graph).every(isChosen))),
     analyzers: (await readAll(pathsOf(ANALYZERS))).map((each) => ANALYZER(each, `an analyzer in ${directory}`)),
+    views,
     users: isChosen(USERS) ? await readAll(pathsOf(USERS)) : [],
   };
+}
+
+/** As in arangorestore, naming some collections leaves out every view that is not named too. */
+async function readViews(
+  directory: string,
+  files: readonly string[],
+  { collections, views }: RestoreOptions,
+): Promise<ViewDefinition[]> {
+  if (collections.length > 0 && views.length === 0) return [];
+  const all = await Promise.all(
+    files.filter((file) => file.endsWith(VIEW_SUFFIX)).map((file) => readJson(join(directory, file), VIEW)),
+  );
+  return all.filter(({ name }) => views.length === 0 || views.includes(name));
 }
 
 async function listWhole(directory: string, report: Report): Promise<string[]> {

@@ -120,7 +120,12 @@ function propertiesFor({ manifest }: Dump, dbServers: number, { copies }: Restor
   return { sharding, replicationFactor, writeConcern: replicationFactor && Math.min(writeConcern, replicationFactor) };
 }
 
-function checkNamesInFlags(jobs: readonly Job[], { collections, shards, copies, writeConcerns }: RestoreOptions): void {
+function checkNamesInFlags(
+  jobs: readonly Job[],
+  { collections, views, shards, copies, writeConcerns }: RestoreOptions,
+): void {
+  const unknownView = views.find((name) => !jobs.some(({ dump }) => dump.views.some((view) => view.name === name)));
+  if (unknownView !== undefined) throw new CommandFailed(`'${unknownView}' is not among the views to restore`);
   const known = new Set([
     GRAPHS,
     ANALYZERS,
@@ -138,7 +143,11 @@ async function carryOut(job: Job, options: RestoreOptions, report: Report): Prom
   for (const problem of plan.problems) report.problem(problem);
   if (properties !== undefined) await database.create(properties);
   const terms = { forces: options.forces, reporter: report };
-  return loadAside(database, plan.scope, terms, (aside) => load(job, aside, options, report));
+  const documents = await loadAside(database, plan.scope, terms, (aside) => load(job, aside, options, report));
+  // The views that were there have kept their links through the switch.
+  for (const view of options.createsCollections ? job.dump.views : [])
+    await new Schema(database, report).defineView(view, options.overwrites);
+  return documents;
 }
 
 /** The dump's indexes come after the documents, since they are built faster than kept up. */

@@ -1,7 +1,8 @@
-/** Reads and changes the collections, indexes, graphs and analyzers of a database, or of what a restore has aside. */
+/** Reads and changes the collections, indexes, graphs, views and analyzers of a database, or of what a restore has aside. */
 import { randomUUID } from "node:crypto";
 import { splitAnalyzerName } from "../../../common/plan/analyzers.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
+import type { ValueObject } from "../../../common/values/value.ts";
 import { isBuiltIn } from "../../../indexes/registry.ts";
 import { CommandFailed, Refused } from "../../client/connection.ts";
 import { type Database, EDGE_COLLECTION, pathOf } from "../../client/database.ts";
@@ -11,6 +12,7 @@ import {
   type IndexDefinition,
   membersOf,
   type Parameters,
+  type ViewDefinition,
 } from "../dump-format.ts";
 import type { Reporter } from "../report.ts";
 import type { RestorePlan } from "./plan.ts";
@@ -18,6 +20,7 @@ import type { RestorePlan } from "./plan.ts";
 const COLLECTIONS = "/_api/collection";
 const GRAPHS = "/_api/gharial";
 const ANALYZERS = "/_api/analyzer";
+const VIEWS = "/_api/view";
 
 export class Schema {
   readonly #database: Database;
@@ -105,6 +108,19 @@ export class Schema {
     const isSmart = smartGraphAttribute !== undefined || (graph.isSmart && (model === undefined || model.isEnterprise));
     const options = { numberOfShards, replicationFactor, writeConcern, isSmart, smartGraphAttribute, isDisjoint };
     await this.#attempt(`the graph '${name}'`, "POST", GRAPHS, { name, edgeDefinitions, orphanCollections, options });
+  }
+
+  /** A namesake is changed in place, so that it goes on answering, unless it differs in what cannot be changed. */
+  async defineView(view: ViewDefinition, overwrites: boolean): Promise<void> {
+    const [what, path] = [`the view '${view.name}'`, pathOf(VIEWS, view.name)];
+    const existing = await this.#database.find<ValueObject>(`${path}/properties`);
+    if (existing !== undefined && !overwrites) return;
+    const fixedPartOf = (properties: object): string =>
+      stringifyJson(["type", "primarySort", "storedValues"].map((name) => (properties as ValueObject)[name] ?? null));
+    if (existing !== undefined && fixedPartOf(existing) === fixedPartOf(view))
+      return this.#attempt(what, "PUT", `${path}/properties`, view);
+    if (existing !== undefined) await this.#database.request("DELETE", path);
+    await this.#attempt(what, "POST", VIEWS, view);
   }
 
   /** Only a graph makes smart collections. They outlive it, and the dump may lack theirs, so we use one of our own. */

@@ -4,7 +4,14 @@ import { Ajv, type SchemaObject } from "ajv";
 import { messageOf } from "../../../common/errors.ts";
 import { parseJson } from "../../../common/values/json.ts";
 import { CommandFailed } from "../../client/connection.ts";
-import type { DatabaseList, DumpedAnalyzer, GraphDefinition, Manifest, Structure } from "../dump-format.ts";
+import type {
+  DatabaseList,
+  DumpedAnalyzer,
+  GraphDefinition,
+  Manifest,
+  Structure,
+  ViewDefinition,
+} from "../dump-format.ts";
 
 export type Shape<T> = (value: unknown, place: string) => T;
 
@@ -15,7 +22,11 @@ const COUNT = { type: "integer", minimum: 0 };
 const NAMES = arrayOf(TEXT);
 
 export const MANIFEST = shape<Manifest>(
-  object({ database: TEXT, properties: object({}), zutano: object({ format: COUNT, collections: NAMES }, ["format"]) }),
+  object({
+    database: TEXT,
+    properties: object({}),
+    zutano: object({ format: COUNT, collections: NAMES, views: NAMES }, ["format"]),
+  }),
 );
 
 export const DATABASE_LIST = shape<DatabaseList>(
@@ -58,6 +69,13 @@ export const GRAPH = shape<GraphDefinition>(
 );
 
 export const ANALYZER = shape<DumpedAnalyzer>(object({ name: TEXT }, ["name"]));
+
+export const VIEW = shape<ViewDefinition>(
+  object(
+    { name: TEXT, type: TEXT, links: object({}), indexes: arrayOf(object({ collection: TEXT }, ["collection"])) },
+    ["name", "type"],
+  ),
+);
 
 export async function readJson<T>(path: string, check: Shape<T>): Promise<T> {
   const text = await readFile(path, "utf8");

@@ -1,10 +1,12 @@
 /** Events of the feed as JSON. Each is one line, so a reader can take a large page apart as it arrives. */
 import { withId } from "../../../common/documents/stored.ts";
 import type { Plan } from "../../../common/plan/plan.ts";
+import { VIEWS } from "../../../common/plan/views.ts";
 import { stringifyJson } from "../../../common/values/json.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { type FeedEvent, type Happening, type PastCollection, readyIndexes } from "../../changes/events.ts";
 import { analyzerDocument, graphDocument } from "../../data/catalog.ts";
+import { propertiesOfView } from "../../data/views.ts";
 import { propertiesOf } from "../collections/describe.ts";
 import { describe } from "../indexes/describe.ts";
 
@@ -69,6 +71,10 @@ function fieldsOf(plan: Plan, happening: Exclude<Happening, { kind: "document" }
     case "analyzer": {
       const [old, current] = [happening.before, happening.after].map((each) => each && analyzerDocument(each));
       return { collection: "_analyzers", key: name, type: `${verb}Analyzer`, old, new: current };
+    }
+    case "view": {
+      const [old, current] = [happening.before, happening.after].map((each) => each && propertiesOfView(each));
+      return { collection: VIEWS, key: name, type: `${verb}View`, old, new: current };
     }
     case "graph": {
       const [old, current] = [happening.before, happening.after].map((each) => each && graphDocument(plan, each));

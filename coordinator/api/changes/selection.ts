@@ -4,6 +4,7 @@ import { POSITIONS } from "../../../common/plan/appliers.ts";
 import { splitAtCommas } from "../../../common/plan/names.ts";
 import type { Plan } from "../../../common/plan/plan.ts";
 import type { CollectionRecord, DatabaseRecord } from "../../../common/plan/records.ts";
+import { VIEWS } from "../../../common/plan/views.ts";
 import {
   authorizeCollection,
   type Caller,
@@ -31,6 +32,7 @@ export async function currentSelection(request: ApiRequest): Promise<Selection> 
   return {
     wantsGraphs: names === undefined || names.includes("_graphs"),
     wantsAnalyzers: names === undefined || names.includes("_analyzers"),
+    wantsViews: names === undefined || names.includes(VIEWS),
     omitsRestored: !query.flag("restoredDocuments", true),
     isOutdated: () =>
       request.cancelled?.aborted || (caller.kind === "user" && plan.users.get(caller.user.name) !== caller.user),
@@ -44,7 +46,7 @@ export async function currentSelection(request: ApiRequest): Promise<Selection> 
 
 /** A reader that follows a collection is not refused because that has been dropped or renamed. */
 function isKnown(plan: Plan, { id }: DatabaseRecord, name: string): boolean {
-  if (name === "_graphs" || name === "_analyzers" || plan.collectionNamed(id, name) !== undefined) return true;
+  if (["_graphs", "_analyzers", VIEWS].includes(name) || plan.collectionNamed(id, name) !== undefined) return true;
   return plan.history.records.some(
     (past) => past.database === id && past.table === "collections" && past.before?.name === name,
   );

@@ -3,8 +3,9 @@ import { keyOf, revisionOf, withId } from "../../../common/documents/stored.ts";
 import { refusal } from "../../../common/errors.ts";
 import type { Plan } from "../../../common/plan/plan.ts";
 import type { DatabaseId } from "../../../common/plan/records.ts";
-import { inPast } from "../../changes/events.ts";
+import { inPast, viewAt } from "../../changes/events.ts";
 import { analyzerDocument, graphDocument, isCatalog } from "../../data/catalog.ts";
+import { propertiesOfView } from "../../data/views.ts";
 import { json, type Reply } from "../../http/reply.ts";
 import type { ApiRequest } from "../../http/request.ts";
 import { describeDatabase } from "../databases.ts";
@@ -14,7 +15,8 @@ import { readPageBytes, readTick } from "./ticks.ts";
 
 export async function schemaAtTick(request: ApiRequest): Promise<Reply> {
   const { api, plan, database } = request;
-  const { wants, wantsGraphs, wantsAnalyzers } = await currentSelection(request);
+  const selection = await currentSelection(request);
+  const { wants, wantsGraphs, wantsAnalyzers } = selection;
   const tick = outsideRestore(plan, database.id, await tickOf(request));
   const state = api.cluster.feed.schemaAt(database.id, tick);
   const collections = [...state.collections.values()].filter(wants).sort((a, b) => a.id - b.id);
@@ -24,6 +26,7 @@ export async function schemaAtTick(request: ApiRequest): Promise<Reply> {
     collections: collections.map((collection) => describeCollection(plan, inPast(collection, state))),
     analyzers: wantsAnalyzers ? [...state.analyzers.values()].map(analyzerDocument) : [],
     graphs: wantsGraphs ? [...state.graphs.values()].map((graph) => graphDocument(plan, graph)) : [],
+    views: [...state.views.keys()].flatMap((id) => viewAt(state, id, selection) ?? []).map(propertiesOfView),
   });
 }
 

@@ -1,6 +1,7 @@
 import type { CollectionStatistics } from "../../../aql/optimizer/statistics.ts";
 import { refusal } from "../../../common/errors.ts";
 import type { IndexRecord } from "../../../common/plan/records.ts";
+import { isLink } from "../../../common/plan/views.ts";
 import type { ValueObject } from "../../../common/values/value.ts";
 import { isBuiltIn, listedIndexes, parseIndexSpec } from "../../../indexes/registry.ts";
 import { ignoreCallFailure } from "../../../proto/rpc/failure.ts";
@@ -23,7 +24,7 @@ const PROGRESS_PATIENCE_MS = 1000;
 async function list(request: ApiRequest): Promise<Reply> {
   const { api, collection, query } = request;
   const [withStats, withHidden] = [query.flag("withStats"), query.flag("withHidden")];
-  const listed = listedIndexes(collection).filter(({ ready }) => ready || withHidden);
+  const listed = listedIndexes(collection).filter((index) => withHidden || (index.ready && !isLink(index)));
   const stats = withStats ? await api.cluster.indexes.figures(collection) : undefined;
   const [statistics, figures] = await Promise.all([
     estimatesFor(request, listed),
@@ -61,6 +62,7 @@ async function drop(request: ApiRequest): Promise<Reply> {
   const { api, collection } = request;
   const index = indexNamedBy(request);
   if (isBuiltIn(index)) throw refusal("FORBIDDEN", `forbidden: the ${index.type} index cannot be dropped`);
+  if (isLink(index)) throw refusal("FORBIDDEN", "forbidden: a link is removed through its view");
   await api.cluster.indexes.drop(collection.id, index);
   return success({ id: handleOf(collection, index) });
 }

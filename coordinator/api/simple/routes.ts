@@ -12,6 +12,7 @@ const HANDLERS: Readonly<Record<string, (query: SimpleQuery) => Promise<Reply>>>
   any,
   "by-example": (query) => query.cursor(`${query.matches()} ${query.window()} RETURN doc`),
   "first-example": firstExample,
+  fulltext,
   "lookup-by-keys": lookUpByKeys,
   range,
   first: (query) => byAge(query, "ASC"),
@@ -49,6 +50,15 @@ async function firstExample(query: SimpleQuery): Promise<Reply> {
   const { result } = await query.one(`${query.matches()} LIMIT 1 RETURN doc`);
   if (result === "") throw refusal("HTTP_NOT_FOUND", "no match");
   return spliced({ document: result });
+}
+
+function fulltext(query: SimpleQuery): Promise<Reply> {
+  const [attribute, words] = ["attribute", "query"].map((name) => {
+    const text = query.body.string(name);
+    if (!text) throw query.body.invalid(name, "given");
+    return query.bind(text);
+  });
+  return query.cursor(`FOR doc IN FULLTEXT(${query.collection}, ${attribute}, ${words}) ${query.window()} RETURN doc`);
 }
 
 async function lookUpByKeys(query: SimpleQuery): Promise<Reply> {
