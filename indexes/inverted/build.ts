@@ -5,7 +5,7 @@
 import type { TokenVisitor } from "../../analyzers/analyzer.ts";
 import { MiB } from "../../common/limits.ts";
 import type { SegmentWriter } from "../segments/segment.ts";
-import { Pacer, type Steps, sortedBy } from "../segments/steps.ts";
+import { inKeyOrder, Pacer, type Steps, sortedTexts } from "../segments/steps.ts";
 import { DictionaryWriter } from "./dictionary.ts";
 import { PostingsWriter } from "./postings.ts";
 import type { Term } from "./query.ts";
@@ -16,7 +16,7 @@ import { NO_FEATURES, type TokenSink } from "./tokens.ts";
 export const MOST_TOKENS_PER_DOCUMENT = 1_000_000;
 
 const MOST_BYTES = 32 * MiB;
-const [TOKEN_BYTES, TERM_BYTES, FIELD_BYTES] = [24, 120, 500];
+const [TOKEN_BYTES, TERM_BYTES, FIELD_BYTES] = [24, 160, 600];
 /** Between the strings of an array, so that no phrase runs from one into the next. */
 const POSITION_GAP = 1000;
 
@@ -30,14 +30,12 @@ interface Field {
   readonly isCounted: boolean;
   /** Numbers of terms, by their tokens' bytes. */
   readonly terms: Map<string, number>;
-  /** The same by their text, for those beyond ASCII. */
-  readonly wideTerms: Map<string, number>;
+  /** The same by the tokens' text, so that only a new one has to be turned into bytes. */
+  readonly byText: Map<string, number>;
   /** A *run* is the field in one document or object. These are the numbers of its runs. */
   readonly runs: number[];
   nextPosition: number;
 }
-
-const BEYOND_ASCII = /[^\0-\x7f]/;
 
 export class Inverter implements TokenSink {
   readonly #fields = new Map<string, Field>();
@@ -74,7 +72,7 @@ export class Inverter implements TokenSink {
 
   text(name: string, features: readonly string[]): TokenVisitor {
     const field = this.#field(name, features);
-    const { terms, wideTerms } = field;
+    const { byText } = field;
     let [run, first] = [-1, 0];
     return (value, position) => {
       if (run < 0) {
@@ -82,11 +80,10 @@ export class Inverter implements TokenSink {
         first = field.nextPosition;
       }
       const token = value as string;
-      const isWide = BEYOND_ASCII.test(token);
-      let term = isWide ? wideTerms.get(token) : terms.get(token);
+      let term = byText.get(token);
       if (term === undefined) {
         term = this.#termOf(field, bytesOf(token));
-        if (isWide) wideTerms.set(token, term);
+        byText.set(token, term);
       }
       field.nextPosition = first + position + POSITION_GAP;
       this.#add(term, run, first + position);
@@ -100,14 +97,14 @@ export class Inverter implements TokenSink {
       const entry = postings.endTerm();
       if (entry !== undefined) dictionary.add(term, entry);
     };
-    for (const field of yield* sortedBy([...this.#fields.values()], ({ name }) => name)) {
+    for (const field of yield* inKeyOrder(this.#fields)) {
       for (const run of field.isCounted ? field.runs : []) {
         postings.add(this.#runOrdinals[run] as number, this.#runLengths[run] as number, 0);
         if (pacer.isDue()) yield;
       }
       endTerm(lengthsOf(field.name));
       const prefix = tokensOf(field.name);
-      for (const token of yield* sortedBy([...field.terms.keys()], (token) => token)) {
+      for (const token of yield* sortedTexts([...field.terms.keys()])) {
         const term = field.terms.get(token) as number;
         const end = ends[term] as number;
         for (let at = end - 2 * (this.#counts[term] as number); at < end; ) {
@@ -205,7 +202,7 @@ export class Inverter implements TokenSink {
         keepsLengths: features.includes("norm"),
         isCounted: features.includes("frequency"),
         terms: new Map(),
-        wideTerms: new Map(),
+        byText: new Map(),
         runs: [],
         nextPosition: 0,
       };

@@ -5,7 +5,7 @@
 import { refusal } from "../../common/errors.ts";
 import { Pacer, type Steps } from "../segments/steps.ts";
 import { type Path, rulesAt, type SearchDefinition } from "./definition.ts";
-import { FuzzyTokens, startingWith, type TokenSet, tokenSetOf } from "./patterns.ts";
+import { startingWith, type TokenSet, tokenSetOf } from "./patterns.ts";
 import type { ExistsQuery, FieldName, Leaf, NestedQuery, SearchQuery, Term, TermPattern } from "./query.ts";
 import {
   bytesOf,
@@ -33,7 +33,7 @@ export interface Tokens {
   /** Its name in the statistics. */
   readonly name: string;
   readonly set: TokenSet;
-  /** Present for a fuzzy term, of which the statistics choose so many variants. */
+  /** Present for a fuzzy term whose variants the statistics list. They choose so many, or all if it is 0. */
   readonly most?: number;
 }
 
@@ -66,7 +66,11 @@ interface Context {
 }
 
 export function clauseOf(query: SearchQuery, definition: SearchDefinition, isScored: boolean): Steps<Clause> {
-  return new Resolver(definition).resolve(query, { within: [], scope: ROOT_SCOPE, boost: isScored ? 1 : undefined });
+  return new Resolver(definition, isScored).resolve(query, {
+    within: [],
+    scope: ROOT_SCOPE,
+    boost: isScored ? 1 : undefined,
+  });
 }
 
 export function tokensIn(leaf: LeafClause): Tokens[] {
@@ -80,10 +84,12 @@ export function singleToken(field: IndexedField, token: string): Tokens {
 
 class Resolver {
   readonly #definition: SearchDefinition;
+  readonly #isScored: boolean;
   readonly #pacer = new Pacer();
   #leaves = 0;
 
-  constructor(definition: SearchDefinition) {
+  constructor(definition: SearchDefinition, isScored: boolean) {
+    this.#isScored = isScored;
     this.#definition = definition;
   }
 
@@ -190,9 +196,8 @@ class Resolver {
     if (pattern.kind === "term") return singleToken(field, tokenOf(pattern.term));
     const set = tokenSetOf(pattern);
     const name = `${field.name}~${pattern.kind}${bytesOf(JSON.stringify(partsOf(pattern), spelled))}`;
-    return set instanceof FuzzyTokens && pattern.kind === "fuzzy"
-      ? { name, set, most: pattern.maxTerms }
-      : { name, set };
+    const isListed = pattern.kind === "fuzzy" && (pattern.maxTerms > 0 || this.#isScored);
+    return isListed ? { name, set, most: pattern.maxTerms } : { name, set };
   }
 
   #count(): void {

@@ -4,7 +4,6 @@ import { keyOf } from "../../common/documents/stored.ts";
 import { type ArangoError, refusal } from "../../common/errors.ts";
 import { KiB } from "../../common/limits.ts";
 import { LruCache } from "../../common/lru-cache.ts";
-import type { AnalyzerSpec } from "../../common/plan/records.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import { parseJson, stringifyJson } from "../../common/values/json.ts";
 import { endOfElement } from "../../common/values/json-scan.ts";
@@ -12,12 +11,12 @@ import type { ValueObject } from "../../common/values/value.ts";
 import { valueAt } from "../fields.ts";
 import type { MergeSource, SegmentFormat } from "../segments/format.ts";
 import type { SegmentWriter } from "../segments/segment.ts";
-import type { Steps } from "../segments/steps.ts";
+import { Pacer, type Steps } from "../segments/steps.ts";
 import { Inverter, MOST_TOKENS_PER_DOCUMENT } from "./build.ts";
 import type { SearchDefinition } from "./definition.ts";
 import { mergePostings } from "./merge.ts";
 import { ROOT_SCOPE } from "./terms.ts";
-import { TokenReader } from "./tokens.ts";
+import { growthOf, TokenReader } from "./tokens.ts";
 
 const MOST_KEPT_LENGTH = 4 * KiB;
 /** A document that could give no more tokens than this is within every limit, and a write need not analyse it. */
@@ -99,12 +98,14 @@ export class InvertedFormat implements SegmentFormat {
   }
 
   *build(texts: readonly string[], writer: SegmentWriter): Steps<number> {
-    const [reader, inverter] = [new TokenReader(this.definition), new Inverter()];
+    const [reader, inverter, pacer] = [new TokenReader(this.definition), new Inverter(), new Pacer()];
     let count = 0;
     while (count < texts.length && !inverter.isFull) {
+      const text = texts[count++] as string;
+      const document = this.#pickIndexed(text);
+      if (pacer.isDue(64 + text.length)) yield* pacer.rest();
       inverter.enter(ROOT_SCOPE);
-      yield* reader.read(this.#pickIndexed(texts[count++] as string), inverter);
-      yield;
+      yield* reader.read(document, inverter);
     }
     yield* inverter.write(writer);
     return count;
@@ -112,24 +113,5 @@ export class InvertedFormat implements SegmentFormat {
 
   merge(sources: readonly MergeSource[], writer: SegmentWriter): Steps {
     return mergePostings(sources, writer);
-  }
-}
-
-/** About the most tokens that an analyzer gives for each character. */
-function growthOf({ type, properties }: AnalyzerSpec): number {
-  const inner = properties.analyzer === undefined ? 1 : growthOf(properties.analyzer as unknown as AnalyzerSpec);
-  switch (type) {
-    case "ngram":
-      return 3 * (Number(properties.max) - Number(properties.min) + 2);
-    case "wildcard":
-      return 3 * inner;
-    case "minhash":
-      return inner + Number(properties.numHashes) / 4;
-    case "pipeline":
-      return (properties.pipeline as unknown as AnalyzerSpec[]).reduce((growth, step) => growth * growthOf(step), 1);
-    case "aql":
-      return 100;
-    default:
-      return properties.edgeNgram === undefined ? 1 : 4;
   }
 }

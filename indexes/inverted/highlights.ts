@@ -16,6 +16,8 @@ import { longestSequence, phraseStarts } from "./sequences.ts";
 import { bytesOf } from "./terms.ts";
 import { TokenReader, type TokenSink } from "./tokens.ts";
 
+const UNITS_PER_MATCH = 50;
+
 interface Token {
   readonly position: number;
   readonly start: number;
@@ -71,9 +73,10 @@ export function* highlightsIn(
       const parts: Token[][] = [];
       for (const tokens of tokensIn(leaf)) {
         parts.push(yield* tokensAmong(string, chosenOf(tokens, statistics), pacer));
-        effort.add(4 * (parts.at(-1) as Token[]).length);
+        effort.add(UNITS_PER_MATCH * (parts.at(-1) as Token[]).length);
       }
       for (const span of spansOf(leaf, parts)) found.spans.push(span);
+      while (effort.isDue()) yield;
     }
   }
   return [...byPath.values()]
@@ -86,7 +89,7 @@ function* tokensAmong({ tokens }: Analyzed, set: TokenSet, pacer: Pacer): Steps<
   const found: Token[][] = [];
   for (const token of "listed" in set ? set.listed : tokens.keys()) {
     if ("listed" in set || holds(set, token)) found.push(tokens.get(token) ?? []);
-    if (pacer.isDue(8 + token.length)) yield;
+    if (pacer.isDue(8 + token.length)) yield* pacer.rest();
   }
   return found.flat().sort((a, b) => a.position - b.position);
 }

@@ -50,7 +50,7 @@ export class Effort {
   add(units: number): void {
     this.#units += units;
     if (this.#units <= MOST_UNITS_PER_DOCUMENT) return;
-    const message = `a search may compare ${MOST_UNITS_PER_DOCUMENT} positions or nested values in one document`;
+    const message = `a search may take the work of ${MOST_UNITS_PER_DOCUMENT} positions in one document`;
     throw refusal("RESOURCE_LIMIT", `${message}; use fewer or rarer terms`, { code: 400 });
   }
 }

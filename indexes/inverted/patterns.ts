@@ -9,9 +9,9 @@ import type { FuzzyPattern, Term, TermBound, TermPattern } from "./query.ts";
 import { bytesOf, endOfPrefix, textOf, tokenOf } from "./terms.ts";
 
 /** In any one segment. A prefix or a range has no limit, since it visits only terms that match. */
-const MOST_WILDCARD_TERMS = 250_000;
-const MOST_FUZZY_TERMS = 50_000;
+const MOST_TERMS = 250_000;
 const LONGEST_PATTERN = 4096;
+const MOST_COMPARISONS = 100_000_000;
 const MOST_EDITS = 4;
 
 /** Some of one field's tokens, as their bytes. */
@@ -28,7 +28,6 @@ interface TokenFilter {
   test(token: string): boolean | string;
   /** For each character, in the units of a `Pacer`. */
   readonly cost: number;
-  readonly most: number;
   readonly what: string;
 }
 
@@ -54,8 +53,7 @@ export function startingWith(bytes: string): TokenSet {
   return { from: bytes, to: endOfPrefix(bytes) };
 }
 
-export function holds(set: TokenSet, token: string): boolean {
-  if ("listed" in set) return set.listed.includes(token);
+export function holds(set: TokenRange, token: string): boolean {
   return token >= set.from && token < set.to && (set.filter?.test(token) ?? true) === true;
 }
 
@@ -83,14 +81,14 @@ export function* visitTerms(
     const token = term.slice(prefix.length);
     const verdict = filter?.test(token) ?? true;
     if (verdict === true) {
-      if (filter !== undefined && ++found > filter.most) throw tooManyTerms(filter.what, filter.most);
+      if (filter !== undefined && ++found > MOST_TERMS) throw tooManyTerms(filter.what, MOST_TERMS);
       const steps = visit(dictionary.entry, token);
       if (steps !== undefined) yield* steps;
     }
     term = dictionary.next();
     if (typeof verdict === "string" && term?.startsWith(verdict, prefix.length))
       term = dictionary.seek(endOfPrefix(prefix + verdict));
-    if (pacer.isDue(32 + (filter?.cost ?? 0) * token.length)) yield;
+    if (pacer.isDue(32 + (filter?.cost ?? 0) * token.length)) yield* pacer.rest();
   }
 }
 
@@ -120,9 +118,12 @@ function wildcardOf(pattern: string): TokenSet {
   if (rest === "") return { listed: [bytesOf(start)] };
   if (/^%+$/.test(rest)) return startingWith(bytesOf(start));
   const filter = {
-    test: (token: string) => test(textOf(token)),
+    test(token: string): boolean {
+      if (token.length * longestRun <= MOST_COMPARISONS) return test(textOf(token));
+      const limit = `its longest part times the length of a term may be ${MOST_COMPARISONS}`;
+      throw refusal("RESOURCE_LIMIT", `the pattern of LIKE is too long for this field: ${limit}`, { code: 400 });
+    },
     cost: (1 + longestRun) / 8,
-    most: MOST_WILDCARD_TERMS,
     what: "the pattern of LIKE",
   };
   return { ...startingWith(bytesOf(start)), filter };
@@ -158,7 +159,7 @@ export class FuzzyTokens implements TokenRange {
       const found = this.#measure(token);
       return typeof found === "string" ? found : found <= distance;
     };
-    this.filter = { test, cost: 2, most: MOST_FUZZY_TERMS, what: "LEVENSHTEIN_MATCH" };
+    this.filter = { test, cost: 2, what: "LEVENSHTEIN_MATCH" };
     this.#pattern = pattern;
     this.#target = Array.from(textOf(bytesOf(term)), (character) => character.codePointAt(0) as number);
     const isInTarget = (j: number): boolean => j >= 0 && j <= Math.min(this.#target.length, distance);

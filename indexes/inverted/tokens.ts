@@ -133,10 +133,10 @@ export class TokenReader {
   *#analyze(analyzer: Analyzer, text: string, visitor: TokenVisitor, sink: TokenSink): Steps {
     if (text.length <= PIECE_LENGTH || !WORD_BY_WORD.includes(analyzer.definition.type)) {
       visitAll(analyzer, text, visitor, sink);
-      if (this.#pacer.isDue(text.length)) yield;
+      if (this.#pacer.isDue(growthOf(analyzer.definition) * 4 * text.length)) yield* this.#pacer.rest();
       return;
     }
-    for (let from = 0, next = 0; from < text.length; yield) {
+    for (let from = 0, next = 0; from < text.length; ) {
       const [offset, first, cut] = [from, next, /\S /g];
       cut.lastIndex = from + PIECE_LENGTH;
       from = cut.test(text) ? cut.lastIndex - 1 : text.length;
@@ -145,6 +145,7 @@ export class TokenReader {
         visitor(value, first + position, offset + start, offset + end);
       };
       visitAll(analyzer, text.slice(offset, from), shifted, sink);
+      if (this.#pacer.isDue(4 * (from - offset))) yield* this.#pacer.rest();
     }
   }
 }
@@ -182,4 +183,23 @@ function innerOf(wildcard: AnalyzerDefinition): AnalyzerDefinition {
   const inner = inners.get(wildcard) ?? { ...wildcard, ...spec };
   inners.set(wildcard, inner);
   return inner;
+}
+
+/** About the most tokens that an analyzer gives for each character. */
+export function growthOf({ type, properties }: AnalyzerSpec): number {
+  const inner = properties.analyzer === undefined ? 1 : growthOf(properties.analyzer as unknown as AnalyzerSpec);
+  switch (type) {
+    case "ngram":
+      return 3 * (Number(properties.max) - Number(properties.min) + 2);
+    case "wildcard":
+      return 3 * inner;
+    case "minhash":
+      return inner + Number(properties.numHashes) / 4;
+    case "pipeline":
+      return (properties.pipeline as unknown as AnalyzerSpec[]).reduce((growth, step) => growth * growthOf(step), 1);
+    case "aql":
+      return 100;
+    default:
+      return properties.edgeNgram === undefined ? 1 : 4;
+  }
 }

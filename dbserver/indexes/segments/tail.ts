@@ -7,7 +7,7 @@
  */
 import type { SegmentFormat } from "../../../indexes/segments/format.ts";
 import { placeOf, type Segment, type SegmentWriter } from "../../../indexes/segments/segment.ts";
-import { Pacer, type Steps, sortedBy } from "../../../indexes/segments/steps.ts";
+import { inKeyOrder, Pacer, type Steps, sortedTexts } from "../../../indexes/segments/steps.ts";
 import type { SegmentsState } from "../../../proto/generated/messages.ts";
 import { KEY_COST } from "../../batch-sizes.ts";
 import { type JournalRow, journalPages } from "../../storage/segmented-index.ts";
@@ -16,7 +16,6 @@ import type { Store } from "./stored.ts";
 interface TakenDocument {
   readonly key: string;
   readonly order: string;
-  readonly place: string;
   readonly text: string;
 }
 
@@ -53,24 +52,32 @@ export function* readChanges(
   maxCost: number,
 ): Steps<Changes> {
   const [documents, replaced] = [new Map<string, TakenDocument>(), new Set<string>()];
+  const pacer = new Pacer();
   let [rows, journalCost, cost] = [0, 0, 0];
   while (cost < maxCost) {
     const { done, value: row } = source.next();
     if (done) break;
-    yield;
+    if (pacer.isDue(256)) yield* pacer.rest();
     if (row === undefined) continue;
     const [key, before, order, rowCost] = row as JournalRow;
-    if (before !== null) replaced.add(placeOf({ order: before, key }));
+    if (before !== null) {
+      replaced.add(placeOf({ order: before, key }));
+      documents.delete(placeOf({ order: before, key }));
+    }
     const text = order === null ? "" : documentOf(key);
-    if (text !== "" && format.orderOf(text) === order)
-      documents.set(key, { key, order, place: placeOf({ order, key }), text });
-    else documents.delete(key);
+    if (text !== "" && format.orderOf(text) === order) documents.set(placeOf({ order, key }), { key, order, text });
+    if (pacer.isDue(text.length / 4)) yield* pacer.rest();
     rows++;
     journalCost += rowCost;
     cost += KEY_COST + text.length + (before?.length ?? 0);
   }
-  const sorted = yield* sortedBy([...documents.values()], ({ place }) => place);
-  return { rows, journalCost, cost, documents: sorted, replaced: yield* sortedBy([...replaced], (place) => place) };
+  return {
+    rows,
+    journalCost,
+    cost,
+    documents: yield* inKeyOrder(documents),
+    replaced: yield* sortedTexts([...replaced]),
+  };
 }
 
 /** Writes one segment, of as many of the documents from `from` on as the format takes at once. */
@@ -89,7 +96,7 @@ export function* writeSegment(
   for (const { key, order, text } of rest.slice(0, count)) {
     const kept = format.keptOf(text);
     writer.list({ key, order, kept });
-    if (pacer.isDue(kept === "" ? 16 : 256)) yield;
+    if (pacer.isDue(16 + text.length / 16 + kept.length)) yield* pacer.rest();
   }
 }
 

@@ -163,7 +163,7 @@ export class SegmentUpkeep {
       const [untilMs, { position }] = [clock.monotonicMs() + SLICE.ms, copy.log];
       for (let taken = 1; taken < SLICE.steps && copy.log.position === position; taken++) {
         if (steps.next().done) return;
-        if (taken % 8 === 0 && clock.monotonicMs() >= untilMs) break;
+        if (taken % 4 === 0 && clock.monotonicMs() >= untilMs) break;
       }
     }
   }

@@ -10,6 +10,7 @@ import type { CopyKeys } from "../../../dbserver/storage/keys.ts";
 import { readShardState } from "../../../dbserver/storage/shard.ts";
 import { ENTRIES_END } from "../../../dbserver/storage/stored-index.ts";
 import { IndexPhase, type IndexState } from "../../../proto/generated/messages.ts";
+import { segmentsFault } from "./segments.ts";
 
 /** The first way in which the shard's indexes are not all built, and as the Plan has them. */
 export function indexFault(
@@ -25,7 +26,9 @@ export function indexFault(
   const wanted = definitionsOf(collection).map(({ id }) => id);
   if (collection.indexes?.some((index) => !index.ready)) return "an index is half made";
   if (indexes.length !== wanted.length || ready.join() !== wanted.join()) return `[${ready}] are ready, of [${wanted}]`;
-  const faults = indexes.map((index) => entriesFault(store, keys, shard, generation, index));
+  const faults = indexes.map((index) =>
+    (index.definition.segments ? segmentsFault : entriesFault)(store, keys, shard, generation, index),
+  );
   return faults.find((fault) => fault !== undefined);
 }
 

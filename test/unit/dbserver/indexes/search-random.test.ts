@@ -167,12 +167,11 @@ const cases = [
   // Enough for the common words to have several blocks in a segment.
   ...[9, 10].map((seed) => ({ seed, keys: 1500, shards: 1 + (seed % 2), rounds: 5, searches: 20 })),
 ];
-const offset = Number(process.env.SEED ?? 0);
 
 test.each(cases)(
   "searches agree with brute force (seed $seed, $shards shards of $keys)",
   async (sizes) => {
-    const random = new Random(sizes.seed + offset);
+    const random = new Random(sizes.seed);
     const isSorted = random.chance(0.4);
     const stories = Array.from(
       { length: sizes.shards },
