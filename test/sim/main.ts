@@ -2,6 +2,7 @@
  *   npm run sim                            10,000 seeds, on every core
  *   npm run sim -- --from 500 --seeds 100  other seeds
  *   npm run sim -- --every 3 --seeds 100   every third, which from seed 1 are those that reshard
+ *   npm run sim -- --from 7 --every 7      those that search
  *   npm run sim -- --seed 42               one seed, with all that happens in it
  *   npm run sim -- --sabotage all          plants each bug of sabotage.ts in turn, and fails if 200 seeds miss one
  */

@@ -1,6 +1,8 @@
 /** Does harm, and planned work, at random. */
+
 import type { PlacementTask } from "../../common/plan/placement.ts";
 import { holdersOf } from "../../common/plan/plan.ts";
+import { isLink } from "../../common/plan/views.ts";
 import { codecOf } from "../../proto/codec.ts";
 import type { Machine, SimCluster } from "./cluster.ts";
 import { identityOn, isExpendable } from "./disks.ts";
@@ -386,7 +388,7 @@ export class Nemesis {
 
   async dropIndex() {
     const all = this.#visibleCollections().flatMap(({ id: collection, indexes = [] }) =>
-      indexes.map((index) => ({ collection, index })),
+      indexes.flatMap((index) => (isLink(index) ? [] : { collection, index })),
     );
     if (all.length === 0) return;
     const { collection, index } = this.#world.random.pick(all);

@@ -4,6 +4,7 @@ import { BATCH_SIZES } from "../../dbserver/batch-sizes.ts";
 import { type Shape, SimCluster } from "./cluster.ts";
 import { copyOn, machineOf, unrest } from "./disks.ts";
 import { type Deed, HARM, Nemesis, PLANNED } from "./nemesis.ts";
+import { articles } from "./workloads/articles.ts";
 import { bank } from "./workloads/bank.ts";
 import { events } from "./workloads/events.ts";
 import { feed } from "./workloads/feed.ts";
@@ -32,7 +33,8 @@ export interface Report {
 /** Rejects if the seed finds a fault. The same seed always runs the same way. */
 export async function simulate(seed: number, trace?: (line: string) => void): Promise<Report> {
   const world = new World(seed, trace);
-  await world.run(() => story(world, { sharesMachines: seed % 4 === 3, reshards: seed % 3 === 1 }));
+  const traits = { sharesMachines: seed % 4 === 3, reshards: seed % 3 === 1, searches: seed % 7 === 0 };
+  await world.run(() => story(world, traits));
   return { events: world.events, virtualMs: world.nowMs, counts: world.counts };
 }
 
@@ -71,7 +73,7 @@ function randomDeeds(random: Random): { deeds: Deed[]; harmless: boolean } {
   return { deeds: [random.pick(HARM), ...some(HARM, 0.45), ...some(PLANNED, 0.3)], harmless: false };
 }
 
-async function story(world: World, { sharesMachines, reshards }: Record<string, boolean>): Promise<void> {
+async function story(world: World, { sharesMachines, reshards, searches }: Record<string, boolean>): Promise<void> {
   const { random } = world;
   const { deeds, harmless } = randomDeeds(random);
   const shape = { ...randomShape(random), ...(sharesMachines && { sharedMachines: random.int(1, 3) }) };
@@ -102,7 +104,7 @@ async function story(world: World, { sharesMachines, reshards }: Record<string, 
   const workloads: Workload[] = [];
   // It begins before the others make their collections, and is checked after their last writes.
   const reader = random.chance(0.4) ? [await feed(setting)] : [];
-  for (const kind of kinds) workloads.push(await kind(setting));
+  for (const kind of searches ? [articles, events] : kinds) workloads.push(await kind(setting));
   if (reshards && random.chance(0.3)) workloads.push(await tokens(setting));
   workloads.push(...reader);
 
