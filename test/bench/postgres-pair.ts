@@ -3,6 +3,7 @@ import { appendFileSync, chownSync, existsSync, readdirSync, writeFileSync } fro
 import { join } from "node:path";
 import { claimPorts, LOOPBACK_HOST } from "../../cli/local-cluster/ports.ts";
 import { removeDirectory, temporaryDirectory } from "../support/leftovers.ts";
+import { processorMs } from "../support/processor-time.ts";
 import { type ProcessOptions, run, TestProcess } from "../support/test-process.ts";
 
 /** A commit waits until both servers have synced it, which is what Zutano does by default. */
@@ -26,6 +27,8 @@ export interface PostgresPair {
   setFsync(isOn: boolean): Promise<void>;
   /** A file that the primary can COPY from. */
   save(name: string, text: string): void;
+  /** The processor time of the primary's connections that have ended. */
+  connectionsMs(): number;
   stop(): Promise<void>;
 }
 
@@ -70,6 +73,7 @@ export async function startPostgresPair(): Promise<PostgresPair> {
       }
     },
     save: (name, text) => writeFileSync(join(directory, "primary", name), text, { mode: 0o644 }),
+    connectionsMs: () => processorMs([primary], "endedChildren"),
     async stop() {
       await Promise.all([primary.kill("SIGQUIT"), standby.kill("SIGQUIT")]);
       removeDirectory(directory);

@@ -58,7 +58,7 @@ export async function startPostgres(): Promise<Contender> {
 }
 
 /** pgbench ends with an error if any statement fails. */
-async function pgbench(pair: PostgresPair, work: Workload["postgres"], load: Load): Promise<Measurement> {
+export async function pgbench(pair: PostgresPair, work: Workload["postgres"], load: Load): Promise<Measurement> {
   const directory = temporaryDirectory("pgbench");
   const script = join(directory, "workload.sql");
   writeFileSync(script, `${work.script}\n`);
