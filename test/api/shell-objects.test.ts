@@ -282,7 +282,7 @@ const cases: { name: string; script: string; want: unknown }[] = [
   },
   {
     name: "what is not built says so",
-    script: `return [() => require("@arangodb/foxx"), () => db._createView("v"), () => db._engineStats()].map(errorOf);`,
+    script: `return [() => require("@arangodb/foxx"), () => db._setLicense("key"), () => db._engineStats()].map(errorOf);`,
     want: [9, 9, 9],
   },
 ];
