@@ -62,8 +62,9 @@ export function readSortFields(body: DefinitionReader, name: string): SortField[
   return items.map((item) => {
     const reader = body.readerOf(item);
     const direction = reader.string("direction")?.toLowerCase();
-    const asc = direction === undefined ? (reader.boolean("asc") ?? true) : direction === "asc";
-    if (!asc && (direction ?? "desc") !== "desc") throw reader.invalid("direction", '"asc" or "desc"');
+    const asc = direction === undefined ? reader.boolean("asc") : direction === "asc";
+    if (asc === undefined || !["asc", "desc", undefined].includes(direction))
+      throw reader.invalid("direction", '"asc" or "desc"');
     const field = reader.string("field");
     if (!isPlainPath(field)) throw reader.invalid("field", "an attribute path without [*]");
     return { field, asc };

@@ -77,6 +77,7 @@ describe("definitions", () => {
           { fields: [{ name: "a", analyzer: "nobody" }] },
           { fields: ["a"], features: ["position"] },
           { fields: ["a"], primarySort: { fields: [{ field: "a", direction: "up" }] } },
+          { fields: ["a"], primarySort: { fields: [{ field: "a" }] } },
           { fields: ["a"], optimizeTopK: ["RAND()"] },
         ].map((body) => ({ ...index({ name: "other", ...body }), ...INVALID })),
       ],
