@@ -1,5 +1,5 @@
 /** Windows in the life of a global index that random faults seldom hit. */
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { isFilling } from "../../common/plan/companions.ts";
 import type { CollectionRecord, IndexRecord } from "../../common/plan/records.ts";
 import type { Coordinator } from "../../coordinator/coordinator.ts";
@@ -7,6 +7,9 @@ import type { Machine, SimCluster } from "./cluster.ts";
 import { comeToRest } from "./simulate.ts";
 import { runStory } from "./story.ts";
 import { inserts, succeeded, termsFor } from "./workloads/workload.ts";
+
+// A planted bug is run without the project's settings, and must not count as caught by a timeout.
+vi.setConfig({ testTimeout: 600_000 });
 
 const UNIQUE = { type: "persistent", fields: ["email"], storedValues: [], unique: true, sparse: false } as const;
 const KEYS = Array.from({ length: 1200 }, (_, i) => `k${i}`);
