@@ -98,7 +98,7 @@ test.each(cases)("$name", async ({ files, only = [], want }) => {
     const text = typeof content === "object" ? JSON.stringify({ parameters: content }) : (lines ?? String(content));
     writeFileSync(join(directory, name), lines !== undefined && name.endsWith(".gz") ? gzipSync(lines) : text);
   }
-  const options = { collections: only, importsData: true } as Partial<RestoreOptions> as RestoreOptions;
+  const options = { collections: only, views: [], importsData: true } as Partial<RestoreOptions> as RestoreOptions;
   const counts = readDump(directory, options, new Report(false, () => {})).then(({ collections }) =>
     Object.fromEntries(collections.map(({ parameters, documents }) => [parameters.name, documents])),
   );
