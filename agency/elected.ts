@@ -3,7 +3,7 @@ import type { Metric } from "../common/monitoring/metric.ts";
 import { planMetrics } from "../common/monitoring/plan-metrics.ts";
 import type { Command } from "../common/plan/commands.ts";
 import { isServing, type Plan, type PlanEdit, shardName } from "../common/plan/plan.ts";
-import type { GroupId, GroupRecord } from "../common/plan/records.ts";
+import { type GroupId, type GroupRecord, PLAN_FORMAT } from "../common/plan/records.ts";
 import type { Runtime } from "../common/runtime/runtime.ts";
 import { LOOK_AGAIN_MS } from "../common/timing.ts";
 import { parseJson } from "../common/values/json.ts";
@@ -56,6 +56,8 @@ export class Elected {
     if (past.isBroken) this.#beginSetBack();
     const { cluster } = ledger.plan;
     if (past.mark !== cluster.storeMark) ledger.edit([put("cluster", { ...cluster, storeMark: past.mark })]);
+    if (ledger.plan.cluster.format < PLAN_FORMAT)
+      ledger.edit([put("cluster", { ...ledger.plan.cluster, format: PLAN_FORMAT })]);
     if (ledger.plan.cluster.stampsSessionsSinceMs === undefined) {
       ledger.edit([put("cluster", { ...ledger.plan.cluster, stampsSessionsSinceMs: runtime.clock.wallMs() })]);
     }

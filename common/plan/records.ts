@@ -10,7 +10,8 @@ import type { AnalyzerDefinition, SearchDefinition } from "./search-records.ts";
 
 export type { AnalyzerDefinition, AnalyzerFeature, AnalyzerSpec } from "./search-records.ts";
 
-export const PLAN_FORMAT = 1;
+/** Format 2 has tables and kinds of index that format 1 lacks. Every record of format 1 means what it did. */
+export const PLAN_FORMAT = 2;
 
 export type ServerId = string;
 export type DatabaseId = number;

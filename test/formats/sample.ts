@@ -1,4 +1,5 @@
 /** A small database with one of each thing that is stored, and the queries that read it all back. */
+import { setTimeout } from "node:timers/promises";
 import { basicAuthorization, type Client } from "../support/client.ts";
 
 export const ROOT_PASSWORD = "root's sample password";
@@ -49,6 +50,7 @@ const COLLECTIONS = [
   },
   { name: "tickets", keyOptions: { type: "autoincrement" } },
   { name: "countries", replicationFactor: "satellite" },
+  { name: "posts" },
 ];
 
 const INDEXES = [
@@ -58,6 +60,7 @@ const INDEXES = [
   ["values", { type: "persistent", name: "byValue", fields: ["value"], storedValues: ["rank"] }],
   ["customers", { type: "persistent", name: "byEmail", fields: ["country", "email"], unique: true }],
   ["customers", { type: "persistent", name: "byTag", fields: ["tags[*]"], sparse: true }],
+  ["posts", { type: "persistent", name: "bySlug", fields: ["slug"], unique: true }],
   ["orders", { type: "ttl", name: "expiry", fields: ["until"], expireAfter: 0 }],
 ] as const;
 
@@ -75,6 +78,10 @@ const STATEMENTS = [
   `FOR key IN ["eu:a", "eu:b", "us:c"] INSERT { _key: key, region: LEFT(key, 2) } INTO people`,
   `FOR pair IN [["eu:a", "eu:b"], ["eu:b", "us:c"]]
      INSERT { _from: CONCAT("people/", pair[0]), _to: CONCAT("people/", pair[1]) } INTO knows`,
+  `FOR n IN 1..9 INSERT { _key: CONCAT("p", n), slug: CONCAT("s", n), text: REPEAT("Running dogs ", n % 3) } INTO posts`,
+  `FOR key IN ["a", "b:c", "d"] INSERT { _key: key } INTO towns`,
+  `FOR pair IN [["a", "b:c"], ["b:c", "d"]]
+     INSERT { _from: CONCAT("towns/", pair[0]), _to: CONCAT("towns/", pair[1]) } INTO roads`,
 ];
 
 const hinted = (index: string): string => `OPTIONS { indexHint: "${index}", forceIndexHint: true }`;
@@ -96,6 +103,9 @@ export const QUERIES = [
   `FOR d IN words SORT NOOPT(d.word) RETURN d.n`,
   `FOR v IN 1..2 OUTBOUND "people/eu:a" GRAPH "friends" RETURN v._key`,
   `FOR v IN 1..2 INBOUND "people/us:c" GRAPH "friends" RETURN v._key`,
+  `FOR v IN 1..2 INBOUND "towns/d" GRAPH "map" RETURN v._key`,
+  `FOR n IN 1..9 FOR p IN posts ${hinted("bySlug")} FILTER p.slug == CONCAT("s", n) SORT n RETURN DOCUMENT(p._id).slug`,
+  `FOR p IN found SEARCH ANALYZER(PHRASE(p.text, "run dog"), "stems") SORT BM25(p) DESC, p._key RETURN p._key`,
 ];
 
 export async function writeSample(root: Client): Promise<void> {
@@ -113,6 +123,16 @@ export async function writeSample(root: Client): Promise<void> {
     edgeDefinitions: [{ collection: "knows", from: ["people"], to: ["people"] }],
     options: { smartGraphAttribute: "region", numberOfShards: 3 },
   });
+  await client.ok("POST", "/_api/gharial", {
+    name: "map",
+    isSmart: true,
+    edgeDefinitions: [{ collection: "roads", from: ["towns"], to: ["towns"] }],
+    options: { numberOfShards: 3 },
+  });
+  const stems = { name: "stems", type: "text", properties: { locale: "en", stopwords: [] } };
+  await client.ok("POST", "/_api/analyzer", { ...stems, features: ["frequency", "norm", "position"] });
+  const links = { posts: { fields: { text: { analyzers: ["stems"] } } } };
+  await client.ok("POST", "/_api/view", { name: "found", type: "arangosearch", links });
   await client.ok("POST", "/_api/document/values", { _key: "truncated" });
   await client.ok("PUT", "/_api/collection/values/truncate");
   await client.ok("POST", "/_api/document/words", { word: "ลบ", kin: ["ลบ", "حذف"] });
@@ -120,6 +140,10 @@ export async function writeSample(root: Client): Promise<void> {
   for (const [rank, value] of VALUES.entries())
     await client.ok("POST", "/_api/document/values", `{"_key":"v${rank}","rank":${rank},"value":${value}}`);
   for (const query of STATEMENTS) await client.ok("POST", "/_api/cursor", { query });
+  // Its unique index becomes a global one, and its old shard is still kept when the cluster stops.
+  const reshard = { database: "sample", collection: "posts", numberOfShards: 3 };
+  const { id } = await root.ok<{ id: string }>("POST", "/_admin/cluster/reshard", reshard);
+  while ((await root.ok("GET", `/_admin/cluster/queryAgencyJob?id=${id}`)).status === "Pending") await setTimeout(100);
 }
 
 /** The JSON text of the one result of `RETURN (query)`, in which 64-bit integers are still whole. */
