@@ -41,7 +41,7 @@ export type Tokenizer = (text: string, emit: TokenVisitor, spend: Spend) => void
 
 /** Analysis cannot be paused, so one value may take only about as much work as holds a server for half a second. */
 const MOST_BYTES = 128 * MiB;
-const TOKEN_BYTES = 256;
+export const TOKEN_BYTES = 256;
 
 /** Pays for each token that the tokenizer gives. */
 export function metered(tokenizer: Tokenizer): Tokenizer {

@@ -3,20 +3,19 @@
  * so a token costs one look-up in a map and a few numbers in flat arrays.
  */
 import type { TokenVisitor } from "../../analyzers/analyzer.ts";
+import type { ArangoError } from "../../common/errors.ts";
 import { MiB } from "../../common/limits.ts";
 import type { SegmentWriter } from "../segments/segment.ts";
 import { inKeyOrder, Pacer, type Steps, sortedTexts } from "../segments/steps.ts";
 import { DictionaryWriter } from "./dictionary.ts";
+import { FIELD_BYTES, MOST_BYTES_PER_DOCUMENT, MOST_TOKENS_PER_DOCUMENT, TERM_BYTES } from "./limits.ts";
 import { PostingsWriter } from "./postings.ts";
 import type { Term } from "./query.ts";
 import { bytesOf, lengthsOf, ROOT_SCOPE, scopeOf, tokenOf, tokensOf } from "./terms.ts";
 import { NO_FEATURES, type TokenSink } from "./tokens.ts";
 
-/** A write that would give an index more is refused. */
-export const MOST_TOKENS_PER_DOCUMENT = 1_000_000;
-
 const MOST_BYTES = 32 * MiB;
-const [TOKEN_BYTES, TERM_BYTES, FIELD_BYTES] = [24, 160, 600];
+const TOKEN_BYTES = 24;
 /** Between the strings of an array, so that no phrase runs from one into the next. */
 const POSITION_GAP = 1000;
 
@@ -35,6 +34,8 @@ interface Field {
   /** A *run* is the field in one document or object. These are the numbers of its runs. */
   readonly runs: number[];
   nextPosition: number;
+  /** The last document that has paid for it. */
+  paidBy: number;
 }
 
 export class Inverter implements TokenSink {
@@ -44,11 +45,32 @@ export class Inverter implements TokenSink {
   readonly #runLengths: number[] = [];
   /** By term. */
   readonly #counts: number[] = [];
+  readonly #termBytes: number[] = [];
+  readonly #termsPaidBy: number[] = [];
   /** For each token: its term, its run and its position. */
   #tokens = new Int32Array(3 * 256);
   #tokenCount = 0;
-  #documentStart = 0;
   #bytes = 0;
+  /** The current document pays for each field and term that it has, so its cost does not depend on those before it. */
+  #document = 0;
+  #documentTokens = 0;
+  #documentBytes = 0;
+  #overflow: ArangoError | undefined;
+
+  /** The [limit](limits.ts) that the current document has passed. No more of it is added then. */
+  get excess(): "tokens" | "bytes" | undefined {
+    if (this.#documentTokens > MOST_TOKENS_PER_DOCUMENT) return "tokens";
+    return this.#documentBytes > MOST_BYTES_PER_DOCUMENT ? "bytes" : undefined;
+  }
+
+  get isSpent(): boolean {
+    return this.excess !== undefined;
+  }
+
+  /** The first error that `overflowed` has been given. */
+  get overflow(): ArangoError | undefined {
+    return this.#overflow;
+  }
 
   get isFull(): boolean {
     return this.#bytes + this.#tokenCount * TOKEN_BYTES > MOST_BYTES;
@@ -56,10 +78,18 @@ export class Inverter implements TokenSink {
 
   enter(scope: string): void {
     this.#scope(scope).ordinal++;
-    if (scope === ROOT_SCOPE) this.#documentStart = this.#tokenCount;
+    if (scope !== ROOT_SCOPE) return;
+    this.#document++;
+    this.#documentTokens = 0;
+    this.#documentBytes = 0;
+  }
+
+  overflowed(error: ArangoError): void {
+    this.#overflow ??= error;
   }
 
   single(name: string, token: Term): void {
+    if (this.isSpent) return;
     const field = this.#field(name, NO_FEATURES);
     const bytes = typeof token === "string" ? token : tokenOf(token);
     this.#add(this.#termOf(field, bytes), this.#runOf(field, 0), 0);
@@ -68,6 +98,7 @@ export class Inverter implements TokenSink {
   nested(name: string, count: number): void {
     const run = this.#runOf(this.#field(name, ["frequency"]), 1);
     this.#runLengths[run] = (this.#runLengths[run] as number) + count;
+    this.#documentTokens += count;
   }
 
   text(name: string, features: readonly string[]): TokenVisitor {
@@ -75,6 +106,7 @@ export class Inverter implements TokenSink {
     const { byText } = field;
     let [run, first] = [-1, 0];
     return (value, position) => {
+      if (this.isSpent) return;
       if (run < 0) {
         run = this.#runOf(field, 0);
         first = field.nextPosition;
@@ -157,8 +189,11 @@ export class Inverter implements TokenSink {
   }
 
   #add(term: number, run: number, position: number): void {
-    // The leader refuses such a document, unless an `aql` analyzer has made far more of it than could be foreseen.
-    if (this.#tokenCount - this.#documentStart >= MOST_TOKENS_PER_DOCUMENT) return;
+    this.#documentTokens++;
+    if (this.#termsPaidBy[term] !== this.#document) {
+      this.#termsPaidBy[term] = this.#document;
+      this.#documentBytes += this.#termBytes[term] as number;
+    }
     const at = 3 * this.#tokenCount++;
     if (at === this.#tokens.length) {
       const larger = new Int32Array(2 * at);
@@ -172,12 +207,16 @@ export class Inverter implements TokenSink {
     this.#runLengths[run] = (this.#runLengths[run] as number) + 1;
   }
 
-  #termOf({ terms }: Field, bytes: string): number {
+  #termOf({ name, terms }: Field, bytes: string): number {
     let term = terms.get(bytes);
     if (term === undefined) {
       term = this.#counts.push(0) - 1;
       terms.set(bytes, term);
-      this.#bytes += TERM_BYTES + bytes.length;
+      // The dictionary is given each term with the name of its field in front.
+      const cost = TERM_BYTES + name.length + bytes.length;
+      this.#termBytes.push(cost);
+      this.#termsPaidBy.push(-1);
+      this.#bytes += cost;
     }
     return term;
   }
@@ -205,9 +244,14 @@ export class Inverter implements TokenSink {
         byText: new Map(),
         runs: [],
         nextPosition: 0,
+        paidBy: -1,
       };
       this.#fields.set(name, field);
       this.#bytes += FIELD_BYTES + name.length;
+    }
+    if (field.paidBy !== this.#document) {
+      field.paidBy = this.#document;
+      this.#documentBytes += FIELD_BYTES + name.length;
     }
     return field;
   }

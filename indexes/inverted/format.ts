@@ -2,25 +2,30 @@
 import { attributePicker, pathFinder } from "../../common/documents/pick.ts";
 import { keyOf } from "../../common/documents/stored.ts";
 import { type ArangoError, refusal } from "../../common/errors.ts";
-import { KiB } from "../../common/limits.ts";
+import { KiB, MiB } from "../../common/limits.ts";
 import { LruCache } from "../../common/lru-cache.ts";
 import { encodeIndexValue } from "../../common/values/index-key.ts";
 import { parseJson, stringifyJson } from "../../common/values/json.ts";
 import { endOfElement } from "../../common/values/json-scan.ts";
-import type { ValueObject } from "../../common/values/value.ts";
+import type { Value, ValueObject } from "../../common/values/value.ts";
 import { valueAt } from "../fields.ts";
 import type { MergeSource, SegmentFormat } from "../segments/format.ts";
 import type { SegmentWriter } from "../segments/segment.ts";
 import { Pacer, type Steps } from "../segments/steps.ts";
-import { Inverter, MOST_TOKENS_PER_DOCUMENT } from "./build.ts";
+import { Inverter } from "./build.ts";
 import type { SearchDefinition } from "./definition.ts";
+import { MOST_BYTES_PER_DOCUMENT, MOST_SORTED_LENGTH, MOST_TOKENS_PER_DOCUMENT, shortDocumentTest } from "./limits.ts";
 import { mergePostings } from "./merge.ts";
 import { ROOT_SCOPE } from "./terms.ts";
-import { growthOf, TokenReader } from "./tokens.ts";
+import { TokenReader } from "./tokens.ts";
 
 const MOST_KEPT_LENGTH = 4 * KiB;
-/** A document that could give no more tokens than this is within every limit, and a write need not analyse it. */
-const SURELY_FEW_TOKENS = 400_000;
+
+const EXCESSES = {
+  tokens: `too many tokens: a search index takes at most ${MOST_TOKENS_PER_DOCUMENT} from one document`,
+  bytes: `too many or too long fields and terms: a search index takes at most ${MOST_BYTES_PER_DOCUMENT / MiB} MiB of them from one document`,
+  sorted: `too long values for a primary sort: together they may have ${MOST_SORTED_LENGTH} characters of JSON`,
+};
 
 const formats = new LruCache<string, InvertedFormat>(256);
 
@@ -38,10 +43,10 @@ export class InvertedFormat implements SegmentFormat {
   readonly #pickStored: (text: string) => ValueObject;
   /** These find all the attributes that it uses. Absent if it uses every one. */
   readonly #finders: readonly ReturnType<typeof pathFinder>[] | undefined;
-  readonly #tokensPerCharacter: number;
+  readonly #isShort: (length: number) => boolean;
 
   constructor(definition: SearchDefinition) {
-    const { root, primarySort, storedValues, analyzers } = definition;
+    const { root, primarySort, storedValues } = definition;
     const indexed = root.includeAllFields ? undefined : root.fields.map(({ name }) => name);
     const sorted = primarySort.map(({ path }) => path[0] as string);
     const stored = storedValues.map((path) => path[0] as string);
@@ -50,16 +55,17 @@ export class InvertedFormat implements SegmentFormat {
     this.#pickSorted = attributePicker(sorted);
     this.#pickStored = attributePicker(stored);
     this.#finders = indexed && [...new Set([...indexed, ...sorted, ...stored])].map((name) => pathFinder([name]));
-    this.#tokensPerCharacter = analyzers.reduce((sum, analyzer) => sum + growthOf(analyzer), 0);
+    this.#isShort = shortDocumentTest(definition);
   }
 
   orderOf(text: string): string {
     const { primarySort } = this.definition;
     if (primarySort.length === 0) return "";
-    const document = this.#pickSorted(text);
+    // A document with too long values is never indexed, but may be stored already when a build begins. It sorts as nulls.
+    const values = this.#sortedValuesOf(text);
     return primarySort
-      .map(({ path, descending }) => {
-        const encoded = encodeIndexValue(valueAt(document, path));
+      .map(({ descending }, place) => {
+        const encoded = encodeIndexValue(values?.[place] ?? null);
         // No encoding is a prefix of another, so inverting the bytes inverts the order.
         return descending
           ? (Buffer.from(encoded, "latin1").map((byte) => ~byte) as Buffer).toString("latin1")
@@ -78,23 +84,24 @@ export class InvertedFormat implements SegmentFormat {
     const { storedValues } = this.definition;
     if (storedValues.length === 0) return "";
     const document = this.#pickStored(text);
-    const kept = stringifyJson(storedValues.map((path) => valueAt(document, path)));
+    const values = storedValues.map((path) => valueAt(document, path));
+    const kept = fitsIn(MOST_KEPT_LENGTH, values, text) ? stringifyJson(values) : "";
     return kept.length <= MOST_KEPT_LENGTH ? kept : "";
   }
 
   flawOf(text: string): ArangoError | undefined {
-    if (text.length * this.#tokensPerCharacter <= SURELY_FEW_TOKENS) return undefined;
-    let [tokens, flaw]: [number, ArangoError | undefined] = [0, undefined];
-    const count = (): void => void tokens++;
-    const overflowed = (error: ArangoError): void => {
-      flaw = error;
-    };
-    const sink = { single: count, enter: count, text: () => count, overflowed };
-    const steps = new TokenReader(this.definition).read(this.#pickIndexed(text), sink);
-    while (flaw === undefined && tokens <= MOST_TOKENS_PER_DOCUMENT) if (steps.next().done) break;
-    if (tokens <= MOST_TOKENS_PER_DOCUMENT) return flaw;
-    const limit = `a search index takes at most ${MOST_TOKENS_PER_DOCUMENT} from one document`;
-    return refusal("RESOURCE_LIMIT", `'${keyOf(text)}' has too many tokens: ${limit}`, { code: 400 });
+    const refuse = (excess: keyof typeof EXCESSES): ArangoError =>
+      refusal("RESOURCE_LIMIT", `'${keyOf(text)}' has ${EXCESSES[excess]}`, { code: 400 });
+    // A removal has no text.
+    if (text === "") return undefined;
+    const mayBeTooLong = text.length * this.definition.primarySort.length > MOST_SORTED_LENGTH;
+    if (mayBeTooLong && this.#sortedValuesOf(text) === undefined) return refuse("sorted");
+    if (this.#isShort(text.length)) return undefined;
+    const inverter = new Inverter();
+    inverter.enter(ROOT_SCOPE);
+    const steps = new TokenReader(this.definition).read(this.#pickIndexed(text), inverter);
+    while (inverter.overflow === undefined && !inverter.isSpent) if (steps.next().done) break;
+    return inverter.excess === undefined ? inverter.overflow : refuse(inverter.excess);
   }
 
   *build(texts: readonly string[], writer: SegmentWriter): Steps<number> {
@@ -114,4 +121,21 @@ export class InvertedFormat implements SegmentFormat {
   merge(sources: readonly MergeSource[], writer: SegmentWriter): Steps {
     return mergePostings(sources, writer);
   }
+
+  /** Absent if they are too long. */
+  #sortedValuesOf(text: string): Value[] | undefined {
+    const document = this.#pickSorted(text);
+    const values = this.definition.primarySort.map(({ path }) => valueAt(document, path));
+    return fitsIn(MOST_SORTED_LENGTH, values, text) ? values : undefined;
+  }
+}
+
+/** Whether these parts of the document have at most so much JSON. They may lie within one another, so it stops early. */
+function fitsIn(mostLength: number, values: readonly Value[], document: string): boolean {
+  if (values.length * document.length <= mostLength) return true;
+  let length = 0;
+  return values.every((value) => {
+    length += stringifyJson(value).length;
+    return length <= mostLength;
+  });
 }

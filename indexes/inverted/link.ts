@@ -30,6 +30,10 @@ interface Field extends Partial<Inherited> {
   readonly nested?: Readonly<Record<string, Field>>;
 }
 
+/** Each field of the index's definition lists the analyzers that it inherits, so its size is the product of these. */
+const MAX_FIELDS = 1024;
+const MAX_ANALYZERS_PER_FIELD = 32;
+
 const DEFAULTS: Inherited = {
   analyzers: ["identity"],
   includeAllFields: false,
@@ -61,7 +65,7 @@ export function readLink(body: DefinitionReader): ValueObject {
   if (Object.keys(body.object("nested") ?? {}).length > 0) throw body.invalid("nested", "within one of the 'fields'");
   // Every build runs in the background.
   body.boolean("inBackground");
-  return { ...DEFAULTS, fields: {}, ...readField(body, DEFAULTS, 0) };
+  return { ...DEFAULTS, fields: {}, ...readField(body, DEFAULTS, 0, { fields: 0 }) };
 }
 
 /** `link` is from `readLink`. */
@@ -73,12 +77,11 @@ export function linkSpec(view: ViewRecord, link: ValueObject, lookUp: AnalyzerLo
   return { type: LINK.types[0], ...shape, views: [view.id], settings: root as ValueObject, search };
 }
 
-function readField(body: DefinitionReader, outer: Inherited, depth: number): ValueObject {
+/** `seen` counts the fields of the whole link. */
+function readField(body: DefinitionReader, outer: Inherited, depth: number, seen: { fields: number }): ValueObject {
   if (depth > MAX_DEPTH) throw refusal("BAD_PARAMETER", `a link's fields can be at most ${MAX_DEPTH} attributes deep`);
-  const analyzers = body.array("analyzers") ?? outer.analyzers;
-  if (!analyzers.every((name) => typeof name === "string")) throw body.invalid("analyzers", "an array of names");
   const own: Inherited = {
-    analyzers: [...new Set(analyzers)],
+    analyzers: readAnalyzers(body) ?? outer.analyzers,
     includeAllFields: body.boolean("includeAllFields") ?? outer.includeAllFields,
     storeValues: body.choice("storeValues", ["none", "id", "value"]) ?? outer.storeValues,
     trackListPositions: body.boolean("trackListPositions") ?? outer.trackListPositions,
@@ -86,12 +89,27 @@ function readField(body: DefinitionReader, outer: Inherited, depth: number): Val
   const readInner = (list: string): Value | undefined => {
     const inner = Object.entries(body.object(list) ?? {}).map(([name, field]) => {
       if (!isObject(field)) throw body.invalid(list, `an object with an object for each attribute, such as '${name}'`);
-      return [name, readField(body.readerOf(field), own, depth + 1)];
+      if (++seen.fields > MAX_FIELDS) {
+        throw refusal(
+          "BAD_PARAMETER",
+          `a link can name at most ${MAX_FIELDS} fields; 'includeAllFields' takes any number`,
+        );
+      }
+      return [name, readField(body.readerOf(field), own, depth + 1, seen)];
     });
     return inner.length === 0 ? undefined : Object.fromEntries(inner);
   };
   const differing = Object.entries(own).filter(([name, value]) => !valuesEqual(value, outer[name as keyof Inherited]));
   return { ...Object.fromEntries(differing), ...switchedOn(body, "cache"), ...given(["fields", "nested"], readInner) };
+}
+
+function readAnalyzers(body: DefinitionReader): string[] | undefined {
+  const names = body.array("analyzers");
+  if (names === undefined) return undefined;
+  if (names.length > MAX_ANALYZERS_PER_FIELD || !names.every((name) => typeof name === "string")) {
+    throw body.invalid("analyzers", `an array of at most ${MAX_ANALYZERS_PER_FIELD} names`);
+  }
+  return [...new Set(names)];
 }
 
 /** Each analyzer goes by the name that definitions have for it. */

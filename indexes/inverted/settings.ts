@@ -59,7 +59,7 @@ export function readSortFields(body: DefinitionReader, name: string): SortField[
   if (items.length > MAX_PATHS || !items.every(isObject)) {
     throw body.invalid(name, `up to ${MAX_PATHS} objects, each with a field and a direction`);
   }
-  return items.map((item) => {
+  const fields = items.map((item) => {
     const reader = body.readerOf(item);
     const direction = reader.string("direction")?.toLowerCase();
     const asc = direction === undefined ? reader.boolean("asc") : direction === "asc";
@@ -69,6 +69,10 @@ export function readSortFields(body: DefinitionReader, name: string): SortField[
     if (!isPlainPath(field)) throw reader.invalid("field", "an attribute path without [*]");
     return { field, asc };
   });
+  if (new Set(fields.map(({ field }) => field)).size < fields.length) {
+    throw body.invalid(name, "different attributes, since a primary sort has each only once");
+  }
+  return fields;
 }
 
 export function readCompression(body: DefinitionReader, name: string): string {

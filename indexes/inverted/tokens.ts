@@ -1,7 +1,7 @@
 /** From a document to its tokens, by the rules of a definition. Indexing and highlighting both read documents so. */
-import type { Analyzer, TokenVisitor } from "../../analyzers/analyzer.ts";
+import { type Analyzer, type Spend, TOKEN_BYTES, type TokenVisitor } from "../../analyzers/analyzer.ts";
 import { analyzerOf } from "../../analyzers/registry.ts";
-import { ArangoError, invariant, isRefusal } from "../../common/errors.ts";
+import { ArangoError, invariant, isRefusal, refusal } from "../../common/errors.ts";
 import { KiB } from "../../common/limits.ts";
 import type { AnalyzerDefinition, AnalyzerSpec } from "../../common/plan/records.ts";
 import { attribute, isObject, type Value, type ValueObject } from "../../common/values/value.ts";
@@ -14,12 +14,15 @@ import {
   rulesBelow,
   type SearchDefinition,
 } from "./definition.ts";
+import { growthOf, MOST_WORK_PER_DOCUMENT } from "./limits.ts";
 import type { Term } from "./query.ts";
 import { fieldAt, Kind, pathBelow, presenceOf, ROOT_SCOPE, scopeBelow } from "./terms.ts";
 
 /** These give the same tokens if a text is cut before a space, so a long one can be analysed a piece at a time. */
 const WORD_BY_WORD = ["text", "segmentation"];
 const PIECE_LENGTH = 2 * KiB;
+/** The work of looking for one of a rule's fields in an object. */
+const LOOK_UP_WORK = 8;
 
 export const NO_FEATURES: readonly string[] = [];
 
@@ -33,27 +36,46 @@ export interface TokenSink {
   nested?(field: string, count: number): void;
   /** The next object of the scope begins. */
   enter?(scope: string): void;
-  /** An analyzer has refused a value for its size, after some of its tokens. */
+  /** A value, or the whole document, has taken too much work, after some of its tokens. */
   overflowed?(error: ArangoError): void;
+  /** It wants no more of this document. The nested objects that it has been told of are still entered. */
+  readonly isSpent?: boolean;
 }
 
 export class TokenReader {
   readonly #definition: SearchDefinition;
   readonly #pacer = new Pacer();
+  /** Spent on the current document. */
+  #work = 0;
 
   constructor(definition: SearchDefinition) {
     this.#definition = definition;
   }
 
-  read(document: ValueObject, sink: TokenSink): Steps {
-    return this.#attributes(this.#definition.root, document, ROOT_SCOPE, [], sink);
+  *read(document: ValueObject, sink: TokenSink): Steps {
+    this.#work = 0;
+    yield* this.#attributes(this.#definition.root, document, ROOT_SCOPE, [], sink);
+    if (this.#work > MOST_WORK_PER_DOCUMENT) sink.overflowed?.(tooMuchWork());
   }
 
+  /** Counts the work, and says whether the rest of the document must be left out. */
+  #mustStop(sink: TokenSink, work = 0): boolean {
+    this.#work += work;
+    return this.#work > MOST_WORK_PER_DOCUMENT || sink.isSpent === true;
+  }
+
+  readonly #spend: Spend = (work) => {
+    this.#work += work;
+    if (this.#work > MOST_WORK_PER_DOCUMENT) throw tooMuchWork();
+  };
+
   *#attributes(rule: FieldRule, object: ValueObject, path: string, location: Location, sink: TokenSink): Steps {
+    if (this.#mustStop(sink, LOOK_UP_WORK * rule.fields.length)) return;
     const names = rule.includeAllFields ? Object.keys(object) : new Set(rule.fields.map(({ name }) => name));
     for (const name of names) {
       const value = attribute(object, name);
       if (value === undefined) continue;
+      if (this.#mustStop(sink, rule.fields.length)) return;
       location.push(name);
       for (const below of rulesBelow(rule, name))
         yield* this.#field(below, value, pathBelow(path, name), location, sink);
@@ -74,6 +96,7 @@ export class TokenReader {
   }
 
   *#nested(rule: FieldRule, elements: Value[], path: string, location: Location, sink: TokenSink): Steps {
+    if (this.#mustStop(sink, path.length * (elements.length + 1))) return;
     const [elementRule, scope] = [elementRuleOf(rule) as FieldRule, scopeBelow(path)];
     sink.nested?.(fieldAt(path, Kind.nested), elements.length);
     for (const [i, element] of elements.entries()) {
@@ -87,6 +110,7 @@ export class TokenReader {
 
   *#elements(rule: FieldRule, elements: Value[], path: string, location: Location, sink: TokenSink): Steps {
     for (const [i, element] of elements.entries()) {
+      if (this.#mustStop(sink)) return;
       location.push(i);
       yield* this.#value(rule, element, rule.arrays === "positions" ? pathBelow(path, i) : path, location, sink);
       location.pop();
@@ -98,10 +122,13 @@ export class TokenReader {
     const notePresence = (token: string): void => {
       if (tracksPresence) sink.single(fieldAt(path, Kind.presence), token);
     };
-    if (this.#pacer.isDue(32)) yield;
+    // The sink looks a field up by its whole name, for each value.
+    if (this.#mustStop(sink, path.length)) return;
+    if (this.#pacer.isDue(32 + (path.length >> 6))) yield;
     if (typeof value === "string") {
       if (analyzers.length === 0) notePresence(presenceOf("string"));
       for (const analyzer of analyzers) {
+        if (this.#mustStop(sink, path.length + value.length)) return;
         notePresence(presenceOf("string", analyzer.name));
         yield* this.#string(analyzer, value, path, location, sink);
       }
@@ -132,11 +159,13 @@ export class TokenReader {
 
   *#analyze(analyzer: Analyzer, text: string, visitor: TokenVisitor, sink: TokenSink): Steps {
     if (text.length <= PIECE_LENGTH || !WORD_BY_WORD.includes(analyzer.definition.type)) {
-      visitAll(analyzer, text, visitor, sink);
-      if (this.#pacer.isDue(growthOf(analyzer.definition) * 4 * text.length)) yield* this.#pacer.rest();
+      const before = this.#work;
+      visitAll(analyzer, text, visitor, sink, this.#spend);
+      const units = Math.max(growthOf(analyzer.definition) * 4 * text.length, (this.#work - before) >> 6);
+      if (this.#pacer.isDue(units)) yield* this.#pacer.rest();
       return;
     }
-    for (let from = 0, next = 0; from < text.length; ) {
+    for (let from = 0, next = 0; from < text.length && !this.#mustStop(sink); ) {
       const [offset, first, cut] = [from, next, /\S /g];
       cut.lastIndex = from + PIECE_LENGTH;
       from = cut.test(text) ? cut.lastIndex - 1 : text.length;
@@ -144,7 +173,7 @@ export class TokenReader {
         next = first + position + 1;
         visitor(value, first + position, offset + start, offset + end);
       };
-      visitAll(analyzer, text.slice(offset, from), shifted, sink);
+      visitAll(analyzer, text.slice(offset, from), shifted, sink, this.#spend);
       if (this.#pacer.isDue(4 * (from - offset))) yield* this.#pacer.rest();
     }
   }
@@ -159,13 +188,18 @@ export function analyzerIn({ analyzers }: SearchDefinition, name: string): Analy
 }
 
 /** As in ArangoDB, a value on which an `aql` analyzer fails gives no more tokens. */
-function visitAll(analyzer: Analyzer, text: string, visitor: TokenVisitor, sink: TokenSink): void {
+function visitAll(analyzer: Analyzer, text: string, visitor: TokenVisitor, sink: TokenSink, spend: Spend): void {
   try {
-    analyzer.visit(text, visitor);
+    analyzer.visit(text, visitor, spend);
   } catch (error) {
     if (!(error instanceof ArangoError)) throw error;
     if (isRefusal(error, "RESOURCE_LIMIT")) sink.overflowed?.(error);
   }
+}
+
+function tooMuchWork(): ArangoError {
+  const limit = `all its values together may take the work of about ${MOST_WORK_PER_DOCUMENT / TOKEN_BYTES} tokens`;
+  return refusal("RESOURCE_LIMIT", `a document takes too much work for a search index: ${limit}`, { code: 400 });
 }
 
 function noShorter(minLength: number, visitor: TokenVisitor): TokenVisitor {
@@ -183,23 +217,4 @@ function innerOf(wildcard: AnalyzerDefinition): AnalyzerDefinition {
   const inner = inners.get(wildcard) ?? { ...wildcard, ...spec };
   inners.set(wildcard, inner);
   return inner;
-}
-
-/** About the most tokens that an analyzer gives for each character. */
-export function growthOf({ type, properties }: AnalyzerSpec): number {
-  const inner = properties.analyzer === undefined ? 1 : growthOf(properties.analyzer as unknown as AnalyzerSpec);
-  switch (type) {
-    case "ngram":
-      return 3 * (Number(properties.max) - Number(properties.min) + 2);
-    case "wildcard":
-      return 3 * inner;
-    case "minhash":
-      return inner + Number(properties.numHashes) / 4;
-    case "pipeline":
-      return (properties.pipeline as unknown as AnalyzerSpec[]).reduce((growth, step) => growth * growthOf(step), 1);
-    case "aql":
-      return 100;
-    default:
-      return properties.edgeNgram === undefined ? 1 : 4;
-  }
 }
