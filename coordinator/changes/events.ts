@@ -8,7 +8,7 @@ import type {
   IndexRecord,
   ViewId,
 } from "../../common/plan/records.ts";
-import { isLink, type View, withMembers } from "../../common/plan/views.ts";
+import { isLink, membersIn, type View, type ViewMember, withMembers } from "../../common/plan/views.ts";
 import { toJson } from "../../proto/plan-records.ts";
 
 /** A collection as it was at some tick, with the name that its prototype had then. */
@@ -82,15 +82,18 @@ export function takeStepWithViews(step: SchemaStep, state: SchemaState, selectio
 export interface ViewSelection {
   wants(collection: CollectionRecord): boolean;
   readonly wantsViews: boolean;
+  /** Whether the reader may not see the view. `members` are all that it had at some tick, wanted or not, built or not. */
+  hidesView?(id: ViewId, members: readonly ViewMember[]): boolean;
 }
 
 export function viewAt(
   { views, collections }: SchemaState,
   id: ViewId,
-  { wants, wantsViews }: ViewSelection,
+  { wants, wantsViews, hidesView }: ViewSelection,
 ): View | undefined {
   const view = wantsViews ? views.get(id) : undefined;
-  return view && withMembers(view, [...collections.values()].filter(wants));
+  if (view === undefined || hidesView?.(id, membersIn(collections.values(), id))) return undefined;
+  return withMembers(view, [...collections.values()].filter(wants));
 }
 
 /** The collection that a restore puts in service by this step, with documents that no log has at that tick. */

@@ -20,6 +20,7 @@ import {
   happeningsIn,
   restoredIn,
   takeStepWithViews,
+  type ViewSelection,
 } from "./events.ts";
 import { PastDocuments } from "./past-documents.ts";
 
@@ -27,12 +28,11 @@ import { PastDocuments } from "./past-documents.ts";
 const SCHEMA_TRANSACTION = "schema-";
 const RESTORED_STRETCH_BYTES = 1 * MiB;
 
-export interface Selection {
+export interface Selection extends ViewSelection {
   /** It is asked about each version of a collection, so a name means whatever bore it at the time. */
   wants(collection: CollectionRecord): boolean;
   readonly wantsGraphs: boolean;
   readonly wantsAnalyzers?: boolean;
-  readonly wantsViews: boolean;
   /** A restore is told without its documents, for a reader that fetches them by itself. */
   readonly omitsRestored?: boolean;
   /** Ends a wait for changes: the reader's rights have changed, or the reader has gone. */

@@ -427,4 +427,33 @@ describe("elsewhere", () => {
     ];
     expect(replies.map(({ status }) => status)).toEqual([403, 403]);
   });
+
+  test("the feed tells a view only to those who may read all its collections", async () => {
+    const root = (await clusterForTest({ dbservers: 1, rootPassword: "root's own" })).client();
+    for (const name of ["open", "secret"]) await root.ok("POST", "/_api/collection", { name });
+    await root.ok("POST", "/_api/user", { user: "guest", passwd: "pw" });
+    await root.ok("PUT", "/_api/user/guest/database/_system", { grant: "ro" });
+    await root.ok("PUT", "/_api/user/guest/database/_system/secret", { grant: "none" });
+    const guest = root.with(basicAuthorization("guest", "pw"));
+    const from = await tickNow(root);
+    const seenBy = async (reader: Client, query = "") => {
+      const { views } = await reader.ok<{ views: Json[] }>("GET", `/_api/changes/schema?${query}`);
+      const { changes } = await pageOf(reader, `from=${from}&${query}`);
+      const told = changes.filter(({ collection }) => collection === "_views").map(({ key }) => key);
+      return { listed: views.map(({ name }) => name).sort(), told: [...new Set(told)].sort() };
+    };
+    const both = { open: {}, secret: {} };
+    for (const [name, links] of Object.entries({ public: { open: {} }, mixed: both, dropped: both }))
+      await root.ok("POST", "/_api/view", { name, type: "arangosearch", links });
+    await root.ok("DELETE", "/_api/view/dropped");
+
+    for (const query of ["", "collections=_views", "collections=_views,open"]) {
+      expect(await seenBy(guest, query)).toEqual({ listed: ["public"], told: ["public"] });
+      expect(await seenBy(root, query)).toEqual({ listed: ["mixed", "public"], told: ["dropped", "mixed", "public"] });
+    }
+    const hiddenAt = await tickNow(root);
+    await root.ok("PATCH", "/_api/view/mixed/properties", { links: { secret: null } });
+    expect((await pageOf(guest, `from=${hiddenAt}`)).changes).toMatchObject([{ type: "createView", key: "mixed" }]);
+    expect((await seenBy(guest, `at=${hiddenAt}`)).listed).toEqual(["public"]);
+  });
 });

@@ -3,8 +3,8 @@
 import { POSITIONS } from "../../../common/plan/appliers.ts";
 import { splitAtCommas } from "../../../common/plan/names.ts";
 import type { Plan } from "../../../common/plan/plan.ts";
-import type { CollectionRecord, DatabaseRecord } from "../../../common/plan/records.ts";
-import { VIEWS } from "../../../common/plan/views.ts";
+import type { CollectionRecord, DatabaseRecord, ViewId } from "../../../common/plan/records.ts";
+import { membersIn, VIEWS, type ViewMember } from "../../../common/plan/views.ts";
 import {
   authorizeCollection,
   type Caller,
@@ -28,7 +28,12 @@ export async function currentSelection(request: ApiRequest): Promise<Selection> 
     authorizeCollection(caller, database.name, name, "ro");
     if (!isKnown(plan, database, name)) throw collectionNotFound(name);
   }
-  const wanted = new WeakMap<CollectionRecord, boolean>();
+  const readable = new WeakMap<CollectionRecord, boolean>();
+  const isNamed = ({ name }: CollectionRecord): boolean => names?.includes(name) ?? name !== POSITIONS;
+  const isReadable = (collection: CollectionRecord): boolean => {
+    if (!readable.has(collection)) readable.set(collection, mayRead(plan, database, caller, collection));
+    return readable.get(collection) === true;
+  };
   return {
     wantsGraphs: names === undefined || names.includes("_graphs"),
     wantsAnalyzers: names === undefined || names.includes("_analyzers"),
@@ -36,12 +41,22 @@ export async function currentSelection(request: ApiRequest): Promise<Selection> 
     omitsRestored: !query.flag("restoredDocuments", true),
     isOutdated: () =>
       request.cancelled?.aborted || (caller.kind === "user" && plan.users.get(caller.user.name) !== caller.user),
-    wants(collection) {
-      const isNamed = names?.includes(collection.name) ?? collection.name !== POSITIONS;
-      if (isNamed && !wanted.has(collection)) wanted.set(collection, mayRead(plan, database, caller, collection));
-      return isNamed && wanted.get(collection) === true;
-    },
+    wants: (collection) => isNamed(collection) && isReadable(collection),
+    // A view is made before its members join it, and dropped after they leave, so those of one tick are not enough.
+    hidesView: (id, members) =>
+      [...members, ...latestMembers(plan, database, id)].some(({ collection }) => !isReadable(collection)),
   };
+}
+
+/** The members that a view has now, or that left it in the command that dropped it. A command's records share `atMs`. */
+function latestMembers(plan: Plan, database: DatabaseRecord, view: ViewId): ViewMember[] {
+  if (plan.views.has(view)) return membersIn(plan.collectionsIn(database.id), view);
+  const { records } = plan.history;
+  const drop = records.findLast(({ table, subject }) => table === "views" && subject === view);
+  const changed = records.flatMap(
+    (past) => (past.table === "collections" && past.atMs === drop?.atMs && past.before) || [],
+  );
+  return membersIn(changed, view);
 }
 
 /** A reader that follows a collection is not refused because that has been dropped or renamed. */
