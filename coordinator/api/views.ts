@@ -1,5 +1,5 @@
 /** `/_api/view`. A view has no grants of its own: whoever may read all its collections may see it and search it. */
-import type { View } from "../../common/plan/views.ts";
+import { membersIn, type View } from "../../common/plan/views.ts";
 import { authorizeCollection, collectionLevel, forbidden } from "../auth/permissions.ts";
 import { propertiesOfView, readViewName, summaryOfView, Views } from "../data/views.ts";
 import { Options } from "../http/options.ts";
@@ -55,7 +55,9 @@ function viewIn(request: ApiRequest): View {
   return view;
 }
 
-function mayRead({ caller, database }: ApiRequest, { members }: View): boolean {
+/** A link counts from the start of its build, when it is not yet among the view's own `members`. */
+function mayRead({ caller, database, plan }: ApiRequest, { id }: View): boolean {
+  const members = membersIn(plan.collectionsIn(database.id), id);
   return members.every(({ collection }) => collectionLevel(caller, database.name, collection.name) !== "none");
 }
 
