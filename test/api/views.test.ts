@@ -410,6 +410,33 @@ describe("elsewhere", () => {
     }
   });
 
+  test("a restore replaces a view that cannot be changed in place, unless the new one is refused", async () => {
+    await cluster.client().ok("POST", "/_api/database", { name: "library" });
+    const db = cluster.client().inDatabase("library");
+    await addViews(db);
+    await db.ok("POST", "/_api/collection", { name: "other" });
+    const tools = new DataTools(cluster);
+    await tools.ok("dump --server.database library --output-directory out");
+    await db.ok("DELETE", "/_api/collection/books");
+    await db.ok("DELETE", "/_api/view/linked");
+    await db.ok("POST", "/_api/view", { name: "linked", type: "arangosearch", storedValues: ["year"] });
+    const old = await db.ok("GET", "/_api/view/linked/properties");
+    const names = async () =>
+      (await db.ok<{ result: Json[] }>("GET", "/_api/view")).result.map(({ name }) => name).sort();
+
+    const { output } = await tools.run(
+      "restore --server.database library --input-directory out --collection other --view linked",
+    );
+    expect(output).toContain("not restored: the view 'linked'");
+    expect(await db.ok("GET", "/_api/view/linked/properties")).toEqual(old);
+    expect(await names()).toEqual(["aliased", "linked"]);
+
+    await tools.ok("restore --server.database library --input-directory out");
+    expect(await db.ok("GET", "/_api/view/linked/properties")).toMatchObject({ storedValues: [] });
+    expect(await resultsOf(db, FOXES("linked"))).toEqual(["a", "b"]);
+    expect(await names()).toEqual(["aliased", "linked"]);
+  });
+
   test("a view is for those who may read all its collections", async () => {
     const root = (await clusterForTest({ dbservers: 1, rootPassword: "root's own" })).client();
     await addViews(root);

@@ -119,8 +119,22 @@ export class Schema {
       stringifyJson(["type", "primarySort", "storedValues"].map((name) => (properties as ValueObject)[name] ?? null));
     if (existing !== undefined && fixedPartOf(existing) === fixedPartOf(view))
       return this.#attempt(what, "PUT", `${path}/properties`, view);
-    if (existing !== undefined) await this.#database.request("DELETE", path);
-    await this.#attempt(what, "POST", VIEWS, view);
+    if (existing === undefined) await this.#attempt(what, "POST", VIEWS, view);
+    else await this.#replaceView(what, view);
+  }
+
+  /** The new view is built under another name, so that the old one stays if the cluster refuses it. */
+  async #replaceView(what: string, view: ViewDefinition): Promise<void> {
+    const name = `restoring-${randomUUID()}`;
+    try {
+      await this.#database.request("POST", VIEWS, { ...view, name });
+    } catch (error) {
+      // It is there if it was made and one of its links then failed to build.
+      await this.#database.request("DELETE", pathOf(VIEWS, name)).catch(() => {});
+      return this.#reportRefusal(what, error);
+    }
+    await this.#database.request("DELETE", pathOf(VIEWS, view.name));
+    await this.#database.request("PUT", pathOf(VIEWS, name, "rename"), { name: view.name });
   }
 
   /** Only a graph makes smart collections. They outlive it, and the dump may lack theirs, so we use one of our own. */
@@ -151,14 +165,18 @@ export class Schema {
     return this.#database.request("GET", pathOf(COLLECTIONS, name, "properties"));
   }
 
-  /** What the cluster cannot take is reported, and the restore goes on. A cluster in trouble ends it. */
   async #attempt(what: string, method: string, path: string, body: object): Promise<void> {
     try {
       await this.#database.request(method, path, body);
     } catch (error) {
-      if (!isRefusedForGood(error)) throw error;
-      this.#reporter.problem(`not restored: ${what}: ${error.message}`);
+      this.#reportRefusal(what, error);
     }
+  }
+
+  /** What the cluster cannot take is reported, and the restore goes on. A cluster in trouble ends it. */
+  #reportRefusal(what: string, error: unknown): void {
+    if (!isRefusedForGood(error)) throw error;
+    this.#reporter.problem(`not restored: ${what}: ${error.message}`);
   }
 }
 
