@@ -22,7 +22,7 @@ import { Draft } from "./draft.ts";
 import { checkAgreesWithOthers } from "./graphs.ts";
 import { withHistory } from "./history.ts";
 import { moveCollectionGrants } from "./users.ts";
-import { joinViews } from "./views.ts";
+import { checkJoinedViews, joinViews } from "./views.ts";
 
 export function changeRestore(plan: Plan, command: RestoreCommand, nowMs: number): Decision {
   if (command.kind === "beginRestore") return begin(plan, command.database, command.scope, nowMs);
@@ -196,6 +196,7 @@ function checkSwitch(plan: Plan, restore: RestoreRecord, edits: readonly PlanEdi
     if (isGone(graph.initial) || (hasLostMember && !isOurs)) throw changed(`the graph '${graph.name}'`);
     for (const definition of isOurs ? graph.edgeDefinitions : []) checkAgreesWithOthers(after, into, definition, 409);
   }
+  checkJoinedViews(after, restore);
 }
 
 function restoreOf(plan: Plan, id: DatabaseId): RestoreRecord {

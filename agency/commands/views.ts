@@ -106,6 +106,16 @@ export function joinViews(plan: Plan, { id, into }: RestoreRecord): PlanEdit[] {
   });
 }
 
+/** `after` is the Plan once the restore has switched. An index that joined by its name may be defined in another way. */
+export function checkJoinedViews(after: Plan, { id, into, drop }: RestoreRecord): void {
+  // Only an applier's copy has `drop`. It redefines the views after the switch, and could never get past a refusal.
+  if (drop !== undefined) return;
+  for (const { type, members } of after.viewsIn(into)) {
+    if (type === "search-alias" && members.some(({ collection }) => collection.restoredBy === id))
+      checkAgreement(members);
+  }
+}
+
 function viewOf(plan: Plan, id: ViewId): ViewRecord {
   const view = plan.views.get(id);
   if (view === undefined) throw refusal("ARANGO_DATA_SOURCE_NOT_FOUND", "collection or view not found");

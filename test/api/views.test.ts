@@ -437,6 +437,31 @@ describe("elsewhere", () => {
     expect(await names()).toEqual(["aliased", "linked"]);
   });
 
+  test("a restore is refused if an index would join a view whose other indexes it does not agree with", async () => {
+    await cluster.client().ok("POST", "/_api/database", { name: "press" });
+    const db = cluster.client().inDatabase("press");
+    const addIndex = (collection: string, field: unknown) =>
+      db.ok("POST", `/_api/index?collection=${collection}`, { type: "inverted", name: "inv", fields: [field] });
+    for (const name of ["books", "papers"]) await db.ok("POST", "/_api/collection", { name });
+    await db.ok("POST", "/_api/document/books", BOOKS);
+    await addIndex("books", "title");
+    const tools = new DataTools(cluster);
+    await tools.ok("dump --server.database press --output-directory out");
+    await db.ok("DELETE", "/_api/index/books/inv");
+    for (const name of ["books", "papers"]) await addIndex(name, TITLE);
+    const indexes = ["books", "papers"].map((collection) => ({ collection, index: "inv" }));
+    await db.ok("POST", "/_api/view", { name: "all_texts", type: "search-alias", indexes });
+
+    const line = "restore --server.database press --input-directory out --collection books";
+    expect(await tools.run(line)).toMatchObject({
+      code: 1,
+      output: expect.stringContaining("the analyzer of 'title'"),
+    });
+    expect(await resultsOf(db, FOXES("all_texts"))).toEqual(["a", "b"]);
+    await db.ok("PUT", "/_api/view/all_texts/properties", { indexes: indexes.slice(0, 1) });
+    await tools.ok(line);
+  });
+
   test("a view is for those who may read all its collections", async () => {
     const root = (await clusterForTest({ dbservers: 1, rootPassword: "root's own" })).client();
     await addViews(root);

@@ -3,6 +3,8 @@ import { expect, test } from "vitest";
 import { decide } from "../../../agency/commands/decide.ts";
 import type { CollectionRecord, RestoreScope } from "../../../common/plan/records.ts";
 import { RESTORE_LEASE_MS } from "../../../common/plan/restores.ts";
+import { Options } from "../../../coordinator/http/options.ts";
+import { parseIndexSpec } from "../../../indexes/registry.ts";
 import { collectionSpec, NOW_MS, Scene } from "./scene.ts";
 
 const NOTHING: RestoreScope = { replace: [], refill: [], append: [], refer: [], replaceGraphs: [] };
@@ -126,4 +128,29 @@ test.each(changes)("the switch is refused if $name meanwhile", ({ change }) => {
   const restore = scene.beginAll();
   change(scene);
   expect(() => scene.run({ kind: "finishRestore", restore, alsoRefill: [] })).toThrow("while the restore ran");
+});
+
+const disagreements = [
+  { name: "a restore is refused", scope: {}, restores: 1 },
+  { name: "an applier's copy, which redefines the view afterwards, goes on", scope: { drop: [] }, restores: 0 },
+];
+test.each(disagreements)("if an index no longer agrees with the rest of its view, $name", ({ scope, restores }) => {
+  const scene = new Restoring();
+  const addIndex = (name: string, database: number, analyzer: string) => {
+    const collection = scene.named(name, database).id;
+    const spec = parseIndexSpec(new Options({ type: "inverted", name: "inv", fields: [{ name: "title", analyzer }] }));
+    const index = scene.run({ kind: "createIndex", collection, spec });
+    scene.run({ kind: "finishIndex", collection, index });
+    return { kind: "add", collection, index } as const;
+  };
+  for (const name of ["books", "papers"]) scene.make(name);
+  const members = ["books", "papers"].map((name) => addIndex(name, 1, "text_en"));
+  scene.run({ kind: "createView", spec: { database: 1, name: "v", type: "search-alias", settings: {} }, members });
+  const restore = scene.begin({ replace: ["books"], ...scope });
+  scene.make("books", restore);
+  addIndex("books", restore, "identity");
+  const finish = () => scene.run({ kind: "finishRestore", restore, alsoRefill: [] });
+  if (restores === 0) finish();
+  else expect(finish).toThrow("the analyzer of 'title'");
+  expect(scene.plan.restores.size).toBe(restores);
 });
