@@ -51,7 +51,7 @@ export interface Schema {
   /** Those that the query names, by itself or through a graph. */
   readonly collections: readonly CollectionRecord[];
   /** Their [companions](../../common/plan/companions.ts). */
-  readonly mirrors: readonly CollectionRecord[];
+  readonly companions: readonly CollectionRecord[];
   readonly graphs: readonly GraphRecord[];
 }
 
@@ -116,7 +116,7 @@ export class Planning {
   }
 
   mirrorOf({ mirror }: CollectionRecord): CollectionRecord | undefined {
-    return this.#schema.mirrors.find(({ id }) => id === mirror);
+    return this.#schema.companions.find(({ id }) => id === mirror);
   }
 
   graph(name: string): GraphRecord {

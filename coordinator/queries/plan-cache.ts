@@ -95,7 +95,7 @@ export class PlanCache {
     const searchable = { viewNamed, indexesOf: (name: string) => named(name)?.indexes ?? [] };
     const query = analyze(cached.tree, parameters, (name) => named(name) !== undefined, graphNamed, searchable);
     const collections = query.collections.flatMap((name) => named(name) ?? []);
-    const mirrors = collections.flatMap((collection) => companionsOf(this.#plan, collection));
+    const companions = collections.flatMap((collection) => companionsOf(this.#plan, collection));
     const graphs = query.graphs.flatMap((name) => graphNamed(name) ?? []);
     const consulted = new Set<TrackedStatistics>();
     const get = (id: CollectionId) => {
@@ -104,7 +104,7 @@ export class PlanCache {
       return tracked.current;
     };
     const estimator = new Estimator({ get }, parameters);
-    const prepared = new PreparedQuery(query, { collections, mirrors, graphs }, request, estimator);
+    const prepared = new PreparedQuery(query, { collections, companions, graphs }, request, estimator);
     const entry: CacheEntry = {
       text,
       signature: signatureOf(query, request),
@@ -134,12 +134,12 @@ export class PlanCache {
   }
 
   isCurrent({ prepared, views, statistics }: CacheEntry): boolean {
-    const { collections, mirrors, graphs } = prepared.schema;
+    const { collections, companions, graphs } = prepared.schema;
     const plan = this.#plan;
     return (
       statistics.every(({ tracked, version }) => tracked.version === version) &&
       collections.every((record) => plan.collectionNamed(record.database, record.name) === record) &&
-      mirrors.every((record) => plan.collections.get(record.id) === record) &&
+      companions.every((record) => plan.collections.get(record.id) === record) &&
       views.every((view) => hasSameMembers(view, plan.viewNamed(view.database, view.name))) &&
       graphs.every((record) => plan.graphs.get(record.id) === record)
     );

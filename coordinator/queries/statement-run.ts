@@ -137,9 +137,9 @@ export class StatementRun extends Run implements DispatchingRun {
   }
 
   collection(id: CollectionId): CollectionRecord {
-    const { collections, mirrors } = this.parts.prepared.schema;
+    const { collections, companions } = this.parts.prepared.schema;
     const isIt = (collection: CollectionRecord): boolean => collection.id === id;
-    return (collections.find(isIt) ?? mirrors.find(isIt)) as CollectionRecord;
+    return (collections.find(isIt) ?? companions.find(isIt)) as CollectionRecord;
   }
 
   collectionNamed(name: string): CollectionRecord | undefined {

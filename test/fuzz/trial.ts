@@ -80,7 +80,7 @@ function exercise(random: Random, text: string, suggested: ValueObject): Outcome
 
 function describe(query: Query, parameters: ValueObject): void {
   const graphs = query.graphs.map((name) => ({ name, edgeDefinitions: [], orphans: [] }) as unknown as GraphRecord);
-  const schema = { collections: RECORDS, mirrors: [], graphs };
+  const schema = { collections: RECORDS, companions: [], graphs };
   const plan = planQuery(query, schema, { rules: [], fullCount: true }, new Estimator(new Map(), parameters));
   const { nodes } = describePlan(plan, new Facts(RECORDS, new Map(), parameters));
   for (const node of nodes)

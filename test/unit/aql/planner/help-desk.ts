@@ -72,7 +72,7 @@ const STATISTICS = new Map(
 export function planned(text: string, parameters: ValueObject = {}): { plan: QueryPlan; estimator: Estimator } {
   const query = analyze(parse(text, LIMITS), parameters, (name) => Object.hasOwn(TABLES, name));
   const estimator = new Estimator(STATISTICS, parameters);
-  const schema = { collections: COLLECTIONS, mirrors: [], graphs: [] };
+  const schema = { collections: COLLECTIONS, companions: [], graphs: [] };
   return { plan: planQuery(query, schema, { rules: [], fullCount: false }, estimator), estimator };
 }
 
