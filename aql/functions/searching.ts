@@ -4,7 +4,7 @@ import { define, MANY } from "./define.ts";
 import type { AqlFunction } from "./definition.ts";
 
 /** Analysis makes something else of every call of these. */
-const REWRITTEN = { BM25: [1, 3], TFIDF: [1, 2], OFFSET_INFO: [2, 2], FULLTEXT: [3, 4] } as const;
+export const REWRITTEN = { BM25: [1, 3], TFIDF: [1, 2], OFFSET_INFO: [2, 2], FULLTEXT: [3, 4] } as const;
 
 export const SEARCHING_FUNCTIONS: readonly AqlFunction[] = [
   define("ANALYZER", [2, 2], ([value]) => value),

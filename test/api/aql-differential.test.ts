@@ -38,6 +38,8 @@ const VARIANTS: Variant[] = [
 const SPILLING = "spilling";
 /** These need graphs or satellites. traversals.test.ts and traversal-differential.test.ts cover them. */
 const GRAPH_RULES = ["satellite-joins", "optimize-traversals", "optimize-enumerate-path-filters", "local-traversals"];
+/** These need a view, or a global index. search-differential.test.ts and global-indexes.test.ts cover them. */
+const INDEX_RULES = ["arangosearch-constrained-sort", "use-global-indexes"];
 /** The rules that have changed some query's plan. */
 const exercised = new Set<string>();
 
@@ -153,6 +155,6 @@ describe.each(SEEDS)("seed %i", (seed) => {
 });
 
 test("those queries have used every rule, and have spilled", () => {
-  const expected = [...Object.keys(RULES), SPILLING].filter((name) => !GRAPH_RULES.includes(name));
+  const expected = [...Object.keys(RULES), SPILLING].filter((name) => ![...GRAPH_RULES, ...INDEX_RULES].includes(name));
   expect(expected.filter((name) => !exercised.has(name))).toEqual([]);
 });

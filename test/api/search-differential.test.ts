@@ -94,6 +94,11 @@ class Library {
       result: ranked.slice(offset, offset + count),
       extra: { stats: { fullCount: ranked.length } },
     });
+    const best = `${loop} LIMIT ${offset}, ${count + 1} RETURN [d._key, BM25(d)]`;
+    expect(await db.ok("POST", "/_api/explain", { query: best }), where).toMatchObject({
+      plan: { rules: expect.arrayContaining(["arangosearch-constrained-sort"]) },
+    });
+    expect(await resultsOf(db, best), where).toEqual(ranked.slice(offset, offset + count + 1));
   }
 }
 

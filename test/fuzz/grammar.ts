@@ -1,6 +1,7 @@
 /** Writes random AQL. Most of it is valid, so that it gets past the parser and into analysis and the compiler. */
 import { printName } from "../../aql/compile/print.ts";
 import { ALL_FUNCTIONS } from "../../aql/functions/registry.ts";
+import { REWRITTEN } from "../../aql/functions/searching.ts";
 import { BINARY_LEVELS } from "../../aql/syntax/vocabulary.ts";
 import type { Value, ValueObject } from "../../common/values/value.ts";
 import type { Random } from "../sim/world/random.ts";
@@ -28,6 +29,8 @@ const COMPARISONS = ["==", "!=", "<", "<=", ">", ">=", "IN", "NOT IN"];
 const OPERATORS = [...Object.keys(BINARY_LEVELS), "AND", "OR"];
 const DIRECTIONS = ["OUTBOUND", "INBOUND", "ANY"];
 const AGGREGATES = ["SUM", "COUNT", "MIN", "AVG", "PUSH", "UNIQUE", "BIT_OR"];
+/** Without those that stand for a subquery, or need a loop over a view. */
+const PLAIN_FUNCTIONS = ALL_FUNCTIONS.filter(({ name }) => !Object.hasOwn(REWRITTEN, name));
 const OPTIONS = ["indexHint", "method", "order", "overwrite", "keepNull", "__proto__"];
 
 export function randomValue(random: Random, depth = 2): Value {
@@ -115,7 +118,7 @@ export class Grammar {
   }
 
   #call(part: () => string): string {
-    const { name, minArgs, maxArgs } = this.#random.pick(ALL_FUNCTIONS);
+    const { name, minArgs, maxArgs } = this.#random.pick(this.#hasSubqueries ? ALL_FUNCTIONS : PLAIN_FUNCTIONS);
     return `${name}(${this.#list(minArgs, Math.min(maxArgs, minArgs + 2), part)})`;
   }
 
