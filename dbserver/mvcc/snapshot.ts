@@ -62,7 +62,7 @@ export class GroupSnapshot {
   readonly #head: LogHead;
   readonly #store: KeyValueSnapshot;
   readonly #shards = new Map<ShardId, ShardSnapshot>();
-  /** Those that it cannot show, since they were truncated in another layout. */
+  /** Those that it cannot show, since a truncation in another layout removed too much to bring back. */
   readonly #lost = new Set<ShardId>();
   readonly #memory: Memory;
   #users = 1;
@@ -94,15 +94,18 @@ export class GroupSnapshot {
    * `isDecisive`, another has given the document its version, and this one only counts.
    */
   lay(change: Change, isDecisive: boolean): void {
-    if (this.#lost.has(change.shard)) return;
     this.#memory.hold(this.#change(change, isDecisive));
     if (this.#memory.used > MAX_OVERLAY_BYTES) throw tooOld();
   }
 
-  /** The same for a truncation. What it removed is in no log, so it cannot be undone. */
-  layTruncation(id: ShardId, isUndone: boolean): void {
-    if (isUndone) this.#lost.add(id);
-    else this.#enter(id, { ...this.#shard(id).state, generation: EMPTY_GENERATION, count: 0, bytes: 0 });
+  /** The same for a truncation. */
+  layTruncation(id: ShardId): void {
+    this.#enter(id, { ...this.#shard(id).state, generation: EMPTY_GENERATION, count: 0, bytes: 0 });
+  }
+
+  /** From now on, reads of the shard are refused. */
+  giveUp(id: ShardId): void {
+    this.#lost.add(id);
   }
 
   /** The stored text, or "" if there was no such document. */

@@ -309,6 +309,22 @@ describe("what was open before the job, and still is after it", () => {
     await aql(db, "FOR d IN c REMOVE d IN c");
   });
 
+  test("one still sees what was truncated since it began, through two jobs", async () => {
+    const { db, operator } = await fresh();
+    await index(db, { fields: ["n"], unique: true });
+    const transaction = await TestTransaction.begin(db, { read: "c" });
+    await aql(db, "FOR d IN c FILTER d.n < 50 UPDATE d WITH { n: -1 - d.n } IN c");
+    await operator.reshard("c", 5);
+    await db.ok("PUT", "/_api/collection/c/truncate");
+    await db.ok("POST", "/_api/document/c", [{ _key: "k7", n: 1000 }, { n: 7 }]);
+    await operator.reshard("c", 3);
+    const inside = transaction.inside();
+    expect([await sum(inside), await countOf(inside, "c"), await read(inside, "k7")]).toEqual([SUM, DOCUMENTS, 7]);
+    expect(await aql(inside, "FOR d IN c FILTER d.n == 7 RETURN d._key")).toEqual(["k7"]);
+    expect(await sum(db)).toBe(1007);
+    await transaction.abort();
+  });
+
   test("one that only commits after it has all its effects", async () => {
     const { db, operator } = await fresh();
     await create(db, "apart", { numberOfShards: 2 });
