@@ -112,8 +112,7 @@ export class RemoteBranch {
 
   get work(): BranchWork {
     this.#keepOnly(({ shard }) => !this.#trunk.isOfDroppedIndex(shard));
-    const journal = this.#journal.filter(({ shard }) => !this.#trunk.isOfDroppedIndex(shard));
-    return { journal, lockedShards: this.#lockedShards };
+    return { journal: this.#journal, lockedShards: this.#lockedShards };
   }
 
   get bytes(): number {
@@ -234,14 +233,25 @@ export class RemoteBranch {
         const place = { shard: journal[0]?.shard ?? 0, version: 0 };
         await this.#send("StepRestore", place, (step) => ({ step, journal }));
       }
+      return;
     } catch (cause) {
       this.forget();
       if (isRefusal(cause, "ARANGO_CONFLICT")) throw new RestoreFailed("a conflict", { cause });
-      throw cause;
+      if (!isRefusal(cause, "ARANGO_DATA_SOURCE_NOT_FOUND") || !(await this.#hasLostIndex())) throw cause;
     } finally {
       this.#isRestoring = false;
       announceReturn(this.#links, this.#trunk.name, [this.group]);
     }
+    await this.restoreIfLost();
+  }
+
+  /** Whether an index that it has written entries of is gone. A shard may know that before we do. */
+  async #hasLostIndex(): Promise<boolean> {
+    const { plan, planChanged } = this.#links.membership;
+    const shards = [...new Set(this.#journal.map(({ shard }) => shard))];
+    const isLost = (): boolean => shards.some((shard) => this.#trunk.isOfDroppedIndex(shard));
+    const hasEntries = shards.some((shard) => plan.shard(shard)?.collection.entriesOf !== undefined);
+    return hasEntries ? planChanged.until(isLost, FAILOVER_PATIENCE_MS) : isLost();
   }
 
   #keepOnly(isKept: (write: Pick<JournalEntry, "serial" | "shard">) => boolean): void {

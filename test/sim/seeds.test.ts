@@ -9,6 +9,14 @@ test.each(Array.from({ length: 60 }, (_, i) => i + 1))("seed %i keeps every prom
   await expect(simulate(seed)).resolves.toMatchObject({ events: expect.any(Number) });
 });
 
+test.each([
+  { seed: 2170, story: "a transaction reads what was truncated between its start and a reshard's switch" },
+  { seed: 2596, story: "a transaction writes what was truncated between its start and a reshard's switch" },
+  { seed: 2363, story: "a branch is restored on a leader that has heard first of a global index's drop" },
+])("$story", async ({ seed }) => {
+  await expect(simulate(seed)).resolves.toMatchObject({ events: expect.any(Number) });
+});
+
 test("a seed replays exactly", async () => {
   const traces: string[][] = [[], []];
   for (const trace of traces) for (const seed of [6, 7]) await simulate(seed, (line) => trace.push(line));
