@@ -9,14 +9,19 @@
  */
 import { storedDocument } from "../../common/documents/stored.ts";
 import { ERRORS } from "../../common/error-numbers.ts";
-import { type ArangoError, invariant, isRefusal } from "../../common/errors.ts";
+import { type ArangoError, invariant, isRefusal, refusal } from "../../common/errors.ts";
 import { companionsOf, type GlobalIndex } from "../../common/plan/companions.ts";
 import type { Plan } from "../../common/plan/plan.ts";
 import type { CollectionId, CollectionRecord } from "../../common/plan/records.ts";
 import { FAILOVER_PATIENCE_MS } from "../../common/timing.ts";
 import { type EntryChange, globalEntriesOf, holderOf, summaryOf } from "../../indexes/global/entries.ts";
 import { duplicate, valueConflict } from "../../indexes/persistent/duplicates.ts";
-import { OperationKind, OverwriteMode, type ShardOperation } from "../../proto/generated/messages.ts";
+import {
+  OperationKind,
+  type OperationResult,
+  OverwriteMode,
+  type ShardOperation,
+} from "../../proto/generated/messages.ts";
 import { planIsBehind } from "../../proto/refusals.ts";
 import type { Links } from "../data/links.ts";
 import type { KeysByShard } from "../data/lookup.ts";
@@ -77,7 +82,8 @@ export function truncateEntries(
 
 /**
  * Gives documents the entries that they should have, as the transaction sees them. Resolves to the first refusal, if any.
- * Its own writes may have swapped values, so all are released before any is taken.
+ * Its own writes may have swapped values, so all are released before any is taken. It throws if a shard finds a document
+ * [too large](../../dbserver/indexes/guard.ts) for an index that it is still building.
  */
 export async function reindex(
   writer: ShardWriter,
@@ -86,7 +92,9 @@ export async function reindex(
   keysByShard: KeysByShard,
 ): Promise<ArangoError | undefined> {
   const [releases, takes]: [EntryChange[], EntryChange[]] = [[], []];
+  let excess: OperationResult | undefined;
   const recorder = recorderFor(writer.links, owner, (_, results) => {
+    excess ??= results.find(({ errorNum }) => errorNum === ERRORS.RESOURCE_LIMIT.errorNum);
     for (const change of results.flatMap(({ global }) => global?.changes ?? []))
       (change.takes ? takes : releases).push(change);
   });
@@ -95,6 +103,7 @@ export async function reindex(
     operations: keys.map((key, index) => operationOf(index, OperationKind.REINDEX, key, "")),
   }));
   await writeBatches(writer, recorder, batches, false);
+  if (excess !== undefined) throw refusal("RESOURCE_LIMIT", excess.message ?? "");
   const [first] = await writeEntries(writer, owner.id, indexes, releases.concat(takes), false);
   return first && refusalFor(indexFor(indexes, first[0]) as GlobalIndex, ...first);
 }
@@ -122,11 +131,13 @@ export function foreseeEntries(plan: Plan, owner: CollectionRecord, batches: rea
     kind === OperationKind.INSERT && key !== "" && !owner.computedValues?.length;
   if (!batches.every(({ operations }) => operations.every((each) => isPlainInsert(each) || mayKeepEntries(each))))
     return undefined;
-  const changes = batches.map(({ operations }) =>
-    operations.filter(isPlainInsert).flatMap(({ key, body }) => entries.changes("", storedDocument(key, "", body))),
+  const inserted = batches.map(({ operations }) =>
+    operations.filter(isPlainInsert).map(({ key, body }) => storedDocument(key, "", body)),
   );
+  // They are counted before they are hashed, since no shard has yet held these documents to the limits of its indexes.
+  if (inserted.flat().reduce((count, text) => count + entries.countOf(text), 0) > MOST_FORESEEN) return undefined;
+  const changes = inserted.map((texts) => texts.flatMap((text) => entries.changes("", text)));
   const all = changes.flat();
-  if (all.length > MOST_FORESEEN) return undefined;
   return {
     summaries: changes.map(summaryOf),
     batches: companionsOf(plan, owner).flatMap((each) => entryBatches(each, all)),

@@ -6,6 +6,9 @@
  * transaction that locks the documents, and takes the entries that they have by then. No entry is ever untrue, so one that
  * names another document is a real duplicate.
  *
+ * A page with a document that is past the limits of the index is refused, and tried again, until its shard has built its own
+ * part of the index. Either that build fails, and the index is dropped; or it takes the document, as it does in a restore.
+ *
  * Taking an entry twice does no harm. A coordinator that takes over therefore starts from the beginning, and so does one
  * that finds the collection with other shards.
  */

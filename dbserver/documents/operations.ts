@@ -9,7 +9,7 @@ import type { CollectionRecord, ComputeEvent, ShardId } from "../../common/plan/
 import { attributeOf, changesShardKeys, isShardedByKey } from "../../common/sharding/shard-keys.ts";
 import { checkSmartAttribute, hasSmartAttribute } from "../../common/sharding/smart-keys.ts";
 import type { ValueObject } from "../../common/values/value.ts";
-import { type EntryChange, type GlobalEntries, globalEntriesOf } from "../../indexes/global/entries.ts";
+import { type EntryChange, type GlobalEntries, globalEntriesOf, type Meter } from "../../indexes/global/entries.ts";
 import {
   type Change,
   type IdleOperation,
@@ -69,8 +69,10 @@ export function carryOut(
   const global = globalEntriesOf(workspace.collection);
   let entries: Map<number, EntryChange[]> | undefined;
   let bytes = 0;
+  const meter: Meter = { hashedBytes: 0 };
   for (const [index, operation] of operations.entries()) {
-    if (bytes + workspace.guard.cost > maxCost || workspace.guard.hasDeferred || workspace.computer.isSpent) break;
+    const cost = bytes + meter.hashedBytes + workspace.guard.cost;
+    if (cost > maxCost || workspace.guard.hasDeferred || workspace.computer.isSpent) break;
     const key = operation.key || freshKey(workspace, read);
     const before = operation.key === "" ? "" : read(operation.key);
     let result = key === undefined ? failure("ARANGO_OUT_OF_KEYS", "", "out of keys") : undefined;
@@ -84,7 +86,7 @@ export function carryOut(
       operation.kind !== OperationKind.REINDEX &&
       workspace.guard.admit({ key: key ?? "", before, after: next }, options.isRestore);
     const after = objection ? failureFrom(objection, key ?? "") : next;
-    const due = global && entriesDue(global, workspace, operation, before, after);
+    const due = global && entriesDue(global, workspace, operation, before, after, meter);
     if (due?.length) {
       entries ??= new Map();
       entries.set(index, due);
@@ -110,9 +112,11 @@ function entriesDue(
   { kind, key }: ShardOperation,
   before: string,
   after: string | OperationResult,
+  meter: Meter,
 ): EntryChange[] {
-  if (kind === OperationKind.REINDEX) return global.changes(workspace.latest(key), before, true);
-  return typeof after === "string" ? global.changes(before, after) : [];
+  if (typeof after !== "string" && after.errorNum !== 0) return [];
+  if (kind === OperationKind.REINDEX) return global.changes(workspace.latest(key), before, true, meter);
+  return typeof after === "string" ? global.changes(before, after, false, meter) : [];
 }
 
 /** An entry that is the document's own may be newer than the snapshot all the same, if its index is. */
@@ -158,8 +162,7 @@ function nextVersion(
   const { kind, overwrite, ifRevision, body, revision } = operation;
   if (kind === OperationKind.MIRROR) return body;
   if (kind === OperationKind.TAKE || kind === OperationKind.RELEASE) return nextEntry(operation, before);
-  // To write a document as it is changes nothing, but holds its lock until the commit, through failovers too.
-  if (kind === OperationKind.REINDEX) return before === workspace.latest(key) ? before : idleSuccess(key);
+  if (kind === OperationKind.REINDEX) return reindexed(workspace, key, before);
   if (kind === OperationKind.INSERT) {
     if (before === "") return newVersion(workspace, "insert", { key, revision, body }, "", options);
     if (overwrite === OverwriteMode.IGNORE) {
@@ -185,6 +188,14 @@ function nextVersion(
   if (tooLarge !== undefined) return failureFrom(tooLarge, key);
   const merged = merges ? applyPatchToText(bodyOf(before), body, options) : body;
   return newVersion(workspace, merges ? "update" : "replace", { key, revision, body: merged }, before, options);
+}
+
+function reindexed(workspace: Workspace, key: string, own: string): string | OperationResult {
+  const latest = workspace.latest(key);
+  const excess = workspace.guard.checkReindex(key, own) ?? workspace.guard.checkReindex(key, latest);
+  if (excess !== undefined) return failureFrom(excess, key);
+  // To write a document as it is changes nothing, but holds its lock until the commit, through failovers too.
+  return own === latest ? own : idleSuccess(key);
 }
 
 function nextEntry({ kind, key, body }: ShardOperation, before: string): string | OperationResult {

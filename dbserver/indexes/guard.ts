@@ -5,8 +5,8 @@
  * against the latest state, under its branch's own writes and the earlier changes of its batch. The verdict stays true
  * until the write is applied, since every writer holds a lock on each value that it takes or gives up; or else finds
  * those locks free and is applied in the same turn. So a caller acts on a verdict only if it can have all of `locks`
- * at once. If not, it waits for them, and starts again with a new guard. A global index is checked so only until it is
- * filled. From then on its [entries](../../coordinator/indexes/unique-writes.ts) decide.
+ * at once. If not, it waits for them, and starts again with a new guard. A global index is checked so while it is being
+ * filled, and while its collection has one shard. Otherwise its [entries](../../coordinator/indexes/unique-writes.ts) decide.
  *
  * A change whose entries must go in [pieces](pieces.ts) has too many values to lock, or to check in one turn. It is
  * admitted last. If `mustCheckDeferred`, that was on condition: the caller locks the whole shard, and runs `checkDeferred`.
@@ -25,7 +25,7 @@ import { SegmentedIndex } from "../storage/segmented-index.ts";
 import type { Shard } from "../storage/shard.ts";
 import type { StoredIndex } from "../storage/stored-index.ts";
 import type { WriteSet } from "../transactions/write-set.ts";
-import { keyForm, keyIn, MAX_EXPANDED_BYTES } from "./entries.ts";
+import { Indexer, keyForm, keyIn, MAX_EXPANDED_BYTES } from "./entries.ts";
 import { piecesNotIn } from "./pieces.ts";
 
 /** The entries of a document this short are within every limit, which spares most writes the count. */
@@ -59,14 +59,14 @@ export class IndexGuard {
   hasDeferred = false;
   readonly #disk: Disk;
   readonly #shard: Shard;
-  readonly #collection: Pick<CollectionRecord, "indexes">;
+  readonly #collection: Pick<CollectionRecord, "indexes" | "shards">;
   readonly #writer: Writer | undefined;
   /** By lock, the key that has the value after the changes admitted so far; "" if none has. */
   #admitted: Map<string, string> | undefined;
   /** That change, if unique indexes are yet to check it. */
   #unchecked: { readonly change: DocumentChange; readonly indexes: readonly StoredIndex[] } | undefined;
 
-  constructor(disk: Disk, shard: Shard, collection: Pick<CollectionRecord, "indexes">, writer?: Writer) {
+  constructor(disk: Disk, shard: Shard, collection: Pick<CollectionRecord, "indexes" | "shards">, writer?: Writer) {
     this.#collection = collection;
     this.#disk = disk;
     this.#shard = shard;
@@ -93,7 +93,7 @@ export class IndexGuard {
         return duplicate(index.definition, key);
     }
     this.cost += uniqueCostOf(this.#shard, change);
-    const claims = claimsOf(this.#shard, change, (index) => deferred.includes(index) || this.#isGlobal(index));
+    const claims = claimsOf(this.#shard, change, (index) => deferred.includes(index) || this.#isLeftToEntries(index));
     for (const { lock } of claims) this.locks.push(lock);
     for (const claim of claims) {
       const holder = claim.takes ? this.#holderOf(claim) : "";
@@ -109,6 +109,22 @@ export class IndexGuard {
       ({ definition, indexer }) => definition.unique && !indexer.givesSame(before, after),
     );
     if (indexes.length > 0) this.#unchecked = { change, indexes };
+    return undefined;
+  }
+
+  /**
+   * Refuses to derive the global entries of a stored document that is past the limits of an index which this shard has yet to
+   * build. Once the build has taken every document, they are as a write or a restore may leave them, and none is refused.
+   */
+  checkReindex(key: string, text: string): ArangoError | undefined {
+    if (text.length <= SHORT_TEXT) return undefined;
+    for (const record of this.#collection.indexes ?? []) {
+      const index = this.#shard.index(record.id);
+      if (record.global === undefined || index?.isComplete) continue;
+      const { entries, bytes } = (index?.indexer ?? new Indexer({ ...record, deduplicate: true })).expansionOf(text);
+      if (bytes > MAX_EXPANDED_BYTES) return tooManyBytes(key, record.name);
+      if (entries > MAX_ENTRIES_PER_DOCUMENT) return tooManyEntries(key, entries);
+    }
     return undefined;
   }
 
@@ -143,7 +159,12 @@ export class IndexGuard {
     }
   }
 
-  #isGlobal({ definition }: StoredIndex): boolean {
+  /**
+   * On one shard the check goes on, since a transaction that [owes](../../coordinator/indexes/owed-entries.ts) its entries has
+   * only these locks. All writers of a shard must be treated alike: a verdict holds only if the others lock their values too.
+   */
+  #isLeftToEntries({ definition }: StoredIndex): boolean {
+    if (this.#collection.shards.length === 1) return false;
     return this.#collection.indexes?.find(({ id }) => id === definition.id)?.global?.filledAt !== undefined;
   }
 
@@ -194,14 +215,22 @@ export function flawOf(index: StoredIndex, key: string, text: string): ArangoErr
   if (index instanceof SegmentedIndex) return index.format.flawOf(text);
   const { indexer, definition } = index;
   if (text.length <= SHORT_TEXT || indexer.expansionOf(text).bytes <= MAX_EXPANDED_BYTES) return undefined;
+  return tooManyBytes(key, definition.name);
+}
+
+function tooManyBytes(key: string, indexName: string): ArangoError {
   const limit = `${MAX_EXPANDED_BYTES / MiB} MiB`;
-  return refusal("RESOURCE_LIMIT", `the entries of '${key}' in index ${definition.name} would take over ${limit}`);
+  return refusal("RESOURCE_LIMIT", `the entries of '${key}' in index ${indexName} would take over ${limit}`);
 }
 
 /** Refuses a version with too many entries. A document that was stored with more may change, as long as it gains none. */
 export function excessOf(shard: Shard, { key, before, after }: DocumentChange): ArangoError | undefined {
   const entries = after.length > SHORT_TEXT ? entriesIn(shard, after) : 0;
   if (entries <= MAX_ENTRIES_PER_DOCUMENT || entries <= entriesIn(shard, before)) return undefined;
+  return tooManyEntries(key, entries);
+}
+
+function tooManyEntries(key: string, entries: number): ArangoError {
   const limit = `the limit for one document is ${MAX_ENTRIES_PER_DOCUMENT}`;
   return refusal("RESOURCE_LIMIT", `'${key}' would have ${entries} index entries, and ${limit}`);
 }

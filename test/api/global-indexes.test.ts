@@ -239,6 +239,19 @@ describe("a global index", () => {
     }
   });
 
+  test.each([
+    { name: "bytes", s: "x".repeat(1_000_000), tags: 20_000, message: "would take over 32 MiB" },
+    { name: "entries", s: "x", tags: 25_001, message: "the limit for one document is 25000" },
+  ])("is not made over a document with too many $name", async ({ name, s, tags, message }) => {
+    const client = cluster.client();
+    await collectionWith(name, {});
+    await client.ok("POST", `/_api/document/${name}`, { s, tags: Array.from({ length: tags }, (_, i) => i) });
+    const index = { type: "persistent", fields: ["s", "tags[*]"], global: true };
+    const { body } = await client.post(`/_api/index?collection=${name}`, index);
+    expect(body).toMatchObject({ errorNum: 32, errorMessage: expect.stringContaining(message) });
+    expect((await client.ok("GET", `/_api/index?collection=${name}`)).indexes).toHaveLength(1);
+  });
+
   test("lets racing UPSERTs make one document", async () => {
     await collectionWith("visits", {}, EMAIL);
     const query = "UPSERT { email: @email } INSERT { email: @email, n: 1 } UPDATE { n: OLD.n + 1 } IN visits";

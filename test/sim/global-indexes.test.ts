@@ -99,3 +99,21 @@ test("a reshard makes a local unique index global, under a transaction that has 
     await comeToRest(cluster);
   });
 });
+
+test("on one shard, a transaction that owes its entries keeps its values, and hears of a duplicate at once", async () => {
+  await runStory({}, async (cluster, world) => {
+    const { users, send, change, index } = await usersIn(cluster, 1);
+    await send(({ indexes }) => indexes.ensure(users.id, UNIQUE));
+    const stream = await send(({ transactions }) => transactions.begin(termsFor([users], "write")));
+    expect(await send(() => change(stream, "k1", "new"))).toBeUndefined();
+    await send(({ indexes }) => indexes.ensure(users.id, { ...UNIQUE, isGlobal: true }));
+    expect(index().global?.filledAt).toBeDefined();
+
+    expect(await send(() => change(stream, "k2", "k3"))).toBe(1210);
+    const rival = send((coordinator) => change(coordinator, "k4", "new"));
+    await world.sleep(100);
+    await send(() => stream.commit());
+    expect(await rival).toBe(1210);
+    await comeToRest(cluster);
+  });
+});

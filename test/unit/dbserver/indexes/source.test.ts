@@ -170,7 +170,7 @@ test("a look-up and a check after each of many writes derive each document's ent
   for (let serial = 1; serial <= WRITES; serial++) {
     const a = (serial * 7919) % WRITES;
     const change = { shard: SHARD, key: `k${a}`, before: "", after: textOf(`k${a}`, { a }) };
-    expect(new IndexGuard(disk, rig.shard, {}, { writes }).admit(change)).toBeUndefined();
+    expect(new IndexGuard(disk, rig.shard, { shards: [] }, { writes }).admit(change)).toBeUndefined();
     writes.change(serial, change);
     const found = (asOfSerial: number) =>
       drain(shardSource(view, SHARD, { writes, asOfSerial }).entries(rig.index.id, between(a, a), false)).length;
