@@ -16,7 +16,7 @@ import type { Links } from "../data/links.ts";
 import type { Documents, Operation } from "../services.ts";
 import type { Chore } from "./chores.ts";
 
-/** A shard that is unavailable must not hold up the others. */
+/** A shard that cannot list what is due is passed over. But a removal waits for its entries' groups, and holds up the rest. */
 const IN_PASSING = { timeoutMs: 5 * EXPIRE_EVERY_MS, patienceMs: 0 };
 
 export function expiryChore({ leaders, runtime }: Links, documents: Documents): Chore {
