@@ -264,7 +264,10 @@ export class PendingBranches implements Unfinished {
 
   #nextToApply({ changes, record: { truncatedShards, applied } }: Pending): Portion {
     const { context, copy } = this.#term;
+    const { plan } = context.membership;
     const withBefore = ({ shard, key, after, isNew }: FinalChange): Change => {
+      // A dropped shard has forgotten what the change replaces. It is left out, or the feed would tell it wrongly.
+      if (plan.hasIssued(shard) && plan.shard(shard) === undefined) return { shard, key, before: after, after };
       const before = isNew || truncatedShards.includes(shard) ? "" : copy.shard(shard).document(key);
       return { shard, key, before, after };
     };

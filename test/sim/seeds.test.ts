@@ -13,6 +13,7 @@ test.each([
   { seed: 2170, story: "a transaction reads what was truncated between its start and a reshard's switch" },
   { seed: 2596, story: "a transaction writes what was truncated between its start and a reshard's switch" },
   { seed: 2363, story: "a branch is restored on a leader that has heard first of a global index's drop" },
+  { seed: 8377, story: "a prepared transaction is applied after its collection's drop" },
 ])("$story", async ({ seed }) => {
   await expect(simulate(seed)).resolves.toMatchObject({ events: expect.any(Number) });
 });
