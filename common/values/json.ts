@@ -9,6 +9,7 @@
 import { codeAt } from "../code-at.ts";
 import { type ArangoError, messageOf, refusal } from "../errors.ts";
 import { LIMIT_FLAGS } from "../limits.ts";
+import { hasEscapedName, isFollowedByColon, parseWithNumberedNames } from "./json-names.ts";
 import { closes, countValues, endOfElement, endOfString, isDigit, opens, QUOTE } from "./json-scan.ts";
 import { assign, type Value, type ValueObject } from "./value.ts";
 
@@ -25,7 +26,6 @@ const END_OF_WIDE = /\d(?:\d{15}(?:\.\d+)?|[eE][+-]?\d+)(?:[\s,\]}]|$)/;
 export const LONG_NAME = 16_000;
 export const MAX_LONG_NAMES = 100;
 const WIDE_INTEGER = /(?:^|[:,[])-?\d{16,20}(?:[,\]}]|$)/;
-const COLON = /[ \t\r\n]*:/y;
 
 interface WideNumber {
   readonly start: number;
@@ -137,7 +137,8 @@ export function malformed(reason: string): ArangoError {
 
 function parseNatively(text: string): Value {
   try {
-    return JSON.parse(text) as Value;
+    const value = JSON.parse(text) as Value;
+    return hasEscapedName(text) ? parseWithNumberedNames(text) : value;
   } catch (error) {
     throw malformed(messageOf(error));
   }
@@ -177,11 +178,6 @@ function scan(text: string, maxDepth: number): WideNumber[] | undefined {
     }
   }
   return wide;
-}
-
-function isFollowedByColon(text: string, at: number): boolean {
-  COLON.lastIndex = at;
-  return COLON.test(text);
 }
 
 function endOfDigits(text: string, start: number): number {

@@ -198,3 +198,11 @@ describe("parsing in slices", () => {
     expect(parsed(text, { sliceLength: 500 })).toEqual(JSON.parse(text));
   });
 });
+
+test("a name with an escape is not taken for one that was read before", () => {
+  expect(parseJson(String.raw`{"\\":1}`)).toEqual({ "\\": 1 });
+  const text = String.raw`[{"\n":1},{"\"" : [{"\ud83d":"\":","__proto__":{"\\":2}}]},{"a":1,"\u0061":2,"b":0,"a":3}]`;
+  expect(stringifyJson(parseJson(text))).toBe(
+    String.raw`[{"\n":1},{"\"":[{"\ud83d":"\":","__proto__":{"\\":2}}]},{"a":3,"b":0}]`,
+  );
+});
