@@ -1,5 +1,5 @@
 /** `zutano coordinator --processes`: several processes behind one port. */
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import type { Health } from "../../coordinator/api/cluster/replies.ts";
 import type { Client, Json } from "../support/client.ts";
@@ -36,7 +36,12 @@ async function workersOf(cluster: TestCluster): Promise<[Worker, Worker, Worker]
 }
 
 function isAlive(pid: number): boolean {
-  return existsSync(`/proc/${pid}`) && !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, "utf8"));
+  try {
+    return !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, "utf8"));
+  } catch (error) {
+    if (["ENOENT", "ESRCH"].includes((error as NodeJS.ErrnoException).code ?? "")) return false;
+    throw error;
+  }
 }
 
 async function openCursor({ client }: Worker): Promise<string> {
