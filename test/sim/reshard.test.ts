@@ -170,20 +170,25 @@ test("a commit that is prepared in a source when it is sealed reaches the heirs"
     succeeded(await send(() => stream.documents.write(large, inserts([{ text: "x".repeat(1000) }]), {})));
     succeeded(await send(() => stream.documents.write(small, inserts([{ _key: "k" }]), {})));
 
-    // The driver has caught up. Its report and the decision are both held up, and the decision for longer.
+    // The driver has caught up. Its report is held up for less than it rests, and the decision for much longer.
     let committing: Promise<void> | undefined;
-    const agent = cluster.all("agent")[0] as Machine;
+    const calls: string[] = [];
+    const home = [cluster.storedPlan().groups.get(small.shards[0]?.group ?? 0)?.leader as string];
     await cluster.command({ kind: "setMaintenance", durationMs: 60_000 });
-    const job = await cluster.reshard(small, 2);
+    const placements = [home, home];
+    const job = await cluster.command({ kind: "startReshard", collection: small.id, placements, documents: 0 });
     await cluster.world.sleep(1000);
     await cluster.command({ kind: "setMaintenance", durationMs: 0 });
     onCall(cluster, "ReportReshard", () => {
-      agent.process?.freeze(100);
+      cluster.all("agent")[0]?.process?.freeze(20);
       leaderOf(cluster, large).process?.freeze(400);
       committing = send(() => stream.commit());
+      cluster.network.onSend = ({ bytes }) => void calls.push(...FRAME.decode(bytes).calls.map(({ method }) => method));
     });
     expect(await ended(cluster, job)).toMatchObject({ status: "Finished" });
     await committing;
+    const steps = calls.filter((method) => ["Prepare", "SealSource", "Resolve"].includes(method));
+    expect([...new Set(steps)]).toEqual(["Prepare", "SealSource", "Resolve"]);
     expect(storedDocuments(cluster, small)).toMatchObject([{ _key: "k" }]);
   });
 });
