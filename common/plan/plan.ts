@@ -192,6 +192,11 @@ export class Plan {
     return this.#schema().shards.get(id);
   }
 
+  /** False for a shard that is too new for this Plan to know. */
+  hasDropped(shard: ShardId): boolean {
+    return this.hasIssued(shard) && this.shard(shard) === undefined;
+  }
+
   /** Those that are in service. */
   shardsIn(group: GroupId): readonly PlacedShard[] {
     return this.#schema().groups.get(group) ?? [];

@@ -118,9 +118,7 @@ export class Groups {
 
   #isDropped({ group, shard }: AnyTarget): boolean {
     const { plan } = this.#context.membership;
-    return shard
-      ? plan.hasIssued(shard) && plan.shard(shard) === undefined
-      : plan.hasIssued(group) && !plan.groups.has(group);
+    return shard ? plan.hasDropped(shard) : plan.hasIssued(group) && !plan.groups.has(group);
   }
 
   #hasEnded(target: AnyTarget): boolean {
@@ -186,7 +184,7 @@ export class Groups {
     const dropsShards = ({ table, record }: PlanEdit): boolean =>
       (table === "collections" && record === undefined) || table === "reshards";
     if (isFirst || edits.some(dropsShards)) {
-      for (const copy of usable) copy.forgetShards((shard) => plan.hasIssued(shard) && plan.shard(shard) === undefined);
+      for (const copy of usable) copy.forgetShards((shard) => plan.hasDropped(shard));
     }
   }
 }

@@ -267,7 +267,7 @@ export class PendingBranches implements Unfinished {
     const { plan } = context.membership;
     const withBefore = ({ shard, key, after, isNew }: FinalChange): Change => {
       // A dropped shard has forgotten what the change replaces. It is left out, or the feed would tell it wrongly.
-      if (plan.hasIssued(shard) && plan.shard(shard) === undefined) return { shard, key, before: after, after };
+      if (plan.hasDropped(shard)) return { shard, key, before: after, after };
       const before = isNew || truncatedShards.includes(shard) ? "" : copy.shard(shard).document(key);
       return { shard, key, before, after };
     };
